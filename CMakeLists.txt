@@ -19,3 +19,4 @@ find_package(Boost CONFIG REQUIRED)
 find_package(ZLIB REQUIRED)
 
 add_subdirectory(proto)
+add_subdirectory(common)

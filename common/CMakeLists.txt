@@ -1,0 +1,21 @@
+add_library(flexaladin_common STATIC
+  job/formula.cc
+  job/job.cc
+  math/curvature.cc
+  math/linear_algebra.cc
+  math/report.cc
+  net/address.cc
+  net/wire.cc
+  util/files.cc
+  util/log.cc
+  util/text.cc)
+target_include_directories(flexaladin_common PUBLIC include)
+target_link_libraries(flexaladin_common
+  PUBLIC flexaladin_messages Eigen3::Eigen absl::status absl::statusor absl::strings
+         absl::str_format absl::time absl::cleanup Threads::Threads
+  PRIVATE flexaladin_settings spdlog::spdlog FastFloat::fast_float)
+
+add_library(flexaladin_common_grpc STATIC net/transport.cc)
+target_link_libraries(flexaladin_common_grpc
+  PUBLIC flexaladin_common flexaladin_service
+  PRIVATE flexaladin_settings)

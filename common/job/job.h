@@ -1,0 +1,51 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "absl/time/time.h"
+
+namespace flexaladin {
+namespace v1 {
+class Task;
+}
+
+// What to fit, and the rules of the rounds. Each field is the flag of the same name.
+struct Job {
+  // "linear", "logistic", "poisson" or "custom".
+  std::string model;
+  std::string formula;
+  // A column that the formula's dot leaves out.
+  std::string site_column;
+  double l2 = 0;
+
+  int agents = 0;
+  // The run starts once this many have joined; 0 means all of them.
+  int min_agents = 0;
+  // End the run when any site reports a failure, instead of waiting for it to be mended.
+  bool fail_fast = false;
+
+  // The probability that a site is polled in a round.
+  double participation = 1;
+  uint64_t seed = 1;
+  absl::Duration deadline = absl::Seconds(30);
+  // Use an answer that missed its deadline in the next round, instead of dropping it.
+  bool keep_late_answers = false;
+  // How long to wait when only absent sites hold the run up.
+  absl::Duration patience = absl::Minutes(10);
+
+  double tolerance = 1e-7;
+  int max_rounds = 500;
+  // If positive, spend exactly this many rounds and do not stop at convergence.
+  int rounds = 0;
+};
+
+// Checks every field, and returns the part of the job that agents are told. An error gives the
+// flag, its value and the rule.
+absl::StatusOr<v1::Task> MakeTask(const Job& job);
+
+// MakeTask, for callers that want only its verdict.
+absl::Status CheckJob(const Job& job);
+
+}  // namespace flexaladin

@@ -1,0 +1,97 @@
+#include "common/math/linear_algebra.h"
+
+#include <Eigen/Cholesky>
+#include <Eigen/Eigenvalues>
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+namespace flexaladin {
+namespace {
+
+// With a unit diagonal, a smaller eigenvalue leaves fewer than five correct digits in a solution.
+constexpr double kLeastEigenvalue = 1e-11;
+
+// 1 / sqrt(d) for each entry d, and 0 where d is too small for that.
+Vector InverseRoots(const Vector& diagonal) {
+  return diagonal.unaryExpr(
+      [](double d) { return d >= std::numeric_limits<double>::min() ? 1 / std::sqrt(d) : 0.0; });
+}
+
+Matrix ScaleBothSides(const Curvature& matrix, const Vector& scale) {
+  Matrix scaled = matrix.ToMatrix();
+  scaled = scale.asDiagonal() * scaled * scale.asDiagonal();
+  return scaled;
+}
+
+}  // namespace
+
+SymmetricSolver::SymmetricSolver(const Curvature& matrix)
+    : inverse_scale_(InverseRoots(matrix.ToDiagonal())) {
+  if (matrix.form() != Curvature::Form::kDense) {
+    for (Index j = 0; j < inverse_scale_.size(); ++j) {
+      if (inverse_scale_[j] == 0) undetermined_.push_back(j);
+    }
+    return;
+  }
+  method_ = Method::kCholesky;
+  factor_ = ScaleBothSides(matrix, inverse_scale_);
+  const double norm = factor_.cwiseAbs().colwise().sum().maxCoeff();
+  const Eigen::LLT<Eigen::Ref<Matrix>> cholesky(factor_);
+  // rcond * norm estimates the least eigenvalue; the margin covers the estimate's error.
+  if (cholesky.info() != Eigen::Success || !(cholesky.rcond() * norm > 10 * kLeastEigenvalue)) {
+    FactorSingular(ScaleBothSides(matrix, inverse_scale_));
+  }
+}
+
+void SymmetricSolver::FactorSingular(const Matrix& scaled) {
+  method_ = Method::kEigenvectors;
+  const Eigen::SelfAdjointEigenSolver<Matrix> eigen(scaled);
+  const Index rank = (eigen.eigenvalues().array() > kLeastEigenvalue).count();
+  factor_ = eigen.eigenvectors().rightCols(rank) *
+            InverseRoots(eigen.eigenvalues().tail(rank)).asDiagonal();
+  const auto null_space = eigen.eigenvectors().leftCols(scaled.cols() - rank);
+  for (Index j = 0; j < scaled.rows(); ++j) {
+    if (null_space.row(j).squaredNorm() > 1e-8) undetermined_.push_back(j);
+  }
+}
+
+Vector SymmetricSolver::Solve(const Vector& right_side) const {
+  Vector solution = inverse_scale_.cwiseProduct(right_side);
+  if (method_ == Method::kCholesky) {
+    factor_.triangularView<Eigen::Lower>().solveInPlace(solution);
+    factor_.triangularView<Eigen::Lower>().transpose().solveInPlace(solution);
+  } else if (method_ == Method::kEigenvectors) {
+    const Vector coordinates = factor_.transpose() * solution;
+    solution = factor_ * coordinates;
+  }
+  return inverse_scale_.cwiseProduct(solution);
+}
+
+bool IsPositiveSemidefinite(const Curvature& matrix) {
+  const Vector diagonal = matrix.ToDiagonal();
+  if (!(diagonal.array() >= 0).all()) return false;
+  if (matrix.form() != Curvature::Form::kDense) return true;
+  // The floor keeps a row with a zero diagonal in the test: the rest of it must be zero too.
+  constexpr double kTiny = 1e-290;
+  Matrix shifted = ScaleBothSides(matrix, InverseRoots(diagonal.cwiseMax(kTiny)));
+  shifted.diagonal().array() += 1e-8;
+  const Eigen::LLT<Eigen::Ref<Matrix>> cholesky(shifted);
+  return cholesky.info() == Eigen::Success && shifted.diagonal().allFinite();
+}
+
+Curvature WeightedGram(const Matrix& rows, const Vector& weights) {
+  // Blocks keep the weighted copy small, and in cache.
+  constexpr Index kBlockRows = 512;
+  Matrix gram = Matrix::Zero(rows.cols(), rows.cols());
+  Matrix block;
+  for (Index first = 0; first < rows.rows(); first += kBlockRows) {
+    const Index count = std::min(kBlockRows, rows.rows() - first);
+    const Vector roots = weights.segment(first, count).cwiseSqrt();
+    block.noalias() = roots.asDiagonal() * rows.middleRows(first, count);
+    gram.selfadjointView<Eigen::Lower>().rankUpdate(block.transpose());
+  }
+  return Curvature::Dense(gram);
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,40 @@
+// The factorisations and matrix products. They are slow to compile, so they live in one file.
+#pragma once
+
+#include <vector>
+
+#include "flexaladin/curvature.h"
+
+namespace flexaladin {
+
+// Solves systems with a positive semidefinite matrix, singular or not. The matrix is scaled to a
+// unit diagonal first, so what counts as singular does not depend on the parameters' units.
+class SymmetricSolver {
+ public:
+  explicit SymmetricSolver(const Curvature& matrix);
+
+  // For a singular matrix, the least-squares solution of least (scaled) norm.
+  Vector Solve(const Vector& right_side) const;
+
+  // The parameters that take part in a direction without curvature; empty unless singular.
+  const std::vector<Index>& undetermined() const { return undetermined_; }
+
+ private:
+  enum class Method { kDiagonal, kCholesky, kEigenvectors };
+
+  void FactorSingular(const Matrix& scaled);
+
+  Method method_ = Method::kDiagonal;
+  Vector inverse_scale_;
+  // The Cholesky factor, or the eigenvectors that are kept, each over the root of its eigenvalue.
+  Matrix factor_;
+  std::vector<Index> undetermined_;
+};
+
+// True up to the rounding errors of forming a Hessian.
+bool IsPositiveSemidefinite(const Curvature& matrix);
+
+// rows' diag(weights) rows, for weights that are not negative.
+Curvature WeightedGram(const Matrix& rows, const Vector& weights);
+
+}  // namespace flexaladin

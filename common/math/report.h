@@ -1,0 +1,25 @@
+#pragma once
+
+#include "flexaladin/curvature.h"
+
+namespace flexaladin {
+
+// A quadratic model of one agent's objective f around a point. It needs no context, so it stays
+// valid after an inexact solve, a lost message or a restart.
+struct Report {
+  Vector point;         // x_i
+  Vector gradient;      // g_i, of f at `point`
+  Curvature curvature;  // B_i
+  double value = 0;     // f at `point`
+
+  // What the model predicts for f at `elsewhere`.
+  double ValueAt(const Vector& elsewhere) const;
+  Vector GradientAt(const Vector& elsewhere) const;
+};
+
+// The diagonal that is added to an agent's curvature in its proximal term, given the diagonal of
+// an average agent's curvature. Without it, a site with few rows makes the run diverge. Every
+// entry is positive.
+Vector ProximalFloor(const Vector& mean_diagonal);
+
+}  // namespace flexaladin

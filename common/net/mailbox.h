@@ -1,0 +1,36 @@
+#pragma once
+
+#include <deque>
+#include <utility>
+
+#include "flexaladin/v1/coordinator.pb.h"
+
+namespace flexaladin {
+
+// The coordinator's messages on their way to one agent, at either end of the link. A message
+// replaces those that it makes pointless, so a slow agent skips to the newest round and the queue
+// never holds more than one of each kind. Not thread-safe.
+class Mailbox {
+ public:
+  void Put(v1::CoordinatorMessage message) {
+    std::erase_if(messages_, [&](const v1::CoordinatorMessage& older) {
+      return message.has_goodbye() || message.kind_case() == older.kind_case() ||
+             (message.has_setup() && older.has_request());
+    });
+    messages_.push_back(std::move(message));
+  }
+
+  bool empty() const { return messages_.empty(); }
+
+  // The oldest message; there must be one.
+  v1::CoordinatorMessage Take() {
+    v1::CoordinatorMessage message = std::move(messages_.front());
+    messages_.pop_front();
+    return message;
+  }
+
+ private:
+  std::deque<v1::CoordinatorMessage> messages_;
+};
+
+}  // namespace flexaladin

@@ -1,0 +1,28 @@
+// The protocol's version and limits. The .proto files and docs/faults.md state them to users.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace flexaladin {
+
+inline constexpr uint32_t kProtocolVersion = 1;
+
+inline constexpr int kMaxAgents = 10'000;
+inline constexpr size_t kMaxNameBytes = 64;
+inline constexpr int kMaxDimension = 2'000'000;
+inline constexpr int kMaxDenseDimension = 4'000;
+inline constexpr int kMaxLevels = 1'000;
+inline constexpr size_t kMaxLevelBytes = 256;
+inline constexpr size_t kMaxFingerprintBytes = 64;
+inline constexpr size_t kMaxFailureBytes = 2'000;
+
+inline constexpr size_t kMaxHelloBytes = size_t{4} << 10;
+inline constexpr size_t kMaxTableProfileBytes = size_t{4} << 20;
+// Holds the largest dense report, and the largest request.
+inline constexpr size_t kMaxMessageBytes = size_t{80} << 20;
+
+// The largest size of a number in a report: sums of products of three of them stay finite.
+inline constexpr double kMaxMagnitude = 1e80;
+
+}  // namespace flexaladin

@@ -1,0 +1,22 @@
+// The gRPC settings that both ends of a link need.
+#pragma once
+
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/time/time.h"
+
+namespace flexaladin {
+
+absl::Status CheckKeepalive(absl::Duration keepalive);
+
+// Integer channel arguments. An idle link is pinged every `keepalive`, and given up when a ping
+// has no answer within half of that.
+std::vector<std::pair<std::string, int>> LinkArguments(absl::Duration keepalive);
+
+// Sends gRPC's and protobuf's own messages to the debug log. Call it before other gRPC calls.
+void CaptureLibraryLogs();
+
+}  // namespace flexaladin

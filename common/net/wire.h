@@ -1,0 +1,25 @@
+// Conversions between numbers in memory and in messages. Decoding trusts nothing.
+#pragma once
+
+#include "absl/status/statusor.h"
+#include "absl/strings/string_view.h"
+#include "common/math/report.h"
+#include "flexaladin/v1/report.pb.h"
+
+namespace flexaladin {
+
+using WireVector = google::protobuf::RepeatedField<double>;
+
+void EncodeVector(const Vector& vector, WireVector* wire);
+void EncodeReport(const Report& report, v1::Report* wire);
+
+// Fails unless there are `size` numbers within kMaxMagnitude. The error calls them `what`.
+absl::StatusOr<Vector> DecodeVector(const WireVector& wire, Index size, absl::string_view what);
+
+// Fails unless the report meets every rule in report.proto.
+absl::StatusOr<Report> DecodeReport(const v1::Report& wire, Index dimension);
+
+// Equality for messages without map fields, which is all of this protocol's.
+bool SameMessage(const google::protobuf::MessageLite& a, const google::protobuf::MessageLite& b);
+
+}  // namespace flexaladin

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <string>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "absl/strings/string_view.h"
+
+namespace flexaladin {
+
+// Owns an open file descriptor, or none if it is negative.
+class Descriptor {
+ public:
+  explicit Descriptor(int number = -1) : number_(number) {}
+  Descriptor(Descriptor&& other) noexcept;
+  Descriptor& operator=(Descriptor&& other) noexcept;
+  ~Descriptor();
+
+  int number() const { return number_; }
+  bool valid() const { return number_ >= 0; }
+
+ private:
+  int number_;
+};
+
+// "cannot ACTION PATH: " and the text of errno.
+absl::Status FileError(absl::string_view action, absl::string_view path);
+
+// Reads a file or a pipe to its end.
+absl::StatusOr<std::string> ReadFile(const std::string& path);
+
+// `path` is only for the error's text.
+absl::Status WriteAll(int descriptor, absl::string_view bytes, absl::string_view path);
+
+}  // namespace flexaladin

@@ -1,0 +1,41 @@
+// Shorthands for absl::Status.
+#pragma once
+
+#include <utility>
+
+#include "absl/status/status.h"
+#include "absl/strings/str_cat.h"
+
+#define RETURN_IF_ERROR(expression)                                         \
+  do {                                                                      \
+    if (absl::Status returned_status = (expression); !returned_status.ok()) \
+      return returned_status;                                               \
+  } while (false)
+
+// Unwraps a StatusOr into `target`, which may be a declaration.
+#define ASSIGN_OR_RETURN(target, expression) \
+  FLEXALADIN_UNWRAP(FLEXALADIN_JOIN(unwrapped_, __LINE__), target, expression)
+// NOLINTBEGIN(bugprone-macro-parentheses): a declaration cannot stand in parentheses.
+#define FLEXALADIN_UNWRAP(holder, target, expression) \
+  auto holder = (expression);                         \
+  if (!holder.ok()) return holder.status();           \
+  target = *std::move(holder)
+// NOLINTEND(bugprone-macro-parentheses)
+#define FLEXALADIN_JOIN(a, b) FLEXALADIN_JOIN_EXPANDED(a, b)
+#define FLEXALADIN_JOIN_EXPANDED(a, b) a##b
+
+namespace flexaladin {
+
+// Input that is wrong in itself.
+template <typename... Parts>
+absl::Status Invalid(const Parts&... parts) {
+  return absl::InvalidArgumentError(absl::StrCat(parts...));
+}
+
+// Work that cannot be done as things stand.
+template <typename... Parts>
+absl::Status Failed(const Parts&... parts) {
+  return absl::FailedPreconditionError(absl::StrCat(parts...));
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,84 @@
+#include "common/util/text.h"
+
+#include <fast_float/fast_float.h>
+#include <google/protobuf/stubs/common.h>
+
+#include <algorithm>
+
+#include "absl/strings/match.h"
+#include "absl/strings/str_format.h"
+#include "absl/strings/str_join.h"
+#include "common/net/protocol.h"
+#include "common/util/status.h"
+
+namespace flexaladin {
+namespace {
+
+// The bytes in the first character of `text`, or 0 if that is invalid or a control character.
+size_t PrintablePrefix(absl::string_view text) {
+  const auto lead = static_cast<unsigned char>(text[0]);
+  if (lead < 0x80) return lead >= 0x20 && lead != 0x7f ? 1 : 0;
+  const size_t length = lead >= 0xf0 ? 4 : (lead >= 0xe0 ? 3 : 2);
+  if (text.size() < length || !IsUtf8(text.substr(0, length))) return 0;
+  const bool c1_control = lead == 0xc2 && static_cast<unsigned char>(text[1]) < 0xa0;
+  return c1_control ? 0 : length;
+}
+
+}  // namespace
+
+bool IsUtf8(absl::string_view text) {
+  // Protobuf's own test, since its verdict decides whether a message can be parsed.
+  return google::protobuf::internal::IsStructurallyValidUTF8(text.data(),
+                                                             static_cast<int>(text.size()));
+}
+
+std::string Printable(absl::string_view text) { return Abridged(text, std::string::npos); }
+
+std::string Abridged(absl::string_view text, size_t max_bytes) {
+  std::string shown;
+  while (!text.empty() && shown.size() < max_bytes) {
+    const size_t length = PrintablePrefix(text);
+    if (length == 0) absl::StrAppendFormat(&shown, "\\x%02x", static_cast<unsigned char>(text[0]));
+    shown.append(text.data(), length);
+    text.remove_prefix(std::max<size_t>(length, 1));
+  }
+  return text.empty() ? shown : shown + "...";
+}
+
+std::string Quoted(absl::string_view text) { return absl::StrCat("'", Abridged(text, 100), "'"); }
+
+std::string ListSome(const std::vector<std::string>& items, size_t most) {
+  const size_t shown = std::min(items.size(), most);
+  std::string list = absl::StrJoin(items.data(), items.data() + shown, ", ");
+  if (shown < items.size()) absl::StrAppend(&list, " and ", items.size() - shown, " more");
+  return list;
+}
+
+std::string Counted(uint64_t count, absl::string_view noun) {
+  return absl::StrCat(count, " ", noun, count == 1 ? "" : "s");
+}
+
+std::string Brief(absl::Duration duration) {
+  absl::Duration unit = absl::Microseconds(1);
+  while (unit < absl::Seconds(1) && duration >= 1000 * unit) unit *= 10;
+  return absl::FormatDuration(absl::Trunc(duration, unit));
+}
+
+std::optional<double> ParseNumber(absl::string_view text) {
+  if (absl::StartsWith(text, "+") && !absl::StartsWith(text, "+-")) text.remove_prefix(1);
+  double number = 0;
+  const char* const end = text.data() + text.size();
+  const auto [stop, error] = fast_float::from_chars(text.data(), end, number);
+  if (error == std::errc::invalid_argument || stop != end) return std::nullopt;
+  return number;
+}
+
+absl::Status CheckSiteName(absl::string_view name) {
+  if (!name.empty() && name.size() <= kMaxNameBytes && Printable(name) == name) {
+    return absl::OkStatus();
+  }
+  return Invalid(Quoted(name), " cannot be a site's name, which must be 1 to ", kMaxNameBytes,
+                 " bytes of UTF-8 with no control characters");
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,43 @@
+// Reading and showing text that came from users, files or the network.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/strings/string_view.h"
+#include "absl/time/time.h"
+
+namespace flexaladin {
+
+bool IsUtf8(absl::string_view text);
+
+// Valid UTF-8 on one line: control characters and invalid bytes become \xNN, so that the text
+// cannot forge a log line or steer a terminal.
+std::string Printable(absl::string_view text);
+
+// Printable, and cut to about `max_bytes` with "..." at the end.
+std::string Abridged(absl::string_view text, size_t max_bytes);
+
+// Abridged, in single quotes, for a name inside a message.
+std::string Quoted(absl::string_view text);
+
+// "a, b, c and 4 more".
+std::string ListSome(const std::vector<std::string>& items, size_t most = 8);
+
+// "1 row", "2 rows".
+std::string Counted(uint64_t count, absl::string_view noun);
+
+// Three significant digits, in the form that flags accept: "1.25s", "200ms", "10m".
+std::string Brief(absl::Duration duration);
+
+// The whole text as a decimal number, whatever the locale. "inf" and "nan" count as numbers.
+std::optional<double> ParseNumber(absl::string_view text);
+
+// Checks the protocol's rule for site names.
+absl::Status CheckSiteName(absl::string_view name);
+
+}  // namespace flexaladin
