@@ -20,3 +20,4 @@ find_package(ZLIB REQUIRED)
 
 add_subdirectory(proto)
 add_subdirectory(common)
+add_subdirectory(server)

@@ -1,0 +1,32 @@
+# Everything but gRPC: what the simulator and the fuzzers drive.
+add_library(flexaladin_coordinator STATIC
+  algorithm/consensus.cc
+  output/progress.cc
+  output/result_json.cc
+  output/result_text.cc
+  output/text_table.cc
+  problem/custom_problem.cc
+  problem/design.cc
+  problem/levels.cc
+  problem/table_problem.cc
+  problem/wald.cc
+  rounds/coordinator.cc
+  rounds/ending.cc
+  rounds/member.cc
+  rounds/reception.cc
+  rounds/roster.cc
+  rounds/rounds.cc
+  storage/checkpoint_format.cc
+  storage/checkpoint_writer.cc
+  storage/output_directory.cc)
+target_link_libraries(flexaladin_coordinator
+  PUBLIC flexaladin_common
+  PRIVATE flexaladin_settings Boost::headers ZLIB::ZLIB)
+
+add_library(flexaladin_server STATIC
+  net/agent_link.cc
+  net/listener.cc
+  server.cc)
+target_link_libraries(flexaladin_server
+  PUBLIC flexaladin_coordinator
+  PRIVATE flexaladin_settings flexaladin_common_grpc)

@@ -1,0 +1,94 @@
+#include "server/net/agent_link.h"
+
+#include <string>
+#include <utility>
+#include <vector>
+
+namespace flexaladin {
+namespace {
+
+std::string Flatten(const grpc::ByteBuffer& buffer) {
+  std::string bytes;
+  std::vector<grpc::Slice> slices;
+  if (!buffer.Dump(&slices).ok()) return bytes;
+  bytes.reserve(buffer.Length());
+  for (const grpc::Slice& slice : slices) {
+    bytes.append(reinterpret_cast<const char*>(slice.begin()), slice.size());
+  }
+  return bytes;
+}
+
+grpc::ByteBuffer Serialize(const v1::CoordinatorMessage& message) {
+  const grpc::Slice slice(message.ByteSizeLong());
+  message.SerializeWithCachedSizesToArray(const_cast<uint8_t*>(slice.begin()));
+  return {&slice, 1};
+}
+
+}  // namespace
+
+std::shared_ptr<AgentLink> AgentLink::Create(Post post) {
+  std::shared_ptr<AgentLink> link(new AgentLink(std::move(post)));
+  link->self_ = link;
+  return link;
+}
+
+void AgentLink::ReadNext() {
+  const std::lock_guard lock(mutex_);
+  if (!finished_) StartRead(&incoming_);
+}
+
+void AgentLink::Send(v1::CoordinatorMessage message) {
+  const std::lock_guard lock(mutex_);
+  if (ending_) return;
+  ending_ = message.has_goodbye();
+  mailbox_.Put(std::move(message));
+  Pump();
+}
+
+void AgentLink::OnReadDone(bool ok) {
+  if (!ok) return Break();
+  std::string bytes = Flatten(incoming_);
+  incoming_.Clear();
+  post_(LinkEvent::Kind::kMessage, std::move(bytes));
+}
+
+void AgentLink::OnWriteDone(bool ok) {
+  const std::lock_guard lock(mutex_);
+  writing_ = false;
+  outgoing_.Clear();
+  if (!ok) {
+    ending_ = true;
+    mailbox_ = {};
+  }
+  Pump();
+}
+
+void AgentLink::OnCancel() { Break(); }
+
+void AgentLink::OnDone() {
+  const std::shared_ptr<AgentLink> last_use = std::move(self_);
+  // Waits for the thread that called Finish to let go of the mutex.
+  { const std::lock_guard lock(mutex_); }
+  post_(LinkEvent::Kind::kClosed, "");
+}
+
+void AgentLink::Pump() {
+  if (writing_ || finished_) return;
+  if (!mailbox_.empty()) {
+    outgoing_ = Serialize(mailbox_.Take());
+    writing_ = true;
+    StartWrite(&outgoing_);
+  } else if (ending_) {
+    // Always OK, because an error status could overtake the Goodbye.
+    finished_ = true;
+    Finish(grpc::Status::OK);
+  }
+}
+
+void AgentLink::Break() {
+  const std::lock_guard lock(mutex_);
+  ending_ = true;
+  Pump();
+}
+
+}  // namespace flexaladin

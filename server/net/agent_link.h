@@ -1,0 +1,54 @@
+#pragma once
+
+#include <grpcpp/support/byte_buffer.h>
+#include <grpcpp/support/server_callback.h>
+
+#include <functional>
+#include <memory>
+#include <mutex>
+
+#include "common/net/mailbox.h"
+#include "server/net/listener.h"
+
+namespace flexaladin {
+
+// One agent's stream. Messages arrive as bytes, so that the state machine can name the sender of
+// one that does not parse; gRPC would show it as a clean close. Thread-safe.
+class AgentLink final : public grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::ByteBuffer> {
+ public:
+  using Post = std::function<void(LinkEvent::Kind, std::string bytes)>;
+
+  // The link keeps itself alive until gRPC is done with it, and then posts kClosed.
+  static std::shared_ptr<AgentLink> Create(Post post);
+
+  // Asks for one more message. Call it once at the start, and once for each kMessage.
+  void ReadNext();
+  void Send(v1::CoordinatorMessage message);
+
+ private:
+  explicit AgentLink(Post post) : post_(std::move(post)) {}
+
+  void OnReadDone(bool ok) override;
+  void OnWriteDone(bool ok) override;
+  void OnCancel() override;
+  void OnDone() override;
+
+  // Starts the next write, or finishes the call, unless a write is in flight.
+  void Pump();
+  void Break();
+
+  Post post_;
+  std::shared_ptr<AgentLink> self_;
+  grpc::ByteBuffer incoming_;
+  grpc::ByteBuffer outgoing_;
+
+  // Held while operations start, so that none starts after Finish. gRPC runs reactions on other
+  // threads, never inside the call that starts their operation.
+  std::mutex mutex_;
+  Mailbox mailbox_;
+  bool writing_ = false;
+  bool ending_ = false;
+  bool finished_ = false;
+};
+
+}  // namespace flexaladin

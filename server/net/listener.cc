@@ -1,0 +1,151 @@
+#include "server/net/listener.h"
+
+#include <grpcpp/server.h>
+#include <grpcpp/server_builder.h>
+#include <netdb.h>
+#include <sys/socket.h>
+
+#include <cerrno>
+#include <chrono>
+#include <condition_variable>
+#include <deque>
+#include <map>
+#include <mutex>
+#include <utility>
+
+#include "absl/cleanup/cleanup.h"
+#include "common/net/transport.h"
+#include "common/util/clock.h"
+#include "common/util/files.h"
+#include "common/util/status.h"
+#include "flexaladin/v1/coordinator.grpc.pb.h"
+#include "server/net/agent_link.h"
+
+namespace flexaladin {
+namespace {
+
+// gRPC is content if any one of a name's addresses binds, and does not say why the others did not.
+absl::Status CheckBindable(const Address& address) {
+  const addrinfo hints{.ai_socktype = SOCK_STREAM};
+  addrinfo* found = nullptr;
+  const std::string port = std::to_string(address.port);
+  if (const int error = getaddrinfo(address.host.c_str(), port.c_str(), &hints, &found)) {
+    return Failed("cannot listen on ", address.ToString(), ": ", gai_strerror(error));
+  }
+  const absl::Cleanup release = [&] { freeaddrinfo(found); };
+  absl::Status failure;
+  bool any_bound = false;
+  for (const addrinfo* each = found; each != nullptr; each = each->ai_next) {
+    const Descriptor probe(socket(each->ai_family, SOCK_STREAM | SOCK_CLOEXEC, 0));
+    const int on = 1;
+    if (probe.valid() &&
+        setsockopt(probe.number(), SOL_SOCKET, SO_REUSEADDR, &on, sizeof on) == 0 &&
+        bind(probe.number(), each->ai_addr, each->ai_addrlen) == 0) {
+      any_bound = true;
+      continue;
+    }
+    const bool in_use = errno == EADDRINUSE;
+    failure = FileError("listen on", address.ToString());
+    if (in_use) return failure;
+  }
+  return any_bound ? absl::OkStatus() : failure;
+}
+
+class GrpcListener final : public Listener,
+                           v1::Coordinator::WithRawCallbackMethod_Join<v1::Coordinator::Service> {
+ public:
+  absl::Status Listen(const Options& options) {
+    CaptureLibraryLogs();
+    RETURN_IF_ERROR(CheckBindable(options.address));
+    grpc::ServerBuilder builder;
+    for (const auto& [name, value] : LinkArguments(options.keepalive)) {
+      builder.AddChannelArgument(name, value);
+    }
+    // Otherwise a second server would bind the same port and take some of the agents.
+    builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
+    builder.AddListeningPort(options.address.ToString(), grpc::InsecureServerCredentials(), &port_);
+    builder.RegisterService(this);
+    server_ = builder.BuildAndStart();
+    if (server_ == nullptr) return Failed("cannot listen on ", options.address.ToString());
+    return absl::OkStatus();
+  }
+
+  ~GrpcListener() override {
+    if (server_ == nullptr) return;
+    constexpr auto kTimeForGoodbyes = std::chrono::seconds(1);
+    server_->Shutdown(std::chrono::system_clock::now() + kTimeForGoodbyes);
+    server_.reset();
+  }
+
+  int port() const override { return port_; }
+
+  std::optional<LinkEvent> Next(absl::Time deadline) override {
+    std::unique_lock lock(mutex_);
+    while (events_.empty()) {
+      const absl::Duration left = std::min(deadline - SteadyNow(), absl::Hours(1));
+      if (left <= absl::ZeroDuration()) return std::nullopt;
+      arrived_.wait_for(lock, absl::ToChronoNanoseconds(left));
+    }
+    LinkEvent event = std::move(events_.front());
+    events_.pop_front();
+    if (event.kind == LinkEvent::Kind::kClosed) links_.erase(event.link);
+    lock.unlock();
+    if (event.kind == LinkEvent::Kind::kMessage) {
+      if (const std::shared_ptr<AgentLink> link = Find(event.link)) link->ReadNext();
+    }
+    return event;
+  }
+
+  void Send(LinkId id, v1::CoordinatorMessage message) override {
+    if (const std::shared_ptr<AgentLink> link = Find(id)) link->Send(std::move(message));
+  }
+
+  void Wake() override { Post({.kind = LinkEvent::Kind::kWoken}); }
+
+ private:
+  grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::ByteBuffer>* Join(
+      grpc::CallbackServerContext* /*context*/) override {
+    std::unique_lock lock(mutex_);
+    const LinkId id = ++last_link_;
+    const std::shared_ptr<AgentLink> link =
+        AgentLink::Create([this, id](LinkEvent::Kind kind, std::string bytes) {
+          Post({.kind = kind, .link = id, .bytes = std::move(bytes)});
+        });
+    links_[id] = link;
+    lock.unlock();
+    Post({.kind = LinkEvent::Kind::kOpened, .link = id});
+    link->ReadNext();
+    return link.get();
+  }
+
+  void Post(LinkEvent event) {
+    const std::lock_guard lock(mutex_);
+    event.time = SteadyNow();
+    events_.push_back(std::move(event));
+    arrived_.notify_one();
+  }
+
+  std::shared_ptr<AgentLink> Find(LinkId id) {
+    const std::lock_guard lock(mutex_);
+    const auto found = links_.find(id);
+    return found == links_.end() ? nullptr : found->second;
+  }
+
+  std::mutex mutex_;
+  std::condition_variable arrived_;
+  std::deque<LinkEvent> events_;
+  std::map<LinkId, std::shared_ptr<AgentLink>> links_;
+  LinkId last_link_ = 0;
+  int port_ = 0;
+  std::unique_ptr<grpc::Server> server_;
+};
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Listener>> Listener::Start(const Options& options) {
+  auto listener = std::make_unique<GrpcListener>();
+  RETURN_IF_ERROR(listener->Listen(options));
+  return listener;
+}
+
+}  // namespace flexaladin

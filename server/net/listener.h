@@ -1,0 +1,49 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "absl/time/time.h"
+#include "common/net/address.h"
+#include "server/rounds/effects.h"
+
+namespace flexaladin {
+
+struct LinkEvent {
+  enum class Kind { kOpened, kMessage, kClosed, kWoken };
+
+  Kind kind;
+  LinkId link = 0;
+  std::string bytes;
+  // When it happened, however long it then waited in the queue.
+  absl::Time time;
+};
+
+// The gRPC service, seen as a queue of events and a way to send. Its memory is bounded: a link
+// delivers its next message only after the last was taken, and its outgoing messages are a Mailbox.
+// Wake is thread-safe; everything else belongs to one thread.
+class Listener {
+ public:
+  struct Options {
+    Address address;
+    absl::Duration keepalive;
+  };
+
+  static absl::StatusOr<std::unique_ptr<Listener>> Start(const Options& options);
+
+  // Gives goodbyes a moment to arrive, and then cuts every link.
+  virtual ~Listener() = default;
+
+  virtual int port() const = 0;
+
+  // The oldest event, or nothing if none comes by `deadline`.
+  virtual std::optional<LinkEvent> Next(absl::Time deadline) = 0;
+  // Never blocks. A link that has closed is ignored.
+  virtual void Send(LinkId link, v1::CoordinatorMessage message) = 0;
+  // Queues a kWoken event.
+  virtual void Wake() = 0;
+};
+
+}  // namespace flexaladin

@@ -1,0 +1,56 @@
+#include "server/output/progress.h"
+
+#include <algorithm>
+#include <utility>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "common/util/log.h"
+#include "common/util/text.h"
+#include "server/rounds/effects.h"
+
+namespace flexaladin {
+namespace {
+
+std::string FormatBytes(uint64_t bytes) {
+  const auto count = static_cast<double>(bytes);
+  if (count < 1e3) return absl::StrCat(bytes, " B");
+  if (count < 1e6) return absl::StrFormat("%.1f kB", count / 1e3);
+  return absl::StrFormat("%.1f MB", count / 1e6);
+}
+
+std::vector<std::string> NamesWith(const RoundSummary& round, Attendance attendance) {
+  std::vector<std::string> names;
+  for (const RoundSummary::Site& site : round.sites) {
+    if (site.attendance == attendance) names.push_back(site.name);
+  }
+  return names;
+}
+
+}  // namespace
+
+void Show(const Effects& effects) {
+  for (const Effects::Notice& notice : effects.notices) Log(notice.severity, notice.text);
+  for (const RoundSummary& round : effects.rounds) Log(Severity::kInfo, FormatRound(round));
+}
+
+std::string FormatRound(const RoundSummary& round) {
+  std::string line = absl::StrFormat(
+      "round %3d  answered %d/%d  objective %-13s residual %-8s %7s %9s", round.round,
+      std::ranges::count(round.sites, Attendance::kAnswered, &RoundSummary::Site::attendance),
+      round.sites.size(), round.objective ? absl::StrFormat("%.10g", *round.objective) : "-",
+      round.residual ? absl::StrFormat("%.1e", *round.residual) : "-", Brief(round.elapsed),
+      FormatBytes(round.bytes));
+  if (round.damped) line += "  damped";
+  for (const auto& [attendance, label] :
+       {std::pair{Attendance::kMissed, "missed"}, std::pair{Attendance::kLate, "late"},
+        std::pair{Attendance::kRefused, "refused"}, std::pair{Attendance::kOffline, "offline"},
+        std::pair{Attendance::kNotPolled, "not polled"}}) {
+    const std::vector<std::string> names = NamesWith(round, attendance);
+    if (!names.empty()) absl::StrAppend(&line, "  ", label, ": ", ListSome(names, 4));
+  }
+  return line;
+}
+
+}  // namespace flexaladin

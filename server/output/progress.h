@@ -1,0 +1,17 @@
+#pragma once
+
+#include <string>
+
+#include "server/rounds/round_summary.h"
+
+namespace flexaladin {
+
+struct Effects;
+
+// Logs the notices, and a line for each round.
+void Show(const Effects& effects);
+
+// The live line for a round.
+std::string FormatRound(const RoundSummary& round);
+
+}  // namespace flexaladin

@@ -1,0 +1,36 @@
+#include "server/output/result_json.h"
+
+#include <google/protobuf/util/json_util.h>
+
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+
+namespace json_mapping = google::protobuf::util;
+
+absl::StatusOr<std::string> ResultToJson(const v1::Result& result) {
+  json_mapping::JsonPrintOptions options;
+  options.add_whitespace = true;
+  options.always_print_primitive_fields = true;
+  options.preserve_proto_field_names = true;
+  std::string json;
+  const auto status = json_mapping::MessageToJsonString(result, &json, options);
+  if (!status.ok()) return Failed("cannot write the result as JSON: ", status.ToString());
+  return json;
+}
+
+absl::StatusOr<v1::Result> ResultFromJson(const std::string& json) {
+  json_mapping::JsonParseOptions options;
+  options.ignore_unknown_fields = true;
+  v1::Result result;
+  const auto status = json_mapping::JsonStringToMessage(json, &result, options);
+  if (!status.ok()) return Invalid("it is not a result: ", Abridged(status.ToString(), 200));
+  if (result.format_version() != kResultFormatVersion) {
+    return Invalid("it has format version ", result.format_version(),
+                   ", and this release reads version ", kResultFormatVersion);
+  }
+  return result;
+}
+
+}  // namespace flexaladin

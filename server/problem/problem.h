@@ -1,0 +1,62 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "flexaladin/curvature.h"
+#include "flexaladin/v1/result.pb.h"
+#include "flexaladin/v1/task.pb.h"
+
+namespace flexaladin {
+
+struct SiteProfile {
+  std::string name;
+  const v1::Profile* profile;
+};
+
+// Where the rounds ended, in the parameters that the agents use.
+struct Solution {
+  Vector estimate;
+  // The sum of the agents' objectives.
+  double value = 0;
+  // The sum of their exact Hessians, if the sites agree on the estimate.
+  std::optional<Curvature> information;
+};
+
+// All that the coordinator knows of the model: how sites come to share parameters, and what the
+// solution means. Lists of sites are in order of name, and hold only profiles that passed Check.
+class Problem {
+ public:
+  virtual ~Problem() = default;
+
+  // Whether a profile from the network is well formed.
+  virtual absl::Status Check(const v1::Profile& profile) const = 0;
+
+  // The setup for these sites, or why they cannot be fitted together. If the run has a `current`
+  // setup that still suits, the new one gives the parameters the same meaning.
+  virtual absl::StatusOr<v1::Setup> Agree(const std::vector<SiteProfile>& sites,
+                                          const v1::Setup* current) const = 0;
+
+  // Whether reports made under one setup are valid under the other.
+  virtual bool SameParameters(const v1::Setup& a, const v1::Setup& b) const = 0;
+
+  // The sum of these sites' objectives, on the scale that the user sees.
+  virtual double ShownObjective(double value, const std::vector<SiteProfile>& sites,
+                                const v1::Setup& setup) const = 0;
+
+  // Fills in the coefficients and their inference. Fails if the data do not determine them.
+  virtual absl::Status Describe(const Solution& solution, const std::vector<SiteProfile>& sites,
+                                const v1::Setup& setup, v1::Result* result) const = 0;
+};
+
+std::unique_ptr<Problem> MakeTableProblem(const v1::TableTask& task);
+std::unique_ptr<Problem> MakeCustomProblem();
+
+inline std::unique_ptr<Problem> MakeProblem(const v1::Task& task) {
+  return task.has_table() ? MakeTableProblem(task.table()) : MakeCustomProblem();
+}
+
+}  // namespace flexaladin

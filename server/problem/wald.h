@@ -1,0 +1,14 @@
+#pragma once
+
+#include <optional>
+
+#include "flexaladin/v1/result.pb.h"
+
+namespace flexaladin {
+
+// Gives a coefficient that has its estimate a standard error, a test and a 95% interval. They use
+// Student's t with `degrees_of_freedom`, and the normal distribution without.
+void AddWaldInference(double std_error, std::optional<double> degrees_of_freedom,
+                      v1::Result::Coefficient* coefficient);
+
+}  // namespace flexaladin

@@ -1,0 +1,251 @@
+#include "server/rounds/coordinator.h"
+
+#include <algorithm>
+#include <utility>
+#include <vector>
+
+#include "common/net/protocol.h"
+#include "common/net/wire.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+namespace {
+
+// Longer than an agent's longest pause between attempts to reconnect.
+constexpr absl::Duration kRejoinTime = absl::Seconds(5);
+
+std::vector<std::string> DescribeFailures(const std::map<std::string, std::string>& failures) {
+  std::vector<std::string> lines;
+  lines.reserve(failures.size());
+  for (const auto& [name, why] : failures) {
+    lines.push_back(absl::StrCat("site ", Quoted(name), ": ", why));
+  }
+  return lines;
+}
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Coordinator>> Coordinator::Create(const Job& job,
+                                                                 const Snapshot* saved,
+                                                                 absl::Time now) {
+  ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
+  std::unique_ptr<Coordinator> made(new Coordinator(job, task, now));
+  if (saved == nullptr) return made;
+  if (!SameMessage(saved->header.task(), task)) return Failed("it belongs to another job");
+  RETURN_IF_ERROR(made->roster_.Restore(*saved));
+  made->rounds_ = std::make_unique<Rounds>(&made->job_, &made->roster_, &made->effects_);
+  RETURN_IF_ERROR(made->rounds_->Restore(saved->header));
+  made->resume_at_ = now + kRejoinTime;
+  return made;
+}
+
+Coordinator::Coordinator(const Job& job, const v1::Task& task, absl::Time now)
+    : job_(job),
+      task_(task),
+      roster_(job.agents, MakeProblem(task), &effects_),
+      reception_(task, MaxLinks(job.agents),
+                 {.has_seat = [this](const std::string& name) { return roster_.HasSeat(name); },
+                  .on_departure = [this](const std::string& name) { OnDeparture(name); }},
+                 &effects_),
+      last_arrival_(now) {}
+
+void Coordinator::OnLinkOpened(LinkId link, absl::Time now) { reception_.Open(link, now); }
+
+void Coordinator::OnLinkClosed(LinkId link) { reception_.Close(link); }
+
+void Coordinator::OnMessage(LinkId link, absl::string_view bytes, absl::Time now) {
+  if (!reception_.IsOpen(link)) return;
+  const std::optional<std::string> name = reception_.NameOf(link);
+  if (const size_t limit = SizeLimit(name); bytes.size() > limit) {
+    const std::string why =
+        absl::StrCat("it sent a message of ", bytes.size(), " bytes, and the limit is ", limit);
+    if (!name) return reception_.Refuse(link, why);
+    if (Member* const member = roster_.FindConnected(*name)) ++member->refused;
+    return Expel(link, *name, why);
+  }
+  v1::AgentMessage message;
+  const bool parsed = message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()));
+  if (rounds_) rounds_->CountBytes(bytes.size());
+  if (name && parsed) {
+    OnSiteMessage(link, *name, std::move(message), now);
+  } else if (name) {
+    OnBadMessage(link, *name, "it sent a message that does not parse");
+  } else if (parsed && message.has_hello()) {
+    reception_.OnHello(link, message.hello(), now);
+  } else {
+    reception_.Refuse(link, "it must send a valid Hello, and then wait for the Welcome");
+  }
+}
+
+// Parsing takes several times a message's size, so each link may send only what it has use for.
+size_t Coordinator::SizeLimit(const std::optional<std::string>& name) {
+  if (!name) return kMaxHelloBytes;
+  Index numbers = task_.has_custom() ? kMaxDimension : 0;
+  if (rounds_ && roster_.FindConnected(*name) != nullptr) {
+    const Index n = roster_.setup().start_size();
+    numbers = 2 * n + (n <= kMaxDenseDimension ? n * (n + 1) / 2 : n);
+  }
+  return kMaxTableProfileBytes + sizeof(double) * numbers;
+}
+
+void Coordinator::OnSiteMessage(LinkId link, const std::string& name, v1::AgentMessage message,
+                                absl::Time now) {
+  const bool enrolled = roster_.FindConnected(name) != nullptr;
+  if (message.has_probe_reply()) {
+    reception_.OnProbeReply(name);
+  } else if (message.has_failure()) {
+    Expel(link, name, Abridged(message.failure().message(), kMaxFailureBytes));
+  } else if (message.has_profile() && !enrolled) {
+    OnProfile(link, name, std::move(*message.mutable_profile()), now);
+  } else if (message.has_answer() && enrolled && rounds_) {
+    rounds_->OnAnswer(name, message.answer(), now);
+  } else {
+    OnBadMessage(link, name, "it sent a message of an unknown kind, or out of turn");
+  }
+}
+
+void Coordinator::OnProfile(LinkId link, const std::string& name, v1::Profile profile,
+                            absl::Time now) {
+  const bool returning = roster_.members().contains(name);
+  std::string holdings;
+  if (profile.has_table()) {
+    holdings = absl::StrCat(" with ", Counted(profile.table().rows(), "row"));
+    if (const uint32_t left_out = profile.table().rows_left_out(); left_out > 0) {
+      absl::StrAppend(&holdings, ", and left out ", left_out, " for missing values");
+    }
+  }
+  const absl::StatusOr<Roster::Discarded> discarded = roster_.Enrol(name, link, std::move(profile));
+  if (!discarded.ok()) return Expel(link, name, std::string(discarded.status().message()));
+  if (returning) {
+    effects_.Note(Severity::kInfo, "site ", Quoted(name), " is back");
+  } else {
+    effects_.Note(Severity::kInfo, "site ", Quoted(name), " joined", holdings, " (",
+                  roster_.members().size(), " of ", job_.agents, ")");
+  }
+  failures_.erase(name);
+  last_arrival_ = now;
+  roster_changed_ = true;
+  if (rounds_) rounds_->OnEnrolment(*discarded);
+}
+
+void Coordinator::OnBadMessage(LinkId link, const std::string& name, const std::string& why) {
+  if (rounds_ && roster_.FindConnected(name) != nullptr) return rounds_->Refuse(name, why);
+  Expel(link, name, why);
+}
+
+// Ends a site's link for cause. The site may be mended and join again.
+void Coordinator::Expel(LinkId link, const std::string& name, const std::string& why) {
+  const auto seats = static_cast<size_t>(job_.agents);
+  if (!rounds_ && (failures_.size() < seats || failures_.contains(name))) failures_[name] = why;
+  if (job_.fail_fast) return End(absl::AbortedError(DescribeFailures({{name, why}}).front()));
+  if (const auto member = roster_.members().find(name); member != roster_.members().end()) {
+    member->second.trouble = why;
+  }
+  reception_.Refuse(link, why);
+  // When every site has failed, the fault is the job's, and waiting would not mend it.
+  if (!rounds_ && failures_.size() == seats && roster_.members().empty()) {
+    End(absl::AbortedError("every site failed: " + ListSome(DescribeFailures(failures_), 3)));
+  }
+}
+
+void Coordinator::OnDeparture(const std::string& name) {
+  Member* const member = roster_.FindConnected(name);
+  if (member == nullptr || outcome_) return;
+  effects_.Note(Severity::kWarning, "site ", Quoted(name), " is disconnected");
+  if (rounds_) rounds_->OnDeparture(*member);
+  roster_.Depart(name);
+}
+
+void Coordinator::OnTime(absl::Time now) {
+  reception_.OnTime(now);
+  if (outcome_) return;
+  if (!rounds_) return TryToStart(now);
+  if (resume_at_ && now < *resume_at_ && !EveryoneConnected()) return;
+  resume_at_.reset();
+  if (const std::optional<Ending> ending = rounds_->Advance(now)) {
+    End(Conclude(*ending, rounds_->CurrentStanding(), job_, roster_));
+  }
+}
+
+absl::Time Coordinator::NextWake() const {
+  if (outcome_) return absl::InfiniteFuture();
+  absl::Time wake = absl::InfinitePast();
+  if (!rounds_) {
+    if (!roster_changed_) wake = last_arrival_ + job_.patience;
+  } else if (!resume_at_) {
+    wake = rounds_->NextWake();
+  } else if (!EveryoneConnected()) {
+    wake = *resume_at_;
+  }
+  return std::min(wake, reception_.NextWake());
+}
+
+bool Coordinator::EveryoneConnected() const {
+  return std::ranges::all_of(roster_.members(),
+                             [](const auto& member) { return member.second.link.has_value(); });
+}
+
+void Coordinator::TryToStart(absl::Time now) {
+  const int joined = static_cast<int>(roster_.members().size());
+  const int needed = job_.min_agents > 0 ? job_.min_agents : job_.agents;
+  if (std::exchange(roster_changed_, false) && joined >= needed) {
+    disagreement_ = roster_.Start();
+    if (disagreement_.ok()) {
+      rounds_ = std::make_unique<Rounds>(&job_, &roster_, &effects_);
+      return;
+    }
+    if (roster_.empty_seats() == 0) return End(disagreement_);
+    effects_.Note(Severity::kWarning,
+                  "cannot start with the sites so far: ", disagreement_.message());
+  }
+  if (now < last_arrival_ + job_.patience) return;
+
+  std::vector<std::string> names;
+  for (const auto& [name, member] : roster_.members()) names.push_back(Quoted(name));
+  std::string why = absl::StrCat(joined, " of ", Counted(job_.agents, "site"), " joined",
+                                 joined > 0 ? " (" + ListSome(names) + ")" : "",
+                                 ", and no more came within --patience");
+  if (!failures_.empty()) absl::StrAppend(&why, "; ", ListSome(DescribeFailures(failures_), 3));
+  if (!disagreement_.ok()) absl::StrAppend(&why, "; ", disagreement_.message());
+  End(absl::UnavailableError(why));
+}
+
+void Coordinator::End(absl::StatusOr<v1::Result> outcome) {
+  const bool has_result = outcome.ok();
+  // A failure's text can quote other sites' files, so it stays with the coordinator's operator.
+  const std::string message = has_result
+                                  ? absl::StrCat("the run ended with status ", outcome->status(),
+                                                 " after ", Counted(outcome->rounds(), "round"))
+                                  : "the run failed; the coordinator's operator has the reason";
+  outcome_ = std::move(outcome);
+  reception_.DismissAll(has_result ? v1::Goodbye::REASON_RUN_ENDED : v1::Goodbye::REASON_RUN_FAILED,
+                        message);
+}
+
+void Coordinator::Interrupt(const absl::Status& why) {
+  if (outcome_) return;
+  outcome_ = why;
+  reception_.DismissAll(v1::Goodbye::REASON_TRY_AGAIN, "the coordinator was stopped");
+}
+
+Effects Coordinator::TakeEffects() { return std::exchange(effects_, {}); }
+
+std::optional<Snapshot> Coordinator::TakeSnapshot() const {
+  if (!rounds_ || rounds_->count() == 0) return std::nullopt;
+  Snapshot snapshot;
+  v1::CheckpointHeader& header = snapshot.header;
+  *header.mutable_task() = task_;
+  *header.mutable_setup() = roster_.setup();
+  header.set_members(roster_.members().size());
+  header.mutable_warnings()->Assign(roster_.warnings().begin(), roster_.warnings().end());
+  header.set_complete(outcome_ && outcome_->ok() && IsComplete(**outcome_));
+  rounds_->Save(&header);
+  for (const auto& [name, member] : roster_.members()) {
+    snapshot.members.emplace_hint(snapshot.members.end(), name,
+                                  static_cast<const MemberRecord&>(member));
+  }
+  return snapshot;
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "common/util/log.h"
+#include "flexaladin/v1/coordinator.pb.h"
+#include "server/rounds/round_summary.h"
+
+namespace flexaladin {
+
+// Names one stream to an agent. The driver picks it, and never uses it twice.
+using LinkId = uint64_t;
+
+// What the state machine asks its driver to do.
+struct Effects {
+  struct Outgoing {
+    LinkId link;
+    // After a Goodbye the driver closes the link.
+    v1::CoordinatorMessage message;
+  };
+  struct Notice {
+    Severity severity;
+    std::string text;
+  };
+
+  // The caller fills in the message that is returned, before it sends another.
+  v1::CoordinatorMessage& Send(LinkId link) {
+    return messages.emplace_back(Outgoing{.link = link}).message;
+  }
+
+  template <typename... Parts>
+  void Note(Severity severity, const Parts&... parts) {
+    notices.push_back({severity, absl::StrCat(parts...)});
+  }
+
+  std::vector<Outgoing> messages;
+  std::vector<Notice> notices;
+  std::vector<RoundSummary> rounds;
+};
+
+}  // namespace flexaladin

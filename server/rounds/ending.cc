@@ -1,0 +1,130 @@
+#include "server/rounds/ending.h"
+
+#include <cmath>
+#include <vector>
+
+#include "common/util/status.h"
+#include "common/util/text.h"
+#include "server/algorithm/consensus.h"
+#include "server/output/result_json.h"
+
+namespace flexaladin {
+namespace {
+
+const char* StatusName(Ending ending) {
+  if (ending == Ending::kConverged) return "converged";
+  if (ending == Ending::kFinished) return "finished";
+  return ending == Ending::kIncomplete ? "incomplete" : "round_limit";
+}
+
+std::string WhyAbsent(const Member& member, const Job& job) {
+  if (!member.trouble.empty()) return absl::StrCat("dropped out (", member.trouble, ")");
+  if (!member.link) return "is not connected";
+  const std::optional<absl::Duration> typical = member.TypicalAnswerTime();
+  if (member.running_late && typical) {
+    return absl::StrCat("typically answers in ", Brief(*typical), ", after the deadline of ",
+                        Brief(job.deadline), " (raise --deadline, or pass --late-answers keep)");
+  }
+  return absl::StrCat("is connected, but did not answer within the deadline of ",
+                      Brief(job.deadline), " (if it is slow, raise --deadline)");
+}
+
+std::vector<std::string> ExplainAbsences(const Job& job, const Roster& roster, int rounds) {
+  std::vector<std::string> lines;
+  for (const auto& [name, member] : roster.members()) {
+    if (!member.absent() && member.report) continue;
+    lines.push_back(absl::StrCat(
+        "site ", Quoted(name), " ", WhyAbsent(member, job), "; ",
+        member.report
+            ? absl::StrCat("the estimate uses its report from round ", member.report_round, ", ",
+                           Counted(rounds - member.report_round, "round"), " old")
+            : "there is no report from it"));
+  }
+  if (roster.empty_seats() > 0) {
+    lines.push_back(absl::StrCat(roster.empty_seats(), " of the ", job.agents,
+                                 " sites (--agents) never joined"));
+  }
+  return lines;
+}
+
+void AddSite(const std::string& name, const Member& member, v1::Result* result) {
+  v1::Result::Site* const site = result->add_sites();
+  site->set_name(name);
+  site->set_answered(member.answered);
+  site->set_missed(member.missed);
+  site->set_late(member.late);
+  site->set_refused(member.refused);
+  site->set_disconnects(member.disconnects);
+  if (member.report) site->set_report_age_rounds(result->rounds() - member.report_round);
+  if (const std::optional<absl::Duration> typical = member.TypicalAnswerTime()) {
+    site->set_answer_seconds(absl::ToDoubleSeconds(*typical));
+  }
+  if (!member.profile->has_table()) return;
+  site->set_rows(member.profile->table().rows());
+  site->set_rows_left_out(member.profile->table().rows_left_out());
+  if (!member.report) return;
+  result->set_rows(result->rows() + site->rows());
+  result->set_rows_left_out(result->rows_left_out() + site->rows_left_out());
+}
+
+std::string ExplainRoundLimit(const Job& job) {
+  const bool may_separate = job.l2 == 0 && (job.model == "logistic" || job.model == "poisson");
+  return absl::StrCat("the sites did not agree within ", Counted(job.max_rounds, "round"),
+                      " (--max-rounds)",
+                      may_separate ? "; if the coefficients are huge, the columns predict the "
+                                     "outcome perfectly, and --l2 gives a finite fit"
+                                   : "");
+}
+
+}  // namespace
+
+absl::StatusOr<v1::Result> Conclude(Ending ending, const Standing& standing, const Job& job,
+                                    const Roster& roster) {
+  const std::vector<std::string> absences = ExplainAbsences(job, roster, standing.rounds);
+  const std::vector<const Report*> reports = roster.Reports();
+  if (reports.empty()) {
+    return absl::UnavailableError(
+        absl::StrCat("no site gave a usable answer: ", ListSome(absences, 4)));
+  }
+  v1::Result result;
+  result.set_format_version(kResultFormatVersion);
+  result.set_status(StatusName(ending));
+  result.set_model(job.model);
+  result.set_formula(job.formula);
+  result.set_l2(job.l2);
+  result.set_rounds(standing.rounds);
+  result.set_objective(standing.objective);
+  result.set_residual(standing.residual);
+  for (const auto& [name, member] : roster.members()) AddSite(name, member, &result);
+  if (ending == Ending::kRoundLimit) result.add_warnings(ExplainRoundLimit(job));
+  if (!standing.converged) result.mutable_warnings()->Add(absences.begin(), absences.end());
+  result.mutable_warnings()->Add(roster.warnings().begin(), roster.warnings().end());
+
+  Solution solution{.estimate = standing.estimate, .value = standing.value};
+  if (standing.converged) solution.information = SumCurvatures(reports);
+  RETURN_IF_ERROR(
+      roster.problem().Describe(solution, roster.ReportingSites(), roster.setup(), &result));
+  for (const v1::Result::Coefficient& coefficient : result.coefficients()) {
+    if (!std::isfinite(coefficient.estimate() + coefficient.std_error() + result.objective())) {
+      return Failed("the fit overflows at ", Quoted(coefficient.name()), "; rescale the data");
+    }
+  }
+  return result;
+}
+
+bool IsComplete(const v1::Result& result) {
+  return result.status() == StatusName(Ending::kConverged) ||
+         result.status() == StatusName(Ending::kFinished);
+}
+
+std::string NameAbsent(const Roster& roster) {
+  std::vector<std::string> names;
+  for (const auto& [name, member] : roster.members()) {
+    if (member.absent()) names.push_back(Quoted(name));
+  }
+  if (roster.empty_seats() == 0) return ListSome(names);
+  return absl::StrCat(ListSome(names), names.empty() ? "" : " and ",
+                      Counted(roster.empty_seats(), "site"), " yet to join");
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,35 @@
+// Turns the state in which the rounds ended into a result, or into the reason that there is none.
+#pragma once
+
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "common/job/job.h"
+#include "flexaladin/v1/result.pb.h"
+#include "server/rounds/roster.h"
+
+namespace flexaladin {
+
+enum class Ending { kConverged, kFinished, kIncomplete, kRoundLimit };
+
+// How the fit stands after the last step.
+struct Standing {
+  Vector estimate;
+  // The sum of the reports' models at the estimate, and the same as the user sees it.
+  double value = 0;
+  double objective = 0;
+  double residual = 0;
+  int rounds = 0;
+  bool converged = false;
+};
+
+absl::StatusOr<v1::Result> Conclude(Ending ending, const Standing& standing, const Job& job,
+                                    const Roster& roster);
+
+// Whether the run did all that it was asked to.
+bool IsComplete(const v1::Result& result);
+
+// "'a', 'b' and 1 site that has not joined".
+std::string NameAbsent(const Roster& roster);
+
+}  // namespace flexaladin

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <cstdint>
+#include <deque>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "absl/time/time.h"
+#include "common/math/report.h"
+#include "server/rounds/effects.h"
+
+namespace flexaladin {
+
+// The part of a member that survives a restart of the coordinator. It is cheap to copy.
+struct MemberRecord {
+  std::shared_ptr<const v1::Profile> profile;
+  // The standing report, if any, and the round that took it.
+  std::shared_ptr<const Report> report;
+  int report_round = 0;
+  // As in Result.Site.
+  uint32_t answered = 0;
+  uint32_t missed = 0;
+  uint32_t late = 0;
+  uint32_t refused = 0;
+  uint32_t disconnects = 0;
+};
+
+// A site that holds a seat in the run.
+struct Member : MemberRecord {
+  // A connected site counts as absent after this many polls in a row without a usable answer.
+  static constexpr int kStrikesUntilAbsent = 3;
+
+  // Request ids on the current link, under the current setup; 0 stands for none.
+  struct Requests {
+    uint64_t first = 0;
+    uint64_t last = 0;
+    uint64_t last_answered = 0;
+    uint64_t fresh_report = 0;
+    uint64_t standing_report = 0;
+  };
+
+  // Absent sites are waited for without spending rounds. Only a usable answer ends an absence, so
+  // a site that keeps reconnecting and crashing cannot keep the run alive.
+  bool absent() const { return !link || strikes >= kStrikesUntilAbsent; }
+
+  void RecordAnswerTime(absl::Duration time);
+  std::optional<absl::Duration> TypicalAnswerTime() const;
+
+  std::optional<LinkId> link;
+  Requests requests;
+  // Accepted, and waiting for the round to close.
+  std::shared_ptr<const Report> fresh_report;
+  // Its part in the open poll, so far.
+  Attendance attendance = Attendance::kNotPolled;
+  int strikes = 0;
+  bool running_late = false;
+  // Why its last answer or link was refused, or why it failed; empty once it answers well.
+  std::string trouble;
+  std::deque<absl::Duration> recent_answer_times;
+};
+
+}  // namespace flexaladin

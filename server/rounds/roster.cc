@@ -1,0 +1,145 @@
+#include "server/rounds/roster.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "common/net/protocol.h"
+#include "common/net/wire.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+namespace {
+
+void DiscardReports(Member& member) {
+  member.report = nullptr;
+  member.fresh_report = nullptr;
+}
+
+}  // namespace
+
+Roster::Roster(int seats, std::unique_ptr<Problem> problem, Effects* effects)
+    : seats_(seats), problem_(std::move(problem)), effects_(effects) {}
+
+absl::Status Roster::HasSeat(const std::string& name) const {
+  if (empty_seats() > 0 || members_.contains(name)) return absl::OkStatus();
+  return Failed("the run already has its ", Counted(seats_, "site"),
+                " (--agents), and none has this name");
+}
+
+absl::StatusOr<Roster::Discarded> Roster::Enrol(const std::string& name, LinkId link,
+                                                v1::Profile profile) {
+  RETURN_IF_ERROR(HasSeat(name));
+  if (profile.fingerprint().size() > kMaxFingerprintBytes) {
+    return Invalid("its fingerprint is over the limit of ", kMaxFingerprintBytes, " bytes");
+  }
+  RETURN_IF_ERROR(problem_->Check(profile));
+  const bool returning = members_.contains(name);
+  const bool unchanged = returning && SameMessage(*members_.at(name).profile, profile);
+
+  Discarded discarded = Discarded::kNothing;
+  if (setup_ && !unchanged) {
+    ASSIGN_OR_RETURN(v1::Setup setup, problem_->Agree(Profiles({{name, &profile}}), &*setup_));
+    if (returning) {
+      discarded = Discarded::kItsReport;
+      DiscardReports(members_.at(name));
+      Warn(absl::StrCat("site ", Quoted(name),
+                        " came back with different data; its old report was discarded"));
+    }
+    if (!problem_->SameParameters(*setup_, setup)) discarded = Discarded::kAllReports;
+    setup_ = std::move(setup);
+  }
+  if (discarded == Discarded::kAllReports) {
+    effects_->Note(Severity::kInfo, "site ", Quoted(name),
+                   " changes the model's levels, columns or scales, so the fit starts again");
+    for (auto& [other_name, other] : members_) {
+      DiscardReports(other);
+      SendSetup(other);
+    }
+  }
+
+  Member& member = members_[name];
+  if (!unchanged) member.profile = std::make_shared<const v1::Profile>(std::move(profile));
+  member.link = link;
+  member.trouble.clear();
+  if (setup_) SendSetup(member);
+  return discarded;
+}
+
+void Roster::Depart(const std::string& name) {
+  Member* const member = FindConnected(name);
+  if (member == nullptr) return;
+  member->link.reset();
+  member->strikes = Member::kStrikesUntilAbsent;
+  member->running_late = false;
+  ++member->disconnects;
+  if (!started()) members_.erase(name);
+}
+
+absl::Status Roster::Start() {
+  ASSIGN_OR_RETURN(setup_, problem_->Agree(Profiles(std::nullopt), nullptr));
+  for (auto& [name, member] : members_) SendSetup(member);
+  return absl::OkStatus();
+}
+
+absl::Status Roster::Restore(const Snapshot& snapshot) {
+  for (const auto& [name, record] : snapshot.members) {
+    RETURN_IF_ERROR(problem_->Check(*record.profile));
+    static_cast<MemberRecord&>(members_[name]) = record;
+  }
+  if (members_.empty() || empty_seats() < 0) {
+    return Failed("it has ", Counted(members_.size(), "site"), ", and --agents is ", seats_);
+  }
+  const v1::Setup& saved = snapshot.header.setup();
+  ASSIGN_OR_RETURN(setup_, problem_->Agree(Profiles(std::nullopt), &saved));
+  if (!SameMessage(setup(), saved)) return Failed("its setup does not match its sites");
+  warnings_.assign(snapshot.header.warnings().begin(), snapshot.header.warnings().end());
+  return absl::OkStatus();
+}
+
+const v1::Setup& Roster::setup() const { return setup_ ? *setup_ : v1::Setup::default_instance(); }
+
+Member* Roster::FindConnected(const std::string& name) {
+  const auto found = members_.find(name);
+  return found != members_.end() && found->second.link ? &found->second : nullptr;
+}
+
+std::vector<const Report*> Roster::Reports() const {
+  std::vector<const Report*> reports;
+  for (const auto& [name, member] : members_) {
+    if (member.report) reports.push_back(member.report.get());
+  }
+  return reports;
+}
+
+std::vector<SiteProfile> Roster::ReportingSites() const {
+  std::vector<SiteProfile> sites;
+  for (const auto& [name, member] : members_) {
+    if (member.report) sites.push_back({name, member.profile.get()});
+  }
+  return sites;
+}
+
+std::vector<SiteProfile> Roster::Profiles(const std::optional<SiteProfile>& changed) const {
+  std::vector<SiteProfile> sites;
+  for (const auto& [name, member] : members_) {
+    if (!changed || name != changed->name) sites.push_back({name, member.profile.get()});
+  }
+  if (changed) {
+    sites.insert(std::ranges::lower_bound(sites, changed->name, {}, &SiteProfile::name), *changed);
+  }
+  return sites;
+}
+
+void Roster::SendSetup(Member& member) {
+  if (!member.link) return;
+  member.requests = {};
+  *effects_->Send(*member.link).mutable_setup() = setup();
+}
+
+void Roster::Warn(const std::string& text) {
+  effects_->Note(Severity::kWarning, text);
+  if (std::ranges::find(warnings_, text) == warnings_.end()) warnings_.push_back(text);
+}
+
+}  // namespace flexaladin

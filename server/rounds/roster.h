@@ -1,0 +1,71 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "server/problem/problem.h"
+#include "server/rounds/member.h"
+#include "server/rounds/snapshot.h"
+
+namespace flexaladin {
+
+// Who holds the run's seats, and the setup that they share. It sees to it that every standing
+// report was made from its site's current data, under the current setup.
+class Roster {
+ public:
+  // In order of name, so that sums do not depend on the order of arrival.
+  using Members = std::map<std::string, Member>;
+
+  // What an enrolment cost.
+  enum class Discarded { kNothing, kItsReport, kAllReports };
+
+  Roster(int seats, std::unique_ptr<Problem> problem, Effects* effects);
+
+  absl::Status HasSeat(const std::string& name) const;
+
+  // Seats a new or returning site. A site that is refused changes nothing.
+  absl::StatusOr<Discarded> Enrol(const std::string& name, LinkId link, v1::Profile profile);
+  // Before the start this frees the seat. After it, the site stays a member.
+  void Depart(const std::string& name);
+
+  // Agrees on a setup among the members so far, and sends it to them.
+  absl::Status Start();
+  // Fails if the snapshot's parts do not fit together.
+  absl::Status Restore(const Snapshot& snapshot);
+
+  bool started() const { return setup_.has_value(); }
+  int empty_seats() const { return seats_ - static_cast<int>(members_.size()); }
+  // Only once started.
+  const v1::Setup& setup() const;
+  const Problem& problem() const { return *problem_; }
+  Members& members() { return members_; }
+  const Members& members() const { return members_; }
+  // Null unless the site is a member and connected.
+  Member* FindConnected(const std::string& name);
+
+  // The standing reports, and the sites that made them.
+  std::vector<const Report*> Reports() const;
+  std::vector<SiteProfile> ReportingSites() const;
+
+  // Changes of data that the result must mention.
+  const std::vector<std::string>& warnings() const { return warnings_; }
+
+ private:
+  // The members' profiles, with `changed` added or in place of its namesake.
+  std::vector<SiteProfile> Profiles(const std::optional<SiteProfile>& changed) const;
+  void SendSetup(Member& member);
+  void Warn(const std::string& text);
+
+  int seats_;
+  std::unique_ptr<Problem> problem_;
+  Effects* effects_;
+  Members members_;
+  std::optional<v1::Setup> setup_;
+  std::vector<std::string> warnings_;
+};
+
+}  // namespace flexaladin

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/time/time.h"
+
+namespace flexaladin {
+
+// What a site did in one round.
+enum class Attendance {
+  kAnswered,
+  kMissed,   // Polled, and silent.
+  kLate,     // Polled, and silent, but known to be working: its last answer came late.
+  kRefused,  // Its answer was invalid.
+  kOffline,
+  kNotPolled,
+};
+
+struct RoundSummary {
+  struct Site {
+    std::string name;
+    Attendance attendance;
+  };
+
+  int round = 0;
+  std::vector<Site> sites;
+  // Both absent until some site has reported.
+  std::optional<double> objective;
+  std::optional<double> residual;
+  bool damped = false;
+  absl::Duration elapsed;
+  // Of all messages in both directions since the round before.
+  uint64_t bytes = 0;
+};
+
+}  // namespace flexaladin

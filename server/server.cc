@@ -1,0 +1,175 @@
+#include "server/server.h"
+
+#include <algorithm>
+#include <atomic>
+#include <optional>
+#include <utility>
+
+#include "common/util/clock.h"
+#include "common/util/log.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+#include "server/net/listener.h"
+#include "server/output/progress.h"
+#include "server/rounds/coordinator.h"
+#include "server/storage/checkpoint_writer.h"
+#include "server/storage/output_directory.h"
+
+namespace flexaladin {
+namespace {
+
+absl::StatusOr<std::unique_ptr<Coordinator>> StartOrResume(const Job& job,
+                                                           const ServerOptions& options,
+                                                           const OutputDirectory& directory) {
+  if (options.overwrite) RETURN_IF_ERROR(directory.Clear());
+  ASSIGN_OR_RETURN(const std::optional<Snapshot> saved, directory.Recover(job, options.own_sites));
+  if (!saved || (saved->header.complete() && !options.own_sites.empty())) {
+    return Coordinator::Create(job, nullptr, SteadyNow());
+  }
+  absl::StatusOr<std::unique_ptr<Coordinator>> resumed =
+      Coordinator::Create(job, &*saved, SteadyNow());
+  if (!resumed.ok()) {
+    return Failed("cannot resume from the checkpoint in ", Quoted(options.out), ": ",
+                  resumed.status().message());
+  }
+  Log(Severity::kInfo,
+      absl::StrCat("resuming after round ", saved->header.rounds(), " from the checkpoint in ",
+                   Quoted(options.out), saved->header.complete() ? ", whose run is complete" : "",
+                   " (--overwrite starts afresh)"));
+  return resumed;
+}
+
+class RealServer final : public Server {
+ public:
+  RealServer(Address address, std::unique_ptr<Listener> listener, OutputDirectory directory,
+             std::unique_ptr<Coordinator> coordinator)
+      : address_(std::move(address)),
+        listener_(std::move(listener)),
+        directory_(std::move(directory)),
+        coordinator_(std::move(coordinator)) {
+    address_.port = listener_->port();
+  }
+
+  Address address() const override { return address_; }
+
+  Conclusion Run() override {
+    while (true) {
+      Feed(listener_->Next(coordinator_->NextWake()));
+      Effects effects = coordinator_->TakeEffects();
+      Show(effects);
+      if (const auto& outcome = coordinator_->outcome()) {
+        // Saved first: agents that have heard goodbye would not rejoin after a crash.
+        Conclusion conclusion = Save(*outcome);
+        Deliver(std::move(effects));
+        DismissStragglers();
+        return conclusion;
+      }
+      if (!effects.rounds.empty()) {
+        if (std::optional<Snapshot> snapshot = coordinator_->TakeSnapshot()) {
+          checkpoints_.Offer(*std::move(snapshot));
+        }
+      }
+      Deliver(std::move(effects));
+    }
+  }
+
+  void Interrupt() override {
+    interrupted_ = true;
+    listener_->Wake();
+  }
+
+  void LosePatience() override {
+    out_of_patience_ = true;
+    listener_->Wake();
+  }
+
+ private:
+  // Events carry the time at which they happened, so a coordinator that is busy still judges each
+  // answer by when it arrived.
+  void Feed(std::optional<LinkEvent> event) {
+    if (interrupted_) coordinator_->Interrupt(absl::CancelledError("interrupted"));
+    if (!event) return coordinator_->OnTime(now_ = SteadyNow());
+    now_ = std::max(now_, event->time);
+    switch (event->kind) {
+      case LinkEvent::Kind::kOpened:
+        coordinator_->OnLinkOpened(event->link, now_);
+        break;
+      case LinkEvent::Kind::kMessage:
+        coordinator_->OnMessage(event->link, event->bytes, now_);
+        break;
+      case LinkEvent::Kind::kClosed:
+        coordinator_->OnLinkClosed(event->link);
+        break;
+      case LinkEvent::Kind::kWoken:
+        if (out_of_patience_) coordinator_->LosePatience();
+        break;
+    }
+    // A flood of events must not hold back a deadline. Other work waits for a fresh clock reading.
+    const absl::Time wake = coordinator_->NextWake();
+    if (wake == absl::InfinitePast()) {
+      coordinator_->OnTime(now_ = SteadyNow());
+    } else if (wake <= now_) {
+      coordinator_->OnTime(now_);
+    }
+  }
+
+  void Deliver(Effects effects) {
+    for (Effects::Outgoing& outgoing : effects.messages) {
+      listener_->Send(outgoing.link, std::move(outgoing.message));
+    }
+  }
+
+  // Links that opened while the outcome was being saved get their goodbye too.
+  void DismissStragglers() {
+    const absl::Time until = SteadyNow();
+    while (std::optional<LinkEvent> event = listener_->Next(absl::InfinitePast())) {
+      if (event->time > until) return;
+      Feed(std::move(event));
+      Deliver(coordinator_->TakeEffects());
+    }
+  }
+
+  Conclusion Save(const absl::StatusOr<v1::Result>& outcome) {
+    checkpoints_.Stop();
+    Conclusion conclusion = directory_.Publish(outcome);
+    std::optional<Snapshot> snapshot = coordinator_->TakeSnapshot();
+    if (!snapshot) return conclusion;
+    // The data cannot determine this model: resuming would fail again, and block the mended job.
+    const bool hopeless = absl::IsFailedPrecondition(outcome.status());
+    const absl::Status saved =
+        hopeless ? directory_.RemoveCheckpoints() : directory_.SaveCheckpoint(*snapshot);
+    if (!saved.ok()) {
+      Log(Severity::kWarning, saved.message());
+    } else if (absl::IsCancelled(outcome.status())) {
+      Log(Severity::kInfo, absl::StrCat("saved after round ", snapshot->header.rounds(),
+                                        "; the same command resumes the run"));
+    }
+    return conclusion;
+  }
+
+  Address address_;
+  std::unique_ptr<Listener> listener_;
+  OutputDirectory directory_;
+  std::unique_ptr<Coordinator> coordinator_;
+  CheckpointWriter checkpoints_{&directory_};
+  absl::Time now_ = SteadyNow();
+  std::atomic<bool> interrupted_ = false;
+  std::atomic<bool> out_of_patience_ = false;
+};
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Server>> Server::Start(const Job& job,
+                                                      const ServerOptions& options) {
+  RETURN_IF_ERROR(CheckJob(job));
+  // The port comes first, so that a second server leaves the directory as it is.
+  ASSIGN_OR_RETURN(std::unique_ptr<Listener> listener,
+                   Listener::Start({.address = options.address, .keepalive = options.keepalive}));
+  ASSIGN_OR_RETURN(OutputDirectory directory, OutputDirectory::Open(options.out));
+  ASSIGN_OR_RETURN(std::unique_ptr<Coordinator> coordinator,
+                   StartOrResume(job, options, directory));
+  return std::make_unique<RealServer>(options.address, std::move(listener), std::move(directory),
+                                      std::move(coordinator));
+}
+
+}  // namespace flexaladin

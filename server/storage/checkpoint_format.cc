@@ -1,0 +1,138 @@
+#include "server/storage/checkpoint_format.h"
+
+#include <zlib.h>
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <utility>
+
+#include "absl/strings/strip.h"
+#include "common/net/wire.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+namespace {
+
+constexpr absl::string_view kMagic = "FLEXCKPT";
+constexpr uint32_t kFormatVersion = 1;
+constexpr size_t kVersionBytes = 4;
+constexpr size_t kLengthBytes = 8;
+constexpr size_t kChecksumBytes = 4;
+
+std::string LittleEndian(uint64_t number, size_t width) {
+  std::string bytes;
+  for (size_t k = 0; k < width; ++k) bytes.push_back(static_cast<char>(number >> (8 * k)));
+  return bytes;
+}
+
+uint64_t FromLittleEndian(absl::string_view bytes) {
+  uint64_t number = 0;
+  for (size_t k = 0; k < bytes.size(); ++k) {
+    number |= uint64_t{static_cast<unsigned char>(bytes[k])} << (8 * k);
+  }
+  return number;
+}
+
+uint64_t Checksum(uint64_t so_far, absl::string_view bytes) {
+  return crc32_z(so_far, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size());
+}
+
+v1::CheckpointMember EncodeMember(const std::string& name, const MemberRecord& record) {
+  v1::CheckpointMember member;
+  member.set_name(name);
+  *member.mutable_profile() = *record.profile;
+  if (record.report) EncodeReport(*record.report, member.mutable_report());
+  member.set_report_round(record.report_round);
+  member.set_answered(record.answered);
+  member.set_missed(record.missed);
+  member.set_late(record.late);
+  member.set_refused(record.refused);
+  member.set_disconnects(record.disconnects);
+  return member;
+}
+
+absl::StatusOr<MemberRecord> DecodeMember(const v1::CheckpointMember& member,
+                                          const v1::CheckpointHeader& header) {
+  RETURN_IF_ERROR(CheckSiteName(member.name()));
+  if (member.report_round() > header.rounds()) return Invalid("a report is from a later round");
+  MemberRecord record{.profile = std::make_shared<const v1::Profile>(member.profile()),
+                      .report_round = static_cast<int>(member.report_round()),
+                      .answered = member.answered(),
+                      .missed = member.missed(),
+                      .late = member.late(),
+                      .refused = member.refused(),
+                      .disconnects = member.disconnects()};
+  if (member.has_report()) {
+    ASSIGN_OR_RETURN(Report report, DecodeReport(member.report(), header.setup().start_size()));
+    record.report = std::make_shared<const Report>(std::move(report));
+  }
+  return record;
+}
+
+absl::Status TakeRecord(absl::string_view* rest, google::protobuf::MessageLite* message) {
+  if (rest->size() < kLengthBytes) return Invalid("a record is missing");
+  const uint64_t length = FromLittleEndian(rest->substr(0, kLengthBytes));
+  rest->remove_prefix(kLengthBytes);
+  if (length > rest->size() || length > INT32_MAX ||
+      !message->ParseFromArray(rest->data(), static_cast<int>(length))) {
+    return Invalid("a record does not parse");
+  }
+  rest->remove_prefix(length);
+  return absl::OkStatus();
+}
+
+absl::StatusOr<Snapshot> DecodeRecords(absl::string_view rest) {
+  Snapshot snapshot;
+  RETURN_IF_ERROR(TakeRecord(&rest, &snapshot.header));
+  if (snapshot.header.setup().start().empty()) return Invalid("it has no parameters");
+  while (!rest.empty()) {
+    v1::CheckpointMember member;
+    RETURN_IF_ERROR(TakeRecord(&rest, &member));
+    ASSIGN_OR_RETURN(snapshot.members[member.name()], DecodeMember(member, snapshot.header));
+  }
+  if (snapshot.members.size() != snapshot.header.members()) return Invalid("a site is missing");
+  return snapshot;
+}
+
+}  // namespace
+
+absl::Status EncodeCheckpoint(const Snapshot& snapshot, const ByteSink& sink) {
+  uint64_t checksum = 0;
+  const auto put = [&](absl::string_view bytes) {
+    checksum = Checksum(checksum, bytes);
+    return sink(bytes);
+  };
+  const auto put_record = [&](const google::protobuf::MessageLite& message) {
+    std::string record = LittleEndian(message.ByteSizeLong(), kLengthBytes);
+    message.AppendToString(&record);
+    return put(record);
+  };
+  RETURN_IF_ERROR(put(absl::StrCat(kMagic, LittleEndian(kFormatVersion, kVersionBytes))));
+  RETURN_IF_ERROR(put_record(snapshot.header));
+  for (const auto& [name, record] : snapshot.members) {
+    RETURN_IF_ERROR(put_record(EncodeMember(name, record)));
+  }
+  return sink(LittleEndian(checksum, kChecksumBytes));
+}
+
+absl::StatusOr<Snapshot> DecodeCheckpoint(absl::string_view bytes) {
+  if (bytes.size() < kMagic.size() + kVersionBytes + kChecksumBytes) {
+    return absl::DataLossError("it is cut short");
+  }
+  absl::string_view body = bytes.substr(0, bytes.size() - kChecksumBytes);
+  const bool whole = Checksum(0, body) == FromLittleEndian(bytes.substr(body.size()));
+  if (!absl::ConsumePrefix(&body, kMagic)) return absl::DataLossError("it is not a checkpoint");
+  if (!whole) return absl::DataLossError("its checksum is wrong");
+  if (const uint64_t version = FromLittleEndian(body.substr(0, kVersionBytes));
+      version != kFormatVersion) {
+    return absl::UnimplementedError(absl::StrCat(
+        "it has format version ", version, ", and this release reads version ", kFormatVersion));
+  }
+  absl::StatusOr<Snapshot> snapshot = DecodeRecords(body.substr(kVersionBytes));
+  if (!snapshot.ok()) return absl::DataLossError(snapshot.status().message());
+  return snapshot;
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <condition_variable>
+#include <mutex>
+#include <optional>
+#include <thread>
+
+#include "absl/status/status.h"
+#include "server/storage/output_directory.h"
+
+namespace flexaladin {
+
+// Saves snapshots on a thread of its own, so that a slow disk never stalls a round. The first is
+// saved at once and later ones at most once a second, skipping to the newest. A save that fails is
+// logged and the run goes on.
+class CheckpointWriter {
+ public:
+  explicit CheckpointWriter(const OutputDirectory* directory);
+  ~CheckpointWriter() { Stop(); }
+
+  void Offer(Snapshot snapshot);
+  // Waits for a save under way, and drops a snapshot that is still waiting.
+  void Stop();
+
+ private:
+  void Work();
+
+  const OutputDirectory* directory_;
+  std::mutex mutex_;
+  std::condition_variable changed_;
+  std::optional<Snapshot> newest_;
+  bool stopping_ = false;
+  std::thread thread_;
+};
+
+}  // namespace flexaladin

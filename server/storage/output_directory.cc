@@ -1,0 +1,171 @@
+#include "server/storage/output_directory.h"
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <cstdio>
+#include <filesystem>
+#include <utility>
+
+#include "absl/cleanup/cleanup.h"
+#include "common/net/wire.h"
+#include "common/util/log.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+#include "server/output/result_json.h"
+
+namespace flexaladin {
+namespace {
+
+constexpr absl::string_view kCheckpoint = "checkpoint";
+constexpr absl::string_view kPreviousCheckpoint = "checkpoint.previous";
+constexpr absl::string_view kResult = "result.json";
+constexpr absl::string_view kStartAgain =
+    "; choose another --out, or pass --overwrite to replace it";
+
+bool Exists(const std::string& path) { return access(path.c_str(), F_OK) == 0; }
+
+}  // namespace
+
+OutputDirectory::OutputDirectory(std::string path, Descriptor directory)
+    : path_(std::move(path)), directory_(std::move(directory)) {}
+
+absl::StatusOr<OutputDirectory> OutputDirectory::Open(const std::string& path) {
+  std::error_code error;
+  std::filesystem::create_directories(path, error);
+  if (error) return Failed("cannot create --out ", Quoted(path), ": ", error.message());
+  Descriptor directory(open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+  if (!directory.valid() || access(path.c_str(), W_OK) != 0) return FileError("write to", path);
+  // Some network file systems cannot lock a directory; only a lock that is held is a reason to
+  // stop.
+  if (flock(directory.number(), LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
+    return Failed("another run is using --out ", Quoted(path));
+  }
+  return OutputDirectory(path, std::move(directory));
+}
+
+absl::StatusOr<std::optional<Snapshot>> OutputDirectory::Recover(
+    const Job& job, const std::vector<std::string>& sites) const {
+  absl::StatusOr<std::optional<Snapshot>> saved = LoadCheckpoint(kCheckpoint);
+  const absl::Status damage = saved.status();
+  // A crash between the two renames of a save leaves only the previous checkpoint.
+  if (absl::IsDataLoss(damage) || (saved.ok() && !*saved)) {
+    saved = LoadCheckpoint(kPreviousCheckpoint);
+    if (!damage.ok() && !(saved.ok() && *saved)) saved = damage;
+  }
+  if (!saved.ok()) return Failed(saved.status().message(), kStartAgain);
+  const std::optional<Snapshot>& snapshot = *saved;
+  if (!snapshot) {
+    RETURN_IF_ERROR(CheckResultBelongsTo(job));
+    return saved;
+  }
+
+  ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
+  if (!SameMessage(snapshot->header.task(), task)) {
+    return HoldsAnotherJob("with another model, formula or penalty");
+  }
+  const int members = static_cast<int>(snapshot->members.size());
+  if (members > job.agents || (snapshot->header.complete() && members != job.agents)) {
+    return HoldsAnotherJob(absl::StrCat("with ", Counted(members, "site")));
+  }
+  for (const auto& [name, record] : snapshot->members) {
+    if (!sites.empty() && std::ranges::find(sites, name) == sites.end()) {
+      return HoldsAnotherJob(absl::StrCat("with site ", Quoted(name)));
+    }
+  }
+  if (!damage.ok()) {
+    std::string aside = PathOf(kCheckpoint) + ".damaged";
+    while (Exists(aside)) aside += "~";
+    if (rename(PathOf(kCheckpoint).c_str(), aside.c_str()) != 0) return FileError("create", aside);
+    Log(Severity::kWarning,
+        absl::StrCat(damage.message(), "; it is kept as ", aside, ", and the one before is used"));
+  }
+  return saved;
+}
+
+absl::StatusOr<std::optional<Snapshot>> OutputDirectory::LoadCheckpoint(
+    absl::string_view name) const {
+  const std::string path = PathOf(name);
+  if (!Exists(path)) return std::nullopt;
+  ASSIGN_OR_RETURN(const std::string bytes, ReadFile(path));
+  absl::StatusOr<Snapshot> snapshot = DecodeCheckpoint(bytes);
+  if (snapshot.ok()) return *std::move(snapshot);
+  const char* const verdict = absl::IsDataLoss(snapshot.status()) ? " is damaged" : " is too new";
+  return absl::Status(snapshot.status().code(),
+                      absl::StrCat(path, verdict, ": ", snapshot.status().message()));
+}
+
+absl::Status OutputDirectory::CheckResultBelongsTo(const Job& job) const {
+  if (!Exists(PathOf(kResult))) return absl::OkStatus();
+  ASSIGN_OR_RETURN(const std::string json, ReadFile(PathOf(kResult)));
+  const absl::StatusOr<v1::Result> result = ResultFromJson(json);
+  if (result.ok() && result->model() == job.model && result->formula() == job.formula &&
+      result->l2() == job.l2) {
+    return absl::OkStatus();
+  }
+  return HoldsAnotherJob(absl::StrCat("in ", kResult));
+}
+
+absl::Status OutputDirectory::HoldsAnotherJob(absl::string_view how) const {
+  return Failed("--out ", Quoted(path_), " holds another job, ", how, kStartAgain);
+}
+
+absl::Status OutputDirectory::SaveCheckpoint(const Snapshot& snapshot) const {
+  return Replace(kCheckpoint, kPreviousCheckpoint,
+                 [&](const ByteSink& sink) { return EncodeCheckpoint(snapshot, sink); });
+}
+
+Conclusion OutputDirectory::Publish(absl::StatusOr<v1::Result> outcome) const {
+  Conclusion conclusion;
+  conclusion.result = std::move(outcome);
+  if (conclusion.result.ok()) conclusion.path = SaveResult(*conclusion.result);
+  return conclusion;
+}
+
+absl::StatusOr<std::string> OutputDirectory::SaveResult(const v1::Result& result) const {
+  ASSIGN_OR_RETURN(const std::string json, ResultToJson(result));
+  RETURN_IF_ERROR(Replace(kResult, "", [&](const ByteSink& sink) { return sink(json); }));
+  return PathOf(kResult);
+}
+
+absl::Status OutputDirectory::RemoveCheckpoints() const {
+  RETURN_IF_ERROR(Remove(kPreviousCheckpoint));
+  return Remove(kCheckpoint);
+}
+
+absl::Status OutputDirectory::Clear() const {
+  RETURN_IF_ERROR(RemoveCheckpoints());
+  return Remove(kResult);
+}
+
+std::string OutputDirectory::PathOf(absl::string_view name) const {
+  return std::filesystem::path(path_) / std::string(name);
+}
+
+absl::Status OutputDirectory::Replace(absl::string_view name, absl::string_view backup,
+                                      const Writer& write) const {
+  const std::string path = PathOf(name);
+  const std::string partial = PathOf(absl::StrCat(".", name, ".partial"));
+  const Descriptor file(open(partial.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666));
+  if (!file.valid()) return FileError("write", path);
+  const absl::Cleanup remove_partial = [&] { unlink(partial.c_str()); };
+  RETURN_IF_ERROR(
+      write([&](absl::string_view bytes) { return WriteAll(file.number(), bytes, path); }));
+  if (fsync(file.number()) != 0) return FileError("write", path);
+  if (!backup.empty() && rename(path.c_str(), PathOf(backup).c_str()) != 0 && errno != ENOENT) {
+    return FileError("write", PathOf(backup));
+  }
+  if (rename(partial.c_str(), path.c_str()) != 0) return FileError("write", path);
+  if (fsync(directory_.number()) != 0 && errno != EINVAL) return FileError("sync", path_);
+  return absl::OkStatus();
+}
+
+absl::Status OutputDirectory::Remove(absl::string_view name) const {
+  if (unlink(PathOf(name).c_str()) == 0 || errno == ENOENT) return absl::OkStatus();
+  return FileError("remove", PathOf(name));
+}
+
+}  // namespace flexaladin

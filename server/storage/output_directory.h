@@ -1,0 +1,54 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "common/job/job.h"
+#include "common/util/files.h"
+#include "server/output/conclusion.h"
+#include "server/storage/checkpoint_format.h"
+
+namespace flexaladin {
+
+// The directory given by --out, locked against other runs for as long as this object lives. Every
+// file in it is replaced atomically and synced, so a crash or a full disk leaves the old one.
+class OutputDirectory {
+ public:
+  // Creates the directory if need be, and checks that it can be written.
+  static absl::StatusOr<OutputDirectory> Open(const std::string& path);
+
+  // What an earlier run of this job saved here, if anything. Fails, and changes nothing, if the
+  // directory holds another job or only damaged checkpoints. `sites` lists the job's sites in
+  // order, if they are known. If only the newest checkpoint is damaged, it is set aside.
+  absl::StatusOr<std::optional<Snapshot>> Recover(const Job& job,
+                                                  const std::vector<std::string>& sites) const;
+
+  absl::Status SaveCheckpoint(const Snapshot& snapshot) const;
+  // Writes the result, if there is one.
+  Conclusion Publish(absl::StatusOr<v1::Result> outcome) const;
+  absl::Status RemoveCheckpoints() const;
+  // Removes the checkpoints and the result, and nothing else.
+  absl::Status Clear() const;
+
+ private:
+  using Writer = std::function<absl::Status(const ByteSink&)>;
+
+  OutputDirectory(std::string path, Descriptor directory);
+
+  std::string PathOf(absl::string_view name) const;
+  absl::StatusOr<std::string> SaveResult(const v1::Result& result) const;
+  absl::StatusOr<std::optional<Snapshot>> LoadCheckpoint(absl::string_view name) const;
+  absl::Status CheckResultBelongsTo(const Job& job) const;
+  absl::Status HoldsAnotherJob(absl::string_view how) const;
+  // If `backup` is not empty, the old file gets that name.
+  absl::Status Replace(absl::string_view name, absl::string_view backup, const Writer& write) const;
+  absl::Status Remove(absl::string_view name) const;
+
+  std::string path_;
+  Descriptor directory_;
+};
+
+}  // namespace flexaladin
