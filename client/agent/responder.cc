@@ -1,0 +1,86 @@
+#include "client/agent/responder.h"
+
+#include <iterator>
+#include <utility>
+
+#include "client/solver/local_solver.h"
+#include "common/net/protocol.h"
+#include "common/net/wire.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+namespace {
+
+absl::StatusOr<LocalProblem> DecodeRequest(const v1::RoundRequest& request, Index dimension) {
+  LocalProblem problem;
+  ASSIGN_OR_RETURN(problem.consensus,
+                   DecodeVector(request.consensus(), dimension, "the request's consensus"));
+  ASSIGN_OR_RETURN(problem.dual, DecodeVector(request.dual(), dimension, "the request's dual"));
+  if (!request.proximal_floor().empty()) {
+    ASSIGN_OR_RETURN(problem.floor,
+                     DecodeVector(request.proximal_floor(), dimension, "the request's floor"));
+  }
+  return problem;
+}
+
+}  // namespace
+
+v1::AgentMessage MakeHello(const std::string& name, uint64_t instance) {
+  v1::AgentMessage message;
+  message.mutable_hello()->set_protocol_version(kProtocolVersion);
+  message.mutable_hello()->set_name(name);
+  message.mutable_hello()->set_instance(instance);
+  return message;
+}
+
+v1::AgentMessage MakeFailure(absl::string_view message) {
+  v1::AgentMessage failure;
+  failure.mutable_failure()->set_message(Abridged(message, kMaxFailureBytes));
+  return failure;
+}
+
+absl::StatusOr<std::optional<v1::AgentMessage>> Responder::Respond(
+    const v1::CoordinatorMessage& message) {
+  v1::AgentMessage reply;
+  if (message.has_welcome()) {
+    objective_ = nullptr;
+    ASSIGN_OR_RETURN(*reply.mutable_profile(), workload_->Describe(message.welcome().task()));
+    described_ = true;
+  } else if (message.has_setup()) {
+    RETURN_IF_ERROR(SetUp(message.setup()));
+  } else if (message.has_request()) {
+    RETURN_IF_ERROR(Answer(message.request(), reply.mutable_answer()));
+  } else if (message.has_probe()) {
+    reply.mutable_probe_reply();
+  }
+  if (reply.kind_case() == v1::AgentMessage::KIND_NOT_SET) return std::nullopt;
+  return reply;
+}
+
+absl::Status Responder::SetUp(const v1::Setup& setup) {
+  if (!described_) return Invalid("the coordinator sent a Setup before its Welcome");
+  reports_.clear();
+  ASSIGN_OR_RETURN(objective_, workload_->Prepare(setup));
+  ASSIGN_OR_RETURN(start_, DecodeVector(setup.start(), objective_->Dimension(), "the start"));
+  return absl::OkStatus();
+}
+
+absl::Status Responder::Answer(const v1::RoundRequest& request, v1::RoundAnswer* answer) {
+  if (objective_ == nullptr) return Invalid("the coordinator sent a request before its Setup");
+  ASSIGN_OR_RETURN(const LocalProblem problem, DecodeRequest(request, start_.size()));
+  reports_.erase(reports_.begin(), reports_.lower_bound(request.standing_report_id()));
+  const auto standing = reports_.find(request.standing_report_id());
+  ASSIGN_OR_RETURN(Report report,
+                   SolveLocally(*objective_, problem,
+                                standing == reports_.end() ? nullptr : &standing->second, start_));
+  answer->set_id(request.id());
+  answer->set_sent_micros(request.sent_micros());
+  EncodeReport(report, answer->mutable_report());
+  constexpr size_t kMostKept = 3;
+  if (reports_.size() == kMostKept) reports_.erase(std::next(reports_.begin()));
+  reports_[request.id()] = std::move(report);
+  return absl::OkStatus();
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <memory>
+
+#include "absl/status/statusor.h"
+#include "flexaladin/objective.h"
+#include "flexaladin/v1/task.pb.h"
+
+namespace flexaladin {
+
+// What a site brings to a run: it turns the coordinator's task and setup into an Objective.
+// The text of an error is sent to the coordinator; see private_detail.h for what must not be.
+class Workload {
+ public:
+  virtual ~Workload() = default;
+
+  virtual absl::StatusOr<v1::Profile> Describe(const v1::Task& task) = 0;
+
+  // Follows a Describe that succeeded. The objective lasts until the next call of either.
+  virtual absl::StatusOr<const Objective*> Prepare(const v1::Setup& setup) = 0;
+};
+
+// Serves --model custom with an objective that outlives the workload.
+std::unique_ptr<Workload> MakeCustomWorkload(const Objective* objective);
+
+// Tells every coordinator that the site has failed.
+std::unique_ptr<Workload> MakeFailedWorkload(absl::Status failure);
+
+}  // namespace flexaladin

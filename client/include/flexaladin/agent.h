@@ -1,0 +1,31 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "absl/status/status.h"
+#include "absl/time/time.h"
+#include "flexaladin/objective.h"
+
+namespace flexaladin {
+
+struct AgentOptions {
+  // The coordinator's HOST:PORT.
+  std::string server = "127.0.0.1:7451";
+  // This site's name, which no other site may have.
+  std::string name;
+  // How long to keep trying when the coordinator cannot be reached.
+  absl::Duration patience = absl::Minutes(10);
+  // How often an idle link is pinged. It counts as dead after half as long without a reply.
+  absl::Duration keepalive = absl::Seconds(20);
+  // For experiments: each answer is dropped with this probability, as decided by `seed`.
+  double loss = 0;
+  uint64_t seed = 1;
+};
+
+// Takes part with `objective` in a run of `flexaladin server --model custom`, and returns when the
+// run is over. The coordinator may start later, restart, or be unreachable for a while. The status
+// is OK if the run ended with a result, and otherwise says what went wrong.
+absl::Status RunAgent(const Objective& objective, const AgentOptions& options);
+
+}  // namespace flexaladin

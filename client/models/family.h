@@ -1,0 +1,27 @@
+#pragma once
+
+#include "flexaladin/v1/table.pb.h"
+
+namespace flexaladin {
+
+// One row's loss, and its first two derivatives in the linear predictor.
+struct RowLoss {
+  double value;
+  double slope;
+  double curvature;
+};
+
+// The loss of a generalised linear model, as table.proto defines it.
+struct Family {
+  RowLoss (*loss)(double predictor, double outcome);
+  // The part of the loss that does not depend on the predictor, and that `loss` leaves out.
+  double (*constant)(double outcome);
+  bool (*accepts)(double outcome);
+  // What `accepts` asks, for a message.
+  const char* outcome_rule;
+};
+
+// Null if this release does not know the family.
+const Family* FindFamily(v1::TableTask::Family family);
+
+}  // namespace flexaladin

@@ -1,0 +1,173 @@
+#include "client/net/participant.h"
+
+#include <algorithm>
+#include <memory>
+#include <optional>
+#include <random>
+#include <thread>
+#include <utility>
+
+#include "client/agent/private_detail.h"
+#include "client/agent/responder.h"
+#include "client/net/stream.h"
+#include "common/net/transport.h"
+#include "common/util/clock.h"
+#include "common/util/hash.h"
+#include "common/util/log.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+namespace {
+
+// How long one attempt to connect lasts, and how long the coordinator has to reply to Hello.
+constexpr absl::Duration kConnectTime = absl::Seconds(10);
+constexpr absl::Duration kWelcomeTime = absl::Seconds(60);
+
+uint64_t DrawInstance() {
+  std::random_device device;
+  return (uint64_t{device()} << 32 | device()) | 1;
+}
+
+// How a stream ended.
+struct StreamEnd {
+  // Whether `status` is the agent's verdict, or only the reason to try again.
+  bool final = false;
+  absl::Status status;
+};
+
+StreamEnd OnGoodbye(const v1::Goodbye& goodbye) {
+  const std::string message = Abridged(goodbye.message(), 2000);
+  switch (goodbye.reason()) {
+    case v1::Goodbye::REASON_RUN_ENDED:
+      Log(Severity::kInfo, message);
+      return {true, absl::OkStatus()};
+    case v1::Goodbye::REASON_TRY_AGAIN:
+      return {false, absl::UnavailableError(message)};
+    case v1::Goodbye::REASON_RUN_FAILED:
+      return {true, absl::AbortedError(message)};
+    default:
+      return {true, absl::PermissionDeniedError("the coordinator refused this site: " + message)};
+  }
+}
+
+StreamEnd OnBreak(const absl::Status& status) {
+  if (absl::IsUnimplemented(status)) {
+    return {true, Failed("the server is not a flexaladin coordinator of protocol version 1")};
+  }
+  if (absl::IsResourceExhausted(status)) {
+    return {true, Failed("a message was over the size limit: ", status.message())};
+  }
+  return {false, absl::UnavailableError(absl::IsUnavailable(status) ? status.message()
+                                                                    : "the stream ended")};
+}
+
+class Participant {
+ public:
+  Participant(Workload* workload, AgentOptions options, Address server, bool share_details)
+      : workload_(workload),
+        options_(std::move(options)),
+        server_(std::move(server)),
+        share_details_(share_details) {}
+
+  absl::Status Run() {
+    absl::Time give_up_at = SteadyNow() + options_.patience;
+    absl::Duration timeout = absl::Milliseconds(500);
+    bool said_so = false;
+    while (true) {
+      welcomed_ = false;
+      const StreamEnd end = Attempt(std::min(timeout, give_up_at - SteadyNow()));
+      if (end.final) return end.status;
+      if (welcomed_) give_up_at = SteadyNow() + options_.patience;
+      if (SteadyNow() >= give_up_at) {
+        return absl::UnavailableError(
+            absl::StrCat("gave up on the coordinator at ", options_.server, " after ",
+                         Brief(options_.patience), " (--patience): ", end.status.message()));
+      }
+      if (welcomed_ || !said_so) {
+        Log(welcomed_ ? Severity::kWarning : Severity::kInfo,
+            absl::StrCat(welcomed_ ? "lost" : "cannot reach", " the coordinator at ",
+                         options_.server, " (", end.status.message(), "); trying for ",
+                         Brief(options_.patience)));
+      }
+      said_so = true;
+      timeout = kConnectTime;
+      std::this_thread::sleep_for(std::chrono::milliseconds(100));
+    }
+  }
+
+ private:
+  StreamEnd Attempt(absl::Duration timeout) {
+    absl::StatusOr<std::unique_ptr<Stream>> opened =
+        Stream::Open(server_, options_.keepalive, timeout);
+    if (!opened.ok()) return {false, opened.status()};
+    Stream& stream = **opened;
+    stream.Send(MakeHello(options_.name, instance_));
+    Responder responder(workload_);
+    while (const std::optional<v1::CoordinatorMessage> message =
+               stream.Receive(welcomed_ ? absl::InfiniteDuration() : kWelcomeTime)) {
+      if (message->has_goodbye()) return OnGoodbye(message->goodbye());
+      if (message->has_welcome()) {
+        welcomed_ = true;
+        Log(Severity::kInfo,
+            absl::StrCat("connected to ", options_.server, " as site ", Quoted(options_.name)));
+      }
+      const absl::StatusOr<std::optional<v1::AgentMessage>> reply = responder.Respond(*message);
+      if (!reply.ok()) return Fail(stream, reply.status());
+      if (const std::optional<v1::AgentMessage>& sent = *reply; sent && !IsLost(*sent)) {
+        stream.Send(*sent);
+      }
+    }
+    return OnBreak(stream.Close());
+  }
+
+  bool IsLost(const v1::AgentMessage& reply) const {
+    return reply.has_answer() &&
+           Draw("loss", options_.seed, options_.name, reply.answer().id()) < options_.loss;
+  }
+
+  StreamEnd Fail(Stream& stream, const absl::Status& error) const {
+    stream.Send(MakeFailure(share_details_ ? FullMessage(error) : std::string(error.message())));
+    // Closing at once could cancel the message; the goodbye shows that it arrived.
+    std::optional<v1::CoordinatorMessage> message;
+    do {
+      message = stream.Receive(absl::Seconds(5));
+    } while (message && !message->has_goodbye());
+    return {true, error};
+  }
+
+  Workload* workload_;
+  AgentOptions options_;
+  Address server_;
+  bool share_details_;
+  uint64_t instance_ = DrawInstance();
+  // Whether the latest stream got as far as the Welcome.
+  bool welcomed_ = false;
+};
+
+}  // namespace
+
+absl::Status CheckAgentOptions(const AgentOptions& options) {
+  ASSIGN_OR_RETURN(const Address server, Address::Parse(options.server, "--server"));
+  if (server.port == 0) return Invalid("--server needs a port other than 0");
+  if (const absl::Status name = CheckSiteName(options.name); !name.ok()) {
+    return Invalid("--name: ", name.message());
+  }
+  if (!(options.loss >= 0 && options.loss < 1)) {
+    return Invalid("--loss is ", options.loss, ", but must be at least 0 and below 1");
+  }
+  if (options.patience <= absl::ZeroDuration()) return Invalid("--patience must be above 0");
+  return CheckKeepalive(options.keepalive);
+}
+
+absl::Status Participate(Workload* workload, const AgentOptions& options, bool share_details) {
+  RETURN_IF_ERROR(CheckAgentOptions(options));
+  ASSIGN_OR_RETURN(Address server, Address::Parse(options.server, "--server"));
+  return Participant(workload, options, std::move(server), share_details).Run();
+}
+
+absl::Status RunAgent(const Objective& objective, const AgentOptions& options) {
+  return Participate(MakeCustomWorkload(&objective).get(), options, /*share_details=*/false);
+}
+
+}  // namespace flexaladin

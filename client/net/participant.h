@@ -1,0 +1,16 @@
+#pragma once
+
+#include "absl/status/status.h"
+#include "client/agent/workload.h"
+#include "flexaladin/agent.h"
+
+namespace flexaladin {
+
+// An error names the flag of `flexaladin client` that sets the field.
+absl::Status CheckAgentOptions(const AgentOptions& options);
+
+// RunAgent for any workload. With `share_details`, failures reach the coordinator with their
+// private detail, which is only for a coordinator whose operator may see the data.
+absl::Status Participate(Workload* workload, const AgentOptions& options, bool share_details);
+
+}  // namespace flexaladin

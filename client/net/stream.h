@@ -1,0 +1,32 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "absl/status/statusor.h"
+#include "absl/time/time.h"
+#include "common/net/address.h"
+#include "flexaladin/v1/coordinator.pb.h"
+
+namespace flexaladin {
+
+// One gRPC stream to the coordinator. A thread of its own keeps reading while the caller solves, so
+// that pings and probes are answered, and only the newest request is kept.
+class Stream {
+ public:
+  // Fails with kUnavailable if there is no connection within `timeout`.
+  static absl::StatusOr<std::unique_ptr<Stream>> Open(const Address& server,
+                                                      absl::Duration keepalive,
+                                                      absl::Duration timeout);
+
+  virtual ~Stream() = default;
+
+  // Blocks. Gives nothing once the stream has ended, or if `timeout` passes.
+  virtual std::optional<v1::CoordinatorMessage> Receive(absl::Duration timeout) = 0;
+  // If the link is broken, the next Receive shows it.
+  virtual void Send(const v1::AgentMessage& message) = 0;
+  // Ends the stream, and says why it had ended, if it had.
+  virtual absl::Status Close() = 0;
+};
+
+}  // namespace flexaladin
