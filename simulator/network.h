@@ -1,0 +1,54 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <set>
+#include <string>
+
+#include "absl/time/time.h"
+#include "simulator/faults.h"
+
+namespace flexaladin {
+
+// A virtual clock, the actions that wait for it, and the chances of a faulty network.
+class VirtualNetwork {
+ public:
+  using Action = std::function<void()>;
+
+  // One direction of one link. Its messages keep their order, unless a fault reorders them.
+  struct Lane {
+    absl::Time last_arrival = absl::InfinitePast();
+  };
+
+  VirtualNetwork(const Faults& faults, absl::Duration deadline)
+      : faults_(faults), deadline_(deadline) {}
+
+  absl::Time now() const { return now_; }
+  absl::Time NextActionTime() const;
+  // Actions that are due at the same time run in the order in which they were scheduled.
+  void RunNextAction();
+  void AdvanceTo(absl::Time time) { now_ = std::max(now_, time); }
+
+  // Runs `arrival` after the link's delay.
+  void Carry(Lane* lane, Action arrival);
+  // The same for a request or an answer, which may also be duplicated or held back.
+  void CarryUnreliably(Lane* lane, const Action& arrival);
+  void AfterDowntime(Action restart);
+
+  bool LosesAnswer(const std::string& site, uint64_t request_id);
+  bool Happens(double chance) { return faulty() && Uniform() < chance; }
+
+ private:
+  bool faulty() const { return now_ < absl::UnixEpoch() + faults_.until; }
+  double Uniform();
+
+  Faults faults_;
+  absl::Duration deadline_;
+  absl::Time now_ = absl::UnixEpoch();
+  std::multimap<absl::Time, Action> actions_;
+  uint64_t draws_ = 0;
+  std::set<std::string> in_burst_;
+};
+
+}  // namespace flexaladin
