@@ -1,0 +1,17 @@
+add_executable(flexaladin
+  children.cc
+  client_command.cc
+  exit.cc
+  flags.cc
+  job_flags.cc
+  main.cc
+  run_command.cc
+  server_command.cc
+  signals.cc
+  simulate_command.cc
+  site_flags.cc)
+set_source_files_properties(main.cc PROPERTIES
+  COMPILE_DEFINITIONS FLEXALADIN_VERSION="${PROJECT_VERSION}")
+set_target_properties(flexaladin PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+target_link_libraries(flexaladin PRIVATE
+  flexaladin_settings flexaladin_server flexaladin_client flexaladin_simulator CLI11::CLI11)

@@ -1,0 +1,13 @@
+// The subcommands. Each gets the arguments after its name, and returns the exit code.
+#pragma once
+
+#include "cli/flags.h"
+
+namespace flexaladin {
+
+int ServerCommand(const Arguments& arguments);
+int ClientCommand(const Arguments& arguments);
+int RunCommand(const Arguments& arguments);
+int SimulateCommand(const Arguments& arguments);
+
+}  // namespace flexaladin

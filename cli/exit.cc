@@ -1,0 +1,39 @@
+#include "cli/exit.h"
+
+#include <unistd.h>
+
+#include "client/agent/private_detail.h"
+#include "common/util/files.h"
+#include "common/util/log.h"
+#include "server/output/conclusion.h"
+#include "server/output/result_text.h"
+#include "server/rounds/ending.h"
+
+namespace flexaladin {
+
+int UsageError(const absl::Status& error) {
+  Log(Severity::kError, error.message());
+  return kExitUsage;
+}
+
+int Failure(const absl::Status& error) {
+  Log(Severity::kError, FullMessage(error));
+  return kExitFailure;
+}
+
+int Present(const Conclusion& conclusion, int signal) {
+  if (absl::IsCancelled(conclusion.result.status()) && signal != 0) {
+    Log(Severity::kWarning, "interrupted before the run had a result");
+    return 128 + signal;
+  }
+  if (!conclusion.result.ok()) return Failure(conclusion.result.status());
+  if (conclusion.path.ok()) Log(Severity::kInfo, "wrote " + *conclusion.path);
+  // Printed even if the file could not be written, so that the fit is not lost.
+  const absl::Status printed =
+      WriteAll(STDOUT_FILENO, FormatResult(*conclusion.result), "standard output");
+  if (!conclusion.path.ok()) return Failure(conclusion.path.status());
+  if (!printed.ok()) return Failure(printed);
+  return IsComplete(*conclusion.result) ? kExitSuccess : kExitUnconverged;
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,22 @@
+// Exit codes, and the last words that go with them.
+#pragma once
+
+#include "absl/status/status.h"
+
+namespace flexaladin {
+
+struct Conclusion;
+
+inline constexpr int kExitSuccess = 0;
+inline constexpr int kExitFailure = 1;
+inline constexpr int kExitUsage = 2;
+// There is an estimate, but the sites have not agreed on it.
+inline constexpr int kExitUnconverged = 3;
+
+// Each prints its argument, and returns the exit code.
+int UsageError(const absl::Status& error);
+int Failure(const absl::Status& error);
+// `signal` is the one that interrupted the run, or 0.
+int Present(const Conclusion& conclusion, int signal);
+
+}  // namespace flexaladin

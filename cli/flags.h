@@ -1,0 +1,62 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/time/time.h"
+
+namespace CLI {  // NOLINT(readability-identifier-naming): CLI11's name.
+class App;
+}
+
+namespace flexaladin {
+
+using Arguments = std::vector<std::string>;
+
+// The flags of one subcommand, from the command line or a --config file. It wraps CLI11, which is
+// too slow to compile in every file. A target's value at the time of Add is its default.
+class Flags {
+ public:
+  Flags(const std::string& command, const std::string& description);
+  ~Flags();
+
+  // The heading under which --help lists the flags that follow; "" hides them.
+  void Section(const std::string& heading) { section_ = heading; }
+
+  // `spec` is the flag and its placeholder, such as "--out DIR".
+  void Add(const std::string& spec, std::string* target, const std::string& help);
+  void Add(const std::string& spec, double* target, const std::string& help);
+  void Add(const std::string& spec, uint64_t* target, const std::string& help);
+  void Add(const std::string& spec, absl::Duration* target, const std::string& help);
+  void Add(const std::string& spec, std::vector<std::string>* target, const std::string& help);
+  // A count of at least 1. A default of 0 stands for "not given".
+  void Add(const std::string& spec, int* target, const std::string& help);
+  // A switch, with no placeholder.
+  void Add(const std::string& spec, bool* target, const std::string& help);
+  // A probability that is below 1.
+  void AddChance(const std::string& spec, double* target, const std::string& help);
+  // One of `choices`, the first by default; `set` gets its index.
+  void AddChoice(const std::string& flag, const std::vector<std::string>& choices,
+                 const std::function<void(int)>& set, const std::string& help);
+  void Require(const std::string& flag);
+
+  // Gives the exit code if the program should end now, after --help or a wrong flag.
+  std::optional<int> Parse(const Arguments& arguments);
+  bool Given(const std::string& flag) const;
+
+ private:
+  // `parse` returns whether the text is valid, and `rule` says what would be.
+  void AddParsed(const std::string& spec, const std::string& shown_default, const std::string& help,
+                 const std::string& rule, const std::function<bool(const std::string&)>& parse);
+
+  std::unique_ptr<CLI::App> app_;
+  std::string section_ = "Options";
+  std::vector<std::string> required_;
+};
+
+}  // namespace flexaladin

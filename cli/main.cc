@@ -1,0 +1,78 @@
+#include <sys/resource.h>
+
+#include <array>
+#include <csignal>
+#include <iostream>
+#include <new>
+
+#include "absl/strings/str_format.h"
+#include "cli/commands.h"
+#include "cli/exit.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+namespace {
+
+struct Command {
+  const char* name;
+  int (*run)(const Arguments&);
+  const char* summary;
+};
+
+constexpr std::array kCommands = {
+    Command{"run", RunCommand, "Fit across local files, with a process for each site"},
+    Command{"server", ServerCommand, "Coordinate a fit across sites"},
+    Command{"client", ClientCommand, "Take part in a fit as one site"},
+    Command{"simulate", SimulateCommand,
+            "Fit in one process, on a virtual clock and faulty network"},
+};
+
+std::string Usage() {
+  std::string usage =
+      "Fits the model that pooling would have given, across sites that keep their data.\n\n"
+      "Usage: flexaladin COMMAND [FLAGS]\n\n";
+  for (const Command& command : kCommands) {
+    absl::StrAppendFormat(&usage, "  %-10s %s\n", command.name, command.summary);
+  }
+  return usage + "\n'flexaladin COMMAND --help' lists a command's flags.\n";
+}
+
+void PrepareProcess() {
+  // A closed pipe or a file size limit should be an error with a message, not a silent death.
+  std::signal(SIGPIPE, SIG_IGN);
+  std::signal(SIGXFSZ, SIG_IGN);
+  // Each site takes a descriptor, and the usual soft limit is 1,024.
+  rlimit files{};
+  if (getrlimit(RLIMIT_NOFILE, &files) != 0) return;
+  files.rlim_cur = files.rlim_max;
+  setrlimit(RLIMIT_NOFILE, &files);
+}
+
+int Dispatch(const Arguments& arguments) {
+  if (arguments.empty()) {
+    std::cerr << Usage();
+    return kExitUsage;
+  }
+  const std::string& first = arguments.front();
+  if (first == "--help" || first == "-h" || first == "help" || first == "--version") {
+    std::cout << (first == "--version" ? "flexaladin " FLEXALADIN_VERSION "\n" : Usage());
+    return kExitSuccess;
+  }
+  for (const Command& command : kCommands) {
+    if (first == command.name) return command.run({arguments.begin() + 1, arguments.end()});
+  }
+  return UsageError(Invalid("there is no command ", Quoted(first), "; see 'flexaladin --help'"));
+}
+
+}  // namespace
+}  // namespace flexaladin
+
+int main(int argc, char** argv) {
+  flexaladin::PrepareProcess();
+  try {
+    return flexaladin::Dispatch({argv + 1, argv + argc});
+  } catch (const std::bad_alloc&) {
+    return flexaladin::Failure(absl::ResourceExhaustedError("out of memory"));
+  }
+}
