@@ -97,6 +97,9 @@ class RealServer final : public Server {
       case LinkEvent::Kind::kMessage:
         coordinator_->OnMessage(event->link, event->bytes, now_);
         break;
+      case LinkEvent::Kind::kOversizedMessage:
+        coordinator_->OnOversizedMessage(event->link, event->size);
+        break;
       case LinkEvent::Kind::kClosed:
         coordinator_->OnLinkClosed(event->link);
         break;
@@ -163,8 +166,10 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(const Job& job,
                                                       const ServerOptions& options) {
   RETURN_IF_ERROR(CheckJob(job));
   // The port comes first, so that a second server leaves the directory as it is.
-  ASSIGN_OR_RETURN(std::unique_ptr<Listener> listener,
-                   Listener::Start({.address = options.address, .keepalive = options.keepalive}));
+  ASSIGN_OR_RETURN(
+      std::unique_ptr<Listener> listener,
+      Listener::Start(
+          {.address = options.address, .keepalive = options.keepalive, .agents = job.agents}));
   ASSIGN_OR_RETURN(OutputDirectory directory, OutputDirectory::Open(options.out));
   ASSIGN_OR_RETURN(std::unique_ptr<Coordinator> coordinator,
                    StartOrResume(job, options, directory));

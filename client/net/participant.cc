@@ -55,11 +55,9 @@ StreamEnd OnBreak(const absl::Status& status) {
   if (absl::IsUnimplemented(status)) {
     return {true, Failed("the server is not a flexaladin coordinator of protocol version 1")};
   }
-  if (absl::IsResourceExhausted(status)) {
-    return {true, Failed("a message was over the size limit: ", status.message())};
-  }
-  return {false, absl::UnavailableError(absl::IsUnavailable(status) ? status.message()
-                                                                    : "the stream ended")};
+  return {false,
+          absl::UnavailableError(status.ok() || absl::IsCancelled(status) ? "the stream ended"
+                                                                          : status.message())};
 }
 
 class Participant {

@@ -11,6 +11,7 @@
 #include <utility>
 
 #include "common/net/mailbox.h"
+#include "common/net/protocol.h"
 #include "common/net/transport.h"
 #include "flexaladin/v1/coordinator.grpc.pb.h"
 
@@ -24,6 +25,7 @@ std::chrono::nanoseconds Bounded(absl::Duration timeout) {
 grpc::ChannelArguments ClientArguments(absl::Duration keepalive) {
   grpc::ChannelArguments arguments;
   for (const auto& [name, value] : LinkArguments(keepalive)) arguments.SetInt(name, value);
+  arguments.SetMaxReceiveMessageSize(kMaxMessageBytes);
   // The defaults wait up to two minutes, and look a moved host up only every 30 seconds.
   arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
   arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 1000);

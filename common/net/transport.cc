@@ -4,7 +4,6 @@
 #include <grpc/grpc.h>
 #include <grpc/support/log.h>
 
-#include "common/net/protocol.h"
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -19,7 +18,6 @@ absl::Status CheckKeepalive(absl::Duration keepalive) {
 std::vector<std::pair<std::string, int>> LinkArguments(absl::Duration keepalive) {
   const auto ping_ms = static_cast<int>(absl::ToInt64Milliseconds(keepalive));
   return {
-      {GRPC_ARG_MAX_RECEIVE_MESSAGE_LENGTH, kMaxMessageBytes},
       {GRPC_ARG_KEEPALIVE_TIME_MS, ping_ms},
       {GRPC_ARG_KEEPALIVE_TIMEOUT_MS, ping_ms / 2},
       {GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1},

@@ -4,6 +4,8 @@
 #include <utility>
 #include <vector>
 
+#include "common/net/protocol.h"
+
 namespace flexaladin {
 namespace {
 
@@ -47,9 +49,11 @@ void AgentLink::Send(v1::CoordinatorMessage message) {
 
 void AgentLink::OnReadDone(bool ok) {
   if (!ok) return Break();
-  std::string bytes = Flatten(incoming_);
+  LinkEvent event{.kind = LinkEvent::Kind::kOversizedMessage, .size = incoming_.Length()};
+  if (event.size <= kMaxMessageBytes)
+    event = {.kind = LinkEvent::Kind::kMessage, .bytes = Flatten(incoming_)};
   incoming_.Clear();
-  post_(LinkEvent::Kind::kMessage, std::move(bytes));
+  post_(std::move(event));
 }
 
 void AgentLink::OnWriteDone(bool ok) {
@@ -69,7 +73,7 @@ void AgentLink::OnDone() {
   const std::shared_ptr<AgentLink> last_use = std::move(self_);
   // Waits for the thread that called Finish to let go of the mutex.
   { const std::lock_guard lock(mutex_); }
-  post_(LinkEvent::Kind::kClosed, "");
+  post_({.kind = LinkEvent::Kind::kClosed});
 }
 
 void AgentLink::Pump() {

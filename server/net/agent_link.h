@@ -16,7 +16,7 @@ namespace flexaladin {
 // one that does not parse; gRPC would show it as a clean close. Thread-safe.
 class AgentLink final : public grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::ByteBuffer> {
  public:
-  using Post = std::function<void(LinkEvent::Kind, std::string bytes)>;
+  using Post = std::function<void(LinkEvent)>;
 
   // The link keeps itself alive until gRPC is done with it, and then posts kClosed.
   static std::shared_ptr<AgentLink> Create(Post post);

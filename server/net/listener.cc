@@ -1,5 +1,6 @@
 #include "server/net/listener.h"
 
+#include <grpcpp/resource_quota.h>
 #include <grpcpp/server.h>
 #include <grpcpp/server_builder.h>
 #include <netdb.h>
@@ -14,6 +15,7 @@
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
+#include "common/net/protocol.h"
 #include "common/net/transport.h"
 #include "common/util/clock.h"
 #include "common/util/files.h"
@@ -61,6 +63,11 @@ class GrpcListener final : public Listener,
     for (const auto& [name, value] : LinkArguments(options.keepalive)) {
       builder.AddChannelArgument(name, value);
     }
+    // gRPC applies its size limit only once it holds the whole message, and then hides the cause.
+    // So the link applies the limit, and a quota bounds what can be held until then.
+    builder.SetMaxReceiveMessageSize(-1);
+    grpc::ResourceQuota quota;
+    builder.SetResourceQuota(quota.Resize((options.agents + size_t{4}) * kMaxMessageBytes));
     // Otherwise a second server would bind the same port and take some of the agents.
     builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
     builder.AddListeningPort(options.address.ToString(), grpc::InsecureServerCredentials(), &port_);
@@ -107,10 +114,10 @@ class GrpcListener final : public Listener,
       grpc::CallbackServerContext* /*context*/) override {
     std::unique_lock lock(mutex_);
     const LinkId id = ++last_link_;
-    const std::shared_ptr<AgentLink> link =
-        AgentLink::Create([this, id](LinkEvent::Kind kind, std::string bytes) {
-          Post({.kind = kind, .link = id, .bytes = std::move(bytes)});
-        });
+    const std::shared_ptr<AgentLink> link = AgentLink::Create([this, id](LinkEvent event) {
+      event.link = id;
+      Post(std::move(event));
+    });
     links_[id] = link;
     lock.unlock();
     Post({.kind = LinkEvent::Kind::kOpened, .link = id});

@@ -12,11 +12,13 @@
 namespace flexaladin {
 
 struct LinkEvent {
-  enum class Kind { kOpened, kMessage, kClosed, kWoken };
+  enum class Kind { kOpened, kMessage, kOversizedMessage, kClosed, kWoken };
 
   Kind kind;
   LinkId link = 0;
   std::string bytes;
+  // Of an oversized message, whose bytes are dropped. Its link delivers no more.
+  size_t size = 0;
   // When it happened, however long it then waited in the queue.
   absl::Time time;
 };
@@ -29,6 +31,8 @@ class Listener {
   struct Options {
     Address address;
     absl::Duration keepalive;
+    // Sizes the memory that gRPC may use for messages on their way in.
+    int agents;
   };
 
   static absl::StatusOr<std::unique_ptr<Listener>> Start(const Options& options);

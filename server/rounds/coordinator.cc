@@ -57,13 +57,7 @@ void Coordinator::OnLinkClosed(LinkId link) { reception_.Close(link); }
 void Coordinator::OnMessage(LinkId link, absl::string_view bytes, absl::Time now) {
   if (!reception_.IsOpen(link)) return;
   const std::optional<std::string> name = reception_.NameOf(link);
-  if (const size_t limit = SizeLimit(name); bytes.size() > limit) {
-    const std::string why =
-        absl::StrCat("it sent a message of ", bytes.size(), " bytes, and the limit is ", limit);
-    if (!name) return reception_.Refuse(link, why);
-    if (Member* const member = roster_.FindConnected(*name)) ++member->refused;
-    return Expel(link, *name, why);
-  }
+  if (bytes.size() > SizeLimit(name)) return OnOversizedMessage(link, bytes.size());
   v1::AgentMessage message;
   const bool parsed = message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()));
   if (rounds_) rounds_->CountBytes(bytes.size());
@@ -76,6 +70,16 @@ void Coordinator::OnMessage(LinkId link, absl::string_view bytes, absl::Time now
   } else {
     reception_.Refuse(link, "it must send a valid Hello, and then wait for the Welcome");
   }
+}
+
+void Coordinator::OnOversizedMessage(LinkId link, size_t size) {
+  if (!reception_.IsOpen(link)) return;
+  const std::optional<std::string> name = reception_.NameOf(link);
+  const std::string why =
+      absl::StrCat("it sent a message of ", size, " bytes, and the limit is ", SizeLimit(name));
+  if (!name) return reception_.Refuse(link, why);
+  if (Member* const member = roster_.FindConnected(*name)) ++member->refused;
+  Expel(link, *name, why);
 }
 
 // Parsing takes several times a message's size, so each link may send only what it has use for.

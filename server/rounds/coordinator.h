@@ -30,6 +30,8 @@ class Coordinator {
   void OnLinkClosed(LinkId link);
   // `bytes` should be an AgentMessage, and may be anything.
   void OnMessage(LinkId link, absl::string_view bytes, absl::Time now);
+  // Stands for a message over kMaxMessageBytes, which the driver need not copy.
+  void OnOversizedMessage(LinkId link, size_t size);
   void OnTime(absl::Time now);
   absl::Time NextWake() const;
   Effects TakeEffects();
