@@ -18,22 +18,26 @@ void VirtualNetwork::RunNextAction() {
   next.mapped()();
 }
 
-void VirtualNetwork::Carry(Lane* lane, Action arrival) {
+absl::Time VirtualNetwork::NextArrival(Lane* lane) {
   // Never zero, so that time passes in every exchange.
   absl::Duration delay = absl::Microseconds(100);
   if (faulty()) delay -= std::log(1 - Uniform()) * faults_.delay;
-  lane->last_arrival = std::max(lane->last_arrival, now_ + delay);
-  actions_.emplace(lane->last_arrival, std::move(arrival));
+  return lane->last_arrival = std::max(lane->last_arrival, now_ + delay);
+}
+
+void VirtualNetwork::Carry(Lane* lane, Action arrival) {
+  lane->last_arrival = std::max(lane->last_arrival, lane->last_straggler);
+  actions_.emplace(NextArrival(lane), std::move(arrival));
 }
 
 void VirtualNetwork::CarryUnreliably(Lane* lane, const Action& arrival) {
   for (int copies = Happens(faults_.duplication) ? 2 : 1; copies > 0; --copies) {
-    if (!Happens(faults_.reordering)) {
-      Carry(lane, arrival);
-      continue;
+    absl::Time time = NextArrival(lane);
+    if (Happens(faults_.reordering)) {
+      time += 2 * Uniform() * deadline_;
+      lane->last_straggler = std::max(lane->last_straggler, time);
     }
-    Lane slow_lane{std::max(now_, lane->last_arrival) + 2 * Uniform() * deadline_};
-    Carry(&slow_lane, arrival);
+    actions_.emplace(time, arrival);
   }
 }
 

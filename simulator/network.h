@@ -19,6 +19,7 @@ class VirtualNetwork {
   // One direction of one link. Its messages keep their order, unless a fault reorders them.
   struct Lane {
     absl::Time last_arrival = absl::InfinitePast();
+    absl::Time last_straggler = absl::InfinitePast();
   };
 
   VirtualNetwork(const Faults& faults, absl::Duration deadline)
@@ -30,7 +31,7 @@ class VirtualNetwork {
   void RunNextAction();
   void AdvanceTo(absl::Time time) { now_ = std::max(now_, time); }
 
-  // Runs `arrival` after the link's delay.
+  // Runs `arrival` after the link's delay, and after all that was sent before it.
   void Carry(Lane* lane, Action arrival);
   // The same for a request or an answer, which may also be duplicated or held back.
   void CarryUnreliably(Lane* lane, const Action& arrival);
@@ -42,6 +43,7 @@ class VirtualNetwork {
  private:
   bool faulty() const { return now_ < absl::UnixEpoch() + faults_.until; }
   double Uniform();
+  absl::Time NextArrival(Lane* lane);
 
   Faults faults_;
   absl::Duration deadline_;
