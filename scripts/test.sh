@@ -1,0 +1,23 @@
+#!/usr/bin/env bash
+# Installs what is missing, builds, and runs every test.
+#   --sanitize   the same under AddressSanitizer and UndefinedBehaviorSanitizer, in build-sanitize/
+set -euo pipefail
+cd "$(dirname "$0")/.."
+source scripts/packages.sh
+
+build=build
+options=(-DFLEXALADIN_BUILD_TESTS=ON)
+case "${1:-}" in
+  "") ;;
+  --sanitize)
+    build=build-sanitize
+    options+=(-DFLEXALADIN_SANITIZE=ON -DCMAKE_BUILD_TYPE=Debug "-DCMAKE_CXX_FLAGS_DEBUG=-O1 -g1"
+      -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=16)
+    ;;
+  *) echo "usage: scripts/test.sh [--sanitize]" >&2; exit 2 ;;
+esac
+[ -z "${CI:-}" ] || options+=(-DFLEXALADIN_WERROR=ON)
+
+install_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}"
+BUILD_DIR=$build BUILD_TARGET=all scripts/build.sh "${options[@]}"
+ctest --test-dir "$build" --parallel "$(nproc)" --output-on-failure --no-tests=error
