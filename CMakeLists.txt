@@ -1,9 +1,10 @@
 cmake_minimum_required(VERSION 3.22)
 project(flexaladin VERSION 0.1.0 LANGUAGES C CXX)
 
-option(FLEXALADIN_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
+option(FLEXALADIN_BUILD_TESTS "Build the tests" OFF)
 option(FLEXALADIN_WERROR "Treat compiler warnings as errors" OFF)
 option(FLEXALADIN_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(FLEXALADIN_FUZZ "Link the fuzz targets with libFuzzer; needs Clang" OFF)
 
 include(cmake/Toolchain.cmake)
 
@@ -24,3 +25,8 @@ add_subdirectory(server)
 add_subdirectory(client)
 add_subdirectory(simulator)
 add_subdirectory(cli)
+
+if(FLEXALADIN_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -10,7 +10,7 @@
 #include "absl/status/status.h"
 #include "absl/time/time.h"
 
-namespace CLI {  // NOLINT(readability-identifier-naming): CLI11's name.
+namespace CLI {
 class App;
 }
 

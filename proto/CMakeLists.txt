@@ -26,3 +26,4 @@ target_link_libraries(flexaladin_messages PUBLIC protobuf::libprotobuf)
 
 add_library(flexaladin_service STATIC ${generated}/coordinator.grpc.pb.cc)
 target_link_libraries(flexaladin_service PUBLIC flexaladin_messages gRPC::grpc++)
+set_target_properties(flexaladin_messages PROPERTIES UNITY_BUILD OFF)

@@ -12,6 +12,7 @@
 #include "absl/strings/strip.h"
 #include "common/util/files.h"
 #include "common/util/status.h"
+#include "common/util/text.h"
 
 namespace flexaladin {
 namespace {
@@ -150,8 +151,8 @@ absl::StatusOr<Table> ParseCsv(absl::string_view text, const std::string& source
     ASSIGN_OR_RETURN(const bool has_row, reader.Next());
     if (!has_row) return table;
     if (reader.cells().size() != table.columns().size()) {
-      return reader.Error("the row has ", reader.cells().size(), " cells, but the header has ",
-                          table.columns().size());
+      return reader.Error("the row has ", Counted(reader.cells().size(), "cell"),
+                          ", but the header has ", table.columns().size());
     }
     table.AddRow(reader.line(), reader.cells());
   }

@@ -1,0 +1,48 @@
+find_package(GTest CONFIG REQUIRED)
+
+add_library(flexaladin_test_support STATIC support/problems.cc)
+target_link_libraries(flexaladin_test_support PUBLIC flexaladin_simulator flexaladin_settings)
+
+foreach(part common client server simulator)
+  file(GLOB sources CONFIGURE_DEPENDS ${part}/*.cc)
+  add_executable(${part}_tests ${sources})
+  target_compile_definitions(${part}_tests PRIVATE SAMPLES="${CMAKE_CURRENT_SOURCE_DIR}/samples")
+  # The code under test is optimised in its libraries; here that would only slow the build.
+  target_compile_options(${part}_tests PRIVATE -O0)
+  target_link_libraries(${part}_tests PRIVATE flexaladin_test_support GTest::gtest_main)
+  add_test(NAME ${part} COMMAND ${part}_tests --gtest_brief=1)
+endforeach()
+
+# Without libFuzzer, a small driver feeds each target seeded random inputs.
+add_custom_target(fuzzers)
+add_library(flexaladin_fuzz_support STATIC fuzz/federation.cc)
+target_link_libraries(flexaladin_fuzz_support PUBLIC flexaladin_test_support)
+add_library(flexaladin_fuzz_driver STATIC fuzz/driver.cc)
+target_link_libraries(flexaladin_fuzz_driver PRIVATE flexaladin_settings)
+file(GLOB fuzz_sources CONFIGURE_DEPENDS fuzz/*_fuzzer.cc)
+foreach(source ${fuzz_sources})
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(${name} ${source})
+  target_link_libraries(${name} PRIVATE flexaladin_fuzz_support)
+  add_dependencies(fuzzers ${name})
+  if(FLEXALADIN_FUZZ)
+    target_link_options(${name} PRIVATE -fsanitize=fuzzer)
+  else()
+    target_link_libraries(${name} PRIVATE flexaladin_fuzz_driver)
+    add_test(NAME ${name} COMMAND ${name})
+  endif()
+endforeach()
+
+add_executable(quadratic_agent e2e/quadratic_agent.cc)
+target_link_libraries(quadratic_agent PRIVATE flexaladin_client flexaladin_settings)
+
+# Debian's own interpreter is the one that sees Debian's Python packages.
+find_program(FLEXALADIN_PYTHON python3 HINTS /usr/bin REQUIRED)
+file(GLOB e2e_files CONFIGURE_DEPENDS e2e/test_*.py)
+foreach(file ${e2e_files})
+  get_filename_component(name ${file} NAME_WE)
+  add_test(NAME e2e/${name} COMMAND ${FLEXALADIN_PYTHON} -B -m pytest -q ${file}
+           WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+  set_tests_properties(e2e/${name} PROPERTIES
+    ENVIRONMENT "FLEXALADIN_BUILD=${PROJECT_BINARY_DIR};FLEXALADIN_SANITIZED=${FLEXALADIN_SANITIZE}")
+endforeach()

@@ -1,0 +1,97 @@
+#include <limits>
+
+#include "common/math/linear_algebra.h"
+#include "common/net/wire.h"
+#include "tests/support/checks.h"
+#include "tests/support/problems.h"
+
+namespace flexaladin::test {
+namespace {
+
+std::vector<Curvature> EveryForm(Random& random) {
+  return {Curvature::Scalar(4, 2.5), Curvature::Diagonal(random.Normal(4).cwiseAbs()),
+          Curvature::Dense(random.Gram(4, 6))};
+}
+
+TEST(Curvature, PacksTheUpperTriangleRowByRow) {
+  const Matrix matrix{{1, 2, 3}, {2, 4, 5}, {3, 5, 6}};
+  EXPECT_EQ(Curvature::Dense(matrix).values(), (Vector{{1, 2, 3, 4, 5, 6}}));
+  EXPECT_EQ(Curvature::Dense(matrix).ToMatrix(), matrix);
+}
+
+TEST(Curvature, ProductsAndSumsOfAllFormsMatchFullMatrices) {
+  Random random(1);
+  const Vector v = random.Normal(4);
+  for (const Curvature& a : EveryForm(random)) {
+    EXPECT_TRUE((a * v).isApprox(a.ToMatrix() * v));
+    for (const Curvature& b : EveryForm(random)) {
+      Curvature sum = a;
+      sum += b;
+      EXPECT_EQ(sum.form(), std::max(a.form(), b.form()));
+      EXPECT_TRUE(sum.ToMatrix().isApprox(a.ToMatrix() + b.ToMatrix()));
+    }
+  }
+}
+
+TEST(SymmetricSolver, SolvesEveryForm) {
+  Random random(2);
+  const Vector x = random.Normal(4);
+  for (const Curvature& matrix : EveryForm(random)) {
+    EXPECT_TRUE(SymmetricSolver(matrix).Solve(matrix * x).isApprox(x));
+  }
+}
+
+TEST(SymmetricSolver, UnitsDoNotMakeAMatrixSingular) {
+  const SymmetricSolver solver(Curvature::Dense(Matrix{{2e-30, 1}, {1, 2e30}}));
+  EXPECT_TRUE(solver.undetermined().empty());
+  EXPECT_NEAR(solver.Solve(Vector{{3e-15, 3e15}})[1], 1e-15, 1e-27);
+}
+
+TEST(SymmetricSolver, SingularMatrixGivesLeastNormAndNamesTheFreeParameters) {
+  const SymmetricSolver solver(Curvature::Dense(Matrix{{1, 0, 1}, {0, 4, 0}, {1, 0, 1}}));
+  EXPECT_EQ(solver.undetermined(), (std::vector<Index>{0, 2}));
+  EXPECT_TRUE(solver.Solve(Vector{{2, 4, 2}}).isApprox(Vector::Ones(3)));
+}
+
+TEST(IsPositiveSemidefinite, AcceptsLowRankAndRefusesAnyNegativeDirection) {
+  EXPECT_TRUE(IsPositiveSemidefinite(Curvature::Dense(Random(3).Gram(30, 2))));
+  EXPECT_TRUE(IsPositiveSemidefinite(Curvature::Dense(Matrix::Zero(3, 3))));
+  EXPECT_FALSE(IsPositiveSemidefinite(Curvature::Dense(Matrix{{1, 1.001}, {1.001, 1}})));
+  EXPECT_FALSE(IsPositiveSemidefinite(Curvature::Dense(Matrix{{0, 1e-9}, {1e-9, 1}})));
+  EXPECT_FALSE(IsPositiveSemidefinite(Curvature::Dense(Matrix{{0, 1e70}, {1e70, 0}})));
+  EXPECT_FALSE(IsPositiveSemidefinite(Curvature::Scalar(2, -1e-9)));
+}
+
+TEST(Wire, ReportsOfEveryFormSurviveExactly) {
+  Random random(4);
+  for (const Curvature& curvature : EveryForm(random)) {
+    const Report sent{random.Normal(4), random.Normal(4), curvature, 0.1};
+    v1::Report wire;
+    EncodeReport(sent, &wire);
+    const Report got = DecodeReport(wire, 4).value();
+    EXPECT_EQ(got.point, sent.point);
+    EXPECT_EQ(got.gradient, sent.gradient);
+    EXPECT_EQ(got.curvature.ToMatrix(), curvature.ToMatrix());
+    EXPECT_EQ(got.value, sent.value);
+  }
+}
+
+TEST(Wire, NamesWhatIsWrongWithAReport) {
+  const auto spoilt = [](void (*spoil)(v1::Report&)) {
+    v1::Report wire;
+    EncodeReport(Random(5).AnyReport(3, 5), &wire);
+    spoil(wire);
+    return DecodeReport(wire, 3).status();
+  };
+  EXPECT_TRUE(FailsWith(spoilt([](v1::Report& r) { r.set_value(NAN); }), {"value", "NaN"}));
+  EXPECT_TRUE(FailsWith(spoilt([](v1::Report& r) { r.set_gradient(1, -INFINITY); }),
+                        {"gradient", "infinity"}));
+  EXPECT_TRUE(FailsWith(spoilt([](v1::Report& r) { r.set_point(0, 1e300); }), {"point", "larger"}));
+  EXPECT_TRUE(FailsWith(spoilt([](v1::Report& r) { r.add_point(0); }), {"length 4"}));
+  EXPECT_TRUE(FailsWith(spoilt([](v1::Report& r) { r.clear_curvature(); }), {"unknown form"}));
+  EXPECT_TRUE(FailsWith(spoilt([](v1::Report& r) { r.mutable_curvature()->set_values(1, 1e3); }),
+                        {"indefinite"}));
+}
+
+}  // namespace
+}  // namespace flexaladin::test

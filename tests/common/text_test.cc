@@ -1,0 +1,58 @@
+#include "common/util/text.h"
+
+#include "common/net/address.h"
+#include "common/net/mailbox.h"
+#include "tests/support/checks.h"
+
+namespace flexaladin::test {
+namespace {
+
+TEST(Text, PrintableKeepsLettersAndEscapesTheRest) {
+  EXPECT_EQ(Printable("Zürich 東京"), "Zürich 東京");
+  EXPECT_EQ(Printable("a\nb\x1b[2J\xff\xc2\x9b"), "a\\x0ab\\x1b[2J\\xff\\xc2\\x9b");
+  EXPECT_EQ(Abridged("üüüü", 3), "üü...");
+}
+
+TEST(Text, ParsesOnlyWholeNumbers) {
+  EXPECT_EQ(ParseNumber(".7"), 0.7);
+  EXPECT_EQ(ParseNumber("+1e3"), 1000);
+  EXPECT_EQ(ParseNumber("-0.5"), -0.5);
+  for (const char* text : {"", "+", "+-1", "1,5", "1 000", "0x10", "12kg", "1e", "."}) {
+    EXPECT_EQ(ParseNumber(text), std::nullopt) << text;
+  }
+}
+
+TEST(Text, SiteNamesAreShortAndPrintable) {
+  EXPECT_TRUE(CheckSiteName("St. Mary's (Zürich)").ok());
+  for (const std::string& name : {std::string(), std::string(65, 'a'), std::string("a\nb")}) {
+    EXPECT_TRUE(FailsWith(CheckSiteName(name), {"1 to 64 bytes"}));
+  }
+}
+
+TEST(Address, ReadsHostsAndPorts) {
+  EXPECT_EQ(Address::Parse("[::1]:80", "--f").value().ToString(), "[::1]:80");
+  EXPECT_TRUE(Address::Parse("127.0.0.2:0", "--f").value().IsLoopback());
+  EXPECT_FALSE(Address::Parse("127.example:1", "--f").value().IsLoopback());
+  for (const char* text : {"7451", ":80", "host:", "host:65536", "::1:80", "http://host:80"}) {
+    EXPECT_TRUE(FailsWith(Address::Parse(text, "--f").status(), {"--f", "HOST:PORT"})) << text;
+  }
+}
+
+TEST(Mailbox, KeepsOnlyTheNewestRequestAfterItsSetup) {
+  Mailbox mailbox;
+  for (int id = 1; id <= 100; ++id) {
+    v1::CoordinatorMessage message;
+    if (id % 30 == 1) {
+      message.mutable_setup()->add_start(id);
+    } else {
+      message.mutable_request()->set_id(id);
+    }
+    mailbox.Put(message);
+  }
+  EXPECT_EQ(mailbox.Take().setup().start(0), 91);
+  EXPECT_EQ(mailbox.Take().request().id(), 100U);
+  EXPECT_TRUE(mailbox.empty());
+}
+
+}  // namespace
+}  // namespace flexaladin::test

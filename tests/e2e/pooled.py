@@ -1,0 +1,58 @@
+"""The demo data, and statsmodels' fit of the pooled rows."""
+
+import re
+from functools import cache
+
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from harness import ROOT
+
+DEMO = ROOT / "examples" / "randhie"
+PLANS = sorted(DEMO.glob("plan-*.csv"))
+DEMO_FORMULA = "visits ~ factor(coinsurance) + deductible + limitation + diseases + health"
+# Three small sites, for tests of the network.
+FEW = [DEMO / f"plan-{plan}.csv" for plan in (100, 50, 95)]
+FEW_JOB = ["--model", "poisson", "--formula", "visits ~ coinsurance + diseases + health"]
+
+
+def read(files):
+    return pd.concat([pd.read_csv(file, na_values="?") for file in files], ignore_index=True)
+
+
+def fit(model, formula, rows):
+    formula = formula.replace("factor(", "C(")
+    if model == "linear":
+        return smf.ols(formula, rows).fit()
+    family = {"logistic": sm.families.Binomial, "poisson": sm.families.Poisson}[model]()
+    return smf.glm(formula, rows, family=family).fit(tol=1e-13)
+
+
+def r_name(name):
+    name = re.sub(r"\[(?:T\.)?(.*?)\]", r"\1", name).replace("C(", "factor(")
+    return "(Intercept)" if name == "Intercept" else name
+
+
+def assert_matches(result, reference):
+    assert (result["status"], result["rows"]) == ("converged", reference.nobs)
+    got = {coefficient["name"]: coefficient for coefficient in result["coefficients"]}
+    assert got.keys() == set(map(r_name, reference.params.index))
+    for name, estimate in reference.params.items():
+        ours, error = got[r_name(name)], reference.bse[name]
+        assert ours["estimate"] == pytest.approx(estimate, abs=1e-6 * error)
+        assert ours["std_error"] == pytest.approx(error, rel=1e-6)
+        assert ours["statistic"] == pytest.approx(reference.tvalues[name], rel=1e-5, abs=1e-6)
+        assert ours["p_value"] == pytest.approx(reference.pvalues[name], rel=1e-3, abs=1e-300)
+        interval = list(reference.conf_int().loc[name])
+        assert [ours["conf_low"], ours["conf_high"]] == pytest.approx(interval, abs=1e-5 * error)
+
+
+@cache
+def demo_fit():
+    return fit("poisson", DEMO_FORMULA, read(PLANS))
+
+
+@cache
+def few_fit():
+    return fit("poisson", FEW_JOB[-1], read(FEW))

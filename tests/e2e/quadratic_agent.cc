@@ -1,0 +1,48 @@
+// An agent on the public interface alone, for `--model custom`. It minimises
+//   (x - c)' (I + ones / n) (x - c) / 2,   with every c_j = CENTER,
+// so a federation's optimum is the mean of its agents' centres. Each solve takes at least DELAY.
+//
+//   quadratic_agent SERVER NAME DIMENSION CENTER DELAY
+
+#include <iostream>
+#include <string>
+
+#include "absl/time/clock.h"
+#include "flexaladin/agent.h"
+
+namespace {
+
+using flexaladin::Index;
+using flexaladin::Matrix;
+using flexaladin::Vector;
+
+struct SlowQuadratic : flexaladin::Objective {
+  Index Dimension() const override { return n; }
+
+  double Evaluate(const Vector& x, Vector* gradient) const override {
+    const Vector offset = x.array() - center;
+    *gradient = offset.array() + offset.mean();
+    return gradient->dot(offset) / 2;
+  }
+
+  flexaladin::Curvature Hessian(const Vector& /*x*/) const override {
+    absl::SleepFor(delay / 2);  // A solve asks twice.
+    return flexaladin::Curvature::Dense(Matrix::Identity(n, n).array() + 1.0 / n);
+  }
+
+  Index n = 0;
+  double center = 0;
+  absl::Duration delay;
+};
+
+}  // namespace
+
+int main(int argc, char** argv) {
+  SlowQuadratic objective;
+  if (argc != 6 || !absl::ParseDuration(argv[5], &objective.delay)) return 2;
+  objective.n = std::stoi(argv[3]);
+  objective.center = std::stod(argv[4]);
+  const absl::Status status = flexaladin::RunAgent(objective, {.server = argv[1], .name = argv[2]});
+  if (!status.ok()) std::cerr << status.message() << "\n";
+  return status.ok() ? 0 : 1;
+}

@@ -1,0 +1,50 @@
+// Checkpoints that are spoilt but have a correct checksum, so that the checks behind it are
+// reached.
+
+#include <zlib.h>
+
+#include <map>
+
+#include "server/storage/checkpoint_format.h"
+#include "tests/fuzz/federation.h"
+
+namespace flexaladin::test {
+namespace {
+
+std::string ValidCheckpoint(const Job& job) {
+  static auto& made = *new std::map<std::string, std::string>;
+  if (!made.contains(job.model)) {
+    FuzzedFederation federation(job, Coordinator::Create(job, nullptr, absl::UnixEpoch()).value());
+    federation.Behave(3);
+    made[job.model] = federation.Checkpoint();
+    Require(!made[job.model].empty(), "there is a checkpoint to spoil");
+  }
+  return made[job.model];
+}
+
+void Fuzz(FuzzInput& input) {
+  const Job job = FuzzJob(input.Byte());
+  std::string bytes = ValidCheckpoint(job);
+  bytes.resize(bytes.size() - 4);
+  for (size_t patches = input.Byte() % 4; patches > 0; --patches) input.Spoil(&bytes);
+  const uLong checksum = crc32_z(0, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size());
+  for (int k = 0; k < 4; ++k) bytes.push_back(static_cast<char>(checksum >> (8 * k)));
+
+  const absl::StatusOr<Snapshot> saved = DecodeCheckpoint(bytes);
+  if (!saved.ok()) return;
+  auto resumed = Coordinator::Create(job, &*saved, absl::UnixEpoch());
+  if (!resumed.ok()) return;
+  FuzzedFederation federation(job, *std::move(resumed));
+  federation.Behave(4);
+  federation.Play(input);
+}
+
+}  // namespace
+}  // namespace flexaladin::test
+
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
+  const google::protobuf::LogSilencer silence;
+  flexaladin::test::FuzzInput input(data, size);
+  flexaladin::test::Fuzz(input);
+  return 0;
+}

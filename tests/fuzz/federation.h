@@ -1,0 +1,50 @@
+#pragma once
+
+#include <array>
+#include <deque>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "client/agent/responder.h"
+#include "server/rounds/coordinator.h"
+#include "tests/fuzz/input.h"
+
+namespace flexaladin::test {
+
+// One of a few small jobs.
+Job FuzzJob(size_t choice);
+
+// A coordinator and real agents, whose messages, links and clock a fuzzer's input controls. It
+// aborts if the model stops being finite, or if the coordinator saves what it cannot resume from.
+class FuzzedFederation {
+ public:
+  FuzzedFederation(Job job, std::unique_ptr<Coordinator> coordinator);
+
+  void Play(FuzzInput& input);
+  // Lets the sites behave for a while.
+  void Behave(int exchanges);
+  // Empty before the first round.
+  std::string Checkpoint() const;
+
+ private:
+  struct Peer {
+    LinkId link = 0;
+    std::optional<Responder> responder;
+    std::deque<std::string> unsent;
+    std::string last_sent;
+  };
+
+  void Connect(size_t index);
+  void Send(Peer& peer, FuzzInput* spoiler);
+  void Settle();
+  void CheckState() const;
+
+  Job job_;
+  std::unique_ptr<Coordinator> coordinator_;
+  std::array<Peer, 4> peers_;
+  LinkId last_link_ = 0;
+  absl::Time now_ = absl::UnixEpoch();
+};
+
+}  // namespace flexaladin::test

@@ -1,0 +1,16 @@
+// Agents that send spoilt, repeated and arbitrary messages, and come and go at any moment.
+
+#include "tests/fuzz/federation.h"
+
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
+  using namespace flexaladin;
+  const google::protobuf::LogSilencer silence;
+  test::FuzzInput input(data, size);
+  const size_t choice = input.Byte();
+  const Job job = test::FuzzJob(choice);
+  test::FuzzedFederation federation(job,
+                                    Coordinator::Create(job, nullptr, absl::UnixEpoch()).value());
+  federation.Behave(static_cast<int>(choice / 64));
+  federation.Play(input);
+  return 0;
+}

@@ -1,0 +1,73 @@
+#include <zlib.h>
+
+#include "common/util/files.h"
+#include "server/output/result_json.h"
+#include "server/storage/checkpoint_format.h"
+#include "tests/server/harness.h"
+#include "tests/support/checks.h"
+
+namespace flexaladin::test {
+namespace {
+
+std::string Encoded(const Snapshot& snapshot) {
+  std::string bytes;
+  EXPECT_TRUE(EncodeCheckpoint(snapshot, [&](absl::string_view piece) {
+                absl::StrAppend(&bytes, piece);
+                return absl::OkStatus();
+              }).ok());
+  return bytes;
+}
+
+class CheckpointTest : public testing::Test {
+ protected:
+  CheckpointTest() {
+    Harness run(problem.job);
+    run.JoinAll(problem.sites);
+    for (const LinkId link : {1, 2, 1, 2}) run.Answer(run.peer(link));
+    bytes = Encoded(run.coordinator().TakeSnapshot().value());
+  }
+
+  Regression problem{"logistic", 2, 40, 1};
+  std::string bytes;
+};
+
+TEST_F(CheckpointTest, ResumesWhereItWasTaken) {
+  const Snapshot saved = DecodeCheckpoint(bytes).value();
+  Harness run(problem.job, &saved);
+  EXPECT_EQ(Encoded(run.coordinator().TakeSnapshot().value()), bytes);
+  run.JoinAll(problem.sites);
+  run.AnswerUntilQuiet();
+  EXPECT_EQ(run.rounds().front().round, 3);
+  EXPECT_TRUE(Estimates(*run.outcome()).isApprox(problem.estimates, 1e-9));
+}
+
+TEST_F(CheckpointTest, EveryCutAndEveryChangedByteIsNoticed) {
+  for (size_t k = 0; k < bytes.size(); ++k) {
+    std::string changed = bytes;
+    changed[k] ^= 0x10;
+    EXPECT_TRUE(absl::IsDataLoss(DecodeCheckpoint(changed).status())) << k;
+    EXPECT_TRUE(absl::IsDataLoss(DecodeCheckpoint(bytes.substr(0, k)).status())) << k;
+  }
+}
+
+TEST_F(CheckpointTest, ALaterVersionIsNotMistakenForDamage) {
+  bytes[8] = 99;
+  bytes.resize(bytes.size() - 4);
+  const uLong checksum = crc32_z(0, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size());
+  for (int k = 0; k < 4; ++k) bytes.push_back(static_cast<char>(checksum >> (8 * k)));
+  const absl::Status status = DecodeCheckpoint(bytes).status();
+  EXPECT_TRUE(absl::IsUnimplemented(status));
+  EXPECT_TRUE(FailsWith(status, {"version 99"}));
+}
+
+TEST(Samples, ResultOfVersion1OpensWhole) {
+  const v1::Result result = ResultFromJson(ReadFile(SAMPLES "/v1/result.json").value()).value();
+  EXPECT_EQ(result.status(), "converged");
+  EXPECT_EQ(result.rows(), 20190U);
+  EXPECT_EQ(result.coefficients(1).name(), "factor(coinsurance)25");
+  EXPECT_GT(result.coefficients(1).std_error(), 0);
+  EXPECT_EQ(result.sites(0).rows(), 10997U);
+}
+
+}  // namespace
+}  // namespace flexaladin::test

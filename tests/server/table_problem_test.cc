@@ -1,0 +1,100 @@
+#include "absl/strings/str_cat.h"
+#include "server/problem/levels.h"
+#include "server/problem/wald.h"
+#include "tests/support/checks.h"
+#include "tests/support/problems.h"
+
+namespace flexaladin::test {
+namespace {
+
+absl::StatusOr<v1::Result> Fit(const char* model, const char* formula,
+                               const std::vector<std::string>& files, double l2 = 0) {
+  Sites sites;
+  for (const std::string& csv : files) sites.AddCsv(absl::StrCat("s", sites.list.size()), csv);
+  const Job job{.model = model,
+                .formula = formula,
+                .l2 = l2,
+                .agents = static_cast<int>(files.size()),
+                .fail_fast = true};
+  return Simulate(job, sites.list, {});
+}
+
+std::string LevelNames(const std::map<std::string, uint64_t>& spellings) {
+  std::string names;
+  for (const PooledLevel& level : PoolLevels(spellings)) absl::StrAppend(&names, level.name, " ");
+  return names;
+}
+
+TEST(Levels, NumbersAreOrderedAndNamedAsInR) {
+  EXPECT_EQ(LevelNames({{"10", 1},
+                        {"2.0", 1},
+                        {"2", 1},
+                        {"-.5", 1},
+                        {"100000", 1},
+                        {"123456", 1},
+                        {"0.0001", 1},
+                        {"-0", 1}}),
+            "-0.5 0 1e-04 2 10 1e+05 123456 ");
+}
+
+TEST(Levels, OneWordMakesEverySpellingText) {
+  EXPECT_EQ(LevelNames({{"10", 1}, {"2", 1}, {"02", 1}, {"b", 1}, {"Z", 1}}), "02 10 2 Z b ");
+}
+
+TEST(TableProblem, LevelsAreMatchedByNameAndColumnsByHeader) {
+  const v1::Result result =
+      Fit("linear", "y ~ g", {"y,g\n1,a\n3,a\n5,b\n", "g,y\nc,12\na,2\n"}).value();
+  EXPECT_EQ(result.coefficients(2).name(), "gc");
+  EXPECT_TRUE(Estimates(result).isApprox(Vector{{2, 3, 10}}));
+}
+
+TEST(TableProblem, UnitsChangeNeitherTheFitNorTheRounds) {
+  const auto fit = [](const char* unit) {
+    std::string csv = "y,x\n";
+    for (int k = 0; k < 30; ++k) absl::StrAppend(&csv, k * k % 7, ",", 100000 + k, unit, "\n");
+    return Fit("poisson", "y ~ x", {csv, absl::StrCat("y,x\n9,100040", unit, "\n")}).value();
+  };
+  const v1::Result plain = fit("");
+  for (const auto& [unit, factor] : {std::pair{"e-12", 1e-12}, std::pair{"e15", 1e15}}) {
+    const v1::Result scaled = fit(unit);
+    EXPECT_EQ(scaled.rounds(), plain.rounds());
+    EXPECT_NEAR(scaled.coefficients(1).estimate() * factor, plain.coefficients(1).estimate(),
+                1e-11);
+  }
+}
+
+TEST(TableProblem, NamesWhatDoesNotFitTogether) {
+  const std::string good = "y,a\n1,2\n2,3\n4,9\n";
+  EXPECT_TRUE(FailsWith(Fit("linear", "y ~ .", {good, "y,a,b\n1,2,3\n"}).status(),
+                        {"'s1' has column 'b'", "'s0' does not"}));
+  EXPECT_TRUE(FailsWith(Fit("linear", "y ~ a", {good, "y,a\n1,low\n"}).status(),
+                        {"'a'", "numbers at site 's0'", "text at site 's1'"}));
+  EXPECT_TRUE(FailsWith(Fit("logistic", "y ~ a", {good}).status(), {"'s0'", "line 3", "0 or 1"}));
+  EXPECT_TRUE(FailsWith(Fit("logistic", "y ~ a", {"y,a\n1,2\n1,3\n"}).status(), {"outcome 'y'"}));
+}
+
+TEST(TableProblem, SeparationIsNeverAConvergedFit) {
+  for (const char* csv : {"y,a\n0,1\n0,2\n1,3\n1,4\n", "y,a\n0,0\n1,0\n0,0\n1,1\n1,1\n"}) {
+    const absl::StatusOr<v1::Result> result = Fit("logistic", "y ~ a", {csv, csv});
+    if (result.ok()) {
+      EXPECT_NE(result->status(), "converged");
+    }
+    EXPECT_TRUE(Mentions(result.ok() ? result->warnings(0) : result.status().ToString(), {"--l2"}));
+    EXPECT_EQ(Fit("logistic", "y ~ a", {csv, csv}, 0.01).value().status(), "converged");
+  }
+}
+
+TEST(Wald, MatchesTabulatedQuantiles) {
+  v1::Result::Coefficient coefficient;
+  coefficient.set_estimate(2 * 2.228138852);
+  AddWaldInference(2, 10, &coefficient);
+  EXPECT_NEAR(coefficient.p_value(), 0.05, 1e-9);
+  EXPECT_NEAR(coefficient.conf_low(), 0, 1e-8);
+  coefficient.set_estimate(-1.959963985);
+  AddWaldInference(1, std::nullopt, &coefficient);
+  EXPECT_NEAR(coefficient.p_value(), 0.05, 1e-9);
+  EXPECT_NEAR(coefficient.conf_high(), 0, 1e-8);
+}
+
+}  // namespace
+}  // namespace flexaladin::test
