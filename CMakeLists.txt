@@ -18,6 +18,7 @@ find_package(CLI11 CONFIG REQUIRED)
 find_package(FastFloat CONFIG REQUIRED)
 find_package(Boost CONFIG REQUIRED)
 find_package(ZLIB REQUIRED)
+include(cmake/SerialOpenBLAS.cmake)
 
 add_subdirectory(proto)
 add_subdirectory(common)

@@ -1,10 +1,14 @@
 add_executable(flexaladin
   children.cc
   client_command.cc
+  compare_command.cc
+  data_flags.cc
   exit.cc
   flags.cc
   job_flags.cc
   main.cc
+  output_flags.cc
+  predict_command.cc
   run_command.cc
   server_command.cc
   signals.cc

@@ -1,12 +1,11 @@
 #include "cli/children.h"
 
-#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <array>
 #include <csignal>
-#include <filesystem>
 
 #include "common/util/files.h"
 #include "common/util/status.h"
@@ -14,19 +13,18 @@
 namespace flexaladin {
 namespace {
 
-// Runs between fork and exec in a process with threads, so it makes only system calls.
-[[noreturn]] void BecomeChild(pid_t parent, int input, const char* program, char* const* argv) {
+[[noreturn]] void BecomeChild(pid_t parent, const std::string& name, int gate,
+                              const std::function<int(int)>& body) {
   prctl(PR_SET_PDEATHSIG, SIGKILL);
+  prctl(PR_SET_NAME, ("site " + name).c_str());
   // Its own group, so that Ctrl-C reaches only the parent, which then saves and cleans up.
   setpgid(0, 0);
   sigset_t none;
   sigemptyset(&none);
   pthread_sigmask(SIG_SETMASK, &none, nullptr);
-  if (getppid() == parent && dup2(input, STDIN_FILENO) == STDIN_FILENO) {
-    close_range(STDERR_FILENO + 1, ~0U, 0);
-    execv(program, argv);
-  }
-  _exit(127);
+  int port = 0;
+  const bool released = getppid() == parent && read(gate, &port, sizeof port) == sizeof port;
+  _exit(released ? body(port) : 1);
 }
 
 }  // namespace
@@ -36,27 +34,26 @@ Children::~Children() {
   for (const auto& [pid, name] : running_) waitpid(pid, nullptr, 0);
 }
 
-absl::Status Children::Spawn(const std::string& name, Arguments arguments,
-                             const std::string& input) {
-  // The input is held in memory, so that no rows are left in a temporary file after a crash.
-  const Descriptor memory(memfd_create("site", 0));
-  if (!memory.valid()) return FileError("hold the rows of site", name);
-  RETURN_IF_ERROR(WriteAll(memory.number(), input, "the rows of site " + name));
-
-  std::error_code error;
-  const std::string program = std::filesystem::read_symlink("/proc/self/exe", error);
-  if (error) return Failed("cannot find this program's file: ", error.message());
-  arguments.insert(arguments.begin(), program);
-  std::vector<char*> argv;
-  for (std::string& argument : arguments) argv.push_back(argument.data());
-  argv.push_back(nullptr);
-
+absl::Status Children::Spawn(const std::string& name, const std::function<int(int)>& body) {
+  if (!gate_in_.valid()) {
+    std::array<int, 2> ends{};
+    if (pipe(ends.data()) != 0) return FileError("start a process for site", name);
+    gate_out_ = Descriptor(ends[0]);
+    gate_in_ = Descriptor(ends[1]);
+  }
   const pid_t parent = getpid();
   const pid_t pid = fork();
-  if (pid == 0) BecomeChild(parent, memory.number(), program.c_str(), argv.data());
+  if (pid == 0) BecomeChild(parent, name, gate_out_.number(), body);
   if (pid < 0) return FileError("start a process for site", name);
   running_[pid] = name;
   return absl::OkStatus();
+}
+
+absl::Status Children::Release(int port) {
+  const std::vector<int> ports(running_.size(), port);
+  return WriteAll(gate_in_.number(),
+                  {reinterpret_cast<const char*>(ports.data()), ports.size() * sizeof port},
+                  "the sites' processes");
 }
 
 std::vector<Children::Exit> Children::Reap() {

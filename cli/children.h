@@ -2,16 +2,18 @@
 
 #include <sys/types.h>
 
+#include <functional>
 #include <map>
 #include <string>
 #include <vector>
 
 #include "absl/status/status.h"
-#include "cli/flags.h"
+#include "common/util/files.h"
 
 namespace flexaladin {
 
-// Copies of this program that do not outlive it, even if it is killed. Not thread-safe.
+// Forks of this process that do not outlive it, even if it is killed. A fork starts far sooner than
+// a new program, and already holds its rows. Not thread-safe.
 class Children {
  public:
   struct Exit {
@@ -27,14 +29,19 @@ class Children {
   // Kills those that are left, and waits for them.
   ~Children();
 
-  // Call it on the main thread: the kernel ends a child when the thread that started it ends.
-  absl::Status Spawn(const std::string& name, Arguments arguments, const std::string& input);
+  // Call it before any thread or gRPC starts. The child waits for Release, and then exits with
+  // what `body` returns.
+  absl::Status Spawn(const std::string& name, const std::function<int(int port)>& body);
+  absl::Status Release(int port);
 
   // Those that have ended since the last call.
   std::vector<Exit> Reap();
 
  private:
   std::map<pid_t, std::string> running_;
+  // A pipe that carries the port, once for each child.
+  Descriptor gate_out_;
+  Descriptor gate_in_;
 };
 
 }  // namespace flexaladin

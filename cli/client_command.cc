@@ -1,35 +1,49 @@
-#include <utility>
+#include <unistd.h>
 
 #include "cli/commands.h"
+#include "cli/data_flags.h"
 #include "cli/exit.h"
-#include "cli/site_flags.h"
+#include "client/models/table_workload.h"
 #include "client/net/participant.h"
-#include "client/table/csv.h"
 #include "common/util/files.h"
+#include "common/util/log.h"
+#include "common/util/parallel.h"
 #include "common/util/status.h"
 
 namespace flexaladin {
 namespace {
 
-absl::StatusOr<Table> ReadPackedTable(const std::string& path) {
-  ASSIGN_OR_RETURN(const std::string packed, ReadFile(path));
-  return UnpackTable(packed);
+// A schedule is what a site takes part for, so it is printed unless it is saved.
+absl::Status Keep(const Workload& workload, const v1::Result& result, const std::string& path) {
+  if (path.empty() && result.model() != "dispatch") return absl::OkStatus();
+  if (result.status().empty()) return Failed("the run had ended, so there is no result to save");
+  ASSIGN_OR_RETURN(const std::string text, workload.Render(result));
+  if (path.empty()) return WriteAll(STDOUT_FILENO, text, "standard output");
+  const absl::Status written = WriteFile(path, text);
+  if (written.ok()) Log(Severity::kInfo, "wrote " + path);
+  // The coordinator will not say it again.
+  if (!written.ok()) WriteAll(STDOUT_FILENO, text, "standard output").IgnoreError();
+  return written;
 }
 
 }  // namespace
 
 int ClientCommand(const Arguments& arguments) {
   AgentOptions options;
+  ReadOptions read_options;
   SiteRules rules;
-  std::string data;
-  bool packed = false;
-  bool share_details = false;
+  std::string path;
+  std::string save;
+  int threads = 0;
   Flags flags("client", "Takes part in a fit as one site. Its rows stay here.");
   flags.Section("Site");
   flags.Add("--name NAME", &options.name, "This site's name");
   flags.Require("--name");
-  flags.Add("--data FILE", &data, "A CSV file with a header");
+  flags.Add("--data FILE", &path, "A CSV, LIBSVM or IDX file");
   flags.Require("--data");
+  flags.Add("--save FILE", &save, "Where to keep the final model, or this site's schedule");
+  flags.Add("--threads N", &threads, "The most to compute with [every processor]");
+  AddReadFlags(&flags, &read_options);
   AddSiteRuleFlags(&flags, &rules);
   flags.Section("Network");
   flags.Add("--server HOST:PORT", &options.server, "The coordinator");
@@ -37,23 +51,24 @@ int ClientCommand(const Arguments& arguments) {
   flags.Add("--keepalive TIME", &options.keepalive, "How often an idle link is pinged");
   flags.AddChance("--loss P", &options.loss, "Drop each answer with this chance, as an experiment");
   flags.Add("--seed N", &options.seed, "Decides which answers --loss drops");
-  flags.Section("");  // For `run`, whose user holds all the data.
-  flags.Add("--packed", &packed, "--data holds the output of PackTable");
-  flags.Add("--share-details", &share_details, "Send failures with their private detail");
   if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
   if (const absl::Status valid = CheckAgentOptions(options); !valid.ok()) return UsageError(valid);
+  SetThreadLimit(threads);
 
-  absl::StatusOr<Table> table = packed ? ReadPackedTable(data) : ReadCsv(data);
-  if (!table.ok()) {
+  absl::StatusOr<Dataset> data = ReadDataset(path, read_options);
+  if (!data.ok()) {
     // The site's operator hears first. The coordinator's does too, if it can be reached soon.
-    Failure(table.status());
+    Failure(data.status());
     options.patience = std::min(options.patience, absl::Seconds(2));
-    Participate(MakeFailedWorkload(table.status()).get(), options, share_details).IgnoreError();
+    Participate(MakeFailedWorkload(data.status()).get(), options, /*share_details=*/false)
+        .IgnoreError();
     return kExitFailure;
   }
-  const absl::Status status =
-      Participate(MakeTableWorkload(*std::move(table), rules).get(), options, share_details);
-  return status.ok() ? kExitSuccess : Failure(status);
+  const std::unique_ptr<Workload> workload = MakeTableWorkload(*std::move(data), rules);
+  const absl::StatusOr<v1::Result> result =
+      Participate(workload.get(), options, /*share_details=*/false);
+  const absl::Status kept = result.ok() ? Keep(*workload, *result, save) : result.status();
+  return kept.ok() ? kExitSuccess : Failure(kept);
 }
 
 }  // namespace flexaladin

@@ -9,5 +9,7 @@ int ServerCommand(const Arguments& arguments);
 int ClientCommand(const Arguments& arguments);
 int RunCommand(const Arguments& arguments);
 int SimulateCommand(const Arguments& arguments);
+int CompareCommand(const Arguments& arguments);
+int PredictCommand(const Arguments& arguments);
 
 }  // namespace flexaladin

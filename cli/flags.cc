@@ -8,9 +8,11 @@
 #include <cmath>
 #include <iostream>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
+#include "absl/strings/str_split.h"
 #include "cli/exit.h"
 #include "common/util/log.h"
 #include "common/util/status.h"
@@ -22,12 +24,35 @@ namespace {
 std::string FlagOf(const std::string& spec) { return spec.substr(0, spec.find(' ')); }
 std::string PlaceholderOf(const std::string& spec) { return spec.substr(spec.find(' ') + 1); }
 
+// --max-rounds is FLEXALADIN_MAX_ROUNDS.
+std::string VariableOf(const std::string& spec) {
+  return "FLEXALADIN_" +
+         absl::StrReplaceAll(absl::AsciiStrToUpper(FlagOf(spec).substr(2)), {{"-", "_"}});
+}
+
+std::string Environment(const std::string& spec) {
+  const char* const value = std::getenv(VariableOf(spec).c_str());
+  return value == nullptr ? "" : value;
+}
+
+[[noreturn]] void Reject(const std::string& spec, const std::string& value,
+                         const std::string& rule) {
+  throw CLI::ValidationError(absl::StrCat(
+      FlagOf(spec),
+      !value.empty() && value == Environment(spec) ? " (from " + VariableOf(spec) + ")" : "",
+      " is ", Quoted(value), ", but must be ", rule));
+}
+
 }  // namespace
 
 Flags::Flags(const std::string& command, const std::string& description)
     : app_(std::make_unique<CLI::App>(description, "flexaladin " + command)) {
   app_->get_formatter()->column_width(30);
-  app_->set_config("--config", "", "A TOML file of flags, such as: max-rounds = 50")
+  app_->footer(
+      "Each flag can also be set in the environment: --log-level as FLEXALADIN_LOG_LEVEL.");
+  const std::string config = Environment("--config");
+  app_->set_config("--config", config, "A TOML file of flags, such as: max-rounds = 50",
+                   !config.empty())
       ->type_name("FILE");
   app_->allow_config_extras(CLI::config_extras_mode::error);
   AddChoice(
@@ -51,13 +76,13 @@ void Flags::AddParsed(const std::string& spec, const std::string& shown_default,
                       const std::string& help, const std::string& rule,
                       const std::function<bool(const std::string&)>& parse) {
   const auto on_value = [=](const CLI::results_t& values) {
-    if (parse(values.back())) return true;
-    throw CLI::ValidationError(
-        absl::StrCat(FlagOf(spec), " is ", Quoted(values.back()), ", but must be ", rule));
+    if (!parse(values.back())) Reject(spec, values.back(), rule);
+    return true;
   };
   const std::string suffix = shown_default.empty() ? "" : " [" + shown_default + "]";
   app_->add_option(FlagOf(spec), CLI::callback_t(on_value), help + suffix)
       ->type_name(PlaceholderOf(spec))
+      ->envname(VariableOf(spec))
       ->multi_option_policy(CLI::MultiOptionPolicy::TakeLast)
       ->group(section_);
 }
@@ -97,11 +122,76 @@ void Flags::Add(const std::string& spec, absl::Duration* target, const std::stri
 
 void Flags::Add(const std::string& spec, std::vector<std::string>* target,
                 const std::string& help) {
-  app_->add_option(FlagOf(spec), *target, help)->type_name(PlaceholderOf(spec))->group(section_);
+  const auto on_values = [=](const std::vector<std::string>& values) {
+    *target = values;
+    if (values == std::vector{Environment(spec)}) *target = absl::StrSplit(values[0], ',');
+  };
+  app_->add_option_function<std::vector<std::string>>(FlagOf(spec), on_values, help)
+      ->type_name(PlaceholderOf(spec))
+      ->envname(VariableOf(spec))
+      ->group(section_);
+}
+
+template <typename Item, typename Read>
+void Flags::AddItems(const std::string& spec, std::vector<Item>* target, const std::string& help,
+                     const std::string& rule, Read parse) {
+  const auto on_values = [=](const std::vector<std::string>& values) {
+    target->clear();
+    for (const std::string& value : values) {
+      for (const absl::string_view item : absl::StrSplit(value, ',')) {
+        if (!parse(absl::StripAsciiWhitespace(item), &target->emplace_back()))
+          Reject(spec, value, rule);
+      }
+    }
+  };
+  const std::string suffix =
+      target->empty() ? "" : absl::StrCat(" [", absl::StrJoin(*target, ","), "]");
+  app_->add_option_function<std::vector<std::string>>(FlagOf(spec), on_values, help + suffix)
+      ->type_name(PlaceholderOf(spec))
+      ->envname(VariableOf(spec))
+      ->group(section_);
+}
+
+void Flags::AddList(const std::string& spec, std::vector<std::string>* target,
+                    const std::string& help) {
+  AddItems(spec, target, help, "a list of names", [](absl::string_view text, std::string* item) {
+    *item = std::string(text);
+    return !text.empty();
+  });
+}
+
+void Flags::AddCounts(const std::string& spec, std::vector<int>* target, const std::string& help) {
+  AddItems(
+      spec, target, help, "a list of whole numbers, each 1 or more",
+      [](absl::string_view text, int* item) { return absl::SimpleAtoi(text, item) && *item >= 1; });
+}
+
+void Flags::AddChances(const std::string& spec, std::vector<double>* target,
+                       const std::string& help) {
+  AddItems(spec, target, help, "a list of numbers, each at least 0 and below 1",
+           [](absl::string_view text, double* item) {
+             *item = ParseNumber(text).value_or(NAN);
+             return *item >= 0 && *item < 1;
+           });
 }
 
 void Flags::Add(const std::string& spec, bool* target, const std::string& help) {
-  app_->add_flag(spec, *target, help)->group(section_);
+  app_->add_flag(spec, *target, help)->envname(VariableOf(spec))->group(section_);
+}
+
+void Flags::Add(const std::string& spec, std::optional<double>* target, const std::string& help) {
+  AddParsed(spec, "", help, "a number", [=](const std::string& text) {
+    *target = ParseNumber(text);
+    return std::isfinite(target->value_or(NAN));
+  });
+}
+
+void Flags::AddPositive(const std::string& spec, double* target, const std::string& help) {
+  AddParsed(spec, *target == 0 ? "" : absl::StrCat(*target), help, "a number above 0",
+            [=](const std::string& text) {
+              *target = ParseNumber(text).value_or(NAN);
+              return *target > 0 && std::isfinite(*target);
+            });
 }
 
 void Flags::AddChance(const std::string& spec, double* target, const std::string& help) {
@@ -137,7 +227,10 @@ std::optional<int> Flags::Parse(const Arguments& arguments) {
     return kExitSuccess;
   } catch (const CLI::ConfigError& error) {
     return UsageError(Invalid(
-        "--config ", Quoted(app_->get_config_ptr()->as<std::string>()), ": ",
+        "--config ",
+        Quoted(Given("--config") ? app_->get_config_ptr()->as<std::string>()
+                                 : Environment("--config")),
+        ": ",
         absl::StrReplaceAll(error.what(), {{"INI was not able to parse", "there is no flag"}}),
         hint));
   } catch (const CLI::Error& error) {

@@ -18,8 +18,9 @@ namespace flexaladin {
 
 using Arguments = std::vector<std::string>;
 
-// The flags of one subcommand, from the command line or a --config file. It wraps CLI11, which is
-// too slow to compile in every file. A target's value at the time of Add is its default.
+// The flags of one subcommand, from the command line, a --config file or FLEXALADIN_* variables, in
+// that order. It wraps CLI11, which is too slow to compile in every file. A target's value at the
+// time of Add is its default.
 class Flags {
  public:
   Flags(const std::string& command, const std::string& description);
@@ -34,15 +35,26 @@ class Flags {
   void Add(const std::string& spec, uint64_t* target, const std::string& help);
   void Add(const std::string& spec, absl::Duration* target, const std::string& help);
   void Add(const std::string& spec, std::vector<std::string>* target, const std::string& help);
+  // Lists, whose items may also be separated by commas.
+  void AddList(const std::string& spec, std::vector<std::string>* target, const std::string& help);
+  void AddCounts(const std::string& spec, std::vector<int>* target, const std::string& help);
+  void AddChances(const std::string& spec, std::vector<double>* target, const std::string& help);
   // A count of at least 1. A default of 0 stands for "not given".
   void Add(const std::string& spec, int* target, const std::string& help);
   // A switch, with no placeholder.
   void Add(const std::string& spec, bool* target, const std::string& help);
+  void Add(const std::string& spec, std::optional<double>* target, const std::string& help);
+  // A number above 0. The default of 0 stands for "not given".
+  void AddPositive(const std::string& spec, double* target, const std::string& help);
   // A probability that is below 1.
   void AddChance(const std::string& spec, double* target, const std::string& help);
   // One of `choices`, the first by default; `set` gets its index.
   void AddChoice(const std::string& flag, const std::vector<std::string>& choices,
                  const std::function<void(int)>& set, const std::string& help);
+  // `parse` returns whether the text is valid, and `rule` says what would be.
+  void AddParsed(const std::string& spec, const std::string& shown_default, const std::string& help,
+                 const std::string& rule, const std::function<bool(const std::string&)>& parse);
+
   void Require(const std::string& flag);
 
   // Gives the exit code if the program should end now, after --help or a wrong flag.
@@ -50,9 +62,10 @@ class Flags {
   bool Given(const std::string& flag) const;
 
  private:
-  // `parse` returns whether the text is valid, and `rule` says what would be.
-  void AddParsed(const std::string& spec, const std::string& shown_default, const std::string& help,
-                 const std::string& rule, const std::function<bool(const std::string&)>& parse);
+  // Replaces `target` with the items, each as `parse` reads it.
+  template <typename Item, typename Read>
+  void AddItems(const std::string& spec, std::vector<Item>* target, const std::string& help,
+                const std::string& rule, Read parse);
 
   std::unique_ptr<CLI::App> app_;
   std::string section_ = "Options";

@@ -1,16 +1,43 @@
 #include "cli/job_flags.h"
 
+#include "common/job/algorithm_names.h"
+#include "common/util/text.h"
+
 namespace flexaladin {
 
-void AddJobFlags(Flags* flags, Job* job, std::string* out, bool* overwrite) {
+void AddModelFlags(Flags* flags, Job* job) {
   flags->Section("Model");
-  flags->Add("--model NAME", &job->model, "linear, logistic, poisson or custom");
+  flags->Add("--model NAME", &job->model, kModelNames);
   flags->Require("--model");
   flags->Add("--formula TEXT", &job->formula, "Such as 'y ~ age + factor(stage)', or 'y ~ .'");
   flags->Add("--l2 X", &job->l2, "Adds X/2 |b|^2 to the mean loss; the intercept is free");
+  flags->Add("--l1 X", &job->l1, "Adds X |b|_1 likewise, which sets coefficients to exactly 0");
+}
+
+void AddJobFlags(Flags* flags, Job* job) {
+  AddModelFlags(flags, job);
+  flags->AddCounts("--hidden N", &job->hidden, "The widths of the hidden layers of mlp [64]");
+  flags->Add("--demand X", &job->demand, "What the generators of --model dispatch must supply");
+
+  flags->Section("Algorithm (chosen to suit the problem if not given)");
+  flags->Add("--algorithm NAME", &job->algorithm, kAlgorithmNames);
+  flags->Add("--hessian NAME", &job->hessian, kHessianNames);
+  flags->AddPositive("--rho X", &job->rho, "A scalar curvature, for each row");
+  flags->AddPositive("--relaxation X", &job->relaxation,
+                     "How far a stored report moves towards a new one");
+  flags->Add("--epochs N", &job->epochs, "Local passes over the rows, for fedavg and mlp");
+  flags->AddPositive("--step-size X", &job->step_size, "The length of their gradient steps");
+  flags->Add("--batch-size N", &job->batch_size, "Rows in each of those steps, for mlp");
 
   flags->Section("Rounds");
-  flags->Add("--deadline TIME", &job->deadline, "An answer that takes longer counts as lost");
+  flags->AddParsed("--deadline TIME", Brief(job->deadline),
+                   "A later answer counts as lost; 'auto' follows the sites' answer times",
+                   "'auto', or a time with its unit, such as 200ms, 30s or 10m",
+                   [job](const std::string& text) {
+                     job->auto_deadline = text == "auto";
+                     return job->auto_deadline || (absl::ParseDuration(text, &job->deadline) &&
+                                                   job->deadline != absl::InfiniteDuration());
+                   });
   flags->AddChoice(
       "--late-answers", {"drop", "keep"}, [job](int index) { job->keep_late_answers = index == 1; },
       "What to do with an answer after its deadline");
@@ -19,13 +46,9 @@ void AddJobFlags(Flags* flags, Job* job, std::string* out, bool* overwrite) {
              "The chance that a site is polled in a round");
   flags->Add("--seed N", &job->seed, "Decides every random choice");
   flags->Add("--tolerance X", &job->tolerance, "How closely the sites must agree");
-  flags->Add("--max-rounds N", &job->max_rounds, "Give up after this many rounds");
+  flags->Add("--max-rounds N", &job->max_rounds,
+             "Give up after this many: 500 with exact Hessians, or else 20000");
   flags->Add("--rounds N", &job->rounds, "Spend exactly this many rounds, converged or not");
-
-  flags->Section("Output");
-  flags->Add("--out DIR", out, "Where result.json and the checkpoints go");
-  flags->Require("--out");
-  flags->Add("--overwrite", overwrite, "Start afresh, and replace an earlier run in DIR");
 }
 
 }  // namespace flexaladin

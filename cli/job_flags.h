@@ -1,13 +1,14 @@
 #pragma once
 
-#include <string>
-
 #include "cli/flags.h"
 #include "common/job/job.h"
 
 namespace flexaladin {
 
-// The flags that server, run and simulate share: the job, and where its results go.
-void AddJobFlags(Flags* flags, Job* job, std::string* out, bool* overwrite);
+// What to fit.
+void AddModelFlags(Flags* flags, Job* job);
+
+// The same, with the algorithm and the rules of the rounds.
+void AddJobFlags(Flags* flags, Job* job);
 
 }  // namespace flexaladin

@@ -26,6 +26,8 @@ constexpr std::array kCommands = {
     Command{"client", ClientCommand, "Take part in a fit as one site"},
     Command{"simulate", SimulateCommand,
             "Fit in one process, on a virtual clock and faulty network"},
+    Command{"compare", CompareCommand, "Compare the algorithms across loss rates and seeds"},
+    Command{"predict", PredictCommand, "Apply a fitted model to a file"},
 };
 
 std::string Usage() {

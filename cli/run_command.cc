@@ -1,14 +1,16 @@
 #include <memory>
 
-#include "absl/strings/str_format.h"
 #include "cli/children.h"
 #include "cli/commands.h"
 #include "cli/exit.h"
 #include "cli/job_flags.h"
+#include "cli/output_flags.h"
 #include "cli/signals.h"
 #include "cli/site_flags.h"
+#include "client/net/participant.h"
 #include "client/table/csv.h"
 #include "common/util/log.h"
+#include "common/util/parallel.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 #include "server/server.h"
@@ -16,17 +18,20 @@
 namespace flexaladin {
 namespace {
 
-absl::Status SpawnClients(std::vector<LocalSite> sites, const Arguments& shared,
-                          Children* children) {
-  for (LocalSite& site : sites) {
-    // Their failures come back through the coordinator, so they print nothing themselves.
-    Arguments arguments = {"client", "--log-level=off", "--share-details", "--name=" + site.name,
-                           "--data=" + (site.share ? "/dev/stdin" : site.path)};
-    if (site.share) arguments.emplace_back("--packed");
-    arguments.insert(arguments.end(), shared.begin(), shared.end());
-    RETURN_IF_ERROR(
-        children->Spawn(site.name, arguments, site.share ? PackTable(*site.share) : ""));
-    site.share.reset();
+absl::Status SpawnClients(const std::vector<LocalSite>& sites, const SiteFlags& site_flags,
+                          AgentOptions options, Children* children) {
+  const int threads = std::max(1, AvailableProcessors() / static_cast<int>(sites.size()));
+  for (const LocalSite& site : sites) {
+    RETURN_IF_ERROR(children->Spawn(site.name, [&](int port) {
+      // Its failures come back through the coordinator, whose user holds all the data.
+      SetLogLevel(Severity::kOff);
+      SetThreadLimit(threads);
+      options.name = site.name;
+      options.server = Address{"127.0.0.1", port}.ToString();
+      const std::unique_ptr<Workload> workload = site_flags.MakeWorkload(site);
+      return Participate(workload.get(), options, /*share_details=*/true).ok() ? kExitSuccess
+                                                                               : kExitFailure;
+    }));
   }
   return absl::OkStatus();
 }
@@ -45,11 +50,12 @@ void NoticeExits(Children* children, Server* server) {
 
 int RunCommand(const Arguments& arguments) {
   Job job;
-  ServerOptions options{.address = {"127.0.0.1", 0}};
+  OutputFlags output;
   SiteFlags site_flags;
   double loss = 0;
   Flags flags("run", "Fits across local files: a server, and a client process for each site.");
-  AddJobFlags(&flags, &job, &options.out, &options.overwrite);
+  AddJobFlags(&flags, &job);
+  output.AddTo(&flags);
   site_flags.AddTo(&flags);
   flags.Section("Faults");
   flags.AddChance("--loss P", &loss, "Drop each answer with this chance; each costs a --deadline");
@@ -58,28 +64,35 @@ int RunCommand(const Arguments& arguments) {
 
   absl::StatusOr<std::vector<LocalSite>> sites = site_flags.Load(&job);
   if (!sites.ok()) return Failure(sites.status());
+  if (const absl::Status test = output.LoadTest(job, site_flags.read_options()); !test.ok())
+    return Failure(test);
+  ServerOptions options;
+  output.ApplyTo(&options);
+  options.address = {"127.0.0.1", 0};
   for (const LocalSite& site : *sites) options.own_sites.push_back(site.name);
   if (loss > 0 && !flags.Given("--deadline")) {
     Log(Severity::kWarning, absl::StrCat("each round with a lost answer will last ",
-                                         Brief(job.deadline), "; try --deadline 200ms"));
+                                         Brief(job.deadline), "; try --deadline auto"));
   }
 
   HoldSignals();
+  Children children;
+  const absl::Status spawned =
+      SpawnClients(*sites, site_flags, {.loss = loss, .seed = job.seed}, &children);
+  if (!spawned.ok()) return Failure(spawned);
   const absl::StatusOr<std::unique_ptr<Server>> started = Server::Start(job, options);
   if (!started.ok()) return Failure(started.status());
   Server& server = **started;
-  Arguments shared = SiteRuleArguments(site_flags.rules());
-  shared.insert(shared.end(),
-                {"--server=" + server.address().ToString(), absl::StrFormat("--loss=%.17g", loss),
-                 absl::StrCat("--seed=", job.seed)});
-  Children children;
-  if (const absl::Status spawned = SpawnClients(*std::move(sites), shared, &children);
-      !spawned.ok()) {
-    return Failure(spawned);
-  }
+  if (const absl::Status released = children.Release(server.address().port); !released.ok())
+    return Failure(released);
   const SignalWatcher signals([&] { server.Interrupt(); },
                               [&] { NoticeExits(&children, &server); });
-  const Conclusion conclusion = server.Run();
+  Conclusion conclusion = server.Run();
+  if (conclusion.path.ok()) {
+    const absl::Status written =
+        site_flags.WriteSchedules(*sites, job, *conclusion.result, output.out());
+    if (!written.ok()) conclusion.path = written;
+  }
   return Present(conclusion, signals.stop_signal());
 }
 

@@ -3,6 +3,7 @@
 #include "cli/commands.h"
 #include "cli/exit.h"
 #include "cli/job_flags.h"
+#include "cli/output_flags.h"
 #include "cli/signals.h"
 #include "common/net/transport.h"
 #include "common/util/log.h"
@@ -26,7 +27,9 @@ int ServerCommand(const Arguments& arguments) {
   ServerOptions options;
   std::string listen = kDefaultAddress;
   Flags flags("server", "Waits for the sites, coordinates the fit, and writes the result.");
-  AddJobFlags(&flags, &job, &options.out, &options.overwrite);
+  AddJobFlags(&flags, &job);
+  OutputFlags output;
+  output.AddTo(&flags);
   flags.Section("Network");
   flags.Add("--listen HOST:PORT", &listen, "Port 0 picks a free one");
   flags.Add("--agents N", &job.agents, "The number of sites");
@@ -36,6 +39,9 @@ int ServerCommand(const Arguments& arguments) {
   if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
   if (const absl::Status valid = Check(job, listen, &options); !valid.ok())
     return UsageError(valid);
+
+  if (const absl::Status test = output.LoadTest(job, {}); !test.ok()) return Failure(test);
+  output.ApplyTo(&options);
 
   HoldSignals();
   const absl::StatusOr<std::unique_ptr<Server>> started = Server::Start(job, options);

@@ -4,14 +4,15 @@
 #include "cli/commands.h"
 #include "cli/exit.h"
 #include "cli/job_flags.h"
+#include "cli/output_flags.h"
 #include "cli/site_flags.h"
-#include "client/table/csv.h"
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 #include "server/output/progress.h"
 #include "server/rounds/effects.h"
 #include "server/storage/output_directory.h"
+#include "server/storage/trace.h"
 #include "simulator/simulation.h"
 
 namespace flexaladin {
@@ -43,31 +44,38 @@ absl::StatusOr<OutputDirectory> OpenOutput(const std::string& out, bool overwrit
   return directory;
 }
 
-absl::StatusOr<v1::Result> SimulateSites(const Job& job, std::vector<LocalSite> local_sites,
-                                         const SiteRules& rules, const Faults& faults) {
-  std::vector<std::unique_ptr<Workload>> workloads;
-  std::vector<SimulatedSite> sites;
-  for (LocalSite& site : local_sites) {
-    ASSIGN_OR_RETURN(Table table, site.share ? *std::move(site.share) : ReadCsv(site.path));
-    workloads.push_back(MakeTableWorkload(std::move(table), rules));
-    sites.push_back({site.name, workloads.back().get()});
-  }
-  return Simulate(
-      job, sites, faults,
-      [](const Coordinator&, const Effects& effects, absl::Duration) { Show(effects); });
+absl::StatusOr<Conclusion> SimulateSites(const Job& job, const std::vector<LocalSite>& local_sites,
+                                         const SiteFlags& site_flags, const Faults& faults,
+                                         const OutputFlags& output) {
+  ASSIGN_OR_RETURN(const OutputDirectory directory,
+                   OpenOutput(output.out(), output.overwrite(), job));
+  const SimulatedSites sites = site_flags.MakeWorkloads(local_sites);
+  Log(Severity::kInfo, "simulating " + faults.ToString());
+  Trace trace(directory.TracePath(), 0);
+  absl::StatusOr<v1::Result> result = Simulate(
+      job, sites.list, faults, [&](const Coordinator&, const Effects& effects, absl::Duration) {
+        Show(effects);
+        for (const RoundSummary& round : effects.rounds) trace.Add(round);
+      });
+  if (!result.ok()) return result.status();
+  output.Score(&*result);
+  Conclusion conclusion = directory.Publish(result, trace.history());
+  const absl::Status written = site_flags.WriteSchedules(local_sites, job, *result, output.out());
+  if (!written.ok()) conclusion.path = written;
+  return conclusion;
 }
 
 }  // namespace
 
 int SimulateCommand(const Arguments& arguments) {
   Job job;
-  std::string out;
-  bool overwrite = false;
+  OutputFlags output;
   SiteFlags site_flags;
   Faults faults;
   bool random_faults = false;
   Flags flags("simulate", "Runs the same logic as 'run' in one process, on a virtual clock.");
-  AddJobFlags(&flags, &job, &out, &overwrite);
+  AddJobFlags(&flags, &job);
+  output.AddTo(&flags);
   site_flags.AddTo(&flags);
   flags.Section("Faults");
   AddFaultFlags(&flags, &faults);
@@ -82,11 +90,11 @@ int SimulateCommand(const Arguments& arguments) {
 
   absl::StatusOr<std::vector<LocalSite>> sites = site_flags.Load(&job);
   if (!sites.ok()) return Failure(sites.status());
-  const absl::StatusOr<OutputDirectory> directory = OpenOutput(out, overwrite, job);
-  if (!directory.ok()) return Failure(directory.status());
-  Log(Severity::kInfo, "simulating " + faults.ToString());
-  return Present(
-      directory->Publish(SimulateSites(job, *std::move(sites), site_flags.rules(), faults)), 0);
+  if (const absl::Status test = output.LoadTest(job, site_flags.read_options()); !test.ok())
+    return Failure(test);
+  const absl::StatusOr<Conclusion> conclusion =
+      SimulateSites(job, *sites, site_flags, faults, output);
+  return conclusion.ok() ? Present(*conclusion, 0) : Failure(conclusion.status());
 }
 
 }  // namespace flexaladin

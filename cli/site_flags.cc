@@ -7,31 +7,43 @@
 #include <set>
 #include <utility>
 
-#include "client/table/csv.h"
+#include "absl/strings/match.h"
+#include "absl/strings/str_replace.h"
+#include "absl/strings/strip.h"
+#include "client/models/table_workload.h"
 #include "client/table/split.h"
 #include "common/net/protocol.h"
 #include "common/util/files.h"
+#include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/rounds/ending.h"
 
 namespace flexaladin {
 
-void AddSiteRuleFlags(Flags* flags, SiteRules* rules) {
-  flags->Add("--min-rows N", &rules->min_rows,
-             "A site with fewer usable rows refuses to take part");
+namespace {
+
+bool IsNamedAsTable(absl::string_view path) {
+  absl::ConsumeSuffix(&path, ".gz");
+  return absl::EndsWithIgnoreCase(path, ".csv") || absl::EndsWithIgnoreCase(path, ".tsv");
 }
 
-Arguments SiteRuleArguments(const SiteRules& rules) {
-  return {absl::StrCat("--min-rows=", rules.min_rows)};
+std::string StemOf(absl::string_view path) {
+  absl::ConsumeSuffix(&path, ".gz");
+  return std::filesystem::path(std::string(path)).stem();
 }
+
+}  // namespace
 
 void SiteFlags::AddTo(Flags* flags) {
   flags->Section("Sites");
-  flags->Add("--site FILE", &files_, "A CSV file for each site, which is named after it");
-  flags->Add("--data FILE", &data_, "One CSV file, to be split by --site-column or --sites");
+  flags->Add("--site FILE", &files_, "A file for each site, which is named after it");
+  flags->Add("--data FILE", &data_, "One file, to be split by --site-column or --sites");
   flags->Add("--site-column COL", &site_column_, "One site for each value of this column");
   flags->Add("--sites N", &count_, "This many sites with equal runs of rows");
   flags->Add("--sort-by COL", &sort_by_, "Sort by this column before --sites splits the rows");
+  flags->Add("--shards N", &shards_, "Deal each of the --sites this many runs of rows at random");
+  AddReadFlags(flags, &read_options_);
   AddSiteRuleFlags(flags, &rules_);
 }
 
@@ -47,11 +59,16 @@ absl::Status SiteFlags::Check(Job job) const {
                    "--data FILE --site-column COL, or --data FILE --sites N");
   }
   if (!sort_by_.empty() && count_ == 0) return Invalid("--sort-by needs --sites");
+  if (shards_ > 1 && count_ == 0) return Invalid("--shards needs --sites");
+  if (FitsTable(job) && job.formula.empty() && IsNamedAsTable(files_.empty() ? data_ : files_[0])) {
+    return Invalid("--model ", job.model, " needs --formula, such as 'y ~ .'");
+  }
   return absl::OkStatus();
 }
 
 absl::StatusOr<std::vector<LocalSite>> SiteFlags::Load(Job* job) const {
-  ASSIGN_OR_RETURN(std::vector<LocalSite> sites, files_.empty() ? SplitFile() : NameFiles());
+  ASSIGN_OR_RETURN(std::vector<LocalSite> sites,
+                   files_.empty() ? SplitFile(job->seed) : NameFiles());
   if (sites.size() > size_t{kMaxAgents}) {
     return Invalid("there are ", sites.size(), " sites, and the limit is ", kMaxAgents);
   }
@@ -64,7 +81,7 @@ absl::StatusOr<std::vector<LocalSite>> SiteFlags::Load(Job* job) const {
 
 absl::StatusOr<std::vector<LocalSite>> SiteFlags::NameFiles() const {
   std::map<std::string, int> stems;
-  for (const std::string& file : files_) ++stems[std::filesystem::path(file).stem()];
+  for (const std::string& file : files_) ++stems[StemOf(file)];
   std::set<std::pair<dev_t, ino_t>> identities;
   std::set<std::string> names;
   std::vector<LocalSite> sites;
@@ -75,7 +92,7 @@ absl::StatusOr<std::vector<LocalSite>> SiteFlags::NameFiles() const {
       return Invalid("--site lists the file ", file, " twice");
     }
     const std::filesystem::path path(file);
-    std::string name = path.stem();
+    std::string name = StemOf(file);
     if (stems[name] > 1) name = path.parent_path().filename() / path.filename();
     if (const absl::Status valid = CheckSiteName(name); !valid.ok()) {
       return Invalid("--site ", file, ": ", valid.message(), "; rename the file");
@@ -85,22 +102,59 @@ absl::StatusOr<std::vector<LocalSite>> SiteFlags::NameFiles() const {
                      "; rename the file");
     }
     sites.push_back({.name = name, .path = file});
-    // Only this process can read a pipe, such as the shell's <(...).
+    // A pipe, such as the shell's <(...), can be read only once.
     if (S_ISFIFO(about.st_mode)) {
-      ASSIGN_OR_RETURN(sites.back().share, ReadCsv(file));
+      ASSIGN_OR_RETURN(sites.back().whole, Read(file));
     }
   }
   return sites;
 }
 
-absl::StatusOr<std::vector<LocalSite>> SiteFlags::SplitFile() const {
-  ASSIGN_OR_RETURN(const Table table, ReadCsv(data_));
-  ASSIGN_OR_RETURN(std::vector<SiteTable> parts, count_ > 0 ? SplitEvenly(table, count_, sort_by_)
-                                                            : SplitByColumn(table, site_column_));
+absl::StatusOr<std::vector<LocalSite>> SiteFlags::SplitFile(uint64_t seed) const {
+  ASSIGN_OR_RETURN(const std::shared_ptr<const Dataset> whole, Read(data_));
+  ASSIGN_OR_RETURN(std::vector<Share> shares,
+                   count_ > 0 ? SplitEvenly(*whole, {count_, sort_by_, shards_, seed})
+                              : SplitByColumn(*whole, site_column_));
   std::vector<LocalSite> sites;
-  sites.reserve(parts.size());
-  for (SiteTable& part : parts) sites.push_back({part.name, data_, std::move(part.table)});
+  sites.reserve(shares.size());
+  for (Share& share : shares) sites.push_back({share.name, data_, whole, std::move(share.rows)});
   return sites;
+}
+
+absl::StatusOr<std::shared_ptr<const Dataset>> SiteFlags::Read(const std::string& path) const {
+  ASSIGN_OR_RETURN(Dataset data, ReadDataset(path, read_options_));
+  return std::make_shared<const Dataset>(std::move(data));
+}
+
+std::unique_ptr<Workload> SiteFlags::MakeWorkload(const LocalSite& site) const {
+  if (site.whole) {
+    return MakeTableWorkload(site.rows ? SelectRows(*site.whole, *site.rows) : *site.whole, rules_);
+  }
+  absl::StatusOr<Dataset> data = ReadDataset(site.path, read_options_);
+  return data.ok() ? MakeTableWorkload(*std::move(data), rules_)
+                   : MakeFailedWorkload(data.status());
+}
+
+SimulatedSites SiteFlags::MakeWorkloads(const std::vector<LocalSite>& sites) const {
+  SimulatedSites made;
+  for (const LocalSite& site : sites) made.Add(site.name, MakeWorkload(site));
+  return made;
+}
+
+absl::Status SiteFlags::WriteSchedules(const std::vector<LocalSite>& sites, const Job& job,
+                                       const v1::Result& result, const std::string& out) const {
+  if (job.model != "dispatch") return absl::OkStatus();
+  ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
+  for (const LocalSite& site : sites) {
+    const std::unique_ptr<Workload> workload = MakeWorkload(site);
+    RETURN_IF_ERROR(workload->Describe(task).status());
+    ASSIGN_OR_RETURN(const std::string schedule,
+                     workload->Render(ResultForSite(result, site.name)));
+    const std::string name = absl::StrReplaceAll(site.name, {{"%", "%25"}, {"/", "%2F"}});
+    RETURN_IF_ERROR(WriteFile(absl::StrCat(out, "/schedule-", name, ".csv"), schedule));
+  }
+  Log(Severity::kInfo, absl::StrCat("wrote each site's schedule to ", out, "/schedule-NAME.csv"));
+  return absl::OkStatus();
 }
 
 }  // namespace flexaladin

@@ -1,49 +1,61 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "cli/flags.h"
-#include "client/models/table_workload.h"
+#include "cli/data_flags.h"
+#include "client/agent/workload.h"
+#include "client/table/dataset.h"
 #include "common/job/job.h"
+#include "simulator/simulation.h"
 
 namespace flexaladin {
 
-// The flags with which a site limits what it takes part in.
-void AddSiteRuleFlags(Flags* flags, SiteRules* rules);
-// The same flags as arguments for a client.
-Arguments SiteRuleArguments(const SiteRules& rules);
-
-// A site of `run` or `simulate`: a whole file, or its share of the rows of one.
+// A site of `run`, `simulate` or `compare`: a whole file, or its share of the rows of one.
 struct LocalSite {
   std::string name;
   std::string path;
-  std::optional<Table> share;
+  // Null unless the file has been read already.
+  std::shared_ptr<const Dataset> whole;
+  std::optional<std::vector<size_t>> rows;
 };
 
-// The flags that say where the sites of `run` and `simulate` come from.
+// The flags that say where local sites come from.
 class SiteFlags {
  public:
   void AddTo(Flags* flags);
 
   // Whether the flags make sense together, and with the job. It reads no file.
   absl::Status Check(Job job) const;
+
   // Also completes the job with what follows from the sites.
   absl::StatusOr<std::vector<LocalSite>> Load(Job* job) const;
 
-  const SiteRules& rules() const { return rules_; }
+  // If the site's file cannot be read, the workload reports that.
+  std::unique_ptr<Workload> MakeWorkload(const LocalSite& site) const;
+  SimulatedSites MakeWorkloads(const std::vector<LocalSite>& sites) const;
+
+  // For dispatch, writes what each site would be given to `out`/schedule-NAME.csv.
+  absl::Status WriteSchedules(const std::vector<LocalSite>& sites, const Job& job,
+                              const v1::Result& result, const std::string& out) const;
+
+  const ReadOptions& read_options() const { return read_options_; }
 
  private:
   absl::StatusOr<std::vector<LocalSite>> NameFiles() const;
-  absl::StatusOr<std::vector<LocalSite>> SplitFile() const;
+  absl::StatusOr<std::vector<LocalSite>> SplitFile(uint64_t seed) const;
+  absl::StatusOr<std::shared_ptr<const Dataset>> Read(const std::string& path) const;
 
   std::vector<std::string> files_;
   std::string data_;
   std::string site_column_;
   int count_ = 0;
   std::string sort_by_;
+  int shards_ = 1;
+  ReadOptions read_options_;
   SiteRules rules_;
 };
 

@@ -1,19 +1,25 @@
 add_library(flexaladin_common STATIC
+  job/algorithm_names.cc
   job/formula.cc
   job/job.cc
+  job/result_json.cc
+  math/blas.cc
   math/curvature.cc
   math/linear_algebra.cc
   math/report.cc
   net/address.cc
   net/wire.cc
+  util/csv_writer.cc
   util/files.cc
   util/log.cc
+  util/names.cc
+  util/parallel.cc
   util/text.cc)
 target_include_directories(flexaladin_common PUBLIC include)
 target_link_libraries(flexaladin_common
   PUBLIC flexaladin_messages Eigen3::Eigen absl::status absl::statusor absl::strings
          absl::str_format absl::time absl::cleanup Threads::Threads
-  PRIVATE flexaladin_settings spdlog::spdlog FastFloat::fast_float)
+  PRIVATE flexaladin_settings spdlog::spdlog FastFloat::fast_float OpenBLAS::serial)
 
 add_library(flexaladin_common_grpc STATIC net/transport.cc)
 target_link_libraries(flexaladin_common_grpc

@@ -5,4 +5,4 @@ cd "$(dirname "$0")/.."
 
 scripts/build.sh
 exec build/flexaladin run --config examples/randhie/job.toml --site examples/randhie/plan-*.csv \
-  --loss 0.3 --deadline 200ms --out out/demo --overwrite "$@"
+  --loss 0.3 --deadline auto --out out/demo --overwrite "$@"

@@ -4,10 +4,11 @@
 BUILD_PACKAGES=(
   ccache cmake g++ ninja-build pkg-config
   libabsl-dev libboost-dev libcli11-dev libeigen3-dev libfast-float-dev libgrpc++-dev
-  libprotobuf-dev libspdlog-dev protobuf-compiler protobuf-compiler-grpc zlib1g-dev
+  libopenblas-serial-dev libprotobuf-dev libspdlog-dev protobuf-compiler protobuf-compiler-grpc zlib1g-dev
 )
 TEST_PACKAGES=(
-  libgtest-dev python3-grpcio python3-protobuf python3-pytest python3-statsmodels
+  chromium dataset-fashion-mnist libgtest-dev python3-grpcio python3-pil python3-protobuf
+  python3-pytest python3-statsmodels
 )
 LINT_PACKAGES=(clang-format-16 clang-tidy-16 git python3-venv)
 FUZZ_PACKAGES=(clang-16 libclang-rt-16-dev)

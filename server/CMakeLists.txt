@@ -1,24 +1,39 @@
 # Everything but gRPC: what the simulator and the fuzzers drive.
 add_library(flexaladin_coordinator STATIC
+  algorithm/absorb.cc
   algorithm/consensus.cc
+  algorithm/coupled.cc
+  algorithm/lasso.cc
+  algorithm/method.cc
+  algorithm/plan.cc
+  output/chart.cc
+  output/figures.cc
+  output/history.cc
   output/progress.cc
-  output/result_json.cc
+  output/report_page.cc
+  output/result_tables.cc
   output/result_text.cc
+  output/svg.cc
   output/text_table.cc
   problem/custom_problem.cc
   problem/design.cc
+  problem/inference.cc
   problem/levels.cc
+  problem/pooling.cc
   problem/table_problem.cc
   problem/wald.cc
   rounds/coordinator.cc
+  rounds/deadline.cc
   rounds/ending.cc
+  rounds/fit.cc
   rounds/member.cc
   rounds/reception.cc
   rounds/roster.cc
   rounds/rounds.cc
   storage/checkpoint_format.cc
   storage/checkpoint_writer.cc
-  storage/output_directory.cc)
+  storage/output_directory.cc
+  storage/trace.cc)
 target_link_libraries(flexaladin_coordinator
   PUBLIC flexaladin_common
   PRIVATE flexaladin_settings Boost::headers ZLIB::ZLIB)

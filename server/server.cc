@@ -14,6 +14,7 @@
 #include "server/rounds/coordinator.h"
 #include "server/storage/checkpoint_writer.h"
 #include "server/storage/output_directory.h"
+#include "server/storage/trace.h"
 
 namespace flexaladin {
 namespace {
@@ -41,12 +42,14 @@ absl::StatusOr<std::unique_ptr<Coordinator>> StartOrResume(const Job& job,
 
 class RealServer final : public Server {
  public:
-  RealServer(Address address, std::unique_ptr<Listener> listener, OutputDirectory directory,
-             std::unique_ptr<Coordinator> coordinator)
-      : address_(std::move(address)),
+  RealServer(const ServerOptions& options, std::unique_ptr<Listener> listener,
+             OutputDirectory directory, std::unique_ptr<Coordinator> coordinator)
+      : address_(options.address),
+        amend_(options.amend),
         listener_(std::move(listener)),
         directory_(std::move(directory)),
-        coordinator_(std::move(coordinator)) {
+        coordinator_(std::move(coordinator)),
+        trace_(directory_.TracePath(), coordinator_->rounds()) {
     address_.port = listener_->port();
   }
 
@@ -57,6 +60,7 @@ class RealServer final : public Server {
       Feed(listener_->Next(coordinator_->NextWake()));
       Effects effects = coordinator_->TakeEffects();
       Show(effects);
+      for (const RoundSummary& round : effects.rounds) trace_.Add(round);
       if (const auto& outcome = coordinator_->outcome()) {
         // Saved first: agents that have heard goodbye would not rejoin after a crash.
         Conclusion conclusion = Save(*outcome);
@@ -132,9 +136,10 @@ class RealServer final : public Server {
     }
   }
 
-  Conclusion Save(const absl::StatusOr<v1::Result>& outcome) {
+  Conclusion Save(absl::StatusOr<v1::Result> outcome) {
     checkpoints_.Stop();
-    Conclusion conclusion = directory_.Publish(outcome);
+    if (outcome.ok() && amend_) amend_(&*outcome);
+    Conclusion conclusion = directory_.Publish(outcome, trace_.history());
     std::optional<Snapshot> snapshot = coordinator_->TakeSnapshot();
     if (!snapshot) return conclusion;
     // The data cannot determine this model: resuming would fail again, and block the mended job.
@@ -151,9 +156,11 @@ class RealServer final : public Server {
   }
 
   Address address_;
+  std::function<void(v1::Result*)> amend_;
   std::unique_ptr<Listener> listener_;
   OutputDirectory directory_;
   std::unique_ptr<Coordinator> coordinator_;
+  Trace trace_;
   CheckpointWriter checkpoints_{&directory_};
   absl::Time now_ = SteadyNow();
   std::atomic<bool> interrupted_ = false;
@@ -173,7 +180,7 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(const Job& job,
   ASSIGN_OR_RETURN(OutputDirectory directory, OutputDirectory::Open(options.out));
   ASSIGN_OR_RETURN(std::unique_ptr<Coordinator> coordinator,
                    StartOrResume(job, options, directory));
-  return std::make_unique<RealServer>(options.address, std::move(listener), std::move(directory),
+  return std::make_unique<RealServer>(options, std::move(listener), std::move(directory),
                                       std::move(coordinator));
 }
 

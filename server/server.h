@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include <functional>
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
 #include "common/job/job.h"
@@ -21,6 +22,8 @@ struct ServerOptions {
   // The sites' names, if the caller starts them itself. A complete run of the same job in `out` is
   // then fitted again; otherwise its result is repeated to the agents that may still wait for it.
   std::vector<std::string> own_sites;
+  // If set, it may add to the result before that is written.
+  std::function<void(v1::Result*)> amend;
 };
 
 // Drives a Coordinator with gRPC, the real clock and the output directory.

@@ -21,7 +21,7 @@ class Simulation {
   Simulation(const Job& job, const Faults& faults, const SimulationObserver& observer)
       : job_(job), faults_(faults), observer_(observer), network_(faults, job.deadline) {}
 
-  absl::StatusOr<v1::Result> Run(const std::vector<SimulatedSite>& sites) {
+  absl::StatusOr<v1::Result> Run(const std::vector<SimulatedSite>& sites, const bool* stop) {
     for (const SimulatedSite& site : sites) {
       agents_.push_back({.site = site, .instance = ++last_instance_});
     }
@@ -39,6 +39,7 @@ class Simulation {
       if (coordinator_ == nullptr) continue;
       CarryOut(coordinator_->TakeEffects());
       if (const auto& outcome = coordinator_->outcome()) return *outcome;
+      if (stop != nullptr && *stop) return absl::CancelledError("stopped");
     }
     return failure_;
   }
@@ -177,8 +178,9 @@ class Simulation {
 }  // namespace
 
 absl::StatusOr<v1::Result> Simulate(const Job& job, const std::vector<SimulatedSite>& sites,
-                                    const Faults& faults, const SimulationObserver& observer) {
-  return Simulation(job, faults, observer).Run(sites);
+                                    const Faults& faults, const SimulationObserver& observer,
+                                    const bool* stop) {
+  return Simulation(job, faults, observer).Run(sites, stop);
 }
 
 }  // namespace flexaladin

@@ -21,12 +21,25 @@ struct SimulatedSite {
   Workload* workload;
 };
 
+// Sites that own their workloads.
+struct SimulatedSites {
+  void Add(const std::string& name, std::unique_ptr<Workload> workload) {
+    list.push_back({name, workload.get()});
+    workloads.push_back(std::move(workload));
+  }
+
+  std::vector<std::unique_ptr<Workload>> workloads;
+  std::vector<SimulatedSite> list;
+};
+
 // Sees the coordinator and its effects after each event, with the virtual time since the start.
 using SimulationObserver = std::function<void(const Coordinator&, const Effects&, absl::Duration)>;
 
 // Runs the production coordinator and agents in one thread, on a virtual clock. Messages and
 // checkpoints pass through their real encodings. Equal arguments give an equal run, bit for bit.
+// If the observer sets `*stop`, the run ends with kCancelled.
 absl::StatusOr<v1::Result> Simulate(const Job& job, const std::vector<SimulatedSite>& sites,
-                                    const Faults& faults, const SimulationObserver& observer = {});
+                                    const Faults& faults, const SimulationObserver& observer = {},
+                                    const bool* stop = nullptr);
 
 }  // namespace flexaladin

@@ -3,7 +3,6 @@
 #include <iterator>
 #include <utility>
 
-#include "client/solver/local_solver.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/status.h"
@@ -44,7 +43,7 @@ absl::StatusOr<std::optional<v1::AgentMessage>> Responder::Respond(
     const v1::CoordinatorMessage& message) {
   v1::AgentMessage reply;
   if (message.has_welcome()) {
-    objective_ = nullptr;
+    solver_.reset();
     ASSIGN_OR_RETURN(*reply.mutable_profile(), workload_->Describe(message.welcome().task()));
     described_ = true;
   } else if (message.has_setup()) {
@@ -61,19 +60,22 @@ absl::StatusOr<std::optional<v1::AgentMessage>> Responder::Respond(
 absl::Status Responder::SetUp(const v1::Setup& setup) {
   if (!described_) return Invalid("the coordinator sent a Setup before its Welcome");
   reports_.clear();
-  ASSIGN_OR_RETURN(objective_, workload_->Prepare(setup));
-  ASSIGN_OR_RETURN(start_, DecodeVector(setup.start(), objective_->Dimension(), "the start"));
+  solver_.reset();
+  ASSIGN_OR_RETURN(const Objective* const objective, workload_->Prepare(setup));
+  ASSIGN_OR_RETURN(Vector start, DecodeVector(setup.start(), objective->Dimension(), "the start"));
+  ASSIGN_OR_RETURN(solver_, LocalSolver::Create(objective, setup.plan(), std::move(start)));
   return absl::OkStatus();
 }
 
 absl::Status Responder::Answer(const v1::RoundRequest& request, v1::RoundAnswer* answer) {
-  if (objective_ == nullptr) return Invalid("the coordinator sent a request before its Setup");
-  ASSIGN_OR_RETURN(const LocalProblem problem, DecodeRequest(request, start_.size()));
+  if (!solver_) return Invalid("the coordinator sent a request before its Setup");
+  ASSIGN_OR_RETURN(const LocalProblem problem, DecodeRequest(request, solver_->dimension()));
   reports_.erase(reports_.begin(), reports_.lower_bound(request.standing_report_id()));
-  const auto standing = reports_.find(request.standing_report_id());
-  ASSIGN_OR_RETURN(Report report,
-                   SolveLocally(*objective_, problem,
-                                standing == reports_.end() ? nullptr : &standing->second, start_));
+  const auto found = reports_.find(request.standing_report_id());
+  const Report* const standing = found == reports_.end() ? nullptr : &found->second;
+  ASSIGN_OR_RETURN(Report report, request.exact()
+                                      ? solver_->SolveExactly(problem, nullptr)
+                                      : solver_->Solve(problem, standing, request.round()));
   answer->set_id(request.id());
   answer->set_sent_micros(request.sent_micros());
   EncodeReport(report, answer->mutable_report());

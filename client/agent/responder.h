@@ -7,7 +7,7 @@
 
 #include "absl/status/statusor.h"
 #include "client/agent/workload.h"
-#include "common/math/report.h"
+#include "client/solver/local_solver.h"
 #include "flexaladin/v1/coordinator.pb.h"
 
 namespace flexaladin {
@@ -30,8 +30,7 @@ class Responder {
 
   Workload* workload_;
   bool described_ = false;
-  const Objective* objective_ = nullptr;
-  Vector start_;
+  std::optional<LocalSolver> solver_;
   // By request id: the standing report, and the latest ones, which may yet become it. A solve
   // depends only on the request and the standing report, so lost answers leave no trace.
   std::map<uint64_t, Report> reports_;

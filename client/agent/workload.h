@@ -1,9 +1,11 @@
 #pragma once
 
 #include <memory>
+#include <string>
 
 #include "absl/status/statusor.h"
 #include "flexaladin/objective.h"
+#include "flexaladin/v1/result.pb.h"
 #include "flexaladin/v1/task.pb.h"
 
 namespace flexaladin {
@@ -18,6 +20,9 @@ class Workload {
 
   // Follows a Describe that succeeded. The objective lasts until the next call of either.
   virtual absl::StatusOr<const Objective*> Prepare(const v1::Setup& setup) = 0;
+
+  // What the site keeps of a result: by default, the result as JSON.
+  virtual absl::StatusOr<std::string> Render(const v1::Result& result) const;
 };
 
 // Serves --model custom with an objective that outlives the workload.

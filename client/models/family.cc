@@ -34,12 +34,9 @@ double LogFactorial(double count) {
   return lgamma_r(count + 1, &sign);
 }
 
-constexpr Family kLinear = {LinearLoss, Zero, [](double) { return true; }, ""};
-constexpr Family kLogistic = {LogisticLoss, Zero, [](double t) { return t == 0 || t == 1; },
-                              "a logistic model's outcome must be 0 or 1"};
-constexpr Family kPoisson = {PoissonLoss, LogFactorial,
-                             [](double t) { return t >= 0 && t == std::floor(t); },
-                             "a Poisson model's outcome must be a whole number, 0 or more"};
+constexpr Family kLinear = {LinearLoss, Zero, 1};
+constexpr Family kLogistic = {LogisticLoss, Zero, 0.25};
+constexpr Family kPoisson = {PoissonLoss, LogFactorial, INFINITY};
 
 }  // namespace
 

@@ -16,12 +16,11 @@ struct Family {
   RowLoss (*loss)(double predictor, double outcome);
   // The part of the loss that does not depend on the predictor, and that `loss` leaves out.
   double (*constant)(double outcome);
-  bool (*accepts)(double outcome);
-  // What `accepts` asks, for a message.
-  const char* outcome_rule;
+  // Of a row; infinity if there is no bound.
+  double greatest_curvature;
 };
 
-// Null if this release does not know the family.
+// Null unless it is linear, logistic or Poisson.
 const Family* FindFamily(v1::TableTask::Family family);
 
 }  // namespace flexaladin

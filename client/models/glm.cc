@@ -1,43 +1,68 @@
-#include "client/models/glm.h"
+// Linear, logistic and Poisson regression.
 
+#include <cmath>
 #include <utility>
 
-#include "common/math/linear_algebra.h"
+#include "client/models/family.h"
+#include "client/models/regression.h"
 
 namespace flexaladin {
+namespace {
 
-Glm::Glm(const Family& family, Matrix features, Vector outcome, Vector ridge)
-    : family_(family),
-      features_(std::move(features)),
-      outcome_(std::move(outcome)),
-      ridge_(std::move(ridge)) {
-  for (const double each : outcome_) constant_ += family_.constant(each);
-}
-
-double Glm::Evaluate(const Vector& x, Vector* gradient) const {
-  const Vector predictors = features_ * x;
-  Vector slopes(predictors.size());
-  double value = constant_;
-  for (Index i = 0; i < predictors.size(); ++i) {
-    const RowLoss loss = family_.loss(predictors[i], outcome_[i]);
-    value += loss.value;
-    slopes[i] = loss.slope;
+class Glm final : public Regression {
+ public:
+  Glm(const Family& family, Observations observations)
+      : Regression(std::move(observations)), family_(family) {
+    for (const double outcome : data().outcome) constant_ += family_.constant(outcome);
   }
-  *gradient = ridge_.cwiseProduct(x);
-  value += gradient->dot(x) / 2;
-  gradient->noalias() += features_.transpose() * slopes;
-  return value;
-}
 
-Curvature Glm::Hessian(const Vector& x) const {
-  const Vector predictors = features_ * x;
-  Vector weights(predictors.size());
-  for (Index i = 0; i < predictors.size(); ++i) {
-    weights[i] = family_.loss(predictors[i], outcome_[i]).curvature;
+  std::optional<Vector> HessianDiagonal(const Vector& x) const override {
+    return features().GramDiagonal(WeightsAt(x)) + data().ridge;
   }
-  Curvature hessian = WeightedGram(features_, weights);
-  hessian += Curvature::Diagonal(ridge_);
-  return hessian;
+
+  std::optional<Curvature> CurvatureBound() const override {
+    if (std::isinf(family_.greatest_curvature)) return std::nullopt;
+    return Penalised(
+        Curvature::Dense(features().Gram(Vector::Constant(Terms(), family_.greatest_curvature))));
+  }
+
+ private:
+  double Loss(const Vector& x, Vector* gradient) const override {
+    Vector slopes = Predictor(x);
+    weights_.resize(slopes.size());
+    weighted_at_ = x;
+    double value = constant_;
+    for (Index i = 0; i < slopes.size(); ++i) {
+      const RowLoss loss = family_.loss(slopes[i], data().outcome[i]);
+      value += loss.value;
+      slopes[i] = loss.slope;
+      weights_[i] = loss.curvature;
+    }
+    *gradient = features().TransposeTimes(slopes);
+    return value;
+  }
+
+  Curvature LossHessian(const Vector& x) const override {
+    return Curvature::Dense(features().Gram(WeightsAt(x)));
+  }
+
+  // A solver asks for the Hessian where it last asked for the loss.
+  const Vector& WeightsAt(const Vector& x) const {
+    Vector unused;
+    if (weighted_at_.size() == 0 || weighted_at_ != x) Loss(x, &unused);
+    return weights_;
+  }
+
+  Family family_;
+  double constant_ = 0;
+  mutable Vector weighted_at_;
+  mutable Vector weights_;
+};
+
+}  // namespace
+
+std::unique_ptr<Objective> MakeGlm(const Family& family, Observations data) {
+  return std::make_unique<Glm>(family, std::move(data));
 }
 
 }  // namespace flexaladin

@@ -1,146 +1,153 @@
 #include "client/models/table_workload.h"
 
-#include <algorithm>
-#include <map>
 #include <optional>
 #include <utility>
 
-#include "client/models/glm.h"
-#include "client/table/frame.h"
+#include "client/agent/custom_profile.h"
+#include "client/models/dispatch.h"
+#include "client/models/encoding.h"
+#include "client/models/family.h"
+#include "client/models/mlp.h"
+#include "client/models/regression.h"
+#include "client/models/table_profile.h"
 #include "common/net/protocol.h"
+#include "common/net/wire.h"
 #include "common/util/status.h"
-#include "common/util/text.h"
 
 namespace flexaladin {
 namespace {
 
-// Shifting by the first value keeps a constant column's variance at exactly zero.
-v1::TableProfile::Moments MomentsOf(const Vector& values) {
-  v1::TableProfile::Moments moments;
-  moments.set_mean(values[0] + (values.array() - values[0]).mean());
-  moments.set_squared_deviations((values.array() - moments.mean()).square().sum());
-  return moments;
+using v1::TableTask;
+
+Vector RidgeWeights(const TableTask& task, const v1::Design& design, Index rows) {
+  Vector ridge(design.features_size());
+  for (int j = 0; j < ridge.size(); ++j) {
+    const v1::Design::Feature& feature = design.features(j);
+    ridge[j] = feature.parts().empty() ? 0 : task.l2() / feature.scale() / feature.scale();
+  }
+  return static_cast<double>(rows) * ridge.replicate(BlocksOf(task, design), 1);
 }
 
-v1::TableProfile ProfileOf(const Frame& frame) {
-  v1::TableProfile profile;
-  profile.set_rows(frame.rows.size());
-  profile.set_rows_left_out(frame.rows_left_out);
-  *profile.mutable_outcome() = MomentsOf(frame.outcome);
-  for (const Frame::Term& term : frame.terms) {
-    v1::TableProfile::Term* const summary = profile.add_terms();
-    summary->set_column(term.column);
-    summary->set_factor(term.factor);
-    if (term.numeric()) *summary->mutable_numeric() = MomentsOf(term.numbers);
-    // Sorted, because the order of first appearance would give the first row away.
-    std::map<std::string, uint32_t> counts;
-    for (const int code : term.codes) ++counts[term.spellings[code]];
-    for (const auto& [spelling, count] : counts) {
-      summary->mutable_levels()->add_spellings(spelling);
-      summary->mutable_levels()->add_counts(count);
-    }
+absl::StatusOr<std::unique_ptr<Objective>> MakeModel(const Frame& frame, const TableTask& task,
+                                                     const v1::Design& design) {
+  ASSIGN_OR_RETURN(Vector outcome, EncodeColumn(frame, frame.outcome.value(), design.outcome()));
+  if (task.family() == TableTask::FAMILY_MLP) {
+    ASSIGN_OR_RETURN(Matrix inputs, EncodeDensely(frame, design));
+    return std::make_unique<Mlp>(LayersOf(task, design), std::move(inputs), std::move(outcome),
+                                 task.l2());
   }
-  return profile;
+  Observations data{.outcome = std::move(outcome),
+                    .offset = frame.offset,
+                    .ridge = RidgeWeights(task, design, frame.size())};
+  if (task.family() == TableTask::FAMILY_COX) {
+    ASSIGN_OR_RETURN(Matrix features, EncodeDensely(frame, design));
+    data.outcome = (data.outcome.array() == design.outcome().levels_size() - 1).cast<double>();
+    return MakeCox(std::move(features), frame.time, std::move(data));
+  }
+  ASSIGN_OR_RETURN(data.features, EncodeFeatures(frame, design));
+  if (task.family() == TableTask::FAMILY_MULTINOMIAL) return MakeMultinomial(std::move(data));
+  if (task.family() == TableTask::FAMILY_LINEAR) {
+    if (data.offset.size() > 0) data.outcome -= std::exchange(data.offset, {});
+    data.outcome = (data.outcome.array() - design.outcome_center()) / design.outcome_scale();
+  }
+  return MakeGlm(*FindFamily(task.family()), std::move(data));
 }
 
-absl::Status Misfit(const v1::Design::Term& term) {
-  return Invalid("the coordinator's design does not fit column ", Quoted(term.column()));
-}
-
-// Writes a term's unscaled values into its columns, which arrive as zeros.
-absl::Status FillTerm(const Frame& frame, const v1::Design::Term& design, Eigen::Ref<Matrix> out) {
-  const auto term = std::ranges::find_if(frame.terms, [&](const Frame::Term& each) {
-    return each.column == design.column() && each.factor == design.factor();
-  });
-  if (term == frame.terms.end() || out.cols() != (term->numeric() ? 1 : design.levels_size() - 1)) {
-    return Misfit(design);
+absl::Status CheckOutcome(const Frame& frame, const TableTask& task) {
+  const Frame::Column& outcome = frame.outcome.value();
+  for (Index i = 0; task.family() == TableTask::FAMILY_POISSON && i < frame.size(); ++i) {
+    if (outcome.numbers[i] >= 0 && outcome.numbers[i] == std::floor(outcome.numbers[i])) continue;
+    return frame.CellError(i, outcome,
+                           "a Poisson model's outcome must be a whole number, 0 or more");
   }
-  if (term->numeric()) out.col(0) = term->numbers;
-  std::map<std::string, int> level_of_spelling;
-  for (int level = 0; level < design.levels_size(); ++level) {
-    for (const std::string& each : design.levels(level).spellings())
-      level_of_spelling[each] = level;
-  }
-  std::vector<int> level_of_code;
-  for (const std::string& spelling : term->spellings) {
-    if (!level_of_spelling.contains(spelling)) return Misfit(design);
-    level_of_code.push_back(level_of_spelling[spelling]);
-  }
-  for (Index row = 0; row < std::ssize(term->codes); ++row) {
-    if (const int level = level_of_code[term->codes[row]]; level > 0) out(row, level - 1) = 1;
+  if ((task.family() == TableTask::FAMILY_COX) != (frame.time.size() > 0)) {
+    return Invalid("a Cox model, and no other, has Surv(time, event) as its outcome");
   }
   return absl::OkStatus();
 }
 
 class TableWorkload final : public Workload {
  public:
-  TableWorkload(Table table, const SiteRules& rules) : table_(std::move(table)), rules_(rules) {}
+  TableWorkload(Dataset data, SiteRules rules) : data_(std::move(data)), rules_(std::move(rules)) {}
 
   absl::StatusOr<v1::Profile> Describe(const v1::Task& task) override {
-    if (task.has_custom()) {
+    // Reading a large file again would make every reconnection slow.
+    if (profile_ && SameMessage(task, task_)) return *profile_;
+    profile_.reset();
+    model_ = nullptr;
+    task_ = task;
+    if (task.has_custom())
       return Failed("--model custom needs agents with their own objective, not --data");
+    ASSIGN_OR_RETURN(profile_, task.has_dispatch() ? DescribeGenerators() : DescribeRows());
+    return *profile_;
+  }
+
+  absl::StatusOr<const Objective*> Prepare(const v1::Setup& setup) override {
+    if (task_.has_dispatch()) return &generators_;
+    if (model_ != nullptr && SameMessage(design_, setup.design())) return model_.get();
+    model_ = nullptr;
+    design_ = setup.design();
+    const int64_t parameters = ParameterCount(task_.table(), design_);
+    if (parameters < 1 || parameters > kMaxDimension)
+      return Invalid("the design has ", parameters, " parameters");
+    RETURN_IF_ERROR(rules_.CheckDesign(frame_, design_, parameters));
+    ASSIGN_OR_RETURN(model_, MakeModel(frame_, task_.table(), design_));
+    return model_.get();
+  }
+
+  absl::StatusOr<std::string> Render(const v1::Result& result) const override {
+    if (!task_.has_dispatch()) return Workload::Render(result);
+    return generators_.Schedule(std::get<Table>(data_), result);
+  }
+
+ private:
+  absl::StatusOr<v1::Profile> DescribeGenerators() {
+    const Table* const table = std::get_if<Table>(&data_);
+    if (table == nullptr) return Invalid("--model dispatch needs a CSV file of generators");
+    RETURN_IF_ERROR(rules_.CheckColumns({"pmin", "pmax", "c2", "c1", "c0"}));
+    ASSIGN_OR_RETURN(generators_, Dispatch::FromTable(*table));
+    return ProfileObjective(generators_);
+  }
+
+  absl::StatusOr<v1::Profile> DescribeRows() {
+    const TableTask& task = task_.table();
+    if (!TableTask::Family_IsValid(task.family()) ||
+        task.family() == TableTask::FAMILY_UNSPECIFIED) {
+      return Failed("this release does not know the coordinator's model");
     }
-    family_ = FindFamily(task.table().family());
-    if (family_ == nullptr) return Failed("this release does not know the coordinator's model");
-    l2_ = task.table().l2();
-    ASSIGN_OR_RETURN(frame_, MakeFrame(table_, task.table().formula()));
-    if (std::ssize(frame_.rows) < rules_.min_rows) {
-      return Failed(table_.source(), " has ", Counted(frame_.rows.size(), "usable row"),
-                    ", fewer than the site's --min-rows ", rules_.min_rows);
+    if (const Table* const table = std::get_if<Table>(&data_)) {
+      ASSIGN_OR_RETURN(const std::vector<std::string> used, ColumnsUsed(*table, task));
+      RETURN_IF_ERROR(rules_.CheckColumns(used));
+    } else if (!rules_.allowed_columns.empty()) {
+      return Failed(
+          "the site's --allow-columns cannot be kept for labelled samples, whose inputs are all "
+          "used");
     }
-    for (Index i = 0; i < frame_.outcome.size(); ++i) {
-      if (!family_->accepts(frame_.outcome[i])) {
-        return table_.CellError(frame_.rows[i], frame_.outcome_column, family_->outcome_rule);
-      }
-    }
-    v1::Profile profile;
-    profile.set_fingerprint(absl::StrCat(absl::Hex(frame_.fingerprint)));
-    *profile.mutable_table() = ProfileOf(frame_);
-    if (profile.ByteSizeLong() > kMaxTableProfileBytes) {
-      return Failed("the names of the columns and levels of ", table_.source(),
+    ASSIGN_OR_RETURN(frame_, MakeFrame(data_, task));
+    RETURN_IF_ERROR(rules_.CheckFrame(frame_));
+    RETURN_IF_ERROR(CheckOutcome(frame_, task));
+    v1::Profile profile = ProfileFrame(frame_, task);
+    if (profile.ByteSizeLong() > kMaxTableProfileBytes - kMaxHelloBytes) {
+      return Failed("the names of the columns and levels of ", SourceOf(data_),
                     " are over the limit of ", kMaxTableProfileBytes, " bytes");
     }
     return profile;
   }
 
-  absl::StatusOr<const Objective*> Prepare(const v1::Setup& setup) override {
-    model_.reset();
-    const v1::Design& design = setup.design();
-    Index dimension = 1;
-    for (const v1::Design::Term& term : design.terms()) dimension += term.scalings_size();
-    if (dimension > kMaxDenseDimension) {
-      return Invalid("the design is over the limit of ", kMaxDenseDimension, " coefficients");
-    }
-    const Index rows = frame_.outcome.size();
-    Matrix features = Matrix::Zero(rows, dimension);
-    Vector ridge = Vector::Zero(dimension);
-    features.col(0).setOnes();
-    Index next = 1;
-    for (const v1::Design::Term& term : design.terms()) {
-      RETURN_IF_ERROR(FillTerm(frame_, term, features.middleCols(next, term.scalings_size())));
-      for (const v1::Design::Scaling& scaling : term.scalings()) {
-        features.col(next) = (features.col(next).array() - scaling.center()) / scaling.scale();
-        ridge[next++] = static_cast<double>(rows) * (l2_ / scaling.scale() / scaling.scale());
-      }
-    }
-    Vector outcome =
-        (frame_.outcome.array() - design.outcome().center()) / design.outcome().scale();
-    return &model_.emplace(*family_, std::move(features), std::move(outcome), std::move(ridge));
-  }
-
- private:
-  Table table_;
+  Dataset data_;
   SiteRules rules_;
-  const Family* family_ = nullptr;
-  double l2_ = 0;
+  v1::Task task_;
+  std::optional<v1::Profile> profile_;
+  Dispatch generators_;
   Frame frame_;
-  std::optional<Glm> model_;
+  v1::Design design_;
+  std::unique_ptr<Objective> model_;
 };
 
 }  // namespace
 
-std::unique_ptr<Workload> MakeTableWorkload(Table table, const SiteRules& rules) {
-  return std::make_unique<TableWorkload>(std::move(table), rules);
+std::unique_ptr<Workload> MakeTableWorkload(Dataset data, const SiteRules& rules) {
+  return std::make_unique<TableWorkload>(std::move(data), rules);
 }
 
 }  // namespace flexaladin

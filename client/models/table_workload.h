@@ -3,17 +3,12 @@
 #include <memory>
 
 #include "client/agent/workload.h"
-#include "client/table/table.h"
+#include "client/models/site_rules.h"
+#include "client/table/dataset.h"
 
 namespace flexaladin {
 
-// What a site allows, whatever the coordinator asks.
-struct SiteRules {
-  // Sums over very few rows say too much about each of them.
-  int min_rows = 10;
-};
-
-// Serves the built-in regression models from a table.
-std::unique_ptr<Workload> MakeTableWorkload(Table table, const SiteRules& rules);
+// Serves the built-in models from a site's file.
+std::unique_ptr<Workload> MakeTableWorkload(Dataset data, const SiteRules& rules);
 
 }  // namespace flexaladin

@@ -11,6 +11,7 @@
 #include "client/agent/responder.h"
 #include "client/net/stream.h"
 #include "common/net/transport.h"
+#include "common/net/wire.h"
 #include "common/util/clock.h"
 #include "common/util/hash.h"
 #include "common/util/log.h"
@@ -34,6 +35,7 @@ struct StreamEnd {
   // Whether `status` is the agent's verdict, or only the reason to try again.
   bool final = false;
   absl::Status status;
+  v1::Result result;
 };
 
 StreamEnd OnGoodbye(const v1::Goodbye& goodbye) {
@@ -41,7 +43,7 @@ StreamEnd OnGoodbye(const v1::Goodbye& goodbye) {
   switch (goodbye.reason()) {
     case v1::Goodbye::REASON_RUN_ENDED:
       Log(Severity::kInfo, message);
-      return {true, absl::OkStatus()};
+      return {true, absl::OkStatus(), goodbye.result()};
     case v1::Goodbye::REASON_TRY_AGAIN:
       return {false, absl::UnavailableError(message)};
     case v1::Goodbye::REASON_RUN_FAILED:
@@ -68,13 +70,14 @@ class Participant {
         server_(std::move(server)),
         share_details_(share_details) {}
 
-  absl::Status Run() {
+  absl::StatusOr<v1::Result> Run() {
     absl::Time give_up_at = SteadyNow() + options_.patience;
     absl::Duration timeout = absl::Milliseconds(500);
     bool said_so = false;
     while (true) {
       welcomed_ = false;
       const StreamEnd end = Attempt(std::min(timeout, give_up_at - SteadyNow()));
+      if (end.status.ok()) return end.result;
       if (end.final) return end.status;
       if (welcomed_) give_up_at = SteadyNow() + options_.patience;
       if (SteadyNow() >= give_up_at) {
@@ -158,14 +161,21 @@ absl::Status CheckAgentOptions(const AgentOptions& options) {
   return CheckKeepalive(options.keepalive);
 }
 
-absl::Status Participate(Workload* workload, const AgentOptions& options, bool share_details) {
+absl::StatusOr<v1::Result> Participate(Workload* workload, const AgentOptions& options,
+                                       bool share_details) {
   RETURN_IF_ERROR(CheckAgentOptions(options));
   ASSIGN_OR_RETURN(Address server, Address::Parse(options.server, "--server"));
   return Participant(workload, options, std::move(server), share_details).Run();
 }
 
-absl::Status RunAgent(const Objective& objective, const AgentOptions& options) {
-  return Participate(MakeCustomWorkload(&objective).get(), options, /*share_details=*/false);
+absl::StatusOr<AgentResult> RunAgent(const Objective& objective, const AgentOptions& options) {
+  ASSIGN_OR_RETURN(const v1::Result result, Participate(MakeCustomWorkload(&objective).get(),
+                                                        options, /*share_details=*/false));
+  if (result.status().empty()) return Failed("the run had ended before this agent joined");
+  Vector solution(result.coefficients_size());
+  for (int j = 0; j < solution.size(); ++j) solution[j] = result.coefficients(j).estimate();
+  return AgentResult{result.status(), std::move(solution), View(result.prices()),
+                     result.objective(), static_cast<int>(result.rounds())};
 }
 
 }  // namespace flexaladin

@@ -11,6 +11,8 @@ absl::Status CheckAgentOptions(const AgentOptions& options);
 
 // RunAgent for any workload. With `share_details`, failures reach the coordinator with their
 // private detail, which is only for a coordinator whose operator may see the data.
-absl::Status Participate(Workload* workload, const AgentOptions& options, bool share_details);
+// The result is empty if the run had ended before this site joined.
+absl::StatusOr<v1::Result> Participate(Workload* workload, const AgentOptions& options,
+                                       bool share_details);
 
 }  // namespace flexaladin

@@ -1,137 +1,135 @@
 #include "client/solver/local_solver.h"
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
+#include "client/solver/minimisers.h"
 #include "common/math/linear_algebra.h"
-#include "common/net/protocol.h"
 #include "common/util/status.h"
 
 namespace flexaladin {
 namespace {
 
-constexpr int kMaxNewtonSteps = 10;
-constexpr int kMaxHalvings = 100;
-// Stop once the squared Newton decrement has fallen by this factor.
-constexpr double kEnoughProgress = 1e-4;
-// A rise in value below this share of it may be rounding.
-constexpr double kValueNoise = 1e-6;
+using v1::Plan;
 
-struct Sample {
-  Vector point;
-  Vector gradient;
-  double value = 0;
-
-  bool usable() const {
-    return std::abs(value) <= kMaxMagnitude && gradient.size() == point.size() &&
-           (gradient.array().abs() <= kMaxMagnitude).all() &&
-           (point.array().abs() <= kMaxMagnitude).all();
+absl::StatusOr<Sample> TakeProximalStep(const Merit& merit) {
+  const Vector weights = merit.metric().ToDiagonal();
+  const Vector center = merit.problem().consensus - merit.problem().dual.cwiseQuotient(weights);
+  std::optional<Vector> point = merit.objective().raw().ProximalStep(center, weights);
+  if (!point || point->size() != center.size()) {
+    return Failed("the objective's proximal step must give a point of length ", center.size());
   }
-};
-
-Sample Evaluate(const Objective& objective, Vector point) {
-  Sample sample{.point = std::move(point)};
-  sample.gradient = Vector::Zero(sample.point.size());
-  sample.value = objective.Evaluate(sample.point, &sample.gradient);
+  ASSIGN_OR_RETURN(Sample sample, merit.objective().MustEvaluate(*std::move(point),
+                                                                 "the end of its proximal step"));
+  sample.gradient = merit.ImpliedGradient(sample.point);
   return sample;
-}
-
-absl::StatusOr<Curvature> HessianAt(const Objective& objective, const Vector& point) {
-  Curvature hessian = objective.Hessian(point);
-  const Index n = point.size();
-  if (hessian.dimension() != n ||
-      hessian.values().size() != Curvature::ValueCount(hessian.form(), n)) {
-    return Failed("the objective's Hessian is not a ", n, " x ", n, " matrix");
-  }
-  if (hessian.form() == Curvature::Form::kDense && n > kMaxDenseDimension) {
-    return Failed("a dense Hessian of dimension ", n, " is over the limit of ", kMaxDenseDimension,
-                  "; return a diagonal or scalar curvature");
-  }
-  if (!hessian.values().allFinite()) return Failed("the objective's Hessian is not finite");
-  return hessian;
-}
-
-// The function that the agent minimises, in terms of samples of f.
-class Merit {
- public:
-  Merit(const LocalProblem* problem, Curvature metric)
-      : problem_(problem), metric_(std::move(metric)) {
-    metric_ +=
-        Curvature::Diagonal(problem->floor ? *problem->floor : ProximalFloor(metric_.ToDiagonal()));
-  }
-
-  double Value(const Sample& at) const {
-    const Vector offset = at.point - problem_->consensus;
-    return at.value + offset.dot(problem_->dual + metric_ * offset / 2);
-  }
-
-  Vector Gradient(const Sample& at) const {
-    return at.gradient + problem_->dual + metric_ * (at.point - problem_->consensus);
-  }
-
-  SymmetricSolver Factor(Curvature hessian) const { return SymmetricSolver(hessian += metric_); }
-
- private:
-  const LocalProblem* problem_;
-  Curvature metric_;
-};
-
-// Halves the step until the merit falls. Near the optimum its value is lost in rounding, and the
-// slope decides in its place (Hager and Zhang's approximate Armijo condition).
-std::optional<Sample> SearchLine(const Objective& objective, const Merit& merit, const Sample& from,
-                                 const Vector& step, double decrement) {
-  const double value = merit.Value(from);
-  for (int halvings = 0; halvings < kMaxHalvings; ++halvings) {
-    const double length = std::ldexp(1.0, -halvings);
-    Sample trial = Evaluate(objective, from.point + length * step);
-    if (trial.point == from.point) break;
-    if (!trial.usable()) continue;
-    const double rise = merit.Value(trial) - value;
-    if (rise <= -0.1 * length * decrement || (rise <= kValueNoise * std::abs(value) &&
-                                              merit.Gradient(trial).dot(step) <= 0.8 * decrement)) {
-      return trial;
-    }
-  }
-  return std::nullopt;
 }
 
 }  // namespace
 
-absl::StatusOr<Report> SolveLocally(const Objective& objective, const LocalProblem& problem,
-                                    const Report* standing, const Vector& fallback) {
-  Sample sample = Evaluate(objective, problem.consensus);
-  if (!sample.usable()) sample = Evaluate(objective, standing ? standing->point : fallback);
-  if (!sample.usable()) {
-    return Failed("the objective has no finite value and gradient of length ", fallback.size(),
-                  " at the starting point");
+bool HasProximalStep(const Objective& objective, const Vector& point) {
+  return objective.ProximalStep(point, Vector::Ones(point.size())).has_value();
+}
+
+LocalSolver::LocalSolver(CheckedObjective objective, Plan plan, Vector start)
+    : objective_(std::move(objective)),
+      plan_(std::move(plan)),
+      start_(objective_.Clamp(std::move(start))),
+      has_proximal_step_(HasProximalStep(objective_.raw(), start_)) {}
+
+absl::StatusOr<LocalSolver> LocalSolver::Create(const Objective* objective, Plan plan,
+                                                Vector start) {
+  if (!Plan::Algorithm_IsValid(plan.algorithm()) || !Plan::Rule_IsValid(plan.rule()) ||
+      plan.rule() == Plan::RULE_UNSPECIFIED) {
+    return Failed("this release does not know the coordinator's algorithm");
   }
-  ASSIGN_OR_RETURN(Curvature hessian, HessianAt(objective, sample.point));
-  const Merit merit(&problem, standing ? standing->curvature : hessian);
+  ASSIGN_OR_RETURN(CheckedObjective checked, CheckedObjective::Create(objective));
+  LocalSolver solver(std::move(checked), std::move(plan), std::move(start));
+  RETURN_IF_ERROR(solver.FixCurvature());
+  return solver;
+}
+
+absl::Status LocalSolver::FixCurvature() {
+  if (plan_.rule() == Plan::RULE_CONSTANT) {
+    ASSIGN_OR_RETURN(fixed_, objective_.Hessian(start_));
+    if (has_proximal_step_) fixed_ = Curvature::Diagonal(fixed_.ToDiagonal());
+  } else if (plan_.rule() == Plan::RULE_BOUND) {
+    ASSIGN_OR_RETURN(fixed_, objective_.CurvatureBound());
+  } else {
+    fixed_ =
+        Curvature::Scalar(dimension(), plan_.rho() * static_cast<double>(objective_.raw().Terms()));
+  }
+
+  fixed_ = MakeDefinite(std::move(fixed_));
+  return absl::OkStatus();
+}
+
+absl::StatusOr<Curvature> LocalSolver::CurvatureAt(const Vector& point, uint32_t round) const {
+  if (plan_.rule() == Plan::RULE_GROWING) {
+    return Curvature::Scalar(dimension(), fixed_.values()[0] * std::sqrt(std::max(round, 1U)));
+  }
+  if (plan_.rule() != Plan::RULE_DIAGONAL) return fixed_;
+  // Correlated columns put the slowest directions far below the diagonal, so a share of it is best.
+  constexpr double kShare = 0.5;
+  ASSIGN_OR_RETURN(const Vector diagonal, objective_.HessianDiagonal(point));
+  return MakeDefinite(Curvature::Diagonal(kShare * diagonal));
+}
+
+absl::StatusOr<Sample> LocalSolver::FirstSample(const LocalProblem& problem,
+                                                const Report* standing) const {
+  if (Sample sample = objective_.Evaluate(problem.consensus); sample.usable()) return sample;
+  return objective_.MustEvaluate(standing != nullptr ? standing->point : start_,
+                                 "the starting point");
+}
+
+absl::StatusOr<Report> LocalSolver::Solve(const LocalProblem& problem, const Report* standing,
+                                          uint32_t round) const {
+  if (plan_.rule() == Plan::RULE_EXACT) return SolveExactly(problem, standing);
+  ASSIGN_OR_RETURN(Curvature metric, standing != nullptr && plan_.rule() == Plan::RULE_DIAGONAL
+                                         ? standing->curvature
+                                         : CurvatureAt(start_, round));
+  if (problem.floor) metric += Curvature::Diagonal(*problem.floor);
+  ASSIGN_OR_RETURN(Sample sample, Move(problem, std::move(metric), standing, round));
+  if (!sample.usable()) {
+    return Failed("its steps have diverged; ",
+                  plan_.has_descent() ? "lower --step-size" : "raise --rho");
+  }
+  ASSIGN_OR_RETURN(Curvature curvature, CurvatureAt(sample.point, round));
+  return Report{std::move(sample.point), std::move(sample.gradient), std::move(curvature),
+                sample.value};
+}
+
+absl::StatusOr<Sample> LocalSolver::Move(const LocalProblem& problem, Curvature metric,
+                                         const Report* standing, uint32_t round) const {
+  if (plan_.algorithm() == Plan::ALGORITHM_FEDAVG) metric = Curvature::Scalar(dimension(), 0);
+  const Merit merit(&objective_, &problem, std::move(metric));
+  if (plan_.has_descent()) return Descend(merit, plan_.descent(), round);
+  if (has_proximal_step_) return TakeProximalStep(merit);
+  ASSIGN_OR_RETURN(Sample sample, FirstSample(problem, standing));
+  if (plan_.algorithm() != Plan::ALGORITHM_INEXACT)
+    return MinimiseByLbfgs(merit, std::move(sample));
+  return objective_.Evaluate(sample.point -
+                             SymmetricSolver(merit.metric()).Solve(merit.Gradient(sample)));
+}
+
+absl::StatusOr<Report> LocalSolver::SolveExactly(const LocalProblem& problem,
+                                                 const Report* standing) const {
+  ASSIGN_OR_RETURN(Sample sample, FirstSample(problem, standing));
+  ASSIGN_OR_RETURN(Curvature hessian, objective_.Hessian(sample.point));
+  Curvature metric = standing != nullptr ? standing->curvature : hessian;
+  metric +=
+      Curvature::Diagonal(problem.floor ? *problem.floor : ProximalFloor(metric.ToDiagonal()));
+  const Merit merit(&objective_, &problem, std::move(metric));
   // After an overshoot, the old point is the better start.
   if (standing != nullptr) {
-    Sample old{standing->point, standing->gradient, standing->value};
-    if (merit.Value(old) < merit.Value(sample) - kValueNoise * std::abs(sample.value)) {
+    if (Sample old{standing->point, standing->gradient, standing->value};
+        merit.Prefers(old, sample)) {
       sample = std::move(old);
       hessian = standing->curvature;
     }
   }
-
-  double first_decrement = 0;
-  for (int steps = 0; steps < kMaxNewtonSteps; ++steps) {
-    const SymmetricSolver newton = merit.Factor(hessian);
-    const Vector slope = merit.Gradient(sample);
-    const Vector step = -newton.Solve(slope);
-    const double decrement = -slope.dot(step);
-    if (steps == 0) first_decrement = decrement;
-    std::optional<Sample> better = SearchLine(objective, merit, sample, step, decrement);
-    if (!better) break;
-    sample = *std::move(better);
-    ASSIGN_OR_RETURN(hessian, HessianAt(objective, sample.point));
-    const Vector left = merit.Gradient(sample);
-    if (left.dot(newton.Solve(left)) <= kEnoughProgress * first_decrement) break;
-  }
-  return Report{std::move(sample.point), std::move(sample.gradient), std::move(hessian),
-                sample.value};
+  return MinimiseByNewton(merit, std::move(sample), std::move(hessian));
 }
 
 }  // namespace flexaladin

@@ -1,140 +1,178 @@
 #include "client/table/frame.h"
 
 #include <algorithm>
-#include <cmath>
-#include <map>
-#include <optional>
-#include <set>
+#include <numeric>
 #include <utility>
 
-#include "absl/strings/str_replace.h"
+#include "absl/container/flat_hash_map.h"
+#include "client/table/numbers.h"
+#include "client/table/terms.h"
 #include "common/job/formula.h"
-#include "common/net/protocol.h"
-#include "common/util/hash.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
 namespace flexaladin {
 namespace {
 
-struct TermColumn {
-  size_t column;
-  bool factor;
-  auto operator<=>(const TermColumn&) const = default;
+enum class Type { kDetect, kNumbers, kLevels };
+
+// The columns of a table that a frame is read from.
+struct Selection {
+  std::optional<BoundVariable> outcome;
+  std::optional<BoundVariable> time;
+  std::vector<BoundVariable> offsets;
+  Terms terms;
+  // One for each variable.
+  std::vector<Type> types;
+
+  std::vector<size_t> Columns() const {
+    std::vector<size_t> columns;
+    if (outcome) columns.push_back(outcome->column);
+    if (time) columns.push_back(time->column);
+    for (const BoundVariable& offset : offsets) columns.push_back(offset.column);
+    for (const BoundVariable& variable : terms.variables) columns.push_back(variable.column);
+    return columns;
+  }
 };
 
-absl::StatusOr<std::vector<TermColumn>> ExpandDot(const Table& table, const v1::Formula& formula) {
-  std::vector<TermColumn> terms;
-  for (size_t column = 0; column < table.columns().size(); ++column) {
-    const std::string& name = table.columns()[column];
-    if (name == formula.outcome() || std::ranges::count(formula.not_in_dot(), name) > 0) continue;
-    if (name.empty() || !IsUtf8(name)) {
-      return Invalid(table.source(), ": the name of column ", column + 1, " is ",
-                     name.empty() ? "empty" : "not UTF-8",
-                     "; mend it, or list the columns in --formula in place of '.'");
-    }
-    if (terms.size() == size_t{kMaxDenseDimension}) break;  // Refused by the caller.
-    RETURN_IF_ERROR(table.FindColumn(name).status());
-    terms.push_back({column, false});
-  }
-  return terms;
+bool HasNumericOutcome(const v1::TableTask& task) {
+  return task.family() == v1::TableTask::FAMILY_LINEAR ||
+         task.family() == v1::TableTask::FAMILY_POISSON;
 }
 
-absl::StatusOr<std::vector<TermColumn>> ResolveTerms(const Table& table,
-                                                     const v1::Formula& formula) {
-  std::vector<TermColumn> terms;
-  for (const v1::Formula::Term& term : formula.terms()) {
-    if (term.has_dot()) {
-      ASSIGN_OR_RETURN(const std::vector<TermColumn> rest, ExpandDot(table, formula));
-      terms.insert(terms.end(), rest.begin(), rest.end());
-    } else {
-      ASSIGN_OR_RETURN(const size_t column,
-                       table.FindColumn(term.has_factor() ? term.factor() : term.column()));
-      terms.push_back({column, term.has_factor()});
-    }
+absl::StatusOr<Selection> SelectAllButTerms(const Table& table, const v1::Formula& formula,
+                                            bool with_outcome) {
+  Selection selection;
+  if (with_outcome) {
+    ASSIGN_OR_RETURN(selection.outcome, Bind(table, formula.outcome()));
   }
-  std::set<TermColumn> seen;
-  std::vector<TermColumn> distinct;
-  for (const TermColumn& term : terms) {
-    if (seen.insert(term).second) distinct.push_back(term);
+  if (with_outcome && !formula.time().empty()) {
+    ASSIGN_OR_RETURN(selection.time, Bind(table, MakeVariable(formula.time())));
   }
-  if (distinct.size() >= size_t{kMaxDenseDimension}) {
-    return Invalid("with ", table.source(), " the model is over the limit of ", kMaxDenseDimension,
-                   " coefficients");
+  for (const v1::Variable& offset : formula.offsets()) {
+    ASSIGN_OR_RETURN(selection.offsets.emplace_back(), Bind(table, offset));
   }
-  return distinct;
+  return selection;
 }
 
-bool IsNumberWithCommas(absl::string_view cell) {
-  return cell.find(',') != absl::string_view::npos &&
-         ParseNumber(absl::StrReplaceAll(cell, {{",", ""}})).has_value();
+absl::Status CheckFormulaFits(const Dataset& data, const v1::TableTask& task) {
+  if (std::holds_alternative<Table>(data) == task.has_formula()) return absl::OkStatus();
+  return task.has_formula()
+             ? Invalid(SourceOf(data), " holds labelled samples, which take no --formula")
+             : Invalid(SourceOf(data), " is a table, which needs --formula, such as 'y ~ a + b'");
 }
 
-bool LooksNumeric(absl::string_view cell) { return ParseNumber(cell) || IsNumberWithCommas(cell); }
+absl::StatusOr<Selection> SelectForFitting(const Table& table, const v1::TableTask& task) {
+  ASSIGN_OR_RETURN(Selection selection, SelectAllButTerms(table, task.formula(), true));
+  ASSIGN_OR_RETURN(selection.terms, ExpandTerms(table, task.formula()));
+  selection.types.assign(selection.terms.variables.size(), Type::kDetect);
+  return selection;
+}
 
-absl::StatusOr<Vector> ReadNumbers(const Table& table, const std::vector<size_t>& rows,
-                                   size_t column, absl::string_view not_a_number) {
-  Vector numbers(rows.size());
-  Index next = 0;
+template <typename Spell>
+void ReadLevels(const std::vector<size_t>& rows, const Spell& spell, Frame::Column* column) {
+  absl::flat_hash_map<std::string, int> codes;
   for (const size_t row : rows) {
-    const absl::string_view cell = table.cell(row, column);
-    const std::optional<double> number = ParseNumber(cell);
-    if (!number) {
-      return table.CellError(row, column,
-                             IsNumberWithCommas(cell)
-                                 ? "a number has a comma; write a decimal point, and no separators"
-                                 : not_a_number);
-    }
-    if (!(std::abs(*number) <= kMaxMagnitude)) {
-      return table.CellError(row, column,
-                             "the number is not finite, or is over 1e80 (write NA if missing)");
-    }
-    numbers[next++] = *number;
+    const auto spelling = spell(row);
+    const auto [entry, is_new] = codes.try_emplace(spelling, static_cast<int>(codes.size()));
+    column->codes.push_back(entry->second);
+    if (is_new) column->spellings.emplace_back(spelling);
   }
-  return numbers;
 }
 
-absl::Status ReadLevels(const Table& table, const std::vector<size_t>& rows, size_t column,
-                        Frame::Term* term) {
-  std::map<absl::string_view, int> codes;
-  for (const size_t row : rows) {
-    const absl::string_view cell = table.cell(row, column);
-    const auto [entry, is_new] = codes.emplace(cell, static_cast<int>(codes.size()));
-    term->codes.push_back(entry->second);
-    if (!is_new) continue;
-    if (!IsUtf8(cell)) return table.CellError(row, column, "the text is not UTF-8");
-    if (cell.size() > kMaxLevelBytes) {
-      return table.CellError(row, column,
-                             absl::StrCat("a level is over ", kMaxLevelBytes, " bytes long"));
-    }
-    term->spellings.emplace_back(cell);
-  }
-  // Level names leave the site, so a column of names or record numbers must not become levels.
-  constexpr size_t kFewLevels = 20;
-  if (codes.size() > size_t{kMaxLevels} || codes.size() > std::max(kFewLevels, rows.size() / 2)) {
-    return Invalid(table.source(), ": column ", Quoted(term->column), " has ", codes.size(),
-                   " different values in ", rows.size(),
-                   " rows, too many for categories; leave it out of --formula");
-  }
-  return absl::OkStatus();
+// One number makes a column numeric, so that a stray word is an error and not a level.
+Type DetectType(const Table& table, const std::vector<size_t>& rows, const BoundVariable& bound) {
+  if (bound.variable.transform() == v1::Variable::TRANSFORM_FACTOR) return Type::kLevels;
+  const auto numeric = [&](size_t row) { return LooksNumeric(table.cell(row, bound.column)); };
+  const bool numbers = bound.variable.transform() == v1::Variable::TRANSFORM_LOG ||
+                       std::ranges::any_of(rows, numeric);
+  return numbers ? Type::kNumbers : Type::kLevels;
 }
 
-absl::StatusOr<Frame::Term> ReadTerm(const Table& table, const std::vector<size_t>& rows,
-                                     TermColumn which) {
-  Frame::Term term{.column = table.columns()[which.column], .factor = which.factor};
-  // One number makes the column numeric, so that a stray word is an error and not a level.
-  if (!which.factor && std::ranges::any_of(rows, [&](size_t row) {
-        return LooksNumeric(table.cell(row, which.column));
-      })) {
+absl::StatusOr<Frame::Column> ReadColumn(const Table& table, const std::vector<size_t>& rows,
+                                         const BoundVariable& bound, Type type) {
+  Frame::Column column{.variable = bound.variable};
+  std::string not_a_number = "it must be a number; write NA if it is missing";
+  if (type == Type::kDetect) {
+    type = DetectType(table, rows, bound);
+    not_a_number =
+        absl::StrCat("text stands among numbers; write NA if it is missing, or ",
+                     Label(MakeVariable(bound.variable.column(), v1::Variable::TRANSFORM_FACTOR)),
+                     " for categories");
+  }
+  if (type == Type::kLevels) {
+    ReadLevels(
+        rows, [&](size_t row) { return table.cell(row, bound.column); }, &column);
+    return column;
+  }
+  ASSIGN_OR_RETURN(column.numbers, ReadNumbers(table, rows, bound.column, not_a_number));
+  if (bound.variable.transform() != v1::Variable::TRANSFORM_LOG) return column;
+  for (Index i = 0; i < column.numbers.size(); ++i) {
+    if (column.numbers[i] <= 0)
+      return table.CellError(rows[i], bound.column, "log() needs a number above 0");
+    column.numbers[i] = std::log(column.numbers[i]);
+  }
+  return column;
+}
+
+absl::StatusOr<Frame::Column> ReadOutcome(const Table& table, const std::vector<size_t>& rows,
+                                          const BoundVariable& bound, const v1::TableTask& task) {
+  if (HasNumericOutcome(task)) return ReadColumn(table, rows, bound, Type::kNumbers);
+  // Classes may be numbers or text, but a stray word among numbers is no class.
+  ASSIGN_OR_RETURN(const Frame::Column detected, ReadColumn(table, rows, bound, Type::kDetect));
+  for (Index i = 0; task.family() == v1::TableTask::FAMILY_LOGISTIC && i < detected.numbers.size();
+       ++i) {
+    if (detected.numbers[i] == 0 || detected.numbers[i] == 1) continue;
+    return table.CellError(
+        rows[i], bound.column,
+        "a logistic model's outcome must be 0 or 1, or text or a factor() with two levels");
+  }
+  return ReadColumn(table, rows, bound, Type::kLevels);
+}
+
+absl::StatusOr<Frame> ReadTable(const Dataset& data, const Selection& selection,
+                                const v1::TableTask& task) {
+  const auto& table = std::get<Table>(data);
+  Frame frame{.data = &data, .terms = selection.terms.products};
+  const std::vector<size_t> columns = selection.Columns();
+  for (size_t row = 0; row < table.rows(); ++row) {
+    const auto missing = [&](size_t column) { return IsMissing(table.cell(row, column)); };
+    if (std::ranges::none_of(columns, missing)) frame.rows.push_back(row);
+  }
+  if (selection.outcome) {
+    ASSIGN_OR_RETURN(frame.outcome, ReadOutcome(table, frame.rows, *selection.outcome, task));
+  }
+  if (selection.time) {
+    ASSIGN_OR_RETURN(Frame::Column time,
+                     ReadColumn(table, frame.rows, *selection.time, Type::kNumbers));
+    frame.time = std::move(time.numbers);
+  }
+  if (!selection.offsets.empty()) frame.offset = Vector::Zero(frame.size());
+  for (const BoundVariable& bound : selection.offsets) {
+    ASSIGN_OR_RETURN(const Frame::Column offset,
+                     ReadColumn(table, frame.rows, bound, Type::kNumbers));
+    frame.offset += offset.numbers;
+  }
+  for (size_t k = 0; k < selection.types.size(); ++k) {
     ASSIGN_OR_RETURN(
-        term.numbers,
-        ReadNumbers(table, rows, which.column,
-                    absl::StrCat("text stands among numbers; write NA if it is missing, or ",
-                                 TermLabel(term.column, true), " for categories")));
-  } else {
-    RETURN_IF_ERROR(ReadLevels(table, rows, which.column, &term));
+        frame.variables.emplace_back(),
+        ReadColumn(table, frame.rows, selection.terms.variables[k], selection.types[k]));
   }
-  return term;
+  return frame;
+}
+
+Frame ReadSamples(const Dataset& data, const v1::TableTask& task) {
+  const auto& samples = std::get<Samples>(data);
+  Frame frame{.data = &data, .rows = std::vector<size_t>(samples.rows())};
+  std::iota(frame.rows.begin(), frame.rows.end(), 0);
+  Frame::Column& outcome = frame.outcome.emplace(Frame::Column{.variable = MakeVariable("label")});
+  if (HasNumericOutcome(task)) {
+    outcome.numbers = Eigen::Map<const Vector>(samples.labels.data(), frame.size());
+  } else {
+    ReadLevels(
+        frame.rows, [&](size_t row) { return Exact(samples.labels[row]); }, &outcome);
+  }
+  return frame;
 }
 
 absl::Status NoCompleteRows(const Table& table, const std::vector<size_t>& columns) {
@@ -152,31 +190,48 @@ absl::Status NoCompleteRows(const Table& table, const std::vector<size_t>& colum
 
 }  // namespace
 
-absl::StatusOr<Frame> MakeFrame(const Table& table, const v1::Formula& formula) {
-  Frame frame;
-  ASSIGN_OR_RETURN(frame.outcome_column, table.FindColumn(formula.outcome()));
-  ASSIGN_OR_RETURN(const std::vector<TermColumn> terms, ResolveTerms(table, formula));
-  std::vector<size_t> columns = {frame.outcome_column};
-  for (const TermColumn& term : terms) columns.push_back(term.column);
-
-  StableHash hash;
-  for (size_t row = 0; row < table.rows(); ++row) {
-    if (std::ranges::any_of(columns, [&](size_t j) { return IsMissing(table.cell(row, j)); })) {
-      ++frame.rows_left_out;
-      continue;
-    }
-    frame.rows.push_back(row);
-    for (const size_t column : columns) hash.Add(table.cell(row, column));
+absl::Status Frame::CellError(Index row, const Column& column, absl::string_view problem) const {
+  if (const Table* const table = std::get_if<Table>(data)) {
+    ASSIGN_OR_RETURN(const size_t index, table->FindColumn(column.variable.column()));
+    return table->CellError(rows[row], index, problem);
   }
-  frame.fingerprint = hash.value();
-  if (frame.rows.empty()) return NoCompleteRows(table, columns);
+  return Invalid(SourceOf(*data), " line ", std::get<Samples>(*data).lines[rows[row]],
+                 ", label: ", problem);
+}
 
-  ASSIGN_OR_RETURN(frame.outcome, ReadNumbers(table, frame.rows, frame.outcome_column,
-                                              "the outcome must be a number"));
-  for (const TermColumn& term : terms) {
-    ASSIGN_OR_RETURN(frame.terms.emplace_back(), ReadTerm(table, frame.rows, term));
-  }
+absl::StatusOr<std::vector<std::string>> ColumnsUsed(const Table& table,
+                                                     const v1::TableTask& task) {
+  std::vector<std::string> names;
+  if (!task.has_formula()) return names;
+  ASSIGN_OR_RETURN(const Selection selection, SelectForFitting(table, task));
+  for (const size_t column : selection.Columns()) names.push_back(table.columns()[column]);
+  return names;
+}
+
+absl::StatusOr<Frame> MakeFrame(const Dataset& data, const v1::TableTask& task) {
+  RETURN_IF_ERROR(CheckFormulaFits(data, task));
+  const Table* const table = std::get_if<Table>(&data);
+  if (table == nullptr) return ReadSamples(data, task);
+  ASSIGN_OR_RETURN(const Selection selection, SelectForFitting(*table, task));
+  ASSIGN_OR_RETURN(Frame frame, ReadTable(data, selection, task));
+  if (frame.rows.empty()) return NoCompleteRows(*table, selection.Columns());
   return frame;
+}
+
+absl::StatusOr<Frame> MakeFrameLike(const Dataset& data, const v1::TableTask& task,
+                                    const v1::Design& design, bool with_outcome) {
+  const Table* const table = std::get_if<Table>(&data);
+  if ((table != nullptr) != task.has_formula()) {
+    return Invalid("the model was fitted to ", task.has_formula() ? "a table" : "labelled samples",
+                   ", and ", SourceOf(data), " is of another kind");
+  }
+  if (table == nullptr) return ReadSamples(data, task);
+  ASSIGN_OR_RETURN(Selection selection, SelectAllButTerms(*table, task.formula(), with_outcome));
+  for (const v1::Design::Column& column : design.variables()) {
+    ASSIGN_OR_RETURN(selection.terms.variables.emplace_back(), Bind(*table, column.variable()));
+    selection.types.push_back(column.levels().empty() ? Type::kNumbers : Type::kLevels);
+  }
+  return ReadTable(data, selection, task);
 }
 
 }  // namespace flexaladin

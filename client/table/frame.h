@@ -1,40 +1,56 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "client/table/table.h"
+#include "client/table/dataset.h"
 #include "flexaladin/curvature.h"
 #include "flexaladin/v1/table.pb.h"
 
 namespace flexaladin {
 
-// The part of a table that a formula uses: its complete rows, with typed columns.
+// The part of a dataset that a model uses: its complete rows, with typed columns. It borrows the
+// dataset.
 struct Frame {
-  struct Term {
-    std::string column;
-    bool factor = false;
-    // A numeric term has `numbers`. Any other has, for each row, an index into `spellings`.
+  struct Column {
+    bool numeric() const { return spellings.empty(); }
+
+    v1::Variable variable;
+    // A numeric column has `numbers`. Any other has, for each row, an index into `spellings`.
     Vector numbers;
     std::vector<std::string> spellings;
     std::vector<int> codes;
-
-    bool numeric() const { return spellings.empty(); }
   };
 
-  // Of the table.
+  Index size() const { return std::ssize(rows); }
+  // An error about the cell of `column` in the frame's row `row`.
+  absl::Status CellError(Index row, const Column& column, absl::string_view problem) const;
+
+  const Dataset* data = nullptr;
+  // Of the dataset.
   std::vector<size_t> rows;
-  size_t rows_left_out = 0;
-  size_t outcome_column = 0;
-  Vector outcome;
-  std::vector<Term> terms;
-  // A hash of the used cells.
-  uint64_t fingerprint = 0;
+  // Absent only for prediction.
+  std::optional<Column> outcome;
+  // Empty unless the formula has them.
+  Vector time;
+  Vector offset;
+  // Both empty for labelled samples.
+  std::vector<Column> variables;
+  std::vector<std::vector<uint32_t>> terms;
 };
 
-// An error names the file, and the line and column where there is one.
-absl::StatusOr<Frame> MakeFrame(const Table& table, const v1::Formula& formula);
+// The names of the table's columns that a task would read, before any is read.
+absl::StatusOr<std::vector<std::string>> ColumnsUsed(const Table& table, const v1::TableTask& task);
+
+// For fitting. An error names the file, and the line and column where there is one.
+absl::StatusOr<Frame> MakeFrame(const Dataset& data, const v1::TableTask& task);
+
+// For applying a fitted design: the variables are the design's, with the same types. With
+// `with_outcome`, only rows that have the outcome count as complete.
+absl::StatusOr<Frame> MakeFrameLike(const Dataset& data, const v1::TableTask& task,
+                                    const v1::Design& design, bool with_outcome);
 
 }  // namespace flexaladin

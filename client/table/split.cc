@@ -1,6 +1,7 @@
 #include "client/table/split.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <limits>
 #include <map>
@@ -8,59 +9,90 @@
 #include <utility>
 
 #include "absl/strings/str_format.h"
+#include "common/util/hash.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
 namespace flexaladin {
+namespace {
 
-absl::StatusOr<std::vector<SiteTable>> SplitByColumn(const Table& table,
-                                                     const std::string& column) {
-  ASSIGN_OR_RETURN(const size_t index, table.FindColumn(column));
-  if (table.rows() == 0) return Invalid(table.source(), " has a header but no rows");
+// The one column, as a table.
+absl::StatusOr<Table> ColumnOf(const Dataset& data, const std::string& name) {
+  Table only(SourceOf(data), {name});
+  if (const Table* const table = std::get_if<Table>(&data)) {
+    ASSIGN_OR_RETURN(const size_t column, table->FindColumn(name));
+    for (size_t row = 0; row < table->rows(); ++row)
+      only.AddRow(table->line(row), std::array{table->cell(row, column)});
+    return only;
+  }
+  const auto& samples = std::get<Samples>(data);
+  if (name != "label")
+    return Invalid(samples.source, " has no column ", Quoted(name), "; only 'label'");
+  for (size_t row = 0; row < samples.rows(); ++row) {
+    only.AddRow(samples.lines[row], std::array<absl::string_view, 1>{Exact(samples.labels[row])});
+  }
+  return only;
+}
+
+void SortBy(const Table& column, std::vector<size_t>* order) {
+  std::vector<std::pair<double, absl::string_view>> keys;
+  keys.reserve(column.rows());
+  for (size_t row = 0; row < column.rows(); ++row) {
+    const absl::string_view cell = column.cell(row, 0);
+    const double number = ParseNumber(cell).value_or(NAN);
+    keys.emplace_back(std::isnan(number) ? std::numeric_limits<double>::infinity() : number,
+                      std::isnan(number) ? cell : "");
+  }
+  std::ranges::stable_sort(*order, [&](size_t a, size_t b) { return keys[a] < keys[b]; });
+}
+
+}  // namespace
+
+absl::StatusOr<std::vector<Share>> SplitByColumn(const Dataset& data, const std::string& column) {
+  ASSIGN_OR_RETURN(const Table names, ColumnOf(data, column));
+  if (names.rows() == 0) return Invalid(names.source(), " has a header but no rows");
   std::map<absl::string_view, std::vector<size_t>> groups;
-  for (size_t row = 0; row < table.rows(); ++row) {
-    const absl::string_view name = table.cell(row, index);
-    if (IsMissing(name)) return table.CellError(row, index, "the row's site is missing");
+  for (size_t row = 0; row < names.rows(); ++row) {
+    const absl::string_view name = names.cell(row, 0);
+    if (IsMissing(name)) return names.CellError(row, 0, "the row's site is missing");
     if (const absl::Status valid = CheckSiteName(name); !valid.ok()) {
-      return table.CellError(row, index, valid.message());
+      return names.CellError(row, 0, valid.message());
     }
     groups[name].push_back(row);
   }
-  std::vector<SiteTable> sites;
-  sites.reserve(groups.size());
-  for (const auto& [name, rows] : groups) sites.push_back({std::string(name), table.Select(rows)});
-  return sites;
+  std::vector<Share> shares;
+  shares.reserve(groups.size());
+  for (auto& [name, rows] : groups) shares.push_back({std::string(name), std::move(rows)});
+  return shares;
 }
 
-absl::StatusOr<std::vector<SiteTable>> SplitEvenly(const Table& table, int count,
-                                                   const std::string& sort_by) {
-  if (count < 1 || static_cast<size_t>(count) > table.rows()) {
-    return Invalid("--sites is ", count, ", but ", table.source(), " has ",
-                   Counted(table.rows(), "row"));
+absl::StatusOr<std::vector<Share>> SplitEvenly(const Dataset& data, const EvenSplit& split) {
+  const size_t runs = static_cast<size_t>(split.sites) * split.shards;
+  if (runs < 1 || runs > RowsOf(data)) {
+    return Invalid("--sites is ", split.sites,
+                   split.shards > 1 ? absl::StrCat(" with --shards ", split.shards) : "", ", but ",
+                   SourceOf(data), " has ", Counted(RowsOf(data), "row"));
   }
-  std::vector<size_t> order(table.rows());
+  std::vector<size_t> order(RowsOf(data));
   std::iota(order.begin(), order.end(), 0);
-  if (!sort_by.empty()) {
-    ASSIGN_OR_RETURN(const size_t column, table.FindColumn(sort_by));
-    std::vector<std::pair<double, absl::string_view>> keys;
-    keys.reserve(order.size());
-    for (const size_t row : order) {
-      const absl::string_view cell = table.cell(row, column);
-      const double number = ParseNumber(cell).value_or(NAN);
-      keys.emplace_back(std::isnan(number) ? std::numeric_limits<double>::infinity() : number,
-                        std::isnan(number) ? cell : "");
-    }
-    std::ranges::stable_sort(order, [&](size_t a, size_t b) { return keys[a] < keys[b]; });
+  if (!split.sort_by.empty()) {
+    ASSIGN_OR_RETURN(const Table column, ColumnOf(data, split.sort_by));
+    SortBy(column, &order);
   }
-  const auto digits = static_cast<int>(std::to_string(count).size());
-  const auto boundary = [&](int k) { return order.data() + order.size() * k / count; };
-  std::vector<SiteTable> sites;
-  sites.reserve(count);
-  for (int k = 0; k < count; ++k) {
-    sites.push_back({absl::StrFormat("site-%0*d", digits, k + 1),
-                     table.Select({boundary(k), boundary(k + 1)})});
+  std::vector<size_t> deal(runs);
+  std::iota(deal.begin(), deal.end(), 0);
+  if (split.shards > 1) {
+    std::ranges::sort(deal, {}, [&](size_t run) { return Draw("shards", split.seed, "", run); });
   }
-  return sites;
+  const auto digits = static_cast<int>(std::to_string(split.sites).size());
+  const auto boundary = [&](size_t run) { return order.data() + order.size() * run / runs; };
+  std::vector<Share> shares(split.sites);
+  for (size_t k = 0; k < runs; ++k) {
+    Share& share = shares[k / split.shards];
+    share.name = absl::StrFormat("site-%0*d", digits, k / split.shards + 1);
+    share.rows.insert(share.rows.end(), boundary(deal[k]), boundary(deal[k] + 1));
+  }
+  return shares;
 }
 
 }  // namespace flexaladin

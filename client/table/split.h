@@ -1,25 +1,33 @@
-// Cuts one table into sites, for trying a federation on data that is in one place.
+// Cuts one file into sites, for trying a federation on data that is in one place.
 #pragma once
 
+#include <cstdint>
 #include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "client/table/table.h"
+#include "client/table/dataset.h"
 
 namespace flexaladin {
 
-struct SiteTable {
+struct Share {
   std::string name;
-  Table table;
+  std::vector<size_t> rows;
 };
 
-// One site for each value of `column`, named after it.
-absl::StatusOr<std::vector<SiteTable>> SplitByColumn(const Table& table, const std::string& column);
+// One site for each value of `column`, named after it. Labelled samples have the column "label".
+absl::StatusOr<std::vector<Share>> SplitByColumn(const Dataset& data, const std::string& column);
 
-// `count` runs of rows whose lengths differ by at most one. If `sort_by` is not empty, the rows are
-// first sorted by that column: numbers in order, and then everything else by its bytes.
-absl::StatusOr<std::vector<SiteTable>> SplitEvenly(const Table& table, int count,
-                                                   const std::string& sort_by);
+struct EvenSplit {
+  int sites = 0;
+  // If not empty, the rows are first sorted by this column: numbers in order, and then everything
+  // else by its bytes.
+  std::string sort_by;
+  // The rows are cut into this many runs for each site. If it is above 1, `seed` deals them out.
+  int shards = 1;
+  uint64_t seed = 1;
+};
+
+absl::StatusOr<std::vector<Share>> SplitEvenly(const Dataset& data, const EvenSplit& split);
 
 }  // namespace flexaladin

@@ -1,6 +1,6 @@
 #include "client/table/table.h"
 
-#include <algorithm>
+#include <utility>
 
 #include "client/agent/private_detail.h"
 #include "common/util/status.h"
@@ -8,11 +8,16 @@
 
 namespace flexaladin {
 
-void Table::AddRow(uint64_t line, const std::vector<absl::string_view>& cells) {
+Table::Table(std::string source, std::vector<std::string> columns)
+    : source_(std::move(source)), columns_(std::move(columns)), names_(columns_) {}
+
+void Table::AddRow(uint64_t line, std::span<const absl::string_view> cells) {
   lines_.push_back(line);
+  row_starts_.push_back(text_.size());
+  offsets_.push_back(0);
   for (const absl::string_view cell : cells) {
     text_.append(cell.data(), cell.size());
-    offsets_.push_back(text_.size());
+    offsets_.push_back(text_.size() - row_starts_.back());
   }
 }
 
@@ -27,16 +32,20 @@ Table Table::Select(const std::vector<size_t>& rows) const {
 }
 
 absl::StatusOr<size_t> Table::FindColumn(absl::string_view name) const {
-  const auto found = std::find(columns_.begin(), columns_.end(), name);
-  if (found == columns_.end()) {
+  const std::vector<size_t> found = names_.Find(name);
+  if (found.empty()) {
+    const bool headerless =
+        !columns_.empty() && (ParseNumber(columns_.front()) || ParseNumber(columns_.back()));
     // In a file without a header, these "names" are its first row.
-    return WithPrivateDetail(Invalid(source_, " has no column ", Quoted(name)),
-                             "its columns are " + Abridged(ListSome(columns_, 30), 600));
+    return WithPrivateDetail(
+        Invalid(source_, " has no column ", Quoted(name),
+                headerless ? "; if it has no header, name its columns with --columns" : ""),
+        "its columns are " + Abridged(ListSome(columns_, 30), 600));
   }
-  if (std::find(found + 1, columns_.end(), name) != columns_.end()) {
+  if (found.size() > 1) {
     return Invalid(source_, " has more than one column named ", Quoted(name));
   }
-  return found - columns_.begin();
+  return found[0];
 }
 
 absl::Status Table::CellError(size_t row, size_t column, absl::string_view problem) const {

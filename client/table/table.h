@@ -2,24 +2,24 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <span>
 #include <string>
-#include <utility>
 #include <vector>
 
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
+#include "common/util/names.h"
 
 namespace flexaladin {
 
-// The cells of a file as text, with the line on which each row starts.
+// The cells of a file as UTF-8 text, with the line on which each row starts.
 class Table {
  public:
   // `source` is the file's name in messages.
-  Table(std::string source, std::vector<std::string> columns)
-      : source_(std::move(source)), columns_(std::move(columns)) {}
+  Table(std::string source, std::vector<std::string> columns);
 
   // `cells` has one entry for each column.
-  void AddRow(uint64_t line, const std::vector<absl::string_view>& cells);
+  void AddRow(uint64_t line, std::span<const absl::string_view> cells);
   // A table with only these rows, which keep their line numbers.
   Table Select(const std::vector<size_t>& rows) const;
 
@@ -28,21 +28,25 @@ class Table {
   size_t rows() const { return lines_.size(); }
   uint64_t line(size_t row) const { return lines_[row]; }
   absl::string_view cell(size_t row, size_t column) const {
-    const size_t index = row * columns_.size() + column;
-    return {text_.data() + offsets_[index], offsets_[index + 1] - offsets_[index]};
+    const uint32_t* const offsets = &offsets_[row * (columns_.size() + 1) + column];
+    return {text_.data() + row_starts_[row] + offsets[0], offsets[1] - offsets[0]};
   }
 
-  // Fails unless exactly one column has this name.
+  // Fails unless exactly one column matches, by the rules of NameIndex.
   absl::StatusOr<size_t> FindColumn(absl::string_view name) const;
+  const NameIndex& names() const { return names_; }
   // "FILE line 3, column 'age': PROBLEM", with the cell as private detail.
   absl::Status CellError(size_t row, size_t column, absl::string_view problem) const;
 
  private:
   std::string source_;
   std::vector<std::string> columns_;
+  NameIndex names_;
   std::vector<uint64_t> lines_;
   std::string text_;
-  std::vector<size_t> offsets_ = {0};
+  std::vector<size_t> row_starts_;
+  // For each row, where each cell starts and where the last one ends, from the row's start.
+  std::vector<uint32_t> offsets_;
 };
 
 // Whether a cell is empty, "?" or "NA".

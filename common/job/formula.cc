@@ -1,6 +1,7 @@
 #include "common/job/formula.h"
 
 #include <algorithm>
+#include <vector>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/strip.h"
@@ -23,39 +24,104 @@ class Parser {
   explicit Parser(absl::string_view text) : text_(text), rest_(text) {}
 
   absl::StatusOr<v1::Formula> Parse() {
-    ASSIGN_OR_RETURN(*formula_.mutable_outcome(), Name());
-    if (!Take("~")) return Error("expected '~' after the outcome's name");
-    do {
-      RETURN_IF_ERROR(Term());
-    } while (Take("+"));
-    if (!rest_.empty()) {
-      return Error(
-          "expected '+'; a term is a column, factor(column) or '.', and a name with "
-          "spaces or symbols goes in back-quotes");
+    RETURN_IF_ERROR(Outcome());
+    if (!Take("~")) return Error("expected '~' after the outcome");
+    for (bool remove = Take("-");;) {
+      RETURN_IF_ERROR(Item(remove));
+      remove = Take("-");
+      if (!remove && !Take("+")) break;
     }
-    return formula_;
+    if (rest_.empty()) return formula_;
+    return Error(
+        "expected '+', '-', ':' or '*'; a name with spaces or symbols goes in back-quotes");
   }
 
  private:
-  absl::Status Term() {
+  using Term = v1::Formula::Term;
+
+  absl::Status Outcome() {
+    if (!TakeCall("Surv")) {
+      ASSIGN_OR_RETURN(*formula_.mutable_outcome(), Variable());
+      return absl::OkStatus();
+    }
+    ASSIGN_OR_RETURN(*formula_.mutable_time(), Name());
+    if (!Take(",")) return Error("expected ',', as in Surv(time, event)");
+    ASSIGN_OR_RETURN(*formula_.mutable_outcome()->mutable_column(), Name());
+    return Close();
+  }
+
+  absl::Status Item(bool remove) {
     const absl::string_view word = PeekWord();
-    if (word == "." || word == "1") {
-      if (word == ".") formula_.add_terms()->set_dot(true);
+    const absl::string_view start = rest_;
+    if (word == "0" || word == "1") {
+      formula_.set_no_intercept((word == "1") == remove);
       Take(word);
       return absl::OkStatus();
     }
-    const absl::string_view start = rest_;
-    ASSIGN_OR_RETURN(std::string column, Name());
-    const bool factor = Take("(");
-    if (factor) {
-      if (word != "factor") return ErrorAt(start, "the only function is factor()");
-      ASSIGN_OR_RETURN(column, Name());
-      if (!Take(")")) return Error("expected ')'");
+    if (!TakeCall("offset")) return Product(remove);
+    ASSIGN_OR_RETURN(const v1::Variable offset, Variable());
+    if (remove || offset.transform() == v1::Variable::TRANSFORM_FACTOR) {
+      return ErrorAt(start, "an offset must be added, and be numeric");
     }
-    if (column == formula_.outcome()) return ErrorAt(start, "the outcome cannot also be a term");
-    v1::Formula::Term* const term = formula_.add_terms();
-    *(factor ? term->mutable_factor() : term->mutable_column()) = column;
+    const auto same = [&](const v1::Variable& other) { return Label(other) == Label(offset); };
+    if (std::ranges::none_of(formula_.offsets(), same)) *formula_.add_offsets() = offset;
+    return Close();
+  }
+
+  // a*b*c is every product of one or more of them.
+  absl::Status Product(bool remove) {
+    constexpr size_t kMostTerms = 1023;
+    std::vector<Term> terms;
+    do {
+      if (terms.size() >= kMostTerms) return Error("a product may have at most 10 factors");
+      ASSIGN_OR_RETURN(Term factor, Interaction());
+      factor.set_remove(remove);
+      const size_t before = terms.size();
+      terms.push_back(factor);
+      for (size_t k = 0; k < before; ++k) terms.emplace_back(Term(terms[k])).MergeFrom(factor);
+    } while (Take("*"));
+    for (const Term& term : terms) *formula_.add_terms() = term;
     return absl::OkStatus();
+  }
+
+  absl::StatusOr<Term> Interaction() {
+    Term term;
+    do {
+      v1::Variable* const variable = term.add_variables();
+      if (PeekWord() == "." && Take(".")) continue;
+      const absl::string_view start = rest_;
+      ASSIGN_OR_RETURN(*variable, Variable());
+      if (variable->column() == formula_.outcome().column())
+        return ErrorAt(start, "the outcome cannot also be a term");
+    } while (Take(":"));
+    return term;
+  }
+
+  absl::StatusOr<v1::Variable> Variable() {
+    v1::Variable variable;
+    if (TakeCall("factor")) {
+      variable.set_transform(v1::Variable::TRANSFORM_FACTOR);
+    } else if (TakeCall("log")) {
+      variable.set_transform(v1::Variable::TRANSFORM_LOG);
+    }
+    PeekWord();
+    const absl::string_view start = rest_;
+    ASSIGN_OR_RETURN(*variable.mutable_column(), Name());
+    if (Take("("))
+      return ErrorAt(start, "the functions are factor() and log() of a column, and offset()");
+    if (variable.transform() != v1::Variable::TRANSFORM_NONE) RETURN_IF_ERROR(Close());
+    return variable;
+  }
+
+  absl::Status Close() { return Take(")") ? absl::OkStatus() : Error("expected ')'"); }
+
+  // Takes "function(", or nothing.
+  bool TakeCall(absl::string_view function) {
+    if (PeekWord() != function) return false;
+    const absl::string_view start = rest_;
+    if (Take(function) && Take("(")) return true;
+    rest_ = start;
+    return false;
   }
 
   absl::StatusOr<std::string> Name() {
@@ -104,10 +170,23 @@ absl::StatusOr<v1::Formula> ParseFormula(absl::string_view text) {
   return Parser(text).Parse();
 }
 
-std::string TermLabel(absl::string_view column, bool factor) {
-  const std::string name =
-      IsIdentifier(column) ? std::string(column) : absl::StrCat("`", column, "`");
-  return factor ? absl::StrCat("factor(", name, ")") : name;
+std::string Label(const v1::Variable& variable) {
+  const std::string& column = variable.column();
+  std::string name = IsIdentifier(column) ? column : absl::StrCat("`", column, "`");
+  if (variable.transform() == v1::Variable::TRANSFORM_NONE) return name;
+  return absl::StrCat(variable.transform() == v1::Variable::TRANSFORM_LOG ? "log(" : "factor(",
+                      name, ")");
+}
+
+std::string MatchKey(const v1::Variable& variable) {
+  return absl::StrCat(variable.transform(), "(", variable.column());
+}
+
+v1::Variable MakeVariable(absl::string_view column, v1::Variable::Transform transform) {
+  v1::Variable variable;
+  variable.set_column(std::string(column));
+  variable.set_transform(transform);
+  return variable;
 }
 
 }  // namespace flexaladin

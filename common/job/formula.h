@@ -1,8 +1,11 @@
 // R's model formulas, as far as they are supported:
 //
-//   formula = name "~" term { "+" term }
-//   term    = name | "factor(" name ")" | "." | "1"
-//   name    = an R identifier, or any text in back-quotes
+//   formula  = ( variable | "Surv(" name "," name ")" ) "~" [ "-" ] item { ( "+" | "-" ) item }
+//   item     = "0" | "1" | "offset(" variable ")" | product
+//   product  = term { "*" term }
+//   term     = ( variable | "." ) { ":" ( variable | "." ) }
+//   variable = name | "factor(" name ")" | "log(" name ")"
+//   name     = an R identifier, or any text in back-quotes
 #pragma once
 
 #include <string>
@@ -16,7 +19,13 @@ namespace flexaladin {
 // An error points at the place in the text.
 absl::StatusOr<v1::Formula> ParseFormula(absl::string_view text);
 
-// A term as R writes it: age, `fixed acidity`, factor(cp).
-std::string TermLabel(absl::string_view column, bool factor);
+// A variable as R writes it: age, `fixed acidity`, factor(cp).
+std::string Label(const v1::Variable& variable);
+
+// What a NameIndex compares to match variables across sites.
+std::string MatchKey(const v1::Variable& variable);
+
+v1::Variable MakeVariable(absl::string_view column,
+                          v1::Variable::Transform transform = v1::Variable::TRANSFORM_NONE);
 
 }  // namespace flexaladin

@@ -1,8 +1,9 @@
 #include "common/job/job.h"
 
 #include <cmath>
-#include <map>
 
+#include "absl/strings/ascii.h"
+#include "common/job/algorithm_names.h"
 #include "common/job/formula.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
@@ -30,28 +31,79 @@ absl::Status CheckRoundRules(const Job& job) {
       Require(job.patience > absl::ZeroDuration(), "--patience", Brief(job.patience), "above 0"));
   RETURN_IF_ERROR(Require(job.tolerance > 0 && job.tolerance < 1, "--tolerance", job.tolerance,
                           "between 0 and 1"));
-  RETURN_IF_ERROR(Require(job.max_rounds >= 1, "--max-rounds", job.max_rounds, "at least 1"));
+  RETURN_IF_ERROR(Require(job.max_rounds >= 0, "--max-rounds", job.max_rounds, "at least 1"));
   return Require(job.rounds >= 0, "--rounds", job.rounds, "at least 1");
 }
 
-absl::StatusOr<v1::TableTask> MakeTableTask(const Job& job) {
-  const std::map<std::string, v1::TableTask::Family> families = {
-      {"linear", v1::TableTask::FAMILY_LINEAR},
-      {"logistic", v1::TableTask::FAMILY_LOGISTIC},
-      {"poisson", v1::TableTask::FAMILY_POISSON}};
-  const auto family = families.find(job.model);
-  RETURN_IF_ERROR(Require(family != families.end(), "--model", Quoted(job.model),
-                          "linear, logistic, poisson or custom"));
-  RETURN_IF_ERROR(Require(job.l2 >= 0 && std::isfinite(job.l2), "--l2", job.l2, "0 or more"));
-  if (job.formula.empty()) {
-    return Invalid("--model ", job.model, " needs --formula, such as --formula 'y ~ a + b'");
+absl::Status CheckFormulaSuits(const Job& job, const v1::Formula& formula) {
+  if ((job.model == "cox") == formula.time().empty()) {
+    return Invalid("--model cox, and no other, needs --formula 'Surv(time, event) ~ ...'");
   }
+  const v1::Variable::Transform transform = formula.outcome().transform();
+  const bool numeric = job.model == "linear" || job.model == "poisson";
+  if ((transform == v1::Variable::TRANSFORM_LOG && job.model != "linear") ||
+      (transform == v1::Variable::TRANSFORM_FACTOR && numeric)) {
+    return Invalid("--formula: --model ", job.model, " cannot have the outcome ",
+                   Label(formula.outcome()));
+  }
+  if (!formula.offsets().empty() && (job.model == "multinomial" || job.model == "mlp")) {
+    return Invalid("--formula: --model ", job.model, " takes no offset()");
+  }
+  return absl::OkStatus();
+}
+
+absl::Status AddHiddenLayers(const Job& job, v1::TableTask* task) {
+  if (job.model != "mlp")
+    return job.hidden.empty() ? absl::OkStatus() : Invalid("--hidden is for --model mlp");
+  if (job.l1 > 0) return Invalid("--model mlp takes no --l1");
+  for (const int width : job.hidden.empty() ? std::vector{64} : job.hidden) {
+    RETURN_IF_ERROR(Require(width >= 1 && width <= kMaxFeatures, "--hidden", width,
+                            absl::StrCat("from 1 to ", kMaxFeatures)));
+    task->add_hidden(width);
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<v1::TableTask> MakeTableTask(const Job& job) {
+  v1::TableTask::Family family{};
+  const bool known =
+      v1::TableTask::Family_Parse("FAMILY_" + absl::AsciiStrToUpper(job.model), &family) &&
+      family != v1::TableTask::FAMILY_UNSPECIFIED && job.model == absl::AsciiStrToLower(job.model);
+  RETURN_IF_ERROR(Require(known, "--model", Quoted(job.model), kModelNames));
+  RETURN_IF_ERROR(Require(job.l2 >= 0 && job.l2 <= 1e30, "--l2", job.l2, "from 0 to 1e30"));
+  RETURN_IF_ERROR(Require(job.l1 >= 0 && job.l1 <= 1e30, "--l1", job.l1, "from 0 to 1e30"));
   v1::TableTask task;
-  task.set_family(family->second);
+  task.set_family(family);
   task.set_l2(job.l2);
-  ASSIGN_OR_RETURN(*task.mutable_formula(), ParseFormula(job.formula));
-  if (!job.site_column.empty()) task.mutable_formula()->add_not_in_dot(job.site_column);
+  task.set_l1(job.l1);
+  RETURN_IF_ERROR(AddHiddenLayers(job, &task));
+  if (!job.formula.empty()) {
+    ASSIGN_OR_RETURN(*task.mutable_formula(), ParseFormula(job.formula));
+    if (!job.site_column.empty()) task.mutable_formula()->add_not_in_dot(job.site_column);
+  }
+  RETURN_IF_ERROR(CheckFormulaSuits(job, task.formula()));
   return task;
+}
+
+absl::StatusOr<v1::PlanRequest> MakePlanRequest(const Job& job) {
+  v1::PlanRequest request;
+  ASSIGN_OR_RETURN(const v1::Plan::Algorithm algorithm, ParseAlgorithm(job.algorithm));
+  ASSIGN_OR_RETURN(const v1::Plan::Rule rule, ParseHessianRule(job.hessian));
+  RETURN_IF_ERROR(
+      Require(job.rho >= 0 && job.rho <= 1e30, "--rho", job.rho, "above 0 and at most 1e30"));
+  RETURN_IF_ERROR(Require(job.step_size >= 0, "--step-size", job.step_size, "above 0"));
+  RETURN_IF_ERROR(Require(job.relaxation == 0 || (job.relaxation >= 0.1 && job.relaxation <= 1),
+                          "--relaxation", job.relaxation, "from 0.1 to 1"));
+  request.set_algorithm(algorithm);
+  request.set_relaxation(job.relaxation);
+  request.set_rule(rule);
+  request.set_rho(job.rho);
+  if (job.epochs > 0 || job.batch_size > 0 || job.step_size > 0) {
+    request.mutable_descent()->set_epochs(job.epochs);
+    request.mutable_descent()->set_batch_size(job.batch_size);
+    request.mutable_descent()->set_step_size(job.step_size);
+  }
+  return request;
 }
 
 }  // namespace
@@ -59,13 +111,21 @@ absl::StatusOr<v1::TableTask> MakeTableTask(const Job& job) {
 absl::StatusOr<v1::Task> MakeTask(const Job& job) {
   v1::Task task;
   if (job.model == "custom") {
-    if (!job.formula.empty() || job.l2 != 0) {
-      return Invalid("--model custom takes no --formula or --l2: each agent brings its objective");
-    }
-    task.mutable_custom();
+    task.mutable_custom()->set_demand(job.demand.value_or(0));
+  } else if (job.model == "dispatch") {
+    if (!job.demand) return Invalid("--model dispatch needs --demand");
+    task.mutable_dispatch()->set_demand(*job.demand);
   } else {
     ASSIGN_OR_RETURN(*task.mutable_table(), MakeTableTask(job));
+    if (job.demand) return Invalid("--demand is for --model dispatch, not ", job.model);
   }
+  if (!task.has_table() &&
+      (!job.formula.empty() || job.l2 != 0 || job.l1 != 0 || !job.hidden.empty())) {
+    return Invalid("--model ", job.model, " takes no --formula, --hidden or penalty");
+  }
+  RETURN_IF_ERROR(Require(std::abs(job.demand.value_or(0)) <= kMaxMagnitude, "--demand",
+                          job.demand.value_or(0), "at most 1e80"));
+  ASSIGN_OR_RETURN(*task.mutable_plan_request(), MakePlanRequest(job));
   RETURN_IF_ERROR(CheckRoundRules(job));
   return task;
 }

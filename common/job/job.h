@@ -1,7 +1,9 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
@@ -11,14 +13,31 @@ namespace v1 {
 class Task;
 }
 
+inline constexpr char kModelNames[] =
+    "linear, logistic, poisson, multinomial, cox, mlp, dispatch or custom";
+
 // What to fit, and the rules of the rounds. Each field is the flag of the same name.
 struct Job {
-  // "linear", "logistic", "poisson" or "custom".
+  // One of kModelNames.
   std::string model;
+  // Empty for labelled samples.
   std::string formula;
   // A column that the formula's dot leaves out.
   std::string site_column;
   double l2 = 0;
+  double l1 = 0;
+  // The widths of a neural network's hidden layers.
+  std::vector<int> hidden;
+  std::optional<double> demand;
+
+  // Each of these is chosen to suit the problem if it is empty or 0.
+  std::string algorithm;
+  std::string hessian;
+  double rho = 0;
+  double relaxation = 0;
+  int epochs = 0;
+  int batch_size = 0;
+  double step_size = 0;
 
   int agents = 0;
   // The run starts once this many have joined; 0 means all of them.
@@ -30,16 +49,22 @@ struct Job {
   double participation = 1;
   uint64_t seed = 1;
   absl::Duration deadline = absl::Seconds(30);
+  // Follow the sites' answer times instead. `deadline` then bounds only the wait for a silent site.
+  bool auto_deadline = false;
   // Use an answer that missed its deadline in the next round, instead of dropping it.
   bool keep_late_answers = false;
   // How long to wait when only absent sites hold the run up.
   absl::Duration patience = absl::Minutes(10);
 
   double tolerance = 1e-7;
-  int max_rounds = 500;
+  // If 0, it suits the algorithm.
+  int max_rounds = 0;
   // If positive, spend exactly this many rounds and do not stop at convergence.
   int rounds = 0;
 };
+
+// Whether the model is one of rows, and not dispatch or custom.
+inline bool FitsTable(const Job& job) { return job.model != "dispatch" && job.model != "custom"; }
 
 // Checks every field, and returns the part of the job that agents are told. An error gives the
 // flag, its value and the rule.

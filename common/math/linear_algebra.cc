@@ -6,6 +6,9 @@
 #include <cmath>
 #include <limits>
 
+#include "common/math/blas.h"
+#include "common/math/report.h"
+
 namespace flexaladin {
 namespace {
 
@@ -27,11 +30,12 @@ Matrix ScaleBothSides(const Curvature& matrix, const Vector& scale) {
 }  // namespace
 
 SymmetricSolver::SymmetricSolver(const Curvature& matrix)
-    : inverse_scale_(InverseRoots(matrix.ToDiagonal())) {
+    : inverse_scale_(InverseRoots(matrix.ToDiagonal())), rank_(matrix.dimension()) {
   if (matrix.form() != Curvature::Form::kDense) {
     for (Index j = 0; j < inverse_scale_.size(); ++j) {
       if (inverse_scale_[j] == 0) undetermined_.push_back(j);
     }
+    rank_ -= std::ssize(undetermined_);
     return;
   }
   method_ = Method::kCholesky;
@@ -47,10 +51,10 @@ SymmetricSolver::SymmetricSolver(const Curvature& matrix)
 void SymmetricSolver::FactorSingular(const Matrix& scaled) {
   method_ = Method::kEigenvectors;
   const Eigen::SelfAdjointEigenSolver<Matrix> eigen(scaled);
-  const Index rank = (eigen.eigenvalues().array() > kLeastEigenvalue).count();
-  factor_ = eigen.eigenvectors().rightCols(rank) *
-            InverseRoots(eigen.eigenvalues().tail(rank)).asDiagonal();
-  const auto null_space = eigen.eigenvectors().leftCols(scaled.cols() - rank);
+  rank_ = (eigen.eigenvalues().array() > kLeastEigenvalue).count();
+  factor_ = eigen.eigenvectors().rightCols(rank_) *
+            InverseRoots(eigen.eigenvalues().tail(rank_)).asDiagonal();
+  const auto null_space = eigen.eigenvectors().leftCols(scaled.cols() - rank_);
   for (Index j = 0; j < scaled.rows(); ++j) {
     if (null_space.row(j).squaredNorm() > 1e-8) undetermined_.push_back(j);
   }
@@ -80,17 +84,45 @@ bool IsPositiveSemidefinite(const Curvature& matrix) {
   return cholesky.info() == Eigen::Success && shifted.diagonal().allFinite();
 }
 
-Curvature WeightedGram(const Matrix& rows, const Vector& weights) {
-  // Blocks keep the weighted copy small, and in cache.
-  constexpr Index kBlockRows = 512;
-  Matrix gram = Matrix::Zero(rows.cols(), rows.cols());
-  Matrix block;
-  for (Index first = 0; first < rows.rows(); first += kBlockRows) {
-    const Index count = std::min(kBlockRows, rows.rows() - first);
-    const Vector roots = weights.segment(first, count).cwiseSqrt();
-    block.noalias() = roots.asDiagonal() * rows.middleRows(first, count);
-    gram.selfadjointView<Eigen::Lower>().rankUpdate(block.transpose());
+// Cholesky's method without pivoting, which skips a column when nothing of it is left.
+std::vector<Index> IndependentColumns(const Curvature& matrix) {
+  const Index n = matrix.dimension();
+  const Matrix scaled = ScaleBothSides(matrix, InverseRoots(matrix.ToDiagonal()));
+  Matrix factor(n, n);
+  std::vector<Index> kept;
+  for (Index j = 0; j < n; ++j) {
+    const auto done = factor.bottomLeftCorner(n - j, std::ssize(kept));
+    const Vector left = scaled.col(j).tail(n - j) - done * done.row(0).transpose();
+    // A pivot is at least the least eigenvalue, and for a near dependence a modest multiple of it.
+    if (!(left[0] > 100 * kLeastEigenvalue)) continue;
+    factor.col(std::ssize(kept)).tail(n - j) = left / std::sqrt(left[0]);
+    kept.push_back(j);
   }
+  return kept;
+}
+
+Curvature FlipNegativeCurvature(Curvature matrix) {
+  if (IsPositiveSemidefinite(matrix)) return matrix;
+  if (matrix.form() != Curvature::Form::kDense) {
+    return Curvature::FromValues(matrix.form(), matrix.dimension(), matrix.values().cwiseAbs());
+  }
+  const Vector inverse_scale = InverseRoots(ProximalFloor(matrix.ToDiagonal().cwiseAbs()));
+  const Eigen::SelfAdjointEigenSolver<Matrix> eigen(ScaleBothSides(matrix, inverse_scale));
+  const Matrix rows =
+      (inverse_scale.cwiseInverse().asDiagonal() * eigen.eigenvectors()).transpose();
+  return WeightedGram(rows, eigen.eigenvalues().cwiseAbs());
+}
+
+Curvature MakeDefinite(Curvature semidefinite) {
+  if (SymmetricSolver(semidefinite).rank() < semidefinite.dimension()) {
+    semidefinite += Curvature::Diagonal(ProximalFloor(semidefinite.ToDiagonal()));
+  }
+  return semidefinite;
+}
+
+Curvature WeightedGram(const Matrix& rows, const Vector& weights) {
+  Matrix gram = Matrix::Zero(rows.cols(), rows.cols());
+  AddWeightedGram(rows.transpose(), weights, &gram);
   return Curvature::Dense(gram);
 }
 

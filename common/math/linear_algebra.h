@@ -1,4 +1,4 @@
-// The factorisations and matrix products. They are slow to compile, so they live in one file.
+// The factorisations. They are slow to compile, so they live in one file.
 #pragma once
 
 #include <vector>
@@ -16,6 +16,7 @@ class SymmetricSolver {
   // For a singular matrix, the least-squares solution of least (scaled) norm.
   Vector Solve(const Vector& right_side) const;
 
+  Index rank() const { return rank_; }
   // The parameters that take part in a direction without curvature; empty unless singular.
   const std::vector<Index>& undetermined() const { return undetermined_; }
 
@@ -26,6 +27,7 @@ class SymmetricSolver {
 
   Method method_ = Method::kDiagonal;
   Vector inverse_scale_;
+  Index rank_;
   // The Cholesky factor, or the eigenvectors that are kept, each over the root of its eigenvalue.
   Matrix factor_;
   std::vector<Index> undetermined_;
@@ -33,6 +35,16 @@ class SymmetricSolver {
 
 // True up to the rounding errors of forming a Hessian.
 bool IsPositiveSemidefinite(const Curvature& matrix);
+
+// The columns of a positive semidefinite matrix that do not depend on earlier ones, in order.
+std::vector<Index> IndependentColumns(const Curvature& matrix);
+
+// The matrix itself if it is positive semidefinite, and otherwise with its negative eigenvalues
+// (after scaling to a unit diagonal) made positive.
+Curvature FlipNegativeCurvature(Curvature matrix);
+
+// The matrix itself if it is positive definite, and otherwise with a share of its diagonal added.
+Curvature MakeDefinite(Curvature semidefinite);
 
 // rows' diag(weights) rows, for weights that are not negative.
 Curvature WeightedGram(const Matrix& rows, const Vector& weights);

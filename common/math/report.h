@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "flexaladin/curvature.h"
 
 namespace flexaladin {
@@ -12,9 +14,22 @@ struct Report {
   Curvature curvature;  // B_i
   double value = 0;     // f at `point`
 
+  // Known only to the coordinator: whether the curvature is the true Hessian, and how far
+  // relaxation has kept `point` from the one that the agent sent.
+  bool exact = false;
+  double lag = 0;
+
   // What the model predicts for f at `elsewhere`.
   double ValueAt(const Vector& elsewhere) const;
   Vector GradientAt(const Vector& elsewhere) const;
+};
+
+// What an agent is asked: minimise f(x) + dual'x + |x - consensus|^2_P / 2, where P is a curvature
+// of f, plus diag(floor) if there is one.
+struct LocalProblem {
+  Vector consensus;
+  Vector dual;
+  std::optional<Vector> floor;
 };
 
 // The diagonal that is added to an agent's curvature in its proximal term, given the diagonal of

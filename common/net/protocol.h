@@ -12,6 +12,7 @@ inline constexpr int kMaxAgents = 10'000;
 inline constexpr size_t kMaxNameBytes = 64;
 inline constexpr int kMaxDimension = 2'000'000;
 inline constexpr int kMaxDenseDimension = 4'000;
+inline constexpr int kMaxFeatures = 50'000;
 inline constexpr int kMaxLevels = 1'000;
 inline constexpr size_t kMaxLevelBytes = 256;
 inline constexpr size_t kMaxFingerprintBytes = 64;

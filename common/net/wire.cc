@@ -12,11 +12,6 @@ namespace {
 
 using Form = Curvature::Form;
 
-v1::Curvature::Form EncodeForm(Form form) {
-  if (form == Form::kScalar) return v1::Curvature::FORM_SCALAR;
-  return form == Form::kDiagonal ? v1::Curvature::FORM_DIAGONAL : v1::Curvature::FORM_DENSE;
-}
-
 absl::StatusOr<Form> DecodeForm(v1::Curvature::Form wire) {
   for (const Form form : {Form::kScalar, Form::kDiagonal, Form::kDense}) {
     if (EncodeForm(form) == wire) return form;
@@ -49,6 +44,11 @@ absl::Status CheckNumber(double number, absl::string_view what) {
 
 }  // namespace
 
+v1::Curvature::Form EncodeForm(Form form) {
+  if (form == Form::kScalar) return v1::Curvature::FORM_SCALAR;
+  return form == Form::kDiagonal ? v1::Curvature::FORM_DIAGONAL : v1::Curvature::FORM_DENSE;
+}
+
 void EncodeVector(const Vector& vector, WireVector* wire) {
   wire->Assign(vector.data(), vector.data() + vector.size());
 }
@@ -66,7 +66,7 @@ absl::StatusOr<Vector> DecodeVector(const WireVector& wire, Index size, absl::st
   for (const double number : wire) {
     if (!(std::abs(number) <= kMaxMagnitude)) return CheckNumber(number, what);
   }
-  return Vector(Eigen::Map<const Vector>(wire.data(), size));
+  return Vector(View(wire));
 }
 
 absl::StatusOr<Report> DecodeReport(const v1::Report& wire, Index dimension) {

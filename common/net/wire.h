@@ -13,6 +13,11 @@ using WireVector = google::protobuf::RepeatedField<double>;
 void EncodeVector(const Vector& vector, WireVector* wire);
 void EncodeReport(const Report& report, v1::Report* wire);
 
+v1::Curvature::Form EncodeForm(Curvature::Form form);
+
+// For numbers that have been checked already.
+inline Eigen::Map<const Vector> View(const WireVector& wire) { return {wire.data(), wire.size()}; }
+
 // Fails unless there are `size` numbers within kMaxMagnitude. The error calls them `what`.
 absl::StatusOr<Vector> DecodeVector(const WireVector& wire, Index size, absl::string_view what);
 

@@ -44,6 +44,12 @@ absl::StatusOr<std::string> ReadFile(const std::string& path) {
   }
 }
 
+absl::Status WriteFile(const std::string& path, absl::string_view bytes, int mode, bool exclusive) {
+  const Descriptor file(
+      open(path.c_str(), O_WRONLY | O_CREAT | O_CLOEXEC | (exclusive ? O_EXCL : O_TRUNC), mode));
+  return file.valid() ? WriteAll(file.number(), bytes, path) : FileError("write", path);
+}
+
 absl::Status WriteAll(int descriptor, absl::string_view bytes, absl::string_view path) {
   while (!bytes.empty()) {
     const ssize_t count = write(descriptor, bytes.data(), bytes.size());

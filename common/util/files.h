@@ -29,6 +29,10 @@ absl::Status FileError(absl::string_view action, absl::string_view path);
 // Reads a file or a pipe to its end.
 absl::StatusOr<std::string> ReadFile(const std::string& path);
 
+// Creates or replaces a file. With `exclusive`, a file that exists is an error.
+absl::Status WriteFile(const std::string& path, absl::string_view bytes, int mode = 0666,
+                       bool exclusive = false);
+
 // `path` is only for the error's text.
 absl::Status WriteAll(int descriptor, absl::string_view bytes, absl::string_view path);
 

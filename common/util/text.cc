@@ -4,6 +4,8 @@
 #include <google/protobuf/stubs/common.h>
 
 #include <algorithm>
+#include <array>
+#include <charconv>
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_format.h"
@@ -28,8 +30,13 @@ size_t PrintablePrefix(absl::string_view text) {
 
 bool IsUtf8(absl::string_view text) {
   // Protobuf's own test, since its verdict decides whether a message can be parsed.
-  return google::protobuf::internal::IsStructurallyValidUTF8(text.data(),
-                                                             static_cast<int>(text.size()));
+  constexpr size_t kPiece = size_t{1} << 30;  // It counts in ints.
+  if (text.size() <= kPiece)
+    return google::protobuf::internal::IsStructurallyValidUTF8(text.data(),
+                                                               static_cast<int>(text.size()));
+  size_t cut = kPiece;
+  while (cut > kPiece - 4 && (text[cut] & 0xc0) == 0x80) --cut;
+  return IsUtf8(text.substr(0, cut)) && IsUtf8(text.substr(cut));
 }
 
 std::string Printable(absl::string_view text) { return Abridged(text, std::string::npos); }
@@ -62,6 +69,11 @@ std::string Brief(absl::Duration duration) {
   absl::Duration unit = absl::Microseconds(1);
   while (unit < absl::Seconds(1) && duration >= 1000 * unit) unit *= 10;
   return absl::FormatDuration(absl::Trunc(duration, unit));
+}
+
+std::string Exact(double number) {
+  std::array<char, 32> text{};
+  return {text.data(), std::to_chars(text.data(), text.data() + text.size(), number).ptr};
 }
 
 std::optional<double> ParseNumber(absl::string_view text) {

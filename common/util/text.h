@@ -34,6 +34,9 @@ std::string Counted(uint64_t count, absl::string_view noun);
 // Three significant digits, in the form that flags accept: "1.25s", "200ms", "10m".
 std::string Brief(absl::Duration duration);
 
+// The shortest text that reads back as the same number.
+std::string Exact(double number);
+
 // The whole text as a decimal number, whatever the locale. "inf" and "nan" count as numbers.
 std::optional<double> ParseNumber(absl::string_view text);
 

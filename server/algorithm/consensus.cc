@@ -5,6 +5,7 @@
 
 #include "common/math/linear_algebra.h"
 #include "common/net/protocol.h"
+#include "server/algorithm/lasso.h"
 
 namespace flexaladin {
 namespace {
@@ -17,19 +18,13 @@ Vector FloorOf(const std::vector<const Report*>& reports) {
 
 }  // namespace
 
-double RelativeDistance(const Vector& point, const Vector& consensus) {
-  return ((point - consensus).array().abs() / consensus.array().abs().max(1.0)).maxCoeff();
+Consensus::Consensus(Vector start, v1::Plan plan)
+    : start_(std::move(start)), plan_(std::move(plan)) {
+  iterate_.consensus = start_;
 }
 
-Curvature SumCurvatures(const std::vector<const Report*>& reports) {
-  Curvature sum = Curvature::Scalar(reports.front()->point.size(), 0);
-  for (const Report* report : reports) sum += report->curvature;
-  return sum;
-}
-
-Consensus::Consensus(Vector start) : start_(std::move(start)), iterate_{.consensus = start_} {}
-
-void Consensus::Step(const std::vector<const Report*>& reports) {
+void Consensus::Step(const std::vector<Party>& parties, const StepTerms& terms) {
+  const Reports reports = ReportsOf(parties);
   if (reports.empty()) {
     iterate_ = {.consensus = start_};
     return;
@@ -37,26 +32,70 @@ void Consensus::Step(const std::vector<const Report*>& reports) {
   floor_ = FloorOf(reports);
   const Curvature sum = SumCurvatures(reports);
   const Vector previous = iterate_.consensus;
-  const auto count = static_cast<double>(reports.size());
   for (const double damping : {0.0, 1e-6, 1e-4, 1e-2, 1.0, 1e2, 1e4, 1e8}) {
-    iterate_ = {.consensus = previous, .damping = damping};
-    // The step removes the imbalance that the duals would have at the previous consensus.
-    Vector imbalance = Vector::Zero(previous.size());
-    for (const Report* report : reports) imbalance += Dual(*report);
-    Curvature system = sum;
-    system += Curvature::Diagonal(count * damping * floor_);
-    iterate_.consensus += SymmetricSolver(system).Solve(imbalance);
+    iterate_.damping = iterate_.caution + damping;
+    if (!TryStep(previous, sum, reports, terms.l1)) continue;
     iterate_.step_size = RelativeDistance(previous, iterate_.consensus);
-    const bool finite = (iterate_.consensus.array().abs() <= kMaxMagnitude).all();
-    if (finite && WithinReach(reports) && DualsBalance(reports)) return;
+    if (plan_.cautious()) WatchGrowth(iterate_.consensus - previous);
+    return;
   }
   // No step can be trusted. Stay, and ask for fresh reports.
-  iterate_ = {.consensus = previous, .damping = 1};
+  iterate_.consensus = previous;
+  iterate_.damping = 1;
 }
 
-void Consensus::Restore(Iterate iterate, const std::vector<const Report*>& reports) {
+bool Consensus::TryStep(const Vector& from, const Curvature& sum, const Reports& reports,
+                        const Vector& l1) {
+  // The step removes the imbalance that the duals would have at the previous consensus.
+  iterate_.consensus = from;
+  Vector imbalance = Vector::Zero(from.size());
+  for (const Report* report : reports) imbalance += Dual(*report);
+  Curvature system = sum;
+  system += Curvature::Diagonal(static_cast<double>(reports.size()) * iterate_.damping * floor_);
+  if (l1.size() > 0) {
+    iterate_.consensus = SolveLasso(system, from, -imbalance, l1);
+  } else {
+    const SymmetricSolver solver(system);
+    iterate_.consensus += solver.Solve(imbalance);
+    if (iterate_.damping == 0 && plan_.rule() == v1::Plan::RULE_EXACT) {
+      iterate_.lost_rank |= solver.rank() < std::exchange(iterate_.rank, solver.rank());
+    }
+  }
+  return (iterate_.consensus.array().abs() <= kMaxMagnitude).all() && WithinReach(reports) &&
+         DualsBalance(reports, l1);
+}
+
+// Without convexity, steps that do not shrink mean cycling or divergence. Damping shortens them and
+// raises the agents' floor; it fades while they shrink, so the last steps are Newton's again.
+void Consensus::WatchGrowth(const Vector& step) {
+  const double length = step.norm();
+  const bool grew = iterate_.recent_step > 0 && length > iterate_.recent_step;
+  iterate_.recent_step = std::max(length, 0.9 * iterate_.recent_step);
+  iterate_.caution = grew ? std::clamp(4 * iterate_.caution, 1.0, 1e4) : iterate_.caution / 2;
+  if (iterate_.caution < 0.1) iterate_.caution = 0;
+}
+
+bool Consensus::Restore(Iterate iterate, const std::vector<Party>& parties) {
   iterate_ = std::move(iterate);
-  if (!reports.empty()) floor_ = FloorOf(reports);
+  if (const Reports reports = ReportsOf(parties); !reports.empty()) floor_ = FloorOf(reports);
+  return iterate_.consensus.size() == start_.size();
+}
+
+LocalProblem Consensus::Pose(const Party& party) const {
+  const bool exact = plan_.rule() == v1::Plan::RULE_EXACT;
+  if (party.report == nullptr) {
+    // The others may have drifted far without this site, to where its objective is flat or
+    // overflows. A Hessian from the start pulls them back; one from there would not.
+    const bool from_start = exact || plan_.rule() == v1::Plan::RULE_DIAGONAL;
+    return {from_start ? start_ : iterate_.consensus, Vector::Zero(start_.size())};
+  }
+  // ADMM updates the dual before the consensus, which leaves it at minus the gradient.
+  const bool admm = plan_.algorithm() == v1::Plan::ALGORITHM_ADMM && !party.report->exact;
+  LocalProblem problem{iterate_.consensus,
+                       admm ? Vector(-party.report->gradient) : Dual(*party.report)};
+  const double floors = iterate_.damping + (exact ? (plan_.cautious() ? 10 : 1) : 0);
+  if (floors > 0) problem.floor = floors * floor_;
+  return problem;
 }
 
 Vector Consensus::Dual(const Report& report) const {
@@ -64,8 +103,8 @@ Vector Consensus::Dual(const Report& report) const {
          report.GradientAt(iterate_.consensus);
 }
 
-// The sum is zero up to rounding, unless the objective slopes in a direction without curvature.
-bool Consensus::DualsBalance(const std::vector<const Report*>& reports) const {
+// They do, up to rounding, unless the objective slopes in a direction without curvature.
+bool Consensus::DualsBalance(const Reports& reports, const Vector& l1) const {
   const Vector root = floor_.cwiseSqrt();
   Vector sum = Vector::Zero(root.size());
   double magnitude = 0;
@@ -75,12 +114,16 @@ bool Consensus::DualsBalance(const std::vector<const Report*>& reports) const {
     magnitude += dual.cwiseQuotient(root).norm() +
                  root.cwiseProduct(iterate_.consensus.cwiseAbs().cwiseMax(1.0)).norm();
   }
+  for (Index j = 0; j < l1.size(); ++j) {
+    const double y = iterate_.consensus[j];
+    sum[j] -= y == 0 ? std::clamp(sum[j], -l1[j], l1[j]) : std::copysign(l1[j], y);
+  }
   return sum.cwiseQuotient(root).norm() <= 1e-8 * magnitude;
 }
 
 // Agents move under a proximal term, so their points give a scale that needs no units. A step far
 // beyond all of them comes from a nearly singular sum, not from the data.
-bool Consensus::WithinReach(const std::vector<const Report*>& reports) const {
+bool Consensus::WithinReach(const Reports& reports) const {
   constexpr double kReach = 100;
   const Vector root = floor_.cwiseSqrt();
   double farthest = 0;

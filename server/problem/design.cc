@@ -1,227 +1,220 @@
 #include "server/problem/design.h"
 
+#include <algorithm>
 #include <cmath>
-#include <limits>
-#include <map>
-#include <numeric>
-#include <set>
 #include <utility>
 
 #include "common/job/formula.h"
+#include "common/job/parameter_layout.h"
 #include "common/net/protocol.h"
+#include "common/util/hash.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
-#include "server/problem/levels.h"
+#include "server/problem/pooling.h"
 
 namespace flexaladin {
 namespace {
 
-using ProfileTerm = v1::TableProfile::Term;
+using v1::TableTask;
+using Product = std::vector<uint32_t>;
 
-// Chan's update, which leaves a constant column's variance at exactly zero.
-class PooledMoments {
- public:
-  void Add(const v1::TableProfile::Moments& part, double part_rows) {
-    const double shift = part.mean() - mean_;
-    const double share = part_rows / (rows_ + part_rows);
-    squared_deviations_ += part.squared_deviations() + shift * shift * rows_ * share;
-    mean_ += shift * share;
-    rows_ += part_rows;
+// A feature before its scaling. Its moments treat its parts as independent, which is exact for one
+// part, and near enough for the conditioning that they serve.
+struct Draft {
+  v1::Design::Feature feature;
+  double mean = 1;
+  double variance = 0;
+
+  Draft Times(uint32_t variable, uint32_t level, const std::string& name, double part_mean,
+              double part_variance) const {
+    Draft product = *this;
+    product.feature.set_name(feature.parts().empty() ? name
+                                                     : absl::StrCat(feature.name(), ":", name));
+    v1::Design::Part* const part = product.feature.add_parts();
+    part->set_variable(variable);
+    part->set_level(level);
+    product.variance =
+        variance * (part_variance + part_mean * part_mean) + mean * mean * part_variance;
+    product.mean *= part_mean;
+    return product;
   }
-  double mean() const { return mean_; }
-  double variance() const { return squared_deviations_ / rows_; }
-
- private:
-  double rows_ = 0;
-  double mean_ = 0;
-  double squared_deviations_ = 0;
 };
 
-struct PooledTerm {
-  const ProfileTerm* first = nullptr;
-  PooledMoments moments;
-  std::map<std::string, uint64_t> rows_by_spelling;
-};
-
-std::string Label(const ProfileTerm& term) { return TermLabel(term.column(), term.factor()); }
-
-absl::Status CheckMoments(const v1::TableProfile::Moments& moments, absl::string_view what) {
-  if (std::abs(moments.mean()) <= kMaxMagnitude && moments.squared_deviations() >= 0 &&
-      moments.squared_deviations() <= kMaxMagnitude * kMaxMagnitude * kMaxMagnitude) {
-    return absl::OkStatus();
-  }
-  return Invalid("its profile has an impossible mean or variance for ", what);
-}
-
-absl::Status CheckTerm(const ProfileTerm& term, uint32_t rows) {
-  const std::string label = Quoted(Label(term));
-  if (term.has_numeric() && !term.factor()) return CheckMoments(term.numeric(), label);
-  const v1::TableProfile::Levels& levels = term.levels();
-  bool valid = levels.spellings_size() == levels.counts_size() &&
-               levels.spellings_size() <= kMaxLevels &&
-               std::accumulate(levels.counts().begin(), levels.counts().end(), uint64_t{0}) == rows;
-  for (int k = 0; valid && k < levels.spellings_size(); ++k) {
-    valid = levels.counts(k) > 0 && levels.spellings(k).size() <= kMaxLevelBytes;
-  }
-  return valid ? absl::OkStatus() : Invalid("its profile has invalid levels for ", label);
-}
-
-absl::Status MissingColumn(const ProfileTerm& term, const SiteProfile& has,
-                           const SiteProfile& lacks) {
-  return Failed("site ", Quoted(has.name), " has column ", Quoted(term.column()), " but site ",
-                Quoted(lacks.name), " does not; list the columns in --formula in place of '.'");
-}
-
-absl::Status MixedColumn(const ProfileTerm& term, const SiteProfile& numbers,
-                         const SiteProfile& text) {
-  return Failed("column ", Quoted(term.column()), " holds numbers at site ", Quoted(numbers.name),
-                " but text at site ", Quoted(text.name), "; mend the file, or write ",
-                TermLabel(term.column(), true), " if the values are categories");
-}
-
-absl::StatusOr<std::vector<PooledTerm>> PoolTerms(const std::vector<SiteProfile>& sites) {
-  const SiteProfile& first = sites.front();
-  std::vector<PooledTerm> pooled;
-  std::map<std::string, size_t> position;
-  for (const ProfileTerm& term : first.profile->table().terms()) {
-    position[Label(term)] = pooled.size();
-    pooled.push_back({.first = &term});
-  }
-  for (const SiteProfile& site : sites) {
-    std::vector<bool> seen(pooled.size());
-    for (const ProfileTerm& term : site.profile->table().terms()) {
-      const auto found = position.find(Label(term));
-      if (found == position.end()) return MissingColumn(term, site, first);
-      seen[found->second] = true;
-      PooledTerm& pool = pooled[found->second];
-      if (term.has_numeric() != pool.first->has_numeric()) {
-        return term.has_numeric() ? MixedColumn(term, site, first) : MixedColumn(term, first, site);
-      }
-      pool.moments.Add(term.numeric(), site.profile->table().rows());
-      for (int k = 0; k < term.levels().spellings_size(); ++k) {
-        pool.rows_by_spelling[term.levels().spellings(k)] += term.levels().counts(k);
-      }
-    }
-    for (size_t j = 0; j < pooled.size(); ++j) {
-      if (!seen[j]) return MissingColumn(*pooled[j].first, first, site);
-    }
-  }
-  return pooled;
-}
-
-// The penalty adds to a column's curvature as its variance does, so it belongs in the scale.
-void AddScaling(double mean, double variance, double l2, v1::Design::Term* term) {
-  v1::Design::Scaling* const scaling = term->add_scalings();
-  scaling->set_center(mean);
-  scaling->set_scale(std::sqrt(variance + l2));
-}
-
-absl::StatusOr<v1::Design::Term> DesignTerm(const PooledTerm& pool, double rows, double l2) {
-  v1::Design::Term term;
-  term.set_column(pool.first->column());
-  term.set_factor(pool.first->factor());
-  const std::vector<PooledLevel> levels = PoolLevels(pool.rows_by_spelling);
-  if (pool.first->has_numeric() ? pool.moments.variance() + l2 == 0 : levels.size() < 2) {
-    return Failed("column ", Quoted(term.column()), " has the same value in every used row, so ",
-                  "its effect cannot be estimated; leave it out of --formula");
-  }
-  if (levels.size() > size_t{kMaxLevels}) {
-    return Failed("column ", Quoted(term.column()), " has ", levels.size(),
-                  " levels over all sites, and the limit is ", kMaxLevels);
-  }
-  if (levels.empty()) AddScaling(pool.moments.mean(), pool.moments.variance(), l2, &term);
-  for (const PooledLevel& level : levels) {
-    const double share = static_cast<double>(level.rows) / rows;
-    if (term.levels_size() > 0) AddScaling(share, share * (1 - share), l2, &term);
-    v1::Design::Level* const added = term.add_levels();
+v1::Design::Column ColumnOf(const PooledVariable& pooled) {
+  v1::Design::Column column;
+  *column.mutable_variable() = pooled.variable;
+  for (const PooledLevel& level : pooled.levels) {
+    v1::Design::Level* const added = column.add_levels();
     added->set_name(level.name);
     added->mutable_spellings()->Assign(level.spellings.begin(), level.spellings.end());
   }
-  return term;
+  return column;
 }
 
-// Sets the outcome's scaling, and returns the intercept of the model without terms.
-absl::StatusOr<double> DesignOutcome(const v1::TableTask& task, const PooledMoments& outcome,
-                                     v1::Design::Scaling* scaling) {
-  const double mean = outcome.mean();
-  double intercept = std::log(mean);
-  scaling->set_scale(1);
-  if (task.family() == v1::TableTask::FAMILY_LINEAR) {
-    scaling->set_center(mean);
-    scaling->set_scale(std::sqrt(outcome.variance()));
-    intercept = 0;
-  } else if (task.family() == v1::TableTask::FAMILY_LOGISTIC) {
-    intercept = std::log(mean / (1 - mean));
+// R's rule: a factor leaves its first level out if the rest of its term is within an earlier term.
+bool HasReferenceLevel(const std::vector<Product>& terms, size_t term, uint32_t variable) {
+  Product rest = terms[term];
+  std::erase(rest, variable);
+  return rest.empty() ||
+         std::any_of(terms.begin(), terms.begin() + term,
+                     [&](const Product& earlier) { return std::ranges::includes(earlier, rest); });
+}
+
+absl::StatusOr<std::vector<Draft>> DraftFeatures(const PooledTable& pooled,
+                                                 const std::vector<Product>& terms,
+                                                 bool no_intercept) {
+  std::vector<Draft> all;
+  // Without an intercept, the first factor that would leave a level out keeps them all.
+  bool lacks_constant = no_intercept;
+  for (size_t term = 0; term < terms.size(); ++term) {
+    std::vector<Draft> drafts(1);
+    for (const uint32_t index : terms[term]) {
+      const PooledVariable& variable = pooled.variables[index];
+      const std::string label = Label(variable.variable);
+      const size_t levels = variable.levels.size();
+      if (all.size() + drafts.size() * std::max<size_t>(levels, 1) >= size_t{kMaxFeatures}) {
+        return Failed("the model has over ", kMaxFeatures, " coefficients");
+      }
+      // A single level stays in, to be named as constant in the result.
+      const bool skips = levels > 1 && HasReferenceLevel(terms, term, index) &&
+                         !std::exchange(lacks_constant, false);
+      std::vector<Draft> longer;
+      for (size_t level = skips ? 1 : 0; level < std::max<size_t>(levels, 1); ++level) {
+        const double share =
+            levels > 0 ? static_cast<double>(variable.levels[level].rows) / pooled.rows : 0;
+        for (const Draft& draft : drafts) {
+          longer.push_back(levels == 0
+                               ? draft.Times(index, 0, label, variable.mean, variable.variance)
+                               : draft.Times(index, level, label + variable.levels[level].name,
+                                             share, share * (1 - share)));
+        }
+      }
+      drafts = std::move(longer);
+    }
+    all.insert(all.end(), drafts.begin(), drafts.end());
   }
-  if (std::isfinite(intercept) && scaling->scale() > 0) return intercept;
-  return Failed("the outcome ", Quoted(task.formula().outcome()),
-                " has the same value in every used row, so there is nothing to fit");
+  return all;
+}
+
+absl::Status AddFeatures(const TableTask& task, const PooledTable& pooled,
+                         const v1::TableProfile& first, v1::Design* design) {
+  std::vector<Product> terms;
+  for (const v1::TableProfile::Term& term : first.terms())
+    terms.emplace_back(term.variables().begin(), term.variables().end());
+  for (uint32_t j = 0; j < pooled.variables.size(); ++j) {
+    if (task.has_formula()) {
+      *design->add_variables() = ColumnOf(pooled.variables[j]);
+    } else {
+      terms.push_back({j});
+    }
+  }
+  // A baseline hazard, or a network's biases, play the intercept's part.
+  const bool implicit =
+      task.family() == TableTask::FAMILY_COX || task.family() == TableTask::FAMILY_MLP;
+  const bool no_intercept = task.formula().no_intercept() && !implicit;
+  if (!implicit && !no_intercept) {
+    design->add_features()->set_name("(Intercept)");
+    design->mutable_features(0)->set_scale(1);
+  }
+  // Centring would fill sparse rows in. A network's inputs are dense anyway, and pixels share a
+  // scale.
+  const bool pixels = !task.has_formula() && task.family() == TableTask::FAMILY_MLP;
+  const bool centred = !no_intercept && (task.has_formula() || pixels);
+  ASSIGN_OR_RETURN(std::vector<Draft> drafts, DraftFeatures(pooled, terms, no_intercept));
+  for (Draft& draft : drafts) {
+    // The penalty adds to a column's curvature as its variance does, so it belongs in the scale.
+    const double ridge = task.family() == TableTask::FAMILY_MLP ? 0 : task.l2();
+    const double scale =
+        std::sqrt(draft.variance + (centred ? 0 : draft.mean * draft.mean) + ridge);
+    if (!std::isfinite(scale + draft.mean))
+      return Failed("the values of ", Quoted(draft.feature.name()), " are too large");
+    draft.feature.set_center(centred ? draft.mean : 0);
+    draft.feature.set_scale(scale > 0 && !pixels ? scale : 1);
+    *design->add_features() = std::move(draft.feature);
+  }
+  return design->features().empty() ? Failed("the model has no coefficients") : absl::OkStatus();
+}
+
+absl::Status CheckOutcome(const TableTask& task, const PooledVariable& outcome) {
+  std::vector<std::string> names;
+  for (const PooledLevel& level : outcome.levels) names.push_back(Quoted(level.name));
+  const std::string what = absl::StrCat("the outcome ", Quoted(outcome.variable.column()));
+  const bool cox = task.family() == TableTask::FAMILY_COX;
+  if ((cox || task.family() == TableTask::FAMILY_LOGISTIC) && names.size() > 2) {
+    return Failed(what, " has ", names.size(), " levels (", ListSome(names), "), but must have two",
+                  cox ? "" : "; for more, use --model multinomial");
+  }
+  if (names.size() > size_t{kMaxLevels}) return Failed(what, " has over ", kMaxLevels, " levels");
+  const bool all_events = cox && names.size() == 1 && (names[0] == "'1'" || names[0] == "'TRUE'");
+  const bool varies = task.family() == TableTask::FAMILY_POISSON
+                          ? outcome.mean > 0
+                          : outcome.variance > 0 || names.size() > 1;
+  if (varies || all_events) return absl::OkStatus();
+  return Failed(what, " has the same value in every used row, so there is nothing to fit");
+}
+
+// He's initialisation, from a fixed seed.
+void StartNetwork(const TableTask& task, v1::Setup* setup) {
+  StableHash random;
+  for (const Layer& layer : LayersOf(task, setup->design())) {
+    const double reach = std::sqrt(6 / static_cast<double>(layer.inputs));
+    for (int64_t k = layer.first; k < layer.first_bias(); ++k) {
+      setup->set_start(static_cast<int>(k), reach * (2 * random.Add(k).unit() - 1));
+    }
+  }
+}
+
+void StartIntercepts(const TableTask& task, const PooledTable& pooled, v1::Setup* setup) {
+  const std::vector<PooledLevel>& levels = pooled.outcome.levels;
+  if (task.family() == TableTask::FAMILY_POISSON) {
+    setup->set_start(0, std::log(pooled.outcome.mean) - pooled.mean_offset);
+  }
+  for (int k = 1; k < std::ssize(levels); ++k) {
+    const double odds = static_cast<double>(levels[k].rows) / static_cast<double>(levels[0].rows);
+    setup->set_start((k - 1) * setup->design().features_size(),
+                     std::log(odds) - pooled.mean_offset);
+  }
 }
 
 }  // namespace
 
-absl::Status CheckTableProfile(const v1::TableProfile& profile) {
-  if (profile.rows() == 0) return Invalid("its profile describes no rows of a table");
-  if (profile.terms_size() >= kMaxDenseDimension) {
-    return Invalid("it has ", profile.terms_size(), " terms, and the limit is ", kMaxDenseDimension,
-                   " coefficients");
-  }
-  RETURN_IF_ERROR(CheckMoments(profile.outcome(), "the outcome"));
-  std::set<std::string> labels;
-  for (const ProfileTerm& term : profile.terms()) {
-    RETURN_IF_ERROR(CheckTerm(term, profile.rows()));
-    if (!labels.insert(Label(term)).second) {
-      return Invalid("its profile repeats the term ", Quoted(Label(term)));
-    }
-  }
-  return absl::OkStatus();
-}
-
-absl::StatusOr<v1::Setup> AgreeOnDesign(const v1::TableTask& task,
+absl::StatusOr<v1::Setup> AgreeOnDesign(const TableTask& task,
                                         const std::vector<SiteProfile>& sites) {
-  const uint64_t rows = TotalRows(sites);
-  if (rows > std::numeric_limits<uint32_t>::max()) {
-    return Failed("the sites hold ", rows, " rows, and the limit is ",
-                  std::numeric_limits<uint32_t>::max());
-  }
+  ASSIGN_OR_RETURN(const PooledTable pooled, Pool(sites));
+  RETURN_IF_ERROR(CheckOutcome(task, pooled.outcome));
   v1::Setup setup;
   v1::Design* const design = setup.mutable_design();
-  PooledMoments outcome;
-  for (const SiteProfile& site : sites) {
-    outcome.Add(site.profile->table().outcome(), site.profile->table().rows());
+  *design->mutable_outcome() = ColumnOf(pooled.outcome);
+  RETURN_IF_ERROR(AddFeatures(task, pooled, sites.front().profile->table(), design));
+  const bool intercept = design->features(0).parts().empty();
+  design->set_outcome_scale(1);
+  if (task.family() == TableTask::FAMILY_LINEAR) {
+    design->set_outcome_center(intercept ? pooled.outcome.mean : 0);
+    design->set_outcome_scale(
+        std::hypot(std::sqrt(pooled.outcome.variance), intercept ? 0 : pooled.outcome.mean));
   }
-  ASSIGN_OR_RETURN(const double intercept, DesignOutcome(task, outcome, design->mutable_outcome()));
-  ASSIGN_OR_RETURN(const std::vector<PooledTerm> terms, PoolTerms(sites));
-  int dimension = 1;
-  for (const PooledTerm& pool : terms) {
-    ASSIGN_OR_RETURN(*design->add_terms(), DesignTerm(pool, static_cast<double>(rows), task.l2()));
-    dimension += design->terms().rbegin()->scalings_size();
-  }
-  if (dimension > kMaxDenseDimension) {
-    return Failed("the model has ", dimension, " coefficients, and the limit is ",
-                  kMaxDenseDimension);
-  }
-  setup.mutable_start()->Resize(dimension, 0);
-  setup.set_start(0, intercept);
+  const int64_t parameters = ParameterCount(task, *design);
+  if (parameters > kMaxDimension)
+    return Failed("the model has ", parameters, " parameters, and the limit is ", kMaxDimension);
+  setup.mutable_start()->Resize(static_cast<int>(parameters), 0);
+  if (task.family() == TableTask::FAMILY_MLP) StartNetwork(task, &setup);
+  if (intercept) StartIntercepts(task, pooled, &setup);
   return setup;
 }
 
-std::vector<Feature> Features(const v1::Design& design) {
-  std::vector<Feature> features = {{.name = "(Intercept)"}};
-  for (const v1::Design::Term& term : design.terms()) {
-    for (int k = 0; k < term.scalings_size(); ++k) {
-      std::string name = TermLabel(term.column(), term.factor());
-      if (k + 1 < term.levels_size()) name += term.levels(k + 1).name();
-      features.push_back({std::move(name), term.scalings(k).center(), term.scalings(k).scale()});
-    }
+double TypicalCurvature(const TableTask& task, const std::vector<SiteProfile>& sites) {
+  const absl::StatusOr<PooledTable> pooled = Pool(sites);
+  if (!pooled.ok() || task.family() == TableTask::FAMILY_LINEAR) return 1;
+  if (task.family() == TableTask::FAMILY_POISSON) return pooled->outcome.mean;
+  const std::vector<PooledLevel>& levels = pooled->outcome.levels;
+  if (task.family() == TableTask::FAMILY_COX)
+    return static_cast<double>(levels.back().rows) / pooled->rows;
+  double variance = 0;
+  for (const PooledLevel& level : levels) {
+    const double share = static_cast<double>(level.rows) / pooled->rows;
+    variance += share * (1 - share) / static_cast<double>(levels.size());
   }
-  return features;
-}
-
-uint64_t TotalRows(const std::vector<SiteProfile>& sites) {
-  uint64_t rows = 0;
-  for (const SiteProfile& site : sites) rows += site.profile->table().rows();
-  return rows;
+  return variance;
 }
 
 }  // namespace flexaladin

@@ -1,8 +1,5 @@
-// Turns the sites' table profiles into the one design that they all use.
 #pragma once
 
-#include <cstdint>
-#include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
@@ -10,23 +7,12 @@
 
 namespace flexaladin {
 
-absl::Status CheckTableProfile(const v1::TableProfile& profile);
-
-// Pools levels and moments, and starts at the best fit of the intercept alone. The terms keep the
-// first site's order. An error names the sites and the column that do not fit together.
+// The one design that all sites use, with the features that R's model.matrix would give, and a
+// start at the best fit of the intercept alone.
 absl::StatusOr<v1::Setup> AgreeOnDesign(const v1::TableTask& task,
                                         const std::vector<SiteProfile>& sites);
 
-// A parameter, and the scaling of its column.
-struct Feature {
-  std::string name;  // As in R.
-  double center = 0;
-  double scale = 1;
-};
-
-// One for each parameter, the intercept first.
-std::vector<Feature> Features(const v1::Design& design);
-
-uint64_t TotalRows(const std::vector<SiteProfile>& sites);
+// A typical second derivative of one row's loss at that start, in a scaled feature.
+double TypicalCurvature(const v1::TableTask& task, const std::vector<SiteProfile>& sites);
 
 }  // namespace flexaladin

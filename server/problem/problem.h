@@ -9,6 +9,8 @@
 #include "flexaladin/curvature.h"
 #include "flexaladin/v1/result.pb.h"
 #include "flexaladin/v1/task.pb.h"
+#include "server/algorithm/method.h"
+#include "server/algorithm/plan.h"
 
 namespace flexaladin {
 
@@ -19,11 +21,15 @@ struct SiteProfile {
 
 // Where the rounds ended, in the parameters that the agents use.
 struct Solution {
+  // With a coupling, these are its multipliers, and `points` has each site's parameters.
   Vector estimate;
+  std::vector<Vector> points;
   // The sum of the agents' objectives.
   double value = 0;
   // The sum of their exact Hessians, if the sites agree on the estimate.
   std::optional<Curvature> information;
+  // Whether that sum has lost rank on the way.
+  bool lost_rank = false;
 };
 
 // All that the coordinator knows of the model: how sites come to share parameters, and what the
@@ -35,10 +41,19 @@ class Problem {
   // Whether a profile from the network is well formed.
   virtual absl::Status Check(const v1::Profile& profile) const = 0;
 
-  // The setup for these sites, or why they cannot be fitted together. If the run has a `current`
-  // setup that still suits, the new one gives the parameters the same meaning.
+  // The setup for these sites, without its plan, or why they cannot be fitted together. If the run
+  // has a `current` setup that still suits, the new one gives the parameters the same meaning.
   virtual absl::StatusOr<v1::Setup> Agree(const std::vector<SiteProfile>& sites,
                                           const v1::Setup* current) const = 0;
+
+  // What the choice of algorithm needs, and what its step does. `sites` may be empty for the
+  // latter.
+  virtual Traits TraitsOf(const std::vector<SiteProfile>& sites, const v1::Setup& setup) const = 0;
+  virtual StepTerms TermsOf(const std::vector<SiteProfile>& sites,
+                            const v1::Setup& setup) const = 0;
+
+  // Not OK if an objective this low shows that there is no optimum.
+  virtual absl::Status CheckBounded(double /*value*/) const { return absl::OkStatus(); }
 
   // Whether reports made under one setup are valid under the other.
   virtual bool SameParameters(const v1::Setup& a, const v1::Setup& b) const = 0;
@@ -53,10 +68,11 @@ class Problem {
 };
 
 std::unique_ptr<Problem> MakeTableProblem(const v1::TableTask& task);
-std::unique_ptr<Problem> MakeCustomProblem();
+std::unique_ptr<Problem> MakeCustomProblem(double demand);
 
 inline std::unique_ptr<Problem> MakeProblem(const v1::Task& task) {
-  return task.has_table() ? MakeTableProblem(task.table()) : MakeCustomProblem();
+  if (task.has_table()) return MakeTableProblem(task.table());
+  return MakeCustomProblem(task.has_dispatch() ? task.dispatch().demand() : task.custom().demand());
 }
 
 }  // namespace flexaladin

@@ -1,69 +1,81 @@
+// The built-in models of a table.
+
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <utility>
 
-#include "common/math/linear_algebra.h"
+#include "common/job/parameter_layout.h"
+#include "common/net/wire.h"
+#include "common/util/names.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 #include "server/problem/design.h"
-#include "server/problem/problem.h"
-#include "server/problem/wald.h"
+#include "server/problem/inference.h"
+#include "server/problem/pooling.h"
 
 namespace flexaladin {
 namespace {
 
+using v1::TableTask;
+
 // Scaling serves only the conditioning, so an old one will do while it is roughly right.
-bool StillSuits(const v1::Design::Scaling& old, const v1::Design::Scaling& fresh) {
+bool StillSuits(double old_center, double old_scale, double center, double scale) {
   constexpr double kSlack = 10;
-  return old.scale() < kSlack * fresh.scale() && fresh.scale() < kSlack * old.scale() &&
-         std::abs(old.center() - fresh.center()) < kSlack * fresh.scale();
+  return old_scale < kSlack * scale && scale < kSlack * old_scale &&
+         std::abs(old_center - center) < kSlack * scale;
+}
+
+// The design without its spellings, which are all that does not bear on the parameters.
+std::string Meaning(v1::Design design) {
+  const auto clear = [](v1::Design::Column& column) {
+    for (v1::Design::Level& level : *column.mutable_levels()) level.clear_spellings();
+  };
+  clear(*design.mutable_outcome());
+  std::ranges::for_each(*design.mutable_variables(), clear);
+  return design.SerializeAsString();
 }
 
 // `fresh` with the scalings of `old`, if it has the same features and they all still suit.
 std::optional<v1::Setup> WithOldScalings(v1::Setup fresh, const v1::Setup& old) {
   v1::Design* const design = fresh.mutable_design();
-  if (design->terms_size() != old.design().terms_size() ||
-      !StillSuits(old.design().outcome(), design->outcome())) {
+  const v1::Design& before = old.design();
+  if (design->features_size() != before.features_size() || fresh.start_size() != old.start_size() ||
+      !StillSuits(before.outcome_center(), before.outcome_scale(), design->outcome_center(),
+                  design->outcome_scale())) {
     return std::nullopt;
   }
-  for (int j = 0; j < design->terms_size(); ++j) {
-    v1::Design::Term* const term = design->mutable_terms(j);
-    const v1::Design::Term& old_term = old.design().terms(j);
-    if (term->column() != old_term.column() || term->factor() != old_term.factor() ||
-        !std::ranges::equal(term->levels(), old_term.levels(), {}, &v1::Design::Level::name,
-                            &v1::Design::Level::name) ||
-        !std::ranges::equal(old_term.scalings(), term->scalings(), StillSuits)) {
+  design->set_outcome_center(before.outcome_center());
+  design->set_outcome_scale(before.outcome_scale());
+  for (int j = 0; j < design->features_size(); ++j) {
+    v1::Design::Feature* const feature = design->mutable_features(j);
+    const v1::Design::Feature& was = before.features(j);
+    if (!StillSuits(was.center(), was.scale(), feature->center(), feature->scale()))
       return std::nullopt;
-    }
-    *term->mutable_scalings() = old_term.scalings();
+    feature->set_center(was.center());
+    feature->set_scale(was.scale());
   }
-  *design->mutable_outcome() = old.design().outcome();
   *fresh.mutable_start() = old.start();
-  return fresh;
+  return Meaning(*design) == Meaning(before) ? std::optional(fresh) : std::nullopt;
 }
 
-// The design without its spellings, which are all that does not bear on the parameters.
-std::string Meaning(v1::Design design) {
-  for (v1::Design::Term& term : *design.mutable_terms()) {
-    for (v1::Design::Level& level : *term.mutable_levels()) level.clear_spellings();
+void WarnOfLikeLevels(const v1::Design::Column& column, v1::Result* result) {
+  std::map<std::string, std::string> first_like;
+  for (const v1::Design::Level& level : column.levels()) {
+    const auto [first, is_new] = first_like.emplace(LowerCase(level.name()), level.name());
+    if (is_new) continue;
+    result->add_warnings(absl::StrCat(
+        "the levels ", Quoted(first->second), " and ", Quoted(level.name()), " of column ",
+        Quoted(column.variable().column()), " differ only in case, but count as two"));
   }
-  return design.SerializeAsString();
-}
-
-// The weights with which the scaled parameters add up to coefficient `j` in its column's units.
-Vector Unscaling(const std::vector<Feature>& features, Index j) {
-  const auto count = static_cast<Index>(features.size());
-  Vector weights = Vector::Unit(count, j) / features[j].scale;
-  for (Index k = 1; j == 0 && k < count; ++k) weights[k] = -features[k].center / features[k].scale;
-  return weights;
 }
 
 class TableProblem final : public Problem {
  public:
-  explicit TableProblem(v1::TableTask task) : task_(std::move(task)) {}
+  explicit TableProblem(TableTask task) : task_(std::move(task)) {}
 
   absl::Status Check(const v1::Profile& profile) const override {
-    return CheckTableProfile(profile.table());
+    return CheckTableProfile(profile.table(), task_);
   }
 
   absl::StatusOr<v1::Setup> Agree(const std::vector<SiteProfile>& sites,
@@ -72,74 +84,79 @@ class TableProblem final : public Problem {
     return current == nullptr ? fresh : WithOldScalings(fresh, *current).value_or(fresh);
   }
 
+  Traits TraitsOf(const std::vector<SiteProfile>& sites, const v1::Setup& setup) const override {
+    const bool network = task_.family() == TableTask::FAMILY_MLP;
+    return {.dimension = setup.start_size(),
+            .has_hessian = !network,
+            .has_diagonal = !network,
+            .has_curvature_bound = !network && task_.family() != TableTask::FAMILY_POISSON &&
+                                   task_.family() != TableTask::FAMILY_COX,
+            .nonconvex = network,
+            .stochastic = network,
+            .has_l1 = task_.l1() > 0,
+            .wants_standard_errors = !penalised(),
+
+            .typical_curvature = TypicalCurvature(task_, sites)};
+  }
+
+  StepTerms TermsOf(const std::vector<SiteProfile>& sites, const v1::Setup& setup) const override {
+    if (task_.l1() == 0) return {};
+    const v1::Design& design = setup.design();
+    const double weight =
+        task_.l1() * static_cast<double>(TotalRows(sites)) / design.outcome_scale();
+    Vector weights(design.features_size());
+    for (int j = 0; j < weights.size(); ++j) {
+      weights[j] = design.features(j).parts().empty() ? 0 : weight / design.features(j).scale();
+    }
+    return {.l1 = weights.replicate(BlocksOf(task_, design), 1)};
+  }
+
+  // A row on the wrong side costs at least log 2, so a total near 0 means that there is none.
+  absl::Status CheckBounded(double value) const override {
+    const bool separable = task_.family() == TableTask::FAMILY_LOGISTIC ||
+                           task_.family() == TableTask::FAMILY_MULTINOMIAL ||
+                           task_.family() == TableTask::FAMILY_COX;
+    return separable && !penalised() && value < 1e-8 ? Separation({}) : absl::OkStatus();
+  }
+
   bool SameParameters(const v1::Setup& a, const v1::Setup& b) const override {
     return Meaning(a.design()) == Meaning(b.design());
   }
 
   double ShownObjective(double value, const std::vector<SiteProfile>& sites,
                         const v1::Setup& setup) const override {
-    const double scale = setup.design().outcome().scale();
+    const double scale = setup.design().outcome_scale();
     return value * scale * scale / static_cast<double>(TotalRows(sites));
   }
 
   absl::Status Describe(const Solution& solution, const std::vector<SiteProfile>& sites,
                         const v1::Setup& setup, v1::Result* result) const override {
-    const std::vector<Feature> features = Features(setup.design());
-    const v1::Design::Scaling& outcome = setup.design().outcome();
-    for (Index j = 0; j < solution.estimate.size(); ++j) {
-      v1::Result::Coefficient* const coefficient = result->add_coefficients();
-      coefficient->set_name(features[j].name);
-      coefficient->set_estimate(outcome.scale() * Unscaling(features, j).dot(solution.estimate) +
-                                (j == 0 ? outcome.center() : 0));
+    const v1::Design& design = setup.design();
+    *result->mutable_predictor()->mutable_task() = task_;
+    *result->mutable_predictor()->mutable_design() = design;
+    WarnOfLikeLevels(design.outcome(), result);
+    for (const v1::Design::Column& column : design.variables()) WarnOfLikeLevels(column, result);
+    if (task_.family() == TableTask::FAMILY_MLP) {
+      EncodeVector(solution.estimate, result->mutable_predictor()->mutable_parameters());
+      return absl::OkStatus();
     }
-    if (!solution.information) return absl::OkStatus();
-    const SymmetricSolver covariance(*solution.information);
-    if (!covariance.undetermined().empty()) {
-      return Undetermined(features, covariance.undetermined(), solution.estimate);
+    if (task_.family() == TableTask::FAMILY_MULTINOMIAL) {
+      result->set_reference_class(design.outcome().levels(0).name());
+    } else if (!design.outcome().levels().empty()) {
+      result->set_event(design.outcome().levels().rbegin()->name());
     }
-    if (task_.l2() > 0) return absl::OkStatus();
-
-    double dispersion_root = 1;
-    std::optional<double> degrees;
-    if (task_.family() == v1::TableTask::FAMILY_LINEAR) {
-      degrees = static_cast<double>(TotalRows(sites)) - static_cast<double>(features.size());
-      if (*degrees < 1) {
-        result->add_warnings("there are no more rows than coefficients, so no standard errors");
-        return absl::OkStatus();
-      }
-      dispersion_root = outcome.scale() * std::sqrt(std::max(0.0, 2 * solution.value) / *degrees);
-      result->set_residual_df(static_cast<uint32_t>(*degrees));
-      result->set_residual_std_error(dispersion_root);
-    }
-    for (int j = 0; j < result->coefficients_size(); ++j) {
-      const Vector weights = Unscaling(features, j);
-      AddWaldInference(dispersion_root * std::sqrt(weights.dot(covariance.Solve(weights))), degrees,
-                       result->mutable_coefficients(j));
-    }
-    return absl::OkStatus();
+    return DescribeRegression(task_, design, sites, solution, result);
   }
 
  private:
-  absl::Status Undetermined(const std::vector<Feature>& features, const std::vector<Index>& which,
-                            const Vector& estimate) const {
-    std::vector<std::string> names;
-    for (const Index j : which) {
-      if (j > 0 || which.size() == 1) names.push_back(Quoted(features[j].name));
-    }
-    const bool may_be_separation =
-        task_.family() != v1::TableTask::FAMILY_LINEAR && estimate.cwiseAbs().maxCoeff() > 1;
-    return Failed("the data do not determine the coefficients of ", ListSome(names),
-                  ": the columns are collinear",
-                  may_be_separation ? ", or predict the outcome perfectly in some rows" : "",
-                  "; leave one out of --formula, or add a penalty with --l2");
-  }
+  bool penalised() const { return task_.l2() > 0 || task_.l1() > 0; }
 
-  v1::TableTask task_;
+  TableTask task_;
 };
 
 }  // namespace
 
-std::unique_ptr<Problem> MakeTableProblem(const v1::TableTask& task) {
+std::unique_ptr<Problem> MakeTableProblem(const TableTask& task) {
   return std::make_unique<TableProblem>(task);
 }
 

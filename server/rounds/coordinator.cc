@@ -43,7 +43,7 @@ absl::StatusOr<std::unique_ptr<Coordinator>> Coordinator::Create(const Job& job,
 Coordinator::Coordinator(const Job& job, const v1::Task& task, absl::Time now)
     : job_(job),
       task_(task),
-      roster_(job.agents, MakeProblem(task), &effects_),
+      roster_(job, task, &effects_),
       reception_(task, MaxLinks(job.agents),
                  {.has_seat = [this](const std::string& name) { return roster_.HasSeat(name); },
                   .on_departure = [this](const std::string& name) { OnDeparture(name); }},
@@ -85,11 +85,11 @@ void Coordinator::OnOversizedMessage(LinkId link, size_t size) {
 // Parsing takes several times a message's size, so each link may send only what it has use for.
 size_t Coordinator::SizeLimit(const std::optional<std::string>& name) {
   if (!name) return kMaxHelloBytes;
-  Index numbers = task_.has_custom() ? kMaxDimension : 0;
-  if (rounds_ && roster_.FindConnected(*name) != nullptr) {
-    const Index n = roster_.setup().start_size();
-    numbers = 2 * n + (n <= kMaxDenseDimension ? n * (n + 1) / 2 : n);
-  }
+  const Member* const member = roster_.FindConnected(*name);
+  if (member == nullptr || !rounds_)
+    return task_.has_table() ? kMaxTableProfileBytes : kMaxMessageBytes;
+  const Index n = DimensionOf(*member->profile, roster_.setup());
+  const Index numbers = 2 * n + (n <= kMaxDenseDimension ? n * (n + 1) / 2 : n);
   return kMaxTableProfileBytes + sizeof(double) * numbers;
 }
 
@@ -223,6 +223,11 @@ void Coordinator::End(absl::StatusOr<v1::Result> outcome) {
                                                  " after ", Counted(outcome->rounds(), "round"))
                                   : "the run failed; the coordinator's operator has the reason";
   outcome_ = std::move(outcome);
+  for (const auto& [name, member] : roster_.members()) {
+    if (!has_result || !member.link) continue;
+    reception_.Dismiss(*member.link, v1::Goodbye::REASON_RUN_ENDED, message,
+                       ResultForSite(**outcome_, name));
+  }
   reception_.DismissAll(has_result ? v1::Goodbye::REASON_RUN_ENDED : v1::Goodbye::REASON_RUN_FAILED,
                         message);
 }

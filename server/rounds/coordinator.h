@@ -43,6 +43,9 @@ class Coordinator {
 
   // Set once the run has ended. The goodbyes are among the effects by then.
   const std::optional<absl::StatusOr<v1::Result>>& outcome() const { return outcome_; }
+  // Those closed so far, also before a restart.
+  int rounds() const { return rounds_ ? rounds_->count() : 0; }
+
   // Absent before the first round has closed.
   std::optional<Snapshot> TakeSnapshot() const;
 

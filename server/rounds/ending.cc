@@ -3,10 +3,10 @@
 #include <cmath>
 #include <vector>
 
+#include "common/job/algorithm_names.h"
+#include "common/job/result_json.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
-#include "server/algorithm/consensus.h"
-#include "server/output/result_json.h"
 
 namespace flexaladin {
 namespace {
@@ -21,6 +21,8 @@ std::string WhyAbsent(const Member& member, const Job& job) {
   if (!member.trouble.empty()) return absl::StrCat("dropped out (", member.trouble, ")");
   if (!member.link) return "is not connected";
   const std::optional<absl::Duration> typical = member.TypicalAnswerTime();
+  if (job.auto_deadline)
+    return "is connected, but does not answer (if it is slow, raise --patience)";
   if (member.running_late && typical) {
     return absl::StrCat("typically answers in ", Brief(*typical), ", after the deadline of ",
                         Brief(job.deadline), " (raise --deadline, or pass --late-answers keep)");
@@ -67,13 +69,19 @@ void AddSite(const std::string& name, const Member& member, v1::Result* result) 
   result->set_rows_left_out(result->rows_left_out() + site->rows_left_out());
 }
 
-std::string ExplainRoundLimit(const Job& job) {
-  const bool may_separate = job.l2 == 0 && (job.model == "logistic" || job.model == "poisson");
-  return absl::StrCat("the sites did not agree within ", Counted(job.max_rounds, "round"),
-                      " (--max-rounds)",
-                      may_separate ? "; if the coefficients are huge, the columns predict the "
-                                     "outcome perfectly, and --l2 gives a finite fit"
-                                   : "");
+std::string ExplainRoundLimit(const Job& job, const v1::Setup& setup, int rounds) {
+  const char* advice = "";
+  if (setup.start().empty()) {
+    advice = "; if the price keeps growing, the coupling cannot be met";
+  } else if (setup.plan().rule() != v1::Plan::RULE_EXACT) {
+    advice = "; exact Hessians need far fewer rounds";
+  } else if (setup.has_design() && job.l2 == 0 && job.model != "linear") {
+    advice =
+        "; if the coefficients are huge, the columns predict the outcome perfectly, and --l2 gives "
+        "a finite fit";
+  }
+  return absl::StrCat("the sites did not agree within ", Counted(rounds, "round"),
+                      " (--max-rounds)", advice);
 }
 
 }  // namespace
@@ -86,24 +94,36 @@ absl::StatusOr<v1::Result> Conclude(Ending ending, const Standing& standing, con
     return absl::UnavailableError(
         absl::StrCat("no site gave a usable answer: ", ListSome(absences, 4)));
   }
+  if (ending == Ending::kUnbounded) return roster.problem().CheckBounded(standing.highest_value());
   v1::Result result;
   result.set_format_version(kResultFormatVersion);
   result.set_status(StatusName(ending));
   result.set_model(job.model);
   result.set_formula(job.formula);
   result.set_l2(job.l2);
+  result.set_l1(job.l1);
+  result.set_algorithm(NameOf(roster.setup().plan().algorithm()));
+  result.set_hessian(NameOf(roster.setup().plan().rule()));
   result.set_rounds(standing.rounds);
   result.set_objective(standing.objective);
   result.set_residual(standing.residual);
   for (const auto& [name, member] : roster.members()) AddSite(name, member, &result);
-  if (ending == Ending::kRoundLimit) result.add_warnings(ExplainRoundLimit(job));
+  if (ending == Ending::kRoundLimit)
+    result.add_warnings(ExplainRoundLimit(job, roster.setup(), standing.rounds));
   if (!standing.converged) result.mutable_warnings()->Add(absences.begin(), absences.end());
   result.mutable_warnings()->Add(roster.warnings().begin(), roster.warnings().end());
 
-  Solution solution{.estimate = standing.estimate, .value = standing.value};
-  if (standing.converged) solution.information = SumCurvatures(reports);
-  RETURN_IF_ERROR(
-      roster.problem().Describe(solution, roster.ReportingSites(), roster.setup(), &result));
+  Solution solution = standing.solution;
+  if (standing.converged && roster.setup().has_design() &&
+      std::ranges::all_of(reports, &Report::exact)) {
+    solution.information = SumCurvatures(reports);
+  }
+  const absl::Status described =
+      roster.problem().Describe(solution, roster.ReportingSites(), roster.setup(), &result);
+  if (absl::IsUnavailable(described)) {
+    return absl::UnavailableError(absl::StrCat(described.message(), ": ", ListSome(absences, 4)));
+  }
+  RETURN_IF_ERROR(described);
   for (const v1::Result::Coefficient& coefficient : result.coefficients()) {
     if (!std::isfinite(coefficient.estimate() + coefficient.std_error() + result.objective())) {
       return Failed("the fit overflows at ", Quoted(coefficient.name()), "; rescale the data");
@@ -115,6 +135,18 @@ absl::StatusOr<v1::Result> Conclude(Ending ending, const Standing& standing, con
 bool IsComplete(const v1::Result& result) {
   return result.status() == StatusName(Ending::kConverged) ||
          result.status() == StatusName(Ending::kFinished);
+}
+
+v1::Result ResultForSite(const v1::Result& result, const std::string& name) {
+  v1::Result told = result;
+  told.clear_sites();
+  told.clear_warnings();
+  if (result.prices().empty()) return told;
+  told.clear_coefficients();
+  for (const v1::Result::Coefficient& each : result.coefficients()) {
+    if (each.name().substr(0, each.name().rfind(':')) == name) *told.add_coefficients() = each;
+  }
+  return told;
 }
 
 std::string NameAbsent(const Roster& roster) {

@@ -1,6 +1,8 @@
 // Turns the state in which the rounds ended into a result, or into the reason that there is none.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <string>
 
 #include "absl/status/statusor.h"
@@ -10,17 +12,21 @@
 
 namespace flexaladin {
 
-enum class Ending { kConverged, kFinished, kIncomplete, kRoundLimit };
+enum class Ending { kConverged, kFinished, kIncomplete, kRoundLimit, kUnbounded };
 
 // How the fit stands after the last step.
 struct Standing {
-  Vector estimate;
-  // The sum of the reports' models at the estimate, and the same as the user sees it.
-  double value = 0;
+  // Its value is the sum of the reports' models at the estimate. It has no information yet.
+  Solution solution;
+  // That value as the user sees it.
   double objective = 0;
+  // The sum of the objectives at the sites' own points.
+  double reported_value = 0;
   double residual = 0;
   int rounds = 0;
   bool converged = false;
+
+  double highest_value() const { return std::max(std::abs(solution.value), reported_value); }
 };
 
 absl::StatusOr<v1::Result> Conclude(Ending ending, const Standing& standing, const Job& job,
@@ -28,6 +34,9 @@ absl::StatusOr<v1::Result> Conclude(Ending ending, const Standing& standing, con
 
 // Whether the run did all that it was asked to.
 bool IsComplete(const v1::Result& result);
+
+// What one site is told of the result: nothing of the other sites.
+v1::Result ResultForSite(const v1::Result& result, const std::string& name);
 
 // "'a', 'b' and 1 site that has not joined".
 std::string NameAbsent(const Roster& roster);

@@ -7,6 +7,7 @@ namespace flexaladin {
 
 void Member::RecordAnswerTime(absl::Duration time) {
   constexpr size_t kKept = 15;
+  polls_unanswered = 0;
   recent_answer_times.push_back(time);
   if (recent_answer_times.size() > kKept) recent_answer_times.pop_front();
 }

@@ -26,6 +26,11 @@ struct MemberRecord {
   uint32_t disconnects = 0;
 };
 
+// The number of a member's parameters, which with a coupling are its own.
+inline Index DimensionOf(const v1::Profile& profile, const v1::Setup& setup) {
+  return setup.start().empty() ? profile.custom().initial_point_size() : setup.start_size();
+}
+
 // A site that holds a seat in the run.
 struct Member : MemberRecord {
   // A connected site counts as absent after this many polls in a row without a usable answer.
@@ -38,6 +43,7 @@ struct Member : MemberRecord {
     uint64_t last_answered = 0;
     uint64_t fresh_report = 0;
     uint64_t standing_report = 0;
+    uint64_t first_exact = 0;
   };
 
   // Absent sites are waited for without spending rounds. Only a usable answer ends an absence, so
@@ -49,11 +55,15 @@ struct Member : MemberRecord {
 
   std::optional<LinkId> link;
   Requests requests;
+  // How far its report is from where the last step wants it.
+  double residual = 0;
   // Accepted, and waiting for the round to close.
   std::shared_ptr<const Report> fresh_report;
   // Its part in the open poll, so far.
   Attendance attendance = Attendance::kNotPolled;
   int strikes = 0;
+  // Requests sent since it last answered, in time or not.
+  int polls_unanswered = 0;
   bool running_late = false;
   // Why its last answer or link was refused, or why it failed; empty once it answers well.
   std::string trouble;

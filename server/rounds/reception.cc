@@ -97,10 +97,12 @@ absl::Time Reception::NextWake() const {
   return timers_.empty() ? absl::InfiniteFuture() : timers_.begin()->first;
 }
 
-void Reception::Dismiss(LinkId link, v1::Goodbye::Reason reason, const std::string& message) {
+void Reception::Dismiss(LinkId link, v1::Goodbye::Reason reason, const std::string& message,
+                        std::optional<v1::Result> result) {
   v1::Goodbye* const goodbye = effects_->Send(link).mutable_goodbye();
   goodbye->set_reason(reason);
   goodbye->set_message(Printable(message));
+  if (result) *goodbye->mutable_result() = *std::move(result);
   Close(link);
 }
 

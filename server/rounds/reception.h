@@ -42,7 +42,8 @@ class Reception {
   absl::Time NextWake() const;
 
   // Says goodbye and forgets the link.
-  void Dismiss(LinkId link, v1::Goodbye::Reason reason, const std::string& message);
+  void Dismiss(LinkId link, v1::Goodbye::Reason reason, const std::string& message,
+               std::optional<v1::Result> result = std::nullopt);
   // Dismisses for good, and tells the operator.
   void Refuse(LinkId link, const std::string& message);
   // Dismisses every link, and each that opens later.

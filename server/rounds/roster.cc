@@ -18,8 +18,28 @@ void DiscardReports(Member& member) {
 
 }  // namespace
 
-Roster::Roster(int seats, std::unique_ptr<Problem> problem, Effects* effects)
-    : seats_(seats), problem_(std::move(problem)), effects_(effects) {}
+Roster::Roster(const Job& job, const v1::Task& task, Effects* effects)
+    : seats_(job.agents),
+      seed_(job.seed),
+      plan_request_(task.plan_request()),
+      problem_(MakeProblem(task)),
+      effects_(effects) {}
+
+absl::StatusOr<v1::Setup> Roster::Agree(const std::vector<SiteProfile>& sites,
+                                        const v1::Setup* current) const {
+  if (std::ssize(sites) < seats_ && sites.front().profile->custom().has_coupling()) {
+    return Failed("a coupling needs every site from the start, whatever --min-agents says");
+  }
+  ASSIGN_OR_RETURN(v1::Setup setup, problem_->Agree(sites, current));
+  ASSIGN_OR_RETURN(*setup.mutable_plan(),
+                   ChoosePlan(plan_request_, problem_->TraitsOf(sites, setup), seed_));
+  if (current != nullptr && KeepsReports(*current, setup)) *setup.mutable_plan() = current->plan();
+  return setup;
+}
+
+bool Roster::KeepsReports(const v1::Setup& a, const v1::Setup& b) const {
+  return problem_->SameParameters(a, b) && SameKind(a.plan(), b.plan());
+}
 
 absl::Status Roster::HasSeat(const std::string& name) const {
   if (empty_seats() > 0 || members_.contains(name)) return absl::OkStatus();
@@ -39,19 +59,20 @@ absl::StatusOr<Roster::Discarded> Roster::Enrol(const std::string& name, LinkId 
 
   Discarded discarded = Discarded::kNothing;
   if (setup_ && !unchanged) {
-    ASSIGN_OR_RETURN(v1::Setup setup, problem_->Agree(Profiles({{name, &profile}}), &*setup_));
+    ASSIGN_OR_RETURN(v1::Setup setup, Agree(Profiles({{name, &profile}}), &*setup_));
     if (returning) {
       discarded = Discarded::kItsReport;
       DiscardReports(members_.at(name));
       Warn(absl::StrCat("site ", Quoted(name),
                         " came back with different data; its old report was discarded"));
     }
-    if (!problem_->SameParameters(*setup_, setup)) discarded = Discarded::kAllReports;
+    if (!KeepsReports(*setup_, setup)) discarded = Discarded::kAllReports;
     setup_ = std::move(setup);
   }
   if (discarded == Discarded::kAllReports) {
-    effects_->Note(Severity::kInfo, "site ", Quoted(name),
-                   " changes the model's levels, columns or scales, so the fit starts again");
+    effects_->Note(
+        Severity::kInfo, "site ", Quoted(name),
+        " changes the model's levels, columns, scales or algorithm, so the fit starts again");
     for (auto& [other_name, other] : members_) {
       DiscardReports(other);
       SendSetup(other);
@@ -77,7 +98,8 @@ void Roster::Depart(const std::string& name) {
 }
 
 absl::Status Roster::Start() {
-  ASSIGN_OR_RETURN(setup_, problem_->Agree(Profiles(std::nullopt), nullptr));
+  ASSIGN_OR_RETURN(setup_, Agree(Profiles(std::nullopt), nullptr));
+  effects_->Note(Severity::kInfo, "using ", Describe(setup().plan()));
   for (auto& [name, member] : members_) SendSetup(member);
   return absl::OkStatus();
 }
@@ -91,7 +113,7 @@ absl::Status Roster::Restore(const Snapshot& snapshot) {
     return Failed("it has ", Counted(members_.size(), "site"), ", and --agents is ", seats_);
   }
   const v1::Setup& saved = snapshot.header.setup();
-  ASSIGN_OR_RETURN(setup_, problem_->Agree(Profiles(std::nullopt), &saved));
+  ASSIGN_OR_RETURN(setup_, Agree(Profiles(std::nullopt), &saved));
   if (!SameMessage(setup(), saved)) return Failed("its setup does not match its sites");
   warnings_.assign(snapshot.header.warnings().begin(), snapshot.header.warnings().end());
   return absl::OkStatus();
@@ -134,7 +156,9 @@ std::vector<SiteProfile> Roster::Profiles(const std::optional<SiteProfile>& chan
 void Roster::SendSetup(Member& member) {
   if (!member.link) return;
   member.requests = {};
-  *effects_->Send(*member.link).mutable_setup() = setup();
+  v1::Setup* const sent = effects_->Send(*member.link).mutable_setup();
+  *sent = setup();
+  if (sent->start().empty()) *sent->mutable_start() = member.profile->custom().initial_point();
 }
 
 void Roster::Warn(const std::string& text) {

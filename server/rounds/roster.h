@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "common/job/job.h"
 #include "server/problem/problem.h"
 #include "server/rounds/member.h"
 #include "server/rounds/snapshot.h"
@@ -23,7 +24,7 @@ class Roster {
   // What an enrolment cost.
   enum class Discarded { kNothing, kItsReport, kAllReports };
 
-  Roster(int seats, std::unique_ptr<Problem> problem, Effects* effects);
+  Roster(const Job& job, const v1::Task& task, Effects* effects);
 
   absl::Status HasSeat(const std::string& name) const;
 
@@ -57,10 +58,16 @@ class Roster {
  private:
   // The members' profiles, with `changed` added or in place of its namesake.
   std::vector<SiteProfile> Profiles(const std::optional<SiteProfile>& changed) const;
+  // The setup and plan for these sites. It keeps what it can of `current`, which may be null.
+  absl::StatusOr<v1::Setup> Agree(const std::vector<SiteProfile>& sites,
+                                  const v1::Setup* current) const;
+  bool KeepsReports(const v1::Setup& a, const v1::Setup& b) const;
   void SendSetup(Member& member);
   void Warn(const std::string& text);
 
   int seats_;
+  uint64_t seed_;
+  v1::PlanRequest plan_request_;
   std::unique_ptr<Problem> problem_;
   Effects* effects_;
   Members members_;

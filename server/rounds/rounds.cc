@@ -5,10 +5,11 @@
 #include <memory>
 #include <utility>
 
-#include "common/net/wire.h"
 #include "common/util/hash.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/algorithm/absorb.h"
+#include "server/rounds/deadline.h"
 
 namespace flexaladin {
 namespace {
@@ -17,34 +18,23 @@ namespace {
 // keeps them from using up --max-rounds before the absent ones can return.
 constexpr int kMaxShorthandedRounds = 50;
 
-Vector StartOf(const v1::Setup& setup) {
-  return Eigen::Map<const Vector>(setup.start().data(), setup.start_size());
-}
-
 bool IsAwaited(const Member& member) { return member.attendance == Attendance::kMissed; }
 
 }  // namespace
 
 Rounds::Rounds(const Job* job, Roster* roster, Effects* effects)
-    : job_(job), roster_(roster), effects_(effects), consensus_(StartOf(roster->setup())) {}
+    : job_(job), roster_(roster), effects_(effects), fit_(job, roster) {}
 
 absl::Status Rounds::Restore(const v1::CheckpointHeader& header) {
-  ASSIGN_OR_RETURN(Vector consensus,
-                   DecodeVector(header.consensus(), consensus_.start().size(), "its estimate"));
-  if (!(header.damping() >= 0 && header.damping() < 1e9) || header.rounds() >= INT32_MAX) {
-    return Invalid("its last step is impossible");
-  }
-  consensus_.Restore({std::move(consensus), header.step_size(), header.damping()},
-                     roster_->Reports());
+  if (header.rounds() >= INT32_MAX) return Invalid("its number of rounds is impossible");
+  RETURN_IF_ERROR(fit_.Restore(header));
   count_ = static_cast<int>(header.rounds());
   last_request_id_ = header.last_request_id();
   return absl::OkStatus();
 }
 
 void Rounds::Save(v1::CheckpointHeader* header) const {
-  EncodeVector(consensus_.iterate().consensus, header->mutable_consensus());
-  header->set_step_size(consensus_.iterate().step_size);
-  header->set_damping(consensus_.iterate().damping);
+  fit_.Save(header);
   header->set_rounds(count_);
   header->set_last_request_id(last_request_id_);
 }
@@ -54,16 +44,19 @@ std::optional<Ending> Rounds::Advance(absl::Time now) {
     if (NextWake() <= now) ClosePoll(poll_->opened, now);
     return std::nullopt;
   }
-  if (job_->rounds > 0) {
-    if (count_ >= job_->rounds) return Ending::kFinished;
-  } else if (Converged()) {
+  if (unbounded_) return Ending::kUnbounded;
+  const int limit =
+      job_->max_rounds > 0 ? job_->max_rounds : DefaultRoundLimit(roster_->setup().plan());
+  if (Budget() > 0) {
+    if (count_ >= Budget()) return Ending::kFinished;
+  } else if (fit_.Converged()) {
     return Ending::kConverged;
-  } else if (count_ >= job_->max_rounds) {
+  } else if (count_ >= limit) {
     return Ending::kRoundLimit;
   }
   if (!MustWait()) {
     waiting_since_.reset();
-    OpenPoll(now, now + job_->deadline);
+    OpenPoll(now);
     return std::nullopt;
   }
   if (!waiting_since_) {
@@ -71,9 +64,8 @@ std::optional<Ending> Rounds::Advance(absl::Time now) {
     effects_->Note(Severity::kInfo, "waiting up to ", Brief(job_->patience), " (--patience) for ",
                    NameAbsent(*roster_));
   }
-  const absl::Time limit = *waiting_since_ + job_->patience;
-  if (now >= limit) return Ending::kIncomplete;
-  OpenPoll(now, std::min(limit, now + job_->deadline));
+  if (now >= *waiting_since_ + job_->patience) return Ending::kIncomplete;
+  OpenPoll(now);
   return std::nullopt;
 }
 
@@ -86,35 +78,32 @@ absl::Time Rounds::NextWake() const {
                         : poll_->deadline;
 }
 
-bool Rounds::StepIsSmall() const {
-  return consensus_.iterate().step_size <= job_->tolerance && consensus_.iterate().damping == 0;
-}
-
-bool Rounds::Agrees(const Member& member) const {
-  return member.report &&
-         RelativeDistance(member.report->point, consensus_.iterate().consensus) <= job_->tolerance;
-}
-
-bool Rounds::Converged() const {
-  return StepIsSmall() && roster_->empty_seats() == 0 &&
-         std::ranges::all_of(roster_->members(), [&](const auto& m) { return Agrees(m.second); });
+int Rounds::Budget() const {
+  if (job_->rounds > 0) return job_->rounds;
+  const int usual = DefaultBudget(roster_->setup().plan());
+  return job_->max_rounds > 0 ? std::min(usual, job_->max_rounds) : usual;
 }
 
 bool Rounds::MustWait() const {
   bool anyone_present = false;
   bool anyone_absent = roster_->empty_seats() > 0;
-  bool settled = StepIsSmall();
+  bool settled = fit_.StepIsSmall();
   for (const auto& [name, member] : roster_->members()) {
     (member.absent() ? anyone_absent : anyone_present) = true;
     if (member.fresh_report) return false;
-    settled = settled && (member.absent() || Agrees(member));
+    settled = settled && (member.absent() || fit_.Agrees(member));
   }
   if (!anyone_present) return true;
-  return job_->rounds == 0 && anyone_absent &&
+  return Budget() == 0 && anyone_absent &&
          (settled || shorthanded_rounds_ >= kMaxShorthandedRounds);
 }
 
-void Rounds::OpenPoll(absl::Time now, absl::Time deadline) {
+absl::Duration Rounds::PollLength() const {
+  if (!job_->auto_deadline) return job_->deadline;
+  return AutomaticDeadline(*job_, roster_->members(), waiting_since_.has_value());
+}
+
+void Rounds::OpenPoll(absl::Time now) {
   ++last_request_id_;
   newcomer_ = false;
   const auto draw = [&](const std::string& name) {
@@ -125,38 +114,34 @@ void Rounds::OpenPoll(absl::Time now, absl::Time deadline) {
   for (const auto& [name, member] : roster_->members()) {
     if (!member.absent()) least_draw = std::min(least_draw, draw(name));
   }
-  Poll poll{.opened = now, .deadline = deadline};
+  Poll poll{.opened = now};
   for (auto& [name, member] : roster_->members()) {
-    const bool due =
-        waiting_since_ ? member.absent()
-                       : !member.report || draw(name) <= std::max(job_->participation, least_draw);
+    const bool due = waiting_since_ ? member.absent()
+                                    : !member.report || fit_.finishing() ||
+                                          draw(name) <= std::max(job_->participation, least_draw);
+    poll.timed |= !member.recent_answer_times.empty();
     member.attendance = due ? Attendance::kOffline : Attendance::kNotPolled;
     if (!due || !member.link) continue;
     member.attendance = Attendance::kMissed;
     ++poll.awaited;
     SendRequest(member, now);
   }
+  poll.deadline = now + PollLength();
   poll_ = poll;
 }
 
 void Rounds::SendRequest(Member& member, absl::Time now) {
   if (member.requests.first == 0) member.requests.first = last_request_id_;
   member.requests.last = last_request_id_;
+  member.polls_unanswered = std::min(member.polls_unanswered + 1, 100);
   v1::RoundRequest* const request = effects_->Send(member.link.value_or(0)).mutable_request();
   request->set_id(last_request_id_);
   request->set_round(count_ + 1);
   request->set_sent_micros(absl::ToUnixMicros(now));
   request->set_standing_report_id(member.requests.standing_report);
-  if (member.report) {
-    EncodeVector(consensus_.iterate().consensus, request->mutable_consensus());
-    EncodeVector(consensus_.Dual(*member.report), request->mutable_dual());
-    EncodeVector(consensus_.Floor(), request->mutable_proximal_floor());
-  } else {
-    // The others may have drifted far without this site, to where its objective is flat or
-    // overflows. A first report from the start pulls them back; one from there would not.
-    EncodeVector(consensus_.start(), request->mutable_consensus());
-    request->mutable_dual()->Resize(request->consensus_size(), 0);
-  }
+  fit_.FillRequest(member, request);
+  if (request->exact() && member.requests.first_exact == 0)
+    member.requests.first_exact = request->id();
   bytes_ += request->ByteSizeLong();
 }
 
@@ -183,20 +168,19 @@ void Rounds::OnAnswer(const std::string& name, const v1::RoundAnswer& answer, ab
 
   const bool on_time =
       poll_ && answer.id() == last_request_id_ && IsAwaited(member) && now <= poll_->deadline;
+  if (on_time && !std::exchange(poll_->timed, true)) poll_->deadline = poll_->opened + PollLength();
   member.running_late = !on_time;
   if (!on_time) ++member.late;
   if (!on_time && !job_->keep_late_answers) return;
 
-  absl::StatusOr<Report> report = DecodeReport(answer.report(), consensus_.start().size());
-  if (report.ok() && roster_->setup().has_design() &&
-      report->curvature.form() != Curvature::Form::kDense) {
-    report = Invalid("the curvature is not dense, as the standard errors need");
-  }
+  const bool exact = requests.first_exact != 0 && answer.id() >= requests.first_exact;
+  absl::StatusOr<Report> report = fit_.Read(member, answer.report(), exact);
   if (on_time) StopAwaiting(member, report.ok() ? Attendance::kAnswered : Attendance::kRefused);
   if (!report.ok()) {
     return Refuse(name, absl::StrCat("its answer is invalid: ", report.status().message()));
   }
-  member.fresh_report = std::make_shared<const Report>(*std::move(report));
+  member.fresh_report = std::make_shared<const Report>(
+      Absorb(roster_->setup().plan(), member.report.get(), *std::move(report)));
   requests.fresh_report = answer.id();
   member.trouble.clear();
   if (poll_) poll_->has_news = true;
@@ -218,14 +202,11 @@ void Rounds::OnDeparture(Member& member) { StopAwaiting(member, Attendance::kOff
 
 void Rounds::OnEnrolment(Roster::Discarded discarded) {
   newcomer_ = true;
-  if (discarded == Roster::Discarded::kNothing) return;
   if (discarded == Roster::Discarded::kAllReports) {
-    consensus_ = Consensus(StartOf(roster_->setup()));
     shorthanded_rounds_ = 0;
     poll_.reset();
   }
-  // The estimate must not keep the mark of a report that is gone.
-  consensus_.Step(roster_->Reports());
+  fit_.OnEnrolment(discarded);
 }
 
 void Rounds::StopAwaiting(Member& member, Attendance attendance) {
@@ -254,13 +235,15 @@ void Rounds::ClosePoll(absl::Time opened, absl::Time now) {
   shorthanded_rounds_ = shorthanded && !anyone_returned ? shorthanded_rounds_ + 1 : 0;
 
   // A round in which nobody answered changes nothing and proves nothing.
-  if (news) consensus_.Step(roster_->Reports());
+  if (news) fit_.Step(count_);
   if (!roster_->Reports().empty()) {
     const Standing standing = CurrentStanding();
     summary.objective = standing.objective;
     summary.residual = standing.residual;
+    unbounded_ = roster_->empty_seats() == 0 && roster_->Reports().size() == members.size() &&
+                 !roster_->problem().CheckBounded(standing.highest_value()).ok();
   }
-  summary.damped = news && consensus_.iterate().damping > 0;
+  summary.damped = news && fit_.damped();
   summary.bytes = std::exchange(bytes_, 0);
   effects_->rounds.push_back(std::move(summary));
 }
@@ -285,19 +268,6 @@ void Rounds::Book(Member& member) {
     member.attendance = member.running_late ? Attendance::kLate : Attendance::kMissed;
   }
   ++member.missed;
-}
-
-Standing Rounds::CurrentStanding() const {
-  Standing standing{
-      .estimate = consensus_.iterate().consensus, .rounds = count_, .converged = Converged()};
-  for (const Report* report : roster_->Reports()) {
-    standing.value += report->ValueAt(standing.estimate);
-    standing.residual =
-        std::max(standing.residual, RelativeDistance(report->point, standing.estimate));
-  }
-  standing.objective = roster_->problem().ShownObjective(standing.value, roster_->ReportingSites(),
-                                                         roster_->setup());
-  return standing;
 }
 
 }  // namespace flexaladin

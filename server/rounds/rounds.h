@@ -6,13 +6,13 @@
 
 #include "absl/time/time.h"
 #include "common/job/job.h"
-#include "server/algorithm/consensus.h"
 #include "server/rounds/ending.h"
+#include "server/rounds/fit.h"
 #include "server/rounds/roster.h"
 
 namespace flexaladin {
 
-// Polls a started roster, takes its answers, steps, and decides when to stop.
+// Polls a started roster, takes its answers, and decides when to stop.
 //
 // A poll is one request to each of some members, with a deadline. Normally each poll is a round.
 // While only absent members hold the run up, they alone are polled, again and again until
@@ -39,22 +39,22 @@ class Rounds {
   void CountBytes(uint64_t bytes) { bytes_ += bytes; }
 
   int count() const { return count_; }
-  // Whether the stopping rule holds.
-  bool Converged() const;
-  Standing CurrentStanding() const;
+  Standing CurrentStanding() const { return fit_.CurrentStanding(count_); }
 
  private:
   struct Poll {
     absl::Time opened;
     absl::Time deadline;
     int awaited = 0;
+    bool timed = false;     // Some site had an answer time when the deadline was set.
     bool has_news = false;  // A usable answer has come.
   };
 
-  bool StepIsSmall() const;
-  bool Agrees(const Member& member) const;
+  // The number of rounds to spend, or 0 to stop at convergence.
+  int Budget() const;
   bool MustWait() const;
-  void OpenPoll(absl::Time now, absl::Time deadline);
+  void OpenPoll(absl::Time now);
+  absl::Duration PollLength() const;
   void SendRequest(Member& member, absl::Time now);
   void StopAwaiting(Member& member, Attendance attendance);
   void ClosePoll(absl::Time opened, absl::Time now);
@@ -63,7 +63,7 @@ class Rounds {
   const Job* job_;
   Roster* roster_;
   Effects* effects_;
-  Consensus consensus_;
+  Fit fit_;
   int count_ = 0;
   uint64_t last_request_id_ = 0;
   std::optional<Poll> poll_;
@@ -73,6 +73,7 @@ class Rounds {
   // Rounds in a row in which somebody was absent and nobody came back.
   int shorthanded_rounds_ = 0;
   uint64_t bytes_ = 0;
+  bool unbounded_ = false;
 };
 
 }  // namespace flexaladin

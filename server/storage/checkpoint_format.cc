@@ -43,7 +43,11 @@ v1::CheckpointMember EncodeMember(const std::string& name, const MemberRecord& r
   v1::CheckpointMember member;
   member.set_name(name);
   *member.mutable_profile() = *record.profile;
-  if (record.report) EncodeReport(*record.report, member.mutable_report());
+  if (record.report) {
+    EncodeReport(*record.report, member.mutable_report());
+    member.set_exact(record.report->exact);
+    member.set_lag(record.report->lag);
+  }
   member.set_report_round(record.report_round);
   member.set_answered(record.answered);
   member.set_missed(record.missed);
@@ -65,7 +69,11 @@ absl::StatusOr<MemberRecord> DecodeMember(const v1::CheckpointMember& member,
                       .refused = member.refused(),
                       .disconnects = member.disconnects()};
   if (member.has_report()) {
-    ASSIGN_OR_RETURN(Report report, DecodeReport(member.report(), header.setup().start_size()));
+    const Index dimension = DimensionOf(member.profile(), header.setup());
+    if (dimension == 0) return Invalid("a report has no parameters");
+    ASSIGN_OR_RETURN(Report report, DecodeReport(member.report(), dimension));
+    report.exact = member.exact();
+    report.lag = member.lag();
     record.report = std::make_shared<const Report>(std::move(report));
   }
   return record;
@@ -86,7 +94,6 @@ absl::Status TakeRecord(absl::string_view* rest, google::protobuf::MessageLite* 
 absl::StatusOr<Snapshot> DecodeRecords(absl::string_view rest) {
   Snapshot snapshot;
   RETURN_IF_ERROR(TakeRecord(&rest, &snapshot.header));
-  if (snapshot.header.setup().start().empty()) return Invalid("it has no parameters");
   while (!rest.empty()) {
     v1::CheckpointMember member;
     RETURN_IF_ERROR(TakeRecord(&rest, &member));

@@ -11,11 +11,13 @@
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
+#include "common/job/result_json.h"
 #include "common/net/wire.h"
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
-#include "server/output/result_json.h"
+#include "server/output/report_page.h"
+#include "server/output/result_tables.h"
 
 namespace flexaladin {
 namespace {
@@ -23,6 +25,9 @@ namespace {
 constexpr absl::string_view kCheckpoint = "checkpoint";
 constexpr absl::string_view kPreviousCheckpoint = "checkpoint.previous";
 constexpr absl::string_view kResult = "result.json";
+constexpr absl::string_view kCoefficients = "coefficients.csv";
+constexpr absl::string_view kReport = "report.html";
+constexpr absl::string_view kTrace = "rounds.csv";
 constexpr absl::string_view kStartAgain =
     "; choose another --out, or pass --overwrite to replace it";
 
@@ -65,7 +70,7 @@ absl::StatusOr<std::optional<Snapshot>> OutputDirectory::Recover(
 
   ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
   if (!SameMessage(snapshot->header.task(), task)) {
-    return HoldsAnotherJob("with another model, formula or penalty");
+    return HoldsAnotherJob("with another model, formula, penalty or algorithm");
   }
   const int members = static_cast<int>(snapshot->members.size());
   if (members > job.agents || (snapshot->header.complete() && members != job.agents)) {
@@ -103,7 +108,7 @@ absl::Status OutputDirectory::CheckResultBelongsTo(const Job& job) const {
   ASSIGN_OR_RETURN(const std::string json, ReadFile(PathOf(kResult)));
   const absl::StatusOr<v1::Result> result = ResultFromJson(json);
   if (result.ok() && result->model() == job.model && result->formula() == job.formula &&
-      result->l2() == job.l2) {
+      result->l2() == job.l2 && result->l1() == job.l1) {
     return absl::OkStatus();
   }
   return HoldsAnotherJob(absl::StrCat("in ", kResult));
@@ -118,18 +123,29 @@ absl::Status OutputDirectory::SaveCheckpoint(const Snapshot& snapshot) const {
                  [&](const ByteSink& sink) { return EncodeCheckpoint(snapshot, sink); });
 }
 
-Conclusion OutputDirectory::Publish(absl::StatusOr<v1::Result> outcome) const {
+Conclusion OutputDirectory::Publish(absl::StatusOr<v1::Result> outcome,
+                                    const History& history) const {
   Conclusion conclusion;
   conclusion.result = std::move(outcome);
-  if (conclusion.result.ok()) conclusion.path = SaveResult(*conclusion.result);
+  if (conclusion.result.ok()) conclusion.path = SaveResult(*conclusion.result, history);
   return conclusion;
 }
 
-absl::StatusOr<std::string> OutputDirectory::SaveResult(const v1::Result& result) const {
+absl::StatusOr<std::string> OutputDirectory::SaveResult(const v1::Result& result,
+                                                        const History& history) const {
   ASSIGN_OR_RETURN(const std::string json, ResultToJson(result));
-  RETURN_IF_ERROR(Replace(kResult, "", [&](const ByteSink& sink) { return sink(json); }));
-  return PathOf(kResult);
+  const auto save = [&](absl::string_view name, const std::string& text) {
+    return Replace(name, "", [&](const ByteSink& sink) { return sink(text); });
+  };
+  // A result that is only repeated keeps the page that shows its rounds.
+  const bool keep_page = history.spans().empty() && Exists(PathOf(kReport));
+  RETURN_IF_ERROR(save(kResult, json));
+  RETURN_IF_ERROR(save(kCoefficients, CoefficientsCsv(result)));
+  if (!keep_page) RETURN_IF_ERROR(save(kReport, ReportPage(result, history)));
+  return absl::StrCat(PathOf(kResult), " and ", PathOf(kReport));
 }
+
+std::string OutputDirectory::TracePath() const { return PathOf(kTrace); }
 
 absl::Status OutputDirectory::RemoveCheckpoints() const {
   RETURN_IF_ERROR(Remove(kPreviousCheckpoint));
@@ -138,6 +154,8 @@ absl::Status OutputDirectory::RemoveCheckpoints() const {
 
 absl::Status OutputDirectory::Clear() const {
   RETURN_IF_ERROR(RemoveCheckpoints());
+  for (const absl::string_view name : {kCoefficients, kReport, kTrace})
+    RETURN_IF_ERROR(Remove(name));
   return Remove(kResult);
 }
 

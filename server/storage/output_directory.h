@@ -9,6 +9,7 @@
 #include "common/job/job.h"
 #include "common/util/files.h"
 #include "server/output/conclusion.h"
+#include "server/output/history.h"
 #include "server/storage/checkpoint_format.h"
 
 namespace flexaladin {
@@ -27,10 +28,13 @@ class OutputDirectory {
                                                   const std::vector<std::string>& sites) const;
 
   absl::Status SaveCheckpoint(const Snapshot& snapshot) const;
-  // Writes the result, if there is one.
-  Conclusion Publish(absl::StatusOr<v1::Result> outcome) const;
+  // Writes the result, if there is one, with its table and its page.
+  Conclusion Publish(absl::StatusOr<v1::Result> outcome, const History& history) const;
+
+  // Where a Trace belongs.
+  std::string TracePath() const;
   absl::Status RemoveCheckpoints() const;
-  // Removes the checkpoints and the result, and nothing else.
+  // Removes the checkpoints and what Publish and the Trace wrote, and nothing else.
   absl::Status Clear() const;
 
  private:
@@ -39,7 +43,7 @@ class OutputDirectory {
   OutputDirectory(std::string path, Descriptor directory);
 
   std::string PathOf(absl::string_view name) const;
-  absl::StatusOr<std::string> SaveResult(const v1::Result& result) const;
+  absl::StatusOr<std::string> SaveResult(const v1::Result& result, const History& history) const;
   absl::StatusOr<std::optional<Snapshot>> LoadCheckpoint(absl::string_view name) const;
   absl::Status CheckResultBelongsTo(const Job& job) const;
   absl::Status HoldsAnotherJob(absl::string_view how) const;

@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <string>
 
-#include "absl/status/status.h"
+#include "absl/status/statusor.h"
 #include "absl/time/time.h"
 #include "flexaladin/objective.h"
 
@@ -23,9 +23,22 @@ struct AgentOptions {
   uint64_t seed = 1;
 };
 
+// How the run ended.
+struct AgentResult {
+  // "converged", "finished", "incomplete" or "round_limit".
+  std::string status;
+  // The shared parameters or, with a coupling, this agent's own.
+  Vector solution;
+  // With a coupling: for each row, how much the objective rises with its right side.
+  Vector prices;
+  // The sum of all agents' objectives.
+  double objective = 0;
+  int rounds = 0;
+};
+
 // Takes part with `objective` in a run of `flexaladin server --model custom`, and returns when the
-// run is over. The coordinator may start later, restart, or be unreachable for a while. The status
-// is OK if the run ended with a result, and otherwise says what went wrong.
-absl::Status RunAgent(const Objective& objective, const AgentOptions& options);
+// run is over. The coordinator may start later, restart, or be unreachable for a while. It fails
+// only if the run has no result, so look at the result's status before using its solution.
+absl::StatusOr<AgentResult> RunAgent(const Objective& objective, const AgentOptions& options);
 
 }  // namespace flexaladin

@@ -1,27 +1,98 @@
 #pragma once
 
+#include <optional>
+#include <span>
+
 #include "flexaladin/curvature.h"
 
 namespace flexaladin {
 
+// lower <= x <= upper. An entry may be infinite.
+struct Bounds {
+  Vector lower;
+  Vector upper;
+};
+
+// An agent's part in the constraint that the sum over agents of (matrix * x - share) is zero.
+// Every agent has the same number of rows.
+struct Coupling {
+  Matrix matrix;
+  Vector share;
+};
+
 // One agent's share f of the function that the federation minimises: the sum of all agents' f.
-// It must be convex and smooth. The agent calls it from one thread at a time.
+//
+// Only Dimension and Evaluate are required. The coordinator picks an algorithm to suit what else
+// the agents provide, so an optional method must give a value either always or never. The agent
+// calls an objective from one thread at a time.
 class Objective {
  public:
   virtual ~Objective() = default;
 
-  // The number of parameters, which is the same at every agent.
+  // The number of parameters. Without a coupling the agents share them, and must agree on it.
   virtual Index Dimension() const = 0;
 
-  // Returns f(x), and writes its gradient to `gradient`, which arrives with the right size. Where
-  // f is not defined, return infinity or NaN, and the agent will take a shorter step.
+  // Returns f(x), and writes its gradient (at a kink, any subgradient) to `gradient`, which arrives
+  // filled with zeros. Where f is not defined, return infinity or NaN to get a shorter step.
   virtual double Evaluate(const Vector& x, Vector* gradient) const = 0;
-
-  // The Hessian of f at x, or a positive semidefinite approximation, which takes more rounds.
-  virtual Curvature Hessian(const Vector& x) const = 0;
 
   // The run starts at the mean of the agents' initial points, where every f must be finite.
   virtual Vector InitialPoint() const { return Vector::Zero(Dimension()); }
+
+  // The Hessian of f, or an approximation. With it a run takes a handful of rounds, not dozens.
+  virtual std::optional<Curvature> Hessian(const Vector& /*x*/) const { return std::nullopt; }
+
+  // For --hessian diagonal. Override it if that is much cheaper than the whole Hessian.
+  virtual std::optional<Vector> HessianDiagonal(const Vector& x) const {
+    const std::optional<Curvature> hessian = Hessian(x);
+    return hessian ? std::optional(hessian->ToDiagonal()) : std::nullopt;
+  }
+
+  // For --algorithm inexact: a matrix that is at least the Hessian everywhere.
+  virtual std::optional<Curvature> CurvatureBound() const { return std::nullopt; }
+
+  // Return false to have negative curvature mended and steps guarded. The result is then a
+  // stationary point, which may be only a local minimum.
+  virtual bool IsConvex() const { return true; }
+
+  // Return false if f has kinks and no proximal step; the run then uses subgradients, slowly.
+  virtual bool IsSmooth() const { return true; }
+
+  // The x that minimises f(x) + sum(weights_j (x_j - center_j)^2) / 2, within the bounds if there
+  // are any. It replaces the agent's own solver, and is the way to handle kinks.
+  virtual std::optional<Vector> ProximalStep(const Vector& /*center*/,
+                                             const Vector& /*weights*/) const {
+    return std::nullopt;
+  }
+
+  // f is evaluated only within these.
+  virtual std::optional<Bounds> GetBounds() const { return std::nullopt; }
+
+  // With a coupling, each agent has parameters of its own, and the algorithm is FT-ALADIN.
+  virtual std::optional<Coupling> GetCoupling() const { return std::nullopt; }
+
+  // For mini-batches: f is a sum of this many terms, such as rows. --rho is for each term.
+  virtual Index Terms() const { return 1; }
+
+  // Evaluate for the sum of only these terms. The default takes their share of the whole.
+  virtual double EvaluateTerms(const Vector& x, std::span<const Index> terms,
+                               Vector* gradient) const {
+    const double share = static_cast<double>(terms.size()) / static_cast<double>(Terms());
+    const double value = Evaluate(x, gradient);
+    *gradient *= share;
+    return share * value;
+  }
+};
+
+// Half of the sum of squared residuals, with the Gauss-Newton curvature.
+class LeastSquares : public Objective {
+ public:
+  // Returns the residuals, and sets `jacobian` to their derivatives, one row for each.
+  virtual Vector Residuals(const Vector& x, Matrix* jacobian) const = 0;
+
+  double Evaluate(const Vector& x, Vector* gradient) const final;
+  std::optional<Curvature> Hessian(const Vector& x) const final;
+  bool IsConvex() const override { return false; }
 };
 
 }  // namespace flexaladin

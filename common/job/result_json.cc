@@ -1,4 +1,4 @@
-#include "server/output/result_json.h"
+#include "common/job/result_json.h"
 
 #include <google/protobuf/util/json_util.h>
 

@@ -1,0 +1,61 @@
+#include <unistd.h>
+
+#include "cli/commands.h"
+#include "cli/exit.h"
+#include "cli/job_flags.h"
+#include "cli/site_flags.h"
+#include "common/util/files.h"
+#include "common/util/log.h"
+#include "common/util/status.h"
+#include "server/storage/output_directory.h"
+#include "simulator/comparison_output.h"
+
+namespace flexaladin {
+namespace {
+
+absl::Status CompareSites(Job job, const SiteFlags& site_flags, const ComparisonOptions& options,
+                          const std::string& out) {
+  ASSIGN_OR_RETURN(const std::vector<LocalSite> local_sites, site_flags.Load(&job));
+  ASSIGN_OR_RETURN(const OutputDirectory locked, OutputDirectory::Open(out));
+  const SimulatedSites sites = site_flags.MakeWorkloads(local_sites);
+  ASSIGN_OR_RETURN(const std::vector<Entry> entries, Compare(job, sites.list, options));
+  RETURN_IF_ERROR(WriteAll(STDOUT_FILENO, FormatComparison(entries, options), "standard output"));
+  RETURN_IF_ERROR(WriteFile(out + "/comparison.csv", ComparisonCsv(entries)));
+  RETURN_IF_ERROR(WriteFile(out + "/comparison.svg", DrawComparison(entries, options)));
+  Log(Severity::kInfo, absl::StrCat("wrote ", out, "/comparison.csv and ", out, "/comparison.svg"));
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+int CompareCommand(const Arguments& arguments) {
+  Job job;
+  SiteFlags site_flags;
+  ComparisonOptions options;
+  std::string out;
+  Flags flags("compare",
+              "Simulates every algorithm on one regression, across loss rates and seeds.");
+  AddModelFlags(&flags, &job);
+  flags.Section("Comparison");
+  flags.AddChances("--loss P", &options.losses, "The chances that an answer is lost");
+  flags.Add("--seeds N", &options.seeds, "Runs for each algorithm and loss rate");
+  flags.AddPositive("--target X", &options.target,
+                    "How close to its minimum the objective must get");
+  flags.Add("--max-rounds N", &options.max_rounds, "Give a run up after this many");
+  flags.Add("--out DIR", &out, "Where comparison.csv and comparison.svg go");
+  flags.Require("--out");
+  site_flags.AddTo(&flags);
+  if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
+  if (!FitsTable(job) || job.model == "mlp") {
+    return UsageError(Invalid("compare is for regressions, not --model ", job.model,
+                              "; run 'flexaladin simulate' with each --algorithm"));
+  }
+  if (const absl::Status valid = site_flags.Check(job); !valid.ok()) return UsageError(valid);
+
+  // On the virtual clock, waiting for a site whose answers are lost costs nothing.
+  job.patience = 1000 * job.deadline;
+  const absl::Status status = CompareSites(job, site_flags, options, out);
+  return status.ok() ? kExitSuccess : Failure(status);
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,15 @@
+#pragma once
+
+#include "cli/flags.h"
+#include "client/models/site_rules.h"
+#include "client/table/read_options.h"
+
+namespace flexaladin {
+
+// How a file is read.
+void AddReadFlags(Flags* flags, ReadOptions* options);
+
+// How a site limits what it takes part in.
+void AddSiteRuleFlags(Flags* flags, SiteRules* rules);
+
+}  // namespace flexaladin

@@ -1,0 +1,42 @@
+#include "cli/output_flags.h"
+
+#include "client/predict/predict.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+
+void OutputFlags::AddTo(Flags* flags) {
+  flags->Section("Output");
+  flags->Add("--out DIR", &out_, "Where the results and the checkpoints go");
+  flags->Require("--out");
+  flags->Add("--overwrite", &overwrite_, "Start afresh, and replace an earlier run in DIR");
+  flags->Add("--test FILE", &test_path_, "Held-out rows on which to measure the model");
+}
+
+absl::Status OutputFlags::LoadTest(const Job& job, const ReadOptions& options) {
+  if (test_path_.empty()) return absl::OkStatus();
+  if (!FitsTable(job))
+    return Invalid("--model ", job.model, " predicts nothing, so takes no --test");
+  ASSIGN_OR_RETURN(test_, ReadDataset(test_path_, options));
+  return absl::OkStatus();
+}
+
+void OutputFlags::ApplyTo(ServerOptions* options) const {
+  options->out = out_;
+  options->overwrite = overwrite_;
+  options->amend = [this](v1::Result* result) { Score(result); };
+}
+
+void OutputFlags::Score(v1::Result* result) const {
+  if (!test_) return;
+  const absl::StatusOr<v1::Result::Measures> measures = Measure(result->predictor(), *test_);
+  if (measures.ok()) {
+    *result->mutable_test() = *measures;
+  } else {
+    result->add_warnings(
+        Printable(absl::StrCat("--test was not used: ", measures.status().message())));
+  }
+}
+
+}  // namespace flexaladin

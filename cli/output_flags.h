@@ -1,0 +1,37 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "cli/flags.h"
+#include "client/table/dataset.h"
+#include "common/job/job.h"
+#include "server/server.h"
+
+namespace flexaladin {
+
+// Where the results of server, run and simulate go, and the held-out file that scores them.
+class OutputFlags {
+ public:
+  void AddTo(Flags* flags);
+
+  // Reads --test before the run, so that a wrong file costs no rounds.
+  absl::Status LoadTest(const Job& job, const ReadOptions& options);
+
+  // Adds the measures on --test to the result, or else a warning that says why not.
+  void Score(v1::Result* result) const;
+
+  // This object must outlive the server.
+  void ApplyTo(ServerOptions* options) const;
+
+  const std::string& out() const { return out_; }
+  bool overwrite() const { return overwrite_; }
+
+ private:
+  std::string out_;
+  bool overwrite_ = false;
+  std::string test_path_;
+  std::optional<Dataset> test_;
+};
+
+}  // namespace flexaladin

@@ -1,0 +1,63 @@
+#include <unistd.h>
+
+#include "cli/commands.h"
+#include "cli/data_flags.h"
+#include "cli/exit.h"
+#include "client/agent/private_detail.h"
+#include "client/predict/predict.h"
+#include "common/job/result_json.h"
+#include "common/util/files.h"
+#include "common/util/log.h"
+#include "common/util/status.h"
+#include "server/output/result_tables.h"
+#include "server/rounds/ending.h"
+
+namespace flexaladin {
+namespace {
+
+absl::Status Predict(const std::string& model, const std::string& path,
+                     const ReadOptions& options) {
+  ASSIGN_OR_RETURN(const std::string json, ReadFile(model));
+  const absl::StatusOr<v1::Result> result = ResultFromJson(json);
+  if (!result.ok()) return Invalid("--model ", model, ": ", result.status().message());
+  if (!result->has_predictor()) {
+    return Invalid("--model ", model, " holds a ", result->model(),
+                   " result, which predicts nothing");
+  }
+  if (!IsComplete(*result)) {
+    Log(Severity::kWarning, "the model's run ended with status " + result->status());
+  }
+  ASSIGN_OR_RETURN(const Dataset data, ReadDataset(path, options));
+  ASSIGN_OR_RETURN(const std::string csv, PredictCsv(result->predictor(), data));
+  RETURN_IF_ERROR(WriteAll(STDOUT_FILENO, csv, "standard output"));
+  if (!HasOutcome(result->predictor(), data)) return absl::OkStatus();
+
+  const absl::StatusOr<v1::Result::Measures> measures = Measure(result->predictor(), data);
+  if (measures.ok()) {
+    Log(Severity::kInfo, DescribeMeasures(*measures));
+  } else {
+    Log(Severity::kWarning, "the fit was not measured: " + FullMessage(measures.status()));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+int PredictCommand(const Arguments& arguments) {
+  std::string model;
+  std::string path;
+  ReadOptions options;
+  Flags flags("predict",
+              "Applies a fitted model to a file, and prints a CSV row for each of its rows.");
+  flags.Add("--model FILE", &model, "A result.json, or what a client saved");
+  flags.Require("--model");
+  flags.Add("--data FILE", &path, "If it has the outcome, the fit is measured too");
+  flags.Require("--data");
+  AddReadFlags(&flags, &options);
+  if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
+
+  const absl::Status status = Predict(model, path, options);
+  return status.ok() ? kExitSuccess : Failure(status);
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,82 @@
+#include "client/models/dispatch.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <utility>
+#include <vector>
+
+#include "client/table/numbers.h"
+#include "common/util/csv_writer.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+
+absl::StatusOr<Dispatch> Dispatch::FromTable(const Table& table) {
+  if (table.rows() == 0) return Invalid(table.source(), " lists no generators");
+  std::vector<size_t> rows(table.rows());
+  std::iota(rows.begin(), rows.end(), 0);
+  Dispatch site;
+  for (const auto& [name, target] :
+       {std::pair{"pmin", &site.limits_.lower}, std::pair{"pmax", &site.limits_.upper},
+        std::pair{"c2", &site.c2_}, std::pair{"c1", &site.c1_}, std::pair{"c0", &site.c0_}}) {
+    ASSIGN_OR_RETURN(const size_t column, table.FindColumn(name));
+    ASSIGN_OR_RETURN(*target, ReadNumbers(table, rows, column, "a generator needs a number here"));
+  }
+  for (Index j = 0; j < site.Dimension(); ++j) {
+    if (site.limits_.lower[j] > site.limits_.upper[j]) {
+      return table.CellError(j, *table.FindColumn("pmin"), "it is above pmax");
+    }
+    if (site.c2_[j] < 0)
+      return table.CellError(j, *table.FindColumn("c2"), "it must not be negative");
+  }
+  return site;
+}
+
+double Dispatch::Evaluate(const Vector& x, Vector* gradient) const {
+  *gradient = 2 * c2_.cwiseProduct(x) + c1_;
+  return (c2_.cwiseProduct(x) + c1_).dot(x) + c0_.sum();
+}
+
+// The algorithm needs a positive curvature, so a cost that is linear, or nearly, borrows one.
+std::optional<Curvature> Dispatch::Hessian(const Vector& /*x*/) const {
+  Vector curvature(Dimension());
+  for (Index j = 0; j < curvature.size(); ++j) {
+    const double range = limits_.upper[j] - limits_.lower[j];
+    const double price = c1_[j] != 0 ? std::abs(c1_[j]) : std::max(c1_.cwiseAbs().mean(), 1.0);
+    if (range == 0) {
+      curvature[j] = 1e6 * price;  // It cannot move, so the step must not count on it.
+    } else {
+      const double borrowed = price / (2 * range);
+      curvature[j] = 2 * c2_[j] > 0.05 * borrowed ? 2 * c2_[j] : borrowed;
+    }
+  }
+  return Curvature::Diagonal(std::move(curvature));
+}
+
+std::optional<Vector> Dispatch::ProximalStep(const Vector& center, const Vector& weights) const {
+  const Vector free = (weights.cwiseProduct(center) - c1_).cwiseQuotient(2 * c2_ + weights);
+  return free.cwiseMax(limits_.lower).cwiseMin(limits_.upper);
+}
+
+std::optional<Coupling> Dispatch::GetCoupling() const {
+  return Coupling{Matrix::Ones(1, Dimension()), Vector::Zero(1)};
+}
+
+absl::StatusOr<std::string> Dispatch::Schedule(const Table& table, const v1::Result& result) const {
+  if (result.coefficients_size() != Dimension()) return Failed("the result has no schedule");
+  CsvWriter csv;
+  for (const std::string& name : table.columns()) csv.Text(name);
+  csv.Text("output").Text("cost").EndRow();
+  for (int j = 0; j < Dimension(); ++j) {
+    for (size_t column = 0; column < table.columns().size(); ++column)
+      csv.Text(table.cell(j, column));
+    const double p =
+        std::clamp(result.coefficients(j).estimate(), limits_.lower[j], limits_.upper[j]);
+    csv.Number(p).Number((c2_[j] * p + c1_[j]) * p + c0_[j]).EndRow();
+  }
+  return csv.Take();
+}
+
+}  // namespace flexaladin

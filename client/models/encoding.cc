@@ -1,0 +1,172 @@
+#include "client/models/encoding.h"
+
+#include <algorithm>
+#include <map>
+#include <optional>
+#include <utility>
+
+#include "common/job/formula.h"
+#include "common/net/protocol.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+namespace {
+
+using Feature = v1::Design::Feature;
+
+absl::Status Misfit(absl::string_view what) {
+  return Invalid("the design does not fit the data, at ", Quoted(what));
+}
+
+absl::Status CheckFeatures(const v1::Design& design) {
+  if (design.features().empty() || design.features_size() > kMaxFeatures)
+    return Misfit("its number of features");
+  for (const Feature& feature : design.features()) {
+    if (!(feature.scale() > 0) || !std::isfinite(feature.center())) return Misfit(feature.name());
+  }
+  return absl::OkStatus();
+}
+
+// For each input of labelled samples, its feature. The intercept may only come first.
+absl::StatusOr<std::vector<int32_t>> FeatureOfInput(const v1::Design& design) {
+  std::vector<int32_t> features;
+  for (int j = 0; j < design.features_size(); ++j) {
+    const Feature& feature = design.features(j);
+    if (j == 0 && feature.parts().empty()) continue;
+    if (feature.parts_size() != 1 || feature.parts(0).variable() != features.size())
+      return Misfit(feature.name());
+    features.push_back(j);
+  }
+  return features;
+}
+
+// Scaled but not centred. An input that the design lacks was zero in every row that was fitted, so
+// it has no weight.
+absl::StatusOr<SparseRows> EncodeSamples(const Samples& samples, const v1::Design& design) {
+  ASSIGN_OR_RETURN(const std::vector<int32_t> feature_of, FeatureOfInput(design));
+  std::vector<double> factors;
+  for (const int32_t j : feature_of) factors.push_back(1 / design.features(j).scale());
+  const SparseRows& inputs = samples.inputs;
+  const bool intercept = design.features(0).parts().empty();
+  SparseRows rows;
+  rows.columns.reserve(inputs.values.size() + samples.rows());
+  rows.values.reserve(inputs.values.size() + samples.rows());
+  for (size_t i = 0; i < samples.rows(); ++i) {
+    if (intercept) {
+      rows.columns.push_back(0);
+      rows.values.push_back(1);
+    }
+    for (int64_t k = inputs.starts[i];
+         k < inputs.starts[i + 1] && inputs.columns[k] < std::ssize(factors); ++k) {
+      rows.columns.push_back(feature_of[inputs.columns[k]]);
+      rows.values.push_back(inputs.values[k] * factors[inputs.columns[k]]);
+    }
+    rows.starts.push_back(std::ssize(rows.values));
+  }
+  return rows;
+}
+
+absl::StatusOr<Matrix> EncodeSamplesDensely(const Samples& samples, const v1::Design& design) {
+  ASSIGN_OR_RETURN(const SparseRows rows, EncodeSamples(samples, design));
+  Vector at_zero(design.features_size());
+  for (int j = 0; j < at_zero.size(); ++j)
+    at_zero[j] = -design.features(j).center() / design.features(j).scale();
+  Matrix dense = at_zero.replicate(1, static_cast<Index>(rows.rows()));
+  for (Index i = 0; i < dense.cols(); ++i) {
+    for (int64_t k = rows.starts[i]; k < rows.starts[i + 1]; ++k)
+      dense(rows.columns[k], i) += rows.values[k];
+  }
+  return dense;
+}
+
+// The values of each of the design's variables.
+absl::StatusOr<std::vector<Vector>> EncodeVariables(const Frame& frame, const v1::Design& design) {
+  std::vector<std::string> labels;
+  for (const Frame::Column& column : frame.variables) labels.push_back(MatchKey(column.variable));
+  const NameIndex index(labels);
+  std::vector<Vector> values;
+  for (const v1::Design::Column& column : design.variables()) {
+    const std::vector<size_t> found = index.Find(MatchKey(column.variable()));
+    if (found.size() != 1) return Misfit(Label(column.variable()));
+    ASSIGN_OR_RETURN(values.emplace_back(), EncodeColumn(frame, frame.variables[found[0]], column));
+  }
+  return values;
+}
+
+}  // namespace
+
+absl::StatusOr<Vector> EncodeColumn(const Frame& frame, const Frame::Column& column,
+                                    const v1::Design::Column& design) {
+  if (frame.rows.empty()) return Vector();
+  if (column.numeric() != design.levels().empty()) return Misfit(Label(column.variable));
+  if (column.numeric()) return column.numbers;
+  std::map<std::string, int> by_spelling;
+  std::map<double, int> by_number;
+  for (int level = 0; level < design.levels_size(); ++level) {
+    for (const std::string& each : design.levels(level).spellings()) by_spelling[each] = level;
+    const std::optional<double> number = ParseNumber(design.levels(level).name());
+    if (number && std::isfinite(*number)) by_number[*number] = level;
+  }
+  std::vector<int> level_of_code;
+  for (const std::string& spelling : column.spellings) {
+    const double number = ParseNumber(spelling).value_or(INFINITY);
+    if (by_spelling.contains(spelling)) {
+      level_of_code.push_back(by_spelling[spelling]);
+    } else if (std::ssize(by_number) == design.levels_size() && std::isfinite(number) &&
+               by_number.contains(number)) {
+      level_of_code.push_back(by_number[number]);
+    } else {
+      const Index row =
+          std::ranges::find(column.codes, std::ssize(level_of_code)) - column.codes.begin();
+      return frame.CellError(row, column, "the model has no such level");
+    }
+  }
+  Vector levels(frame.size());
+  for (Index i = 0; i < levels.size(); ++i) levels[i] = level_of_code[column.codes[i]];
+  return levels;
+}
+
+absl::StatusOr<Matrix> EncodeDensely(const Frame& frame, const v1::Design& design) {
+  RETURN_IF_ERROR(CheckFeatures(design));
+  if (const Samples* const samples = std::get_if<Samples>(frame.data))
+    return EncodeSamplesDensely(*samples, design);
+  ASSIGN_OR_RETURN(const std::vector<Vector> values, EncodeVariables(frame, design));
+  Matrix dense(design.features_size(), frame.size());
+  // Blocks of rows keep the strided writes in cache.
+  constexpr Index kBlock = 256;
+  Eigen::ArrayXd product;
+  for (Index first = 0; first < frame.size(); first += kBlock) {
+    const Index count = std::min(kBlock, frame.size() - first);
+    for (int j = 0; j < design.features_size(); ++j) {
+      const Feature& feature = design.features(j);
+      product.setOnes(count);
+      for (const v1::Design::Part& part : feature.parts()) {
+        if (part.variable() >= values.size()) return Misfit(feature.name());
+        const auto value = values[part.variable()].segment(first, count).array();
+        if (design.variables(part.variable()).levels().empty()) {
+          product *= value;
+        } else {
+          product *= (value == part.level()).cast<double>();
+        }
+      }
+      dense.row(j).segment(first, count) = (product - feature.center()) / feature.scale();
+    }
+  }
+  return dense;
+}
+
+absl::StatusOr<std::unique_ptr<Features>> EncodeFeatures(const Frame& frame,
+                                                         const v1::Design& design) {
+  const Samples* const samples = std::get_if<Samples>(frame.data);
+  if (samples == nullptr ||
+      std::ranges::any_of(design.features(), [](const Feature& f) { return f.center() != 0; })) {
+    ASSIGN_OR_RETURN(Matrix dense, EncodeDensely(frame, design));
+    return MakeDenseFeatures(std::move(dense));
+  }
+  RETURN_IF_ERROR(CheckFeatures(design));
+  ASSIGN_OR_RETURN(SparseRows rows, EncodeSamples(*samples, design));
+  return MakeSparseFeatures(std::move(rows), design.features_size());
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,23 @@
+// Turns a frame into numbers, as a design says. The design may come from anywhere, and is checked.
+#pragma once
+
+#include <memory>
+
+#include "absl/status/statusor.h"
+#include "client/models/features.h"
+#include "client/table/frame.h"
+
+namespace flexaladin {
+
+// With a column for each row of the frame.
+absl::StatusOr<Matrix> EncodeDensely(const Frame& frame, const v1::Design& design);
+
+// Labelled samples stay sparse, unless the design centres them.
+absl::StatusOr<std::unique_ptr<Features>> EncodeFeatures(const Frame& frame,
+                                                         const v1::Design& design);
+
+// Numbers as they are, and levels as their indices. An error names a level that the design lacks.
+absl::StatusOr<Vector> EncodeColumn(const Frame& frame, const Frame::Column& column,
+                                    const v1::Design::Column& design);
+
+}  // namespace flexaladin

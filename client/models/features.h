@@ -1,0 +1,30 @@
+#pragma once
+
+#include <memory>
+
+#include "client/table/samples.h"
+#include "flexaladin/curvature.h"
+
+namespace flexaladin {
+
+// A design matrix X, with a row for each observation. Large products use several threads, and give
+// the same bits with any number of them.
+class Features {
+ public:
+  virtual ~Features() = default;
+
+  virtual Index rows() const = 0;
+  virtual Index width() const = 0;
+
+  virtual Vector Times(const Vector& coefficients) const = 0;
+  virtual Vector TransposeTimes(const Vector& weights) const = 0;
+  // The lower triangle of X' diag(weights) X, and its diagonal. No weight is negative.
+  virtual Matrix Gram(const Vector& weights) const = 0;
+  virtual Vector GramDiagonal(const Vector& weights) const = 0;
+};
+
+// `transposed` has a column for each observation.
+std::unique_ptr<Features> MakeDenseFeatures(Matrix transposed);
+std::unique_ptr<Features> MakeSparseFeatures(SparseRows rows, Index width);
+
+}  // namespace flexaladin

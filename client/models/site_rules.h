@@ -1,0 +1,31 @@
+// What a site allows, whatever the coordinator asks. A refusal names the rule and the column.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "absl/status/status.h"
+
+namespace flexaladin {
+
+struct Frame;
+namespace v1 {
+class Design;
+}
+
+struct SiteRules {
+  // Sums over very few rows say too much about each of them.
+  int min_rows = 10;
+  // If not empty, the only columns that may be used.
+  std::vector<std::string> allowed_columns;
+  // DataSHIELD's figures: no cell under 3 rows, parameters at most 0.33 of rows, at most 40 levels.
+  bool strict = false;
+
+  absl::Status CheckColumns(const std::vector<std::string>& used) const;
+  // Before anything is said of the frame.
+  absl::Status CheckFrame(const Frame& frame) const;
+  // Before any report is made under the design.
+  absl::Status CheckDesign(const Frame& frame, const v1::Design& design, int64_t parameters) const;
+};
+
+}  // namespace flexaladin

@@ -1,0 +1,111 @@
+#include "client/models/table_profile.h"
+
+#include <bit>
+#include <cmath>
+#include <map>
+
+#include "absl/strings/str_cat.h"
+#include "client/models/family.h"
+#include "common/util/hash.h"
+
+namespace flexaladin {
+namespace {
+
+// Shifting by the first value keeps a constant column's variance at exactly zero.
+v1::TableProfile::Moments MomentsOf(const Vector& values) {
+  v1::TableProfile::Moments moments;
+  moments.set_mean(values[0] + (values.array() - values[0]).mean());
+  moments.set_squared_deviations((values.array() - moments.mean()).square().sum());
+  return moments;
+}
+
+v1::TableProfile::Summary Summarise(const Frame::Column& column) {
+  v1::TableProfile::Summary summary;
+  *summary.mutable_variable() = column.variable;
+  if (column.numeric()) *summary.mutable_numeric() = MomentsOf(column.numbers);
+  std::vector<uint32_t> counts(column.spellings.size());
+  for (const int code : column.codes) ++counts[code];
+  // Sorted, because the order of first appearance would give the first row away.
+  std::map<std::string, uint32_t> sorted;
+  for (size_t code = 0; code < counts.size(); ++code) sorted[column.spellings[code]] = counts[code];
+  for (const auto& [spelling, count] : sorted) {
+    summary.mutable_levels()->add_spellings(spelling);
+    summary.mutable_levels()->add_counts(count);
+  }
+  return summary;
+}
+
+void SummariseInputs(const Samples& samples, v1::TableProfile* profile) {
+  std::vector<double> sums(samples.width);
+  std::vector<double> squares(samples.width);
+  for (size_t k = 0; k < samples.inputs.values.size(); ++k) {
+    sums[samples.inputs.columns[k]] += samples.inputs.values[k];
+    squares[samples.inputs.columns[k]] += samples.inputs.values[k] * samples.inputs.values[k];
+  }
+  for (size_t j = 0; j < sums.size(); ++j) {
+    v1::TableProfile::Moments* const moments = profile->add_inputs();
+    moments->set_mean(sums[j] / static_cast<double>(samples.rows()));
+    moments->set_squared_deviations(std::max(0.0, squares[j] - sums[j] * moments->mean()));
+  }
+}
+
+std::string Fingerprint(const Frame& frame) {
+  StableHash hash;
+  const auto add = [&](const auto& numbers) {
+    uint64_t mixed = 0;
+    for (const double number : numbers)
+      mixed = std::rotl(mixed ^ std::bit_cast<uint64_t>(number), 23) * 0x9e3779b97f4a7c15;
+    hash.Add(mixed);
+  };
+  const auto add_column = [&](const Frame::Column& column) {
+    add(column.numbers);
+    add(column.codes);
+    for (const std::string& spelling : column.spellings) hash.Add(spelling);
+  };
+  if (frame.outcome) add_column(*frame.outcome);
+  for (const Frame::Column& column : frame.variables) add_column(column);
+  add(frame.time);
+  add(frame.offset);
+  if (const Samples* const samples = std::get_if<Samples>(frame.data)) {
+    add(samples->inputs.starts);
+    add(samples->inputs.columns);
+    add(samples->inputs.values);
+  }
+  return absl::StrCat(absl::Hex(hash.value()));
+}
+
+}  // namespace
+
+v1::Profile ProfileFrame(const Frame& frame, const v1::TableTask& task) {
+  v1::Profile profile;
+  profile.set_fingerprint(Fingerprint(frame));
+  v1::TableProfile* const table = profile.mutable_table();
+  table->set_rows(frame.rows.size());
+  table->set_rows_left_out(RowsOf(*frame.data) - frame.rows.size());
+  if (const Table* const cells = std::get_if<Table>(frame.data))
+    table->set_first_line(cells->line(frame.rows[0]));
+  Frame::Column outcome = frame.outcome.value_or(Frame::Column());
+  if (frame.offset.size() > 0 && task.family() == v1::TableTask::FAMILY_LINEAR) {
+    outcome.numbers -= frame.offset;
+  } else if (frame.offset.size() > 0) {
+    table->set_mean_offset(frame.offset.mean());
+  }
+  *table->mutable_outcome() = Summarise(outcome);
+  if (task.family() == v1::TableTask::FAMILY_POISSON) {
+    const Family& poisson = *FindFamily(task.family());
+    double least = 0;
+    for (const double count : outcome.numbers) {
+      if (count > 0) least += poisson.loss(std::log(count), count).value + poisson.constant(count);
+    }
+    table->set_saturated_loss(least);
+  }
+  for (const Frame::Column& column : frame.variables) *table->add_variables() = Summarise(column);
+  for (const std::vector<uint32_t>& term : frame.terms) {
+    table->add_terms()->mutable_variables()->Assign(term.begin(), term.end());
+  }
+  if (const Samples* const samples = std::get_if<Samples>(frame.data))
+    SummariseInputs(*samples, table);
+  return profile;
+}
+
+}  // namespace flexaladin

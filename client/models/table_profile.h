@@ -1,0 +1,11 @@
+#pragma once
+
+#include "client/table/frame.h"
+#include "flexaladin/v1/task.pb.h"
+
+namespace flexaladin {
+
+// All that a site says of its rows before the rounds. The frame has an outcome and a row.
+v1::Profile ProfileFrame(const Frame& frame, const v1::TableTask& task);
+
+}  // namespace flexaladin

@@ -1,0 +1,149 @@
+#include "client/predict/predict.h"
+
+#include <cmath>
+
+#include "client/models/encoding.h"
+#include "client/models/mlp.h"
+#include "client/models/regression.h"
+#include "client/predict/ranking.h"
+#include "common/net/wire.h"
+#include "common/util/csv_writer.h"
+#include "common/util/status.h"
+
+namespace flexaladin {
+namespace {
+
+using v1::TableTask;
+
+bool Classifies(const v1::Predictor& predictor) {
+  const TableTask::Family family = predictor.task().family();
+  return family == TableTask::FAMILY_LOGISTIC || family == TableTask::FAMILY_MULTINOMIAL ||
+         family == TableTask::FAMILY_MLP;
+}
+
+// A column for each row of the frame: the chance of each class, or else the expected outcome, or
+// for Cox the log of the hazard relative to the pooled means.
+absl::StatusOr<Matrix> Apply(const v1::Predictor& predictor, const Frame& frame) {
+  const TableTask& task = predictor.task();
+  const v1::Design& design = predictor.design();
+  const int classes = design.outcome().levels_size();
+  if (Classifies(predictor) &&
+      (classes < 2 || (task.family() == TableTask::FAMILY_LOGISTIC && classes > 2))) {
+    return Invalid("the model's outcome has ", classes, " levels");
+  }
+  ASSIGN_OR_RETURN(const Vector x,
+                   DecodeVector(predictor.parameters(), ParameterCount(task, design),
+                                "the model's parameter list"));
+  Matrix scores;
+  if (task.family() == TableTask::FAMILY_MLP) {
+    ASSIGN_OR_RETURN(const Matrix inputs, EncodeDensely(frame, design));
+    scores = Forward(LayersOf(task, design), x, inputs).back();
+  } else {
+    ASSIGN_OR_RETURN(const std::unique_ptr<Features> features, EncodeFeatures(frame, design));
+    const int blocks = BlocksOf(task, design);
+    scores = Matrix::Zero(Classifies(predictor) ? classes : 1, frame.size());
+    for (int k = 0; k < blocks; ++k) {
+      Vector z = design.outcome_scale() *
+                 features->Times(x.segment(k * features->width(), features->width()));
+      if (frame.offset.size() > 0) z += frame.offset;
+      scores.row(scores.rows() - blocks + k) = z.array() + design.outcome_center();
+    }
+  }
+  for (Index i = 0; i < scores.cols(); ++i) {
+    if (!scores.col(i).allFinite())
+      return Invalid("the prediction overflows for row ", frame.rows[i] + 1, " of ",
+                     SourceOf(*frame.data));
+  }
+  if (Classifies(predictor)) Softmax(&scores);
+  if (task.family() == TableTask::FAMILY_POISSON) scores = scores.array().exp();
+  return scores;
+}
+
+Index Likeliest(const Matrix& chances, Index row) {
+  Index best = 0;
+  chances.col(row).maxCoeff(&best);
+  return best;
+}
+
+std::vector<std::string> Header(const v1::Predictor& predictor) {
+  const TableTask::Family family = predictor.task().family();
+  if (family == TableTask::FAMILY_COX) return {"linear_predictor", "relative_hazard"};
+  if (family == TableTask::FAMILY_LOGISTIC) return {"probability", "prediction"};
+  std::vector<std::string> header = {"prediction"};
+  for (const v1::Design::Level& level : predictor.design().outcome().levels()) {
+    header.push_back("probability_" + level.name());
+  }
+  return header;
+}
+
+void WriteRow(const v1::Predictor& predictor, const Matrix& values, Index row, CsvWriter* csv) {
+  const TableTask::Family family = predictor.task().family();
+  if (!Classifies(predictor)) {
+    csv->Number(values(0, row));
+    if (family == TableTask::FAMILY_COX) csv->Number(std::exp(values(0, row)));
+    return;
+  }
+  if (family == TableTask::FAMILY_LOGISTIC) csv->Number(values(1, row));
+  csv->Text(predictor.design().outcome().levels(static_cast<int>(Likeliest(values, row))).name());
+  for (Index k = 0; family != TableTask::FAMILY_LOGISTIC && k < values.rows(); ++k)
+    csv->Number(values(k, row));
+}
+
+}  // namespace
+
+absl::StatusOr<std::string> PredictCsv(const v1::Predictor& predictor, const Dataset& data) {
+  ASSIGN_OR_RETURN(const Frame frame,
+                   MakeFrameLike(data, predictor.task(), predictor.design(), false));
+  ASSIGN_OR_RETURN(const Matrix values, Apply(predictor, frame));
+  const std::vector<std::string> header = Header(predictor);
+  CsvWriter csv;
+  for (const std::string& name : header) csv.Text(name);
+  csv.EndRow();
+  Index next = 0;
+  for (size_t row = 0; row < RowsOf(data); ++row) {
+    if (next < frame.size() && frame.rows[next] == row) {
+      WriteRow(predictor, values, next++, &csv);
+    } else {
+      for (size_t k = 0; k < header.size(); ++k) csv.Number(NAN);
+    }
+    csv.EndRow();
+  }
+  return csv.Take();
+}
+
+bool HasOutcome(const v1::Predictor& predictor, const Dataset& data) {
+  const Table* const table = std::get_if<Table>(&data);
+  const v1::Formula& formula = predictor.task().formula();
+  return table == nullptr || (table->FindColumn(formula.outcome().column()).ok() &&
+                              (formula.time().empty() || table->FindColumn(formula.time()).ok()));
+}
+
+absl::StatusOr<v1::Result::Measures> Measure(const v1::Predictor& predictor, const Dataset& data) {
+  const v1::Design& design = predictor.design();
+  ASSIGN_OR_RETURN(const Frame frame, MakeFrameLike(data, predictor.task(), design, true));
+  if (frame.rows.empty()) return Invalid(SourceOf(data), " has no complete row with an outcome");
+  ASSIGN_OR_RETURN(const Matrix values, Apply(predictor, frame));
+  ASSIGN_OR_RETURN(const Vector outcome,
+                   EncodeColumn(frame, frame.outcome.value(), design.outcome()));
+  v1::Result::Measures measures;
+  measures.set_rows(frame.rows.size());
+  const auto rows = static_cast<double>(frame.size());
+  if (predictor.task().family() == TableTask::FAMILY_COX) {
+    if (frame.time.size() == 0) return Invalid("the model has no time column");
+    const Vector event = (outcome.array() == design.outcome().levels_size() - 1).cast<double>();
+    if (const auto share = Concordance(values.row(0), frame.time, event))
+      measures.set_concordance(*share);
+  } else if (Classifies(predictor)) {
+    double right = 0;
+    for (Index i = 0; i < frame.size(); ++i)
+      right += static_cast<double>(Likeliest(values, i)) == outcome[i] ? 1 : 0;
+    measures.set_accuracy(right / rows);
+    if (const auto area = values.rows() == 2 ? Auc(values.row(1), outcome) : std::nullopt)
+      measures.set_auc(*area);
+  } else {
+    measures.set_rmse(std::sqrt((values.row(0).transpose() - outcome).squaredNorm() / rows));
+  }
+  return measures;
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,86 @@
+#include "client/solver/checked_objective.h"
+
+#include <cmath>
+#include <utility>
+
+#include "common/math/linear_algebra.h"
+#include "common/net/protocol.h"
+#include "common/util/status.h"
+
+namespace flexaladin {
+
+bool Sample::usable() const {
+  return std::abs(value) <= kMaxMagnitude && gradient.size() == point.size() &&
+         (gradient.array().abs() <= kMaxMagnitude).all() &&
+         (point.array().abs() <= kMaxMagnitude).all();
+}
+
+CheckedObjective::CheckedObjective(const Objective* objective, std::optional<Bounds> bounds)
+    : objective_(objective), bounds_(std::move(bounds)) {}
+
+absl::StatusOr<CheckedObjective> CheckedObjective::Create(const Objective* objective) {
+  const Index n = objective->Dimension();
+  if (n < 1 || n > kMaxDimension) {
+    return Failed("the objective has dimension ", n, ", and the limits are 1 and ", kMaxDimension);
+  }
+  std::optional<Bounds> bounds = objective->GetBounds();
+  if (bounds && (bounds->lower.size() != n || bounds->upper.size() != n ||
+                 !(bounds->lower.array() <= bounds->upper.array()).all())) {
+    return Failed("the objective's bounds must have length ", n, ", with lower <= upper");
+  }
+  return CheckedObjective(objective, std::move(bounds));
+}
+
+Vector CheckedObjective::Clamp(Vector point) const {
+  if (bounds_) point = point.cwiseMax(bounds_->lower).cwiseMin(bounds_->upper);
+  return point;
+}
+
+Sample CheckedObjective::Evaluate(Vector point) const {
+  Sample sample{.point = Clamp(std::move(point))};
+  sample.gradient = Vector::Zero(sample.point.size());
+  sample.value = objective_->Evaluate(sample.point, &sample.gradient);
+  return sample;
+}
+
+absl::StatusOr<Sample> CheckedObjective::MustEvaluate(Vector point, absl::string_view where) const {
+  Sample sample = Evaluate(std::move(point));
+  if (sample.usable()) return sample;
+  return Failed("the objective has no finite value and gradient of length ", sample.point.size(),
+                " at ", where);
+}
+
+absl::StatusOr<Curvature> CheckedObjective::Hessian(const Vector& point) const {
+  ASSIGN_OR_RETURN(Curvature hessian, Check(objective_->Hessian(point), "Hessian"));
+  return objective_->IsConvex() ? std::move(hessian) : FlipNegativeCurvature(std::move(hessian));
+}
+
+absl::StatusOr<Vector> CheckedObjective::HessianDiagonal(const Vector& point) const {
+  std::optional<Vector> diagonal = objective_->HessianDiagonal(point);
+  std::optional<Curvature> curvature;
+  if (diagonal) curvature = Curvature::Diagonal(*std::move(diagonal));
+  ASSIGN_OR_RETURN(curvature, Check(std::move(curvature), "Hessian diagonal"));
+  return curvature->values().cwiseAbs();
+}
+
+absl::StatusOr<Curvature> CheckedObjective::CurvatureBound() const {
+  return Check(objective_->CurvatureBound(), "curvature bound");
+}
+
+absl::StatusOr<Curvature> CheckedObjective::Check(std::optional<Curvature> curvature,
+                                                  absl::string_view what) const {
+  if (!curvature) return Failed("the algorithm needs the objective's ", what, ", and it gave none");
+  const Index n = objective_->Dimension();
+  if (curvature->dimension() != n ||
+      curvature->values().size() != Curvature::ValueCount(curvature->form(), n)) {
+    return Failed("the objective's ", what, " is not that of a ", n, " x ", n, " matrix");
+  }
+  if (curvature->form() == Curvature::Form::kDense && n > kMaxDenseDimension) {
+    return Failed("a dense ", what, " of dimension ", n, " is over the limit of ",
+                  kMaxDenseDimension);
+  }
+  if (!curvature->values().allFinite()) return Failed("the objective's ", what, " is not finite");
+  return *std::move(curvature);
+}
+
+}  // namespace flexaladin

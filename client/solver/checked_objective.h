@@ -1,0 +1,49 @@
+#pragma once
+
+#include <optional>
+
+#include "absl/status/statusor.h"
+#include "flexaladin/objective.h"
+
+namespace flexaladin {
+
+// f at one point.
+struct Sample {
+  Vector point;
+  Vector gradient;
+  double value = 0;
+
+  // Whether it could go into a report.
+  bool usable() const;
+};
+
+// A user's objective, with what it returns checked, and with points kept within its bounds.
+class CheckedObjective {
+ public:
+  // Borrows the objective.
+  static absl::StatusOr<CheckedObjective> Create(const Objective* objective);
+
+  const Objective& raw() const { return *objective_; }
+  const std::optional<Bounds>& bounds() const { return bounds_; }
+
+  Vector Clamp(Vector point) const;
+  // At the nearest point within the bounds.
+  Sample Evaluate(Vector point) const;
+  // The same, but fails if the sample is not usable. The error calls the point `where`.
+  absl::StatusOr<Sample> MustEvaluate(Vector point, absl::string_view where) const;
+
+  // These fail if the objective gives nothing. The Hessian is made positive semidefinite.
+  absl::StatusOr<Curvature> Hessian(const Vector& point) const;
+  absl::StatusOr<Vector> HessianDiagonal(const Vector& point) const;
+  absl::StatusOr<Curvature> CurvatureBound() const;
+
+ private:
+  CheckedObjective(const Objective* objective, std::optional<Bounds> bounds);
+
+  absl::StatusOr<Curvature> Check(std::optional<Curvature> curvature, absl::string_view what) const;
+
+  const Objective* objective_;
+  std::optional<Bounds> bounds_;
+};
+
+}  // namespace flexaladin

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <optional>
+
+#include "client/solver/checked_objective.h"
+#include "common/math/report.h"
+
+namespace flexaladin {
+
+// The function that an agent minimises in a round, in terms of samples of f.
+class Merit {
+ public:
+  // `metric` is P, the floor included. Borrows the rest.
+  Merit(const CheckedObjective* objective, const LocalProblem* problem, Curvature metric);
+
+  const CheckedObjective& objective() const { return *objective_; }
+  const LocalProblem& problem() const { return *problem_; }
+  const Curvature& metric() const { return metric_; }
+
+  double Value(const Sample& at) const;
+  Vector Gradient(const Sample& at) const;
+  // The subgradient of f that makes `point` the minimiser.
+  Vector ImpliedGradient(const Vector& point) const;
+  // Whether `other` is better than `sample` by more than rounding.
+  bool Prefers(const Sample& other, const Sample& sample) const;
+
+  // Halves the step until the merit falls. Gives nothing if it never does.
+  std::optional<Sample> SearchLine(const Sample& from, const Vector& step) const;
+
+ private:
+  const CheckedObjective* objective_;
+  const LocalProblem* problem_;
+  Curvature metric_;
+};
+
+}  // namespace flexaladin

@@ -1,0 +1,151 @@
+#include "client/solver/minimisers.h"
+
+#include <algorithm>
+#include <deque>
+#include <numeric>
+#include <utility>
+#include <vector>
+
+#include "common/math/linear_algebra.h"
+#include "common/util/hash.h"
+#include "common/util/status.h"
+
+namespace flexaladin {
+namespace {
+
+// 1 for a parameter that may move downhill, and 0 for one that a bound holds.
+Vector FreeParameters(const std::optional<Bounds>& bounds, const Vector& point,
+                      const Vector& slope) {
+  if (!bounds) return Vector::Ones(point.size());
+  const auto held = (point.array() <= bounds->lower.array() && slope.array() >= 0) ||
+                    (point.array() >= bounds->upper.array() && slope.array() <= 0);
+  return 1 - held.cast<double>();
+}
+
+// The inverse of the merit's Hessian, as recent steps reveal it, on top of the inverse metric.
+class InverseHessian {
+ public:
+  explicit InverseHessian(const SymmetricSolver* metric) : metric_(metric) {}
+
+  void Forget() { pairs_.clear(); }
+
+  void Learn(Vector step, Vector change) {
+    constexpr size_t kRemembered = 8;
+    const double product = step.dot(change);
+    if (!(product > 0)) return;
+    scale_ = product / change.dot(metric_->Solve(change));
+    if (pairs_.size() == kRemembered) pairs_.pop_front();
+    pairs_.push_back({std::move(step), std::move(change), product});
+  }
+
+  Vector Times(Vector vector) const {
+    std::vector<double> weights(pairs_.size());
+    for (size_t k = pairs_.size(); k-- > 0;) {
+      weights[k] = pairs_[k].step.dot(vector) / pairs_[k].product;
+      vector -= weights[k] * pairs_[k].change;
+    }
+    vector = scale_ * metric_->Solve(vector);
+    for (size_t k = 0; k < pairs_.size(); ++k) {
+      vector += (weights[k] - pairs_[k].change.dot(vector) / pairs_[k].product) * pairs_[k].step;
+    }
+    return vector;
+  }
+
+ private:
+  struct Pair {
+    Vector step;
+    Vector change;
+    double product;
+  };
+
+  const SymmetricSolver* metric_;
+  std::deque<Pair> pairs_;
+  // Right if the metric matches f's curvature, which makes the merit's twice as large.
+  double scale_ = 0.5;
+};
+
+}  // namespace
+
+absl::StatusOr<Report> MinimiseByNewton(const Merit& merit, Sample start, Curvature hessian) {
+  constexpr int kMaxSteps = 10;
+  // Of the squared Newton decrement. The coordinator's step corrects what is left.
+  constexpr double kEnoughProgress = 1e-4;
+  Sample sample = std::move(start);
+  double first_decrement = 0;
+  for (int steps = 0; steps < kMaxSteps; ++steps) {
+    const SymmetricSolver newton(Curvature(hessian) += merit.metric());
+    const Vector slope = merit.Gradient(sample);
+    const Vector step = -newton.Solve(slope);
+    if (steps == 0) first_decrement = -slope.dot(step);
+    std::optional<Sample> better = merit.SearchLine(sample, step);
+    if (!better) break;
+    sample = *std::move(better);
+    ASSIGN_OR_RETURN(hessian, merit.objective().Hessian(sample.point));
+    const Vector left = merit.Gradient(sample);
+    if (left.dot(newton.Solve(left)) <= kEnoughProgress * first_decrement) break;
+  }
+  return Report{std::move(sample.point), std::move(sample.gradient), std::move(hessian),
+                sample.value};
+}
+
+Sample MinimiseByLbfgs(const Merit& merit, Sample start) {
+  constexpr int kMaxSteps = 200;
+  // With a fixed curvature the rounds contract slowly, and a rough solve could undo that.
+  constexpr double kEnoughProgress = 1e-12;
+  const std::optional<Bounds>& bounds = merit.objective().bounds();
+  const SymmetricSolver metric(merit.metric());
+  InverseHessian inverse(&metric);
+  Sample sample = std::move(start);
+  Vector slope = merit.Gradient(sample);
+  Vector free = FreeParameters(bounds, sample.point, slope);
+  double largest = 0;
+  for (int steps = 0; steps < kMaxSteps; ++steps) {
+    const Vector free_slope = free.cwiseProduct(slope);
+    const double size = free_slope.dot(metric.Solve(free_slope));
+    largest = std::max(largest, size);
+    if (size <= kEnoughProgress * largest) break;
+    std::optional<Sample> better =
+        merit.SearchLine(sample, -free.cwiseProduct(inverse.Times(free_slope)));
+    // A step that leaves the bounds at once may gain nothing, but the scaled gradient always does.
+    if (!better && bounds) {
+      better = merit.SearchLine(sample, -free_slope.cwiseQuotient(merit.metric().ToDiagonal()));
+    }
+    if (!better) break;
+    Vector new_slope = merit.Gradient(*better);
+    inverse.Learn(better->point - sample.point, free.cwiseProduct(new_slope - slope));
+    sample = *std::move(better);
+    slope = std::move(new_slope);
+    const Vector was_free = std::exchange(free, FreeParameters(bounds, sample.point, slope));
+    if (was_free != free) inverse.Forget();
+  }
+  sample.gradient = (free.array() > 0).select(sample.gradient, merit.ImpliedGradient(sample.point));
+  return sample;
+}
+
+Sample Descend(const Merit& merit, const v1::Plan::Descent& descent, uint64_t round) {
+  const Objective& objective = merit.objective().raw();
+  std::vector<Index> order(objective.Terms());
+  std::iota(order.begin(), order.end(), 0);
+  const size_t batch_size = descent.batch_size() > 0 ? descent.batch_size() : order.size();
+  const double per_term = descent.step_size() / static_cast<double>(order.size());
+  // Each step is x = kept x + pull - step * (the batch's mean gradient), in one pass.
+  const Vector kept = 1 - per_term * merit.metric().ToDiagonal().array();
+  const Vector pull = per_term * merit.ImpliedGradient(Vector::Zero(kept.size()));
+  Sample sample{.point = merit.problem().consensus, .gradient = Vector(kept.size())};
+  StableHash random = StableHash().Add(descent.seed()).Add(round);
+  for (uint32_t epoch = 0; epoch < descent.epochs(); ++epoch) {
+    for (size_t k = order.size(); k > 1; --k)
+      std::swap(order[k - 1], order[random.Add(k).value() % k]);
+    sample.value = 0;
+    for (size_t first = 0; first < order.size(); first += batch_size) {
+      const std::span<const Index> batch(&order[first], std::min(batch_size, order.size() - first));
+      sample.value += objective.EvaluateTerms(sample.point, batch, &sample.gradient.setZero());
+      sample.point = kept.cwiseProduct(sample.point) + pull -
+                     descent.step_size() / static_cast<double>(batch.size()) * sample.gradient;
+    }
+  }
+  sample.gradient = merit.ImpliedGradient(sample.point);
+  return sample;
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,24 @@
+// Three ways to bring a Merit down.
+#pragma once
+
+#include <cstdint>
+
+#include "absl/status/statusor.h"
+#include "client/solver/merit.h"
+#include "flexaladin/v1/plan.pb.h"
+
+namespace flexaladin {
+
+// A few Newton steps from `start`, where f has the Hessian given. The report has the Hessian at the
+// point reached.
+absl::StatusOr<Report> MinimiseByNewton(const Merit& merit, Sample start, Curvature hessian);
+
+// L-BFGS within the bounds, to high accuracy, in memory linear in the dimension. At a bound, the
+// gradient that it gives includes the bound's push.
+Sample MinimiseByLbfgs(const Merit& merit, Sample start);
+
+// Gradient steps from the consensus. The sample has the implied gradient, and the loss over the
+// last epoch as its value.
+Sample Descend(const Merit& merit, const v1::Plan::Descent& descent, uint64_t round);
+
+}  // namespace flexaladin

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "client/table/read_options.h"
+#include "client/table/samples.h"
+#include "client/table/table.h"
+
+namespace flexaladin {
+
+// What a site's file holds.
+using Dataset = std::variant<Table, Samples>;
+
+// Reads any format that docs/data.md lists, as told by the content.
+absl::StatusOr<Dataset> ReadDataset(const std::string& path, const ReadOptions& options);
+// The same for the bytes of a text file.
+absl::StatusOr<Dataset> ParseDataset(std::string bytes, const std::string& source,
+                                     const ReadOptions& options);
+
+const std::string& SourceOf(const Dataset& data);
+size_t RowsOf(const Dataset& data);
+Dataset SelectRows(const Dataset& data, const std::vector<size_t>& rows);
+
+}  // namespace flexaladin

@@ -1,0 +1,125 @@
+#include "client/table/decode.h"
+
+#include <iconv.h>
+#include <zlib.h>
+
+#include <algorithm>
+#include <array>
+#include <cerrno>
+#include <cstdint>
+#include <utility>
+
+#include "absl/cleanup/cleanup.h"
+#include "absl/strings/match.h"
+#include "common/util/log.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+namespace {
+
+constexpr size_t kChunk = size_t{1} << 16;
+
+std::string DetectWideEncoding(absl::string_view bytes) {
+  using View = absl::string_view;
+  if (absl::StartsWith(bytes, View("\xff\xfe\0\0", 4))) return "UTF-32LE";
+  if (absl::StartsWith(bytes, View("\0\0\xfe\xff", 4))) return "UTF-32BE";
+  if (absl::StartsWith(bytes, "\xff\xfe")) return "UTF-16LE";
+  if (absl::StartsWith(bytes, "\xfe\xff")) return "UTF-16BE";
+  // Digits, delimiters and line ends have a zero in every other byte.
+  const View head = bytes.substr(0, 1024);
+  std::array<size_t, 2> zeros{};
+  for (size_t k = 0; k < head.size(); ++k) zeros[k % 2] += head[k] == '\0' ? 1 : 0;
+  if (zeros[1] > head.size() / 4 && zeros[0] < zeros[1] / 8 + 1) return "UTF-16LE";
+  if (zeros[0] > head.size() / 4 && zeros[1] < zeros[0] / 8 + 1) return "UTF-16BE";
+  return "";
+}
+
+absl::StatusOr<std::string> Convert(std::string bytes, const std::string& encoding,
+                                    const std::string& source) {
+  iconv_t converter = iconv_open("UTF-8", encoding.c_str());
+  if (reinterpret_cast<intptr_t>(converter) == -1) {
+    return Invalid("--encoding ", Quoted(encoding), " is not known; try UTF-8 or WINDOWS-1250");
+  }
+  const absl::Cleanup close = [&] { iconv_close(converter); };
+  std::string text;
+  std::array<char, kChunk> buffer{};
+  char* in = bytes.data();
+  for (size_t in_left = bytes.size(); in_left > 0;) {
+    char* out = buffer.data();
+    size_t out_left = buffer.size();
+    const bool stopped =
+        iconv(converter, &in, &in_left, &out, &out_left) == SIZE_MAX && errno != E2BIG;
+    text.append(buffer.data(), out);
+    if (stopped) {
+      return Invalid(source, " line ", std::ranges::count(text, '\n') + 1, " is not valid ",
+                     encoding, "; name the file's encoding with --encoding");
+    }
+  }
+  return text;
+}
+
+// The first line that is not UTF-8, if an earlier or later one holds a character that only UTF-8
+// would give. 0 if there is no such mixture.
+size_t FindMixedLine(absl::string_view text) {
+  size_t first_bad = 0;
+  bool any_utf8 = false;
+  for (size_t line = 1; !text.empty(); ++line) {
+    const absl::string_view row = text.substr(0, text.find('\n'));
+    text.remove_prefix(std::min(text.size(), row.size() + 1));
+    if (IsUtf8(row)) {
+      any_utf8 |= std::ranges::any_of(row, [](char c) { return (c & 0x80) != 0; });
+    } else if (first_bad == 0) {
+      first_bad = line;
+    }
+  }
+  return any_utf8 ? first_bad : 0;
+}
+
+}  // namespace
+
+absl::StatusOr<std::string> Decompress(std::string bytes, const std::string& source) {
+  if (!absl::StartsWith(bytes, "\x1f\x8b")) return bytes;
+  z_stream stream{};
+  constexpr int kGzipOnly = 16 + MAX_WBITS;
+  if (inflateInit2(&stream, kGzipOnly) != Z_OK) return Failed("cannot decompress ", source);
+  const absl::Cleanup end = [&] { inflateEnd(&stream); };
+  std::string plain;
+  std::array<char, kChunk> buffer{};
+  for (size_t used = 0;;) {
+    stream.next_in = reinterpret_cast<Bytef*>(bytes.data() + used);
+    const auto offered = stream.avail_in = std::min(kChunk, bytes.size() - used);
+    stream.next_out = reinterpret_cast<Bytef*>(buffer.data());
+    stream.avail_out = buffer.size();
+    const int verdict = inflate(&stream, Z_NO_FLUSH);
+    if (verdict != Z_OK && verdict != Z_STREAM_END) {
+      return Invalid(source, " is a gzip file that is damaged or cut short");
+    }
+    used += offered - stream.avail_in;
+    plain.append(buffer.data(), buffer.size() - stream.avail_out);
+    if (verdict != Z_STREAM_END) continue;
+    if (used == bytes.size()) return plain;
+    inflateReset(&stream);  // Another member follows.
+  }
+}
+
+absl::StatusOr<std::string> ToUtf8(std::string bytes, const std::string& encoding,
+                                   const std::string& source) {
+  const std::string known = encoding.empty() ? DetectWideEncoding(bytes) : encoding;
+  if (!known.empty()) {
+    ASSIGN_OR_RETURN(bytes, Convert(std::move(bytes), known, source));
+  }
+  if (absl::StrContains(bytes, '\0')) {
+    return Invalid(source, " is not text; if it is a spreadsheet or an archive, save it as CSV");
+  }
+  if (absl::StartsWith(bytes, "\ufeff")) bytes.erase(0, 3);
+  if (IsUtf8(bytes)) return bytes;
+  if (const size_t line = FindMixedLine(bytes); line > 0) {
+    return Invalid(source, " line ", line, " is not UTF-8, though other lines are");
+  }
+  Log(Severity::kWarning,
+      source + " is not UTF-8, so it is read as Windows-1252; --encoding names another");
+  return Convert(std::move(bytes), "WINDOWS-1252", source);
+}
+
+}  // namespace flexaladin

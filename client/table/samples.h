@@ -1,0 +1,46 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "absl/strings/string_view.h"
+
+namespace flexaladin {
+
+// Rows of numbers, of which only those that are not zero are kept.
+struct SparseRows {
+  size_t rows() const { return starts.size() - 1; }
+
+  // Row r has the entries from starts[r] up to starts[r + 1], in ascending order of column.
+  std::vector<int64_t> starts = {0};
+  std::vector<int32_t> columns;
+  std::vector<double> values;
+};
+
+// Labelled rows of numbers, as LIBSVM and IDX files hold them.
+struct Samples {
+  size_t rows() const { return labels.size(); }
+  // Only these rows, which keep their line numbers.
+  Samples Select(const std::vector<size_t>& rows) const;
+
+  std::string source;
+  // The number of inputs, which a selection keeps.
+  int32_t width = 0;
+  SparseRows inputs;
+  std::vector<double> labels;
+  std::vector<uint64_t> lines;
+};
+
+// Each looks only at the start of a file.
+bool LooksLikeLibsvm(absl::string_view text);
+bool LooksLikeIdx(absl::string_view bytes);
+
+// Lines of "LABEL INDEX:VALUE ...", with indices from 1.
+absl::StatusOr<Samples> ParseLibsvm(absl::string_view text, const std::string& source);
+// Images and labels of unsigned bytes. Pixels are scaled to lie between 0 and 1.
+absl::StatusOr<Samples> ParseIdx(absl::string_view images, absl::string_view labels,
+                                 const std::string& source);
+
+}  // namespace flexaladin

@@ -1,0 +1,9 @@
+# Defines OpenBLAS::serial. Agents run their own threads, so Debian's serial build is preferred, and
+# linked statically: the shared one is whichever build the system's alternatives select.
+find_path(OPENBLAS_INCLUDE_DIR openblas_config.h PATH_SUFFIXES openblas-serial openblas REQUIRED)
+find_library(OPENBLAS_LIBRARY NAMES libopenblas.a openblas PATH_SUFFIXES openblas-serial REQUIRED)
+add_library(OpenBLAS::serial UNKNOWN IMPORTED)
+set_target_properties(OpenBLAS::serial PROPERTIES
+  IMPORTED_LOCATION ${OPENBLAS_LIBRARY}
+  INTERFACE_INCLUDE_DIRECTORIES ${OPENBLAS_INCLUDE_DIR}
+  INTERFACE_LINK_LIBRARIES Threads::Threads)

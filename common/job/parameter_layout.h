@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "flexaladin/v1/table.pb.h"
+
+namespace flexaladin {
+
+// Where one layer of a neural network lies in the parameters: its weights, and then its biases.
+struct Layer {
+  int64_t inputs;
+  int64_t outputs;
+  int64_t first;
+
+  int64_t first_bias() const { return first + inputs * outputs; }
+  int64_t end() const { return first_bias() + outputs; }
+};
+
+inline std::vector<Layer> LayersOf(const v1::TableTask& task, const v1::Design& design) {
+  std::vector<int64_t> widths(task.hidden().begin(), task.hidden().end());
+  widths.push_back(design.outcome().levels_size());
+  std::vector<Layer> layers;
+  for (const int64_t width : widths) {
+    layers.push_back(layers.empty() ? Layer{design.features_size(), width, 0}
+                                    : Layer{layers.back().outputs, width, layers.back().end()});
+  }
+  return layers;
+}
+
+// How many coefficients each feature has.
+inline int BlocksOf(const v1::TableTask& task, const v1::Design& design) {
+  return task.family() == v1::TableTask::FAMILY_MULTINOMIAL ? design.outcome().levels_size() - 1
+                                                            : 1;
+}
+
+inline int64_t ParameterCount(const v1::TableTask& task, const v1::Design& design) {
+  if (task.family() == v1::TableTask::FAMILY_MLP) return LayersOf(task, design).back().end();
+  return int64_t{design.features_size()} * BlocksOf(task, design);
+}
+
+}  // namespace flexaladin

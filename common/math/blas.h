@@ -1,0 +1,25 @@
+// Matrix products through OpenBLAS, which picks vector instructions for the processor at run time.
+#pragma once
+
+#include <string>
+
+#include "flexaladin/curvature.h"
+
+namespace flexaladin {
+
+using MatrixView = Eigen::Ref<const Matrix>;
+
+enum class Transpose { kNo, kYes };
+
+// out = a b, with either factor transposed. `out` must have the right size.
+void Multiply(const MatrixView& a, Transpose transpose_a, const MatrixView& b,
+              Transpose transpose_b, Eigen::Ref<Matrix> out);
+
+// Adds columns * diag(weights) * columns' to the lower triangle of `gram`. No weight is negative.
+void AddWeightedGram(const MatrixView& columns, const Eigen::Ref<const Vector>& weights,
+                     Matrix* gram);
+
+// The name of the kernels in use, such as "Haswell".
+std::string BlasKernel();
+
+}  // namespace flexaladin

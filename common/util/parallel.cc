@@ -1,0 +1,40 @@
+#include "common/util/parallel.h"
+
+#include <sched.h>
+
+#include <algorithm>
+#include <atomic>
+#include <future>
+#include <vector>
+
+namespace flexaladin {
+namespace {
+
+std::atomic<int> thread_limit = 0;
+
+}  // namespace
+
+void SetThreadLimit(int threads) { thread_limit = threads; }
+
+int AvailableProcessors() {
+  cpu_set_t allowed;
+  return sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed) : 1;
+}
+
+void ParallelFor(int64_t count, const std::function<void(int64_t)>& work) {
+  std::atomic<int64_t> next = 0;
+  const auto drain = [&] {
+    for (int64_t k = next++; k < count; k = next++) work(k);
+  };
+  std::vector<std::future<void>> helpers;
+  if (count > 1) {
+    const int limit = thread_limit > 0 ? thread_limit.load() : AvailableProcessors();
+    while (std::ssize(helpers) + 1 < std::min<int64_t>(count, limit)) {
+      helpers.push_back(std::async(std::launch::async, drain));
+    }
+  }
+  drain();
+  for (std::future<void>& helper : helpers) helper.get();
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,53 @@
+#include "server/algorithm/absorb.h"
+
+#include <utility>
+
+#include "common/math/linear_algebra.h"
+#include "common/net/protocol.h"
+#include "server/algorithm/method.h"
+
+namespace flexaladin {
+namespace {
+
+// With Powell's damping, which keeps the curvature positive definite whatever the pair says.
+Curvature UpdateByBfgs(const Report& before, const Report& after) {
+  const Vector step = after.point - before.point;
+  // The gradients' difference over a shorter step is mostly rounding.
+  if (RelativeDistance(before.point, after.point) < 1e-10) return before.curvature;
+  const Vector predicted = before.curvature * step;
+  const double modelled = step.dot(predicted);
+  Vector change = after.gradient - before.gradient;
+  if (const double measured = step.dot(change); measured < 0.2 * modelled) {
+    const double share = 0.8 * modelled / (modelled - measured);
+    change = share * change + (1 - share) * predicted;
+  }
+  Matrix matrix = before.curvature.ToMatrix();
+  matrix.noalias() += change * (change / step.dot(change)).transpose();
+  matrix.noalias() -= predicted * (predicted / modelled).transpose();
+  Curvature updated = Curvature::Dense(matrix);
+  const bool sound =
+      (updated.values().array().abs() <= kMaxMagnitude).all() && IsPositiveSemidefinite(updated);
+  return sound ? updated : after.curvature;
+}
+
+}  // namespace
+
+Report Absorb(const v1::Plan& plan, const Report* standing, Report fresh) {
+  if (standing != nullptr && plan.rule() == v1::Plan::RULE_BFGS && !fresh.exact) {
+    fresh.curvature = UpdateByBfgs(*standing, fresh);
+  }
+  if (plan.algorithm() == v1::Plan::ALGORITHM_FT_ALADIN) {
+    fresh.curvature = MakeDefinite(std::move(fresh.curvature));
+  }
+  if (standing != nullptr && plan.relaxation() < 1 && !fresh.exact) {
+    const double kept = 1 - plan.relaxation();
+    const Vector sent = fresh.point;
+    fresh.point += kept * (standing->point - fresh.point);
+    fresh.gradient += kept * (standing->gradient - fresh.gradient);
+    fresh.value += kept * (standing->value - fresh.value);
+    fresh.lag = RelativeDistance(sent, fresh.point);
+  }
+  return fresh;
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,12 @@
+#pragma once
+
+#include "common/math/report.h"
+#include "flexaladin/v1/plan.pb.h"
+
+namespace flexaladin {
+
+// The report to store when `fresh` arrives and `standing`, which may be null, was stored before.
+// This is where relaxation acts, and where BFGS learns a curvature.
+Report Absorb(const v1::Plan& plan, const Report* standing, Report fresh);
+
+}  // namespace flexaladin

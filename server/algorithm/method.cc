@@ -1,0 +1,38 @@
+#include "server/algorithm/method.h"
+
+#include "common/net/wire.h"
+#include "server/algorithm/averaging.h"
+#include "server/algorithm/consensus.h"
+#include "server/algorithm/coupled.h"
+
+namespace flexaladin {
+
+std::unique_ptr<Method> MakeMethod(const v1::Setup& setup) {
+  const v1::Plan::Algorithm algorithm = setup.plan().algorithm();
+  if (algorithm == v1::Plan::ALGORITHM_FT_ALADIN) return std::make_unique<Coupled>();
+  if (algorithm == v1::Plan::ALGORITHM_FEDAVG)
+    return std::make_unique<Averaging>(View(setup.start()));
+  return std::make_unique<Consensus>(View(setup.start()), setup.plan());
+}
+
+double RelativeDistance(const Vector& point, const Vector& target) {
+  const double distance = ((point - target).array().abs() / target.array().abs().max(1.0))
+                              .maxCoeff<Eigen::PropagateNaN>();
+  return std::isnan(distance) ? std::numeric_limits<double>::infinity() : distance;
+}
+
+std::vector<const Report*> ReportsOf(const std::vector<Party>& parties) {
+  std::vector<const Report*> reports;
+  for (const Party& party : parties) {
+    if (party.report != nullptr) reports.push_back(party.report);
+  }
+  return reports;
+}
+
+Curvature SumCurvatures(const std::vector<const Report*>& reports) {
+  Curvature sum = Curvature::Scalar(reports.front()->point.size(), 0);
+  for (const Report* report : reports) sum += report->curvature;
+  return sum;
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,77 @@
+#pragma once
+
+#include <limits>
+#include <memory>
+#include <vector>
+
+#include "common/math/report.h"
+#include "flexaladin/v1/task.pb.h"
+
+namespace flexaladin {
+
+// A member, as a step sees it.
+struct Party {
+  const v1::Profile* profile = nullptr;
+  // Null before its first report.
+  const Report* report = nullptr;
+  // Whether the report came in the round that just closed.
+  bool fresh = false;
+};
+
+// Where the last step left the run. With the reports, it is the method's whole state.
+struct Iterate {
+  // y; with a coupling, lambda.
+  Vector consensus;
+  // The RelativeDistance that the step covered.
+  double step_size = std::numeric_limits<double>::infinity();
+  // The multiple of the proximal floor that a guard added to every curvature. A damped step is no
+  // evidence of convergence.
+  double damping = 0;
+  // The growth guard: the least damping that it asks for, and a fading maximum of the steps.
+  double caution = 0;
+  double recent_step = 0;
+  // Of the summed curvature. It falls only if the objectives flatten out as the estimate runs off.
+  Index rank = 0;
+  bool lost_rank = false;
+};
+
+// What the coordinator's step must know of the problem, besides the reports.
+struct StepTerms {
+  // Weights of a penalty sum(l1_j |y_j|), or empty.
+  Vector l1;
+  // Added to the right side of a coupling with one row.
+  double demand = 0;
+};
+
+// The coordinator's side of an algorithm. Sums run in the order of the parties.
+class Method {
+ public:
+  virtual ~Method() = default;
+
+  virtual void Step(const std::vector<Party>& parties, const StepTerms& terms) = 0;
+  // Continues from an iterate that Step made from these parties. False if it cannot be one.
+  virtual bool Restore(Iterate iterate, const std::vector<Party>& parties) = 0;
+
+  // What to ask of a party after the last step.
+  virtual LocalProblem Pose(const Party& party) const = 0;
+  // Where the last step wants a party's point to be.
+  virtual Vector Target(const Party& party) const = 0;
+
+  // Drops what was learnt from the history of the reports, when one of them is withdrawn.
+  void Forget() { iterate_ = {.consensus = iterate_.consensus}; }
+  const Iterate& iterate() const { return iterate_; }
+
+ protected:
+  Iterate iterate_;
+};
+
+std::unique_ptr<Method> MakeMethod(const v1::Setup& setup);
+
+// The largest difference in any parameter, relative to the parameter where that is above 1.
+double RelativeDistance(const Vector& point, const Vector& target);
+
+// The reports of those parties that have one.
+std::vector<const Report*> ReportsOf(const std::vector<Party>& parties);
+Curvature SumCurvatures(const std::vector<const Report*>& reports);
+
+}  // namespace flexaladin

@@ -1,0 +1,45 @@
+// Picks the algorithm and its settings, and refuses combinations that make no sense.
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "flexaladin/v1/plan.pb.h"
+
+namespace flexaladin {
+
+// All that the choice may depend on. A "has" holds only if it holds at every agent.
+struct Traits {
+  int64_t dimension = 1;
+  bool has_hessian = true;
+  bool hessian_is_dense = true;
+  bool has_diagonal = true;
+  bool has_curvature_bound = true;
+  bool nonconvex = false;
+  bool nonsmooth = false;
+  bool subgradient_only = false;
+  bool needs_solve = false;
+  bool coupled = false;
+  // The objectives can only be descended in mini-batches.
+  bool stochastic = false;
+  bool has_l1 = false;
+  bool wants_standard_errors = false;
+  // A typical diagonal entry of the Hessian, for each term of an objective.
+  double typical_curvature = 1;
+};
+
+absl::StatusOr<v1::Plan> ChoosePlan(const v1::PlanRequest& request, const Traits& traits,
+                                    uint64_t seed);
+
+// Whether the plans differ at most in settings that were derived from the data or the seed.
+bool SameKind(v1::Plan a, v1::Plan b);
+
+// For the log, such as "fedaladin with rho 0.06".
+std::string Describe(const v1::Plan& plan);
+
+// The rounds to spend under a plan that never brings the sites to agree; 0 for any other.
+int DefaultBudget(const v1::Plan& plan);
+int DefaultRoundLimit(const v1::Plan& plan);
+
+}  // namespace flexaladin

@@ -1,0 +1,174 @@
+#include "server/output/figures.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "common/util/text.h"
+#include "server/output/chart.h"
+
+namespace flexaladin {
+namespace {
+
+using Anchor = Svg::Anchor;
+using Coefficient = v1::Result::Coefficient;
+
+constexpr double kFigureWidth = 900;
+constexpr size_t kLabelBytes = 30;
+constexpr std::array kTallyColours = {Svg::kBlue, Svg::kOrange, Svg::kRed, Svg::kGrey};
+constexpr std::array kTallyNames = {"answered", "missed", "refused", "not polled"};
+
+double LabelWidth(const std::string& name) {
+  return 16 + 7.5 * static_cast<double>(Abridged(name, kLabelBytes).size());
+}
+
+std::string WithInterval(const Coefficient& c) {
+  const bool ratio = c.has_ratio();
+  std::string text = absl::StrFormat("%.3g", ratio ? c.ratio() : c.estimate());
+  if (!c.has_std_error()) return text;
+  return absl::StrFormat("%s (%.3g to %.3g)", text, ratio ? c.ratio_low() : c.conf_low(),
+                         ratio ? c.ratio_high() : c.conf_high());
+}
+
+// The colours share the cell's height as the kinds share its rounds.
+void DrawTally(const History::Tally& tally, Svg::Point corner, double width, double height,
+               Svg* svg) {
+  const double rounds = std::accumulate(tally.begin(), tally.end(), 0.0);
+  for (int kind = 0; kind < History::kKinds; ++kind) {
+    if (tally[kind] == 0) continue;
+    svg->Box(corner, width, height * tally[kind] / rounds, kTallyColours[kind]);
+    corner.y += height * tally[kind] / rounds;
+  }
+}
+
+// In order of name. If there are too many, those that lost the most answers.
+std::vector<std::string> SitesToDraw(const History& history) {
+  constexpr size_t kMost = 100;
+  std::vector<std::pair<int64_t, std::string>> ranked;
+  for (const auto& [name, tallies] : history.sites()) {
+    int64_t lost = 0;
+    for (const History::Tally& tally : tallies)
+      lost += tally[History::kMissed] + tally[History::kRefused];
+    ranked.emplace_back(-lost, name);
+  }
+  std::ranges::sort(ranked);
+  std::vector<std::string> names(std::min(kMost, ranked.size()));
+  for (size_t k = 0; k < names.size(); ++k) names[k] = ranked[k].second;
+  std::ranges::sort(names);
+  return names;
+}
+
+}  // namespace
+
+std::string DrawForest(const v1::Result& result) {
+  constexpr size_t kMost = 60;
+  constexpr double kRow = 22;
+  std::vector<const Coefficient*> shown;
+  double low = 0;
+  double high = 0;
+  double left = 0;
+  size_t terms = 0;
+  for (const Coefficient& c : result.coefficients()) {
+    if (absl::EndsWith(c.name(), "(Intercept)") || ++terms > kMost) continue;
+    shown.push_back(&c);
+    low = std::min({low, c.estimate(), c.conf_low()});
+    high = std::max({high, c.estimate(), c.conf_high()});
+    left = std::max(left, LabelWidth(c.name()));
+  }
+  if (!result.has_predictor() || !std::isnormal(high - low)) return "";
+
+  const double right = kFigureWidth - 220;
+  const double bottom = kRow * static_cast<double>(shown.size());
+  const auto x_at = [&](double value) {
+    return left + (right - left) * (value - low) / (high - low);
+  };
+  const bool ratios = !result.ratio_name().empty();
+  Svg svg(kFigureWidth, bottom + 44, "forest plot");
+  for (double tick : Ticks(low, high)) {
+    const double label = ratios ? std::exp(tick) : tick;
+    const std::string text =
+        absl::StrFormat("%.*g", std::abs(tick) < 0.1 || high - low < 1 ? 3 : 2, label);
+    // The line goes where the rounded label says.
+    if (ratios && std::isnormal(label)) tick = std::log(ParseNumber(text).value_or(label));
+    svg.Line({{x_at(tick), 0}, {x_at(tick), bottom}}, Svg::kGrey);
+    svg.Text({x_at(tick), bottom + 12}, Anchor::kMiddle, text);
+  }
+  svg.Line({{x_at(0), 0}, {x_at(0), bottom}}, Svg::kInk);
+  svg.Text({(left + right) / 2, bottom + 34}, Anchor::kMiddle,
+           absl::StrCat(ratios ? result.ratio_name() + " (log scale)" : "estimate",
+                        shown[0]->has_std_error() ? ", with its 95% interval" : "",
+                        terms > kMost ? absl::StrCat("; the first ", kMost, " terms") : ""));
+  double y = kRow / 2;
+  for (const Coefficient* c : shown) {
+    svg.Text({left - 14, y}, Anchor::kEnd, Abridged(c->name(), kLabelBytes));
+    svg.Text({right + 24, y}, Anchor::kStart, WithInterval(*c));
+    if (c->has_std_error())
+      svg.Line({{x_at(c->conf_low()), y}, {x_at(c->conf_high()), y}}, Svg::kBlue, 2);
+    svg.Dot({x_at(c->estimate()), y}, 3.5, Svg::kBlue);
+    y += kRow;
+  }
+  return svg.ToString();
+}
+
+std::string DrawConvergence(const History& history) {
+  Chart::Curve curve{Svg::kBlue};
+  for (const History::Span& span : history.spans()) {
+    if (span.residual)
+      curve.points.push_back({static_cast<double>(span.last_round), *span.residual});
+  }
+  if (curve.points.empty()) return "";
+  const Chart chart{.title = "distance of the farthest site from the estimate",
+                    .x_label = "round",
+                    .curves = {curve}};
+  return DrawChart(chart, kFigureWidth, 240).ToString();
+}
+
+std::string DrawAttendance(const History& history) {
+  const std::vector<History::Span>& spans = history.spans();
+  const std::vector<std::string> names = SitesToDraw(history);
+  if (names.empty()) return "";
+  double left = 0;
+  for (const std::string& name : names) left = std::max(left, LabelWidth(name));
+  const double column =
+      std::min(40.0, (kFigureWidth - left - 20) / static_cast<double>(spans.size()));
+  const double row = names.size() > 20 ? 14 : 20;
+  const double top = 46;
+  const double bottom = top + row * static_cast<double>(names.size());
+  const bool all_shown = names.size() == history.sites().size();
+  Svg svg(kFigureWidth, bottom + (all_shown ? 2 : 24), "sites by rounds");
+
+  for (int kind = 0; kind < History::kKinds; ++kind) {
+    svg.Box({left + 110.0 * kind, 4}, 12, 12, kTallyColours[kind]);
+    svg.Text({left + 110.0 * kind + 17, 10}, Anchor::kStart, kTallyNames[kind]);
+  }
+  const int per_column = spans[0].last_round - spans[0].first_round + 1;
+  if (per_column > 1)
+    svg.Text({left + 450, 10}, Anchor::kStart, absl::StrCat("a column is ", per_column, " rounds"));
+  svg.Text({left - 14, top - 10}, Anchor::kEnd, "round");
+  const auto stride = static_cast<size_t>(std::ceil(36 / column));
+  for (size_t k = 0; k < spans.size(); k += stride) {
+    svg.Text({left + column * (static_cast<double>(k) + 0.5), top - 10}, Anchor::kMiddle,
+             absl::StrCat(spans[k].first_round));
+  }
+  double y = top;
+  for (const std::string& name : names) {
+    svg.Text({left - 8, y + row / 2 - 1}, Anchor::kEnd, Abridged(name, kLabelBytes));
+    double x = left;
+    for (const History::Tally& tally : history.sites().at(name)) {
+      DrawTally(tally, {x, y}, column - 1, row - 2, &svg);
+      x += column;
+    }
+    y += row;
+  }
+  if (!all_shown) {
+    svg.Text({left, bottom + 12}, Anchor::kStart,
+             absl::StrCat("These ", names.size(), " of the ", history.sites().size(),
+                          " sites lost the most answers."));
+  }
+  return svg.ToString();
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "server/rounds/round_summary.h"
+
+namespace flexaladin {
+
+// The course of a run in bounded memory: as the rounds grow, neighbours are merged.
+class History {
+ public:
+  static constexpr size_t kMostSpans = 128;
+
+  // Rounds in a row, with the residual after the last.
+  struct Span {
+    int first_round = 0;
+    int last_round = 0;
+    std::optional<double> residual;
+  };
+
+  // A site's rounds in one span. Being late or offline counts as missing a round.
+  enum Kind { kAnswered, kMissed, kRefused, kNotPolled, kKinds };
+  using Tally = std::array<uint32_t, kKinds>;
+
+  void Add(const RoundSummary& round);
+
+  const std::vector<Span>& spans() const { return spans_; }
+  // By name, with a tally for each span.
+  const std::map<std::string, std::vector<Tally>>& sites() const { return sites_; }
+
+ private:
+  void MergeNeighbours();
+
+  int rounds_per_span_ = 1;
+  std::vector<Span> spans_;
+  std::map<std::string, std::vector<Tally>> sites_;
+};
+
+}  // namespace flexaladin

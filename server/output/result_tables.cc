@@ -1,0 +1,164 @@
+#include "server/output/result_tables.h"
+
+#include <cmath>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "absl/strings/str_join.h"
+#include "common/util/csv_writer.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+namespace {
+
+std::string Number(double value) { return absl::StrFormat("%.6g", value); }
+
+std::string PValue(double p) { return p < 2e-16 ? "<2e-16" : absl::StrFormat("%.3g", p); }
+
+bool HasInference(const v1::Result& result) {
+  return !result.coefficients().empty() && result.coefficients(0).has_std_error();
+}
+
+std::string DescribeFit(const v1::Result& result) {
+  std::vector<std::string> parts;
+  if (result.has_log_likelihood())
+    parts.push_back(absl::StrFormat("log-likelihood %.8g", result.log_likelihood()));
+  if (result.has_deviance()) parts.push_back(absl::StrFormat("deviance %.8g", result.deviance()));
+  if (result.has_aic()) parts.push_back(absl::StrFormat("AIC %.8g", result.aic()));
+  return absl::StrCat("Fit: ", absl::StrJoin(parts, ", "), ".");
+}
+
+std::string WhyNoInference(const v1::Result& result) {
+  if (result.l2() > 0 || result.l1() > 0) return "A penalised fit has no standard errors.";
+  if (result.algorithm() == "fedavg") return "FedAvg gives no standard errors.";
+  if (result.status() != "converged") {
+    return "The sites have not agreed on this estimate, so it has no standard errors.";
+  }
+  return "Standard errors need an exact Hessian and more rows than coefficients.";
+}
+
+}  // namespace
+
+std::string ResultTitle(const v1::Result& result) {
+  std::string title = absl::StrCat(result.model(), " model");
+  if (!result.formula().empty()) absl::StrAppend(&title, ": ", Printable(result.formula()));
+  if (result.l2() > 0) absl::StrAppend(&title, ", with --l2 ", result.l2());
+  if (result.l1() > 0) absl::StrAppend(&title, ", with --l1 ", result.l1());
+  return title;
+}
+
+std::string ResultSummary(const v1::Result& result) {
+  std::string text =
+      absl::StrCat(result.status(), " after ", Counted(result.rounds(), "round"), " of ",
+                   result.algorithm(), "; ", Counted(result.sites_size(), "site"));
+  if (result.rows() > 0) absl::StrAppend(&text, ", ", Counted(result.rows(), "row"));
+  if (result.rows_left_out() > 0) {
+    absl::StrAppend(&text, " (", result.rows_left_out(), " left out for missing values)");
+  }
+  return absl::StrFormat("%s; %s %.10g", text,
+                         result.model() == "dispatch" ? "total cost" : "objective",
+                         result.objective());
+}
+
+TextTable CoefficientTable(const v1::Result& result, int most) {
+  const bool inference = HasInference(result);
+  TextTable table = {{"term", "estimate"}};
+  if (result.model() == "dispatch") table = {{"generator", "output"}};
+  if (inference) {
+    table[0].insert(table[0].end(), {"std error", result.has_residual_df() ? "t" : "z", "p-value",
+                                     "95% low", "95% high"});
+  }
+  if (!result.ratio_name().empty()) table[0].push_back(result.ratio_name());
+  for (int j = 0; j < std::min(result.coefficients_size(), most); ++j) {
+    const v1::Result::Coefficient& c = result.coefficients(j);
+    table.push_back({c.name(), Number(c.estimate())});
+    if (inference) {
+      table.back().insert(
+          table.back().end(),
+          {Number(c.std_error()), c.has_statistic() ? absl::StrFormat("%.2f", c.statistic()) : "-",
+           c.has_p_value() ? PValue(c.p_value()) : "-", Number(c.conf_low()),
+           Number(c.conf_high())});
+    }
+    if (!result.ratio_name().empty()) table.back().push_back(absl::StrFormat("%.4g", c.ratio()));
+  }
+  return table;
+}
+
+TextTable SiteTable(const v1::Result& result) {
+  TextTable table = {{"site", "answered", "missed", "late", "refused"}};
+  if (result.rows() > 0) table[0].insert(table[0].end(), {"rows", "left out"});
+  for (const v1::Result::Site& site : result.sites()) {
+    table.push_back({site.name(), absl::StrCat(site.answered()), absl::StrCat(site.missed()),
+                     absl::StrCat(site.late()), absl::StrCat(site.refused())});
+    if (result.rows() == 0) continue;
+    table.back().insert(table.back().end(),
+                        {absl::StrCat(site.rows()), absl::StrCat(site.rows_left_out())});
+  }
+  return table;
+}
+
+std::vector<std::string> ResultNotes(const v1::Result& result) {
+  std::vector<std::string> notes;
+  const auto note = [&](const auto&... parts) { notes.push_back(absl::StrCat(parts...)); };
+  const std::string& column = result.predictor().design().outcome().variable().column();
+  const std::string outcome = column.empty() ? "the label" : Printable(column);
+  if (result.has_event()) note("The event is ", outcome, " = ", Quoted(result.event()), ".");
+  if (result.has_reference_class()) {
+    note("Each class is compared with ", outcome, " = ", Quoted(result.reference_class()), ".");
+  }
+  if (result.model() == "cox") note("Each site has its own baseline hazard.");
+  if (result.model() == "mlp") {
+    note("The network's ", result.predictor().parameters_size(),
+         " parameters are in result.json, for 'flexaladin predict'.");
+  }
+  if (result.has_residual_df()) {
+    note("Residual standard error ", Number(result.residual_std_error()), " on ",
+         result.residual_df(), " degrees of freedom.");
+  }
+  if (result.has_deviance() || result.has_aic()) note(DescribeFit(result));
+  if (result.has_predictor() && !result.coefficients().empty() && !HasInference(result)) {
+    note(WhyNoInference(result));
+  }
+  std::vector<std::string> prices;
+  for (const double price : result.prices()) prices.push_back(absl::StrFormat("%.8g", price));
+  if (!prices.empty()) note(result.has_price() ? "Price: " : "Prices: ", ListSome(prices), ".");
+  if (result.has_test()) note("Held out, ", DescribeMeasures(result.test()), ".");
+  return notes;
+}
+
+std::string DescribeMeasures(const v1::Result::Measures& measures) {
+  std::vector<std::string> parts;
+  if (measures.has_accuracy())
+    parts.push_back(absl::StrFormat("accuracy %.4f", measures.accuracy()));
+  if (measures.has_auc()) parts.push_back(absl::StrFormat("AUC %.4f", measures.auc()));
+  if (measures.has_rmse()) parts.push_back(absl::StrCat("RMSE ", Number(measures.rmse())));
+  if (measures.has_concordance())
+    parts.push_back(absl::StrFormat("concordance %.4f", measures.concordance()));
+  return absl::StrCat("on ", Counted(measures.rows(), "row"), ": ",
+                      parts.empty() ? "no pair can be compared" : absl::StrJoin(parts, ", "));
+}
+
+std::string CoefficientsCsv(const v1::Result& result) {
+  CsvWriter csv;
+  for (const char* name : {"term", "estimate", "std_error", "statistic", "p_value", "conf_low",
+                           "conf_high", "ratio", "ratio_low", "ratio_high"}) {
+    csv.Text(name);
+  }
+  csv.EndRow();
+  const auto cell = [&](bool present, double value) { csv.Number(present ? value : NAN); };
+  for (const v1::Result::Coefficient& c : result.coefficients()) {
+    csv.Text(c.name()).Number(c.estimate());
+    cell(c.has_std_error(), c.std_error());
+    cell(c.has_statistic(), c.statistic());
+    cell(c.has_p_value(), c.p_value());
+    cell(c.has_conf_low(), c.conf_low());
+    cell(c.has_conf_high(), c.conf_high());
+    cell(c.has_ratio(), c.ratio());
+    cell(c.has_ratio_low(), c.ratio_low());
+    cell(c.has_ratio_high(), c.ratio_high());
+    csv.EndRow();
+  }
+  return csv.Take();
+}
+
+}  // namespace flexaladin

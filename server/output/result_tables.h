@@ -1,0 +1,33 @@
+#pragma once
+
+// What the terminal and the page both say of a result. All of it is plain text.
+
+#include <string>
+#include <vector>
+
+#include "flexaladin/v1/result.pb.h"
+#include "server/output/text_table.h"
+
+namespace flexaladin {
+
+// "logistic model: y ~ a".
+std::string ResultTitle(const v1::Result& result);
+
+// "converged after 5 rounds; 4 sites, 740 rows; objective 0.42".
+std::string ResultSummary(const v1::Result& result);
+
+// The first `most` coefficients.
+TextTable CoefficientTable(const v1::Result& result, int most);
+
+TextTable SiteTable(const v1::Result& result);
+
+// Sentences to go below the coefficients.
+std::vector<std::string> ResultNotes(const v1::Result& result);
+
+// "on 100 rows: accuracy 0.81, AUC 0.9".
+std::string DescribeMeasures(const v1::Result::Measures& measures);
+
+// Every coefficient, with every digit.
+std::string CoefficientsCsv(const v1::Result& result);
+
+}  // namespace flexaladin

@@ -1,0 +1,204 @@
+#include "server/problem/pooling.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <map>
+#include <numeric>
+
+#include "common/job/formula.h"
+#include "common/net/protocol.h"
+#include "common/util/names.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+namespace {
+
+using Moments = v1::TableProfile::Moments;
+using Summary = v1::TableProfile::Summary;
+
+class Totals {
+ public:
+  // Chan's update, which leaves a constant column's variance at exactly zero.
+  void Add(const Moments& part, double part_rows) {
+    const double shift = part.mean() - mean_;
+    const double share = part_rows / (rows_ + part_rows);
+    squared_deviations_ += part.squared_deviations() + shift * shift * rows_ * share;
+    mean_ += shift * share;
+    rows_ += part_rows;
+  }
+
+  void Add(const Summary& summary, double part_rows) {
+    Add(summary.numeric(), part_rows);
+    for (int k = 0; k < summary.levels().spellings_size(); ++k) {
+      rows_by_spelling_[summary.levels().spellings(k)] += summary.levels().counts(k);
+    }
+  }
+
+  PooledVariable Finish(const v1::Variable& variable) const {
+    return {variable, mean_, squared_deviations_ / rows_, PoolLevels(rows_by_spelling_)};
+  }
+
+ private:
+  double rows_ = 0;
+  double mean_ = 0;
+  double squared_deviations_ = 0;
+  std::map<std::string, uint64_t> rows_by_spelling_;
+};
+
+bool ArePossible(const Moments& moments) {
+  return std::abs(moments.mean()) <= 2 * kMaxMagnitude && moments.squared_deviations() >= 0 &&
+         moments.squared_deviations() <= kMaxMagnitude * kMaxMagnitude * kMaxMagnitude;
+}
+
+bool IsPossible(const Summary& summary, uint32_t rows) {
+  if (summary.has_numeric()) return ArePossible(summary.numeric());
+  const v1::TableProfile::Levels& levels = summary.levels();
+  bool valid = levels.spellings_size() == levels.counts_size() &&
+               levels.spellings_size() <= kMaxLevels &&
+               std::accumulate(levels.counts().begin(), levels.counts().end(), uint64_t{0}) == rows;
+  for (int k = 0; valid && k < levels.spellings_size(); ++k) {
+    valid = levels.counts(k) > 0 && levels.spellings(k).size() <= kMaxLevelBytes;
+  }
+  return valid;
+}
+
+absl::Status MissingColumn(const Summary& summary, const SiteProfile& has,
+                           const SiteProfile& lacks) {
+  return Failed("site ", Quoted(has.name), " has column ", Quoted(summary.variable().column()),
+                " but site ", Quoted(lacks.name),
+                " does not; list the columns in --formula in place of '.'");
+}
+
+absl::Status MixedColumn(const Summary& text, const SiteProfile& numbers_site,
+                         const SiteProfile& text_site) {
+  const std::string& column = text.variable().column();
+  return Failed("column ", Quoted(column), " holds numbers at site ", Quoted(numbers_site.name),
+                " but text at site ", Quoted(text_site.name), ", from line ",
+                text_site.profile->table().first_line(), "; mend the file, or write ",
+                Label(MakeVariable(column, v1::Variable::TRANSFORM_FACTOR)),
+                " if the values are categories");
+}
+
+absl::StatusOr<std::vector<PooledVariable>> PoolVariables(const std::vector<SiteProfile>& sites) {
+  const SiteProfile& first = sites.front();
+  const auto& wanted = first.profile->table().variables();
+  std::vector<std::string> keys;
+  for (const Summary& summary : wanted) keys.push_back(MatchKey(summary.variable()));
+  const NameIndex index(keys);
+  std::vector<Totals> totals(keys.size());
+  for (const SiteProfile& site : sites) {
+    std::vector<bool> seen(keys.size());
+    for (const Summary& summary : site.profile->table().variables()) {
+      const std::vector<size_t> found = index.Find(MatchKey(summary.variable()));
+      if (found.size() != 1 || seen[found[0]]) return MissingColumn(summary, site, first);
+      seen[found[0]] = true;
+      const Summary& firsts = wanted[static_cast<int>(found[0])];
+      if (summary.has_numeric() != firsts.has_numeric()) {
+        return summary.has_numeric() ? MixedColumn(firsts, site, first)
+                                     : MixedColumn(summary, first, site);
+      }
+      totals[found[0]].Add(summary, site.profile->table().rows());
+    }
+    for (int j = 0; j < wanted.size(); ++j) {
+      if (!seen[j]) return MissingColumn(wanted[j], first, site);
+    }
+  }
+  std::vector<PooledVariable> pooled;
+  for (int j = 0; j < wanted.size(); ++j) {
+    if (std::ssize(pooled.emplace_back(totals[j].Finish(wanted[j].variable())).levels) <=
+        kMaxLevels)
+      continue;
+    return Failed("column ", Quoted(wanted[j].variable().column()), " has over ", kMaxLevels,
+                  " levels over all sites");
+  }
+  return pooled;
+}
+
+void PoolInputs(const std::vector<SiteProfile>& sites, std::vector<PooledVariable>* pooled) {
+  int width = 0;
+  for (const SiteProfile& site : sites)
+    width = std::max(width, site.profile->table().inputs_size());
+  for (int j = 0; j < width; ++j) {
+    Totals totals;
+    for (const SiteProfile& site : sites) {
+      const v1::TableProfile& table = site.profile->table();
+      totals.Add(j < table.inputs_size() ? table.inputs(j) : Moments(), table.rows());
+    }
+    pooled->push_back(totals.Finish(MakeVariable(absl::StrCat("x", j + 1))));
+  }
+}
+
+// Classes are levels at every site, so numbers at one and words at another would pass unnoticed.
+absl::Status CheckOutcomeKinds(const std::vector<SiteProfile>& sites) {
+  const auto is_numeric = [](const SiteProfile& site) {
+    const auto& spellings = site.profile->table().outcome().levels().spellings();
+    return std::ranges::all_of(
+        spellings, [](const std::string& each) { return ParseNumber(each).has_value(); });
+  };
+  const auto numbers = std::ranges::find_if(sites, is_numeric);
+  const auto text = std::ranges::find_if_not(sites, is_numeric);
+  if (numbers == sites.end() || text == sites.end()) return absl::OkStatus();
+  const Summary& outcome = text->profile->table().outcome();
+  if (outcome.variable().transform() == v1::Variable::TRANSFORM_FACTOR) return absl::OkStatus();
+  return MixedColumn(outcome, *numbers, *text);
+}
+
+}  // namespace
+
+absl::Status CheckTableProfile(const v1::TableProfile& profile, const v1::TableTask& task) {
+  const auto impossible = [](absl::string_view what) {
+    return Invalid("its profile is impossible, at ", what);
+  };
+  if (profile.rows() == 0) return Invalid("its profile describes no rows of a table");
+  const bool numeric = task.family() == v1::TableTask::FAMILY_LINEAR ||
+                       task.family() == v1::TableTask::FAMILY_POISSON;
+  if (profile.outcome().has_numeric() != numeric ||
+      !IsPossible(profile.outcome(), profile.rows()) ||
+      !(std::abs(profile.mean_offset()) <= kMaxMagnitude) ||
+      !std::isfinite(profile.saturated_loss())) {
+    return impossible("the outcome");
+  }
+  if (task.has_formula() ? !profile.inputs().empty() : !profile.variables().empty())
+    return impossible("its kind");
+  if (!std::ranges::all_of(profile.inputs(), ArePossible)) return impossible("an input");
+  for (const Summary& summary : profile.variables()) {
+    if (!IsPossible(summary, profile.rows())) return impossible(Quoted(Label(summary.variable())));
+  }
+  for (const v1::TableProfile::Term& term : profile.terms()) {
+    const auto& variables = term.variables();
+    if (variables.empty() ||
+        std::ranges::adjacent_find(variables, std::greater_equal()) != variables.end() ||
+        *variables.rbegin() >= static_cast<uint32_t>(profile.variables_size())) {
+      return impossible("a term");
+    }
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<PooledTable> Pool(const std::vector<SiteProfile>& sites) {
+  PooledTable pooled{.rows = static_cast<double>(TotalRows(sites))};
+  if (pooled.rows > std::numeric_limits<uint32_t>::max()) {
+    return Failed("the sites hold over ", std::numeric_limits<uint32_t>::max(), " rows");
+  }
+  RETURN_IF_ERROR(CheckOutcomeKinds(sites));
+  Totals outcome;
+  for (const SiteProfile& site : sites) {
+    const v1::TableProfile& table = site.profile->table();
+    outcome.Add(table.outcome(), table.rows());
+    pooled.mean_offset += table.mean_offset() * table.rows() / pooled.rows;
+  }
+  pooled.outcome = outcome.Finish(sites.front().profile->table().outcome().variable());
+  ASSIGN_OR_RETURN(pooled.variables, PoolVariables(sites));
+  PoolInputs(sites, &pooled.variables);
+  return pooled;
+}
+
+uint64_t TotalRows(const std::vector<SiteProfile>& sites) {
+  uint64_t rows = 0;
+  for (const SiteProfile& site : sites) rows += site.profile->table().rows();
+  return rows;
+}
+
+}  // namespace flexaladin

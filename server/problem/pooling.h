@@ -1,0 +1,37 @@
+// Adds up the sites' table profiles.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "server/problem/levels.h"
+#include "server/problem/problem.h"
+
+namespace flexaladin {
+
+// Whether a profile from the network is well formed.
+absl::Status CheckTableProfile(const v1::TableProfile& profile, const v1::TableTask& task);
+
+struct PooledVariable {
+  v1::Variable variable;
+  // A variable has these, or else levels.
+  double mean = 0;
+  double variance = 0;
+  std::vector<PooledLevel> levels;
+};
+
+struct PooledTable {
+  double rows = 0;
+  PooledVariable outcome;
+  double mean_offset = 0;
+  // In the first site's order and spelling. The inputs of labelled samples count as variables.
+  std::vector<PooledVariable> variables;
+};
+
+// An error names the sites and the column that do not fit together.
+absl::StatusOr<PooledTable> Pool(const std::vector<SiteProfile>& sites);
+
+uint64_t TotalRows(const std::vector<SiteProfile>& sites);
+
+}  // namespace flexaladin

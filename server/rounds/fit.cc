@@ -1,0 +1,155 @@
+#include "server/rounds/fit.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "common/net/protocol.h"
+#include "common/net/wire.h"
+#include "common/util/status.h"
+
+namespace flexaladin {
+namespace {
+
+Party PartyOf(const Member& member) { return {member.profile.get(), member.report.get()}; }
+
+}  // namespace
+
+Fit::Fit(const Job* job, Roster* roster) : job_(job), roster_(roster) {
+  OnEnrolment(Roster::Discarded::kAllReports);
+}
+
+absl::Status Fit::Restore(const v1::CheckpointHeader& header) {
+  ASSIGN_OR_RETURN(Vector consensus,
+                   DecodeVector(header.consensus(), header.consensus_size(), "its estimate"));
+  Iterate iterate{std::move(consensus), header.step_size(), header.damping(),  header.caution(),
+                  header.recent_step(), header.rank(),      header.lost_rank()};
+  const auto is_damping = [](double value) { return value >= 0 && value < 1e9; };
+  if (!is_damping(iterate.damping) || !is_damping(iterate.caution) ||
+      !method_->Restore(std::move(iterate), Parties(-1))) {
+    return Invalid("its last step is impossible");
+  }
+  finishing_ = header.finishing() && plan().final_hessian();
+  Measure();
+  return absl::OkStatus();
+}
+
+void Fit::Save(v1::CheckpointHeader* header) const {
+  const Iterate& iterate = method_->iterate();
+  EncodeVector(iterate.consensus, header->mutable_consensus());
+  header->set_step_size(iterate.step_size);
+  header->set_damping(iterate.damping);
+  header->set_caution(iterate.caution);
+  header->set_recent_step(iterate.recent_step);
+  header->set_rank(iterate.rank);
+  header->set_lost_rank(iterate.lost_rank);
+  header->set_finishing(finishing_);
+}
+
+void Fit::FillRequest(const Member& member, v1::RoundRequest* request) const {
+  const LocalProblem problem = method_->Pose(PartyOf(member));
+  EncodeVector(problem.consensus, request->mutable_consensus());
+  EncodeVector(problem.dual, request->mutable_dual());
+  if (problem.floor) EncodeVector(*problem.floor, request->mutable_proximal_floor());
+  request->set_exact(finishing_);
+}
+
+absl::StatusOr<Report> Fit::Read(const Member& member, const v1::Report& wire, bool exact) const {
+  ASSIGN_OR_RETURN(Report report,
+                   DecodeReport(wire, DimensionOf(*member.profile, roster_->setup())));
+  report.exact = exact || plan().rule() == v1::Plan::RULE_EXACT;
+  if (report.exact && member.profile->has_table() &&
+      report.curvature.form() != Curvature::Form::kDense) {
+    return Invalid("the curvature is not dense, as the standard errors need");
+  }
+  return report;
+}
+
+void Fit::Step(int round) {
+  StepMethod(round);
+  if (plan().final_hessian() && !finishing_ && Converged()) {
+    finishing_ = true;
+    Measure();
+  }
+}
+
+void Fit::OnEnrolment(Roster::Discarded discarded) {
+  if (discarded == Roster::Discarded::kAllReports) {
+    method_ = MakeMethod(roster_->setup());
+    finishing_ = false;
+  }
+  if (discarded == Roster::Discarded::kNothing) return;
+  // The estimate must not keep the mark of a report that is gone.
+  method_->Forget();
+  StepMethod(-1);
+}
+
+void Fit::StepMethod(int fresh_round) {
+  method_->Step(Parties(fresh_round),
+                roster_->problem().TermsOf(roster_->ReportingSites(), roster_->setup()));
+  Measure();
+}
+
+std::vector<Party> Fit::Parties(int fresh_round) const {
+  std::vector<Party> parties;
+  for (const auto& [name, member] : roster_->members()) {
+    parties.push_back(PartyOf(member));
+    parties.back().fresh = member.report && member.report_round == fresh_round;
+  }
+  return parties;
+}
+
+void Fit::Measure() {
+  const auto start = View(roster_->setup().start());
+  double travelled = 0;
+  for (auto& [name, member] : roster_->members()) {
+    if (!member.report) continue;
+    const Vector target = method_->Target(PartyOf(member));
+    member.residual = std::max(member.report->lag, RelativeDistance(member.report->point, target));
+    travelled = std::max(travelled, start.size() > 0 ? RelativeDistance(start, target) : 1);
+  }
+  tolerance_ = job_->tolerance;
+  if (finishing_) {
+    // A Newton step squares the error that is left, so this round rarely needs a second.
+    tolerance_ = std::max(tolerance_, std::min(10 * tolerance_, 1e-4));
+  } else if (plan().rule() != v1::Plan::RULE_EXACT) {
+    // A curvature that is far too large makes every step small, but not beside the way so far.
+    tolerance_ = std::max(std::min(tolerance_, 1e-14), tolerance_ * std::min(1.0, travelled));
+  }
+}
+
+bool Fit::StepIsSmall() const { return method_->iterate().step_size <= tolerance_ && !damped(); }
+
+bool Fit::Agrees(const Member& member) const {
+  return member.report && member.residual <= tolerance_ && (member.report->exact || !finishing_);
+}
+
+bool Fit::Converged() const {
+  return StepIsSmall() && roster_->empty_seats() == 0 &&
+         std::ranges::all_of(roster_->members(), [&](const auto& m) { return Agrees(m.second); });
+}
+
+Standing Fit::CurrentStanding(int rounds) const {
+  Standing standing{.rounds = rounds, .converged = Converged()};
+  Solution& solution = standing.solution;
+  solution.estimate = method_->iterate().consensus;
+  solution.lost_rank = method_->iterate().lost_rank;
+  const bool coupled = roster_->setup().start().empty();
+  // These plans' curvatures say nothing of the objective between the points.
+  const bool use_models = !plan().has_descent() && plan().rule() != v1::Plan::RULE_GROWING;
+  for (const auto& [name, member] : roster_->members()) {
+    if (!member.report) continue;
+    if (coupled) solution.points.push_back(method_->Target(PartyOf(member)));
+    const Vector& target = coupled ? solution.points.back() : solution.estimate;
+    solution.value += use_models ? member.report->ValueAt(target) : member.report->value;
+    standing.reported_value += member.report->value;
+    standing.residual = std::max(standing.residual, member.residual);
+  }
+  const std::vector<SiteProfile> sites = roster_->ReportingSites();
+  if (const Vector l1 = roster_->problem().TermsOf(sites, roster_->setup()).l1; l1.size() > 0) {
+    solution.value += l1.dot(solution.estimate.cwiseAbs());
+  }
+  standing.objective = roster_->problem().ShownObjective(solution.value, sites, roster_->setup());
+  return standing;
+}
+
+}  // namespace flexaladin

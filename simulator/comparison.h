@@ -1,0 +1,54 @@
+#pragma once
+
+// Races the algorithms to the pooled optimum of a regression.
+
+#include <string>
+#include <vector>
+
+#include "simulator/simulation.h"
+
+namespace flexaladin {
+
+struct ComparisonOptions {
+  std::vector<double> losses = {0, 0.3};
+  int seeds = 5;
+  // How far above its minimum the pooled objective may be.
+  double target = 1e-6;
+  int max_rounds = 2000;
+};
+
+// One run, up to the round in which it reached the target or gave up.
+struct Race {
+  struct Round {
+    // In both directions, so far.
+    double bytes;
+    // Of the true pooled objective at the estimate.
+    double gap;
+  };
+
+  // Reaching the target sooner or, failing that, getting closer.
+  bool Beats(const Race& other) const;
+
+  std::vector<Round> rounds;
+  bool reached = false;
+};
+
+// One algorithm at one loss rate.
+struct Entry {
+  // Such as "fc-aladin bfgs".
+  std::string name;
+  double loss = 0;
+  // The flags that tuning chose, or why the algorithm does not suit the model.
+  std::string settings;
+  // One for each seed, the best first. Empty if the algorithm does not suit.
+  std::vector<Race> races;
+
+  const Race& median() const { return races[races.size() / 2]; }
+};
+
+// The ALADIN variants run with their defaults. ADMM and FedAvg get the best settings on a grid, for
+// each loss rate.
+absl::StatusOr<std::vector<Entry>> Compare(const Job& job, const std::vector<SimulatedSite>& sites,
+                                           const ComparisonOptions& options);
+
+}  // namespace flexaladin
