@@ -1,9 +1,13 @@
+#include <random>
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
 #include "client/agent/private_detail.h"
 #include "client/table/csv.h"
 #include "client/table/frame.h"
 #include "client/table/split.h"
 #include "common/job/formula.h"
+#include "common/job/job.h"
+#include "flexaladin/v1/task.pb.h"
 #include "tests/support/checks.h"
 
 namespace flexaladin::test {
@@ -20,10 +24,14 @@ std::string Cells(const Table& table) {
   return cells;
 }
 
-Table Parsed(absl::string_view csv) { return ParseCsv(csv, "f.csv").value(); }
+Table Parsed(absl::string_view csv) {
+  return std::get<Table>(ParseDataset(std::string(csv), "f.csv", {}).value());
+}
 
+// The frame must not be asked about its dataset, which is gone.
 absl::StatusOr<Frame> FrameOf(absl::string_view csv, const char* formula = "y ~ .") {
-  return MakeFrame(Parsed(csv), ParseFormula(formula).value());
+  return MakeFrame(Parsed(csv),
+                   MakeTask({.model = "linear", .formula = formula, .agents = 1}).value().table());
 }
 
 TEST(Csv, OrdinaryFormsGiveTheSameCells) {
@@ -52,19 +60,55 @@ TEST(Csv, ErrorsNameTheFileAndLine) {
   EXPECT_TRUE(FailsWith(error("\n\n"), {"f.csv is empty"}));
 }
 
-TEST(Csv, PackingKeepsCellsLinesAndTheSource) {
-  const Table table = Parsed("a,b\n1,2\n\n\" \"\"\n\",\n").Select({1, 0});
-  const Table copy = UnpackTable(PackTable(table)).value();
-  EXPECT_EQ(Cells(copy), Cells(table));
-  EXPECT_EQ(copy.line(0), 4U);
-  EXPECT_EQ(copy.source(), "f.csv");
+TEST(Csv, AnyCellsSurviveAnyWayOfSavingThem) {
+  const std::vector<std::string> pieces = {"a",  "é",    "\"", ",",   ";", "\t",
+                                           "\n", "\r\n", " ",  "x y", "=", "#"};
+  for (uint64_t seed = 1; seed <= 500; ++seed) {
+    std::mt19937_64 engine(seed);
+    const char delimiter = ",;\t"[engine() % 3];
+    const char* const line_end = std::array{"\n", "\r\n", "\r"}[engine() % 3];
+    const size_t width = 2 + engine() % 4;
+    std::string expected;
+    std::string text = engine() % 2 == 0 ? "\ufeff" : "";
+    for (size_t k = 0, cells = width * (2 + engine() % 6); k < cells; ++k) {
+      std::string cell = "c";
+      while (k >= width && engine() % 3 != 0) cell += pieces[engine() % pieces.size()] + "z";
+      absl::StrAppend(&expected, k < width ? "<" : "[", cell, k < width ? ">" : "]");
+      if (cell.find_first_of("\",;\t\r\n") != std::string::npos || engine() % 4 == 0) {
+        cell = absl::StrCat("\"", absl::StrReplaceAll(cell, {{"\"", "\"\""}}), "\"");
+      }
+      absl::StrAppend(&text, engine() % 5 == 0 ? " " : "", cell,
+                      (k + 1) % width == 0 ? line_end : std::string(1, delimiter));
+      if ((k + 1) % width == 0 && engine() % 5 == 0) text += line_end;
+    }
+    const absl::StatusOr<Dataset> data = ParseDataset(text, "f.csv", {});
+    ASSERT_TRUE(data.ok()) << seed << ": " << data.status();
+    ASSERT_EQ(Cells(std::get<Table>(*data)), expected) << seed;
+  }
+}
+
+TEST(Csv, DecimalCommasAreReadOnlyWhenTheFileShowsThem) {
+  EXPECT_EQ(Cells(Parsed("y;a\n1,5;1.234,5\n2;1,234\n")), "<y><a>[1.5][1234.5][2][1.234]");
+  EXPECT_EQ(Cells(Parsed("y,a\n1.5,\"1,234\"\n")), "<y><a>[1.5][1234]");
+  EXPECT_TRUE(FailsWith(FrameOf("y;a\n1;1,234\n").status(), {"line 2", "'a'", "--decimal"}));
+  EXPECT_EQ(Cells(ParseCsv("y;a\n1;1,234\n", "f", {.decimal = DecimalMark::kComma}).value()),
+            "<y><a>[1][1.234]");
+}
+
+TEST(Libsvm, StaysSparseAndNamesABadLine) {
+  const Dataset data = ParseDataset("+1 2:0.5 40000:1 # note\n\n-1\n", "f", {}).value();
+  const auto& samples = std::get<Samples>(data);
+  EXPECT_EQ(samples.labels, (std::vector<double>{1, -1}));
+  EXPECT_EQ(samples.inputs.columns, (std::vector<int32_t>{1, 39999}));
+  EXPECT_TRUE(
+      FailsWith(ParseDataset("1 1:1\n1 3:1 2:1\n", "f", {}).status(), {"f line 2", "ascend"}));
 }
 
 TEST(Frame, LeavesOutRowsThatMissAUsedCellOnly) {
   const Frame frame = FrameOf("y,a,b\n1,?,1\nNA,2,1\n3,,1\n4,5,?\n", "y ~ a + a").value();
-  EXPECT_EQ(frame.rows_left_out, 3U);
+  EXPECT_EQ(frame.rows, std::vector<size_t>{3});
   ASSERT_EQ(frame.terms.size(), 1U);
-  EXPECT_EQ(frame.terms[0].numbers, Vector::Constant(1, 5));
+  EXPECT_EQ(frame.variables.at(0).numbers, Vector::Constant(1, 5));
 }
 
 TEST(Frame, AStrayWordIsAnErrorWhoseValueStaysAtTheSite) {
@@ -84,22 +128,20 @@ TEST(Frame, RefusesColumnsThatWouldMislead) {
   EXPECT_TRUE(FailsWith(FrameOf("y,a\n1,inf\n").status(), {"line 2", "not finite"}));
   EXPECT_TRUE(FailsWith(FrameOf("y,a,a\n1,2,3\n").status(), {"more than one column", "'a'"}));
   EXPECT_TRUE(FailsWith(FrameOf("y,a\n1,?\n").status(), {"'a' is missing in every row"}));
-  std::string names = "y,name\n";
-  for (int k = 0; k < 30; ++k) absl::StrAppend(&names, "1,patient", k, "\n");
-  EXPECT_TRUE(FailsWith(FrameOf(names).status(), {"'name'", "30 different values"}));
+  EXPECT_TRUE(FailsWith(FrameOf("y,a\n1,0\n", "y ~ log(a)").status(), {"line 2", "above 0"}));
 }
 
 TEST(Split, SortsByNumberAndKeepsEveryRowOnce) {
-  const std::vector<SiteTable> sites = SplitEvenly(Parsed("a\n10\n?\n9\n-1\n2\n"), 2, "a").value();
-  EXPECT_EQ(Cells(sites.at(0).table), "<a>[-1][2]");
-  EXPECT_EQ(Cells(sites.at(1).table), "<a>[9][10][?]");
-  EXPECT_TRUE(FailsWith(SplitEvenly(Parsed("a\n1\n"), 2, "").status(), {"--sites is 2", "1 row"}));
+  const std::vector<Share> sites = SplitEvenly(Parsed("a\n10\n?\n9\n-1\n2\n"), {2, "a"}).value();
+  EXPECT_EQ(sites.at(0).rows, (std::vector<size_t>{3, 4}));
+  EXPECT_EQ(sites.at(1).rows, (std::vector<size_t>{2, 0, 1}));
+  EXPECT_TRUE(FailsWith(SplitEvenly(Parsed("a\n1\n"), {2}).status(), {"--sites is 2", "1 row"}));
 }
 
 TEST(Split, NamesSitesAfterTheColumnAndRefusesARowWithout) {
-  const std::vector<SiteTable> sites = SplitByColumn(Parsed("s,a\nq,1\np,2\nq,3\n"), "s").value();
+  const std::vector<Share> sites = SplitByColumn(Parsed("s,a\nq,1\np,2\nq,3\n"), "s").value();
   EXPECT_EQ(sites.at(1).name, "q");
-  EXPECT_EQ(Cells(sites.at(1).table), "<s><a>[q][1][q][3]");
+  EXPECT_EQ(sites.at(1).rows, (std::vector<size_t>{0, 2}));
   EXPECT_TRUE(FailsWith(SplitByColumn(Parsed("s,a\n,1\n"), "s").status(), {"line 2", "missing"}));
 }
 

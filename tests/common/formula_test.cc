@@ -5,11 +5,22 @@
 namespace flexaladin::test {
 namespace {
 
-TEST(Formula, ReadsColumnsFactorsAndTheDot) {
-  const v1::Formula formula = ParseFormula(" `my y`~a.b+ factor( `c d` ) + . + 1 + factor").value();
-  EXPECT_EQ(formula.ShortDebugString(),
-            R"(outcome: "my y" terms { column: "a.b" } terms { factor: "c d" } )"
-            R"(terms { dot: true } terms { column: "factor" })");
+TEST(Formula, ReadsEveryKindOfTerm) {
+  const v1::Formula formula =
+      ParseFormula(" Surv(t,`my y`)~a.b* factor( `c d` ) + . - log(x):factor - 1 + offset(log(n))")
+          .value();
+  std::string terms;
+  for (const v1::Formula::Term& term : formula.terms()) {
+    terms += term.remove() ? " -" : " +";
+    for (const v1::Variable& variable : term.variables()) {
+      terms += " " + (variable.column().empty() ? "." : Label(variable));
+    }
+  }
+  EXPECT_EQ(terms, " + a.b + factor(`c d`) + a.b factor(`c d`) + . - log(x) factor");
+  EXPECT_EQ(formula.time(), "t");
+  EXPECT_EQ(formula.outcome().column(), "my y");
+  EXPECT_EQ(Label(formula.offsets(0)), "log(n)");
+  EXPECT_TRUE(formula.no_intercept());
 }
 
 TEST(Formula, PointsAtWhatItCannotRead) {
@@ -24,9 +35,9 @@ TEST(Formula, PointsAtWhatItCannotRead) {
 }
 
 TEST(Formula, LabelsTermsAsRDoes) {
-  EXPECT_EQ(TermLabel("age", false), "age");
-  EXPECT_EQ(TermLabel("fixed acidity", false), "`fixed acidity`");
-  EXPECT_EQ(TermLabel("2nd", true), "factor(`2nd`)");
+  EXPECT_EQ(Label(MakeVariable("age")), "age");
+  EXPECT_EQ(Label(MakeVariable("fixed acidity")), "`fixed acidity`");
+  EXPECT_EQ(Label(MakeVariable("2nd", v1::Variable::TRANSFORM_FACTOR)), "factor(`2nd`)");
 }
 
 }  // namespace

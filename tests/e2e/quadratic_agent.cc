@@ -25,7 +25,7 @@ struct SlowQuadratic : flexaladin::Objective {
     return gradient->dot(offset) / 2;
   }
 
-  flexaladin::Curvature Hessian(const Vector& /*x*/) const override {
+  std::optional<flexaladin::Curvature> Hessian(const Vector& /*x*/) const override {
     absl::SleepFor(delay / 2);  // A solve asks twice.
     return flexaladin::Curvature::Dense(Matrix::Identity(n, n).array() + 1.0 / n);
   }
@@ -42,7 +42,8 @@ int main(int argc, char** argv) {
   if (argc != 6 || !absl::ParseDuration(argv[5], &objective.delay)) return 2;
   objective.n = std::stoi(argv[3]);
   objective.center = std::stod(argv[4]);
-  const absl::Status status = flexaladin::RunAgent(objective, {.server = argv[1], .name = argv[2]});
+  const absl::Status status =
+      flexaladin::RunAgent(objective, {.server = argv[1], .name = argv[2]}).status();
   if (!status.ok()) std::cerr << status.message() << "\n";
   return status.ok() ? 0 : 1;
 }

@@ -65,7 +65,8 @@ class RawAgent:
     def join(self, name):
         self.hello(name)
         self.receive("welcome")
-        self.send(profile={"custom": {"initial_point": [0] * self.dimension}})
+        custom = {"initial_point": [0] * self.dimension, "hessian_form": "FORM_SCALAR"}
+        self.send(profile={"custom": custom})
 
     def answer_to(self, request):
         offset = [y - self.center for y in request.consensus]

@@ -130,4 +130,6 @@ def test_full_disk_keeps_the_old_files_and_still_prints_the_fit(unfinished):
     )
     run.expect(1, "cannot write", "checkpoint", "result.json")
     assert "converged" in run.out
-    assert contents(lab.out) == before
+    after = contents(lab.out)
+    assert after.pop("rounds.csv").startswith(before.pop("rounds.csv"))
+    assert after == before

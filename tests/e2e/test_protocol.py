@@ -100,11 +100,16 @@ def test_dimension_1500_with_dense_hessians(lab):
     assert lab.estimates() == pytest.approx([2] * 1500)
 
 
-@pytest.mark.parametrize(("dimension", "limit"), [(4001, "4000"), (2_000_001, "2000000")])
-def test_dimension_over_the_limit_is_refused_at_both_ends(lab, dimension, limit):
+def test_dimension_over_the_limit_is_refused_at_both_ends(lab):
     server = lab.server(*CUSTOM, "--agents", 1, "--patience", "3s")
-    lab.quadratic_agent("big", 1, dimension).expect(1, limit)
-    server.expect(1, "site 'big'", limit)
+    lab.quadratic_agent("big", 1, 2_000_001).expect(1, "2000000")
+    server.expect(1, "site 'big'", "2000000")
+
+
+def test_dense_hessians_over_the_limit_are_refused_before_any_is_sent(lab):
+    server = lab.server(*CUSTOM, "--agents", 1, "--hessian", "exact")
+    lab.quadratic_agent("big", 1, 4001).expect(1)
+    server.expect(1, "dimension 4001", "4000", "diagonal")
 
 
 @pytest.mark.parametrize("megabytes", [8, 200])

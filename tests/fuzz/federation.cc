@@ -3,9 +3,9 @@
 #include <cmath>
 #include <utility>
 
+#include "common/job/result_json.h"
 #include "common/net/wire.h"
 #include "server/output/progress.h"
-#include "server/output/result_json.h"
 #include "server/output/result_text.h"
 #include "server/storage/checkpoint_format.h"
 #include "tests/support/problems.h"

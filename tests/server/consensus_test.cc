@@ -26,6 +26,30 @@ Vector SolveKkt(const std::vector<const Report*>& reports) {
   return SolveDirectly(kkt, right_side);
 }
 
+Consensus Stepped(Vector start, const std::vector<const Report*>& reports,
+                  const StepTerms& terms = {}) {
+  v1::Plan plan;
+  plan.set_rule(v1::Plan::RULE_EXACT);
+  std::vector<Party> parties(reports.size());
+  for (size_t i = 0; i < reports.size(); ++i) parties[i].report = reports[i];
+  Consensus consensus(std::move(start), plan);
+  consensus.Step(parties, terms);
+  return consensus;
+}
+
+TEST(Consensus, WithAnL1PenaltyTheDualsSumToItsSubgradient) {
+  Random random(1);
+  const Report a = random.AnyReport(8, 5);
+  const Report b = random.AnyReport(8, 5);
+  const Consensus consensus = Stepped(Vector::Zero(8), {&a, &b}, {.l1 = Vector::Constant(8, 4)});
+  const Vector& y = consensus.iterate().consensus;
+  const Vector sum = consensus.Dual(a) + consensus.Dual(b);
+  EXPECT_GT((y.array() == 0).count(), 0);
+  EXPECT_GT((y.array() != 0).count(), 0);
+  for (Index j = 0; j < 8; ++j)
+    EXPECT_NEAR(sum[j], y[j] == 0 ? 0 : std::copysign(4, y[j]), y[j] == 0 ? 4 : 1e-9);
+}
+
 TEST(Consensus, ClosedFormEqualsADirectKktSolve) {
   constexpr Index kN = 5;
   for (uint64_t seed = 0; seed < 10; ++seed) {
@@ -35,8 +59,7 @@ TEST(Consensus, ClosedFormEqualsADirectKktSolve) {
     held[2].curvature = Curvature::Diagonal(random.Normal(kN).cwiseAbs());
     held[3].curvature = Curvature::Scalar(kN, 0.7);
     const std::vector<const Report*> reports = {&held[0], &held[1], &held[2], &held[3]};
-    Consensus consensus(random.Normal(kN));
-    consensus.Step(reports);
+    const Consensus consensus = Stepped(random.Normal(kN), reports);
 
     const Vector direct = SolveKkt(reports);
     EXPECT_TRUE(consensus.iterate().consensus.isApprox(direct.tail(kN), 1e-10));
@@ -48,8 +71,7 @@ TEST(Consensus, ClosedFormEqualsADirectKktSolve) {
 
 TEST(Consensus, StaysPutInDirectionsThatNoReportDetermines) {
   const Report report{Vector{{1, 9}}, Vector{{-2, 0}}, Curvature::Dense(Matrix{{2, 0}, {0, 0}})};
-  Consensus consensus(Vector{{0, 5}});
-  consensus.Step({&report});
+  const Consensus consensus = Stepped(Vector{{0, 5}}, {&report});
   EXPECT_TRUE(consensus.iterate().consensus.isApprox(Vector{{2, 5}}));
   EXPECT_EQ(consensus.iterate().damping, 0);
 }
@@ -59,8 +81,7 @@ TEST(Consensus, DampsASlopeWithoutCurvatureAndKeepsTheDualsInBalance) {
     const Matrix flat{{1, 1}, {1, 1 + curvature}};
     const Report a{Vector{{1, 0}}, Vector{{1, -1}}, Curvature::Dense(flat)};
     const Report b{Vector{{0, 1}}, Vector{{2, -1}}, Curvature::Dense(flat)};
-    Consensus consensus(Vector::Zero(2));
-    consensus.Step({&a, &b});
+    const Consensus consensus = Stepped(Vector::Zero(2), {&a, &b});
     EXPECT_GT(consensus.iterate().damping, 0);
     EXPECT_LT(consensus.iterate().consensus.norm(), 1e4);
     EXPECT_LT((consensus.Dual(a) + consensus.Dual(b)).norm(), 1e-9);

@@ -1,7 +1,7 @@
 #include <zlib.h>
 
+#include "common/job/result_json.h"
 #include "common/util/files.h"
-#include "server/output/result_json.h"
 #include "server/storage/checkpoint_format.h"
 #include "tests/server/harness.h"
 #include "tests/support/checks.h"

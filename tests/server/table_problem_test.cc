@@ -75,13 +75,55 @@ TEST(TableProblem, NamesWhatDoesNotFitTogether) {
 
 TEST(TableProblem, SeparationIsNeverAConvergedFit) {
   for (const char* csv : {"y,a\n0,1\n0,2\n1,3\n1,4\n", "y,a\n0,0\n1,0\n0,0\n1,1\n1,1\n"}) {
-    const absl::StatusOr<v1::Result> result = Fit("logistic", "y ~ a", {csv, csv});
-    if (result.ok()) {
-      EXPECT_NE(result->status(), "converged");
-    }
-    EXPECT_TRUE(Mentions(result.ok() ? result->warnings(0) : result.status().ToString(), {"--l2"}));
+    EXPECT_TRUE(FailsWith(Fit("logistic", "y ~ a", {csv, csv}).status(), {"separation", "--l2"}))
+        << csv;
     EXPECT_EQ(Fit("logistic", "y ~ a", {csv, csv}, 0.01).value().status(), "converged");
   }
+}
+
+TEST(TableProblem, ConstantAndCollinearColumnsAreNamedAndLeftOut) {
+  const std::vector<std::string> files = {
+      "y,a,k,twice,b\n1,1,7,2,0\n0,2,7,4,1\n1,3,7,6,1\n0,3,7,6,1\n",
+      "y,a,k,twice,b\n0,1,7,2,0\n1,5,7,10,0\n0,4,7,8,0\n1,2,7,4,1\n"};
+  for (const char* model : {"linear", "logistic", "poisson"}) {
+    const v1::Result full = Fit(model, "y ~ .", files).value();
+    const v1::Result lean = Fit(model, "y ~ a + b", files).value();
+    EXPECT_TRUE(Mentions(full.warnings(0), {"'k', 'twice'"}));
+    ASSERT_EQ(full.coefficients_size(), 3);
+    EXPECT_TRUE(Estimates(full).isApprox(Estimates(lean), 1e-7));
+    EXPECT_NEAR(full.coefficients(1).std_error(), lean.coefficients(1).std_error(), 1e-7);
+    EXPECT_NEAR(full.aic(), lean.aic(), 1e-7);
+  }
+}
+
+TEST(TableProblem, TermsHaveTheNamesAndOrderThatRGivesThem) {
+  std::string csv = "y,x,g,h,my col\n";
+  for (int k = 0; k < 60; ++k) {
+    absl::StrAppend(&csv, k * k % 11, ",", 1 + k * 7 % 13, ",",
+                    k % 3 == 0   ? "a"
+                    : k % 3 == 1 ? "b"
+                                 : "c",
+                    ",", k % 2 == 0 ? "u" : "v", ",", k, "\n");
+  }
+  const auto names = [&](const char* formula) {
+    const v1::Result result = Fit("linear", formula, {csv}).value();
+    std::string text;
+    for (const auto& each : result.coefficients()) absl::StrAppend(&text, " ", each.name());
+    return text;
+  };
+  EXPECT_EQ(names("y ~ g * x"), " (Intercept) gb gc x gb:x gc:x");
+  EXPECT_EQ(names("y ~ x:g + h"), " (Intercept) hv x:ga x:gb x:gc");
+  EXPECT_EQ(names("y ~ g + h - 1"), " ga gb gc hv");
+  EXPECT_EQ(names("y ~ g * h - g"), " (Intercept) hv gb:hu gc:hu gb:hv gc:hv");
+  EXPECT_EQ(names("y ~ . - g + log(x)"), " (Intercept) x hv `my col` log(x)");
+}
+
+TEST(TableProblem, NamesMayDifferInCaseAndSpacingButLevelsOnlyGetAWarning) {
+  const v1::Result result = Fit("linear", "y ~ `blood type`",
+                                {"y,blood type\n1,a\n2,a\n5,b\n", "Y,Blood_Type\n3,a\n9,B\n"})
+                                .value();
+  EXPECT_EQ(result.coefficients_size(), 3);
+  EXPECT_TRUE(Mentions(result.warnings(0), {"'B'", "'b'", "only in case"}));
 }
 
 TEST(Wald, MatchesTabulatedQuantiles) {

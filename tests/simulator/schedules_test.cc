@@ -3,10 +3,10 @@
 
 #include "absl/strings/str_cat.h"
 #include "common/net/wire.h"
-#include "server/algorithm/consensus.h"
 #include "server/output/progress.h"
 #include "server/rounds/coordinator.h"
 #include "tests/support/checks.h"
+#include "tests/support/custom_run.h"
 #include "tests/support/problems.h"
 
 namespace flexaladin::test {
@@ -19,19 +19,14 @@ void CheckInvariants(const Job& job, const Snapshot& state, const RoundSummary& 
   ASSERT_TRUE(estimate.ok()) << estimate.status();
   ASSERT_LE(round.elapsed, job.deadline);
   ASSERT_LE(std::ssize(state.members), job.agents);
-  std::vector<const Report*> reports;
   for (const auto& [name, member] : state.members) {
     ASSERT_LE(member.answered + member.missed, state.header.rounds());
-    if (member.report) reports.push_back(member.report.get());
   }
-  Consensus consensus(*estimate);
-  consensus.Restore({*estimate, 0, state.header.damping()}, reports);
   Vector sum = Vector::Zero(n);
   double size = 1;
-  for (const Report* report : reports) {
-    const Vector dual = consensus.Dual(*report);
-    sum += dual;
-    size += dual.norm();
+  for (const LocalProblem& asked : NextProblems(state)) {
+    sum += asked.dual;
+    size += asked.dual.norm();
   }
   ASSERT_LT(sum.norm(), 1e-7 * size) << "the duals must sum to zero in round " << round.round;
 }
@@ -109,6 +104,24 @@ TEST(Schedules, ConvergedMeansThePooledFitEvenWhenPatienceRunsOut) {
   }
   EXPECT_GT(statuses["converged"], 10);
   EXPECT_GT(statuses["incomplete"], 10);
+}
+
+TEST(Schedules, TheAutomaticDeadlineMakesLossCheapAndStarvesNoSlowSite) {
+  Regression problem("logistic", 4, 25, 4);
+  problem.job.auto_deadline = true;
+  for (uint64_t seed = 1; seed <= 50; ++seed) {
+    absl::Duration elapsed;
+    const auto watch = [&](const Coordinator&, const Effects&, absl::Duration time) {
+      elapsed = time;
+    };
+    const Faults quick{.seed = seed, .loss = 0.3, .delay = absl::Milliseconds(1)};
+    EXPECT_TRUE(
+        IsPooledFit(Simulate(problem.job, problem.sites.list, quick, watch).value(), problem));
+    EXPECT_LT(elapsed, absl::Seconds(5))
+        << "on the virtual clock, where a fixed deadline takes minutes";
+    const Faults slow{.seed = seed, .loss = 0.1, .delay = absl::Seconds(20)};
+    EXPECT_TRUE(IsPooledFit(Simulate(problem.job, problem.sites.list, slow).value(), problem));
+  }
 }
 
 TEST(Schedules, ASeedReplaysExactly) {

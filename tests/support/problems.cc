@@ -7,7 +7,6 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "client/models/table_workload.h"
-#include "client/table/csv.h"
 
 namespace flexaladin::test {
 namespace {
@@ -86,13 +85,8 @@ double Quadratic::Evaluate(const Vector& x, Vector* gradient) const {
   return gradient->dot(x - center_) / 2;
 }
 
-void Sites::Add(const std::string& name, std::unique_ptr<Workload> workload) {
-  list.push_back({name, workload.get()});
-  workloads.push_back(std::move(workload));
-}
-
-void Sites::AddCsv(const std::string& name, const std::string& csv) {
-  Add(name, MakeTableWorkload(ParseCsv(csv, name + ".csv").value(), {.min_rows = 1}));
+void Sites::AddCsv(const std::string& name, const std::string& csv, const SiteRules& rules) {
+  Add(name, MakeTableWorkload(ParseDataset(csv, name + ".csv", {}).value(), rules));
 }
 
 Regression::Regression(const std::string& model, int site_count, int rows_per_site, uint64_t seed,

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "client/agent/workload.h"
+#include "client/models/site_rules.h"
 #include "common/job/job.h"
 #include "common/math/report.h"
 #include "simulator/simulation.h"
@@ -38,7 +39,7 @@ class Quadratic : public Objective {
 
   Index Dimension() const override { return center_.size(); }
   double Evaluate(const Vector& x, Vector* gradient) const override;
-  Curvature Hessian(const Vector& /*x*/) const override { return hessian_; }
+  std::optional<Curvature> Hessian(const Vector& /*x*/) const override { return hessian_; }
 
  private:
   Curvature hessian_;
@@ -46,12 +47,9 @@ class Quadratic : public Objective {
 };
 
 // Sites with workloads, ready for Simulate.
-struct Sites {
-  void Add(const std::string& name, std::unique_ptr<Workload> workload);
-  void AddCsv(const std::string& name, const std::string& csv);
-
-  std::vector<std::unique_ptr<Workload>> workloads;
-  std::vector<SimulatedSite> list;
+struct Sites : SimulatedSites {
+  void AddCsv(const std::string& name, const std::string& csv,
+              const SiteRules& rules = {.min_rows = 1});
 };
 
 // y ~ a + b + group, where the sites differ in the mean of `a` and in the groups that they hold.

@@ -1,0 +1,82 @@
+"""report.html as Chromium shows it, and the CSV files beside it."""
+
+import re
+from html.parser import HTMLParser
+
+import pandas as pd
+import pytest
+from PIL import Image
+from pooled import FEW, FEW_JOB, read
+
+MARKUP = "z<img src=x>&amp;"
+FORMULA = "=SUM(A1)"
+
+
+class Page(HTMLParser):
+    """The document that Chromium made of the report, and its picture."""
+
+    def __init__(self, lab):
+        super().__init__()
+        self.tags, self.texts = set(), []
+        picture = lab.folder / "page.png"
+        # It reads one local file; nothing may leave the machine.
+        flags = [
+            *("--headless", "--no-sandbox", "--disable-gpu", "--no-first-run"),
+            *("--disable-background-networking", "--disable-component-update", "--disable-sync"),
+            "--host-resolver-rules=MAP * ~NOTFOUND",
+            "--no-proxy-server",
+            f"--user-data-dir={lab.folder / 'browser'}",
+            *("--window-size=1000,3200", f"--screenshot={picture}", "--dump-dom"),
+        ]
+        url = (lab.out / "report.html").as_uri()
+        self.feed(lab.start(*flags, url, program="chromium").expect(0).out)
+        image = Image.open(picture).convert("RGB")
+        self.pixels = {colour: count for count, colour in image.getcolors(1 << 24)}
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        assert not {"src", "href"} & dict(attributes).keys()
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+def test_page_has_every_part_and_names_stay_text(lab):
+    rows = read(FEW).replace({"health": {"good": MARKUP}, "coinsurance": {50: MARKUP, 95: FORMULA}})
+    data = lab.write("all.csv", rows.rename(columns={"diseases": "-x"}).to_csv(index=False))
+    job = ["--model", "poisson", "--formula", "visits ~ health + `-x`", "--loss", 0.5]
+    lab.run(*job, "--data", data, "--site-column", "coinsurance", command="simulate").expect(0)
+
+    page = Page(lab)
+    assert {"table", "svg"} <= page.tags and not {"img", "script"} & page.tags
+    assert {"Estimates", "Forest plot", "Convergence", "Attendance"} <= set(page.texts)
+    assert page.texts.count("health" + MARKUP) == 2 and page.texts.count(MARKUP) == 2
+    assert any(text.startswith("converged after") for text in page.texts)
+
+    table = pd.read_csv(lab.out / "coefficients.csv")
+    assert list(table.estimate) == pytest.approx(lab.estimates(), rel=1e-14)
+    trace = pd.read_csv(lab.out / "rounds.csv")
+    assert list(trace["round"]) == list(range(1, lab.result()["rounds"] + 1))
+    assert trace.missed.sum() == sum(site["missed"] for site in lab.result()["sites"])
+    assert "'" + FORMULA in set(trace.lost_sites)
+    assert not trace.lost_sites.dropna().str.match("[=+@-]").any()
+
+
+def test_grid_of_100_sites_by_1000_rounds_shows_the_true_shares(lab):
+    data = lab.write("all.csv", read(FEW)[::4].to_csv(index=False))
+    job = ["--model", "linear", "--formula", "visits ~ 1", "--rounds", 1000]
+    flags = ["--data", data, "--sites", 100, "--loss", 0.25, "--participation", 0.8]
+    lab.run(*job, *flags, "--log-level", "warning", command="simulate").expect(0)
+    page = Page(lab)
+    assert "a column is 8 rounds" in page.texts
+    assert sum(bool(re.fullmatch(r"site-\d+", text)) for text in page.texts) == 200
+    answered, missed = page.pixels[(0x00, 0x72, 0xB2)], page.pixels[(0xE6, 0x9F, 0x00)]
+    assert 0.15 < missed / (answered + missed) < 0.3
+    assert (lab.out / "report.html").stat().st_size < 3e6
+
+
+def test_trace_goes_on_across_a_restart(lab):
+    lab.run(*FEW_JOB, "--site", *FEW, "--max-rounds", 2).expect(3)
+    lab.run(*FEW_JOB, "--site", *FEW).expect(0, "resuming")
+    trace = pd.read_csv(lab.out / "rounds.csv")
+    assert list(trace["round"]) == list(range(1, lab.result()["rounds"] + 1))

@@ -1,0 +1,50 @@
+// Spoilt files and formulas, taken as far as they go: read, fitted, shown and applied.
+
+#include <array>
+
+#include "client/models/table_workload.h"
+#include "client/predict/predict.h"
+#include "common/job/result_json.h"
+#include "common/util/log.h"
+#include "server/output/report_page.h"
+#include "tests/fuzz/input.h"
+#include "tests/support/problems.h"
+
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
+  using namespace flexaladin;
+  constexpr std::array kFiles = {
+      "y,t,a,g\n1,3,0.5,u\n0,2,1.5,v\n1,2,2,\"w\"\n0,9,?,u\n0,4,1,u\n1,5,3,v\n0,1,4,w\n",
+      "title\r\n\r\nY;t;a;g\r\n1;3;0,5;u\r\n0;2;1.200,5;\xe9\r\n1;7;2;\xe9\r\n0;1;4;u\r\n",
+      "+1 1:0.5 3:1\n-1 2:1 3:2 # note\n1 2:2\n-1 1:1\n"};
+  constexpr std::array kFormulas = {"y ~ .", "y ~ log(a) * g - 1 + offset(t)",
+                                    "y ~ factor(`t`) + a:g", "Surv(t, y) ~ . - g", ""};
+  constexpr std::array kModels = {"linear", "logistic", "poisson", "multinomial", "cox", "mlp"};
+  SetLogLevel(Severity::kOff);
+  test::FuzzInput input(data, size);
+  std::string file = kFiles[input.Byte() % kFiles.size()];
+  Job job{.model = kModels[input.Byte() % kModels.size()],
+          .agents = 1,
+          .fail_fast = true,
+          .max_rounds = 8};
+  job.formula = kFormulas[input.Byte() % kFormulas.size()];
+  for (size_t edits = input.Byte() % 4; edits > 0; --edits)
+    input.Spoil(input.Byte() % 3 == 0 ? &job.formula : &file);
+  if (input.Byte() == 255) file = std::string(input.Bytes(size));
+
+  const absl::StatusOr<Dataset> dataset = ParseDataset(file, "file", {});
+  if (!dataset.ok()) return 0;
+  // A wide model is slow, and no more telling.
+  if (const auto* samples = std::get_if<Samples>(&*dataset);
+      samples != nullptr && samples->width > 50)
+    return 0;
+  test::Sites sites;
+  sites.Add("s", MakeTableWorkload(*dataset, {.min_rows = 1}));
+  const absl::StatusOr<v1::Result> result = Simulate(job, sites.list, {});
+  if (!result.ok()) return 0;
+  test::Require(test::Estimates(*result).allFinite(), "the estimate is finite");
+  test::Require(ResultFromJson(ResultToJson(*result).value()).ok(), "the result can be read back");
+  test::Require(!ReportPage(*result, {}).empty(), "the result can be shown");
+  PredictCsv(result->predictor(), *dataset).IgnoreError();
+  Measure(result->predictor(), *dataset).IgnoreError();
+  return 0;
+}

@@ -1,0 +1,52 @@
+#include "tests/support/custom_run.h"
+
+#include "absl/strings/str_cat.h"
+#include "common/net/wire.h"
+#include "server/algorithm/method.h"
+#include "server/rounds/coordinator.h"
+
+namespace flexaladin::test {
+
+absl::StatusOr<v1::Result> CustomRun::Run(Job job, const Faults& faults) {
+  job.model = "custom";
+  job.agents = static_cast<int>(objectives_.size());
+  job.fail_fast = true;
+  Sites sites;
+  for (const auto& objective : objectives_) {
+    sites.Add(absl::StrCat("s", 10 + sites.list.size()), MakeCustomWorkload(objective.get()));
+  }
+  rounds_.clear();
+  return Simulate(job, sites.list, faults,
+                  [&](const Coordinator& coordinator, const Effects& effects, absl::Duration) {
+                    if (effects.rounds.empty()) return;
+                    const Snapshot state = coordinator.TakeSnapshot().value();
+                    rounds_.push_back({View(state.header.consensus()), NextProblems(state)});
+                  });
+}
+
+double CustomRun::Evaluate(const Vector& x, Vector* gradient) const {
+  double value = 0;
+  Vector sum = Vector::Zero(x.size());
+  for (const auto& objective : objectives_) {
+    Vector slope = Vector::Zero(x.size());
+    value += objective->Evaluate(x, &slope);
+    sum += slope;
+  }
+  if (gradient != nullptr) *gradient = sum;
+  return value;
+}
+
+std::vector<LocalProblem> NextProblems(const Snapshot& state) {
+  std::vector<Party> parties;
+  parties.reserve(state.members.size());
+  for (const auto& [name, member] : state.members)
+    parties.push_back({member.profile.get(), member.report.get()});
+  const std::unique_ptr<Method> method = MakeMethod(state.header.setup());
+  method->Restore({View(state.header.consensus()), 0, state.header.damping()}, parties);
+  std::vector<LocalProblem> problems;
+  problems.reserve(parties.size());
+  for (const Party& party : parties) problems.push_back(method->Pose(party));
+  return problems;
+}
+
+}  // namespace flexaladin::test
