@@ -1,4 +1,6 @@
 add_executable(flexaladin
+  authority.cc
+  certs_command.cc
   children.cc
   client_command.cc
   compare_command.cc
@@ -13,9 +15,12 @@ add_executable(flexaladin
   server_command.cc
   signals.cc
   simulate_command.cc
-  site_flags.cc)
+  site_flags.cc
+  status_command.cc
+  tls_flags.cc)
 set_source_files_properties(main.cc PROPERTIES
   COMPILE_DEFINITIONS FLEXALADIN_VERSION="${PROJECT_VERSION}")
 set_target_properties(flexaladin PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 target_link_libraries(flexaladin PRIVATE
-  flexaladin_settings flexaladin_server flexaladin_client flexaladin_simulator CLI11::CLI11)
+  flexaladin_settings flexaladin_server flexaladin_client flexaladin_simulator
+  flexaladin_common_grpc CLI11::CLI11)

@@ -11,5 +11,7 @@ int RunCommand(const Arguments& arguments);
 int SimulateCommand(const Arguments& arguments);
 int CompareCommand(const Arguments& arguments);
 int PredictCommand(const Arguments& arguments);
+int StatusCommand(const Arguments& arguments);
+int CertsCommand(const Arguments& arguments);
 
 }  // namespace flexaladin

@@ -63,6 +63,9 @@ Flags::Flags(const std::string& command, const std::string& description)
         SetLogLevel(kLevels.at(index));
       },
       "The least severe messages to show");
+  AddChoice(
+      "--log-format", {"text", "json"}, [](int index) { SetJsonLogs(index == 1); },
+      "The form of those messages");
   Section("");
   AddParsed("--format-version N", "", "The version of a --config file's format",
             "1, the only version that this release reads",

@@ -5,6 +5,7 @@
 #include <iostream>
 #include <new>
 
+#include <unistd.h>
 #include "absl/strings/str_format.h"
 #include "cli/commands.h"
 #include "cli/exit.h"
@@ -28,6 +29,8 @@ constexpr std::array kCommands = {
             "Fit in one process, on a virtual clock and faulty network"},
     Command{"compare", CompareCommand, "Compare the algorithms across loss rates and seeds"},
     Command{"predict", PredictCommand, "Apply a fitted model to a file"},
+    Command{"status", StatusCommand, "Show how a running fit and its sites stand"},
+    Command{"certs", CertsCommand, "Make certificates for mutual TLS"},
 };
 
 std::string Usage() {
@@ -44,6 +47,10 @@ void PrepareProcess() {
   // A closed pipe or a file size limit should be an error with a message, not a silent death.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
+  // The first process of a container gets no signal that it has no handler for.
+  for (const int number : {SIGINT, SIGTERM}) {
+    if (getpid() == 1) std::signal(number, [](int caught) { _exit(128 + caught); });
+  }
   // Each site takes a descriptor, and the usual soft limit is 1,024.
   rlimit files{};
   if (getrlimit(RLIMIT_NOFILE, &files) != 0) return;

@@ -17,7 +17,7 @@
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
-#include "server/rounds/ending.h"
+#include "server/rounds/site_results.h"
 
 namespace flexaladin {
 
@@ -145,11 +145,12 @@ absl::Status SiteFlags::WriteSchedules(const std::vector<LocalSite>& sites, cons
                                        const v1::Result& result, const std::string& out) const {
   if (job.model != "dispatch") return absl::OkStatus();
   ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
+  const SiteResults told(result);
   for (const LocalSite& site : sites) {
     const std::unique_ptr<Workload> workload = MakeWorkload(site);
     RETURN_IF_ERROR(workload->Describe(task).status());
     ASSIGN_OR_RETURN(const std::string schedule,
-                     workload->Render(ResultForSite(result, site.name)));
+                     workload->Render(told.For(site.name)));
     const std::string name = absl::StrReplaceAll(site.name, {{"%", "%25"}, {"/", "%2F"}});
     RETURN_IF_ERROR(WriteFile(absl::StrCat(out, "/schedule-", name, ".csv"), schedule));
   }

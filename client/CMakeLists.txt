@@ -17,8 +17,6 @@ add_library(flexaladin_agent STATIC
   predict/predict.cc
   predict/ranking.cc
   solver/checked_objective.cc
-  solver/derivative_check.cc
-  solver/least_squares.cc
   solver/local_solver.cc
   solver/merit.cc
   solver/minimisers.cc
@@ -42,3 +40,24 @@ add_library(flexaladin_client STATIC
 target_link_libraries(flexaladin_client
   PUBLIC flexaladin_agent
   PRIVATE flexaladin_settings flexaladin_common_grpc)
+
+# What users link. gRPC, protobuf and OpenBLAS stay hidden inside it.
+add_library(flexaladin_library SHARED net/run_agent.cc $<TARGET_OBJECTS:flexaladin_helpers>)
+add_library(flexaladin::flexaladin ALIAS flexaladin_library)
+set_target_properties(flexaladin_library PROPERTIES
+  OUTPUT_NAME flexaladin EXPORT_NAME flexaladin VERSION ${PROJECT_VERSION} SOVERSION 0
+  LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
+target_link_options(flexaladin_library PRIVATE
+  LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map LINKER:--as-needed)
+target_compile_features(flexaladin_library PUBLIC cxx_std_20)
+target_compile_definitions(flexaladin_library INTERFACE ${FLEXALADIN_EIGEN_DEFINITIONS})
+target_include_directories(flexaladin_library INTERFACE
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/common/include>)
+target_link_libraries(flexaladin_library
+  PUBLIC Eigen3::Eigen absl::statusor absl::time
+  PRIVATE flexaladin_client flexaladin_settings)
+
+# The public functions that only users call.
+add_library(flexaladin_helpers STATIC solver/derivative_check.cc solver/least_squares.cc)
+target_link_libraries(flexaladin_helpers PUBLIC flexaladin_agent PRIVATE flexaladin_settings)

@@ -21,7 +21,12 @@ target_link_libraries(flexaladin_common
          absl::str_format absl::time absl::cleanup Threads::Threads
   PRIVATE flexaladin_settings spdlog::spdlog FastFloat::fast_float OpenBLAS::serial)
 
-add_library(flexaladin_common_grpc STATIC net/transport.cc)
+add_library(flexaladin_common_grpc STATIC
+  net/channel.cc
+  net/transport.cc
+  tls/credentials.cc
+  tls/diagnosis.cc
+  tls/x509.cc)
 target_link_libraries(flexaladin_common_grpc
-  PUBLIC flexaladin_common flexaladin_service
+  PUBLIC flexaladin_common flexaladin_service OpenSSL::SSL
   PRIVATE flexaladin_settings)

@@ -6,13 +6,7 @@ cd "$(dirname "$0")/.."
 source scripts/packages.sh
 
 install_packages "${LINT_PACKAGES[@]}"
-cache=${XDG_CACHE_HOME:-$HOME/.cache}/flexaladin
-tools=$cache/python-$(sha256sum scripts/lint-requirements.txt | cut -c1-12)
-if [ ! -e "$tools/ready" ]; then
-  /usr/bin/python3 -m venv --clear "$tools"
-  "$tools/bin/pip" install --quiet -r scripts/lint-requirements.txt
-  touch "$tools/ready"
-fi
+tools=$(python_environment scripts/lint-requirements.txt)
 
 files() { git ls-files -z --cached --others --exclude-standard -- "$@"; }
 
@@ -20,4 +14,4 @@ files '*.h' '*.cc' | xargs -0 clang-format-16 --dry-run --Werror
 "$tools/bin/ruff" check
 "$tools/bin/ruff" format --check
 files '*.py' ':!tests' | xargs -0 "$tools/bin/mypy"
-files '*.cc' | xargs -0 "$tools/bin/python" scripts/tidy.py build "$cache/tidy"
+files '*.cc' | xargs -0 "$tools/bin/python" scripts/tidy.py build "$CACHE/tidy"

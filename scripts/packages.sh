@@ -4,32 +4,66 @@
 BUILD_PACKAGES=(
   ccache cmake g++ ninja-build pkg-config
   libabsl-dev libboost-dev libcli11-dev libeigen3-dev libfast-float-dev libgrpc++-dev
-  libopenblas-serial-dev libprotobuf-dev libspdlog-dev protobuf-compiler protobuf-compiler-grpc zlib1g-dev
+  libopenblas-serial-dev libprotobuf-dev libspdlog-dev libssl-dev prometheus-cpp-dev
+  protobuf-compiler protobuf-compiler-grpc zlib1g-dev
 )
 TEST_PACKAGES=(
-  chromium dataset-fashion-mnist libgtest-dev python3-grpcio python3-pil python3-protobuf
-  python3-pytest python3-statsmodels
+  chromium dataset-fashion-mnist dpkg-dev file git libgtest-dev openssl python3-grpcio python3-pil
+  python3-protobuf python3-pytest python3-statsmodels python3-venv
 )
 LINT_PACKAGES=(clang-format-16 clang-tidy-16 git python3-venv)
 FUZZ_PACKAGES=(clang-16 libclang-rt-16-dev)
+
+CACHE=${XDG_CACHE_HOME:-$HOME/.cache}/flexaladin
+
+as_root() {
+  if [ "$(id -u)" -eq 0 ]; then
+    "$@"
+  elif command -v sudo >/dev/null; then
+    sudo "$@"
+  else
+    echo "That needs root, and there is no sudo." >&2
+    return 1
+  fi
+}
 
 install_packages() {
   if ! command -v dpkg-query >/dev/null; then
     echo "This is not Debian, so install the equivalents of these yourself: $*" >&2
     return
   fi
-  local package missing=() as_root=()
+  local package missing=()
   for package in "$@"; do
     dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null | grep -x installed >/dev/null ||
       missing+=("$package")
   done
   [ ${#missing[@]} -gt 0 ] || return 0
   echo "Installing: ${missing[*]}" >&2
-  if [ "$(id -u)" -ne 0 ]; then
-    command -v sudo >/dev/null || { echo "That needs root, and there is no sudo." >&2; return 1; }
-    as_root=(sudo)
-  fi
-  "${as_root[@]}" apt-get update -qq >&2
-  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+  as_root apt-get update -qq >&2
+  as_root env DEBIAN_FRONTEND=noninteractive \
     apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
+}
+
+# Unpacks promtool into the cache. Installing its package would start a Prometheus server.
+fetch_promtool() {
+  [ ! -x "$CACHE/usr/bin/promtool" ] && command -v dpkg-deb >/dev/null || return 0
+  mkdir -p "$CACHE"
+  (
+    cd "$CACHE"
+    apt-get download -qq prometheus 2>/dev/null || { as_root apt-get update -qq; apt-get download -qq prometheus; }
+    dpkg-deb --fsys-tarfile prometheus_*.deb | tar -x ./usr/bin/promtool
+    rm prometheus_*.deb
+  ) >&2
+}
+
+# Prints the folder of a cached virtual environment that holds the requirements in a file.
+python_environment() {
+  local folder
+  folder=$CACHE/python-$(sha256sum <"$1" | cut -c1-12)
+  if [ ! -e "$folder/ready" ]; then
+    /usr/bin/python3 -m venv --clear "$folder" >&2 &&
+      "$folder/bin/pip" install --quiet --disable-pip-version-check -r "$1" >&2 &&
+      touch "$folder/ready" || return
+  fi
+  echo "$folder"
 }

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what is missing, builds, and runs every test.
-#   --sanitize   the same under AddressSanitizer and UndefinedBehaviorSanitizer, in build-sanitize/
+#   --sanitize   all but the packages and containers, under AddressSanitizer and UndefinedBehaviorSanitizer, in build-sanitize/
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source scripts/packages.sh
@@ -19,5 +19,8 @@ esac
 [ -z "${CI:-}" ] || options+=(-DFLEXALADIN_WERROR=ON)
 
 install_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}"
+fetch_promtool
+export PATH=$PATH:$CACHE/usr/bin
 BUILD_DIR=$build BUILD_TARGET=all scripts/build.sh "${options[@]}"
 ctest --test-dir "$build" --parallel "$(nproc)" --output-on-failure --no-tests=error
+[ "$build" != build ] || scripts/test-containers.sh

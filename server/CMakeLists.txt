@@ -30,6 +30,8 @@ add_library(flexaladin_coordinator STATIC
   rounds/reception.cc
   rounds/roster.cc
   rounds/rounds.cc
+  rounds/run_status.cc
+  rounds/site_results.cc
   storage/checkpoint_format.cc
   storage/checkpoint_writer.cc
   storage/output_directory.cc
@@ -41,7 +43,8 @@ target_link_libraries(flexaladin_coordinator
 add_library(flexaladin_server STATIC
   net/agent_link.cc
   net/listener.cc
+  net/metrics.cc
   server.cc)
 target_link_libraries(flexaladin_server
   PUBLIC flexaladin_coordinator
-  PRIVATE flexaladin_settings flexaladin_common_grpc)
+  PRIVATE flexaladin_settings flexaladin_common_grpc gRPC::grpc++_reflection prometheus-cpp::pull)

@@ -5,11 +5,13 @@
 #include <optional>
 #include <utility>
 
+#include <mutex>
 #include "common/util/clock.h"
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 #include "server/net/listener.h"
+#include "server/net/metrics.h"
 #include "server/output/progress.h"
 #include "server/rounds/coordinator.h"
 #include "server/storage/checkpoint_writer.h"
@@ -42,15 +44,30 @@ absl::StatusOr<std::unique_ptr<Coordinator>> StartOrResume(const Job& job,
 
 class RealServer final : public Server {
  public:
-  RealServer(const ServerOptions& options, std::unique_ptr<Listener> listener,
-             OutputDirectory directory, std::unique_ptr<Coordinator> coordinator)
-      : address_(options.address),
-        amend_(options.amend),
-        listener_(std::move(listener)),
-        directory_(std::move(directory)),
-        coordinator_(std::move(coordinator)),
-        trace_(directory_.TracePath(), coordinator_->rounds()) {
+  absl::Status Open(const Job& job, const ServerOptions& options) {
+    // Status calls wait until there is something to say.
+    const std::lock_guard lock(mutex_);
+    address_ = options.address;
+    amend_ = options.amend;
+    ASSIGN_OR_RETURN(const std::optional<Credentials> credentials, LoadCredentials(options.tls));
+    status_callers_ = job.allow_sites;
+    if (credentials && !status_callers_.empty()) status_callers_.push_back(credentials->name);
+    // The ports come first, so that a second server leaves the directory as it is.
+    ASSIGN_OR_RETURN(
+        listener_,
+        Listener::Start({address_, options.keepalive, job.agents, credentials,
+                         [this](const CertifiedNames& caller) { return StatusFor(caller); }}));
     address_.port = listener_->port();
+    if (options.metrics) {
+      ASSIGN_OR_RETURN(metrics_,
+                       MetricsServer::Start(*options.metrics, [this] { return CurrentStatus(); }));
+    }
+    ASSIGN_OR_RETURN(OutputDirectory directory, OutputDirectory::Open(options.out));
+    directory_ = std::make_unique<OutputDirectory>(std::move(directory));
+    ASSIGN_OR_RETURN(coordinator_, StartOrResume(job, options, *directory_));
+    trace_ = std::make_unique<Trace>(directory_->TracePath(), coordinator_->rounds());
+    checkpoints_ = std::make_unique<CheckpointWriter>(directory_.get());
+    return absl::OkStatus();
   }
 
   Address address() const override { return address_; }
@@ -60,7 +77,7 @@ class RealServer final : public Server {
       Feed(listener_->Next(coordinator_->NextWake()));
       Effects effects = coordinator_->TakeEffects();
       Show(effects);
-      for (const RoundSummary& round : effects.rounds) trace_.Add(round);
+      for (const RoundSummary& round : effects.rounds) trace_->Add(round);
       if (const auto& outcome = coordinator_->outcome()) {
         // Saved first: agents that have heard goodbye would not rejoin after a crash.
         Conclusion conclusion = Save(*outcome);
@@ -70,7 +87,7 @@ class RealServer final : public Server {
       }
       if (!effects.rounds.empty()) {
         if (std::optional<Snapshot> snapshot = coordinator_->TakeSnapshot()) {
-          checkpoints_.Offer(*std::move(snapshot));
+          checkpoints_->Offer(*std::move(snapshot));
         }
       }
       Deliver(std::move(effects));
@@ -88,15 +105,30 @@ class RealServer final : public Server {
   }
 
  private:
+  v1::RunStatus CurrentStatus() {
+    const std::lock_guard lock(mutex_);
+    return coordinator_ ? coordinator_->Describe() : v1::RunStatus();
+  }
+
+  absl::StatusOr<v1::RunStatus> StatusFor(const CertifiedNames& caller) {
+    if (caller && !status_callers_.empty() &&
+        std::ranges::find_first_of(*caller, status_callers_) == caller->end()) {
+      return absl::PermissionDeniedError(
+          "the coordinator's --allow-sites does not list this certificate's name");
+    }
+    return CurrentStatus();
+  }
+
   // Events carry the time at which they happened, so a coordinator that is busy still judges each
   // answer by when it arrived.
   void Feed(std::optional<LinkEvent> event) {
+    const std::lock_guard lock(mutex_);
     if (interrupted_) coordinator_->Interrupt(absl::CancelledError("interrupted"));
     if (!event) return coordinator_->OnTime(now_ = SteadyNow());
     now_ = std::max(now_, event->time);
     switch (event->kind) {
       case LinkEvent::Kind::kOpened:
-        coordinator_->OnLinkOpened(event->link, now_);
+        coordinator_->OnLinkOpened(event->link, now_, std::move(event->names));
         break;
       case LinkEvent::Kind::kMessage:
         coordinator_->OnMessage(event->link, event->bytes, now_);
@@ -137,15 +169,15 @@ class RealServer final : public Server {
   }
 
   Conclusion Save(absl::StatusOr<v1::Result> outcome) {
-    checkpoints_.Stop();
+    checkpoints_->Stop();
     if (outcome.ok() && amend_) amend_(&*outcome);
-    Conclusion conclusion = directory_.Publish(outcome, trace_.history());
+    Conclusion conclusion = directory_->Publish(outcome, trace_->history());
     std::optional<Snapshot> snapshot = coordinator_->TakeSnapshot();
     if (!snapshot) return conclusion;
     // The data cannot determine this model: resuming would fail again, and block the mended job.
     const bool hopeless = absl::IsFailedPrecondition(outcome.status());
     const absl::Status saved =
-        hopeless ? directory_.RemoveCheckpoints() : directory_.SaveCheckpoint(*snapshot);
+        hopeless ? directory_->RemoveCheckpoints() : directory_->SaveCheckpoint(*snapshot);
     if (!saved.ok()) {
       Log(Severity::kWarning, saved.message());
     } else if (absl::IsCancelled(outcome.status())) {
@@ -157,14 +189,20 @@ class RealServer final : public Server {
 
   Address address_;
   std::function<void(v1::Result*)> amend_;
-  std::unique_ptr<Listener> listener_;
-  OutputDirectory directory_;
+  // If not empty, a status call under TLS needs a certificate for one of these.
+  std::vector<std::string> status_callers_;
+  std::unique_ptr<OutputDirectory> directory_;
+  // Held while the coordinator changes, and while another thread reads it.
+  std::mutex mutex_;
   std::unique_ptr<Coordinator> coordinator_;
-  Trace trace_;
-  CheckpointWriter checkpoints_{&directory_};
+  std::unique_ptr<Trace> trace_;
+  std::unique_ptr<CheckpointWriter> checkpoints_;
   absl::Time now_ = SteadyNow();
   std::atomic<bool> interrupted_ = false;
   std::atomic<bool> out_of_patience_ = false;
+  // Last, so that their threads end first.
+  std::unique_ptr<Listener> listener_;
+  std::unique_ptr<MetricsServer> metrics_;
 };
 
 }  // namespace
@@ -172,16 +210,9 @@ class RealServer final : public Server {
 absl::StatusOr<std::unique_ptr<Server>> Server::Start(const Job& job,
                                                       const ServerOptions& options) {
   RETURN_IF_ERROR(CheckJob(job));
-  // The port comes first, so that a second server leaves the directory as it is.
-  ASSIGN_OR_RETURN(
-      std::unique_ptr<Listener> listener,
-      Listener::Start(
-          {.address = options.address, .keepalive = options.keepalive, .agents = job.agents}));
-  ASSIGN_OR_RETURN(OutputDirectory directory, OutputDirectory::Open(options.out));
-  ASSIGN_OR_RETURN(std::unique_ptr<Coordinator> coordinator,
-                   StartOrResume(job, options, directory));
-  return std::make_unique<RealServer>(options, std::move(listener), std::move(directory),
-                                      std::move(coordinator));
+  auto server = std::make_unique<RealServer>();
+  RETURN_IF_ERROR(server->Open(job, options));
+  return server;
 }
 
 }  // namespace flexaladin

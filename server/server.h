@@ -5,10 +5,12 @@
 #include <vector>
 
 #include <functional>
+#include <optional>
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
 #include "common/job/job.h"
 #include "common/net/address.h"
+#include "flexaladin/tls.h"
 #include "server/output/conclusion.h"
 
 namespace flexaladin {
@@ -16,6 +18,9 @@ namespace flexaladin {
 struct ServerOptions {
   Address address;
   absl::Duration keepalive = absl::Seconds(20);
+  TlsFiles tls;
+  // Where to serve Prometheus metrics, if anywhere.
+  std::optional<Address> metrics;
   std::string out;
   // Start afresh, whatever `out` holds.
   bool overwrite = false;

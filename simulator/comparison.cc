@@ -74,7 +74,7 @@ class Track {
   static std::vector<Job> FedAvgGrid(Job job, const v1::Plan& plan) {
     std::vector<Job> grid;
     for (const int epochs : {1, 3, 10}) {
-      for (const int power : {4, 3, 2, 1, 0, -2}) {
+      for (const int power : {5, 4, 3, 2, 1, 0, -2}) {
         job.epochs = epochs;
         job.step_size = std::ldexp(plan.descent().step_size(), power);
         grid.push_back(job);

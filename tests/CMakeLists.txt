@@ -3,7 +3,7 @@ find_package(GTest CONFIG REQUIRED)
 add_library(flexaladin_test_support STATIC
   support/custom_run.cc support/objectives.cc support/problems.cc)
 target_compile_options(flexaladin_test_support PRIVATE -O1)
-target_link_libraries(flexaladin_test_support PUBLIC flexaladin_simulator flexaladin_settings)
+target_link_libraries(flexaladin_test_support PUBLIC flexaladin_simulator flexaladin_helpers flexaladin_settings)
 
 foreach(part common client server simulator)
   file(GLOB sources CONFIGURE_DEPENDS ${part}/*.cc)
@@ -36,11 +36,21 @@ foreach(source ${fuzz_sources})
 endforeach()
 
 add_executable(quadratic_agent e2e/quadratic_agent.cc)
-target_link_libraries(quadratic_agent PRIVATE flexaladin_client flexaladin_settings)
+target_link_libraries(quadratic_agent PRIVATE flexaladin::flexaladin flexaladin_settings)
+
+# The examples are projects of their own. They are built here too, for the warnings and the lint.
+foreach(example custom_client resource_allocation)
+  add_executable(${example} ../examples/${example}/main.cc)
+  target_link_libraries(${example} PRIVATE flexaladin::flexaladin flexaladin_settings)
+endforeach()
 
 # Debian's own interpreter is the one that sees Debian's Python packages.
 find_program(FLEXALADIN_PYTHON python3 HINTS /usr/bin REQUIRED)
 file(GLOB e2e_files CONFIGURE_DEPENDS e2e/test_*.py)
+if(FLEXALADIN_SANITIZE)
+  # A sanitized library cannot be linked into ordinary programs.
+  list(FILTER e2e_files EXCLUDE REGEX test_packages)
+endif()
 foreach(file ${e2e_files})
   get_filename_component(name ${file} NAME_WE)
   add_test(NAME e2e/${name} COMMAND ${FLEXALADIN_PYTHON} -B -m pytest -q ${file}

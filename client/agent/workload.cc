@@ -42,7 +42,7 @@ class FailedWorkload final : public Workload {
 }  // namespace
 
 absl::StatusOr<std::string> Workload::Render(const v1::Result& result) const {
-  return ResultToJson(result);
+  return ToJson(result);
 }
 
 std::unique_ptr<Workload> MakeCustomWorkload(const Objective* objective) {

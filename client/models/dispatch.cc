@@ -65,7 +65,7 @@ std::optional<Coupling> Dispatch::GetCoupling() const {
 }
 
 absl::StatusOr<std::string> Dispatch::Schedule(const Table& table, const v1::Result& result) const {
-  if (result.coefficients_size() != Dimension()) return Failed("the result has no schedule");
+  if (result.solution_size() != Dimension()) return Failed("the result has no schedule");
   CsvWriter csv;
   for (const std::string& name : table.columns()) csv.Text(name);
   csv.Text("output").Text("cost").EndRow();
@@ -73,7 +73,7 @@ absl::StatusOr<std::string> Dispatch::Schedule(const Table& table, const v1::Res
     for (size_t column = 0; column < table.columns().size(); ++column)
       csv.Text(table.cell(j, column));
     const double p =
-        std::clamp(result.coefficients(j).estimate(), limits_.lower[j], limits_.upper[j]);
+        std::clamp(result.solution(j), limits_.lower[j], limits_.upper[j]);
     csv.Number(p).Number((c2_[j] * p + c1_[j]) * p + c0_[j]).EndRow();
   }
   return csv.Take();

@@ -11,7 +11,6 @@
 #include "client/agent/responder.h"
 #include "client/net/stream.h"
 #include "common/net/transport.h"
-#include "common/net/wire.h"
 #include "common/util/clock.h"
 #include "common/util/hash.h"
 #include "common/util/log.h"
@@ -64,7 +63,7 @@ StreamEnd OnBreak(const absl::Status& status) {
 
 class Participant {
  public:
-  Participant(Workload* workload, AgentOptions options, Address server, bool share_details)
+  Participant(Workload* workload, AgentOptions options, Endpoint server, bool share_details)
       : workload_(workload),
         options_(std::move(options)),
         server_(std::move(server)),
@@ -99,9 +98,8 @@ class Participant {
 
  private:
   StreamEnd Attempt(absl::Duration timeout) {
-    absl::StatusOr<std::unique_ptr<Stream>> opened =
-        Stream::Open(server_, options_.keepalive, timeout);
-    if (!opened.ok()) return {false, opened.status()};
+    absl::StatusOr<std::unique_ptr<Stream>> opened = Stream::Open(server_, timeout);
+    if (!opened.ok()) return {absl::IsPermissionDenied(opened.status()), opened.status()};
     Stream& stream = **opened;
     stream.Send(MakeHello(options_.name, instance_));
     Responder responder(workload_);
@@ -139,7 +137,7 @@ class Participant {
 
   Workload* workload_;
   AgentOptions options_;
-  Address server_;
+  Endpoint server_;
   bool share_details_;
   uint64_t instance_ = DrawInstance();
   // Whether the latest stream got as far as the Welcome.
@@ -158,24 +156,17 @@ absl::Status CheckAgentOptions(const AgentOptions& options) {
     return Invalid("--loss is ", options.loss, ", but must be at least 0 and below 1");
   }
   if (options.patience <= absl::ZeroDuration()) return Invalid("--patience must be above 0");
+  RETURN_IF_ERROR(CheckTlsChoice(options.tls, server, options.insecure));
   return CheckKeepalive(options.keepalive);
 }
 
 absl::StatusOr<v1::Result> Participate(Workload* workload, const AgentOptions& options,
                                        bool share_details) {
   RETURN_IF_ERROR(CheckAgentOptions(options));
-  ASSIGN_OR_RETURN(Address server, Address::Parse(options.server, "--server"));
+  Endpoint server{.keepalive = options.keepalive};
+  ASSIGN_OR_RETURN(server.address, Address::Parse(options.server, "--server"));
+  ASSIGN_OR_RETURN(server.credentials, LoadCredentials(options.tls));
   return Participant(workload, options, std::move(server), share_details).Run();
-}
-
-absl::StatusOr<AgentResult> RunAgent(const Objective& objective, const AgentOptions& options) {
-  ASSIGN_OR_RETURN(const v1::Result result, Participate(MakeCustomWorkload(&objective).get(),
-                                                        options, /*share_details=*/false));
-  if (result.status().empty()) return Failed("the run had ended before this agent joined");
-  Vector solution(result.coefficients_size());
-  for (int j = 0; j < solution.size(); ++j) solution[j] = result.coefficients(j).estimate();
-  return AgentResult{result.status(), std::move(solution), View(result.prices()),
-                     result.objective(), static_cast<int>(result.rounds())};
 }
 
 }  // namespace flexaladin

@@ -11,8 +11,7 @@
 #include <utility>
 
 #include "common/net/mailbox.h"
-#include "common/net/protocol.h"
-#include "common/net/transport.h"
+#include "common/util/status.h"
 #include "flexaladin/v1/coordinator.grpc.pb.h"
 
 namespace flexaladin {
@@ -20,22 +19,6 @@ namespace {
 
 std::chrono::nanoseconds Bounded(absl::Duration timeout) {
   return absl::ToChronoNanoseconds(std::min(timeout, absl::Hours(24 * 365 * 10)));
-}
-
-grpc::ChannelArguments ClientArguments(absl::Duration keepalive) {
-  grpc::ChannelArguments arguments;
-  for (const auto& [name, value] : LinkArguments(keepalive)) arguments.SetInt(name, value);
-  arguments.SetMaxReceiveMessageSize(kMaxMessageBytes);
-  // The defaults wait up to two minutes, and look a moved host up only every 30 seconds.
-  arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
-  arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 1000);
-  arguments.SetInt(GRPC_ARG_DNS_MIN_TIME_BETWEEN_RESOLUTIONS_MS, 1000);
-  // An https_proxy in the environment would divert even loopback traffic.
-  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
-  // Agents in one process must not share a connection, or they would fail together.
-  arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
-  arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
-  return arguments;
 }
 
 class GrpcStream final : public Stream {
@@ -96,17 +79,10 @@ class GrpcStream final : public Stream {
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<Stream>> Stream::Open(const Address& server,
-                                                     absl::Duration keepalive,
+absl::StatusOr<std::unique_ptr<Stream>> Stream::Open(const Endpoint& server,
                                                      absl::Duration timeout) {
-  CaptureLibraryLogs();
   // A new channel for each stream, so that no dead connection or old address is reused.
-  const std::shared_ptr<grpc::Channel> channel =
-      grpc::CreateCustomChannel("dns:///" + server.ToString(), grpc::InsecureChannelCredentials(),
-                                ClientArguments(keepalive));
-  if (!channel->WaitForConnected(std::chrono::system_clock::now() + Bounded(timeout))) {
-    return absl::UnavailableError("no connection could be made");
-  }
+  ASSIGN_OR_RETURN(const std::shared_ptr<grpc::Channel> channel, ConnectTo(server, timeout));
   return std::make_unique<GrpcStream>(channel);
 }
 

@@ -5,7 +5,7 @@
 
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
-#include "common/net/address.h"
+#include "common/net/channel.h"
 #include "flexaladin/v1/coordinator.pb.h"
 
 namespace flexaladin {
@@ -14,11 +14,9 @@ namespace flexaladin {
 // that pings and probes are answered, and only the newest request is kept.
 class Stream {
  public:
-  // Fails with kUnavailable if there is no connection within `timeout`.
-  static absl::StatusOr<std::unique_ptr<Stream>> Open(const Address& server,
-                                                      absl::Duration keepalive,
+  // Fails as ConnectTo does.
+  static absl::StatusOr<std::unique_ptr<Stream>> Open(const Endpoint& server,
                                                       absl::Duration timeout);
-
   virtual ~Stream() = default;
 
   // Blocks. Gives nothing once the stream has ended, or if `timeout` passes.

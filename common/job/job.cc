@@ -23,6 +23,8 @@ absl::Status CheckRoundRules(const Job& job) {
                           absl::StrCat("from 1 to ", kMaxAgents)));
   RETURN_IF_ERROR(Require(job.min_agents >= 0 && job.min_agents <= job.agents, "--min-agents",
                           job.min_agents, "from 1 to the number of agents"));
+  RETURN_IF_ERROR(Require(job.allow_sites.empty() || std::ssize(job.allow_sites) >= job.agents,
+                          "--agents", job.agents, "at most the number of names in --allow-sites"));
   RETURN_IF_ERROR(Require(job.participation > 0 && job.participation <= 1, "--participation",
                           job.participation, "above 0 and at most 1"));
   RETURN_IF_ERROR(Require(job.deadline >= absl::Milliseconds(1), "--deadline", Brief(job.deadline),

@@ -42,6 +42,8 @@ struct Job {
   int agents = 0;
   // The run starts once this many have joined; 0 means all of them.
   int min_agents = 0;
+  // If not empty, the only names under which a site may join.
+  std::vector<std::string> allow_sites;
   // End the run when any site reports a failure, instead of waiting for it to be mended.
   bool fail_fast = false;
 

@@ -9,14 +9,14 @@ namespace flexaladin {
 
 namespace json_mapping = google::protobuf::util;
 
-absl::StatusOr<std::string> ResultToJson(const v1::Result& result) {
+absl::StatusOr<std::string> ToJson(const google::protobuf::Message& message) {
   json_mapping::JsonPrintOptions options;
   options.add_whitespace = true;
   options.always_print_primitive_fields = true;
   options.preserve_proto_field_names = true;
   std::string json;
-  const auto status = json_mapping::MessageToJsonString(result, &json, options);
-  if (!status.ok()) return Failed("cannot write the result as JSON: ", status.ToString());
+  const auto status = json_mapping::MessageToJsonString(message, &json, options);
+  if (!status.ok()) return Failed("cannot write JSON: ", status.ToString());
   return json;
 }
 

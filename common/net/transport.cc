@@ -4,11 +4,38 @@
 #include <grpc/grpc.h>
 #include <grpc/support/log.h>
 
+#include <atomic>
+#include <bit>
+#include "absl/strings/strip.h"
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
 namespace flexaladin {
+
+namespace {
+
+std::atomic<bool> warn_of_handshakes = false;
+
+// Its log is the only place where gRPC says that it refused a peer.
+void OnGrpcLog(gpr_log_func_args* entry) {
+  static std::atomic<uint64_t> failures = 0;
+  const absl::string_view text = absl::StripSuffix(entry->message, ".");
+  if (!warn_of_handshakes || !absl::StartsWith(text, "Handshake failed"))
+    return Log(Severity::kDebug, text);
+  // A client that keeps trying must not fill the log.
+  const uint64_t count = ++failures;
+  if (count > 30 && !std::has_single_bit(count)) return;
+  const absl::string_view cause = text.substr(text.rfind(':') + 1);
+  Log(Severity::kWarning,
+      absl::StrCat("a TLS handshake failed: ",
+                   cause == "wrong version number" ? "the peer does not use TLS" : cause, " (",
+                   count, " so far)"));
+}
+
+}  // namespace
+
+void WarnOfFailedHandshakes() { warn_of_handshakes = true; }
 
 absl::Status CheckKeepalive(absl::Duration keepalive) {
   if (keepalive >= absl::Milliseconds(100) && keepalive <= absl::Hours(24)) return absl::OkStatus();
@@ -29,7 +56,7 @@ std::vector<std::pair<std::string, int>> LinkArguments(absl::Duration keepalive)
 }
 
 void CaptureLibraryLogs() {
-  gpr_set_log_function([](gpr_log_func_args* entry) { Log(Severity::kDebug, entry->message); });
+  gpr_set_log_function(OnGrpcLog);
   google::protobuf::SetLogHandler([](google::protobuf::LogLevel level, const char* /*file*/,
                                      int /*line*/, const std::string& message) {
     Log(level == google::protobuf::LOGLEVEL_FATAL ? Severity::kError : Severity::kDebug, message);

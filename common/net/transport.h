@@ -16,6 +16,9 @@ absl::Status CheckKeepalive(absl::Duration keepalive);
 // has no answer within half of that.
 std::vector<std::pair<std::string, int>> LinkArguments(absl::Duration keepalive);
 
+// Has CaptureLibraryLogs show failed TLS handshakes as warnings.
+void WarnOfFailedHandshakes();
+
 // Sends gRPC's and protobuf's own messages to the debug log. Call it before other gRPC calls.
 void CaptureLibraryLogs();
 

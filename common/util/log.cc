@@ -7,18 +7,25 @@
 #include <memory>
 #include <string>
 
+#include <array>
+#include <cmath>
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
 #include "common/util/text.h"
 
 namespace flexaladin {
 namespace {
 
 std::atomic<Severity> least_severity = Severity::kInfo;
+std::atomic<bool> json_logs = false;
+
+constexpr char kTextPattern[] = "%H:%M:%S %v";
 
 spdlog::logger& Logger() {
   // Never destroyed, because gRPC's threads may log while the process exits.
   static spdlog::logger* const logger = [] {
     auto* made = new spdlog::logger("", std::make_shared<spdlog::sinks::stderr_sink_mt>());
-    made->set_pattern("%H:%M:%S %v");
+    made->set_pattern(kTextPattern);
     return made;
   }();
   return *logger;
@@ -30,12 +37,31 @@ const char* Label(Severity severity) {
   return severity == Severity::kDebug ? "debug: " : "";
 }
 
+std::string JsonFields(Severity severity, absl::string_view message,
+                       std::initializer_list<LogField> fields) {
+  constexpr std::array kLevels = {"debug", "info", "warning", "error"};
+  std::string text =
+      absl::StrCat(R"("level":")", kLevels.at(static_cast<int>(severity)), R"(","message":")",
+                   absl::StrReplaceAll(Printable(message), {{"\\", "\\\\"}, {"\"", "\\\""}}), "\"");
+  for (const LogField& field : fields) {
+    if (std::isfinite(field.value))
+      absl::StrAppend(&text, ",\"", field.name, "\":", Exact(field.value));
+  }
+  return text;
+}
+
 }  // namespace
 
-void Log(Severity severity, absl::string_view message) {
+void Log(Severity severity, absl::string_view message, std::initializer_list<LogField> fields) {
   if (severity < least_severity) return;
-  const std::string line = Label(severity) + Printable(message);
+  const std::string line =
+      json_logs ? JsonFields(severity, message, fields) : Label(severity) + Printable(message);
   Logger().log(spdlog::level::info, spdlog::string_view_t(line));
+}
+
+void SetJsonLogs(bool json) {
+  json_logs = json;
+  Logger().set_pattern(json ? R"({"time":"%Y-%m-%dT%H:%M:%S.%e%z",%v})" : kTextPattern);
 }
 
 void SetLogLevel(Severity least) { least_severity = least; }

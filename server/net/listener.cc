@@ -14,6 +14,9 @@
 #include <mutex>
 #include <utility>
 
+#include <grpc/grpc_security_constants.h>
+#include <grpcpp/ext/proto_server_reflection_plugin.h>
+#include <grpcpp/health_check_service_interface.h>
 #include "absl/cleanup/cleanup.h"
 #include "common/net/protocol.h"
 #include "common/net/transport.h"
@@ -53,12 +56,25 @@ absl::Status CheckBindable(const Address& address) {
   return any_bound ? absl::OkStatus() : failure;
 }
 
+std::shared_ptr<grpc::ServerCredentials> ServerCredentials(const std::optional<Credentials>& tls) {
+  if (!tls) return grpc::InsecureServerCredentials();
+  WarnOfFailedHandshakes();
+  grpc::SslServerCredentialsOptions options(
+      GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
+  options.pem_root_certs = tls->ca;
+  options.pem_key_cert_pairs = {{tls->key, tls->cert}};
+  return grpc::SslServerCredentials(options);
+}
+
 class GrpcListener final : public Listener,
                            v1::Coordinator::WithRawCallbackMethod_Join<v1::Coordinator::Service> {
  public:
   absl::Status Listen(const Options& options) {
     CaptureLibraryLogs();
     RETURN_IF_ERROR(CheckBindable(options.address));
+    options_ = options;
+    grpc::EnableDefaultHealthCheckService(true);
+    grpc::reflection::InitProtoReflectionServerBuilderPlugin();
     grpc::ServerBuilder builder;
     for (const auto& [name, value] : LinkArguments(options.keepalive)) {
       builder.AddChannelArgument(name, value);
@@ -70,10 +86,12 @@ class GrpcListener final : public Listener,
     builder.SetResourceQuota(quota.Resize((options.agents + size_t{4}) * kMaxMessageBytes));
     // Otherwise a second server would bind the same port and take some of the agents.
     builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
-    builder.AddListeningPort(options.address.ToString(), grpc::InsecureServerCredentials(), &port_);
+    builder.AddListeningPort(options.address.ToString(), ServerCredentials(options.credentials),
+                             &port_);
     builder.RegisterService(this);
     server_ = builder.BuildAndStart();
     if (server_ == nullptr) return Failed("cannot listen on ", options.address.ToString());
+    server_->GetHealthCheckService()->SetServingStatus(v1::Coordinator::service_full_name(), true);
     return absl::OkStatus();
   }
 
@@ -110,8 +128,26 @@ class GrpcListener final : public Listener,
   void Wake() override { Post({.kind = LinkEvent::Kind::kWoken}); }
 
  private:
+  CertifiedNames NamesOfPeer(const std::shared_ptr<const grpc::AuthContext>& peer) const {
+    if (!options_.credentials) return std::nullopt;
+    std::vector<std::string> names;
+    for (const char* property : {GRPC_X509_CN_PROPERTY_NAME, GRPC_X509_SAN_PROPERTY_NAME}) {
+      for (const grpc::string_ref& name : peer->FindPropertyValues(property))
+        names.emplace_back(name.data(), name.size());
+    }
+    return names;
+  }
+
+  grpc::Status GetStatus(grpc::ServerContext* context, const v1::StatusRequest* /*request*/,
+                         v1::RunStatus* reply) override {
+    absl::StatusOr<v1::RunStatus> status = options_.status(NamesOfPeer(context->auth_context()));
+    if (status.ok()) *reply = *std::move(status);
+    return {static_cast<grpc::StatusCode>(status.status().code()),
+            std::string(status.status().message())};
+  }
+
   grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::ByteBuffer>* Join(
-      grpc::CallbackServerContext* /*context*/) override {
+      grpc::CallbackServerContext* context) override {
     std::unique_lock lock(mutex_);
     const LinkId id = ++last_link_;
     const std::shared_ptr<AgentLink> link = AgentLink::Create([this, id](LinkEvent event) {
@@ -120,7 +156,9 @@ class GrpcListener final : public Listener,
     });
     links_[id] = link;
     lock.unlock();
-    Post({.kind = LinkEvent::Kind::kOpened, .link = id});
+    Post({.kind = LinkEvent::Kind::kOpened,
+          .link = id,
+          .names = NamesOfPeer(context->auth_context())});
     link->ReadNext();
     return link.get();
   }
@@ -138,6 +176,7 @@ class GrpcListener final : public Listener,
     return found == links_.end() ? nullptr : found->second;
   }
 
+  Options options_;
   std::mutex mutex_;
   std::condition_variable arrived_;
   std::deque<LinkEvent> events_;

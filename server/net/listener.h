@@ -4,9 +4,11 @@
 #include <optional>
 #include <string>
 
+#include <functional>
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
 #include "common/net/address.h"
+#include "common/tls/credentials.h"
 #include "server/rounds/effects.h"
 
 namespace flexaladin {
@@ -19,6 +21,8 @@ struct LinkEvent {
   std::string bytes;
   // Of an oversized message, whose bytes are dropped. Its link delivers no more.
   size_t size = 0;
+  // Of a link that has opened.
+  CertifiedNames names;
   // When it happened, however long it then waited in the queue.
   absl::Time time;
 };
@@ -33,6 +37,9 @@ class Listener {
     absl::Duration keepalive;
     // Sizes the memory that gRPC may use for messages on their way in.
     int agents;
+    std::optional<Credentials> credentials;
+    // Answers GetStatus, on a thread of gRPC's that it may block.
+    std::function<absl::StatusOr<v1::RunStatus>(const CertifiedNames& caller)> status;
   };
 
   static absl::StatusOr<std::unique_ptr<Listener>> Start(const Options& options);

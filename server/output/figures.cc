@@ -33,6 +33,17 @@ std::string WithInterval(const Coefficient& c) {
                          ratio ? c.ratio_high() : c.conf_high());
 }
 
+// The logarithms of round ratios.
+std::vector<double> RatioTicks(double low, double high) {
+  const bool narrow = high - low < 1.5;
+  const double base = std::log(high - low < 6 ? 2 : 10);
+  std::vector<double> ticks =
+      narrow ? Ticks(std::exp(low), std::exp(high)) : Ticks(low / base, high / base);
+  if (!narrow) std::erase_if(ticks, [](double tick) { return tick != std::round(tick); });
+  for (double& tick : ticks) tick = narrow ? std::log(tick) : tick * base;
+  return ticks;
+}
+
 // The colours share the cell's height as the kinds share its rounds.
 void DrawTally(const History::Tally& tally, Svg::Point corner, double width, double height,
                Svg* svg) {
@@ -87,14 +98,10 @@ std::string DrawForest(const v1::Result& result) {
   };
   const bool ratios = !result.ratio_name().empty();
   Svg svg(kFigureWidth, bottom + 44, "forest plot");
-  for (double tick : Ticks(low, high)) {
-    const double label = ratios ? std::exp(tick) : tick;
-    const std::string text =
-        absl::StrFormat("%.*g", std::abs(tick) < 0.1 || high - low < 1 ? 3 : 2, label);
-    // The line goes where the rounded label says.
-    if (ratios && std::isnormal(label)) tick = std::log(ParseNumber(text).value_or(label));
+  for (const double tick : ratios ? RatioTicks(low, high) : Ticks(low, high)) {
     svg.Line({{x_at(tick), 0}, {x_at(tick), bottom}}, Svg::kGrey);
-    svg.Text({x_at(tick), bottom + 12}, Anchor::kMiddle, text);
+    svg.Text({x_at(tick), bottom + 12}, Anchor::kMiddle,
+             absl::StrCat(ratios ? std::exp(tick) : tick));
   }
   svg.Line({{x_at(0), 0}, {x_at(0), bottom}}, Svg::kInk);
   svg.Text({(left + right) / 2, bottom + 34}, Anchor::kMiddle,

@@ -4,6 +4,7 @@
 #include <utility>
 #include <vector>
 
+#include <cmath>
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "common/util/log.h"
@@ -32,7 +33,17 @@ std::vector<std::string> NamesWith(const RoundSummary& round, Attendance attenda
 
 void Show(const Effects& effects) {
   for (const Effects::Notice& notice : effects.notices) Log(notice.severity, notice.text);
-  for (const RoundSummary& round : effects.rounds) Log(Severity::kInfo, FormatRound(round));
+  for (const RoundSummary& round : effects.rounds) {
+    const auto answered =
+        std::ranges::count(round.sites, Attendance::kAnswered, &RoundSummary::Site::attendance);
+    Log(Severity::kInfo, FormatRound(round),
+        {{"round", static_cast<double>(round.round)},
+         {"answered", static_cast<double>(answered)},
+         {"objective", round.objective.value_or(NAN)},
+         {"residual", round.residual.value_or(NAN)},
+         {"seconds", absl::ToDoubleSeconds(round.elapsed)},
+         {"bytes", static_cast<double>(round.bytes)}});
+  }
 }
 
 std::string FormatRound(const RoundSummary& round) {

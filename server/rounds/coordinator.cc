@@ -8,6 +8,7 @@
 #include "common/net/wire.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/rounds/site_results.h"
 
 namespace flexaladin {
 namespace {
@@ -50,7 +51,9 @@ Coordinator::Coordinator(const Job& job, const v1::Task& task, absl::Time now)
                  &effects_),
       last_arrival_(now) {}
 
-void Coordinator::OnLinkOpened(LinkId link, absl::Time now) { reception_.Open(link, now); }
+void Coordinator::OnLinkOpened(LinkId link, absl::Time now, CertifiedNames names) {
+  reception_.Open(link, now, std::move(names));
+}
 
 void Coordinator::OnLinkClosed(LinkId link) { reception_.Close(link); }
 
@@ -222,11 +225,12 @@ void Coordinator::End(absl::StatusOr<v1::Result> outcome) {
                                   ? absl::StrCat("the run ended with status ", outcome->status(),
                                                  " after ", Counted(outcome->rounds(), "round"))
                                   : "the run failed; the coordinator's operator has the reason";
+  const SiteResults told(outcome.value_or(v1::Result()));
   outcome_ = std::move(outcome);
   for (const auto& [name, member] : roster_.members()) {
     if (!has_result || !member.link) continue;
     reception_.Dismiss(*member.link, v1::Goodbye::REASON_RUN_ENDED, message,
-                       ResultForSite(**outcome_, name));
+                       told.For(name));
   }
   reception_.DismissAll(has_result ? v1::Goodbye::REASON_RUN_ENDED : v1::Goodbye::REASON_RUN_FAILED,
                         message);

@@ -12,6 +12,7 @@
 #include "server/rounds/reception.h"
 #include "server/rounds/roster.h"
 #include "server/rounds/rounds.h"
+#include "server/rounds/run_status.h"
 #include "server/rounds/snapshot.h"
 
 namespace flexaladin {
@@ -26,7 +27,7 @@ class Coordinator {
   static absl::StatusOr<std::unique_ptr<Coordinator>> Create(const Job& job, const Snapshot* saved,
                                                              absl::Time now);
 
-  void OnLinkOpened(LinkId link, absl::Time now);
+  void OnLinkOpened(LinkId link, absl::Time now, CertifiedNames names = std::nullopt);
   void OnLinkClosed(LinkId link);
   // `bytes` should be an AgentMessage, and may be anything.
   void OnMessage(LinkId link, absl::string_view bytes, absl::Time now);
@@ -43,6 +44,10 @@ class Coordinator {
 
   // Set once the run has ended. The goodbyes are among the effects by then.
   const std::optional<absl::StatusOr<v1::Result>>& outcome() const { return outcome_; }
+  v1::RunStatus Describe() const {
+    return DescribeRun(roster_, rounds_.get(), outcome_.has_value());
+  }
+
   // Those closed so far, also before a restart.
   int rounds() const { return rounds_ ? rounds_->count() : 0; }
 

@@ -6,7 +6,7 @@ namespace flexaladin {
 namespace {
 
 // Covers a busy processor, where the answer times themselves are tiny.
-constexpr absl::Duration kDeadlineMargin = absl::Milliseconds(10);
+constexpr absl::Duration kDeadlineMargin = absl::Milliseconds(2);
 constexpr absl::Duration kFirstDeadline = absl::Seconds(1);
 
 // A late answer is timed too, so one slow answer is enough to lengthen the next deadline.
@@ -25,7 +25,7 @@ absl::Duration AutomaticDeadline(const Job& job, const Roster::Members& members,
     if (member.recent_answer_times.empty()) continue;
     slowest = std::max(slowest.value_or(absl::ZeroDuration()), SlowestLately(member));
   }
-  const absl::Duration for_untimed = slowest ? 10 * (*slowest + kDeadlineMargin) : kFirstDeadline;
+  const absl::Duration for_untimed = slowest ? 5 * (*slowest + kDeadlineMargin) : kFirstDeadline;
 
   absl::Duration deadline;
   for (const auto& [name, member] : members) {

@@ -5,6 +5,7 @@
 #include <utility>
 #include <vector>
 
+#include <optional>
 #include "absl/strings/str_cat.h"
 #include "common/util/log.h"
 #include "flexaladin/v1/coordinator.pb.h"
@@ -14,6 +15,9 @@ namespace flexaladin {
 
 // Names one stream to an agent. The driver picks it, and never uses it twice.
 using LinkId = uint64_t;
+
+// The names in the certificate of a link's peer; absent without TLS.
+using CertifiedNames = std::optional<std::vector<std::string>>;
 
 // What the state machine asks its driver to do.
 struct Effects {

@@ -137,18 +137,6 @@ bool IsComplete(const v1::Result& result) {
          result.status() == StatusName(Ending::kFinished);
 }
 
-v1::Result ResultForSite(const v1::Result& result, const std::string& name) {
-  v1::Result told = result;
-  told.clear_sites();
-  told.clear_warnings();
-  if (result.prices().empty()) return told;
-  told.clear_coefficients();
-  for (const v1::Result::Coefficient& each : result.coefficients()) {
-    if (each.name().substr(0, each.name().rfind(':')) == name) *told.add_coefficients() = each;
-  }
-  return told;
-}
-
 std::string NameAbsent(const Roster& roster) {
   std::vector<std::string> names;
   for (const auto& [name, member] : roster.members()) {

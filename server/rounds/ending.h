@@ -35,9 +35,6 @@ absl::StatusOr<v1::Result> Conclude(Ending ending, const Standing& standing, con
 // Whether the run did all that it was asked to.
 bool IsComplete(const v1::Result& result);
 
-// What one site is told of the result: nothing of the other sites.
-v1::Result ResultForSite(const v1::Result& result, const std::string& name);
-
 // "'a', 'b' and 1 site that has not joined".
 std::string NameAbsent(const Roster& roster);
 

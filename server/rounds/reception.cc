@@ -2,6 +2,7 @@
 
 #include <bit>
 
+#include <algorithm>
 #include "common/net/protocol.h"
 #include "common/util/text.h"
 
@@ -21,8 +22,8 @@ bool Maps(const std::map<std::string, LinkId>& links, const std::string& name, L
 Reception::Reception(v1::Task task, size_t max_links, Hooks hooks, Effects* effects)
     : task_(std::move(task)), max_links_(max_links), hooks_(std::move(hooks)), effects_(effects) {}
 
-void Reception::Open(LinkId link, absl::Time now) {
-  links_[link] = {};
+void Reception::Open(LinkId link, absl::Time now, CertifiedNames names) {
+  links_[link] = {.certified = std::move(names)};
   SetTimer(link, now + kHelloTime);
   if (last_word_) {
     Dismiss(link, last_word_->reason(), last_word_->message());
@@ -57,6 +58,11 @@ void Reception::OnHello(LinkId link, const v1::Hello& hello, absl::Time now) {
   if (hello.protocol_version() != kProtocolVersion) {
     return Refuse(link, absl::StrCat("it speaks protocol version ", hello.protocol_version(),
                                      ", and the coordinator speaks version ", kProtocolVersion));
+  }
+  if (const CertifiedNames& certified = links_.at(link).certified;
+      certified && std::ranges::find(*certified, name) == certified->end()) {
+    return Refuse(link, absl::StrCat("its certificate is for ", Quoted(ListSome(*certified)),
+                                     "; --name must be a name in the certificate"));
   }
   if (const absl::Status seat = hooks_.has_seat(name); !seat.ok()) {
     return Refuse(link, std::string(seat.message()));

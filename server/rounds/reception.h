@@ -34,7 +34,7 @@ class Reception {
 
   Reception(v1::Task task, size_t max_links, Hooks hooks, Effects* effects);
 
-  void Open(LinkId link, absl::Time now);
+  void Open(LinkId link, absl::Time now, CertifiedNames names);
   void Close(LinkId link);
   void OnHello(LinkId link, const v1::Hello& hello, absl::Time now);
   void OnProbeReply(const std::string& name);
@@ -56,6 +56,7 @@ class Reception {
  private:
   struct Link {
     std::string name;  // Empty before its Hello.
+    CertifiedNames certified;
     uint64_t instance = 0;
     absl::Time timer = absl::InfiniteFuture();
   };

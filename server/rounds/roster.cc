@@ -20,6 +20,7 @@ void DiscardReports(Member& member) {
 
 Roster::Roster(const Job& job, const v1::Task& task, Effects* effects)
     : seats_(job.agents),
+      allowed_(job.allow_sites.begin(), job.allow_sites.end()),
       seed_(job.seed),
       plan_request_(task.plan_request()),
       problem_(MakeProblem(task)),
@@ -42,6 +43,8 @@ bool Roster::KeepsReports(const v1::Setup& a, const v1::Setup& b) const {
 }
 
 absl::Status Roster::HasSeat(const std::string& name) const {
+  if (!allowed_.empty() && !allowed_.contains(name))
+    return Failed("the coordinator's --allow-sites does not list this name");
   if (empty_seats() > 0 || members_.contains(name)) return absl::OkStatus();
   return Failed("the run already has its ", Counted(seats_, "site"),
                 " (--agents), and none has this name");

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include <set>
 #include "absl/status/statusor.h"
 #include "common/job/job.h"
 #include "server/problem/problem.h"
@@ -66,6 +67,7 @@ class Roster {
   void Warn(const std::string& text);
 
   int seats_;
+  std::set<std::string> allowed_;
   uint64_t seed_;
   v1::PlanRequest plan_request_;
   std::unique_ptr<Problem> problem_;

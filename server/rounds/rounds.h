@@ -39,6 +39,7 @@ class Rounds {
   void CountBytes(uint64_t bytes) { bytes_ += bytes; }
 
   int count() const { return count_; }
+  bool waiting() const { return waiting_since_.has_value(); }
   Standing CurrentStanding() const { return fit_.CurrentStanding(count_); }
 
  private:

@@ -133,7 +133,7 @@ Conclusion OutputDirectory::Publish(absl::StatusOr<v1::Result> outcome,
 
 absl::StatusOr<std::string> OutputDirectory::SaveResult(const v1::Result& result,
                                                         const History& history) const {
-  ASSIGN_OR_RETURN(const std::string json, ResultToJson(result));
+  ASSIGN_OR_RETURN(const std::string json, ToJson(result));
   const auto save = [&](absl::string_view name, const std::string& text) {
     return Replace(name, "", [&](const ByteSink& sink) { return sink(text); });
   };

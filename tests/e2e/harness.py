@@ -111,6 +111,14 @@ class Lab:
         program = BUILD / "tests" / "quadratic_agent"
         return self.start(self.address, name, dimension, center, delay, program=program)
 
+    def certs(self, *sites, folder="certs"):
+        out = self.folder / folder
+        self.start("certs", "--out", out, "--host", "coordinator", "--site", *sites).expect(0)
+        return out
+
+    def status(self, *arguments):
+        return self.start("status", "--server", self.address, *arguments)
+
     def write(self, name, content):
         path = self.folder / name
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -144,7 +144,7 @@ void FuzzedFederation::CheckState() const {
   const auto& outcome = coordinator_->outcome();
   if (!outcome || !outcome->ok()) return;
   Require(Estimates(**outcome).allFinite(), "the estimate is finite");
-  Require(ResultFromJson(ResultToJson(**outcome).value()).ok(), "the result can be read back");
+  Require(ResultFromJson(ToJson(**outcome).value()).ok(), "the result can be read back");
   Require(!FormatResult(**outcome).empty(), "the result can be shown");
 }
 

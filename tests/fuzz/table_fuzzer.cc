@@ -42,7 +42,7 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   const absl::StatusOr<v1::Result> result = Simulate(job, sites.list, {});
   if (!result.ok()) return 0;
   test::Require(test::Estimates(*result).allFinite(), "the estimate is finite");
-  test::Require(ResultFromJson(ResultToJson(*result).value()).ok(), "the result can be read back");
+  test::Require(ResultFromJson(ToJson(*result).value()).ok(), "the result can be read back");
   test::Require(!ReportPage(*result, {}).empty(), "the result can be shown");
   PredictCsv(result->predictor(), *dataset).IgnoreError();
   Measure(result->predictor(), *dataset).IgnoreError();

@@ -6,6 +6,7 @@
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
 #include "flexaladin/objective.h"
+#include "flexaladin/tls.h"
 
 namespace flexaladin {
 
@@ -14,6 +15,10 @@ struct AgentOptions {
   std::string server = "127.0.0.1:7451";
   // This site's name, which no other site may have.
   std::string name;
+  // Its certificate must be for `name`. Without TLS, a coordinator that is not on loopback needs
+  // `insecure`.
+  TlsFiles tls;
+  bool insecure = false;
   // How long to keep trying when the coordinator cannot be reached.
   absl::Duration patience = absl::Minutes(10);
   // How often an idle link is pinged. It counts as dead after half as long without a reply.

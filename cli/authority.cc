@@ -1,0 +1,120 @@
+#include "cli/authority.h"
+
+#include <arpa/inet.h>
+#include <openssl/x509v3.h>
+
+#include <algorithm>
+#include <filesystem>
+#include <random>
+
+#include "absl/strings/str_join.h"
+#include "common/util/files.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+namespace {
+
+using Extensions = std::vector<std::pair<int, std::string>>;
+
+constexpr int kAuthorityDays = 3650;
+
+bool IsIpAddress(const std::string& host) {
+  in6_addr unused{};
+  return inet_pton(AF_INET, host.c_str(), &unused) == 1 ||
+         inet_pton(AF_INET6, host.c_str(), &unused) == 1;
+}
+
+uint64_t RandomSerial() {
+  std::random_device device;
+  return (uint64_t{device()} << 32 | device()) | 1;
+}
+
+// With a null issuer, it signs itself.
+absl::StatusOr<Authority::Identity> MakeIdentity(const std::string& name, Extensions extensions,
+                                                 int days, const Authority::Identity* issuer) {
+  Authority::Identity made{Certificate(X509_new()), PrivateKey(EVP_EC_gen("P-256"))};
+  if (issuer == nullptr) issuer = &made;
+  X509* const x509 = made.certificate.get();
+  // An hour's grace for clocks that are behind.
+  constexpr int kGraceSeconds = 3600;
+  bool ok = made.key != nullptr && X509_set_version(x509, X509_VERSION_3) == 1 &&
+            ASN1_INTEGER_set_uint64(X509_get_serialNumber(x509), RandomSerial()) == 1 &&
+            X509_gmtime_adj(X509_getm_notBefore(x509), -kGraceSeconds) != nullptr &&
+            X509_time_adj_ex(X509_getm_notAfter(x509), days, 0, nullptr) != nullptr &&
+            X509_NAME_add_entry_by_NID(X509_get_subject_name(x509), NID_commonName, MBSTRING_UTF8,
+                                       reinterpret_cast<const unsigned char*>(name.c_str()), -1, -1,
+                                       0) == 1 &&
+            X509_set_issuer_name(x509, X509_get_subject_name(issuer->certificate.get())) == 1 &&
+            X509_set_pubkey(x509, made.key.get()) == 1;
+  X509V3_CTX context{};
+  X509V3_set_ctx(&context, issuer->certificate.get(), x509, nullptr, nullptr, 0);
+  extensions.emplace_back(NID_subject_key_identifier, "hash");
+  if (issuer != &made) extensions.emplace_back(NID_authority_key_identifier, "keyid");
+  for (const auto& [kind, value] : extensions) {
+    const std::unique_ptr<X509_EXTENSION, FreeWith<X509_EXTENSION_free>> extension(
+        X509V3_EXT_conf_nid(nullptr, &context, kind, value.c_str()));
+    ok = ok && extension != nullptr && X509_add_ext(x509, extension.get(), -1) == 1;
+  }
+  if (!ok || X509_sign(x509, issuer->key.get(), EVP_sha256()) <= 0) {
+    return Failed("OpenSSL could not make a certificate for ", Quoted(name));
+  }
+  return made;
+}
+
+}  // namespace
+
+absl::StatusOr<Authority> Authority::OpenOrCreate(const std::string& directory) {
+  const std::string cert_path = directory + "/ca.crt";
+  const std::string key_path = directory + "/ca.key";
+  std::error_code unused;
+  if (!std::filesystem::exists(cert_path, unused) && !std::filesystem::exists(key_path, unused)) {
+    // Its name tells one federation's authority from another's in messages.
+    ASSIGN_OR_RETURN(Identity made,
+                     MakeIdentity(absl::StrCat("flexaladin CA ", absl::Hex(RandomSerial() >> 32)),
+                                  {{NID_basic_constraints, "critical,CA:TRUE,pathlen:0"},
+                                   {NID_key_usage, "critical,keyCertSign,cRLSign"}},
+                                  kAuthorityDays, nullptr));
+    RETURN_IF_ERROR(WriteFile(key_path, ToPem(made.key), 0600, /*exclusive=*/true));
+    RETURN_IF_ERROR(WriteFile(cert_path, ToPem(made.certificate), 0644, /*exclusive=*/true));
+    return Authority(std::move(made));
+  }
+  ASSIGN_OR_RETURN(const std::string cert_pem, ReadFile(cert_path));
+  ASSIGN_OR_RETURN(const std::string key_pem, ReadFile(key_path));
+  ASSIGN_OR_RETURN(std::vector<Certificate> chain, ParseCertificates(cert_pem, cert_path));
+  ASSIGN_OR_RETURN(PrivateKey key, ParsePrivateKey(key_pem, key_path));
+  if (X509_check_private_key(chain[0].get(), key.get()) != 1)
+    return Invalid(key_path, " is not the key of ", cert_path);
+  RETURN_IF_ERROR(CheckDates(chain[0], cert_path));
+  return Authority({std::move(chain[0]), std::move(key)});
+}
+
+absl::StatusOr<Authority::Identity> Authority::Issue(const std::string& name,
+                                                     const std::vector<std::string>& hosts,
+                                                     int days) const {
+  // Without serverAuth, no site can pose as the coordinator.
+  Extensions extensions = {
+      {NID_basic_constraints, "critical,CA:FALSE"},
+      {NID_key_usage, "critical,digitalSignature"},
+      {NID_ext_key_usage, hosts.empty() ? "clientAuth" : "serverAuth,clientAuth"}};
+  const auto tagged = [](std::string* out, const std::string& host) {
+    absl::StrAppend(out, IsIpAddress(host) ? "IP:" : "DNS:", host);
+  };
+  if (!hosts.empty())
+    extensions.emplace_back(NID_subject_alt_name, absl::StrJoin(hosts, ",", tagged));
+  return MakeIdentity(name, std::move(extensions), days, &own_);
+}
+
+bool Authority::Vouches(const Certificate& certificate, const std::string& name,
+                        const std::vector<std::string>& hosts) const {
+  X509* const x509 = certificate.get();
+  const auto covers = [&](const std::string& host) {
+    return (IsIpAddress(host) ? X509_check_ip_asc(x509, host.c_str(), 0)
+                              : X509_check_host(x509, host.c_str(), 0,
+                                                X509_CHECK_FLAG_NEVER_CHECK_SUBJECT, nullptr)) == 1;
+  };
+  return X509_verify(x509, own_.key.get()) == 1 && CheckDates(certificate, "").ok() &&
+         CommonName(X509_get_subject_name(x509)) == name && std::ranges::all_of(hosts, covers);
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,80 @@
+#include <grpcpp/channel.h>
+#include <unistd.h>
+
+#include "absl/strings/str_format.h"
+#include "cli/commands.h"
+#include "cli/exit.h"
+#include "cli/tls_flags.h"
+#include "common/job/result_json.h"
+#include "common/net/channel.h"
+#include "common/util/files.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+#include "flexaladin/v1/coordinator.grpc.pb.h"
+#include "server/output/text_table.h"
+
+namespace flexaladin {
+namespace {
+
+std::string FormatStatus(const v1::RunStatus& status) {
+  std::string text = absl::StrCat(Printable(status.phase()), "; round ", status.round(), "; ",
+                                  status.sites_size(), " of ", Counted(status.seats(), "site"));
+  if (status.has_residual()) {
+    absl::StrAppendFormat(&text, "; objective %.10g; residual %.1e", status.objective(),
+                          status.residual());
+  }
+  TextTable table = {{"site", "state", "staleness", "answer time", "answered", "missed"}};
+  for (const v1::RunStatus::Site& site : status.sites()) {
+    table.push_back({site.name(), site.state(),
+                     site.has_staleness() ? Counted(site.staleness(), "round") : "-",
+                     site.has_answer_seconds() ? Brief(absl::Seconds(site.answer_seconds())) : "-",
+                     absl::StrCat(site.answered()), absl::StrCat(site.missed())});
+  }
+  if (!status.sites().empty()) absl::StrAppend(&text, "\n\n", FormatTable(table));
+  return status.sites().empty() ? text + "\n" : text;
+}
+
+absl::StatusOr<v1::RunStatus> Ask(const Endpoint& server, absl::Duration timeout) {
+  ASSIGN_OR_RETURN(const std::shared_ptr<grpc::Channel> channel, ConnectTo(server, timeout));
+  grpc::ClientContext context;
+  context.set_deadline(std::chrono::system_clock::now() + absl::ToChronoNanoseconds(timeout));
+  v1::RunStatus status;
+  const grpc::Status call = v1::Coordinator::Stub(channel).GetStatus(&context, {}, &status);
+  if (!call.ok()) return Failed(call.error_message());
+  return status;
+}
+
+absl::Status ShowStatus(const Address& address, const TlsFiles& tls, absl::Duration timeout,
+                        bool json) {
+  ASSIGN_OR_RETURN(std::optional<Credentials> credentials, LoadCredentials(tls));
+  const absl::StatusOr<v1::RunStatus> status = Ask({address, std::move(credentials)}, timeout);
+  if (!status.ok())
+    return Failed("no status from ", address.ToString(), ": ", status.status().message());
+  ASSIGN_OR_RETURN(const std::string text, json ? ToJson(*status) : FormatStatus(*status));
+  return WriteAll(STDOUT_FILENO, text, "standard output");
+}
+
+}  // namespace
+
+int StatusCommand(const Arguments& arguments) {
+  std::string server = kDefaultAddress;
+  absl::Duration timeout = absl::Seconds(3);
+  TlsFiles tls;
+  bool insecure = false;
+  bool json = false;
+  Flags flags("status", "Shows how a coordinator's run and each of its sites stand.");
+  flags.Add("--server HOST:PORT", &server, "The coordinator");
+  flags.Add("--timeout TIME", &timeout, "How long to wait for it");
+  flags.Add("--json", &json, "Print JSON instead of a table");
+  AddTlsFlags(&flags, &tls, &insecure);
+  if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
+  const absl::StatusOr<Address> address = Address::Parse(server, "--server");
+  if (!address.ok()) return UsageError(address.status());
+  if (const absl::Status valid = CheckTlsChoice(tls, *address, insecure); !valid.ok())
+    return UsageError(valid);
+
+  const absl::Status shown = ShowStatus(*address, tls, std::min(timeout, absl::Hours(24)), json);
+  return shown.ok() ? kExitSuccess : Failure(shown);
+}
+
+}  // namespace flexaladin

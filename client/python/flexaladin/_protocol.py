@@ -1,0 +1,26 @@
+"""The messages of coordinator.proto, made from the descriptors that the build put here."""
+
+from importlib.resources import files
+from typing import Any
+
+from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
+
+_pool: Any = descriptor_pool.DescriptorPool()
+_descriptors = files("flexaladin").joinpath("protocol.binpb").read_bytes()
+for _file in descriptor_pb2.FileDescriptorSet.FromString(_descriptors).file:
+    _pool.Add(_file)
+
+
+def _message(name: str) -> Any:
+    return message_factory.GetMessageClass(_pool.FindMessageTypeByName(f"flexaladin.v1.{name}"))
+
+
+AgentMessage = _message("AgentMessage")
+CoordinatorMessage = _message("CoordinatorMessage")
+Goodbye = _message("Goodbye")
+Plan = _message("Plan")
+
+VERSION = 1
+JOIN = "/flexaladin.v1.Coordinator/Join"
+MAX_MESSAGE_BYTES = 80 << 20
+MAX_MAGNITUDE = 1e80

@@ -1,0 +1,91 @@
+#include "common/tls/x509.h"
+
+#include <openssl/err.h>
+#include <openssl/pem.h>
+
+#include "absl/time/time.h"
+#include "common/util/status.h"
+
+namespace flexaladin {
+namespace {
+
+using Bio = std::unique_ptr<BIO, FreeWith<BIO_free>>;
+
+Bio Reading(const std::string& text) {
+  return Bio(BIO_new_mem_buf(text.data(), static_cast<int>(text.size())));
+}
+
+std::string Written(const Bio& bio) {
+  char* data = nullptr;
+  const auto size = static_cast<size_t>(BIO_get_mem_data(bio.get(), &data));
+  return {data, size};
+}
+
+// Without it, OpenSSL would ask for a password on the terminal.
+int NoPassword(char* /*buffer*/, int /*size*/, int /*writing*/, void* /*data*/) { return -1; }
+
+std::string DateOf(const ASN1_TIME* time) {
+  tm parts{};
+  ASN1_TIME_to_tm(time, &parts);
+  return absl::FormatTime("%Y-%m-%d %H:%M UTC", absl::FromTM(parts, absl::UTCTimeZone()),
+                          absl::UTCTimeZone());
+}
+
+}  // namespace
+
+absl::StatusOr<std::vector<Certificate>> ParseCertificates(const std::string& pem,
+                                                           const std::string& path) {
+  const Bio bio = Reading(pem);
+  std::vector<Certificate> certificates;
+  while (X509* const next = PEM_read_bio_X509(bio.get(), nullptr, NoPassword, nullptr))
+    certificates.emplace_back(next);
+  ERR_clear_error();
+  if (certificates.empty()) return Invalid(path, " holds no certificate in PEM form");
+  return certificates;
+}
+
+absl::StatusOr<PrivateKey> ParsePrivateKey(const std::string& pem, const std::string& path) {
+  PrivateKey key(PEM_read_bio_PrivateKey(Reading(pem).get(), nullptr, NoPassword, nullptr));
+  ERR_clear_error();
+  if (key == nullptr) return Invalid(path, " holds no private key in PEM form without a password");
+  return key;
+}
+
+std::string ToPem(const Certificate& certificate) {
+  const Bio bio(BIO_new(BIO_s_mem()));
+  PEM_write_bio_X509(bio.get(), certificate.get());
+  return Written(bio);
+}
+
+std::string ToPem(const PrivateKey& key) {
+  const Bio bio(BIO_new(BIO_s_mem()));
+  PEM_write_bio_PrivateKey(bio.get(), key.get(), nullptr, nullptr, 0, nullptr, nullptr);
+  return Written(bio);
+}
+
+std::string CommonName(const X509_NAME* name) {
+  const int index = X509_NAME_get_index_by_NID(name, NID_commonName, -1);
+  if (index < 0) return "";
+  unsigned char* utf8 = nullptr;
+  const int size =
+      ASN1_STRING_to_UTF8(&utf8, X509_NAME_ENTRY_get_data(X509_NAME_get_entry(name, index)));
+  if (size < 0) return "";
+  std::string text(utf8, utf8 + size);
+  OPENSSL_free(utf8);
+  return text;
+}
+
+absl::Status CheckDates(const Certificate& certificate, const std::string& path) {
+  const ASN1_TIME* const start = X509_get0_notBefore(certificate.get());
+  const ASN1_TIME* const end = X509_get0_notAfter(certificate.get());
+  if (X509_cmp_current_time(end) < 0) {
+    return Failed("the certificate ", path, " expired at ", DateOf(end), "; have a new one issued");
+  }
+  if (X509_cmp_current_time(start) > 0) {
+    return Failed("the certificate ", path, " is not valid before ", DateOf(start),
+                  "; check this machine's clock");
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,36 @@
+#pragma once
+
+// OpenSSL's certificates and keys, with ownership.
+
+#include <openssl/x509.h>
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+
+namespace flexaladin {
+
+template <auto kFree>
+struct FreeWith {
+  void operator()(auto* pointer) const { kFree(pointer); }
+};
+using Certificate = std::unique_ptr<X509, FreeWith<X509_free>>;
+using PrivateKey = std::unique_ptr<EVP_PKEY, FreeWith<EVP_PKEY_free>>;
+
+// At least one. An error calls the text `path`.
+absl::StatusOr<std::vector<Certificate>> ParseCertificates(const std::string& pem,
+                                                           const std::string& path);
+absl::StatusOr<PrivateKey> ParsePrivateKey(const std::string& pem, const std::string& path);
+
+std::string ToPem(const Certificate& certificate);
+std::string ToPem(const PrivateKey& key);
+
+// Empty if there is none.
+std::string CommonName(const X509_NAME* name);
+
+// Fails if the certificate has expired, or is not valid yet.
+absl::Status CheckDates(const Certificate& certificate, const std::string& path);
+
+}  // namespace flexaladin

@@ -1,0 +1,22 @@
+#!/usr/bin/env bash
+# Builds the image and runs the compose federation, with and without faults. Without a Docker engine
+# it says that it skipped this, which in CI is a failure.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+source scripts/packages.sh
+
+if ! docker info >/dev/null 2>&1; then
+  echo "SKIPPED the container tests: no Docker engine answers." >&2
+  [ -z "${CI:-}" ]
+  exit
+fi
+install_packages "${TEST_PACKAGES[@]}"
+docker compose version >/dev/null 2>&1 || command -v docker-compose >/dev/null ||
+  install_packages docker-compose
+if [ -z "${BASE_IMAGE:-}" ]; then
+  export BASE_IMAGE=flexaladin-base:12
+  scripts/base-image.sh "$BASE_IMAGE"
+fi
+# The host's network, because its apt settings may not work from behind the engine's bridge.
+docker build --quiet --network host --build-arg BASE_IMAGE -f docker/Dockerfile -t flexaladin:test .
+/usr/bin/python3 -B -m pytest -q tests/containers

@@ -1,0 +1,44 @@
+#include "server/rounds/run_status.h"
+
+namespace flexaladin {
+namespace {
+
+const char* StateOf(const Member& member) {
+  if (!member.trouble.empty()) return "refused";
+  if (!member.link) return "offline";
+  if (member.running_late) return "late";
+  if (member.strikes > 0) return "missing";
+  return member.report ? "answering" : "joined";
+}
+
+}  // namespace
+
+v1::RunStatus DescribeRun(const Roster& roster, const Rounds* rounds, bool ended) {
+  v1::RunStatus status;
+  status.set_phase(ended               ? "ended"
+                   : rounds == nullptr ? "joining"
+                   : rounds->waiting() ? "waiting"
+                                       : "running");
+  status.set_seats(roster.members().size() + roster.empty_seats());
+  if (rounds != nullptr) status.set_round(rounds->count());
+  if (rounds != nullptr && !roster.Reports().empty()) {
+    const Standing standing = rounds->CurrentStanding();
+    status.set_objective(standing.objective);
+    status.set_residual(standing.residual);
+  }
+  for (const auto& [name, member] : roster.members()) {
+    v1::RunStatus::Site* const site = status.add_sites();
+    site->set_name(name);
+    site->set_state(StateOf(member));
+    if (member.report) site->set_staleness(status.round() - member.report_round);
+    if (const auto typical = member.TypicalAnswerTime())
+      site->set_answer_seconds(absl::ToDoubleSeconds(*typical));
+    site->set_answered(member.answered);
+    site->set_missed(member.missed);
+    site->set_late(member.late);
+    site->set_refused(member.refused);
+  }
+  return status;
+}
+
+}  // namespace flexaladin

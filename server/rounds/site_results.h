@@ -1,0 +1,24 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "flexaladin/v1/result.pb.h"
+
+namespace flexaladin {
+
+// What each site is told of a result: nothing of the other sites.
+class SiteResults {
+ public:
+  explicit SiteResults(v1::Result result);
+
+  v1::Result For(const std::string& site) const;
+
+ private:
+  v1::Result shared_;
+  // With a coupling, each site's own parameters.
+  std::map<std::string, std::vector<double>> own_;
+};
+
+}  // namespace flexaladin

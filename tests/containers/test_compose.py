@@ -1,0 +1,132 @@
+"""docker/compose.yaml, run for real on the image that scripts/test-containers.sh has built."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import uuid
+
+import pytest
+from harness import ROOT, TIMEOUT, wait_until
+from pooled import PLANS, assert_matches, demo_fit
+
+IMAGE = "flexaladin:test"
+SITES = [plan.stem for plan in PLANS]
+TOOLS = [
+    tool
+    for tool in (["docker", "compose"], ["docker-compose"])
+    if shutil.which(tool[0])
+    and subprocess.run([*tool, "version"], capture_output=True).returncode == 0
+]
+assert TOOLS, "neither docker compose nor docker-compose is installed"
+
+
+def docker(*arguments):
+    done = subprocess.run(["docker", *arguments], capture_output=True, text=True, timeout=TIMEOUT)
+    assert done.returncode == 0, done.stderr
+    return done.stdout + done.stderr
+
+
+class Federation:
+    def __init__(self, lab, tool):
+        self.lab, self.tool = lab, tool
+        self.project = f"flexaladin-test-{uuid.uuid4().hex[:8]}"
+        lab.out.mkdir()
+        self.configure()
+
+    def configure(self, coordinator=None, sites=None):
+        settings = {"certs": {}, "coordinator": coordinator} | dict.fromkeys(SITES, sites)
+        services = {
+            name: {"image": IMAGE, "environment": environment or {}}
+            for name, environment in settings.items()
+        }
+        self.override = self.lab.write("override.yaml", json.dumps({"services": services}))
+
+    def compose(self, *arguments):
+        files = ["-f", ROOT / "docker" / "compose.yaml", "-f", self.override]
+        # The test's user must be able to remove the results, but root is no fair test.
+        ours = {"FLEXALADIN_RESULTS": str(self.lab.out), "FLEXALADIN_UID": str(os.getuid() or 10001)}
+        command = [*self.tool[1:], "-p", self.project, *files, *arguments]
+        return self.lab.start(*command, program=self.tool[0], env=os.environ | ours)
+
+    def container(self, service):
+        labels = {"project": self.project, "service": service}
+        filters = [f"--filter=label=com.docker.compose.{k}={v}" for k, v in labels.items()]
+        return docker("ps", "--all", "--quiet", *filters).strip()
+
+    def inspect(self, service):
+        return json.loads(docker("inspect", self.container(service)))[0]
+
+    def await_log(self, service, pattern):
+        container = self.container(service)
+        wait_until(
+            lambda: re.search(pattern, docker("logs", container)),
+            lambda: f"{pattern!r} in:\n{docker('logs', container)}",
+        )
+
+    def exit_code(self, service):
+        return int(docker("wait", self.container(service)))
+
+
+@pytest.fixture(params=TOOLS, ids=" ".join)
+def federation(lab, request):
+    federation = Federation(lab, request.param)
+    yield federation
+    federation.compose("down", "--volumes", "--timeout", 1).expect(0)
+
+
+def test_one_up_prints_the_pooled_fit_and_ends(lab, federation):
+    up = federation.compose("up", "--no-build").expect(0)
+    assert "factor(coinsurance)25" in up.out
+    assert_matches(lab.result(), demo_fit())
+    assert (lab.out / "report.html").stat().st_mode & 0o004
+    assert {federation.exit_code(service) for service in ["coordinator", *SITES]} == {0}
+    for site in SITES:
+        mounts = federation.inspect(site)["Mounts"]
+        held = {mount.get("Name") or os.path.basename(mount["Source"]) for mount in mounts}
+        assert held == {f"{federation.project}_{site}", f"{site}.csv"}
+
+
+def test_fit_survives_a_cut_link_a_paused_site_and_a_killed_coordinator(lab, federation):
+    # Lost answers make the run long enough for the faults to fall inside it.
+    pings = {"FLEXALADIN_KEEPALIVE": "2s"}
+    federation.configure({"FLEXALADIN_DEADLINE": "1s", **pings}, {"FLEXALADIN_LOSS": "0.5", **pings})
+    federation.compose("up", "--no-build", "--detach").expect(0)
+    coordinator, cut, paused = map(federation.container, ["coordinator", "plan-25", "plan-95"])
+    network = f"{federation.project}_default"
+    federation.await_log("coordinator", "round +2 ")
+    docker("pause", paused)
+    docker("network", "disconnect", network, cut)
+    federation.await_log("coordinator", "'plan-25' is disconnected")
+    federation.await_log("coordinator", "'plan-95' is disconnected")
+    for service in "coordinator", "plan-0":
+        wait_until(
+            lambda service=service: federation.inspect(service)["State"]["Health"]["Status"] == "healthy",
+            "the health check",
+        )
+    docker("kill", coordinator)
+    docker("start", coordinator)
+    federation.await_log("coordinator", "resuming after round")
+    docker("network", "connect", network, cut)
+    docker("unpause", paused)
+
+    assert federation.exit_code("coordinator") == 0
+    assert_matches(lab.result(), demo_fit())
+    assert {federation.exit_code(site) for site in SITES} == {0}
+
+
+def test_sigterm_stops_both_roles_cleanly(lab, federation):
+    federation.configure({"FLEXALADIN_ROUNDS": "1000000", "FLEXALADIN_DEADLINE": "100ms"}, {"FLEXALADIN_LOSS": "0.5"})
+    federation.compose("up", "--no-build", "--detach").expect(0)
+    federation.await_log("coordinator", "round +2 ")
+    for service in "coordinator", "plan-0":
+        assert docker("exec", federation.container(service), "id", "-u").strip() != "0"
+        docker("stop", federation.container(service))
+        assert federation.exit_code(service) == 143
+    federation.await_log("coordinator", "the same command resumes")
+
+
+def test_image_is_not_root_and_has_no_compiler():
+    script = "id -u; command -v g++ cmake || true"
+    assert docker("run", "--rm", "--network=none", "--entrypoint=sh", IMAGE, "-c", script) == "10001\n"

@@ -1,0 +1,22 @@
+"""quadratic_agent.cc in Python: python_agent.py SERVER NAME DIMENSION CENTER [FAULT]."""
+
+import sys
+
+import numpy as np
+
+import flexaladin
+
+server, name, dimension, center, *fault = sys.argv[1:]
+n = int(dimension)
+hessian = np.eye(n) + 1 / n
+
+
+def evaluate(x):
+    if fault == ["raise"]:
+        raise KeyError("Smith")
+    gradient = hessian @ (x - float(center))
+    return gradient @ (x - float(center)) / 2, gradient[: -1 if fault else n]
+
+
+objective = flexaladin.Objective(evaluate, np.zeros(n), lambda x: hessian)
+print(*flexaladin.run_agent(objective, server=server, name=name).solution)
