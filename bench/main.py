@@ -1,0 +1,44 @@
+"""Runs flexaladin and its peers side by side, to the same accuracy, and prints medians and ratios."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import against_flower
+import overhead
+import pooled_solvers
+from measure import Settings
+
+BENCHMARKS = {
+    "sparse": pooled_solvers.sparse,
+    "dense": pooled_solvers.dense,
+    "flower": against_flower.compare,
+    "round": overhead.empty_round,
+    "agents": overhead.many_agents,
+    "parameters": overhead.many_parameters,
+    "rows": overhead.many_rows,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="bench/run.sh", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; all by default")
+    parser.add_argument("--repeats", type=int, default=5, help="runs for each median")
+    parser.add_argument("--libsvm", type=Path, help="for sparse: a file with two classes")
+    parser.add_argument("--site", type=Path, nargs="+", default=[], help="for flower: CSV files")
+    parser.add_argument("--formula", help="for those: 'y ~ a + factor(b)', with y 0 or 1")
+    given = parser.parse_args()
+    if unknown := set(given.names) - set(BENCHMARKS):
+        parser.error(f"there is no benchmark {min(unknown)!r}")
+    if bool(given.site) != bool(given.formula) or given.repeats < 1:
+        parser.error("--site and --formula go together, and --repeats must be at least 1")
+    for path in [*given.site, given.libsvm]:
+        if path and not path.is_file():
+            parser.error(f"there is no file {path}")
+    for name in given.names or BENCHMARKS:
+        with tempfile.TemporaryDirectory() as folder:
+            BENCHMARKS[name](Settings(Path(folder), given.repeats, given.libsvm, given.site, given.formula))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,11 @@
+#!/usr/bin/env bash
+# Installs the peers, builds, and runs the benchmarks. `bench/run.sh --help` lists them.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+source "$root/scripts/packages.sh"
+
+install_packages liblinear-tools python3-venv time
+BUILD_TARGET=benchmarks "$root/scripts/build.sh"
+peers=$(python_environment "$root/bench/requirements.txt")
+export FLWR_TELEMETRY_ENABLED=0 FLWR_DISABLE_UPDATE_CHECK=1
+exec "$peers/bin/python" -B "$root/bench/main.py" "$@"
