@@ -19,6 +19,7 @@ find_package(spdlog CONFIG REQUIRED)
 find_package(FastFloat CONFIG REQUIRED)
 find_package(OpenSSL 3 REQUIRED)
 find_package(ZLIB REQUIRED)
+find_library(UNISTRING_LIBRARY unistring REQUIRED)
 include(cmake/SerialOpenBLAS.cmake)
 
 add_subdirectory(proto)

@@ -13,6 +13,7 @@
 #include <mutex>
 #include <vector>
 
+#include "absl/synchronization/mutex.h"
 #include "flexaladin/v1/coordinator.grpc.pb.h"
 
 namespace {
@@ -73,7 +74,10 @@ class EchoService final : public v1::Coordinator::CallbackService {
 
 int Serve(const std::string& address, int clients, int rounds) {
   EchoService service(clients, rounds);
-  const auto server = grpc::ServerBuilder().AddListeningPort(address, grpc::InsecureServerCredentials()).RegisterService(&service).BuildAndStart();
+  const auto server = grpc::ServerBuilder()
+                          .AddListeningPort(address, grpc::InsecureServerCredentials())
+                          .RegisterService(&service)
+                          .BuildAndStart();
   if (server == nullptr) return 1;
   std::cout << service.AwaitSeconds() / rounds << "\n";
   server->Shutdown();
@@ -84,7 +88,8 @@ int Echo(const std::string& address) {
   grpc::ChannelArguments arguments;
   arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
   arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
-  v1::Coordinator::Stub stub(grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments));
+  v1::Coordinator::Stub stub(
+      grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments));
   grpc::ClientContext context;
   context.set_wait_for_ready(true);
   const auto stream = stub.Join(&context);
@@ -99,6 +104,8 @@ int Echo(const std::string& address) {
 }  // namespace
 
 int main(int argc, char** argv) {
+  // As in flexaladin.
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   if (argc == 5) return Serve(argv[2], std::stoi(argv[3]), std::stoi(argv[4]));
   return argc == 3 ? Echo(argv[2]) : 2;
 }

@@ -29,7 +29,8 @@ class Bowl : public flexaladin::Objective {
   Bowl(int agent, Index dimension, bool dense) : center_(dimension), dense_(dense) {
     const Index pair = agent / 2;
     for (Index j = 0; j < dimension; ++j) {
-      center_[j] = 1 + (agent % 2 == 0 ? 2 : -2) * std::sin(static_cast<double>((1 + pair) * (1 + j)));
+      center_[j] =
+          1 + (agent % 2 == 0 ? 2 : -2) * std::sin(static_cast<double>((1 + pair) * (1 + j)));
     }
   }
 
@@ -68,8 +69,10 @@ int main(int argc, char** argv) {
   for (int k = 0; k < std::ssize(agents); ++k) {
     agents[k] = std::jthread([&, k] {
       const Bowl bowl(k, std::stoi(argv[3]), argv[5] == std::string("dense"));
-      const auto result = flexaladin::RunAgent(
-          bowl, {.server = argv[1], .name = std::to_string(k), .patience = absl::Seconds(30), .loss = std::stod(argv[4])});
+      const auto result = flexaladin::RunAgent(bowl, {.server = argv[1],
+                                                      .name = std::to_string(k),
+                                                      .patience = absl::Seconds(30),
+                                                      .loss = std::stod(argv[4])});
       if (!result.ok()) std::cerr << result.status().message() << "\n";
       if (!result.ok() || (result->solution.array() - 1).abs().maxCoeff() > 1e-5) ++wrong;
     });

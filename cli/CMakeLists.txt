@@ -23,4 +23,4 @@ set_source_files_properties(main.cc PROPERTIES
 set_target_properties(flexaladin PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 target_link_libraries(flexaladin PRIVATE
   flexaladin_settings flexaladin_server flexaladin_client flexaladin_simulator
-  flexaladin_common_grpc CLI11::CLI11)
+  flexaladin_common_grpc absl::synchronization CLI11::CLI11)

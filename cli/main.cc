@@ -5,8 +5,11 @@
 #include <iostream>
 #include <new>
 
+#include <malloc.h>
 #include <unistd.h>
+#include <cstdlib>
 #include "absl/strings/str_format.h"
+#include "absl/synchronization/mutex.h"
 #include "cli/commands.h"
 #include "cli/exit.h"
 #include "common/util/status.h"
@@ -41,6 +44,16 @@ std::string Usage() {
     absl::StrAppendFormat(&usage, "  %-10s %s\n", command.name, command.summary);
   }
   return usage + "\n'flexaladin COMMAND --help' lists a command's flags.\n";
+}
+
+void TuneLibraries() {
+  // Each round frees matrices that the next needs again, and fresh pages are slow.
+  mallopt(M_MMAP_THRESHOLD, 4 << 20);
+  mallopt(M_TRIM_THRESHOLD, 16 << 20);
+  // Debian builds Abseil with this debugging aid on, and it slows every lock in gRPC.
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
+  // With this experiment, which is on by default, gRPC 1.51 ignores limits on its read buffers.
+  setenv("GRPC_EXPERIMENTS", "-tcp_read_chunks", /*replace=*/0);
 }
 
 void PrepareProcess() {
@@ -79,6 +92,7 @@ int Dispatch(const Arguments& arguments) {
 
 int main(int argc, char** argv) {
   flexaladin::PrepareProcess();
+  flexaladin::TuneLibraries();
   try {
     return flexaladin::Dispatch({argv + 1, argv + argc});
   } catch (const std::bad_alloc&) {

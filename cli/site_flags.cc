@@ -149,8 +149,7 @@ absl::Status SiteFlags::WriteSchedules(const std::vector<LocalSite>& sites, cons
   for (const LocalSite& site : sites) {
     const std::unique_ptr<Workload> workload = MakeWorkload(site);
     RETURN_IF_ERROR(workload->Describe(task).status());
-    ASSIGN_OR_RETURN(const std::string schedule,
-                     workload->Render(told.For(site.name)));
+    ASSIGN_OR_RETURN(const std::string schedule, workload->Render(told.For(site.name)));
     const std::string name = absl::StrReplaceAll(site.name, {{"%", "%25"}, {"/", "%2F"}});
     RETURN_IF_ERROR(WriteFile(absl::StrCat(out, "/schedule-", name, ".csv"), schedule));
   }

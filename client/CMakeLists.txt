@@ -32,7 +32,7 @@ add_library(flexaladin_agent STATIC
   table/terms.cc)
 target_include_directories(flexaladin_agent PUBLIC include)
 target_link_libraries(flexaladin_agent PUBLIC flexaladin_common
-  PRIVATE flexaladin_settings absl::flat_hash_map ZLIB::ZLIB)
+  PRIVATE flexaladin_settings absl::flat_hash_map ZLIB::ZLIB ${UNISTRING_LIBRARY})
 
 add_library(flexaladin_client STATIC
   net/participant.cc

@@ -171,16 +171,17 @@ class RealServer final : public Server {
   Conclusion Save(absl::StatusOr<v1::Result> outcome) {
     checkpoints_->Stop();
     if (outcome.ok() && amend_) amend_(&*outcome);
-    Conclusion conclusion = directory_->Publish(outcome, trace_->history());
+    const absl::Status status = outcome.status();
+    Conclusion conclusion = directory_->Publish(std::move(outcome), trace_->history());
     std::optional<Snapshot> snapshot = coordinator_->TakeSnapshot();
     if (!snapshot) return conclusion;
     // The data cannot determine this model: resuming would fail again, and block the mended job.
-    const bool hopeless = absl::IsFailedPrecondition(outcome.status());
+    const bool hopeless = absl::IsFailedPrecondition(status);
     const absl::Status saved =
         hopeless ? directory_->RemoveCheckpoints() : directory_->SaveCheckpoint(*snapshot);
     if (!saved.ok()) {
       Log(Severity::kWarning, saved.message());
-    } else if (absl::IsCancelled(outcome.status())) {
+    } else if (absl::IsCancelled(status)) {
       Log(Severity::kInfo, absl::StrCat("saved after round ", snapshot->header.rounds(),
                                         "; the same command resumes the run"));
     }

@@ -72,8 +72,7 @@ absl::StatusOr<std::string> Dispatch::Schedule(const Table& table, const v1::Res
   for (int j = 0; j < Dimension(); ++j) {
     for (size_t column = 0; column < table.columns().size(); ++column)
       csv.Text(table.cell(j, column));
-    const double p =
-        std::clamp(result.solution(j), limits_.lower[j], limits_.upper[j]);
+    const double p = std::clamp(result.solution(j), limits_.lower[j], limits_.upper[j]);
     csv.Number(p).Number((c2_[j] * p + c1_[j]) * p + c0_[j]).EndRow();
   }
   return csv.Take();

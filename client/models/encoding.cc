@@ -5,6 +5,8 @@
 #include <optional>
 #include <utility>
 
+#include <sys/mman.h>
+#include <memory>
 #include "common/job/formula.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
@@ -14,6 +16,13 @@ namespace flexaladin {
 namespace {
 
 using Feature = v1::Design::Feature;
+
+// For memory that is about to be filled, where faults on small pages would take most of the time.
+void AskForHugePages(void* start, size_t bytes) {
+  constexpr size_t kHugePage = size_t{2} << 20;
+  if (std::align(kHugePage, kHugePage, start, bytes) != nullptr)
+    madvise(start, bytes, MADV_HUGEPAGE);
+}
 
 absl::Status Misfit(absl::string_view what) {
   return Invalid("the design does not fit the data, at ", Quoted(what));
@@ -133,6 +142,7 @@ absl::StatusOr<Matrix> EncodeDensely(const Frame& frame, const v1::Design& desig
     return EncodeSamplesDensely(*samples, design);
   ASSIGN_OR_RETURN(const std::vector<Vector> values, EncodeVariables(frame, design));
   Matrix dense(design.features_size(), frame.size());
+  AskForHugePages(dense.data(), dense.size() * sizeof(double));
   // Blocks of rows keep the strided writes in cache.
   constexpr Index kBlock = 256;
   Eigen::ArrayXd product;

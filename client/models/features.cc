@@ -23,7 +23,40 @@ class RunsOfRows : public Features {
   Index rows() const final { return rows_; }
   Index width() const final { return width_; }
 
+  Vector Times(const Vector& coefficients) const final {
+    Vector product(rows_);
+    ForEachRun([&](Index first, Index count, Index /*run*/) {
+      RowsTimes(first, coefficients, product.segment(first, count));
+    });
+    return product;
+  }
+
+  Vector TransposeTimes(const Vector& weights) const final {
+    return SumOverRuns<Vector>(1, [&](Index first, Index count, Vector* sum) {
+      AddRows(first, weights.segment(first, count), sum);
+    });
+  }
+
+  Vector Sweep(const Vector& coefficients, const Weigh& weigh) const final {
+    // A block of rows is still in cache for its second use.
+    constexpr Index kBlock = 128;
+    return SumOverRuns<Vector>(1, [&](Index first, Index count, Vector* sum) {
+      Vector buffer(kBlock);
+      for (Index row = first; row < first + count; row += kBlock) {
+        const Eigen::Ref<Vector> block = buffer.head(std::min(kBlock, first + count - row));
+        RowsTimes(row, coefficients, block);
+        weigh(row, block);
+        AddRows(row, block, sum);
+      }
+    });
+  }
+
  protected:
+  // Both take as many rows, from `first` on, as `product` or `weights` has entries.
+  virtual void RowsTimes(Index first, const Vector& coefficients,
+                         Eigen::Ref<Vector> product) const = 0;
+  virtual void AddRows(Index first, const Eigen::Ref<const Vector>& weights, Vector* sum) const = 0;
+
   // `work(first, count, run)`.
   template <typename Work>
   void ForEachRun(const Work& work) const {
@@ -60,21 +93,6 @@ class DenseFeatures final : public RunsOfRows {
       : RunsOfRows(transposed.cols(), transposed.rows(), transposed.size()),
         columns_(std::move(transposed)) {}
 
-  Vector Times(const Vector& coefficients) const override {
-    Vector product(rows());
-    ForEachRun([&](Index first, Index count, Index /*run*/) {
-      product.segment(first, count).noalias() =
-          columns_.middleCols(first, count).transpose() * coefficients;
-    });
-    return product;
-  }
-
-  Vector TransposeTimes(const Vector& weights) const override {
-    return SumOverRuns<Vector>(1, [&](Index first, Index count, Vector* sum) {
-      sum->noalias() += columns_.middleCols(first, count) * weights.segment(first, count);
-    });
-  }
-
   Matrix Gram(const Vector& weights) const override {
     return SumOverRuns<Matrix>(width(), [&](Index first, Index count, Matrix* sum) {
       AddWeightedGram(columns_.middleCols(first, count), weights.segment(first, count), sum);
@@ -89,6 +107,16 @@ class DenseFeatures final : public RunsOfRows {
   }
 
  private:
+  void RowsTimes(Index first, const Vector& coefficients,
+                 Eigen::Ref<Vector> product) const override {
+    product.setZero();
+    AddProduct(columns_.middleCols(first, product.size()), Transpose::kYes, coefficients, product);
+  }
+
+  void AddRows(Index first, const Eigen::Ref<const Vector>& weights, Vector* sum) const override {
+    AddProduct(columns_.middleCols(first, weights.size()), Transpose::kNo, weights, *sum);
+  }
+
   Matrix columns_;
 };
 
@@ -98,51 +126,57 @@ class SparseFeatures final : public RunsOfRows {
       : RunsOfRows(static_cast<Index>(rows.rows()), width, std::ssize(rows.values)),
         x_(std::move(rows)) {}
 
-  Vector Times(const Vector& coefficients) const override {
-    Vector product(rows());
-    ForEachRun([&](Index first, Index count, Index /*run*/) {
-      for (Index i = first; i < first + count; ++i) {
-        double sum = 0;
-        for (Index k = x_.starts[i]; k < x_.starts[i + 1]; ++k)
-          sum += x_.values[k] * coefficients[x_.columns[k]];
-        product[i] = sum;
-      }
-    });
-    return product;
-  }
-
-  Vector TransposeTimes(const Vector& weights) const override {
-    return SumEntries([&](Index i, Index k) { return weights[i] * x_.values[k]; });
-  }
-
   Matrix Gram(const Vector& weights) const override {
     return SumOverRuns<Matrix>(width(), [&](Index first, Index count, Matrix* sum) {
       const int32_t* const columns = x_.columns.data();
       const double* const values = x_.values.data();
       for (Index i = first; i < first + count; ++i) {
         const Index end = x_.starts[i + 1];
-        for (Index k = x_.starts[i]; k < end; ++k) {
-          double* const column = sum->col(columns[k]).data();
-          const double factor = weights[i] * values[k];
-          for (Index l = k; l < end; ++l) column[columns[l]] += factor * values[l];
+        // Two columns at a time share their loads.
+        Index k = x_.starts[i];
+        for (; k + 1 < end; k += 2) {
+          double* const left = sum->col(columns[k]).data();
+          double* const right = sum->col(columns[k + 1]).data();
+          const double left_factor = weights[i] * values[k];
+          const double right_factor = weights[i] * values[k + 1];
+          left[columns[k]] += left_factor * values[k];
+          for (Index l = k + 1; l < end; ++l) {
+            const double value = values[l];
+            left[columns[l]] += left_factor * value;
+            right[columns[l]] += right_factor * value;
+          }
         }
+        if (k < end) (*sum)(columns[k], columns[k]) += weights[i] * values[k] * values[k];
       }
     });
   }
 
   Vector GramDiagonal(const Vector& weights) const override {
-    return SumEntries([&](Index i, Index k) { return weights[i] * x_.values[k] * x_.values[k]; });
+    return SumOverRuns<Vector>(1, [&](Index first, Index count, Vector* sum) {
+      for (Index i = first; i < first + count; ++i) {
+        for (Index k = x_.starts[i]; k < x_.starts[i + 1]; ++k)
+          (*sum)[x_.columns[k]] += weights[i] * x_.values[k] * x_.values[k];
+      }
+    });
   }
 
  private:
-  // For each column, the sum of `term(row, entry)` over its entries.
-  template <typename Term>
-  Vector SumEntries(const Term& term) const {
-    return SumOverRuns<Vector>(1, [&](Index first, Index count, Vector* sum) {
-      for (Index i = first; i < first + count; ++i) {
-        for (Index k = x_.starts[i]; k < x_.starts[i + 1]; ++k) (*sum)[x_.columns[k]] += term(i, k);
-      }
-    });
+  void RowsTimes(Index first, const Vector& coefficients,
+                 Eigen::Ref<Vector> product) const override {
+    for (Index i = 0; i < product.size(); ++i) {
+      double sum = 0;
+      for (Index k = x_.starts[first + i]; k < x_.starts[first + i + 1]; ++k)
+        sum += x_.values[k] * coefficients[x_.columns[k]];
+      product[i] = sum;
+    }
+  }
+
+  void AddRows(Index first, const Eigen::Ref<const Vector>& weights, Vector* sum) const override {
+    for (Index i = 0; i < weights.size(); ++i) {
+      const double weight = weights[i];
+      for (Index k = x_.starts[first + i]; k < x_.starts[first + i + 1]; ++k)
+        (*sum)[x_.columns[k]] += weight * x_.values[k];
+    }
   }
 
   SparseRows x_;

@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include <functional>
 #include "client/table/samples.h"
 #include "flexaladin/curvature.h"
 
@@ -18,6 +19,11 @@ class Features {
 
   virtual Vector Times(const Vector& coefficients) const = 0;
   virtual Vector TransposeTimes(const Vector& weights) const = 0;
+  // X' w, where `weigh(first, z)` turns X times the coefficients into w, in place, for the rows
+  // from `first` on. It reads X once, and may call `weigh` from several threads.
+  using Weigh = std::function<void(Index first, Eigen::Ref<Vector> z)>;
+  virtual Vector Sweep(const Vector& coefficients, const Weigh& weigh) const = 0;
+
   // The lower triangle of X' diag(weights) X, and its diagonal. No weight is negative.
   virtual Matrix Gram(const Vector& weights) const = 0;
   virtual Vector GramDiagonal(const Vector& weights) const = 0;

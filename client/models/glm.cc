@@ -28,18 +28,19 @@ class Glm final : public Regression {
 
  private:
   double Loss(const Vector& x, Vector* gradient) const override {
-    Vector slopes = Predictor(x);
-    weights_.resize(slopes.size());
+    losses_.resize(Terms());
+    weights_.resize(Terms());
     weighted_at_ = x;
-    double value = constant_;
-    for (Index i = 0; i < slopes.size(); ++i) {
-      const RowLoss loss = family_.loss(slopes[i], data().outcome[i]);
-      value += loss.value;
-      slopes[i] = loss.slope;
-      weights_[i] = loss.curvature;
-    }
-    *gradient = features().TransposeTimes(slopes);
-    return value;
+    *gradient = features().Sweep(x, [&](Index first, Eigen::Ref<Vector> z) {
+      if (data().offset.size() > 0) z += data().offset.segment(first, z.size());
+      for (Index k = 0; k < z.size(); ++k) {
+        const RowLoss loss = family_.loss(z[k], data().outcome[first + k]);
+        losses_[first + k] = loss.value;
+        weights_[first + k] = loss.curvature;
+        z[k] = loss.slope;
+      }
+    });
+    return constant_ + losses_.sum();
   }
 
   Curvature LossHessian(const Vector& x) const override {
@@ -57,6 +58,7 @@ class Glm final : public Regression {
   double constant_ = 0;
   mutable Vector weighted_at_;
   mutable Vector weights_;
+  mutable Vector losses_;
 };
 
 }  // namespace

@@ -11,6 +11,7 @@
 #include <utility>
 
 #include "common/net/mailbox.h"
+#include "common/util/clock.h"
 #include "common/util/status.h"
 #include "flexaladin/v1/coordinator.grpc.pb.h"
 
@@ -21,18 +22,37 @@ std::chrono::nanoseconds Bounded(absl::Duration timeout) {
   return absl::ToChronoNanoseconds(std::min(timeout, absl::Hours(24 * 365 * 10)));
 }
 
+// After a solve this quick the caller reads for itself, since handing a message from one thread to
+// another would take a good share of the round. If a solve then lasts, the background thread
+// notices when it next looks in, and takes over again.
+constexpr absl::Duration kQuickSolve = absl::Milliseconds(1);
+constexpr absl::Duration kLookInEvery = absl::Milliseconds(50);
+
 class GrpcStream final : public Stream {
  public:
   explicit GrpcStream(const std::shared_ptr<grpc::Channel>& channel)
-      : stub_(channel), stream_(stub_.Join(&context_)), reader_([this] { Read(); }) {}
+      : stub_(channel), stream_(stub_.Join(&context_)), reader_([this] { ReadInBackground(); }) {}
 
   ~GrpcStream() override { Close().IgnoreError(); }
 
   std::optional<v1::CoordinatorMessage> Receive(absl::Duration timeout) override {
     std::unique_lock lock(mutex_);
-    arrived_.wait_for(lock, Bounded(timeout), [&] { return ended_ || !mailbox_.empty(); });
+    const bool quick =
+        answering_ && SteadyNow() - left_at_ < kQuickSolve && timeout == absl::InfiniteDuration();
+    SetCallerReads(quick);
+    const auto deadline = std::chrono::steady_clock::now() + Bounded(timeout);
+    while (mailbox_.empty() && !ended_) {
+      if (caller_reads_ && !reading_) {
+        ReadOne(lock);
+      } else if (arrived_.wait_until(lock, deadline) == std::cv_status::timeout) {
+        break;
+      }
+    }
     if (mailbox_.empty()) return std::nullopt;
-    return mailbox_.Take();
+    v1::CoordinatorMessage message = mailbox_.Take();
+    answering_ = message.has_request();
+    left_at_ = SteadyNow();
+    return message;
   }
 
   void Send(const v1::AgentMessage& message) override {
@@ -43,26 +63,46 @@ class GrpcStream final : public Stream {
   absl::Status Close() final {
     if (!reader_.joinable()) return absl::OkStatus();
     context_.TryCancel();
+    {
+      const std::lock_guard lock(mutex_);
+      SetCallerReads(false);
+    }
     reader_.join();
     const grpc::Status status = stream_->Finish();
     return {static_cast<absl::StatusCode>(status.error_code()), status.error_message()};
   }
 
  private:
-  void Read() {
-    for (v1::CoordinatorMessage message; stream_->Read(&message); message = {}) {
-      if (message.has_probe()) {
-        v1::AgentMessage reply;
-        reply.mutable_probe_reply();
-        Send(reply);
+  void SetCallerReads(bool caller_reads) {
+    if (std::exchange(caller_reads_, caller_reads) && !caller_reads) resumed_.notify_one();
+  }
+
+  void ReadInBackground() {
+    std::unique_lock lock(mutex_);
+    while (!ended_) {
+      if (!caller_reads_) {
+        ReadOne(lock);
         continue;
       }
-      const std::lock_guard lock(mutex_);
-      mailbox_.Put(std::move(message));
-      arrived_.notify_one();
+      resumed_.wait_for(lock, Bounded(kLookInEvery));
+      if (!reading_ && SteadyNow() - left_at_ > kLookInEvery) caller_reads_ = false;
     }
-    const std::lock_guard lock(mutex_);
-    ended_ = true;
+  }
+
+  void ReadOne(std::unique_lock<std::mutex>& lock) {
+    reading_ = true;
+    lock.unlock();
+    v1::CoordinatorMessage message;
+    const bool read = stream_->Read(&message);
+    if (read && message.has_probe()) {
+      v1::AgentMessage reply;
+      reply.mutable_probe_reply();
+      Send(reply);
+    }
+    lock.lock();
+    reading_ = false;
+    ended_ = !read;
+    if (read && !message.has_probe()) mailbox_.Put(std::move(message));
     arrived_.notify_one();
   }
 
@@ -74,6 +114,12 @@ class GrpcStream final : public Stream {
   std::condition_variable arrived_;
   Mailbox mailbox_;
   bool ended_ = false;
+  bool reading_ = false;
+  bool caller_reads_ = false;
+  std::condition_variable resumed_;
+  // Whether the caller left with a request, and when.
+  bool answering_ = false;
+  absl::Time left_at_;
   std::thread reader_;
 };
 

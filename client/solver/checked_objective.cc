@@ -79,7 +79,8 @@ absl::StatusOr<Curvature> CheckedObjective::Check(std::optional<Curvature> curva
     return Failed("a dense ", what, " of dimension ", n, " is over the limit of ",
                   kMaxDenseDimension);
   }
-  if (!curvature->values().allFinite()) return Failed("the objective's ", what, " is not finite");
+  if (!std::isfinite(curvature->values().sum()))
+    return Failed("the objective's ", what, " is not finite");
   return *std::move(curvature);
 }
 

@@ -116,8 +116,9 @@ absl::StatusOr<Sample> LocalSolver::Move(const LocalProblem& problem, Curvature 
 absl::StatusOr<Report> LocalSolver::SolveExactly(const LocalProblem& problem,
                                                  const Report* standing) const {
   ASSIGN_OR_RETURN(Sample sample, FirstSample(problem, standing));
-  ASSIGN_OR_RETURN(Curvature hessian, objective_.Hessian(sample.point));
-  Curvature metric = standing != nullptr ? standing->curvature : hessian;
+  ASSIGN_OR_RETURN(Curvature hessian,
+                   standing != nullptr ? standing->curvature : objective_.Hessian(sample.point));
+  Curvature metric = hessian;
   metric +=
       Curvature::Diagonal(problem.floor ? *problem.floor : ProximalFloor(metric.ToDiagonal()));
   const Merit merit(&objective_, &problem, std::move(metric));
@@ -126,7 +127,6 @@ absl::StatusOr<Report> LocalSolver::SolveExactly(const LocalProblem& problem,
     if (Sample old{standing->point, standing->gradient, standing->value};
         merit.Prefers(old, sample)) {
       sample = std::move(old);
-      hessian = standing->curvature;
     }
   }
   return MinimiseByNewton(merit, std::move(sample), std::move(hessian));

@@ -7,6 +7,8 @@ namespace flexaladin {
 namespace {
 
 constexpr int kMaxHalvings = 100;
+// On the scale of --tolerance. A shorter step is lost in rounding.
+constexpr double kLeastStep = 1e-15;
 // A change in value below this share of it may be rounding.
 constexpr double kValueNoise = 1e-6;
 
@@ -35,7 +37,9 @@ bool Merit::Prefers(const Sample& other, const Sample& sample) const {
 std::optional<Sample> Merit::SearchLine(const Sample& from, const Vector& step) const {
   const double value = Value(from);
   const Vector slope = Gradient(from);
+  const double length = (step.array().abs() / from.point.array().abs().max(1.0)).maxCoeff();
   for (int halvings = 0; halvings < kMaxHalvings; ++halvings) {
+    if (std::ldexp(length, -halvings) < kLeastStep) break;
     Sample trial = objective_->Evaluate(from.point + std::ldexp(1.0, -halvings) * step);
     if (trial.point == from.point) break;
     if (!trial.usable()) continue;

@@ -25,7 +25,8 @@ Vector FreeParameters(const std::optional<Bounds>& bounds, const Vector& point,
 // The inverse of the merit's Hessian, as recent steps reveal it, on top of the inverse metric.
 class InverseHessian {
  public:
-  explicit InverseHessian(const SymmetricSolver* metric) : metric_(metric) {}
+  // `scale` multiplies the inverse metric, until the first step shows a better factor.
+  InverseHessian(const SymmetricSolver* metric, double scale) : metric_(metric), scale_(scale) {}
 
   void Forget() { pairs_.clear(); }
 
@@ -60,29 +61,35 @@ class InverseHessian {
 
   const SymmetricSolver* metric_;
   std::deque<Pair> pairs_;
-  // Right if the metric matches f's curvature, which makes the merit's twice as large.
-  double scale_ = 0.5;
+  double scale_;
 };
 
 }  // namespace
 
 absl::StatusOr<Report> MinimiseByNewton(const Merit& merit, Sample start, Curvature hessian) {
-  constexpr int kMaxSteps = 10;
+  constexpr int kMaxHessians = 10;
+  // A gradient costs far less than a Hessian, so each factorisation serves a few steps.
+  constexpr int kStepsForEachHessian = 3;
   // Of the squared Newton decrement. The coordinator's step corrects what is left.
-  constexpr double kEnoughProgress = 1e-4;
+  constexpr double kEnoughProgress = 1e-3;
   Sample sample = std::move(start);
-  double first_decrement = 0;
-  for (int steps = 0; steps < kMaxSteps; ++steps) {
-    const SymmetricSolver newton(Curvature(hessian) += merit.metric());
-    const Vector slope = merit.Gradient(sample);
-    const Vector step = -newton.Solve(slope);
-    if (steps == 0) first_decrement = -slope.dot(step);
-    std::optional<Sample> better = merit.SearchLine(sample, step);
-    if (!better) break;
-    sample = *std::move(better);
+  std::optional<double> enough;
+  bool done = false;
+  for (int hessians = 0; hessians < kMaxHessians && !done; ++hessians) {
+    const SymmetricSolver newton(hessian += merit.metric());
+    InverseHessian inverse(&newton, 1);
+    Vector slope = merit.Gradient(sample);
+    if (!enough) enough = kEnoughProgress * slope.dot(newton.Solve(slope));
+    for (int steps = 0; steps < kStepsForEachHessian && !done; ++steps) {
+      std::optional<Sample> better = merit.SearchLine(sample, -inverse.Times(slope));
+      if (better) {
+        const Vector old_slope = std::exchange(slope, merit.Gradient(*better));
+        inverse.Learn(better->point - sample.point, slope - old_slope);
+        sample = *std::move(better);
+      }
+      done = !better || slope.dot(newton.Solve(slope)) <= *enough;
+    }
     ASSIGN_OR_RETURN(hessian, merit.objective().Hessian(sample.point));
-    const Vector left = merit.Gradient(sample);
-    if (left.dot(newton.Solve(left)) <= kEnoughProgress * first_decrement) break;
   }
   return Report{std::move(sample.point), std::move(sample.gradient), std::move(hessian),
                 sample.value};
@@ -94,7 +101,8 @@ Sample MinimiseByLbfgs(const Merit& merit, Sample start) {
   constexpr double kEnoughProgress = 1e-12;
   const std::optional<Bounds>& bounds = merit.objective().bounds();
   const SymmetricSolver metric(merit.metric());
-  InverseHessian inverse(&metric);
+  // If the metric matches f's curvature, the merit's is twice as large.
+  InverseHessian inverse(&metric, 0.5);
   Sample sample = std::move(start);
   Vector slope = merit.Gradient(sample);
   Vector free = FreeParameters(bounds, sample.point, slope);

@@ -9,8 +9,8 @@
 
 namespace flexaladin {
 
-// A few Newton steps from `start`, where f has the Hessian given. The report has the Hessian at the
-// point reached.
+// A few Newton steps from `start`, where `hessian` is near that of f. The report has the Hessian at
+// the point reached.
 absl::StatusOr<Report> MinimiseByNewton(const Merit& merit, Sample start, Curvature hessian);
 
 // L-BFGS within the bounds, to high accuracy, in memory linear in the dimension. At a bound, the

@@ -9,6 +9,8 @@
 #include <cstdint>
 #include <utility>
 
+#include <uninorm.h>
+#include <vector>
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/match.h"
 #include "common/util/log.h"
@@ -76,6 +78,30 @@ size_t FindMixedLine(absl::string_view text) {
   return any_utf8 ? first_bad : 0;
 }
 
+// Unicode's composed form, so that an accent typed in two ways gives one name.
+std::string Composed(std::string text) {
+  const auto beyond_ascii = [](char c) { return (c & 0x80) != 0; };
+  if (std::ranges::none_of(text, beyond_ascii)) return text;
+  std::string composed;
+  composed.reserve(text.size());
+  std::vector<uint8_t> buffer;
+  for (auto next = text.begin(); next != text.end();) {
+    // A run of other characters, with the letter before it, to which an accent may belong.
+    auto first = std::find_if(next, text.end(), beyond_ascii);
+    const auto last = std::find_if_not(first, text.end(), beyond_ascii);
+    if (first != next) --first;
+    composed.append(next, first);
+    // Composing at most triples the length, so the result always lands in the buffer.
+    size_t length = 3 * (last - first);
+    buffer.resize(length);
+    u8_normalize(UNINORM_NFC, reinterpret_cast<const uint8_t*>(&*first), last - first,
+                 buffer.data(), &length);
+    composed.append(reinterpret_cast<const char*>(buffer.data()), length);
+    next = last;
+  }
+  return composed;
+}
+
 }  // namespace
 
 absl::StatusOr<std::string> Decompress(std::string bytes, const std::string& source) {
@@ -113,7 +139,7 @@ absl::StatusOr<std::string> ToUtf8(std::string bytes, const std::string& encodin
     return Invalid(source, " is not text; if it is a spreadsheet or an archive, save it as CSV");
   }
   if (absl::StartsWith(bytes, "\ufeff")) bytes.erase(0, 3);
-  if (IsUtf8(bytes)) return bytes;
+  if (IsUtf8(bytes)) return Composed(std::move(bytes));
   if (const size_t line = FindMixedLine(bytes); line > 0) {
     return Invalid(source, " line ", line, " is not UTF-8, though other lines are");
   }

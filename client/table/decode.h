@@ -12,6 +12,7 @@ absl::StatusOr<std::string> Decompress(std::string bytes, const std::string& sou
 
 // Converts from `encoding`, an iconv name. If that is empty, a byte-order mark or the pattern of
 // zeros decides; failing those, the bytes are UTF-8 if they can be, and otherwise Windows-1252.
+// Accents are composed.
 absl::StatusOr<std::string> ToUtf8(std::string bytes, const std::string& encoding,
                                    const std::string& source);
 

@@ -110,6 +110,7 @@ absl::StatusOr<Vector> ReadNumbers(const Table& table, const std::vector<size_t>
   Vector numbers(rows.size());
   Index next = 0;
   for (const size_t row : rows) {
+    table.PrefetchBelow(row, column);
     const absl::string_view cell = table.cell(row, column);
     const std::optional<double> number = ParseNumber(cell);
     if (!number && (Plain(cell, '.') || Plain(cell, ','))) {

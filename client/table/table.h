@@ -32,6 +32,14 @@ class Table {
     return {text_.data() + row_starts_[row] + offsets[0], offsets[1] - offsets[0]};
   }
 
+  // For a walk down a column of a wide table, where each cell is a cache miss.
+  void PrefetchBelow(size_t row, size_t column) const {
+    constexpr size_t kAhead = 12;
+    if (row + 2 * kAhead >= rows()) return;
+    __builtin_prefetch(&offsets_[(row + 2 * kAhead) * (columns_.size() + 1) + column]);
+    __builtin_prefetch(cell(row + kAhead, column).data());
+  }
+
   // Fails unless exactly one column matches, by the rules of NameIndex.
   absl::StatusOr<size_t> FindColumn(absl::string_view name) const;
   const NameIndex& names() const { return names_; }

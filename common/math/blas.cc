@@ -4,6 +4,10 @@
 
 #include <algorithm>
 
+// OpenBLAS has this LAPACK routine of its own, and no C header for it.
+extern "C" int dpotrf_(const char* triangle, const blasint* n, double* a, const blasint* stride,
+                       blasint* info);
+
 namespace flexaladin {
 
 void Multiply(const MatrixView& a, Transpose transpose_a, const MatrixView& b,
@@ -33,6 +37,36 @@ void AddWeightedGram(const MatrixView& columns, const Eigen::Ref<const Vector>& 
       block.col(k) = std::sqrt(weights[first + k]) * columns.col(first + k);
     cblas_dsyrk(CblasColMajor, CblasLower, CblasNoTrans, n, count, 1, block.data(), n, 1,
                 gram->data(), n);
+  }
+}
+
+void AddProduct(const MatrixView& a, Transpose transpose, const Eigen::Ref<const Vector>& v,
+                Eigen::Ref<Vector> out) {
+  if (a.size() == 0) return;
+  cblas_dgemv(CblasColMajor, transpose == Transpose::kYes ? CblasTrans : CblasNoTrans, a.rows(),
+              a.cols(), 1, a.data(), a.outerStride(), v.data(), 1, 1, out.data(), 1);
+}
+
+Vector PackedProduct(const Vector& packed, const Vector& v) {
+  Vector product = Vector::Zero(v.size());
+  cblas_dspmv(CblasColMajor, CblasLower, v.size(), 1, packed.data(), v.data(), 1, 1, product.data(),
+              1);
+  return product;
+}
+
+bool FactorInPlace(Matrix* lower) {
+  const auto n = static_cast<blasint>(lower->rows());
+  blasint failed_at = 0;
+  if (n > 0) dpotrf_("L", &n, lower->data(), &n, &failed_at);
+  return failed_at == 0 && lower->diagonal().allFinite();
+}
+
+void SolveInPlace(const Matrix& factor, Vector* vector) {
+  const Index n = factor.rows();
+  if (n == 0) return;
+  for (const CBLAS_TRANSPOSE transpose : {CblasNoTrans, CblasTrans}) {
+    cblas_dtrsv(CblasColMajor, CblasLower, transpose, CblasNonUnit, n, factor.data(), n,
+                vector->data(), 1);
   }
 }
 

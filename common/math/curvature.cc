@@ -1,6 +1,7 @@
 #include "flexaladin/curvature.h"
 
 #include <utility>
+#include "common/math/blas.h"
 
 namespace flexaladin {
 namespace {
@@ -67,14 +68,7 @@ Matrix Curvature::ToMatrix() const {
 Vector Curvature::operator*(const Vector& vector) const {
   if (form_ == Form::kScalar) return values_[0] * vector;
   if (form_ == Form::kDiagonal) return values_.cwiseProduct(vector);
-  const Index n = dimension_;
-  Vector product = Vector::Zero(n);
-  for (Index j = 0; j < n; ++j) {
-    const auto column = values_.segment(ColumnStart(j, n), n - j);
-    product[j] += column.dot(vector.tail(n - j));
-    product.tail(n - j - 1) += vector[j] * column.tail(n - j - 1);
-  }
-  return product;
+  return PackedProduct(values_, vector);
 }
 
 Curvature& Curvature::operator+=(const Curvature& other) {

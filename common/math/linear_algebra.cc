@@ -1,6 +1,5 @@
 #include "common/math/linear_algebra.h"
 
-#include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
 #include <algorithm>
 #include <cmath>
@@ -8,6 +7,7 @@
 
 #include "common/math/blas.h"
 #include "common/math/report.h"
+#include "common/util/hash.h"
 
 namespace flexaladin {
 namespace {
@@ -27,6 +27,29 @@ Matrix ScaleBothSides(const Curvature& matrix, const Vector& scale) {
   return scaled;
 }
 
+// The lower triangle of the same, for a dense matrix. The rest is not set.
+Matrix ScaleLowerTriangle(const Curvature& dense, const Vector& scale) {
+  const Index n = dense.dimension();
+  Matrix lower(n, n);
+  for (Index j = 0, start = 0; j < n; start += n - j, ++j) {
+    lower.col(j).tail(n - j) =
+        (scale[j] * dense.values().segment(start, n - j)).cwiseProduct(scale.tail(n - j));
+  }
+  return lower;
+}
+
+// An upper bound, by inverse iteration. It is close whenever that eigenvalue is tiny.
+double LeastEigenvalue(const Matrix& factor) {
+  StableHash random;
+  Vector probe =
+      Vector::NullaryExpr(factor.rows(), [&](Index j) { return random.Add(j).unit() - 0.5; });
+  for (int step = 0; step < 3; ++step) {
+    probe.normalize();
+    SolveInPlace(factor, &probe);
+  }
+  return 1 / probe.norm();
+}
+
 }  // namespace
 
 SymmetricSolver::SymmetricSolver(const Curvature& matrix)
@@ -39,11 +62,9 @@ SymmetricSolver::SymmetricSolver(const Curvature& matrix)
     return;
   }
   method_ = Method::kCholesky;
-  factor_ = ScaleBothSides(matrix, inverse_scale_);
-  const double norm = factor_.cwiseAbs().colwise().sum().maxCoeff();
-  const Eigen::LLT<Eigen::Ref<Matrix>> cholesky(factor_);
-  // rcond * norm estimates the least eigenvalue; the margin covers the estimate's error.
-  if (cholesky.info() != Eigen::Success || !(cholesky.rcond() * norm > 10 * kLeastEigenvalue)) {
+  factor_ = ScaleLowerTriangle(matrix, inverse_scale_);
+  // The margin covers the estimate's error.
+  if (!FactorInPlace(&factor_) || !(LeastEigenvalue(factor_) > 10 * kLeastEigenvalue)) {
     FactorSingular(ScaleBothSides(matrix, inverse_scale_));
   }
 }
@@ -63,8 +84,7 @@ void SymmetricSolver::FactorSingular(const Matrix& scaled) {
 Vector SymmetricSolver::Solve(const Vector& right_side) const {
   Vector solution = inverse_scale_.cwiseProduct(right_side);
   if (method_ == Method::kCholesky) {
-    factor_.triangularView<Eigen::Lower>().solveInPlace(solution);
-    factor_.triangularView<Eigen::Lower>().transpose().solveInPlace(solution);
+    SolveInPlace(factor_, &solution);
   } else if (method_ == Method::kEigenvectors) {
     const Vector coordinates = factor_.transpose() * solution;
     solution = factor_ * coordinates;
@@ -78,10 +98,9 @@ bool IsPositiveSemidefinite(const Curvature& matrix) {
   if (matrix.form() != Curvature::Form::kDense) return true;
   // The floor keeps a row with a zero diagonal in the test: the rest of it must be zero too.
   constexpr double kTiny = 1e-290;
-  Matrix shifted = ScaleBothSides(matrix, InverseRoots(diagonal.cwiseMax(kTiny)));
+  Matrix shifted = ScaleLowerTriangle(matrix, InverseRoots(diagonal.cwiseMax(kTiny)));
   shifted.diagonal().array() += 1e-8;
-  const Eigen::LLT<Eigen::Ref<Matrix>> cholesky(shifted);
-  return cholesky.info() == Eigen::Success && shifted.diagonal().allFinite();
+  return FactorInPlace(&shifted);
 }
 
 // Cholesky's method without pivoting, which skips a column when nothing of it is left.

@@ -84,6 +84,9 @@ class GrpcListener final : public Listener,
     builder.SetMaxReceiveMessageSize(-1);
     grpc::ResourceQuota quota;
     builder.SetResourceQuota(quota.Resize((options.agents + size_t{4}) * kMaxMessageBytes));
+    // Each link keeps a read buffer, so with many links they must be small.
+    builder.AddChannelArgument(GRPC_ARG_TCP_MAX_READ_CHUNK_SIZE,
+                               std::clamp((16 << 20) / options.agents, 16 << 10, 4 << 20));
     // Otherwise a second server would bind the same port and take some of the agents.
     builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
     builder.AddListeningPort(options.address.ToString(), ServerCredentials(options.credentials),

@@ -229,8 +229,7 @@ void Coordinator::End(absl::StatusOr<v1::Result> outcome) {
   outcome_ = std::move(outcome);
   for (const auto& [name, member] : roster_.members()) {
     if (!has_result || !member.link) continue;
-    reception_.Dismiss(*member.link, v1::Goodbye::REASON_RUN_ENDED, message,
-                       told.For(name));
+    reception_.Dismiss(*member.link, v1::Goodbye::REASON_RUN_ENDED, message, told.For(name));
   }
   reception_.DismissAll(has_result ? v1::Goodbye::REASON_RUN_ENDED : v1::Goodbye::REASON_RUN_FAILED,
                         message);

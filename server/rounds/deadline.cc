@@ -25,7 +25,7 @@ absl::Duration AutomaticDeadline(const Job& job, const Roster::Members& members,
     if (member.recent_answer_times.empty()) continue;
     slowest = std::max(slowest.value_or(absl::ZeroDuration()), SlowestLately(member));
   }
-  const absl::Duration for_untimed = slowest ? 5 * (*slowest + kDeadlineMargin) : kFirstDeadline;
+  const absl::Duration for_untimed = slowest ? 3 * (*slowest + kDeadlineMargin) : kFirstDeadline;
 
   absl::Duration deadline;
   for (const auto& [name, member] : members) {
@@ -33,8 +33,10 @@ absl::Duration AutomaticDeadline(const Job& job, const Roster::Members& members,
     const absl::Duration usual = member.recent_answer_times.empty()
                                      ? for_untimed
                                      : 2 * SlowestLately(member) + kDeadlineMargin;
-    // While others make progress, one silent site must not hold each round up for long.
-    const int doublings = std::clamp(member.polls_unanswered - 2, 0, waiting ? 20 : 2);
+    // While others make progress, a silent site must not hold each round up for long. If it is only
+    // slow, its late answer will say so.
+    const int doublings =
+        waiting ? std::clamp(member.polls_unanswered - Member::kStrikesUntilAbsent, 0, 20) : 0;
     deadline = std::max({deadline, usual, std::min(usual * (1 << doublings), job.deadline)});
   }
   return deadline > absl::ZeroDuration() ? deadline : job.deadline;

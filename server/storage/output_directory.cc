@@ -134,14 +134,12 @@ Conclusion OutputDirectory::Publish(absl::StatusOr<v1::Result> outcome,
 absl::StatusOr<std::string> OutputDirectory::SaveResult(const v1::Result& result,
                                                         const History& history) const {
   ASSIGN_OR_RETURN(const std::string json, ToJson(result));
-  const auto save = [&](absl::string_view name, const std::string& text) {
-    return Replace(name, "", [&](const ByteSink& sink) { return sink(text); });
-  };
+  RETURN_IF_ERROR(Replace(kResult, "", [&](const ByteSink& sink) { return sink(json); }));
+  RETURN_IF_ERROR(WriteFile(PathOf(kCoefficients), CoefficientsCsv(result)));
   // A result that is only repeated keeps the page that shows its rounds.
-  const bool keep_page = history.spans().empty() && Exists(PathOf(kReport));
-  RETURN_IF_ERROR(save(kResult, json));
-  RETURN_IF_ERROR(save(kCoefficients, CoefficientsCsv(result)));
-  if (!keep_page) RETURN_IF_ERROR(save(kReport, ReportPage(result, history)));
+  if (!history.spans().empty() || !Exists(PathOf(kReport))) {
+    RETURN_IF_ERROR(WriteFile(PathOf(kReport), ReportPage(result, history)));
+  }
   return absl::StrCat(PathOf(kResult), " and ", PathOf(kReport));
 }
 

@@ -14,8 +14,9 @@
 
 namespace flexaladin {
 
-// The directory given by --out, locked against other runs for as long as this object lives. Every
-// file in it is replaced atomically and synced, so a crash or a full disk leaves the old one.
+// The directory given by --out, locked against other runs for as long as this object lives. The
+// checkpoint and result.json are replaced atomically and synced, so a crash or a full disk leaves
+// the old one.
 class OutputDirectory {
  public:
   // Creates the directory if need be, and checks that it can be written.

@@ -26,7 +26,7 @@ struct SlowQuadratic : flexaladin::Objective {
   }
 
   std::optional<flexaladin::Curvature> Hessian(const Vector& /*x*/) const override {
-    absl::SleepFor(delay / 2);  // A solve asks twice.
+    absl::SleepFor(delay);
     return flexaladin::Curvature::Dense(Matrix::Identity(n, n).array() + 1.0 / n);
   }
 

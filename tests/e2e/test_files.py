@@ -1,6 +1,7 @@
 """Each ordinary way to save a file gives the clean file's result."""
 
 import gzip
+import unicodedata
 
 import pytest
 from pooled import FEW, fit, read
@@ -14,6 +15,7 @@ FORMS = {
     "UTF-16 with tabs": ROWS.to_csv(index=False, sep="\t").encode("utf-16"),
     "UTF-16 unmarked": CLEAN.encode("utf-16-be"),
     "Windows-1252": CLEAN.replace("\n", "\r\n").encode("cp1252"),
+    "accents apart": unicodedata.normalize("NFD", CLEAN),
     "old Macintosh": CLEAN.replace("\n", "\r"),
     "decimal commas": ROWS.to_csv(index=False, sep=";", decimal=","),
     "spaces": CLEAN.replace(",", " , "),
