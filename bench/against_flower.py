@@ -23,12 +23,18 @@ def encode(files: list[Path], formula: str) -> list[tuple[Array, Array]]:
     x = pd.get_dummies(pooled[names], columns=factors, drop_first=True).to_numpy(float)
     x = np.column_stack([np.ones(len(x)), (x - x.mean(0)) / x.std(0)])
     cuts = np.cumsum([len(table) for table in tables])[:-1]
-    return list(zip(np.split(x, cuts), np.split(pooled[outcome].to_numpy(float), cuts), strict=True))
+    return list(
+        zip(np.split(x, cuts), np.split(pooled[outcome].to_numpy(float), cuts), strict=True)
+    )
 
 
 def run_flower(files: list[str], method: Method, target: float, loss: float, seed: int) -> Run:
     given = {"files": files, "target": target, "loss": loss, "seed": seed} | vars(method)
-    node = [sys.executable, Path(__file__).with_name("flower_node.py"), json.dumps(given | {"address": free_address()})]
+    node = [
+        sys.executable,
+        Path(__file__).with_name("flower_node.py"),
+        json.dumps(given | {"address": free_address()}),
+    ]
     run = measure(node, [[*node, site] for site in range(len(files))], no_grpc_proxy="127.0.0.1")
     run.result = json.loads(run.out)
     run.kilobytes = run.result["bytes"] / 1e3
@@ -36,7 +42,17 @@ def run_flower(files: list[str], method: Method, target: float, loss: float, see
 
 
 def run_ours(files: list[Path], formula: str, loss: float, seed: int) -> Run:
-    job = ["run", "--model", "logistic", "--formula", formula, "--site", *files, "--tolerance", 1e-3]
+    job = [
+        "run",
+        "--model",
+        "logistic",
+        "--formula",
+        formula,
+        "--site",
+        *files,
+        "--tolerance",
+        1e-3,
+    ]
     return flexaladin([*job, "--deadline", "auto", "--loss", loss, "--seed", seed])
 
 
@@ -55,16 +71,34 @@ def compare(settings: Settings) -> None:
     for loss in 0.0, 0.3:
         grid = [Method(e, 2.0**power) for e in (1, 2, 5, 20) for power in range(-4, 5)]
         tuned = min(grid, key=partial(rehearse, sites=sites, target=least + GAP, loss=loss))
-        peers = {f"Flower FedAvg, epochs {tuned.epochs}, step {tuned.step:g}": tuned, "Flower Newton": Method()}
+        peers = {
+            f"Flower FedAvg, epochs {tuned.epochs}, step {tuned.step:g}": tuned,
+            "Flower Newton": Method(),
+        }
         ours, *theirs = medians(
             settings.repeats,
-            [partial(run_ours, files, formula, loss), *(partial(run_flower, arrays, each, least + GAP, loss) for each in peers.values())],
+            [
+                partial(run_ours, files, formula, loss),
+                *(partial(run_flower, arrays, each, least + GAP, loss) for each in peers.values()),
+            ],
         )
         require(abs(ours.result["objective"] - least) <= GAP, "our objective is off")
         rows = []
         for name, run in zip(["flexaladin", *peers], [ours, *theirs], strict=True):
             gap = run.result["objective"] - least
             rounds = run.result["rounds"] if gap <= GAP else f"not in {MOST_ROUNDS}"
-            rows.append([name, run.seconds, run.seconds / ours.seconds, rounds, abs(gap), run.kilobytes, run.mebibytes])
-        title = f"Logistic regression over {len(sites)} sites with {loss:.0%} loss, to a gap of {GAP}"
+            rows.append(
+                [
+                    name,
+                    run.seconds,
+                    run.seconds / ours.seconds,
+                    rounds,
+                    abs(gap),
+                    run.kilobytes,
+                    run.mebibytes,
+                ]
+            )
+        title = (
+            f"Logistic regression over {len(sites)} sites with {loss:.0%} loss, to a gap of {GAP}"
+        )
         show(title, ["", "seconds", "ratio", "rounds", "gap", "kB", "MiB"], rows)

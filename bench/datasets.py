@@ -20,7 +20,9 @@ def dense_rows(rows: int, columns: int, seed: int = 1, shift: float = 0) -> tupl
     """Correlated columns in whole thousandths, which a CSV file holds exactly."""
     truth = 2 * np.random.default_rng(0).normal(size=columns) / np.sqrt(columns)
     engine = np.random.default_rng(seed)
-    x = np.round(engine.normal(size=(rows, columns)) + 0.5 * engine.normal(shift, size=(rows, 1)), 3)
+    x = np.round(
+        engine.normal(size=(rows, columns)) + 0.5 * engine.normal(shift, size=(rows, 1)), 3
+    )
     return x, (engine.random(rows) < chances(x @ truth - 0.5)).astype(np.float64)
 
 

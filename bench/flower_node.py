@@ -47,7 +47,9 @@ class Strategy(flwr.server.strategy.FedAvg):  # type: ignore[misc]
         answers = {each.metrics["site"]: parameters_to_ndarrays(each.parameters) for each in kept}
         self.b = self.aggregator.step(self.b, answers)
         self.rounds = number
-        self.bytes += len(results) * self.b.nbytes + sum(a.nbytes for v in answers.values() for a in v)
+        self.bytes += len(results) * self.b.nbytes + sum(
+            a.nbytes for v in answers.values() for a in v
+        )
         return ndarrays_to_parameters([self.b]), {}
 
 

@@ -1,4 +1,4 @@
-"""Runs flexaladin and its peers side by side, to the same accuracy, and prints medians and ratios."""
+"""Runs flexaladin and its peers side by side to the same accuracy, and prints ratios."""
 
 import argparse
 import tempfile
@@ -37,7 +37,9 @@ def main() -> None:
             parser.error(f"there is no file {path}")
     for name in given.names or BENCHMARKS:
         with tempfile.TemporaryDirectory() as folder:
-            BENCHMARKS[name](Settings(Path(folder), given.repeats, given.libsvm, given.site, given.formula))
+            BENCHMARKS[name](
+                Settings(Path(folder), given.repeats, given.libsvm, given.site, given.formula)
+            )
 
 
 if __name__ == "__main__":

@@ -60,12 +60,18 @@ def measure(command: Command, others: Iterable[Command] = (), **environment: str
             for k, each in enumerate(commands):
                 with (folder / f"{k}.out").open("w") as out, (folder / f"{k}.log").open("w") as log:
                     arguments, variables = list(map(str, each)), os.environ | environment
-                    processes.append(subprocess.Popen(arguments, stdout=out, stderr=log, env=variables, process_group=0))
+                    processes.append(
+                        subprocess.Popen(
+                            arguments, stdout=out, stderr=log, env=variables, process_group=0
+                        )
+                    )
             processes[0].wait()
             seconds = time.perf_counter() - start
             for k, process in enumerate(processes):
                 if process.wait(timeout=120) != 0:
-                    raise SystemExit(f"{commands[k]} failed:\n{(folder / f'{k}.log').read_text()[-2000:]}")
+                    raise SystemExit(
+                        f"{commands[k]} failed:\n{(folder / f'{k}.log').read_text()[-2000:]}"
+                    )
         finally:
             for process in processes:
                 if process.poll() is None:
@@ -106,7 +112,11 @@ def require(holds: bool, what: str) -> None:
 
 def show(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     def text(cell: object) -> str:
-        return f"{cell:.{'0f' if abs(cell) >= 100 else '3g'}}" if isinstance(cell, float) else str(cell)
+        return (
+            f"{cell:.{'0f' if abs(cell) >= 100 else '3g'}}"
+            if isinstance(cell, float)
+            else str(cell)
+        )
 
     table = [header, *([text(cell) for cell in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]

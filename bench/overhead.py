@@ -26,7 +26,12 @@ def empty_round(settings: Settings) -> None:
         f"An almost empty round with {sites} client processes",
         ["", "microseconds", "ratio", "MiB"],
         [
-            [name, 1e6 * run.solve_seconds / rounds, run.solve_seconds / floor.solve_seconds, run.mebibytes]
+            [
+                name,
+                1e6 * run.solve_seconds / rounds,
+                run.solve_seconds / floor.solve_seconds,
+                run.mebibytes,
+            ]
             for name, run in [("flexaladin", ours), ("bare gRPC echo", floor)]
         ],
     )
@@ -53,13 +58,15 @@ def many_agents(settings: Settings) -> None:
     job = ["--model", "logistic", "--formula", "y ~ .", "--data", data, "--sites", 10_000]
     runs.append(flexaladin(["simulate", *job, "--loss", 0.3]))
     rows = []
-    for name, run in zip(["100 over gRPC", "1,000 over gRPC", "10,000 simulated"], runs, strict=True):
+    for name, run in zip(
+        ["100 over gRPC", "1,000 over gRPC", "10,000 simulated"], runs, strict=True
+    ):
         sites, rounds = run.result["sites"], run.result["rounds"]
         reports = len(sites) * 8 * (n * (n + 1) / 2 + 2 * n) / MEBIBYTE
         each = 1e3 * run.cpu_seconds / sum(site["answered"] for site in sites)
         rows.append([name, run.seconds, rounds, each, run.kilobytes / 1e3, run.mebibytes, reports])
     show(
-        f"Dimension {n} with 30% loss. CPU and memory are the coordinator's, or the whole simulation's",
+        f"Dimension {n} with 30% loss. CPU and memory are the coordinator's or the simulator's",
         ["agents", "seconds", "rounds", "CPU ms an answer", "MB", "MiB", "MiB of reports"],
         rows,
     )
@@ -71,7 +78,9 @@ def many_parameters(_settings: Settings) -> None:
         run = swarm(8, n, 0, "gradient", "--algorithm", "fedaladin")
         rounds = run.result["rounds"]
         each = run.mebibytes * MEBIBYTE / (8 * n)
-        rows.append([f"{n:,}", run.seconds, rounds, run.kilobytes / 1e3 / rounds, run.mebibytes, each])
+        rows.append(
+            [f"{n:,}", run.seconds, rounds, run.kilobytes / 1e3 / rounds, run.mebibytes, each]
+        )
     header = ["parameters", "seconds", "rounds", "MB a round", "MiB", "bytes a site and parameter"]
     show("FedALADIN with 8 sites. Memory is the coordinator's", header, rows)
 

@@ -24,14 +24,35 @@ def sparse(settings: Settings) -> None:
     least = mean_loss(best.decision_function(x), events) + L2 / 2 * weights @ weights
 
     job = ["run", "--model", "logistic", "--l2", L2, "--data", path, "--sites", 8]
-    train = ["liblinear-train", "-s", 0, "-c", c, "-B", 1, "-e", 1e-8, path, settings.folder / "model"]
-    ours, theirs = medians(3 * settings.repeats, [lambda _: flexaladin(job), lambda _: measure(train)])
+    train = [
+        "liblinear-train",
+        "-s",
+        0,
+        "-c",
+        c,
+        "-B",
+        1,
+        "-e",
+        1e-8,
+        path,
+        settings.folder / "model",
+    ]
+    ours, theirs = medians(
+        3 * settings.repeats, [lambda _: flexaladin(job), lambda _: measure(train)]
+    )
     require(abs(ours.result["objective"] - least) < GAP, "our objective is off")
     show(
-        f"Sparse logistic regression on {path.name}, to an objective of {ours.result['objective']:.12g}",
+        f"Sparse logistic regression on {path.name}: objective {ours.result['objective']:.12g}",
         ["", "seconds", "ratio", "rounds", "kB", "MiB"],
         [
-            ["flexaladin, 8 sites", ours.seconds, ours.seconds / theirs.seconds, ours.result["rounds"], ours.kilobytes, ours.mebibytes],
+            [
+                "flexaladin, 8 sites",
+                ours.seconds,
+                ours.seconds / theirs.seconds,
+                ours.result["rounds"],
+                ours.kilobytes,
+                ours.mebibytes,
+            ],
             ["LIBLINEAR, pooled", theirs.seconds, 1, "-", "-", theirs.mebibytes],
         ],
     )
@@ -53,7 +74,10 @@ def dense(settings: Settings) -> None:
     del x
 
     flags = Path("/proc/cpuinfo").read_text().split()
-    kernels = ["", *(k for k, flag in [("Haswell", "avx2"), ("SkylakeX", "avx512f")] if flag in flags)]
+    kernels = [
+        "",
+        *(k for k, flag in [("Haswell", "avx2"), ("SkylakeX", "avx512f")] if flag in flags),
+    ]
     kernel = min(kernels, key=lambda k: fit_with_sklearn(settings.folder, k).solve_seconds)
     job = ["run", "--model", "logistic", "--formula", "y ~ .", "--l2", L2, "--site", *sites]
     ours, theirs = medians(
@@ -63,10 +87,26 @@ def dense(settings: Settings) -> None:
     )
     require(abs(ours.result["objective"] - theirs.result["objective"]) < GAP, "objectives differ")
     show(
-        "Dense logistic regression, 500,000 rows by 200 columns. We read CSV, the peer a NumPy file",
+        "Dense logistic regression, 500,000 rows by 200 columns. We read CSV, the peer NumPy",
         ["", "solve seconds", "ratio", "all seconds", "rounds", "kB", "MiB"],
         [
-            ["flexaladin, 2 sites", ours.solve_seconds, ours.solve_seconds / theirs.solve_seconds, ours.seconds, ours.result["rounds"], ours.kilobytes, ours.mebibytes],
-            [f"newton-cholesky, pooled, {theirs.result['kernel']}", theirs.solve_seconds, 1, theirs.seconds, theirs.result["steps"], "-", theirs.mebibytes],
+            [
+                "flexaladin, 2 sites",
+                ours.solve_seconds,
+                ours.solve_seconds / theirs.solve_seconds,
+                ours.seconds,
+                ours.result["rounds"],
+                ours.kilobytes,
+                ours.mebibytes,
+            ],
+            [
+                f"newton-cholesky, pooled, {theirs.result['kernel']}",
+                theirs.solve_seconds,
+                1,
+                theirs.seconds,
+                theirs.result["steps"],
+                "-",
+                theirs.mebibytes,
+            ],
         ],
     )

@@ -55,7 +55,11 @@ class Aggregator:
 
 
 def rehearse(
-    method: Method, sites: list[tuple[Array, Array]], target: float, loss: float, most_rounds: int = MOST_ROUNDS
+    method: Method,
+    sites: list[tuple[Array, Array]],
+    target: float,
+    loss: float,
+    most_rounds: int = MOST_ROUNDS,
 ) -> tuple[int, float]:
     """The rounds that the method takes in one process, and the objective that it ends at."""
     aggregator, b = Aggregator(method, sites), np.zeros(sites[0][0].shape[1])

@@ -12,6 +12,7 @@
 #include "absl/synchronization/mutex.h"
 #include "cli/commands.h"
 #include "cli/exit.h"
+#include "common/math/blas.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -78,7 +79,10 @@ int Dispatch(const Arguments& arguments) {
   }
   const std::string& first = arguments.front();
   if (first == "--help" || first == "-h" || first == "help" || first == "--version") {
-    std::cout << (first == "--version" ? "flexaladin " FLEXALADIN_VERSION "\n" : Usage());
+    std::cout << (first == "--version" ? absl::StrCat("flexaladin " FLEXALADIN_VERSION
+                                                      ", with OpenBLAS kernels for ",
+                                                      BlasKernel(), "\n")
+                                       : Usage());
     return kExitSuccess;
   }
   for (const Command& command : kCommands) {

@@ -6,4 +6,6 @@ add_library(OpenBLAS::serial UNKNOWN IMPORTED)
 set_target_properties(OpenBLAS::serial PROPERTIES
   IMPORTED_LOCATION ${OPENBLAS_LIBRARY}
   INTERFACE_INCLUDE_DIRECTORIES ${OPENBLAS_INCLUDE_DIR}
+  # common/math/blas.cc makes it safe to call from several threads.
+  INTERFACE_LINK_OPTIONS "LINKER:--wrap=blas_memory_alloc,--wrap=blas_memory_free"
   INTERFACE_LINK_LIBRARIES Threads::Threads)

@@ -3,10 +3,41 @@
 #include <cblas.h>
 
 #include <algorithm>
+#include <condition_variable>
+#include <mutex>
 
 // OpenBLAS has this LAPACK routine of its own, and no C header for it.
 extern "C" int dpotrf_(const char* triangle, const blasint* n, double* a, const blasint* stride,
                        blasint* info);
+
+// Debian's serial OpenBLAS hands its work buffers out without a lock, so two threads can get the
+// same one and silently spoil each other's results. The linker sends its calls through these
+// instead.
+namespace {
+std::mutex buffer_table;
+// Its table has room for 50.
+int free_buffers = 32;
+std::condition_variable buffer_returned;
+}  // namespace
+
+extern "C" {
+void* __real_blas_memory_alloc(int position);
+void __real_blas_memory_free(void* buffer);
+
+void* __wrap_blas_memory_alloc(int position) {
+  std::unique_lock lock(buffer_table);
+  buffer_returned.wait(lock, [] { return free_buffers > 0; });
+  --free_buffers;
+  return __real_blas_memory_alloc(position);
+}
+
+void __wrap_blas_memory_free(void* buffer) {
+  const std::lock_guard lock(buffer_table);
+  __real_blas_memory_free(buffer);
+  ++free_buffers;
+  buffer_returned.notify_one();
+}
+}
 
 namespace flexaladin {
 

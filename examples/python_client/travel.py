@@ -5,9 +5,8 @@ python travel.py 127.0.0.1:7451 south 4 -7 [TLS_DIR]
 
 import sys
 
-import numpy as np
-
 import flexaladin
+import numpy as np
 
 server, name, east, north, *tls = sys.argv[1:]
 home = np.array([float(east), float(north)])

@@ -1,5 +1,7 @@
 #include <limits>
 
+#include <atomic>
+#include <thread>
 #include "common/math/linear_algebra.h"
 #include "common/net/wire.h"
 #include "tests/support/checks.h"
@@ -91,6 +93,22 @@ TEST(Wire, NamesWhatIsWrongWithAReport) {
   EXPECT_TRUE(FailsWith(spoilt([](v1::Report& r) { r.clear_curvature(); }), {"unknown form"}));
   EXPECT_TRUE(FailsWith(spoilt([](v1::Report& r) { r.mutable_curvature()->set_values(1, 1e3); }),
                         {"indefinite"}));
+}
+
+TEST(Blas, ManyThreadsAtOnceGetRightProducts) {
+  std::atomic<int> wrong = 0;
+  std::vector<std::jthread> threads;
+  for (int k = 1; k <= 80; ++k) {
+    threads.emplace_back([&wrong, k] {
+      const Matrix rows = Matrix::Constant(256, 20, k);
+      const Vector ones = Vector::Ones(256);
+      for (int repeat = 0; repeat < 500; ++repeat) {
+        if (WeightedGram(rows, ones).values()[19] != 256 * k * k) ++wrong;
+      }
+    });
+  }
+  threads.clear();
+  EXPECT_EQ(wrong, 0);
 }
 
 }  // namespace

@@ -46,7 +46,10 @@ class Federation:
     def compose(self, *arguments):
         files = ["-f", ROOT / "docker" / "compose.yaml", "-f", self.override]
         # The test's user must be able to remove the results, but root is no fair test.
-        ours = {"FLEXALADIN_RESULTS": str(self.lab.out), "FLEXALADIN_UID": str(os.getuid() or 10001)}
+        ours = {
+            "FLEXALADIN_RESULTS": str(self.lab.out),
+            "FLEXALADIN_UID": str(os.getuid() or 10001),
+        }
         command = [*self.tool[1:], "-p", self.project, *files, *arguments]
         return self.lab.start(*command, program=self.tool[0], env=os.environ | ours)
 
@@ -91,7 +94,9 @@ def test_one_up_prints_the_pooled_fit_and_ends(lab, federation):
 def test_fit_survives_a_cut_link_a_paused_site_and_a_killed_coordinator(lab, federation):
     # Lost answers make the run long enough for the faults to fall inside it.
     pings = {"FLEXALADIN_KEEPALIVE": "2s"}
-    federation.configure({"FLEXALADIN_DEADLINE": "1s", **pings}, {"FLEXALADIN_LOSS": "0.5", **pings})
+    federation.configure(
+        {"FLEXALADIN_DEADLINE": "1s", **pings}, {"FLEXALADIN_LOSS": "0.5", **pings}
+    )
     federation.compose("up", "--no-build", "--detach").expect(0)
     coordinator, cut, paused = map(federation.container, ["coordinator", "plan-25", "plan-95"])
     network = f"{federation.project}_default"
@@ -102,7 +107,9 @@ def test_fit_survives_a_cut_link_a_paused_site_and_a_killed_coordinator(lab, fed
     federation.await_log("coordinator", "'plan-95' is disconnected")
     for service in "coordinator", "plan-0":
         wait_until(
-            lambda service=service: federation.inspect(service)["State"]["Health"]["Status"] == "healthy",
+            lambda service=service: (
+                federation.inspect(service)["State"]["Health"]["Status"] == "healthy"
+            ),
             "the health check",
         )
     docker("kill", coordinator)
@@ -117,7 +124,9 @@ def test_fit_survives_a_cut_link_a_paused_site_and_a_killed_coordinator(lab, fed
 
 
 def test_sigterm_stops_both_roles_cleanly(lab, federation):
-    federation.configure({"FLEXALADIN_ROUNDS": "1000000", "FLEXALADIN_DEADLINE": "100ms"}, {"FLEXALADIN_LOSS": "0.5"})
+    federation.configure(
+        {"FLEXALADIN_ROUNDS": "1000000", "FLEXALADIN_DEADLINE": "100ms"}, {"FLEXALADIN_LOSS": "0.5"}
+    )
     federation.compose("up", "--no-build", "--detach").expect(0)
     federation.await_log("coordinator", "round +2 ")
     for service in "coordinator", "plan-0":
@@ -129,4 +138,6 @@ def test_sigterm_stops_both_roles_cleanly(lab, federation):
 
 def test_image_is_not_root_and_has_no_compiler():
     script = "id -u; command -v g++ cmake || true"
-    assert docker("run", "--rm", "--network=none", "--entrypoint=sh", IMAGE, "-c", script) == "10001\n"
+    assert (
+        docker("run", "--rm", "--network=none", "--entrypoint=sh", IMAGE, "-c", script) == "10001\n"
+    )

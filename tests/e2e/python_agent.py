@@ -2,9 +2,8 @@
 
 import sys
 
-import numpy as np
-
 import flexaladin
+import numpy as np
 
 server, name, dimension, center, *fault = sys.argv[1:]
 n = int(dimension)

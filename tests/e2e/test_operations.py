@@ -48,7 +48,7 @@ def test_metrics_pass_promtool_and_names_stay_text(lab, server):
     subprocess.run(["promtool", "check", "metrics"], input=text, text=True, check=True)
     rounds = server.log.count(" round ")
     assert f"flexaladin_rounds_total {rounds}\n" in text
-    assert f'flexaladin_site_answered_total{{site={json.dumps(ODD_NAME)}}} {rounds}\n' in text
+    assert f"flexaladin_site_answered_total{{site={json.dumps(ODD_NAME)}}} {rounds}\n" in text
     assert 'flexaladin_site_state{site="plan-50",state="offline"} 1\n' in text
     second = ["--listen", "127.0.0.1:0", "--metrics", url[1]]
     lab.server(*FEW_JOB, "--agents", 1, *second).expect(1, "cannot listen on --metrics")
@@ -62,7 +62,9 @@ def test_standard_health_and_reflection(lab):
         serving = b"\x08\x01"
         assert check(b"", timeout=TIMEOUT) == serving
         assert check(bytes([0x0A, len(service)]) + service, timeout=TIMEOUT) == serving
-        reflect = channel.stream_stream("/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo")
+        reflect = channel.stream_stream(
+            "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo"
+        )
         list_services, describe = b"\x3a\x00", bytes([0x22, len(service)]) + service
         listed, described = reflect(iter([list_services, describe]), timeout=TIMEOUT)
     assert service in listed and b"RoundRequest" in described
@@ -91,7 +93,12 @@ def test_command_line_beats_the_job_file_which_beats_the_environment(lab):
     environment = os.environ | {f"FLEXALADIN_{name}": value for name, value in settings.items()}
     lab.run("--l2", 3, env=environment).expect(0)
     result = lab.result()
-    assert (result["model"], result["l2"], result["rounds"], len(result["sites"])) == ("linear", 3, 4, 3)
+    assert (result["model"], result["l2"], result["rounds"], len(result["sites"])) == (
+        "linear",
+        3,
+        4,
+        3,
+    )
     wrong = environment | {"FLEXALADIN_PATIENCE": "5"}
     lab.run(env=wrong).expect(2, "FLEXALADIN_PATIENCE", "'5'")
     refusing = environment | {"FLEXALADIN_INSECURE": "false", "FLEXALADIN_AGENTS": "1"}

@@ -22,7 +22,14 @@ def issue(lab, authority, name, days=30, names=None):
     extra = ["-addext", f"subjectAltName={names}"] if names else []
     request = ["-newkey", "rsa:2048", "-nodes", "-keyout", key, "-subj", f"/CN={name}", *extra]
     openssl("req", "-new", *request, "-out", "request", cwd=lab.folder)
-    signer = ["-CA", authority / "ca.crt", "-CAkey", authority / "ca.key", "-copy_extensions", "copy"]
+    signer = [
+        "-CA",
+        authority / "ca.crt",
+        "-CAkey",
+        authority / "ca.key",
+        "-copy_extensions",
+        "copy",
+    ]
     openssl("x509", "-req", "-in", "request", *signer, "-days", days, "-out", cert, cwd=lab.folder)
     return ["--tls-ca", authority / "ca.crt", "--tls-cert", cert, "--tls-key", key]
 
@@ -30,7 +37,9 @@ def issue(lab, authority, name, days=30, names=None):
 def call_without_checks(lab, ca, cert=None, key=None):
     """The code of a status call from a client that does not check its own certificate first."""
     contents = [path and (lab.folder / path).read_bytes() for path in (ca, key, cert)]
-    with grpc.secure_channel(lab.address, grpc.ssl_channel_credentials(*contents), OPTIONS) as channel:
+    with grpc.secure_channel(
+        lab.address, grpc.ssl_channel_credentials(*contents), OPTIONS
+    ) as channel:
         call = channel.unary_unary("/flexaladin.v1.Coordinator/GetStatus").future(b"", timeout=60)
         return call.code()
 
@@ -59,7 +68,9 @@ def test_each_intruder_is_refused_with_the_cause_and_the_run_goes_on(lab):
     assert call_without_checks(lab, *expired[1::2]) == grpc.StatusCode.UNAVAILABLE
     assert call_without_checks(lab, *issue(lab, certs / "ca", NAMES[1])[1::2]) == grpc.StatusCode.OK
 
-    lab.client(FEW[0], "--tls", certs / "sites" / NAMES[1]).expect(1, "certificate is for 'plan-50'")
+    lab.client(FEW[0], "--tls", certs / "sites" / NAMES[1]).expect(
+        1, "certificate is for 'plan-50'"
+    )
     stranger = ["--tls", certs / "sites" / "stranger"]
     lab.client(FEW[1], *stranger, "--name", "stranger").expect(1, "--allow-sites")
     lab.status(*stranger).expect(1, "--allow-sites")

@@ -39,7 +39,9 @@ class Sample(NamedTuple):
 
     @property
     def usable(self) -> bool:
-        return abs(self.value) <= MAX_MAGNITUDE and bool(np.all(abs(self.gradient) <= MAX_MAGNITUDE))
+        return abs(self.value) <= MAX_MAGNITUDE and bool(
+            np.all(abs(self.gradient) <= MAX_MAGNITUDE)
+        )
 
 
 def sample(objective: Objective, point: Array) -> Sample:

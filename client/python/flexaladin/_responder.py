@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 
 from flexaladin._minimise import Merit, by_lbfgs, by_newton
-from flexaladin._objective import AgentError, Array, Objective, Sample, hessian, sample, usable_sample
+from flexaladin._objective import (
+    AgentError,
+    Array,
+    Objective,
+    Sample,
+    hessian,
+    sample,
+    usable_sample,
+)
 from flexaladin._protocol import AgentMessage, Plan
 
 _RULES = (Plan.RULE_EXACT, Plan.RULE_CONSTANT, Plan.RULE_DIAGONAL, Plan.RULE_SCALAR, Plan.RULE_BFGS)
@@ -45,7 +53,9 @@ def _profile(objective: Objective) -> dict[str, Any]:
             "hessian_form": "FORM_DENSE" if objective.hessian else "FORM_UNSPECIFIED",
             "has_diagonal": objective.hessian is not None,
             "nonconvex": not objective.convex,
-            "typical_curvature": curvature if curvature > 0 else _typical_curvature(objective, start),
+            "typical_curvature": curvature
+            if curvature > 0
+            else _typical_curvature(objective, start),
         },
     }
 

@@ -48,7 +48,7 @@ def load_credentials(tls: Tls) -> grpc.ChannelCredentials:
 
 
 class Stream:
-    """A thread reads while the caller solves: it answers probes, and keeps only the newest request."""
+    """A thread reads while the caller solves: it answers probes and keeps the newest request."""
 
     def __init__(self, server: str, credentials: grpc.ChannelCredentials | None) -> None:
         target = f"dns:///{server}"
