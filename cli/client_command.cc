@@ -20,7 +20,7 @@ absl::Status Keep(const Workload& workload, const v1::Result& result, const std:
   if (result.status().empty()) return Failed("the run had ended, so there is no result to save");
   ASSIGN_OR_RETURN(const std::string text, workload.Render(result));
   if (path.empty()) return WriteAll(STDOUT_FILENO, text, "standard output");
-  const absl::Status written = WriteFile(path, text);
+  absl::Status written = WriteFile(path, text);
   if (written.ok()) Log(Severity::kInfo, "wrote " + path);
   // The coordinator will not say it again.
   if (!written.ok()) WriteAll(STDOUT_FILENO, text, "standard output").IgnoreError();

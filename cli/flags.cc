@@ -226,6 +226,8 @@ std::optional<int> Flags::Parse(const Arguments& arguments) {
   try {
     app_->parse(Arguments(arguments.rbegin(), arguments.rend()));
   } catch (const CLI::CallForHelp&) {
+    // The footer says it once for all flags.
+    for (CLI::Option* const option : app_->get_options()) option->envname("");
     std::cout << app_->help();
     return kExitSuccess;
   } catch (const CLI::ConfigError& error) {

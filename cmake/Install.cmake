@@ -2,6 +2,8 @@
 include(CMakePackageConfigHelpers)
 set(package_directory ${CMAKE_INSTALL_LIBDIR}/cmake/flexaladin)
 
+add_custom_target(deliverables DEPENDS flexaladin flexaladin_library)
+
 install(TARGETS flexaladin)
 install(TARGETS flexaladin_library EXPORT flexaladin INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(DIRECTORY client/include/ common/include/ TYPE INCLUDE)

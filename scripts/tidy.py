@@ -6,8 +6,10 @@ Usage: tidy.py BUILD_DIR CACHE_DIR FILE...
 import hashlib
 import json
 import os
+import shlex
 import subprocess
 import sys
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
@@ -31,6 +33,22 @@ def read_inputs(build: Path) -> dict[Path, list[Path]]:
     return inputs
 
 
+def passes_together(sources: list[Path], command: str, build: Path) -> bool:
+    """Headers take most of the time, so one target's sources are read as one file."""
+    arguments = shlex.split(command)
+    flags = arguments[1 : arguments.index("-o")]
+    with tempfile.NamedTemporaryFile("w", suffix=".cc") as merged:
+        merged.writelines(f'#include "{source}"  // NOLINT\n' for source in sources)
+        merged.flush()
+        settings = ["--quiet", f"--config-file={Path('.clang-tidy').resolve()}"]
+        done = subprocess.run(
+            [TIDY, *settings, merged.name, "--", *flags], cwd=build, capture_output=True, text=True
+        )
+    if done.returncode != 0:
+        print(done.stdout, done.stderr, flush=True)
+    return done.returncode == 0
+
+
 def main(build: Path, passed: Path, sources: list[Path]) -> int:
     database = json.loads((build / "compile_commands.json").read_text())
     commands = {Path(entry["file"]): entry["command"] for entry in database}
@@ -40,26 +58,29 @@ def main(build: Path, passed: Path, sources: list[Path]) -> int:
     settings = subprocess.check_output([TIDY, "--version"]) + digest(Path(".clang-tidy"))
     passed.mkdir(parents=True, exist_ok=True)
 
-    def passes(source: Path) -> bool:
+    def mark_of(source: Path) -> Path:
         key = hashlib.sha256(settings + commands[source].replace(str(Path.cwd()), "").encode())
         for path in inputs[source]:
             key.update(digest(path))
-        mark = passed / key.hexdigest()
-        if mark.exists():
-            return True
-        done = subprocess.run(
-            [TIDY, "--quiet", "-p", build, source], capture_output=True, text=True
-        )
-        if done.returncode == 0:
-            mark.touch()
-        else:
-            print(done.stdout, done.stderr, flush=True)
-        return done.returncode == 0
+        return passed / key.hexdigest()
+
+    # A command up to its target's object folder is the same for files that can be merged.
+    groups: dict[str, list[Path]] = {}
+    for source in sources:
+        if not mark_of(source).exists():
+            groups.setdefault(commands[source].partition(".dir/")[0], []).append(source)
+
+    def passes(group: list[Path]) -> bool:
+        if not passes_together(group, commands[group[0]], build):
+            return False
+        for source in group:
+            mark_of(source).touch()
+        return True
 
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
-        failures = list(pool.map(passes, sources)).count(False)
-    print(f"clang-tidy: {failures} of {len(sources)} files have findings")
-    return 1 if failures else 0
+        verdicts = list(pool.map(passes, sorted(groups.values(), key=len, reverse=True)))
+    print(f"clang-tidy: {verdicts.count(False)} of {len(verdicts)} changed targets have findings")
+    return 0 if all(verdicts) else 1
 
 
 if __name__ == "__main__":

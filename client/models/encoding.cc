@@ -55,6 +55,7 @@ absl::StatusOr<std::vector<int32_t>> FeatureOfInput(const v1::Design& design) {
 absl::StatusOr<SparseRows> EncodeSamples(const Samples& samples, const v1::Design& design) {
   ASSIGN_OR_RETURN(const std::vector<int32_t> feature_of, FeatureOfInput(design));
   std::vector<double> factors;
+  factors.reserve(feature_of.size());
   for (const int32_t j : feature_of) factors.push_back(1 / design.features(j).scale());
   const SparseRows& inputs = samples.inputs;
   const bool intercept = design.features(0).parts().empty();
@@ -92,6 +93,7 @@ absl::StatusOr<Matrix> EncodeSamplesDensely(const Samples& samples, const v1::De
 // The values of each of the design's variables.
 absl::StatusOr<std::vector<Vector>> EncodeVariables(const Frame& frame, const v1::Design& design) {
   std::vector<std::string> labels;
+  labels.reserve(frame.variables.size());
   for (const Frame::Column& column : frame.variables) labels.push_back(MatchKey(column.variable));
   const NameIndex index(labels);
   std::vector<Vector> values;

@@ -82,12 +82,12 @@ absl::StatusOr<Report> MinimiseByNewton(const Merit& merit, Sample start, Curvat
     if (!enough) enough = kEnoughProgress * slope.dot(newton.Solve(slope));
     for (int steps = 0; steps < kStepsForEachHessian && !done; ++steps) {
       std::optional<Sample> better = merit.SearchLine(sample, -inverse.Times(slope));
-      if (better) {
-        const Vector old_slope = std::exchange(slope, merit.Gradient(*better));
-        inverse.Learn(better->point - sample.point, slope - old_slope);
-        sample = *std::move(better);
-      }
-      done = !better || slope.dot(newton.Solve(slope)) <= *enough;
+      done = !better;
+      if (done) break;
+      const Vector old_slope = std::exchange(slope, merit.Gradient(*better));
+      inverse.Learn(better->point - sample.point, slope - old_slope);
+      sample = *std::move(better);
+      done = slope.dot(newton.Solve(slope)) <= *enough;
     }
     ASSIGN_OR_RETURN(hessian, merit.objective().Hessian(sample.point));
   }

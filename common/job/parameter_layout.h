@@ -21,6 +21,7 @@ inline std::vector<Layer> LayersOf(const v1::TableTask& task, const v1::Design& 
   std::vector<int64_t> widths(task.hidden().begin(), task.hidden().end());
   widths.push_back(design.outcome().levels_size());
   std::vector<Layer> layers;
+  layers.reserve(widths.size());
   for (const int64_t width : widths) {
     layers.push_back(layers.empty() ? Layer{design.features_size(), width, 0}
                                     : Layer{layers.back().outputs, width, layers.back().end()});

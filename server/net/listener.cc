@@ -143,8 +143,9 @@ class GrpcListener final : public Listener,
 
   grpc::Status GetStatus(grpc::ServerContext* context, const v1::StatusRequest* /*request*/,
                          v1::RunStatus* reply) override {
-    absl::StatusOr<v1::RunStatus> status = options_.status(NamesOfPeer(context->auth_context()));
-    if (status.ok()) *reply = *std::move(status);
+    const absl::StatusOr<v1::RunStatus> status =
+        options_.status(NamesOfPeer(context->auth_context()));
+    if (status.ok()) *reply = *status;
     return {static_cast<grpc::StatusCode>(status.status().code()),
             std::string(status.status().message())};
   }

@@ -137,6 +137,7 @@ absl::Status AddFeatures(const TableTask& task, const PooledTable& pooled,
 
 absl::Status CheckOutcome(const TableTask& task, const PooledVariable& outcome) {
   std::vector<std::string> names;
+  names.reserve(outcome.levels.size());
   for (const PooledLevel& level : outcome.levels) names.push_back(Quoted(level.name));
   const std::string what = absl::StrCat("the outcome ", Quoted(outcome.variable.column()));
   const bool cox = task.family() == TableTask::FAMILY_COX;
