@@ -1,19 +1,33 @@
 """A small logistic regression, against Flower over its own gRPC transport."""
 
+import io
 import json
 import re
 import sys
+import tempfile
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from datasets import Array, dense_rows, write_csv
-from measure import Run, Settings, flexaladin, free_address, measure, medians, require, show
+from measure import (
+    PROGRAM,
+    Run,
+    Settings,
+    flexaladin,
+    free_address,
+    measure,
+    medians,
+    require,
+    show,
+)
 from strategies import GAP, MOST_ROUNDS, Method, rehearse
 
+Sites = list[tuple[Array, Array]]
 
-def encode(files: list[Path], formula: str) -> list[tuple[Array, Array]]:
+
+def encode(files: list[Path], formula: str) -> Sites:
     """Flower is given its rows ready: complete, with factors expanded, centred and scaled."""
     outcome, *terms = (part.strip() for part in re.split("[~+]", formula))
     names = [re.sub(r"factor\((.*)\)", r"\1", term) for term in terms]
@@ -41,19 +55,21 @@ def run_flower(files: list[str], method: Method, target: float, loss: float, see
     return run
 
 
-def run_ours(files: list[Path], formula: str, loss: float, seed: int) -> Run:
-    job = [
-        "run",
-        "--model",
-        "logistic",
-        "--formula",
-        formula,
-        "--site",
-        *files,
-        "--tolerance",
-        1e-3,
-    ]
-    return flexaladin([*job, "--deadline", "auto", "--loss", loss, "--seed", seed])
+def run_ours(files: list[Path], formula: str, sites: Sites, loss: float, seed: int) -> Run:
+    """Its objective is worked out afresh from the predictions, as that of Flower is."""
+    job = ["run", "--model", "logistic", "--formula", formula, "--site", *files]
+    flags = ["--tolerance", 0.01, "--deadline", "auto", "--loss", loss, "--seed", seed]
+    run = flexaladin([*job, *flags])
+    losses = []
+    with tempfile.NamedTemporaryFile("w") as model:
+        json.dump(run.result, model)
+        model.flush()
+        for file, (_, events) in zip(files, sites, strict=True):
+            out = measure([PROGRAM, "predict", "--model", model.name, "--data", file]).out
+            chance = pd.read_csv(io.StringIO(out)).probability.dropna().to_numpy()
+            losses.append(-np.log(np.where(events == 1, chance, 1 - chance)))
+    run.result["objective"] = float(np.concatenate(losses).mean())
+    return run
 
 
 def compare(settings: Settings) -> None:
@@ -78,7 +94,7 @@ def compare(settings: Settings) -> None:
         ours, *theirs = medians(
             settings.repeats,
             [
-                partial(run_ours, files, formula, loss),
+                partial(run_ours, files, formula, sites, loss),
                 *(partial(run_flower, arrays, each, least + GAP, loss) for each in peers.values()),
             ],
         )

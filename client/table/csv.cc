@@ -93,6 +93,7 @@ absl::StatusOr<Table> ParseCsv(absl::string_view text, const std::string& source
     while (!names.empty() && names.back().empty()) names.pop_back();
   }
   Table table(source, names);
+  table.Reserve(text.size());
   if (headerless && !std::ranges::equal(first, names, {}, LowerCase, LowerCase)) {
     RETURN_IF_ERROR(AddRecord(reader, &table));
   }

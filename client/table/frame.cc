@@ -25,6 +25,7 @@ struct Selection {
   // One for each variable.
   std::vector<Type> types;
 
+  // Those of the variables come last.
   std::vector<size_t> Columns() const {
     std::vector<size_t> columns;
     if (outcome) columns.push_back(outcome->column);
@@ -153,10 +154,18 @@ absl::StatusOr<Frame> ReadTable(const Dataset& data, const Selection& selection,
                      ReadColumn(table, frame.rows, bound, Type::kNumbers));
     frame.offset += offset.numbers;
   }
-  for (size_t k = 0; k < selection.types.size(); ++k) {
-    ASSIGN_OR_RETURN(
-        frame.variables.emplace_back(),
-        ReadColumn(table, frame.rows, selection.terms.variables[k], selection.types[k]));
+  const std::vector<BoundVariable>& variables = selection.terms.variables;
+  std::vector<std::optional<Vector>> numbers =
+      TryNumberColumns(table, frame.rows, {columns.end() - std::ssize(variables), columns.end()});
+  for (size_t k = 0; k < variables.size(); ++k) {
+    const v1::Variable& variable = variables[k].variable;
+    if (numbers[k] && selection.types[k] != Type::kLevels &&
+        variable.transform() == v1::Variable::TRANSFORM_NONE) {
+      frame.variables.push_back({variable, *std::move(numbers[k])});
+      continue;
+    }
+    ASSIGN_OR_RETURN(frame.variables.emplace_back(),
+                     ReadColumn(table, frame.rows, variables[k], selection.types[k]));
   }
   return frame;
 }

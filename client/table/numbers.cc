@@ -6,11 +6,13 @@
 #include <string>
 #include <utility>
 
+#include <atomic>
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_replace.h"
 #include "absl/strings/strip.h"
 #include "common/net/protocol.h"
+#include "common/util/parallel.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -105,12 +107,36 @@ bool LooksNumeric(absl::string_view cell) {
   return Plain(number, '.') || Plain(number, ',');
 }
 
+std::vector<std::optional<Vector>> TryNumberColumns(const Table& table,
+                                                    const std::vector<size_t>& rows,
+                                                    const std::vector<size_t>& columns) {
+  constexpr Index kBlock = 128;
+  const Index count = std::ssize(rows);
+  // Pages that are never written cost nothing, so a column of text is cheap.
+  std::vector<std::optional<Vector>> numbers(columns.size());
+  for (std::optional<Vector>& column : numbers) column.emplace(count);
+  std::vector<std::atomic<bool>> failed(columns.size());
+  ParallelFor((count + kBlock - 1) / kBlock, [&](Index block) {
+    const Index end = std::min(count, (block + 1) * kBlock);
+    for (size_t k = 0; k < columns.size(); ++k) {
+      for (Index i = block * kBlock; i < end && !failed[k]; ++i) {
+        const double number = ParseNumber(table.cell(rows[i], columns[k])).value_or(NAN);
+        (*numbers[k])[i] = number;
+        if (!(std::abs(number) <= kMaxMagnitude)) failed[k] = true;
+      }
+    }
+  });
+  for (size_t k = 0; k < columns.size(); ++k) {
+    if (failed[k]) numbers[k].reset();
+  }
+  return numbers;
+}
+
 absl::StatusOr<Vector> ReadNumbers(const Table& table, const std::vector<size_t>& rows,
                                    size_t column, absl::string_view not_a_number) {
   Vector numbers(rows.size());
   Index next = 0;
   for (const size_t row : rows) {
-    table.PrefetchBelow(row, column);
     const absl::string_view cell = table.cell(row, column);
     const std::optional<double> number = ParseNumber(cell);
     if (!number && (Plain(cell, '.') || Plain(cell, ','))) {

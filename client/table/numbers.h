@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include <optional>
 #include "absl/status/statusor.h"
 #include "client/table/read_options.h"
 #include "client/table/table.h"
@@ -16,6 +17,12 @@ absl::StatusOr<Table> NormaliseNumbers(Table table, DecimalMark mark);
 
 // Whether a cell is a number, or was surely meant as one: 1,234 or 12% or $5.
 bool LooksNumeric(absl::string_view cell);
+
+// For each column, its numbers if ReadNumbers would succeed. It goes through the rows in blocks,
+// which in a wide table is several times faster than a walk down each column.
+std::vector<std::optional<Vector>> TryNumberColumns(const Table& table,
+                                                    const std::vector<size_t>& rows,
+                                                    const std::vector<size_t>& columns);
 
 // Fails at the first cell that is not a finite number; `not_a_number` is the problem if it is text.
 absl::StatusOr<Vector> ReadNumbers(const Table& table, const std::vector<size_t>& rows,

@@ -18,6 +18,9 @@ class Table {
   // `source` is the file's name in messages.
   Table(std::string source, std::vector<std::string> columns);
 
+  // Makes room for the cells of a file of this size.
+  void Reserve(size_t bytes) { text_.reserve(bytes); }
+
   // `cells` has one entry for each column.
   void AddRow(uint64_t line, std::span<const absl::string_view> cells);
   // A table with only these rows, which keep their line numbers.
@@ -30,14 +33,6 @@ class Table {
   absl::string_view cell(size_t row, size_t column) const {
     const uint32_t* const offsets = &offsets_[row * (columns_.size() + 1) + column];
     return {text_.data() + row_starts_[row] + offsets[0], offsets[1] - offsets[0]};
-  }
-
-  // For a walk down a column of a wide table, where each cell is a cache miss.
-  void PrefetchBelow(size_t row, size_t column) const {
-    constexpr size_t kAhead = 12;
-    if (row + 2 * kAhead >= rows()) return;
-    __builtin_prefetch(&offsets_[(row + 2 * kAhead) * (columns_.size() + 1) + column]);
-    __builtin_prefetch(cell(row + kAhead, column).data());
   }
 
   // Fails unless exactly one column matches, by the rules of NameIndex.
