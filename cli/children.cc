@@ -13,8 +13,10 @@
 namespace flexaladin {
 namespace {
 
+// An exception must not unwind into the parent's code, which would end the other children.
+// NOLINTNEXTLINE(bugprone-exception-escape)
 [[noreturn]] void BecomeChild(pid_t parent, const std::string& name, int gate,
-                              const std::function<int(int)>& body) {
+                              const std::function<int(int)>& body) noexcept {
   prctl(PR_SET_PDEATHSIG, SIGKILL);
   prctl(PR_SET_NAME, ("site " + name).c_str());
   // Its own group, so that Ctrl-C reaches only the parent, which then saves and cleans up.

@@ -1,5 +1,6 @@
 #include "common/job/formula.h"
 
+#include <random>
 #include "tests/support/checks.h"
 
 namespace flexaladin::test {
@@ -21,6 +22,34 @@ TEST(Formula, ReadsEveryKindOfTerm) {
   EXPECT_EQ(formula.outcome().column(), "my y");
   EXPECT_EQ(Label(formula.offsets(0)), "log(n)");
   EXPECT_TRUE(formula.no_intercept());
+}
+
+TEST(Formula, AnyNamesReadBackFromTheirLabelsWhateverTheSpacing) {
+  const std::vector<std::string> pieces = {"a", "Z", "1", ".", "_",   " ",     "é",
+                                           "+", "(", ":", "~", "log", "offset"};
+  for (uint64_t seed = 1; seed <= 500; ++seed) {
+    std::mt19937_64 engine(seed);
+    std::vector<v1::Variable> written;
+    std::string text = "y ~";
+    for (size_t count = 1 + engine() % 5; written.size() < count;) {
+      std::string name = pieces[engine() % pieces.size()];
+      for (size_t more = 1 + engine() % 3; more > 0; --more)
+        name += pieces[engine() % pieces.size()];
+      if (!written.empty()) text += engine() % 2 == 0 ? '+' : ':';
+      written.push_back(
+          MakeVariable(name + "q", static_cast<v1::Variable::Transform>(engine() % 3)));
+      text.append(engine() % 3, ' ').append(Label(written.back())).append(engine() % 3, ' ');
+    }
+    const absl::StatusOr<v1::Formula> formula = ParseFormula(text);
+    ASSERT_TRUE(formula.ok()) << formula.status();
+    size_t next = 0;
+    for (const v1::Formula::Term& term : formula->terms()) {
+      for (const v1::Variable& read : term.variables()) {
+        EXPECT_EQ(read.ShortDebugString(), written.at(next++).ShortDebugString()) << text;
+      }
+    }
+    EXPECT_EQ(next, written.size()) << text;
+  }
 }
 
 TEST(Formula, PointsAtWhatItCannotRead) {

@@ -82,3 +82,9 @@ def test_job_file_and_checkpoint_of_version_1_still_open(lab):
     run.expect(0, "resuming after round 2")
     assert "different data" not in run.log
     assert_matches(lab.result(), demo_fit())
+
+
+def test_result_of_version_1_still_predicts(lab):
+    done = lab.start("predict", "--model", SAMPLES / "v1" / "result.json", "--data", PLANS[1])
+    expected = demo_fit().predict(read(PLANS[1:2]))
+    assert list(map(float, done.expect(0).out.split()[1:])) == pytest.approx(list(expected))
