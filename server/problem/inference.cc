@@ -112,14 +112,18 @@ Reduction LeaveOutDependent(const Curvature& information, Vector* estimate) {
 
 absl::Status CheckNotSeparated(const TableTask& task, const Units& units,
                                const Solution& solution) {
-  if (!solution.information || !solution.lost_rank || task.family() == TableTask::FAMILY_LINEAR)
+  if (!solution.information || solution.lost_rank == false ||
+      task.family() == TableTask::FAMILY_LINEAR)
     return absl::OkStatus();
   const SymmetricSolver solver(*solution.information);
   std::vector<std::string> names;
   for (const Index j : solver.undetermined()) {
     if (!units.IsIntercept(j)) names.push_back(Quoted(units.Name(j)));
   }
-  return solver.undetermined().empty() ? absl::OkStatus() : Separation(names);
+  if (solver.undetermined().empty()) return absl::OkStatus();
+  if (solution.lost_rank) return Separation(names);
+  return Failed("the data do not determine ", ListSome(names), ", through collinearity or perfect ",
+                "separation; fc-aladin with --hessian exact tells which, and --l2 mends both");
 }
 
 }  // namespace

@@ -132,7 +132,7 @@ Standing Fit::CurrentStanding(int rounds) const {
   Standing standing{.rounds = rounds, .converged = Converged()};
   Solution& solution = standing.solution;
   solution.estimate = method_->iterate().consensus;
-  solution.lost_rank = method_->iterate().lost_rank;
+  if (plan().rule() == v1::Plan::RULE_EXACT) solution.lost_rank = method_->iterate().lost_rank;
   const bool coupled = roster_->setup().start().empty();
   // These plans' curvatures say nothing of the objective between the points.
   const bool use_models = !plan().has_descent() && plan().rule() != v1::Plan::RULE_GROWING;

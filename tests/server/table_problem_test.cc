@@ -81,6 +81,13 @@ TEST(TableProblem, SeparationIsNeverAConvergedFit) {
   }
 }
 
+TEST(TableProblem, WithoutExactHessiansSeparationIsNotTakenForCollinearity) {
+  Sites sites;
+  sites.AddCsv("s", "y,a\n0,0\n1,0\n0,0\n1,1\n1,1\n");
+  const Job job{.model = "logistic", .formula = "y ~ a", .hessian = "bfgs", .agents = 1};
+  EXPECT_TRUE(FailsWith(Simulate(job, sites.list, {}).status(), {"'a'", "separation", "--l2"}));
+}
+
 TEST(TableProblem, ConstantAndCollinearColumnsAreNamedAndLeftOut) {
   const std::vector<std::string> files = {
       "y,a,k,twice,b\n1,1,7,2,0\n0,2,7,4,1\n1,3,7,6,1\n0,3,7,6,1\n",
