@@ -1,5 +1,8 @@
 """What a round costs, and how the cost grows with sites, parameters and rows."""
 
+from functools import partial
+from pathlib import Path
+
 from datasets import dense_rows, write_csv
 from measure import BUILD, Run, Settings, flexaladin, free_address, measure, medians, require, show
 
@@ -86,11 +89,12 @@ def many_parameters(_settings: Settings) -> None:
 
 
 def many_rows(settings: Settings) -> None:
+    def fit(data: Path, _seed: int) -> Run:
+        return flexaladin(["run", "--model", "logistic", "--formula", "y ~ .", "--site", data])
+
     table = []
     for rows in 100_000, 1_000_000:
         data = write_csv(settings.folder / "rows.csv", *dense_rows(rows, 20))
-        job = ["run", "--model", "logistic", "--formula", "y ~ .", "--site", data]
-        runs = sorted((flexaladin(job) for _ in range(settings.repeats)), key=lambda r: r.seconds)
-        run = runs[len(runs) // 2]
+        (run,) = medians(settings.repeats, [partial(fit, data)])
         table.append([f"{rows:,}", data.stat().st_size / MEBIBYTE, run.seconds, run.mebibytes])
     show("One site with a CSV file of 21 columns", ["rows", "file MiB", "seconds", "MiB"], table)

@@ -4,6 +4,7 @@
 #include "server/output/figures.h"
 #include "server/output/result_tables.h"
 #include "server/output/svg.h"
+#include "server/rounds/ending.h"
 
 namespace flexaladin {
 namespace {
@@ -54,10 +55,9 @@ std::string Section(absl::string_view heading, const std::string& html) {
 std::string ReportPage(const v1::Result& result, const History& history) {
   constexpr int kMostCoefficients = 1000;
   constexpr char kWarning[] = " class=\"warning\"";
-  const bool good = result.status() == "converged" || result.status() == "finished";
   std::string page = absl::StrCat(
       kPageHead, Element("title", ResultTitle(result)), Element("h1", ResultTitle(result)),
-      Element("p", ResultSummary(result), good ? " class=\"good\"" : kWarning));
+      Element("p", ResultSummary(result), IsComplete(result) ? " class=\"good\"" : kWarning));
   for (const std::string& warning : result.warnings())
     page += Element("p", absl::StrCat("Warning: ", warning, "."), kWarning);
 
