@@ -33,6 +33,27 @@ constexpr absl::string_view kStartAgain =
 
 bool Exists(const std::string& path) { return access(path.c_str(), F_OK) == 0; }
 
+// The hidden names of a file's new and old content while it is replaced. A crash can leave either.
+std::string PartialName(absl::string_view name) { return absl::StrCat(".", name, ".partial"); }
+std::string OldName(absl::string_view name) { return absl::StrCat(".", name, ".old"); }
+
+absl::Status Move(const std::string& from, const std::string& to) {
+  return rename(from.c_str(), to.c_str()) == 0 ? absl::OkStatus() : FileError("write", to);
+}
+
+// Moves `fresh` over `path`, whose content goes to `backup`. Meanwhile `spare` is a second name for
+// that content, so that a reader always finds `path`, unless the file system has no hard links.
+absl::Status MoveWithBackup(const std::string& fresh, const std::string& path,
+                            const std::string& spare, const std::string& backup) {
+  unlink(spare.c_str());
+  if (link(path.c_str(), spare.c_str()) == 0) {
+    RETURN_IF_ERROR(Move(fresh, path));
+    return Move(spare, backup);
+  }
+  if (Exists(path)) RETURN_IF_ERROR(Move(path, backup));
+  return Move(fresh, path);
+}
+
 }  // namespace
 
 OutputDirectory::OutputDirectory(std::string path, Descriptor directory)
@@ -56,7 +77,7 @@ absl::StatusOr<std::optional<Snapshot>> OutputDirectory::Recover(
     const Job& job, const std::vector<std::string>& sites) const {
   absl::StatusOr<std::optional<Snapshot>> saved = LoadCheckpoint(kCheckpoint);
   const absl::Status damage = saved.status();
-  // A crash between the two renames of a save leaves only the previous checkpoint.
+  // Without hard links, a crash in mid-save can leave only the previous checkpoint.
   if (absl::IsDataLoss(damage) || (saved.ok() && !*saved)) {
     saved = LoadCheckpoint(kPreviousCheckpoint);
     if (!damage.ok() && !(saved.ok() && *saved)) saved = damage;
@@ -146,6 +167,8 @@ absl::StatusOr<std::string> OutputDirectory::SaveResult(const v1::Result& result
 std::string OutputDirectory::TracePath() const { return PathOf(kTrace); }
 
 absl::Status OutputDirectory::RemoveCheckpoints() const {
+  RETURN_IF_ERROR(Remove(PartialName(kCheckpoint)));
+  RETURN_IF_ERROR(Remove(OldName(kCheckpoint)));
   RETURN_IF_ERROR(Remove(kPreviousCheckpoint));
   return Remove(kCheckpoint);
 }
@@ -164,17 +187,16 @@ std::string OutputDirectory::PathOf(absl::string_view name) const {
 absl::Status OutputDirectory::Replace(absl::string_view name, absl::string_view backup,
                                       const Writer& write) const {
   const std::string path = PathOf(name);
-  const std::string partial = PathOf(absl::StrCat(".", name, ".partial"));
+  const std::string partial = PathOf(PartialName(name));
   const Descriptor file(open(partial.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666));
   if (!file.valid()) return FileError("write", path);
   const absl::Cleanup remove_partial = [&] { unlink(partial.c_str()); };
   RETURN_IF_ERROR(
       write([&](absl::string_view bytes) { return WriteAll(file.number(), bytes, path); }));
   if (fsync(file.number()) != 0) return FileError("write", path);
-  if (!backup.empty() && rename(path.c_str(), PathOf(backup).c_str()) != 0 && errno != ENOENT) {
-    return FileError("write", PathOf(backup));
-  }
-  if (rename(partial.c_str(), path.c_str()) != 0) return FileError("write", path);
+  RETURN_IF_ERROR(backup.empty()
+                      ? Move(partial, path)
+                      : MoveWithBackup(partial, path, PathOf(OldName(name)), PathOf(backup)));
   if (fsync(directory_.number()) != 0 && errno != EINVAL) return FileError("sync", path_);
   return absl::OkStatus();
 }

@@ -7,7 +7,7 @@ import signal
 import time
 
 import pytest
-from harness import wait_until
+from harness import TIMEOUT, wait_until
 from pooled import FEW, FEW_JOB, assert_matches, few_fit
 
 SERVER = [*FEW_JOB, "--agents", 3]
@@ -67,14 +67,14 @@ def test_sigterm_saves_the_last_round_and_the_clients_wait(lab, relay):
     assert_matches(lab.result(), few_fit())
 
 
-def test_checkpoints_are_written_about_once_a_second(lab):
+def test_checkpoint_can_always_be_read_and_changes_at_most_about_once_a_second(lab):
     lab.run(*RUN, "--rounds", 10**9)
     checkpoint = lab.out / "checkpoint"
     wait_until((lab.out / "checkpoint.previous").exists, "two checkpoints")
     versions, start = set(), time.monotonic()
-    while time.monotonic() < start + 2.5:
-        if checkpoint.exists():
-            versions.add(checkpoint.read_bytes())
+    while len(versions) < 4:
+        assert time.monotonic() < start + TIMEOUT
+        versions.add(checkpoint.read_bytes())
     assert len(versions) <= time.monotonic() - start + 2
 
 
