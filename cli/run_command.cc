@@ -23,12 +23,13 @@ absl::Status SpawnClients(const std::vector<LocalSite>& sites, const SiteFlags& 
   const int threads = std::max(1, AvailableProcessors() / static_cast<int>(sites.size()));
   for (const LocalSite& site : sites) {
     RETURN_IF_ERROR(children->Spawn(site.name, [&](int port) {
-      // Its failures come back through the coordinator, whose user holds all the data.
-      SetLogLevel(Severity::kOff);
       SetThreadLimit(threads);
+      const std::unique_ptr<Workload> workload = site_flags.MakeWorkload(site);
+      // Only the reader's warnings are shown. Failures come back through the coordinator, whose
+      // user holds all the data.
+      SetLogLevel(Severity::kOff);
       options.name = site.name;
       options.server = Address{"127.0.0.1", port}.ToString();
-      const std::unique_ptr<Workload> workload = site_flags.MakeWorkload(site);
       return Participate(workload.get(), options, /*share_details=*/true).ok() ? kExitSuccess
                                                                                : kExitFailure;
     }));
