@@ -5,10 +5,10 @@
 
 #include <algorithm>
 #include <filesystem>
-#include <random>
 
 #include "absl/strings/str_join.h"
 #include "common/util/files.h"
+#include "common/util/random.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -25,21 +25,16 @@ bool IsIpAddress(const std::string& host) {
          inet_pton(AF_INET6, host.c_str(), &unused) == 1;
 }
 
-uint64_t RandomSerial() {
-  std::random_device device;
-  return (uint64_t{device()} << 32 | device()) | 1;
-}
-
 // With a null issuer, it signs itself.
-absl::StatusOr<Authority::Identity> MakeIdentity(const std::string& name, Extensions extensions,
-                                                 int days, const Authority::Identity* issuer) {
-  Authority::Identity made{Certificate(X509_new()), PrivateKey(EVP_EC_gen("P-256"))};
+absl::StatusOr<Identity> MakeIdentity(const std::string& name, Extensions extensions, int days,
+                                      const Identity* issuer) {
+  Identity made{Certificate(X509_new()), PrivateKey(EVP_EC_gen("P-256"))};
   if (issuer == nullptr) issuer = &made;
   X509* const x509 = made.certificate.get();
   // An hour's grace for clocks that are behind.
   constexpr int kGraceSeconds = 3600;
   bool ok = made.key != nullptr && X509_set_version(x509, X509_VERSION_3) == 1 &&
-            ASN1_INTEGER_set_uint64(X509_get_serialNumber(x509), RandomSerial()) == 1 &&
+            ASN1_INTEGER_set_uint64(X509_get_serialNumber(x509), UniqueNumber()) == 1 &&
             X509_gmtime_adj(X509_getm_notBefore(x509), -kGraceSeconds) != nullptr &&
             X509_time_adj_ex(X509_getm_notAfter(x509), days, 0, nullptr) != nullptr &&
             X509_NAME_add_entry_by_NID(X509_get_subject_name(x509), NID_commonName, MBSTRING_UTF8,
@@ -71,7 +66,7 @@ absl::StatusOr<Authority> Authority::OpenOrCreate(const std::string& directory) 
   if (!std::filesystem::exists(cert_path, unused) && !std::filesystem::exists(key_path, unused)) {
     // Its name tells one federation's authority from another's in messages.
     ASSIGN_OR_RETURN(Identity made,
-                     MakeIdentity(absl::StrCat("flexaladin CA ", absl::Hex(RandomSerial() >> 32)),
+                     MakeIdentity(absl::StrCat("flexaladin CA ", absl::Hex(UniqueNumber() >> 32)),
                                   {{NID_basic_constraints, "critical,CA:TRUE,pathlen:0"},
                                    {NID_key_usage, "critical,keyCertSign,cRLSign"}},
                                   kAuthorityDays, nullptr));
@@ -81,17 +76,12 @@ absl::StatusOr<Authority> Authority::OpenOrCreate(const std::string& directory) 
   }
   ASSIGN_OR_RETURN(const std::string cert_pem, ReadFile(cert_path));
   ASSIGN_OR_RETURN(const std::string key_pem, ReadFile(key_path));
-  ASSIGN_OR_RETURN(std::vector<Certificate> chain, ParseCertificates(cert_pem, cert_path));
-  ASSIGN_OR_RETURN(PrivateKey key, ParsePrivateKey(key_pem, key_path));
-  if (X509_check_private_key(chain[0].get(), key.get()) != 1)
-    return Invalid(key_path, " is not the key of ", cert_path);
-  RETURN_IF_ERROR(CheckDates(chain[0], cert_path));
-  return Authority({std::move(chain[0]), std::move(key)});
+  ASSIGN_OR_RETURN(Identity own, ParseIdentity(cert_pem, cert_path, key_pem, key_path));
+  return Authority(std::move(own));
 }
 
-absl::StatusOr<Authority::Identity> Authority::Issue(const std::string& name,
-                                                     const std::vector<std::string>& hosts,
-                                                     int days) const {
+absl::StatusOr<Identity> Authority::Issue(const std::string& name,
+                                          const std::vector<std::string>& hosts, int days) const {
   // Without serverAuth, no site can pose as the coordinator.
   Extensions extensions = {
       {NID_basic_constraints, "critical,CA:FALSE"},

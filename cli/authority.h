@@ -10,11 +10,6 @@ namespace flexaladin {
 // A federation's own certificate authority, with P-256 keys.
 class Authority {
  public:
-  struct Identity {
-    Certificate certificate;
-    PrivateKey key;
-  };
-
   // Reads ca.crt and ca.key from the directory, or makes them if neither is there.
   static absl::StatusOr<Authority> OpenOrCreate(const std::string& directory);
 

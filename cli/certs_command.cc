@@ -72,15 +72,14 @@ absl::Status Provide(const Authority& authority, const CertsRequest& request,
                   "--renew replaces it");
   }
   if (!keep) {
-    ASSIGN_OR_RETURN(const Authority::Identity issued, authority.Issue(name, hosts, request.days));
+    ASSIGN_OR_RETURN(const Identity issued, authority.Issue(name, hosts, request.days));
     RETURN_IF_ERROR(MakePrivateDirectory(directory));
     RETURN_IF_ERROR(WriteFile(directory + "/ca.crt", ToPem(authority.certificate()), 0644));
     RETURN_IF_ERROR(WriteFile(directory + "/tls.crt", ToPem(issued.certificate), 0644));
     unlink(key_path.c_str());
     RETURN_IF_ERROR(WriteFile(key_path, ToPem(issued.key), 0600, /*exclusive=*/true));
   }
-  return WriteAll(STDOUT_FILENO, absl::StrCat(keep ? "kept " : "made ", Printable(directory), "\n"),
-                  "standard output");
+  return Print(absl::StrCat(keep ? "kept " : "made ", Printable(directory), "\n"));
 }
 
 absl::Status MakeCertificates(const CertsRequest& request) {

@@ -1,5 +1,3 @@
-#include <unistd.h>
-
 #include "cli/commands.h"
 #include "cli/data_flags.h"
 #include "cli/exit.h"
@@ -19,11 +17,11 @@ absl::Status Keep(const Workload& workload, const v1::Result& result, const std:
   if (path.empty() && result.model() != "dispatch") return absl::OkStatus();
   if (result.status().empty()) return Failed("the run had ended, so there is no result to save");
   ASSIGN_OR_RETURN(const std::string text, workload.Render(result));
-  if (path.empty()) return WriteAll(STDOUT_FILENO, text, "standard output");
+  if (path.empty()) return Print(text);
   absl::Status written = WriteFile(path, text);
   if (written.ok()) Log(Severity::kInfo, "wrote " + path);
   // The coordinator will not say it again.
-  if (!written.ok()) WriteAll(STDOUT_FILENO, text, "standard output").IgnoreError();
+  if (!written.ok()) Print(text).IgnoreError();
   return written;
 }
 

@@ -1,5 +1,3 @@
-#include <unistd.h>
-
 #include "cli/commands.h"
 #include "cli/exit.h"
 #include "cli/job_flags.h"
@@ -19,7 +17,7 @@ absl::Status CompareSites(Job job, const SiteFlags& site_flags, const Comparison
   ASSIGN_OR_RETURN(const OutputDirectory locked, OutputDirectory::Open(out));
   const SimulatedSites sites = site_flags.MakeWorkloads(local_sites);
   ASSIGN_OR_RETURN(const std::vector<Entry> entries, Compare(job, sites.list, options));
-  RETURN_IF_ERROR(WriteAll(STDOUT_FILENO, FormatComparison(entries, options), "standard output"));
+  RETURN_IF_ERROR(Print(FormatComparison(entries, options)));
   RETURN_IF_ERROR(WriteFile(out + "/comparison.csv", ComparisonCsv(entries)));
   RETURN_IF_ERROR(WriteFile(out + "/comparison.svg", DrawComparison(entries, options)));
   Log(Severity::kInfo, absl::StrCat("wrote ", out, "/comparison.csv and ", out, "/comparison.svg"));

@@ -1,7 +1,5 @@
 #include "cli/exit.h"
 
-#include <unistd.h>
-
 #include "client/agent/private_detail.h"
 #include "common/util/files.h"
 #include "common/util/log.h"
@@ -29,8 +27,7 @@ int Present(const Conclusion& conclusion, int signal) {
   if (!conclusion.result.ok()) return Failure(conclusion.result.status());
   if (conclusion.path.ok()) Log(Severity::kInfo, "wrote " + *conclusion.path);
   // Printed even if the file could not be written, so that the fit is not lost.
-  const absl::Status printed =
-      WriteAll(STDOUT_FILENO, FormatResult(*conclusion.result), "standard output");
+  const absl::Status printed = Print(FormatResult(*conclusion.result));
   if (!conclusion.path.ok()) return Failure(conclusion.path.status());
   if (!printed.ok()) return Failure(printed);
   return IsComplete(*conclusion.result) ? kExitSuccess : kExitUnconverged;

@@ -1,5 +1,3 @@
-#include <unistd.h>
-
 #include "cli/commands.h"
 #include "cli/data_flags.h"
 #include "cli/exit.h"
@@ -29,7 +27,7 @@ absl::Status Predict(const std::string& model, const std::string& path,
   }
   ASSIGN_OR_RETURN(const Dataset data, ReadDataset(path, options));
   ASSIGN_OR_RETURN(const std::string csv, PredictCsv(result->predictor(), data));
-  RETURN_IF_ERROR(WriteAll(STDOUT_FILENO, csv, "standard output"));
+  RETURN_IF_ERROR(Print(csv));
   if (!HasOutcome(result->predictor(), data)) return absl::OkStatus();
 
   const absl::StatusOr<v1::Result::Measures> measures = Measure(result->predictor(), data);

@@ -66,7 +66,7 @@ int ServerCommand(const Arguments& arguments) {
   Server& server = **started;
   Log(Severity::kInfo, absl::StrCat("listening on ", server.address().ToString(), " for ",
                                     Counted(job.agents, "site")));
-  if (!options.address.IsLoopback() && options.tls.directory.empty() && options.tls.cert.empty()) {
+  if (!options.address.IsLoopback() && !NamesAnyFile(options.tls)) {
     Log(Severity::kWarning, "traffic is not encrypted, and anyone who can connect can join");
   }
   const SignalWatcher signals([&] { server.Interrupt(); });

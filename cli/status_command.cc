@@ -1,5 +1,4 @@
 #include <grpcpp/channel.h>
-#include <unistd.h>
 
 #include "absl/strings/str_format.h"
 #include "cli/commands.h"
@@ -51,7 +50,7 @@ absl::Status ShowStatus(const Address& address, const TlsFiles& tls, absl::Durat
   if (!status.ok())
     return Failed("no status from ", address.ToString(), ": ", status.status().message());
   ASSIGN_OR_RETURN(const std::string text, json ? ToJson(*status) : FormatStatus(*status));
-  return WriteAll(STDOUT_FILENO, text, "standard output");
+  return Print(text);
 }
 
 }  // namespace

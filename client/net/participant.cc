@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <memory>
 #include <optional>
-#include <random>
 #include <thread>
 #include <utility>
 
@@ -14,6 +13,7 @@
 #include "common/util/clock.h"
 #include "common/util/hash.h"
 #include "common/util/log.h"
+#include "common/util/random.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -23,11 +23,6 @@ namespace {
 // How long one attempt to connect lasts, and how long the coordinator has to reply to Hello.
 constexpr absl::Duration kConnectTime = absl::Seconds(10);
 constexpr absl::Duration kWelcomeTime = absl::Seconds(60);
-
-uint64_t DrawInstance() {
-  std::random_device device;
-  return (uint64_t{device()} << 32 | device()) | 1;
-}
 
 // How a stream ended.
 struct StreamEnd {
@@ -139,7 +134,7 @@ class Participant {
   AgentOptions options_;
   Endpoint server_;
   bool share_details_;
-  uint64_t instance_ = DrawInstance();
+  uint64_t instance_ = UniqueNumber();
   // Whether the latest stream got as far as the Welcome.
   bool welcomed_ = false;
 };

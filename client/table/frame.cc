@@ -8,6 +8,7 @@
 #include "client/table/numbers.h"
 #include "client/table/terms.h"
 #include "common/job/formula.h"
+#include "common/job/outcome.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -35,11 +36,6 @@ struct Selection {
     return columns;
   }
 };
-
-bool HasNumericOutcome(const v1::TableTask& task) {
-  return task.family() == v1::TableTask::FAMILY_LINEAR ||
-         task.family() == v1::TableTask::FAMILY_POISSON;
-}
 
 absl::StatusOr<Selection> SelectAllButTerms(const Table& table, const v1::Formula& formula,
                                             bool with_outcome) {

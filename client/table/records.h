@@ -18,9 +18,8 @@ class RecordReader {
   static constexpr size_t kMaxColumns = 100'000;
   static constexpr size_t kMaxRecordBytes = size_t{64} << 20;
 
-  RecordReader(absl::string_view text, char delimiter, absl::string_view source,
-               uint64_t first_line = 1)
-      : rest_(text), delimiter_(delimiter), source_(source), line_(first_line) {}
+  RecordReader(absl::string_view text, char delimiter, absl::string_view source)
+      : rest_(text), delimiter_(delimiter), source_(source) {}
 
   // Moves to the next record that has any content, and says whether there is one.
   absl::StatusOr<bool> Next();
@@ -44,7 +43,7 @@ class RecordReader {
   absl::string_view rest_;
   char delimiter_;
   absl::string_view source_;
-  uint64_t line_;
+  uint64_t line_ = 1;
   uint64_t record_line_ = 1;
   std::vector<absl::string_view> cells_;
   std::deque<std::string> unescaped_;

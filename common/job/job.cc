@@ -5,6 +5,7 @@
 #include "absl/strings/ascii.h"
 #include "common/job/algorithm_names.h"
 #include "common/job/formula.h"
+#include "common/job/outcome.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -37,14 +38,14 @@ absl::Status CheckRoundRules(const Job& job) {
   return Require(job.rounds >= 0, "--rounds", job.rounds, "at least 1");
 }
 
-absl::Status CheckFormulaSuits(const Job& job, const v1::Formula& formula) {
+absl::Status CheckFormulaSuits(const Job& job, const v1::TableTask& task) {
+  const v1::Formula& formula = task.formula();
   if ((job.model == "cox") == formula.time().empty()) {
     return Invalid("--model cox, and no other, needs --formula 'Surv(time, event) ~ ...'");
   }
   const v1::Variable::Transform transform = formula.outcome().transform();
-  const bool numeric = job.model == "linear" || job.model == "poisson";
   if ((transform == v1::Variable::TRANSFORM_LOG && job.model != "linear") ||
-      (transform == v1::Variable::TRANSFORM_FACTOR && numeric)) {
+      (transform == v1::Variable::TRANSFORM_FACTOR && HasNumericOutcome(task))) {
     return Invalid("--formula: --model ", job.model, " cannot have the outcome ",
                    Label(formula.outcome()));
   }
@@ -83,7 +84,7 @@ absl::StatusOr<v1::TableTask> MakeTableTask(const Job& job) {
     ASSIGN_OR_RETURN(*task.mutable_formula(), ParseFormula(job.formula));
     if (!job.site_column.empty()) task.mutable_formula()->add_not_in_dot(job.site_column);
   }
-  RETURN_IF_ERROR(CheckFormulaSuits(job, task.formula()));
+  RETURN_IF_ERROR(CheckFormulaSuits(job, task));
   return task;
 }
 

@@ -5,13 +5,9 @@
 #include "common/util/status.h"
 
 namespace flexaladin {
-namespace {
-
 bool NamesAnyFile(const TlsFiles& files) {
   return !files.directory.empty() || !files.ca.empty() || !files.cert.empty() || !files.key.empty();
 }
-
-}  // namespace
 
 absl::Status CheckTlsChoice(const TlsFiles& files, const Address& address, bool insecure) {
   if (!NamesAnyFile(files)) {
@@ -38,14 +34,9 @@ absl::StatusOr<std::optional<Credentials>> LoadCredentials(const TlsFiles& files
 
   // To gRPC, an empty list of authorities would mean the public ones.
   RETURN_IF_ERROR(ParseCertificates(credentials.ca, ca_path).status());
-  ASSIGN_OR_RETURN(const std::vector<Certificate> chain,
-                   ParseCertificates(credentials.cert, cert_path));
-  ASSIGN_OR_RETURN(const PrivateKey key, ParsePrivateKey(credentials.key, key_path));
-  if (X509_check_private_key(chain[0].get(), key.get()) != 1) {
-    return Invalid(key_path, " is not the key of the certificate ", cert_path);
-  }
-  RETURN_IF_ERROR(CheckDates(chain[0], cert_path));
-  credentials.name = CommonName(X509_get_subject_name(chain[0].get()));
+  ASSIGN_OR_RETURN(const Identity own,
+                   ParseIdentity(credentials.cert, cert_path, credentials.key, key_path));
+  credentials.name = CommonName(X509_get_subject_name(own.certificate.get()));
   return credentials;
 }
 

@@ -19,6 +19,9 @@ struct Credentials {
   std::string name;
 };
 
+// If not, the link is plaintext.
+bool NamesAnyFile(const TlsFiles& files);
+
 // Whether the files are all named or none is, and whether plaintext is allowed at the address.
 absl::Status CheckTlsChoice(const TlsFiles& files, const Address& address, bool insecure);
 

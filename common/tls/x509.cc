@@ -51,6 +51,17 @@ absl::StatusOr<PrivateKey> ParsePrivateKey(const std::string& pem, const std::st
   return key;
 }
 
+absl::StatusOr<Identity> ParseIdentity(const std::string& cert_pem, const std::string& cert_path,
+                                       const std::string& key_pem, const std::string& key_path) {
+  ASSIGN_OR_RETURN(std::vector<Certificate> chain, ParseCertificates(cert_pem, cert_path));
+  ASSIGN_OR_RETURN(PrivateKey key, ParsePrivateKey(key_pem, key_path));
+  if (X509_check_private_key(chain[0].get(), key.get()) != 1) {
+    return Invalid(key_path, " is not the key of the certificate ", cert_path);
+  }
+  RETURN_IF_ERROR(CheckDates(chain[0], cert_path));
+  return Identity{std::move(chain[0]), std::move(key)};
+}
+
 std::string ToPem(const Certificate& certificate) {
   const Bio bio(BIO_new(BIO_s_mem()));
   PEM_write_bio_X509(bio.get(), certificate.get());

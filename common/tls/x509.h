@@ -19,10 +19,18 @@ struct FreeWith {
 using Certificate = std::unique_ptr<X509, FreeWith<X509_free>>;
 using PrivateKey = std::unique_ptr<EVP_PKEY, FreeWith<EVP_PKEY_free>>;
 
+struct Identity {
+  Certificate certificate;
+  PrivateKey key;
+};
+
 // At least one. An error calls the text `path`.
 absl::StatusOr<std::vector<Certificate>> ParseCertificates(const std::string& pem,
                                                            const std::string& path);
 absl::StatusOr<PrivateKey> ParsePrivateKey(const std::string& pem, const std::string& path);
+// The first certificate of a chain, if it is in date and the key is its own.
+absl::StatusOr<Identity> ParseIdentity(const std::string& cert_pem, const std::string& cert_path,
+                                       const std::string& key_pem, const std::string& key_path);
 
 std::string ToPem(const Certificate& certificate);
 std::string ToPem(const PrivateKey& key);

@@ -59,4 +59,8 @@ absl::Status WriteAll(int descriptor, absl::string_view bytes, absl::string_view
   return absl::OkStatus();
 }
 
+absl::Status Print(absl::string_view text) {
+  return WriteAll(STDOUT_FILENO, text, "standard output");
+}
+
 }  // namespace flexaladin

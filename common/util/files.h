@@ -36,4 +36,7 @@ absl::Status WriteFile(const std::string& path, absl::string_view bytes, int mod
 // `path` is only for the error's text.
 absl::Status WriteAll(int descriptor, absl::string_view bytes, absl::string_view path);
 
+// Writes to standard output, unbuffered, so that a full disk or a closed pipe is an error.
+absl::Status Print(absl::string_view text);
+
 }  // namespace flexaladin

@@ -5,6 +5,7 @@
 #include "absl/strings/str_format.h"
 #include "common/job/algorithm_names.h"
 #include "common/net/protocol.h"
+#include "common/net/wire.h"
 #include "common/util/status.h"
 
 namespace flexaladin {
@@ -184,7 +185,7 @@ bool SameKind(Plan a, Plan b) {
     plan->clear_rho();
     if (plan->has_descent()) plan->mutable_descent()->Clear();
   }
-  return a.SerializeAsString() == b.SerializeAsString();
+  return SameMessage(a, b);
 }
 
 std::string Describe(const Plan& plan) {

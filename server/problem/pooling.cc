@@ -7,6 +7,7 @@
 #include <numeric>
 
 #include "common/job/formula.h"
+#include "common/job/outcome.h"
 #include "common/net/protocol.h"
 #include "common/util/names.h"
 #include "common/util/status.h"
@@ -152,9 +153,7 @@ absl::Status CheckTableProfile(const v1::TableProfile& profile, const v1::TableT
     return Invalid("its profile is impossible, at ", what);
   };
   if (profile.rows() == 0) return Invalid("its profile describes no rows of a table");
-  const bool numeric = task.family() == v1::TableTask::FAMILY_LINEAR ||
-                       task.family() == v1::TableTask::FAMILY_POISSON;
-  if (profile.outcome().has_numeric() != numeric ||
+  if (profile.outcome().has_numeric() != HasNumericOutcome(task) ||
       !IsPossible(profile.outcome(), profile.rows()) ||
       !(std::abs(profile.mean_offset()) <= kMaxMagnitude) ||
       !std::isfinite(profile.saturated_loss())) {

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "flexaladin/v1/table.pb.h"
+
+namespace flexaladin {
+
+// Whether the model's outcome is a number, and not one of several levels.
+inline bool HasNumericOutcome(const v1::TableTask& task) {
+  return task.family() == v1::TableTask::FAMILY_LINEAR ||
+         task.family() == v1::TableTask::FAMILY_POISSON;
+}
+
+}  // namespace flexaladin
