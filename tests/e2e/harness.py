@@ -26,10 +26,12 @@ def wait_until(condition, what):
     return value
 
 
-def free_address():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return f"127.0.0.1:{probe.getsockname()[1]}"
+def reserve_port():
+    """A server can listen on this socket's port, but nobody else is given it at random."""
+    holder = socket.socket()
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("127.0.0.1", 0))
+    return holder
 
 
 class Process:
@@ -89,7 +91,8 @@ class Lab:
     def __init__(self, folder):
         self.folder = folder
         self.out = folder / "out"
-        self.address = free_address()
+        self._port = reserve_port()
+        self.address = f"127.0.0.1:{self._port.getsockname()[1]}"
         self.processes = []
 
     def start(self, *arguments, program=PROGRAM, **options):
@@ -137,5 +140,6 @@ class Lab:
     def close(self):
         for process in self.processes:
             process.kill()
+        self._port.close()
         for process in self.processes:
             assert not re.search("Sanitizer|runtime error", process.log), process.log[-5000:]

@@ -26,8 +26,11 @@ def start_slow_clients(lab, relay):
 def test_kill_9_then_the_same_command_resumes_and_the_clients_rejoin(lab, relay):
     clients = start_slow_clients(lab, relay)
     server = lab.server(*SERVER)
+    server.await_log("round   1 ")
+    relay.stall()  # However slow the disk, the run must not end first.
     wait_until((lab.out / "checkpoint").exists, "a checkpoint")
     server.kill()
+    relay.cut()
     resumed = lab.server(*SERVER).expect(0, "resuming after round")
     assert "round   1 " not in resumed.log
     for client in clients:

@@ -1,7 +1,10 @@
 """Wrong input gets a message that names it, and `run` leaves nothing behind."""
 
+import contextlib
+import os
 import signal
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 from harness import wait_until
@@ -77,40 +80,35 @@ def test_server_listens_on_loopback_by_default(lab):
     assert "[127.0.0.1:7451]" in help_text
 
 
-def alive(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rsplit(") ", 1)[1][0] != "Z"
-    except OSError:
-        return False
+class Living(NamedTuple):
+    parent: int
+    command_line: bytes
 
 
-def children_of(process):
-    pid = process.popen.pid
-    stats = {}
-    for stat in Path("/proc").glob("[0-9]*/stat"):
-        try:
-            stats[int(stat.parent.name)] = stat.read_text()
-        except OSError:
-            continue
-    return [
-        child for child, text in stats.items() if int(text.rsplit(") ", 1)[1].split()[1]) == pid
-    ]
+def living_processes():
+    found = {}
+    for pid in filter(str.isdecimal, os.listdir("/proc")):
+        # Any process may end while it is being read.
+        with contextlib.suppress(OSError):
+            folder = Path("/proc", pid)
+            state, parent = (folder / "stat").read_bytes().rsplit(b") ", 1)[1].split()[:2]
+            if state != b"Z":
+                found[int(pid)] = Living(int(parent), (folder / "cmdline").read_bytes())
+    return found
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_run_leaves_no_process_behind_after_a_signal(lab, number):
     run = lab.run(*ENDLESS)
     run.await_log(r"3 of 3")
-    children = children_of(run)
+    children = {pid for pid, each in living_processes().items() if each.parent == run.popen.pid}
     assert len(children) == 3
     run.signal(number)
     run.expect(-number if number == signal.SIGKILL else 128 + number)
-    wait_until(lambda: not any(map(alive, children)), "the clients to end")
+    wait_until(lambda: children.isdisjoint(living_processes()), "the clients to end")
 
 
 def test_run_leaves_no_process_behind_after_an_error(lab):
     good = lab.write("good.csv", FEW[0].read_text())
     lab.run(*FEW_JOB, "--site", good, lab.write("bad.csv", "a,b\n1\n")).expect(1, "bad.csv line 2")
-    for command_line in Path("/proc").glob("[0-9]*/cmdline"):
-        if alive(command_line.parent.name):
-            assert str(good).encode() not in command_line.read_bytes()
+    assert not any(bytes(good) in each.command_line for each in living_processes().values())
