@@ -17,5 +17,10 @@ def evaluate(x):
     return gradient @ (x - float(center)) / 2, gradient[: -1 if fault else n]
 
 
-objective = flexaladin.Objective(evaluate, np.zeros(n), lambda x: hessian)
+def logged_hessian(_x):
+    print("computing a Hessian", file=sys.stderr)
+    return hessian
+
+
+objective = flexaladin.Objective(evaluate, np.zeros(n), logged_hessian)
 print(*flexaladin.run_agent(objective, server=server, name=name).solution)

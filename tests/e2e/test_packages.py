@@ -159,6 +159,13 @@ def test_python_agent_follows_each_plan(lab, python, flags):
     assert list(map(float, agent.expect(0).out.split())) == pytest.approx([3] * 3, abs=1e-5)
 
 
+def test_python_agent_computes_a_constant_hessian_once_for_all_rounds(lab, python):
+    lab.server(*CUSTOM, "--agents", 1, "--hessian", "constant", "--rounds", 10)
+    agent = python_agent(lab, python, "python", 3, 5).expect(0)
+    # The other one is for its profile.
+    assert agent.log.count("computing a Hessian") == 2
+
+
 def test_python_agent_reports_faults_without_data_and_outlives_the_coordinator(lab, python):
     server = lab.server(*CUSTOM, "--agents", 2)
     agent = python_agent(lab, python, "a", 2, 1)

@@ -26,6 +26,12 @@ def _positive(diagonal: Array) -> Array:
     return np.where(diagonal > 0, diagonal, max(float(diagonal.mean()), 0) or 1.0)
 
 
+def _definite(matrix: Array) -> Array:
+    if np.linalg.matrix_rank(matrix) == len(matrix):
+        return matrix
+    return matrix + np.diag(0.1 * _positive(np.diag(matrix)))
+
+
 def _typical_curvature(objective: Objective, start: Sample) -> float:
     """How fast the slope flattens on the way downhill, up to where it has halved."""
     slope = float(np.linalg.norm(start.gradient))
@@ -64,6 +70,7 @@ class Responder:
     def __init__(self, objective: Objective) -> None:
         self._objective = objective
         self._setup: Any = None
+        self._constant: Array | None = None
         # By request id: the standing report's, and those that may yet become it.
         self._curvatures: dict[int, Array] = {}
 
@@ -76,7 +83,7 @@ class Responder:
             plan = message.setup.plan
             if plan.algorithm not in _ALGORITHMS or plan.rule not in _RULES:
                 raise AgentError("a Python agent serves only fc-aladin, fedaladin and admm")
-            self._setup, self._curvatures = message.setup, {}
+            self._setup, self._constant, self._curvatures = message.setup, None, {}
         elif message.HasField("request"):
             request = message.request
             answer = {"id": request.id, "sent_micros": request.sent_micros}
@@ -92,10 +99,9 @@ class Responder:
             return _positive(np.diag(hessian(self._objective, point)) / 2)
         if plan.rule != Plan.RULE_CONSTANT:
             return np.array([plan.rho])
-        matrix = hessian(self._objective, np.array(self._setup.start))
-        if np.linalg.matrix_rank(matrix) < point.size:
-            matrix = matrix + np.diag(0.1 * _positive(np.diag(matrix)))
-        return matrix
+        if self._constant is None:
+            self._constant = _definite(hessian(self._objective, np.array(self._setup.start)))
+        return self._constant
 
     def _report(self, request: Any) -> dict[str, Any]:
         consensus, standing = np.array(request.consensus), request.standing_report_id
