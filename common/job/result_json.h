@@ -3,6 +3,7 @@
 #include <string>
 
 #include "absl/status/statusor.h"
+#include "common/util/files.h"
 #include "flexaladin/v1/result.pb.h"
 
 namespace flexaladin {
@@ -11,6 +12,12 @@ inline constexpr uint32_t kResultFormatVersion = 1;
 
 // With the field names of the .proto file, and with fields that are zero.
 absl::StatusOr<std::string> ToJson(const google::protobuf::Message& message);
+
+// The bytes of ToJson, in little memory however many coefficients there are.
+absl::Status WriteResultJson(const v1::Result& result, const ByteSink& sink);
+
+// A copy that never holds the coefficients, of which there may be millions.
+v1::Result WithoutCoefficients(const v1::Result& result);
 
 // Skips fields that it does not know, and refuses a format version that it does not know.
 absl::StatusOr<v1::Result> ResultFromJson(const std::string& json);

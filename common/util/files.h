@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <string>
 
 #include "absl/status/status.h"
@@ -7,6 +8,9 @@
 #include "absl/strings/string_view.h"
 
 namespace flexaladin {
+
+// Takes a long output piece by piece.
+using ByteSink = std::function<absl::Status(absl::string_view)>;
 
 // Owns an open file descriptor, or none if it is negative.
 class Descriptor {

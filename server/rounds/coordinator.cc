@@ -225,7 +225,7 @@ void Coordinator::End(absl::StatusOr<v1::Result> outcome) {
                                   ? absl::StrCat("the run ended with status ", outcome->status(),
                                                  " after ", Counted(outcome->rounds(), "round"))
                                   : "the run failed; the coordinator's operator has the reason";
-  const SiteResults told(outcome.value_or(v1::Result()));
+  const SiteResults told(has_result ? *outcome : v1::Result::default_instance());
   outcome_ = std::move(outcome);
   for (const auto& [name, member] : roster_.members()) {
     if (!has_result || !member.link) continue;

@@ -1,19 +1,21 @@
 #include "server/rounds/site_results.h"
 
+#include "common/job/result_json.h"
+
 namespace flexaladin {
 
-SiteResults::SiteResults(v1::Result result) : shared_(std::move(result)) {
+SiteResults::SiteResults(const v1::Result& result)
+    : shared_(result.has_predictor() ? result : WithoutCoefficients(result)) {
   shared_.clear_sites();
   shared_.clear_warnings();
   if (shared_.has_predictor()) return;
-  for (const v1::Result::Coefficient& each : shared_.coefficients()) {
+  for (const v1::Result::Coefficient& each : result.coefficients()) {
     if (shared_.prices().empty()) {
       shared_.add_solution(each.estimate());
     } else {
       own_[each.name().substr(0, each.name().rfind(':'))].push_back(each.estimate());
     }
   }
-  shared_.clear_coefficients();
 }
 
 v1::Result SiteResults::For(const std::string& site) const {

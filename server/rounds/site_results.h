@@ -11,7 +11,7 @@ namespace flexaladin {
 // What each site is told of a result: nothing of the other sites.
 class SiteResults {
  public:
-  explicit SiteResults(v1::Result result);
+  explicit SiteResults(const v1::Result& result);
 
   v1::Result For(const std::string& site) const;
 

@@ -1,15 +1,12 @@
 // The bytes of a checkpoint file, as checkpoint.proto lays them out.
 #pragma once
 
-#include <functional>
-
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
+#include "common/util/files.h"
 #include "server/rounds/snapshot.h"
 
 namespace flexaladin {
-
-using ByteSink = std::function<absl::Status(absl::string_view)>;
 
 // Writes in pieces, so that memory holds one encoded report at a time.
 absl::Status EncodeCheckpoint(const Snapshot& snapshot, const ByteSink& sink);

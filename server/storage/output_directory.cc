@@ -154,8 +154,8 @@ Conclusion OutputDirectory::Publish(absl::StatusOr<v1::Result> outcome,
 
 absl::StatusOr<std::string> OutputDirectory::SaveResult(const v1::Result& result,
                                                         const History& history) const {
-  ASSIGN_OR_RETURN(const std::string json, ToJson(result));
-  RETURN_IF_ERROR(Replace(kResult, "", [&](const ByteSink& sink) { return sink(json); }));
+  RETURN_IF_ERROR(
+      Replace(kResult, "", [&](const ByteSink& sink) { return WriteResultJson(result, sink); }));
   RETURN_IF_ERROR(WriteFile(PathOf(kCoefficients), CoefficientsCsv(result)));
   // A result that is only repeated keeps the page that shows its rounds.
   if (!history.spans().empty() || !Exists(PathOf(kReport))) {

@@ -9,13 +9,17 @@
 namespace flexaladin::test {
 namespace {
 
-std::string Encoded(const Snapshot& snapshot) {
+std::string Collected(const std::function<absl::Status(const ByteSink&)>& write) {
   std::string bytes;
-  EXPECT_TRUE(EncodeCheckpoint(snapshot, [&](absl::string_view piece) {
+  EXPECT_TRUE(write([&](absl::string_view piece) {
                 absl::StrAppend(&bytes, piece);
                 return absl::OkStatus();
               }).ok());
   return bytes;
+}
+
+std::string Encoded(const Snapshot& snapshot) {
+  return Collected([&](const ByteSink& sink) { return EncodeCheckpoint(snapshot, sink); });
 }
 
 class CheckpointTest : public testing::Test {
@@ -58,6 +62,23 @@ TEST_F(CheckpointTest, ALaterVersionIsNotMistakenForDamage) {
   const absl::Status status = DecodeCheckpoint(bytes).status();
   EXPECT_TRUE(absl::IsUnimplemented(status));
   EXPECT_TRUE(FailsWith(status, {"version 99"}));
+}
+
+TEST(ResultJson, IsTheSameInBatchesAsAtOnce) {
+  const v1::Result sample = ResultFromJson(ReadFile(SAMPLES "/v1/result.json").value()).value();
+  const std::string lookalike = "\n \"coefficients\": [\n ]";
+  for (const int count : {0, 1, 1000, 2001}) {
+    v1::Result result = count % 2 == 0 ? v1::Result() : sample;
+    result.set_formula(lookalike);
+    result.clear_coefficients();
+    for (int j = 0; j < count; ++j) {
+      v1::Result::Coefficient* const added = result.add_coefficients();
+      if (j % 2 == 0) *added = sample.coefficients(0);
+      added->set_name(absl::StrCat(lookalike, j));
+    }
+    const auto write = [&](const ByteSink& sink) { return WriteResultJson(result, sink); };
+    EXPECT_EQ(Collected(write), ToJson(result).value()) << count;
+  }
 }
 
 TEST(Samples, ResultOfVersion1OpensWhole) {
