@@ -48,9 +48,10 @@ std::string Usage() {
 }
 
 void TuneLibraries() {
-  // Each round frees matrices that the next needs again, and fresh pages are slow.
-  mallopt(M_MMAP_THRESHOLD, 4 << 20);
-  mallopt(M_TRIM_THRESHOLD, 16 << 20);
+  // Each round frees matrices that the next needs again, and fresh pages are slow. The first limit
+  // covers a vector of the largest dimension.
+  mallopt(M_MMAP_THRESHOLD, 32 << 20);
+  mallopt(M_TRIM_THRESHOLD, 128 << 20);
   // Debian builds Abseil with this debugging aid on, and it slows every lock in gRPC.
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   // With this experiment, which is on by default, gRPC 1.51 ignores limits on its read buffers.
