@@ -10,6 +10,11 @@ add_compile_options(-fno-semantic-interposition)
 # allocate alike on both sides.
 set(FLEXALADIN_EIGEN_DEFINITIONS EIGEN_MAX_ALIGN_BYTES=16 EIGEN_MALLOC_ALREADY_ALIGNED=1)
 add_compile_definitions(${FLEXALADIN_EIGEN_DEFINITIONS})
+# Parsing the headers of Eigen, protobuf and gRPC is most of the cost of a source file.
+if(NOT DEFINED CMAKE_UNITY_BUILD)
+  set(CMAKE_UNITY_BUILD ON)
+  set(CMAKE_UNITY_BUILD_BATCH_SIZE 12)
+endif()
 
 if(PROJECT_IS_TOP_LEVEL)
   set(CMAKE_EXPORT_COMPILE_COMMANDS ON)

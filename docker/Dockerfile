@@ -6,7 +6,7 @@ WORKDIR /src
 COPY scripts/packages.sh scripts/
 RUN bash -c 'source scripts/packages.sh && install_packages "${BUILD_PACKAGES[@]}"'
 COPY . .
-RUN BUILD_TARGET=flexaladin scripts/build.sh -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=16 \
+RUN BUILD_TARGET=flexaladin scripts/build.sh \
  && strip build/flexaladin \
  && objdump -p build/flexaladin | awk '$1 == "NEEDED" { print "*/" $2 }' \
     | xargs dpkg-query --search | cut -d: -f1 | sort -u > runtime-packages

@@ -12,7 +12,7 @@ targets=("${@:2}")
 install_packages "${TEST_PACKAGES[@]}" "${FUZZ_PACKAGES[@]}"
 BUILD_DIR=build-fuzz BUILD_TARGET=fuzzers scripts/build.sh -DCMAKE_CXX_COMPILER=clang++-16 \
   -DFLEXALADIN_BUILD_TESTS=ON -DFLEXALADIN_SANITIZE=ON -DFLEXALADIN_FUZZ=ON \
-  -DCMAKE_BUILD_TYPE=Debug "-DCMAKE_CXX_FLAGS_DEBUG=-O1 -g1" -DCMAKE_UNITY_BUILD=ON
+  -DCMAKE_BUILD_TYPE=Debug "-DCMAKE_CXX_FLAGS_DEBUG=-O1 -g1"
 for target in "${targets[@]}"; do
   mkdir -p "build-fuzz/corpus/$target"
   "build-fuzz/tests/${target}_fuzzer" "build-fuzz/corpus/$target" -max_total_time="$seconds" \

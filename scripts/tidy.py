@@ -22,14 +22,17 @@ def digest(path: Path) -> bytes:
     return hashlib.sha256(path.read_bytes()).digest()
 
 
-def read_inputs(build: Path) -> dict[Path, list[Path]]:
-    """Each compiled source, with every file that the compiler read for it."""
+def read_inputs(build: Path, compiled: set[Path]) -> dict[Path, list[Path]]:
+    """Each source, with every file that the compiler read along with it.
+
+    The first is the one that was compiled, which in a unity build includes the source.
+    """
     listing = subprocess.check_output(["ninja", "-C", build, "-t", "deps"], text=True)
     inputs = {}
     for record in listing.split("\n\n"):
         paths = [Path(os.path.normpath(build / line.strip())) for line in record.splitlines()[1:]]
-        if paths:
-            inputs[paths[0]] = paths
+        if paths and paths[0] in compiled:
+            inputs |= {path: paths for path in paths if path.suffix == ".cc"}
     return inputs
 
 
@@ -51,8 +54,9 @@ def passes_together(sources: list[Path], command: str, build: Path) -> bool:
 
 def main(build: Path, passed: Path, sources: list[Path]) -> int:
     database = json.loads((build / "compile_commands.json").read_text())
-    commands = {Path(entry["file"]): entry["command"] for entry in database}
-    inputs = read_inputs(build)
+    compiled = {Path(entry["file"]): entry["command"] for entry in database}
+    inputs = read_inputs(build, set(compiled))
+    commands = {source: compiled[paths[0]] for source, paths in inputs.items()}
     if unbuilt := [str(source) for source in sources if source not in inputs]:
         sys.exit(f"not compiled in {build}; run scripts/test.sh first: {', '.join(unbuilt)}")
     settings = subprocess.check_output([TIDY, "--version"]) + digest(Path(".clang-tidy"))
@@ -60,7 +64,7 @@ def main(build: Path, passed: Path, sources: list[Path]) -> int:
 
     def mark_of(source: Path) -> Path:
         key = hashlib.sha256(settings + commands[source].replace(str(Path.cwd()), "").encode())
-        for path in inputs[source]:
+        for path in [source, *inputs[source][1:]]:
             key.update(digest(path))
         return passed / key.hexdigest()
 
