@@ -179,7 +179,7 @@ std::string Label(const v1::Variable& variable) {
 }
 
 std::string MatchKey(const v1::Variable& variable) {
-  return absl::StrCat(variable.transform(), "(", variable.column());
+  return absl::StrCat(variable.column(), "(", variable.transform());
 }
 
 v1::Variable MakeVariable(absl::string_view column, v1::Variable::Transform transform) {

@@ -9,14 +9,34 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_replace.h"
+#include "absl/strings/strip.h"
 
 namespace flexaladin {
 namespace {
 
+// Separators count only where they part two digits, as in Q1_1, or stand in a run beside one, as in
+// REDCap's cb____1 for the code -1. There the key keeps their number.
 std::string LooseKey(absl::string_view name) {
-  return absl::StrReplaceAll(
-      LowerCase(name),
-      {{" ", ""}, {"\t", ""}, {"\r", ""}, {"\n", ""}, {"\u00a0", ""}, {"_", ""}, {".", ""}});
+  // NumPy writes its header as a comment.
+  absl::ConsumePrefix(&name, "#");
+  const std::string text = absl::StrReplaceAll(
+      LowerCase(name), {{"\t", " "}, {"\r", " "}, {"\n", " "}, {"\u00a0", " "}});
+  std::string key;
+  size_t separators = 0;
+  char previous = 0;
+  for (const char c : text) {
+    if (c == ' ' || c == '_' || c == '.') {
+      separators += c == ' ' && previous == ' ' ? 0 : 1;
+    } else {
+      const int digits =
+          int{absl::ascii_isdigit(c)} + int{!key.empty() && absl::ascii_isdigit(key.back())};
+      if (digits == 2 || (digits == 1 && separators > 1)) key.append(separators, '_');
+      key += c;
+      separators = 0;
+    }
+    previous = c;
+  }
+  return key;
 }
 
 }  // namespace

@@ -13,7 +13,7 @@ namespace flexaladin {
 std::string LowerCase(absl::string_view text);
 
 // Finds columns by name, as people type them: if none is spelt exactly so, case, spaces, dots and
-// underscores do not count.
+// underscores do not count, unless they tell numbers apart, as in Q1_1 and Q11.
 class NameIndex {
  public:
   NameIndex() = default;
