@@ -47,11 +47,15 @@ absl::StatusOr<std::string> Convert(std::string bytes, const std::string& encodi
   std::string text;
   std::array<char, kChunk> buffer{};
   char* in = bytes.data();
-  for (size_t in_left = bytes.size(); in_left > 0;) {
+  size_t in_left = bytes.size();
+  for (bool flushed = false; !flushed;) {
     char* out = buffer.data();
     size_t out_left = buffer.size();
+    // Some encodings hold a letter back in case an accent follows. A call without input frees it.
+    flushed = in_left == 0;
     const bool stopped =
-        iconv(converter, &in, &in_left, &out, &out_left) == SIZE_MAX && errno != E2BIG;
+        iconv(converter, flushed ? nullptr : &in, &in_left, &out, &out_left) == SIZE_MAX &&
+        errno != E2BIG;
     text.append(buffer.data(), out);
     if (stopped) {
       return Invalid(source, " line ", std::ranges::count(text, '\n') + 1, " is not valid ",
@@ -124,7 +128,9 @@ absl::StatusOr<std::string> Decompress(std::string bytes, const std::string& sou
     used += offered - stream.avail_in;
     plain.append(buffer.data(), buffer.size() - stream.avail_out);
     if (verdict != Z_STREAM_END) continue;
-    if (used == bytes.size()) return plain;
+    // Tapes and block devices pad a file with zeros.
+    used = bytes.find_first_not_of('\0', used);
+    if (used == std::string::npos) return plain;
     inflateReset(&stream);  // Another member follows.
   }
 }

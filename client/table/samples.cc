@@ -45,6 +45,8 @@ const char* AddLine(absl::string_view label, absl::string_view rest, Samples* sa
   samples->labels.push_back(*number);
   int32_t previous = 0;
   for (absl::string_view word = TakeWord(&rest); !word.empty(); word = TakeWord(&rest)) {
+    // Ranking files group their rows by query, which is no input.
+    if (previous == 0 && absl::StartsWith(word, "qid:")) continue;
     const char* const end = word.data() + word.size();
     int32_t index = 0;
     const auto [colon, error] = std::from_chars(word.data(), end, index);
