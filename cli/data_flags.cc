@@ -1,6 +1,34 @@
 #include "cli/data_flags.h"
 
+#include "absl/strings/ascii.h"
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_split.h"
+
 namespace flexaladin {
+namespace {
+
+// Reads "-9,age=998,999": a column's name holds for the codes after it.
+bool ParseCodes(const std::string& text, std::vector<CellCode>* codes) {
+  std::string column;
+  for (absl::string_view item : absl::StrSplit(text, ',')) {
+    if (const size_t equals = item.rfind('='); equals != absl::string_view::npos) {
+      column = std::string(absl::StripAsciiWhitespace(item.substr(0, equals)));
+      item.remove_prefix(equals + 1);
+    }
+    item = absl::StripAsciiWhitespace(item);
+    if (item.empty()) return false;
+    codes->push_back({column, std::string(item)});
+  }
+  return true;
+}
+
+void AddCodes(Flags* flags, const std::string& flag, std::vector<CellCode>* codes,
+              const std::string& help) {
+  flags->AddEach(flag + " CODE", help, "a list of codes, such as -9 or age=998,999",
+                 [codes](const std::string& text) { return ParseCodes(text, codes); });
+}
+
+}  // namespace
 
 void AddReadFlags(Flags* flags, ReadOptions* options) {
   flags->Section("Reading");
@@ -11,6 +39,14 @@ void AddReadFlags(Flags* flags, ReadOptions* options) {
       "--decimal", {"detect", "point", "comma"},
       [options](int index) { options->decimal = static_cast<DecimalMark>(index); },
       "The decimal mark");
+  AddCodes(flags, "--missing", &options->missing,
+           "More cells that mean missing: -9 in all columns, or age=998,999 in one");
+  AddCodes(flags, "--not-missing", &options->not_missing,
+           "Cells that are values after all: NA, or country=NA");
+  flags->AddParsed("--skip-rows N", "", "Rows of labels or units beside the header",
+                   "a whole number, 0 or more", [options](const std::string& text) {
+                     return absl::SimpleAtoi(text, &options->skip_rows) && options->skip_rows >= 0;
+                   });
 }
 
 void AddSiteRuleFlags(Flags* flags, SiteRules* rules) {

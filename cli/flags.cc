@@ -135,6 +135,19 @@ void Flags::Add(const std::string& spec, std::vector<std::string>* target,
       ->group(section_);
 }
 
+void Flags::AddEach(const std::string& spec, const std::string& help, const std::string& rule,
+                    const std::function<bool(const std::string&)>& parse) {
+  const auto on_values = [=](const std::vector<std::string>& values) {
+    for (const std::string& value : values) {
+      if (!parse(value)) Reject(spec, value, rule);
+    }
+  };
+  app_->add_option_function<std::vector<std::string>>(FlagOf(spec), on_values, help)
+      ->type_name(PlaceholderOf(spec))
+      ->envname(VariableOf(spec))
+      ->group(section_);
+}
+
 template <typename Item, typename Read>
 void Flags::AddItems(const std::string& spec, std::vector<Item>* target, const std::string& help,
                      const std::string& rule, Read parse) {

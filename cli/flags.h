@@ -54,6 +54,9 @@ class Flags {
   // `parse` returns whether the text is valid, and `rule` says what would be.
   void AddParsed(const std::string& spec, const std::string& shown_default, const std::string& help,
                  const std::string& rule, const std::function<bool(const std::string&)>& parse);
+  // The same for each of several values.
+  void AddEach(const std::string& spec, const std::string& help, const std::string& rule,
+               const std::function<bool(const std::string&)>& parse);
 
   void Require(const std::string& flag);
 

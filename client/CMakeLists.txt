@@ -22,17 +22,22 @@ add_library(flexaladin_agent STATIC
   solver/minimisers.cc
   table/csv.cc
   table/dataset.cc
+  table/decimal.cc
   table/decode.cc
   table/frame.cc
+  table/layout.cc
+  table/missing.cc
   table/numbers.cc
+  table/reading.cc
   table/records.cc
   table/samples.cc
   table/split.cc
   table/table.cc
-  table/terms.cc)
+  table/terms.cc
+  table/totals.cc)
 target_include_directories(flexaladin_agent PUBLIC include)
 target_link_libraries(flexaladin_agent PUBLIC flexaladin_common
-  PRIVATE flexaladin_settings absl::flat_hash_map ZLIB::ZLIB ${UNISTRING_LIBRARY})
+  PRIVATE flexaladin_settings absl::flat_hash_map absl::flat_hash_set ZLIB::ZLIB ${UNISTRING_LIBRARY})
 
 add_library(flexaladin_client STATIC
   net/participant.cc

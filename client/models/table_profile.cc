@@ -6,6 +6,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "client/models/family.h"
+#include "client/table/reading.h"
 #include "common/util/hash.h"
 
 namespace flexaladin {
@@ -81,6 +82,7 @@ v1::Profile ProfileFrame(const Frame& frame, const v1::TableTask& task) {
   profile.set_fingerprint(Fingerprint(frame));
   v1::TableProfile* const table = profile.mutable_table();
   table->set_rows(frame.rows.size());
+  *table->mutable_reading() = DescribeReading(frame);
   table->set_rows_left_out(RowsOf(*frame.data) - frame.rows.size());
   if (const Table* const cells = std::get_if<Table>(frame.data))
     table->set_first_line(cells->line(frame.rows[0]));

@@ -27,12 +27,18 @@ struct Selection {
   std::vector<Type> types;
 
   // Those of the variables come last.
+  std::vector<BoundVariable> Bound() const {
+    std::vector<BoundVariable> bound;
+    if (outcome) bound.push_back(*outcome);
+    if (time) bound.push_back(*time);
+    bound.insert(bound.end(), offsets.begin(), offsets.end());
+    bound.insert(bound.end(), terms.variables.begin(), terms.variables.end());
+    return bound;
+  }
+
   std::vector<size_t> Columns() const {
     std::vector<size_t> columns;
-    if (outcome) columns.push_back(outcome->column);
-    if (time) columns.push_back(time->column);
-    for (const BoundVariable& offset : offsets) columns.push_back(offset.column);
-    for (const BoundVariable& variable : terms.variables) columns.push_back(variable.column);
+    for (const BoundVariable& each : Bound()) columns.push_back(each.column);
     return columns;
   }
 };
@@ -81,21 +87,24 @@ void ReadLevels(const std::vector<size_t>& rows, const Spell& spell, Frame::Colu
 Type DetectType(const Table& table, const std::vector<size_t>& rows, const BoundVariable& bound) {
   if (bound.variable.transform() == v1::Variable::TRANSFORM_FACTOR) return Type::kLevels;
   const auto numeric = [&](size_t row) { return LooksNumeric(table.cell(row, bound.column)); };
+  const auto parses = [&](size_t row) {
+    return ParseNumber(table.cell(row, bound.column)).has_value();
+  };
   const bool numbers = bound.variable.transform() == v1::Variable::TRANSFORM_LOG ||
-                       std::ranges::any_of(rows, numeric);
+                       std::ranges::any_of(rows, numeric) || std::ranges::all_of(rows, parses);
   return numbers ? Type::kNumbers : Type::kLevels;
 }
 
 absl::StatusOr<Frame::Column> ReadColumn(const Table& table, const std::vector<size_t>& rows,
                                          const BoundVariable& bound, Type type) {
   Frame::Column column{.variable = bound.variable};
-  std::string not_a_number = "it must be a number; write NA if it is missing";
+  std::string not_a_number = "it must be a number; if it means missing, pass it to --missing";
   if (type == Type::kDetect) {
     type = DetectType(table, rows, bound);
-    not_a_number =
-        absl::StrCat("text stands among numbers; write NA if it is missing, or ",
-                     Label(MakeVariable(bound.variable.column(), v1::Variable::TRANSFORM_FACTOR)),
-                     " for categories");
+    not_a_number = absl::StrCat(
+        "text stands among numbers; if it means missing, pass it to --missing, or write ",
+        Label(MakeVariable(bound.variable.column(), v1::Variable::TRANSFORM_FACTOR)),
+        " for categories");
   }
   if (type == Type::kLevels) {
     ReadLevels(
@@ -130,10 +139,10 @@ absl::StatusOr<Frame::Column> ReadOutcome(const Table& table, const std::vector<
 absl::StatusOr<Frame> ReadTable(const Dataset& data, const Selection& selection,
                                 const v1::TableTask& task) {
   const auto& table = std::get<Table>(data);
-  Frame frame{.data = &data, .terms = selection.terms.products};
+  Frame frame{.data = &data, .used = selection.Bound(), .terms = selection.terms.products};
   const std::vector<size_t> columns = selection.Columns();
   for (size_t row = 0; row < table.rows(); ++row) {
-    const auto missing = [&](size_t column) { return IsMissing(table.cell(row, column)); };
+    const auto missing = [&](size_t column) { return table.IsMissing(row, column); };
     if (std::ranges::none_of(columns, missing)) frame.rows.push_back(row);
   }
   if (selection.outcome) {
@@ -184,7 +193,7 @@ absl::Status NoCompleteRows(const Table& table, const std::vector<size_t>& colum
   if (table.rows() == 0) return Invalid(table.source(), " has a header but no rows");
   for (const size_t column : columns) {
     size_t row = 0;
-    while (row < table.rows() && IsMissing(table.cell(row, column))) ++row;
+    while (row < table.rows() && table.IsMissing(row, column)) ++row;
     if (row == table.rows()) {
       return Invalid(table.source(), ": column ", Quoted(table.columns()[column]),
                      " is missing in every row");

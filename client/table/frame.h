@@ -7,6 +7,7 @@
 
 #include "absl/status/statusor.h"
 #include "client/table/dataset.h"
+#include "client/table/terms.h"
 #include "flexaladin/curvature.h"
 #include "flexaladin/v1/table.pb.h"
 
@@ -32,6 +33,8 @@ struct Frame {
   const Dataset* data = nullptr;
   // Of the dataset.
   std::vector<size_t> rows;
+  // Every variable that was read, in any role. Empty for labelled samples.
+  std::vector<BoundVariable> used;
   // Absent only for prediction.
   std::optional<Column> outcome;
   // Empty unless the formula has them.

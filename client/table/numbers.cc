@@ -1,12 +1,12 @@
 #include "client/table/numbers.h"
 
 #include <algorithm>
+#include <atomic>
 #include <cmath>
 #include <optional>
 #include <string>
 #include <utility>
 
-#include <atomic>
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_replace.h"
@@ -19,9 +19,16 @@
 namespace flexaladin {
 namespace {
 
-// The cell in plain form, if it is a number with this decimal mark, and the other mark or spaces
-// only between groups of three digits.
-std::optional<std::string> Plain(absl::string_view cell, char mark) {
+// A quick test that lets nearly every cell of an ordinary file pass untouched.
+bool MayNeedRewriting(absl::string_view cell) {
+  return !cell.empty() && !absl::ascii_isalpha(cell[0]) && std::ranges::any_of(cell, [](char c) {
+    return c == ',' || c == ' ' || c == '\'' || (c & 0x80) != 0;
+  });
+}
+
+}  // namespace
+
+std::optional<std::string> PlainNumber(absl::string_view cell, char mark) {
   const char separator = mark == '.' ? ',' : '.';
   const std::string spaced =
       absl::StrReplaceAll(cell, {{"\u2212", "-"}, {"\u00a0", " "}, {"\u202f", " "}, {"'", " "}});
@@ -45,66 +52,31 @@ std::optional<std::string> Plain(absl::string_view cell, char mark) {
   return ParseNumber(plain) ? std::optional(plain) : std::nullopt;
 }
 
-// A quick test that lets nearly every cell of an ordinary file pass untouched.
-bool MayNeedRewriting(absl::string_view cell) {
-  return !cell.empty() && !absl::ascii_isalpha(cell[0]) && std::ranges::any_of(cell, [](char c) {
-    return c == ',' || c == ' ' || c == '\'' || (c & 0x80) != 0;
-  });
-}
-
-// Whether any cell is a number under only one of the two decimal marks.
-struct Evidence {
-  bool anything_odd = false;
-  bool comma = false;
-  bool point = false;
-};
-
-Evidence Weigh(const Table& table, bool every_cell) {
-  Evidence evidence;
+Irregular FindIrregularColumns(const Table& table) {
+  const size_t width = table.columns().size();
+  std::vector<char> numbers(width);
+  std::vector<char> words(width);
   for (size_t row = 0; row < table.rows(); ++row) {
-    for (size_t column = 0; column < table.columns().size(); ++column) {
+    for (size_t column = 0; column < width; ++column) {
       const absl::string_view cell = table.cell(row, column);
-      if (!MayNeedRewriting(cell) && !(every_cell && absl::StrContains(cell, '.'))) continue;
-      const bool as_point = Plain(cell, '.').has_value();
-      const bool as_comma = Plain(cell, ',').has_value();
-      evidence.anything_odd |= as_point || as_comma;
-      evidence.comma |= as_comma && !as_point;
-      evidence.point |= as_point && !as_comma;
+      if (cell.empty() || !absl::ascii_isdigit(cell.back())) words[column] = 1;
+      if (numbers[column] == 0 && MayNeedRewriting(cell) && LooksNumeric(cell)) numbers[column] = 1;
     }
   }
-  return evidence;
-}
-
-}  // namespace
-
-absl::StatusOr<Table> NormaliseNumbers(Table table, DecimalMark mark) {
-  if (mark != DecimalMark::kComma && !Weigh(table, false).anything_odd) return table;
-  if (mark == DecimalMark::kDetect) {
-    const Evidence evidence = Weigh(table, true);
-    if (evidence.comma != evidence.point)
-      mark = evidence.comma ? DecimalMark::kComma : DecimalMark::kPoint;
+  Irregular irregular;
+  for (size_t column = 0; column < width; ++column) {
+    if (numbers[column] != 0) irregular.numbers.push_back(column);
+    if (words[column] != 0) irregular.words.push_back(column);
   }
-  Table plain(table.source(), table.columns());
-  std::vector<std::string> rewritten(table.columns().size());
-  std::vector<absl::string_view> cells(rewritten.size());
-  for (size_t row = 0; row < table.rows(); ++row) {
-    for (size_t column = 0; column < cells.size(); ++column) {
-      const absl::string_view cell = cells[column] = table.cell(row, column);
-      std::optional<std::string> number = Plain(cell, mark == DecimalMark::kComma ? ',' : '.');
-      if (mark == DecimalMark::kDetect && number != Plain(cell, ',')) continue;
-      if (number) cells[column] = rewritten[column] = *std::move(number);
-    }
-    plain.AddRow(table.line(row), cells);
-  }
-  return plain;
+  return irregular;
 }
 
 bool LooksNumeric(absl::string_view cell) {
-  if (ParseNumber(cell)) return true;
   if (std::ranges::none_of(cell, absl::ascii_isdigit)) return false;
+  if (ParseNumber(cell)) return true;
   const std::string bare = absl::StrReplaceAll(cell, {{"%", ""}, {"$", ""}, {"€", ""}, {"£", ""}});
   const absl::string_view number = absl::StripAsciiWhitespace(bare);
-  return Plain(number, '.') || Plain(number, ',');
+  return PlainNumber(number, '.') || PlainNumber(number, ',');
 }
 
 std::vector<std::optional<Vector>> TryNumberColumns(const Table& table,
@@ -116,6 +88,8 @@ std::vector<std::optional<Vector>> TryNumberColumns(const Table& table,
   std::vector<std::optional<Vector>> numbers(columns.size());
   for (std::optional<Vector>& column : numbers) column.emplace(count);
   std::vector<std::atomic<bool>> failed(columns.size());
+  for (size_t k = 0; k < columns.size(); ++k)
+    failed[k] = table.notes().columns[columns[k]].unclear_decimal;
   ParallelFor((count + kBlock - 1) / kBlock, [&](Index block) {
     const Index end = std::min(count, (block + 1) * kBlock);
     for (size_t k = 0; k < columns.size(); ++k) {
@@ -135,22 +109,29 @@ std::vector<std::optional<Vector>> TryNumberColumns(const Table& table,
 absl::StatusOr<Vector> ReadNumbers(const Table& table, const std::vector<size_t>& rows,
                                    size_t column, absl::string_view not_a_number) {
   Vector numbers(rows.size());
+  const bool unclear = table.notes().columns[column].unclear_decimal;
   Index next = 0;
   for (const size_t row : rows) {
     const absl::string_view cell = table.cell(row, column);
     const std::optional<double> number = ParseNumber(cell);
-    if (!number && (Plain(cell, '.') || Plain(cell, ','))) {
+    if (number ? unclear && absl::StrContains(cell, '.')
+               : PlainNumber(cell, '.') || PlainNumber(cell, ',')) {
       return table.CellError(row, column,
-                             "it is not clear whether the file's decimal mark is a point or a "
+                             "it is not clear whether the column's decimal mark is a point or a "
                              "comma; say which with --decimal");
     }
+    if (!number && LooksNumeric(cell))
+      return table.CellError(row, column, "a number has a unit; remove it");
     if (!number) {
-      return table.CellError(row, column,
-                             LooksNumeric(cell) ? "a number has a unit; remove it" : not_a_number);
+      const bool may_be_label = row == 0 && table.rows() > 1;
+      return table.CellError(
+          row, column,
+          absl::StrCat(not_a_number, may_be_label ? "; --skip-rows skips rows of labels" : ""));
     }
     if (!(std::abs(*number) <= kMaxMagnitude)) {
-      return table.CellError(row, column,
-                             "the number is not finite, or is over 1e80 (write NA if missing)");
+      return table.CellError(
+          row, column,
+          "the number is not finite, or is over 1e80 (if it is missing, see --missing)");
     }
     numbers[next++] = *number;
   }

@@ -1,21 +1,31 @@
 // Numbers as people write them in tables.
 #pragma once
 
+#include <optional>
+#include <string>
 #include <vector>
 
-#include <optional>
 #include "absl/status/statusor.h"
-#include "client/table/read_options.h"
 #include "client/table/table.h"
 #include "flexaladin/curvature.h"
 
 namespace flexaladin {
 
-// Rewrites decimal commas as points, and drops thousands separators, if `mark` or some cell shows
-// which is which. Cells that could be either, such as 1,234 on its own, are left to fail when read.
-absl::StatusOr<Table> NormaliseNumbers(Table table, DecimalMark mark);
+// The cell in plain form, if it is a number with this decimal mark, and with the other mark or
+// spaces only between groups of three digits.
+std::optional<std::string> PlainNumber(absl::string_view cell, char mark);
 
-// Whether a cell is a number, or was surely meant as one: 1,234 or 12% or $5.
+// The columns that are more than plain numbers, so that later passes can skip the rest.
+struct Irregular {
+  // With a cell that may be a number with a comma or a space in it.
+  std::vector<size_t> numbers;
+  // With a cell that does not end in a digit.
+  std::vector<size_t> words;
+};
+
+Irregular FindIrregularColumns(const Table& table);
+
+// Whether a cell is a number in digits, or was surely meant as one: 1,234 or 12% or $5.
 bool LooksNumeric(absl::string_view cell);
 
 // For each column, its numbers if ReadNumbers would succeed. It goes through the rows in blocks,

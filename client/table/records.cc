@@ -21,19 +21,31 @@ absl::string_view Trimmed(absl::string_view cell) {
   return cell;
 }
 
-absl::StatusOr<bool> RecordReader::Next() {
-  do {
-    if (rest_.empty()) return false;
-    RETURN_IF_ERROR(ReadRecord());
-  } while (std::ranges::all_of(cells_, &absl::string_view::empty));
-  return true;
+void SkipLineEnd(absl::string_view* text) {
+  // Python's csv module doubles the carriage return on Windows.
+  if (absl::ConsumePrefix(text, "\r\r\n")) return;
+  absl::ConsumePrefix(text, "\r");
+  absl::ConsumePrefix(text, "\n");
 }
+
+absl::StatusOr<bool> RecordReader::Next() {
+  gaps_.clear();
+  while (!rest_.empty()) {
+    RETURN_IF_ERROR(ReadRecord());
+    if (!std::ranges::all_of(cells_, &absl::string_view::empty)) return true;
+    gaps_.push_back({record_line_, cells_.size() == 1 && text().empty()});
+  }
+  return false;
+}
+
+absl::string_view RecordReader::text() const { return Trimmed(record_); }
 
 absl::Status RecordReader::ReadRecord() {
   cells_.clear();
   unescaped_.clear();
   record_line_ = line_;
-  const size_t before = rest_.size();
+  record_ = rest_;
+  if (delimiter_ == ' ') rest_.remove_prefix(std::min(rest_.size(), rest_.find_first_not_of(' ')));
   while (true) {
     if (cells_.size() == kMaxColumns) return Error("there are over ", kMaxColumns, " columns");
     SkipSpaces();
@@ -44,11 +56,14 @@ absl::Status RecordReader::ReadRecord() {
     }
     if (rest_.empty() || rest_[0] != delimiter_) break;
     rest_.remove_prefix(1);
+    if (delimiter_ != ' ') continue;
+    rest_.remove_prefix(std::min(rest_.size(), rest_.find_first_not_of(' ')));
+    if (rest_.empty() || EndsCell(rest_[0])) break;
   }
-  if (before - rest_.size() > kMaxRecordBytes)
+  record_.remove_suffix(rest_.size());
+  if (record_.size() > kMaxRecordBytes)
     return Error("the row is over ", kMaxRecordBytes, " bytes long");
-  absl::ConsumePrefix(&rest_, "\r");
-  absl::ConsumePrefix(&rest_, "\n");
+  SkipLineEnd(&rest_);
   ++line_;
   return absl::OkStatus();
 }

@@ -12,14 +12,22 @@
 namespace flexaladin {
 
 // Splits text into records of cells, by RFC 4180 with any line ends. Spaces around a cell are
-// dropped, unless they are inside its quotes.
+// dropped, unless they are inside its quotes. If the delimiter is a space, a run of them is one.
 class RecordReader {
  public:
   static constexpr size_t kMaxColumns = 100'000;
   static constexpr size_t kMaxRecordBytes = size_t{64} << 20;
 
-  RecordReader(absl::string_view text, char delimiter, absl::string_view source)
-      : rest_(text), delimiter_(delimiter), source_(source) {}
+  // A record without content.
+  struct Gap {
+    uint64_t line;
+    // Whether it lacks even delimiters and quotes.
+    bool blank;
+  };
+
+  RecordReader(absl::string_view text, char delimiter, absl::string_view source,
+               uint64_t first_line = 1)
+      : rest_(text), delimiter_(delimiter), source_(source), line_(first_line) {}
 
   // Moves to the next record that has any content, and says whether there is one.
   absl::StatusOr<bool> Next();
@@ -27,6 +35,14 @@ class RecordReader {
   // Valid until the next call of Next.
   const std::vector<absl::string_view>& cells() const { return cells_; }
   uint64_t line() const { return record_line_; }
+  // The record as it is written, without surrounding spaces.
+  absl::string_view text() const;
+  // Those that the last call of Next passed over.
+  const std::vector<Gap>& gaps() const { return gaps_; }
+  // The text from this record on.
+  absl::string_view remaining() const {
+    return {record_.data(), static_cast<size_t>(rest_.data() + rest_.size() - record_.data())};
+  }
 
   template <typename... Parts>
   absl::Status Error(const Parts&... parts) const {
@@ -43,11 +59,16 @@ class RecordReader {
   absl::string_view rest_;
   char delimiter_;
   absl::string_view source_;
-  uint64_t line_ = 1;
+  uint64_t line_;
   uint64_t record_line_ = 1;
+  absl::string_view record_;
+  std::vector<Gap> gaps_;
   std::vector<absl::string_view> cells_;
   std::deque<std::string> unescaped_;
 };
+
+// Removes the line end at the start of `text`, if there is one.
+void SkipLineEnd(absl::string_view* text);
 
 // Without spaces, tabs and no-break spaces at either end.
 absl::string_view Trimmed(absl::string_view cell);

@@ -21,6 +21,7 @@ absl::StatusOr<Table> ColumnOf(const Dataset& data, const std::string& name) {
   Table only(SourceOf(data), {name});
   if (const Table* const table = std::get_if<Table>(&data)) {
     ASSIGN_OR_RETURN(const size_t column, table->FindColumn(name));
+    only.notes().columns[0] = table->notes().columns[column];
     for (size_t row = 0; row < table->rows(); ++row)
       only.AddRow(table->line(row), std::array{table->cell(row, column)});
     return only;
@@ -54,7 +55,9 @@ absl::StatusOr<std::vector<Share>> SplitByColumn(const Dataset& data, const std:
   std::map<absl::string_view, std::vector<size_t>> groups;
   for (size_t row = 0; row < names.rows(); ++row) {
     const absl::string_view name = names.cell(row, 0);
-    if (IsMissing(name)) return names.CellError(row, 0, "the row's site is missing");
+    if (names.IsMissing(row, 0)) {
+      return names.CellError(row, 0, "the row's site is missing; see also --not-missing");
+    }
     if (const absl::Status valid = CheckSiteName(name); !valid.ok()) {
       return names.CellError(row, 0, valid.message());
     }

@@ -9,7 +9,9 @@
 namespace flexaladin {
 
 Table::Table(std::string source, std::vector<std::string> columns)
-    : source_(std::move(source)), columns_(std::move(columns)), names_(columns_) {}
+    : source_(std::move(source)), columns_(std::move(columns)), names_(columns_) {
+  notes_.columns.resize(columns_.size());
+}
 
 void Table::AddRow(uint64_t line, std::span<const absl::string_view> cells) {
   lines_.push_back(line);
@@ -23,6 +25,7 @@ void Table::AddRow(uint64_t line, std::span<const absl::string_view> cells) {
 
 Table Table::Select(const std::vector<size_t>& rows) const {
   Table part(source_, columns_);
+  part.notes_ = notes_;
   std::vector<absl::string_view> cells(columns_.size());
   for (const size_t row : rows) {
     for (size_t column = 0; column < cells.size(); ++column) cells[column] = cell(row, column);
@@ -31,8 +34,18 @@ Table Table::Select(const std::vector<size_t>& rows) const {
   return part;
 }
 
+std::vector<size_t> Table::Matches(absl::string_view name) const {
+  std::vector<size_t> found = names_.Find(name);
+  if (found.size() == 1 && columns_[found[0]] == name) return found;
+  std::vector<size_t> others;
+  for (size_t column = 0; column < notes_.other_names.size(); ++column) {
+    if (notes_.other_names[column] == name) others.push_back(column);
+  }
+  return others.size() == 1 ? others : found;
+}
+
 absl::StatusOr<size_t> Table::FindColumn(absl::string_view name) const {
-  const std::vector<size_t> found = names_.Find(name);
+  const std::vector<size_t> found = Matches(name);
   if (found.empty()) {
     const bool headerless =
         !columns_.empty() && (ParseNumber(columns_.front()) || ParseNumber(columns_.back()));

@@ -81,7 +81,7 @@ class Expander {
     std::vector<std::string> names(formula_->not_in_dot().begin(), formula_->not_in_dot().end());
     if (!formula_->time().empty()) names.push_back(formula_->time());
     for (const std::string& name : names) {
-      for (const size_t column : table_->names().Find(name)) left_out.insert(column);
+      for (const size_t column : table_->Matches(name)) left_out.insert(column);
     }
     std::vector<uint32_t> choices;
     for (size_t column = 0; column < table_->columns().size(); ++column) {

@@ -1,0 +1,198 @@
+#include "client/table/decimal.h"
+
+#include <algorithm>
+#include <optional>
+#include <string>
+#include <utility>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_cat.h"
+#include "client/table/numbers.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+namespace {
+
+constexpr char kUnclear = '?';
+
+// Such as "1,3": the boxes that someone ticked, as likely as a number.
+bool MayBeChoices(absl::string_view cell) {
+  const size_t comma = cell.find(',');
+  int first = 0;
+  int second = 0;
+  return cell.size() <= 5 && comma != absl::string_view::npos &&
+         absl::SimpleAtoi(cell.substr(0, comma), &first) &&
+         absl::SimpleAtoi(cell.substr(comma + 1), &second) && first > 0 && second > first &&
+         second <= 20 && cell[comma + 1] != '0';
+}
+
+// What a column's cells say of one of the two marks.
+struct Sign {
+  bool decimal = false;    // As in 1.5.
+  bool thousands = false;  // As in 1.234,5 or 1.234.567.
+  bool either = false;     // As in 1.234.
+};
+
+struct Evidence {
+  void Add(absl::string_view cell) {
+    if (cell.empty() || absl::ascii_isalpha(cell[0])) {
+      words += cell.size() > 4 ? 1 : 0;  // Shorter ones may stand for missing values.
+      return;
+    }
+    const bool has_point = absl::StrContains(cell, '.');
+    const bool has_comma = absl::StrContains(cell, ',');
+    if (!has_point && !has_comma) return AddWhole(cell);
+    const bool as_point = PlainNumber(cell, '.').has_value();
+    const bool as_comma = PlainNumber(cell, ',').has_value();
+    ++(as_point || as_comma ? numbers : words);
+    if (as_point && as_comma) {
+      (has_point ? point : comma).either = true;
+    } else if (as_point) {
+      point.decimal |= has_point;
+      comma.thousands |= has_comma;
+    } else if (as_comma) {
+      comma.decimal |= has_comma;
+      point.thousands |= has_point;
+      only_choices &= MayBeChoices(cell);
+    }
+  }
+
+  // One value might be a code, such as 999.
+  void AddWhole(absl::string_view cell) {
+    ++numbers;
+    if (cell.size() != 3 || !std::ranges::all_of(cell, absl::ascii_isdigit)) return;
+    if (first_hundred.empty()) first_hundred = cell;
+    hundreds |= cell != first_hundred;
+  }
+
+  bool shows_point() const { return point.decimal || comma.thousands; }
+  bool shows_comma() const { return comma.decimal || point.thousands; }
+
+  Sign point;
+  Sign comma;
+  // Whether it has whole numbers such as 987, beside which 1.234 is hardly a fraction.
+  bool hundreds = false;
+  absl::string_view first_hundred;
+  bool only_choices = true;
+  size_t numbers = 0;
+  size_t words = 0;
+};
+
+// What the rest of the file suggests. It is heard only where a column's own cells say nothing.
+struct Habits {
+  char delimiter;
+  bool points = false;
+  bool commas = false;
+};
+
+struct Verdict {
+  char mark;
+  // Whether to warn of it.
+  bool guessed = false;
+};
+
+// For a column of cells such as 1.586.
+Verdict JudgePoints(const Evidence& column, const Habits& file) {
+  if (file.delimiter == ',') return {'.'};
+  if (file.commas && !file.points && column.hundreds) return {','};
+  if (file.delimiter == ';') {
+    return {file.commas || (column.hundreds && !file.points) ? kUnclear : '.'};
+  }
+  return {file.commas && !file.points ? kUnclear : '.', file.commas};
+}
+
+// For a column of cells such as 1,586.
+Verdict JudgeCommas(const Evidence& column, const Habits& file) {
+  if (column.hundreds)
+    return {file.delimiter == ',' || (file.points && !file.commas) ? '.' : kUnclear};
+  if (file.delimiter == ',') return {file.commas ? kUnclear : '.', !file.points};
+  if (file.delimiter == ';') return {file.points ? kUnclear : ',', !file.commas};
+  if (file.points == file.commas) return {kUnclear};
+  return {file.points ? '.' : ',', true};
+}
+
+Verdict Judge(const Evidence& column, const Habits& file) {
+  if (column.shows_point() && column.shows_comma()) return {kUnclear};
+  // Beside 1,3, a cell such as 1.586 may come from another hand, unless the column shows that
+  // points separate its thousands.
+  if (column.shows_comma())
+    return {column.point.either && !column.point.thousands ? kUnclear : ','};
+  if (column.shows_point()) {
+    const bool doubtful = column.comma.either && !column.comma.thousands && file.delimiter == ';';
+    return {doubtful ? kUnclear : '.'};
+  }
+  if (column.point.either && column.comma.either) return {kUnclear};
+  if (column.point.either) return JudgePoints(column, file);
+  return column.comma.either ? JudgeCommas(column, file) : Verdict{'.'};
+}
+
+std::vector<Evidence> Weigh(const Table& table, const std::vector<bool>& irregular) {
+  std::vector<Evidence> evidence(table.columns().size());
+  for (size_t row = 0; row < table.rows(); ++row) {
+    for (size_t column = 0; column < evidence.size(); ++column) {
+      // Nothing can contradict a point in a column without commas.
+      if (!irregular[column] && evidence[column].point.decimal) continue;
+      evidence[column].Add(table.cell(row, column));
+    }
+  }
+  return evidence;
+}
+
+// The mark of each column.
+std::vector<char> DetectMarks(const std::vector<bool>& irregular, char delimiter, Table* table) {
+  const std::vector<Evidence> evidence = Weigh(*table, irregular);
+  Habits file{delimiter};
+  for (const Evidence& column : evidence) {
+    if (column.words >= column.numbers || column.shows_point() == column.shows_comma()) continue;
+    file.points |= column.shows_point();
+    file.commas |= column.shows_comma() && !column.only_choices;
+  }
+  std::vector<char> marks;
+  for (size_t column = 0; column < evidence.size(); ++column) {
+    const auto [mark, guessed] = Judge(evidence[column], file);
+    marks.push_back(mark);
+    Table::ColumnNotes& notes = table->notes().columns[column];
+    notes.unclear_decimal = mark == kUnclear && !irregular[column];
+    if (mark == kUnclear || !guessed) continue;
+    notes.warnings.push_back(
+        absl::StrCat(table->source(), ": column ", Quoted(table->columns()[column]),
+                     " does not show its decimal mark, which is taken to be a ",
+                     mark == '.' ? "point" : "comma", "; --decimal says which"));
+  }
+  return marks;
+}
+
+}  // namespace
+
+Table NormaliseNumbers(Table table, const std::vector<size_t>& irregular, char delimiter,
+                       DecimalMark mark) {
+  const size_t width = table.columns().size();
+  std::vector<bool> rewrite(width);
+  for (const size_t column : irregular) rewrite[column] = true;
+  std::vector<char> marks(width, mark == DecimalMark::kComma ? ',' : '.');
+  if (mark == DecimalMark::kDetect && (!irregular.empty() || delimiter == ';')) {
+    marks = DetectMarks(rewrite, delimiter, &table);
+  }
+  for (size_t column = 0; column < width; ++column) {
+    rewrite[column] = marks[column] == ',' || (marks[column] == '.' && rewrite[column]);
+  }
+  if (std::find(rewrite.begin(), rewrite.end(), true) == rewrite.end()) return table;
+
+  Table plain = table.Select({});
+  std::vector<std::string> rewritten(width);
+  std::vector<absl::string_view> cells(width);
+  for (size_t row = 0; row < table.rows(); ++row) {
+    for (size_t column = 0; column < width; ++column) {
+      cells[column] = table.cell(row, column);
+      if (!rewrite[column]) continue;
+      if (std::optional<std::string> number = PlainNumber(cells[column], marks[column]))
+        cells[column] = rewritten[column] = *std::move(number);
+    }
+    plain.AddRow(table.line(row), cells);
+  }
+  return plain;
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,48 @@
+#include "client/table/reading.h"
+
+#include <map>
+#include <set>
+#include <string>
+#include <utility>
+
+namespace flexaladin {
+
+v1::Reading DescribeReading(const Frame& frame) {
+  v1::Reading reading;
+  const Table* const table = std::get_if<Table>(frame.data);
+  if (table == nullptr) return reading;
+  const Table::Notes& notes = table->notes();
+  reading.mutable_warnings()->Add(notes.warnings.begin(), notes.warnings.end());
+  std::set<std::string> names;
+  std::set<size_t> columns;
+  for (const auto& [variable, column] : frame.used) {
+    if (names.insert(variable.column()).second && variable.column() != table->columns()[column]) {
+      v1::Reading::LooseMatch* const match = reading.add_loose_matches();
+      match->set_name(variable.column());
+      match->set_column(table->columns()[column]);
+    }
+    if (!columns.insert(column).second) continue;
+    for (const std::string& warning : notes.columns[column].warnings) reading.add_warnings(warning);
+  }
+
+  std::map<std::pair<size_t, absl::string_view>, uint32_t> counts;
+  auto complete = frame.rows.begin();
+  for (size_t row = 0; row < table->rows(); ++row) {
+    if (complete != frame.rows.end() && *complete == row) {
+      ++complete;
+      continue;
+    }
+    for (const size_t column : columns) {
+      if (table->IsMissing(row, column)) ++counts[{column, table->cell(row, column)}];
+    }
+  }
+  for (const auto& [place, cells] : counts) {
+    v1::Reading::Missing* const missing = reading.add_missing();
+    missing->set_column(table->columns()[place.first]);
+    missing->set_spelling(std::string(place.second));
+    missing->set_cells(cells);
+  }
+  return reading;
+}
+
+}  // namespace flexaladin
