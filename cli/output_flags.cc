@@ -33,6 +33,8 @@ void OutputFlags::Score(v1::Result* result) const {
   const absl::StatusOr<v1::Result::Measures> measures = Measure(result->predictor(), *test_);
   if (measures.ok()) {
     *result->mutable_test() = *measures;
+    for (const std::string& warning : WarnOfMissingCodes(*result, *test_))
+      result->add_warnings(Printable("--test " + warning));
   } else {
     result->add_warnings(
         Printable(absl::StrCat("--test was not used: ", measures.status().message())));

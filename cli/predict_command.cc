@@ -7,6 +7,7 @@
 #include "common/util/files.h"
 #include "common/util/log.h"
 #include "common/util/status.h"
+#include "common/util/text.h"
 #include "server/output/result_tables.h"
 #include "server/rounds/ending.h"
 
@@ -26,8 +27,14 @@ absl::Status Predict(const std::string& model, const std::string& path,
     Log(Severity::kWarning, "the model's run ended with status " + result->status());
   }
   ASSIGN_OR_RETURN(const Dataset data, ReadDataset(path, options));
-  ASSIGN_OR_RETURN(const std::string csv, PredictCsv(result->predictor(), data));
-  RETURN_IF_ERROR(Print(csv));
+  ASSIGN_OR_RETURN(const Predictions predictions, PredictRows(result->predictor(), data));
+  for (const v1::Reading::LooseMatch& match : predictions.reading.loose_matches()) {
+    Log(Severity::kInfo,
+        absl::StrCat("column ", Quoted(match.column()), " stands for ", Quoted(match.name())));
+  }
+  for (const std::string& each : predictions.reading.warnings()) Log(Severity::kWarning, each);
+  for (const std::string& each : WarnOfMissingCodes(*result, data)) Log(Severity::kWarning, each);
+  RETURN_IF_ERROR(Print(predictions.csv));
   if (!HasOutcome(result->predictor(), data)) return absl::OkStatus();
 
   const absl::StatusOr<v1::Result::Measures> measures = Measure(result->predictor(), data);

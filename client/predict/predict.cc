@@ -1,14 +1,20 @@
 #include "client/predict/predict.h"
 
 #include <cmath>
+#include <set>
+#include <span>
+#include <utility>
 
 #include "client/models/encoding.h"
 #include "client/models/mlp.h"
 #include "client/models/regression.h"
 #include "client/predict/ranking.h"
+#include "client/table/missing.h"
+#include "client/table/reading.h"
 #include "common/net/wire.h"
 #include "common/util/csv_writer.h"
 #include "common/util/status.h"
+#include "common/util/text.h"
 
 namespace flexaladin {
 namespace {
@@ -91,7 +97,7 @@ void WriteRow(const v1::Predictor& predictor, const Matrix& values, Index row, C
 
 }  // namespace
 
-absl::StatusOr<std::string> PredictCsv(const v1::Predictor& predictor, const Dataset& data) {
+absl::StatusOr<Predictions> PredictRows(const v1::Predictor& predictor, const Dataset& data) {
   ASSIGN_OR_RETURN(const Frame frame,
                    MakeFrameLike(data, predictor.task(), predictor.design(), false));
   ASSIGN_OR_RETURN(const Matrix values, Apply(predictor, frame));
@@ -99,16 +105,50 @@ absl::StatusOr<std::string> PredictCsv(const v1::Predictor& predictor, const Dat
   CsvWriter csv;
   for (const std::string& name : header) csv.Text(name);
   csv.EndRow();
+  const auto write_missing = [&] {
+    for (size_t k = 0; k < header.size(); ++k) csv.Number(NAN);
+    csv.EndRow();
+  };
+  const Table* const table = std::get_if<Table>(&data);
+  std::span<const uint64_t> gaps;
+  if (table != nullptr) gaps = table->notes().gaps;
   Index next = 0;
   for (size_t row = 0; row < RowsOf(data); ++row) {
+    for (; !gaps.empty() && gaps.front() < table->line(row); gaps = gaps.subspan(1))
+      write_missing();
     if (next < frame.size() && frame.rows[next] == row) {
       WriteRow(predictor, values, next++, &csv);
+      csv.EndRow();
     } else {
-      for (size_t k = 0; k < header.size(); ++k) csv.Number(NAN);
+      write_missing();
     }
-    csv.EndRow();
   }
-  return csv.Take();
+  for (; !gaps.empty(); gaps = gaps.subspan(1)) write_missing();
+  return Predictions{csv.Take(), DescribeReading(frame)};
+}
+
+std::vector<std::string> WarnOfMissingCodes(const v1::Result& result, const Dataset& data) {
+  const Table* const table = std::get_if<Table>(&data);
+  if (table == nullptr) return {};
+  std::set<std::pair<size_t, std::string>> codes;
+  for (const v1::Result::Site& site : result.sites()) {
+    for (const v1::Reading::Missing& each : site.missing()) {
+      for (const size_t column : table->Matches(each.column()))
+        codes.emplace(column, each.spelling());
+    }
+  }
+  std::vector<std::string> warnings;
+  for (const auto& [column, code] : codes) {
+    for (size_t row = 0; row < table->rows(); ++row) {
+      if (table->IsMissing(row, column) || !MatchesCode(table->cell(row, column), code)) continue;
+      warnings.push_back(absl::StrCat(table->source(), " line ", table->line(row), ", column ",
+                                      Quoted(table->columns()[column]), ": the fit read ",
+                                      Quoted(code), " as missing, but here it is a value; ",
+                                      "pass the same --missing"));
+      break;
+    }
+  }
+  return warnings;
 }
 
 bool HasOutcome(const v1::Predictor& predictor, const Dataset& data) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <string>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "client/table/dataset.h"
@@ -9,8 +10,17 @@
 
 namespace flexaladin {
 
-// CSV with one row for each of the dataset's, in order. A row with a missing value gets NA.
-absl::StatusOr<std::string> PredictCsv(const v1::Predictor& predictor, const Dataset& data);
+struct Predictions {
+  // A row for each of the file's, in order. One that is empty, holds totals or has a missing value
+  // gets NA.
+  std::string csv;
+  v1::Reading reading;
+};
+
+absl::StatusOr<Predictions> PredictRows(const v1::Predictor& predictor, const Dataset& data);
+
+// A warning for each code that the fit read as missing, and that the dataset holds as a value.
+std::vector<std::string> WarnOfMissingCodes(const v1::Result& result, const Dataset& data);
 
 // Whether the dataset has the columns of the model's outcome.
 bool HasOutcome(const v1::Predictor& predictor, const Dataset& data);

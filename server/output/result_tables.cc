@@ -1,6 +1,9 @@
 #include "server/output/result_tables.h"
 
+#include <algorithm>
 #include <cmath>
+#include <map>
+#include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
@@ -26,6 +29,38 @@ std::string DescribeFit(const v1::Result& result) {
   if (result.has_deviance()) parts.push_back(absl::StrFormat("deviance %.8g", result.deviance()));
   if (result.has_aic()) parts.push_back(absl::StrFormat("AIC %.8g", result.aic()));
   return absl::StrCat("Fit: ", absl::StrJoin(parts, ", "), ".");
+}
+
+// "12 '.' in 'age'", added up over the sites.
+std::vector<std::string> ListMissing(const v1::Result& result) {
+  std::map<std::pair<std::string, std::string>, uint64_t> totals;
+  for (const v1::Result::Site& site : result.sites()) {
+    for (const v1::Reading::Missing& each : site.missing())
+      totals[{each.column(), each.spelling()}] += each.cells();
+  }
+  std::vector<std::string> items;
+  items.reserve(totals.size());
+  for (const auto& [place, cells] : totals) {
+    items.push_back(absl::StrCat(cells, " ", place.second.empty() ? "empty" : Quoted(place.second),
+                                 " in ", Quoted(place.first)));
+  }
+  return items;
+}
+
+// "'blood_pressure' for 'Blood pressure' (at 'north')".
+std::vector<std::string> ListLooseMatches(const v1::Result& result) {
+  std::map<std::string, std::vector<std::string>> sites_by_match;
+  for (const v1::Result::Site& site : result.sites()) {
+    for (const v1::Reading::LooseMatch& each : site.loose_matches()) {
+      sites_by_match[absl::StrCat(Quoted(each.column()), " for ", Quoted(each.name()))].push_back(
+          Quoted(site.name()));
+    }
+  }
+  std::vector<std::string> items;
+  items.reserve(sites_by_match.size());
+  for (const auto& [match, sites] : sites_by_match)
+    items.push_back(absl::StrCat(match, " (at ", ListSome(sites, 3), ")"));
+  return items;
 }
 
 std::string WhyNoInference(const v1::Result& result) {
@@ -119,6 +154,11 @@ std::vector<std::string> ResultNotes(const v1::Result& result) {
   if (result.has_predictor() && !result.coefficients().empty() && !HasInference(result)) {
     note(WhyNoInference(result));
   }
+  constexpr size_t kMostListed = 20;
+  if (const std::vector<std::string> missing = ListMissing(result); !missing.empty())
+    note("Cells read as missing: ", ListSome(missing, kMostListed), ".");
+  if (const std::vector<std::string> matches = ListLooseMatches(result); !matches.empty())
+    note("Columns matched by a like name: ", ListSome(matches, kMostListed), ".");
   std::vector<std::string> prices;
   for (const double price : result.prices()) prices.push_back(absl::StrFormat("%.8g", price));
   if (!prices.empty()) note(result.has_price() ? "Price: " : "Prices: ", ListSome(prices), ".");

@@ -16,6 +16,18 @@ void DiscardReports(Member& member) {
   member.fresh_report = nullptr;
 }
 
+// Without what an upgrade of the agent, or a new path to its file, may change.
+v1::Profile DataOf(v1::Profile profile) {
+  if (!profile.has_table()) return profile;
+  v1::TableProfile* const table = profile.mutable_table();
+  table->clear_revision();
+  table->clear_reading();
+  for (v1::TableProfile::Summary& summary : *table->mutable_variables()) {
+    if (summary.has_numeric()) summary.mutable_numeric()->clear_bulk_center();
+  }
+  return profile;
+}
+
 }  // namespace
 
 Roster::Roster(const Job& job, const v1::Task& task, Effects* effects)
@@ -63,7 +75,7 @@ absl::StatusOr<Roster::Discarded> Roster::Enrol(const std::string& name, LinkId 
   Discarded discarded = Discarded::kNothing;
   if (setup_ && !unchanged) {
     ASSIGN_OR_RETURN(v1::Setup setup, Agree(Profiles({{name, &profile}}), &*setup_));
-    if (returning) {
+    if (returning && !SameMessage(DataOf(*members_.at(name).profile), DataOf(profile))) {
       discarded = Discarded::kItsReport;
       DiscardReports(members_.at(name));
       Warn(absl::StrCat("site ", Quoted(name),
