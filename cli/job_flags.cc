@@ -10,6 +10,7 @@ void AddModelFlags(Flags* flags, Job* job) {
   flags->Add("--model NAME", &job->model, kModelNames);
   flags->Require("--model");
   flags->Add("--formula TEXT", &job->formula, "Such as 'y ~ age + factor(stage)', or 'y ~ .'");
+  flags->Add("--event LEVEL", &job->event, "The outcome's level that is the event");
   flags->Add("--l2 X", &job->l2, "Adds X/2 |b|^2 to the mean loss; the intercept is free");
   flags->Add("--l1 X", &job->l1, "Adds X |b|_1 likewise, which sets coefficients to exactly 0");
 }

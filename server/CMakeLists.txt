@@ -17,9 +17,11 @@ add_library(flexaladin_coordinator STATIC
   output/text_table.cc
   problem/custom_problem.cc
   problem/design.cc
+  problem/event.cc
   problem/inference.cc
   problem/levels.cc
   problem/pooling.cc
+  problem/readings.cc
   problem/table_problem.cc
   problem/wald.cc
   rounds/coordinator.cc

@@ -28,6 +28,37 @@ absl::Status Misfit(absl::string_view what) {
   return Invalid("the design does not fit the data, at ", Quoted(what));
 }
 
+// Finds a cell's level: by a spelling that the fit has seen, or else by its number or truth.
+class LevelIndex {
+ public:
+  explicit LevelIndex(const v1::Design::Column& column) {
+    for (int level = 0; level < column.levels_size(); ++level) {
+      const std::string& name = column.levels(level).name();
+      for (const std::string& each : column.levels(level).spellings()) by_spelling_[each] = level;
+      const std::optional<double> number = ParseNumber(name);
+      if (number && std::isfinite(*number)) by_number_[*number] = level;
+      if (const std::optional<bool> truth = ParseTruth(name)) by_truth_[*truth] = level;
+    }
+    if (std::ssize(by_number_) < column.levels_size()) by_number_.clear();
+    if (std::ssize(by_truth_) < column.levels_size()) by_truth_.clear();
+  }
+
+  std::optional<int> Find(const std::string& cell) const {
+    if (by_spelling_.contains(cell)) return by_spelling_.at(cell);
+    const std::optional<double> number = ParseNumber(cell);
+    if (number && std::isfinite(*number) && by_number_.contains(*number))
+      return by_number_.at(*number);
+    const std::optional<bool> truth = ParseTruth(cell);
+    if (truth && by_truth_.contains(*truth)) return by_truth_.at(*truth);
+    return std::nullopt;
+  }
+
+ private:
+  std::map<std::string, int> by_spelling_;
+  std::map<double, int> by_number_;
+  std::map<bool, int> by_truth_;
+};
+
 absl::Status CheckFeatures(const v1::Design& design) {
   if (design.features().empty() || design.features_size() > kMaxFeatures)
     return Misfit("its number of features");
@@ -112,26 +143,16 @@ absl::StatusOr<Vector> EncodeColumn(const Frame& frame, const Frame::Column& col
   if (frame.rows.empty()) return Vector();
   if (column.numeric() != design.levels().empty()) return Misfit(Label(column.variable));
   if (column.numeric()) return column.numbers;
-  std::map<std::string, int> by_spelling;
-  std::map<double, int> by_number;
-  for (int level = 0; level < design.levels_size(); ++level) {
-    for (const std::string& each : design.levels(level).spellings()) by_spelling[each] = level;
-    const std::optional<double> number = ParseNumber(design.levels(level).name());
-    if (number && std::isfinite(*number)) by_number[*number] = level;
-  }
+  const LevelIndex index(design);
   std::vector<int> level_of_code;
   for (const std::string& spelling : column.spellings) {
-    const double number = ParseNumber(spelling).value_or(INFINITY);
-    if (by_spelling.contains(spelling)) {
-      level_of_code.push_back(by_spelling[spelling]);
-    } else if (std::ssize(by_number) == design.levels_size() && std::isfinite(number) &&
-               by_number.contains(number)) {
-      level_of_code.push_back(by_number[number]);
-    } else {
+    const std::optional<int> level = index.Find(spelling);
+    if (!level) {
       const Index row =
           std::ranges::find(column.codes, std::ssize(level_of_code)) - column.codes.begin();
       return frame.CellError(row, column, "the model has no such level");
     }
+    level_of_code.push_back(*level);
   }
   Vector levels(frame.size());
   for (Index i = 0; i < levels.size(); ++i) levels[i] = level_of_code[column.codes[i]];

@@ -126,12 +126,13 @@ absl::StatusOr<Frame::Column> ReadOutcome(const Table& table, const std::vector<
   if (HasNumericOutcome(task)) return ReadColumn(table, rows, bound, Type::kNumbers);
   // Classes may be numbers or text, but a stray word among numbers is no class.
   ASSIGN_OR_RETURN(const Frame::Column detected, ReadColumn(table, rows, bound, Type::kDetect));
-  for (Index i = 0; task.family() == v1::TableTask::FAMILY_LOGISTIC && i < detected.numbers.size();
-       ++i) {
+  const bool zero_or_one = task.family() == v1::TableTask::FAMILY_LOGISTIC && task.event().empty();
+  for (Index i = 0; zero_or_one && i < detected.numbers.size(); ++i) {
     if (detected.numbers[i] == 0 || detected.numbers[i] == 1) continue;
     return table.CellError(
         rows[i], bound.column,
-        "a logistic model's outcome must be 0 or 1, or text or a factor() with two levels");
+        "a logistic model's outcome must be 0 or 1, or text with two levels; for other codes, "
+        "name the event with --event");
   }
   return ReadColumn(table, rows, bound, Type::kLevels);
 }

@@ -79,6 +79,8 @@ absl::StatusOr<v1::TableTask> MakeTableTask(const Job& job) {
   task.set_family(family);
   task.set_l2(job.l2);
   task.set_l1(job.l1);
+  if (!IsUtf8(job.event)) return Invalid("--event ", Quoted(job.event), " is not valid UTF-8");
+  task.set_event(job.event);
   RETURN_IF_ERROR(AddHiddenLayers(job, &task));
   if (!job.formula.empty()) {
     ASSIGN_OR_RETURN(*task.mutable_formula(), ParseFormula(job.formula));
@@ -126,6 +128,8 @@ absl::StatusOr<v1::Task> MakeTask(const Job& job) {
       (!job.formula.empty() || job.l2 != 0 || job.l1 != 0 || !job.hidden.empty())) {
     return Invalid("--model ", job.model, " takes no --formula, --hidden or penalty");
   }
+  if (!job.event.empty() && !HasEvent(task.table()))
+    return Invalid("--event is for --model logistic and cox, not ", job.model);
   RETURN_IF_ERROR(Require(std::abs(job.demand.value_or(0)) <= kMaxMagnitude, "--demand",
                           job.demand.value_or(0), "at most 1e80"));
   ASSIGN_OR_RETURN(*task.mutable_plan_request(), MakePlanRequest(job));

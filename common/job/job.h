@@ -24,6 +24,8 @@ struct Job {
   std::string formula;
   // A column that the formula's dot leaves out.
   std::string site_column;
+  // The outcome's level that counts as the event; if empty, it is told from the levels' names.
+  std::string event;
   double l2 = 0;
   double l1 = 0;
   // The widths of a neural network's hidden layers.

@@ -10,4 +10,10 @@ inline bool HasNumericOutcome(const v1::TableTask& task) {
          task.family() == v1::TableTask::FAMILY_POISSON;
 }
 
+// Whether the outcome has two levels, of which one is the event.
+inline bool HasEvent(const v1::TableTask& task) {
+  return task.family() == v1::TableTask::FAMILY_LOGISTIC ||
+         task.family() == v1::TableTask::FAMILY_COX;
+}
+
 }  // namespace flexaladin

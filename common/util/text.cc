@@ -85,6 +85,12 @@ std::optional<double> ParseNumber(absl::string_view text) {
   return number;
 }
 
+std::optional<bool> ParseTruth(absl::string_view text) {
+  if (absl::EqualsIgnoreCase(text, "true") || absl::EqualsIgnoreCase(text, "t")) return true;
+  if (absl::EqualsIgnoreCase(text, "false") || absl::EqualsIgnoreCase(text, "f")) return false;
+  return std::nullopt;
+}
+
 absl::Status CheckSiteName(absl::string_view name) {
   if (!name.empty() && name.size() <= kMaxNameBytes && Printable(name) == name) {
     return absl::OkStatus();

@@ -40,6 +40,9 @@ std::string Exact(double number);
 // The whole text as a decimal number, whatever the locale. "inf" and "nan" count as numbers.
 std::optional<double> ParseNumber(absl::string_view text);
 
+// TRUE, FALSE, T or F, in any case.
+std::optional<bool> ParseTruth(absl::string_view text);
+
 // Checks the protocol's rule for site names.
 absl::Status CheckSiteName(absl::string_view name);
 

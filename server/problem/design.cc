@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "common/job/formula.h"
+#include "common/job/outcome.h"
 #include "common/job/parameter_layout.h"
 #include "common/net/protocol.h"
 #include "common/util/hash.h"
@@ -136,21 +137,13 @@ absl::Status AddFeatures(const TableTask& task, const PooledTable& pooled,
 }
 
 absl::Status CheckOutcome(const TableTask& task, const PooledVariable& outcome) {
-  std::vector<std::string> names;
-  names.reserve(outcome.levels.size());
-  for (const PooledLevel& level : outcome.levels) names.push_back(Quoted(level.name));
   const std::string what = absl::StrCat("the outcome ", Quoted(outcome.variable.column()));
-  const bool cox = task.family() == TableTask::FAMILY_COX;
-  if ((cox || task.family() == TableTask::FAMILY_LOGISTIC) && names.size() > 2) {
-    return Failed(what, " has ", names.size(), " levels (", ListSome(names), "), but must have two",
-                  cox ? "" : "; for more, use --model multinomial");
-  }
-  if (names.size() > size_t{kMaxLevels}) return Failed(what, " has over ", kMaxLevels, " levels");
-  const bool all_events = cox && names.size() == 1 && (names[0] == "'1'" || names[0] == "'TRUE'");
+  if (outcome.levels.size() > size_t{kMaxLevels})
+    return Failed(what, " has over ", kMaxLevels, " levels");
   const bool varies = task.family() == TableTask::FAMILY_POISSON
                           ? outcome.mean > 0
-                          : outcome.variance > 0 || names.size() > 1;
-  if (varies || all_events) return absl::OkStatus();
+                          : outcome.variance > 0 || outcome.levels.size() > 1;
+  if (varies || HasEvent(task)) return absl::OkStatus();
   return Failed(what, " has the same value in every used row, so there is nothing to fit");
 }
 
@@ -181,7 +174,7 @@ void StartIntercepts(const TableTask& task, const PooledTable& pooled, v1::Setup
 
 absl::StatusOr<v1::Setup> AgreeOnDesign(const TableTask& task,
                                         const std::vector<SiteProfile>& sites) {
-  ASSIGN_OR_RETURN(const PooledTable pooled, Pool(sites));
+  ASSIGN_OR_RETURN(const PooledTable pooled, Pool(task, sites));
   RETURN_IF_ERROR(CheckOutcome(task, pooled.outcome));
   v1::Setup setup;
   v1::Design* const design = setup.mutable_design();
@@ -204,7 +197,7 @@ absl::StatusOr<v1::Setup> AgreeOnDesign(const TableTask& task,
 }
 
 double TypicalCurvature(const TableTask& task, const std::vector<SiteProfile>& sites) {
-  const absl::StatusOr<PooledTable> pooled = Pool(sites);
+  const absl::StatusOr<PooledTable> pooled = Pool(task, sites);
   if (!pooled.ok() || task.family() == TableTask::FAMILY_LINEAR) return 1;
   if (task.family() == TableTask::FAMILY_POISSON) return pooled->outcome.mean;
   const std::vector<PooledLevel>& levels = pooled->outcome.levels;

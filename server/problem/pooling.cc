@@ -12,6 +12,7 @@
 #include "common/util/names.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/problem/event.h"
 
 namespace flexaladin {
 namespace {
@@ -176,7 +177,7 @@ absl::Status CheckTableProfile(const v1::TableProfile& profile, const v1::TableT
   return absl::OkStatus();
 }
 
-absl::StatusOr<PooledTable> Pool(const std::vector<SiteProfile>& sites) {
+absl::StatusOr<PooledTable> Pool(const v1::TableTask& task, const std::vector<SiteProfile>& sites) {
   PooledTable pooled{.rows = static_cast<double>(TotalRows(sites))};
   if (pooled.rows > std::numeric_limits<uint32_t>::max()) {
     return Failed("the sites hold over ", std::numeric_limits<uint32_t>::max(), " rows");
@@ -190,6 +191,11 @@ absl::StatusOr<PooledTable> Pool(const std::vector<SiteProfile>& sites) {
   }
   pooled.outcome = outcome.Finish(sites.front().profile->table().outcome().variable());
   ASSIGN_OR_RETURN(pooled.variables, PoolVariables(sites));
+  if (HasEvent(task)) {
+    ASSIGN_OR_RETURN(pooled.outcome.levels,
+                     PutEventLast(task, pooled.outcome.levels,
+                                  "the outcome " + Quoted(pooled.outcome.variable.column())));
+  }
   PoolInputs(sites, &pooled.variables);
   return pooled;
 }

@@ -23,6 +23,7 @@ struct PooledVariable {
 
 struct PooledTable {
   double rows = 0;
+  // An event is its last level.
   PooledVariable outcome;
   double mean_offset = 0;
   // In the first site's order and spelling. The inputs of labelled samples count as variables.
@@ -30,7 +31,7 @@ struct PooledTable {
 };
 
 // An error names the sites and the column that do not fit together.
-absl::StatusOr<PooledTable> Pool(const std::vector<SiteProfile>& sites);
+absl::StatusOr<PooledTable> Pool(const v1::TableTask& task, const std::vector<SiteProfile>& sites);
 
 uint64_t TotalRows(const std::vector<SiteProfile>& sites);
 

@@ -2,17 +2,17 @@
 
 #include <algorithm>
 #include <cmath>
-#include <map>
 #include <utility>
 
 #include "common/job/parameter_layout.h"
 #include "common/net/wire.h"
-#include "common/util/names.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 #include "server/problem/design.h"
+#include "server/problem/event.h"
 #include "server/problem/inference.h"
 #include "server/problem/pooling.h"
+#include "server/problem/readings.h"
 
 namespace flexaladin {
 namespace {
@@ -57,17 +57,6 @@ std::optional<v1::Setup> WithOldScalings(v1::Setup fresh, const v1::Setup& old) 
   }
   *fresh.mutable_start() = old.start();
   return Meaning(*design) == Meaning(before) ? std::optional(fresh) : std::nullopt;
-}
-
-void WarnOfLikeLevels(const v1::Design::Column& column, v1::Result* result) {
-  std::map<std::string, std::string> first_like;
-  for (const v1::Design::Level& level : column.levels()) {
-    const auto [first, is_new] = first_like.emplace(LowerCase(level.name()), level.name());
-    if (is_new) continue;
-    result->add_warnings(absl::StrCat(
-        "the levels ", Quoted(first->second), " and ", Quoted(level.name()), " of column ",
-        Quoted(column.variable().column()), " differ only in case, but count as two"));
-  }
 }
 
 class TableProblem final : public Problem {
@@ -134,8 +123,12 @@ class TableProblem final : public Problem {
     const v1::Design& design = setup.design();
     *result->mutable_predictor()->mutable_task() = task_;
     *result->mutable_predictor()->mutable_design() = design;
-    WarnOfLikeLevels(design.outcome(), result);
-    for (const v1::Design::Column& column : design.variables()) WarnOfLikeLevels(column, result);
+    const auto warn_of_levels = [&](const v1::Design::Column& column) {
+      for (const std::string& warning : WarnOfLevels(column)) result->add_warnings(warning);
+    };
+    warn_of_levels(design.outcome());
+    std::ranges::for_each(design.variables(), warn_of_levels);
+    DescribeReadings(design, sites, result);
     if (task_.family() == TableTask::FAMILY_MLP) {
       EncodeVector(solution.estimate, result->mutable_predictor()->mutable_parameters());
       return absl::OkStatus();
@@ -144,6 +137,8 @@ class TableProblem final : public Problem {
       result->set_reference_class(design.outcome().levels(0).name());
     } else if (!design.outcome().levels().empty()) {
       result->set_event(design.outcome().levels().rbegin()->name());
+      if (const auto guess = WarnOfGuessedEvent(task_, design.outcome()))
+        result->add_warnings(*guess);
     }
     return DescribeRegression(task_, design, sites, solution, result);
   }

@@ -91,7 +91,7 @@ absl::StatusOr<std::optional<Snapshot>> OutputDirectory::Recover(
 
   ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
   if (!SameMessage(snapshot->header.task(), task)) {
-    return HoldsAnotherJob("with another model, formula, penalty or algorithm");
+    return HoldsAnotherJob("with another model, formula, event, penalty or algorithm");
   }
   const int members = static_cast<int>(snapshot->members.size());
   if (members > job.agents || (snapshot->header.complete() && members != job.agents)) {
@@ -129,7 +129,8 @@ absl::Status OutputDirectory::CheckResultBelongsTo(const Job& job) const {
   ASSIGN_OR_RETURN(const std::string json, ReadFile(PathOf(kResult)));
   const absl::StatusOr<v1::Result> result = ResultFromJson(json);
   if (result.ok() && result->model() == job.model && result->formula() == job.formula &&
-      result->l2() == job.l2 && result->l1() == job.l1) {
+      result->l2() == job.l2 && result->l1() == job.l1 &&
+      result->predictor().task().event() == job.event) {
     return absl::OkStatus();
   }
   return HoldsAnotherJob(absl::StrCat("in ", kResult));

@@ -1,0 +1,48 @@
+#include "server/problem/readings.h"
+
+#include <algorithm>
+#include <map>
+#include <string>
+
+#include "absl/strings/str_cat.h"
+#include "common/job/formula.h"
+#include "common/net/protocol.h"
+#include "common/util/names.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+
+void DescribeReadings(const v1::Design& design, const std::vector<SiteProfile>& sites,
+                      v1::Result* result) {
+  std::vector<std::string> keys;
+  for (const v1::Design::Column& column : design.variables())
+    keys.push_back(MatchKey(column.variable()));
+  const NameIndex index(keys);
+  // Sites that were cut from one file all say the same of it.
+  std::map<std::string, std::vector<std::string>> sites_by_warning;
+  for (v1::Result::Site& listed : *result->mutable_sites()) {
+    const auto site = std::ranges::lower_bound(sites, listed.name(), {}, &SiteProfile::name);
+    if (site == sites.end() || site->name != listed.name()) continue;
+    const v1::TableProfile& table = site->profile->table();
+    *listed.mutable_missing() = table.reading().missing();
+    *listed.mutable_loose_matches() = table.reading().loose_matches();
+    // Under the dot each site uses its own spellings, which are matched only here.
+    for (const v1::TableProfile::Summary& summary : table.variables()) {
+      for (const size_t found : index.Find(MatchKey(summary.variable()))) {
+        const std::string& name = design.variables(static_cast<int>(found)).variable().column();
+        if (name == summary.variable().column()) continue;
+        v1::Reading::LooseMatch* const match = listed.add_loose_matches();
+        match->set_name(name);
+        match->set_column(summary.variable().column());
+      }
+    }
+    for (const std::string& warning : table.reading().warnings())
+      sites_by_warning[Abridged(warning, kMaxFailureBytes)].push_back(Quoted(site->name));
+  }
+  for (const auto& [warning, names] : sites_by_warning) {
+    result->add_warnings(
+        absl::StrCat(names.size() == 1 ? "site " : "sites ", ListSome(names, 3), ": ", warning));
+  }
+}
+
+}  // namespace flexaladin
