@@ -6,12 +6,116 @@
 #include <utility>
 #include <vector>
 
+#include "client/models/family.h"
 #include "client/models/regression.h"
 #include "common/math/blas.h"
-#include "common/math/linear_algebra.h"
 
 namespace flexaladin {
 namespace {
+
+// Two groups' shares of their joint risk, and its logarithm.
+struct Shares {
+  Shares(double first_log_risk, double second_log_risk) {
+    double ratio = std::exp(-std::abs(first_log_risk - second_log_risk));
+    if (ratio < kNegligibleChance) ratio = 0;
+    log_risk = std::max(first_log_risk, second_log_risk) + std::log1p(ratio);
+    first = 1 / (1 + ratio);
+    second = ratio * first;
+    if (first_log_risk < second_log_risk) std::swap(first, second);
+  }
+
+  double first;
+  double second;
+  double log_risk;
+};
+
+// The Hessian is a sum of the features' variances over risk sets, and those grow by merging groups
+// of rows. A merged group's variance is a V1 + b V2 + a b gap gap', where a and b are the shares,
+// and the gap lies between the means. So the Hessian is a weighted sum over the gaps, in which
+// nothing cancels, however far the risks are apart.
+class Variances {
+ public:
+  // Stands for a single row, which has no variance.
+  static constexpr Index kRow = 0;
+
+  // With a width of 0 it does only the bookkeeping.
+  Variances(Index width, Index rows) : gaps_(width, rows), merges_(1) { merges_.reserve(rows); }
+
+  // Gives the merged group.
+  Index Merge(Index first, Index second, const Shares& shares, const Vector& gap) {
+    gaps_.col(std::ssize(merges_) - 1) = gap.head(gaps_.rows());
+    merges_.push_back({first, second, shares.first, shares.second});
+    return std::ssize(merges_) - 1;
+  }
+
+  void Add(Index group) { merges_[group].count += 1; }
+  // Adds the variance that a merged group would have with other shares.
+  void Add(Index group, const Shares& shares) { Spread(group, 1, shares.first, shares.second); }
+
+  Curvature Total() {
+    const Index count = std::ssize(merges_) - 1;
+    Vector weights(count);
+    for (Index group = count; group > kRow; --group) {
+      const Merged& merged = merges_[group];
+      Spread(group, merged.count, merged.first_share, merged.second_share);
+      weights[group - 1] = merged.gap_weight;
+    }
+    Matrix total = Matrix::Zero(gaps_.rows(), gaps_.rows());
+    if (count > 0) AddWeightedGram(gaps_.leftCols(count), weights, &total);
+    return Curvature::Dense(total);
+  }
+
+ private:
+  struct Merged {
+    Index first = kRow;
+    Index second = kRow;
+    double first_share = 0;
+    double second_share = 0;
+    // How often the total holds its variance, and its gap's square.
+    double count = 0;
+    double gap_weight = 0;
+  };
+
+  void Spread(Index group, double count, double first_share, double second_share) {
+    Merged& merged = merges_[group];
+    merges_[merged.first].count += count * first_share;
+    merges_[merged.second].count += count * second_share;
+    merged.gap_weight += count * first_share * second_share;
+  }
+
+  Matrix gaps_;
+  std::vector<Merged> merges_;
+};
+
+// Some rows, weighted by their risks.
+struct RiskGroup {
+  bool empty = true;
+  Index id = Variances::kRow;
+  double log_risk = 0;
+  Vector mean;
+  // The last merge's: this group's mean before it, less the other's.
+  Vector gap;
+
+  void Add(Index other, double other_log_risk, const Eigen::Ref<const Vector>& other_mean,
+           Variances* variances) {
+    if (std::exchange(empty, false)) {
+      id = other;
+      log_risk = other_log_risk;
+      mean = other_mean;
+      return;
+    }
+    const Shares shares(log_risk, other_log_risk);
+    gap = mean - other_mean;
+    id = variances->Merge(id, other, shares, gap);
+    log_risk = shares.log_risk;
+    // From the heavier side, so that a negligible share leaves no trace.
+    if (shares.first >= shares.second) {
+      mean -= shares.second * gap;
+    } else {
+      mean = other_mean + shares.first * gap;
+    }
+  }
+};
 
 class Cox final : public Regression {
  public:
@@ -27,79 +131,60 @@ class Cox final : public Regression {
   }
 
  private:
-  struct Walk {
-    double value = 0;
-    // Each row's expected number of events.
-    Vector expected;
-    // For each event, the mean of the features over those at risk.
-    Matrix means;
-  };
-
-  // Goes from the last time to the first, so that the set at risk only grows.
-  Walk WalkRiskSets(const Vector& x, bool with_means) const {
-    Vector predictor = Predictor(x);
-    predictor.array() -= predictor.maxCoeff();
-    const Vector risk = predictor.array().exp();
+  // Goes from the last time to the first, so that the set at risk only grows. Gives the loss.
+  double WalkRiskSets(const Vector& x, Vector* gradient, Variances* variances) const {
+    const Vector predictor = Predictor(x);
     const Vector& event = data().outcome;
-    const Index width = with_means ? Dimension() : 0;
-    Walk walk{.value = -event.dot(predictor),
-              .expected = Vector::Zero(Terms()),
-              .means = Matrix(width, static_cast<Index>(event.sum()))};
-    std::vector<double> hazards(ties_.size());
-    double at_risk = 0;
-    Vector moment = Vector::Zero(width);
-    Vector tied_moment(width);
-    Index next_mean = 0;
-    for (size_t t = 0; t < ties_.size(); ++t) {
+    double value = 0;
+    gradient->setZero(Dimension());
+    RiskGroup at_risk;
+    RiskGroup dying;
+    for (const std::vector<Index>& tie : ties_) {
+      dying.empty = true;
       double deaths = 0;
-      double tied_risk = 0;
-      tied_moment.setZero();
-      for (const Index i : ties_[t]) {
-        at_risk += risk[i];
-        moment += risk[i] * columns_.col(i).head(width);
+      for (const Index i : tie) {
+        (event[i] > 0 ? dying : at_risk)
+            .Add(Variances::kRow, predictor[i], columns_.col(i), variances);
         deaths += event[i];
-        tied_risk += event[i] * risk[i];
-        tied_moment += event[i] * risk[i] * columns_.col(i).head(width);
       }
+      if (dying.empty) continue;
+      for (const Index i : tie) {
+        if (event[i] == 0) continue;
+        value += dying.log_risk - predictor[i];
+        *gradient += dying.mean - columns_.col(i);
+      }
+      const bool survivors = !at_risk.empty;
+      const double surviving = at_risk.log_risk - dying.log_risk;
+      at_risk.Add(dying.id, dying.log_risk, dying.mean, variances);
       // Efron: the k-th of d tied events sees k/d of their risk as already gone.
-      double spared = 0;
+      double pull = 0;
       for (int k = 0; k < deaths; ++k) {
-        const double gone = k / deaths;
-        const double left = at_risk - gone * tied_risk;
-        walk.value += std::log(left);
-        hazards[t] += 1 / left;
-        spared += gone / left;
-        walk.means.col(next_mean++) = (moment - gone * tied_moment) / left;
+        const double left = std::log1p(-k / deaths);
+        if (!survivors) {
+          value += left;
+          variances->Add(at_risk.id);
+          continue;
+        }
+        const Shares shares(surviving, left);
+        value += shares.log_risk;
+        pull += shares.first;
+        variances->Add(at_risk.id, shares);
       }
-      for (const Index i : ties_[t]) walk.expected[i] = -event[i] * spared;
+      if (survivors) *gradient += pull * at_risk.gap;
     }
-    double cumulative = 0;
-    for (size_t t = ties_.size(); t-- > 0;) {
-      cumulative += hazards[t];
-      for (const Index i : ties_[t]) walk.expected[i] = risk[i] * (cumulative + walk.expected[i]);
-    }
-    return walk;
+    return value;
   }
 
   double Loss(const Vector& x, Vector* gradient) const override {
-    const Walk walk = WalkRiskSets(x, false);
-    *gradient = features().TransposeTimes(walk.expected - data().outcome);
-    return walk.value;
+    Variances unused(0, Terms());
+    return WalkRiskSets(x, gradient, &unused);
   }
 
   Curvature LossHessian(const Vector& x) const override {
-    const Walk walk = WalkRiskSets(x, true);
-    const Matrix second_moments = features().Gram(walk.expected);
-    Matrix hessian = Matrix::Zero(Dimension(), Dimension());
-    AddWeightedGram(walk.means, Vector::Ones(walk.means.cols()), &hessian);
-    hessian = second_moments - hessian;
-    // Where the subtraction leaves only rounding, the feature is constant within every risk set.
-    for (Index j = 0; j < Dimension(); ++j) {
-      if (hessian(j, j) > 1e-13 * second_moments(j, j)) continue;
-      hessian.row(j).setZero();
-      hessian.col(j).setZero();
-    }
-    return FlipNegativeCurvature(Curvature::Dense(hessian));
+    Vector unused;
+    Variances variances(Dimension(), Terms());
+    WalkRiskSets(x, &unused, &variances);
+    return variances.Total();
   }
 
   Matrix columns_;
@@ -110,9 +195,6 @@ class Cox final : public Regression {
 }  // namespace
 
 std::unique_ptr<Objective> MakeCox(Matrix features, const Vector& time, Observations data) {
-  // A shift changes nothing, and this one makes a column that is constant here exactly zero.
-  features.colwise() -= Vector(features.col(0));
-  features.colwise() -= Vector(features.rowwise().mean());
   data.features = MakeDenseFeatures(features);
   return std::make_unique<Cox>(std::move(features), time, std::move(data));
 }

@@ -4,6 +4,9 @@
 
 namespace flexaladin {
 
+// A smaller chance counts as 0; table.proto says why.
+inline constexpr double kNegligibleChance = 1e-12;
+
 // One row's loss, and its first two derivatives in the linear predictor.
 struct RowLoss {
   double value;

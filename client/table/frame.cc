@@ -137,6 +137,24 @@ absl::StatusOr<Frame::Column> ReadOutcome(const Table& table, const std::vector<
   return ReadColumn(table, rows, bound, Type::kLevels);
 }
 
+// As R's coxph does, since a time that is the difference of two others carries their rounding.
+Vector TieNearTimes(Vector times) {
+  constexpr double kTolerance = 0x1p-26;  // The root of the machine's epsilon.
+  std::vector<double> distinct(times.begin(), times.end());
+  std::ranges::sort(distinct);
+  distinct.erase(std::unique(distinct.begin(), distinct.end()), distinct.end());
+  double typical = 0;
+  for (const double time : distinct)
+    typical += std::abs(time) / static_cast<double>(distinct.size());
+  std::vector<double> firsts;
+  for (size_t k = 0; k < distinct.size(); ++k) {
+    if (k == 0 || distinct[k] - distinct[k - 1] > kTolerance * std::max(typical, 1.0))
+      firsts.push_back(distinct[k]);
+  }
+  for (double& time : times) time = *(std::ranges::upper_bound(firsts, time) - 1);
+  return times;
+}
+
 absl::StatusOr<Frame> ReadTable(const Dataset& data, const Selection& selection,
                                 const v1::TableTask& task) {
   const auto& table = std::get<Table>(data);
@@ -152,7 +170,7 @@ absl::StatusOr<Frame> ReadTable(const Dataset& data, const Selection& selection,
   if (selection.time) {
     ASSIGN_OR_RETURN(Frame::Column time,
                      ReadColumn(table, frame.rows, *selection.time, Type::kNumbers));
-    frame.time = std::move(time.numbers);
+    frame.time = TieNearTimes(std::move(time.numbers));
   }
   if (!selection.offsets.empty()) frame.offset = Vector::Zero(frame.size());
   for (const BoundVariable& bound : selection.offsets) {
