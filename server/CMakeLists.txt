@@ -6,6 +6,7 @@ add_library(flexaladin_coordinator STATIC
   algorithm/lasso.cc
   algorithm/method.cc
   algorithm/plan.cc
+  algorithm/run_off.cc
   output/chart.cc
   output/figures.cc
   output/history.cc
@@ -17,12 +18,17 @@ add_library(flexaladin_coordinator STATIC
   output/text_table.cc
   problem/custom_problem.cc
   problem/design.cc
+  problem/design_features.cc
+  problem/determined.cc
   problem/event.cc
+  problem/feature_span.cc
   problem/inference.cc
+  problem/infinite.cc
   problem/levels.cc
   problem/pooling.cc
   problem/readings.cc
   problem/table_problem.cc
+  problem/units.cc
   problem/wald.cc
   rounds/coordinator.cc
   rounds/deadline.cc

@@ -178,7 +178,7 @@ absl::StatusOr<Matrix> EncodeDensely(const Frame& frame, const v1::Design& desig
         if (part.variable() >= values.size()) return Misfit(feature.name());
         const auto value = values[part.variable()].segment(first, count).array();
         if (design.variables(part.variable()).levels().empty()) {
-          product *= value;
+          product *= value - part.center();
         } else {
           product *= (value == part.level()).cast<double>();
         }

@@ -1,5 +1,6 @@
 // Linear, logistic and Poisson regression.
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -34,7 +35,8 @@ class Glm final : public Regression {
     *gradient = features().Sweep(x, [&](Index first, Eigen::Ref<Vector> z) {
       if (data().offset.size() > 0) z += data().offset.segment(first, z.size());
       for (Index k = 0; k < z.size(); ++k) {
-        const RowLoss loss = family_.loss(z[k], data().outcome[first + k]);
+        RowLoss loss = family_.loss(z[k], data().outcome[first + k]);
+        if (std::max(std::abs(loss.slope), loss.curvature) < kNegligibleChance) loss = {};
         losses_[first + k] = loss.value;
         weights_[first + k] = loss.curvature;
         z[k] = loss.slope;

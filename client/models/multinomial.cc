@@ -3,6 +3,7 @@
 #include <cmath>
 #include <utility>
 
+#include "client/models/family.h"
 #include "client/models/regression.h"
 
 namespace flexaladin {
@@ -44,7 +45,12 @@ class Multinomial final : public Regression {
   Matrix Chances(const Vector& x) const {
     Matrix chances = Scores(x);
     Softmax(&chances);
+    DropNegligible(&chances);
     return chances;
+  }
+
+  static void DropNegligible(Matrix* chances) {
+    *chances = (chances->array() < kNegligibleChance).select(0, *chances);
   }
 
   // 1 - p as the sum of the other chances, which keeps its digits when p is nearly 1.
@@ -64,6 +70,7 @@ class Multinomial final : public Regression {
       chances.col(i).array() -= own;
     }
     const double value = Softmax(&chances);
+    DropNegligible(&chances);
     for (Index k = 1; k <= blocks(); ++k) {
       const Vector slopes = (data().outcome.array() == static_cast<double>(k))
                                 .select(-Others(chances, k), chances.row(k).transpose());

@@ -1,12 +1,17 @@
 #include "client/models/table_profile.h"
 
+#include <algorithm>
 #include <bit>
 #include <cmath>
 #include <map>
+#include <optional>
+#include <utility>
+#include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "client/models/family.h"
 #include "client/table/reading.h"
+#include "common/net/protocol.h"
 #include "common/util/hash.h"
 
 namespace flexaladin {
@@ -18,6 +23,28 @@ v1::TableProfile::Moments MomentsOf(const Vector& values) {
   moments.set_mean(values[0] + (values.array() - values[0]).mean());
   moments.set_squared_deviations((values.array() - moments.mean()).square().sum());
   return moments;
+}
+
+double LowerMedian(std::vector<double> values) {
+  const auto middle = values.begin() + (std::ssize(values) - 1) / 2;
+  std::ranges::nth_element(values, middle);
+  return *middle;
+}
+
+// The median, if outliers have pulled the mean far from it. It is rounded to the spread of the
+// values, so that it gives no row away.
+std::optional<double> BulkCenter(const Vector& values, double mean) {
+  constexpr Index kSampled = 500;
+  std::vector<double> sample;
+  for (Index i = 0; i < values.size(); i += 1 + values.size() / kSampled)
+    sample.push_back(values[i]);
+  const double median = LowerMedian(sample);
+  std::erase(sample, median);
+  if (sample.empty()) return std::nullopt;
+  for (double& value : sample) value = std::abs(value - median);
+  const double spread = LowerMedian(std::move(sample));
+  if (std::abs(mean - median) <= kOutlyingSpreads * spread) return std::nullopt;
+  return median - std::remainder(median, std::exp2(std::ceil(std::log2(spread))));
 }
 
 v1::TableProfile::Summary Summarise(const Frame::Column& column) {
@@ -81,6 +108,7 @@ v1::Profile ProfileFrame(const Frame& frame, const v1::TableTask& task) {
   v1::Profile profile;
   profile.set_fingerprint(Fingerprint(frame));
   v1::TableProfile* const table = profile.mutable_table();
+  table->set_revision(kTableRevision);
   table->set_rows(frame.rows.size());
   *table->mutable_reading() = DescribeReading(frame);
   table->set_rows_left_out(RowsOf(*frame.data) - frame.rows.size());
@@ -101,7 +129,12 @@ v1::Profile ProfileFrame(const Frame& frame, const v1::TableTask& task) {
     }
     table->set_saturated_loss(least);
   }
-  for (const Frame::Column& column : frame.variables) *table->add_variables() = Summarise(column);
+  for (const Frame::Column& column : frame.variables) {
+    v1::TableProfile::Summary& summary = *table->add_variables() = Summarise(column);
+    if (!column.numeric()) continue;
+    if (const std::optional<double> center = BulkCenter(column.numbers, summary.numeric().mean()))
+      summary.mutable_numeric()->set_bulk_center(*center);
+  }
   for (const std::vector<uint32_t>& term : frame.terms) {
     table->add_terms()->mutable_variables()->Assign(term.begin(), term.end());
   }

@@ -29,6 +29,8 @@ inline std::vector<Layer> LayersOf(const v1::TableTask& task, const v1::Design& 
   return layers;
 }
 
+inline bool IsPenalised(const v1::TableTask& task) { return task.l2() > 0 || task.l1() > 0; }
+
 // How many coefficients each feature has.
 inline int BlocksOf(const v1::TableTask& task, const v1::Design& design) {
   return task.family() == v1::TableTask::FAMILY_MULTINOMIAL ? design.outcome().levels_size() - 1

@@ -75,9 +75,18 @@ void SymmetricSolver::FactorSingular(const Matrix& scaled) {
   rank_ = (eigen.eigenvalues().array() > kLeastEigenvalue).count();
   factor_ = eigen.eigenvectors().rightCols(rank_) *
             InverseRoots(eigen.eigenvalues().tail(rank_)).asDiagonal();
-  const auto null_space = eigen.eigenvectors().leftCols(scaled.cols() - rank_);
+  // Of a unit vector. A smaller entry comes from what little curvature the direction has.
+  constexpr double kLeastEntry = 1e-5;
+  null_space_ = eigen.eigenvectors().leftCols(scaled.cols() - rank_);
+  const double usual_scale =
+      rank_ > 0 ? (inverse_scale_.array() > 0).select(inverse_scale_, INFINITY).minCoeff() : 1;
   for (Index j = 0; j < scaled.rows(); ++j) {
-    if (null_space.row(j).squaredNorm() > 1e-8) undetermined_.push_back(j);
+    if (null_space_.row(j).norm() > kLeastEntry) {
+      undetermined_.push_back(j);
+      null_space_.row(j) *= inverse_scale_[j] > 0 ? inverse_scale_[j] : usual_scale;
+    } else {
+      null_space_.row(j).setZero();
+    }
   }
 }
 

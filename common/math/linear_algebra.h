@@ -19,6 +19,8 @@ class SymmetricSolver {
   Index rank() const { return rank_; }
   // The parameters that take part in a direction without curvature; empty unless singular.
   const std::vector<Index>& undetermined() const { return undetermined_; }
+  // For a dense matrix, those directions as columns, in the parameters' own units.
+  const Matrix& null_space() const { return null_space_; }
 
  private:
   enum class Method { kDiagonal, kCholesky, kEigenvectors };
@@ -31,6 +33,7 @@ class SymmetricSolver {
   // The Cholesky factor, or the eigenvectors that are kept, each over the root of its eigenvalue.
   Matrix factor_;
   std::vector<Index> undetermined_;
+  Matrix null_space_;
 };
 
 // True up to the rounding errors of forming a Hessian.

@@ -7,6 +7,8 @@
 namespace flexaladin {
 
 inline constexpr uint32_t kProtocolVersion = 1;
+// As TableProfile.revision.
+inline constexpr uint32_t kTableRevision = 1;
 
 inline constexpr int kMaxAgents = 10'000;
 inline constexpr size_t kMaxNameBytes = 64;
@@ -25,5 +27,8 @@ inline constexpr size_t kMaxMessageBytes = size_t{80} << 20;
 
 // The largest size of a number in a report: sums of products of three of them stay finite.
 inline constexpr double kMaxMagnitude = 1e80;
+
+// A mean that is this many times the values' usual spread from their median is that of outliers.
+inline constexpr double kOutlyingSpreads = 100;
 
 }  // namespace flexaladin

@@ -19,22 +19,6 @@ absl::StatusOr<Form> DecodeForm(v1::Curvature::Form wire) {
   return Invalid("the curvature has the unknown form ", wire);
 }
 
-absl::StatusOr<Curvature> DecodeCurvature(const v1::Curvature& wire, Index dimension) {
-  ASSIGN_OR_RETURN(const Form form, DecodeForm(wire.form()));
-  if (form == Form::kDense && dimension > kMaxDenseDimension) {
-    return Invalid("a dense curvature of dimension ", dimension, " is over the limit of ",
-                   kMaxDenseDimension);
-  }
-  ASSIGN_OR_RETURN(
-      Vector values,
-      DecodeVector(wire.values(), Curvature::ValueCount(form, dimension), "the curvature"));
-  Curvature curvature = Curvature::FromValues(form, dimension, std::move(values));
-  if (!IsPositiveSemidefinite(curvature)) {
-    return Invalid("the curvature is indefinite, and must be positive semidefinite");
-  }
-  return curvature;
-}
-
 absl::Status CheckNumber(double number, absl::string_view what) {
   if (std::abs(number) <= kMaxMagnitude) return absl::OkStatus();
   if (std::isnan(number)) return Invalid(what, " holds NaN");
@@ -53,11 +37,15 @@ void EncodeVector(const Vector& vector, WireVector* wire) {
   wire->Assign(vector.data(), vector.data() + vector.size());
 }
 
+void EncodeCurvature(const Curvature& curvature, v1::Curvature* wire) {
+  wire->set_form(EncodeForm(curvature.form()));
+  EncodeVector(curvature.values(), wire->mutable_values());
+}
+
 void EncodeReport(const Report& report, v1::Report* wire) {
   EncodeVector(report.point, wire->mutable_point());
   EncodeVector(report.gradient, wire->mutable_gradient());
-  wire->mutable_curvature()->set_form(EncodeForm(report.curvature.form()));
-  EncodeVector(report.curvature.values(), wire->mutable_curvature()->mutable_values());
+  EncodeCurvature(report.curvature, wire->mutable_curvature());
   wire->set_value(report.value);
 }
 
@@ -67,6 +55,22 @@ absl::StatusOr<Vector> DecodeVector(const WireVector& wire, Index size, absl::st
     if (!(std::abs(number) <= kMaxMagnitude)) return CheckNumber(number, what);
   }
   return Vector(View(wire));
+}
+
+absl::StatusOr<Curvature> DecodeCurvature(const v1::Curvature& wire, Index dimension) {
+  ASSIGN_OR_RETURN(const Form form, DecodeForm(wire.form()));
+  if (form == Form::kDense && dimension > kMaxDenseDimension) {
+    return Invalid("a dense curvature of dimension ", dimension, " is over the limit of ",
+                   kMaxDenseDimension);
+  }
+  ASSIGN_OR_RETURN(
+      Vector values,
+      DecodeVector(wire.values(), Curvature::ValueCount(form, dimension), "the curvature"));
+  Curvature curvature = Curvature::FromValues(form, dimension, std::move(values));
+  if (!IsPositiveSemidefinite(curvature)) {
+    return Invalid("the curvature is indefinite, and must be positive semidefinite");
+  }
+  return curvature;
 }
 
 absl::StatusOr<Report> DecodeReport(const v1::Report& wire, Index dimension) {

@@ -11,6 +11,7 @@ namespace flexaladin {
 using WireVector = google::protobuf::RepeatedField<double>;
 
 void EncodeVector(const Vector& vector, WireVector* wire);
+void EncodeCurvature(const Curvature& curvature, v1::Curvature* wire);
 void EncodeReport(const Report& report, v1::Report* wire);
 
 v1::Curvature::Form EncodeForm(Curvature::Form form);
@@ -21,7 +22,8 @@ inline Eigen::Map<const Vector> View(const WireVector& wire) { return {wire.data
 // Fails unless there are `size` numbers within kMaxMagnitude. The error calls them `what`.
 absl::StatusOr<Vector> DecodeVector(const WireVector& wire, Index size, absl::string_view what);
 
-// Fails unless the report meets every rule in report.proto.
+// Both fail unless every rule in report.proto is met.
+absl::StatusOr<Curvature> DecodeCurvature(const v1::Curvature& wire, Index dimension);
 absl::StatusOr<Report> DecodeReport(const v1::Report& wire, Index dimension);
 
 // Equality for messages without map fields, which is all of this protocol's.

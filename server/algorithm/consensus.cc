@@ -27,14 +27,35 @@ void Consensus::Step(const std::vector<Party>& parties, const StepTerms& terms) 
   const Reports reports = ReportsOf(parties);
   if (reports.empty()) {
     iterate_ = {.consensus = start_};
+    retreating_ = false;
     return;
   }
   floor_ = FloorOf(reports);
   const Curvature sum = SumCurvatures(reports);
   const Vector previous = iterate_.consensus;
+  const bool may_run_off = terms.may_run_off && plan_.rule() == v1::Plan::RULE_EXACT;
+  double value = 0;
+  for (const Report* report : reports) value += report->value;
+  if (!iterate_.all_hessians) run_off_ = RunOff();
+  const std::optional<Vector> refuge = run_off_.Retreat(value);
+  retreating_ = refuge.has_value();
+  if (refuge) {
+    iterate_.consensus = *refuge;
+    iterate_.damping = 1;
+    return;
+  }
+  if (may_run_off && iterate_.all_hessians) {
+    *iterate_.all_hessians += sum;
+  } else if (may_run_off) {
+    iterate_.all_hessians = sum;
+  }
   for (const double damping : {0.0, 1e-6, 1e-4, 1e-2, 1.0, 1e2, 1e4, 1e8}) {
     iterate_.damping = iterate_.caution + damping;
     if (!TryStep(previous, sum, reports, terms.l1)) continue;
+    if (may_run_off && iterate_.damping == 0) {
+      iterate_.consensus = run_off_.Extend({start_, previous, iterate_.consensus, value, sum,
+                                            iterate_.rank, *iterate_.all_hessians});
+    }
     iterate_.step_size = RelativeDistance(previous, iterate_.consensus);
     if (plan_.cautious()) WatchGrowth(iterate_.consensus - previous);
     return;
@@ -57,9 +78,7 @@ bool Consensus::TryStep(const Vector& from, const Curvature& sum, const Reports&
   } else {
     const SymmetricSolver solver(system);
     iterate_.consensus += solver.Solve(imbalance);
-    if (iterate_.damping == 0 && plan_.rule() == v1::Plan::RULE_EXACT) {
-      iterate_.lost_rank |= solver.rank() < std::exchange(iterate_.rank, solver.rank());
-    }
+    if (iterate_.damping == 0) iterate_.rank = solver.rank();
   }
   return (iterate_.consensus.array().abs() <= kMaxMagnitude).all() && WithinReach(reports) &&
          DualsBalance(reports, l1);
@@ -89,6 +108,12 @@ LocalProblem Consensus::Pose(const Party& party) const {
     const bool from_start = exact || plan_.rule() == v1::Plan::RULE_DIAGONAL;
     return {from_start ? start_ : iterate_.consensus, Vector::Zero(start_.size())};
   }
+  if (retreating_) {
+    // No dual, and a proximal term that holds the site where it is sent.
+    constexpr double kRigid = 1e12;
+    return {iterate_.consensus, Vector::Zero(start_.size()),
+            Vector::Constant(start_.size(), kRigid)};
+  }
   // ADMM updates the dual before the consensus, which leaves it at minus the gradient.
   const bool admm = plan_.algorithm() == v1::Plan::ALGORITHM_ADMM && !party.report->exact;
   LocalProblem problem{iterate_.consensus,
@@ -107,12 +132,15 @@ Vector Consensus::Dual(const Report& report) const {
 bool Consensus::DualsBalance(const Reports& reports, const Vector& l1) const {
   const Vector root = floor_.cwiseSqrt();
   Vector sum = Vector::Zero(root.size());
+  // An estimate that runs off is no measure of what is small.
+  const double size = iterate_.all_hessians
+                          ? root.norm()
+                          : root.cwiseProduct(iterate_.consensus.cwiseAbs().cwiseMax(1.0)).norm();
   double magnitude = 0;
   for (const Report* report : reports) {
     const Vector dual = Dual(*report);
     sum += dual;
-    magnitude += dual.cwiseQuotient(root).norm() +
-                 root.cwiseProduct(iterate_.consensus.cwiseAbs().cwiseMax(1.0)).norm();
+    magnitude += dual.cwiseQuotient(root).norm() + size;
   }
   for (Index j = 0; j < l1.size(); ++j) {
     const double y = iterate_.consensus[j];

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "server/algorithm/method.h"
+#include "server/algorithm/run_off.h"
 
 namespace flexaladin {
 
@@ -37,6 +38,8 @@ class Consensus final : public Method {
   Vector start_;
   v1::Plan plan_;
   Vector floor_;
+  RunOff run_off_;
+  bool retreating_ = false;
 };
 
 }  // namespace flexaladin

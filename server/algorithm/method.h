@@ -2,6 +2,7 @@
 
 #include <limits>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "common/math/report.h"
@@ -30,9 +31,10 @@ struct Iterate {
   // The growth guard: the least damping that it asks for, and a fading maximum of the steps.
   double caution = 0;
   double recent_step = 0;
-  // Of the summed curvature. It falls only if the objectives flatten out as the estimate runs off.
+  // With StepTerms::may_run_off: the rank of the last summed Hessian, and its sum over all steps.
+  // A direction that is flat in the first but not in the second is one in which it has run off.
   Index rank = 0;
-  bool lost_rank = false;
+  std::optional<Curvature> all_hessians;
 };
 
 // What the coordinator's step must know of the problem, besides the reports.
@@ -41,6 +43,9 @@ struct StepTerms {
   Vector l1;
   // Added to the right side of a coupling with one row.
   double demand = 0;
+  // Whether the objective may fall for ever along some direction, as a likelihood does when a
+  // level has no events.
+  bool may_run_off = false;
 };
 
 // The coordinator's side of an algorithm. Sums run in the order of the parties.

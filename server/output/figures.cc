@@ -26,6 +26,7 @@ double LabelWidth(const std::string& name) {
 }
 
 std::string WithInterval(const Coefficient& c) {
+  if (c.infinite()) return "no finite estimate";
   const bool ratio = c.has_ratio();
   std::string text = absl::StrFormat("%.3g", ratio ? c.ratio() : c.estimate());
   if (!c.has_std_error()) return text;
@@ -82,12 +83,15 @@ std::string DrawForest(const v1::Result& result) {
   double high = 0;
   double left = 0;
   size_t terms = 0;
+  bool intervals = false;
   for (const Coefficient& c : result.coefficients()) {
     if (absl::EndsWith(c.name(), "(Intercept)") || ++terms > kMost) continue;
     shown.push_back(&c);
+    left = std::max(left, LabelWidth(c.name()));
+    if (c.infinite()) continue;
+    intervals |= c.has_std_error();
     low = std::min({low, c.estimate(), c.conf_low()});
     high = std::max({high, c.estimate(), c.conf_high()});
-    left = std::max(left, LabelWidth(c.name()));
   }
   if (!result.has_predictor() || !std::isnormal(high - low)) return "";
 
@@ -106,7 +110,7 @@ std::string DrawForest(const v1::Result& result) {
   svg.Line({{x_at(0), 0}, {x_at(0), bottom}}, Svg::kInk);
   svg.Text({(left + right) / 2, bottom + 34}, Anchor::kMiddle,
            absl::StrCat(ratios ? result.ratio_name() + " (log scale)" : "estimate",
-                        shown[0]->has_std_error() ? ", with its 95% interval" : "",
+                        intervals ? ", with its 95% interval" : "",
                         terms > kMost ? absl::StrCat("; the first ", kMost, " terms") : ""));
   double y = kRow / 2;
   for (const Coefficient* c : shown) {
@@ -114,7 +118,7 @@ std::string DrawForest(const v1::Result& result) {
     svg.Text({right + 24, y}, Anchor::kStart, WithInterval(*c));
     if (c->has_std_error())
       svg.Line({{x_at(c->conf_low()), y}, {x_at(c->conf_high()), y}}, Svg::kBlue, 2);
-    svg.Dot({x_at(c->estimate()), y}, 3.5, Svg::kBlue);
+    if (!c->infinite()) svg.Dot({x_at(c->estimate()), y}, 3.5, Svg::kBlue);
     y += kRow;
   }
   return svg.ToString();

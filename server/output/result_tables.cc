@@ -19,7 +19,13 @@ std::string Number(double value) { return absl::StrFormat("%.6g", value); }
 std::string PValue(double p) { return p < 2e-16 ? "<2e-16" : absl::StrFormat("%.3g", p); }
 
 bool HasInference(const v1::Result& result) {
-  return !result.coefficients().empty() && result.coefficients(0).has_std_error();
+  return std::ranges::any_of(result.coefficients(), [](const v1::Result::Coefficient& c) {
+    return c.has_std_error() || c.infinite();
+  });
+}
+
+double ShownEstimate(const v1::Result::Coefficient& c) {
+  return c.infinite() ? std::copysign(INFINITY, c.estimate()) : c.estimate();
 }
 
 std::string DescribeFit(const v1::Result& result) {
@@ -106,7 +112,11 @@ TextTable CoefficientTable(const v1::Result& result, int most) {
   if (!result.ratio_name().empty()) table[0].push_back(result.ratio_name());
   for (int j = 0; j < std::min(result.coefficients_size(), most); ++j) {
     const v1::Result::Coefficient& c = result.coefficients(j);
-    table.push_back({c.name(), Number(c.estimate())});
+    table.push_back({c.name(), Number(ShownEstimate(c))});
+    if (c.infinite()) {
+      table.back().resize(table[0].size(), "-");
+      continue;
+    }
     if (inference) {
       table.back().insert(
           table.back().end(),
@@ -187,7 +197,7 @@ std::string CoefficientsCsv(const v1::Result& result) {
   csv.EndRow();
   const auto cell = [&](bool present, double value) { csv.Number(present ? value : NAN); };
   for (const v1::Result::Coefficient& c : result.coefficients()) {
-    csv.Text(c.name()).Number(c.estimate());
+    csv.Text(c.name()).Number(ShownEstimate(c));
     cell(c.has_std_error(), c.std_error());
     cell(c.has_statistic(), c.statistic());
     cell(c.has_p_value(), c.p_value());

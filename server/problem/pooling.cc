@@ -32,7 +32,11 @@ class Totals {
   }
 
   void Add(const Summary& summary, double part_rows) {
-    Add(summary.numeric(), part_rows);
+    const Moments& part = summary.numeric();
+    Add(part, part_rows);
+    centers_.emplace_back(part.has_bulk_center() ? part.bulk_center() : part.mean(), part_rows);
+    deviations_.emplace_back(std::sqrt(part.squared_deviations() / part_rows), part_rows);
+    has_outliers_ |= part.has_bulk_center();
     for (int k = 0; k < summary.levels().spellings_size(); ++k) {
       rows_by_spelling_[summary.levels().spellings(k)] += summary.levels().counts(k);
     }
@@ -42,7 +46,35 @@ class Totals {
     return {variable, mean_, squared_deviations_ / rows_, PoolLevels(rows_by_spelling_)};
   }
 
+  // Outliers can lose all weight in a fit. The other rows then keep their digits only if the column
+  // is centred among them.
+  PooledVariable FinishAroundBulk(const v1::Variable& variable) const {
+    PooledVariable pooled = Finish(variable);
+    const double center = MedianOverRows(centers_);
+    const double shift = mean_ - center;
+    // A site with very few rows cannot tell its own outlier.
+    const double deviation = MedianOverRows(deviations_);
+    if (has_outliers_ || (deviation > 0 && std::abs(shift) > kOutlyingSpreads * deviation)) {
+      pooled.mean = center;
+      pooled.variance += shift * shift;
+    }
+    return pooled;
+  }
+
  private:
+  // A value for each site, with its rows.
+  using BySite = std::vector<std::pair<double, double>>;
+
+  double MedianOverRows(BySite sites) const {
+    std::ranges::sort(sites);
+    auto site = sites.begin();
+    for (double below = site->second; 2 * below < rows_; below += site->second) ++site;
+    return site->first;
+  }
+
+  BySite centers_;
+  BySite deviations_;
+  bool has_outliers_ = false;
   double rows_ = 0;
   double mean_ = 0;
   double squared_deviations_ = 0;
@@ -50,7 +82,9 @@ class Totals {
 };
 
 bool ArePossible(const Moments& moments) {
-  return std::abs(moments.mean()) <= 2 * kMaxMagnitude && moments.squared_deviations() >= 0 &&
+  return std::abs(moments.mean()) <= 2 * kMaxMagnitude &&
+         std::abs(moments.bulk_center()) <= 4 * kMaxMagnitude &&
+         moments.squared_deviations() >= 0 &&
          moments.squared_deviations() <= kMaxMagnitude * kMaxMagnitude * kMaxMagnitude;
 }
 
@@ -109,7 +143,7 @@ absl::StatusOr<std::vector<PooledVariable>> PoolVariables(const std::vector<Site
   }
   std::vector<PooledVariable> pooled;
   for (int j = 0; j < wanted.size(); ++j) {
-    if (std::ssize(pooled.emplace_back(totals[j].Finish(wanted[j].variable())).levels) <=
+    if (std::ssize(pooled.emplace_back(totals[j].FinishAroundBulk(wanted[j].variable())).levels) <=
         kMaxLevels)
       continue;
     return Failed("column ", Quoted(wanted[j].variable().column()), " has over ", kMaxLevels,
@@ -178,7 +212,7 @@ absl::Status CheckTableProfile(const v1::TableProfile& profile, const v1::TableT
 }
 
 absl::StatusOr<PooledTable> Pool(const v1::TableTask& task, const std::vector<SiteProfile>& sites) {
-  PooledTable pooled{.rows = static_cast<double>(TotalRows(sites))};
+  PooledTable pooled{.rows = static_cast<double>(TotalRows(sites)), .revision = kTableRevision};
   if (pooled.rows > std::numeric_limits<uint32_t>::max()) {
     return Failed("the sites hold over ", std::numeric_limits<uint32_t>::max(), " rows");
   }
@@ -187,6 +221,7 @@ absl::StatusOr<PooledTable> Pool(const v1::TableTask& task, const std::vector<Si
   for (const SiteProfile& site : sites) {
     const v1::TableProfile& table = site.profile->table();
     outcome.Add(table.outcome(), table.rows());
+    pooled.revision = std::min(pooled.revision, table.revision());
     pooled.mean_offset += table.mean_offset() * table.rows() / pooled.rows;
   }
   pooled.outcome = outcome.Finish(sites.front().profile->table().outcome().variable());

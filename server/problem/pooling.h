@@ -15,7 +15,8 @@ absl::Status CheckTableProfile(const v1::TableProfile& profile, const v1::TableT
 
 struct PooledVariable {
   v1::Variable variable;
-  // A variable has these, or else levels.
+  // A variable has these, or else levels. If a term's variable has far outliers, `mean` is the
+  // centre of the other values, and `variance` the mean square about that.
   double mean = 0;
   double variance = 0;
   std::vector<PooledLevel> levels;
@@ -23,6 +24,8 @@ struct PooledVariable {
 
 struct PooledTable {
   double rows = 0;
+  // The lowest among the sites.
+  uint32_t revision = 0;
   // An event is its last level.
   PooledVariable outcome;
   double mean_offset = 0;

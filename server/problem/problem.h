@@ -28,8 +28,8 @@ struct Solution {
   double value = 0;
   // The sum of their exact Hessians, if the sites agree on the estimate.
   std::optional<Curvature> information;
-  // Whether that sum has lost rank on the way; not known unless every round had exact Hessians.
-  std::optional<bool> lost_rank;
+  // That sum added up over the rounds, if all had exact Hessians and the estimate can be infinite.
+  std::optional<Curvature> all_hessians;
 };
 
 // All that the coordinator knows of the model: how sites come to share parameters, and what the

@@ -11,6 +11,7 @@
 #include "server/problem/design.h"
 #include "server/problem/event.h"
 #include "server/problem/inference.h"
+#include "server/problem/infinite.h"
 #include "server/problem/pooling.h"
 #include "server/problem/readings.h"
 
@@ -83,13 +84,13 @@ class TableProblem final : public Problem {
             .nonconvex = network,
             .stochastic = network,
             .has_l1 = task_.l1() > 0,
-            .wants_standard_errors = !penalised(),
+            .wants_standard_errors = !IsPenalised(task_),
 
             .typical_curvature = TypicalCurvature(task_, sites)};
   }
 
   StepTerms TermsOf(const std::vector<SiteProfile>& sites, const v1::Setup& setup) const override {
-    if (task_.l1() == 0) return {};
+    if (task_.l1() == 0) return {.may_run_off = MayRunOff(task_)};
     const v1::Design& design = setup.design();
     const double weight =
         task_.l1() * static_cast<double>(TotalRows(sites)) / design.outcome_scale();
@@ -105,7 +106,8 @@ class TableProblem final : public Problem {
     const bool separable = task_.family() == TableTask::FAMILY_LOGISTIC ||
                            task_.family() == TableTask::FAMILY_MULTINOMIAL ||
                            task_.family() == TableTask::FAMILY_COX;
-    return separable && !penalised() && value < 1e-8 ? Separation({}) : absl::OkStatus();
+    return separable && !IsPenalised(task_) && value < 1e-8 ? CompleteSeparation()
+                                                            : absl::OkStatus();
   }
 
   bool SameParameters(const v1::Setup& a, const v1::Setup& b) const override {
@@ -144,8 +146,6 @@ class TableProblem final : public Problem {
   }
 
  private:
-  bool penalised() const { return task_.l2() > 0 || task_.l1() > 0; }
-
   TableTask task_;
 };
 

@@ -21,8 +21,12 @@ Fit::Fit(const Job* job, Roster* roster) : job_(job), roster_(roster) {
 absl::Status Fit::Restore(const v1::CheckpointHeader& header) {
   ASSIGN_OR_RETURN(Vector consensus,
                    DecodeVector(header.consensus(), header.consensus_size(), "its estimate"));
-  Iterate iterate{std::move(consensus), header.step_size(), header.damping(),  header.caution(),
-                  header.recent_step(), header.rank(),      header.lost_rank()};
+  Iterate iterate{std::move(consensus), header.step_size(),   header.damping(),
+                  header.caution(),     header.recent_step(), header.rank()};
+  if (header.has_all_hessians()) {
+    ASSIGN_OR_RETURN(iterate.all_hessians,
+                     DecodeCurvature(header.all_hessians(), header.consensus_size()));
+  }
   const auto is_damping = [](double value) { return value >= 0 && value < 1e9; };
   if (!is_damping(iterate.damping) || !is_damping(iterate.caution) ||
       !method_->Restore(std::move(iterate), Parties(-1))) {
@@ -41,7 +45,7 @@ void Fit::Save(v1::CheckpointHeader* header) const {
   header->set_caution(iterate.caution);
   header->set_recent_step(iterate.recent_step);
   header->set_rank(iterate.rank);
-  header->set_lost_rank(iterate.lost_rank);
+  if (iterate.all_hessians) EncodeCurvature(*iterate.all_hessians, header->mutable_all_hessians());
   header->set_finishing(finishing_);
 }
 
@@ -117,6 +121,11 @@ void Fit::Measure() {
   }
 }
 
+bool Fit::MayHaveRunOff() const {
+  const Iterate& iterate = method_->iterate();
+  return iterate.all_hessians && iterate.rank < iterate.consensus.size();
+}
+
 bool Fit::StepIsSmall() const { return method_->iterate().step_size <= tolerance_ && !damped(); }
 
 bool Fit::Agrees(const Member& member) const {
@@ -132,7 +141,7 @@ Standing Fit::CurrentStanding(int rounds) const {
   Standing standing{.rounds = rounds, .converged = Converged()};
   Solution& solution = standing.solution;
   solution.estimate = method_->iterate().consensus;
-  if (plan().rule() == v1::Plan::RULE_EXACT) solution.lost_rank = method_->iterate().lost_rank;
+  if (standing.converged) solution.all_hessians = method_->iterate().all_hessians;
   const bool coupled = roster_->setup().start().empty();
   // These plans' curvatures say nothing of the objective between the points.
   const bool use_models = !plan().has_descent() && plan().rule() != v1::Plan::RULE_GROWING;

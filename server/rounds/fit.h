@@ -32,6 +32,8 @@ class Fit {
   // Whether requests ask for the final exact Hessians.
   bool finishing() const { return finishing_; }
   bool damped() const { return method_->iterate().damping > 0; }
+  // If so, the standing reports cannot show which directions the data determine.
+  bool MayHaveRunOff() const;
   bool StepIsSmall() const;
   bool Agrees(const Member& member) const;
   // The stopping rule.

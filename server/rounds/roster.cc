@@ -88,10 +88,7 @@ absl::StatusOr<Roster::Discarded> Roster::Enrol(const std::string& name, LinkId 
     effects_->Note(
         Severity::kInfo, "site ", Quoted(name),
         " changes the model's levels, columns, scales or algorithm, so the fit starts again");
-    for (auto& [other_name, other] : members_) {
-      DiscardReports(other);
-      SendSetup(other);
-    }
+    DiscardAllReports();
   }
 
   Member& member = members_[name];
@@ -100,6 +97,13 @@ absl::StatusOr<Roster::Discarded> Roster::Enrol(const std::string& name, LinkId 
   member.trouble.clear();
   if (setup_) SendSetup(member);
   return discarded;
+}
+
+void Roster::DiscardAllReports() {
+  for (auto& [name, member] : members_) {
+    DiscardReports(member);
+    SendSetup(member);
+  }
 }
 
 void Roster::Depart(const std::string& name) {
@@ -129,8 +133,13 @@ absl::Status Roster::Restore(const Snapshot& snapshot) {
   }
   const v1::Setup& saved = snapshot.header.setup();
   ASSIGN_OR_RETURN(setup_, Agree(Profiles(std::nullopt), &saved));
-  if (!SameMessage(setup(), saved)) return Failed("its setup does not match its sites");
   warnings_.assign(snapshot.header.warnings().begin(), snapshot.header.warnings().end());
+  outdated_ = !SameMessage(setup(), saved) || snapshot.header.lost_rank();
+  if (outdated_) {
+    effects_->Note(Severity::kWarning, "this release fits the checkpoint's model differently, so ",
+                   "the fit starts again with the same sites");
+    DiscardAllReports();
+  }
   return absl::OkStatus();
 }
 

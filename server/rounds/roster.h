@@ -38,6 +38,11 @@ class Roster {
   absl::Status Start();
   // Fails if the snapshot's parts do not fit together.
   absl::Status Restore(const Snapshot& snapshot);
+  // Whether the snapshot's reports were dropped, because an earlier release set the model up
+  // otherwise.
+  bool outdated() const { return outdated_; }
+  // Also sends the setup again, so that answers on their way do not count.
+  void DiscardAllReports();
 
   bool started() const { return setup_.has_value(); }
   int empty_seats() const { return seats_ - static_cast<int>(members_.size()); }
@@ -75,6 +80,7 @@ class Roster {
   Members members_;
   std::optional<v1::Setup> setup_;
   std::vector<std::string> warnings_;
+  bool outdated_ = false;
 };
 
 }  // namespace flexaladin

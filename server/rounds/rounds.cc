@@ -27,7 +27,7 @@ Rounds::Rounds(const Job* job, Roster* roster, Effects* effects)
 
 absl::Status Rounds::Restore(const v1::CheckpointHeader& header) {
   if (header.rounds() >= INT32_MAX) return Invalid("its number of rounds is impossible");
-  RETURN_IF_ERROR(fit_.Restore(header));
+  if (!roster_->outdated()) RETURN_IF_ERROR(fit_.Restore(header));
   count_ = static_cast<int>(header.rounds());
   last_request_id_ = header.last_request_id();
   return absl::OkStatus();
@@ -202,6 +202,10 @@ void Rounds::OnDeparture(Member& member) { StopAwaiting(member, Attendance::kOff
 
 void Rounds::OnEnrolment(Roster::Discarded discarded) {
   newcomer_ = true;
+  if (discarded == Roster::Discarded::kItsReport && fit_.MayHaveRunOff()) {
+    roster_->DiscardAllReports();
+    discarded = Roster::Discarded::kAllReports;
+  }
   if (discarded == Roster::Discarded::kAllReports) {
     shorthanded_rounds_ = 0;
     poll_.reset();

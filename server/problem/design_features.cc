@@ -1,0 +1,177 @@
+#include "server/problem/design_features.h"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <utility>
+#include <vector>
+
+#include "common/job/formula.h"
+#include "common/job/parameter_layout.h"
+#include "common/net/protocol.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+#include "server/problem/feature_span.h"
+
+namespace flexaladin {
+namespace {
+
+using v1::TableTask;
+using Feature = v1::Design::Feature;
+using Product = std::vector<uint32_t>;
+
+// R's rule: a factor leaves its first level out if the rest of its term is within an earlier term.
+bool HasReferenceLevel(const std::vector<Product>& terms, size_t term, uint32_t variable) {
+  Product rest = terms[term];
+  std::erase(rest, variable);
+  return rest.empty() ||
+         std::any_of(terms.begin(), terms.begin() + term,
+                     [&](const Product& earlier) { return std::ranges::includes(earlier, rest); });
+}
+
+Feature WithPart(Feature feature, uint32_t variable, uint32_t level, const std::string& name) {
+  feature.set_name(feature.parts().empty() ? name : absl::StrCat(feature.name(), ":", name));
+  v1::Design::Part* const part = feature.add_parts();
+  part->set_variable(variable);
+  part->set_level(level);
+  return feature;
+}
+
+absl::Status AddTerms(const PooledTable& pooled, const std::vector<Product>& terms,
+                      bool no_intercept, v1::Design* design) {
+  // Without an intercept, the first factor in any term keeps all its levels.
+  bool lacks_constant = no_intercept;
+  for (size_t term = 0; term < terms.size(); ++term) {
+    std::vector<Feature> features(1);
+    for (const uint32_t index : terms[term]) {
+      const PooledVariable& variable = pooled.variables[index];
+      const std::string label = Label(variable.variable);
+      const size_t levels = variable.levels.size();
+      if (design->features_size() + features.size() * std::max<size_t>(levels, 1) >
+          size_t{kMaxFeatures}) {
+        return Failed("the model has over ", kMaxFeatures, " coefficients");
+      }
+      // A single level stays in, to be named as constant in the result.
+      const bool skips = levels > 1 && !std::exchange(lacks_constant, false) &&
+                         HasReferenceLevel(terms, term, index);
+      std::vector<Feature> longer;
+      for (size_t level = skips ? 1 : 0; level < std::max<size_t>(levels, 1); ++level) {
+        const std::string name = levels == 0 ? label : label + variable.levels[level].name;
+        for (const Feature& feature : features)
+          longer.push_back(WithPart(feature, index, level, name));
+      }
+      features = std::move(longer);
+    }
+    design->mutable_features()->Add(features.begin(), features.end());
+  }
+  return absl::OkStatus();
+}
+
+// A date times a group is nearly a multiple of the group alone, and centring the product does not
+// change that. Centring the date does, and gives the same model if the group is a term too.
+void CentreParts(const PooledTable& pooled, bool free_constant, bool centred, v1::Design* design) {
+  // In standard deviations. Nearer to zero, a variable costs a product few digits.
+  constexpr double kFarFromZero = 10;
+  // Each centred part doubles the terms of the product's expansion.
+  constexpr int kMostParts = 6;
+  const FeatureSpan span(design, free_constant);
+  for (Feature& feature : *design->mutable_features()) {
+    if ((centred && feature.parts_size() == 1) || feature.parts_size() > kMostParts) continue;
+    for (v1::Design::Part& part : *feature.mutable_parts()) {
+      const PooledVariable& variable = pooled.variables[part.variable()];
+      const double deviation = std::sqrt(variable.variance);
+      if (deviation == 0 || std::abs(variable.mean) < kFarFromZero * deviation) continue;
+      // Rounded, so that a site which joins later rarely changes it.
+      const double step = std::exp2(std::ceil(std::log2(deviation)) + 1);
+      part.set_center(variable.mean - std::remainder(variable.mean, step));
+      if (!span.Expand(feature)) part.clear_center();
+    }
+  }
+}
+
+struct FeatureMoments {
+  double mean = 1;
+  double variance = 0;
+};
+
+// The parts are treated as independent, which is exact for one part, and near enough for the
+// conditioning that the moments serve.
+FeatureMoments MomentsOf(const Feature& feature, const PooledTable& pooled) {
+  FeatureMoments product;
+  for (const v1::Design::Part& part : feature.parts()) {
+    const PooledVariable& variable = pooled.variables[part.variable()];
+    FeatureMoments own{variable.mean - part.center(), variable.variance};
+    if (!variable.levels.empty()) {
+      const double share = static_cast<double>(variable.levels[part.level()].rows) / pooled.rows;
+      own = {share, share * (1 - share)};
+    }
+    product.variance = product.variance * (own.variance + own.mean * own.mean) +
+                       product.mean * product.mean * own.variance;
+    product.mean *= own.mean;
+  }
+  return product;
+}
+
+}  // namespace
+
+absl::Status AddFeatures(const TableTask& task, const PooledTable& pooled,
+                         const v1::TableProfile& first, v1::Design* design) {
+  std::vector<Product> terms;
+  for (const v1::TableProfile::Term& term : first.terms())
+    terms.emplace_back(term.variables().begin(), term.variables().end());
+  for (uint32_t j = 0; !task.has_formula() && j < pooled.variables.size(); ++j)
+    terms.push_back({j});
+  // A baseline hazard, or a network's biases, play the intercept's part.
+  const bool network = task.family() == TableTask::FAMILY_MLP;
+  const bool implicit = task.family() == TableTask::FAMILY_COX || network;
+  const bool no_intercept = task.formula().no_intercept() && !implicit;
+  if (!implicit && !no_intercept) {
+    design->add_features()->set_name("(Intercept)");
+    design->mutable_features(0)->set_scale(1);
+  }
+  RETURN_IF_ERROR(AddTerms(pooled, terms, no_intercept, design));
+
+  // Centring would fill sparse rows in. A network's inputs are dense anyway, and pixels share a
+  // scale.
+  const bool pixels = !task.has_formula() && network;
+  const bool centred = !no_intercept && (task.has_formula() || pixels);
+  // A penalty acts on the coefficients of the plain products, so it needs them as they are.
+  if (task.has_formula() && !network && !IsPenalised(task) && pooled.revision >= 1)
+    CentreParts(pooled, implicit, centred, design);
+  for (Feature& feature : *design->mutable_features()) {
+    if (feature.parts().empty()) continue;
+    const auto [mean, variance] = MomentsOf(feature, pooled);
+    // The penalty adds to a column's curvature as its variance does, so it belongs in the scale.
+    const double scale =
+        std::sqrt(variance + (centred ? 0 : mean * mean) + (network ? 0 : task.l2()));
+    if (!std::isfinite(scale + mean))
+      return Failed("the values of ", Quoted(feature.name()), " are too large");
+    feature.set_center(centred ? mean : 0);
+    feature.set_scale(scale > 0 && !pixels ? scale : 1);
+  }
+  return design->features().empty() ? Failed("the model has no coefficients") : absl::OkStatus();
+}
+
+bool UncentreParts(v1::Design* design) {
+  // Where the design centres whole features, that of a single part holds the part's mean.
+  std::map<std::pair<uint32_t, uint32_t>, double> means;
+  for (const Feature& feature : design->features()) {
+    if (feature.parts_size() == 1)
+      means[{feature.parts(0).variable(), feature.parts(0).level()}] = feature.center();
+  }
+  bool changed = false;
+  for (Feature& feature : *design->mutable_features()) {
+    double mean = 1;
+    bool centred = false;
+    for (v1::Design::Part& part : *feature.mutable_parts()) {
+      mean *= means[{part.variable(), part.level()}];
+      centred |= part.center() != 0;
+      part.clear_center();
+    }
+    if (centred) feature.set_center(mean);
+    changed |= centred;
+  }
+  return changed;
+}
+
+}  // namespace flexaladin

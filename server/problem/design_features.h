@@ -1,0 +1,16 @@
+#pragma once
+
+#include "absl/status/status.h"
+#include "server/problem/pooling.h"
+
+namespace flexaladin {
+
+// Adds the columns of R's model.matrix to a design that has its variables, with the centres and
+// scales that keep the arithmetic exact. `first` is any site's profile, for its terms.
+absl::Status AddFeatures(const v1::TableTask& task, const PooledTable& pooled,
+                         const v1::TableProfile& first, v1::Design* design);
+
+// Makes every feature a plain product, centred as a whole. False if they all were.
+bool UncentreParts(v1::Design* design);
+
+}  // namespace flexaladin

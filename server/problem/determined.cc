@@ -1,0 +1,87 @@
+#include "server/problem/determined.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+namespace flexaladin {
+
+Determined::Determined(const Units* units, const Curvature& information,
+                       const std::optional<Curvature>& all_hessians)
+    : units_(units),
+      count_(information.dimension()),
+      covariance_(information),
+      flat_(covariance_.undetermined()),
+      kept_(count_) {
+  std::iota(kept_.begin(), kept_.end(), 0);
+  if (flat_.empty()) return;
+  LeaveOutDependent(all_hessians ? *all_hessians : information);
+  if (left_out_.empty() || kept_.empty()) return;
+  covariance_ = SymmetricSolver(Curvature::Dense(information.ToMatrix()(kept_, kept_)));
+}
+
+void Determined::LeaveOutDependent(const Curvature& structure) {
+  // A smaller weight of one scaled feature in another is rounding.
+  constexpr double kLeastWeight = 1e-9;
+  kept_ = IndependentColumns(structure);
+  for (Index j = 0; j < count_; ++j) {
+    if (!Keeps(j)) left_out_.push_back(j);
+  }
+  dependence_.setZero(rank(), std::ssize(left_out_));
+  if (kept_.empty()) return;
+  const Matrix matrix = structure.ToMatrix();
+  const SymmetricSolver solver(Curvature::Dense(matrix(kept_, kept_)));
+  // From the last to the first, since a feature depends only on earlier ones.
+  for (Index d = dependence_.cols(); d-- > 0;) {
+    const Index j = left_out_[d];
+    dependence_.col(d) = solver.Solve(matrix(kept_, j));
+    Vector weights = Weights(j);
+    if (weights(kept_).isZero(0)) continue;
+    Vector idle = Vector::Unit(count_, j);
+    idle(kept_) = (dependence_.col(d).array().abs() > kLeastWeight).select(-dependence_.col(d), 0);
+    const Vector direction = units_->Change(idle);
+    transfers_.push_back({direction / direction[j], std::move(weights)});
+  }
+}
+
+bool Determined::Keeps(Index j) const { return std::ranges::binary_search(kept_, j); }
+
+Vector Determined::Reduce(const Vector& parameters) const {
+  Vector reduced = parameters;
+  if (left_out_.empty()) return reduced;
+  reduced(kept_) += dependence_.lazyProduct(parameters(left_out_));
+  reduced(left_out_).setZero();
+  return reduced;
+}
+
+Vector Determined::Coefficients(const Vector& parameters) const {
+  Vector coefficients = units_->Coefficients(parameters);
+  for (const Transfer& transfer : transfers_)
+    coefficients -= transfer.weights.dot(parameters) * transfer.direction;
+  return coefficients;
+}
+
+Vector Determined::Weights(Index j) const {
+  Vector weights = units_->Weights(j, count_);
+  for (const Transfer& transfer : transfers_) weights -= transfer.direction[j] * transfer.weights;
+  return weights;
+}
+
+std::optional<double> Determined::Variance(Index j) const {
+  // A coefficient stays put if its parameters' moves cancel to this share, or are that small.
+  constexpr double kCancelled = 1e-5;
+  const Vector all_weights = Weights(j);
+  const Vector weights = all_weights(kept_);
+  if (const Matrix& runs = covariance_.null_space(); runs.size() > 0) {
+    const Vector moves = runs.rowwise().norm();
+    const double uncancelled = weights.cwiseAbs().dot(moves);
+    const double own =
+        std::abs(all_weights[j]) * (moves.array() > 0).select(moves, INFINITY).minCoeff();
+    if (runs.transpose().lazyProduct(weights).norm() > kCancelled * (uncancelled + own))
+      return std::nullopt;
+  }
+  return weights.dot(covariance_.Solve(weights));
+}
+
+}  // namespace flexaladin

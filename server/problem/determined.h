@@ -1,0 +1,58 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "common/math/linear_algebra.h"
+#include "server/problem/units.h"
+
+namespace flexaladin {
+
+// What the data determine of a regression's coefficients.
+//
+// The information is flat in a direction for one of two reasons. If no row ever felt it, a column
+// depends on earlier ones, and is left out as in R. Otherwise the estimate has run off along it,
+// and every coefficient that moves with it is infinite.
+class Determined {
+ public:
+  // `all_hessians` is the information added up over the rounds. Without it, every flat direction
+  // counts as a dependence. Borrows `units`.
+  Determined(const Units* units, const Curvature& information,
+             const std::optional<Curvature>& all_hessians);
+
+  // The parameters that take part in a flat direction of either kind.
+  const std::vector<Index>& flat() const { return flat_; }
+  // How many coefficients stay, infinite ones included.
+  Index rank() const { return std::ssize(kept_); }
+  bool Keeps(Index j) const;
+
+  // The same predictions, with the parameters that are left out at zero.
+  Vector Reduce(const Vector& parameters) const;
+  // For reduced parameters. Those that are left out are zero.
+  Vector Coefficients(const Vector& parameters) const;
+  // Of a coefficient that stays, at a dispersion of 1. Nothing if it is infinite.
+  std::optional<double> Variance(Index j) const;
+
+ private:
+  // Centred parts can give weight to a coefficient that is left out. `direction` changes no
+  // prediction and is 1 in that coefficient, whose weights in the parameters are `weights`.
+  struct Transfer {
+    Vector direction;
+    Vector weights;
+  };
+
+  void LeaveOutDependent(const Curvature& structure);
+  Vector Weights(Index j) const;
+
+  const Units* units_;
+  Index count_;
+  SymmetricSolver covariance_;
+  std::vector<Index> flat_;
+  std::vector<Index> kept_;
+  std::vector<Index> left_out_;
+  // Each feature that is left out, as a combination of those that stay.
+  Matrix dependence_;
+  std::vector<Transfer> transfers_;
+};
+
+}  // namespace flexaladin

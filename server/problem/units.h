@@ -1,0 +1,42 @@
+#pragma once
+
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "flexaladin/curvature.h"
+#include "flexaladin/v1/table.pb.h"
+
+namespace flexaladin {
+
+// Converts between the parameters of a design's centred and scaled features, and the coefficients
+// that the user sees. Both have a block for each class. It borrows the design.
+class Units {
+ public:
+  Units(const v1::TableTask& task, const v1::Design* design);
+
+  std::string Name(Index j) const;
+  std::vector<std::string> QuotedNames(const std::vector<Index>& coefficients) const;
+  bool IsIntercept(Index j) const { return FeatureOf(j).parts().empty(); }
+
+  Vector Coefficients(const Vector& parameters) const;
+  // How the coefficients move with the parameters; it differs from the above by a constant.
+  Vector Change(const Vector& parameters) const;
+  // The derivatives of coefficient j in all `count` parameters.
+  Vector Weights(Index j, Index count) const;
+  // The inverse of Change, for coefficients of features without centred parts.
+  Vector Parameters(const Vector& change) const;
+
+ private:
+  Index width() const { return design_->features_size(); }
+  const v1::Design::Feature& FeatureOf(Index j) const {
+    return design_->features(static_cast<int>(j % width()));
+  }
+
+  const v1::Design* design_;
+  bool by_class_;
+  // For each coefficient of a block, the parameters that add up to it, with their weights.
+  std::vector<std::vector<std::pair<Index, double>>> weights_;
+};
+
+}  // namespace flexaladin
