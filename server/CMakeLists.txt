@@ -25,6 +25,7 @@ add_library(flexaladin_coordinator STATIC
   problem/inference.cc
   problem/infinite.cc
   problem/levels.cc
+  problem/penalty.cc
   problem/pooling.cc
   problem/readings.cc
   problem/table_problem.cc

@@ -1,4 +1,4 @@
-// Multinomial regression, with the first class as the reference.
+// Multinomial regression.
 
 #include <cmath>
 #include <utility>
@@ -11,13 +11,20 @@ namespace {
 
 class Multinomial final : public Regression {
  public:
-  using Regression::Regression;
+  Multinomial(Observations observations, ClassBlocks kind)
+      : Regression(std::move(observations)),
+        first_(kind == ClassBlocks::kEveryClass ? 0 : 1),
+        relief_(Vector::Zero(width())) {
+    if (kind == ClassBlocks::kRidgeAroundMean)
+      relief_ = data().ridge.head(width()) / static_cast<double>(classes());
+  }
 
   std::optional<Vector> HessianDiagonal(const Vector& x) const override {
     const Matrix chances = Chances(x);
     Vector diagonal = data().ridge;
     for (Index k = 0; k < blocks(); ++k) {
-      diagonal.segment(k * width(), width()) += features().GramDiagonal(Variance(chances, k + 1));
+      diagonal.segment(k * width(), width()) +=
+          features().GramDiagonal(Variance(chances, k + first_)) - relief_;
     }
     return diagonal;
   }
@@ -25,20 +32,21 @@ class Multinomial final : public Regression {
   // Boehning's bound: (I - ones / classes) / 2 in place of each row's covariance.
   std::optional<Curvature> CurvatureBound() const override {
     const Matrix gram = features().Gram(Vector::Constant(Terms(), 0.5));
-    const auto classes = static_cast<double>(blocks() + 1);
-    return Penalised(FromBlocks(
-        [&](Index k, Index l) -> Matrix { return ((k == l ? 1 : 0) - 1 / classes) * gram; }));
+    const double share = 1 / static_cast<double>(classes());
+    return Penalised(
+        FromBlocks([&](Index k, Index l) -> Matrix { return ((k == l ? 1 : 0) - share) * gram; }));
   }
 
  private:
   Index width() const { return features().width(); }
   Index blocks() const { return Dimension() / width(); }
+  Index classes() const { return blocks() + first_; }
 
   // A row for each class, and a column for each observation.
   Matrix Scores(const Vector& x) const {
-    Matrix scores = Matrix::Zero(blocks() + 1, Terms());
+    Matrix scores = Matrix::Zero(classes(), Terms());
     for (Index k = 0; k < blocks(); ++k)
-      scores.row(k + 1) = Predictor(x.segment(k * width(), width()));
+      scores.row(k + first_) = Predictor(x.segment(k * width(), width()));
     return scores;
   }
 
@@ -71,19 +79,21 @@ class Multinomial final : public Regression {
     }
     const double value = Softmax(&chances);
     DropNegligible(&chances);
-    for (Index k = 1; k <= blocks(); ++k) {
+    const Vector sums = x.reshaped(width(), blocks()).rowwise().sum();
+    for (Index k = first_; k < classes(); ++k) {
       const Vector slopes = (data().outcome.array() == static_cast<double>(k))
                                 .select(-Others(chances, k), chances.row(k).transpose());
-      gradient->segment((k - 1) * width(), width()) = features().TransposeTimes(slopes);
+      gradient->segment((k - first_) * width(), width()) =
+          features().TransposeTimes(slopes) - relief_.cwiseProduct(sums);
     }
-    return value;
+    return value - relief_.dot(sums.cwiseAbs2()) / 2;
   }
 
   Curvature LossHessian(const Vector& x) const override {
     const Matrix chances = Chances(x);
     return FromBlocks([&](Index k, Index l) -> Matrix {
-      if (k == l) return features().Gram(Variance(chances, k + 1));
-      return -features().Gram(chances.row(k + 1).cwiseProduct(chances.row(l + 1)));
+      if (k == l) return features().Gram(Variance(chances, k + first_));
+      return -features().Gram(chances.row(k + first_).cwiseProduct(chances.row(l + first_)));
     });
   }
 
@@ -95,10 +105,16 @@ class Multinomial final : public Regression {
       for (Index l = 0; l <= k; ++l) {
         matrix.block(k * width(), l * width(), width(), width()) =
             Matrix(block(k, l).template selfadjointView<Eigen::Lower>());
+        matrix.block(k * width(), l * width(), width(), width()).diagonal() -= relief_;
       }
     }
     return Curvature::Dense(matrix);
   }
+
+  // The first class that has a block.
+  Index first_;
+  // The weight with which each feature's squared sum over the blocks comes off the ridge.
+  Vector relief_;
 };
 
 }  // namespace
@@ -115,8 +131,8 @@ double Softmax(Matrix* scores) {
   return total;
 }
 
-std::unique_ptr<Objective> MakeMultinomial(Observations data) {
-  return std::make_unique<Multinomial>(std::move(data));
+std::unique_ptr<Objective> MakeMultinomial(Observations data, ClassBlocks blocks) {
+  return std::make_unique<Multinomial>(std::move(data), blocks);
 }
 
 }  // namespace flexaladin

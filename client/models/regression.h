@@ -62,8 +62,19 @@ class Regression : public Objective {
 struct Family;
 
 std::unique_ptr<Objective> MakeGlm(const Family& family, Observations data);
-// With one block of parameters for each class after the first.
-std::unique_ptr<Objective> MakeMultinomial(Observations data);
+
+// What a multinomial model's blocks of parameters are, and what its ridge acts on.
+enum class ClassBlocks {
+  // Each later class less the first.
+  kAgainstFirst,
+  // The same, but the ridge acts on every class's distance from the mean of all.
+  kRidgeAroundMean,
+  // Each class itself, the first included.
+  kEveryClass,
+};
+std::unique_ptr<Objective> MakeMultinomial(Observations data,
+                                           ClassBlocks blocks = ClassBlocks::kAgainstFirst);
+
 // `features` has a column for each row; data.features is not used. The outcome is 1 for an event.
 std::unique_ptr<Objective> MakeCox(Matrix features, const Vector& time, Observations data);
 

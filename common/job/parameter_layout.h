@@ -31,10 +31,15 @@ inline std::vector<Layer> LayersOf(const v1::TableTask& task, const v1::Design& 
 
 inline bool IsPenalised(const v1::TableTask& task) { return task.l2() > 0 || task.l1() > 0; }
 
+// Whether a multinomial model has parameters for its first class too.
+inline bool HasAllBlocks(const v1::TableTask& task, const v1::Design& design) {
+  return design.symmetric_classes() && task.l1() > 0;
+}
+
 // How many coefficients each feature has.
 inline int BlocksOf(const v1::TableTask& task, const v1::Design& design) {
-  return task.family() == v1::TableTask::FAMILY_MULTINOMIAL ? design.outcome().levels_size() - 1
-                                                            : 1;
+  if (task.family() != v1::TableTask::FAMILY_MULTINOMIAL) return 1;
+  return design.outcome().levels_size() - (HasAllBlocks(task, design) ? 0 : 1);
 }
 
 inline int64_t ParameterCount(const v1::TableTask& task, const v1::Design& design) {

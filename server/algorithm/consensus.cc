@@ -16,6 +16,14 @@ Vector FloorOf(const std::vector<const Report*>& reports) {
   return ProximalFloor(diagonal / static_cast<double>(reports.size()));
 }
 
+// Kept within what a checkpoint may hold.
+Curvature Accumulate(std::optional<Curvature> so_far, const Curvature& next) {
+  Curvature total = so_far ? std::move(*so_far += next) : next;
+  const double excess = 2 * total.values().cwiseAbs().maxCoeff() / kMaxMagnitude;
+  if (excess <= 1) return total;
+  return Curvature::FromValues(total.form(), total.dimension(), total.values() / excess);
+}
+
 }  // namespace
 
 Consensus::Consensus(Vector start, v1::Plan plan)
@@ -44,11 +52,7 @@ void Consensus::Step(const std::vector<Party>& parties, const StepTerms& terms) 
     iterate_.damping = 1;
     return;
   }
-  if (may_run_off && iterate_.all_hessians) {
-    *iterate_.all_hessians += sum;
-  } else if (may_run_off) {
-    iterate_.all_hessians = sum;
-  }
+  if (may_run_off) iterate_.all_hessians = Accumulate(std::move(iterate_.all_hessians), sum);
   for (const double damping : {0.0, 1e-6, 1e-4, 1e-2, 1.0, 1e2, 1e4, 1e8}) {
     iterate_.damping = iterate_.caution + damping;
     if (!TryStep(previous, sum, reports, terms.l1)) continue;

@@ -175,7 +175,7 @@ absl::StatusOr<Plan> ChoosePlan(const v1::PlanRequest& request, const Traits& tr
   }
   plan.set_relaxation(Or(request.relaxation(), DefaultRelaxation(plan, traits)));
   plan.set_cautious(traits.nonconvex && !traits.stochastic);
-  plan.set_final_hessian(traits.wants_standard_errors && rule != Plan::RULE_EXACT &&
+  plan.set_final_hessian(traits.wants_final_hessian && rule != Plan::RULE_EXACT &&
                          !plan.has_descent() && traits.dimension <= kMostForExact);
   return plan;
 }

@@ -24,7 +24,8 @@ struct Traits {
   // The objectives can only be descended in mini-batches.
   bool stochastic = false;
   bool has_l1 = false;
-  bool wants_standard_errors = false;
+  // Exact Hessians at the end show that the estimate is the optimum, and give standard errors.
+  bool wants_final_hessian = false;
   // A typical diagonal entry of the Hessian, for each term of an objective.
   double typical_curvature = 1;
 };

@@ -31,8 +31,10 @@ Vector RunOff::Extend(const Step& step) {
   if (!fading && !last_push) return step.to;
 
   gate_ = decrement / 4;
-  refuge_ = step.from;
-  value_at_refuge_ = step.value;
+  if (!refuge_) {
+    refuge_ = step.from;
+    value_at_refuge_ = step.value;
+  }
   const Vector flat = FlatPart(step, decrement);
   const double errors = std::sqrt(std::max(0.0, flat.dot(step.hessian * flat)));
   const double length = errors * kLength > kStandardErrors ? kStandardErrors / errors : kLength;
@@ -55,6 +57,8 @@ std::optional<Vector> RunOff::Retreat(double value) {
   constexpr double kSlack = 10;
   if (!(value > 2 * std::abs(value_at_refuge_) + kSlack)) return std::nullopt;
   if (!std::exchange(retreating_, true)) boldness_ = std::max(boldness_ / 2, 0.01);
+  gate_ = kFirstGate;
+  rank_at_last_push_ = std::numeric_limits<Index>::max();
   return refuge_;
 }
 

@@ -30,7 +30,7 @@ class RunOff {
   // Where to go in place of `step.to`.
   Vector Extend(const Step& step);
 
-  // If the objective has shot up since a leap, the last point at which all was well. The sites
+  // If the objective has shot up since a leap, a point at which all was well. The sites
   // should report there, since their last reports mislead.
   std::optional<Vector> Retreat(double value);
 
@@ -43,8 +43,9 @@ class RunOff {
   Index rank_at_last_push_ = std::numeric_limits<Index>::max();
   // The Newton decrement, which is about what the log-likelihood can still gain, must be below this
   // for a leap. Each leap lowers it, so that leaps cannot undo the steps between them for ever.
-  double gate_ = 0.1;
-  // Set by each leap.
+  static constexpr double kFirstGate = 0.1;
+  double gate_ = kFirstGate;
+  // Where the first leap began.
   std::optional<Vector> refuge_;
   double value_at_refuge_ = std::numeric_limits<double>::infinity();
   // The share of each leap that is taken. A retreat lowers it.

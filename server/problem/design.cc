@@ -56,9 +56,10 @@ void StartIntercepts(const TableTask& task, const PooledTable& pooled, v1::Setup
   if (task.family() == TableTask::FAMILY_POISSON) {
     setup->set_start(0, std::log(pooled.outcome.mean) - pooled.mean_offset);
   }
+  const int first = HasAllBlocks(task, setup->design()) ? 0 : 1;
   for (int k = 1; k < std::ssize(levels); ++k) {
     const double odds = static_cast<double>(levels[k].rows) / static_cast<double>(levels[0].rows);
-    setup->set_start((k - 1) * setup->design().features_size(),
+    setup->set_start((k - first) * setup->design().features_size(),
                      std::log(odds) - pooled.mean_offset);
   }
 }
@@ -79,6 +80,8 @@ absl::StatusOr<v1::Setup> AgreeOnDesign(const TableTask& task,
   RETURN_IF_ERROR(AddFeatures(task, pooled, sites.front().profile->table(), design));
   const bool intercept = design->features(0).parts().empty();
   design->set_outcome_scale(1);
+  design->set_symmetric_classes(task.family() == TableTask::FAMILY_MULTINOMIAL &&
+                                IsPenalised(task) && pooled.revision >= 1);
   if (task.family() == TableTask::FAMILY_LINEAR) {
     design->set_outcome_center(intercept ? pooled.outcome.mean : 0);
     design->set_outcome_scale(

@@ -5,7 +5,6 @@
 #include <numbers>
 #include <optional>
 
-#include "common/job/parameter_layout.h"
 #include "common/net/wire.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -99,8 +98,9 @@ absl::Status DescribeRegression(const TableTask& task, const v1::Design& design,
                                 const std::vector<SiteProfile>& sites, const Solution& solution,
                                 v1::Result* result) {
   const Units units(task, &design);
+  *result->mutable_predictor()->mutable_design() = design;
   result->set_ratio_name(RatioName(task.family()));
-  if (!solution.information || IsPenalised(task)) {
+  if (!solution.information) {
     const Vector coefficients = units.Coefficients(solution.estimate);
     AddCoefficients(units, coefficients, nullptr, std::nullopt, result);
     SetPredictor(task, solution.estimate, coefficients, result->mutable_predictor());

@@ -52,6 +52,12 @@ class Problem {
   virtual StepTerms TermsOf(const std::vector<SiteProfile>& sites,
                             const v1::Setup& setup) const = 0;
 
+  // A bound on the curvature in any direction, as a share of that in a single parameter. Nothing
+  // if the parameters have no known scale.
+  virtual std::optional<double> LeastCurvature(const v1::Setup& /*setup*/) const {
+    return std::nullopt;
+  }
+
   // Not OK if an objective this low shows that there is no optimum.
   virtual absl::Status CheckBounded(double /*value*/) const { return absl::OkStatus(); }
 

@@ -12,6 +12,7 @@
 #include "server/problem/event.h"
 #include "server/problem/inference.h"
 #include "server/problem/infinite.h"
+#include "server/problem/penalty.h"
 #include "server/problem/pooling.h"
 #include "server/problem/readings.h"
 
@@ -84,21 +85,17 @@ class TableProblem final : public Problem {
             .nonconvex = network,
             .stochastic = network,
             .has_l1 = task_.l1() > 0,
-            .wants_standard_errors = !IsPenalised(task_),
-
+            .wants_final_hessian = true,
             .typical_curvature = TypicalCurvature(task_, sites)};
   }
 
   StepTerms TermsOf(const std::vector<SiteProfile>& sites, const v1::Setup& setup) const override {
     if (task_.l1() == 0) return {.may_run_off = MayRunOff(task_)};
-    const v1::Design& design = setup.design();
-    const double weight =
-        task_.l1() * static_cast<double>(TotalRows(sites)) / design.outcome_scale();
-    Vector weights(design.features_size());
-    for (int j = 0; j < weights.size(); ++j) {
-      weights[j] = design.features(j).parts().empty() ? 0 : weight / design.features(j).scale();
-    }
-    return {.l1 = weights.replicate(BlocksOf(task_, design), 1)};
+    return {.l1 = LassoWeights(task_, setup.design(), TotalRows(sites))};
+  }
+
+  std::optional<double> LeastCurvature(const v1::Setup& setup) const override {
+    return LeastRidgeShare(task_, setup.design());
   }
 
   // A row on the wrong side costs at least log 2, so a total near 0 means that there is none.
@@ -124,7 +121,6 @@ class TableProblem final : public Problem {
                         const v1::Setup& setup, v1::Result* result) const override {
     const v1::Design& design = setup.design();
     *result->mutable_predictor()->mutable_task() = task_;
-    *result->mutable_predictor()->mutable_design() = design;
     const auto warn_of_levels = [&](const v1::Design::Column& column) {
       for (const std::string& warning : WarnOfLevels(column)) result->add_warnings(warning);
     };
@@ -132,6 +128,7 @@ class TableProblem final : public Problem {
     std::ranges::for_each(design.variables(), warn_of_levels);
     DescribeReadings(design, sites, result);
     if (task_.family() == TableTask::FAMILY_MLP) {
+      *result->mutable_predictor()->mutable_design() = design;
       EncodeVector(solution.estimate, result->mutable_predictor()->mutable_parameters());
       return absl::OkStatus();
     }
@@ -142,6 +139,7 @@ class TableProblem final : public Problem {
       if (const auto guess = WarnOfGuessedEvent(task_, design.outcome()))
         result->add_warnings(*guess);
     }
+    if (IsPenalised(task_)) return DescribePenalised(task_, sites, solution, design, result);
     return DescribeRegression(task_, design, sites, solution, result);
   }
 

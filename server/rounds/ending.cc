@@ -77,8 +77,8 @@ std::string ExplainRoundLimit(const Job& job, const v1::Setup& setup, int rounds
     advice = "; exact Hessians need far fewer rounds";
   } else if (setup.has_design() && job.l2 == 0 && job.model != "linear") {
     advice =
-        "; if the coefficients are huge, the columns predict the outcome perfectly, and --l2 gives "
-        "a finite fit";
+        "; if the coefficients are huge, the model has too many for its events: leave terms out, "
+        "or add --l2";
   }
   return absl::StrCat("the sites did not agree within ", Counted(rounds, "round"),
                       " (--max-rounds)", advice);

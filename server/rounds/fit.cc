@@ -26,6 +26,10 @@ absl::Status Fit::Restore(const v1::CheckpointHeader& header) {
   if (header.has_all_hessians()) {
     ASSIGN_OR_RETURN(iterate.all_hessians,
                      DecodeCurvature(header.all_hessians(), header.consensus_size()));
+  } else if (const std::vector<const Report*> reports = roster_->Reports();
+             !reports.empty() && plan().rule() == v1::Plan::RULE_EXACT && Terms().may_run_off) {
+    // An earlier release saved only that the rank never fell.
+    iterate.all_hessians = SumCurvatures(reports);
   }
   const auto is_damping = [](double value) { return value >= 0 && value < 1e9; };
   if (!is_damping(iterate.damping) || !is_damping(iterate.caution) ||
@@ -34,6 +38,7 @@ absl::Status Fit::Restore(const v1::CheckpointHeader& header) {
   }
   finishing_ = header.finishing() && plan().final_hessian();
   Measure();
+  FinishIfAgreed();
   return absl::OkStatus();
 }
 
@@ -70,10 +75,13 @@ absl::StatusOr<Report> Fit::Read(const Member& member, const v1::Report& wire, b
 
 void Fit::Step(int round) {
   StepMethod(round);
-  if (plan().final_hessian() && !finishing_ && Converged()) {
-    finishing_ = true;
-    Measure();
-  }
+  FinishIfAgreed();
+}
+
+void Fit::FinishIfAgreed() {
+  if (!plan().final_hessian() || finishing_ || !Converged()) return;
+  finishing_ = true;
+  Measure();
 }
 
 void Fit::OnEnrolment(Roster::Discarded discarded) {
@@ -88,9 +96,12 @@ void Fit::OnEnrolment(Roster::Discarded discarded) {
 }
 
 void Fit::StepMethod(int fresh_round) {
-  method_->Step(Parties(fresh_round),
-                roster_->problem().TermsOf(roster_->ReportingSites(), roster_->setup()));
+  method_->Step(Parties(fresh_round), Terms());
   Measure();
+}
+
+StepTerms Fit::Terms() const {
+  return roster_->problem().TermsOf(roster_->ReportingSites(), roster_->setup());
 }
 
 std::vector<Party> Fit::Parties(int fresh_round) const {
@@ -117,8 +128,20 @@ void Fit::Measure() {
     tolerance_ = std::max(tolerance_, std::min(10 * tolerance_, 1e-4));
   } else if (plan().rule() != v1::Plan::RULE_EXACT) {
     // A curvature that is far too large makes every step small, but not beside the way so far.
-    tolerance_ = std::max(std::min(tolerance_, 1e-14), tolerance_ * std::min(1.0, travelled));
+    tolerance_ = std::max(std::min(tolerance_, 1e-14),
+                          tolerance_ * std::min(1.0, travelled) * UncheckedShare());
   }
+}
+
+// In a direction with a share c of the usual curvature, a step covers only c of the error. So the
+// steps must be small enough that even the flattest direction hides little.
+double Fit::UncheckedShare() const {
+  constexpr double kHiddenTolerances = 1e3;
+  // Assumed without a ridge. Asking for less would take the steps down to rounding.
+  constexpr double kFlattest = 1e-8;
+  if (plan().final_hessian()) return 1;
+  const std::optional<double> least = roster_->problem().LeastCurvature(roster_->setup());
+  return least ? std::min(1.0, kHiddenTolerances * std::max(*least, kFlattest)) : 1;
 }
 
 bool Fit::MayHaveRunOff() const {

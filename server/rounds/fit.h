@@ -42,9 +42,13 @@ class Fit {
 
  private:
   const v1::Plan& plan() const { return roster_->setup().plan(); }
+  StepTerms Terms() const;
   std::vector<Party> Parties(int fresh_round) const;
   void StepMethod(int fresh_round);
+  void FinishIfAgreed();
   void Measure();
+  // The share of --tolerance to ask for when no exact Hessians will check the estimate.
+  double UncheckedShare() const;
 
   const Job* job_;
   Roster* roster_;

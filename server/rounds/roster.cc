@@ -131,8 +131,14 @@ absl::Status Roster::Restore(const Snapshot& snapshot) {
   if (members_.empty() || empty_seats() < 0) {
     return Failed("it has ", Counted(members_.size(), "site"), ", and --agents is ", seats_);
   }
-  const v1::Setup& saved = snapshot.header.setup();
+  v1::Setup saved = snapshot.header.setup();
   ASSIGN_OR_RETURN(setup_, Agree(Profiles(std::nullopt), &saved));
+  // The reports do not depend on whether exact Hessians will check the end.
+  const bool final_hessian = setup().plan().final_hessian();
+  if (saved.plan().final_hessian() != final_hessian) {
+    saved.mutable_plan()->set_final_hessian(final_hessian);
+    ASSIGN_OR_RETURN(setup_, Agree(Profiles(std::nullopt), &saved));
+  }
   warnings_.assign(snapshot.header.warnings().begin(), snapshot.header.warnings().end());
   outdated_ = !SameMessage(setup(), saved) || snapshot.header.lost_rank();
   if (outdated_) {
