@@ -4,6 +4,7 @@ add_executable(flexaladin
   children.cc
   client_command.cc
   compare_command.cc
+  config_file.cc
   data_flags.cc
   exit.cc
   flags.cc
@@ -20,6 +21,9 @@ add_executable(flexaladin
   tls_flags.cc)
 set_source_files_properties(main.cc PROPERTIES
   COMPILE_DEFINITIONS FLEXALADIN_VERSION="${PROJECT_VERSION}")
+# Only toml++'s headers: its shared library is built to throw, and the program reads errors as values.
+target_include_directories(flexaladin SYSTEM PRIVATE
+  $<TARGET_PROPERTY:tomlplusplus::tomlplusplus,INTERFACE_INCLUDE_DIRECTORIES>)
 set_target_properties(flexaladin PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 target_link_libraries(flexaladin PRIVATE
   flexaladin_settings flexaladin_server flexaladin_client flexaladin_simulator

@@ -9,10 +9,12 @@
 #include <iostream>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
+#include "cli/config_file.h"
 #include "cli/exit.h"
 #include "common/util/log.h"
 #include "common/util/status.h"
@@ -43,6 +45,53 @@ std::string Environment(const std::string& spec) {
       " is ", Quoted(value), ", but must be ", rule));
 }
 
+// Hands CLI11 the settings of a --config file.
+class ConfigReader final : public CLI::Config {
+ public:
+  explicit ConfigReader(const CLI::App* app) : app_(app) {}
+
+  std::vector<CLI::ConfigItem> from_config(std::istream& input) const override {
+    const absl::StatusOr<std::vector<Setting>> settings =
+        ParseConfig(std::string(std::istreambuf_iterator<char>(input), {}));
+    if (!settings.ok()) throw CLI::ConfigError(std::string(settings.status().message()));
+    std::vector<CLI::ConfigItem> read;
+    for (const Setting& setting : *settings) Add(setting, &read);
+    return read;
+  }
+
+  // No command writes such a file.
+  std::string to_config(const CLI::App*, bool, bool, std::string) const override { return ""; }
+
+ private:
+  void Add(const Setting& setting, std::vector<CLI::ConfigItem>* read) const {
+    const auto& [name, values] = setting;
+    const CLI::Option* const option =
+        app_->get_option_no_throw(absl::StartsWith(name, "--") ? name : "--" + name);
+    if (option == nullptr) throw CLI::ConfigError("there is no flag " + Printable(name));
+    const bool single = option->get_items_expected_max() <= 1;
+    if (single && values.size() != 1)
+      throw CLI::ConfigError(name + " takes one value; put one with spaces or commas in quotes");
+    // To the flag an empty list means no limit, which is the opposite.
+    if (values.empty() && absl::StartsWith(name, "allow-"))
+      throw CLI::ConfigError(name + " is empty, which would allow nothing");
+    const auto earlier = std::ranges::find(*read, name, &CLI::ConfigItem::name);
+    if (earlier == read->end()) {
+      if (!values.empty()) read->push_back({.name = name, .inputs = values});
+      return;
+    }
+    // As in format 1: a key adds to the one just before it, and any other repeat is ignored.
+    const bool adjacent = earlier + 1 == read->end();
+    if (adjacent && single) earlier->inputs.clear();
+    if (adjacent) earlier->inputs.insert(earlier->inputs.end(), values.begin(), values.end());
+    if (single || !adjacent) {
+      Log(Severity::kWarning, absl::StrCat("--config sets ", name, " twice; ",
+                                           Quoted(absl::StrJoin(earlier->inputs, ",")), " holds"));
+    }
+  }
+
+  const CLI::App* app_;
+};
+
 }  // namespace
 
 Flags::Flags(const std::string& command, const std::string& description)
@@ -54,7 +103,7 @@ Flags::Flags(const std::string& command, const std::string& description)
   app_->set_config("--config", config, "A TOML file of flags, such as: max-rounds = 50",
                    !config.empty())
       ->type_name("FILE");
-  app_->allow_config_extras(CLI::config_extras_mode::error);
+  app_->config_formatter(std::make_shared<ConfigReader>(app_.get()));
   AddChoice(
       "--log-level", {"info", "warning", "error", "off", "debug"},
       [](int index) {
@@ -244,13 +293,10 @@ std::optional<int> Flags::Parse(const Arguments& arguments) {
     std::cout << app_->help();
     return kExitSuccess;
   } catch (const CLI::ConfigError& error) {
-    return UsageError(Invalid(
-        "--config ",
-        Quoted(Given("--config") ? app_->get_config_ptr()->as<std::string>()
-                                 : Environment("--config")),
-        ": ",
-        absl::StrReplaceAll(error.what(), {{"INI was not able to parse", "there is no flag"}}),
-        hint));
+    return UsageError(Invalid("--config ",
+                              Quoted(Given("--config") ? app_->get_config_ptr()->as<std::string>()
+                                                       : Environment("--config")),
+                              ": ", error.what(), hint));
   } catch (const CLI::Error& error) {
     return UsageError(Invalid(error.what(), hint));
   }

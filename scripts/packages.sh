@@ -4,8 +4,8 @@
 BUILD_PACKAGES=(
   ccache cmake g++ ninja-build pkg-config
   libabsl-dev libboost-dev libcli11-dev libeigen3-dev libfast-float-dev libgrpc++-dev
-  libopenblas-serial-dev libprotobuf-dev libspdlog-dev libssl-dev libunistring-dev
-  prometheus-cpp-dev protobuf-compiler protobuf-compiler-grpc zlib1g-dev
+  libopenblas-serial-dev libprotobuf-dev libspdlog-dev libssl-dev libtomlplusplus-dev
+  libunistring-dev prometheus-cpp-dev protobuf-compiler protobuf-compiler-grpc zlib1g-dev
 )
 TEST_PACKAGES=(
   chromium dataset-fashion-mnist dpkg-dev file git libgtest-dev openssl python3-grpcio python3-pil
