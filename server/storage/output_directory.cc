@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <sys/file.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -30,6 +31,9 @@ constexpr absl::string_view kReport = "report.html";
 constexpr absl::string_view kTrace = "rounds.csv";
 constexpr absl::string_view kStartAgain =
     "; choose another --out, or pass --overwrite to replace it";
+// A checkpoint holds each site's own numbers.
+constexpr mode_t kOwnerOnly = 0600;
+constexpr mode_t kAnyone = 0666;
 
 bool Exists(const std::string& path) { return access(path.c_str(), F_OK) == 0; }
 
@@ -101,11 +105,17 @@ absl::StatusOr<std::optional<Snapshot>> OutputDirectory::Recover(
     if (!sites.empty() && std::ranges::find(sites, name) == sites.end()) {
       return HoldsAnotherJob(absl::StrCat("with site ", Quoted(name)));
     }
+    if (!job.allow_sites.empty() &&
+        std::ranges::find(job.allow_sites, name) == job.allow_sites.end()) {
+      return HoldsAnotherJob(
+          absl::StrCat("with site ", Quoted(name), ", which --allow-sites does not list"));
+    }
   }
   if (!damage.ok()) {
     std::string aside = PathOf(kCheckpoint) + ".damaged";
     while (Exists(aside)) aside += "~";
     if (rename(PathOf(kCheckpoint).c_str(), aside.c_str()) != 0) return FileError("create", aside);
+    chmod(aside.c_str(), kOwnerOnly);
     Log(Severity::kWarning,
         absl::StrCat(damage.message(), "; it is kept as ", aside, ", and the one before is used"));
   }
@@ -141,7 +151,9 @@ absl::Status OutputDirectory::HoldsAnotherJob(absl::string_view how) const {
 }
 
 absl::Status OutputDirectory::SaveCheckpoint(const Snapshot& snapshot) const {
-  return Replace(kCheckpoint, kPreviousCheckpoint,
+  // It becomes the previous one, and an earlier release may have left it readable by all.
+  chmod(PathOf(kCheckpoint).c_str(), kOwnerOnly);
+  return Replace(kCheckpoint, kPreviousCheckpoint, kOwnerOnly,
                  [&](const ByteSink& sink) { return EncodeCheckpoint(snapshot, sink); });
 }
 
@@ -155,8 +167,8 @@ Conclusion OutputDirectory::Publish(absl::StatusOr<v1::Result> outcome,
 
 absl::StatusOr<std::string> OutputDirectory::SaveResult(const v1::Result& result,
                                                         const History& history) const {
-  RETURN_IF_ERROR(
-      Replace(kResult, "", [&](const ByteSink& sink) { return WriteResultJson(result, sink); }));
+  RETURN_IF_ERROR(Replace(kResult, "", kAnyone,
+                          [&](const ByteSink& sink) { return WriteResultJson(result, sink); }));
   RETURN_IF_ERROR(WriteFile(PathOf(kCoefficients), CoefficientsCsv(result)));
   // A result that is only repeated keeps the page that shows its rounds.
   if (!history.spans().empty() || !Exists(PathOf(kReport))) {
@@ -185,11 +197,13 @@ std::string OutputDirectory::PathOf(absl::string_view name) const {
   return std::filesystem::path(path_) / std::string(name);
 }
 
-absl::Status OutputDirectory::Replace(absl::string_view name, absl::string_view backup,
+absl::Status OutputDirectory::Replace(absl::string_view name, absl::string_view backup, mode_t mode,
                                       const Writer& write) const {
   const std::string path = PathOf(name);
   const std::string partial = PathOf(PartialName(name));
-  const Descriptor file(open(partial.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666));
+  // One that a crash left behind would keep its own mode.
+  unlink(partial.c_str());
+  const Descriptor file(open(partial.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, mode));
   if (!file.valid()) return FileError("write", path);
   const absl::Cleanup remove_partial = [&] { unlink(partial.c_str()); };
   RETURN_IF_ERROR(

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <sys/types.h>
+
 #include <functional>
 #include <optional>
 #include <string>
@@ -49,7 +51,8 @@ class OutputDirectory {
   absl::Status CheckResultBelongsTo(const Job& job) const;
   absl::Status HoldsAnotherJob(absl::string_view how) const;
   // If `backup` is not empty, the old file gets that name.
-  absl::Status Replace(absl::string_view name, absl::string_view backup, const Writer& write) const;
+  absl::Status Replace(absl::string_view name, absl::string_view backup, mode_t mode,
+                       const Writer& write) const;
   absl::Status Remove(absl::string_view name) const;
 
   std::string path_;
