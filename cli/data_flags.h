@@ -1,7 +1,7 @@
 #pragma once
 
 #include "cli/flags.h"
-#include "client/models/site_rules.h"
+#include "client/rules/site_rules.h"
 #include "client/table/read_options.h"
 
 namespace flexaladin {

@@ -11,11 +11,14 @@ add_library(flexaladin_agent STATIC
   models/glm.cc
   models/mlp.cc
   models/multinomial.cc
-  models/site_rules.cc
   models/table_profile.cc
   models/table_workload.cc
   predict/predict.cc
   predict/ranking.cc
+  rules/identifiers.cc
+  rules/singling_out.cc
+  rules/site_rules.cc
+  rules/small_cells.cc
   solver/checked_objective.cc
   solver/local_solver.cc
   solver/merit.cc

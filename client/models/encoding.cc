@@ -123,20 +123,30 @@ absl::StatusOr<Matrix> EncodeSamplesDensely(const Samples& samples, const v1::De
 
 // The values of each of the design's variables.
 absl::StatusOr<std::vector<Vector>> EncodeVariables(const Frame& frame, const v1::Design& design) {
-  std::vector<std::string> labels;
-  labels.reserve(frame.variables.size());
-  for (const Frame::Column& column : frame.variables) labels.push_back(MatchKey(column.variable));
-  const NameIndex index(labels);
+  ASSIGN_OR_RETURN(const std::vector<size_t> places, MatchVariables(frame, design));
   std::vector<Vector> values;
-  for (const v1::Design::Column& column : design.variables()) {
-    const std::vector<size_t> found = index.Find(MatchKey(column.variable()));
-    if (found.size() != 1) return Misfit(Label(column.variable()));
-    ASSIGN_OR_RETURN(values.emplace_back(), EncodeColumn(frame, frame.variables[found[0]], column));
+  for (int k = 0; k < design.variables_size(); ++k) {
+    ASSIGN_OR_RETURN(values.emplace_back(),
+                     EncodeColumn(frame, frame.variables[places[k]], design.variables(k)));
   }
   return values;
 }
 
 }  // namespace
+
+absl::StatusOr<std::vector<size_t>> MatchVariables(const Frame& frame, const v1::Design& design) {
+  std::vector<std::string> labels;
+  labels.reserve(frame.variables.size());
+  for (const Frame::Column& column : frame.variables) labels.push_back(MatchKey(column.variable));
+  const NameIndex index(labels);
+  std::vector<size_t> places;
+  for (const v1::Design::Column& column : design.variables()) {
+    const std::vector<size_t> found = index.Find(MatchKey(column.variable()));
+    if (found.size() != 1) return Misfit(Label(column.variable()));
+    places.push_back(found[0]);
+  }
+  return places;
+}
 
 absl::StatusOr<Vector> EncodeColumn(const Frame& frame, const Frame::Column& column,
                                     const v1::Design::Column& design) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "client/models/features.h"
@@ -15,6 +16,9 @@ absl::StatusOr<Matrix> EncodeDensely(const Frame& frame, const v1::Design& desig
 // Labelled samples stay sparse, unless the design centres them.
 absl::StatusOr<std::unique_ptr<Features>> EncodeFeatures(const Frame& frame,
                                                          const v1::Design& design);
+
+// For each of the design's variables, its place among the frame's.
+absl::StatusOr<std::vector<size_t>> MatchVariables(const Frame& frame, const v1::Design& design);
 
 // Numbers as they are, and levels as their indices. An error names a level that the design lacks.
 absl::StatusOr<Vector> EncodeColumn(const Frame& frame, const Frame::Column& column,

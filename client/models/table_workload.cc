@@ -25,7 +25,16 @@ Vector RidgeWeights(const TableTask& task, const v1::Design& design, Index rows)
     const v1::Design::Feature& feature = design.features(j);
     ridge[j] = feature.parts().empty() ? 0 : task.l2() / feature.scale() / feature.scale();
   }
-  return static_cast<double>(rows) * ridge.replicate(BlocksOf(task, design), 1);
+  Vector all = ridge.replicate(BlocksOf(task, design), 1);
+  // Moving every intercept alike changes nothing, so one is held at zero.
+  if (HasAllBlocks(task, design) && all.size() > 0 && design.features(0).parts().empty())
+    all[0] = 1;
+  return static_cast<double>(rows) * all;
+}
+
+ClassBlocks ClassBlocksOf(const TableTask& task, const v1::Design& design) {
+  if (HasAllBlocks(task, design)) return ClassBlocks::kEveryClass;
+  return design.symmetric_classes() ? ClassBlocks::kRidgeAroundMean : ClassBlocks::kAgainstFirst;
 }
 
 absl::StatusOr<std::unique_ptr<Objective>> MakeModel(const Frame& frame, const TableTask& task,
@@ -45,7 +54,8 @@ absl::StatusOr<std::unique_ptr<Objective>> MakeModel(const Frame& frame, const T
     return MakeCox(std::move(features), frame.time, std::move(data));
   }
   ASSIGN_OR_RETURN(data.features, EncodeFeatures(frame, design));
-  if (task.family() == TableTask::FAMILY_MULTINOMIAL) return MakeMultinomial(std::move(data));
+  if (task.family() == TableTask::FAMILY_MULTINOMIAL)
+    return MakeMultinomial(std::move(data), ClassBlocksOf(task, design));
   if (task.family() == TableTask::FAMILY_LINEAR) {
     if (data.offset.size() > 0) data.outcome -= std::exchange(data.offset, {});
     data.outcome = (data.outcome.array() - design.outcome_center()) / design.outcome_scale();
@@ -104,7 +114,7 @@ class TableWorkload final : public Workload {
   absl::StatusOr<v1::Profile> DescribeGenerators() {
     const Table* const table = std::get_if<Table>(&data_);
     if (table == nullptr) return Invalid("--model dispatch needs a CSV file of generators");
-    RETURN_IF_ERROR(rules_.CheckColumns({"pmin", "pmax", "c2", "c1", "c0"}));
+    RETURN_IF_ERROR(rules_.CheckColumns(*table, {"pmin", "pmax", "c2", "c1", "c0"}));
     ASSIGN_OR_RETURN(generators_, Dispatch::FromTable(*table));
     return ProfileObjective(generators_);
   }
@@ -117,7 +127,7 @@ class TableWorkload final : public Workload {
     }
     if (const Table* const table = std::get_if<Table>(&data_)) {
       ASSIGN_OR_RETURN(const std::vector<std::string> used, ColumnsUsed(*table, task));
-      RETURN_IF_ERROR(rules_.CheckColumns(used));
+      RETURN_IF_ERROR(rules_.CheckColumns(*table, used));
     } else if (!rules_.allowed_columns.empty()) {
       return Failed(
           "the site's --allow-columns cannot be kept for labelled samples, whose inputs are all "
@@ -127,6 +137,7 @@ class TableWorkload final : public Workload {
     RETURN_IF_ERROR(rules_.CheckFrame(frame_));
     RETURN_IF_ERROR(CheckOutcome(frame_, task));
     v1::Profile profile = ProfileFrame(frame_, task);
+    rules_.Withhold(profile.mutable_table()->mutable_reading());
     if (profile.ByteSizeLong() > kMaxTableProfileBytes - kMaxHelloBytes) {
       return Failed("the names of the columns and levels of ", SourceOf(data_),
                     " are over the limit of ", kMaxTableProfileBytes, " bytes");

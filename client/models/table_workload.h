@@ -3,7 +3,7 @@
 #include <memory>
 
 #include "client/agent/workload.h"
-#include "client/models/site_rules.h"
+#include "client/rules/site_rules.h"
 #include "client/table/dataset.h"
 
 namespace flexaladin {

@@ -174,9 +174,9 @@ absl::StatusOr<Frame> ReadTable(const Dataset& data, const Selection& selection,
   }
   if (!selection.offsets.empty()) frame.offset = Vector::Zero(frame.size());
   for (const BoundVariable& bound : selection.offsets) {
-    ASSIGN_OR_RETURN(const Frame::Column offset,
+    ASSIGN_OR_RETURN(frame.offsets.emplace_back(),
                      ReadColumn(table, frame.rows, bound, Type::kNumbers));
-    frame.offset += offset.numbers;
+    frame.offset += frame.offsets.back().numbers;
   }
   const std::vector<BoundVariable>& variables = selection.terms.variables;
   std::vector<std::optional<Vector>> numbers =
@@ -230,6 +230,27 @@ absl::Status Frame::CellError(Index row, const Column& column, absl::string_view
   }
   return Invalid(SourceOf(*data), " line ", std::get<Samples>(*data).lines[rows[row]],
                  ", label: ", problem);
+}
+
+Frame Frame::Select(const std::vector<Index>& kept) const {
+  const auto select = [&](auto& values) {
+    if (std::ssize(values) == 0) return;
+    std::remove_reference_t<decltype(values)> selected(kept.size());
+    for (size_t k = 0; k < kept.size(); ++k) selected[k] = values[kept[k]];
+    values = std::move(selected);
+  };
+  const auto select_column = [&](Column& column) {
+    select(column.numbers);
+    select(column.codes);
+  };
+  Frame part = *this;
+  select(part.rows);
+  select(part.time);
+  select(part.offset);
+  if (part.outcome) select_column(*part.outcome);
+  std::ranges::for_each(part.offsets, select_column);
+  std::ranges::for_each(part.variables, select_column);
+  return part;
 }
 
 absl::StatusOr<std::vector<std::string>> ColumnsUsed(const Table& table,

@@ -29,6 +29,8 @@ struct Frame {
   Index size() const { return std::ssize(rows); }
   // An error about the cell of `column` in the frame's row `row`.
   absl::Status CellError(Index row, const Column& column, absl::string_view problem) const;
+  // Only these of a table's frame's rows. A level may be left without any.
+  Frame Select(const std::vector<Index>& kept) const;
 
   const Dataset* data = nullptr;
   // Of the dataset.
@@ -39,6 +41,8 @@ struct Frame {
   std::optional<Column> outcome;
   // Empty unless the formula has them.
   Vector time;
+  std::vector<Column> offsets;
+  // Their sum.
   Vector offset;
   // Both empty for labelled samples.
   std::vector<Column> variables;

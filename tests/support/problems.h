@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "client/agent/workload.h"
-#include "client/models/site_rules.h"
+#include "client/rules/site_rules.h"
 #include "common/job/job.h"
 #include "common/math/report.h"
 #include "simulator/simulation.h"

@@ -9,9 +9,11 @@
 namespace flexaladin {
 
 struct Frame;
+class Table;
 namespace v1 {
 class Design;
-}
+class Reading;
+}  // namespace v1
 
 struct SiteRules {
   // Sums over very few rows say too much about each of them.
@@ -21,11 +23,13 @@ struct SiteRules {
   // DataSHIELD's figures: no cell under 3 rows, parameters at most 0.33 of rows, at most 40 levels.
   bool strict = false;
 
-  absl::Status CheckColumns(const std::vector<std::string>& used) const;
+  absl::Status CheckColumns(const Table& table, const std::vector<std::string>& used) const;
   // Before anything is said of the frame.
   absl::Status CheckFrame(const Frame& frame) const;
   // Before any report is made under the design.
   absl::Status CheckDesign(const Frame& frame, const v1::Design& design, int64_t parameters) const;
+  // Removes what the rules keep from leaving.
+  void Withhold(v1::Reading* reading) const;
 };
 
 }  // namespace flexaladin

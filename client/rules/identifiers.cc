@@ -1,0 +1,94 @@
+#include "client/rules/identifiers.h"
+
+#include <algorithm>
+#include <array>
+#include <string>
+#include <vector>
+
+#include "absl/container/flat_hash_set.h"
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
+#include "absl/strings/str_join.h"
+#include "absl/strings/str_split.h"
+#include "absl/strings/strip.h"
+#include "common/net/protocol.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+namespace {
+
+// In lower case. Digits and punctuation part words, and so does a capital after a small letter.
+std::vector<std::string> WordsOf(absl::string_view name) {
+  std::string spaced;
+  for (const char c : name) {
+    if (absl::ascii_isupper(c) && !spaced.empty() && absl::ascii_islower(spaced.back()))
+      spaced += ' ';
+    spaced += absl::ascii_isalpha(c) || !absl::ascii_isascii(c) ? c : ' ';
+  }
+  return absl::StrSplit(LowerCase(spaced), ' ', absl::SkipEmpty());
+}
+
+bool IsNamedLikeAnIdentifier(const std::string& name) {
+  constexpr std::array kAlone = {"id",  "ids",   "identifier", "uid",  "uuid",    "guid",
+                                 "pid", "eid",   "name",       "mrn",  "surname", "ssn",
+                                 "nhs", "email", "phone",      "iban", "address", "pseudonym"};
+  // Run together with what follows, since "lipid" and "steroid" end as "patientid" does.
+  constexpr std::array kOwners = {
+      "patient", "pat",    "pt",       "subject", "subj", "person",   "participant", "record",
+      "case",    "member", "customer", "client",  "user", "employee", "student",     "account",
+      "study",   "sample", "nhs",      "first",   "last", "full",     "phone",       "email"};
+  constexpr std::array kLabels = {"id",  "no",   "nr",   "num",     "number",
+                                  "key", "code", "name", "address", "ref"};
+  const std::vector<std::string> words = WordsOf(name);
+  if (words.empty()) return false;
+  if (words.front() == "id" || absl::EndsWith(name, "ID") ||
+      std::find(kAlone.begin(), kAlone.end(), words.back()) != kAlone.end()) {
+    return true;
+  }
+  const std::string joined = absl::StrJoin(words, "");
+  if (joined == "patient" || joined == "participant" || joined == "person") return true;
+  return std::ranges::any_of(kLabels, [&](absl::string_view label) {
+    absl::string_view rest = joined;
+    return absl::ConsumeSuffix(&rest, label) &&
+           std::ranges::any_of(kOwners, [&](auto owner) { return absl::EndsWith(rest, owner); });
+  });
+}
+
+absl::Status CheckCounts(const std::string& name, bool named_so, size_t levels, size_t rows) {
+  const bool many = levels > 20;
+  if ((many && (2 * levels > rows || named_so)) || (levels >= 8 && 10 * levels >= 9 * rows)) {
+    return Failed("column ", Quoted(name), " looks like an identifier, with ", levels,
+                  " different values in ", rows,
+                  " rows, and a site never sends such levels; leave it out of --formula");
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::Status CheckNotIdentifier(const Frame& frame, const Frame::Column& column) {
+  if (column.numeric()) return absl::OkStatus();
+  const std::string& asked = column.variable.column();
+  const size_t levels = column.spellings.size();
+  const bool too_many = levels > size_t{kMaxLevels};
+  const Table* const table = std::get_if<Table>(frame.data);
+  if (table == nullptr) return CheckCounts(asked, too_many, levels, frame.rows.size());
+  ASSIGN_OR_RETURN(const size_t index, table->FindColumn(asked));
+  const std::vector<std::string>& other_names = table->notes().other_names;
+  const bool named_so = IsNamedLikeAnIdentifier(table->columns()[index]) ||
+                        (index < other_names.size() && IsNamedLikeAnIdentifier(other_names[index]));
+  RETURN_IF_ERROR(CheckCounts(asked, named_so || too_many, levels, frame.rows.size()));
+  if (frame.rows.size() == table->rows()) return absl::OkStatus();
+  // A column that is mostly missing would otherwise pick out a few people at a time.
+  absl::flat_hash_set<absl::string_view> values;
+  size_t rows = 0;
+  for (size_t row = 0; row < table->rows(); ++row) {
+    if (table->IsMissing(row, index)) continue;
+    values.insert(table->cell(row, index));
+    ++rows;
+  }
+  return CheckCounts(asked, named_so, values.size(), rows);
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,12 @@
+#pragma once
+
+#include "absl/status/status.h"
+#include "client/table/frame.h"
+
+namespace flexaladin {
+
+// Level names leave the site, so a column of names or record numbers must not become levels. It is
+// judged as the file has it: by its own name, and by all its rows as well as the used ones.
+absl::Status CheckNotIdentifier(const Frame& frame, const Frame::Column& column);
+
+}  // namespace flexaladin
