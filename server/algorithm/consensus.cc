@@ -16,6 +16,12 @@ Vector FloorOf(const std::vector<const Report*>& reports) {
   return ProximalFloor(diagonal / static_cast<double>(reports.size()));
 }
 
+double SumValues(const std::vector<const Report*>& reports) {
+  double sum = 0;
+  for (const Report* report : reports) sum += report->value;
+  return sum;
+}
+
 // Kept within what a checkpoint may hold.
 Curvature Accumulate(std::optional<Curvature> so_far, const Curvature& next) {
   Curvature total = so_far ? std::move(*so_far += next) : next;
@@ -33,33 +39,23 @@ Consensus::Consensus(Vector start, v1::Plan plan)
 
 void Consensus::Step(const std::vector<Party>& parties, const StepTerms& terms) {
   const Reports reports = ReportsOf(parties);
+  iterate_.leap = Vector();
+  retreating_ = false;
   if (reports.empty()) {
     iterate_ = {.consensus = start_};
-    retreating_ = false;
     return;
   }
   floor_ = FloorOf(reports);
   const Curvature sum = SumCurvatures(reports);
   const Vector previous = iterate_.consensus;
   const bool may_run_off = terms.may_run_off && plan_.rule() == v1::Plan::RULE_EXACT;
-  double value = 0;
-  for (const Report* report : reports) value += report->value;
-  if (!iterate_.all_hessians) run_off_ = RunOff();
-  const std::optional<Vector> refuge = run_off_.Retreat(value);
-  retreating_ = refuge.has_value();
-  if (refuge) {
-    iterate_.consensus = *refuge;
-    iterate_.damping = 1;
-    return;
-  }
-  if (may_run_off) iterate_.all_hessians = Accumulate(std::move(iterate_.all_hessians), sum);
+  if (may_run_off && !PrepareToRunOff(reports, sum)) return;
   for (const double damping : {0.0, 1e-6, 1e-4, 1e-2, 1.0, 1e2, 1e4, 1e8}) {
     iterate_.damping = iterate_.caution + damping;
     if (!TryStep(previous, sum, reports, terms.l1)) continue;
-    if (may_run_off && iterate_.damping == 0) {
-      iterate_.consensus = run_off_.Extend({start_, previous, iterate_.consensus, value, sum,
-                                            iterate_.rank, *iterate_.all_hessians});
-    }
+    // A site that has yet to report may hold the very events that are lacking.
+    if (may_run_off && iterate_.damping == 0 && reports.size() == parties.size())
+      Leap(previous, reports, sum);
     iterate_.step_size = RelativeDistance(previous, iterate_.consensus);
     if (plan_.cautious()) WatchGrowth(iterate_.consensus - previous);
     return;
@@ -67,6 +63,26 @@ void Consensus::Step(const std::vector<Party>& parties, const StepTerms& terms) 
   // No step can be trusted. Stay, and ask for fresh reports.
   iterate_.consensus = previous;
   iterate_.damping = 1;
+}
+
+bool Consensus::PrepareToRunOff(const Reports& reports, const Curvature& sum) {
+  if (!iterate_.all_hessians) run_off_ = RunOff();
+  if (std::optional<Vector> refuge = run_off_.Retreat(SumValues(reports))) {
+    iterate_.consensus = *std::move(refuge);
+    iterate_.damping = 1;
+    retreating_ = true;
+    return false;
+  }
+  iterate_.all_hessians = Accumulate(std::move(iterate_.all_hessians), sum);
+  return true;
+}
+
+void Consensus::Leap(const Vector& from, const Reports& reports, const Curvature& sum) {
+  const Vector end = run_off_.Extend({start_, from, iterate_.consensus, SumValues(reports), sum,
+                                      iterate_.rank, *iterate_.all_hessians});
+  if (end == iterate_.consensus || !(end.array().abs() <= kMaxMagnitude / 2).all()) return;
+  iterate_.leap = end - iterate_.consensus;
+  iterate_.consensus = end;
 }
 
 bool Consensus::TryStep(const Vector& from, const Curvature& sum, const Reports& reports,
@@ -128,6 +144,7 @@ LocalProblem Consensus::Pose(const Party& party) const {
 }
 
 Vector Consensus::Dual(const Report& report) const {
+  if (iterate_.leap.size() > 0) return -report.GradientAt(iterate_.consensus - iterate_.leap);
   return iterate_.damping * floor_.cwiseProduct(report.point - iterate_.consensus) -
          report.GradientAt(iterate_.consensus);
 }

@@ -34,6 +34,9 @@ class Consensus final : public Method {
   bool DualsBalance(const Reports& reports, const Vector& l1) const;
   bool WithinReach(const Reports& reports) const;
   void WatchGrowth(const Vector& step);
+  // Before a step that may be followed by a leap. False if the run must go back instead.
+  bool PrepareToRunOff(const Reports& reports, const Curvature& sum);
+  void Leap(const Vector& from, const Reports& reports, const Curvature& sum);
 
   Vector start_;
   v1::Plan plan_;

@@ -35,6 +35,8 @@ struct Iterate {
   // A direction that is flat in the first but not in the second is one in which it has run off.
   Index rank = 0;
   std::optional<Curvature> all_hessians;
+  // How far the consensus has leapt past the step's end, to which the duals belong; or empty.
+  Vector leap;
 };
 
 // What the coordinator's step must know of the problem, besides the reports.

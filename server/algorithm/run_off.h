@@ -13,7 +13,7 @@ namespace flexaladin {
 // away. But the way so far, in the directions that have gone flat, has put the separated rows on
 // their right sides. A leap that repeats it multiplies all their margins at once.
 //
-// Later reports correct any leap, so none of this state is saved in a checkpoint.
+// Later reports correct any leap, so this memory is not saved in a checkpoint.
 class RunOff {
  public:
   // One of Newton's steps. `start` is where the run began, and `value` the sum of the reports'.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <numeric>
 #include <utility>
 
@@ -16,15 +17,21 @@ Determined::Determined(const Units* units, const Curvature& information,
       kept_(count_) {
   std::iota(kept_.begin(), kept_.end(), 0);
   if (flat_.empty()) return;
-  LeaveOutDependent(all_hessians ? *all_hessians : information);
+  kept_ = IndependentColumns(information);
+  if (all_hessians) {
+    // An outlier that has since lost its weight can swamp the sum, so either matrix may vouch.
+    const std::vector<Index> at_the_end = std::exchange(kept_, {});
+    std::ranges::set_union(at_the_end, IndependentColumns(*all_hessians),
+                           std::back_inserter(kept_));
+  }
+  LeaveOutOthers(all_hessians ? *all_hessians : information);
   if (left_out_.empty() || kept_.empty()) return;
   covariance_ = SymmetricSolver(Curvature::Dense(information.ToMatrix()(kept_, kept_)));
 }
 
-void Determined::LeaveOutDependent(const Curvature& structure) {
+void Determined::LeaveOutOthers(const Curvature& structure) {
   // A smaller weight of one scaled feature in another is rounding.
   constexpr double kLeastWeight = 1e-9;
-  kept_ = IndependentColumns(structure);
   for (Index j = 0; j < count_; ++j) {
     if (!Keeps(j)) left_out_.push_back(j);
   }

@@ -41,7 +41,8 @@ class Determined {
     Vector weights;
   };
 
-  void LeaveOutDependent(const Curvature& structure);
+  // Works out how the parameters that are not in `kept_` depend on those that are.
+  void LeaveOutOthers(const Curvature& structure);
   Vector Weights(Index j) const;
 
   const Units* units_;

@@ -6,6 +6,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "absl/strings/str_replace.h"
 #include "absl/strings/strip.h"
 #include "common/util/names.h"
 #include "common/util/text.h"
@@ -45,6 +46,11 @@ std::vector<PooledLevel> MergeTruths(const std::vector<PooledLevel>& texts) {
   return levels;
 }
 
+std::string Likeness(absl::string_view level) {
+  absl::ConsumeSuffix(&level, ".");
+  return absl::StrReplaceAll(LowerCase(level), {{" ", ""}, {"\t", ""}, {"\u00a0", ""}});
+}
+
 // Programs write 2 as 2.0 or +2 without meaning anything by it. Other zeros may belong to a code.
 absl::string_view WithoutDecoration(absl::string_view number) {
   absl::ConsumePrefix(&number, "+");
@@ -74,11 +80,11 @@ std::vector<std::string> WarnOfLevels(const v1::Design::Column& column) {
   std::vector<std::string> merged;
   std::map<std::string, std::string> first_like;
   for (const v1::Design::Level& level : column.levels()) {
-    const auto [first, is_new] = first_like.emplace(LowerCase(level.name()), level.name());
+    const auto [first, is_new] = first_like.emplace(Likeness(level.name()), level.name());
     if (!is_new) {
-      warnings.push_back(absl::StrCat("the levels ", Quoted(first->second), " and ",
-                                      Quoted(level.name()), of_column,
-                                      " differ only in case, but count as two"));
+      warnings.push_back(
+          absl::StrCat("the levels ", Quoted(first->second), " and ", Quoted(level.name()),
+                       of_column, " differ only in case, spaces or a last dot, but count as two"));
     }
     const auto& spellings = level.spellings();
     const auto differing =

@@ -140,6 +140,12 @@ class TableProblem final : public Problem {
         result->add_warnings(*guess);
     }
     if (IsPenalised(task_)) return DescribePenalised(task_, sites, solution, design, result);
+    const v1::Plan& plan = setup.plan();
+    if (MayRunOff(task_) && plan.rule() != v1::Plan::RULE_EXACT && !plan.final_hessian()) {
+      result->add_warnings(
+          "without exact Hessians, an estimate that is infinite shows only as a large one; "
+          "--hessian exact marks it, and --l2 prevents it");
+    }
     return DescribeRegression(task_, design, sites, solution, result);
   }
 

@@ -23,6 +23,9 @@ absl::Status Fit::Restore(const v1::CheckpointHeader& header) {
                    DecodeVector(header.consensus(), header.consensus_size(), "its estimate"));
   Iterate iterate{std::move(consensus), header.step_size(),   header.damping(),
                   header.caution(),     header.recent_step(), header.rank()};
+  ASSIGN_OR_RETURN(
+      iterate.leap,
+      DecodeVector(header.leap(), header.leap().empty() ? 0 : header.consensus_size(), "its leap"));
   if (header.has_all_hessians()) {
     ASSIGN_OR_RETURN(iterate.all_hessians,
                      DecodeCurvature(header.all_hessians(), header.consensus_size()));
@@ -50,6 +53,7 @@ void Fit::Save(v1::CheckpointHeader* header) const {
   header->set_caution(iterate.caution);
   header->set_recent_step(iterate.recent_step);
   header->set_rank(iterate.rank);
+  EncodeVector(iterate.leap, header->mutable_leap());
   if (iterate.all_hessians) EncodeCurvature(*iterate.all_hessians, header->mutable_all_hessians());
   header->set_finishing(finishing_);
 }

@@ -42,7 +42,10 @@ std::vector<LocalProblem> NextProblems(const Snapshot& state) {
   for (const auto& [name, member] : state.members)
     parties.push_back({member.profile.get(), member.report.get()});
   const std::unique_ptr<Method> method = MakeMethod(state.header.setup());
-  method->Restore({View(state.header.consensus()), 0, state.header.damping()}, parties);
+  method->Restore({.consensus = View(state.header.consensus()),
+                   .damping = state.header.damping(),
+                   .leap = View(state.header.leap())},
+                  parties);
   std::vector<LocalProblem> problems;
   problems.reserve(parties.size());
   for (const Party& party : parties) problems.push_back(method->Pose(party));
