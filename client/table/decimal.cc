@@ -117,8 +117,10 @@ Verdict Judge(const Evidence& column, const Habits& file) {
   if (column.shows_point() && column.shows_comma()) return {kUnclear};
   // Beside 1,3, a cell such as 1.586 may come from another hand, unless the column shows that
   // points separate its thousands.
-  if (column.shows_comma())
-    return {column.point.either && !column.point.thousands ? kUnclear : ','};
+  if (column.shows_comma()) {
+    if (column.point.either && !column.point.thousands) return {kUnclear};
+    return {',', column.only_choices && file.delimiter != ';' && !file.commas};
+  }
   if (column.shows_point()) {
     const bool doubtful = column.comma.either && !column.comma.thousands && file.delimiter == ';';
     return {doubtful ? kUnclear : '.'};

@@ -9,6 +9,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "client/table/numbers.h"
+#include "client/table/records.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -96,12 +97,14 @@ absl::Status MarkMissing(const std::vector<size_t>& words, const ReadOptions& op
   for (size_t row = 0; row < table->rows(); ++row) {
     for (const size_t column : columns) {
       const absl::string_view cell = table->cell(row, column);
+      // SAS and SPSS pad a missing value, even inside its quotes.
+      const absl::string_view bare = Trimmed(cell);
       const bool may_be_marker =
-          cell.empty() || (cell.size() <= kLongestMarker && !absl::ascii_isdigit(cell.back()));
-      if ((may_be_marker && IsAlwaysMissing(cell)) || IsAmong(cell, coded[column])) {
+          bare.empty() || (bare.size() <= kLongestMarker && !absl::ascii_isdigit(bare.back()));
+      if ((may_be_marker && IsAlwaysMissing(bare)) || IsAmong(bare, coded[column])) {
         if (!table->IsMissing(row, column) && !IsAmong(cell, kept[column]))
           table->notes().columns[column].missing.emplace_back(cell);
-      } else if (may_be_marker && IsMissingAmongNumbers(cell) && !IsAmong(cell, kept[column])) {
+      } else if (may_be_marker && IsMissingAmongNumbers(bare) && !IsAmong(cell, kept[column])) {
         doubtful[column].emplace(cell);
       }
     }
