@@ -33,7 +33,12 @@ TEST(Models, DerivativesMatchFiniteDifferences) {
                             v1::TableTask::FAMILY_POISSON}) {
     models.push_back(MakeGlm(*FindFamily(family), Observed(2)));
   }
-  models.push_back(MakeMultinomial(Observed(3)));
+  for (const ClassBlocks blocks :
+       {ClassBlocks::kAgainstFirst, ClassBlocks::kRidgeAroundMean, ClassBlocks::kEveryClass}) {
+    Observations data = Observed(3);
+    if (blocks == ClassBlocks::kEveryClass) data.ridge = Vector{{0, 2, 3}}.replicate(3, 1);
+    models.push_back(MakeMultinomial(std::move(data), blocks));
+  }
   const Vector tied_times = (5 * random.Normal(kRows)).array().round();
   models.push_back(MakeCox(random.Normal(3, kRows), tied_times, Observed(2)));
   models.push_back(std::make_unique<Mlp>(std::vector<Layer>{{3, 4, 0}, {4, 2, 16}, {2, 3, 26}},

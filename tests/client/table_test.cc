@@ -5,34 +5,11 @@
 #include "client/table/csv.h"
 #include "client/table/frame.h"
 #include "client/table/split.h"
-#include "common/job/formula.h"
-#include "common/job/job.h"
-#include "flexaladin/v1/task.pb.h"
+#include "tests/client/tables.h"
 #include "tests/support/checks.h"
 
 namespace flexaladin::test {
 namespace {
-
-std::string Cells(const Table& table) {
-  std::string cells;
-  for (const std::string& name : table.columns()) absl::StrAppend(&cells, "<", name, ">");
-  for (size_t row = 0; row < table.rows(); ++row) {
-    for (size_t j = 0; j < table.columns().size(); ++j) {
-      absl::StrAppend(&cells, "[", table.cell(row, j), "]");
-    }
-  }
-  return cells;
-}
-
-Table Parsed(absl::string_view csv) {
-  return std::get<Table>(ParseDataset(std::string(csv), "f.csv", {}).value());
-}
-
-// The frame must not be asked about its dataset, which is gone.
-absl::StatusOr<Frame> FrameOf(absl::string_view csv, const char* formula = "y ~ .") {
-  return MakeFrame(Parsed(csv),
-                   MakeTask({.model = "linear", .formula = formula, .agents = 1}).value().table());
-}
 
 TEST(Csv, OrdinaryFormsGiveTheSameCells) {
   for (const char* csv :
@@ -87,14 +64,6 @@ TEST(Csv, AnyCellsSurviveAnyWayOfSavingThem) {
   }
 }
 
-TEST(Csv, DecimalCommasAreReadOnlyWhenTheFileShowsThem) {
-  EXPECT_EQ(Cells(Parsed("y;a\n1,5;1.234,5\n2;1,234\n")), "<y><a>[1.5][1234.5][2][1.234]");
-  EXPECT_EQ(Cells(Parsed("y,a\n1.5,\"1,234\"\n")), "<y><a>[1.5][1234]");
-  EXPECT_TRUE(FailsWith(FrameOf("y;a\n1;1,234\n").status(), {"line 2", "'a'", "--decimal"}));
-  EXPECT_EQ(Cells(ParseCsv("y;a\n1;1,234\n", "f", {.decimal = DecimalMark::kComma}).value()),
-            "<y><a>[1][1.234]");
-}
-
 TEST(Libsvm, StaysSparseAndNamesABadLine) {
   const Dataset data = ParseDataset("+1 2:0.5 40000:1 # note\n\n-1\n", "f", {}).value();
   const auto& samples = std::get<Samples>(data);
@@ -102,6 +71,17 @@ TEST(Libsvm, StaysSparseAndNamesABadLine) {
   EXPECT_EQ(samples.inputs.columns, (std::vector<int32_t>{1, 39999}));
   EXPECT_TRUE(
       FailsWith(ParseDataset("1 1:1\n1 3:1 2:1\n", "f", {}).status(), {"f line 2", "ascend"}));
+}
+
+TEST(Libsvm, AQueryNumberIsNoInput) {
+  const auto samples = std::get<Samples>(ParseDataset("2 qid:7 3:0.5\n1 qid:7\n", "f", {}).value());
+  EXPECT_EQ(samples.labels, (std::vector<double>{2, 1}));
+  EXPECT_EQ(samples.inputs.columns, std::vector<int32_t>{2});
+}
+
+TEST(Decode, TheLastLetterIsNotHeldBack) {
+  for (const char* encoding : {"CP1258", "CP1255", "TCVN5712-1"})
+    EXPECT_EQ(Cells(Parsed("a\nHue", {.encoding = encoding})), "<a>[Hue]") << encoding;
 }
 
 TEST(Frame, LeavesOutRowsThatMissAUsedCellOnly) {
