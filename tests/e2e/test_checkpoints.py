@@ -3,12 +3,13 @@
 import random
 import re
 import resource
+import shutil
 import signal
 import time
 
 import pytest
-from harness import TIMEOUT, wait_until
-from pooled import FEW, FEW_JOB, assert_matches, few_fit
+from harness import ROOT, TIMEOUT, wait_until
+from pooled import FEW, FEW_JOB, assert_matches, few_fit, fit, read
 
 SERVER = [*FEW_JOB, "--agents", 3]
 RUN = [*FEW_JOB, "--site", *FEW]
@@ -136,3 +137,44 @@ def test_full_disk_keeps_the_old_files_and_still_prints_the_fit(unfinished):
     after = contents(lab.out)
     assert after.pop("rounds.csv").startswith(before.pop("rounds.csv"))
     assert after == before
+
+
+def test_a_site_that_is_no_longer_allowed_is_not_resumed(lab):
+    lab.run(*RUN, "--rounds", 1).expect(0)
+    before = contents(lab.out)
+    allowed = ["--allow-sites", "plan-100,plan-95,newcomer"]
+    lab.server(*SERVER, *allowed).expect(1, "'plan-50'", "--allow-sites")
+    assert contents(lab.out) == before
+
+
+def test_only_the_owner_can_read_checkpoints(lab):
+    lab.run(*RUN, "--max-rounds", 1, umask=0).expect(3)
+    (lab.out / "checkpoint").chmod(0o666)
+    lab.run(*RUN, umask=0).expect(0, "resuming")
+    modes = {path.name: path.stat().st_mode & 0o777 for path in lab.out.glob("checkpoint*")}
+    assert modes == {"checkpoint": 0o600, "checkpoint.previous": 0o600}
+
+
+def copy_sample(lab, name):
+    lab.out.mkdir()
+    shutil.copy(ROOT / "tests" / "samples" / "v1" / name, lab.out / "checkpoint")
+
+
+def test_a_version_1_run_whose_event_has_changed_starts_again(lab):
+    copy_sample(lab, "checkpoint-event")
+    rows = read(FEW)
+    rows["state"] = ["Yes" if visits > 0 else "no" for visits in rows.visits]
+    data = lab.write("all.csv", rows.to_csv(index=False))
+    job = ["--model", "logistic", "--formula", "state ~ diseases"]
+    run = lab.run(*job, "--data", data, "--sites", 2).expect(0, "resuming", "starts again")
+    assert "different data" not in run.log
+    reference = fit("logistic", "seen ~ diseases", rows.assign(seen=(rows.visits > 0) * 1))
+    assert_matches(lab.result(), reference)
+
+
+def test_a_complete_version_1_run_with_collinear_columns_is_repeated(lab):
+    copy_sample(lab, "checkpoint-collinear")
+    job = ["--model", "poisson", "--formula", "visits ~ factor(coinsurance) + coinsurance"]
+    lab.server(*job, "--agents", 3).expect(0, "whose run is complete")
+    assert lab.result()["left_out"] == ["coinsurance"]
+    assert_matches(lab.result(), fit("poisson", "visits ~ factor(coinsurance)", read(FEW)))
