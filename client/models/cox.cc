@@ -119,13 +119,11 @@ struct RiskGroup {
 
 class Cox final : public Regression {
  public:
+  // The rows are in order of time, the latest first.
   Cox(Matrix columns, const Vector& time, Observations observations)
       : Regression(std::move(observations)), columns_(std::move(columns)) {
-    std::vector<Index> order(time.size());
-    std::iota(order.begin(), order.end(), 0);
-    std::ranges::stable_sort(order, [&](Index a, Index b) { return time[a] > time[b]; });
-    for (const Index i : order) {
-      if (ties_.empty() || time[ties_.back().front()] != time[i]) ties_.emplace_back();
+    for (Index i = 0; i < time.size(); ++i) {
+      if (i == 0 || time[i] != time[i - 1]) ties_.emplace_back();
       ties_.back().push_back(i);
     }
   }
@@ -195,8 +193,15 @@ class Cox final : public Regression {
 }  // namespace
 
 std::unique_ptr<Objective> MakeCox(Matrix features, const Vector& time, Observations data) {
+  // Sorted, so that each walk reads the features straight through.
+  std::vector<Index> order(time.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::stable_sort(order, [&](Index a, Index b) { return time[a] > time[b]; });
+  features = Matrix(features(Eigen::all, order));
+  data.outcome = Vector(data.outcome(order));
+  if (data.offset.size() > 0) data.offset = Vector(data.offset(order));
   data.features = MakeDenseFeatures(features);
-  return std::make_unique<Cox>(std::move(features), time, std::move(data));
+  return std::make_unique<Cox>(std::move(features), time(order), std::move(data));
 }
 
 }  // namespace flexaladin
