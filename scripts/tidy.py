@@ -28,7 +28,7 @@ def read_inputs(build: Path, compiled: set[Path]) -> dict[Path, list[Path]]:
     The first is the one that was compiled, which in a unity build includes the source.
     """
     listing = subprocess.check_output(["ninja", "-C", build, "-t", "deps"], text=True)
-    inputs = {}
+    inputs: dict[Path, list[Path]] = {}
     for record in listing.split("\n\n"):
         paths = [Path(os.path.normpath(build / line.strip())) for line in record.splitlines()[1:]]
         if paths and paths[0] in compiled:

@@ -23,8 +23,9 @@ double SumValues(const std::vector<const Report*>& reports) {
 }
 
 // Kept within what a checkpoint may hold.
-Curvature Accumulate(std::optional<Curvature> so_far, const Curvature& next) {
-  Curvature total = so_far ? std::move(*so_far += next) : next;
+Curvature Accumulate(const std::optional<Curvature>& so_far, const Curvature& next) {
+  Curvature total = next;
+  if (so_far) total += *so_far;
   const double excess = 2 * total.values().cwiseAbs().maxCoeff() / kMaxMagnitude;
   if (excess <= 1) return total;
   return Curvature::FromValues(total.form(), total.dimension(), total.values() / excess);
@@ -66,14 +67,16 @@ void Consensus::Step(const std::vector<Party>& parties, const StepTerms& terms) 
 }
 
 bool Consensus::PrepareToRunOff(const Reports& reports, const Curvature& sum) {
-  if (!iterate_.all_hessians) run_off_ = RunOff();
+  // With other sites or other rows, it is another objective.
+  const bool same_sites = std::exchange(sites_at_last_step_, reports.size()) == reports.size();
+  if (!same_sites || !iterate_.all_hessians) run_off_ = RunOff();
   if (std::optional<Vector> refuge = run_off_.Retreat(SumValues(reports))) {
     iterate_.consensus = *std::move(refuge);
     iterate_.damping = 1;
     retreating_ = true;
     return false;
   }
-  iterate_.all_hessians = Accumulate(std::move(iterate_.all_hessians), sum);
+  iterate_.all_hessians = Accumulate(iterate_.all_hessians, sum);
   return true;
 }
 

@@ -42,6 +42,7 @@ class Consensus final : public Method {
   v1::Plan plan_;
   Vector floor_;
   RunOff run_off_;
+  size_t sites_at_last_step_ = 0;
   bool retreating_ = false;
 };
 

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "common/math/linear_algebra.h"
+#include "server/algorithm/method.h"
 
 namespace flexaladin {
 
@@ -14,7 +15,9 @@ Vector RunOff::Extend(const Step& step) {
   // A leap goes this many times the way so far, but within this share of a standard error.
   constexpr double kLength = 2;
   constexpr double kStandardErrors = 0.3;
+  // A decrement that is rounding, and a step that is not.
   constexpr double kAtRest = 1e-14;
+  constexpr double kDrift = 1e-3;
   const Vector move = step.to - step.from;
   const std::optional<Curvature> before = std::exchange(last_hessian_, step.hessian);
   const bool lost_rank = step.rank < std::exchange(last_rank_, step.rank);
@@ -28,7 +31,9 @@ Vector RunOff::Extend(const Step& step) {
   if (last_push) rank_at_last_push_ = step.rank;
   const bool fading =
       before && decrement < gate_ && (lost_rank || decrement < kFallen * move.dot(*before * move));
-  if (!fading && !last_push) return step.to;
+  // Older agents count no chance as 0, so their rows must be pushed until they underflow.
+  const bool drifting = at_rest && RelativeDistance(step.from, step.to) > kDrift;
+  if (!fading && !last_push && !drifting) return step.to;
 
   gate_ = decrement / 4;
   if (!refuge_) {

@@ -24,12 +24,25 @@ Determined::Determined(const Units* units, const Curvature& information,
     std::ranges::set_union(at_the_end, IndependentColumns(*all_hessians),
                            std::back_inserter(kept_));
   }
-  LeaveOutOthers(all_hessians ? *all_hessians : information);
-  if (left_out_.empty() || kept_.empty()) return;
-  covariance_ = SymmetricSolver(Curvature::Dense(information.ToMatrix()(kept_, kept_)));
+  const Matrix structure = all_hessians.value_or(information).ToMatrix();
+  while (!kept_.empty()) {
+    const SymmetricSolver solver(Curvature::Dense(structure(kept_, kept_)));
+    covariance_ = all_hessians
+                      ? SymmetricSolver(Curvature::Dense(information.ToMatrix()(kept_, kept_)))
+                      : solver;
+    // Columns that each pass may still be too nearly dependent together. That is no running off.
+    const std::vector<Index>& dependent = solver.undetermined();
+    if (dependent.empty() ||
+        !std::ranges::binary_search(covariance_.undetermined(), dependent.back())) {
+      LeaveOutOthers(structure, solver);
+      return;
+    }
+    kept_.erase(kept_.begin() + dependent.back());
+  }
+  LeaveOutOthers(structure, covariance_);
 }
 
-void Determined::LeaveOutOthers(const Curvature& structure) {
+void Determined::LeaveOutOthers(const Matrix& structure, const SymmetricSolver& solver) {
   // A smaller weight of one scaled feature in another is rounding.
   constexpr double kLeastWeight = 1e-9;
   for (Index j = 0; j < count_; ++j) {
@@ -37,12 +50,10 @@ void Determined::LeaveOutOthers(const Curvature& structure) {
   }
   dependence_.setZero(rank(), std::ssize(left_out_));
   if (kept_.empty()) return;
-  const Matrix matrix = structure.ToMatrix();
-  const SymmetricSolver solver(Curvature::Dense(matrix(kept_, kept_)));
   // From the last to the first, since a feature depends only on earlier ones.
   for (Index d = dependence_.cols(); d-- > 0;) {
     const Index j = left_out_[d];
-    dependence_.col(d) = solver.Solve(matrix(kept_, j));
+    dependence_.col(d) = solver.Solve(structure(kept_, j));
     Vector weights = Weights(j);
     if (weights(kept_).isZero(0)) continue;
     Vector idle = Vector::Unit(count_, j);

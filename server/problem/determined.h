@@ -41,8 +41,9 @@ class Determined {
     Vector weights;
   };
 
-  // Works out how the parameters that are not in `kept_` depend on those that are.
-  void LeaveOutOthers(const Curvature& structure);
+  // Works out how the parameters that are not in `kept_` depend on those that are. `solver` is for
+  // the latter's part of `structure`.
+  void LeaveOutOthers(const Matrix& structure, const SymmetricSolver& solver);
   Vector Weights(Index j) const;
 
   const Units* units_;

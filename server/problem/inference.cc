@@ -5,6 +5,7 @@
 #include <numbers>
 #include <optional>
 
+#include "absl/strings/match.h"
 #include "common/net/wire.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -138,6 +139,12 @@ absl::Status DescribeRegression(const TableTask& task, const v1::Design& design,
   if (!names.empty()) {
     result->add_warnings(absl::StrCat("left out as constant, or collinear with earlier columns: ",
                                       ListSome(names, 20)));
+  }
+  const auto is_product = [](const std::string& name) { return absl::StrContains(name, ':'); };
+  if (const std::string old = NameOldAgents(sites);
+      !old.empty() && std::ranges::any_of(result->left_out(), is_product)) {
+    result->add_warnings(absl::StrCat("a product of a date, or another column far from 0, can be ",
+                                      "left out wrongly; upgrade the agent of ", old));
   }
   names.clear();
   for (const v1::Result::Coefficient& coefficient : result->coefficients()) {

@@ -9,6 +9,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 #include "server/problem/inference.h"
+#include "server/problem/pooling.h"
 
 namespace flexaladin {
 namespace {
@@ -28,16 +29,6 @@ std::vector<std::string> FlatFeatures(const v1::TableTask& task, const v1::Desig
     names.insert(
         Quoted(design.features(static_cast<int>(free[k] % design.features_size())).name()));
   return {names.begin(), names.end()};
-}
-
-void WarnOfOldAgents(const std::vector<SiteProfile>& sites, v1::Result* result) {
-  std::vector<std::string> names;
-  for (const SiteProfile& site : sites) {
-    if (site.profile->table().revision() == 0) names.push_back(Quoted(site.name));
-  }
-  result->add_warnings(absl::StrCat(
-      "the penalty acts on each class's difference from the first, so the fit depends on which is ",
-      "first; to treat all alike, upgrade the agent of ", ListSome(names)));
 }
 
 }  // namespace
@@ -72,8 +63,11 @@ absl::Status DescribePenalised(const v1::TableTask& task, const std::vector<Site
     result->add_warnings(absl::StrCat("other values of ", ListSome(flat), " fit as well, since ",
                                       "they are collinear; a larger --l2 makes the fit unique"));
   }
-  if (task.family() == v1::TableTask::FAMILY_MULTINOMIAL && !design.symmetric_classes())
-    WarnOfOldAgents(sites, result);
+  if (task.family() == v1::TableTask::FAMILY_MULTINOMIAL && !design.symmetric_classes()) {
+    result->add_warnings(absl::StrCat(
+        "the penalty acts on each class's difference from the first, so the fit depends on which ",
+        "is first; to treat all alike, upgrade the agent of ", NameOldAgents(sites)));
+  }
   if (all_blocks) {
     const Index width = design.features_size();
     const Vector& blocks = solution.estimate;

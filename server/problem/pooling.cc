@@ -235,6 +235,14 @@ absl::StatusOr<PooledTable> Pool(const v1::TableTask& task, const std::vector<Si
   return pooled;
 }
 
+std::string NameOldAgents(const std::vector<SiteProfile>& sites) {
+  std::vector<std::string> names;
+  for (const SiteProfile& site : sites) {
+    if (site.profile->table().revision() < kTableRevision) names.push_back(Quoted(site.name));
+  }
+  return ListSome(names);
+}
+
 uint64_t TotalRows(const std::vector<SiteProfile>& sites) {
   uint64_t rows = 0;
   for (const SiteProfile& site : sites) rows += site.profile->table().rows();

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
@@ -35,6 +36,9 @@ struct PooledTable {
 
 // An error names the sites and the column that do not fit together.
 absl::StatusOr<PooledTable> Pool(const v1::TableTask& task, const std::vector<SiteProfile>& sites);
+
+// The sites, in quotes, whose agents are of an earlier TableProfile.revision; empty if none is.
+std::string NameOldAgents(const std::vector<SiteProfile>& sites);
 
 uint64_t TotalRows(const std::vector<SiteProfile>& sites);
 

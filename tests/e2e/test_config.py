@@ -3,7 +3,7 @@
 import pytest
 from pooled import FEW, FEW_JOB, assert_matches, few_fit
 
-LIST = 'allow-columns = ["visits", "coinsurance", # asked for\n  "diseases", "health"]  # approved\n'
+LIST = 'allow-columns = ["visits", "coinsurance", # asked\n  "diseases", "health"]  # approved\n'
 
 
 def simulate(lab, text, *flags):
@@ -54,7 +54,7 @@ def test_a_file_in_the_manner_of_ini_still_works(lab):
     ("text", "named"),
     [
         ('allow-columns = ["visits",\nmin-rows = 5000\n', "line 2"),
-        ('allow-columns = [visits,\nmin-rows = 5000\nhidden = [3]\n', "line 1"),
+        ("allow-columns = [visits,\nmin-rows = 5000\nhidden = [3]\n", "line 1"),
         ('seed = 1\ndisclosure = "strict\n', "line 2"),
         ("allow-columns = visits min-rows = 5000\n", "line 1"),
         ("[rules]\nmin-rows = 5000\n", "no sections"),

@@ -156,6 +156,45 @@ TEST(Infinite, ASiteWithOtherRowsStartsTheFitAgain) {
   EXPECT_EQ(InfiniteIn(*after.outcome()), "grare ");
 }
 
+TEST(Infinite, ASiteThatJoinsLateCanBringTheEstimateBack) {
+  Files files = Trial("rare");
+  const std::string rows = files[2].substr(files[2].find('\n') + 1);
+  for (int k = 0; k < 5; ++k) files[2] += rows;
+  files[2] += "1,0,p,1,0.5,rare\n";
+  Sites sites;
+  for (const std::string& csv : files) sites.AddCsv(absl::StrCat("s", sites.list.size()), csv);
+  Job job = JobFor("logistic", "x + g");
+  const v1::Result together = FitTables(job, files).value();
+  job.agents = 3;
+  job.min_agents = 2;
+  Harness run(job);
+  for (int k = 0; k < 3; ++k) {
+    run.Join(sites.list[k]);
+    run.AnswerUntilQuiet();
+  }
+  run.Wait(absl::Minutes(1));
+  run.AnswerUntilQuiet();
+  EXPECT_EQ(InfiniteIn(*run.outcome()), "");
+  ExpectSameFinite(*run.outcome(), together);
+}
+
+TEST(Infinite, NearlyDependentColumnsAreNeverTakenForIt) {
+  // Each column is something new plus 100 times what was new before, so no pair is alike.
+  Random random(3);
+  std::string csv = "y,a,b,c,d,e\n";
+  for (int k = 0; k < 200; ++k) {
+    const Vector z = random.Normal(6);
+    absl::StrAppendFormat(&csv, "%d,%.17g", z[5] > 0 ? 1 : 0, z[0]);
+    for (int j = 1; j < 5; ++j) absl::StrAppendFormat(&csv, ",%.17g", z[j] + 100 * z[j - 1]);
+    csv += "\n";
+  }
+  for (const char* model : {"linear", "logistic"}) {
+    const v1::Result result = FitTables(model, "y ~ .", {csv}).value();
+    EXPECT_EQ(InfiniteIn(result), "") << model;
+    EXPECT_TRUE(Mentions(WarningsOf(result), {"left out", "collinear"})) << model;
+  }
+}
+
 TEST(Outlier, OneThatThePredictionSuitsIsNotSeparation) {
   // The last is censored before the first event.
   for (const auto& [model, row] : {std::pair{"logistic", "1,0,p,1,1e8,m\n"},
