@@ -8,7 +8,6 @@
 #include "absl/container/flat_hash_set.h"
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
-#include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
 #include "common/net/protocol.h"
@@ -33,7 +32,7 @@ bool IsNamedLikeAnIdentifier(const std::string& name) {
   constexpr std::array kAlone = {"id",  "ids",   "identifier", "uid",  "uuid",    "guid",
                                  "pid", "eid",   "name",       "mrn",  "surname", "ssn",
                                  "nhs", "email", "phone",      "iban", "address", "pseudonym"};
-  // Run together with what follows, since "lipid" and "steroid" end as "patientid" does.
+  // A label counts only after one of these, since "lipid" ends as "patientid" does.
   constexpr std::array kOwners = {
       "patient", "pat",    "pt",       "subject", "subj", "person",   "participant", "record",
       "case",    "member", "customer", "client",  "user", "employee", "student",     "account",
@@ -46,13 +45,19 @@ bool IsNamedLikeAnIdentifier(const std::string& name) {
       std::find(kAlone.begin(), kAlone.end(), words.back()) != kAlone.end()) {
     return true;
   }
-  const std::string joined = absl::StrJoin(words, "");
-  if (joined == "patient" || joined == "participant" || joined == "person") return true;
-  return std::ranges::any_of(kLabels, [&](absl::string_view label) {
-    absl::string_view rest = joined;
-    return absl::ConsumeSuffix(&rest, label) &&
-           std::ranges::any_of(kOwners, [&](auto owner) { return absl::EndsWith(rest, owner); });
-  });
+  if (words.size() == 1 &&
+      (words[0] == "patient" || words[0] == "participant" || words[0] == "person")) {
+    return true;
+  }
+  const auto is_owner_and_label = [&](absl::string_view text) {
+    return std::ranges::any_of(kLabels, [&](absl::string_view label) {
+      absl::string_view owner = text;
+      return absl::ConsumeSuffix(&owner, label) &&
+             std::find(kOwners.begin(), kOwners.end(), owner) != kOwners.end();
+    });
+  };
+  return is_owner_and_label(words.back()) ||
+         (words.size() > 1 && is_owner_and_label(words[words.size() - 2] + words.back()));
 }
 
 absl::Status CheckCounts(const std::string& name, bool named_so, size_t levels, size_t rows) {

@@ -48,10 +48,20 @@ struct Tally {
   bool mostly_sums() const { return sums > 0 && 2 * sums >= numbers; }
 };
 
-// Over the rows from `first` to before `last`, except `row` and `skipped`. A sum counts only if it
-// has `least_terms` that are not zero, and stands out above each of them.
+// What a sum needs to be more than chance: terms that are not zero, and each a small share of it.
+struct Proof {
+  int least_terms;
+  double greatest_share;
+};
+
+constexpr Proof kForSubtotal = {2, 1};
+constexpr Proof kWithLabel = {3, 1};
+// In a series of doublings, the last value is about the sum of the others.
+constexpr Proof kWithoutLabel = {8, 0.45};
+
+// Over the rows from `first` to before `last`, except `row` and `skipped`.
 Tally Compare(const Table& table, size_t row, size_t first, size_t last, const RowSet& skipped,
-              int least_terms) {
+              const Proof& proof) {
   // The rows may be shown rounded, and their total not.
   constexpr double kRounding = 1e-3;
   Tally tally;
@@ -68,9 +78,10 @@ Tally Compare(const Table& table, size_t row, size_t first, size_t last, const R
       if (term == 0 || std::isnan(term)) continue;
       sum += term;
       ++terms;
-      stands_out = std::abs(term) < std::abs(claimed);
+      stands_out = std::abs(term) < proof.greatest_share * std::abs(claimed);
     }
-    if (stands_out && terms >= least_terms && std::abs(sum - claimed) <= kRounding * std::abs(sum))
+    if (stands_out && terms >= proof.least_terms &&
+        std::abs(sum - claimed) <= kRounding * std::abs(sum))
       ++tally.sums;
   }
   return tally;
@@ -116,8 +127,8 @@ RowSet FindSubtotals(const Table& table, const std::vector<size_t>& words) {
   size_t first = 0;
   for (const size_t row : labelled) {
     const bool outermost = row == 0 || row == *labelled.rbegin();
-    if (Compare(table, row, first, row, labelled, 2).mostly_sums() ||
-        (outermost && Compare(table, row, 0, table.rows(), labelled, 2).mostly_sums())) {
+    if (Compare(table, row, first, row, labelled, kForSubtotal).mostly_sums() ||
+        (outermost && Compare(table, row, 0, table.rows(), labelled, kForSubtotal).mostly_sums())) {
       ++adding_up;
     }
     first = row + 1;
@@ -142,8 +153,6 @@ bool HasLoneLabel(const Table& table, size_t row) {
 
 Table WithoutTotals(Table table, const std::vector<size_t>& words) {
   constexpr size_t kMostAtTheEnd = 12;
-  // Without a label, a sum of fewer terms could be chance.
-  constexpr int kLeastUnlabelledTerms = 8;
   RowSet totals = FindSubtotals(table, words);
   size_t end = table.rows();
   while (end > 0 && table.rows() - end < kMostAtTheEnd &&
@@ -153,7 +162,7 @@ Table WithoutTotals(Table table, const std::vector<size_t>& words) {
   for (const size_t row : end > 1 ? std::vector<size_t>{end - 1, 0} : std::vector<size_t>()) {
     if (totals.contains(row)) continue;
     const bool labelled = HasLoneLabel(table, row);
-    const Tally tally = Compare(table, row, 0, end, totals, labelled ? 3 : kLeastUnlabelledTerms);
+    const Tally tally = Compare(table, row, 0, end, totals, labelled ? kWithLabel : kWithoutLabel);
     if (labelled ? tally.sums > 0 : tally.mostly_sums()) {
       totals.insert(row);
     } else if (labelled && row > 0) {

@@ -176,6 +176,9 @@ TEST(Totals, PatientsWhoOnlyLookLikeThemStay) {
   EXPECT_EQ(Parsed("knee,y\nTotal,5\nPartial,1\nPartial,2\nTotal,3\nTotal,4\n").rows(), 5U);
   EXPECT_EQ(Parsed(WithRows("", "Max,11,121\n", "P")).rows(), 11U);
   EXPECT_EQ(Parsed(WithRows("", "11,55,7\n")).rows(), 11U);
+  std::string doublings = "dose,y\n";
+  for (int k = 0; k < 14; ++k) absl::StrAppend(&doublings, 1 << k, ",", k, "\n");
+  EXPECT_EQ(Parsed(doublings).rows(), 14U);
   const Table lone = Parsed("knee,y\nPartial,1\nPartial,7\nTotal,3\n");
   EXPECT_EQ(lone.rows(), 3U);
   EXPECT_TRUE(Mentions(Warnings(lone), {"line 4", "does not add up"}));
