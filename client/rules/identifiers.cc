@@ -41,7 +41,7 @@ bool IsNamedLikeAnIdentifier(const std::string& name) {
                                   "key", "code", "name", "address", "ref"};
   const std::vector<std::string> words = WordsOf(name);
   if (words.empty()) return false;
-  if (words.front() == "id" || absl::EndsWith(name, "ID") ||
+  if (words.front() == "id" || absl::EndsWith(name, "ID") || absl::EndsWith(name, "Id") ||
       std::find(kAlone.begin(), kAlone.end(), words.back()) != kAlone.end()) {
     return true;
   }

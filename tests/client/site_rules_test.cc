@@ -85,7 +85,8 @@ TEST(SiteRules, AnIdentifierIsJudgedAsTheFileHasIt) {
   };
   EXPECT_TRUE(FailsWith(fit("patient_id", "y ~ patientid"), {"identifier"}));
   EXPECT_TRUE(FailsWith(fit("case_id", "y ~ case_id + early"), {"identifier", "30 different"}));
-  for (const char* name : {"patientid", "SubjectNo", "id_person", "mrn2", "USUBJID", "lastname"})
+  for (const char* name :
+       {"patientid", "SubjectNo", "id_person", "mrn2", "USUBJID", "EHRId", "lastname"})
     EXPECT_TRUE(FailsWith(fit(name, "y ~ . - early"), {"identifier"})) << name;
   for (const char* name : {"steroid", "lipid", "country_code", "dept_no"})
     EXPECT_TRUE(fit(name, "y ~ . - early").ok()) << name;
