@@ -178,6 +178,11 @@ void Flags::Add(const std::string& spec, std::vector<std::string>* target,
     *target = values;
     if (values == std::vector{Environment(spec)}) *target = absl::StrSplit(values[0], ',');
   };
+  AddValues(spec, help, on_values);
+}
+
+void Flags::AddValues(const std::string& spec, const std::string& help,
+                      const std::function<void(const std::vector<std::string>&)>& on_values) {
   app_->add_option_function<std::vector<std::string>>(FlagOf(spec), on_values, help)
       ->type_name(PlaceholderOf(spec))
       ->envname(VariableOf(spec))
@@ -191,10 +196,7 @@ void Flags::AddEach(const std::string& spec, const std::string& help, const std:
       if (!parse(value)) Reject(spec, value, rule);
     }
   };
-  app_->add_option_function<std::vector<std::string>>(FlagOf(spec), on_values, help)
-      ->type_name(PlaceholderOf(spec))
-      ->envname(VariableOf(spec))
-      ->group(section_);
+  AddValues(spec, help, on_values);
 }
 
 template <typename Item, typename Read>
@@ -211,10 +213,7 @@ void Flags::AddItems(const std::string& spec, std::vector<Item>* target, const s
   };
   const std::string suffix =
       target->empty() ? "" : absl::StrCat(" [", absl::StrJoin(*target, ","), "]");
-  app_->add_option_function<std::vector<std::string>>(FlagOf(spec), on_values, help + suffix)
-      ->type_name(PlaceholderOf(spec))
-      ->envname(VariableOf(spec))
-      ->group(section_);
+  AddValues(spec, help + suffix, on_values);
 }
 
 void Flags::AddList(const std::string& spec, std::vector<std::string>* target,

@@ -65,6 +65,9 @@ class Flags {
   bool Given(const std::string& flag) const;
 
  private:
+  // A flag that takes several values, and hands them over together.
+  void AddValues(const std::string& spec, const std::string& help,
+                 const std::function<void(const std::vector<std::string>&)>& on_values);
   // Replaces `target` with the items, each as `parse` reads it.
   template <typename Item, typename Read>
   void AddItems(const std::string& spec, std::vector<Item>* target, const std::string& help,
