@@ -112,8 +112,9 @@ class BodyReader {
     const absl::string_view text = reader_->text();
     if (ruled_ && absl::StartsWith(text, "+-") && IsRule(text)) return true;
     const bool may_be_row = reader_->cells().size() == table_->columns().size();
-    const bool in_english = absl::StrContains(text, " row");
-    if (may_be_row && !(absl::EndsWith(text, ")") && (ruled_ || in_english))) return false;
+    const bool like_footer =
+        absl::EndsWith(text, ")") && (ruled_ || absl::StrContains(text, " row"));
+    if (may_be_row && !like_footer) return false;
     return CountInFooter(text).has_value();
   }
 
