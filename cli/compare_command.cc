@@ -2,6 +2,7 @@
 #include "cli/exit.h"
 #include "cli/job_flags.h"
 #include "cli/site_flags.h"
+#include "common/family/family.h"
 #include "common/util/files.h"
 #include "common/util/log.h"
 #include "common/util/status.h"
@@ -44,7 +45,8 @@ int CompareCommand(const Arguments& arguments) {
   flags.Require("--out");
   site_flags.AddTo(&flags);
   if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
-  if (!FitsTable(job) || job.model == "mlp") {
+  const Family* const family = FindFamily(job.model);
+  if (!FitsTable(job) || (family != nullptr && family->is_network())) {
     return UsageError(Invalid("compare is for regressions, not --model ", job.model,
                               "; run 'flexaladin simulate' with each --algorithm"));
   }

@@ -7,7 +7,7 @@ namespace flexaladin {
 
 void AddModelFlags(Flags* flags, Job* job) {
   flags->Section("Model");
-  flags->Add("--model NAME", &job->model, kModelNames);
+  flags->Add("--model NAME", &job->model, ModelNames());
   flags->Require("--model");
   flags->Add("--formula TEXT", &job->formula, "Such as 'y ~ age + factor(stage)', or 'y ~ .'");
   flags->Add("--event LEVEL", &job->event, "The outcome's level that is the event");

@@ -6,7 +6,6 @@ add_library(flexaladin_agent STATIC
   models/cox.cc
   models/dispatch.cc
   models/encoding.cc
-  models/family.cc
   models/features.cc
   models/glm.cc
   models/mlp.cc

@@ -6,8 +6,8 @@
 #include <utility>
 #include <vector>
 
-#include "client/models/family.h"
 #include "client/models/regression.h"
+#include "common/family/family.h"
 #include "common/math/blas.h"
 
 namespace flexaladin {

@@ -1,11 +1,11 @@
-// Linear, logistic and Poisson regression.
+// Regression with one linear predictor, and a loss for each row.
 
 #include <algorithm>
 #include <cmath>
 #include <utility>
 
-#include "client/models/family.h"
 #include "client/models/regression.h"
+#include "common/family/family.h"
 
 namespace flexaladin {
 namespace {
@@ -14,7 +14,7 @@ class Glm final : public Regression {
  public:
   Glm(const Family& family, Observations observations)
       : Regression(std::move(observations)), family_(family) {
-    for (const double outcome : data().outcome) constant_ += family_.constant(outcome);
+    for (const double outcome : data().outcome) constant_ += family_.rows->constant(outcome);
   }
 
   std::optional<Vector> HessianDiagonal(const Vector& x) const override {
@@ -35,7 +35,7 @@ class Glm final : public Regression {
     *gradient = features().Sweep(x, [&](Index first, Eigen::Ref<Vector> z) {
       if (data().offset.size() > 0) z += data().offset.segment(first, z.size());
       for (Index k = 0; k < z.size(); ++k) {
-        RowLoss loss = family_.loss(z[k], data().outcome[first + k]);
+        RowLoss loss = family_.rows->loss(z[k], data().outcome[first + k]);
         if (std::max(std::abs(loss.slope), loss.curvature) < kNegligibleChance) loss = {};
         losses_[first + k] = loss.value;
         weights_[first + k] = loss.curvature;

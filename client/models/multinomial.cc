@@ -3,8 +3,8 @@
 #include <cmath>
 #include <utility>
 
-#include "client/models/family.h"
 #include "client/models/regression.h"
+#include "common/family/family.h"
 
 namespace flexaladin {
 namespace {

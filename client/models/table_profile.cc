@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "client/models/family.h"
 #include "client/table/reading.h"
+#include "common/family/family.h"
 #include "common/net/protocol.h"
 #include "common/util/hash.h"
 
@@ -115,18 +115,16 @@ v1::Profile ProfileFrame(const Frame& frame, const v1::TableTask& task) {
   if (const Table* const cells = std::get_if<Table>(frame.data))
     table->set_first_line(cells->line(frame.rows[0]));
   Frame::Column outcome = frame.outcome.value_or(Frame::Column());
-  if (frame.offset.size() > 0 && task.family() == v1::TableTask::FAMILY_LINEAR) {
+  const Family& family = FamilyOf(task);
+  if (frame.offset.size() > 0 && family.outcome == Family::Outcome::kMeasurement) {
     outcome.numbers -= frame.offset;
   } else if (frame.offset.size() > 0) {
     table->set_mean_offset(frame.offset.mean());
   }
   *table->mutable_outcome() = Summarise(outcome);
-  if (task.family() == v1::TableTask::FAMILY_POISSON) {
-    const Family& poisson = *FindFamily(task.family());
+  if (family.rows != nullptr) {
     double least = 0;
-    for (const double count : outcome.numbers) {
-      if (count > 0) least += poisson.loss(std::log(count), count).value + poisson.constant(count);
-    }
+    for (const double value : outcome.numbers) least += family.rows->saturated(value);
     table->set_saturated_loss(least);
   }
   for (const Frame::Column& column : frame.variables) {

@@ -6,10 +6,10 @@
 #include "client/agent/custom_profile.h"
 #include "client/models/dispatch.h"
 #include "client/models/encoding.h"
-#include "client/models/family.h"
 #include "client/models/mlp.h"
 #include "client/models/regression.h"
 #include "client/models/table_profile.h"
+#include "common/family/family.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/status.h"
@@ -40,7 +40,8 @@ ClassBlocks ClassBlocksOf(const TableTask& task, const v1::Design& design) {
 absl::StatusOr<std::unique_ptr<Objective>> MakeModel(const Frame& frame, const TableTask& task,
                                                      const v1::Design& design) {
   ASSIGN_OR_RETURN(Vector outcome, EncodeColumn(frame, frame.outcome.value(), design.outcome()));
-  if (task.family() == TableTask::FAMILY_MLP) {
+  const Family& family = FamilyOf(task);
+  if (family.is_network()) {
     ASSIGN_OR_RETURN(Matrix inputs, EncodeDensely(frame, design));
     return std::make_unique<Mlp>(LayersOf(task, design), std::move(inputs), std::move(outcome),
                                  task.l2());
@@ -48,29 +49,31 @@ absl::StatusOr<std::unique_ptr<Objective>> MakeModel(const Frame& frame, const T
   Observations data{.outcome = std::move(outcome),
                     .offset = frame.offset,
                     .ridge = RidgeWeights(task, design, frame.size())};
-  if (task.family() == TableTask::FAMILY_COX) {
+  if (family.structure == Family::Structure::kRiskSets) {
     ASSIGN_OR_RETURN(Matrix features, EncodeDensely(frame, design));
     data.outcome = (data.outcome.array() == design.outcome().levels_size() - 1).cast<double>();
     return MakeCox(std::move(features), frame.time, std::move(data));
   }
   ASSIGN_OR_RETURN(data.features, EncodeFeatures(frame, design));
-  if (task.family() == TableTask::FAMILY_MULTINOMIAL)
+  if (family.structure == Family::Structure::kClasses)
     return MakeMultinomial(std::move(data), ClassBlocksOf(task, design));
-  if (task.family() == TableTask::FAMILY_LINEAR) {
+  if (family.outcome == Family::Outcome::kMeasurement) {
     if (data.offset.size() > 0) data.outcome -= std::exchange(data.offset, {});
     data.outcome = (data.outcome.array() - design.outcome_center()) / design.outcome_scale();
   }
-  return MakeGlm(*FindFamily(task.family()), std::move(data));
+  return MakeGlm(family, std::move(data));
 }
 
 absl::Status CheckOutcome(const Frame& frame, const TableTask& task) {
   const Frame::Column& outcome = frame.outcome.value();
-  for (Index i = 0; task.family() == TableTask::FAMILY_POISSON && i < frame.size(); ++i) {
+  const Family& family = FamilyOf(task);
+  for (Index i = 0; family.outcome == Family::Outcome::kCount && i < frame.size(); ++i) {
     if (outcome.numbers[i] >= 0 && outcome.numbers[i] == std::floor(outcome.numbers[i])) continue;
-    return frame.CellError(i, outcome,
-                           "a Poisson model's outcome must be a whole number, 0 or more");
+    return frame.CellError(
+        i, outcome,
+        absl::StrCat("the outcome of --model ", family.name, " must be a whole number, 0 or more"));
   }
-  if ((task.family() == TableTask::FAMILY_COX) != (frame.time.size() > 0)) {
+  if ((family.outcome == Family::Outcome::kSurvival) != (frame.time.size() > 0)) {
     return Invalid("a Cox model, and no other, has Surv(time, event) as its outcome");
   }
   return absl::OkStatus();
@@ -121,8 +124,7 @@ class TableWorkload final : public Workload {
 
   absl::StatusOr<v1::Profile> DescribeRows() {
     const TableTask& task = task_.table();
-    if (!TableTask::Family_IsValid(task.family()) ||
-        task.family() == TableTask::FAMILY_UNSPECIFIED) {
+    if (FindFamily(task.family()) == nullptr) {
       return Failed("this release does not know the coordinator's model");
     }
     if (const Table* const table = std::get_if<Table>(&data_)) {

@@ -11,6 +11,7 @@
 #include "client/predict/ranking.h"
 #include "client/table/missing.h"
 #include "client/table/reading.h"
+#include "common/family/family.h"
 #include "common/net/wire.h"
 #include "common/util/csv_writer.h"
 #include "common/util/status.h"
@@ -21,10 +22,9 @@ namespace {
 
 using v1::TableTask;
 
-bool Classifies(const v1::Predictor& predictor) {
-  const TableTask::Family family = predictor.task().family();
-  return family == TableTask::FAMILY_LOGISTIC || family == TableTask::FAMILY_MULTINOMIAL ||
-         family == TableTask::FAMILY_MLP;
+absl::Status CheckFamily(const v1::Predictor& predictor) {
+  if (FindFamily(predictor.task().family()) != nullptr) return absl::OkStatus();
+  return Invalid("this release does not know the result's model");
 }
 
 // A column for each row of the frame: the chance of each class, or else the expected outcome, or
@@ -33,21 +33,21 @@ absl::StatusOr<Matrix> Apply(const v1::Predictor& predictor, const Frame& frame)
   const TableTask& task = predictor.task();
   const v1::Design& design = predictor.design();
   const int classes = design.outcome().levels_size();
-  if (Classifies(predictor) &&
-      (classes < 2 || (task.family() == TableTask::FAMILY_LOGISTIC && classes > 2))) {
+  const Family& family = FamilyOf(task);
+  if (family.classifies() && (classes < 2 || (family.has_event() && classes > 2))) {
     return Invalid("the model's outcome has ", classes, " levels");
   }
   ASSIGN_OR_RETURN(const Vector x,
                    DecodeVector(predictor.parameters(), ParameterCount(task, design),
                                 "the model's parameter list"));
   Matrix scores;
-  if (task.family() == TableTask::FAMILY_MLP) {
+  if (family.is_network()) {
     ASSIGN_OR_RETURN(const Matrix inputs, EncodeDensely(frame, design));
     scores = Forward(LayersOf(task, design), x, inputs).back();
   } else {
     ASSIGN_OR_RETURN(const std::unique_ptr<Features> features, EncodeFeatures(frame, design));
     const int blocks = BlocksOf(task, design);
-    scores = Matrix::Zero(Classifies(predictor) ? classes : 1, frame.size());
+    scores = Matrix::Zero(family.classifies() ? classes : 1, frame.size());
     for (int k = 0; k < blocks; ++k) {
       Vector z = design.outcome_scale() *
                  features->Times(x.segment(k * features->width(), features->width()));
@@ -60,8 +60,9 @@ absl::StatusOr<Matrix> Apply(const v1::Predictor& predictor, const Frame& frame)
       return Invalid("the prediction overflows for row ", frame.rows[i] + 1, " of ",
                      SourceOf(*frame.data));
   }
-  if (Classifies(predictor)) Softmax(&scores);
-  if (task.family() == TableTask::FAMILY_POISSON) scores = scores.array().exp();
+  if (family.classifies()) Softmax(&scores);
+  if (family.has_numeric_outcome())
+    scores = scores.unaryExpr([&](double z) { return family.MeanOf(z); });
   return scores;
 }
 
@@ -72,9 +73,9 @@ Index Likeliest(const Matrix& chances, Index row) {
 }
 
 std::vector<std::string> Header(const v1::Predictor& predictor) {
-  const TableTask::Family family = predictor.task().family();
-  if (family == TableTask::FAMILY_COX) return {"linear_predictor", "relative_hazard"};
-  if (family == TableTask::FAMILY_LOGISTIC) return {"probability", "prediction"};
+  const Family& family = FamilyOf(predictor.task());
+  if (family.outcome == Family::Outcome::kSurvival) return {"linear_predictor", "relative_hazard"};
+  if (family.has_event()) return {"probability", "prediction"};
   std::vector<std::string> header = {"prediction"};
   for (const v1::Design::Level& level : predictor.design().outcome().levels()) {
     header.push_back("probability_" + level.name());
@@ -83,21 +84,21 @@ std::vector<std::string> Header(const v1::Predictor& predictor) {
 }
 
 void WriteRow(const v1::Predictor& predictor, const Matrix& values, Index row, CsvWriter* csv) {
-  const TableTask::Family family = predictor.task().family();
-  if (!Classifies(predictor)) {
+  const Family& family = FamilyOf(predictor.task());
+  if (!family.classifies()) {
     csv->Number(values(0, row));
-    if (family == TableTask::FAMILY_COX) csv->Number(std::exp(values(0, row)));
+    if (family.outcome == Family::Outcome::kSurvival) csv->Number(std::exp(values(0, row)));
     return;
   }
-  if (family == TableTask::FAMILY_LOGISTIC) csv->Number(values(1, row));
+  if (family.has_event()) csv->Number(values(1, row));
   csv->Text(predictor.design().outcome().levels(static_cast<int>(Likeliest(values, row))).name());
-  for (Index k = 0; family != TableTask::FAMILY_LOGISTIC && k < values.rows(); ++k)
-    csv->Number(values(k, row));
+  for (Index k = 0; !family.has_event() && k < values.rows(); ++k) csv->Number(values(k, row));
 }
 
 }  // namespace
 
 absl::StatusOr<Predictions> PredictRows(const v1::Predictor& predictor, const Dataset& data) {
+  RETURN_IF_ERROR(CheckFamily(predictor));
   ASSIGN_OR_RETURN(const Frame frame,
                    MakeFrameLike(data, predictor.task(), predictor.design(), false));
   ASSIGN_OR_RETURN(const Matrix values, Apply(predictor, frame));
@@ -159,6 +160,7 @@ bool HasOutcome(const v1::Predictor& predictor, const Dataset& data) {
 }
 
 absl::StatusOr<v1::Result::Measures> Measure(const v1::Predictor& predictor, const Dataset& data) {
+  RETURN_IF_ERROR(CheckFamily(predictor));
   const v1::Design& design = predictor.design();
   ASSIGN_OR_RETURN(const Frame frame, MakeFrameLike(data, predictor.task(), design, true));
   if (frame.rows.empty()) return Invalid(SourceOf(data), " has no complete row with an outcome");
@@ -168,12 +170,13 @@ absl::StatusOr<v1::Result::Measures> Measure(const v1::Predictor& predictor, con
   v1::Result::Measures measures;
   measures.set_rows(frame.rows.size());
   const auto rows = static_cast<double>(frame.size());
-  if (predictor.task().family() == TableTask::FAMILY_COX) {
+  const Family& family = FamilyOf(predictor.task());
+  if (family.outcome == Family::Outcome::kSurvival) {
     if (frame.time.size() == 0) return Invalid("the model has no time column");
     const Vector event = (outcome.array() == design.outcome().levels_size() - 1).cast<double>();
     if (const auto share = Concordance(values.row(0), frame.time, event))
       measures.set_concordance(*share);
-  } else if (Classifies(predictor)) {
+  } else if (family.classifies()) {
     double right = 0;
     for (Index i = 0; i < frame.size(); ++i)
       right += static_cast<double>(Likeliest(values, i)) == outcome[i] ? 1 : 0;

@@ -7,8 +7,8 @@
 #include "absl/container/flat_hash_map.h"
 #include "client/table/numbers.h"
 #include "client/table/terms.h"
+#include "common/family/family.h"
 #include "common/job/formula.h"
-#include "common/job/outcome.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -123,10 +123,11 @@ absl::StatusOr<Frame::Column> ReadColumn(const Table& table, const std::vector<s
 
 absl::StatusOr<Frame::Column> ReadOutcome(const Table& table, const std::vector<size_t>& rows,
                                           const BoundVariable& bound, const v1::TableTask& task) {
-  if (HasNumericOutcome(task)) return ReadColumn(table, rows, bound, Type::kNumbers);
+  if (FamilyOf(task).has_numeric_outcome()) return ReadColumn(table, rows, bound, Type::kNumbers);
   // Classes may be numbers or text, but a stray word among numbers is no class.
   ASSIGN_OR_RETURN(const Frame::Column detected, ReadColumn(table, rows, bound, Type::kDetect));
-  const bool zero_or_one = task.family() == v1::TableTask::FAMILY_LOGISTIC && task.event().empty();
+  const bool zero_or_one =
+      FamilyOf(task).outcome == Family::Outcome::kEvent && task.event().empty();
   for (Index i = 0; zero_or_one && i < detected.numbers.size(); ++i) {
     if (detected.numbers[i] == 0 || detected.numbers[i] == 1) continue;
     return table.CellError(
@@ -199,7 +200,7 @@ Frame ReadSamples(const Dataset& data, const v1::TableTask& task) {
   Frame frame{.data = &data, .rows = std::vector<size_t>(samples.rows())};
   std::iota(frame.rows.begin(), frame.rows.end(), 0);
   Frame::Column& outcome = frame.outcome.emplace(Frame::Column{.variable = MakeVariable("label")});
-  if (HasNumericOutcome(task)) {
+  if (FamilyOf(task).has_numeric_outcome()) {
     outcome.numbers = Eigen::Map<const Vector>(samples.labels.data(), frame.size());
   } else {
     ReadLevels(

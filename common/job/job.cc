@@ -2,10 +2,9 @@
 
 #include <cmath>
 
-#include "absl/strings/ascii.h"
+#include "common/family/family.h"
 #include "common/job/algorithm_names.h"
 #include "common/job/formula.h"
-#include "common/job/outcome.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -40,23 +39,25 @@ absl::Status CheckRoundRules(const Job& job) {
 
 absl::Status CheckFormulaSuits(const Job& job, const v1::TableTask& task) {
   const v1::Formula& formula = task.formula();
-  if ((job.model == "cox") == formula.time().empty()) {
+  const Family& family = FamilyOf(task);
+  if ((family.outcome == Family::Outcome::kSurvival) == formula.time().empty()) {
     return Invalid("--model cox, and no other, needs --formula 'Surv(time, event) ~ ...'");
   }
   const v1::Variable::Transform transform = formula.outcome().transform();
-  if ((transform == v1::Variable::TRANSFORM_LOG && job.model != "linear") ||
-      (transform == v1::Variable::TRANSFORM_FACTOR && HasNumericOutcome(task))) {
+  if ((transform == v1::Variable::TRANSFORM_LOG &&
+       family.outcome != Family::Outcome::kMeasurement) ||
+      (transform == v1::Variable::TRANSFORM_FACTOR && family.has_numeric_outcome())) {
     return Invalid("--formula: --model ", job.model, " cannot have the outcome ",
                    Label(formula.outcome()));
   }
-  if (!formula.offsets().empty() && (job.model == "multinomial" || job.model == "mlp")) {
+  if (!formula.offsets().empty() && family.outcome == Family::Outcome::kClass) {
     return Invalid("--formula: --model ", job.model, " takes no offset()");
   }
   return absl::OkStatus();
 }
 
 absl::Status AddHiddenLayers(const Job& job, v1::TableTask* task) {
-  if (job.model != "mlp")
+  if (!FamilyOf(*task).is_network())
     return job.hidden.empty() ? absl::OkStatus() : Invalid("--hidden is for --model mlp");
   if (job.l1 > 0) return Invalid("--model mlp takes no --l1");
   for (const int width : job.hidden.empty() ? std::vector{64} : job.hidden) {
@@ -68,15 +69,12 @@ absl::Status AddHiddenLayers(const Job& job, v1::TableTask* task) {
 }
 
 absl::StatusOr<v1::TableTask> MakeTableTask(const Job& job) {
-  v1::TableTask::Family family{};
-  const bool known =
-      v1::TableTask::Family_Parse("FAMILY_" + absl::AsciiStrToUpper(job.model), &family) &&
-      family != v1::TableTask::FAMILY_UNSPECIFIED && job.model == absl::AsciiStrToLower(job.model);
-  RETURN_IF_ERROR(Require(known, "--model", Quoted(job.model), kModelNames));
+  const Family* const family = FindFamily(job.model);
+  RETURN_IF_ERROR(Require(family != nullptr, "--model", Quoted(job.model), ModelNames()));
   RETURN_IF_ERROR(Require(job.l2 >= 0 && job.l2 <= 1e30, "--l2", job.l2, "from 0 to 1e30"));
   RETURN_IF_ERROR(Require(job.l1 >= 0 && job.l1 <= 1e30, "--l1", job.l1, "from 0 to 1e30"));
   v1::TableTask task;
-  task.set_family(family);
+  task.set_family(family->id);
   task.set_l2(job.l2);
   task.set_l1(job.l1);
   if (!IsUtf8(job.event)) return Invalid("--event ", Quoted(job.event), " is not valid UTF-8");
@@ -113,6 +111,12 @@ absl::StatusOr<v1::PlanRequest> MakePlanRequest(const Job& job) {
 
 }  // namespace
 
+std::string ModelNames() {
+  std::string names;
+  for (const Family* family : AllFamilies()) absl::StrAppend(&names, family->name, ", ");
+  return names + "dispatch or custom";
+}
+
 absl::StatusOr<v1::Task> MakeTask(const Job& job) {
   v1::Task task;
   if (job.model == "custom") {
@@ -128,7 +132,7 @@ absl::StatusOr<v1::Task> MakeTask(const Job& job) {
       (!job.formula.empty() || job.l2 != 0 || job.l1 != 0 || !job.hidden.empty())) {
     return Invalid("--model ", job.model, " takes no --formula, --hidden or penalty");
   }
-  if (!job.event.empty() && !HasEvent(task.table()))
+  if (!job.event.empty() && !(task.has_table() && FamilyOf(task.table()).has_event()))
     return Invalid("--event is for --model logistic and cox, not ", job.model);
   RETURN_IF_ERROR(Require(std::abs(job.demand.value_or(0)) <= kMaxMagnitude, "--demand",
                           job.demand.value_or(0), "at most 1e80"));

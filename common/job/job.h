@@ -13,12 +13,12 @@ namespace v1 {
 class Task;
 }
 
-inline constexpr char kModelNames[] =
-    "linear, logistic, poisson, multinomial, cox, mlp, dispatch or custom";
+// "linear, logistic, ... or custom".
+std::string ModelNames();
 
 // What to fit, and the rules of the rounds. Each field is the flag of the same name.
 struct Job {
-  // One of kModelNames.
+  // One of ModelNames.
   std::string model;
   // Empty for labelled samples.
   std::string formula;

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "common/family/family.h"
 #include "flexaladin/v1/table.pb.h"
 
 namespace flexaladin {
@@ -38,12 +39,12 @@ inline bool HasAllBlocks(const v1::TableTask& task, const v1::Design& design) {
 
 // How many coefficients each feature has.
 inline int BlocksOf(const v1::TableTask& task, const v1::Design& design) {
-  if (task.family() != v1::TableTask::FAMILY_MULTINOMIAL) return 1;
+  if (FamilyOf(task).structure != Family::Structure::kClasses) return 1;
   return design.outcome().levels_size() - (HasAllBlocks(task, design) ? 0 : 1);
 }
 
 inline int64_t ParameterCount(const v1::TableTask& task, const v1::Design& design) {
-  if (task.family() == v1::TableTask::FAMILY_MLP) return LayersOf(task, design).back().end();
+  if (FamilyOf(task).is_network()) return LayersOf(task, design).back().end();
   return int64_t{design.features_size()} * BlocksOf(task, design);
 }
 

@@ -8,6 +8,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
+#include "common/family/family.h"
 #include "common/util/csv_writer.h"
 #include "common/util/text.h"
 
@@ -151,8 +152,10 @@ std::vector<std::string> ResultNotes(const v1::Result& result) {
   if (result.has_reference_class()) {
     note("Each class is compared with ", outcome, " = ", Quoted(result.reference_class()), ".");
   }
-  if (result.model() == "cox") note("Each site has its own baseline hazard.");
-  if (result.model() == "mlp") {
+  const Family* const family = FindFamily(result.model());
+  if (family != nullptr && family->structure == Family::Structure::kRiskSets)
+    note("Each site has its own baseline hazard.");
+  if (family != nullptr && family->is_network()) {
     note("The network's ", result.predictor().parameters_size(),
          " parameters are in result.json, for 'flexaladin predict'.");
   }

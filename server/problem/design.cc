@@ -4,7 +4,7 @@
 #include <cmath>
 #include <utility>
 
-#include "common/job/outcome.h"
+#include "common/family/family.h"
 #include "common/job/parameter_layout.h"
 #include "common/net/protocol.h"
 #include "common/util/hash.h"
@@ -33,10 +33,10 @@ absl::Status CheckOutcome(const TableTask& task, const PooledVariable& outcome) 
   const std::string what = absl::StrCat("the outcome ", Quoted(outcome.variable.column()));
   if (outcome.levels.size() > size_t{kMaxLevels})
     return Failed(what, " has over ", kMaxLevels, " levels");
-  const bool varies = task.family() == TableTask::FAMILY_POISSON
+  const bool varies = FamilyOf(task).outcome == Family::Outcome::kCount
                           ? outcome.mean > 0
                           : outcome.variance > 0 || outcome.levels.size() > 1;
-  if (varies || HasEvent(task)) return absl::OkStatus();
+  if (varies || FamilyOf(task).has_event()) return absl::OkStatus();
   return Failed(what, " has the same value in every used row, so there is nothing to fit");
 }
 
@@ -53,8 +53,10 @@ void StartNetwork(const TableTask& task, v1::Setup* setup) {
 
 void StartIntercepts(const TableTask& task, const PooledTable& pooled, v1::Setup* setup) {
   const std::vector<PooledLevel>& levels = pooled.outcome.levels;
-  if (task.family() == TableTask::FAMILY_POISSON) {
-    setup->set_start(0, std::log(pooled.outcome.mean) - pooled.mean_offset);
+  if (const Family& family = FamilyOf(task); family.has_numeric_outcome()) {
+    const double intercept = family.PredictorOf(pooled.outcome.mean) - pooled.mean_offset;
+    setup->set_start(
+        0, (intercept - setup->design().outcome_center()) / setup->design().outcome_scale());
   }
   const int first = HasAllBlocks(task, setup->design()) ? 0 : 1;
   for (int k = 1; k < std::ssize(levels); ++k) {
@@ -80,9 +82,10 @@ absl::StatusOr<v1::Setup> AgreeOnDesign(const TableTask& task,
   RETURN_IF_ERROR(AddFeatures(task, pooled, sites.front().profile->table(), design));
   const bool intercept = design->features(0).parts().empty();
   design->set_outcome_scale(1);
-  design->set_symmetric_classes(task.family() == TableTask::FAMILY_MULTINOMIAL &&
+  const Family& family = FamilyOf(task);
+  design->set_symmetric_classes(family.structure == Family::Structure::kClasses &&
                                 IsPenalised(task) && pooled.revision >= 1);
-  if (task.family() == TableTask::FAMILY_LINEAR) {
+  if (family.outcome == Family::Outcome::kMeasurement) {
     design->set_outcome_center(intercept ? pooled.outcome.mean : 0);
     design->set_outcome_scale(
         std::hypot(std::sqrt(pooled.outcome.variance), intercept ? 0 : pooled.outcome.mean));
@@ -91,24 +94,18 @@ absl::StatusOr<v1::Setup> AgreeOnDesign(const TableTask& task,
   if (parameters > kMaxDimension)
     return Failed("the model has ", parameters, " parameters, and the limit is ", kMaxDimension);
   setup.mutable_start()->Resize(static_cast<int>(parameters), 0);
-  if (task.family() == TableTask::FAMILY_MLP) StartNetwork(task, &setup);
+  if (family.is_network()) StartNetwork(task, &setup);
   if (intercept) StartIntercepts(task, pooled, &setup);
   return setup;
 }
 
 double TypicalCurvature(const TableTask& task, const std::vector<SiteProfile>& sites) {
   const absl::StatusOr<PooledTable> pooled = Pool(task, sites);
-  if (!pooled.ok() || task.family() == TableTask::FAMILY_LINEAR) return 1;
-  if (task.family() == TableTask::FAMILY_POISSON) return pooled->outcome.mean;
-  const std::vector<PooledLevel>& levels = pooled->outcome.levels;
-  if (task.family() == TableTask::FAMILY_COX)
-    return static_cast<double>(levels.back().rows) / pooled->rows;
-  double variance = 0;
-  for (const PooledLevel& level : levels) {
-    const double share = static_cast<double>(level.rows) / pooled->rows;
-    variance += share * (1 - share) / static_cast<double>(levels.size());
-  }
-  return variance;
+  if (!pooled.ok()) return 1;
+  OutcomeTotals outcome{.mean = pooled->outcome.mean};
+  for (const PooledLevel& level : pooled->outcome.levels)
+    outcome.shares.push_back(static_cast<double>(level.rows) / pooled->rows);
+  return FamilyOf(task).typical_curvature(outcome);
 }
 
 }  // namespace flexaladin

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "common/family/family.h"
 #include "common/job/formula.h"
 #include "common/job/parameter_layout.h"
 #include "common/net/protocol.h"
@@ -121,9 +122,8 @@ absl::Status AddFeatures(const TableTask& task, const PooledTable& pooled,
     terms.emplace_back(term.variables().begin(), term.variables().end());
   for (uint32_t j = 0; !task.has_formula() && j < pooled.variables.size(); ++j)
     terms.push_back({j});
-  // A baseline hazard, or a network's biases, play the intercept's part.
-  const bool network = task.family() == TableTask::FAMILY_MLP;
-  const bool implicit = task.family() == TableTask::FAMILY_COX || network;
+  const bool network = FamilyOf(task).is_network();
+  const bool implicit = FamilyOf(task).has_implicit_intercept();
   const bool no_intercept = task.formula().no_intercept() && !implicit;
   if (!implicit && !no_intercept) {
     design->add_features()->set_name("(Intercept)");

@@ -6,6 +6,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_replace.h"
 #include "absl/strings/strip.h"
+#include "common/family/family.h"
 #include "common/util/names.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -90,10 +91,10 @@ absl::StatusOr<std::vector<PooledLevel>> PutEventLast(const v1::TableTask& task,
   std::vector<std::string> names;
   names.reserve(two.size());
   for (const PooledLevel& level : two) names.push_back(Quoted(level.name));
-  const bool cox = task.family() == v1::TableTask::FAMILY_COX;
+  const bool survival = FamilyOf(task).outcome == Family::Outcome::kSurvival;
   if (two.size() > 2) {
     return Failed(what, " has ", two.size(), " levels (", ListSome(names), "), but must have two",
-                  cox ? "" : "; for more, use --model multinomial");
+                  survival ? "" : "; for more, use --model multinomial");
   }
   const bool named = !task.event().empty();
   if (named && !IsNamed(two.front(), task.event()) && !IsNamed(two.back(), task.event())) {
@@ -101,7 +102,7 @@ absl::StatusOr<std::vector<PooledLevel>> PutEventLast(const v1::TableTask& task,
                   ListSome(names));
   }
   if (two.size() == 1) {
-    if (cox && (named || Lean(two[0].name) > 0)) return two;
+    if (survival && (named || Lean(two[0].name) > 0)) return two;
     return Failed(what, " has the same value in every used row, so there is nothing to fit");
   }
   if (named ? IsNamed(two[0], task.event()) : Choose(two[0].name, two[1].name).first_is_event)

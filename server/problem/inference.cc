@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "absl/strings/match.h"
+#include "common/family/family.h"
 #include "common/net/wire.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -20,12 +21,6 @@ namespace flexaladin {
 namespace {
 
 using v1::TableTask;
-
-const char* RatioName(TableTask::Family family) {
-  if (family == TableTask::FAMILY_LINEAR) return "";
-  if (family == TableTask::FAMILY_POISSON) return "rate ratio";
-  return family == TableTask::FAMILY_COX ? "hazard ratio" : "odds ratio";
-}
 
 void AddRatio(v1::Result::Coefficient* coefficient) {
   const auto finite = [](double log) {
@@ -42,12 +37,12 @@ void AddFitMeasures(const TableTask& task, const std::vector<SiteProfile>& sites
                     double rank, v1::Result* result) {
   const auto rows = static_cast<double>(TotalRows(sites));
   double log_likelihood = -loss;
-  if (task.family() == TableTask::FAMILY_LINEAR) {
+  if (FamilyOf(task).dispersion == Family::Dispersion::kResidual) {
     log_likelihood = -rows / 2 * (std::log(4 * std::numbers::pi * loss / rows) + 1);
     ++rank;  // The variance.
   }
   for (const SiteProfile& site : sites) loss -= site.profile->table().saturated_loss();
-  if (task.family() != TableTask::FAMILY_COX) result->set_deviance(std::max(0.0, 2 * loss));
+  if (FamilyOf(task).has_deviance()) result->set_deviance(std::max(0.0, 2 * loss));
   if (!std::isfinite(log_likelihood)) return;
   result->set_log_likelihood(log_likelihood);
   result->set_aic(2 * rank - 2 * log_likelihood);
@@ -100,7 +95,7 @@ absl::Status DescribeRegression(const TableTask& task, const v1::Design& design,
                                 v1::Result* result) {
   const Units units(task, &design);
   *result->mutable_predictor()->mutable_design() = design;
-  result->set_ratio_name(RatioName(task.family()));
+  result->set_ratio_name(FamilyOf(task).ratio_name);
   if (!solution.information) {
     const Vector coefficients = units.Coefficients(solution.estimate);
     AddCoefficients(units, coefficients, nullptr, std::nullopt, result);
@@ -120,7 +115,7 @@ absl::Status DescribeRegression(const TableTask& task, const v1::Design& design,
   AddFitMeasures(task, sites, value * design.outcome_scale() * design.outcome_scale(), rank,
                  result);
   std::optional<double> dispersion = 1;
-  if (task.family() == TableTask::FAMILY_LINEAR) {
+  if (FamilyOf(task).dispersion == Family::Dispersion::kResidual) {
     const double degrees = static_cast<double>(TotalRows(sites)) - rank;
     dispersion = degrees >= 1 ? std::optional(2 * value / degrees) : std::nullopt;
     if (dispersion) {

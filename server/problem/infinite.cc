@@ -5,6 +5,7 @@
 #include <set>
 
 #include "absl/strings/str_join.h"
+#include "common/family/family.h"
 #include "common/job/parameter_layout.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
@@ -99,7 +100,7 @@ class Flatness {
 
 std::vector<std::string> FindCauses(const TableTask& task, const v1::Design& design,
                                     const Curvature& information, const Curvature& all_hessians) {
-  const FeatureSpan span(&design, task.family() == TableTask::FAMILY_COX);
+  const FeatureSpan span(&design, FamilyOf(task).has_implicit_intercept());
   const Flatness flatness(task, &design, information, all_hessians);
   const int classes = BlocksOf(task, design) > 1 ? design.outcome().levels_size() : 1;
   std::vector<Monomial> named;
@@ -126,10 +127,7 @@ std::vector<std::string> FindCauses(const TableTask& task, const v1::Design& des
 
 }  // namespace
 
-bool MayRunOff(const TableTask& task) {
-  return !IsPenalised(task) && task.family() != TableTask::FAMILY_LINEAR &&
-         task.family() != TableTask::FAMILY_MLP;
-}
+bool MayRunOff(const TableTask& task) { return !IsPenalised(task) && FamilyOf(task).may_run_off; }
 
 absl::Status CompleteSeparation() {
   return Failed("perfect separation: the columns predict the outcome exactly in every row, so ",

@@ -63,7 +63,7 @@ absl::Status DescribePenalised(const v1::TableTask& task, const std::vector<Site
     result->add_warnings(absl::StrCat("other values of ", ListSome(flat), " fit as well, since ",
                                       "they are collinear; a larger --l2 makes the fit unique"));
   }
-  if (task.family() == v1::TableTask::FAMILY_MULTINOMIAL && !design.symmetric_classes()) {
+  if (FamilyOf(task).structure == Family::Structure::kClasses && !design.symmetric_classes()) {
     result->add_warnings(absl::StrCat(
         "the penalty acts on each class's difference from the first, so the fit depends on which ",
         "is first; to treat all alike, upgrade the agent of ", NameOldAgents(sites)));

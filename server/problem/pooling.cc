@@ -6,8 +6,8 @@
 #include <map>
 #include <numeric>
 
+#include "common/family/family.h"
 #include "common/job/formula.h"
-#include "common/job/outcome.h"
 #include "common/net/protocol.h"
 #include "common/util/names.h"
 #include "common/util/status.h"
@@ -188,7 +188,7 @@ absl::Status CheckTableProfile(const v1::TableProfile& profile, const v1::TableT
     return Invalid("its profile is impossible, at ", what);
   };
   if (profile.rows() == 0) return Invalid("its profile describes no rows of a table");
-  if (profile.outcome().has_numeric() != HasNumericOutcome(task) ||
+  if (profile.outcome().has_numeric() != FamilyOf(task).has_numeric_outcome() ||
       !IsPossible(profile.outcome(), profile.rows()) ||
       !(std::abs(profile.mean_offset()) <= kMaxMagnitude) ||
       !std::isfinite(profile.saturated_loss())) {
@@ -226,7 +226,7 @@ absl::StatusOr<PooledTable> Pool(const v1::TableTask& task, const std::vector<Si
   }
   pooled.outcome = outcome.Finish(sites.front().profile->table().outcome().variable());
   ASSIGN_OR_RETURN(pooled.variables, PoolVariables(sites));
-  if (HasEvent(task)) {
+  if (FamilyOf(task).has_event()) {
     ASSIGN_OR_RETURN(pooled.outcome.levels,
                      PutEventLast(task, pooled.outcome.levels,
                                   "the outcome " + Quoted(pooled.outcome.variable.column())));

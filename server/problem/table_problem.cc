@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "common/family/family.h"
 #include "common/job/parameter_layout.h"
 #include "common/net/wire.h"
 #include "common/util/status.h"
@@ -63,7 +64,7 @@ std::optional<v1::Setup> WithOldScalings(v1::Setup fresh, const v1::Setup& old) 
 
 class TableProblem final : public Problem {
  public:
-  explicit TableProblem(TableTask task) : task_(std::move(task)) {}
+  explicit TableProblem(TableTask task) : task_(std::move(task)), family_(FamilyOf(task_)) {}
 
   absl::Status Check(const v1::Profile& profile) const override {
     return CheckTableProfile(profile.table(), task_);
@@ -76,12 +77,11 @@ class TableProblem final : public Problem {
   }
 
   Traits TraitsOf(const std::vector<SiteProfile>& sites, const v1::Setup& setup) const override {
-    const bool network = task_.family() == TableTask::FAMILY_MLP;
+    const bool network = family_.is_network();
     return {.dimension = setup.start_size(),
             .has_hessian = !network,
             .has_diagonal = !network,
-            .has_curvature_bound = !network && task_.family() != TableTask::FAMILY_POISSON &&
-                                   task_.family() != TableTask::FAMILY_COX,
+            .has_curvature_bound = std::isfinite(family_.greatest_curvature),
             .nonconvex = network,
             .stochastic = network,
             .has_l1 = task_.l1() > 0,
@@ -98,13 +98,11 @@ class TableProblem final : public Problem {
     return LeastRidgeShare(task_, setup.design());
   }
 
-  // A row on the wrong side costs at least log 2, so a total near 0 means that there is none.
   absl::Status CheckBounded(double value) const override {
-    const bool separable = task_.family() == TableTask::FAMILY_LOGISTIC ||
-                           task_.family() == TableTask::FAMILY_MULTINOMIAL ||
-                           task_.family() == TableTask::FAMILY_COX;
-    return separable && !IsPenalised(task_) && value < 1e-8 ? CompleteSeparation()
-                                                            : absl::OkStatus();
+    // A row on the wrong side costs at least log 2, so a total this small means that there is none.
+    constexpr double kNoLoss = 1e-8;
+    const bool separable = MayRunOff(task_) && !family_.has_numeric_outcome();
+    return separable && value < kNoLoss ? CompleteSeparation() : absl::OkStatus();
   }
 
   bool SameParameters(const v1::Setup& a, const v1::Setup& b) const override {
@@ -127,12 +125,12 @@ class TableProblem final : public Problem {
     warn_of_levels(design.outcome());
     std::ranges::for_each(design.variables(), warn_of_levels);
     DescribeReadings(design, sites, result);
-    if (task_.family() == TableTask::FAMILY_MLP) {
+    if (family_.is_network()) {
       *result->mutable_predictor()->mutable_design() = design;
       EncodeVector(solution.estimate, result->mutable_predictor()->mutable_parameters());
       return absl::OkStatus();
     }
-    if (task_.family() == TableTask::FAMILY_MULTINOMIAL) {
+    if (family_.structure == Family::Structure::kClasses) {
       result->set_reference_class(design.outcome().levels(0).name());
     } else if (!design.outcome().levels().empty()) {
       result->set_event(design.outcome().levels().rbegin()->name());
@@ -151,6 +149,7 @@ class TableProblem final : public Problem {
 
  private:
   TableTask task_;
+  const Family& family_;
 };
 
 }  // namespace

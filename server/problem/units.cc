@@ -1,6 +1,7 @@
 #include "server/problem/units.h"
 
 #include "absl/strings/str_cat.h"
+#include "common/family/family.h"
 #include "common/util/text.h"
 #include "server/problem/feature_span.h"
 
@@ -8,9 +9,9 @@ namespace flexaladin {
 
 Units::Units(const v1::TableTask& task, const v1::Design* design)
     : design_(design),
-      by_class_(task.family() == v1::TableTask::FAMILY_MULTINOMIAL),
+      by_class_(FamilyOf(task).structure == Family::Structure::kClasses),
       weights_(design->features_size()) {
-  const FeatureSpan span(design, task.family() == v1::TableTask::FAMILY_COX);
+  const FeatureSpan span(design, FamilyOf(task).has_implicit_intercept());
   for (Index k = 0; k < width(); ++k) {
     const v1::Design::Feature& feature = FeatureOf(k);
     // A part is only centred where this succeeds.

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <vector>
 
+#include "common/family/family.h"
 #include "common/job/algorithm_names.h"
 #include "common/job/result_json.h"
 #include "common/util/status.h"
@@ -75,7 +76,8 @@ std::string ExplainRoundLimit(const Job& job, const v1::Setup& setup, int rounds
     advice = "; if the price keeps growing, the coupling cannot be met";
   } else if (setup.plan().rule() != v1::Plan::RULE_EXACT) {
     advice = "; exact Hessians need far fewer rounds";
-  } else if (setup.has_design() && job.l2 == 0 && job.model != "linear") {
+  } else if (setup.has_design() && job.l2 == 0 &&
+             FindFamily(job.model)->outcome != Family::Outcome::kMeasurement) {
     advice =
         "; if the coefficients are huge, the model has too many for its events: leave terms out, "
         "or add --l2";

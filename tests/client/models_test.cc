@@ -1,8 +1,8 @@
 #include <gtest/gtest.h>
 
-#include "client/models/family.h"
 #include "client/models/mlp.h"
 #include "client/models/regression.h"
+#include "common/family/family.h"
 #include "common/util/parallel.h"
 #include "flexaladin/derivative_check.h"
 #include "tests/support/checks.h"
@@ -81,8 +81,8 @@ TEST(DerivativeCheck, NamesAWrongGradientOrHessian) {
 
 TEST(Models, LogisticLossKeepsItsTailsFarFromZero) {
   const Family& logistic = *FindFamily(v1::TableTask::FAMILY_LOGISTIC);
-  EXPECT_EQ(logistic.loss(1000, 0).value, 1000);
-  EXPECT_DOUBLE_EQ(logistic.loss(100, 1).slope, -std::exp(-100));
+  EXPECT_EQ(logistic.rows->loss(1000, 0).value, 1000);
+  EXPECT_DOUBLE_EQ(logistic.rows->loss(100, 1).slope, -std::exp(-100));
 }
 
 TEST(Features, SparseAndDenseAgreeAndThreadsChangeNoBit) {

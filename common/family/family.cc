@@ -1,0 +1,61 @@
+#include "common/family/family.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "common/family/cox.h"
+#include "common/family/linear.h"
+#include "common/family/logistic.h"
+#include "common/family/mlp.h"
+#include "common/family/multinomial.h"
+#include "common/family/poisson.h"
+#include "common/util/check.h"
+
+namespace flexaladin {
+namespace {
+
+// In the order of --help.
+constexpr std::array kFamilies = {&kLinear, &kLogistic, &kPoisson, &kMultinomial, &kCox, &kMlp};
+
+static_assert(kFamilies.size() == v1::TableTask::Family_MAX, "a family lacks its descriptor");
+
+}  // namespace
+
+double Family::PredictorOf(double mean) const {
+  if (link == Link::kIdentity) return mean;
+  return std::log(link == Link::kLog ? mean : mean / (1 - mean));
+}
+
+double Family::MeanOf(double predictor) const {
+  if (link == Link::kIdentity) return predictor;
+  return link == Link::kLog ? std::exp(predictor) : 1 / (1 + std::exp(-predictor));
+}
+
+double MeanVarianceOfLevels(const OutcomeTotals& outcome) {
+  double variance = 0;
+  for (const double share : outcome.shares)
+    variance += share * (1 - share) / static_cast<double>(outcome.shares.size());
+  return variance;
+}
+
+std::span<const Family* const> AllFamilies() { return kFamilies; }
+
+const Family* FindFamily(v1::TableTask::Family id) {
+  const auto* const found = std::ranges::find(kFamilies, id, &Family::id);
+  return found == kFamilies.end() ? nullptr : *found;
+}
+
+const Family* FindFamily(absl::string_view name) {
+  const auto* const found =
+      std::ranges::find_if(kFamilies, [&](const Family* family) { return name == family->name; });
+  return found == kFamilies.end() ? nullptr : *found;
+}
+
+const Family& FamilyOf(const v1::TableTask& task) {
+  const Family* const family = FindFamily(task.family());
+  FLEXALADIN_CHECK(family != nullptr);
+  return *family;
+}
+
+}  // namespace flexaladin
