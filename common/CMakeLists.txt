@@ -10,6 +10,7 @@ add_library(flexaladin_common STATIC
   math/report.cc
   net/address.cc
   net/wire.cc
+  statistic/statistic.cc
   util/csv_writer.cc
   util/files.cc
   util/log.cc

@@ -1,4 +1,4 @@
-set(proto_names checkpoint coordinator plan report result run_status table task)
+set(proto_names checkpoint coordinator plan report result run_status sum table task)
 set(generated ${CMAKE_CURRENT_BINARY_DIR}/flexaladin/v1)
 
 list(TRANSFORM proto_names REPLACE ".+" "${CMAKE_CURRENT_SOURCE_DIR}/flexaladin/v1/\\0.proto"

@@ -36,11 +36,14 @@ add_library(flexaladin_coordinator STATIC
   rounds/ending.cc
   rounds/fit.cc
   rounds/member.cc
+  rounds/minimise.cc
+  rounds/polls.cc
+  rounds/procedure.cc
   rounds/reception.cc
   rounds/roster.cc
-  rounds/rounds.cc
   rounds/run_status.cc
   rounds/site_results.cc
+  rounds/sum.cc
   storage/checkpoint_format.cc
   storage/checkpoint_writer.cc
   storage/output_directory.cc

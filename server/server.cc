@@ -85,7 +85,7 @@ class RealServer final : public Server {
         DismissStragglers();
         return conclusion;
       }
-      if (!effects.rounds.empty()) {
+      if (effects.progressed) {
         if (std::optional<Snapshot> snapshot = coordinator_->TakeSnapshot()) {
           checkpoints_->Offer(*std::move(snapshot));
         }

@@ -134,7 +134,7 @@ class Simulation {
   void CarryOut(Effects effects) {
     if (observer_) observer_(*coordinator_, effects, network_.now() - absl::UnixEpoch());
     // A real checkpoint is often a few rounds old.
-    if (!effects.rounds.empty() && faults_.coordinator_restarts > 0 && !network_.Happens(0.5)) {
+    if (effects.progressed && faults_.coordinator_restarts > 0 && !network_.Happens(0.5)) {
       SaveCheckpoint();
     }
     for (Effects::Outgoing& outgoing : effects.messages) {

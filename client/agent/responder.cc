@@ -1,10 +1,12 @@
 #include "client/agent/responder.h"
 
+#include <algorithm>
 #include <iterator>
 #include <utility>
 
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
+#include "common/statistic/statistic.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -22,6 +24,22 @@ absl::StatusOr<LocalProblem> DecodeRequest(const v1::RoundRequest& request, Inde
   }
   return problem;
 }
+
+class ObjectiveModel final : public SiteModel {
+ public:
+  explicit ObjectiveModel(const Objective* objective) : objective_(objective) {}
+
+  double Loss(const Vector& point, Vector* gradient) const override {
+    gradient->setZero(point.size());
+    return objective_->Evaluate(point, gradient);
+  }
+  std::optional<Vector> HessianDiagonal(const Vector& point) const override {
+    return objective_->HessianDiagonal(point);
+  }
+
+ private:
+  const Objective* objective_;
+};
 
 }  // namespace
 
@@ -46,6 +64,7 @@ absl::StatusOr<std::optional<v1::AgentMessage>> Responder::Respond(
     solver_.reset();
     ASSIGN_OR_RETURN(*reply.mutable_profile(), workload_->Describe(message.welcome().task()));
     described_ = true;
+    statistics_.assign(reply.profile().statistics().begin(), reply.profile().statistics().end());
   } else if (message.has_setup()) {
     RETURN_IF_ERROR(SetUp(message.setup()));
   } else if (message.has_request()) {
@@ -61,14 +80,30 @@ absl::Status Responder::SetUp(const v1::Setup& setup) {
   if (!described_) return Invalid("the coordinator sent a Setup before its Welcome");
   reports_.clear();
   solver_.reset();
-  ASSIGN_OR_RETURN(const Objective* const objective, workload_->Prepare(setup));
-  ASSIGN_OR_RETURN(Vector start, DecodeVector(setup.start(), objective->Dimension(), "the start"));
-  ASSIGN_OR_RETURN(solver_, LocalSolver::Create(objective, setup.plan(), std::move(start)));
+  ASSIGN_OR_RETURN(objective_, workload_->Prepare(setup));
+  ASSIGN_OR_RETURN(Vector start, DecodeVector(setup.start(), objective_->Dimension(), "the start"));
+  ASSIGN_OR_RETURN(solver_, LocalSolver::Create(objective_, setup.plan(), std::move(start)));
   return absl::OkStatus();
 }
 
 absl::Status Responder::Answer(const v1::RoundRequest& request, v1::RoundAnswer* answer) {
   if (!solver_) return Invalid("the coordinator sent a request before its Setup");
+  answer->set_id(request.id());
+  answer->set_sent_micros(request.sent_micros());
+  return request.has_sum() ? AnswerSum(request.sum(), answer) : AnswerRound(request, answer);
+}
+
+absl::Status Responder::AnswerSum(const v1::SumRequest& request, v1::RoundAnswer* answer) const {
+  const Statistic* const statistic = FindStatistic(request.statistic());
+  if (statistic == nullptr || std::ranges::count(statistics_, request.statistic()) == 0)
+    return Invalid("this site does not offer the statistic ", Quoted(request.statistic()));
+  ASSIGN_OR_RETURN(const Vector point,
+                   DecodeVector(request.point(), solver_->dimension(), "the sum's point"));
+  EncodeArrays(statistic->Compute(ObjectiveModel(objective_), point), answer->mutable_arrays());
+  return absl::OkStatus();
+}
+
+absl::Status Responder::AnswerRound(const v1::RoundRequest& request, v1::RoundAnswer* answer) {
   ASSIGN_OR_RETURN(const LocalProblem problem, DecodeRequest(request, solver_->dimension()));
   reports_.erase(reports_.begin(), reports_.lower_bound(request.standing_report_id()));
   const auto found = reports_.find(request.standing_report_id());
@@ -76,8 +111,6 @@ absl::Status Responder::Answer(const v1::RoundRequest& request, v1::RoundAnswer*
   ASSIGN_OR_RETURN(Report report, request.exact()
                                       ? solver_->SolveExactly(problem, nullptr)
                                       : solver_->Solve(problem, standing, request.round()));
-  answer->set_id(request.id());
-  answer->set_sent_micros(request.sent_micros());
   EncodeReport(report, answer->mutable_report());
   constexpr size_t kMostKept = 3;
   if (reports_.size() == kMostKept) reports_.erase(std::next(reports_.begin()));

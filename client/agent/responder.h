@@ -4,6 +4,7 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "client/agent/workload.h"
@@ -27,9 +28,15 @@ class Responder {
  private:
   absl::Status SetUp(const v1::Setup& setup);
   absl::Status Answer(const v1::RoundRequest& request, v1::RoundAnswer* answer);
+  absl::Status AnswerSum(const v1::SumRequest& request, v1::RoundAnswer* answer) const;
+  absl::Status AnswerRound(const v1::RoundRequest& request, v1::RoundAnswer* answer);
 
   Workload* workload_;
   bool described_ = false;
+  // Those that the profile offered.
+  std::vector<std::string> statistics_;
+  // Both are set from a Setup until the next Welcome.
+  const Objective* objective_ = nullptr;
   std::optional<LocalSolver> solver_;
   // By request id: the standing report, and the latest ones, which may yet become it. A solve
   // depends only on the request and the standing report, so lost answers leave no trace.

@@ -34,6 +34,8 @@ std::string DescribeFit(const v1::Result& result) {
   if (result.has_log_likelihood())
     parts.push_back(absl::StrFormat("log-likelihood %.8g", result.log_likelihood()));
   if (result.has_deviance()) parts.push_back(absl::StrFormat("deviance %.8g", result.deviance()));
+  if (result.has_null_deviance())
+    parts.push_back(absl::StrFormat("null deviance %.8g", result.null_deviance()));
   if (result.has_aic()) parts.push_back(absl::StrFormat("AIC %.8g", result.aic()));
   return absl::StrCat("Fit: ", absl::StrJoin(parts, ", "), ".");
 }

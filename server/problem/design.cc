@@ -7,6 +7,7 @@
 #include "common/family/family.h"
 #include "common/job/parameter_layout.h"
 #include "common/net/protocol.h"
+#include "common/net/wire.h"
 #include "common/util/hash.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -51,22 +52,23 @@ void StartNetwork(const TableTask& task, v1::Setup* setup) {
   }
 }
 
-void StartIntercepts(const TableTask& task, const PooledTable& pooled, v1::Setup* setup) {
-  const std::vector<PooledLevel>& levels = pooled.outcome.levels;
+}  // namespace
+
+Vector NullPoint(const TableTask& task, const PooledTable& pooled, const v1::Design& design) {
+  Vector point = Vector::Zero(ParameterCount(task, design));
+  if (!design.features(0).parts().empty()) return point;
   if (const Family& family = FamilyOf(task); family.has_numeric_outcome()) {
     const double intercept = family.PredictorOf(pooled.outcome.mean) - pooled.mean_offset;
-    setup->set_start(
-        0, (intercept - setup->design().outcome_center()) / setup->design().outcome_scale());
+    point[0] = (intercept - design.outcome_center()) / design.outcome_scale();
   }
-  const int first = HasAllBlocks(task, setup->design()) ? 0 : 1;
+  const std::vector<PooledLevel>& levels = pooled.outcome.levels;
+  const int first = HasAllBlocks(task, design) ? 0 : 1;
   for (int k = 1; k < std::ssize(levels); ++k) {
     const double odds = static_cast<double>(levels[k].rows) / static_cast<double>(levels[0].rows);
-    setup->set_start((k - first) * setup->design().features_size(),
-                     std::log(odds) - pooled.mean_offset);
+    point[(k - first) * design.features_size()] = std::log(odds) - pooled.mean_offset;
   }
+  return point;
 }
-
-}  // namespace
 
 absl::StatusOr<v1::Setup> AgreeOnDesign(const TableTask& task,
                                         const std::vector<SiteProfile>& sites) {
@@ -93,9 +95,8 @@ absl::StatusOr<v1::Setup> AgreeOnDesign(const TableTask& task,
   const int64_t parameters = ParameterCount(task, *design);
   if (parameters > kMaxDimension)
     return Failed("the model has ", parameters, " parameters, and the limit is ", kMaxDimension);
-  setup.mutable_start()->Resize(static_cast<int>(parameters), 0);
+  EncodeVector(NullPoint(task, pooled, *design), setup.mutable_start());
   if (family.is_network()) StartNetwork(task, &setup);
-  if (intercept) StartIntercepts(task, pooled, &setup);
   return setup;
 }
 

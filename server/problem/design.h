@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "server/problem/pooling.h"
 #include "server/problem/problem.h"
 
 namespace flexaladin {
@@ -11,6 +12,9 @@ namespace flexaladin {
 // start at the best fit of the intercept alone.
 absl::StatusOr<v1::Setup> AgreeOnDesign(const v1::TableTask& task,
                                         const std::vector<SiteProfile>& sites);
+
+// That start: the parameters of the intercepts' fit if every row had the mean offset, and else 0.
+Vector NullPoint(const v1::TableTask& task, const PooledTable& pooled, const v1::Design& design);
 
 // A typical second derivative of one row's loss at that start, in a scaled feature.
 double TypicalCurvature(const v1::TableTask& task, const std::vector<SiteProfile>& sites);

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "common/statistic/statistic.h"
 #include "flexaladin/curvature.h"
 #include "flexaladin/v1/result.pb.h"
 #include "flexaladin/v1/task.pb.h"
@@ -67,6 +68,14 @@ class Problem {
   // The sum of these sites' objectives, on the scale that the user sees.
   virtual double ShownObjective(double value, const std::vector<SiteProfile>& sites,
                                 const v1::Setup& setup) const = 0;
+
+  // What statistics need to know of an estimate on which the sites agree; nothing if there are
+  // none.
+  virtual std::optional<FittedModel> ModelAt(const Vector& /*estimate*/,
+                                             const std::vector<SiteProfile>& /*sites*/,
+                                             const v1::Setup& /*setup*/) const {
+    return std::nullopt;
+  }
 
   // Fills in the coefficients and their inference. Fails if the data do not determine them.
   virtual absl::Status Describe(const Solution& solution, const std::vector<SiteProfile>& sites,

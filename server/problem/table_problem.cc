@@ -115,6 +115,16 @@ class TableProblem final : public Problem {
     return value * scale * scale / static_cast<double>(TotalRows(sites));
   }
 
+  std::optional<FittedModel> ModelAt(const Vector& estimate, const std::vector<SiteProfile>& sites,
+                                     const v1::Setup& setup) const override {
+    const absl::StatusOr<PooledTable> pooled = Pool(task_, sites);
+    if (!pooled.ok()) return std::nullopt;
+    FittedModel model{&task_, &setup.design(), estimate, NullPoint(task_, *pooled, setup.design())};
+    for (const SiteProfile& site : sites)
+      model.saturated_loss += site.profile->table().saturated_loss();
+    return model;
+  }
+
   absl::Status Describe(const Solution& solution, const std::vector<SiteProfile>& sites,
                         const v1::Setup& setup, v1::Result* result) const override {
     const v1::Design& design = setup.design();

@@ -35,8 +35,8 @@ absl::StatusOr<std::unique_ptr<Coordinator>> Coordinator::Create(const Job& job,
   if (saved == nullptr) return made;
   if (!SameMessage(saved->header.task(), task)) return Failed("it belongs to another job");
   RETURN_IF_ERROR(made->roster_.Restore(*saved));
-  made->rounds_ = std::make_unique<Rounds>(&made->job_, &made->roster_, &made->effects_);
-  RETURN_IF_ERROR(made->rounds_->Restore(saved->header));
+  made->procedure_ = std::make_unique<Procedure>(&made->job_, &made->roster_, &made->effects_);
+  RETURN_IF_ERROR(made->procedure_->Restore(saved->header));
   made->resume_at_ = now + kRejoinTime;
   return made;
 }
@@ -63,7 +63,7 @@ void Coordinator::OnMessage(LinkId link, absl::string_view bytes, absl::Time now
   if (bytes.size() > SizeLimit(name)) return OnOversizedMessage(link, bytes.size());
   v1::AgentMessage message;
   const bool parsed = message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()));
-  if (rounds_) rounds_->CountBytes(bytes.size());
+  if (procedure_) procedure_->polls().CountBytes(bytes.size());
   if (name && parsed) {
     OnSiteMessage(link, *name, std::move(message), now);
   } else if (name) {
@@ -89,7 +89,7 @@ void Coordinator::OnOversizedMessage(LinkId link, size_t size) {
 size_t Coordinator::SizeLimit(const std::optional<std::string>& name) {
   if (!name) return kMaxHelloBytes;
   const Member* const member = roster_.FindConnected(*name);
-  if (member == nullptr || !rounds_)
+  if (member == nullptr || !procedure_)
     return task_.has_table() ? kMaxTableProfileBytes : kMaxMessageBytes;
   const Index n = DimensionOf(*member->profile, roster_.setup());
   const Index numbers = 2 * n + (n <= kMaxDenseDimension ? n * (n + 1) / 2 : n);
@@ -105,8 +105,8 @@ void Coordinator::OnSiteMessage(LinkId link, const std::string& name, v1::AgentM
     Expel(link, name, Abridged(message.failure().message(), kMaxFailureBytes));
   } else if (message.has_profile() && !enrolled) {
     OnProfile(link, name, std::move(*message.mutable_profile()), now);
-  } else if (message.has_answer() && enrolled && rounds_) {
-    rounds_->OnAnswer(name, message.answer(), now);
+  } else if (message.has_answer() && enrolled && procedure_) {
+    procedure_->polls().OnAnswer(name, message.answer(), now);
   } else {
     OnBadMessage(link, name, "it sent a message of an unknown kind, or out of turn");
   }
@@ -133,25 +133,26 @@ void Coordinator::OnProfile(LinkId link, const std::string& name, v1::Profile pr
   failures_.erase(name);
   last_arrival_ = now;
   roster_changed_ = true;
-  if (rounds_) rounds_->OnEnrolment(*discarded);
+  if (procedure_) procedure_->OnEnrolment(*discarded);
 }
 
 void Coordinator::OnBadMessage(LinkId link, const std::string& name, const std::string& why) {
-  if (rounds_ && roster_.FindConnected(name) != nullptr) return rounds_->Refuse(name, why);
+  if (procedure_ && roster_.FindConnected(name) != nullptr)
+    return procedure_->polls().Refuse(name, why);
   Expel(link, name, why);
 }
 
 // Ends a site's link for cause. The site may be mended and join again.
 void Coordinator::Expel(LinkId link, const std::string& name, const std::string& why) {
   const auto seats = static_cast<size_t>(job_.agents);
-  if (!rounds_ && (failures_.size() < seats || failures_.contains(name))) failures_[name] = why;
+  if (!procedure_ && (failures_.size() < seats || failures_.contains(name))) failures_[name] = why;
   if (job_.fail_fast) return End(absl::AbortedError(DescribeFailures({{name, why}}).front()));
   if (const auto member = roster_.members().find(name); member != roster_.members().end()) {
     member->second.trouble = why;
   }
   reception_.Refuse(link, why);
   // When every site has failed, the fault is the job's, and waiting would not mend it.
-  if (!rounds_ && failures_.size() == seats && roster_.members().empty()) {
+  if (!procedure_ && failures_.size() == seats && roster_.members().empty()) {
     End(absl::AbortedError("every site failed: " + ListSome(DescribeFailures(failures_), 3)));
   }
 }
@@ -160,28 +161,26 @@ void Coordinator::OnDeparture(const std::string& name) {
   Member* const member = roster_.FindConnected(name);
   if (member == nullptr || outcome_) return;
   effects_.Note(Severity::kWarning, "site ", Quoted(name), " is disconnected");
-  if (rounds_) rounds_->OnDeparture(*member);
+  if (procedure_) procedure_->polls().OnDeparture(*member);
   roster_.Depart(name);
 }
 
 void Coordinator::OnTime(absl::Time now) {
   reception_.OnTime(now);
   if (outcome_) return;
-  if (!rounds_) return TryToStart(now);
+  if (!procedure_) return TryToStart(now);
   if (resume_at_ && now < *resume_at_ && !EveryoneConnected()) return;
   resume_at_.reset();
-  if (const std::optional<Ending> ending = rounds_->Advance(now)) {
-    End(Conclude(*ending, rounds_->CurrentStanding(), job_, roster_));
-  }
+  if (auto outcome = procedure_->Advance(now)) End(*std::move(outcome));
 }
 
 absl::Time Coordinator::NextWake() const {
   if (outcome_) return absl::InfiniteFuture();
   absl::Time wake = absl::InfinitePast();
-  if (!rounds_) {
+  if (!procedure_) {
     if (!roster_changed_) wake = last_arrival_ + job_.patience;
   } else if (!resume_at_) {
-    wake = rounds_->NextWake();
+    wake = procedure_->polls().NextWake();
   } else if (!EveryoneConnected()) {
     wake = *resume_at_;
   }
@@ -199,7 +198,7 @@ void Coordinator::TryToStart(absl::Time now) {
   if (std::exchange(roster_changed_, false) && joined >= needed) {
     disagreement_ = roster_.Start();
     if (disagreement_.ok()) {
-      rounds_ = std::make_unique<Rounds>(&job_, &roster_, &effects_);
+      procedure_ = std::make_unique<Procedure>(&job_, &roster_, &effects_);
       return;
     }
     if (roster_.empty_seats() == 0) return End(disagreement_);
@@ -244,7 +243,7 @@ void Coordinator::Interrupt(const absl::Status& why) {
 Effects Coordinator::TakeEffects() { return std::exchange(effects_, {}); }
 
 std::optional<Snapshot> Coordinator::TakeSnapshot() const {
-  if (!rounds_ || rounds_->count() == 0) return std::nullopt;
+  if (!procedure_ || procedure_->rounds() == 0) return std::nullopt;
   Snapshot snapshot;
   v1::CheckpointHeader& header = snapshot.header;
   *header.mutable_task() = task_;
@@ -252,7 +251,7 @@ std::optional<Snapshot> Coordinator::TakeSnapshot() const {
   header.set_members(roster_.members().size());
   header.mutable_warnings()->Assign(roster_.warnings().begin(), roster_.warnings().end());
   header.set_complete(outcome_ && outcome_->ok() && IsComplete(**outcome_));
-  rounds_->Save(&header);
+  procedure_->Save(&header);
   for (const auto& [name, member] : roster_.members()) {
     snapshot.members.emplace_hint(snapshot.members.end(), name,
                                   static_cast<const MemberRecord&>(member));

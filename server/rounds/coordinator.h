@@ -9,9 +9,9 @@
 #include "absl/strings/string_view.h"
 #include "absl/time/time.h"
 #include "common/job/job.h"
+#include "server/rounds/procedure.h"
 #include "server/rounds/reception.h"
 #include "server/rounds/roster.h"
-#include "server/rounds/rounds.h"
 #include "server/rounds/run_status.h"
 #include "server/rounds/snapshot.h"
 
@@ -45,11 +45,11 @@ class Coordinator {
   // Set once the run has ended. The goodbyes are among the effects by then.
   const std::optional<absl::StatusOr<v1::Result>>& outcome() const { return outcome_; }
   v1::RunStatus Describe() const {
-    return DescribeRun(roster_, rounds_.get(), outcome_.has_value());
+    return DescribeRun(roster_, procedure_.get(), outcome_.has_value());
   }
 
   // Those closed so far, also before a restart.
-  int rounds() const { return rounds_ ? rounds_->count() : 0; }
+  int rounds() const { return procedure_ ? procedure_->rounds() : 0; }
 
   // Absent before the first round has closed.
   std::optional<Snapshot> TakeSnapshot() const;
@@ -74,7 +74,7 @@ class Coordinator {
   Roster roster_;
   Reception reception_;
   // Null until the run starts.
-  std::unique_ptr<Rounds> rounds_;
+  std::unique_ptr<Procedure> procedure_;
   std::optional<absl::StatusOr<v1::Result>> outcome_;
 
   // Before the start: when a site last joined, whether these members are yet to be tried, and

@@ -44,6 +44,8 @@ struct Effects {
   std::vector<Outgoing> messages;
   std::vector<Notice> notices;
   std::vector<RoundSummary> rounds;
+  // Whether a round or a sum has ended, so that a new checkpoint is worth saving.
+  bool progressed = false;
 };
 
 }  // namespace flexaladin

@@ -10,15 +10,21 @@
 namespace flexaladin {
 namespace {
 
+// Stands for the round of a step that no new report caused.
+constexpr int kNoRound = -1;
+// Far above the most that a guard adds.
+constexpr double kImpossibleDamping = 1e9;
+
 Party PartyOf(const Member& member) { return {member.profile.get(), member.report.get()}; }
 
 }  // namespace
 
-Fit::Fit(const Job* job, Roster* roster) : job_(job), roster_(roster) {
-  OnEnrolment(Roster::Discarded::kAllReports);
-}
+Fit::Fit(Roster* roster) : roster_(roster) { OnEnrolment(Roster::Discarded::kAllReports); }
 
 absl::Status Fit::Restore(const v1::CheckpointHeader& header) {
+  if (header.rounds() >= INT32_MAX) return Invalid("its number of rounds is impossible");
+  rounds_ = static_cast<int>(header.rounds());
+  if (roster_->outdated()) return absl::OkStatus();
   ASSIGN_OR_RETURN(Vector consensus,
                    DecodeVector(header.consensus(), header.consensus_size(), "its estimate"));
   Iterate iterate{std::move(consensus), header.step_size(),   header.damping(),
@@ -34,14 +40,12 @@ absl::Status Fit::Restore(const v1::CheckpointHeader& header) {
     // An earlier release saved only that the rank never fell.
     iterate.all_hessians = SumCurvatures(reports);
   }
-  const auto is_damping = [](double value) { return value >= 0 && value < 1e9; };
+  const auto is_damping = [](double value) { return value >= 0 && value < kImpossibleDamping; };
   if (!is_damping(iterate.damping) || !is_damping(iterate.caution) ||
-      !method_->Restore(std::move(iterate), Parties(-1))) {
+      !method_->Restore(std::move(iterate), Parties(kNoRound))) {
     return Invalid("its last step is impossible");
   }
-  finishing_ = header.finishing() && plan().final_hessian();
-  Measure();
-  FinishIfAgreed();
+  MeasureResiduals();
   return absl::OkStatus();
 }
 
@@ -55,7 +59,7 @@ void Fit::Save(v1::CheckpointHeader* header) const {
   header->set_rank(iterate.rank);
   EncodeVector(iterate.leap, header->mutable_leap());
   if (iterate.all_hessians) EncodeCurvature(*iterate.all_hessians, header->mutable_all_hessians());
-  header->set_finishing(finishing_);
+  header->set_rounds(rounds_);
 }
 
 void Fit::FillRequest(const Member& member, v1::RoundRequest* request) const {
@@ -63,45 +67,19 @@ void Fit::FillRequest(const Member& member, v1::RoundRequest* request) const {
   EncodeVector(problem.consensus, request->mutable_consensus());
   EncodeVector(problem.dual, request->mutable_dual());
   if (problem.floor) EncodeVector(*problem.floor, request->mutable_proximal_floor());
-  request->set_exact(finishing_);
-}
-
-absl::StatusOr<Report> Fit::Read(const Member& member, const v1::Report& wire, bool exact) const {
-  ASSIGN_OR_RETURN(Report report,
-                   DecodeReport(wire, DimensionOf(*member.profile, roster_->setup())));
-  report.exact = exact || plan().rule() == v1::Plan::RULE_EXACT;
-  if (report.exact && member.profile->has_table() &&
-      report.curvature.form() != Curvature::Form::kDense) {
-    return Invalid("the curvature is not dense, as the standard errors need");
-  }
-  return report;
-}
-
-void Fit::Step(int round) {
-  StepMethod(round);
-  FinishIfAgreed();
-}
-
-void Fit::FinishIfAgreed() {
-  if (!plan().final_hessian() || finishing_ || !Converged()) return;
-  finishing_ = true;
-  Measure();
 }
 
 void Fit::OnEnrolment(Roster::Discarded discarded) {
-  if (discarded == Roster::Discarded::kAllReports) {
-    method_ = MakeMethod(roster_->setup());
-    finishing_ = false;
-  }
+  if (discarded == Roster::Discarded::kAllReports) method_ = MakeMethod(roster_->setup());
   if (discarded == Roster::Discarded::kNothing) return;
   // The estimate must not keep the mark of a report that is gone.
   method_->Forget();
-  StepMethod(-1);
+  StepFrom(kNoRound);
 }
 
-void Fit::StepMethod(int fresh_round) {
+void Fit::StepFrom(int fresh_round) {
   method_->Step(Parties(fresh_round), Terms());
-  Measure();
+  MeasureResiduals();
 }
 
 StepTerms Fit::Terms() const {
@@ -117,35 +95,15 @@ std::vector<Party> Fit::Parties(int fresh_round) const {
   return parties;
 }
 
-void Fit::Measure() {
+void Fit::MeasureResiduals() {
   const auto start = View(roster_->setup().start());
-  double travelled = 0;
+  travelled_ = 0;
   for (auto& [name, member] : roster_->members()) {
     if (!member.report) continue;
     const Vector target = method_->Target(PartyOf(member));
     member.residual = std::max(member.report->lag, RelativeDistance(member.report->point, target));
-    travelled = std::max(travelled, start.size() > 0 ? RelativeDistance(start, target) : 1);
+    travelled_ = std::max(travelled_, start.size() > 0 ? RelativeDistance(start, target) : 1);
   }
-  tolerance_ = job_->tolerance;
-  if (finishing_) {
-    // A Newton step squares the error that is left, so this round rarely needs a second.
-    tolerance_ = std::max(tolerance_, std::min(10 * tolerance_, 1e-4));
-  } else if (plan().rule() != v1::Plan::RULE_EXACT) {
-    // A curvature that is far too large makes every step small, but not beside the way so far.
-    tolerance_ = std::max(std::min(tolerance_, 1e-14),
-                          tolerance_ * std::min(1.0, travelled) * UncheckedShare());
-  }
-}
-
-// In a direction with a share c of the usual curvature, a step covers only c of the error. So the
-// steps must be small enough that even the flattest direction hides little.
-double Fit::UncheckedShare() const {
-  constexpr double kHiddenTolerances = 1e3;
-  // Assumed without a ridge. Asking for less would take the steps down to rounding.
-  constexpr double kFlattest = 1e-8;
-  if (plan().final_hessian()) return 1;
-  const std::optional<double> least = roster_->problem().LeastCurvature(roster_->setup());
-  return least ? std::min(1.0, kHiddenTolerances * std::max(*least, kFlattest)) : 1;
 }
 
 bool Fit::MayHaveRunOff() const {
@@ -153,19 +111,8 @@ bool Fit::MayHaveRunOff() const {
   return iterate.all_hessians && iterate.rank < iterate.consensus.size();
 }
 
-bool Fit::StepIsSmall() const { return method_->iterate().step_size <= tolerance_ && !damped(); }
-
-bool Fit::Agrees(const Member& member) const {
-  return member.report && member.residual <= tolerance_ && (member.report->exact || !finishing_);
-}
-
-bool Fit::Converged() const {
-  return StepIsSmall() && roster_->empty_seats() == 0 &&
-         std::ranges::all_of(roster_->members(), [&](const auto& m) { return Agrees(m.second); });
-}
-
-Standing Fit::CurrentStanding(int rounds) const {
-  Standing standing{.rounds = rounds, .converged = Converged()};
+Standing Fit::CurrentStanding(bool converged) const {
+  Standing standing{.rounds = rounds_, .converged = converged};
   Solution& solution = standing.solution;
   solution.estimate = method_->iterate().consensus;
   if (standing.converged) solution.all_hessians = method_->iterate().all_hessians;

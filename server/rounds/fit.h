@@ -1,60 +1,56 @@
 #pragma once
 
-#include <cstdint>
 #include <memory>
+#include <vector>
 
 #include "absl/status/statusor.h"
-#include "common/job/job.h"
 #include "server/algorithm/method.h"
 #include "server/rounds/ending.h"
 #include "server/rounds/roster.h"
 
 namespace flexaladin {
 
-// The mathematics of a started roster: what to ask of each member, the step over their reports, and
-// the stopping rule. It knows nothing of polls or time.
+// The estimate of a started roster, and the algorithm that moves it. Each Minimise step carries on
+// from where the one before left it. It knows nothing of polls, time or when to stop.
 class Fit {
  public:
-  // Borrows both.
-  Fit(const Job* job, Roster* roster);
+  // Borrows the roster.
+  explicit Fit(Roster* roster);
 
   absl::Status Restore(const v1::CheckpointHeader& header);
   void Save(v1::CheckpointHeader* header) const;
 
+  // The local problem that the algorithm gives a member.
   void FillRequest(const Member& member, v1::RoundRequest* request) const;
-  // Checks an answer's report. `exact` says whether its request asked for the true Hessian.
-  absl::StatusOr<Report> Read(const Member& member, const v1::Report& wire, bool exact) const;
 
-  // Steps from the standing reports, of which those from `round` are new.
-  void Step(int round);
+  // Gives the new round's number.
+  int CountRound() { return ++rounds_; }
+  // Moves the estimate by the standing reports, and sets each member's residual.
+  void Step() { StepFrom(rounds_); }
   void OnEnrolment(Roster::Discarded discarded);
 
-  // Whether requests ask for the final exact Hessians.
-  bool finishing() const { return finishing_; }
-  bool damped() const { return method_->iterate().damping > 0; }
-  // If so, the standing reports cannot show which directions the data determine.
+  int rounds() const { return rounds_; }
+  const Iterate& iterate() const { return method_->iterate(); }
+  bool damped() const { return iterate().damping > 0; }
+  // The RelativeDistance from the start to the estimate; 1 with a coupling.
+  double travelled() const { return travelled_; }
+  // Whether some direction has gone flat. The standing reports then cannot show which directions
+  // the data determine.
   bool MayHaveRunOff() const;
-  bool StepIsSmall() const;
-  bool Agrees(const Member& member) const;
-  // The stopping rule.
-  bool Converged() const;
-  Standing CurrentStanding(int rounds) const;
+  Standing CurrentStanding(bool converged) const;
 
  private:
   const v1::Plan& plan() const { return roster_->setup().plan(); }
   StepTerms Terms() const;
+  // Reports from `fresh_round` count as new.
   std::vector<Party> Parties(int fresh_round) const;
-  void StepMethod(int fresh_round);
-  void FinishIfAgreed();
-  void Measure();
-  // The share of --tolerance to ask for when no exact Hessians will check the estimate.
-  double UncheckedShare() const;
+  void StepFrom(int fresh_round);
+  void MeasureResiduals();
 
-  const Job* job_;
   Roster* roster_;
   std::unique_ptr<Method> method_;
-  bool finishing_ = false;
-  double tolerance_ = 0;
+  int rounds_ = 0;
+  double travelled_ = 0;
 };
 
 }  // namespace flexaladin

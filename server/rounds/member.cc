@@ -5,6 +5,21 @@
 
 namespace flexaladin {
 
+void Member::ClosePoll(bool usable_answer) {
+  if (usable_answer) {
+    attendance = Attendance::kAnswered;
+    strikes = 0;
+    return;
+  }
+  if (attendance == Attendance::kNotPolled) return;
+  strikes = std::min(strikes + 1, kStrikesUntilAbsent);
+  if (attendance == Attendance::kOffline) {
+    if (!trouble.empty()) attendance = Attendance::kRefused;
+  } else if (attendance != Attendance::kRefused) {
+    attendance = running_late ? Attendance::kLate : Attendance::kMissed;
+  }
+}
+
 void Member::RecordAnswerTime(absl::Duration time) {
   constexpr size_t kKept = 15;
   polls_unanswered = 0;

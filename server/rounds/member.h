@@ -43,13 +43,14 @@ struct Member : MemberRecord {
     uint64_t last_answered = 0;
     uint64_t fresh_report = 0;
     uint64_t standing_report = 0;
-    uint64_t first_exact = 0;
   };
 
   // Absent sites are waited for without spending rounds. Only a usable answer ends an absence, so
   // a site that keeps reconnecting and crashing cannot keep the run alive.
   bool absent() const { return !link || strikes >= kStrikesUntilAbsent; }
 
+  // Settles its strikes, and what its attendance in the poll is called.
+  void ClosePoll(bool usable_answer);
   void RecordAnswerTime(absl::Duration time);
   std::optional<absl::Duration> TypicalAnswerTime() const;
 

@@ -18,6 +18,7 @@ void DiscardReports(Member& member) {
 
 // Without what an upgrade of the agent, or a new path to its file, may change.
 v1::Profile DataOf(v1::Profile profile) {
+  profile.clear_statistics();
   if (!profile.has_table()) return profile;
   v1::TableProfile* const table = profile.mutable_table();
   table->clear_revision();

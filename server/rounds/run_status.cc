@@ -13,16 +13,16 @@ const char* StateOf(const Member& member) {
 
 }  // namespace
 
-v1::RunStatus DescribeRun(const Roster& roster, const Rounds* rounds, bool ended) {
+v1::RunStatus DescribeRun(const Roster& roster, const Procedure* procedure, bool ended) {
   v1::RunStatus status;
-  status.set_phase(ended               ? "ended"
-                   : rounds == nullptr ? "joining"
-                   : rounds->waiting() ? "waiting"
-                                       : "running");
+  status.set_phase(ended                          ? "ended"
+                   : procedure == nullptr         ? "joining"
+                   : procedure->polls().waiting() ? "waiting"
+                                                  : "running");
   status.set_seats(roster.members().size() + roster.empty_seats());
-  if (rounds != nullptr) status.set_round(rounds->count());
-  if (rounds != nullptr && !roster.Reports().empty()) {
-    const Standing standing = rounds->CurrentStanding();
+  if (procedure != nullptr) status.set_round(procedure->rounds());
+  if (procedure != nullptr && !roster.Reports().empty()) {
+    const Standing standing = procedure->CurrentStanding();
     status.set_objective(standing.objective);
     status.set_residual(standing.residual);
   }

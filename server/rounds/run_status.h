@@ -1,11 +1,11 @@
 #pragma once
 
 #include "flexaladin/v1/run_status.pb.h"
-#include "server/rounds/rounds.h"
+#include "server/rounds/procedure.h"
 
 namespace flexaladin {
 
-// `rounds` is null before the start.
-v1::RunStatus DescribeRun(const Roster& roster, const Rounds* rounds, bool ended);
+// `procedure` is null before the start.
+v1::RunStatus DescribeRun(const Roster& roster, const Procedure* procedure, bool ended);
 
 }  // namespace flexaladin

@@ -52,6 +52,7 @@ def test_poisson_rates_with_an_offset_and_an_interaction(lab, rows):
     assert [result["log_likelihood"], result["deviance"], result["aic"]] == pytest.approx(
         [reference.llf, reference.deviance, reference.aic], rel=1e-9
     )
+    assert result["null_deviance"] == pytest.approx(reference.null_deviance, rel=1e-8)
     assert result["ratio_name"] == "rate ratio"
     assert column(lab, "ratio_low") == pytest.approx(np.exp(column(lab, "conf_low")))
     predicted = predictions(lab, rows, "RMSE").prediction

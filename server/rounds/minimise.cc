@@ -1,0 +1,166 @@
+#include "server/rounds/minimise.h"
+
+#include <algorithm>
+#include <memory>
+#include <utility>
+
+#include "common/net/wire.h"
+#include "common/util/check.h"
+#include "common/util/status.h"
+#include "server/algorithm/absorb.h"
+
+namespace flexaladin {
+
+Minimise::Minimise(Hessians hessians, const Job* job, Roster* roster, Fit* fit, Effects* effects)
+    : hessians_(hessians), job_(job), roster_(roster), fit_(fit), effects_(effects) {
+  FLEXALADIN_CHECK(roster->started());
+}
+
+Step::Need Minimise::NeedOf(const std::string& /*name*/, const Member& member) const {
+  return !member.report || hessians_ == Hessians::kExact ? Need::kItsAnswer : Need::kAnyOfThem;
+}
+
+bool Minimise::HeldUp() const {
+  // Without its absent sites a problem may have no optimum, so that the others never settle. This
+  // keeps them from using up --max-rounds before the absent ones can return.
+  constexpr int kMaxShorthandedRounds = 50;
+  const double tolerance = Tolerance();
+  bool anyone_present = false;
+  bool anyone_absent = roster_->empty_seats() > 0;
+  bool settled = StepIsWithin(tolerance);
+  for (const auto& [name, member] : roster_->members()) {
+    (member.absent() ? anyone_absent : anyone_present) = true;
+    settled = settled && (member.absent() || Agrees(member, tolerance));
+  }
+  if (!anyone_present) return true;
+  return Budget() == 0 && anyone_absent &&
+         (settled || shorthanded_rounds_ >= kMaxShorthandedRounds);
+}
+
+void Minimise::FillRequest(const Member& member, v1::RoundRequest* request) const {
+  request->set_round(fit_->rounds() + 1);
+  request->set_standing_report_id(member.requests.standing_report);
+  request->set_exact(hessians_ == Hessians::kExact);
+  fit_->FillRequest(member, request);
+}
+
+absl::Status Minimise::Take(const std::string& name, const v1::RoundAnswer& answer) {
+  Member& member = roster_->members().at(name);
+  ASSIGN_OR_RETURN(Report report,
+                   DecodeReport(answer.report(), DimensionOf(*member.profile, roster_->setup())));
+  report.exact = hessians_ == Hessians::kExact || plan().rule() == v1::Plan::RULE_EXACT;
+  if (report.exact && member.profile->has_table() &&
+      report.curvature.form() != Curvature::Form::kDense) {
+    return Invalid("the curvature is not dense, as the standard errors need");
+  }
+  member.fresh_report =
+      std::make_shared<const Report>(Absorb(plan(), member.report.get(), std::move(report)));
+  member.requests.fresh_report = answer.id();
+  return absl::OkStatus();
+}
+
+bool Minimise::HasNews() const {
+  return std::ranges::any_of(roster_->members(),
+                             [](const auto& each) { return each.second.fresh_report != nullptr; });
+}
+
+void Minimise::Close(RoundSummary cost) {
+  const bool news = HasNews();
+  RoundSummary summary = std::move(cost);
+  summary.round = fit_->CountRound();
+  bool shorthanded = roster_->empty_seats() > 0;
+  bool anyone_returned = false;
+  for (auto& [name, member] : roster_->members()) {
+    anyone_returned |= member.fresh_report && (member.absent() || !member.report);
+    RecordRound(member, summary.round);
+    shorthanded |= member.absent();
+    summary.sites.push_back({name, member.attendance});
+  }
+  shorthanded_rounds_ = shorthanded && !anyone_returned ? shorthanded_rounds_ + 1 : 0;
+
+  // A round in which nobody answered changes nothing and proves nothing.
+  if (news) fit_->Step();
+  if (const size_t reports = roster_->Reports().size(); reports > 0) {
+    const Standing standing = fit_->CurrentStanding(/*converged=*/false);
+    summary.objective = standing.objective;
+    summary.residual = standing.residual;
+    unbounded_ = roster_->empty_seats() == 0 && reports == roster_->members().size() &&
+                 !roster_->problem().CheckBounded(standing.highest_value()).ok();
+  }
+  summary.damped = news && fit_->damped();
+  effects_->rounds.push_back(std::move(summary));
+  effects_->progressed = true;
+}
+
+void Minimise::RecordRound(Member& member, int round) {
+  member.ClosePoll(member.fresh_report != nullptr);
+  if (member.fresh_report) {
+    member.report = std::exchange(member.fresh_report, nullptr);
+    member.report_round = round;
+    member.requests.standing_report = member.requests.fresh_report;
+    ++member.answered;
+  } else if (member.attendance != Attendance::kNotPolled &&
+             member.attendance != Attendance::kRefused) {
+    ++member.missed;
+  }
+}
+
+std::optional<Ending> Minimise::Verdict() const {
+  if (unbounded_) return Ending::kUnbounded;
+  if (Budget() > 0)
+    return fit_->rounds() >= Budget() ? std::optional(Ending::kFinished) : std::nullopt;
+  if (Converged()) return Ending::kConverged;
+  const int limit = job_->max_rounds > 0 ? job_->max_rounds : DefaultRoundLimit(plan());
+  return fit_->rounds() >= limit ? std::optional(Ending::kRoundLimit) : std::nullopt;
+}
+
+int Minimise::Budget() const {
+  if (job_->rounds > 0) return job_->rounds;
+  const int usual = DefaultBudget(plan());
+  return job_->max_rounds > 0 ? std::min(usual, job_->max_rounds) : usual;
+}
+
+bool Minimise::Converged() const {
+  const double tolerance = Tolerance();
+  return StepIsWithin(tolerance) && roster_->empty_seats() == 0 &&
+         std::ranges::all_of(roster_->members(),
+                             [&](const auto& each) { return Agrees(each.second, tolerance); });
+}
+
+bool Minimise::StepIsWithin(double tolerance) const {
+  return fit_->iterate().step_size <= tolerance && !fit_->damped();
+}
+
+bool Minimise::Agrees(const Member& member, double tolerance) const {
+  return member.report && member.residual <= tolerance &&
+         (member.report->exact || hessians_ != Hessians::kExact);
+}
+
+double Minimise::Tolerance() const {
+  // A Newton step squares the error that is left. So the check by exact Hessians may take a step
+  // this many times --tolerance, up to one whose square is still negligible.
+  constexpr double kNewtonSlack = 10;
+  constexpr double kLongestNewtonStep = 1e-4;
+  // Shorter steps are lost in rounding.
+  constexpr double kShortestStep = 1e-14;
+  const double asked = job_->tolerance;
+  if (hessians_ == Hessians::kExact)
+    return std::max(asked, std::min(kNewtonSlack * asked, kLongestNewtonStep));
+  if (plan().rule() == v1::Plan::RULE_EXACT) return asked;
+  // A curvature that is far too large makes every step small, but not beside the way so far.
+  return std::max(std::min(asked, kShortestStep),
+                  asked * std::min(1.0, fit_->travelled()) * UncheckedShare());
+}
+
+// In a direction with a share c of the usual curvature, a step covers only c of the error. So the
+// steps must be small enough that even the flattest direction hides little.
+double Minimise::UncheckedShare() const {
+  constexpr double kHiddenTolerances = 1e3;
+  // Assumed without a ridge. Asking for less would take the steps down to rounding.
+  constexpr double kFlattest = 1e-8;
+  if (plan().final_hessian()) return 1;
+  const std::optional<double> least = roster_->problem().LeastCurvature(roster_->setup());
+  return least ? std::min(1.0, kHiddenTolerances * std::max(*least, kFlattest)) : 1;
+}
+
+}  // namespace flexaladin

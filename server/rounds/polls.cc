@@ -1,0 +1,158 @@
+#include "server/rounds/polls.h"
+
+#include <algorithm>
+#include <bit>
+#include <utility>
+
+#include "common/util/check.h"
+#include "common/util/hash.h"
+#include "common/util/text.h"
+#include "server/rounds/deadline.h"
+#include "server/rounds/ending.h"
+
+namespace flexaladin {
+namespace {
+
+bool IsAwaited(const Member& member) { return member.attendance == Attendance::kMissed; }
+
+}  // namespace
+
+Polls::Polls(const Job* job, Roster* roster, Effects* effects)
+    : job_(job), roster_(roster), effects_(effects) {}
+
+void Polls::Begin(Step* step) {
+  step_ = step;
+  step_began_after_ = last_request_id_;
+  poll_.reset();
+}
+
+bool Polls::Open(absl::Time now) {
+  FLEXALADIN_CHECK(step_ != nullptr && !poll_);
+  if (step_->HasNews() || !step_->HeldUp()) {
+    waiting_since_.reset();
+  } else if (!waiting_since_) {
+    waiting_since_ = now;
+    effects_->Note(Severity::kInfo, "waiting up to ", Brief(job_->patience), " (--patience) for ",
+                   NameAbsent(*roster_));
+  }
+  if (waiting_since_ && now >= *waiting_since_ + job_->patience) return false;
+  SendRequests(now);
+  return true;
+}
+
+void Polls::CloseIfDue(absl::Time now) {
+  if (!poll_ || NextWake() > now) return;
+  const absl::Duration elapsed = now - std::exchange(poll_, std::nullopt)->opened;
+  if (waiting_since_ && !step_->HasNews()) return;
+  waiting_since_.reset();
+  step_->Close({.elapsed = elapsed, .bytes = std::exchange(bytes_, 0)});
+}
+
+absl::Time Polls::NextWake() const {
+  if (!poll_) return absl::InfinitePast();
+  // While waiting, a poll that brought nothing lasts to its deadline, or retries would spin.
+  const bool worth_closing = !waiting_since_ || poll_->has_news || newcomer_;
+  if (poll_->awaited == 0 && worth_closing) return absl::InfinitePast();
+  return waiting_since_ ? std::min(poll_->deadline, *waiting_since_ + job_->patience)
+                        : poll_->deadline;
+}
+
+absl::Duration Polls::PollLength() const {
+  if (!job_->auto_deadline) return job_->deadline;
+  return AutomaticDeadline(*job_, roster_->members(), waiting_since_.has_value());
+}
+
+void Polls::SendRequests(absl::Time now) {
+  ++last_request_id_;
+  newcomer_ = false;
+  const auto draw = [&](const std::string& name) {
+    return Draw("participation", job_->seed, name, last_request_id_);
+  };
+  // If chance picks nobody who is present, the nearest miss is polled.
+  double least_draw = 1;
+  for (const auto& [name, member] : roster_->members()) {
+    if (!member.absent()) least_draw = std::min(least_draw, draw(name));
+  }
+  Poll poll{.opened = now};
+  for (auto& [name, member] : roster_->members()) {
+    const Step::Need need = step_->NeedOf(name, member);
+    const bool picked =
+        need == Step::Need::kItsAnswer || draw(name) <= std::max(job_->participation, least_draw);
+    const bool due = need != Step::Need::kNothing && (waiting_since_ ? member.absent() : picked);
+    poll.timed |= !member.recent_answer_times.empty();
+    member.attendance = due ? Attendance::kOffline : Attendance::kNotPolled;
+    if (!due || !member.link) continue;
+    member.attendance = Attendance::kMissed;
+    ++poll.awaited;
+    SendRequest(member, now);
+  }
+  poll.deadline = now + PollLength();
+  poll_ = poll;
+}
+
+void Polls::SendRequest(Member& member, absl::Time now) {
+  if (member.requests.first == 0) member.requests.first = last_request_id_;
+  member.requests.last = last_request_id_;
+  member.polls_unanswered = std::min(member.polls_unanswered + 1, 100);
+  v1::RoundRequest* const request = effects_->Send(member.link.value_or(0)).mutable_request();
+  request->set_id(last_request_id_);
+  request->set_sent_micros(absl::ToUnixMicros(now));
+  step_->FillRequest(member, request);
+  bytes_ += request->ByteSizeLong();
+}
+
+void Polls::OnAnswer(const std::string& name, const v1::RoundAnswer& answer, absl::Time now) {
+  Member& member = roster_->members().at(name);
+  Member::Requests& requests = member.requests;
+  if (answer.id() == 0 || answer.id() > last_request_id_) {
+    return Refuse(name,
+                  absl::StrCat("it answered request ", answer.id(), ", which was never made"));
+  }
+  // Such an answer may have crossed a new Setup on the wire, so it is dropped without blame.
+  if (requests.first == 0 || answer.id() < requests.first) return;
+  if (answer.id() > requests.last) {
+    return Refuse(name,
+                  absl::StrCat("it answered request ", answer.id(), ", which it was not sent"));
+  }
+  if (answer.id() <= requests.last_answered) {
+    return Refuse(name,
+                  absl::StrCat("it answered request ", answer.id(), " twice or out of order"));
+  }
+  requests.last_answered = answer.id();
+  member.RecordAnswerTime(
+      std::max(absl::ZeroDuration(), now - absl::FromUnixMicros(answer.sent_micros())));
+
+  const bool on_time =
+      poll_ && answer.id() == last_request_id_ && IsAwaited(member) && now <= poll_->deadline;
+  if (on_time && !std::exchange(poll_->timed, true)) poll_->deadline = poll_->opened + PollLength();
+  member.running_late = !on_time;
+  if (!on_time) ++member.late;
+  if (answer.id() <= step_began_after_ || (!on_time && !step_->TakesLateAnswers())) return;
+
+  const absl::Status taken = step_->Take(name, answer);
+  if (on_time) StopAwaiting(member, taken.ok() ? Attendance::kAnswered : Attendance::kRefused);
+  if (!taken.ok()) return Refuse(name, absl::StrCat("its answer is invalid: ", taken.message()));
+  member.trouble.clear();
+  if (poll_) poll_->has_news = true;
+  // A late answer is what the wait was for; the same slow site's next one need not be awaited.
+  if (!on_time && waiting_since_) StopAwaiting(member, Attendance::kAnswered);
+}
+
+void Polls::Refuse(const std::string& name, const std::string& why) {
+  Member& member = roster_->members().at(name);
+  member.trouble = why;
+  ++member.refused;
+  if (member.refused <= 4 || std::has_single_bit(member.refused)) {
+    effects_->Note(Severity::kWarning, "refused a message from site ", Quoted(name), ": ", why,
+                   " (", member.refused, " so far)");
+  }
+}
+
+void Polls::StopAwaiting(Member& member, Attendance attendance) {
+  if (!poll_ || !IsAwaited(member)) return;
+  member.attendance = attendance;
+  FLEXALADIN_CHECK(poll_->awaited > 0);
+  --poll_->awaited;
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,73 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "absl/time/time.h"
+#include "common/job/job.h"
+#include "server/rounds/roster.h"
+#include "server/rounds/step.h"
+
+namespace flexaladin {
+
+// Carries a step's requests to a started roster and its answers back, against deadlines.
+//
+// A poll is one request to each of some members, with a deadline. While only absent members hold
+// the step up, they alone are polled, again and again until --patience is spent, and the step hears
+// of such a poll only if one of them answers.
+class Polls {
+ public:
+  // Borrows all three.
+  Polls(const Job* job, Roster* roster, Effects* effects);
+
+  // Turns to a step, which it borrows. Answers to the one before no longer count.
+  void Begin(Step* step);
+
+  // False if --patience is spent, and so no poll was opened.
+  bool Open(absl::Time now);
+  bool is_open() const { return poll_.has_value(); }
+  void CloseIfDue(absl::Time now);
+  absl::Time NextWake() const;
+
+  void OnAnswer(const std::string& name, const v1::RoundAnswer& answer, absl::Time now);
+  // Counts a message that is not a usable answer against a member.
+  void Refuse(const std::string& name, const std::string& why);
+  // Call this before the roster hears of it.
+  void OnDeparture(Member& member) { StopAwaiting(member, Attendance::kOffline); }
+  void OnEnrolment() { newcomer_ = true; }
+  void CountBytes(uint64_t bytes) { bytes_ += bytes; }
+
+  bool waiting() const { return waiting_since_.has_value(); }
+  uint64_t last_request_id() const { return last_request_id_; }
+  void ResumeAfter(uint64_t request_id) { last_request_id_ = request_id; }
+
+ private:
+  struct Poll {
+    absl::Time opened;
+    absl::Time deadline;
+    int awaited = 0;
+    bool timed = false;     // Some site had an answer time when the deadline was set.
+    bool has_news = false;  // A usable answer has come.
+  };
+
+  void SendRequests(absl::Time now);
+  absl::Duration PollLength() const;
+  void SendRequest(Member& member, absl::Time now);
+  void StopAwaiting(Member& member, Attendance attendance);
+
+  const Job* job_;
+  Roster* roster_;
+  Effects* effects_;
+  Step* step_ = nullptr;
+  uint64_t last_request_id_ = 0;
+  // The last request that an earlier step made.
+  uint64_t step_began_after_ = 0;
+  std::optional<Poll> poll_;
+  std::optional<absl::Time> waiting_since_;
+  // Whether a site has connected since the poll opened.
+  bool newcomer_ = false;
+  uint64_t bytes_ = 0;
+};
+
+}  // namespace flexaladin
