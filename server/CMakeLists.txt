@@ -7,6 +7,8 @@ add_library(flexaladin_coordinator STATIC
   algorithm/method.cc
   algorithm/plan.cc
   algorithm/run_off.cc
+  federation/coordinator.cc
+  federation/federation.cc
   output/chart.cc
   output/figures.cc
   output/history.cc
@@ -31,15 +33,14 @@ add_library(flexaladin_coordinator STATIC
   problem/table_problem.cc
   problem/units.cc
   problem/wald.cc
-  rounds/coordinator.cc
   rounds/deadline.cc
   rounds/ending.cc
   rounds/fit.cc
+  rounds/job_run.cc
   rounds/member.cc
   rounds/minimise.cc
   rounds/polls.cc
   rounds/procedure.cc
-  rounds/reception.cc
   rounds/roster.cc
   rounds/run_status.cc
   rounds/site_results.cc

@@ -10,10 +10,10 @@
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/federation/coordinator.h"
 #include "server/net/listener.h"
 #include "server/net/metrics.h"
 #include "server/output/progress.h"
-#include "server/rounds/coordinator.h"
 #include "server/storage/checkpoint_writer.h"
 #include "server/storage/output_directory.h"
 #include "server/storage/trace.h"
@@ -56,7 +56,7 @@ class RealServer final : public Server {
     ASSIGN_OR_RETURN(
         listener_,
         Listener::Start({address_, options.keepalive, job.agents, credentials,
-                         [this](const CertifiedNames& caller) { return StatusFor(caller); }}));
+                         [this](const Certified& caller) { return StatusFor(caller); }}));
     address_.port = listener_->port();
     if (options.metrics) {
       ASSIGN_OR_RETURN(metrics_,
@@ -110,9 +110,9 @@ class RealServer final : public Server {
     return coordinator_ ? coordinator_->Describe() : v1::RunStatus();
   }
 
-  absl::StatusOr<v1::RunStatus> StatusFor(const CertifiedNames& caller) {
+  absl::StatusOr<v1::RunStatus> StatusFor(const Certified& caller) {
     if (caller && !status_callers_.empty() &&
-        std::ranges::find_first_of(*caller, status_callers_) == caller->end()) {
+        std::ranges::find_first_of(caller->names, status_callers_) == caller->names.end()) {
       return absl::PermissionDeniedError(
           "the coordinator's --allow-sites does not list this certificate's name");
     }
@@ -126,23 +126,8 @@ class RealServer final : public Server {
     if (interrupted_) coordinator_->Interrupt(absl::CancelledError("interrupted"));
     if (!event) return coordinator_->OnTime(now_ = SteadyNow());
     now_ = std::max(now_, event->time);
-    switch (event->kind) {
-      case LinkEvent::Kind::kOpened:
-        coordinator_->OnLinkOpened(event->link, now_, std::move(event->names));
-        break;
-      case LinkEvent::Kind::kMessage:
-        coordinator_->OnMessage(event->link, event->bytes, now_);
-        break;
-      case LinkEvent::Kind::kOversizedMessage:
-        coordinator_->OnOversizedMessage(event->link, event->size);
-        break;
-      case LinkEvent::Kind::kClosed:
-        coordinator_->OnLinkClosed(event->link);
-        break;
-      case LinkEvent::Kind::kWoken:
-        if (out_of_patience_) coordinator_->LosePatience();
-        break;
-    }
+    if (out_of_patience_) coordinator_->LosePatience();
+    ReportTo(&coordinator_->federation(), *std::move(event), now_);
     // A flood of events must not hold back a deadline. Other work waits for a fresh clock reading.
     const absl::Time wake = coordinator_->NextWake();
     if (wake == absl::InfinitePast()) {
@@ -158,23 +143,36 @@ class RealServer final : public Server {
     }
   }
 
-  // Links that opened while the outcome was being saved get their goodbye too.
+  // Links that opened while the outcome was being saved get their goodbye too, once they say Hello.
   void DismissStragglers() {
-    const absl::Time until = SteadyNow();
-    while (std::optional<LinkEvent> event = listener_->Next(absl::InfinitePast())) {
+    constexpr absl::Duration kTimeForHello = absl::Seconds(1);
+    const absl::Time until = SteadyNow() + kTimeForHello;
+    while (std::optional<LinkEvent> event =
+               listener_->Next(HasLinks() ? until : absl::InfinitePast())) {
       if (event->time > until) return;
       Feed(std::move(event));
-      Deliver(coordinator_->TakeEffects());
+      Effects effects = coordinator_->TakeEffects();
+      Show(effects);
+      Deliver(std::move(effects));
     }
   }
+
+  bool HasLinks() { return coordinator_->federation().has_links(); }
 
   Conclusion Save(absl::StatusOr<v1::Result> outcome) {
     checkpoints_->Stop();
     if (outcome.ok() && amend_) amend_(&*outcome);
+    const bool repeated = outcome.ok() && outcome->repeated();
+    if (repeated) {
+      outcome->add_warnings(absl::StrCat(
+          "this is not a new fit: it repeats the earlier result of ", directory_->CheckpointTime(),
+          ", and the sites' data may have changed since; --overwrite fits it afresh"));
+    }
     const absl::Status status = outcome.status();
     Conclusion conclusion = directory_->Publish(std::move(outcome), trace_->history());
     std::optional<Snapshot> snapshot = coordinator_->TakeSnapshot();
-    if (!snapshot) return conclusion;
+    // A repeat leaves the checkpoint, whose time is that of the fit.
+    if (!snapshot || repeated) return conclusion;
     // The data cannot determine this model: resuming would fail again, and block the mended job.
     const bool hopeless = absl::IsFailedPrecondition(status);
     const absl::Status saved =

@@ -8,7 +8,7 @@
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
-#include "server/rounds/coordinator.h"
+#include "server/federation/coordinator.h"
 
 namespace flexaladin {
 namespace {

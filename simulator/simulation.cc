@@ -9,7 +9,7 @@
 #include "client/agent/private_detail.h"
 #include "client/agent/responder.h"
 #include "common/util/status.h"
-#include "server/rounds/coordinator.h"
+#include "server/federation/coordinator.h"
 #include "server/storage/checkpoint_format.h"
 #include "simulator/network.h"
 
@@ -84,7 +84,7 @@ class Simulation {
     agent.responder = std::make_unique<Responder>(agent.site.workload);
     agent.up = agent.down = {};
     network_.Carry(&agent.up, [this, link] {
-      if (links_.contains(link)) coordinator_->OnLinkOpened(link, network_.now());
+      if (links_.contains(link)) coordinator_->federation().OnLinkOpened(link, network_.now());
     });
     SendUp(agent, MakeHello(agent.site.name, agent.instance));
   }
@@ -95,7 +95,7 @@ class Simulation {
     // Half of the time its host goes down too, and nothing tells the coordinator.
     if (!network_.Happens(0.5)) {
       network_.Carry(&agent.up, [this, link] {
-        if (links_.erase(link) > 0) coordinator_->OnLinkClosed(link);
+        if (links_.erase(link) > 0) coordinator_->federation().OnLinkClosed(link);
       });
     }
     network_.AfterDowntime([this, &agent] {
@@ -110,7 +110,7 @@ class Simulation {
                           is_answer = message.has_answer()] {
       if (!links_.contains(link)) return;
       if (is_answer && network_.Happens(faults_.coordinator_restarts)) return CrashCoordinator();
-      coordinator_->OnMessage(link, bytes, network_.now());
+      coordinator_->federation().OnMessage(link, bytes, network_.now());
     };
     if (!message.has_answer()) {
       network_.Carry(&agent.up, arrival);

@@ -9,6 +9,7 @@
 #include "client/agent/private_detail.h"
 #include "client/agent/responder.h"
 #include "client/net/stream.h"
+#include "common/job/job.h"
 #include "common/net/transport.h"
 #include "common/util/clock.h"
 #include "common/util/hash.h"
@@ -104,7 +105,8 @@ class Participant {
       if (message->has_welcome()) {
         welcomed_ = true;
         Log(Severity::kInfo,
-            absl::StrCat("connected to ", options_.server, " as site ", Quoted(options_.name)));
+            absl::StrCat("connected to ", options_.server, " as site ", Quoted(options_.name),
+                         ", to serve the ", TaskTitle(message->welcome().task())));
       }
       const absl::StatusOr<std::optional<v1::AgentMessage>> reply = responder.Respond(*message);
       if (!reply.ok()) return Fail(stream, reply.status());

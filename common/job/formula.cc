@@ -178,6 +178,26 @@ std::string Label(const v1::Variable& variable) {
                       name, ")");
 }
 
+std::string FormulaText(const v1::Formula& formula) {
+  std::string right;
+  const auto add = [&](bool remove, const std::string& item) {
+    absl::StrAppend(&right, remove ? " - " : (right.empty() ? " " : " + "), item);
+  };
+  for (const v1::Formula::Term& term : formula.terms()) {
+    std::string product;
+    for (const v1::Variable& variable : term.variables()) {
+      absl::StrAppend(&product, product.empty() ? "" : ":",
+                      variable.column().empty() ? "." : Label(variable));
+    }
+    add(term.remove(), product);
+  }
+  for (const v1::Variable& offset : formula.offsets()) add(false, "offset(" + Label(offset) + ")");
+  if (formula.no_intercept() || right.empty()) add(formula.no_intercept(), "1");
+  const std::string outcome = Label(formula.outcome());
+  if (formula.time().empty()) return absl::StrCat(outcome, " ~", right);
+  return absl::StrCat("Surv(", Label(MakeVariable(formula.time())), ", ", outcome, ") ~", right);
+}
+
 std::string MatchKey(const v1::Variable& variable) {
   return absl::StrCat(variable.column(), "(", variable.transform());
 }

@@ -19,6 +19,9 @@ namespace flexaladin {
 // An error points at the place in the text.
 absl::StatusOr<v1::Formula> ParseFormula(absl::string_view text);
 
+// The formula as R would write it, with its products multiplied out.
+std::string FormulaText(const v1::Formula& formula);
+
 // A variable as R writes it: age, `fixed acidity`, factor(cp).
 std::string Label(const v1::Variable& variable);
 

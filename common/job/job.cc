@@ -141,6 +141,20 @@ absl::StatusOr<v1::Task> MakeTask(const Job& job) {
   return task;
 }
 
+std::string TaskTitle(const v1::Task& task) {
+  constexpr size_t kLongestFormula = 1000;
+  if (task.has_dispatch()) return "dispatch model";
+  if (task.has_custom()) return "custom model";
+  const v1::TableTask& table = task.table();
+  const Family* const family = FindFamily(table.family());
+  std::string title = absl::StrCat(family != nullptr ? family->name : "unknown", " model");
+  if (table.has_formula())
+    absl::StrAppend(&title, ": ", Abridged(FormulaText(table.formula()), kLongestFormula));
+  if (table.l2() > 0) absl::StrAppend(&title, ", with --l2 ", table.l2());
+  if (table.l1() > 0) absl::StrAppend(&title, ", with --l1 ", table.l1());
+  return title;
+}
+
 absl::Status CheckJob(const Job& job) { return MakeTask(job).status(); }
 
 }  // namespace flexaladin

@@ -74,6 +74,9 @@ inline bool FitsTable(const Job& job) { return job.model != "dispatch" && job.mo
 // flag, its value and the rule.
 absl::StatusOr<v1::Task> MakeTask(const Job& job);
 
+// "logistic model: y ~ a, with --l2 0.1", for a task from anywhere.
+std::string TaskTitle(const v1::Task& task);
+
 // MakeTask, for callers that want only its verdict.
 absl::Status CheckJob(const Job& job);
 

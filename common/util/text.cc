@@ -71,6 +71,10 @@ std::string Brief(absl::Duration duration) {
   return absl::FormatDuration(absl::Trunc(duration, unit));
 }
 
+std::string Timestamp(absl::Time time) {
+  return absl::FormatTime("%Y-%m-%dT%H:%M:%SZ", time, absl::UTCTimeZone());
+}
+
 std::string Exact(double number) {
   std::array<char, 32> text{};
   return {text.data(), std::to_chars(text.data(), text.data() + text.size(), number).ptr};

@@ -131,20 +131,20 @@ class GrpcListener final : public Listener,
   void Wake() override { Post({.kind = LinkEvent::Kind::kWoken}); }
 
  private:
-  CertifiedNames NamesOfPeer(const std::shared_ptr<const grpc::AuthContext>& peer) const {
+  Certified IdentityOf(const std::shared_ptr<const grpc::AuthContext>& peer) const {
     if (!options_.credentials) return std::nullopt;
-    std::vector<std::string> names;
+    PeerIdentity identity;
     for (const char* property : {GRPC_X509_CN_PROPERTY_NAME, GRPC_X509_SAN_PROPERTY_NAME}) {
       for (const grpc::string_ref& name : peer->FindPropertyValues(property))
-        names.emplace_back(name.data(), name.size());
+        identity.names.emplace_back(name.data(), name.size());
     }
-    return names;
+    return identity;
   }
 
   grpc::Status GetStatus(grpc::ServerContext* context, const v1::StatusRequest* /*request*/,
                          v1::RunStatus* reply) override {
     const absl::StatusOr<v1::RunStatus> status =
-        options_.status(NamesOfPeer(context->auth_context()));
+        options_.status(IdentityOf(context->auth_context()));
     if (status.ok()) *reply = *status;
     return {static_cast<grpc::StatusCode>(status.status().code()),
             std::string(status.status().message())};
@@ -162,7 +162,7 @@ class GrpcListener final : public Listener,
     lock.unlock();
     Post({.kind = LinkEvent::Kind::kOpened,
           .link = id,
-          .names = NamesOfPeer(context->auth_context())});
+          .peer = IdentityOf(context->auth_context())});
     link->ReadNext();
     return link.get();
   }
@@ -191,6 +191,19 @@ class GrpcListener final : public Listener,
 };
 
 }  // namespace
+
+void ReportTo(Federation* federation, LinkEvent event, absl::Time now) {
+  using enum LinkEvent::Kind;
+  if (event.kind == kOpened) {
+    federation->OnLinkOpened(event.link, now, std::move(event.peer));
+  } else if (event.kind == kMessage) {
+    federation->OnMessage(event.link, event.bytes, now);
+  } else if (event.kind == kOversizedMessage) {
+    federation->OnOversizedMessage(event.link, event.size);
+  } else if (event.kind == kClosed) {
+    federation->OnLinkClosed(event.link);
+  }
+}
 
 absl::StatusOr<std::unique_ptr<Listener>> Listener::Start(const Options& options) {
   auto listener = std::make_unique<GrpcListener>();

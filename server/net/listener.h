@@ -9,7 +9,7 @@
 #include "absl/time/time.h"
 #include "common/net/address.h"
 #include "common/tls/credentials.h"
-#include "server/rounds/effects.h"
+#include "server/federation/federation.h"
 
 namespace flexaladin {
 
@@ -22,10 +22,13 @@ struct LinkEvent {
   // Of an oversized message, whose bytes are dropped. Its link delivers no more.
   size_t size = 0;
   // Of a link that has opened.
-  CertifiedNames names;
+  Certified peer;
   // When it happened, however long it then waited in the queue.
   absl::Time time;
 };
+
+// Tells a federation of an event on one of its links, as of `now`. Other kinds are ignored.
+void ReportTo(Federation* federation, LinkEvent event, absl::Time now);
 
 // The gRPC service, seen as a queue of events and a way to send. Its memory is bounded: a link
 // delivers its next message only after the last was taken, and its outgoing messages are a Mailbox.
@@ -39,7 +42,7 @@ class Listener {
     int agents;
     std::optional<Credentials> credentials;
     // Answers GetStatus, on a thread of gRPC's that it may block.
-    std::function<absl::StatusOr<v1::RunStatus>(const CertifiedNames& caller)> status;
+    std::function<absl::StatusOr<v1::RunStatus>(const Certified& caller)> status;
   };
 
   static absl::StatusOr<std::unique_ptr<Listener>> Start(const Options& options);

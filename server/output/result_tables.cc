@@ -93,8 +93,9 @@ std::string ResultTitle(const v1::Result& result) {
 
 std::string ResultSummary(const v1::Result& result) {
   std::string text =
-      absl::StrCat(result.status(), " after ", Counted(result.rounds(), "round"), " of ",
-                   result.algorithm(), "; ", Counted(result.sites_size(), "site"));
+      absl::StrCat(result.repeated() ? "repeated from an earlier run: " : "", result.status(),
+                   " after ", Counted(result.rounds(), "round"), " of ", result.algorithm(), "; ",
+                   Counted(result.sites_size(), "site"));
   if (result.rows() > 0) absl::StrAppend(&text, ", ", Counted(result.rows(), "row"));
   if (result.rows_left_out() > 0) {
     absl::StrAppend(&text, " (", result.rows_left_out(), " left out for missing values)");

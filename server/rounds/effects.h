@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <string>
 #include <utility>
@@ -16,8 +17,15 @@ namespace flexaladin {
 // Names one stream to an agent. The driver picks it, and never uses it twice.
 using LinkId = uint64_t;
 
-// The names in the certificate of a link's peer; absent without TLS.
-using CertifiedNames = std::optional<std::vector<std::string>>;
+// What a peer's certificate says of it.
+struct PeerIdentity {
+  std::vector<std::string> names;
+  bool is_analyst = false;
+
+  bool Has(const std::string& name) const { return std::ranges::count(names, name) > 0; }
+};
+// Absent without TLS.
+using Certified = std::optional<PeerIdentity>;
 
 // What the state machine asks its driver to do.
 struct Effects {

@@ -107,8 +107,15 @@ void Minimise::RecordRound(Member& member, int round) {
 
 std::optional<Ending> Minimise::Verdict() const {
   if (unbounded_) return Ending::kUnbounded;
-  if (Budget() > 0)
-    return fit_->rounds() >= Budget() ? std::optional(Ending::kFinished) : std::nullopt;
+  if (Budget() > 0) {
+    if (fit_->rounds() < Budget()) return std::nullopt;
+    const auto left_empty_handed = [](const auto& each) {
+      return !each.second.report && !each.second.link;
+    };
+    const bool lacks_a_site =
+        roster_->empty_seats() > 0 || std::ranges::any_of(roster_->members(), left_empty_handed);
+    return lacks_a_site ? Ending::kIncomplete : Ending::kFinished;
+  }
   if (Converged()) return Ending::kConverged;
   const int limit = job_->max_rounds > 0 ? job_->max_rounds : DefaultRoundLimit(plan());
   return fit_->rounds() >= limit ? std::optional(Ending::kRoundLimit) : std::nullopt;

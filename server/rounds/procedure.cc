@@ -138,6 +138,7 @@ absl::StatusOr<v1::Result> Procedure::Finish(Ending ending) {
         statistic->Describe(*model, totals, &result);
     }
   }
+  result.set_repeated(repeating_);
   if (sum_) {
     result.add_warnings(absl::StrCat("there is no ", sum_->statistic()->name(), ": ",
                                      ListSome(sum_->Missing()),

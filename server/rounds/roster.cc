@@ -5,6 +5,7 @@
 
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
+#include "common/util/check.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -33,7 +34,6 @@ v1::Profile DataOf(v1::Profile profile) {
 
 Roster::Roster(const Job& job, const v1::Task& task, Effects* effects)
     : seats_(job.agents),
-      allowed_(job.allow_sites.begin(), job.allow_sites.end()),
       seed_(job.seed),
       plan_request_(task.plan_request()),
       problem_(MakeProblem(task)),
@@ -56,8 +56,6 @@ bool Roster::KeepsReports(const v1::Setup& a, const v1::Setup& b) const {
 }
 
 absl::Status Roster::HasSeat(const std::string& name) const {
-  if (!allowed_.empty() && !allowed_.contains(name))
-    return Failed("the coordinator's --allow-sites does not list this name");
   if (empty_seats() > 0 || members_.contains(name)) return absl::OkStatus();
   return Failed("the run already has its ", Counted(seats_, "site"),
                 " (--agents), and none has this name");
@@ -65,7 +63,7 @@ absl::Status Roster::HasSeat(const std::string& name) const {
 
 absl::StatusOr<Roster::Discarded> Roster::Enrol(const std::string& name, LinkId link,
                                                 v1::Profile profile) {
-  RETURN_IF_ERROR(HasSeat(name));
+  FLEXALADIN_CHECK(HasSeat(name).ok());
   if (profile.fingerprint().size() > kMaxFingerprintBytes) {
     return Invalid("its fingerprint is over the limit of ", kMaxFingerprintBytes, " bytes");
   }

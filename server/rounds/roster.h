@@ -6,7 +6,6 @@
 #include <string>
 #include <vector>
 
-#include <set>
 #include "absl/status/statusor.h"
 #include "common/job/job.h"
 #include "server/problem/problem.h"
@@ -15,7 +14,7 @@
 
 namespace flexaladin {
 
-// Who holds the run's seats, and the setup that they share. It sees to it that every standing
+// The members of one job, and the setup that they share. It sees to it that every standing
 // report was made from its site's current data, under the current setup.
 class Roster {
  public:
@@ -29,7 +28,7 @@ class Roster {
 
   absl::Status HasSeat(const std::string& name) const;
 
-  // Seats a new or returning site. A site that is refused changes nothing.
+  // Seats a new or returning site, for which HasSeat holds. A site that is refused changes nothing.
   absl::StatusOr<Discarded> Enrol(const std::string& name, LinkId link, v1::Profile profile);
   // Before the start this frees the seat. After it, the site stays a member.
   void Depart(const std::string& name);
@@ -72,7 +71,6 @@ class Roster {
   void Warn(const std::string& text);
 
   int seats_;
-  std::set<std::string> allowed_;
   uint64_t seed_;
   v1::PlanRequest plan_request_;
   std::unique_ptr<Problem> problem_;

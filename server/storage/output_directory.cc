@@ -177,6 +177,12 @@ absl::StatusOr<std::string> OutputDirectory::SaveResult(const v1::Result& result
   return absl::StrCat(PathOf(kResult), " and ", PathOf(kReport));
 }
 
+std::string OutputDirectory::CheckpointTime() const {
+  struct stat about {};
+  if (stat(PathOf(kCheckpoint).c_str(), &about) != 0) return "an unknown time";
+  return Timestamp(absl::FromTimeT(about.st_mtime));
+}
+
 std::string OutputDirectory::TracePath() const { return PathOf(kTrace); }
 
 absl::Status OutputDirectory::RemoveCheckpoints() const {

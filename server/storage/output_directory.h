@@ -34,6 +34,8 @@ class OutputDirectory {
   // Writes the result, if there is one, with its table and its page.
   Conclusion Publish(absl::StatusOr<v1::Result> outcome, const History& history) const;
 
+  // When the checkpoint was written, for a message.
+  std::string CheckpointTime() const;
   // Where a Trace belongs.
   std::string TracePath() const;
   absl::Status RemoveCheckpoints() const;

@@ -69,5 +69,13 @@ TEST(Formula, LabelsTermsAsRDoes) {
   EXPECT_EQ(Label(MakeVariable("2nd", v1::Variable::TRANSFORM_FACTOR)), "factor(`2nd`)");
 }
 
+TEST(Formula, ItsTextReadsBackAsTheSameFormula) {
+  for (const char* text : {"y ~ 1", "log(y) ~ a*factor(b) - a + offset(log(`c d`))", "y ~ 0 + .:a",
+                           "Surv(`t 1`, e) ~ . - id"}) {
+    const v1::Formula parsed = ParseFormula(text).value();
+    EXPECT_EQ(ParseFormula(FormulaText(parsed))->DebugString(), parsed.DebugString()) << text;
+  }
+}
+
 }  // namespace
 }  // namespace flexaladin::test

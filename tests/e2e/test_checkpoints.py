@@ -56,8 +56,11 @@ def test_kill_9_at_random_moments(lab, relay):
 def test_complete_run_is_repeated_from_its_checkpoint_without_the_sites(lab):
     lab.run(*RUN).expect(0)
     before = lab.result()["coefficients"]
-    lab.server(*SERVER).expect(0, "whose run is complete")
+    assert not lab.result()["repeated"]
+    server = lab.server(*SERVER).expect(0, "whose run is complete")
     assert lab.result()["coefficients"] == before
+    assert lab.result()["repeated"] and "null_deviance" in lab.result()
+    assert re.search(r"not a new fit: it repeats the earlier result of \d{4}-", server.out)
 
 
 def test_sigterm_saves_the_last_round_and_the_clients_wait(lab, relay):

@@ -58,16 +58,16 @@ void FuzzedFederation::Play(FuzzInput& input) {
         Connect(action % 4);
         break;
       case 1:
-        coordinator_->OnLinkClosed(peer.link);
+        coordinator_->federation().OnLinkClosed(peer.link);
         break;
       case 2:
         now_ += absl::Milliseconds(50 * input.Byte());
         break;
       case 3:
-        coordinator_->OnMessage(peer.link, input.Bytes(input.Byte() % 64), now_);
+        coordinator_->federation().OnMessage(peer.link, input.Bytes(input.Byte() % 64), now_);
         break;
       case 4:
-        coordinator_->OnMessage(peer.link, peer.last_sent, now_);
+        coordinator_->federation().OnMessage(peer.link, peer.last_sent, now_);
         break;
       case 5:
         Behave(1);
@@ -103,7 +103,7 @@ void FuzzedFederation::Connect(size_t index) {
   peer.link = ++last_link_;
   peer.responder.emplace(SiteOf(job_, index).workload);
   peer.unsent = {MakeHello(absl::StrCat("s", index % 3), index + 1).SerializeAsString()};
-  coordinator_->OnLinkOpened(peer.link, now_);
+  coordinator_->federation().OnLinkOpened(peer.link, now_);
 }
 
 void FuzzedFederation::Send(Peer& peer, FuzzInput* spoiler) {
@@ -111,7 +111,7 @@ void FuzzedFederation::Send(Peer& peer, FuzzInput* spoiler) {
   peer.last_sent = std::move(peer.unsent.front());
   peer.unsent.pop_front();
   if (spoiler != nullptr) spoiler->Spoil(&peer.last_sent);
-  coordinator_->OnMessage(peer.link, peer.last_sent, now_);
+  coordinator_->federation().OnMessage(peer.link, peer.last_sent, now_);
 }
 
 void FuzzedFederation::Settle() {

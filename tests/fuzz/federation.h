@@ -7,7 +7,7 @@
 #include <string>
 
 #include "client/agent/responder.h"
-#include "server/rounds/coordinator.h"
+#include "server/federation/coordinator.h"
 #include "tests/fuzz/input.h"
 
 namespace flexaladin::test {

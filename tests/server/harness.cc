@@ -11,7 +11,7 @@ Harness::Harness(const Job& job, const Snapshot* saved)
 Harness::Peer& Harness::Join(const SimulatedSite& site, uint64_t instance) {
   const LinkId link = peers_.size() + 1;
   Peer& joined = peers_.emplace(link, Peer{link, Responder(site.workload)}).first->second;
-  coordinator_->OnLinkOpened(link, now_);
+  coordinator_->federation().OnLinkOpened(link, now_);
   Send(joined, MakeHello(site.name, instance == 0 ? link : instance));
   return joined;
 }
@@ -21,12 +21,12 @@ void Harness::JoinAll(const Sites& sites) {
 }
 
 void Harness::Leave(const Peer& peer) {
-  coordinator_->OnLinkClosed(peer.link);
+  coordinator_->federation().OnLinkClosed(peer.link);
   Settle();
 }
 
 void Harness::Send(const Peer& peer, const v1::AgentMessage& message) {
-  coordinator_->OnMessage(peer.link, message.SerializeAsString(), now_);
+  coordinator_->federation().OnMessage(peer.link, message.SerializeAsString(), now_);
   Settle();
 }
 
@@ -55,6 +55,7 @@ void Harness::Settle() {
     for (const Effects::Notice& notice : effects.notices) log_ += notice.text + "\n";
     rounds_.insert(rounds_.end(), effects.rounds.begin(), effects.rounds.end());
     for (const auto& [link, message] : effects.messages) {
+      if (!peers_.contains(link)) continue;
       Peer& to = peers_.at(link);
       if (message.has_goodbye()) to.goodbye = message.goodbye();
       if (message.has_probe() && !to.replies_to_probes) continue;
@@ -64,7 +65,7 @@ void Harness::Settle() {
       if (reply.has_answer()) {
         to.answer = reply;
       } else if (reply.kind_case() != v1::AgentMessage::KIND_NOT_SET) {
-        coordinator_->OnMessage(link, reply.SerializeAsString(), now_);
+        coordinator_->federation().OnMessage(link, reply.SerializeAsString(), now_);
       }
     }
     if (!effects.messages.empty()) continue;

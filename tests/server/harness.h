@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "client/agent/responder.h"
-#include "server/rounds/coordinator.h"
+#include "server/federation/coordinator.h"
 #include "tests/support/problems.h"
 
 namespace flexaladin::test {

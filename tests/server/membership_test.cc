@@ -46,9 +46,49 @@ TEST_F(MembershipTest, AStrangerFindsNoSeat) {
   EXPECT_TRUE(Mentions(run.Join({"other", sites[0].workload}).goodbye.message(), {"--agents"}));
 }
 
+TEST_F(MembershipTest, ASiteWithoutASeatIsNamedInTheResultAndNeverToldOfSuccess) {
+  job.agents = 2;
+  Harness run(job);
+  run.JoinAll(problem.sites);
+  run.AnswerUntilQuiet();
+  EXPECT_TRUE(Mentions(run.outcome()->warnings(0), {"'s2'", "--agents is 2"}));
+  EXPECT_EQ(run.peer(3).goodbye.reason(), v1::Goodbye::REASON_REFUSED);
+  EXPECT_EQ(run.Join(sites[2]).goodbye.reason(), v1::Goodbye::REASON_REFUSED);
+  EXPECT_EQ(run.Join(sites[1]).goodbye.reason(), v1::Goodbye::REASON_RUN_ENDED);
+
+  const Snapshot saved = run.coordinator().TakeSnapshot().value();
+  Harness again(job, &saved);
+  again.Wait(absl::Minutes(1));
+  EXPECT_TRUE(again.outcome()->repeated() && !run.outcome()->repeated());
+  EXPECT_EQ(again.outcome()->warnings(0), run.outcome()->warnings(0));
+}
+
+TEST_F(MembershipTest, ASiteThatIsStillReadingAtTheEndHasNoSeatEither) {
+  job.agents = 2;
+  Harness run(job);
+  Federation& federation = run.coordinator().federation();
+  federation.OnLinkOpened(99, absl::UnixEpoch());
+  federation.OnMessage(99, MakeHello("slow", 99).SerializeAsString(), absl::UnixEpoch());
+  run.coordinator().TakeEffects();
+  run.Join(sites[0]);
+  run.Join(sites[1]);
+  run.AnswerUntilQuiet();
+  EXPECT_TRUE(Mentions(run.outcome()->warnings(0), {"'slow'", "no seat"}));
+}
+
+TEST_F(MembershipTest, ABudgetSpentWithoutSomeSitesIsIncomplete) {
+  job.min_agents = 1;
+  job.rounds = 3;
+  Harness run(job);
+  run.Join(sites[0]);
+  run.AnswerUntilQuiet();
+  EXPECT_EQ(run.outcome()->status(), "incomplete");
+  EXPECT_TRUE(Mentions(run.outcome()->warnings(0), {"2 of the 3 sites", "never joined"}));
+}
+
 TEST_F(MembershipTest, ALinkThatSaysNothingIsClosed) {
   const auto coordinator = Coordinator::Create(job, nullptr, absl::UnixEpoch()).value();
-  coordinator->OnLinkOpened(1, absl::UnixEpoch());
+  coordinator->federation().OnLinkOpened(1, absl::UnixEpoch());
   EXPECT_EQ(coordinator->NextWake(), absl::FromUnixSeconds(10));
   coordinator->OnTime(coordinator->NextWake());
   EXPECT_TRUE(coordinator->TakeEffects().messages.at(0).message.has_goodbye());

@@ -3,8 +3,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "common/net/wire.h"
+#include "server/federation/coordinator.h"
 #include "server/output/progress.h"
-#include "server/rounds/coordinator.h"
 #include "tests/support/checks.h"
 #include "tests/support/custom_run.h"
 #include "tests/support/problems.h"

@@ -3,7 +3,7 @@
 #include "absl/strings/str_cat.h"
 #include "common/net/wire.h"
 #include "server/algorithm/method.h"
-#include "server/rounds/coordinator.h"
+#include "server/federation/coordinator.h"
 
 namespace flexaladin::test {
 

@@ -1,0 +1,236 @@
+#include "server/rounds/job_run.h"
+
+#include <algorithm>
+#include <utility>
+#include <vector>
+
+#include "common/net/protocol.h"
+#include "common/net/wire.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+namespace {
+
+// Longer than an agent's longest pause between attempts to reconnect.
+constexpr absl::Duration kRejoinTime = absl::Seconds(5);
+
+std::vector<std::string> DescribeFailures(const std::map<std::string, std::string>& failures) {
+  std::vector<std::string> lines;
+  lines.reserve(failures.size());
+  for (const auto& [name, why] : failures) {
+    lines.push_back(absl::StrCat("site ", Quoted(name), ": ", why));
+  }
+  return lines;
+}
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<JobRun>> JobRun::Create(const Job& job, const Snapshot* saved,
+                                                       Expel expel, Effects* effects,
+                                                       absl::Time now) {
+  ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
+  std::unique_ptr<JobRun> made(new JobRun(job, task, std::move(expel), effects, now));
+  if (saved == nullptr) return made;
+  if (!SameMessage(saved->header.task(), task)) return Failed("it belongs to another job");
+  RETURN_IF_ERROR(made->roster_.Restore(*saved));
+  made->procedure_ = std::make_unique<Procedure>(&made->job_, &made->roster_, effects);
+  RETURN_IF_ERROR(made->procedure_->Restore(saved->header));
+  made->turned_away_.insert(saved->header.turned_away().begin(), saved->header.turned_away().end());
+  made->resume_at_ = now + kRejoinTime;
+  return made;
+}
+
+JobRun::JobRun(const Job& job, const v1::Task& task, Expel expel, Effects* effects, absl::Time now)
+    : job_(job),
+      task_(task),
+      expel_(std::move(expel)),
+      effects_(effects),
+      roster_(job, task, effects),
+      last_arrival_(now) {}
+
+absl::Status JobRun::OfferSeat(const std::string& name) {
+  constexpr size_t kMostRemembered = 100;
+  absl::Status seat = roster_.HasSeat(name);
+  if (!seat.ok() && turned_away_.size() < kMostRemembered) turned_away_.insert(name);
+  return seat;
+}
+
+v1::Welcome* JobRun::Invite(const std::string& name, LinkId link) {
+  invited_[name] = link;
+  v1::Welcome* const welcome = effects_->Send(link).mutable_welcome();
+  *welcome->mutable_task() = task_;
+  return welcome;
+}
+
+size_t JobRun::SizeLimit(const std::string& name) const {
+  const auto member = roster_.members().find(name);
+  if (member == roster_.members().end() || !member->second.link || !procedure_)
+    return task_.has_table() ? kMaxTableProfileBytes : kMaxMessageBytes;
+  const Index n = DimensionOf(*member->second.profile, roster_.setup());
+  const Index numbers = 2 * n + (n <= kMaxDenseDimension ? n * (n + 1) / 2 : n);
+  return kMaxTableProfileBytes + sizeof(double) * numbers;
+}
+
+void JobRun::OnMessage(const std::string& name, v1::AgentMessage message, absl::Time now) {
+  if (outcome_) return;
+  if (procedure_) procedure_->polls().CountBytes(message.ByteSizeLong());
+  const bool enrolled = roster_.FindConnected(name) != nullptr;
+  if (message.has_failure()) {
+    OnFailure(name, Abridged(message.failure().message(), kMaxFailureBytes));
+  } else if (message.has_profile() && !enrolled) {
+    OnProfile(name, std::move(*message.mutable_profile()), now);
+  } else if (message.has_answer() && enrolled && procedure_) {
+    procedure_->polls().OnAnswer(name, message.answer(), now);
+  } else {
+    OnBadMessage(name, "it sent a message of an unknown kind, or out of turn", /*fatal=*/false);
+  }
+}
+
+void JobRun::OnProfile(const std::string& name, v1::Profile profile, absl::Time now) {
+  if (const absl::Status seat = OfferSeat(name); !seat.ok())
+    return OnFailure(name, std::string(seat.message()));
+  const bool returning = roster_.members().contains(name);
+  std::string holdings;
+  if (profile.has_table()) {
+    holdings = absl::StrCat(" with ", Counted(profile.table().rows(), "row"));
+    if (const uint32_t left_out = profile.table().rows_left_out(); left_out > 0) {
+      absl::StrAppend(&holdings, ", and left out ", left_out, " for missing values");
+    }
+  }
+  const absl::StatusOr<Roster::Discarded> discarded =
+      roster_.Enrol(name, invited_.at(name), std::move(profile));
+  if (!discarded.ok()) return OnFailure(name, std::string(discarded.status().message()));
+  if (returning) {
+    effects_->Note(Severity::kInfo, "site ", Quoted(name), " is back");
+  } else {
+    effects_->Note(Severity::kInfo, "site ", Quoted(name), " joined", holdings, " (",
+                   roster_.members().size(), " of ", job_.agents, ")");
+  }
+  failures_.erase(name);
+  last_arrival_ = now;
+  roster_changed_ = true;
+  if (procedure_) procedure_->OnEnrolment(*discarded);
+}
+
+void JobRun::OnBadMessage(const std::string& name, const std::string& why, bool fatal) {
+  if (outcome_) return;
+  Member* const member = roster_.FindConnected(name);
+  if (!fatal && member != nullptr && procedure_) return procedure_->polls().Refuse(name, why);
+  if (fatal && member != nullptr) ++member->refused;
+  OnFailure(name, why);
+}
+
+// Unless the job ends with it, the site may be mended and join again.
+void JobRun::OnFailure(const std::string& name, const std::string& why) {
+  const auto seats = static_cast<size_t>(job_.agents);
+  if (!procedure_ && (failures_.size() < seats || failures_.contains(name))) failures_[name] = why;
+  if (job_.fail_fast) return End(absl::AbortedError(DescribeFailures({{name, why}}).front()));
+  if (const auto member = roster_.members().find(name); member != roster_.members().end()) {
+    member->second.trouble = why;
+  }
+  expel_(name, why);
+  // When every site has failed, the fault is the job's, and waiting would not mend it.
+  if (!procedure_ && failures_.size() == seats && roster_.members().empty()) {
+    End(absl::AbortedError("every site failed: " + ListSome(DescribeFailures(failures_), 3)));
+  }
+}
+
+void JobRun::OnDeparture(const std::string& name) {
+  invited_.erase(name);
+  Member* const member = roster_.FindConnected(name);
+  if (member == nullptr || outcome_) return;
+  effects_->Note(Severity::kWarning, "site ", Quoted(name), " is disconnected");
+  if (procedure_) procedure_->polls().OnDeparture(*member);
+  roster_.Depart(name);
+}
+
+void JobRun::OnTime(absl::Time now) {
+  if (outcome_) return;
+  if (!procedure_) return TryToStart(now);
+  if (resume_at_ && now < *resume_at_ && !EveryoneConnected()) return;
+  resume_at_.reset();
+  if (auto outcome = procedure_->Advance(now)) End(*std::move(outcome));
+}
+
+absl::Time JobRun::NextWake() const {
+  if (outcome_) return absl::InfiniteFuture();
+  absl::Time wake = absl::InfinitePast();
+  if (!procedure_) {
+    if (!roster_changed_) wake = last_arrival_ + job_.patience;
+  } else if (!resume_at_) {
+    wake = procedure_->polls().NextWake();
+  } else if (!EveryoneConnected()) {
+    wake = *resume_at_;
+  }
+  return wake;
+}
+
+bool JobRun::EveryoneConnected() const {
+  return std::ranges::all_of(roster_.members(),
+                             [](const auto& member) { return member.second.link.has_value(); });
+}
+
+void JobRun::TryToStart(absl::Time now) {
+  const int joined = static_cast<int>(roster_.members().size());
+  const int needed = job_.min_agents > 0 ? job_.min_agents : job_.agents;
+  if (std::exchange(roster_changed_, false) && joined >= needed) {
+    disagreement_ = roster_.Start();
+    if (disagreement_.ok()) {
+      procedure_ = std::make_unique<Procedure>(&job_, &roster_, effects_);
+      return;
+    }
+    if (roster_.empty_seats() == 0) return End(disagreement_);
+    effects_->Note(Severity::kWarning,
+                   "cannot start with the sites so far: ", disagreement_.message());
+  }
+  if (now < last_arrival_ + job_.patience) return;
+
+  std::vector<std::string> names;
+  for (const auto& [name, member] : roster_.members()) names.push_back(Quoted(name));
+  std::string why = absl::StrCat(joined, " of ", Counted(job_.agents, "site"), " joined",
+                                 joined > 0 ? " (" + ListSome(names) + ")" : "",
+                                 ", and no more came within --patience");
+  if (!failures_.empty()) absl::StrAppend(&why, "; ", ListSome(DescribeFailures(failures_), 3));
+  if (!disagreement_.ok()) absl::StrAppend(&why, "; ", disagreement_.message());
+  End(absl::UnavailableError(why));
+}
+
+void JobRun::End(absl::StatusOr<v1::Result> outcome) {
+  // One that is still reading its file has lost the race for a seat too.
+  for (const auto& [name, link] : invited_) OfferSeat(name).IgnoreError();
+  std::vector<std::string> names;
+  for (const std::string& name : turned_away_) {
+    if (!roster_.members().contains(name)) names.push_back(Quoted(name));
+  }
+  if (outcome.ok() && !names.empty()) {
+    outcome->add_warnings(absl::StrCat("the result is without ", ListSome(names),
+                                       ", for whom there was no seat, since --agents is ",
+                                       job_.agents));
+  }
+  outcome_ = std::move(outcome);
+}
+
+void JobRun::Abort(const absl::Status& why) {
+  if (!outcome_) outcome_ = why;
+}
+
+std::optional<Snapshot> JobRun::TakeSnapshot() const {
+  if (!procedure_ || procedure_->rounds() == 0) return std::nullopt;
+  Snapshot snapshot;
+  v1::CheckpointHeader& header = snapshot.header;
+  *header.mutable_task() = task_;
+  *header.mutable_setup() = roster_.setup();
+  header.set_members(roster_.members().size());
+  header.mutable_warnings()->Assign(roster_.warnings().begin(), roster_.warnings().end());
+  header.mutable_turned_away()->Assign(turned_away_.begin(), turned_away_.end());
+  header.set_complete(outcome_ && outcome_->ok() && IsComplete(**outcome_));
+  procedure_->Save(&header);
+  for (const auto& [name, member] : roster_.members()) {
+    snapshot.members.emplace_hint(snapshot.members.end(), name,
+                                  static_cast<const MemberRecord&>(member));
+  }
+  return snapshot;
+}
+
+}  // namespace flexaladin
