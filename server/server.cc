@@ -5,9 +5,9 @@
 #include <optional>
 #include <utility>
 
-#include <mutex>
 #include "common/util/clock.h"
 #include "common/util/log.h"
+#include "common/util/mutex.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 #include "server/federation/coordinator.h"
@@ -46,7 +46,7 @@ class RealServer final : public Server {
  public:
   absl::Status Open(const Job& job, const ServerOptions& options) {
     // Status calls wait until there is something to say.
-    const std::lock_guard lock(mutex_);
+    const Lock lock(&mutex_);
     address_ = options.address;
     amend_ = options.amend;
     ASSIGN_OR_RETURN(const std::optional<Credentials> credentials, LoadCredentials(options.tls));
@@ -74,7 +74,9 @@ class RealServer final : public Server {
 
   Conclusion Run() override {
     while (true) {
-      Feed(listener_->Next(coordinator_->NextWake()));
+      std::optional<LinkEvent> event = listener_->Next(NextWake());
+      const Lock lock(&mutex_);
+      Feed(std::move(event));
       Effects effects = coordinator_->TakeEffects();
       Show(effects);
       for (const RoundSummary& round : effects.rounds) trace_->Add(round);
@@ -105,8 +107,13 @@ class RealServer final : public Server {
   }
 
  private:
+  absl::Time NextWake() {
+    const Lock lock(&mutex_);
+    return coordinator_->NextWake();
+  }
+
   v1::RunStatus CurrentStatus() {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(&mutex_);
     return coordinator_ ? coordinator_->Describe() : v1::RunStatus();
   }
 
@@ -121,8 +128,7 @@ class RealServer final : public Server {
 
   // Events carry the time at which they happened, so a coordinator that is busy still judges each
   // answer by when it arrived.
-  void Feed(std::optional<LinkEvent> event) {
-    const std::lock_guard lock(mutex_);
+  void Feed(std::optional<LinkEvent> event) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     if (interrupted_) coordinator_->Interrupt(absl::CancelledError("interrupted"));
     if (!event) return coordinator_->OnTime(now_ = SteadyNow());
     now_ = std::max(now_, event->time);
@@ -144,11 +150,11 @@ class RealServer final : public Server {
   }
 
   // Links that opened while the outcome was being saved get their goodbye too, once they say Hello.
-  void DismissStragglers() {
+  void DismissStragglers() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     constexpr absl::Duration kTimeForHello = absl::Seconds(1);
     const absl::Time until = SteadyNow() + kTimeForHello;
-    while (std::optional<LinkEvent> event =
-               listener_->Next(HasLinks() ? until : absl::InfinitePast())) {
+    while (std::optional<LinkEvent> event = listener_->Next(
+               coordinator_->federation().has_links() ? until : absl::InfinitePast())) {
       if (event->time > until) return;
       Feed(std::move(event));
       Effects effects = coordinator_->TakeEffects();
@@ -157,9 +163,7 @@ class RealServer final : public Server {
     }
   }
 
-  bool HasLinks() { return coordinator_->federation().has_links(); }
-
-  Conclusion Save(absl::StatusOr<v1::Result> outcome) {
+  Conclusion Save(absl::StatusOr<v1::Result> outcome) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     checkpoints_->Stop();
     if (outcome.ok() && amend_) amend_(&*outcome);
     const bool repeated = outcome.ok() && outcome->repeated();
@@ -191,9 +195,9 @@ class RealServer final : public Server {
   // If not empty, a status call under TLS needs a certificate for one of these.
   std::vector<std::string> status_callers_;
   std::unique_ptr<OutputDirectory> directory_;
-  // Held while the coordinator changes, and while another thread reads it.
-  std::mutex mutex_;
-  std::unique_ptr<Coordinator> coordinator_;
+  // Status calls and metrics read the coordinator from other threads.
+  Mutex mutex_;
+  std::unique_ptr<Coordinator> coordinator_ ABSL_GUARDED_BY(mutex_);
   std::unique_ptr<Trace> trace_;
   std::unique_ptr<CheckpointWriter> checkpoints_;
   absl::Time now_ = SteadyNow();

@@ -71,8 +71,10 @@ std::string Fingerprint(const CheckedObjective& objective, const Sample& start) 
   const auto add = [&](const Vector& numbers) {
     for (const double number : numbers) hash.Add(std::bit_cast<uint64_t>(number));
   };
+  // A share of each parameter, and the size assumed for one that is smaller.
+  constexpr double kNudge = 1e-3;
   const Sample nearby =
-      objective.Evaluate(start.point + 1e-3 * start.point.cwiseAbs().cwiseMax(1e-3));
+      objective.Evaluate(start.point + kNudge * start.point.cwiseAbs().cwiseMax(kNudge));
   for (const Sample* sample : {&start, &nearby}) {
     add(sample->gradient);
     hash.Add(std::bit_cast<uint64_t>(sample->value));

@@ -4,23 +4,17 @@
 #include <grpcpp/security/credentials.h>
 
 #include <algorithm>
-#include <chrono>
-#include <condition_variable>
-#include <mutex>
 #include <thread>
 #include <utility>
 
 #include "common/net/mailbox.h"
 #include "common/util/clock.h"
+#include "common/util/mutex.h"
 #include "common/util/status.h"
 #include "flexaladin/v1/coordinator.grpc.pb.h"
 
 namespace flexaladin {
 namespace {
-
-std::chrono::nanoseconds Bounded(absl::Duration timeout) {
-  return absl::ToChronoNanoseconds(std::min(timeout, absl::Hours(24 * 365 * 10)));
-}
 
 // After a solve this quick the caller reads for itself, since handing a message from one thread to
 // another would take a good share of the round. If a solve then lasts, the background thread
@@ -36,15 +30,17 @@ class GrpcStream final : public Stream {
   ~GrpcStream() override { Close().IgnoreError(); }
 
   std::optional<v1::CoordinatorMessage> Receive(absl::Duration timeout) override {
-    std::unique_lock lock(mutex_);
+    const Lock lock(&mutex_);
     const bool quick =
         answering_ && SteadyNow() - left_at_ < kQuickSolve && timeout == absl::InfiniteDuration();
     SetCallerReads(quick);
-    const auto deadline = std::chrono::steady_clock::now() + Bounded(timeout);
+    const absl::Time deadline = SteadyNow() + timeout;
     while (mailbox_.empty() && !ended_) {
       if (caller_reads_ && !reading_) {
-        ReadOne(lock);
-      } else if (arrived_.wait_until(lock, deadline) == std::cv_status::timeout) {
+        ReadOne();
+      } else if (const absl::Duration left = deadline - SteadyNow(); left > absl::ZeroDuration()) {
+        arrived_.Wait(&mutex_, left);
+      } else {
         break;
       }
     }
@@ -56,7 +52,7 @@ class GrpcStream final : public Stream {
   }
 
   void Send(const v1::AgentMessage& message) override {
-    const std::lock_guard lock(write_mutex_);
+    const Lock lock(&write_mutex_);
     stream_->Write(message);
   }
 
@@ -64,7 +60,7 @@ class GrpcStream final : public Stream {
     if (!reader_.joinable()) return absl::OkStatus();
     context_.TryCancel();
     {
-      const std::lock_guard lock(mutex_);
+      const Lock lock(&mutex_);
       SetCallerReads(false);
     }
     reader_.join();
@@ -73,25 +69,26 @@ class GrpcStream final : public Stream {
   }
 
  private:
-  void SetCallerReads(bool caller_reads) {
-    if (std::exchange(caller_reads_, caller_reads) && !caller_reads) resumed_.notify_one();
+  void SetCallerReads(bool caller_reads) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    if (std::exchange(caller_reads_, caller_reads) && !caller_reads) resumed_.WakeOne();
   }
 
   void ReadInBackground() {
-    std::unique_lock lock(mutex_);
+    const Lock lock(&mutex_);
     while (!ended_) {
       if (!caller_reads_) {
-        ReadOne(lock);
+        ReadOne();
         continue;
       }
-      resumed_.wait_for(lock, Bounded(kLookInEvery));
+      resumed_.Wait(&mutex_, kLookInEvery);
       if (!reading_ && SteadyNow() - left_at_ > kLookInEvery) caller_reads_ = false;
     }
   }
 
-  void ReadOne(std::unique_lock<std::mutex>& lock) {
+  // Lets go of the mutex while it reads.
+  void ReadOne() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     reading_ = true;
-    lock.unlock();
+    mutex_.unlock();
     v1::CoordinatorMessage message;
     const bool read = stream_->Read(&message);
     if (read && message.has_probe()) {
@@ -99,27 +96,27 @@ class GrpcStream final : public Stream {
       reply.mutable_probe_reply();
       Send(reply);
     }
-    lock.lock();
+    mutex_.lock();
     reading_ = false;
     ended_ = !read;
     if (read && !message.has_probe()) mailbox_.Put(std::move(message));
-    arrived_.notify_one();
+    arrived_.WakeOne();
   }
 
   v1::Coordinator::Stub stub_;
   grpc::ClientContext context_;
   std::unique_ptr<grpc::ClientReaderWriter<v1::AgentMessage, v1::CoordinatorMessage>> stream_;
-  std::mutex write_mutex_;
-  std::mutex mutex_;
-  std::condition_variable arrived_;
-  Mailbox mailbox_;
-  bool ended_ = false;
-  bool reading_ = false;
-  bool caller_reads_ = false;
-  std::condition_variable resumed_;
+  Mutex write_mutex_;
+  Mutex mutex_;
+  Condition arrived_;
+  Mailbox mailbox_ ABSL_GUARDED_BY(mutex_);
+  bool ended_ ABSL_GUARDED_BY(mutex_) = false;
+  bool reading_ ABSL_GUARDED_BY(mutex_) = false;
+  bool caller_reads_ ABSL_GUARDED_BY(mutex_) = false;
+  Condition resumed_;
   // Whether the caller left with a request, and when.
-  bool answering_ = false;
-  absl::Time left_at_;
+  bool answering_ ABSL_GUARDED_BY(mutex_) = false;
+  absl::Time left_at_ ABSL_GUARDED_BY(mutex_);
   std::thread reader_;
 };
 

@@ -48,7 +48,10 @@ absl::Status CheckDerivatives(const Objective& objective, const Vector& x, doubl
   absl::Status hessian_verdict;
   for (Index j = 0; j < n; ++j) {
     if (checked.bounds() && checked.bounds()->lower[j] == checked.bounds()->upper[j]) continue;
-    const double step = 1e-5 * std::max(std::abs(at.point[j]), 1e-2);
+    // Near the cube root of the rounding error, which suits central differences.
+    constexpr double kRelativeStep = 1e-5;
+    constexpr double kSmallestParameter = 1e-2;
+    const double step = kRelativeStep * std::max(std::abs(at.point[j]), kSmallestParameter);
     ASSIGN_OR_RETURN(const Differences fine, Differentiate(checked, at.point, j, step));
     ASSIGN_OR_RETURN(const Differences coarse, Differentiate(checked, at.point, j, 2 * step));
     const auto compare = [&](const std::string& what, Index row, double given, double size) {

@@ -1,10 +1,9 @@
 #include "common/math/blas.h"
+#include "common/util/mutex.h"
 
 #include <cblas.h>
 
 #include <algorithm>
-#include <condition_variable>
-#include <mutex>
 
 // OpenBLAS has this LAPACK routine of its own, and no C header for it.
 extern "C" int dpotrf_(const char* triangle, const blasint* n, double* a, const blasint* stride,
@@ -14,10 +13,11 @@ extern "C" int dpotrf_(const char* triangle, const blasint* n, double* a, const 
 // same one and silently spoil each other's results. The linker sends its calls through these
 // instead.
 namespace {
-std::mutex buffer_table;
+using flexaladin::Lock;
+flexaladin::Mutex buffer_table;
 // Its table has room for 50.
-int free_buffers = 32;
-std::condition_variable buffer_returned;
+int free_buffers ABSL_GUARDED_BY(buffer_table) = 32;
+flexaladin::Condition buffer_returned;
 }  // namespace
 
 extern "C" {
@@ -25,17 +25,17 @@ void* __real_blas_memory_alloc(int position);
 void __real_blas_memory_free(void* buffer);
 
 void* __wrap_blas_memory_alloc(int position) {
-  std::unique_lock lock(buffer_table);
-  buffer_returned.wait(lock, [] { return free_buffers > 0; });
+  const Lock lock(&buffer_table);
+  while (free_buffers == 0) buffer_returned.Wait(&buffer_table);
   --free_buffers;
   return __real_blas_memory_alloc(position);
 }
 
 void __wrap_blas_memory_free(void* buffer) {
-  const std::lock_guard lock(buffer_table);
+  const Lock lock(&buffer_table);
   __real_blas_memory_free(buffer);
   ++free_buffers;
-  buffer_returned.notify_one();
+  buffer_returned.WakeOne();
 }
 }
 

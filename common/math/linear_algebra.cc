@@ -108,7 +108,9 @@ bool IsPositiveSemidefinite(const Curvature& matrix) {
   // The floor keeps a row with a zero diagonal in the test: the rest of it must be zero too.
   constexpr double kTiny = 1e-290;
   Matrix shifted = ScaleLowerTriangle(matrix, InverseRoots(diagonal.cwiseMax(kTiny)));
-  shifted.diagonal().array() += 1e-8;
+  // Beside a unit diagonal, a negative eigenvalue this small is rounding.
+  constexpr double kRoundedEigenvalue = 1e-8;
+  shifted.diagonal().array() += kRoundedEigenvalue;
   return FactorInPlace(&shifted);
 }
 

@@ -13,7 +13,8 @@ namespace {
 Curvature UpdateByBfgs(const Report& before, const Report& after) {
   const Vector step = after.point - before.point;
   // The gradients' difference over a shorter step is mostly rounding.
-  if (RelativeDistance(before.point, after.point) < 1e-10) return before.curvature;
+  constexpr double kShortestSecant = 1e-10;
+  if (RelativeDistance(before.point, after.point) < kShortestSecant) return before.curvature;
   const Vector predicted = before.curvature * step;
   const double modelled = step.dot(predicted);
   Vector change = after.gradient - before.gradient;

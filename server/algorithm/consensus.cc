@@ -1,6 +1,7 @@
 #include "server/algorithm/consensus.h"
 
 #include <algorithm>
+#include <array>
 #include <utility>
 
 #include "common/math/linear_algebra.h"
@@ -51,7 +52,9 @@ void Consensus::Step(const std::vector<Party>& parties, const StepTerms& terms) 
   const Vector previous = iterate_.consensus;
   const bool may_run_off = terms.may_run_off && plan_.rule() == v1::Plan::RULE_EXACT;
   if (may_run_off && !PrepareToRunOff(reports, sum)) return;
-  for (const double damping : {0.0, 1e-6, 1e-4, 1e-2, 1.0, 1e2, 1e4, 1e8}) {
+  // Multiples of the proximal floor, tried in turn until the step passes its checks.
+  constexpr std::array kDampings = {0.0, 1e-6, 1e-4, 1e-2, 1.0, 1e2, 1e4, 1e8};
+  for (const double damping : kDampings) {
     iterate_.damping = iterate_.caution + damping;
     if (!TryStep(previous, sum, reports, terms.l1)) continue;
     // A site that has yet to report may hold the very events that are lacking.
@@ -152,7 +155,8 @@ Vector Consensus::Dual(const Report& report) const {
          report.GradientAt(iterate_.consensus);
 }
 
-// They do, up to rounding, unless the objective slopes in a direction without curvature.
+// The duals sum to zero up to rounding, unless the objective slopes in a direction without
+// curvature.
 bool Consensus::DualsBalance(const Reports& reports, const Vector& l1) const {
   const Vector root = floor_.cwiseSqrt();
   Vector sum = Vector::Zero(root.size());
@@ -170,13 +174,17 @@ bool Consensus::DualsBalance(const Reports& reports, const Vector& l1) const {
     const double y = iterate_.consensus[j];
     sum[j] -= y == 0 ? std::clamp(sum[j], -l1[j], l1[j]) : std::copysign(l1[j], y);
   }
-  return sum.cwiseQuotient(root).norm() <= 1e-8 * magnitude;
+  // Of the duals' sum, as a share of the terms that cancel in it.
+  constexpr double kRoundedImbalance = 1e-8;
+  return sum.cwiseQuotient(root).norm() <= kRoundedImbalance * magnitude;
 }
 
 // Agents move under a proximal term, so their points give a scale that needs no units. A step far
 // beyond all of them comes from a nearly singular sum, not from the data.
 bool Consensus::WithinReach(const Reports& reports) const {
   constexpr double kReach = 100;
+  // An estimate this near to the start has not moved, however little the agents did.
+  constexpr double kUnmoved = 1e-9;
   const Vector root = floor_.cwiseSqrt();
   double farthest = 0;
   Vector slope = Vector::Zero(root.size());
@@ -187,7 +195,7 @@ bool Consensus::WithinReach(const Reports& reports) const {
   // An agent may also report without moving; a gradient step stands in for its move.
   farthest = std::max(farthest, slope.cwiseQuotient(root).norm());
   return root.cwiseProduct(iterate_.consensus - start_).norm() <= kReach * farthest ||
-         RelativeDistance(start_, iterate_.consensus) < 1e-9;
+         RelativeDistance(start_, iterate_.consensus) < kUnmoved;
 }
 
 }  // namespace flexaladin

@@ -47,7 +47,13 @@ void Coupled::Step(const std::vector<Party>& parties, const StepTerms& terms) {
   const bool finite = (multipliers.array().abs() <= kMaxMagnitude).all();
   iterate_.consensus = finite ? multipliers : Vector::Zero(rows);
   const Vector unmet = dual_gradient - dual_hessian * iterate_.consensus;
-  if (!(unmet.array().abs() <= 1e-8 * magnitude.array().max(1e-3 * magnitude.maxCoeff())).all()) {
+  // What rounding may leave unmet, as a share of a row's terms. A row far smaller than the largest
+  // inherits that one's rounding.
+  constexpr double kRoundedShare = 1e-8;
+  constexpr double kSmallestRow = 1e-3;
+  if (!(unmet.array().abs() <=
+        kRoundedShare * magnitude.array().max(kSmallestRow * magnitude.maxCoeff()))
+           .all()) {
     iterate_.damping = 1;  // The targets miss the coupling, so agreeing with them proves nothing.
   }
 }

@@ -60,7 +60,9 @@ Vector SolveLasso(const Curvature& curvature, const Vector& from, const Vector& 
       largest = std::max(largest, std::abs(moved - y[j]) / std::max(1.0, std::abs(moved)));
       y[j] = moved;
     }
-    if (!(largest > 1e-14)) break;
+    // A sweep that moves no parameter by more has reached rounding.
+    constexpr double kSettledMove = 1e-14;
+    if (!(largest > kSettledMove)) break;
   }
   return y;
 }

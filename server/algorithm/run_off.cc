@@ -50,7 +50,10 @@ Vector RunOff::Extend(const Step& step) {
 // and shrinks the others. The separated rows weigh about the decrement, and the others about 1, so
 // s lies between them.
 Vector RunOff::FlatPart(const Step& step, double decrement) {
-  const double share = std::max(1e-2 * std::sqrt(decrement), 1e-7);
+  // s is this far below the geometric mean of the two, but large enough to solve with.
+  constexpr double kBelowTheMean = 1e-2;
+  constexpr double kLeastShare = 1e-7;
+  const double share = std::max(kBelowTheMean * std::sqrt(decrement), kLeastShare);
   const Curvature& all = step.all_hessians;
   const Curvature weak = Curvature::FromValues(all.form(), all.dimension(), share * all.values());
   const SymmetricSolver filter(Curvature(weak) += step.hessian);

@@ -35,12 +35,12 @@ std::shared_ptr<AgentLink> AgentLink::Create(Post post) {
 }
 
 void AgentLink::ReadNext() {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(&mutex_);
   if (!finished_) StartRead(&incoming_);
 }
 
 void AgentLink::Send(v1::CoordinatorMessage message) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(&mutex_);
   if (ending_) return;
   ending_ = message.has_goodbye();
   mailbox_.Put(std::move(message));
@@ -57,7 +57,7 @@ void AgentLink::OnReadDone(bool ok) {
 }
 
 void AgentLink::OnWriteDone(bool ok) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(&mutex_);
   writing_ = false;
   outgoing_.Clear();
   if (!ok) {
@@ -72,7 +72,7 @@ void AgentLink::OnCancel() { Break(); }
 void AgentLink::OnDone() {
   const std::shared_ptr<AgentLink> last_use = std::move(self_);
   // Waits for the thread that called Finish to let go of the mutex.
-  { const std::lock_guard lock(mutex_); }
+  { const Lock lock(&mutex_); }
   post_({.kind = LinkEvent::Kind::kClosed});
 }
 
@@ -90,7 +90,7 @@ void AgentLink::Pump() {
 }
 
 void AgentLink::Break() {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(&mutex_);
   ending_ = true;
   Pump();
 }

@@ -5,9 +5,9 @@
 
 #include <functional>
 #include <memory>
-#include <mutex>
 
 #include "common/net/mailbox.h"
+#include "common/util/mutex.h"
 #include "server/net/listener.h"
 
 namespace flexaladin {
@@ -34,7 +34,7 @@ class AgentLink final : public grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::B
   void OnDone() override;
 
   // Starts the next write, or finishes the call, unless a write is in flight.
-  void Pump();
+  void Pump() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Break();
 
   Post post_;
@@ -44,11 +44,11 @@ class AgentLink final : public grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::B
 
   // Held while operations start, so that none starts after Finish. gRPC runs reactions on other
   // threads, never inside the call that starts their operation.
-  std::mutex mutex_;
-  Mailbox mailbox_;
-  bool writing_ = false;
-  bool ending_ = false;
-  bool finished_ = false;
+  Mutex mutex_;
+  Mailbox mailbox_ ABSL_GUARDED_BY(mutex_);
+  bool writing_ ABSL_GUARDED_BY(mutex_) = false;
+  bool ending_ ABSL_GUARDED_BY(mutex_) = false;
+  bool finished_ ABSL_GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace flexaladin

@@ -8,10 +8,8 @@
 
 #include <cerrno>
 #include <chrono>
-#include <condition_variable>
 #include <deque>
 #include <map>
-#include <mutex>
 #include <utility>
 
 #include <grpc/grpc_security_constants.h>
@@ -22,6 +20,7 @@
 #include "common/net/transport.h"
 #include "common/util/clock.h"
 #include "common/util/files.h"
+#include "common/util/mutex.h"
 #include "common/util/status.h"
 #include "flexaladin/v1/coordinator.grpc.pb.h"
 #include "server/net/agent_link.h"
@@ -108,18 +107,9 @@ class GrpcListener final : public Listener,
   int port() const override { return port_; }
 
   std::optional<LinkEvent> Next(absl::Time deadline) override {
-    std::unique_lock lock(mutex_);
-    while (events_.empty()) {
-      const absl::Duration left = std::min(deadline - SteadyNow(), absl::Hours(1));
-      if (left <= absl::ZeroDuration()) return std::nullopt;
-      arrived_.wait_for(lock, absl::ToChronoNanoseconds(left));
-    }
-    LinkEvent event = std::move(events_.front());
-    events_.pop_front();
-    if (event.kind == LinkEvent::Kind::kClosed) links_.erase(event.link);
-    lock.unlock();
-    if (event.kind == LinkEvent::Kind::kMessage) {
-      if (const std::shared_ptr<AgentLink> link = Find(event.link)) link->ReadNext();
+    std::optional<LinkEvent> event = TakeEvent(deadline);
+    if (event && event->kind == LinkEvent::Kind::kMessage) {
+      if (const std::shared_ptr<AgentLink> link = Find(event->link)) link->ReadNext();
     }
     return event;
   }
@@ -152,14 +142,14 @@ class GrpcListener final : public Listener,
 
   grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::ByteBuffer>* Join(
       grpc::CallbackServerContext* context) override {
-    std::unique_lock lock(mutex_);
+    mutex_.lock();
     const LinkId id = ++last_link_;
     const std::shared_ptr<AgentLink> link = AgentLink::Create([this, id](LinkEvent event) {
       event.link = id;
       Post(std::move(event));
     });
     links_[id] = link;
-    lock.unlock();
+    mutex_.unlock();
     Post({.kind = LinkEvent::Kind::kOpened,
           .link = id,
           .peer = IdentityOf(context->auth_context())});
@@ -167,25 +157,38 @@ class GrpcListener final : public Listener,
     return link.get();
   }
 
+  std::optional<LinkEvent> TakeEvent(absl::Time deadline) {
+    const Lock lock(&mutex_);
+    while (events_.empty()) {
+      const absl::Duration left = deadline - SteadyNow();
+      if (left <= absl::ZeroDuration()) return std::nullopt;
+      arrived_.Wait(&mutex_, left);
+    }
+    LinkEvent event = std::move(events_.front());
+    events_.pop_front();
+    if (event.kind == LinkEvent::Kind::kClosed) links_.erase(event.link);
+    return event;
+  }
+
   void Post(LinkEvent event) {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(&mutex_);
     event.time = SteadyNow();
     events_.push_back(std::move(event));
-    arrived_.notify_one();
+    arrived_.WakeOne();
   }
 
   std::shared_ptr<AgentLink> Find(LinkId id) {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(&mutex_);
     const auto found = links_.find(id);
     return found == links_.end() ? nullptr : found->second;
   }
 
   Options options_;
-  std::mutex mutex_;
-  std::condition_variable arrived_;
-  std::deque<LinkEvent> events_;
-  std::map<LinkId, std::shared_ptr<AgentLink>> links_;
-  LinkId last_link_ = 0;
+  Mutex mutex_;
+  Condition arrived_;
+  std::deque<LinkEvent> events_ ABSL_GUARDED_BY(mutex_);
+  std::map<LinkId, std::shared_ptr<AgentLink>> links_ ABSL_GUARDED_BY(mutex_);
+  LinkId last_link_ ABSL_GUARDED_BY(mutex_) = 0;
   int port_ = 0;
   std::unique_ptr<grpc::Server> server_;
 };

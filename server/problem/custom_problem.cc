@@ -39,7 +39,9 @@ absl::Status CheckConsistent(const std::vector<SiteProfile>& sites, const Vector
     gram += WeightedGram(columns, Vector::Ones(columns.rows()));
   }
   const Vector unmet = right_side - gram * SymmetricSolver(gram).Solve(right_side);
-  if (unmet.norm() <= 1e-6 * right_side.norm()) return absl::OkStatus();
+  // Of the right side. It is wide, because the Gram matrix squares the rounding errors.
+  constexpr double kRoundedContradiction = 1e-6;
+  if (unmet.norm() <= kRoundedContradiction * right_side.norm()) return absl::OkStatus();
   return Failed("the coupling cannot be met: its rows contradict each other");
 }
 
@@ -60,7 +62,9 @@ absl::Status CheckFeasible(const std::vector<SiteProfile>& sites, double demand)
     highest += coupling.highest().empty() ? unbounded : View(coupling.highest());
   }
   for (int k = 0; k < rows; ++k) {
-    const double slack = 1e-12 * std::abs(right_side[k]);
+    // A demand may equal the sum of the limits, which is only known to this share.
+    constexpr double kRoundedSum = 1e-12;
+    const double slack = kRoundedSum * std::abs(right_side[k]);
     if (right_side[k] < lowest[k] - slack || right_side[k] > highest[k] + slack) {
       return Failed("the demand of ", Exact(right_side[k]),
                     rows > 1 ? absl::StrCat(" in coupling row ", k + 1) : "",

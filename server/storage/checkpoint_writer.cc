@@ -1,8 +1,8 @@
 #include "server/storage/checkpoint_writer.h"
 
-#include <chrono>
 #include <utility>
 
+#include "common/util/clock.h"
 #include "common/util/log.h"
 
 namespace flexaladin {
@@ -11,29 +11,36 @@ CheckpointWriter::CheckpointWriter(const OutputDirectory* directory)
     : directory_(directory), thread_([this] { Work(); }) {}
 
 void CheckpointWriter::Offer(Snapshot snapshot) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock(&mutex_);
   const bool was_idle = !newest_.has_value();
   newest_ = std::move(snapshot);
-  if (was_idle) changed_.notify_one();
+  if (was_idle) changed_.WakeOne();
 }
 
 void CheckpointWriter::Stop() {
   {
-    const std::lock_guard lock(mutex_);
+    const Lock lock(&mutex_);
     stopping_ = true;
   }
-  changed_.notify_one();
+  changed_.WakeOne();
   if (thread_.joinable()) thread_.join();
 }
 
+std::optional<Snapshot> CheckpointWriter::TakeNewest(absl::Time earliest) {
+  const Lock lock(&mutex_);
+  while (!stopping_) {
+    const absl::Duration left = newest_ ? earliest - SteadyNow() : absl::InfiniteDuration();
+    if (left <= absl::ZeroDuration()) return std::exchange(newest_, std::nullopt);
+    changed_.Wait(&mutex_, left);
+  }
+  return std::nullopt;
+}
+
 void CheckpointWriter::Work() {
+  constexpr absl::Duration kTimeBetweenSaves = absl::Seconds(1);
   absl::Status last;
-  std::unique_lock lock(mutex_);
-  while (true) {
-    changed_.wait(lock, [&] { return stopping_ || newest_.has_value(); });
-    std::optional<Snapshot> snapshot = std::exchange(newest_, std::nullopt);
-    if (stopping_ || !snapshot) return;
-    lock.unlock();
+  absl::Time earliest = absl::InfinitePast();
+  while (std::optional<Snapshot> snapshot = TakeNewest(earliest)) {
     const absl::Status saved = directory_->SaveCheckpoint(*snapshot);
     snapshot.reset();
     if (!saved.ok() && saved != last) {
@@ -43,8 +50,7 @@ void CheckpointWriter::Work() {
       Log(Severity::kInfo, "checkpoints are being saved again");
     }
     last = saved;
-    lock.lock();
-    changed_.wait_for(lock, std::chrono::seconds(1), [&] { return stopping_; });
+    earliest = SteadyNow() + kTimeBetweenSaves;
   }
 }
 

@@ -1,11 +1,10 @@
 #pragma once
 
-#include <condition_variable>
-#include <mutex>
 #include <optional>
 #include <thread>
 
 #include "absl/status/status.h"
+#include "common/util/mutex.h"
 #include "server/storage/output_directory.h"
 
 namespace flexaladin {
@@ -24,12 +23,14 @@ class CheckpointWriter {
 
  private:
   void Work();
+  // Waits for a snapshot, and until `earliest`. Nothing if the writer is stopped first.
+  std::optional<Snapshot> TakeNewest(absl::Time earliest);
 
   const OutputDirectory* directory_;
-  std::mutex mutex_;
-  std::condition_variable changed_;
-  std::optional<Snapshot> newest_;
-  bool stopping_ = false;
+  Mutex mutex_;
+  Condition changed_;
+  std::optional<Snapshot> newest_ ABSL_GUARDED_BY(mutex_);
+  bool stopping_ ABSL_GUARDED_BY(mutex_) = false;
   std::thread thread_;
 };
 
