@@ -32,3 +32,11 @@ add_library(flexaladin_common_grpc STATIC
 target_link_libraries(flexaladin_common_grpc
   PUBLIC flexaladin_common flexaladin_service OpenSSL::SSL
   PRIVATE flexaladin_settings)
+
+if(FLEXALADIN_BUILD_PROGRAM)
+  # What a hub, its sites and its analysts share.
+  add_library(flexaladin_study STATIC study/sha256.cc study/store.cc study/study.cc)
+  target_link_libraries(flexaladin_study
+    PUBLIC flexaladin_common flexaladin_hub_messages
+    PRIVATE flexaladin_settings OpenSSL::Crypto)
+endif()

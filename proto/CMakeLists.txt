@@ -1,29 +1,42 @@
-set(proto_names checkpoint coordinator plan report result run_status sum table task)
-set(generated ${CMAKE_CURRENT_BINARY_DIR}/flexaladin/v1)
+file(GLOB all_protos CONFIGURE_DEPENDS flexaladin/v1/*.proto)
 
-list(TRANSFORM proto_names REPLACE ".+" "${CMAKE_CURRENT_SOURCE_DIR}/flexaladin/v1/\\0.proto"
-     OUTPUT_VARIABLE proto_files)
-list(TRANSFORM proto_names REPLACE ".+" "${generated}/\\0.pb.cc" OUTPUT_VARIABLE message_sources)
-list(TRANSFORM proto_names REPLACE ".+" "${generated}/\\0.pb.h" OUTPUT_VARIABLE message_headers)
+# A library of the messages in some .proto files or, with `kind` grpc, of their services.
+function(add_protocol_library target kind)
+  set(stem pb)
+  set(options --cpp_out ${CMAKE_CURRENT_BINARY_DIR})
+  if(kind STREQUAL grpc)
+    set(stem grpc.pb)
+    set(options --grpc_out ${CMAKE_CURRENT_BINARY_DIR}
+                --plugin=protoc-gen-grpc=$<TARGET_FILE:gRPC::grpc_cpp_plugin>)
+  endif()
+  list(TRANSFORM ARGN REPLACE ".+" "${CMAKE_CURRENT_SOURCE_DIR}/flexaladin/v1/\\0.proto"
+       OUTPUT_VARIABLE protos)
+  list(TRANSFORM ARGN REPLACE ".+" "${CMAKE_CURRENT_BINARY_DIR}/flexaladin/v1/\\0.${stem}.cc"
+       OUTPUT_VARIABLE sources)
+  list(TRANSFORM sources REPLACE "cc$" "h" OUTPUT_VARIABLE headers)
+  add_custom_command(
+    OUTPUT ${sources} ${headers}
+    COMMAND protobuf::protoc -I ${CMAKE_CURRENT_SOURCE_DIR} -I ${Protobuf_INCLUDE_DIR} ${options}
+            ${protos}
+    DEPENDS ${all_protos}
+    COMMENT "Generating ${target}")
+  add_library(${target} STATIC ${sources})
+  target_include_directories(${target} SYSTEM PUBLIC ${CMAKE_CURRENT_BINARY_DIR})
+  # Numbers are copied in bulk, so optimising this code further would only slow the build.
+  target_compile_options(${target} PRIVATE -O1)
+  # Generated files use the same private names.
+  set_target_properties(${target} PROPERTIES UNITY_BUILD OFF)
+endfunction()
 
-add_custom_command(
-  OUTPUT ${message_sources} ${message_headers}
-  COMMAND protobuf::protoc -I ${CMAKE_CURRENT_SOURCE_DIR} --cpp_out ${CMAKE_CURRENT_BINARY_DIR}
-          ${proto_files}
-  DEPENDS ${proto_files}
-  COMMENT "Generating protocol messages")
-add_custom_command(
-  OUTPUT ${generated}/coordinator.grpc.pb.cc ${generated}/coordinator.grpc.pb.h
-  COMMAND protobuf::protoc -I ${CMAKE_CURRENT_SOURCE_DIR} --grpc_out ${CMAKE_CURRENT_BINARY_DIR}
-          --plugin=protoc-gen-grpc=$<TARGET_FILE:gRPC::grpc_cpp_plugin>
-          ${CMAKE_CURRENT_SOURCE_DIR}/flexaladin/v1/coordinator.proto
-  DEPENDS ${proto_files}
-  COMMENT "Generating the gRPC service")
-
-add_library(flexaladin_messages STATIC ${message_sources})
-target_include_directories(flexaladin_messages SYSTEM PUBLIC ${CMAKE_CURRENT_BINARY_DIR})
+add_protocol_library(flexaladin_messages cpp
+  coordinator plan report result run_status standing study sum table task)
 target_link_libraries(flexaladin_messages PUBLIC protobuf::libprotobuf)
-
-add_library(flexaladin_service STATIC ${generated}/coordinator.grpc.pb.cc)
+add_protocol_library(flexaladin_service grpc coordinator)
 target_link_libraries(flexaladin_service PUBLIC flexaladin_messages gRPC::grpc++)
-set_target_properties(flexaladin_messages PROPERTIES UNITY_BUILD OFF)
+
+if(FLEXALADIN_BUILD_PROGRAM)
+  add_protocol_library(flexaladin_hub_messages cpp checkpoint hub state)
+  target_link_libraries(flexaladin_hub_messages PUBLIC flexaladin_messages)
+  add_protocol_library(flexaladin_hub_service grpc hub)
+  target_link_libraries(flexaladin_hub_service PUBLIC flexaladin_hub_messages gRPC::grpc++)
+endif()

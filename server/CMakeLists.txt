@@ -50,7 +50,7 @@ add_library(flexaladin_coordinator STATIC
   storage/output_directory.cc
   storage/trace.cc)
 target_link_libraries(flexaladin_coordinator
-  PUBLIC flexaladin_common
+  PUBLIC flexaladin_study
   PRIVATE flexaladin_settings Boost::headers ZLIB::ZLIB)
 
 add_library(flexaladin_server STATIC

@@ -31,6 +31,9 @@ struct Job {
   // The widths of a neural network's hidden layers.
   std::vector<int> hidden;
   std::optional<double> demand;
+  // On a hub: which of each site's data sets, and which sites if not all.
+  std::string dataset;
+  std::vector<std::string> only_sites;
 
   // Each of these is chosen to suit the problem if it is empty or 0.
   std::string algorithm;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <deque>
 #include <utility>
 
@@ -13,11 +14,16 @@ namespace flexaladin {
 class Mailbox {
  public:
   void Put(v1::CoordinatorMessage message) {
+    // An earlier release is that of the analysis which the site knows; it never hears of this one.
+    const bool unheard_of = message.has_release() &&
+                            std::ranges::any_of(messages_, &v1::CoordinatorMessage::has_release);
     std::erase_if(messages_, [&](const v1::CoordinatorMessage& older) {
-      return message.has_goodbye() || message.kind_case() == older.kind_case() ||
-             (message.has_setup() && older.has_request());
+      const bool ends_analysis = message.has_welcome() || message.has_release();
+      return message.has_goodbye() || (message.kind_case() == older.kind_case() && !unheard_of) ||
+             (message.has_setup() && older.has_request()) ||
+             (ends_analysis && (older.has_welcome() || older.has_setup() || older.has_request()));
     });
-    messages_.push_back(std::move(message));
+    if (!unheard_of) messages_.push_back(std::move(message));
   }
 
   bool empty() const { return messages_.empty(); }

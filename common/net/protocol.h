@@ -20,6 +20,10 @@ inline constexpr size_t kMaxLevelBytes = 256;
 inline constexpr size_t kMaxFingerprintBytes = 64;
 inline constexpr size_t kMaxFailureBytes = 2'000;
 
+inline constexpr size_t kMaxOpenJobs = 100;
+inline constexpr int kMaxAnalyses = 200;
+inline constexpr size_t kMaxStudyBytes = size_t{256} << 10;
+
 inline constexpr size_t kMaxHelloBytes = size_t{4} << 10;
 inline constexpr size_t kMaxTableProfileBytes = size_t{4} << 20;
 // Holds the largest dense report, and the largest request.

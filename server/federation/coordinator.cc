@@ -24,6 +24,8 @@ Coordinator::Coordinator(const Job& job)
     : federation_(job.agents, job.allow_sites, this, &effects_) {}
 
 absl::Status Coordinator::Admit(const v1::Hello& hello, const Certified& /*peer*/) {
+  if (hello.standing())
+    return Failed("this is a server for one job, not a hub; join it with 'flexaladin client'");
   return run_->OfferSeat(hello.name());
 }
 

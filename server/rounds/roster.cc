@@ -17,9 +17,10 @@ void DiscardReports(Member& member) {
   member.fresh_report = nullptr;
 }
 
-// Without what an upgrade of the agent, or a new path to its file, may change.
+// Without what an upgrade of the agent, or an edit to columns that are not used, may change.
 v1::Profile DataOf(v1::Profile profile) {
   profile.clear_statistics();
+  profile.clear_data();
   if (!profile.has_table()) return profile;
   v1::TableProfile* const table = profile.mutable_table();
   table->clear_revision();
@@ -67,6 +68,10 @@ absl::StatusOr<Roster::Discarded> Roster::Enrol(const std::string& name, LinkId 
   if (profile.fingerprint().size() > kMaxFingerprintBytes) {
     return Invalid("its fingerprint is over the limit of ", kMaxFingerprintBytes, " bytes");
   }
+  // A hub keeps this for as long as it runs.
+  constexpr size_t kLongestDataVersion = 256;
+  if (profile.data().ByteSizeLong() > kLongestDataVersion)
+    return Invalid("its data's version is over the limit of ", kLongestDataVersion, " bytes");
   RETURN_IF_ERROR(problem_->Check(profile));
   const bool returning = members_.contains(name);
   const bool unchanged = returning && SameMessage(*members_.at(name).profile, profile);

@@ -8,6 +8,7 @@ SiteResults::SiteResults(const v1::Result& result)
     : shared_(result.has_predictor() ? result : WithoutCoefficients(result)) {
   shared_.clear_sites();
   shared_.clear_warnings();
+  shared_.clear_covariance();
   if (shared_.has_predictor()) return;
   for (const v1::Result::Coefficient& each : result.coefficients()) {
     if (shared_.prices().empty()) {

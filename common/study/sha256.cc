@@ -1,0 +1,60 @@
+#include "common/study/sha256.h"
+
+#include <fcntl.h>
+#include <openssl/evp.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <memory>
+
+#include "absl/strings/escaping.h"
+#include "common/util/check.h"
+#include "common/util/files.h"
+
+namespace flexaladin {
+namespace {
+
+class Hasher {
+ public:
+  Hasher() {
+    const int started = EVP_DigestInit_ex(context_.get(), EVP_sha256(), nullptr);
+    FLEXALADIN_CHECK(started == 1);
+  }
+
+  void Add(absl::string_view bytes) {
+    EVP_DigestUpdate(context_.get(), bytes.data(), bytes.size());
+  }
+
+  std::string Finish() {
+    std::string digest(EVP_MD_get_size(EVP_sha256()), '\0');
+    EVP_DigestFinal_ex(context_.get(), reinterpret_cast<unsigned char*>(digest.data()), nullptr);
+    return absl::BytesToHexString(digest);
+  }
+
+ private:
+  std::unique_ptr<EVP_MD_CTX, void (*)(EVP_MD_CTX*)> context_{EVP_MD_CTX_new(), EVP_MD_CTX_free};
+};
+
+}  // namespace
+
+std::string Sha256(absl::string_view bytes) {
+  Hasher hasher;
+  hasher.Add(bytes);
+  return hasher.Finish();
+}
+
+absl::StatusOr<std::string> Sha256OfFiles(const std::vector<std::string>& paths) {
+  Hasher hasher;
+  std::string buffer(size_t{1} << 16, '\0');
+  for (const std::string& path : paths) {
+    const Descriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC));
+    if (!file.valid()) return FileError("read", path);
+    while (const ssize_t count = read(file.number(), buffer.data(), buffer.size())) {
+      if (count < 0 && errno != EINTR) return FileError("read", path);
+      if (count > 0) hasher.Add({buffer.data(), static_cast<size_t>(count)});
+    }
+  }
+  return hasher.Finish();
+}
+
+}  // namespace flexaladin

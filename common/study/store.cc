@@ -1,0 +1,166 @@
+#include "common/study/store.h"
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <filesystem>
+#include <utility>
+
+#include "absl/cleanup/cleanup.h"
+#include "absl/strings/match.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+namespace {
+
+absl::Status SyncFolderOf(const std::filesystem::path& path) {
+  const Descriptor folder(open(path.parent_path().c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+  if (folder.valid() && (fsync(folder.number()) == 0 || errno == EINVAL)) return absl::OkStatus();
+  return FileError("sync", path.parent_path().string());
+}
+
+absl::Status MakeFolder(const std::filesystem::path& path, int mode) {
+  if (mkdir(path.c_str(), mode) == 0) return SyncFolderOf(std::filesystem::absolute(path));
+  return errno == EEXIST ? absl::OkStatus() : FileError("create", path.string());
+}
+
+class FolderStore final : public Store {
+ public:
+  FolderStore(StateFolder state, Descriptor lock)
+      : state_(std::move(state)), lock_(std::move(lock)) {}
+
+  absl::StatusOr<std::optional<std::string>> Read(const std::string& name) const override {
+    const std::string path = PathOf(name);
+    absl::StatusOr<std::string> bytes = ReadFile(path);
+    if (bytes.ok()) return *std::move(bytes);
+    if (access(path.c_str(), F_OK) != 0 && errno == ENOENT) return std::nullopt;
+    return bytes.status();
+  }
+
+  absl::StatusOr<std::vector<std::string>> List(const std::string& folder) const override {
+    std::vector<std::string> names;
+    std::error_code error;
+    for (std::filesystem::directory_iterator each(PathOf(folder), error), end;
+         !error && each != end; each.increment(error)) {
+      std::string name = each->path().filename();
+      if (!absl::StartsWith(name, ".")) names.push_back(std::move(name));
+    }
+    if (error) return Failed("cannot read ", PathOf(folder), ": ", error.message());
+    return names;
+  }
+
+  absl::Status Replace(const std::string& name, const Writer& write) override {
+    const std::filesystem::path path = PathOf(name);
+    const std::string partial =
+        path.parent_path() / absl::StrCat(".", path.filename().string(), ".partial");
+    unlink(partial.c_str());
+    const Descriptor file(
+        open(partial.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, state_.mode));
+    if (!file.valid()) return FileError("write", path.string());
+    absl::Cleanup remove_partial = [&] { unlink(partial.c_str()); };
+    // Whatever the umask, the owner must be able to read what root writes for it.
+    if (!state_.own) fchmod(file.number(), state_.mode);
+    RETURN_IF_ERROR(write(
+        [&](absl::string_view bytes) { return WriteAll(file.number(), bytes, path.string()); }));
+    if (fsync(file.number()) != 0 || rename(partial.c_str(), path.c_str()) != 0)
+      return FileError("write", path.string());
+    std::move(remove_partial).Cancel();
+    return SyncFolderOf(path);
+  }
+
+  // The file is opened each time, so that its operator may move it away at any moment.
+  absl::Status AppendLines(const std::string& name, absl::string_view lines) override {
+    const std::string path = PathOf(name);
+    const Descriptor file(open(path.c_str(), O_RDWR | O_CREAT | O_APPEND | O_CLOEXEC, state_.mode));
+    struct stat about {};
+    char last = '\n';
+    if (!file.valid() || fstat(file.number(), &about) != 0 ||
+        (about.st_size > 0 && pread(file.number(), &last, 1, about.st_size - 1) != 1)) {
+      return FileError("write", path);
+    }
+    RETURN_IF_ERROR(WriteAll(file.number(), absl::StrCat(last == '\n' ? "" : "\n", lines), path));
+    if (fdatasync(file.number()) != 0) return FileError("write", path);
+    return about.st_size > 0 ? absl::OkStatus() : SyncFolderOf(path);
+  }
+
+  void Discard(const std::string& name) override { unlink(PathOf(name).c_str()); }
+
+  std::string PathOf(const std::string& name) const override {
+    return std::filesystem::path(state_.path) / name;
+  }
+
+ private:
+  StateFolder state_;
+  Descriptor lock_;
+};
+
+class MemoryStore final : public Store {
+ public:
+  absl::StatusOr<std::optional<std::string>> Read(const std::string& name) const override {
+    const auto found = files_.find(name);
+    return found == files_.end() ? std::nullopt : std::optional(found->second);
+  }
+
+  absl::StatusOr<std::vector<std::string>> List(const std::string& folder) const override {
+    std::vector<std::string> names;
+    for (const auto& [name, bytes] : files_) {
+      if (absl::StartsWith(name, folder + "/")) names.push_back(name.substr(folder.size() + 1));
+    }
+    return names;
+  }
+
+  absl::Status Replace(const std::string& name, const Writer& write) override {
+    std::string bytes;
+    RETURN_IF_ERROR(write([&](absl::string_view piece) {
+      absl::StrAppend(&bytes, piece);
+      return absl::OkStatus();
+    }));
+    files_[name] = std::move(bytes);
+    return absl::OkStatus();
+  }
+
+  absl::Status AppendLines(const std::string& name, absl::string_view lines) override {
+    absl::StrAppend(&files_[name], lines);
+    return absl::OkStatus();
+  }
+
+  void Discard(const std::string& name) override { files_.erase(name); }
+  std::string PathOf(const std::string& name) const override { return name; }
+
+ private:
+  std::map<std::string, std::string> files_;
+};
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Store>> OpenStore(const StateFolder& state) {
+  std::filesystem::path path(state.path);
+  if (!path.has_filename()) path = path.parent_path();
+  if (state.own) {
+    std::error_code unused;
+    std::filesystem::create_directories(path.parent_path(), unused);
+    RETURN_IF_ERROR(MakeFolder(path, 0700));
+  }
+  Descriptor lock(open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+  if (!lock.valid() || (state.own && access(path.c_str(), W_OK) != 0))
+    return FileError("use --state", state.path);
+  if (state.own && flock(lock.number(), LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
+    return Failed("another process is using --state ", Quoted(state.path));
+  for (const std::string& folder : state.folders) {
+    if (state.own) {
+      RETURN_IF_ERROR(MakeFolder(path / folder, 0777));
+    } else if (access((path / folder).c_str(), F_OK) != 0) {
+      return Failed("--state ", Quoted(state.path), " has no folder '", folder,
+                    "'; give the one that the site was started with");
+    }
+  }
+  return std::make_unique<FolderStore>(state, std::move(lock));
+}
+
+std::unique_ptr<Store> MakeMemoryStore() { return std::make_unique<MemoryStore>(); }
+
+}  // namespace flexaladin

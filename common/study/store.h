@@ -1,0 +1,53 @@
+#pragma once
+
+#include <functional>
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "common/util/files.h"
+
+namespace flexaladin {
+
+// The files that a hub or a site keeps, named "FILE" or "FOLDER/FILE". It is their only way to a
+// disk, so that the simulator can crash them. A change that has succeeded survives any crash.
+class Store {
+ public:
+  using Writer = std::function<absl::Status(const ByteSink&)>;
+
+  virtual ~Store() = default;
+
+  // Nothing if there is no such file.
+  virtual absl::StatusOr<std::optional<std::string>> Read(const std::string& name) const = 0;
+  // The files in a folder, without the folder's name, in no order.
+  virtual absl::StatusOr<std::vector<std::string>> List(const std::string& folder) const = 0;
+  // Replaces a file in one step, or else leaves it as it was.
+  virtual absl::Status Replace(const std::string& name, const Writer& write) = 0;
+  // Adds whole lines. They start on a line of their own, even if a crash has cut the last short.
+  virtual absl::Status AppendLines(const std::string& name, absl::string_view lines) = 0;
+  // For a file that does no harm if it stays, or comes back after a crash.
+  virtual void Discard(const std::string& name) = 0;
+  // For messages.
+  virtual std::string PathOf(const std::string& name) const = 0;
+
+  absl::Status Write(const std::string& name, absl::string_view bytes) {
+    return Replace(name, [&](const ByteSink& sink) { return sink(bytes); });
+  }
+};
+
+struct StateFolder {
+  std::string path;
+  // Of the files in it.
+  int mode;
+  // An owner creates the folder and these inside it, and locks it against another owner.
+  bool own;
+  std::vector<std::string> folders;
+};
+absl::StatusOr<std::unique_ptr<Store>> OpenStore(const StateFolder& state);
+
+std::unique_ptr<Store> MakeMemoryStore();
+
+}  // namespace flexaladin
