@@ -6,6 +6,8 @@
 #include <numeric>
 #include <utility>
 
+#include "common/math/blas.h"
+
 namespace flexaladin {
 
 Determined::Determined(const Units* units, const Curvature& information,
@@ -84,6 +86,18 @@ Vector Determined::Weights(Index j) const {
   Vector weights = units_->Weights(j, count_);
   for (const Transfer& transfer : transfers_) weights -= transfer.direction[j] * transfer.weights;
   return weights;
+}
+
+Matrix Determined::Covariance() const {
+  Matrix weights(rank(), rank());
+  Matrix solved(rank(), rank());
+  for (Index k = 0; k < rank(); ++k) {
+    weights.col(k) = Weights(kept_[k])(kept_);
+    solved.col(k) = covariance_.Solve(weights.col(k));
+  }
+  Matrix covariance(rank(), rank());
+  if (rank() > 0) Multiply(weights, Transpose::kYes, solved, Transpose::kNo, covariance);
+  return (covariance + covariance.transpose()) / 2;
 }
 
 std::optional<double> Determined::Variance(Index j) const {

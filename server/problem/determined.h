@@ -32,6 +32,8 @@ class Determined {
   Vector Coefficients(const Vector& parameters) const;
   // Of a coefficient that stays, at a dispersion of 1. Nothing if it is infinite.
   std::optional<double> Variance(Index j) const;
+  // The same for every pair of them, in order. An entry means nothing if either is infinite.
+  Matrix Covariance() const;
 
  private:
   // Centred parts can give weight to a coefficient that is left out. `direction` changes no

@@ -77,6 +77,24 @@ void AddCoefficients(const Units& units, const Vector& values, const Determined*
   }
 }
 
+void AddCovariance(const Determined& determined, double dispersion, v1::Result* result) {
+  // Beyond this it would be most of the time and the size of a result.
+  constexpr int kMostWithCovariance = 500;
+  if (determined.rank() > kMostWithCovariance) return;
+  const Matrix covariance = dispersion * determined.Covariance();
+  for (int i = 0; i < covariance.rows(); ++i) {
+    google::protobuf::ListValue* const row = result->add_covariance();
+    for (int j = 0; j < covariance.cols(); ++j) {
+      if (result->coefficients(i).infinite() || result->coefficients(j).infinite() ||
+          !std::isfinite(covariance(i, j))) {
+        row->add_values()->set_null_value(google::protobuf::NULL_VALUE);
+      } else {
+        row->add_values()->set_number_value(covariance(i, j));
+      }
+    }
+  }
+}
+
 // Readers of format 1 know no centred parts, so the predictor holds the plain products.
 void SetPredictor(const TableTask& task, Vector parameters, Vector coefficients,
                   v1::Predictor* predictor) {
@@ -127,6 +145,7 @@ absl::Status DescribeRegression(const TableTask& task, const v1::Design& design,
   const Vector parameters = determined.Reduce(solution.estimate);
   const Vector coefficients = determined.Coefficients(parameters);
   AddCoefficients(units, coefficients, &determined, dispersion, result);
+  if (dispersion) AddCovariance(determined, *dispersion, result);
   SetPredictor(task, parameters, coefficients, result->mutable_predictor());
 
   std::vector<std::string> names;

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from pooled import FEW, assert_matches, fit, read
+from pooled import FEW, assert_matches, fit, r_name, read
 from scipy.stats import mannwhitneyu
 
 
@@ -53,6 +53,9 @@ def test_poisson_rates_with_an_offset_and_an_interaction(lab, rows):
         [reference.llf, reference.deviance, reference.aic], rel=1e-9
     )
     assert result["null_deviance"] == pytest.approx(reference.null_deviance, rel=1e-8)
+    names = column(lab, "name")
+    covariance = reference.cov_params().rename(index=r_name, columns=r_name).loc[names, names]
+    assert np.array(result["covariance"]) == pytest.approx(covariance.to_numpy(), rel=1e-5)
     assert result["ratio_name"] == "rate ratio"
     assert column(lab, "ratio_low") == pytest.approx(np.exp(column(lab, "conf_low")))
     predicted = predictions(lab, rows, "RMSE").prediction
