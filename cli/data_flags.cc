@@ -1,8 +1,16 @@
 #include "cli/data_flags.h"
 
+#include <sys/resource.h>
+#include <sys/sysinfo.h>
+
+#include <algorithm>
+#include <map>
+
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_split.h"
+#include "common/util/files.h"
+#include "common/util/text.h"
 
 namespace flexaladin {
 namespace {
@@ -26,6 +34,33 @@ void AddCodes(Flags* flags, const std::string& flag, std::vector<CellCode>* code
               const std::string& help) {
   flags->AddEach(flag + " CODE", help, "a list of codes, such as -9 or age=998,999",
                  [codes](const std::string& text) { return ParseCodes(text, codes); });
+}
+
+// Reads "500MB", "2 GB" or "1.5GiB".
+bool ParseSize(const std::string& text, double* bytes) {
+  const std::map<std::string, double> units = {{"KB", 1e3},     {"MB", 1e6},     {"GB", 1e9},
+                                               {"TB", 1e12},    {"KIB", 0x1p10}, {"MIB", 0x1p20},
+                                               {"GIB", 0x1p30}, {"TIB", 0x1p40}};
+  const size_t split = std::min(text.find_first_not_of("0123456789."), text.size());
+  const auto unit =
+      units.find(absl::AsciiStrToUpper(absl::StripAsciiWhitespace(text.substr(split))));
+  const std::optional<double> number = ParseNumber(text.substr(0, split));
+  if (!number || unit == units.end()) return false;
+  *bytes = *number * unit->second;
+  return *bytes > 0;
+}
+
+// The most that this process could have: the machine's, its container's or its own limit.
+double MemoryAtHand() {
+  double bytes = INFINITY;
+  if (struct sysinfo machine{}; sysinfo(&machine) == 0)
+    bytes = static_cast<double>(machine.totalram + machine.totalswap) * machine.mem_unit;
+  if (rlimit limit{}; getrlimit(RLIMIT_AS, &limit) == 0)
+    bytes = std::min(bytes, static_cast<double>(limit.rlim_cur));
+  double container = 0;
+  if (absl::SimpleAtod(ReadFile("/sys/fs/cgroup/memory.max").value_or(""), &container))
+    bytes = std::min(bytes, container);
+  return bytes;
 }
 
 }  // namespace
@@ -57,6 +92,11 @@ void AddSiteRuleFlags(Flags* flags, SiteRules* rules) {
   flags->AddChoice(
       "--disclosure", {"basic", "strict"}, [rules](int index) { rules->strict = index == 1; },
       "Whether to add DataSHIELD's limits");
+  rules->max_memory = std::min(rules->max_memory, MemoryAtHand());
+  flags->AddParsed(
+      "--max-memory SIZE", BriefBytes(rules->max_memory), "It refuses a model that needs more",
+      "a size with its unit, such as 500MB or 2GB",
+      [rules](const std::string& text) { return ParseSize(text, &rules->max_memory); });
 }
 
 }  // namespace flexaladin

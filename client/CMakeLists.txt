@@ -15,6 +15,7 @@ add_library(flexaladin_agent STATIC
   predict/predict.cc
   predict/ranking.cc
   rules/identifiers.cc
+  rules/memory.cc
   rules/singling_out.cc
   rules/site_rules.cc
   rules/small_cells.cc

@@ -9,6 +9,7 @@
 #include "client/models/mlp.h"
 #include "client/models/regression.h"
 #include "client/models/table_profile.h"
+#include "client/rules/memory.h"
 #include "common/family/family.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
@@ -81,7 +82,8 @@ absl::Status CheckOutcome(const Frame& frame, const TableTask& task) {
 
 class TableWorkload final : public Workload {
  public:
-  TableWorkload(Dataset data, SiteRules rules) : data_(std::move(data)), rules_(std::move(rules)) {}
+  TableWorkload(std::shared_ptr<const Dataset> data, SiteRules rules)
+      : held_(std::move(data)), rules_(std::move(rules)) {}
 
   absl::StatusOr<v1::Profile> Describe(const v1::Task& task) override {
     // Reading a large file again would make every reconnection slow.
@@ -103,6 +105,7 @@ class TableWorkload final : public Workload {
     const int64_t parameters = ParameterCount(task_.table(), design_);
     if (parameters < 1 || parameters > kMaxDimension)
       return Invalid("the design has ", parameters, " parameters");
+    RETURN_IF_ERROR(rules_.CheckMemory(MemoryOf(frame_, task_.table(), design_, setup.plan())));
     RETURN_IF_ERROR(rules_.CheckDesign(frame_, design_, parameters));
     ASSIGN_OR_RETURN(model_, MakeModel(frame_, task_.table(), design_));
     return model_.get();
@@ -117,7 +120,8 @@ class TableWorkload final : public Workload {
   absl::StatusOr<v1::Profile> DescribeGenerators() {
     const Table* const table = std::get_if<Table>(&data_);
     if (table == nullptr) return Invalid("--model dispatch needs a CSV file of generators");
-    RETURN_IF_ERROR(rules_.CheckColumns(*table, {"pmin", "pmax", "c2", "c1", "c0"}));
+    ASSIGN_OR_RETURN(const std::vector<std::string> used, ColumnsOfTask(*table, task_));
+    RETURN_IF_ERROR(rules_.CheckColumns(*table, used));
     ASSIGN_OR_RETURN(generators_, Dispatch::FromTable(*table));
     return ProfileObjective(generators_);
   }
@@ -136,7 +140,11 @@ class TableWorkload final : public Workload {
           "used");
     }
     ASSIGN_OR_RETURN(frame_, MakeFrame(data_, task));
+    const absl::Status room = rules_.CheckMemory(LeastMemory(frame_, task));
+    // The strict rules would take that memory themselves. The others name a mistake more exactly.
+    if (rules_.strict) RETURN_IF_ERROR(room);
     RETURN_IF_ERROR(rules_.CheckFrame(frame_));
+    RETURN_IF_ERROR(room);
     RETURN_IF_ERROR(CheckOutcome(frame_, task));
     v1::Profile profile = ProfileFrame(frame_, task);
     rules_.Withhold(profile.mutable_table()->mutable_reading());
@@ -147,7 +155,8 @@ class TableWorkload final : public Workload {
     return profile;
   }
 
-  Dataset data_;
+  std::shared_ptr<const Dataset> held_;
+  const Dataset& data_ = *held_;
   SiteRules rules_;
   v1::Task task_;
   std::optional<v1::Profile> profile_;
@@ -160,7 +169,17 @@ class TableWorkload final : public Workload {
 }  // namespace
 
 std::unique_ptr<Workload> MakeTableWorkload(Dataset data, const SiteRules& rules) {
+  return MakeTableWorkload(std::make_shared<const Dataset>(std::move(data)), rules);
+}
+
+std::unique_ptr<Workload> MakeTableWorkload(std::shared_ptr<const Dataset> data,
+                                            const SiteRules& rules) {
   return std::make_unique<TableWorkload>(std::move(data), rules);
+}
+
+absl::StatusOr<std::vector<std::string>> ColumnsOfTask(const Table& table, const v1::Task& task) {
+  if (task.has_dispatch()) return std::vector<std::string>{"pmin", "pmax", "c2", "c1", "c0"};
+  return ColumnsUsed(table, task.table());
 }
 
 }  // namespace flexaladin

@@ -10,5 +10,10 @@ namespace flexaladin {
 
 // Serves the built-in models from a site's file.
 std::unique_ptr<Workload> MakeTableWorkload(Dataset data, const SiteRules& rules);
+std::unique_ptr<Workload> MakeTableWorkload(std::shared_ptr<const Dataset> data,
+                                            const SiteRules& rules);
+
+// The columns that such a workload would read.
+absl::StatusOr<std::vector<std::string>> ColumnsOfTask(const Table& table, const v1::Task& task);
 
 }  // namespace flexaladin

@@ -97,6 +97,13 @@ absl::Status SiteRules::CheckColumns(const Table& table,
   return absl::OkStatus();
 }
 
+absl::Status SiteRules::CheckMemory(double bytes) const {
+  if (bytes <= max_memory) return absl::OkStatus();
+  return Failed("the model needs about ", BriefBytes(bytes),
+                " of memory, and the site's --max-memory is ", BriefBytes(max_memory),
+                "; use fewer levels or products");
+}
+
 absl::Status SiteRules::CheckFrame(const Frame& frame) const {
   if (frame.size() < std::max(min_rows, 1)) {
     return Failed(SourceOf(*frame.data), " has ", Counted(frame.rows.size(), "usable row"),

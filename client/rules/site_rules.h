@@ -1,6 +1,7 @@
 // What a site allows, whatever the coordinator asks. A refusal names the rule and the column.
 #pragma once
 
+#include <cmath>
 #include <string>
 #include <vector>
 
@@ -22,8 +23,12 @@ struct SiteRules {
   std::vector<std::string> allowed_columns;
   // DataSHIELD's figures: no cell under 3 rows, parameters at most 0.33 of rows, at most 40 levels.
   bool strict = false;
+  // The bytes that one model may take, besides the file.
+  double max_memory = INFINITY;
 
   absl::Status CheckColumns(const Table& table, const std::vector<std::string>& used) const;
+  // Before the model is made, with an estimate from memory.h.
+  absl::Status CheckMemory(double bytes) const;
   // Before anything is said of the frame.
   absl::Status CheckFrame(const Frame& frame) const;
   // Before any report is made under the design.

@@ -34,6 +34,9 @@ std::string Counted(uint64_t count, absl::string_view noun);
 // Three significant digits, in the form that flags accept: "1.25s", "200ms", "10m".
 std::string Brief(absl::Duration duration);
 
+// "512 B", "3.6 kB", "2.0 GB".
+std::string BriefBytes(double bytes);
+
 // "2026-12-19T23:55:30Z".
 std::string Timestamp(absl::Time time);
 

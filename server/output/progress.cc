@@ -14,13 +14,6 @@
 namespace flexaladin {
 namespace {
 
-std::string FormatBytes(uint64_t bytes) {
-  const auto count = static_cast<double>(bytes);
-  if (count < 1e3) return absl::StrCat(bytes, " B");
-  if (count < 1e6) return absl::StrFormat("%.1f kB", count / 1e3);
-  return absl::StrFormat("%.1f MB", count / 1e6);
-}
-
 std::vector<std::string> NamesWith(const RoundSummary& round, Attendance attendance) {
   std::vector<std::string> names;
   for (const RoundSummary::Site& site : round.sites) {
@@ -52,7 +45,7 @@ std::string FormatRound(const RoundSummary& round) {
       std::ranges::count(round.sites, Attendance::kAnswered, &RoundSummary::Site::attendance),
       round.sites.size(), round.objective ? absl::StrFormat("%.10g", *round.objective) : "-",
       round.residual ? absl::StrFormat("%.1e", *round.residual) : "-", Brief(round.elapsed),
-      FormatBytes(round.bytes));
+      BriefBytes(static_cast<double>(round.bytes)));
   if (round.damped) line += "  damped";
   for (const auto& [attendance, label] :
        {std::pair{Attendance::kMissed, "missed"}, std::pair{Attendance::kLate, "late"},
