@@ -69,3 +69,21 @@ target_link_libraries(flexaladin_library
 # The public functions that only users call.
 add_library(flexaladin_helpers STATIC solver/derivative_check.cc solver/least_squares.cc)
 target_link_libraries(flexaladin_helpers PUBLIC flexaladin_agent PRIVATE flexaladin_settings)
+
+if(FLEXALADIN_BUILD_PROGRAM)
+  # A standing site without gRPC, and then the links of sites and analysts to a hub.
+  add_library(flexaladin_site STATIC
+    site/approvals.cc
+    site/data_sets.cc
+    site/desk.cc
+    site/review.cc
+    site/standing_site.cc
+    site/state_files.cc)
+  target_link_libraries(flexaladin_site
+    PUBLIC flexaladin_agent flexaladin_study PRIVATE flexaladin_settings)
+
+  add_library(flexaladin_hub_client STATIC net/site_link.cc)
+  target_link_libraries(flexaladin_hub_client
+    PUBLIC flexaladin_site flexaladin_client
+    PRIVATE flexaladin_settings flexaladin_common_grpc flexaladin_hub_service)
+endif()

@@ -110,16 +110,12 @@ class Participant {
       }
       const absl::StatusOr<std::optional<v1::AgentMessage>> reply = responder.Respond(*message);
       if (!reply.ok()) return Fail(stream, reply.status());
-      if (const std::optional<v1::AgentMessage>& sent = *reply; sent && !IsLost(*sent)) {
+      if (const std::optional<v1::AgentMessage>& sent = *reply;
+          sent && !IsLostOnPurpose(*sent, options_)) {
         stream.Send(*sent);
       }
     }
     return OnBreak(stream.Close());
-  }
-
-  bool IsLost(const v1::AgentMessage& reply) const {
-    return reply.has_answer() &&
-           Draw("loss", options_.seed, options_.name, reply.answer().id()) < options_.loss;
   }
 
   StreamEnd Fail(Stream& stream, const absl::Status& error) const {
@@ -157,12 +153,22 @@ absl::Status CheckAgentOptions(const AgentOptions& options) {
   return CheckKeepalive(options.keepalive);
 }
 
-absl::StatusOr<v1::Result> Participate(Workload* workload, const AgentOptions& options,
-                                       bool share_details) {
+bool IsLostOnPurpose(const v1::AgentMessage& reply, const AgentOptions& options) {
+  return reply.has_answer() &&
+         Draw("loss", options.seed, options.name, reply.answer().id()) < options.loss;
+}
+
+absl::StatusOr<Endpoint> EndpointOf(const AgentOptions& options) {
   RETURN_IF_ERROR(CheckAgentOptions(options));
   Endpoint server{.keepalive = options.keepalive};
   ASSIGN_OR_RETURN(server.address, Address::Parse(options.server, "--server"));
   ASSIGN_OR_RETURN(server.credentials, LoadCredentials(options.tls));
+  return server;
+}
+
+absl::StatusOr<v1::Result> Participate(Workload* workload, const AgentOptions& options,
+                                       bool share_details) {
+  ASSIGN_OR_RETURN(Endpoint server, EndpointOf(options));
   return Participant(workload, options, std::move(server), share_details).Run();
 }
 

@@ -2,12 +2,20 @@
 
 #include "absl/status/status.h"
 #include "client/agent/workload.h"
+#include "common/net/channel.h"
 #include "flexaladin/agent.h"
+#include "flexaladin/v1/coordinator.pb.h"
 
 namespace flexaladin {
 
 // An error names the flag of `flexaladin client` that sets the field.
 absl::Status CheckAgentOptions(const AgentOptions& options);
+
+// Checks the options, and reads their TLS files.
+absl::StatusOr<Endpoint> EndpointOf(const AgentOptions& options);
+
+// Whether --loss drops this reply.
+bool IsLostOnPurpose(const v1::AgentMessage& reply, const AgentOptions& options);
 
 // RunAgent for any workload. With `share_details`, failures reach the coordinator with their
 // private detail, which is only for a coordinator whose operator may see the data.

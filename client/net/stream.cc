@@ -51,6 +51,11 @@ class GrpcStream final : public Stream {
     return message;
   }
 
+  bool ended() override {
+    const Lock lock(&mutex_);
+    return ended_ && mailbox_.empty();
+  }
+
   void Send(const v1::AgentMessage& message) override {
     const Lock lock(&write_mutex_);
     stream_->Write(message);

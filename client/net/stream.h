@@ -21,6 +21,8 @@ class Stream {
 
   // Blocks. Gives nothing once the stream has ended, or if `timeout` passes.
   virtual std::optional<v1::CoordinatorMessage> Receive(absl::Duration timeout) = 0;
+  // Whether Receive will never give a message again.
+  virtual bool ended() = 0;
   // If the link is broken, the next Receive shows it.
   virtual void Send(const v1::AgentMessage& message) = 0;
   // Ends the stream, and says why it had ended, if it had.

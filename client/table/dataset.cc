@@ -19,10 +19,13 @@ absl::StatusOr<std::string> ReadDecompressed(const std::string& path) {
   return Decompress(std::move(bytes), path);
 }
 
+std::string LabelsPathOf(std::filesystem::path images) {
+  return images.replace_filename(
+      absl::StrReplaceAll(images.filename().string(), {{"images", "labels"}, {"idx3", "idx1"}}));
+}
+
 absl::StatusOr<Samples> ReadIdx(absl::string_view images, const std::string& path) {
-  std::filesystem::path labels_path(path);
-  labels_path.replace_filename(absl::StrReplaceAll(labels_path.filename().string(),
-                                                   {{"images", "labels"}, {"idx3", "idx1"}}));
+  const std::string labels_path = LabelsPathOf(path);
   if (labels_path == path) {
     return Invalid(path, " is an IDX file, so it must be one of images and have 'images' in its ",
                    "name, where the file of its labels has 'labels'");
@@ -37,6 +40,13 @@ absl::StatusOr<Dataset> ReadDataset(const std::string& path, const ReadOptions& 
   ASSIGN_OR_RETURN(std::string bytes, ReadDecompressed(path));
   if (LooksLikeIdx(bytes)) return ReadIdx(bytes, path);
   return ParseDataset(std::move(bytes), path, options);
+}
+
+std::vector<std::string> FilesOf(const std::string& path) {
+  const std::string labels = LabelsPathOf(path);
+  std::error_code unused;
+  if (labels == path || !std::filesystem::exists(labels, unused)) return {path};
+  return {path, labels};
 }
 
 absl::StatusOr<Dataset> ParseDataset(std::string bytes, const std::string& source,

@@ -16,7 +16,9 @@ using Dataset = std::variant<Table, Samples>;
 
 // Reads any format that docs/data.md lists, as told by the content.
 absl::StatusOr<Dataset> ReadDataset(const std::string& path, const ReadOptions& options);
-// The same for the bytes of a text file.
+// The files that it may read for a path: that one, and for images their labels.
+std::vector<std::string> FilesOf(const std::string& path);
+// ReadDataset for the bytes of a text file.
 absl::StatusOr<Dataset> ParseDataset(std::string bytes, const std::string& source,
                                      const ReadOptions& options);
 

@@ -1,0 +1,113 @@
+#include "client/net/site_link.h"
+
+#include <optional>
+#include <utility>
+
+#include "absl/time/clock.h"
+#include "client/net/participant.h"
+#include "client/net/stream.h"
+#include "common/net/protocol.h"
+#include "common/util/clock.h"
+#include "common/util/log.h"
+#include "common/util/random.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+namespace {
+
+class SiteLink {
+ public:
+  SiteLink(StandingSite* site, AgentOptions options, Endpoint hub)
+      : site_(site), options_(std::move(options)), hub_(std::move(hub)) {}
+
+  absl::Status Run() {
+    constexpr absl::Duration kPause = absl::Milliseconds(100);
+    constexpr absl::Duration kPauseAfterRefusal = absl::Seconds(5);
+    absl::Duration timeout = absl::Milliseconds(500);
+    std::string last_said;
+    while (true) {
+      seated_ = false;
+      absl::StatusOr<std::unique_ptr<Stream>> stream = Stream::Open(hub_, timeout);
+      absl::Status end = stream.ok() ? Serve(**stream) : stream.status();
+      // TLS that worked once may work again, as when the hub's certificate is renewed.
+      if (!absl::IsUnavailable(end) && (stream.ok() || !ever_seated_)) return end;
+      if (seated_ || last_said != end.message()) {
+        last_said = std::string(end.message());
+        Log(ever_seated_ ? Severity::kWarning : Severity::kInfo,
+            absl::StrCat(seated_ ? "lost" : "cannot reach", " the hub at ", options_.server, " (",
+                         last_said, "); trying again"));
+      }
+      timeout = absl::Seconds(10);
+      absl::SleepFor(absl::IsUnavailable(end) ? kPause : kPauseAfterRefusal);
+    }
+  }
+
+ private:
+  // Gives kUnavailable if another stream is worth trying.
+  absl::Status Serve(Stream& stream) {
+    constexpr absl::Duration kTimeForAgenda = absl::Seconds(60);
+    constexpr absl::Duration kTimeBetweenRefreshes = absl::Milliseconds(200);
+    stream.Send(site_->Connect(instance_));
+    absl::Time refresh_at = absl::InfinitePast();
+    while (true) {
+      const absl::Duration wait = !seated_                 ? kTimeForAgenda
+                                  : site_->has_open_jobs() ? refresh_at - SteadyNow()
+                                                           : absl::InfiniteDuration();
+      const std::optional<v1::CoordinatorMessage> message = stream.Receive(wait);
+      if (!message && (!seated_ || stream.ended())) return Broken(stream.Close());
+      if (SteadyNow() >= refresh_at) {
+        Send(stream, site_->Refresh());
+        refresh_at = SteadyNow() + kTimeBetweenRefreshes;
+      }
+      if (!message) continue;
+      if (message->has_goodbye()) return Dismissed(message->goodbye());
+      if (message->has_welcome() && !seated_) return NoHub();
+      if (message->has_agenda() && !std::exchange(seated_, true)) {
+        ever_seated_ = true;
+        Log(Severity::kInfo, absl::StrCat("connected to the hub at ", options_.server, " as site ",
+                                          Quoted(options_.name)));
+      }
+      Send(stream, site_->Respond(*message));
+    }
+  }
+
+  void Send(Stream& stream, const StandingSite::Replies& replies) const {
+    for (const v1::AgentMessage& reply : replies) {
+      if (!IsLostOnPurpose(reply, options_)) stream.Send(reply);
+    }
+  }
+
+  absl::Status NoHub() const {
+    return Failed(options_.server, " is not a hub; 'flexaladin client' joins a server for one job");
+  }
+
+  absl::Status Broken(const absl::Status& status) const {
+    if (absl::IsUnimplemented(status) && !ever_seated_) return NoHub();
+    return absl::UnavailableError(status.ok() || absl::IsCancelled(status) ? "the stream ended"
+                                                                           : status.message());
+  }
+
+  static absl::Status Dismissed(const v1::Goodbye& goodbye) {
+    const std::string message = Abridged(goodbye.message(), kMaxFailureBytes);
+    if (goodbye.reason() == v1::Goodbye::REASON_TRY_AGAIN) return absl::UnavailableError(message);
+    return absl::PermissionDeniedError("the site was refused: " + message);
+  }
+
+  StandingSite* site_;
+  AgentOptions options_;
+  Endpoint hub_;
+  uint64_t instance_ = UniqueNumber();
+  // Whether an agenda has come on the latest stream, and on any.
+  bool seated_ = false;
+  bool ever_seated_ = false;
+};
+
+}  // namespace
+
+absl::Status StayConnected(StandingSite* site, const AgentOptions& options) {
+  ASSIGN_OR_RETURN(Endpoint hub, EndpointOf(options));
+  return SiteLink(site, options, std::move(hub)).Run();
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,146 @@
+#include "client/site/data_sets.h"
+
+#include <sys/stat.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "absl/time/clock.h"
+#include "client/site/state_files.h"
+#include "common/study/sha256.h"
+#include "common/util/log.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+namespace {
+
+constexpr char kVersionsFile[] = "data.json";
+
+// What the file system says of some files. It changes when they do, unless within one of its ticks.
+struct Stamp {
+  std::string text;
+  absl::Time last_change = absl::InfinitePast();
+};
+
+absl::StatusOr<Stamp> StampOf(const std::vector<std::string>& paths) {
+  Stamp stamp;
+  for (const std::string& path : paths) {
+    struct stat about {};
+    if (stat(path.c_str(), &about) != 0) return FileError("read", path);
+    if (!S_ISREG(about.st_mode))
+      return Failed("cannot offer ", path, ": a standing site needs a file that it can read again");
+    const absl::Time changed = absl::TimeFromTimespec(about.st_ctim);
+    absl::StrAppend(&stamp.text, about.st_ino, " ", about.st_size, " ", absl::ToUnixNanos(changed),
+                    " ", absl::ToUnixNanos(absl::TimeFromTimespec(about.st_mtim)), "\n");
+    stamp.last_change = std::max(stamp.last_change, changed);
+  }
+  return stamp;
+}
+
+class DataFiles final : public DataSets {
+ public:
+  DataFiles(const std::vector<DataFile>& files, ReadOptions options, v1::DataVersions versions,
+            Store* store)
+      : options_(std::move(options)), versions_(std::move(versions)), store_(store) {
+    for (const DataFile& file : files) offers_.push_back({file});
+  }
+
+  absl::StatusOr<HeldData> Get(const std::string& name) override {
+    std::vector<std::string> names;
+    for (Offer& offer : offers_) {
+      names.push_back(Quoted(offer.file.name));
+      if (name.empty() ? !offer.file.is_default : offer.file.name != name) continue;
+      RETURN_IF_ERROR(Refresh(&offer));
+      return offer.held;
+    }
+    return Failed(name.empty() ? "--dataset must name one of the site's data sets"
+                               : "the site has no --dataset " + Quoted(name),
+                  "; it offers ", ListSome(names));
+  }
+
+ private:
+  struct Offer {
+    DataFile file;
+    HeldData held;
+    // Empty unless an equal stamp proves that the bytes are still those held.
+    std::string stamp;
+  };
+
+  absl::Status Refresh(Offer* offer) {
+    // The coarsest tick of a file system's clock.
+    constexpr absl::Duration kCoarsestTick = absl::Seconds(2);
+    const std::vector<std::string> paths = FilesOf(offer->file.path);
+    const absl::Time now = absl::Now();
+    ASSIGN_OR_RETURN(const Stamp before, StampOf(paths));
+    if (before.text == offer->stamp) return absl::OkStatus();
+    offer->stamp.clear();
+    ASSIGN_OR_RETURN(const std::string sha256, Sha256OfFiles(paths));
+    if (sha256 != offer->held.sha256) {
+      // Dropped first, so that the site never holds the file twice.
+      offer->held = {};
+      absl::StatusOr<Dataset> data = ReadDataset(offer->file.path, options_);
+      ASSIGN_OR_RETURN(const Stamp after, StampOf(paths));
+      if (after.text != before.text)
+        return Failed(offer->file.path, " changed while the site read it; try again");
+      RETURN_IF_ERROR(data.status());
+      ASSIGN_OR_RETURN(const v1::DataVersion version, VersionOf(offer->file.name, sha256));
+      offer->held = {std::make_shared<const Dataset>(*std::move(data)), version, sha256};
+      Log(Severity::kInfo,
+          absl::StrCat("read ", offer->file.path, ": ", Counted(RowsOf(*offer->held.data), "row"),
+                       ", version ", version.number(), " of data set ", Quoted(version.dataset())));
+    }
+    if (now > before.last_change + kCoarsestTick) offer->stamp = before.text;
+    return absl::OkStatus();
+  }
+
+  absl::StatusOr<v1::DataVersion> VersionOf(const std::string& name, const std::string& sha256) {
+    v1::DataVersions updated = versions_;
+    v1::DataVersions::Entry* entry = nullptr;
+    for (v1::DataVersions::Entry& each : *updated.mutable_entries()) {
+      if (each.version().dataset() == name) entry = &each;
+    }
+    if (entry == nullptr) entry = updated.add_entries();
+    if (entry->sha256() == sha256) return entry->version();
+    entry->set_sha256(sha256);
+    entry->mutable_version()->set_dataset(name);
+    entry->mutable_version()->set_number(entry->version().number() + 1);
+    entry->mutable_version()->set_since(Timestamp(absl::Now()));
+    RETURN_IF_ERROR(WriteState(store_, kVersionsFile, updated));
+    versions_ = updated;
+    return entry->version();
+  }
+
+  std::vector<Offer> offers_;
+  ReadOptions options_;
+  v1::DataVersions versions_;
+  Store* store_;
+};
+
+class FixedData final : public DataSets {
+ public:
+  explicit FixedData(absl::StatusOr<HeldData> held) : held_(std::move(held)) {}
+
+  absl::StatusOr<HeldData> Get(const std::string& /*name*/) override { return held_; }
+
+ private:
+  absl::StatusOr<HeldData> held_;
+};
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<DataSets>> OpenDataFiles(const std::vector<DataFile>& files,
+                                                        const ReadOptions& options, Store* store) {
+  ASSIGN_OR_RETURN(const std::optional<v1::DataVersions> saved,
+                   ReadState<v1::DataVersions>(*store, kVersionsFile));
+  auto sets =
+      std::make_unique<DataFiles>(files, options, saved.value_or(v1::DataVersions()), store);
+  for (const DataFile& file : files) RETURN_IF_ERROR(sets->Get(file.name).status());
+  return sets;
+}
+
+std::unique_ptr<DataSets> MakeFixedData(absl::StatusOr<Dataset> data) {
+  if (!data.ok()) return std::make_unique<FixedData>(data.status());
+  return std::make_unique<FixedData>(HeldData{std::make_shared<const Dataset>(*std::move(data))});
+}
+
+}  // namespace flexaladin

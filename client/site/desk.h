@@ -1,0 +1,46 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "client/site/site_options.h"
+#include "flexaladin/v1/state.pb.h"
+
+namespace flexaladin {
+
+// The hub's open jobs as a site sees them, and its decision on each. A decision counts only once it
+// is in the audit log.
+class Desk {
+ public:
+  // Borrows the options.
+  explicit Desk(const SiteOptions* options) : options_(options) {}
+
+  void OnAgenda(const v1::Agenda& agenda);
+  // Looks for new rulings.
+  void Refresh();
+
+  bool empty() const { return cases_.empty(); }
+  v1::Decisions Decisions() const;
+  // Null unless the job is open and approved.
+  const v1::Request* FindApproved(uint32_t job) const;
+
+ private:
+  struct Case {
+    v1::Request request;
+    v1::Decision decision;
+    // Whether the site itself has rejected it, so that no ruling matters.
+    bool settled = false;
+    bool warned = false;
+  };
+
+  void Open(const v1::Proposal& proposal);
+  // `entries` are logged along with any change.
+  void Decide(Case* open, std::vector<v1::AuditEntry> entries);
+  void Announce(const Case& open) const;
+
+  const SiteOptions* options_;
+  std::map<uint32_t, Case> cases_;
+};
+
+}  // namespace flexaladin

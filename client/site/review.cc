@@ -1,0 +1,137 @@
+#include "client/site/review.h"
+
+#include <google/protobuf/text_format.h>
+
+#include <algorithm>
+
+#include "absl/strings/str_join.h"
+#include "absl/strings/str_replace.h"
+#include "client/models/table_workload.h"
+#include "common/family/family.h"
+#include "common/study/sha256.h"
+#include "common/study/study.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+namespace {
+
+absl::Status FindUse(const v1::Analysis& analysis, const SiteRules& rules, DataSets* data,
+                     v1::Request::Use* use) {
+  ASSIGN_OR_RETURN(const Job job, ToJob(analysis));
+  ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
+  ASSIGN_OR_RETURN(const HeldData held, data->Get(job.dataset));
+  use->set_dataset(held.version.dataset());
+  ASSIGN_OR_RETURN(const std::vector<std::string> columns, ColumnsToRead(*held.data, task));
+  use->mutable_columns()->Assign(columns.begin(), columns.end());
+  const Table* const table = std::get_if<Table>(held.data.get());
+  return table == nullptr ? absl::OkStatus() : rules.CheckColumns(*table, columns);
+}
+
+std::string DigestOf(v1::Request request) {
+  request.mutable_proposal()->clear_job();
+  request.mutable_proposal()->clear_submitted();
+  request.DiscardUnknownFields();
+  for (v1::Request::Use& use : *request.mutable_uses()) use.clear_problem();
+  return Sha256(request.SerializeAsString());
+}
+
+// Every field that is set, so that none which a later release adds can go unseen.
+std::string OtherFlags(v1::Analysis analysis) {
+  analysis.clear_name();
+  analysis.clear_model();
+  analysis.clear_formula();
+  analysis.clear_dataset();
+  std::vector<const google::protobuf::FieldDescriptor*> fields;
+  v1::Analysis::GetReflection()->ListFields(analysis, &fields);
+  google::protobuf::TextFormat::Printer printer;
+  printer.SetUseUtf8StringEscaping(true);
+  std::vector<std::string> words;
+  for (const google::protobuf::FieldDescriptor* field : fields) {
+    words.push_back("--" + absl::StrReplaceAll(field->name(), {{"_", "-"}}));
+    if (!field->is_repeated())
+      printer.PrintFieldValueToString(analysis, field, -1, &words.emplace_back());
+    for (int k = 0;
+         field->is_repeated() && k < v1::Analysis::GetReflection()->FieldSize(analysis, field); ++k)
+      printer.PrintFieldValueToString(analysis, field, k, &words.emplace_back());
+  }
+  return absl::StrJoin(words, " ");
+}
+
+std::vector<std::string> WhatLeaves(const v1::Analysis& analysis) {
+  const Family* const family = FindFamily(analysis.model());
+  if (family == nullptr)
+    return {"each generator's range and, over the rounds, its output and costs"};
+  return {
+      "once: counts of rows, of missing cells and of each level, with its name;",
+      "  each numeric column's mean and spread",
+      family->is_network()
+          ? "each round: the network's weights after training here, with their loss and gradient"
+          : "each round: an estimate, with the loss, gradient and curvature summed over the rows;",
+      family->is_network() ? "  these can reveal the inputs"
+                           : "  these give each pair of columns' cross-table or correlation"};
+}
+
+}  // namespace
+
+absl::StatusOr<std::vector<std::string>> ColumnsToRead(const Dataset& data, const v1::Task& task) {
+  const Table* const table = std::get_if<Table>(&data);
+  if (table == nullptr) return std::vector<std::string>{"the label and every input"};
+  ASSIGN_OR_RETURN(const std::vector<std::string> used, ColumnsOfTask(*table, task));
+  std::vector<std::string> columns;
+  for (const std::string& name : used) {
+    if (std::ranges::count(columns, name) == 0) columns.push_back(name);
+  }
+  return columns;
+}
+
+v1::Request Review(const v1::Proposal& proposal, const std::string& site, const SiteRules& rules,
+                   DataSets* data) {
+  v1::Request request;
+  *request.mutable_proposal() = proposal;
+  for (int k = 0; k < proposal.study().analyses_size(); ++k) {
+    v1::Request::Use* const use = request.add_uses();
+    use->set_takes_part(std::ranges::count(SitesOf(proposal, k), site) > 0);
+    if (!use->takes_part()) continue;
+    use->set_problem(Printable(FindUse(proposal.study().analyses(k), rules, data, use).message()));
+  }
+  request.set_digest(DigestOf(request));
+  return request;
+}
+
+std::string FormatRequest(const v1::Request& request) {
+  constexpr size_t kLabelWidth = 12;
+  const v1::Proposal& proposal = request.proposal();
+  std::string text = absl::StrCat("job ", proposal.job(), "\n");
+  const auto line = [&](std::string label, const std::string& value) {
+    label.resize(kLabelWidth, ' ');
+    if (!value.empty()) absl::StrAppend(&text, "  ", label, Printable(value), "\n");
+  };
+  line("asked by", absl::StrCat(Quoted(proposal.analyst()),
+                                proposal.verified() ? "" : " (not checked: the hub has no TLS)",
+                                ", at ", proposal.submitted()));
+  line("title", proposal.study().title());
+  line("sites", absl::StrJoin(proposal.sites(), ", "));
+  line("digest", request.digest());
+  for (int k = 0; k < std::min(request.uses_size(), proposal.study().analyses_size()); ++k) {
+    const v1::Analysis& analysis = proposal.study().analyses(k);
+    const v1::Request::Use& use = request.uses(k);
+    text += "\n";
+    line("analysis", analysis.name());
+    line("model", analysis.model());
+    line("formula", analysis.formula());
+    line("flags", OtherFlags(analysis));
+    line("data set", use.dataset());
+    line("columns", absl::StrJoin(use.columns(), ", "));
+    if (!use.takes_part()) {
+      line("will leave", "nothing: it is for other sites");
+      continue;
+    }
+    line("will fail", use.problem());
+    const char* label = "will leave";
+    for (const std::string& each : WhatLeaves(analysis)) line(std::exchange(label, ""), each);
+  }
+  return text;
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,23 @@
+// What a proposal would mean for this site, for its staff to decide on.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "client/rules/site_rules.h"
+#include "client/site/data_sets.h"
+#include "flexaladin/v1/state.pb.h"
+
+namespace flexaladin {
+
+// The columns of the data that a task would read; for labelled samples, a phrase that says so.
+absl::StatusOr<std::vector<std::string>> ColumnsToRead(const Dataset& data, const v1::Task& task);
+
+// The proposal's study must pass CheckStudy. No row is read.
+v1::Request Review(const v1::Proposal& proposal, const std::string& site, const SiteRules& rules,
+                   DataSets* data);
+
+// Who asks, and each analysis with its columns and what will leave. It is safe for a terminal.
+std::string FormatRequest(const v1::Request& request);
+
+}  // namespace flexaladin

@@ -1,0 +1,24 @@
+#pragma once
+
+#include <string>
+
+#include "client/rules/site_rules.h"
+#include "client/site/data_sets.h"
+#include "common/study/store.h"
+
+namespace flexaladin {
+
+// What makes a standing site. The two pointers are borrowed, and outlive a simulated restart.
+struct SiteOptions {
+  std::string name;
+  DataSets* data = nullptr;
+  Store* store = nullptr;
+  SiteRules rules;
+  bool approve_all = false;
+  // Send failures with their private detail, for a hub whose operator may see the data.
+  bool share_details = false;
+  // Log nothing, as one of many sites in a process.
+  bool quiet = false;
+};
+
+}  // namespace flexaladin

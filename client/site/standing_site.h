@@ -1,0 +1,61 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "client/agent/responder.h"
+#include "client/site/desk.h"
+
+namespace flexaladin {
+
+// A site of a hub, with no network: messages in, replies out. It serves only what was approved, and
+// each reply that is made from its data is in the audit log before the driver sees it.
+class StandingSite {
+ public:
+  using Replies = std::vector<v1::AgentMessage>;
+
+  explicit StandingSite(SiteOptions options);
+  StandingSite(const StandingSite&) = delete;
+  StandingSite& operator=(const StandingSite&) = delete;
+
+  // Starts a stream, and gives its Hello.
+  v1::AgentMessage Connect(uint64_t instance);
+  // Goodbye is the driver's to handle.
+  Replies Respond(const v1::CoordinatorMessage& message);
+  // Looks for the staff's rulings. The driver calls it a few times a second while has_open_jobs.
+  Replies Refresh();
+  bool has_open_jobs() const { return !desk_.empty(); }
+
+ private:
+  // The analysis under way.
+  struct Duty {
+    v1::Assignment assignment;
+    // Of the request as it was approved.
+    std::string digest;
+    // What every entry about it has in common.
+    v1::AuditEntry entry;
+    // What the entry of its profile adds.
+    v1::AuditEntry source;
+    // Both null once it has failed.
+    std::unique_ptr<Workload> workload;
+    std::optional<Responder> responder;
+  };
+
+  absl::Status TakeUp(const v1::Welcome& welcome);
+  absl::StatusOr<std::optional<v1::AgentMessage>> Work(const v1::CoordinatorMessage& message);
+  v1::AgentMessage Fail(const absl::Status& error);
+  // Gives the reply, or a failure in its place if it cannot be logged.
+  v1::AgentMessage Audited(v1::AgentMessage reply);
+  void EndDuty(const std::string& status);
+  Replies NewDecisions();
+
+  SiteOptions options_;
+  Desk desk_{&options_};
+  std::optional<Duty> duty_;
+  // The last on this stream; absent before its first agenda.
+  std::optional<v1::Decisions> told_;
+};
+
+}  // namespace flexaladin
