@@ -9,6 +9,7 @@ add_library(flexaladin_coordinator STATIC
   algorithm/run_off.cc
   federation/coordinator.cc
   federation/federation.cc
+  hub/job_queue.cc
   output/chart.cc
   output/figures.cc
   output/history.cc
@@ -47,6 +48,7 @@ add_library(flexaladin_coordinator STATIC
   rounds/sum.cc
   storage/checkpoint_format.cc
   storage/checkpoint_writer.cc
+  storage/framing.cc
   storage/output_directory.cc
   storage/trace.cc)
 target_link_libraries(flexaladin_coordinator

@@ -61,6 +61,11 @@ std::string ListSome(const std::vector<std::string>& items, size_t most) {
   return list;
 }
 
+std::string ListQuoted(std::vector<std::string> names) {
+  for (std::string& name : names) name = Quoted(name);
+  return ListSome(names);
+}
+
 std::string Counted(uint64_t count, absl::string_view noun) {
   return absl::StrCat(count, " ", noun, count == 1 ? "" : "s");
 }

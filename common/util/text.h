@@ -28,6 +28,9 @@ std::string Quoted(absl::string_view text);
 // "a, b, c and 4 more".
 std::string ListSome(const std::vector<std::string>& items, size_t most = 8);
 
+// The same for names, each in quotes.
+std::string ListQuoted(std::vector<std::string> names);
+
 // "1 row", "2 rows".
 std::string Counted(uint64_t count, absl::string_view noun);
 

@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "flexaladin/v1/checkpoint.pb.h"
 #include "server/rounds/round_summary.h"
 
 namespace flexaladin {
@@ -26,6 +27,11 @@ class History {
   // A site's rounds in one span. Being late or offline counts as missing a round.
   enum Kind { kAnswered, kMissed, kRefused, kNotPolled, kKinds };
   using Tally = std::array<uint32_t, kKinds>;
+
+  // Empty if the course is impossible.
+  static History From(const v1::Course& course);
+  // Leaves the course's rows as they are.
+  void CopyTo(v1::Course* course) const;
 
   void Add(const RoundSummary& round);
 

@@ -62,6 +62,7 @@ void AddSite(const std::string& name, const Member& member, v1::Result* result) 
   if (const std::optional<absl::Duration> typical = member.TypicalAnswerTime()) {
     site->set_answer_seconds(absl::ToDoubleSeconds(*typical));
   }
+  if (member.profile->has_data()) *site->mutable_data() = member.profile->data();
   if (!member.profile->has_table()) return;
   site->set_rows(member.profile->table().rows());
   site->set_rows_left_out(member.profile->table().rows_left_out());

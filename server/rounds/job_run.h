@@ -51,6 +51,9 @@ class JobRun {
 
   // Once it is set, the job hears nothing more.
   const std::optional<absl::StatusOr<v1::Result>>& outcome() const { return outcome_; }
+  // Whether the next OnTime would set every seat's site to work.
+  bool about_to_start() const { return !procedure_ && !outcome_ && roster_.empty_seats() == 0; }
+  bool has_invited(const std::string& name) const { return invited_.contains(name); }
   const Roster& roster() const { return roster_; }
   v1::RunStatus Describe() const {
     return DescribeRun(roster_, procedure_.get(), outcome_.has_value());

@@ -1,43 +1,20 @@
 #include "server/storage/checkpoint_format.h"
 
-#include <zlib.h>
-
 #include <cstdint>
 #include <memory>
 #include <string>
 #include <utility>
 
-#include "absl/strings/strip.h"
 #include "common/net/wire.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/storage/framing.h"
 
 namespace flexaladin {
 namespace {
 
-constexpr absl::string_view kMagic = "FLEXCKPT";
-constexpr uint32_t kFormatVersion = 1;
-constexpr size_t kVersionBytes = 4;
+constexpr FileFormat kCheckpointFormat = {"FLEXCKPT", 1, "a checkpoint"};
 constexpr size_t kLengthBytes = 8;
-constexpr size_t kChecksumBytes = 4;
-
-std::string LittleEndian(uint64_t number, size_t width) {
-  std::string bytes;
-  for (size_t k = 0; k < width; ++k) bytes.push_back(static_cast<char>(number >> (8 * k)));
-  return bytes;
-}
-
-uint64_t FromLittleEndian(absl::string_view bytes) {
-  uint64_t number = 0;
-  for (size_t k = 0; k < bytes.size(); ++k) {
-    number |= uint64_t{static_cast<unsigned char>(bytes[k])} << (8 * k);
-  }
-  return number;
-}
-
-uint64_t Checksum(uint64_t so_far, absl::string_view bytes) {
-  return crc32_z(so_far, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size());
-}
 
 v1::CheckpointMember EncodeMember(const std::string& name, const MemberRecord& record) {
   v1::CheckpointMember member;
@@ -106,38 +83,24 @@ absl::StatusOr<Snapshot> DecodeRecords(absl::string_view rest) {
 }  // namespace
 
 absl::Status EncodeCheckpoint(const Snapshot& snapshot, const ByteSink& sink) {
-  uint64_t checksum = 0;
-  const auto put = [&](absl::string_view bytes) {
-    checksum = Checksum(checksum, bytes);
-    return sink(bytes);
+  const auto write_records = [&](const ByteSink& put) {
+    const auto put_record = [&](const google::protobuf::MessageLite& message) {
+      std::string record = LittleEndian(message.ByteSizeLong(), kLengthBytes);
+      message.AppendToString(&record);
+      return put(record);
+    };
+    RETURN_IF_ERROR(put_record(snapshot.header));
+    for (const auto& [name, record] : snapshot.members) {
+      RETURN_IF_ERROR(put_record(EncodeMember(name, record)));
+    }
+    return absl::OkStatus();
   };
-  const auto put_record = [&](const google::protobuf::MessageLite& message) {
-    std::string record = LittleEndian(message.ByteSizeLong(), kLengthBytes);
-    message.AppendToString(&record);
-    return put(record);
-  };
-  RETURN_IF_ERROR(put(absl::StrCat(kMagic, LittleEndian(kFormatVersion, kVersionBytes))));
-  RETURN_IF_ERROR(put_record(snapshot.header));
-  for (const auto& [name, record] : snapshot.members) {
-    RETURN_IF_ERROR(put_record(EncodeMember(name, record)));
-  }
-  return sink(LittleEndian(checksum, kChecksumBytes));
+  return WriteFramed(kCheckpointFormat, write_records, sink);
 }
 
 absl::StatusOr<Snapshot> DecodeCheckpoint(absl::string_view bytes) {
-  if (bytes.size() < kMagic.size() + kVersionBytes + kChecksumBytes) {
-    return absl::DataLossError("it is cut short");
-  }
-  absl::string_view body = bytes.substr(0, bytes.size() - kChecksumBytes);
-  const bool whole = Checksum(0, body) == FromLittleEndian(bytes.substr(body.size()));
-  if (!absl::ConsumePrefix(&body, kMagic)) return absl::DataLossError("it is not a checkpoint");
-  if (!whole) return absl::DataLossError("its checksum is wrong");
-  if (const uint64_t version = FromLittleEndian(body.substr(0, kVersionBytes));
-      version != kFormatVersion) {
-    return absl::UnimplementedError(absl::StrCat(
-        "it has format version ", version, ", and this release reads version ", kFormatVersion));
-  }
-  absl::StatusOr<Snapshot> snapshot = DecodeRecords(body.substr(kVersionBytes));
+  ASSIGN_OR_RETURN(const absl::string_view body, BodyOf(kCheckpointFormat, bytes));
+  absl::StatusOr<Snapshot> snapshot = DecodeRecords(body);
   if (!snapshot.ok()) return absl::DataLossError(snapshot.status().message());
   return snapshot;
 }

@@ -14,9 +14,21 @@
 namespace flexaladin {
 namespace {
 
-constexpr absl::string_view kTraceHeader =
-    "round,objective,residual,seconds,bytes,damped,answered,missed,late,refused,offline,"
-    "not_polled,lost_sites\n";
+// The length of the header and of the whole rows up to a round; 0 if this is no trace.
+size_t LengthUpTo(absl::string_view text, uint32_t last_round) {
+  if (text.substr(0, kTraceHeader.size()) != kTraceHeader) return 0;
+  size_t length = kTraceHeader.size();
+  for (size_t end = 0; (end = text.find('\n', length)) != absl::string_view::npos;
+       length = end + 1) {
+    double round = 0;
+    if (!absl::SimpleAtod(text.substr(length, text.find(',', length) - length), &round) ||
+        round > last_round)
+      break;
+  }
+  return length;
+}
+
+}  // namespace
 
 std::string TraceRow(const RoundSummary& round) {
   CsvWriter csv;
@@ -37,22 +49,6 @@ std::string TraceRow(const RoundSummary& round) {
   csv.Text(absl::StrJoin(lost, "|")).EndRow();
   return csv.Take();
 }
-
-// The length of the header and of the whole rows up to a round; 0 if this is no trace.
-size_t LengthUpTo(absl::string_view text, uint32_t last_round) {
-  if (text.substr(0, kTraceHeader.size()) != kTraceHeader) return 0;
-  size_t length = kTraceHeader.size();
-  for (size_t end = 0; (end = text.find('\n', length)) != absl::string_view::npos;
-       length = end + 1) {
-    double round = 0;
-    if (!absl::SimpleAtod(text.substr(length, text.find(',', length) - length), &round) ||
-        round > last_round)
-      break;
-  }
-  return length;
-}
-
-}  // namespace
 
 Trace::Trace(std::string path, uint32_t rounds_done)
     : path_(std::move(path)), rounds_done_(rounds_done) {}

@@ -7,6 +7,12 @@
 
 namespace flexaladin {
 
+inline constexpr absl::string_view kTraceHeader =
+    "round,objective,residual,seconds,bytes,damped,answered,missed,late,refused,offline,"
+    "not_polled,lost_sites\n";
+
+std::string TraceRow(const RoundSummary& round);
+
 // Writes a CSV row for each round as it closes, and keeps the history. The file is not synced, and
 // if it cannot be written the run goes on with a warning.
 class Trace {
