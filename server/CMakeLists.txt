@@ -9,10 +9,16 @@ add_library(flexaladin_coordinator STATIC
   algorithm/run_off.cc
   federation/coordinator.cc
   federation/federation.cc
+  hub/access.cc
+  hub/execution.cc
+  hub/hub.cc
+  hub/hub_calls.cc
   hub/job_queue.cc
+  hub/site_board.cc
   output/chart.cc
   output/figures.cc
   output/history.cc
+  output/job_text.cc
   output/progress.cc
   output/report_page.cc
   output/result_tables.cc

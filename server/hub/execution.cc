@@ -1,0 +1,155 @@
+#include "server/hub/execution.h"
+
+#include <algorithm>
+#include <iterator>
+#include <utility>
+
+#include "common/study/sha256.h"
+#include "common/study/study.h"
+#include "common/util/status.h"
+#include "server/storage/checkpoint_format.h"
+#include "server/storage/trace.h"
+
+namespace flexaladin {
+namespace {
+
+// An analysis that ends sooner is quicker to do again than to save.
+constexpr absl::Duration kTimeToFirstSave = absl::Milliseconds(100);
+
+std::string CheckpointFile(uint32_t job, int analysis) {
+  return absl::StrCat("checkpoints/", job, "-", analysis);
+}
+
+}  // namespace
+
+Execution::Execution(const v1::Proposal& proposal, int analysis, uint64_t serial, Store* store,
+                     absl::Time now)
+    : settings_(proposal.study().analyses(analysis)),
+      sites_(SitesOf(proposal, analysis)),
+      store_(store),
+      next_save_(now + kTimeToFirstSave) {
+  assignment_.set_job(proposal.job());
+  assignment_.set_analysis(analysis);
+  assignment_.set_serial(serial);
+}
+
+absl::StatusOr<std::unique_ptr<Execution>> Execution::Start(const v1::Proposal& proposal,
+                                                            int analysis, uint64_t serial,
+                                                            Store* store, absl::Time now) {
+  std::unique_ptr<Execution> made(new Execution(proposal, analysis, serial, store, now));
+  ASSIGN_OR_RETURN(Job job, ToJob(made->settings_));
+  job.agents = static_cast<int>(made->sites_.size());
+  if (const absl::Status resumed = made->Resume(job, now); !resumed.ok()) {
+    made->effects_.Note(Severity::kWarning,
+                        "starting again, since the checkpoint is of no use: ", resumed.message());
+  }
+  if (made->run_ == nullptr) {
+    ASSIGN_OR_RETURN(made->run_, JobRun::Create(job, nullptr, {}, &made->effects_, now));
+  }
+  return made;
+}
+
+absl::Status Execution::Resume(const Job& job, absl::Time now) {
+  ASSIGN_OR_RETURN(const std::optional<std::string> bytes,
+                   store_->Read(CheckpointFile(assignment_.job(), analysis())));
+  if (!bytes) return absl::OkStatus();
+  ASSIGN_OR_RETURN(const Snapshot saved, DecodeCheckpoint(*bytes));
+  const auto is_named = [](const auto& member, const std::string& name) {
+    return member.first == name;
+  };
+  if (!std::equal(saved.members.begin(), saved.members.end(), sites_.begin(), sites_.end(),
+                  is_named))
+    return Failed("it has other sites");
+  ASSIGN_OR_RETURN(run_, JobRun::Create(job, &saved, {}, &effects_, now));
+  history_ = History::From(saved.header.course());
+  rows_ = saved.header.course().rows();
+  shown_rounds_ = run_->rounds();
+  effects_.Note(Severity::kInfo, "resuming after round ", run_->rounds());
+  return absl::OkStatus();
+}
+
+void Execution::Forget(Store* store, uint32_t job, int analysis) {
+  store->Discard(CheckpointFile(job, analysis));
+}
+
+void Execution::Invite(const std::string& name, LinkId link) {
+  *run_->Invite(name, link)->mutable_assignment() = assignment_;
+}
+
+void Execution::OnTime(absl::Time now) {
+  // Saved before the run moves on, so that the time it takes counts against no deadline.
+  if (unsaved_ && now >= next_save_) return SaveCheckpoint(now);
+  run_->OnTime(now);
+}
+
+absl::Time Execution::NextWake() const {
+  return std::min(run_->NextWake(), unsaved_ ? next_save_ : absl::InfiniteFuture());
+}
+
+void Execution::Flush(Effects* effects) {
+  constexpr size_t kMostRowBytes = size_t{2} << 20;
+  Effects own = std::exchange(effects_, {});
+  unsaved_ |= own.progressed;
+  std::ranges::move(own.messages, std::back_inserter(effects->messages));
+  for (const Effects::Notice& notice : own.notices)
+    effects->Note(notice.severity, "job ", job(), ": ", notice.text);
+  for (RoundSummary& round : own.rounds) {
+    history_.Add(round);
+    if (rows_.size() < kMostRowBytes) rows_ += TraceRow(round);
+    effects->rounds.push_back(std::move(round));
+  }
+}
+
+void Execution::SaveCheckpoint(absl::Time now) {
+  // The hub waits for the disk, so a large checkpoint is saved less often.
+  constexpr double kBytesPerSecond = 1e7;
+  std::optional<Snapshot> snapshot = run_->TakeSnapshot();
+  if (!std::exchange(unsaved_, false) || !snapshot) return;
+  *snapshot->header.mutable_course() = CourseSoFar();
+  double size = 0;
+  const absl::Status saved =
+      store_->Replace(CheckpointFile(job(), analysis()), [&](const ByteSink& sink) {
+        return EncodeCheckpoint(*snapshot, [&](absl::string_view bytes) {
+          size += static_cast<double>(bytes.size());
+          return sink(bytes);
+        });
+      });
+  if (!saved.ok() && saved != last_save_)
+    effects_.Note(Severity::kWarning, saved.message(), "; it goes on, but cannot resume from here");
+  last_save_ = saved;
+  shown_rounds_ = run_->rounds();
+  next_save_ = now + absl::Seconds(1 + size / kBytesPerSecond);
+}
+
+v1::Course Execution::CourseSoFar() const {
+  v1::Course course;
+  history_.CopyTo(&course);
+  course.set_rows(rows_);
+  return course;
+}
+
+std::string Execution::Key(const std::string& salt) const {
+  v1::Analysis settings = settings_;
+  // These decide how long the rounds take, and not where they end.
+  settings.clear_name();
+  settings.clear_deadline();
+  settings.clear_late_answers();
+  settings.clear_patience();
+  std::string hashes = Sha256(salt) + Sha256(settings.SerializeAsString());
+  for (const auto& [name, member] : run_->roster().members()) {
+    // Its fingerprint covers the cells that are used, so an edit elsewhere changes nothing.
+    v1::Profile profile = *member.profile;
+    profile.clear_data();
+    absl::StrAppend(&hashes, Sha256(name), Sha256(profile.SerializeAsString()));
+  }
+  return Sha256(hashes);
+}
+
+absl::StatusOr<v1::AnalysisOutput> Execution::Output() const {
+  v1::AnalysisOutput output;
+  ASSIGN_OR_RETURN(*output.mutable_result(), run_->outcome().value());
+  *output.mutable_course() = CourseSoFar();
+  return output;
+}
+
+}  // namespace flexaladin

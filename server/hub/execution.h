@@ -1,0 +1,67 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "server/hub/job_queue.h"
+#include "server/output/history.h"
+#include "server/rounds/job_run.h"
+
+namespace flexaladin {
+
+// The analysis that a hub is running: a JobRun, with its checkpoints and the course of its rounds.
+class Execution {
+ public:
+  // Of a job's next analysis. It resumes from a checkpoint if the store, which it borrows, has one
+  // that it can use.
+  static absl::StatusOr<std::unique_ptr<Execution>> Start(const v1::Proposal& proposal,
+                                                          int analysis, uint64_t serial,
+                                                          Store* store, absl::Time now);
+  // Removes the checkpoint of an analysis that has ended.
+  static void Forget(Store* store, uint32_t job, int analysis);
+
+  uint32_t job() const { return assignment_.job(); }
+  int analysis() const { return static_cast<int>(assignment_.analysis()); }
+  uint64_t serial() const { return assignment_.serial(); }
+  const std::vector<std::string>& sites() const { return sites_; }
+  JobRun& run() { return *run_; }
+  const JobRun& run() const { return *run_; }
+  // As of the last checkpoint, so that those who watch are not told of every round.
+  int shown_rounds() const { return shown_rounds_; }
+
+  void Invite(const std::string& name, LinkId link);
+  void OnTime(absl::Time now);
+  absl::Time NextWake() const;
+  // Moves what the run has asked for to `effects`. Call it after each use of run().
+  void Flush(Effects* effects);
+  void SaveCheckpoint(absl::Time now);
+
+  // Once every site has its seat: a hash of all that decides the result. `salt` is hashed too.
+  std::string Key(const std::string& salt) const;
+  // Once the run has an outcome.
+  absl::StatusOr<v1::AnalysisOutput> Output() const;
+
+ private:
+  Execution(const v1::Proposal& proposal, int analysis, uint64_t serial, Store* store,
+            absl::Time now);
+
+  absl::Status Resume(const Job& job, absl::Time now);
+  v1::Course CourseSoFar() const;
+
+  v1::Assignment assignment_;
+  v1::Analysis settings_;
+  std::vector<std::string> sites_;
+  Store* store_;
+  Effects effects_;
+  std::unique_ptr<JobRun> run_;
+  History history_;
+  std::string rows_;
+  int shown_rounds_ = 0;
+  bool unsaved_ = false;
+  absl::Time next_save_;
+  absl::Status last_save_;
+};
+
+}  // namespace flexaladin

@@ -1,0 +1,291 @@
+// The hub's sites and its scheduling. hub_calls.cc has what analysts call.
+
+#include "server/hub/hub.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "common/net/protocol.h"
+#include "common/study/study.h"
+#include "common/util/check.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+#include "server/output/job_text.h"
+
+namespace flexaladin {
+
+absl::StatusOr<std::unique_ptr<Hub>> Hub::Create(Options options, Store* store) {
+  RETURN_IF_ERROR(options.roles.Check());
+  ASSIGN_OR_RETURN(JobQueue queue, JobQueue::Load(store));
+  return std::unique_ptr<Hub>(new Hub(std::move(options), store, std::move(queue)));
+}
+
+Hub::Hub(Options options, Store* store, JobQueue queue)
+    : options_(std::move(options)),
+      store_(store),
+      federation_(static_cast<int>(options_.roles.sites.size()), options_.roles.sites, this,
+                  &effects_),
+      queue_(std::move(queue)) {}
+
+absl::Status Hub::Admit(const v1::Hello& hello, const Certified& peer) {
+  if (peer && options_.roles.IsAnalyst(*peer))
+    return Failed("its certificate is an analyst's, not a site's");
+  if (!hello.standing()) return Failed("this is a hub, which only 'flexaladin site' can join");
+  return absl::OkStatus();
+}
+
+void Hub::OnArrival(const std::string& name, LinkId link) {
+  effects_.Note(Severity::kInfo, "site ", Quoted(name), " is connected");
+  size_limits_[name] = kMaxTableProfileBytes;
+  board_.OnArrival(name, link);
+  Changed();
+}
+
+void Hub::OnDeparture(const std::string& name) {
+  if (!stopping_) effects_.Note(Severity::kWarning, "site ", Quoted(name), " is offline");
+  board_.OnDeparture(name);
+  if (execution_ && execution_->run().has_invited(name)) {
+    execution_->run().OnDeparture(name);
+    execution_->Flush(&effects_);
+  }
+  Changed();
+}
+
+size_t Hub::SizeLimit(const std::string& name) const {
+  const bool at_work = execution_ && execution_->run().has_invited(name);
+  return std::max(size_limits_.at(name), at_work ? execution_->run().SizeLimit(name) : 0);
+}
+
+void Hub::OnSiteMessage(const std::string& name, v1::AgentMessage message, absl::Time now) {
+  if (message.has_decisions()) {
+    board_.OnDecisions(name, message.decisions());
+    return Changed();
+  }
+  // Anything else that has another serial was on its way when its analysis ended.
+  if (!execution_ || message.serial() != execution_->serial() ||
+      !execution_->run().has_invited(name))
+    return;
+  execution_->run().OnMessage(name, std::move(message), now);
+  FollowExecution();
+}
+
+void Hub::OnBadMessage(const std::string& name, const std::string& why, bool fatal) {
+  if (execution_ && execution_->run().has_invited(name)) {
+    execution_->run().OnBadMessage(name, why, fatal);
+    FollowExecution();
+  }
+  if (fatal) federation_.RefuseSite(name, why);
+}
+
+void Hub::Changed() {
+  ++changes_;
+  schedule_due_ = true;
+}
+
+void Hub::OnTime(absl::Time now) {
+  federation_.OnTime(now);
+  if (schedule_due_ || now >= patience_ends_) return Schedule(now);
+  if (!execution_) return;
+  const int shown = execution_->shown_rounds();
+  execution_->OnTime(now);
+  if (execution_->shown_rounds() != shown) ++changes_;
+  FollowExecution();
+}
+
+absl::Time Hub::NextWake() const {
+  if (schedule_due_) return absl::InfinitePast();
+  return std::min({federation_.NextWake(), patience_ends_,
+                   execution_ ? execution_->NextWake() : absl::InfiniteFuture()});
+}
+
+Effects Hub::TakeEffects() { return std::exchange(effects_, {}); }
+
+void Hub::Schedule(absl::Time now) {
+  schedule_due_ = false;
+  patience_ends_ = absl::InfiniteFuture();
+  for (const uint32_t job : std::set(queue_.open())) {
+    const std::optional<SiteBoard::Rejection> rejection = board_.FindRejection(job);
+    if (!rejection) continue;
+    EndJob(job, "rejected",
+           absl::StrCat("site ", Quoted(rejection->site), " rejected it",
+                        rejection->reason.empty() ? "" : ": ", rejection->reason))
+        .IgnoreError();
+  }
+  // A site has come back, and wants its staff to look again. Other jobs need not wait for that.
+  if (execution_ && board_.StancesOn(execution_->job(), execution_->sites()).awaits_staff) {
+    execution_->SaveCheckpoint(now);
+    Release("suspended");
+  }
+  for (const uint32_t job : std::set(queue_.open())) {
+    if (execution_ && execution_->job() == job) continue;
+    if (IsReady(job, now) && !execution_) Start(job, now);
+  }
+  board_.SendAgendas();
+  if (execution_) InviteThoseReady();
+}
+
+bool Hub::IsReady(uint32_t job, absl::Time now) {
+  const v1::Proposal& proposal = queue_.Find(job)->proposal();
+  const int next = queue_.NextAnalysis(job);
+  const SiteBoard::Stances stances = board_.StancesOn(job, SitesOf(proposal, next));
+  if (stances.offline.empty() || stances.awaits_staff) {
+    held_up_since_.erase(job);
+    return stances.ready;
+  }
+  const absl::Duration patience =
+      patient_ ? ToJob(proposal.study().analyses(next)).value_or(Job()).patience
+               : absl::ZeroDuration();
+  const absl::Time ends = held_up_since_.emplace(job, now).first->second + patience;
+  if (now < ends) {
+    patience_ends_ = std::min(patience_ends_, ends);
+  } else {
+    FinishAnalysis(
+        job,
+        absl::UnavailableError(absl::StrCat(ListQuoted(stances.offline), " did not connect within ",
+                                            Brief(patience), " (--patience)")),
+        "");
+  }
+  return false;
+}
+
+void Hub::Start(uint32_t job, absl::Time now) {
+  const v1::Proposal& proposal = queue_.Find(job)->proposal();
+  const v1::Analysis& analysis = proposal.study().analyses(queue_.NextAnalysis(job));
+  effects_.Note(Severity::kInfo, "job ", job, ": starting ",
+                analysis.name().empty() ? "the" : Quoted(analysis.name()) + ", the", " ",
+                AnalysisTitle(analysis));
+  auto started = Execution::Start(proposal, queue_.NextAnalysis(job), ++last_serial_, store_, now);
+  if (!started.ok()) return FinishAnalysis(job, started.status(), "");
+  execution_ = *std::move(started);
+  if (!patient_) execution_->run().LosePatience();
+  ++changes_;
+}
+
+void Hub::InviteThoseReady() {
+  for (const std::string& name : execution_->sites()) {
+    if (!execution_->run().has_invited(name) && board_.StancesOn(execution_->job(), {name}).ready)
+      execution_->Invite(name, board_.LinkOf(name).value());
+  }
+  execution_->Flush(&effects_);
+}
+
+void Hub::FollowExecution() {
+  execution_->Flush(&effects_);
+  if (execution_->run().about_to_start() && RepeatEarlierOutput()) return;
+  if (!execution_->run().outcome()) return;
+  absl::StatusOr<v1::AnalysisOutput> output = execution_->Output();
+  const uint32_t job = execution_->job();
+  if (output.ok()) {
+    output->mutable_result()->set_job(job);
+    output->mutable_result()->set_fitted(Timestamp(options_.calendar()));
+  }
+  const std::string key = output.ok() && IsComplete(output->result()) ? KeyOfExecution() : "";
+  Release(output.ok() ? output->result().status() : "failed");
+  FinishAnalysis(job, std::move(output), key);
+}
+
+// The sites have shown their data by now, under their rules as they are today.
+bool Hub::RepeatEarlierOutput() {
+  const uint32_t job = execution_->job();
+  if (queue_.Find(job)->refit()) return false;
+  const std::string key = KeyOfExecution();
+  std::optional<v1::AnalysisOutput> output = queue_.FindEqual(key);
+  if (!output) return false;
+  output->mutable_result()->set_repeated(true);
+  const Roster::Members& members = execution_->run().roster().members();
+  for (v1::Result::Site& site : *output->mutable_result()->mutable_sites()) {
+    const auto member = members.find(site.name());
+    if (member != members.end() && member->second.profile->has_data())
+      *site.mutable_data() = member->second.profile->data();
+  }
+  Release("repeated");
+  FinishAnalysis(job, *std::move(output), key);
+  return true;
+}
+
+// An analyst must not learn what others have asked.
+std::string Hub::KeyOfExecution() const {
+  return execution_->Key(
+      absl::StrCat(options_.release, "\n", queue_.Find(execution_->job())->proposal().analyst()));
+}
+
+void Hub::Release(const std::string& status) {
+  FLEXALADIN_CHECK(execution_ != nullptr);
+  execution_->Flush(&effects_);
+  for (const std::string& name : execution_->sites()) {
+    if (!execution_->run().has_invited(name)) continue;
+    size_limits_[name] = SizeLimit(name);
+    effects_.Send(board_.LinkOf(name).value()).mutable_release()->set_status(status);
+  }
+  execution_ = nullptr;
+  Changed();
+}
+
+void Hub::FinishAnalysis(uint32_t job, absl::StatusOr<v1::AnalysisOutput> output,
+                         const std::string& key) {
+  const int index = queue_.NextAnalysis(job);
+  const absl::Status saved =
+      queue_.FinishAnalysis(job, std::move(output), key, Timestamp(options_.calendar()));
+  if (saved.ok()) Execution::Forget(store_, job, index);
+  if (!saved.ok()) effects_.Note(Severity::kError, saved.message());
+  const v1::JobStatus::Analysis& entry = queue_.Find(job)->status().analyses(index);
+  effects_.Note(entry.has_result() ? Severity::kInfo : Severity::kWarning, "job ", job, ": ",
+                DescribeAnalysis(entry));
+  if (!queue_.open().contains(job)) held_up_since_.erase(job);
+  Changed();
+}
+
+absl::Status Hub::EndJob(uint32_t job, const std::string& state, const std::string& message) {
+  if (execution_ && execution_->job() == job) Release(state);
+  Execution::Forget(store_, job, queue_.NextAnalysis(job));
+  absl::Status saved = queue_.End(job, state, message, Timestamp(options_.calendar()));
+  effects_.Note(Severity::kInfo, "job ", job, ": ", message);
+  if (!saved.ok()) effects_.Note(Severity::kError, saved.message());
+  held_up_since_.erase(job);
+  Changed();
+  return saved;
+}
+
+void Hub::LosePatience() {
+  if (!std::exchange(patient_, false)) return;
+  if (execution_) execution_->run().LosePatience();
+  Changed();
+}
+
+void Hub::AbortAnalysis(const absl::Status& why) {
+  if (!execution_) return;
+  execution_->run().Abort(why);
+  FollowExecution();
+}
+
+void Hub::Interrupt(absl::Time now) {
+  if (execution_) {
+    execution_->SaveCheckpoint(now);
+    Release("interrupted");
+  }
+  stopping_ = true;
+  federation_.DismissAll(v1::Goodbye::REASON_TRY_AGAIN, "the hub was stopped");
+}
+
+v1::RunStatus Hub::Describe() const {
+  v1::RunStatus run;
+  run.set_phase("idle");
+  if (execution_) run = execution_->run().Describe();
+  // They are the analyst's, and any site or analyst may ask for this.
+  run.clear_objective();
+  run.clear_residual();
+  v1::RunStatus status = run;
+  status.clear_sites();
+  status.set_seats(options_.roles.sites.size());
+  for (const std::string& name :
+       std::set(options_.roles.sites.begin(), options_.roles.sites.end())) {
+    const auto at_work = std::ranges::find(run.sites(), name, &v1::RunStatus::Site::name);
+    v1::RunStatus::Site* const site = status.add_sites();
+    site->set_name(name);
+    site->set_state(board_.LinkOf(name) ? "idle" : "offline");
+    if (at_work != run.sites().end()) *site = *at_work;
+  }
+  return status;
+}
+
+}  // namespace flexaladin

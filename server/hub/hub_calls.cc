@@ -1,0 +1,122 @@
+// What analysts call. hub.cc has the sites and the scheduling.
+
+#include <algorithm>
+#include <utility>
+
+#include "common/net/protocol.h"
+#include "common/study/study.h"
+#include "common/util/hash.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+#include "server/hub/hub.h"
+
+namespace flexaladin {
+
+absl::StatusOr<v1::JobStatus> Hub::Submit(const Caller& caller, const v1::SubmitRequest& request) {
+  constexpr size_t kLongestToken = 64;
+  if (caller.is_operator)
+    return absl::PermissionDeniedError("the hub's own certificate cannot submit; use an analyst's");
+  if (request.token().size() > kLongestToken)
+    return Invalid("the token is over ", kLongestToken, " bytes long");
+  RETURN_IF_ERROR(CheckStudy(request.study()));
+  const std::set<std::string> sites(options_.roles.sites.begin(), options_.roles.sites.end());
+  for (const v1::Analysis& analysis : request.study().analyses()) {
+    for (const std::string& name : analysis.only_sites()) {
+      if (sites.contains(name)) continue;
+      return Invalid("--only-sites names ", Quoted(name), ", and the hub's sites are ",
+                     ListQuoted(options_.roles.sites));
+    }
+  }
+  v1::StoredJob job;
+  job.set_token(request.token());
+  job.set_refit(request.refit());
+  v1::Proposal* const proposal = job.mutable_proposal();
+  proposal->set_analyst(caller.name);
+  proposal->set_verified(caller.verified);
+  proposal->set_submitted(Timestamp(options_.calendar()));
+  *proposal->mutable_study() = request.study();
+  proposal->mutable_sites()->Assign(sites.begin(), sites.end());
+  ASSIGN_OR_RETURN(const uint32_t id, queue_.Add(std::move(job)));
+  effects_.Note(Severity::kInfo, "job ", id, ": accepted from ", Quoted(caller.name));
+  Changed();
+  return CurrentStatus(*queue_.Find(id));
+}
+
+v1::JobList Hub::List(const Caller& caller) const {
+  constexpr int kMostEnded = 100;
+  v1::JobList list;
+  int ended = 0;
+  for (auto each = queue_.all().rbegin(); each != queue_.all().rend(); ++each) {
+    const v1::JobStatus& status = each->second.status();
+    if (caller.MaySee(status.analyst()) && (status.ended().empty() || ++ended <= kMostEnded))
+      *list.add_jobs() = CurrentStatus(each->second);
+  }
+  // Together they could pass the limit on a message.
+  for (v1::JobStatus& job : *list.mutable_jobs()) {
+    for (v1::JobStatus::Analysis& analysis : *job.mutable_analyses()) analysis.clear_error();
+  }
+  std::reverse(list.mutable_jobs()->pointer_begin(), list.mutable_jobs()->pointer_end());
+  return list;
+}
+
+absl::StatusOr<v1::JobStatus> Hub::StatusOf(const Caller& caller, uint32_t job) const {
+  const v1::StoredJob* const found = queue_.Find(job);
+  if (found != nullptr && caller.MaySee(found->status().analyst())) return CurrentStatus(*found);
+  return absl::NotFoundError(absl::StrCat("the hub has no job ", job,
+                                          caller.verified ? " for " + Quoted(caller.name) : ""));
+}
+
+absl::StatusOr<v1::AnalysisOutput> Hub::Fetch(const Caller& caller, uint32_t job,
+                                              uint32_t analysis) const {
+  RETURN_IF_ERROR(StatusOf(caller, job).status());
+  return queue_.Output(job, analysis);
+}
+
+absl::StatusOr<v1::JobStatus> Hub::Cancel(const Caller& caller, uint32_t job) {
+  ASSIGN_OR_RETURN(const v1::JobStatus before, StatusOf(caller, job));
+  if (before.state() == "cancelled") return before;
+  if (!before.ended().empty())
+    return Failed("job ", job, " has ended already, as ", before.state());
+  const absl::Status saved =
+      EndJob(job, "cancelled",
+             caller.verified ? Quoted(caller.name) + " cancelled it" : "it was cancelled");
+  if (!saved.ok())
+    return Failed("the job has stopped, but a restart of the hub would resume it: ",
+                  saved.message());
+  return StatusOf(caller, job);
+}
+
+v1::JobStatus Hub::CurrentStatus(const v1::StoredJob& job) const {
+  v1::JobStatus status = job.status();
+  if (status.ended().empty()) {
+    const int next = queue_.NextAnalysis(status.id());
+    std::set<std::string> needed;
+    for (int k = next; k < status.analyses_size(); ++k) {
+      for (std::string& site : SitesOf(job.proposal(), k)) needed.insert(std::move(site));
+    }
+    const SiteBoard::Stances stances =
+        board_.StancesOn(status.id(), {needed.begin(), needed.end()});
+    status.mutable_unapproved()->Assign(stances.unapproved.begin(), stances.unapproved.end());
+    status.mutable_offline()->Assign(stances.offline.begin(), stances.offline.end());
+    std::string holdups;
+    if (!stances.unapproved.empty()) holdups = "yet to approve: " + ListQuoted(stances.unapproved);
+    if (!stances.offline.empty())
+      absl::StrAppend(&holdups, holdups.empty() ? "" : "; ",
+                      "offline: ", ListQuoted(stances.offline));
+    // Otherwise the sites are about to answer, and may all approve by themselves.
+    if (stances.awaits_staff || !stances.offline.empty()) {
+      status.set_state("waiting");
+      status.set_message(holdups);
+    }
+    if (execution_ && execution_->job() == status.id()) {
+      status.set_state("running");
+      status.mutable_analyses(next)->set_state("running");
+      status.mutable_analyses(next)->set_rounds(execution_->shown_rounds());
+    }
+  }
+  status.set_revision(
+      absl::StrCat(absl::Hex(StableHash().Add(status.SerializeAsString()).value())));
+  return status;
+}
+
+}  // namespace flexaladin

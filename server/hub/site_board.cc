@@ -1,0 +1,97 @@
+#include "server/hub/site_board.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "common/net/protocol.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+namespace {
+
+bool Concerns(const v1::Proposal& proposal, const std::string& site) {
+  return std::ranges::any_of(proposal.study().analyses(), [&](const v1::Analysis& analysis) {
+    return analysis.only_sites().empty() ? std::ranges::binary_search(proposal.sites(), site)
+                                         : std::ranges::count(analysis.only_sites(), site) > 0;
+  });
+}
+
+}  // namespace
+
+void SiteBoard::OnArrival(const std::string& name, LinkId link) {
+  Site& site = sites_[name];
+  site.link = link;
+  SendAgenda(name, site);
+}
+
+void SiteBoard::OnDeparture(const std::string& name) {
+  Site& site = sites_.at(name);
+  site = {.decisions = std::move(site.decisions)};
+}
+
+void SiteBoard::OnDecisions(const std::string& name, const v1::Decisions& decisions) {
+  Site& site = sites_.at(name);
+  for (const v1::Decision& decision : decisions.decisions()) {
+    if (!site.told || !site.told->contains(decision.job())) continue;
+    v1::Decision& kept = site.decisions[decision.job()];
+    kept.set_verdict(decision.verdict());
+    kept.set_reason(Abridged(decision.reason(), kMaxFailureBytes));
+    site.answered.insert(decision.job());
+  }
+}
+
+void SiteBoard::SendAgendas() {
+  for (auto& [name, site] : sites_) SendAgenda(name, site);
+}
+
+void SiteBoard::SendAgenda(const std::string& name, Site& site) {
+  std::erase_if(site.decisions,
+                [&](const auto& each) { return !queue_->open().contains(each.first); });
+  std::erase_if(site.answered, [&](uint32_t job) { return !queue_->open().contains(job); });
+  if (!site.link) return;
+  std::set<uint32_t> jobs;
+  for (const uint32_t job : queue_->open()) {
+    if (Concerns(queue_->Find(job)->proposal(), name)) jobs.insert(job);
+  }
+  if (site.told == jobs) return;
+  v1::Agenda* const agenda = effects_->Send(*site.link).mutable_agenda();
+  for (const uint32_t job : jobs) {
+    agenda->add_open_jobs(job);
+    if (!site.answered.contains(job)) *agenda->add_proposals() = queue_->Find(job)->proposal();
+  }
+  site.told = std::move(jobs);
+}
+
+std::optional<LinkId> SiteBoard::LinkOf(const std::string& name) const {
+  const auto found = sites_.find(name);
+  return found == sites_.end() ? std::nullopt : found->second.link;
+}
+
+SiteBoard::Stances SiteBoard::StancesOn(uint32_t job, const std::vector<std::string>& sites) const {
+  const Site never_seen;
+  Stances stances;
+  for (const std::string& name : sites) {
+    const Site& site = sites_.contains(name) ? sites_.at(name) : never_seen;
+    const auto decision = site.decisions.find(job);
+    const bool known = decision != site.decisions.end();
+    const bool approved = known && decision->second.verdict() == v1::Decision::VERDICT_APPROVED;
+    if (!approved) stances.unapproved.push_back(name);
+    if (!site.link) stances.offline.push_back(name);
+    stances.awaits_staff |= known && !approved;
+    stances.ready &= approved && site.answered.contains(job);
+  }
+  return stances;
+}
+
+std::optional<SiteBoard::Rejection> SiteBoard::FindRejection(uint32_t job) const {
+  for (const auto& [name, site] : sites_) {
+    const auto decision = site.decisions.find(job);
+    if (decision != site.decisions.end() &&
+        decision->second.verdict() == v1::Decision::VERDICT_REJECTED) {
+      return Rejection{name, decision->second.reason()};
+    }
+  }
+  return std::nullopt;
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,25 @@
+// What the terminal and the page say of a hub's jobs. All of it is plain text.
+#pragma once
+
+#include <string>
+
+#include "flexaladin/v1/hub.pb.h"
+
+namespace flexaladin {
+
+// Whether it has named analyses, and is not a single job.
+bool IsStudy(const v1::JobStatus& job);
+
+// "converged after 5 rounds", or "failed: " and why.
+std::string DescribeState(const v1::JobStatus::Analysis& analysis);
+// The same after its name, if it has one.
+std::string DescribeAnalysis(const v1::JobStatus::Analysis& analysis);
+
+// "job 3 is waiting; yet to approve: 'north'".
+std::string DescribeJob(const v1::JobStatus& job);
+
+std::string FormatJobs(const v1::JobList& list);
+// With a line for each analysis.
+std::string FormatJob(const v1::JobStatus& job);
+
+}  // namespace flexaladin
