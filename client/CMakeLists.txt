@@ -82,7 +82,7 @@ if(FLEXALADIN_BUILD_PROGRAM)
   target_link_libraries(flexaladin_site
     PUBLIC flexaladin_agent flexaladin_study PRIVATE flexaladin_settings)
 
-  add_library(flexaladin_hub_client STATIC net/site_link.cc)
+  add_library(flexaladin_hub_client STATIC net/hub_client.cc net/site_link.cc)
   target_link_libraries(flexaladin_hub_client
     PUBLIC flexaladin_site flexaladin_client
     PRIVATE flexaladin_settings flexaladin_common_grpc flexaladin_hub_service)

@@ -62,10 +62,14 @@ target_link_libraries(flexaladin_coordinator
   PRIVATE flexaladin_settings Boost::headers ZLIB::ZLIB)
 
 add_library(flexaladin_server STATIC
+  hub_server.cc
   net/agent_link.cc
+  net/analyst_service.cc
   net/listener.cc
   net/metrics.cc
+  net/switchboard.cc
   server.cc)
 target_link_libraries(flexaladin_server
   PUBLIC flexaladin_coordinator
-  PRIVATE flexaladin_settings flexaladin_common_grpc gRPC::grpc++_reflection prometheus-cpp::pull)
+  PRIVATE flexaladin_settings flexaladin_common_grpc flexaladin_hub_service
+          gRPC::grpc++_reflection prometheus-cpp::pull)

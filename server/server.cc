@@ -76,14 +76,14 @@ class RealServer final : public Server {
     while (true) {
       std::optional<LinkEvent> event = listener_->Next(NextWake());
       const Lock lock(&mutex_);
-      Feed(std::move(event));
+      Handle(std::move(event));
       Effects effects = coordinator_->TakeEffects();
       Show(effects);
       for (const RoundSummary& round : effects.rounds) trace_->Add(round);
       if (const auto& outcome = coordinator_->outcome()) {
         // Saved first: agents that have heard goodbye would not rejoin after a crash.
         Conclusion conclusion = Save(*outcome);
-        Deliver(std::move(effects));
+        listener_->SendAll(std::move(effects.messages));
         DismissStragglers();
         return conclusion;
       }
@@ -92,7 +92,7 @@ class RealServer final : public Server {
           checkpoints_->Offer(*std::move(snapshot));
         }
       }
-      Deliver(std::move(effects));
+      listener_->SendAll(std::move(effects.messages));
     }
   }
 
@@ -126,27 +126,10 @@ class RealServer final : public Server {
     return CurrentStatus();
   }
 
-  // Events carry the time at which they happened, so a coordinator that is busy still judges each
-  // answer by when it arrived.
-  void Feed(std::optional<LinkEvent> event) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+  void Handle(std::optional<LinkEvent> event) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     if (interrupted_) coordinator_->Interrupt(absl::CancelledError("interrupted"));
-    if (!event) return coordinator_->OnTime(now_ = SteadyNow());
-    now_ = std::max(now_, event->time);
     if (out_of_patience_) coordinator_->LosePatience();
-    ReportTo(&coordinator_->federation(), *std::move(event), now_);
-    // A flood of events must not hold back a deadline. Other work waits for a fresh clock reading.
-    const absl::Time wake = coordinator_->NextWake();
-    if (wake == absl::InfinitePast()) {
-      coordinator_->OnTime(now_ = SteadyNow());
-    } else if (wake <= now_) {
-      coordinator_->OnTime(now_);
-    }
-  }
-
-  void Deliver(Effects effects) {
-    for (Effects::Outgoing& outgoing : effects.messages) {
-      listener_->Send(outgoing.link, std::move(outgoing.message));
-    }
+    Feed(coordinator_.get(), std::move(event), &now_);
   }
 
   // Links that opened while the outcome was being saved get their goodbye too, once they say Hello.
@@ -156,10 +139,10 @@ class RealServer final : public Server {
     while (std::optional<LinkEvent> event = listener_->Next(
                coordinator_->federation().has_links() ? until : absl::InfinitePast())) {
       if (event->time > until) return;
-      Feed(std::move(event));
+      Handle(std::move(event));
       Effects effects = coordinator_->TakeEffects();
       Show(effects);
-      Deliver(std::move(effects));
+      listener_->SendAll(std::move(effects.messages));
     }
   }
 

@@ -86,6 +86,18 @@ std::string CommonName(const X509_NAME* name) {
   return text;
 }
 
+bool HasAnalystUnit(const Certificate& certificate) {
+  const X509_NAME* const subject = X509_get_subject_name(certificate.get());
+  for (int at = -1;
+       (at = X509_NAME_get_index_by_NID(subject, NID_organizationalUnitName, at)) >= 0;) {
+    const ASN1_STRING* const unit = X509_NAME_ENTRY_get_data(X509_NAME_get_entry(subject, at));
+    const absl::string_view text(reinterpret_cast<const char*>(ASN1_STRING_get0_data(unit)),
+                                 ASN1_STRING_length(unit));
+    if (text == kAnalystUnit) return true;
+  }
+  return false;
+}
+
 absl::Status CheckDates(const Certificate& certificate, const std::string& path) {
   const ASN1_TIME* const start = X509_get0_notBefore(certificate.get());
   const ASN1_TIME* const end = X509_get0_notAfter(certificate.get());

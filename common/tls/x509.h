@@ -38,6 +38,10 @@ std::string ToPem(const PrivateKey& key);
 // Empty if there is none.
 std::string CommonName(const X509_NAME* name);
 
+// The organisational unit that marks an analyst's certificate.
+inline constexpr char kAnalystUnit[] = "flexaladin analyst";
+bool HasAnalystUnit(const Certificate& certificate);
+
 // Fails if the certificate has expired, or is not valid yet.
 absl::Status CheckDates(const Certificate& certificate, const std::string& path);
 

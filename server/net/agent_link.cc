@@ -1,32 +1,11 @@
 #include "server/net/agent_link.h"
 
-#include <string>
 #include <utility>
-#include <vector>
 
 #include "common/net/protocol.h"
+#include "server/net/peer.h"
 
 namespace flexaladin {
-namespace {
-
-std::string Flatten(const grpc::ByteBuffer& buffer) {
-  std::string bytes;
-  std::vector<grpc::Slice> slices;
-  if (!buffer.Dump(&slices).ok()) return bytes;
-  bytes.reserve(buffer.Length());
-  for (const grpc::Slice& slice : slices) {
-    bytes.append(reinterpret_cast<const char*>(slice.begin()), slice.size());
-  }
-  return bytes;
-}
-
-grpc::ByteBuffer Serialize(const v1::CoordinatorMessage& message) {
-  const grpc::Slice slice(message.ByteSizeLong());
-  message.SerializeWithCachedSizesToArray(const_cast<uint8_t*>(slice.begin()));
-  return {&slice, 1};
-}
-
-}  // namespace
 
 std::shared_ptr<AgentLink> AgentLink::Create(Post post) {
   std::shared_ptr<AgentLink> link(new AgentLink(std::move(post)));

@@ -12,7 +12,6 @@
 #include <map>
 #include <utility>
 
-#include <grpc/grpc_security_constants.h>
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
 #include <grpcpp/health_check_service_interface.h>
 #include "absl/cleanup/cleanup.h"
@@ -24,6 +23,8 @@
 #include "common/util/status.h"
 #include "flexaladin/v1/coordinator.grpc.pb.h"
 #include "server/net/agent_link.h"
+#include "server/net/analyst_service.h"
+#include "server/net/peer.h"
 
 namespace flexaladin {
 namespace {
@@ -91,6 +92,12 @@ class GrpcListener final : public Listener,
     builder.AddListeningPort(options.address.ToString(), ServerCredentials(options.credentials),
                              &port_);
     builder.RegisterService(this);
+    if (options.serve_analysts) {
+      analysts_ = MakeAnalystService(options.credentials.has_value(), [this](auto call) {
+        Post({.kind = LinkEvent::Kind::kCall, .call = std::move(call)});
+      });
+      builder.RegisterService(analysts_.get());
+    }
     server_ = builder.BuildAndStart();
     if (server_ == nullptr) return Failed("cannot listen on ", options.address.ToString());
     server_->GetHealthCheckService()->SetServingStatus(v1::Coordinator::service_full_name(), true);
@@ -99,6 +106,8 @@ class GrpcListener final : public Listener,
 
   ~GrpcListener() override {
     if (server_ == nullptr) return;
+    // Shutting down waits for every call to be answered, and dropping one does that.
+    DropEvents();
     constexpr auto kTimeForGoodbyes = std::chrono::seconds(1);
     server_->Shutdown(std::chrono::system_clock::now() + kTimeForGoodbyes);
     server_.reset();
@@ -121,20 +130,10 @@ class GrpcListener final : public Listener,
   void Wake() override { Post({.kind = LinkEvent::Kind::kWoken}); }
 
  private:
-  Certified IdentityOf(const std::shared_ptr<const grpc::AuthContext>& peer) const {
-    if (!options_.credentials) return std::nullopt;
-    PeerIdentity identity;
-    for (const char* property : {GRPC_X509_CN_PROPERTY_NAME, GRPC_X509_SAN_PROPERTY_NAME}) {
-      for (const grpc::string_ref& name : peer->FindPropertyValues(property))
-        identity.names.emplace_back(name.data(), name.size());
-    }
-    return identity;
-  }
-
   grpc::Status GetStatus(grpc::ServerContext* context, const v1::StatusRequest* /*request*/,
                          v1::RunStatus* reply) override {
     const absl::StatusOr<v1::RunStatus> status =
-        options_.status(IdentityOf(context->auth_context()));
+        options_.status(IdentityOf(*context, options_.credentials.has_value()));
     if (status.ok()) *reply = *status;
     return {static_cast<grpc::StatusCode>(status.status().code()),
             std::string(status.status().message())};
@@ -152,7 +151,7 @@ class GrpcListener final : public Listener,
     mutex_.unlock();
     Post({.kind = LinkEvent::Kind::kOpened,
           .link = id,
-          .peer = IdentityOf(context->auth_context())});
+          .peer = IdentityOf(*context, options_.credentials.has_value())});
     link->ReadNext();
     return link.get();
   }
@@ -170,8 +169,15 @@ class GrpcListener final : public Listener,
     return event;
   }
 
+  void DropEvents() {
+    const Lock lock(&mutex_);
+    closing_ = true;
+    events_.clear();
+  }
+
   void Post(LinkEvent event) {
     const Lock lock(&mutex_);
+    if (closing_) return;
     event.time = SteadyNow();
     events_.push_back(std::move(event));
     arrived_.WakeOne();
@@ -189,7 +195,9 @@ class GrpcListener final : public Listener,
   std::deque<LinkEvent> events_ ABSL_GUARDED_BY(mutex_);
   std::map<LinkId, std::shared_ptr<AgentLink>> links_ ABSL_GUARDED_BY(mutex_);
   LinkId last_link_ ABSL_GUARDED_BY(mutex_) = 0;
+  bool closing_ ABSL_GUARDED_BY(mutex_) = false;
   int port_ = 0;
+  std::unique_ptr<grpc::Service> analysts_;
   std::unique_ptr<grpc::Server> server_;
 };
 

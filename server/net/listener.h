@@ -9,12 +9,14 @@
 #include "absl/time/time.h"
 #include "common/net/address.h"
 #include "common/tls/credentials.h"
+#include "common/util/clock.h"
 #include "server/federation/federation.h"
+#include "server/net/analyst_call.h"
 
 namespace flexaladin {
 
 struct LinkEvent {
-  enum class Kind { kOpened, kMessage, kOversizedMessage, kClosed, kWoken };
+  enum class Kind { kOpened, kMessage, kOversizedMessage, kClosed, kCall, kWoken };
 
   Kind kind;
   LinkId link = 0;
@@ -23,12 +25,32 @@ struct LinkEvent {
   size_t size = 0;
   // Of a link that has opened.
   Certified peer;
+  std::unique_ptr<AnalystCall> call;
   // When it happened, however long it then waited in the queue.
   absl::Time time;
 };
 
 // Tells a federation of an event on one of its links, as of `now`. Other kinds are ignored.
 void ReportTo(Federation* federation, LinkEvent event, absl::Time now);
+
+// Tells a Coordinator or a Hub of an event, or else that its wait is over. `now` is the last time
+// that it was told, and is moved on.
+//
+// Events carry the time at which they happened, so a machine that is busy still judges each answer
+// by when it arrived.
+template <typename Machine>
+void Feed(Machine* machine, std::optional<LinkEvent> event, absl::Time* now) {
+  if (!event) return machine->OnTime(*now = SteadyNow());
+  *now = std::max(*now, event->time);
+  ReportTo(&machine->federation(), *std::move(event), *now);
+  // A flood of events must not hold back a deadline. Other work waits for a fresh clock reading.
+  const absl::Time wake = machine->NextWake();
+  if (wake == absl::InfinitePast()) {
+    machine->OnTime(*now = SteadyNow());
+  } else if (wake <= *now) {
+    machine->OnTime(*now);
+  }
+}
 
 // The gRPC service, seen as a queue of events and a way to send. Its memory is bounded: a link
 // delivers its next message only after the last was taken, and its outgoing messages are a Mailbox.
@@ -43,6 +65,8 @@ class Listener {
     std::optional<Credentials> credentials;
     // Answers GetStatus, on a thread of gRPC's that it may block.
     std::function<absl::StatusOr<v1::RunStatus>(const Certified& caller)> status;
+    // Whether to serve hub.proto too. Its calls must be gone before the listener is.
+    bool serve_analysts = false;
   };
 
   static absl::StatusOr<std::unique_ptr<Listener>> Start(const Options& options);
@@ -56,6 +80,9 @@ class Listener {
   virtual std::optional<LinkEvent> Next(absl::Time deadline) = 0;
   // Never blocks. A link that has closed is ignored.
   virtual void Send(LinkId link, v1::CoordinatorMessage message) = 0;
+  void SendAll(std::vector<Effects::Outgoing> messages) {
+    for (Effects::Outgoing& outgoing : messages) Send(outgoing.link, std::move(outgoing.message));
+  }
   // Queues a kWoken event.
   virtual void Wake() = 0;
 };

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "common/net/channel.h"
+#include "flexaladin/v1/hub.pb.h"
+
+namespace flexaladin {
+
+// An analyst's calls to a hub, as hub.proto describes them. Each blocks, and is made again if the
+// hub cannot be reached or restarts, until the patience is spent.
+class HubClient {
+ public:
+  static std::unique_ptr<HubClient> Create(Endpoint hub, absl::Duration patience);
+  virtual ~HubClient() = default;
+
+  virtual void set_patience(absl::Duration patience) = 0;
+
+  // Gives the request a token, so that trying again cannot make two jobs.
+  virtual absl::StatusOr<v1::JobStatus> Submit(v1::SubmitRequest request) = 0;
+  virtual absl::StatusOr<v1::JobList> List() = 0;
+  // With an empty `seen`, it returns at once.
+  virtual absl::StatusOr<v1::JobStatus> Watch(uint32_t job, const std::string& seen) = 0;
+  virtual absl::StatusOr<v1::AnalysisOutput> Fetch(uint32_t job, int analysis) = 0;
+  virtual absl::StatusOr<v1::JobStatus> Cancel(uint32_t job) = 0;
+};
+
+}  // namespace flexaladin

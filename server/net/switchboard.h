@@ -1,0 +1,39 @@
+#pragma once
+
+#include <deque>
+#include <memory>
+
+#include "server/hub/hub.h"
+#include "server/net/analyst_call.h"
+
+namespace flexaladin {
+
+// Puts analysts' calls through to a hub, and holds those that watch a job until it changes.
+class Switchboard {
+ public:
+  // Borrows the hub.
+  explicit Switchboard(Hub* hub) : hub_(hub) {}
+
+  void Take(std::unique_ptr<AnalystCall> call, absl::Time now);
+  // Call it after anything has happened to the hub, and when NextWake has come.
+  void AnswerWatchers(absl::Time now);
+  absl::Time NextWake() const;
+
+ private:
+  struct Watcher {
+    std::unique_ptr<AnalystCall> call;
+    Caller caller;
+    v1::JobRequest request;
+    absl::Time until;
+  };
+
+  // Takes the call over if it must wait.
+  absl::Status Dispatch(std::unique_ptr<AnalystCall>& call, absl::Time now);
+
+  Hub* hub_;
+  // Oldest first.
+  std::deque<Watcher> watchers_;
+  uint64_t changes_seen_ = 0;
+};
+
+}  // namespace flexaladin
