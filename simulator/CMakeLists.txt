@@ -1,4 +1,11 @@
-add_library(flexaladin_simulator STATIC comparison.cc comparison_output.cc faults.cc network.cc simulation.cc)
+add_library(flexaladin_simulator STATIC
+  comparison.cc
+  comparison_output.cc
+  faults.cc
+  hub_simulation.cc
+  network.cc
+  simulation.cc
+  stage.cc)
 target_link_libraries(flexaladin_simulator
-  PUBLIC flexaladin_agent flexaladin_coordinator
+  PUBLIC flexaladin_site flexaladin_coordinator
   PRIVATE flexaladin_settings)

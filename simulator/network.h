@@ -35,6 +35,9 @@ class VirtualNetwork {
   void Carry(Lane* lane, Action arrival);
   // The same for a request or an answer, which may also be duplicated or held back.
   void CarryUnreliably(Lane* lane, const Action& arrival);
+  void After(absl::Duration time, Action action) {
+    actions_.emplace(now_ + time, std::move(action));
+  }
   void AfterDowntime(Action restart);
 
   bool LosesAnswer(const std::string& site, uint64_t request_id);

@@ -1,0 +1,79 @@
+#include "simulator/hub_simulation.h"
+
+#include <algorithm>
+#include <memory>
+
+#include "client/site/standing_site.h"
+#include "common/util/status.h"
+#include "simulator/stage.h"
+
+namespace flexaladin {
+namespace {
+
+class HubSimulation final : public Stage {
+ public:
+  HubSimulation(const SimulatedHub& setup, const Faults& faults, absl::Duration deadline,
+                const HubScript& script)
+      : Stage(faults, deadline, NamesOf(setup.sites)),
+        setup_(setup),
+        script_(script),
+        sites_(setup.sites.size()) {}
+
+  absl::Status Run() {
+    if (!std::ranges::all_of(setup_.sites, &SiteOptions::approve_all)) RefreshSites();
+    return Play();
+  }
+
+ private:
+  struct Process {
+    uint64_t instance = 0;
+    std::unique_ptr<StandingSite> site;
+  };
+
+  void RefreshSites() {
+    for (size_t k = 0; k < sites_.size(); ++k) {
+      if (sites_[k].site == nullptr || !IsConnected(k)) continue;
+      for (const v1::AgentMessage& reply : sites_[k].site->Refresh()) SendFrom(k, reply);
+    }
+    network().After(absl::Seconds(1), [this] { RefreshSites(); });
+  }
+
+  absl::StatusOr<Federation*> StartCenter() override {
+    ASSIGN_OR_RETURN(hub_, Hub::Create(setup_.options, setup_.store));
+    return &hub_->federation();
+  }
+
+  absl::Time NextWake() const override { return hub_->NextWake(); }
+  void OnTime(absl::Time now) override { hub_->OnTime(now); }
+
+  absl::StatusOr<Effects> TakeEffects(bool* done) override {
+    Effects effects = hub_->TakeEffects();
+    *done = script_(*hub_, effects, elapsed());
+    return effects;
+  }
+
+  v1::AgentMessage Connect(size_t site, uint64_t instance) override {
+    if (sites_[site].instance != instance)
+      sites_[site] = {instance, std::make_unique<StandingSite>(setup_.sites[site])};
+    return sites_[site].site->Connect(instance);
+  }
+
+  std::vector<v1::AgentMessage> Respond(size_t site,
+                                        const v1::CoordinatorMessage& message) override {
+    return sites_[site].site->Respond(message);
+  }
+
+  const SimulatedHub& setup_;
+  const HubScript& script_;
+  std::unique_ptr<Hub> hub_;
+  std::vector<Process> sites_;
+};
+
+}  // namespace
+
+absl::Status SimulateHub(const SimulatedHub& hub, const Faults& faults, absl::Duration deadline,
+                         const HubScript& script) {
+  return HubSimulation(hub, faults, deadline, script).Run();
+}
+
+}  // namespace flexaladin

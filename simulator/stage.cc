@@ -1,0 +1,117 @@
+#include "simulator/stage.h"
+
+#include <utility>
+
+#include "common/util/status.h"
+
+namespace flexaladin {
+
+Stage::Stage(const Faults& faults, absl::Duration deadline, const std::vector<std::string>& sites)
+    : faults_(faults), network_(faults, deadline) {
+  for (const std::string& name : sites)
+    agents_.push_back({.index = agents_.size(), .name = name, .instance = ++last_instance_});
+}
+
+absl::Status Stage::Play() {
+  RaiseCenter();
+  for (bool done = false; !done && failure_.ok();) {
+    const absl::Time wake = federation_ != nullptr ? NextWake() : absl::InfiniteFuture();
+    if (network_.NextActionTime() < wake) {
+      network_.RunNextAction();
+    } else if (wake == absl::InfiniteFuture()) {
+      return Failed("the run would wait for ever");
+    } else {
+      network_.AdvanceTo(wake);
+      OnTime(network_.now());
+    }
+    if (federation_ == nullptr) continue;
+    ASSIGN_OR_RETURN(Effects effects, TakeEffects(&done));
+    SendDown(std::move(effects.messages));
+  }
+  return failure_;
+}
+
+void Stage::RaiseCenter() {
+  const absl::StatusOr<Federation*> started = StartCenter();
+  failure_ = started.status();
+  federation_ = started.value_or(nullptr);
+  for (Agent& agent : agents_) Reconnect(agent);
+}
+
+void Stage::CrashCenter() {
+  federation_ = nullptr;
+  links_.clear();
+  for (Agent& agent : agents_) agent.link = 0;
+  network_.AfterDowntime([this] { RaiseCenter(); });
+}
+
+void Stage::Reconnect(Agent& agent) {
+  if (federation_ == nullptr || !agent.running || agent.link != 0) return;
+  const LinkId link = agent.link = ++last_link_;
+  links_[link] = &agent;
+  agent.up = agent.down = {};
+  network_.Carry(&agent.up, [this, link] {
+    if (links_.contains(link)) federation_->OnLinkOpened(link, network_.now());
+  });
+  SendFrom(agent.index, Connect(agent.index, agent.instance));
+}
+
+void Stage::CrashSite(Agent& agent) {
+  const LinkId link = std::exchange(agent.link, 0);
+  agent.running = false;
+  // Half of the time its host goes down too, and nothing tells the center.
+  if (!network_.Happens(0.5)) {
+    network_.Carry(&agent.up, [this, link] {
+      if (links_.erase(link) > 0) federation_->OnLinkClosed(link);
+    });
+  }
+  network_.AfterDowntime([this, &agent] {
+    agent.running = true;
+    agent.instance = ++last_instance_;
+    Reconnect(agent);
+  });
+}
+
+void Stage::SendFrom(size_t site, const v1::AgentMessage& message) {
+  Agent& agent = agents_[site];
+  if (agent.link == 0) return;
+  const bool may_crash = message.has_answer() || message.has_decisions() || message.serial() != 0;
+  const auto arrival = [this, link = agent.link, bytes = message.SerializeAsString(), may_crash] {
+    if (!links_.contains(link)) return;
+    if (may_crash && network_.Happens(faults_.coordinator_restarts)) return CrashCenter();
+    federation_->OnMessage(link, bytes, network_.now());
+  };
+  if (!message.has_answer()) {
+    network_.Carry(&agent.up, arrival);
+  } else if (!network_.LosesAnswer(agent.name, message.answer().id())) {
+    network_.CarryUnreliably(&agent.up, arrival);
+  }
+}
+
+void Stage::Receive(Agent& agent, const v1::CoordinatorMessage& message) {
+  if (message.has_goodbye()) {
+    agent.link = 0;
+    agent.running = message.goodbye().reason() == v1::Goodbye::REASON_TRY_AGAIN;
+    return Reconnect(agent);
+  }
+  const bool may_crash = message.has_request() || message.has_agenda() || message.has_release() ||
+                         message.welcome().has_assignment();
+  if (may_crash && network_.Happens(faults_.site_restarts)) return CrashSite(agent);
+  for (const v1::AgentMessage& reply : Respond(agent.index, message)) SendFrom(agent.index, reply);
+}
+
+void Stage::SendDown(std::vector<Effects::Outgoing> messages) {
+  for (Effects::Outgoing& outgoing : messages) {
+    const auto found = links_.find(outgoing.link);
+    if (found == links_.end() || found->second->link != outgoing.link) continue;
+    Agent& agent = *found->second;
+    const bool is_request = outgoing.message.has_request();
+    const auto arrival = [this, &agent, sent = std::move(outgoing)] {
+      if (agent.link == sent.link) Receive(agent, sent.message);
+    };
+    is_request ? network_.CarryUnreliably(&agent.down, arrival)
+               : network_.Carry(&agent.down, arrival);
+  }
+}
+
+}  // namespace flexaladin

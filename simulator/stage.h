@@ -1,0 +1,82 @@
+#pragma once
+
+#include <deque>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "server/federation/federation.h"
+#include "simulator/network.h"
+
+namespace flexaladin {
+
+// The links between some sites and their center, a coordinator or a hub, with the faults of the
+// network and the crashes of both ends. A subclass supplies the ends.
+class Stage {
+ public:
+  virtual ~Stage() = default;
+
+ protected:
+  Stage(const Faults& faults, absl::Duration deadline, const std::vector<std::string>& sites);
+
+  template <typename Site>
+  static std::vector<std::string> NamesOf(const std::vector<Site>& sites) {
+    std::vector<std::string> names;
+    names.reserve(sites.size());
+    for (const Site& site : sites) names.push_back(site.name);
+    return names;
+  }
+
+  // Until TakeEffects sets `done`. Fails if the center does, or if nothing would ever happen again.
+  absl::Status Play();
+  // Sends a message on a site's link, if it has one.
+  void SendFrom(size_t site, const v1::AgentMessage& message);
+  bool IsConnected(size_t site) const { return agents_[site].link != 0; }
+  VirtualNetwork& network() { return network_; }
+  absl::Duration elapsed() const { return network_.now() - absl::UnixEpoch(); }
+
+  // The center, which starts from what it has saved. The last three are only called while it is up.
+  virtual absl::StatusOr<Federation*> StartCenter() = 0;
+  virtual absl::Time NextWake() const = 0;
+  virtual void OnTime(absl::Time now) = 0;
+  // Follows every event.
+  virtual absl::StatusOr<Effects> TakeEffects(bool* done) = 0;
+
+  // A site starts a stream, and gives its Hello. A new `instance` is a new process.
+  virtual v1::AgentMessage Connect(size_t site, uint64_t instance) = 0;
+  virtual std::vector<v1::AgentMessage> Respond(size_t site,
+                                                const v1::CoordinatorMessage& message) = 0;
+
+ private:
+  struct Agent {
+    size_t index = 0;
+    std::string name;
+    uint64_t instance = 0;
+    bool running = true;
+    // The current stream; 0 if there is none.
+    LinkId link = 0;
+    VirtualNetwork::Lane up;
+    VirtualNetwork::Lane down;
+  };
+
+  void RaiseCenter();
+  void CrashCenter();
+  void Reconnect(Agent& agent);
+  void CrashSite(Agent& agent);
+  void Receive(Agent& agent, const v1::CoordinatorMessage& message);
+  void SendDown(std::vector<Effects::Outgoing> messages);
+
+  Faults faults_;
+  VirtualNetwork network_;
+  // Null while the center is down.
+  Federation* federation_ = nullptr;
+  std::deque<Agent> agents_;
+  // The links that the center believes to be open.
+  std::map<LinkId, Agent*> links_;
+  LinkId last_link_ = 0;
+  uint64_t last_instance_ = 0;
+  absl::Status failure_;
+};
+
+}  // namespace flexaladin
