@@ -18,6 +18,7 @@ add_library(flexaladin_coordinator STATIC
   output/chart.cc
   output/figures.cc
   output/history.cc
+  output/html.cc
   output/job_text.cc
   output/progress.cc
   output/report_page.cc

@@ -1,65 +1,27 @@
 #include "server/output/report_page.h"
 
 #include "absl/strings/str_cat.h"
+#include "common/util/text.h"
 #include "server/output/figures.h"
+#include "server/output/html.h"
+#include "server/output/job_text.h"
 #include "server/output/result_tables.h"
-#include "server/output/svg.h"
 #include "server/rounds/ending.h"
 
 namespace flexaladin {
 namespace {
 
-constexpr char kPageHead[] = R"(<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<style>
-body { font: 15px/1.45 system-ui, sans-serif; color: #24292f; background: white;
-       max-width: 900px; margin: 24px auto; padding: 0 16px; overflow-wrap: anywhere }
-h1 { font-size: 20px }
-h2 { font-size: 16px; margin: 26px 0 8px }
-p { margin: 4px 0 }
-.good, .warning { padding: 8px 12px; border-left: 4px solid #0072b2; background: #eaf3f9 }
-.warning { border-color: #e69f00; background: #fdf4e1 }
-.scroll { overflow: auto; max-height: 640px; margin-bottom: 10px }
-table { border-collapse: collapse; width: 100%; font-size: 14px; font-variant-numeric: tabular-nums }
-th, td { padding: 2px 8px; text-align: right; white-space: nowrap; border-bottom: 1px solid #d9dde2 }
-th { position: sticky; top: 0; background: white }
-th:first-child, td:first-child { text-align: left; white-space: normal; min-width: 12em }
-svg { max-width: 100%; height: auto }
-</style>
-)";
-
-std::string Element(absl::string_view tag, absl::string_view text,
-                    absl::string_view attributes = "") {
-  return absl::StrCat("<", tag, attributes, ">", EscapeMarkup(text), "</", tag, ">\n");
+std::string Section(const char* tag, absl::string_view heading, const std::string& html) {
+  return html.empty() ? "" : Element(tag, heading) + html;
 }
 
-std::string HtmlTable(const TextTable& table) {
-  std::string html = "<div class=\"scroll\"><table>\n";
-  for (const std::vector<std::string>& row : table) {
-    html += "<tr>";
-    for (const std::string& cell : row) html += Element(&row == &table.front() ? "th" : "td", cell);
-    html += "</tr>\n";
-  }
-  return html + "</table></div>\n";
-}
-
-std::string Section(absl::string_view heading, const std::string& html) {
-  return html.empty() ? "" : Element("h2", heading) + html;
-}
-
-}  // namespace
-
-std::string ReportPage(const v1::Result& result, const History& history) {
+// `tag` is that of the headings.
+std::string Findings(const v1::Result& result, const char* tag) {
   constexpr int kMostCoefficients = 1000;
-  constexpr char kWarning[] = " class=\"warning\"";
-  std::string page = absl::StrCat(
-      kPageHead, Element("title", ResultTitle(result)), Element("h1", ResultTitle(result)),
-      Element("p", ResultSummary(result), IsComplete(result) ? " class=\"good\"" : kWarning));
+  std::string html =
+      Element("p", ResultSummary(result), IsComplete(result) ? kGoodBox : kWarningBox);
   for (const std::string& warning : result.warnings())
-    page += Element("p", absl::StrCat("Warning: ", warning, "."), kWarning);
+    html += Element("p", absl::StrCat("Warning: ", warning, "."), kWarningBox);
 
   std::string estimates;
   if (!result.coefficients().empty())
@@ -68,16 +30,67 @@ std::string ReportPage(const v1::Result& result, const History& history) {
     estimates += Element("p", absl::StrCat("There are ", more, " more in coefficients.csv."));
   }
   for (const std::string& note : ResultNotes(result)) estimates += Element("p", note);
+  return absl::StrCat(html, Section(tag, "Estimates", estimates),
+                      Section(tag, "Forest plot", DrawForest(result)));
+}
+
+std::string Proceedings(const v1::Result& result, const History& history, const char* tag) {
   std::string convergence = DrawConvergence(history);
   if (history.spans().empty() || history.spans().front().first_round > 1) {
     convergence +=
         Element("p", "The rounds before the coordinator's last restart are in rounds.csv.");
   }
-  absl::StrAppend(&page, Section("Estimates", estimates),
-                  Section("Forest plot", DrawForest(result)), Section("Convergence", convergence),
-                  Section("Attendance", DrawAttendance(history)),
-                  Section("Sites", HtmlTable(SiteTable(result))), "</html>\n");
-  return page;
+  return absl::StrCat(Section(tag, "Convergence", convergence),
+                      Section(tag, "Attendance", DrawAttendance(history)),
+                      Section(tag, "Sites", HtmlTable(SiteTable(result))));
+}
+
+std::string AnalysisSection(const v1::JobStatus& job, int index, const std::string& title,
+                            const std::string& html) {
+  return absl::StrCat("<section id=\"analysis-", index + 1, "\">\n",
+                      Element("h2", job.analyses(index).name()), Element("p", title), html,
+                      "</section>\n");
+}
+
+}  // namespace
+
+std::string ReportPage(const v1::Result& result, const History& history) {
+  return HtmlPage(ResultTitle(result), Findings(result, "h2") + Proceedings(result, history, "h2"));
+}
+
+void StudyPage::AddResult(int analysis, const v1::Result& result, const History& history) {
+  sections_[analysis] = AnalysisSection(
+      job_, analysis, ResultTitle(result),
+      absl::StrCat(Findings(result, "h3"), "<details>", Element("summary", "Rounds and sites"),
+                   Proceedings(result, history, "h3"), "</details>\n"));
+  if (!result.warnings().empty()) warnings_[analysis] = result.warnings_size();
+}
+
+std::string StudyPage::Finish() const {
+  std::string contents = absl::StrCat("<table class=\"contents\"><tr>", Element("th", "analysis"),
+                                      Element("th", "model"), Element("th", "status"), "</tr>\n");
+  std::string sections;
+  bool complete = true;
+  for (int k = 0; k < job_.analyses_size(); ++k) {
+    const v1::JobStatus::Analysis& analysis = job_.analyses(k);
+    complete &= IsCompleteStatus(analysis.state());
+    std::string outcome = analysis.has_result() ? DescribeState(analysis) : analysis.state();
+    if (warnings_.contains(k)) absl::StrAppend(&outcome, "; ", Counted(warnings_.at(k), "warning"));
+    absl::StrAppend(&contents, "<tr><td>",
+                    Element("a", analysis.name(), absl::StrCat(" href=\"#analysis-", k + 1, "\"")),
+                    "</td>", Element("td", analysis.title()),
+                    Element("td", outcome, IsCompleteStatus(analysis.state()) ? "" : kWarningBox),
+                    "</tr>\n");
+    sections += sections_.contains(k)
+                    ? sections_.at(k)
+                    : AnalysisSection(job_, k, analysis.title(),
+                                      Element("p", DescribeState(analysis), kWarningBox));
+  }
+  return HtmlPage(job_.title().empty() ? "Study" : job_.title(),
+                  absl::StrCat(Element("p", DescribeJob(job_), complete ? kGoodBox : kWarningBox),
+                               Element("p", absl::StrCat("Submitted by ", job_.analyst(), " at ",
+                                                         job_.submitted(), ".")),
+                               Element("h2", "Analyses"), contents, "</table>\n", sections));
 }
 
 }  // namespace flexaladin

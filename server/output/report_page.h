@@ -1,13 +1,30 @@
 #pragma once
 
+#include <map>
 #include <string>
+#include <utility>
 
-#include "flexaladin/v1/result.pb.h"
+#include "flexaladin/v1/hub.pb.h"
 #include "server/output/history.h"
 
 namespace flexaladin {
 
 // One HTML page that needs no script and no network.
 std::string ReportPage(const v1::Result& result, const History& history);
+
+// The same for every analysis of a study that has ended. It holds no result, only their markup.
+class StudyPage {
+ public:
+  explicit StudyPage(v1::JobStatus job) : job_(std::move(job)) {}
+
+  // An analysis that gets none is shown with its state.
+  void AddResult(int analysis, const v1::Result& result, const History& history);
+  std::string Finish() const;
+
+ private:
+  v1::JobStatus job_;
+  std::map<int, std::string> sections_;
+  std::map<int, int> warnings_;
+};
 
 }  // namespace flexaladin

@@ -151,6 +151,10 @@ std::vector<std::string> ResultNotes(const v1::Result& result) {
   const auto note = [&](const auto&... parts) { notes.push_back(absl::StrCat(parts...)); };
   const std::string& column = result.predictor().design().outcome().variable().column();
   const std::string outcome = column.empty() ? "the label" : Printable(column);
+  if (result.repeated() && result.has_job()) {
+    note("This repeats the fit that job ", result.job(), " made at ", Printable(result.fitted()),
+         ": the analysis and the cells that it uses are unchanged.");
+  }
   if (result.has_event()) note("The event is ", outcome, " = ", Quoted(result.event()), ".");
   if (result.has_reference_class()) {
     note("Each class is compared with ", outcome, " = ", Quoted(result.reference_class()), ".");

@@ -135,9 +135,8 @@ absl::StatusOr<v1::Result> Conclude(Ending ending, const Standing& standing, con
   return result;
 }
 
-bool IsComplete(const v1::Result& result) {
-  return result.status() == StatusName(Ending::kConverged) ||
-         result.status() == StatusName(Ending::kFinished);
+bool IsCompleteStatus(const std::string& status) {
+  return status == StatusName(Ending::kConverged) || status == StatusName(Ending::kFinished);
 }
 
 std::string NameAbsent(const Roster& roster) {

@@ -33,7 +33,8 @@ absl::StatusOr<v1::Result> Conclude(Ending ending, const Standing& standing, con
                                     const Roster& roster);
 
 // Whether the run did all that it was asked to.
-bool IsComplete(const v1::Result& result);
+bool IsCompleteStatus(const std::string& status);
+inline bool IsComplete(const v1::Result& result) { return IsCompleteStatus(result.status()); }
 
 // "'a', 'b' and 1 site that has not joined".
 std::string NameAbsent(const Roster& roster);

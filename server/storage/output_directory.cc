@@ -29,6 +29,7 @@ constexpr absl::string_view kResult = "result.json";
 constexpr absl::string_view kCoefficients = "coefficients.csv";
 constexpr absl::string_view kReport = "report.html";
 constexpr absl::string_view kTrace = "rounds.csv";
+constexpr absl::string_view kError = "error.txt";
 constexpr absl::string_view kStartAgain =
     "; choose another --out, or pass --overwrite to replace it";
 // A checkpoint holds each site's own numbers.
@@ -177,6 +178,17 @@ absl::StatusOr<std::string> OutputDirectory::SaveResult(const v1::Result& result
   return absl::StrCat(PathOf(kResult), " and ", PathOf(kReport));
 }
 
+bool OutputDirectory::HoldsOnlyCopy() const {
+  if (Exists(PathOf(kCheckpoint)) || Exists(PathOf(kPreviousCheckpoint))) return true;
+  if (!Exists(PathOf(kResult))) return false;
+  const absl::StatusOr<v1::Result> result = ResultFromJson(ReadFile(PathOf(kResult)).value_or(""));
+  return !result.ok() || !result->has_job();
+}
+
+absl::Status OutputDirectory::WriteError(const std::string& text) const {
+  return WriteFile(PathOf(kError), Printable(text) + "\n");
+}
+
 std::string OutputDirectory::CheckpointTime() const {
   struct stat about {};
   if (stat(PathOf(kCheckpoint).c_str(), &about) != 0) return "an unknown time";
@@ -194,7 +206,7 @@ absl::Status OutputDirectory::RemoveCheckpoints() const {
 
 absl::Status OutputDirectory::Clear() const {
   RETURN_IF_ERROR(RemoveCheckpoints());
-  for (const absl::string_view name : {kCoefficients, kReport, kTrace})
+  for (const absl::string_view name : {kCoefficients, kError, kReport, kTrace})
     RETURN_IF_ERROR(Remove(name));
   return Remove(kResult);
 }

@@ -34,12 +34,16 @@ class OutputDirectory {
   // Writes the result, if there is one, with its table and its page.
   Conclusion Publish(absl::StatusOr<v1::Result> outcome, const History& history) const;
 
+  // Whether it holds a checkpoint or a result that no hub keeps, which Clear would lose.
+  bool HoldsOnlyCopy() const;
   // When the checkpoint was written, for a message.
   std::string CheckpointTime() const;
+  // Says why a hub's analysis has no result.
+  absl::Status WriteError(const std::string& text) const;
   // Where a Trace belongs.
   std::string TracePath() const;
   absl::Status RemoveCheckpoints() const;
-  // Removes the checkpoints and what Publish and the Trace wrote, and nothing else.
+  // Removes the checkpoints and what Publish, WriteError and the Trace wrote, and nothing else.
   absl::Status Clear() const;
 
  private:
