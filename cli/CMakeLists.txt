@@ -1,4 +1,5 @@
 add_executable(flexaladin
+  analyst_commands.cc
   authority.cc
   certs_command.cc
   children.cc
@@ -8,7 +9,12 @@ add_executable(flexaladin
   data_flags.cc
   exit.cc
   flags.cc
+  hub_command.cc
+  hub_flags.cc
   job_flags.cc
+  job_output.cc
+  listen_flags.cc
+  local_study.cc
   main.cc
   output_flags.cc
   predict_command.cc
@@ -16,8 +22,11 @@ add_executable(flexaladin
   server_command.cc
   signals.cc
   simulate_command.cc
+  site_command.cc
   site_flags.cc
+  staff_commands.cc
   status_command.cc
+  study_flags.cc
   tls_flags.cc)
 set_source_files_properties(main.cc PROPERTIES
   COMPILE_DEFINITIONS FLEXALADIN_VERSION="${PROJECT_VERSION}")
@@ -26,5 +35,5 @@ target_include_directories(flexaladin SYSTEM PRIVATE
   $<TARGET_PROPERTY:tomlplusplus::tomlplusplus,INTERFACE_INCLUDE_DIRECTORIES>)
 set_target_properties(flexaladin PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 target_link_libraries(flexaladin PRIVATE
-  flexaladin_settings flexaladin_server flexaladin_client flexaladin_simulator
+  flexaladin_settings flexaladin_server flexaladin_hub_client flexaladin_simulator
   flexaladin_common_grpc absl::synchronization CLI11::CLI11)

@@ -26,22 +26,26 @@ bool IsIpAddress(const std::string& host) {
 }
 
 // With a null issuer, it signs itself.
-absl::StatusOr<Identity> MakeIdentity(const std::string& name, Extensions extensions, int days,
-                                      const Identity* issuer) {
+absl::StatusOr<Identity> MakeIdentity(const std::string& name, bool analyst, Extensions extensions,
+                                      int days, const Identity* issuer) {
   Identity made{Certificate(X509_new()), PrivateKey(EVP_EC_gen("P-256"))};
   if (issuer == nullptr) issuer = &made;
   X509* const x509 = made.certificate.get();
   // An hour's grace for clocks that are behind.
   constexpr int kGraceSeconds = 3600;
-  bool ok = made.key != nullptr && X509_set_version(x509, X509_VERSION_3) == 1 &&
-            ASN1_INTEGER_set_uint64(X509_get_serialNumber(x509), UniqueNumber()) == 1 &&
-            X509_gmtime_adj(X509_getm_notBefore(x509), -kGraceSeconds) != nullptr &&
-            X509_time_adj_ex(X509_getm_notAfter(x509), days, 0, nullptr) != nullptr &&
-            X509_NAME_add_entry_by_NID(X509_get_subject_name(x509), NID_commonName, MBSTRING_UTF8,
-                                       reinterpret_cast<const unsigned char*>(name.c_str()), -1, -1,
-                                       0) == 1 &&
-            X509_set_issuer_name(x509, X509_get_subject_name(issuer->certificate.get())) == 1 &&
-            X509_set_pubkey(x509, made.key.get()) == 1;
+  bool ok =
+      made.key != nullptr && X509_set_version(x509, X509_VERSION_3) == 1 &&
+      ASN1_INTEGER_set_uint64(X509_get_serialNumber(x509), UniqueNumber()) == 1 &&
+      X509_gmtime_adj(X509_getm_notBefore(x509), -kGraceSeconds) != nullptr &&
+      X509_time_adj_ex(X509_getm_notAfter(x509), days, 0, nullptr) != nullptr &&
+      X509_NAME_add_entry_by_NID(X509_get_subject_name(x509), NID_commonName, MBSTRING_UTF8,
+                                 reinterpret_cast<const unsigned char*>(name.c_str()), -1, -1,
+                                 0) == 1 &&
+      (!analyst || X509_NAME_add_entry_by_NID(
+                       X509_get_subject_name(x509), NID_organizationalUnitName, MBSTRING_UTF8,
+                       reinterpret_cast<const unsigned char*>(kAnalystUnit), -1, -1, 0) == 1) &&
+      X509_set_issuer_name(x509, X509_get_subject_name(issuer->certificate.get())) == 1 &&
+      X509_set_pubkey(x509, made.key.get()) == 1;
   X509V3_CTX context{};
   X509V3_set_ctx(&context, issuer->certificate.get(), x509, nullptr, nullptr, 0);
   extensions.emplace_back(NID_subject_key_identifier, "hash");
@@ -67,6 +71,7 @@ absl::StatusOr<Authority> Authority::OpenOrCreate(const std::string& directory) 
     // Its name tells one federation's authority from another's in messages.
     ASSIGN_OR_RETURN(Identity made,
                      MakeIdentity(absl::StrCat("flexaladin CA ", absl::Hex(UniqueNumber() >> 32)),
+                                  /*analyst=*/false,
                                   {{NID_basic_constraints, "critical,CA:TRUE,pathlen:0"},
                                    {NID_key_usage, "critical,keyCertSign,cRLSign"}},
                                   kAuthorityDays, nullptr));
@@ -80,19 +85,19 @@ absl::StatusOr<Authority> Authority::OpenOrCreate(const std::string& directory) 
   return Authority(std::move(own));
 }
 
-absl::StatusOr<Identity> Authority::Issue(const std::string& name,
+absl::StatusOr<Identity> Authority::Issue(Role role, const std::string& name,
                                           const std::vector<std::string>& hosts, int days) const {
   // Without serverAuth, no site can pose as the coordinator.
   Extensions extensions = {
       {NID_basic_constraints, "critical,CA:FALSE"},
       {NID_key_usage, "critical,digitalSignature"},
-      {NID_ext_key_usage, hosts.empty() ? "clientAuth" : "serverAuth,clientAuth"}};
+      {NID_ext_key_usage, role == Role::kCoordinator ? "serverAuth,clientAuth" : "clientAuth"}};
   const auto tagged = [](std::string* out, const std::string& host) {
     absl::StrAppend(out, IsIpAddress(host) ? "IP:" : "DNS:", host);
   };
   if (!hosts.empty())
     extensions.emplace_back(NID_subject_alt_name, absl::StrJoin(hosts, ",", tagged));
-  return MakeIdentity(name, std::move(extensions), days, &own_);
+  return MakeIdentity(name, role == Role::kAnalyst, std::move(extensions), days, &own_);
 }
 
 bool Authority::Vouches(const Certificate& certificate, const std::string& name,

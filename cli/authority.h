@@ -13,9 +13,11 @@ class Authority {
   // Reads ca.crt and ca.key from the directory, or makes them if neither is there.
   static absl::StatusOr<Authority> OpenOrCreate(const std::string& directory);
 
-  // A client's certificate or, with `hosts`, one that may also serve at those names and addresses.
-  absl::StatusOr<Identity> Issue(const std::string& name, const std::vector<std::string>& hosts,
-                                 int days) const;
+  enum class Role { kSite, kAnalyst, kCoordinator };
+
+  // Only a coordinator's has `hosts`: it may also serve at those names and addresses.
+  absl::StatusOr<Identity> Issue(Role role, const std::string& name,
+                                 const std::vector<std::string>& hosts, int days) const;
 
   // Whether the certificate is this authority's, is in date, and is for the name and all the hosts.
   bool Vouches(const Certificate& certificate, const std::string& name,

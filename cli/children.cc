@@ -8,7 +8,9 @@
 #include <csignal>
 
 #include "common/util/files.h"
+#include "common/util/log.h"
 #include "common/util/status.h"
+#include "common/util/text.h"
 
 namespace flexaladin {
 namespace {
@@ -68,6 +70,18 @@ std::vector<Children::Exit> Children::Reap() {
     }
   }
   return exits;
+}
+
+bool AnyFailed(Children* sites) {
+  bool failed = false;
+  for (const Children::Exit& exit : sites->Reap()) {
+    if (exit.signal != 0) {
+      Log(Severity::kWarning, absl::StrCat("the process of site ", Quoted(exit.name),
+                                           " was ended by signal ", exit.signal));
+    }
+    failed |= !exit.succeeded;
+  }
+  return failed;
 }
 
 }  // namespace flexaladin

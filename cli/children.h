@@ -44,4 +44,7 @@ class Children {
   Descriptor gate_in_;
 };
 
+// Reaps the sites' processes that have ended, and warns of those that were killed.
+bool AnyFailed(Children* sites);
+
 }  // namespace flexaladin

@@ -13,5 +13,13 @@ int CompareCommand(const Arguments& arguments);
 int PredictCommand(const Arguments& arguments);
 int StatusCommand(const Arguments& arguments);
 int CertsCommand(const Arguments& arguments);
+int HubCommand(const Arguments& arguments);
+int SiteCommand(const Arguments& arguments);
+int SubmitCommand(const Arguments& arguments);
+int JobsCommand(const Arguments& arguments);
+int FetchCommand(const Arguments& arguments);
+int CancelCommand(const Arguments& arguments);
+int ApproveCommand(const Arguments& arguments);
+int RejectCommand(const Arguments& arguments);
 
 }  // namespace flexaladin

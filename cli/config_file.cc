@@ -37,12 +37,13 @@ absl::Status AddSettings(const toml::table& table, size_t lines_before, Settings
       RETURN_IF_ERROR(AddSettings(*node.as_table(), lines_before, settings));
       continue;
     }
-    Setting& setting = settings->emplace_back(Setting{name});
+    Setting& setting =
+        settings->emplace_back(Setting{name, {}, lines_before + node.source().begin.line});
     const toml::array* const list = node.as_array();
     for (size_t k = 0; k < (list != nullptr ? list->size() : 1); ++k) {
       const std::optional<std::string> text = TextOf(list != nullptr ? (*list)[k] : node);
       if (!text) {
-        return Invalid("line ", lines_before + node.source().begin.line, ": ", Quoted(name),
+        return Invalid("line ", setting.line, ": ", Quoted(name),
                        " must be a flag with a value or a list of them; there are no sections");
       }
       setting.values.push_back(*text);
@@ -145,6 +146,25 @@ absl::StatusOr<std::vector<Setting>> ParseConfig(absl::string_view text) {
   Settings settings;
   RETURN_IF_ERROR(AddSettings(parsed.table(), 0, &settings));
   return settings;
+}
+
+absl::StatusOr<StudyFile> ParseStudyFile(absl::string_view text) {
+  toml::parse_result parsed = toml::parse(std::string_view(text.data(), text.size()));
+  if (!parsed) {
+    return Invalid("line ", parsed.error().source().begin.line, ": ",
+                   Printable(std::string(parsed.error().description())));
+  }
+  const toml::array* const analyses = parsed.table().get_as<toml::array>("analysis");
+  if (analyses == nullptr || !analyses->is_array_of_tables())
+    return Invalid("it has no analysis; each starts with the line [[analysis]]");
+  StudyFile study;
+  for (const toml::node& node : *analyses) {
+    study.analyses.push_back({node.source().begin.line});
+    RETURN_IF_ERROR(AddSettings(*node.as_table(), 0, &study.analyses.back().settings));
+  }
+  parsed.table().erase("analysis");
+  RETURN_IF_ERROR(AddSettings(parsed.table(), 0, &study.top));
+  return study;
 }
 
 }  // namespace flexaladin

@@ -12,11 +12,26 @@ namespace flexaladin {
 struct Setting {
   std::string name;
   std::vector<std::string> values;
+  // 0 if it is not known.
+  size_t line = 0;
 };
 
 // Reads the TOML of --config. Format 1 also allows INI's habits: values without quotes, lists
 // without brackets, a switch without a value, a key that comes twice, and comments after ';'. An
 // error names the line.
 absl::StatusOr<std::vector<Setting>> ParseConfig(absl::string_view text);
+
+struct StudyFile {
+  struct Analysis {
+    size_t line;
+    std::vector<Setting> settings;
+  };
+  // Those above the first analysis.
+  std::vector<Setting> top;
+  std::vector<Analysis> analyses;
+};
+
+// Reads the TOML of --study, which has none of INI's habits. An error names the line.
+absl::StatusOr<StudyFile> ParseStudyFile(absl::string_view text);
 
 }  // namespace flexaladin

@@ -64,7 +64,8 @@ class ConfigReader final : public CLI::Config {
 
  private:
   void Add(const Setting& setting, std::vector<CLI::ConfigItem>* read) const {
-    const auto& [name, values] = setting;
+    const std::string& name = setting.name;
+    const std::vector<std::string>& values = setting.values;
     const CLI::Option* const option =
         app_->get_option_no_throw(absl::StartsWith(name, "--") ? name : "--" + name);
     if (option == nullptr) throw CLI::ConfigError("there is no flag " + Printable(name));
@@ -276,10 +277,20 @@ void Flags::AddChoice(const std::string& flag, const std::vector<std::string>& c
             });
 }
 
-void Flags::Require(const std::string& flag) {
+void Flags::AddJobId(uint32_t* target, const std::string& help) {
+  const auto on_value = [=](const CLI::results_t& values) {
+    if (absl::SimpleAtoi(values.back(), target) && *target > 0) return true;
+    throw CLI::ValidationError(
+        absl::StrCat("ID is ", Quoted(values.back()), ", but must be a job's number"));
+  };
+  app_->add_option("ID", CLI::callback_t(on_value), help)->type_name("");
+}
+
+void Flags::Require(const std::string& flag, const std::string& excused_by) {
   CLI::Option* const option = app_->get_option(flag);
-  option->description(option->get_description() + " (required)");
-  required_.push_back(flag);
+  option->description(absl::StrCat(option->get_description(), " (required",
+                                   excused_by.empty() ? "" : " without ", excused_by, ")"));
+  required_.emplace_back(flag, excused_by);
 }
 
 std::optional<int> Flags::Parse(const Arguments& arguments) {
@@ -300,12 +311,32 @@ std::optional<int> Flags::Parse(const Arguments& arguments) {
     return UsageError(Invalid(error.what(), hint));
   }
   // Checked here, so that a misspelt flag is reported as such and not as a missing one.
-  for (const std::string& flag : required_) {
-    if (!Given(flag)) return UsageError(Invalid(flag, " is required", hint));
+  for (const auto& [flag, excused_by] : required_) {
+    if (!Given(flag) && !Given(excused_by)) return UsageError(Invalid(flag, " is required", hint));
   }
   return std::nullopt;
 }
 
-bool Flags::Given(const std::string& flag) const { return app_->count(flag) > 0; }
+bool Flags::Given(const std::string& flag) const {
+  const CLI::Option* const option = flag.empty() ? nullptr : app_->get_option_no_throw(flag);
+  return option != nullptr && option->count() > 0;
+}
+
+absl::Status Flags::Set(const std::string& name, const std::vector<std::string>& values) {
+  CLI::Option* const option = app_->get_option_no_throw("--" + name);
+  // Those that every command has are about the process.
+  if (option == nullptr || option->get_group() == "Options")
+    return absl::NotFoundError("there is no flag " + Quoted(name));
+  if (option->get_items_expected_max() <= 1 && values.size() != 1)
+    return Invalid(name, " takes one value");
+  try {
+    option->clear();
+    option->add_result(values);
+    option->run_callback();
+  } catch (const CLI::Error& error) {
+    return Invalid(error.what());
+  }
+  return absl::OkStatus();
+}
 
 }  // namespace flexaladin

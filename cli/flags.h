@@ -5,6 +5,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "absl/status/status.h"
@@ -58,11 +59,18 @@ class Flags {
   void AddEach(const std::string& spec, const std::string& help, const std::string& rule,
                const std::function<bool(const std::string&)>& parse);
 
-  void Require(const std::string& flag);
+  // A job's number, given without a flag. It stays 0 if there is none.
+  void AddJobId(uint32_t* target, const std::string& help);
+
+  // It may be left out if the flag `excused_by` is given.
+  void Require(const std::string& flag, const std::string& excused_by = "");
 
   // Gives the exit code if the program should end now, after --help or a wrong flag.
   std::optional<int> Parse(const Arguments& arguments);
+  // False also for a flag that the command lacks.
   bool Given(const std::string& flag) const;
+  // In place of Parse: sets one flag, named without its dashes, whatever the environment says.
+  absl::Status Set(const std::string& name, const std::vector<std::string>& values);
 
  private:
   // A flag that takes several values, and hands them over together.
@@ -75,7 +83,8 @@ class Flags {
 
   std::unique_ptr<CLI::App> app_;
   std::string section_ = "Options";
-  std::vector<std::string> required_;
+  // Each with the flag that excuses it.
+  std::vector<std::pair<std::string, std::string>> required_;
 };
 
 }  // namespace flexaladin

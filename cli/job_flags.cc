@@ -5,18 +5,25 @@
 
 namespace flexaladin {
 
-void AddModelFlags(Flags* flags, Job* job) {
+void AddModelFlags(Flags* flags, Job* job, const std::string& excused_by) {
   flags->Section("Model");
   flags->Add("--model NAME", &job->model, ModelNames());
-  flags->Require("--model");
+  flags->Require("--model", excused_by);
   flags->Add("--formula TEXT", &job->formula, "Such as 'y ~ age + factor(stage)', or 'y ~ .'");
   flags->Add("--event LEVEL", &job->event, "The outcome's level that is the event");
   flags->Add("--l2 X", &job->l2, "Adds X/2 |b|^2 to the mean loss; the intercept is free");
   flags->Add("--l1 X", &job->l1, "Adds X |b|_1 likewise, which sets coefficients to exactly 0");
 }
 
-void AddJobFlags(Flags* flags, Job* job) {
-  AddModelFlags(flags, job);
+void AddHubJobFlags(Flags* flags, Job* job) {
+  flags->Section("Data");
+  flags->Add("--dataset NAME", &job->dataset, "Which of each site's data sets, if it has several");
+  flags->AddList("--only-sites NAME", &job->only_sites,
+                 "The sites to use, if not all of the hub's");
+}
+
+void AddJobFlags(Flags* flags, Job* job, const std::string& excused_by) {
+  AddModelFlags(flags, job, excused_by);
   flags->AddCounts("--hidden N", &job->hidden, "The widths of the hidden layers of mlp [64]");
   flags->Add("--demand X", &job->demand, "What the generators of --model dispatch must supply");
 

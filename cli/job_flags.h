@@ -6,9 +6,13 @@
 namespace flexaladin {
 
 // What to fit.
-void AddModelFlags(Flags* flags, Job* job);
+void AddModelFlags(Flags* flags, Job* job, const std::string& excused_by = "");
 
 // The same, with the algorithm and the rules of the rounds.
-void AddJobFlags(Flags* flags, Job* job);
+// --model is required, unless the flag `excused_by` is given.
+void AddJobFlags(Flags* flags, Job* job, const std::string& excused_by = "");
+
+// Those that only a hub's jobs have.
+void AddHubJobFlags(Flags* flags, Job* job);
 
 }  // namespace flexaladin

@@ -12,6 +12,7 @@
 #include "absl/synchronization/mutex.h"
 #include "cli/commands.h"
 #include "cli/exit.h"
+#include "cli/release.h"
 #include "common/math/blas.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -29,6 +30,14 @@ constexpr std::array kCommands = {
     Command{"run", RunCommand, "Fit across local files, with a process for each site"},
     Command{"server", ServerCommand, "Coordinate a fit across sites"},
     Command{"client", ClientCommand, "Take part in a fit as one site"},
+    Command{"hub", HubCommand, "Keep sites connected, and run analysts' jobs on them"},
+    Command{"site", SiteCommand, "Stay connected to a hub as one site"},
+    Command{"submit", SubmitCommand, "Hand a job or a study to a hub"},
+    Command{"jobs", JobsCommand, "List your jobs at a hub"},
+    Command{"fetch", FetchCommand, "Get the results of one"},
+    Command{"cancel", CancelCommand, "End one"},
+    Command{"approve", ApproveCommand, "Show what waits at your site, or approve it"},
+    Command{"reject", RejectCommand, "Reject it"},
     Command{"simulate", SimulateCommand,
             "Fit in one process, on a virtual clock and faulty network"},
     Command{"compare", CompareCommand, "Compare the algorithms across loss rates and seeds"},
@@ -93,6 +102,9 @@ int Dispatch(const Arguments& arguments) {
 }
 
 }  // namespace
+
+const char* ReleaseName() { return FLEXALADIN_VERSION; }
+
 }  // namespace flexaladin
 
 int main(int argc, char** argv) {

@@ -6,10 +6,10 @@
 
 namespace flexaladin {
 
-void OutputFlags::AddTo(Flags* flags) {
+void OutputFlags::AddTo(Flags* flags, const std::string& excused_by) {
   flags->Section("Output");
   flags->Add("--out DIR", &out_, "Where the results and the checkpoints go");
-  flags->Require("--out");
+  flags->Require("--out", excused_by);
   flags->Add("--overwrite", &overwrite_, "Start afresh, and replace an earlier run in DIR");
   flags->Add("--test FILE", &test_path_, "Held-out rows on which to measure the model");
 }

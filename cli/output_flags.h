@@ -10,10 +10,11 @@
 
 namespace flexaladin {
 
-// Where the results of server, run and simulate go, and the held-out file that scores them.
+// Where the results of a command go, and the held-out file that scores them.
 class OutputFlags {
  public:
-  void AddTo(Flags* flags);
+  // --out is required, unless the flag `excused_by` is given.
+  void AddTo(Flags* flags, const std::string& excused_by = "");
 
   // Reads --test before the run, so that a wrong file costs no rounds.
   absl::Status LoadTest(const Job& job, const ReadOptions& options);

@@ -3,7 +3,7 @@
 #include "cli/children.h"
 #include "cli/commands.h"
 #include "cli/exit.h"
-#include "cli/job_flags.h"
+#include "cli/local_study.h"
 #include "cli/output_flags.h"
 #include "cli/signals.h"
 #include "cli/site_flags.h"
@@ -37,30 +37,22 @@ absl::Status SpawnClients(const std::vector<LocalSite>& sites, const SiteFlags& 
   return absl::OkStatus();
 }
 
-void NoticeExits(Children* children, Server* server) {
-  for (const Children::Exit& exit : children->Reap()) {
-    if (exit.signal != 0) {
-      Log(Severity::kWarning, absl::StrCat("the process of site ", Quoted(exit.name),
-                                           " was ended by signal ", exit.signal));
-    }
-    if (!exit.succeeded) server->LosePatience();
-  }
-}
-
 }  // namespace
 
 int RunCommand(const Arguments& arguments) {
   Job job;
+  StudyFlags study;
   OutputFlags output;
   SiteFlags site_flags;
   double loss = 0;
   Flags flags("run", "Fits across local files: a server, and a client process for each site.");
-  AddJobFlags(&flags, &job);
+  study.AddTo(&flags, &job);
   output.AddTo(&flags);
   site_flags.AddTo(&flags);
   flags.Section("Faults");
   flags.AddChance("--loss P", &loss, "Drop each answer with this chance; each costs a --deadline");
   if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
+  if (study.given()) return RunStudy(study, job, site_flags, &output, loss);
   if (const absl::Status valid = site_flags.Check(job); !valid.ok()) return UsageError(valid);
 
   absl::StatusOr<std::vector<LocalSite>> sites = site_flags.Load(&job);
@@ -87,7 +79,9 @@ int RunCommand(const Arguments& arguments) {
   if (const absl::Status released = children.Release(server.address().port); !released.ok())
     return Failure(released);
   const SignalWatcher signals([&] { server.Interrupt(); },
-                              [&] { NoticeExits(&children, &server); });
+                              [&] {
+                                if (AnyFailed(&children)) server.LosePatience();
+                              });
   Conclusion conclusion = server.Run();
   if (conclusion.path.ok()) {
     const absl::Status written =

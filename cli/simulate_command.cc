@@ -3,7 +3,7 @@
 
 #include "cli/commands.h"
 #include "cli/exit.h"
-#include "cli/job_flags.h"
+#include "cli/local_study.h"
 #include "cli/output_flags.h"
 #include "cli/site_flags.h"
 #include "common/util/log.h"
@@ -69,24 +69,26 @@ absl::StatusOr<Conclusion> SimulateSites(const Job& job, const std::vector<Local
 
 int SimulateCommand(const Arguments& arguments) {
   Job job;
+  StudyFlags study;
   OutputFlags output;
   SiteFlags site_flags;
   Faults faults;
   bool random_faults = false;
   Flags flags("simulate", "Runs the same logic as 'run' in one process, on a virtual clock.");
-  AddJobFlags(&flags, &job);
+  study.AddTo(&flags, &job);
   output.AddTo(&flags);
   site_flags.AddTo(&flags);
   flags.Section("Faults");
   AddFaultFlags(&flags, &faults);
   flags.Add("--random-faults", &random_faults, "Let --seed pick all of these, for a limited time");
   if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
-  if (const absl::Status valid = site_flags.Check(job); !valid.ok()) return UsageError(valid);
   if (random_faults && faults != Faults()) {
     return UsageError(Invalid("--random-faults picks the faults itself; give no other fault flag"));
   }
   faults.seed = job.seed;
   if (random_faults) faults = Faults::Random(job.seed, job.deadline);
+  if (study.given()) return SimulateStudy(study, job, site_flags, &output, faults);
+  if (const absl::Status valid = site_flags.Check(job); !valid.ok()) return UsageError(valid);
 
   absl::StatusOr<std::vector<LocalSite>> sites = site_flags.Load(&job);
   if (!sites.ok()) return Failure(sites.status());

@@ -28,12 +28,12 @@ bool IsNamedAsTable(absl::string_view path) {
   return absl::EndsWithIgnoreCase(path, ".csv") || absl::EndsWithIgnoreCase(path, ".tsv");
 }
 
+}  // namespace
+
 std::string StemOf(absl::string_view path) {
   absl::ConsumeSuffix(&path, ".gz");
   return std::filesystem::path(std::string(path)).stem();
 }
-
-}  // namespace
 
 void SiteFlags::AddTo(Flags* flags) {
   flags->Section("Sites");
@@ -126,11 +126,13 @@ absl::StatusOr<std::shared_ptr<const Dataset>> SiteFlags::Read(const std::string
   return std::make_shared<const Dataset>(std::move(data));
 }
 
+absl::StatusOr<Dataset> SiteFlags::DataOf(const LocalSite& site) const {
+  if (!site.whole) return ReadDataset(site.path, read_options_);
+  return site.rows ? SelectRows(*site.whole, *site.rows) : *site.whole;
+}
+
 std::unique_ptr<Workload> SiteFlags::MakeWorkload(const LocalSite& site) const {
-  if (site.whole) {
-    return MakeTableWorkload(site.rows ? SelectRows(*site.whole, *site.rows) : *site.whole, rules_);
-  }
-  absl::StatusOr<Dataset> data = ReadDataset(site.path, read_options_);
+  absl::StatusOr<Dataset> data = DataOf(site);
   return data.ok() ? MakeTableWorkload(*std::move(data), rules_)
                    : MakeFailedWorkload(data.status());
 }

@@ -14,6 +14,9 @@
 
 namespace flexaladin {
 
+// A file's name without its folder and its endings.
+std::string StemOf(absl::string_view path);
+
 // A site of `run`, `simulate` or `compare`: a whole file, or its share of the rows of one.
 struct LocalSite {
   std::string name;
@@ -34,6 +37,7 @@ class SiteFlags {
   // Also completes the job with what follows from the sites.
   absl::StatusOr<std::vector<LocalSite>> Load(Job* job) const;
 
+  absl::StatusOr<Dataset> DataOf(const LocalSite& site) const;
   // If the site's file cannot be read, the workload reports that.
   std::unique_ptr<Workload> MakeWorkload(const LocalSite& site) const;
   SimulatedSites MakeWorkloads(const std::vector<LocalSite>& sites) const;
@@ -42,6 +46,7 @@ class SiteFlags {
   absl::Status WriteSchedules(const std::vector<LocalSite>& sites, const Job& job,
                               const v1::Result& result, const std::string& out) const;
 
+  const SiteRules& rules() const { return rules_; }
   const ReadOptions& read_options() const { return read_options_; }
 
  private:

@@ -19,7 +19,7 @@ inline absl::Status Audit(Store* store, std::vector<v1::AuditEntry> entries) {
     ASSIGN_OR_RETURN(const std::string line, ToJsonLine(entry));
     lines += line;
   }
-  return lines.empty() ? absl::OkStatus() : store->AppendLines("audit.jsonl", lines);
+  return lines.empty() ? absl::OkStatus() : store->AppendLines(kAuditFile, lines);
 }
 
 inline v1::AuditEntry AuditEntryFor(const char* event, const v1::Proposal& proposal) {

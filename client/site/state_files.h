@@ -12,6 +12,7 @@
 namespace flexaladin {
 
 inline constexpr uint32_t kSiteStateVersion = 1;
+inline constexpr char kAuditFile[] = "audit.jsonl";
 
 // `own` is for the site itself, and not for its staff's commands.
 StateFolder SiteStateFolder(const std::string& path, bool own);

@@ -1,0 +1,170 @@
+// submit, fetch, jobs and cancel.
+
+#include <algorithm>
+#include <utility>
+
+#include "cli/account.h"
+#include "cli/commands.h"
+#include "cli/exit.h"
+#include "cli/hub_flags.h"
+#include "cli/job_flags.h"
+#include "cli/job_output.h"
+#include "cli/study_flags.h"
+#include "common/job/result_json.h"
+#include "common/util/clock.h"
+#include "common/util/files.h"
+#include "common/util/log.h"
+#include "common/util/status.h"
+#include "server/output/job_text.h"
+
+namespace flexaladin {
+namespace {
+
+void LogProgress(const v1::JobStatus& before, const v1::JobStatus& now) {
+  // Between two analyses a job is queued for a moment, which is no news.
+  const bool wait_changed = before.message() != now.message();
+  if (now.ended().empty() && wait_changed) Log(Severity::kInfo, DescribeJob(now));
+  for (int k = 0; k < std::min(before.analyses_size(), now.analyses_size()); ++k) {
+    const std::string state = DescribeAnalysis(now.analyses(k));
+    const bool worth_a_line = IsStudy(now) || (now.ended().empty() && now.analyses(k).rounds() > 0);
+    if (worth_a_line && state != DescribeAnalysis(before.analyses(k))) Log(Severity::kInfo, state);
+  }
+}
+
+// Follows a job to its end, and presents it. It gives up on one that has been waiting for its sites
+// for `waiting_limit`.
+int Follow(HubClient& hub, v1::JobStatus job, const HubFlags& flags, absl::Duration waiting_limit,
+           const OutputFlags& output) {
+  // The hub has the job, so a restart is worth waiting for.
+  constexpr absl::Duration kTimeForRestart = absl::Minutes(10);
+  hub.set_patience(std::max(flags.timeout(), kTimeForRestart));
+  const uint32_t id = job.id();
+  const auto give_up = [&](const absl::Status& why) {
+    return Failure(
+        Failed(why.message(), "; 'flexaladin fetch ", id, " --wait' gets the job when it ends"));
+  };
+  absl::Time waiting_since = SteadyNow();
+  while (job.ended().empty()) {
+    if (job.state() == "waiting" && SteadyNow() - waiting_since >= waiting_limit)
+      return give_up(Failed(DescribeJob(job)));
+    absl::StatusOr<v1::JobStatus> next = hub.Watch(id, job.revision());
+    if (!next.ok()) return give_up(next.status());
+    if (job.state() != "waiting") waiting_since = SteadyNow();
+    LogProgress(job, *next);
+    job = *std::move(next);
+  }
+  return PresentJob(
+      job, [&](int analysis) { return hub.Fetch(id, analysis); }, output);
+}
+
+int ExitCodeOf(const absl::Status& status) { return status.ok() ? kExitSuccess : Failure(status); }
+
+absl::Status ShowJobs(const HubFlags& flags, uint32_t id, bool json) {
+  ASSIGN_OR_RETURN(const std::unique_ptr<HubClient> hub, flags.MakeClient());
+  if (id == 0) {
+    ASSIGN_OR_RETURN(const v1::JobList list, hub->List());
+    ASSIGN_OR_RETURN(const std::string text, json ? ToJson(list) : FormatJobs(list));
+    return Print(text);
+  }
+  ASSIGN_OR_RETURN(const v1::JobStatus job, hub->Watch(id, ""));
+  ASSIGN_OR_RETURN(const std::string text, json ? ToJson(job) : FormatJob(job));
+  return Print(text);
+}
+
+absl::Status CancelJob(const HubFlags& flags, uint32_t id) {
+  ASSIGN_OR_RETURN(const std::unique_ptr<HubClient> hub, flags.MakeClient());
+  ASSIGN_OR_RETURN(const v1::JobStatus job, hub->Cancel(id));
+  return Print(absl::StrCat("job ", job.id(), " is cancelled\n"));
+}
+
+}  // namespace
+
+int SubmitCommand(const Arguments& arguments) {
+  Job job;
+  StudyFlags study_flags;
+  OutputFlags output;
+  HubFlags hub_flags;
+  std::string name;
+  bool detach = false;
+  bool refit = false;
+  Flags flags("submit", "Hands a job or a study to a hub, waits for it, and writes the results.");
+  study_flags.AddTo(&flags, &job);
+  AddHubJobFlags(&flags, &job);
+  flags.Add("--refit", &refit, "Fit even what the hub could repeat from an earlier job");
+  output.AddTo(&flags, "--detach");
+  flags.Add("--detach", &detach, "Only print the job's number, for 'flexaladin fetch'");
+  hub_flags.AddTo(&flags);
+  flags.Add("--name NAME", &name,
+            "Your name, if there is no certificate to give it [your account]");
+  if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
+  if (const absl::Status valid = hub_flags.Check(); !valid.ok()) return UsageError(valid);
+  const absl::StatusOr<v1::Study> study = study_flags.Load();
+  if (!study.ok()) return UsageError(study.status());
+
+  absl::Status ready = output.LoadTest(job, {});
+  if (ready.ok() && !detach) ready = CheckRoomFor(NamesIn(*study), output);
+  const absl::StatusOr<std::unique_ptr<HubClient>> hub =
+      ready.ok() ? hub_flags.MakeClient() : ready;
+  if (!hub.ok()) return Failure(hub.status());
+  v1::SubmitRequest request;
+  *request.mutable_study() = *study;
+  request.set_analyst(name.empty() ? AccountName() : Printable(name));
+  request.set_refit(refit);
+  const absl::StatusOr<v1::JobStatus> accepted = (*hub)->Submit(request);
+  if (!accepted.ok()) return Failure(accepted.status());
+  Log(Severity::kInfo, DescribeJob(*accepted));
+  if (detach) return ExitCodeOf(Print(absl::StrCat(accepted->id(), "\n")));
+  Log(Severity::kInfo, absl::StrCat("it goes on if you stop this command; 'flexaladin cancel ",
+                                    accepted->id(), "' ends it"));
+  return Follow(**hub, *accepted, hub_flags, absl::InfiniteDuration(), output);
+}
+
+int FetchCommand(const Arguments& arguments) {
+  uint32_t id = 0;
+  OutputFlags output;
+  HubFlags hub_flags;
+  bool wait = false;
+  Flags flags("fetch", "Writes the results of a hub's job, once it has ended.");
+  flags.AddJobId(&id, "The job");
+  flags.Require("ID");
+  output.AddTo(&flags);
+  flags.Add("--wait", &wait, "Also wait for approvals and offline sites, beyond --timeout");
+  hub_flags.AddTo(&flags);
+  if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
+  if (const absl::Status valid = hub_flags.Check(); !valid.ok()) return UsageError(valid);
+
+  if (const absl::Status test = output.LoadTest(Job(), {}); !test.ok()) return Failure(test);
+  const absl::StatusOr<std::unique_ptr<HubClient>> hub = hub_flags.MakeClient();
+  const absl::StatusOr<v1::JobStatus> job = hub.ok() ? (*hub)->Watch(id, "") : hub.status();
+  if (!job.ok()) return Failure(job.status());
+  if (job->ended().empty()) Log(Severity::kInfo, DescribeJob(*job));
+  return Follow(**hub, *job, hub_flags, wait ? absl::InfiniteDuration() : hub_flags.timeout(),
+                output);
+}
+
+int JobsCommand(const Arguments& arguments) {
+  uint32_t id = 0;
+  HubFlags hub_flags;
+  bool json = false;
+  Flags flags("jobs", "Lists your jobs at a hub, with the sites that each is waiting for.");
+  flags.AddJobId(&id, "Show this one, with its analyses");
+  flags.Add("--json", &json, "Print JSON instead");
+  hub_flags.AddTo(&flags);
+  if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
+  if (const absl::Status valid = hub_flags.Check(); !valid.ok()) return UsageError(valid);
+  return ExitCodeOf(ShowJobs(hub_flags, id, json));
+}
+
+int CancelCommand(const Arguments& arguments) {
+  uint32_t id = 0;
+  HubFlags hub_flags;
+  Flags flags("cancel", "Ends a hub's job. The results that it has so far are kept.");
+  flags.AddJobId(&id, "The job");
+  flags.Require("ID");
+  hub_flags.AddTo(&flags);
+  if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
+  if (const absl::Status valid = hub_flags.Check(); !valid.ok()) return UsageError(valid);
+  return ExitCodeOf(CancelJob(hub_flags, id));
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "cli/flags.h"
+#include "client/net/hub_client.h"
+
+namespace flexaladin {
+
+// How an analyst's command reaches the hub.
+class HubFlags {
+ public:
+  void AddTo(Flags* flags);
+
+  // Whether the flags make sense together. It reads no file.
+  absl::Status Check() const;
+  absl::StatusOr<std::unique_ptr<HubClient>> MakeClient() const;
+
+  absl::Duration timeout() const { return timeout_; }
+
+ private:
+  std::string server_ = kDefaultAddress;
+  absl::Duration timeout_ = absl::Seconds(10);
+  TlsFiles tls_;
+  bool insecure_ = false;
+};
+
+}  // namespace flexaladin

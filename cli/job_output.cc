@@ -1,0 +1,142 @@
+#include "cli/job_output.h"
+
+#include <algorithm>
+#include <filesystem>
+#include <utility>
+
+#include "cli/exit.h"
+#include "common/job/result_json.h"
+#include "common/study/study.h"
+#include "common/util/log.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+#include "server/output/job_text.h"
+#include "server/output/report_page.h"
+#include "server/output/result_text.h"
+#include "server/rounds/ending.h"
+#include "server/storage/output_directory.h"
+#include "server/storage/trace.h"
+
+namespace flexaladin {
+namespace {
+
+std::string Within(const std::string& folder, const std::string& name) {
+  return std::filesystem::path(folder) / name;
+}
+
+// Fills a folder with one analysis's result, or with why it has none. Gives the result, if any.
+absl::StatusOr<Conclusion> WriteAnalysis(const v1::JobStatus& job, int index,
+                                         const FetchOutput& fetch, const OutputFlags& output,
+                                         const std::string& folder, StudyPage* page) {
+  const v1::JobStatus::Analysis& analysis = job.analyses(index);
+  v1::AnalysisOutput fetched;
+  if (analysis.has_result()) {
+    ASSIGN_OR_RETURN(fetched, fetch(index));
+  }
+  ASSIGN_OR_RETURN(const OutputDirectory directory, OutputDirectory::Open(folder));
+  RETURN_IF_ERROR(directory.Clear());
+  if (!analysis.has_result()) {
+    const std::string why = analysis.error().empty() ? DescribeJob(job) : analysis.error();
+    RETURN_IF_ERROR(directory.WriteError(why));
+    return Conclusion{Failed(why), Failed(why)};
+  }
+  output.Score(fetched.mutable_result());
+  const History history = History::From(fetched.course());
+  if (page != nullptr) page->AddResult(index, fetched.result(), history);
+  Conclusion conclusion = directory.Publish(std::move(*fetched.mutable_result()), history);
+  const absl::Status traced =
+      WriteFile(directory.TracePath(), absl::StrCat(kTraceHeader, fetched.course().rows()));
+  if (conclusion.path.ok() && !traced.ok()) conclusion.path = traced;
+  return conclusion;
+}
+
+void WarnOfOtherFolders(const std::vector<std::string>& analyses, const std::string& out) {
+  std::vector<std::string> others;
+  std::error_code error;
+  for (std::filesystem::directory_iterator each(out, error), end; !error && each != end;
+       each.increment(error)) {
+    std::error_code unused;
+    if (std::ranges::count(analyses, each->path().filename().string()) == 0 &&
+        std::filesystem::exists(each->path() / "result.json", unused)) {
+      others.push_back(each->path().filename());
+    }
+  }
+  if (others.empty()) return;
+  std::ranges::sort(others);
+  Log(Severity::kWarning,
+      absl::StrCat(out, " also holds results that are no part of this study, in ",
+                   ListQuoted(others)));
+}
+
+absl::Status WriteStudy(const v1::JobStatus& job, const std::vector<std::string>& names,
+                        const FetchOutput& fetch, const OutputFlags& output) {
+  ASSIGN_OR_RETURN(const OutputDirectory top, OutputDirectory::Open(output.out()));
+  RETURN_IF_ERROR(top.Clear());
+  StudyPage page(job);
+  // A closed pipe must not cost the files.
+  absl::Status printed;
+  for (int k = 0; k < job.analyses_size(); ++k) {
+    ASSIGN_OR_RETURN(const Conclusion written,
+                     WriteAnalysis(job, k, fetch, output, Within(output.out(), names[k]), &page));
+    if (!written.result.ok()) continue;
+    printed.Update(Print(absl::StrCat("== ", names[k], "\n", FormatResult(*written.result), "\n")));
+    RETURN_IF_ERROR(written.path.status());
+  }
+  ASSIGN_OR_RETURN(const std::string json, ToJson(job));
+  RETURN_IF_ERROR(WriteFile(Within(output.out(), "study.json"), json));
+  const std::string report = Within(output.out(), "report.html");
+  RETURN_IF_ERROR(WriteFile(report, page.Finish()));
+  WarnOfOtherFolders(names, output.out());
+  Log(Severity::kInfo, "wrote " + report);
+  printed.Update(Print(FormatJob(job)));
+  return printed;
+}
+
+}  // namespace
+
+absl::Status CheckRoomFor(const std::vector<std::string>& analyses, const OutputFlags& output) {
+  std::vector<std::string> folders = {output.out()};
+  for (const std::string& name : analyses) {
+    std::error_code unused;
+    if (!name.empty() && std::filesystem::exists(Within(output.out(), name), unused))
+      folders.push_back(Within(output.out(), name));
+  }
+  for (const std::string& folder : folders) {
+    ASSIGN_OR_RETURN(const OutputDirectory directory, OutputDirectory::Open(folder));
+    if (output.overwrite() || !directory.HoldsOnlyCopy()) continue;
+    return Failed(Quoted(folder), " holds a run that no hub keeps; choose another --out, or pass ",
+                  "--overwrite to replace it");
+  }
+  return absl::OkStatus();
+}
+
+std::vector<std::string> NamesIn(const v1::Study& study) {
+  std::vector<std::string> names;
+  for (const v1::Analysis& analysis : study.analyses()) names.push_back(analysis.name());
+  return names;
+}
+
+int PresentJob(const v1::JobStatus& job, const FetchOutput& fetch, const OutputFlags& output) {
+  std::vector<std::string> names;
+  for (int k = 0; IsStudy(job) && k < job.analyses_size(); ++k) {
+    // It has come over the network, and is about to be a path.
+    names.push_back(job.analyses(k).name());
+    if (const absl::Status valid = CheckAnalysisName(names.back()); !valid.ok())
+      return Failure(valid);
+  }
+  if (const absl::Status room = CheckRoomFor(names, output); !room.ok()) return Failure(room);
+  if (!IsStudy(job)) {
+    const absl::StatusOr<Conclusion> written =
+        WriteAnalysis(job, 0, fetch, output, output.out(), nullptr);
+    return written.ok() ? Present(*written, 0) : Failure(written.status());
+  }
+  if (const absl::Status written = WriteStudy(job, names, fetch, output); !written.ok())
+    return Failure(written);
+  if (!std::ranges::all_of(job.analyses(), &v1::JobStatus::Analysis::has_result))
+    return Failure(Failed(DescribeJob(job)));
+  const bool complete =
+      std::ranges::all_of(job.analyses(), IsCompleteStatus, &v1::JobStatus::Analysis::state);
+  return complete ? kExitSuccess : kExitUnconverged;
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,22 @@
+// Turns a hub's job that has ended into files, a printout and an exit code.
+#pragma once
+
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "cli/output_flags.h"
+#include "flexaladin/v1/hub.pb.h"
+
+namespace flexaladin {
+
+using FetchOutput = std::function<absl::StatusOr<v1::AnalysisOutput>(int analysis)>;
+
+// Fails if --out, or the folder of one of these analyses, cannot be written or holds a run of which
+// there is no other copy. What a hub made is replaced without asking, since the hub keeps it.
+absl::Status CheckRoomFor(const std::vector<std::string>& analyses, const OutputFlags& output);
+std::vector<std::string> NamesIn(const v1::Study& study);
+
+int PresentJob(const v1::JobStatus& job, const FetchOutput& fetch, const OutputFlags& output);
+
+}  // namespace flexaladin

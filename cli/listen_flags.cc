@@ -1,0 +1,35 @@
+#include "cli/listen_flags.h"
+
+#include "cli/tls_flags.h"
+#include "common/net/transport.h"
+#include "common/tls/credentials.h"
+#include "common/util/log.h"
+#include "common/util/status.h"
+
+namespace flexaladin {
+
+void ListenFlags::AddTo(Flags* flags) {
+  flags->Section("Network");
+  flags->Add("--listen HOST:PORT", &listen_, "Port 0 picks a free one");
+  flags->Add("--keepalive TIME", &keepalive, "How often an idle link is pinged");
+  flags->Add("--metrics HOST:PORT", &metrics_, "Serve Prometheus metrics here");
+  AddTlsFlags(flags, &tls, &insecure_);
+}
+
+absl::Status ListenFlags::Resolve() {
+  ASSIGN_OR_RETURN(address, Address::Parse(listen_, "--listen"));
+  RETURN_IF_ERROR(CheckKeepalive(keepalive));
+  RETURN_IF_ERROR(CheckTlsChoice(tls, address, insecure_));
+  if (metrics_.empty()) return absl::OkStatus();
+  ASSIGN_OR_RETURN(metrics, Address::Parse(metrics_, "--metrics"));
+  if (metrics->IsLoopback() || insecure_) return absl::OkStatus();
+  return Invalid(
+      "--metrics is plain HTTP and names the sites, so beyond loopback it needs --insecure");
+}
+
+void ListenFlags::WarnIfOpen() const {
+  if (!address.IsLoopback() && !NamesAnyFile(tls))
+    Log(Severity::kWarning, "traffic is not encrypted, and anyone who can connect can join");
+}
+
+}  // namespace flexaladin

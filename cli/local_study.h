@@ -1,0 +1,20 @@
+// --study on local files: a hub with one job, and standing sites that approve it.
+#pragma once
+
+#include "cli/output_flags.h"
+#include "cli/site_flags.h"
+#include "cli/study_flags.h"
+
+namespace flexaladin {
+
+// Both give the exit code. `job` is the command's own, which has the seed.
+
+// With a process for each site. The hub's state stays in --out, so that a second run fits only what
+// has changed.
+int RunStudy(const StudyFlags& study, Job job, const SiteFlags& sites, OutputFlags* output,
+             double loss);
+
+int SimulateStudy(const StudyFlags& study, Job job, const SiteFlags& sites, OutputFlags* output,
+                  const Faults& faults);
+
+}  // namespace flexaladin

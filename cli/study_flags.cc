@@ -1,0 +1,110 @@
+#include "cli/study_flags.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "cli/config_file.h"
+#include "cli/job_flags.h"
+#include "client/table/decode.h"
+#include "common/study/study.h"
+#include "common/util/files.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+namespace {
+
+// Removes a key that is no flag, and gives its value, or "" if it is not there.
+absl::StatusOr<std::string> TakeKey(const char* name, std::vector<Setting>* settings) {
+  const auto found = std::ranges::find(*settings, name, &Setting::name);
+  if (found == settings->end()) return "";
+  if (found->values.size() != 1)
+    return Invalid("line ", found->line, ": ", name, " takes one value");
+  std::string value = found->values[0];
+  settings->erase(found);
+  return value;
+}
+
+// Sets a job's fields from a study's keys.
+class JobReader {
+ public:
+  JobReader() {
+    AddJobFlags(&flags_, &job_);
+    AddHubJobFlags(&flags_, &job_);
+  }
+
+  absl::StatusOr<Job> Read(const Job& base, const std::vector<Setting>& settings) {
+    job_ = base;
+    for (const Setting& setting : settings) {
+      // An empty value only sets a default aside.
+      if (setting.values.empty() || setting.values == std::vector<std::string>{""}) continue;
+      const absl::Status set = flags_.Set(setting.name, setting.values);
+      if (absl::IsNotFound(set))
+        return Invalid("line ", setting.line, ": an analysis has no flag ", Quoted(setting.name));
+      if (!set.ok()) return Invalid("line ", setting.line, ": ", set.message());
+    }
+    return job_;
+  }
+
+ private:
+  Job job_;
+  Flags flags_{"", ""};
+};
+
+}  // namespace
+
+void StudyFlags::AddTo(Flags* flags, Job* job) {
+  flags_ = flags;
+  job_ = job;
+  flags->Section("Study");
+  flags->Add("--study FILE", &path_,
+             "A TOML file of analyses; the flags below replace its defaults");
+  AddJobFlags(flags, job, "--study");
+}
+
+absl::StatusOr<v1::Study> StudyFlags::Load() const {
+  if (!given()) {
+    v1::Study study;
+    study.set_format_version(kStudyFormatVersion);
+    *study.add_analyses() = ToAnalysis("", *job_);
+    RETURN_IF_ERROR(CheckStudy(study));
+    return study;
+  }
+  absl::StatusOr<v1::Study> study = Read();
+  const absl::Status valid = study.ok() ? CheckStudy(*study) : study.status();
+  if (!valid.ok()) return Invalid("--study ", path_, ": ", valid.message());
+  return study;
+}
+
+absl::StatusOr<v1::Study> StudyFlags::Read() const {
+  ASSIGN_OR_RETURN(std::string bytes, ReadFile(path_));
+  ASSIGN_OR_RETURN(const std::string text, ToUtf8(std::move(bytes), "", path_));
+  ASSIGN_OR_RETURN(StudyFile file, ParseStudyFile(text));
+  ASSIGN_OR_RETURN(const std::string version, TakeKey("format-version", &file.top));
+  if (!version.empty() && version != absl::StrCat(kStudyFormatVersion)) {
+    return Invalid("it has format version ", Printable(version),
+                   ", and this release reads version ", kStudyFormatVersion);
+  }
+  v1::Study study;
+  study.set_format_version(kStudyFormatVersion);
+  ASSIGN_OR_RETURN(*study.mutable_title(), TakeKey("title", &file.top));
+  JobReader reader;
+  // A mistake at the top is reported even if every analysis overrides it.
+  RETURN_IF_ERROR(reader.Read(*job_, file.top).status());
+  for (auto& [line, settings] : file.analyses) {
+    ASSIGN_OR_RETURN(const std::string name, TakeKey("name", &settings));
+    if (name.empty()) return Invalid("line ", line, ": this analysis has no name");
+    for (const Setting& usual : file.top) {
+      if (!flags_->Given("--" + usual.name) &&
+          std::ranges::count(settings, usual.name, &Setting::name) == 0)
+        settings.push_back(usual);
+    }
+    ASSIGN_OR_RETURN(const Job job, reader.Read(*job_, settings));
+    if (job.model.empty())
+      return Invalid("line ", line, ": analysis ", Quoted(name), " has no model");
+    *study.add_analyses() = ToAnalysis(name, job);
+  }
+  return study;
+}
+
+}  // namespace flexaladin
