@@ -1,6 +1,7 @@
 import pytest
 from harness import Lab
 from relay import Relay
+from standing import Standing
 
 
 @pytest.fixture
@@ -8,6 +9,11 @@ def lab(tmp_path):
     lab = Lab(tmp_path)
     yield lab
     lab.close()
+
+
+@pytest.fixture
+def standing(lab):
+    return Standing(lab)
 
 
 @pytest.fixture
