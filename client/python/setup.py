@@ -17,7 +17,8 @@ class BuildWithProtocol(build_py):
         target = Path(self.build_lib, "flexaladin", "protocol.binpb")
         flags = [f"-I{PROTO}", "--include_imports", f"--descriptor_set_out={target}"]
         protoc = [sys.executable, "-m", "grpc_tools.protoc"]
-        subprocess.run([*protoc, *flags, "flexaladin/v1/coordinator.proto"], check=True)
+        files = ["flexaladin/v1/coordinator.proto", "flexaladin/v1/hub.proto"]
+        subprocess.run([*protoc, *flags, *files], check=True)
 
 
 setup(cmdclass={"build_py": BuildWithProtocol})

@@ -1,5 +1,6 @@
 """Users' own agents, built from each kind of package outside the checkout, and run."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -7,9 +8,12 @@ import sys
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from harness import BUILD, ROOT
+from pooled import few_fit, r_name
 from scipy.optimize import root
+from standing import NAMES, Standing
 
 HOMES = {"east": (9, 1), "north": (0, 9), "south": (4, -7)}
 CUSTOM = ["--model", "custom"]
@@ -180,3 +184,19 @@ def test_python_agent_reports_faults_without_data_and_outlives_the_coordinator(l
     lab.quadratic_agent("b", 5)
     server.expect(0)
     assert list(map(float, agent.expect(0).out.split())) == pytest.approx([3, 3])
+
+
+def test_python_analyst_gets_a_table_that_pandas_takes(lab, python):
+    certs = lab.certs(*NAMES)
+    lab.start("certs", "--out", certs, "--analyst", "ann").expect(0)
+    Standing(lab, certs).start("--approve", "auto")
+    script = [ROOT / "tests/e2e/python_analyst.py", lab.address]
+    seen = json.loads(lab.start(*script, certs / "analysts/ann", program=python).expect(0).out)
+    table = pd.DataFrame(seen["table"]).set_index("term")
+    expected = few_fit().params.rename(r_name)[table.index]
+    assert list(table.estimate) == pytest.approx(list(expected), rel=1e-7)
+    assert np.sqrt(np.diag(seen["covariance"])) == pytest.approx(table.std_error.to_numpy())
+    assert (seen["repeated"], seen["states"]) == ([False, True], ["done", "cancelled"])
+    causes = ["cancelled", "'age'", "a time is text", "'modle'", "--tolerance", "limit is 262144"]
+    assert all(cause in error for cause, error in zip(causes, seen["errors"], strict=True))
+    lab.start(*script, certs / "sites" / NAMES[0], program=python).expect(1, "a site cannot")

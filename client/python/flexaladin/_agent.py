@@ -1,21 +1,20 @@
 """Connects, reconnects, and answers until the run is over."""
 
-import ipaddress
 import logging
 import os
 import secrets
 import time
 from contextlib import closing
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from flexaladin._channel import Endpoint, Tls
 from flexaladin._objective import AgentError, Array, Objective
 from flexaladin._protocol import VERSION, AgentMessage, Goodbye
 from flexaladin._responder import Responder
-from flexaladin._stream import Stream, Tls, load_credentials
+from flexaladin._stream import Stream
 
 _log = logging.getLogger("flexaladin")
 
@@ -46,19 +45,15 @@ def run_agent(
     on loopback needs `insecure`. Raises AgentError if the run has no result. An exception from the
     objective passes through, and the coordinator is told only its type.
     """
-    host, _, port = server.rpartition(":")
-    if not (host and port.isdecimal() and 0 < int(port) < 65536):
-        raise AgentError(f"server is {server!r}, but must be HOST:PORT")
-    if tls is None and not insecure and not _is_loopback(host):
-        raise AgentError(f"{server} is not a loopback address, so it needs tls, or insecure=True")
-    if tls is not None and not isinstance(tls, Tls):
-        tls = Tls(Path(tls, "ca.crt"), Path(tls, "tls.crt"), Path(tls, "tls.key"))
-    credentials = load_credentials(tls) if tls else None
+    try:
+        endpoint = Endpoint(server, tls, insecure)
+    except ValueError as error:
+        raise AgentError(str(error)) from None
     hello = {"protocol_version": VERSION, "name": name, "instance": secrets.randbits(64) | 1}
 
     give_up_at, last_cause = time.monotonic() + patience, ""
     while True:
-        with closing(Stream(server, credentials)) as stream:
+        with closing(Stream(endpoint)) as stream:
             stream.send(AgentMessage(hello=hello))
             welcomed, goodbye = _serve(stream, objective, min(60, patience))
             cause = goodbye.message if goodbye is not None else stream.why_ended
@@ -73,13 +68,6 @@ def run_agent(
             _log.warning("no link to the coordinator at %s%s: %s", server, hint, cause)
         last_cause = cause
         time.sleep(0.5)
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host.strip("[]")).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 def _serve(stream: Stream, objective: Objective, welcome_time: float) -> tuple[bool, Any]:

@@ -1,4 +1,4 @@
-"""The messages of coordinator.proto, made from the descriptors that the build put here."""
+"""The messages of the protocol, made from the descriptors that the build put here."""
 
 from importlib.resources import files
 from typing import Any
@@ -19,6 +19,13 @@ AgentMessage = _message("AgentMessage")
 CoordinatorMessage = _message("CoordinatorMessage")
 Goodbye = _message("Goodbye")
 Plan = _message("Plan")
+
+Analysis = _message("Analysis")
+Study = _message("Study")
+HUB_METHODS = {
+    method.name: (_message(method.input_type.name), _message(method.output_type.name))
+    for method in _pool.FindServiceByName("flexaladin.v1.Hub").methods
+}
 
 VERSION = 1
 JOIN = "/flexaladin.v1.Coordinator/Join"

@@ -1,0 +1,194 @@
+"""An analyst's client of a hub."""
+
+import getpass
+import logging
+import os
+import secrets
+import time
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import grpc
+
+from flexaladin._channel import Endpoint, Tls
+from flexaladin._protocol import HUB_METHODS, Analysis, Study
+from flexaladin._result import Result, result_from
+
+_log = logging.getLogger("flexaladin")
+
+_STUDY_VERSION = 1
+# Once the hub has a job, its restart is worth waiting this many seconds for.
+_TIME_FOR_RESTART = 600
+_WORTH_RETRYING = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
+
+
+class HubError(Exception):
+    """The hub cannot be reached or refuses a call, or an analysis has no result."""
+
+
+@dataclass(frozen=True)
+class JobStatus:
+    """As in hub.proto. `analyses` gives each one's state by its name."""
+
+    id: int
+    state: str
+    message: str
+    unapproved: list[str]
+    offline: list[str]
+    analyses: dict[str, str]
+
+
+def connect(
+    server: str = "127.0.0.1:7451",
+    *,
+    tls: str | os.PathLike[str] | Tls | None = None,
+    insecure: bool = False,
+    name: str | None = None,
+    timeout: float = 10,
+) -> "Hub":
+    """Connects to a hub, and raises HubError if it does not answer within `timeout` seconds.
+
+    `tls` is an analyst's folder from `flexaladin certs`, or the three files; without it, a hub that
+    is not on loopback needs `insecure`, and the sites are told `name`, by default your account's.
+    """
+    try:
+        endpoint = Endpoint(server, tls, insecure)
+    except ValueError as error:
+        raise HubError(str(error)) from None
+    hub = Hub(endpoint, name or _account_name(), timeout)
+    hub.jobs()
+    return hub
+
+
+class Hub:
+    """Use `connect` to get one.
+
+    An analysis is given as the flags of `flexaladin submit`, with underscores: `model="cox"`,
+    `max_rounds=50`, `deadline="auto"`, `only_sites=["north", "south"]`.
+    """
+
+    def __init__(self, endpoint: Endpoint, name: str, timeout: float) -> None:
+        self._endpoint, self._name, self._timeout = endpoint, name, timeout
+        self._channel = endpoint.open_channel()
+
+    def __enter__(self) -> "Hub":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._channel.close()
+
+    def fit(self, formula: str = "", model: str = "linear", **flags: Any) -> Result:
+        """Submits one analysis, and waits for its approval and its result."""
+        return self.result(self.submit(formula, model, **flags))
+
+    def submit(
+        self, formula: str = "", model: str = "linear", *, refit: bool = False, **flags: Any
+    ) -> int:
+        """Gives the job's number at once."""
+        return self.submit_study({"": {"formula": formula, "model": model, **flags}}, refit=refit)
+
+    def submit_study(
+        self, analyses: Mapping[str, Mapping[str, Any]], *, title: str = "", refit: bool = False
+    ) -> int:
+        """The same for several analyses by name, which the sites approve together."""
+        listed = [_analysis(name, flags) for name, flags in analyses.items()]
+        study = Study(format_version=_STUDY_VERSION, title=title, analyses=listed)
+        fields = {"token": secrets.token_hex(16), "analyst": self._name, "refit": refit}
+        return int(self._call("Submit", self._timeout, study=study, **fields).id)
+
+    def jobs(self) -> list[JobStatus]:
+        return [_status_from(job) for job in self._call("ListJobs", self._timeout).jobs]
+
+    def status(self, job: int) -> JobStatus:
+        return _status_from(self._call("Watch", self._timeout, job=job))
+
+    def cancel(self, job: int) -> None:
+        self._call("Cancel", self._timeout, job=job)
+
+    def result(self, job: int, analysis: str = "") -> Result:
+        """Waits for a job to end, and gives its result or, of a study, the named analysis's.
+
+        The result's warnings, and a status other than "converged" or "finished", are also issued
+        as Python warnings.
+        """
+        status = self._await_end(job)
+        names = [each.name for each in status.analyses]
+        if analysis not in names:
+            raise HubError(f"job {job} has no analysis {analysis!r}; it has {names}")
+        index = names.index(analysis)
+        if not status.analyses[index].has_result:
+            raise HubError(f"job {job}: {status.analyses[index].error or status.message}")
+        result = result_from(self._call("Fetch", self._timeout, job=job, analysis=index).result)
+        if result.status not in ("converged", "finished"):
+            warnings.warn(f"the fit ended as {result.status}", stacklevel=2)
+        for warning in result.warnings:
+            warnings.warn(warning, stacklevel=2)
+        return result
+
+    def _await_end(self, job: int) -> Any:
+        status, said = self._call("Watch", self._timeout, job=job), ""
+        while not status.ended:
+            if status.state == "waiting" and status.message != said:
+                said = status.message
+                _log.warning("job %d is waiting; %s", job, said)
+            patience = max(self._timeout, _TIME_FOR_RESTART)
+            status = self._call("Watch", patience, job=job, seen=status.revision)
+        return status
+
+    def _call(self, method: str, patience: float, **fields: Any) -> Any:
+        request, reply = HUB_METHODS[method]
+        server, give_up_at = self._endpoint.server, None
+        while True:
+            call: Any = self._channel.unary_unary(
+                f"/flexaladin.v1.Hub/{method}", request.SerializeToString, reply.FromString
+            )
+            try:
+                return call(request(**fields))
+            except grpc.RpcError as error:
+                code, details = error.code(), error.details()
+            if code == grpc.StatusCode.UNIMPLEMENTED:
+                raise HubError(f"{server} is not a hub")
+            if code not in _WORTH_RETRYING:
+                raise HubError(details)
+            give_up_at = give_up_at or time.monotonic() + patience
+            if time.monotonic() >= give_up_at:
+                hint = "if it is running, check that tls matches its --tls"
+                raise HubError(f"gave up on the hub at {server} ({hint}): {details}")
+            time.sleep(0.2)
+            # The old one would wait ever longer between attempts, and keep an old address.
+            self._channel.close()
+            self._channel = self._endpoint.open_channel()
+
+
+def _account_name() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return ""
+
+
+def _analysis(name: str, flags: Mapping[str, Any]) -> Any:
+    analysis = Analysis(name=name)
+    for flag, value in flags.items():
+        if flag == "name" or flag not in Analysis.DESCRIPTOR.fields_by_name:
+            raise HubError(f"an analysis has no flag {flag!r}")
+        # A string would count as a list of its letters.
+        listed = [value] if flag == "only_sites" and isinstance(value, str) else value
+        try:
+            analysis.MergeFrom(Analysis(**{flag: listed}))
+        except (TypeError, ValueError):
+            hint = '; a time is text, such as "30s"' if flag in ("deadline", "patience") else ""
+            raise HubError(f"{flag} cannot be {value!r}{hint}") from None
+    return analysis
+
+
+def _status_from(job: Any) -> JobStatus:
+    analyses = {each.name: each.state for each in job.analyses}
+    return JobStatus(
+        job.id, job.state, job.message, list(job.unapproved), list(job.offline), analyses
+    )

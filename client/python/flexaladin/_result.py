@@ -1,0 +1,63 @@
+"""The result of one analysis."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from flexaladin._objective import Array
+
+_INFERENCE = ["std_error", "statistic", "p_value", "conf_low", "conf_high"]
+_RATIOS = ["ratio", "ratio_low", "ratio_high"]
+
+
+@dataclass(frozen=True)
+class Result:
+    """Check `status` and `warnings` before using the numbers.
+
+    `table` has a dictionary for each coefficient, with the columns of coefficients.csv, and NaN
+    where there is no number; `pandas.DataFrame(result.table)` takes it. `covariance` is None if the
+    fit has none. `message` is the whole Result of result.proto.
+    """
+
+    status: str
+    model: str
+    formula: str
+    rows: int
+    rounds: int
+    repeated: bool
+    warnings: list[str]
+    table: list[dict[str, str | float]] = field(repr=False)
+    covariance: Array | None = field(repr=False, compare=False)
+    message: Any = field(repr=False, compare=False)
+
+
+def result_from(message: Any) -> Result:
+    covariance = [
+        [cell.number_value if cell.HasField("number_value") else math.nan for cell in row.values]
+        for row in message.covariance
+    ]
+    return Result(
+        message.status,
+        message.model,
+        message.formula,
+        message.rows,
+        message.rounds,
+        message.repeated,
+        list(message.warnings),
+        [_row_of(coefficient) for coefficient in message.coefficients],
+        np.array(covariance) if covariance else None,
+        message,
+    )
+
+
+def _row_of(coefficient: Any) -> dict[str, str | float]:
+    estimate = coefficient.estimate
+    row = {
+        "term": coefficient.name,
+        "estimate": math.copysign(math.inf, estimate) if coefficient.infinite else estimate,
+    }
+    for name in _INFERENCE + _RATIOS:
+        row[name] = getattr(coefficient, name) if coefficient.HasField(name) else math.nan
+    return row

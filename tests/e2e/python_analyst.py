@@ -1,0 +1,38 @@
+"""An analyst's script. It takes a hub's address and a folder of certificates, and prints JSON."""
+
+import json
+import sys
+
+import flexaladin
+
+
+def error_of(call):
+    try:
+        call()
+    except flexaladin.HubError as error:
+        return str(error)
+
+
+with flexaladin.connect(sys.argv[1], tls=sys.argv[2]) as hub:
+    formula = "visits ~ coinsurance + diseases + health"
+    result = hub.fit(formula, model="poisson", deadline="auto")
+    endless = {"model": "poisson", "formula": formula, "rounds": 10**9}
+    study = hub.submit_study({"same": {"model": "poisson", "formula": formula}, "endless": endless})
+    while hub.status(study).analyses["endless"] != "running":
+        pass
+    hub.cancel(study)
+    seen = {
+        "table": result.table,
+        "covariance": result.covariance.tolist(),
+        "repeated": [result.repeated, hub.result(study, "same").repeated],
+        "states": [job.state for job in hub.jobs()],
+        "errors": [
+            error_of(lambda: hub.result(study, "endless")),
+            error_of(lambda: hub.fit("visits ~ age")),
+            error_of(lambda: hub.fit("visits ~ 1", deadline=5)),
+            error_of(lambda: hub.fit("visits ~ 1", modle="cox")),
+            error_of(lambda: hub.fit("visits ~ 1", tolerance=2)),
+            error_of(lambda: hub.fit("y" * 300_000)),
+        ],
+    }
+print(json.dumps(seen))
