@@ -48,8 +48,8 @@ endforeach()
 find_program(FLEXALADIN_PYTHON python3 HINTS /usr/bin REQUIRED)
 file(GLOB e2e_files CONFIGURE_DEPENDS e2e/test_*.py)
 if(FLEXALADIN_SANITIZE)
-  # A sanitized library cannot be linked into ordinary programs.
-  list(FILTER e2e_files EXCLUDE REGEX test_packages)
+  # These are about packages, and a sanitized library cannot be linked into ordinary programs.
+  list(FILTER e2e_files EXCLUDE REGEX "test_packages|test_r_package")
 endif()
 foreach(file ${e2e_files})
   get_filename_component(name ${file} NAME_WE)

@@ -1,0 +1,71 @@
+# Runs the program, and reads what it writes.
+
+flexaladin <- function(formula, model = "linear", ..., server = NULL, sites = NULL, out = NULL,
+                       program = "flexaladin") {
+  if (is.null(server) == is.null(sites)) {
+    stop("give either 'server', for a hub, or 'sites', for local files", call. = FALSE)
+  }
+  if (!nzchar(Sys.which(program))) {
+    stop("cannot find the program '", program, "'; give its path as 'program'", call. = FALSE)
+  }
+  if (is.null(out)) {
+    out <- tempfile("flexaladin")
+    on.exit(unlink(out, recursive = TRUE))
+  }
+  if (!is.character(formula)) formula <- deparse1(formula)
+  flags <- list(..., model = model, formula = formula, server = server, site = sites, out = out)
+  run_program(program, c(if (is.null(server)) "run" else "submit", as_arguments(flags)))
+  fit <- read_result(out)
+  if (!is_complete(fit)) warning("the fit ended as ", fit$status, call. = FALSE)
+  for (text in fit$warnings) warning(text, call. = FALSE)
+  fit
+}
+
+read_result <- function(path) {
+  if (dir.exists(path)) path <- file.path(path, "result.json")
+  if (!file.exists(path)) stop("there is no file ", path, call. = FALSE)
+  fit <- jsonlite::read_json(path, simplifyVector = TRUE)
+  if (!is.list(fit) || !identical(fit[["format_version"]], 1L) || is.null(fit[["status"]])) {
+    stop(path, " is not a result of format version 1", call. = FALSE)
+  }
+  structure(fit, class = "flexaladin")
+}
+
+is_complete <- function(fit) {
+  fit$status %in% c("converged", "finished")
+}
+
+# max_rounds = 5 is --max-rounds=5, and a vector repeats its flag.
+as_arguments <- function(flags) {
+  if (!all(nzchar(names(flags)))) stop("each further argument needs a flag's name", call. = FALSE)
+  unlist(Map(function(name, value) {
+    if (length(value) == 0) return(NULL)
+    if (name %in% c("out", "site", "test", "tls")) value <- path.expand(value)
+    text <- if (is.numeric(value)) sprintf("%.17g", value) else as.character(value)
+    paste0("--", gsub("[_.]", "-", name), "=", text)
+  }, names(flags), flags), use.names = FALSE)
+}
+
+# The log is shown as it comes, but for the rounds: it says whose approval a job is waiting for.
+run_program <- function(program, arguments) {
+  words <- shQuote(c(path.expand(program), arguments, "--log-format=json"))
+  log <- pipe(paste(c(words, "2>&1 >/dev/null"), collapse = " "), open = "r", encoding = "UTF-8")
+  code <- NULL
+  on.exit(if (is.null(code)) close(log))
+  errors <- character()
+  while (length(line <- readLines(log, n = 1)) > 0) {
+    entry <- if (jsonlite::validate(line)) jsonlite::parse_json(line) else list(level = "error")
+    text <- if (is.null(entry$message)) line else entry$message
+    if (entry$level == "error") {
+      errors <- c(errors, text)
+    } else if (entry$level == "warning" || startsWith(text, "job ")) {
+      message(text)
+    }
+  }
+  code <- close(log)
+  # Exit code 3 comes with an estimate.
+  if (!code %in% (256 * c(0, 3))) {
+    stop(if (length(errors) > 0) paste(errors, collapse = "\n") else "the program was stopped",
+         call. = FALSE)
+  }
+}

@@ -1,0 +1,33 @@
+\name{flexaladin}
+\alias{flexaladin}
+\title{Fit a Model Across Sites}
+\description{
+  Submits one analysis to a hub and waits for the sites' approval and the result, or fits it across
+  local files. It runs the \command{flexaladin} program to do so.
+}
+\usage{
+flexaladin(formula, model = "linear", ..., server = NULL, sites = NULL,
+           out = NULL, program = "flexaladin")
+}
+\arguments{
+  \item{formula}{a formula, or its text. The sites evaluate it on their own columns.}
+  \item{model}{such as \code{"linear"}, \code{"logistic"}, \code{"poisson"} or \code{"cox"}.}
+  \item{\dots}{further flags of \command{flexaladin submit} or \command{flexaladin run}, with
+    underscores: \code{tls = "certs/analysts/ann"}, \code{max_rounds = 50}, \code{refit = TRUE}.}
+  \item{server}{the hub, as \code{"HOST:PORT"}.}
+  \item{sites}{in place of \code{server}, a file for each site.}
+  \item{out}{a folder in which to keep \file{result.json} and \file{report.html}.}
+  \item{program}{the program's name or path.}
+}
+\value{
+  A fit, as from \code{\link{read_result}}. Its warnings are issued as R warnings, and so is a
+  status other than \code{"converged"} or \code{"finished"}. An analysis without a result is an
+  error.
+}
+\examples{
+\dontrun{
+fit <- flexaladin(disease ~ age + factor(stage), "logistic",
+                  server = "hub.example:7451", tls = "certs/analysts/ann")
+summary(fit)
+}
+}

@@ -1,0 +1,37 @@
+\name{read_result}
+\alias{read_result}
+\alias{coef.flexaladin}
+\alias{confint.flexaladin}
+\alias{print.flexaladin}
+\alias{summary.flexaladin}
+\alias{vcov.flexaladin}
+\title{Read a Result}
+\description{Reads a \file{result.json}, such as that of one analysis of a study.}
+\usage{
+read_result(path)
+
+\method{coef}{flexaladin}(object, ...)
+\method{vcov}{flexaladin}(object, ...)
+\method{confint}{flexaladin}(object, parm, level = 0.95, ...)
+\method{summary}{flexaladin}(object, ...)
+\method{print}{flexaladin}(x, digits = max(3L, getOption("digits") - 3L), ...)
+}
+\arguments{
+  \item{path}{the file, or its folder.}
+  \item{object, x}{a fit.}
+  \item{parm}{the coefficients, by name or number; all by default.}
+  \item{level}{the confidence level.}
+  \item{digits}{significant digits to print.}
+  \item{\dots}{not used.}
+}
+\details{
+  Intervals are Wald's, with Student's t for a linear model. An estimate that has no finite value is
+  \code{Inf} or \code{-Inf}, and has no error. Coefficients that \code{glm} would give as \code{NA}
+  are absent, and named in \code{fit$left_out}.
+}
+\value{A list of class \code{"flexaladin"} with the file's fields.}
+\examples{
+fit <- read_result(system.file("extdata", "result.json", package = "flexaladin"))
+summary(fit)
+exp(confint(fit, level = 0.9))
+}

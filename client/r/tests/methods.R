@@ -1,0 +1,11 @@
+library(flexaladin)
+
+fit <- read_result(system.file("extdata", package = "flexaladin"))
+table <- fit$coefficients
+stopifnot(
+  identical(names(coef(fit)), table$name),
+  all.equal(unname(sqrt(diag(vcov(fit)))), table$std_error),
+  all.equal(unname(confint(fit)), cbind(table$conf_low, table$conf_high)),
+  identical(rownames(confint(fit, "diseases")), "diseases"),
+  any(grepl("Null deviance", capture.output(summary(fit))))
+)

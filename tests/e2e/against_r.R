@@ -1,0 +1,38 @@
+# Compares the R package with glm and lm. Arguments: the program, a hub, and its sites' files.
+
+library(flexaladin)
+arguments <- commandArgs(TRUE)
+program <- arguments[1]
+files <- arguments[-(1:2)]
+pooled <- do.call(rbind, lapply(files, read.csv))
+same <- function(ours, theirs) stopifnot(all.equal(ours, theirs, tolerance = 1e-6))
+
+counts <- visits ~ factor(coinsurance) + diseases + health
+ours <- flexaladin(counts, "poisson", server = arguments[2], max_rounds = 30, refit = TRUE,
+                   program = program)
+theirs <- glm(counts, poisson, pooled, control = list(epsilon = 1e-14))
+same(coef(ours), coef(theirs))
+same(vcov(ours), vcov(theirs))
+same(confint(ours, level = 0.9), confint.default(theirs, level = 0.9))
+same(coef(summary(ours)), coef(summary(theirs)))
+same(ours$null_deviance, theirs$null.deviance)
+stopifnot(any(grepl("converged after", capture.output(print(ours)))))
+
+for (formula in c(diseases ~ health * limitation, diseases ~ 1)) {
+  ours <- flexaladin(formula, sites = files, program = program)
+  theirs <- lm(formula, pooled)
+  same(vcov(ours), vcov(theirs))
+  same(confint(ours, 1), confint(theirs, 1))
+  same(coef(summary(ours)), coef(summary(theirs)))
+}
+
+# A level without events, in a file whose name a shell would act on.
+file <- file.path(tempdir(), "it's $(here).csv")
+write.csv(data.frame(y = c(rep(0:1, 10), rep(0, 10)), g = rep(c("a", "b"), c(20, 10))), file)
+ours <- suppressWarnings(flexaladin(y ~ g, "logistic", sites = file, program = program))
+stopifnot(coef(ours)[["gb"]] == -Inf, is.na(vcov(ours)[2, 1]), all(is.na(confint(ours, "gb"))))
+same(vcov(ours)[1, 1], 0.2)
+
+failure <- tryCatch(flexaladin(visits ~ age, server = arguments[2], program = program),
+                    error = conditionMessage)
+stopifnot(grepl("'age'", failure))

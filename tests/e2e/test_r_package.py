@@ -1,0 +1,39 @@
+"""The R package: R's own checks, and its fits against glm and lm."""
+
+import os
+import subprocess
+
+import pytest
+from harness import PROGRAM, ROOT
+from pooled import FEW
+
+
+def call(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def checked(tmp_path_factory):
+    """The folder of R CMD check, which is also a library that holds the package."""
+    folder = tmp_path_factory.mktemp("r")
+    # An empty repository, or the check would ask the internet for a list of packages.
+    (folder / "src/contrib").mkdir(parents=True)
+    (folder / "src/contrib/PACKAGES").touch()
+    (folder / "profile").write_text(f'options(repos = c(CRAN = "{folder.as_uri()}"))\n')
+    environment = os.environ | {"R_PROFILE_USER": str(folder / "profile")}
+    call("R", "CMD", "build", ROOT / "client/r", cwd=folder, env=environment)
+    call("R", "CMD", "check", "--no-manual", *folder.glob("*.tar.gz"), cwd=folder, env=environment)
+    return folder / "flexaladin.Rcheck"
+
+
+def test_r_cmd_check_has_no_remarks(checked):
+    log = (checked / "00check.log").read_text()
+    assert log.endswith("Status: OK\n"), log
+
+
+def test_fits_through_a_hub_and_on_files_answer_as_r_s_own_do(lab, standing, checked):
+    standing.start("--approve", "auto")
+    script = ROOT / "tests/e2e/against_r.R"
+    call("Rscript", script, PROGRAM, lab.address, *FEW, env=os.environ | {"R_LIBS": str(checked)})
