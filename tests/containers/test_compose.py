@@ -1,4 +1,4 @@
-"""docker/compose.yaml, run for real on the image that scripts/test-containers.sh has built."""
+"""The compose files, run for real on the image that scripts/test-containers.sh has built."""
 
 import json
 import os
@@ -29,6 +29,8 @@ def docker(*arguments):
 
 
 class Federation:
+    file = "compose.yaml"
+
     def __init__(self, lab, tool):
         self.lab, self.tool = lab, tool
         self.project = f"flexaladin-test-{uuid.uuid4().hex[:8]}"
@@ -36,7 +38,9 @@ class Federation:
         self.configure()
 
     def configure(self, coordinator=None, sites=None):
-        settings = {"certs": {}, "coordinator": coordinator} | dict.fromkeys(SITES, sites)
+        self.override_with({"certs": {}, "coordinator": coordinator} | dict.fromkeys(SITES, sites))
+
+    def override_with(self, settings):
         services = {
             name: {"image": IMAGE, "environment": environment or {}}
             for name, environment in settings.items()
@@ -44,7 +48,7 @@ class Federation:
         self.override = self.lab.write("override.yaml", json.dumps({"services": services}))
 
     def compose(self, *arguments):
-        files = ["-f", ROOT / "docker" / "compose.yaml", "-f", self.override]
+        files = ["-f", ROOT / "docker" / self.file, "-f", self.override]
         # The test's user must be able to remove the results, but root is no fair test.
         ours = {
             "FLEXALADIN_RESULTS": str(self.lab.out),
@@ -70,6 +74,24 @@ class Federation:
 
     def exit_code(self, service):
         return int(docker("wait", self.container(service)))
+
+
+class StandingFederation(Federation):
+    file = "hub.yaml"
+
+    def configure(self):
+        asking = {"plan-0": {"FLEXALADIN_APPROVE": "ask"}}
+        self.override_with(dict.fromkeys(["hub-certs", "hub", "analyst", *SITES]) | asking)
+
+    def analyst(self, *arguments):
+        return self.compose("run", "--rm", "-T", "analyst", *arguments)
+
+
+@pytest.fixture(params=TOOLS, ids=" ".join)
+def hub(lab, request):
+    hub = StandingFederation(lab, request.param)
+    yield hub
+    hub.compose("down", "--volumes", "--timeout", 1).expect(0)
 
 
 @pytest.fixture(params=TOOLS, ids=" ".join)
@@ -134,6 +156,23 @@ def test_sigterm_stops_both_roles_cleanly(lab, federation):
         docker("stop", federation.container(service))
         assert federation.exit_code(service) == 143
     federation.await_log("coordinator", "the same command resumes")
+
+
+def test_a_study_runs_through_a_hub_that_is_killed_while_it_waits_for_approval(lab, hub):
+    hub.compose("up", "--no-build", "--detach").expect(0)
+    submit = hub.analyst("submit", "--study", "/study.toml", "--out", "/results/study")
+    hub.await_log("plan-0", "job 1 from 'analyst' is waiting")
+    docker("kill", hub.container("hub"))
+    docker("start", hub.container("hub"))
+    approve = ["exec", hub.container("plan-0"), "flexaladin", "approve"]
+    assert "diseases, coinsurance" in docker(*approve)
+    docker(*approve, "1")
+    submit.expect(0)
+    assert_matches(json.loads((lab.out / "study/visits/result.json").read_text()), demo_fit())
+    assert "balance" in (lab.out / "study/report.html").read_text()
+    assert "done" in hub.analyst("jobs").expect(0).out
+    for service in "hub", "plan-25":
+        assert "idle" in docker("exec", hub.container(service), "flexaladin", "status")
 
 
 def test_image_is_not_root_and_has_no_compiler():
