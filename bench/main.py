@@ -7,6 +7,7 @@ from pathlib import Path
 import against_flower
 import overhead
 import pooled_solvers
+import standing_federation
 from measure import Settings
 
 BENCHMARKS = {
@@ -17,6 +18,8 @@ BENCHMARKS = {
     "agents": overhead.many_agents,
     "parameters": overhead.many_parameters,
     "rows": overhead.many_rows,
+    "warm": standing_federation.warm_job,
+    "jobs": standing_federation.many_jobs,
 }
 
 
@@ -25,7 +28,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; all by default")
     parser.add_argument("--repeats", type=int, default=5, help="runs for each median")
     parser.add_argument("--libsvm", type=Path, help="for sparse: a file with two classes")
-    parser.add_argument("--site", type=Path, nargs="+", default=[], help="for flower: CSV files")
+    parser.add_argument("--site", type=Path, nargs="+", default=[], help="CSV files of a small job")
     parser.add_argument("--formula", help="for those: 'y ~ a + factor(b)', with y 0 or 1")
     given = parser.parse_args()
     if unknown := set(given.names) - set(BENCHMARKS):

@@ -7,5 +7,6 @@ source "$root/scripts/packages.sh"
 install_packages liblinear-tools python3-venv time
 BUILD_TARGET=benchmarks "$root/scripts/build.sh"
 peers=$(python_environment "$root/bench/requirements.txt")
+"$peers/bin/pip" install --quiet --disable-pip-version-check --no-deps --force-reinstall "$root/client/python"
 export FLWR_TELEMETRY_ENABLED=0 FLWR_DISABLE_UPDATE_CHECK=1
 exec "$peers/bin/python" -B "$root/bench/main.py" "$@"
