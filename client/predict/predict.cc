@@ -60,9 +60,12 @@ absl::StatusOr<Matrix> Apply(const v1::Predictor& predictor, const Frame& frame)
       return Invalid("the prediction overflows for row ", frame.rows[i] + 1, " of ",
                      SourceOf(*frame.data));
   }
-  if (family.classifies()) Softmax(&scores);
-  if (family.has_numeric_outcome())
-    scores = scores.unaryExpr([&](double z) { return family.MeanOf(z); });
+  if (family.structure == Family::Structure::kRows) {
+    scores.bottomRows(1) = scores.bottomRows(1).unaryExpr(family.link->mean_of);
+    if (family.classifies()) scores.row(0) = 1 - scores.row(1).array();
+  } else if (family.classifies()) {
+    Softmax(&scores);
+  }
   return scores;
 }
 

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <cmath>
 
 #include "common/family/cox.h"
 #include "common/family/linear.h"
@@ -21,16 +20,6 @@ constexpr std::array kFamilies = {&kLinear, &kLogistic, &kPoisson, &kMultinomial
 static_assert(kFamilies.size() == v1::TableTask::Family_MAX, "a family lacks its descriptor");
 
 }  // namespace
-
-double Family::PredictorOf(double mean) const {
-  if (link == Link::kIdentity) return mean;
-  return std::log(link == Link::kLog ? mean : mean / (1 - mean));
-}
-
-double Family::MeanOf(double predictor) const {
-  if (link == Link::kIdentity) return predictor;
-  return link == Link::kLog ? std::exp(predictor) : 1 / (1 + std::exp(-predictor));
-}
 
 double MeanVarianceOfLevels(const OutcomeTotals& outcome) {
   double variance = 0;

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "absl/strings/string_view.h"
+#include "common/family/link.h"
 #include "flexaladin/v1/table.pb.h"
 
 namespace flexaladin {
@@ -60,8 +61,6 @@ struct Family {
     kRiskSets,  // One linear predictor, compared among the rows that are at risk together.
     kNetwork,   // Layers.
   };
-  // What the linear predictor is of the outcome's mean.
-  enum class Link { kIdentity, kLog, kLogit };
   enum class Dispersion {
     kOne,
     kResidual,  // Of normal errors, estimated from the loss. Tests then use Student's t.
@@ -75,7 +74,8 @@ struct Family {
   const char* ratio_name = Omitted<const char*>();
   Outcome outcome = Omitted<Outcome>();
   Structure structure = Omitted<Structure>();
-  Link link = Omitted<Link>();
+  // An intercept starts at the link of the outcome's mean.
+  const Link* link = Omitted<const Link*>();
   Dispersion dispersion = Omitted<Dispersion>();
   // Null unless the structure is kRows.
   const RowModel* rows = Omitted<const RowModel*>();
@@ -95,10 +95,6 @@ struct Family {
   // Whether a baseline hazard, or a network's biases, play the intercept's part.
   bool has_implicit_intercept() const { return structure == Structure::kRiskSets || is_network(); }
   bool has_deviance() const { return !has_implicit_intercept(); }
-
-  // The link, and its inverse. An intercept starts at the link of the outcome's mean.
-  double PredictorOf(double mean) const;
-  double MeanOf(double predictor) const;
 };
 
 // The mean variance of the levels' indicators, which suits `typical_curvature` for classes.

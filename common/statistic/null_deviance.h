@@ -74,7 +74,7 @@ class NullDeviance final : public Statistic {
     const Total& last = so_far.back();
     double step = -Of(last, "slope") / Of(last, "curvature");
     // Under the log link, an intercept multiplies every mean, and this step is exact for counts.
-    if (family.link == Family::Link::kLog && step > -1) step = std::log1p(step);
+    if (family.link == &kLogLink && step > -1) step = std::log1p(step);
     const double reach = std::exp2(static_cast<double>(so_far.size() + 1));
     const double next = last.point[0] + std::clamp(step, -reach, reach);
     return below < next && next < above ? next : (below + above) / 2;

@@ -57,11 +57,14 @@ void StartNetwork(const TableTask& task, v1::Setup* setup) {
 Vector NullPoint(const TableTask& task, const PooledTable& pooled, const v1::Design& design) {
   Vector point = Vector::Zero(ParameterCount(task, design));
   if (!design.features(0).parts().empty()) return point;
-  if (const Family& family = FamilyOf(task); family.has_numeric_outcome()) {
-    const double intercept = family.PredictorOf(pooled.outcome.mean) - pooled.mean_offset;
-    point[0] = (intercept - design.outcome_center()) / design.outcome_scale();
-  }
   const std::vector<PooledLevel>& levels = pooled.outcome.levels;
+  if (const Family& family = FamilyOf(task); family.structure == Family::Structure::kRows) {
+    const double mean = levels.empty() ? pooled.outcome.mean
+                                       : static_cast<double>(levels.back().rows) / pooled.rows;
+    const double intercept = family.link->predictor_of(mean) - pooled.mean_offset;
+    point[0] = (intercept - design.outcome_center()) / design.outcome_scale();
+    return point;
+  }
   const int first = HasAllBlocks(task, design) ? 0 : 1;
   for (int k = 1; k < std::ssize(levels); ++k) {
     const double odds = static_cast<double>(levels[k].rows) / static_cast<double>(levels[0].rows);
