@@ -2,23 +2,27 @@
 ARG BASE_IMAGE=debian:12-slim
 
 FROM ${BASE_IMAGE} AS build
-WORKDIR /src
-COPY scripts/packages.sh scripts/
-RUN bash -c 'source scripts/packages.sh && install_packages "${BUILD_PACKAGES[@]}"'
+COPY scripts/packages.sh /tmp/
+RUN bash -c 'source /tmp/packages.sh && install_packages "${BUILD_PACKAGES[@]}"'
+# With the host's folder and options, ccache can use the objects that CI left in build-cache/.
+ARG SOURCE_DIR=/src
+ARG BUILD_OPTIONS
+WORKDIR ${SOURCE_DIR}
 COPY . .
-RUN BUILD_TARGET=flexaladin scripts/build.sh \
- && strip build/flexaladin \
- && objdump -p build/flexaladin | awk '$1 == "NEEDED" { print "*/" $2 }' \
-    | xargs dpkg-query --search | cut -d: -f1 | sort -u > runtime-packages
+RUN CCACHE_REMOTE_STORAGE="file:$PWD/build-cache|read-only" BUILD_TARGET=flexaladin \
+    scripts/build.sh ${BUILD_OPTIONS} \
+ && mkdir /built && strip -o /built/flexaladin build/flexaladin \
+ && objdump -p /built/flexaladin | awk '$1 == "NEEDED" { print "*/" $2 }' \
+    | xargs dpkg-query --search | cut -d: -f1 | sort -u > /built/runtime-packages
 
 FROM ${BASE_IMAGE}
-COPY --from=build /src/runtime-packages /tmp/
+COPY --from=build /built/runtime-packages /tmp/
 RUN apt-get update -qq \
  && xargs apt-get install -y -qq --no-install-recommends < /tmp/runtime-packages \
  && apt-get clean && rm -r /var/lib/apt/lists/* /tmp/runtime-packages \
  && useradd --uid 10001 --no-create-home --shell /usr/sbin/nologin flexaladin \
  && install -d -o flexaladin -g flexaladin /results
-COPY --from=build /src/build/flexaladin /usr/local/bin/
+COPY --from=build /built/flexaladin /usr/local/bin/
 COPY LICENSE /usr/share/doc/flexaladin/
 USER 10001
 WORKDIR /results

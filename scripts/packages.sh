@@ -16,6 +16,9 @@ FUZZ_PACKAGES=(clang-16 libclang-rt-16-dev)
 
 CACHE=${XDG_CACHE_HOME:-$HOME/.cache}/flexaladin
 
+# In CI the image's build reuses the host's objects. ccache needs the folder as a plain URL for that.
+shares_objects() { [ -n "${CI:-}" ] && [[ $PWD =~ ^[A-Za-z0-9/._-]+$ ]]; }
+
 as_root() {
   if [ "$(id -u)" -eq 0 ]; then
     "$@"

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Builds the image and runs the compose federation, with and without faults. Without a Docker engine
+# Builds the image and runs the compose federations, with and without faults. Without a Docker engine
 # it says that it skipped this, which in CI is a failure.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -17,6 +17,9 @@ if [ -z "${BASE_IMAGE:-}" ]; then
   export BASE_IMAGE=flexaladin-base:12
   scripts/base-image.sh "$BASE_IMAGE"
 fi
+as_host=()
+! shares_objects || as_host=(--build-arg "SOURCE_DIR=$PWD" --build-arg BUILD_OPTIONS=-DFLEXALADIN_WERROR=ON)
 # The host's network, because its apt settings may not work from behind the engine's bridge.
-docker build --quiet --network host --build-arg BASE_IMAGE -f docker/Dockerfile -t flexaladin:test .
+docker build --quiet --network host --build-arg BASE_IMAGE "${as_host[@]}" \
+  -f docker/Dockerfile -t flexaladin:test .
 /usr/bin/python3 -B -m pytest -q tests/containers

@@ -20,6 +20,11 @@ esac
 install_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}"
 fetch_promtool
 export PATH=$PATH:$CACHE/usr/bin
-BUILD_DIR=$build BUILD_TARGET=all scripts/build.sh "${options[@]}"
-ctest --test-dir "$build" --parallel "$(nproc)" --output-on-failure --no-tests=error
+sharing=()
+if [ "$build" = build ] && shares_objects; then
+  sharing=("CCACHE_REMOTE_STORAGE=file:$PWD/build-cache" CCACHE_RESHARE=1)
+fi
+env "${sharing[@]}" BUILD_DIR=$build BUILD_TARGET=all scripts/build.sh "${options[@]}"
+# Most end-to-end tests wait for timers, so there is room for one more than the processors.
+ctest --test-dir "$build" --parallel "$(($(nproc) + 1))" --output-on-failure --no-tests=error
 [ "$build" != build ] || scripts/test-containers.sh

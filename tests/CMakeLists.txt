@@ -58,3 +58,7 @@ foreach(file ${e2e_files})
   set_tests_properties(e2e/${name} PROPERTIES
     ENVIRONMENT "FLEXALADIN_BUILD=${PROJECT_BINARY_DIR};FLEXALADIN_SANITIZED=${FLEXALADIN_SANITIZE}")
 endforeach()
+if(NOT FLEXALADIN_SANITIZE)
+  # It is by far the longest, so it starts first.
+  set_tests_properties(e2e/test_packages PROPERTIES COST 300)
+endif()
