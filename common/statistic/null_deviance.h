@@ -5,6 +5,7 @@
 
 #include "common/family/family.h"
 #include "common/job/parameter_layout.h"
+#include "common/net/protocol.h"
 #include "common/statistic/statistic.h"
 
 namespace flexaladin {
@@ -41,6 +42,8 @@ class NullDeviance final : public Statistic {
     }
     Vector point = model.null_point;
     point[0] = NextIntercept(family, so_far);
+    // A site would refuse such a point, and that would cost the whole fit.
+    if (!(std::abs(point[0]) <= kMaxMagnitude)) return std::nullopt;
     return point;
   }
 

@@ -52,6 +52,16 @@ TEST_F(SumTest, RefusesArraysOfAnotherShape) {
   EXPECT_EQ(run.outcome()->null_deviance(), undisturbed.null_deviance());
 }
 
+TEST_F(SumTest, NumbersThatOverflowCostOnlyTheStatistic) {
+  for (v1::NamedArray& array : *run.peer(3).answer.mutable_answer()->mutable_arrays()) {
+    if (array.name() == "curvature") array.set_values(0, NAN);
+  }
+  run.AnswerUntilQuiet();
+  EXPECT_EQ(run.outcome()->status(), "converged");
+  EXPECT_FALSE(run.outcome()->has_null_deviance());
+  EXPECT_TRUE(Mentions(WarningsOf(*run.outcome()), {"no null deviance"}));
+}
+
 TEST_F(SumTest, ChangedDataSendsTheRunBackToMinimising) {
   const Regression other("logistic", 3, 40, 2);
   const std::vector<SimulatedSite> mixed = {problem.sites.list[0], problem.sites.list[1],
