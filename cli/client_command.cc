@@ -1,7 +1,7 @@
 #include "cli/commands.h"
 #include "cli/data_flags.h"
 #include "cli/exit.h"
-#include "cli/tls_flags.h"
+#include "cli/link_flags.h"
 #include "client/models/table_workload.h"
 #include "client/net/participant.h"
 #include "common/util/files.h"
@@ -47,10 +47,7 @@ int ClientCommand(const Arguments& arguments) {
   flags.Section("Network");
   flags.Add("--server HOST:PORT", &options.server, "The coordinator");
   flags.Add("--patience TIME", &options.patience, "How long to try when it cannot be reached");
-  flags.Add("--keepalive TIME", &options.keepalive, "How often an idle link is pinged");
-  flags.AddChance("--loss P", &options.loss, "Drop each answer with this chance, as an experiment");
-  flags.Add("--seed N", &options.seed, "Decides which answers --loss drops");
-  AddTlsFlags(&flags, &options.tls, &options.insecure);
+  AddLinkFlags(&flags, &options);
   if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
   if (const absl::Status valid = CheckAgentOptions(options); !valid.ok()) return UsageError(valid);
   SetThreadLimit(threads);

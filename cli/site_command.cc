@@ -4,8 +4,8 @@
 #include "cli/commands.h"
 #include "cli/data_flags.h"
 #include "cli/exit.h"
+#include "cli/link_flags.h"
 #include "cli/site_flags.h"
-#include "cli/tls_flags.h"
 #include "client/net/participant.h"
 #include "client/net/site_link.h"
 #include "client/site/state_files.h"
@@ -83,10 +83,7 @@ int SiteCommand(const Arguments& arguments) {
   AddSiteRuleFlags(&flags, &site.rules);
   flags.Section("Network");
   flags.Add("--server HOST:PORT", &link.server, "The hub");
-  flags.Add("--keepalive TIME", &link.keepalive, "How often an idle link is pinged");
-  flags.AddChance("--loss P", &link.loss, "Drop each answer with this chance, as an experiment");
-  flags.Add("--seed N", &link.seed, "Decides which answers --loss drops");
-  AddTlsFlags(&flags, &link.tls, &link.insecure);
+  AddLinkFlags(&flags, &link);
   if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
   if (const absl::Status valid = CheckAgentOptions(link); !valid.ok()) return UsageError(valid);
   const absl::StatusOr<std::vector<DataFile>> files = NameDataFiles(data);

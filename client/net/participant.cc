@@ -52,9 +52,7 @@ StreamEnd OnBreak(const absl::Status& status) {
   if (absl::IsUnimplemented(status)) {
     return {true, Failed("the server is not a flexaladin coordinator of protocol version 1")};
   }
-  return {false,
-          absl::UnavailableError(status.ok() || absl::IsCancelled(status) ? "the stream ended"
-                                                                          : status.message())};
+  return {false, AsBrokenLink(status)};
 }
 
 class Participant {

@@ -84,8 +84,7 @@ class SiteLink {
 
   absl::Status Broken(const absl::Status& status) const {
     if (absl::IsUnimplemented(status) && !ever_seated_) return NoHub();
-    return absl::UnavailableError(status.ok() || absl::IsCancelled(status) ? "the stream ended"
-                                                                           : status.message());
+    return AsBrokenLink(status);
   }
 
   static absl::Status Dismissed(const v1::Goodbye& goodbye) {

@@ -127,6 +127,11 @@ class GrpcStream final : public Stream {
 
 }  // namespace
 
+absl::Status AsBrokenLink(const absl::Status& closed) {
+  return absl::UnavailableError(closed.ok() || absl::IsCancelled(closed) ? "the stream ended"
+                                                                         : closed.message());
+}
+
 absl::StatusOr<std::unique_ptr<Stream>> Stream::Open(const Endpoint& server,
                                                      absl::Duration timeout) {
   // A new channel for each stream, so that no dead connection or old address is reused.

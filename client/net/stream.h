@@ -29,4 +29,7 @@ class Stream {
   virtual absl::Status Close() = 0;
 };
 
+// What Close gave, as kUnavailable with a reason for the log.
+absl::Status AsBrokenLink(const absl::Status& closed);
+
 }  // namespace flexaladin

@@ -26,6 +26,12 @@ def wait_until(condition, what):
     return value
 
 
+def call(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+    return done.stdout
+
+
 def reserve_port():
     """A server can listen on this socket's port, but nobody else is given it at random."""
     holder = socket.socket()

@@ -3,26 +3,19 @@
 import json
 import os
 import shutil
-import subprocess
 import sys
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
-from harness import BUILD, ROOT
+from harness import BUILD, ROOT, call
 from pooled import few_fit, r_name
 from scipy.optimize import root
 from standing import NAMES, Standing
 
 HOMES = {"east": (9, 1), "north": (0, 9), "south": (4, -7)}
 CUSTOM = ["--model", "custom"]
-
-
-def call(*command, **options):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
-    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
-    return done.stdout
 
 
 def build(source, *flags):

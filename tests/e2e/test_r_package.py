@@ -1,17 +1,10 @@
 """The R package: R's own checks, and its fits against glm and lm."""
 
 import os
-import subprocess
 
 import pytest
-from harness import PROGRAM, ROOT
+from harness import PROGRAM, ROOT, call
 from pooled import FEW
-
-
-def call(*command, **options):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
-    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
-    return done.stdout
 
 
 @pytest.fixture(scope="module")
