@@ -6,6 +6,7 @@
 #include <new>
 
 #include <malloc.h>
+#include <openssl/crypto.h>
 #include <unistd.h>
 #include <cstdlib>
 #include "absl/strings/str_format.h"
@@ -65,6 +66,8 @@ void TuneLibraries() {
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   // With this experiment, which is on by default, gRPC 1.51 ignores limits on its read buffers.
   setenv("GRPC_EXPERIMENTS", "-tcp_read_chunks", /*replace=*/0);
+  // gRPC's threads outlive main, so OpenSSL must not be torn down under them at exit.
+  OPENSSL_init_crypto(OPENSSL_INIT_NO_ATEXIT, nullptr);
 }
 
 void PrepareProcess() {
