@@ -75,6 +75,7 @@ void SymmetricSolver::FactorSingular(const Matrix& scaled) {
   rank_ = (eigen.eigenvalues().array() > kLeastEigenvalue).count();
   factor_ = eigen.eigenvectors().rightCols(rank_) *
             InverseRoots(eigen.eigenvalues().tail(rank_)).asDiagonal();
+  if (rank_ == scaled.rows()) return;
   // Of a unit vector. A smaller entry comes from what little curvature the direction has.
   constexpr double kLeastEntry = 1e-5;
   null_space_ = eigen.eigenvectors().leftCols(scaled.cols() - rank_);
