@@ -1,4 +1,5 @@
 add_library(flexaladin_common STATIC
+  expression/syntax.cc
   family/family.cc
   job/algorithm_names.cc
   job/formula.cc

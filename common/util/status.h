@@ -32,6 +32,12 @@ absl::Status Invalid(const Parts&... parts) {
   return absl::InvalidArgumentError(absl::StrCat(parts...));
 }
 
+// "FLAG is VALUE, but must be RULE", unless the rule holds.
+inline absl::Status Require(bool holds, absl::string_view flag, const absl::AlphaNum& value,
+                            absl::string_view rule) {
+  return holds ? absl::OkStatus() : Invalid(flag, " is ", value, ", but must be ", rule);
+}
+
 // Work that cannot be done as things stand.
 template <typename... Parts>
 absl::Status Failed(const Parts&... parts) {

@@ -92,6 +92,18 @@ std::string Exact(double number) {
   return {text.data(), std::to_chars(text.data(), text.data() + text.size(), number).ptr};
 }
 
+std::string NumberName(double number) {
+  if (number == 0) return "0";
+  std::string scientific = absl::StrFormat("%.14e", number);
+  const size_t exponent_at = scientific.find('e');
+  const int exponent = std::stoi(scientific.substr(exponent_at + 1));
+  const size_t last_kept = scientific.find_last_not_of('0', exponent_at - 1);
+  const auto decimals = static_cast<int>(last_kept - scientific.find('.'));
+  scientific = absl::StrFormat("%.*e", decimals, number);
+  std::string fixed = absl::StrFormat("%.*f", std::max(0, decimals - exponent), number);
+  return fixed.size() <= scientific.size() ? fixed : scientific;
+}
+
 std::optional<double> ParseNumber(absl::string_view text) {
   if (absl::StartsWith(text, "+") && !absl::StartsWith(text, "+-")) text.remove_prefix(1);
   double number = 0;

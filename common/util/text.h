@@ -46,6 +46,10 @@ std::string Timestamp(absl::Time time);
 // The shortest text that reads back as the same number.
 std::string Exact(double number);
 
+// A finite number as R's as.character gives it: at most 15 significant digits, in fixed notation
+// unless that is longer.
+std::string NumberName(double number);
+
 // The whole text as a decimal number, whatever the locale. "inf" and "nan" count as numbers.
 std::optional<double> ParseNumber(absl::string_view text);
 
