@@ -1,5 +1,7 @@
 add_library(flexaladin_common STATIC
+  expression/constants.cc
   expression/syntax.cc
+  expression/value.cc
   family/family.cc
   job/algorithm_names.cc
   job/formula.cc
