@@ -1,5 +1,7 @@
 add_library(flexaladin_common STATIC
+  expression/compile.cc
   expression/constants.cc
+  expression/evaluate.cc
   expression/syntax.cc
   expression/value.cc
   family/family.cc

@@ -1,0 +1,358 @@
+// Turns syntax into operations, and checks it on the way.
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "common/expression/arithmetic.h"
+#include "common/expression/constants.h"
+#include "common/expression/expression.h"
+#include "common/net/protocol.h"
+#include "common/util/status.h"
+
+namespace flexaladin {
+
+namespace {
+
+using Code = Operation::Code;
+using Type = Operation::Type;
+
+constexpr char kFunctionNames[] =
+    "the functions are I, is.na, ifelse, log, log2, log10, log1p, exp, sqrt, abs, round, pmin, "
+    "pmax, as.Date, factor, as.factor, relevel, cut and ns";
+
+bool IsWords(Type type) { return type == Type::kText || type == Type::kLevels; }
+
+// The type of a value that is one or the other. Nothing if a date meets a number.
+std::optional<Type> JoinTypes(Type a, Type b) {
+  if (IsWords(a) || IsWords(b)) return Type::kText;
+  if (a == Type::kMissing || a == b) return b;
+  if (b == Type::kMissing) return a;
+  if (a != Type::kDate && b != Type::kDate) return Type::kNumber;
+  return a == Type::kCell || b == Type::kCell ? std::optional(Type::kDate) : std::nullopt;
+}
+
+class Compiler {
+ public:
+  explicit Compiler(Source source) : source_(source) {}
+
+  absl::StatusOr<Expression> Run(const Syntax& syntax) {
+    ASSIGN_OR_RETURN(expression_.root, syntax.IsCall("ns") ? Spline(syntax) : Any(syntax));
+    return std::move(expression_);
+  }
+
+ private:
+  using Arguments = std::vector<const Syntax*>;
+  using Made = absl::StatusOr<Operation>;
+
+  absl::Status Error(const Syntax& at, absl::string_view problem) const {
+    return source_.ErrorAt(at.position, problem);
+  }
+
+  Made Any(const Syntax& syntax) {
+    // Ranges make far more of them than the text has bytes.
+    constexpr int kMostOperations = 4'000;
+    if (++operations_ > kMostOperations)
+      return Error(syntax,
+                   absl::StrCat("an expression may have at most ", kMostOperations, " parts"));
+    switch (syntax.kind) {
+      case Syntax::Kind::kNumber:
+        return Operation{.type = Type::kNumber, .number = syntax.number};
+      case Syntax::Kind::kText:
+        return Operation{.type = Type::kText, .text = syntax.text};
+      case Syntax::Kind::kKeyword:
+        if (syntax.text == "NA") return Operation();
+        if (syntax.text == "Inf") return Operation{.type = Type::kNumber, .number = INFINITY};
+        return Operation{.type = Type::kTruth, .number = syntax.text == "TRUE" ? 1.0 : 0.0};
+      case Syntax::Kind::kName:
+        return Column(syntax.text);
+      case Syntax::Kind::kOperator:
+        return Operator(syntax);
+      case Syntax::Kind::kCall:
+        break;
+    }
+    return Call(syntax);
+  }
+
+  Operation Column(const std::string& name) {
+    std::vector<std::string>& names = expression_.names;
+    const auto index = std::ranges::find(names, name) - names.begin();
+    if (index == std::ssize(names)) names.push_back(name);
+    return {.code = Code::kColumn, .type = Type::kCell, .number = static_cast<double>(index)};
+  }
+
+  // An operand that is used as a number or a truth.
+  Made Numeric(const Syntax& syntax, bool date_allowed = false) {
+    ASSIGN_OR_RETURN(Operation operand, Any(syntax));
+    if (IsWords(operand.type)) return Error(syntax, "this is text, where a number must be");
+    if (operand.type == Type::kDate && !date_allowed)
+      return Error(syntax, "this is a date, where a number must be; take another date from it");
+    return operand;
+  }
+
+  Made OfNumbers(Operation made, const Arguments& arguments) {
+    for (const Syntax* argument : arguments) {
+      ASSIGN_OR_RETURN(made.operands.emplace_back(), Numeric(*argument));
+    }
+    return made;
+  }
+
+  Made Operator(const Syntax& syntax) {
+    const std::string& symbol = syntax.text;
+    const Syntax* const left = &syntax.arguments.front();
+    const Syntax* const right = &syntax.arguments.back();
+    if (symbol == "(") return Any(*left);
+    if (symbol == "!") return OfNumbers({Code::kNot, Type::kTruth}, {left});
+    if (left == right) {
+      Operation sign{Code::kFunction, Type::kNumber};
+      sign.function = symbol == "-" ? +[](double x) { return -x; } : +[](double x) { return x; };
+      return OfNumbers(std::move(sign), {left});
+    }
+    if (symbol == "&" || symbol == "|")
+      return OfNumbers({symbol == "&" ? Code::kAnd : Code::kOr, Type::kTruth}, {left, right});
+    if (symbol == ":") return Error(syntax, "a range can only be a list, as after %in%");
+    if (symbol == "%in%") return Matching({Code::kAmong, Type::kTruth}, *left, *right);
+    if (symbol == "+" || symbol == "-") return Addition(syntax);
+    if (auto* const combine = FindNamed(kFunctionsOfTwo, symbol))
+      return OfNumbers({.code = Code::kCombine, .type = Type::kNumber, .combine = combine},
+                       {left, right});
+
+    Operation compare{.code = Code::kCompare,
+                      .type = Type::kTruth,
+                      .function = FindNamed(kComparisons, symbol),
+                      .ordered = symbol != "==" && symbol != "!="};
+    ASSIGN_OR_RETURN(compare.operands.emplace_back(), Any(*left));
+    ASSIGN_OR_RETURN(compare.operands.emplace_back(), Any(*right));
+    RETURN_IF_ERROR(CheckComparable(compare.operands[0], compare.operands[1], syntax));
+    if (compare.ordered &&
+        std::ranges::count(compare.operands, Type::kLevels, &Operation::type) > 0)
+      return Error(syntax, "levels have no order to compare by");
+    return compare;
+  }
+
+  absl::Status CheckComparable(const Operation& a, const Operation& b, const Syntax& at) const {
+    if (a.type != Type::kDate && b.type != Type::kDate) return absl::OkStatus();
+    const Operation& other = a.type == Type::kDate ? b : a;
+    const bool suits = other.type == Type::kDate || other.type == Type::kCell ||
+                       other.type == Type::kMissing || ParseDate(other.text);
+    return suits ? absl::OkStatus()
+                 : Error(at, "a date can only be compared with a date, such as \"2020-01-31\"");
+  }
+
+  // A date and some days give a date, and two dates the days between them.
+  Made Addition(const Syntax& syntax) {
+    Operation sum{.code = Code::kCombine, .combine = FindNamed(kFunctionsOfTwo, syntax.text)};
+    int dates = 0;
+    for (const Syntax& argument : syntax.arguments) {
+      ASSIGN_OR_RETURN(sum.operands.emplace_back(), Numeric(argument, /*date_allowed=*/true));
+      if (sum.operands.back().type == Type::kDate)
+        dates += sum.operands.size() == 2 && syntax.text == "-" ? -1 : 1;
+    }
+    if (dates != 0 && dates != 1) return Error(syntax, "this gives neither a date nor days");
+    sum.type = dates == 1 ? Type::kDate : Type::kNumber;
+    return sum;
+  }
+
+  // Adds the value and then the list's items as operands.
+  Made Matching(Operation made, const Syntax& value, const Syntax& list) {
+    ASSIGN_OR_RETURN(made.operands.emplace_back(), Any(value));
+    ASSIGN_OR_RETURN(std::vector<Syntax> items, ListItems(list, source_));
+    // As in R, one text makes all of them text.
+    const bool words = std::ranges::count(items, Syntax::Kind::kText, &Syntax::kind) > 0;
+    for (Syntax& item : items) {
+      if (const absl::StatusOr<double> number = ConstantNumber(item, source_); words && number.ok())
+        item = {.kind = Syntax::Kind::kText,
+                .text = Spell(Value::Number(*number)),
+                .position = item.position};
+      ASSIGN_OR_RETURN(made.operands.emplace_back(), Any(item));
+      // R would look among all of that column's rows.
+      if (ReadsColumn(item)) return Error(item, "a list cannot hold a column; text goes in quotes");
+      RETURN_IF_ERROR(CheckComparable(made.operands.front(), made.operands.back(), item));
+    }
+    return made;
+  }
+
+  static bool ReadsColumn(const Syntax& syntax) {
+    return syntax.kind == Syntax::Kind::kName || std::ranges::any_of(syntax.arguments, ReadsColumn);
+  }
+
+  absl::StatusOr<Arguments> Match(const Syntax& call, const std::vector<absl::string_view>& names,
+                                  size_t required = 1) const {
+    return MatchArguments(call, names, required, source_);
+  }
+
+  Made Call(const Syntax& call) {
+    const std::string& name = call.text;
+    if (FindNamed(kFunctionsOfOne, name) != nullptr) return Function(call);
+    if (name == "pmin" || name == "pmax") return Extreme(call);
+    if (name == "ifelse") return IfElse(call);
+    if (name == "factor" || name == "as.factor") return Factor(call);
+    if (name == "relevel") return Relevel(call);
+    if (name == "cut") return Cut(call);
+    if (name == "ns") return Error(call, "ns() must be a whole variable of the formula");
+    if (name == "c") return Error(call, "a list can only follow %in%, or be a function's option");
+    if (name != "I" && name != "is.na" && name != "as.Date") return Error(call, kFunctionNames);
+
+    ASSIGN_OR_RETURN(const Arguments given, Match(call, {"x"}));
+    ASSIGN_OR_RETURN(Operation operand, Any(*given[0]));
+    if (name == "I") return operand;
+    if (name == "is.na") return Operation{Code::kIsMissing, Type::kTruth, {std::move(operand)}};
+    if (!CheckComparable({.type = Type::kDate}, operand, call).ok())
+      return Error(*given[0], "expected a column, or a date such as \"2020-01-31\"");
+    return Operation{Code::kDate, Type::kDate, {std::move(operand)}};
+  }
+
+  Made Function(const Syntax& call) {
+    std::vector<absl::string_view> names = {"x"};
+    auto* const combine = FindNamed(kFunctionsOfTwo, call.text);
+    if (combine != nullptr) names.emplace_back(call.text == "log" ? "base" : "digits");
+    ASSIGN_OR_RETURN(Arguments given, Match(call, names));
+    std::erase(given, nullptr);
+    return OfNumbers({.code = given.size() == 1 ? Code::kFunction : Code::kCombine,
+                      .type = Type::kNumber,
+                      .function = FindNamed(kFunctionsOfOne, call.text),
+                      .combine = combine},
+                     given);
+  }
+
+  Made Extreme(const Syntax& call) {
+    Operation extreme{.code = Code::kExtreme, .combine = FindNamed(kFunctionsOfTwo, call.text)};
+    for (const Syntax& argument : call.arguments) {
+      if (argument.label == "na.rm") {
+        ASSIGN_OR_RETURN(extreme.skips_missing, ConstantTruth(argument, source_));
+        continue;
+      }
+      if (!argument.label.empty()) return Error(argument, "the only option is na.rm");
+      ASSIGN_OR_RETURN(extreme.operands.emplace_back(), Numeric(argument, /*date_allowed=*/true));
+      const std::optional<Type> joined = JoinTypes(extreme.type, extreme.operands.back().type);
+      if (!joined) return Error(argument, "this mixes dates and numbers");
+      extreme.type = *joined;
+    }
+    if (extreme.operands.empty()) return Error(call, "this needs something to compare");
+    if (extreme.type != Type::kDate) extreme.type = Type::kNumber;
+    return extreme;
+  }
+
+  Made IfElse(const Syntax& call) {
+    ASSIGN_OR_RETURN(const Arguments given, Match(call, {"test", "yes", "no"}, 3));
+    ASSIGN_OR_RETURN(Operation choice, OfNumbers({Code::kIfElse}, {given[0]}));
+    ASSIGN_OR_RETURN(choice.operands.emplace_back(), Any(*given[1]));
+    ASSIGN_OR_RETURN(choice.operands.emplace_back(), Any(*given[2]));
+    const std::optional<Type> joined = JoinTypes(choice.operands[1].type, choice.operands[2].type);
+    if (!joined) return Error(call, "this mixes dates and numbers");
+    choice.type = *joined;
+    return choice;
+  }
+
+  Made Factor(const Syntax& call) {
+    ASSIGN_OR_RETURN(const Arguments given, Match(call, {"x", "levels", "labels"}));
+    if (given[1] == nullptr) {
+      if (given[2] != nullptr) return Error(*given[2], "labels need their levels");
+      return LevelsOf(*given[0]);
+    }
+    ASSIGN_OR_RETURN(Operation factor,
+                     Matching({Code::kFactor, Type::kLevels}, *given[0], *given[1]));
+    const Syntax& labels = *given[given[2] != nullptr ? 2 : 1];
+    ASSIGN_OR_RETURN(factor.labels, ConstantLabels(labels, source_));
+    if (factor.labels.size() + 1 == factor.operands.size()) return factor;
+    return Error(labels, "there must be one label for each level");
+  }
+
+  Made LevelsOf(const Syntax& syntax) {
+    ASSIGN_OR_RETURN(Operation operand, Any(syntax));
+    if (operand.type == Type::kLevels) return operand;
+    return Operation{Code::kFactor, Type::kLevels, {std::move(operand)}};
+  }
+
+  Made Relevel(const Syntax& call) {
+    ASSIGN_OR_RETURN(const Arguments given, Match(call, {"x", "ref"}, 2));
+    ASSIGN_OR_RETURN(Operation factor, LevelsOf(*given[0]));
+    const Syntax& first = *given[1];
+    if (factor.reference || factor.reference_place > 0)
+      return Error(call, "one relevel() is enough; factor(x, levels = ...) gives any order");
+    if (first.kind == Syntax::Kind::kText) {
+      factor.reference = first.text;
+    } else if (first.kind == Syntax::Kind::kNumber && IsWhole(first.number, 1, kMaxLevels)) {
+      factor.reference_place = static_cast<int>(first.number);
+    } else {
+      return Error(first, "expected a level in quotes, or its place");
+    }
+    return factor;
+  }
+
+  static bool IsWhole(double number, double least, double most) {
+    return number >= least && number <= most && number == std::floor(number);
+  }
+
+  absl::StatusOr<int> WholeOption(const Syntax* given, int usual, int most) const {
+    if (given == nullptr) return usual;
+    ASSIGN_OR_RETURN(const double number, ConstantNumber(*given, source_));
+    if (IsWhole(number, 1, most)) return static_cast<int>(number);
+    return Error(*given, absl::StrCat("expected a whole number from 1 to ", most));
+  }
+
+  Made Cut(const Syntax& call) {
+    ASSIGN_OR_RETURN(
+        const Arguments given,
+        Match(call, {"x", "breaks", "labels", "include.lowest", "right", "dig.lab"}, 2));
+    ASSIGN_OR_RETURN(Operation cut, OfNumbers({Code::kCut, Type::kLevels}, {given[0]}));
+    ASSIGN_OR_RETURN(cut.breaks, DistinctNumbers(*given[1], source_));
+    if (cut.breaks.size() < 2)
+      return Error(*given[1], "list the breaks, as in c(0, 60, Inf); no site sends its range");
+    ASSIGN_OR_RETURN(cut.includes_end, given[3] ? ConstantTruth(*given[3], source_) : false);
+    ASSIGN_OR_RETURN(cut.closed_right, given[4] ? ConstantTruth(*given[4], source_) : true);
+    ASSIGN_OR_RETURN(const int digits, WholeOption(given[5], 3, 17));
+    ASSIGN_OR_RETURN(cut.labels,
+                     given[2] ? ConstantLabels(*given[2], source_) : IntervalLabels(cut, digits));
+    if (cut.labels.size() + 1 == cut.breaks.size()) return cut;
+    return Error(call, "there must be one label for each interval");
+  }
+
+  Made Spline(const Syntax& call) {
+    constexpr int kMostDegrees = 50;
+    ASSIGN_OR_RETURN(const Arguments given, Match(call, {"x", "df", "knots", "Boundary.knots"}));
+    SplineRequest& spline = expression_.spline.emplace();
+    spline.variable = Deparse(*given[0]);
+    ASSIGN_OR_RETURN(const int degrees, WholeOption(given[1], 1, kMostDegrees));
+    if (given[2] == nullptr) {
+      spline.quantile_knots = degrees - 1;
+    } else {
+      ASSIGN_OR_RETURN(spline.knots, DistinctNumbers(*given[2], source_));
+    }
+    if (given[3] != nullptr) {
+      ASSIGN_OR_RETURN(spline.boundary, DistinctNumbers(*given[3], source_));
+      if (spline.boundary.size() != 2) return Error(*given[3], "expected two numbers");
+      if (!spline.knots.empty() && (spline.knots.front() <= spline.boundary[0] ||
+                                    spline.knots.back() >= spline.boundary[1])) {
+        return Error(*given[3], "the other knots must lie between these");
+      }
+    }
+    const auto huge = [](double knot) { return std::abs(knot) > kMaxMagnitude; };
+    if (std::ranges::any_of(spline.knots, huge) || std::ranges::any_of(spline.boundary, huge) ||
+        std::ssize(spline.knots) >= kMostDegrees) {
+      return Error(call, absl::StrCat("the knots must be finite, and fewer than ", kMostDegrees));
+    }
+    return Numeric(*given[0], /*date_allowed=*/true);
+  }
+
+  Source source_;
+  Expression expression_;
+  int operations_ = 0;
+};
+
+}  // namespace
+
+absl::StatusOr<Expression> Compile(const Syntax& syntax, Source source) {
+  return Compiler(source).Run(syntax);
+}
+
+absl::StatusOr<Expression> ParseExpression(Source source) {
+  ASSIGN_OR_RETURN(const Syntax syntax, ParseSyntax(source));
+  return Compile(syntax, source);
+}
+
+}  // namespace flexaladin

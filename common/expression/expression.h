@@ -1,0 +1,99 @@
+// Expressions, as R would compute them on a row. docs/study.md lists what they can hold.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/functional/function_ref.h"
+#include "absl/status/statusor.h"
+#include "common/expression/syntax.h"
+#include "common/expression/value.h"
+
+namespace flexaladin {
+
+// One step of an expression.
+struct Operation {
+  // What it gives, as far as is known without a row.
+  enum class Type { kMissing, kTruth, kNumber, kDate, kText, kCell, kLevels };
+
+  enum class Code {
+    kConstant,
+    kColumn,
+    // `function` of one number, or `combine` of two.
+    kFunction,
+    kCombine,
+    // Whether `function` of the operands' order, which is -1, 0 or 1, is above 0.
+    kCompare,
+    kNot,
+    kAnd,
+    kOr,
+    kIsMissing,
+    kIfElse,
+    kDate,
+    // `combine` of all the operands.
+    kExtreme,
+    // Whether the first operand equals any other.
+    kAmong,
+    // The label of the other operand that the first equals; with no other, the first itself.
+    kFactor,
+    // The label of the interval between `breaks` that holds the operand.
+    kCut,
+  };
+
+  Code code = Code::kConstant;
+  Type type = Type::kMissing;
+  std::vector<Operation> operands;
+
+  // A constant, or for a column its index in Expression::names.
+  double number = 0;
+  std::string text;
+
+  double (*function)(double) = nullptr;
+  double (*combine)(double, double) = nullptr;
+  bool ordered = false;
+  bool skips_missing = false;
+
+  // The levels in order; empty if the rows decide.
+  std::vector<std::string> labels;
+  // The level that relevel() puts first: by name, or by its place from 1.
+  std::optional<std::string> reference;
+  int reference_place = 0;
+  std::vector<double> breaks;
+  bool closed_right = true;
+  bool includes_end = false;
+};
+
+// The arguments of ns().
+struct SplineRequest {
+  bool is_complete() const { return quantile_knots == 0 && !boundary.empty(); }
+
+  // Inner knots: these, or as many as `quantile_knots` at quantiles.
+  std::vector<double> knots;
+  int quantile_knots = 0;
+  // Two, or none.
+  std::vector<double> boundary;
+  // The first argument, as text.
+  std::string variable;
+};
+
+// A computation on one row. It has no loop and no state, and can read nothing but that row's cells.
+struct Expression {
+  // `cell` gives the row's value for an index into `names`.
+  Value Evaluate(absl::FunctionRef<Value(int name)> cell) const;
+
+  // Those of `names` whose cells can become the value as they are.
+  std::vector<int> VerbatimNames() const;
+
+  Operation root;
+  // The columns that it reads.
+  std::vector<std::string> names;
+  // If the whole is ns(x, ...). `root` is then x.
+  std::optional<SplineRequest> spline;
+};
+
+// Checks the functions, their arguments and their types. An error points into the source.
+absl::StatusOr<Expression> Compile(const Syntax& syntax, Source source);
+absl::StatusOr<Expression> ParseExpression(Source source);
+
+}  // namespace flexaladin
