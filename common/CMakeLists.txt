@@ -11,7 +11,9 @@ add_library(flexaladin_common STATIC
   job/result_json.cc
   math/blas.cc
   math/curvature.cc
+  math/distributions.cc
   math/linear_algebra.cc
+  math/newton.cc
   math/report.cc
   net/address.cc
   net/wire.cc
@@ -25,7 +27,7 @@ add_library(flexaladin_common STATIC
 target_include_directories(flexaladin_common PUBLIC include)
 target_link_libraries(flexaladin_common
   PUBLIC flexaladin_messages Eigen3::Eigen absl::status absl::statusor absl::strings
-         absl::str_format absl::time absl::cleanup Threads::Threads
+         absl::str_format absl::time absl::cleanup absl::function_ref Threads::Threads
   PRIVATE flexaladin_settings spdlog::spdlog FastFloat::fast_float OpenBLAS::serial)
 
 add_library(flexaladin_common_grpc STATIC
