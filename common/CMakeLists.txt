@@ -12,9 +12,12 @@ add_library(flexaladin_common STATIC
   math/blas.cc
   math/curvature.cc
   math/distributions.cc
+  math/life_table.cc
   math/linear_algebra.cc
+  math/meta_analysis.cc
   math/newton.cc
   math/report.cc
+  math/spline.cc
   net/address.cc
   net/wire.cc
   statistic/statistic.cc

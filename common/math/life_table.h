@@ -1,0 +1,39 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "flexaladin/curvature.h"
+
+namespace flexaladin {
+
+// One group's rows by steps of time, in each of which the events come before the censoring.
+struct LifeTable {
+  Vector events;
+  Vector censored;
+
+  // For each step, the rows that last until it.
+  Vector AtRisk() const;
+};
+
+// Kaplan and Meier's estimate at the end of each step, and Greenwood's variance of its logarithm.
+struct SurvivalEstimate {
+  Vector survival;
+  Vector log_variance;
+};
+
+SurvivalEstimate EstimateSurvival(const LifeTable& table);
+
+// The step at which survival falls below a half, or the middle of the steps where it is a half.
+std::optional<double> MedianStep(const Vector& survival);
+
+struct LogRankTest {
+  double statistic = 0;
+  // 0 if fewer than two groups were at risk at any event.
+  Index degrees = 0;
+};
+
+// The tables have the same steps.
+LogRankTest TestLogRank(const std::vector<LifeTable>& tables);
+
+}  // namespace flexaladin

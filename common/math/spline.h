@@ -1,0 +1,31 @@
+#pragma once
+
+#include <vector>
+
+#include "flexaladin/curvature.h"
+
+namespace flexaladin {
+
+// The basis of R's ns(): cubic between the knots, and straight beyond the outer two.
+class NaturalSpline {
+ public:
+  // Whether they are at least two, finite and ascending, as the constructor needs.
+  static bool CanHave(const std::vector<double>& knots);
+
+  explicit NaturalSpline(std::vector<double> knots);
+
+  // One less than the knots.
+  Index size() const { return projection_.cols(); }
+  Vector At(double x) const;
+
+ private:
+  // The B-splines but the first, or a derivative of them, within the outer knots.
+  Vector BSplines(double x, int derivative) const;
+
+  // With the outer ones four times.
+  std::vector<double> knots_;
+  // From those B-splines to the basis.
+  Matrix projection_;
+};
+
+}  // namespace flexaladin
