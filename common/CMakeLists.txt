@@ -9,6 +9,7 @@ add_library(flexaladin_common STATIC
   job/formula.cc
   job/job.cc
   job/result_json.cc
+  job/variable.cc
   math/blas.cc
   math/curvature.cc
   math/distributions.cc

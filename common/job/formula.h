@@ -1,17 +1,22 @@
 // R's model formulas, as far as they are supported:
 //
-//   formula  = ( variable | "Surv(" name "," name ")" ) "~" [ "-" ] item { ( "+" | "-" ) item }
-//   item     = "0" | "1" | "offset(" variable ")" | product
+//   formula  = [ expression | Surv([start,] time, event) | cbind(events, others) ] "~" sum
+//   sum      = [ "-" ] item { ( "+" | "-" ) item }
+//   item     = "0" | "1" | offset(expression) | strata(expression...) | "(1 |" name ")" | product
 //   product  = term { "*" term }
-//   term     = ( variable | "." ) { ":" ( variable | "." ) }
-//   variable = name | "factor(" name ")" | "log(" name ")"
-//   name     = an R identifier, or any text in back-quotes
+//   term     = power { ":" power }
+//   power    = ( name | call | "." | "(" sum of products ")" ) [ "^" number ]
+//
+// common/expression/syntax.h defines expressions, names and calls.
 #pragma once
 
+#include <optional>
 #include <string>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
+#include "common/job/variable.h"
 #include "flexaladin/v1/table.pb.h"
 
 namespace flexaladin {
@@ -22,13 +27,11 @@ absl::StatusOr<v1::Formula> ParseFormula(absl::string_view text);
 // The formula as R would write it, with its products multiplied out.
 std::string FormulaText(const v1::Formula& formula);
 
-// A variable as R writes it: age, `fixed acidity`, factor(cp).
-std::string Label(const v1::Variable& variable);
+// That of Surv(); nothing in another formula.
+std::optional<v1::Variable> TimeOf(const v1::Formula& formula);
 
-// What a NameIndex compares to match variables across sites.
-std::string MatchKey(const v1::Variable& variable);
-
-v1::Variable MakeVariable(absl::string_view column,
-                          v1::Variable::Transform transform = v1::Variable::TRANSFORM_NONE);
+// All that it names, with repeats: those of the left side, and all of them.
+std::vector<v1::Variable> LeftVariables(const v1::Formula& formula);
+std::vector<v1::Variable> AllVariables(const v1::Formula& formula);
 
 }  // namespace flexaladin

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <vector>
 
@@ -43,9 +44,41 @@ inline int BlocksOf(const v1::TableTask& task, const v1::Design& design) {
   return design.outcome().levels_size() - (HasAllBlocks(task, design) ? 0 : 1);
 }
 
+// Those of an ordinal model's cut points that follow the features. The first is the intercept's.
+inline int LaterCutPoints(const v1::TableTask& task, const v1::Design& design) {
+  const bool ordinal = FamilyOf(task).structure == Family::Structure::kCutPoints;
+  return ordinal ? std::max(0, design.outcome().levels_size() - 2) : 0;
+}
+
+// Those of the rounds.
 inline int64_t ParameterCount(const v1::TableTask& task, const v1::Design& design) {
   if (FamilyOf(task).is_network()) return LayersOf(task, design).back().end();
-  return int64_t{design.features_size()} * BlocksOf(task, design);
+  return int64_t{design.features_size()} * BlocksOf(task, design) + LaterCutPoints(task, design);
+}
+
+// The scale parameters follow those of the rounds: the family's shape, and the spread of the random
+// intercepts.
+inline bool HasShape(const v1::TableTask& task) {
+  const Family::Dispersion dispersion = FamilyOf(task).dispersion;
+  return dispersion == Family::Dispersion::kShape ||
+         (dispersion == Family::Dispersion::kResidual && task.formula().has_group());
+}
+
+inline int ScaleCount(const v1::TableTask& task) {
+  return int{HasShape(task)} + int{task.formula().has_group()};
+}
+
+// Whether the outcome is centred and scaled, with any offset taken off it.
+inline bool ScalesOutcome(const v1::TableTask& task) {
+  return FamilyOf(task).outcome == Family::Outcome::kMeasurement && LinkOf(task).link->is_identity;
+}
+
+inline bool HasNumericOutcome(const v1::TableTask& task) {
+  return FamilyOf(task).has_numeric_outcome() || task.formula().has_others();
+}
+
+inline bool HasRowWeights(const v1::TableTask& task) {
+  return task.has_weights() || task.formula().has_others();
 }
 
 }  // namespace flexaladin

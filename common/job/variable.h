@@ -1,0 +1,37 @@
+// Variables: columns, and expressions of columns.
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "absl/strings/string_view.h"
+#include "common/expression/expression.h"
+#include "flexaladin/v1/table.pb.h"
+
+namespace flexaladin {
+
+v1::Variable MakeVariable(absl::string_view column,
+                          v1::Variable::Transform transform = v1::Variable::TRANSFORM_NONE);
+
+// Checks an expression. A name, and factor() or log() of one, take the form that agents of every
+// revision know.
+absl::StatusOr<v1::Variable> ToVariable(const Syntax& syntax, Source source);
+
+inline bool IsDerived(const v1::Variable& variable) {
+  return variable.transform() == v1::Variable::TRANSFORM_EXPRESSION;
+}
+
+// What any variable computes. It may have come from anywhere.
+absl::StatusOr<Expression> ExpressionOf(const v1::Variable& variable);
+
+// Nothing unless it is ns().
+std::optional<SplineRequest> SplineOf(const v1::Variable& variable);
+
+// A variable as R writes it: age, `fixed acidity`, factor(cp), I(age/10).
+std::string Label(const v1::Variable& variable);
+
+// What a NameIndex compares to match variables across sites.
+std::string MatchKey(const v1::Variable& variable);
+
+}  // namespace flexaladin
