@@ -5,6 +5,7 @@ add_library(flexaladin_common STATIC
   expression/syntax.cc
   expression/value.cc
   family/family.cc
+  family/link.cc
   job/algorithm_names.cc
   job/formula.cc
   job/job.cc

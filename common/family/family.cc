@@ -4,18 +4,25 @@
 #include <array>
 
 #include "common/family/cox.h"
+#include "common/family/gamma.h"
 #include "common/family/linear.h"
 #include "common/family/logistic.h"
 #include "common/family/mlp.h"
 #include "common/family/multinomial.h"
+#include "common/family/negative_binomial.h"
+#include "common/family/ordinal.h"
 #include "common/family/poisson.h"
+#include "common/family/quasipoisson.h"
+#include "common/family/summaries.h"
 #include "common/util/check.h"
 
 namespace flexaladin {
 namespace {
 
 // In the order of --help.
-constexpr std::array kFamilies = {&kLinear, &kLogistic, &kPoisson, &kMultinomial, &kCox, &kMlp};
+constexpr std::array kFamilies = {
+    &kLinear,      &kLogistic, &kPoisson, &kQuasiPoisson, &kNegativeBinomial, &kGamma,
+    &kMultinomial, &kOrdinal,  &kCox,     &kMlp,          &kDescribe,         &kKaplanMeier};
 
 static_assert(kFamilies.size() == v1::TableTask::Family_MAX, "a family lacks its descriptor");
 
@@ -41,10 +48,23 @@ const Family* FindFamily(absl::string_view name) {
   return found == kFamilies.end() ? nullptr : *found;
 }
 
+const LinkUse* FindLink(const Family& family, absl::string_view name) {
+  for (const LinkUse& use : family.links) {
+    if (name.empty() || name == use.link->name) return &use;
+  }
+  return nullptr;
+}
+
 const Family& FamilyOf(const v1::TableTask& task) {
   const Family* const family = FindFamily(task.family());
   FLEXALADIN_CHECK(family != nullptr);
   return *family;
+}
+
+const LinkUse& LinkOf(const v1::TableTask& task) {
+  const LinkUse* const use = FindLink(FamilyOf(task), task.link());
+  FLEXALADIN_CHECK(use != nullptr);
+  return *use;
 }
 
 }  // namespace flexaladin

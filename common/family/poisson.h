@@ -1,9 +1,11 @@
 // Poisson regression.
 #pragma once
 
+#include <array>
 #include <cmath>
 
 #include "common/family/family.h"
+#include "common/math/distributions.h"
 
 namespace flexaladin {
 
@@ -12,10 +14,13 @@ inline RowLoss PoissonLoss(double predictor, double outcome) {
   return {mean - outcome * predictor, mean - outcome, mean};
 }
 
-inline double LogFactorial(double count) {
-  int sign = 0;
-  return lgamma_r(count + 1, &sign);
+inline Jet AnyPoissonLoss(const Link& link, const Jet& predictor, const Jet& /*shape*/,
+                          WeightedOutcome row) {
+  const Jet counted = row.outcome > 0 ? row.outcome * link.log_mean(predictor) : Jet();
+  return row.weight * (link.Mean(predictor) - counted);
 }
+
+inline double LogFactorial(double count) { return LogGamma(count + 1); }
 
 inline double SaturatedPoissonLoss(double count) {
   return count > 0 ? PoissonLoss(std::log(count), count).value + LogFactorial(count) : 0;
@@ -23,19 +28,26 @@ inline double SaturatedPoissonLoss(double count) {
 
 inline constexpr RowModel kPoissonRows = {
     .loss = PoissonLoss,
+    .any_loss = AnyPoissonLoss,
     .constant = LogFactorial,
     .saturated = SaturatedPoissonLoss,
+    .outside_objective = [](WeightedOutcome /*row*/) { return 0.0; },
+};
+
+inline constexpr std::array kPoissonLinks = {
+    LinkUse{&kLogLink, LinkUse::Loss::kCanonical, "rate ratio"},
+    LinkUse{&kIdentityLink, LinkUse::Loss::kConvex, ""},
 };
 
 inline constexpr Family kPoisson = {
     .id = v1::TableTask::FAMILY_POISSON,
     .name = "poisson",
-    .ratio_name = "rate ratio",
     .outcome = Family::Outcome::kCount,
     .structure = Family::Structure::kRows,
-    .link = &kLogLink,
+    .links = kPoissonLinks,
     .dispersion = Family::Dispersion::kOne,
     .rows = &kPoissonRows,
+    .log_likelihood = MinusLoss,
     .greatest_curvature = INFINITY,
     .typical_curvature = [](const OutcomeTotals& outcome) { return outcome.mean; },
     .may_run_off = true,
