@@ -11,6 +11,10 @@ void AddModelFlags(Flags* flags, Job* job, const std::string& excused_by) {
   flags->Require("--model", excused_by);
   flags->Add("--formula TEXT", &job->formula, "Such as 'y ~ age + factor(stage)', or 'y ~ .'");
   flags->Add("--event LEVEL", &job->event, "The outcome's level that is the event");
+  flags->Add("--link NAME", &job->link,
+             "probit, cloglog, log or identity, if not the model's usual");
+  flags->Add("--subset TEXT", &job->subset, "The rows to use, such as 'age >= 18 & sex == \"F\"'");
+  flags->Add("--weights TEXT", &job->weights, "Each row's weight: a column, or an expression");
   flags->Add("--l2 X", &job->l2, "Adds X/2 |b|^2 to the mean loss; the intercept is free");
   flags->Add("--l1 X", &job->l1, "Adds X |b|_1 likewise, which sets coefficients to exactly 0");
 }
@@ -26,6 +30,17 @@ void AddJobFlags(Flags* flags, Job* job, const std::string& excused_by) {
   AddModelFlags(flags, job, excused_by);
   flags->AddCounts("--hidden N", &job->hidden, "The widths of the hidden layers of mlp [64]");
   flags->Add("--demand X", &job->demand, "What the generators of --model dispatch must supply");
+
+  flags->AddPositive("--time-step X", &job->time_step, "The width of kaplan-meier's steps");
+
+  flags->Section("Inference");
+  flags->Add("--errors KIND", &job->errors, "model, or robust for sandwich errors");
+  flags->Add("--cluster COLUMN", &job->cluster, "Robust errors for rows that come in clusters");
+  flags->Add("--term-tests", &job->term_tests, "A likelihood-ratio test of each term");
+  flags->Add("--per-site", &job->per_site, "Each site's own fit, and how much they differ");
+  flags->Add("--validate WHAT", &job->validate, "sites: each scores the model fitted without it");
+  flags->Add("--allow-refusals", &job->allow_refusals,
+             "Go on without sites whose own rules refuse");
 
   flags->Section("Algorithm (chosen to suit the problem if not given)");
   flags->Add("--algorithm NAME", &job->algorithm, kAlgorithmNames);

@@ -10,6 +10,7 @@ add_library(flexaladin_common STATIC
   job/formula.cc
   job/job.cc
   job/result_json.cc
+  job/table_task.cc
   job/variable.cc
   math/blas.cc
   math/curvature.cc

@@ -5,6 +5,7 @@
 #include "common/family/family.h"
 #include "common/job/algorithm_names.h"
 #include "common/job/formula.h"
+#include "common/job/table_task.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -12,11 +13,6 @@
 
 namespace flexaladin {
 namespace {
-
-absl::Status Require(bool holds, absl::string_view flag, const absl::AlphaNum& value,
-                     absl::string_view rule) {
-  return holds ? absl::OkStatus() : Invalid(flag, " is ", value, ", but must be ", rule);
-}
 
 absl::Status CheckRoundRules(const Job& job) {
   RETURN_IF_ERROR(Require(job.agents >= 1 && job.agents <= kMaxAgents, "--agents", job.agents,
@@ -37,55 +33,20 @@ absl::Status CheckRoundRules(const Job& job) {
   return Require(job.rounds >= 0, "--rounds", job.rounds, "at least 1");
 }
 
-absl::Status CheckFormulaSuits(const Job& job, const v1::TableTask& task) {
-  const v1::Formula& formula = task.formula();
-  const Family& family = FamilyOf(task);
-  if ((family.outcome == Family::Outcome::kSurvival) == formula.time().empty()) {
-    return Invalid("--model cox, and no other, needs --formula 'Surv(time, event) ~ ...'");
+absl::Status CheckHasNoRowFlags(const Job& job) {
+  if (job.formula.empty() && job.l2 == 0 && job.l1 == 0 && job.hidden.empty() && job.link.empty() &&
+      job.subset.empty() && job.weights.empty() && job.errors.empty() && job.cluster.empty() &&
+      !job.term_tests && !job.per_site && job.validate.empty() && job.time_step == 0 &&
+      !job.allow_refusals) {
+    return absl::OkStatus();
   }
-  const v1::Variable::Transform transform = formula.outcome().transform();
-  if ((transform == v1::Variable::TRANSFORM_LOG &&
-       family.outcome != Family::Outcome::kMeasurement) ||
-      (transform == v1::Variable::TRANSFORM_FACTOR && family.has_numeric_outcome())) {
-    return Invalid("--formula: --model ", job.model, " cannot have the outcome ",
-                   Label(formula.outcome()));
-  }
-  if (!formula.offsets().empty() && family.outcome == Family::Outcome::kClass) {
-    return Invalid("--formula: --model ", job.model, " takes no offset()");
-  }
-  return absl::OkStatus();
+  return Invalid("--model ", job.model,
+                 " takes no --formula, --hidden or penalty, nor any other flag about rows");
 }
 
-absl::Status AddHiddenLayers(const Job& job, v1::TableTask* task) {
-  if (!FamilyOf(*task).is_network())
-    return job.hidden.empty() ? absl::OkStatus() : Invalid("--hidden is for --model mlp");
-  if (job.l1 > 0) return Invalid("--model mlp takes no --l1");
-  for (const int width : job.hidden.empty() ? std::vector{64} : job.hidden) {
-    RETURN_IF_ERROR(Require(width >= 1 && width <= kMaxFeatures, "--hidden", width,
-                            absl::StrCat("from 1 to ", kMaxFeatures)));
-    task->add_hidden(width);
-  }
-  return absl::OkStatus();
-}
-
-absl::StatusOr<v1::TableTask> MakeTableTask(const Job& job) {
-  const Family* const family = FindFamily(job.model);
-  RETURN_IF_ERROR(Require(family != nullptr, "--model", Quoted(job.model), ModelNames()));
-  RETURN_IF_ERROR(Require(job.l2 >= 0 && job.l2 <= 1e30, "--l2", job.l2, "from 0 to 1e30"));
-  RETURN_IF_ERROR(Require(job.l1 >= 0 && job.l1 <= 1e30, "--l1", job.l1, "from 0 to 1e30"));
-  v1::TableTask task;
-  task.set_family(family->id);
-  task.set_l2(job.l2);
-  task.set_l1(job.l1);
-  if (!IsUtf8(job.event)) return Invalid("--event ", Quoted(job.event), " is not valid UTF-8");
-  task.set_event(job.event);
-  RETURN_IF_ERROR(AddHiddenLayers(job, &task));
-  if (!job.formula.empty()) {
-    ASSIGN_OR_RETURN(*task.mutable_formula(), ParseFormula(job.formula));
-    if (!job.site_column.empty()) task.mutable_formula()->add_not_in_dot(job.site_column);
-  }
-  RETURN_IF_ERROR(CheckFormulaSuits(job, task));
-  return task;
+absl::Status CheckAlgorithmSuits(const Job& job, const v1::TableTask& task) {
+  if (job.algorithm != "fedavg" || !NeedsSums(task)) return absl::OkStatus();
+  return Invalid("--algorithm fedavg gives no exact Hessians, which this analysis needs");
 }
 
 absl::StatusOr<v1::PlanRequest> MakePlanRequest(const Job& job) {
@@ -128,12 +89,10 @@ absl::StatusOr<v1::Task> MakeTask(const Job& job) {
     ASSIGN_OR_RETURN(*task.mutable_table(), MakeTableTask(job));
     if (job.demand) return Invalid("--demand is for --model dispatch, not ", job.model);
   }
-  if (!task.has_table() &&
-      (!job.formula.empty() || job.l2 != 0 || job.l1 != 0 || !job.hidden.empty())) {
-    return Invalid("--model ", job.model, " takes no --formula, --hidden or penalty");
-  }
+  RETURN_IF_ERROR(task.has_table() ? CheckAlgorithmSuits(job, task.table())
+                                   : CheckHasNoRowFlags(job));
   if (!job.event.empty() && !(task.has_table() && FamilyOf(task.table()).has_event()))
-    return Invalid("--event is for --model logistic and cox, not ", job.model);
+    return Invalid("--event is for --model logistic, cox and kaplan-meier, not ", job.model);
   RETURN_IF_ERROR(Require(std::abs(job.demand.value_or(0)) <= kMaxMagnitude, "--demand",
                           job.demand.value_or(0), "at most 1e80"));
   ASSIGN_OR_RETURN(*task.mutable_plan_request(), MakePlanRequest(job));
@@ -150,6 +109,7 @@ std::string TaskTitle(const v1::Task& task) {
   std::string title = absl::StrCat(family != nullptr ? family->name : "unknown", " model");
   if (table.has_formula())
     absl::StrAppend(&title, ": ", Abridged(FormulaText(table.formula()), kLongestFormula));
+  title += Abridged(DescribeRowFlags(table), kLongestFormula);
   if (table.l2() > 0) absl::StrAppend(&title, ", with --l2 ", table.l2());
   if (table.l1() > 0) absl::StrAppend(&title, ", with --l1 ", table.l1());
   return title;

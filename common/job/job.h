@@ -26,6 +26,19 @@ struct Job {
   std::string site_column;
   // The outcome's level that counts as the event; if empty, it is told from the levels' names.
   std::string event;
+  // Empty for the model's usual one.
+  std::string link;
+  // Expressions: the rows to use, and their weights.
+  std::string subset;
+  std::string weights;
+  // "model", "robust", or empty to do as R does.
+  std::string errors;
+  std::string cluster;
+  bool term_tests = false;
+  bool per_site = false;
+  // "sites", or empty.
+  std::string validate;
+  double time_step = 0;
   double l2 = 0;
   double l1 = 0;
   // The widths of a neural network's hidden layers.
@@ -52,6 +65,8 @@ struct Job {
   // End the run when any site reports a failure, instead of waiting for it to be mended.
   bool fail_fast = false;
 
+  // Go on without a site whose own rules refuse the job.
+  bool allow_refusals = false;
   // The probability that a site is polled in a round.
   double participation = 1;
   uint64_t seed = 1;

@@ -39,6 +39,16 @@ v1::Analysis ToAnalysis(const std::string& name, const Job& job) {
   analysis.set_model(job.model);
   analysis.set_formula(job.formula);
   analysis.set_event(job.event);
+  analysis.set_subset(job.subset);
+  analysis.set_weights(job.weights);
+  analysis.set_link(job.link);
+  analysis.set_errors(job.errors);
+  analysis.set_cluster(job.cluster);
+  analysis.set_term_tests(job.term_tests);
+  analysis.set_per_site(job.per_site);
+  analysis.set_validate(job.validate);
+  analysis.set_time_step(job.time_step);
+  analysis.set_allow_refusals(job.allow_refusals);
   analysis.set_l2(job.l2);
   analysis.set_l1(job.l1);
   analysis.mutable_hidden()->Assign(job.hidden.begin(), job.hidden.end());
@@ -70,6 +80,15 @@ absl::StatusOr<Job> ToJob(const v1::Analysis& analysis) {
           .formula = analysis.formula(),
           .site_column = analysis.site_column(),
           .event = analysis.event(),
+          .link = analysis.link(),
+          .subset = analysis.subset(),
+          .weights = analysis.weights(),
+          .errors = analysis.errors(),
+          .cluster = analysis.cluster(),
+          .term_tests = analysis.term_tests(),
+          .per_site = analysis.per_site(),
+          .validate = analysis.validate(),
+          .time_step = analysis.time_step(),
           .l2 = analysis.l2(),
           .l1 = analysis.l1(),
           .hidden = {analysis.hidden().begin(), analysis.hidden().end()},
@@ -84,6 +103,7 @@ absl::StatusOr<Job> ToJob(const v1::Analysis& analysis) {
           .step_size = analysis.step_size(),
           .agents = 1,
           .fail_fast = true,
+          .allow_refusals = analysis.allow_refusals(),
           .auto_deadline = analysis.deadline() == "auto",
           .keep_late_answers = analysis.late_answers() == "keep",
           .max_rounds = analysis.max_rounds(),

@@ -1,0 +1,257 @@
+#include "common/job/table_task.h"
+
+#include <algorithm>
+#include <set>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "common/job/formula.h"
+#include "common/job/parameter_layout.h"
+#include "common/net/protocol.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+
+namespace {
+
+using Outcome = Family::Outcome;
+using Structure = Family::Structure;
+
+// Whether a task has each feature, with the name that the user knows it by.
+using NamedFeatures = std::vector<std::pair<bool, const char*>>;
+
+absl::Status RefuseAny(absl::string_view what, const NamedFeatures& features) {
+  for (const auto& [present, name] : features) {
+    if (present) return Invalid(what, " takes no ", name);
+  }
+  return absl::OkStatus();
+}
+
+bool AsksForRobust(const v1::TableTask& task) {
+  return task.errors() == v1::TableTask::ERRORS_ROBUST || task.has_cluster();
+}
+
+NamedFeatures InferenceIn(const v1::TableTask& task) {
+  return {{task.has_cluster(), "--cluster"},
+          {AsksForRobust(task), "--errors robust"},
+          {task.term_tests(), "--term-tests"},
+          {task.per_site(), "--per-site"},
+          {task.formula().has_group(), "random intercept"}};
+}
+
+absl::Status CheckLeftSide(const v1::TableTask& task, const std::string& model) {
+  const v1::Formula& formula = task.formula();
+  const Family& family = FamilyOf(task);
+  if ((family.outcome == Outcome::kSurvival) == formula.time().empty()) {
+    return Invalid("--model cox and kaplan-meier, and no other, need --formula ",
+                   "'Surv(time, event) ~ ...'");
+  }
+  if (task.has_formula() && !formula.has_outcome() && family.outcome != Outcome::kGroup)
+    return Invalid("--formula: ", model, " needs an outcome before the '~'");
+  const v1::Variable::Transform transform = formula.outcome().transform();
+  if ((transform == v1::Variable::TRANSFORM_LOG && !family.has_numeric_outcome()) ||
+      (transform == v1::Variable::TRANSFORM_LOG && family.outcome == Outcome::kCount) ||
+      (transform == v1::Variable::TRANSFORM_FACTOR && HasNumericOutcome(task))) {
+    return Invalid("--formula: ", model, " cannot have the outcome ", Label(formula.outcome()));
+  }
+  if (formula.has_others() && !task.event().empty()) return Invalid("cbind() takes no --event");
+  return RefuseAny(model, {{formula.has_others() && family.outcome != Outcome::kEvent, "cbind()"}});
+}
+
+absl::Status CheckSummary(const v1::TableTask& task, const std::string& model) {
+  const v1::Formula& formula = task.formula();
+  const bool curves = FamilyOf(task).outcome == Outcome::kSurvival;
+  if (curves && !(task.time_step() > 0 && task.time_step() <= kMaxMagnitude)) {
+    return Invalid(model, " needs --time-step, since the sites count their events in steps: ",
+                   "such as 7 for weeks, if the times are days");
+  }
+  const auto is_product = [](const v1::Formula::Term& term) { return term.variables_size() > 1; };
+  const auto is_spline = [](const v1::Variable& each) { return SplineOf(each).has_value(); };
+  return RefuseAny(
+      model, {{IsPenalised(task), "penalty"},
+              {task.has_weights(), "--weights"},
+              {formula.has_start(), "start time in Surv()"},
+              {!formula.offsets().empty(), "offset()"},
+              {std::ranges::any_of(formula.terms(), is_product), "products; join columns with +"},
+              {std::ranges::any_of(AllVariables(formula), is_spline), "ns()"}});
+}
+
+absl::Status CheckLink(const v1::TableTask& task, const std::string& model) {
+  const Family& family = FamilyOf(task);
+  if (task.link().empty() || FindLink(family, task.link()) != nullptr) return absl::OkStatus();
+  if (family.links.empty()) return Invalid(model, " takes no --link");
+  std::vector<std::string> names;
+  for (const LinkUse& use : family.links) names.emplace_back(use.link->name);
+  return Invalid("--link is ", Quoted(task.link()), ", but ", model, " has only ", ListSome(names));
+}
+
+absl::Status CheckRandomIntercept(const v1::TableTask& task, const std::string& model) {
+  const Family& family = FamilyOf(task);
+  if (family.rows == nullptr || family.dispersion == Family::Dispersion::kPearson)
+    return Invalid(model, " takes no random intercept; --cluster allows for groups in the errors");
+  // A normal intercept would take some means out of their range.
+  const Link& link = *LinkOf(task).link;
+  const bool whole_line = task.link().empty() || !(link.is_identity || &link == &kLogLink);
+  return RefuseAny("a model with a random intercept", {{!whole_line, "--link log or identity"},
+                                                       {task.has_cluster(), "--cluster"},
+                                                       {AsksForRobust(task), "--errors robust"}});
+}
+
+absl::Status CheckVariables(const v1::TableTask& task) {
+  std::set<std::string> derived;
+  for (const v1::Variable& variable : VariablesOf(task)) {
+    if (!v1::Variable::Transform_IsValid(variable.transform()))
+      return Invalid("this release does not know how to read ", Quoted(variable.column()));
+    if (!IsDerived(variable) || !derived.insert(variable.column()).second) continue;
+    if (derived.size() > kMaxDerivedVariables)
+      return Invalid("an analysis may have at most ", kMaxDerivedVariables, " expressions");
+    RETURN_IF_ERROR(ExpressionOf(variable).status());
+  }
+  return absl::OkStatus();
+}
+
+absl::Status SetExpression(const char* flag, const std::string& text, bool condition,
+                           v1::Variable* variable) {
+  const Source source{flag, text};
+  ASSIGN_OR_RETURN(const Syntax syntax, ParseSyntax(source));
+  ASSIGN_OR_RETURN(const Expression expression, Compile(syntax, source));
+  const Operation::Type type = expression.root.type;
+  if (expression.spline || (type != Operation::Type::kCell && type != Operation::Type::kTruth &&
+                            (condition || type != Operation::Type::kNumber))) {
+    return Invalid(flag, " ", Quoted(text), " must give ",
+                   condition ? "TRUE or FALSE, as 'age >= 18' does" : "a number");
+  }
+  *variable = MakeVariable(Deparse(syntax), v1::Variable::TRANSFORM_EXPRESSION);
+  return absl::OkStatus();
+}
+
+absl::Status AddRowFlags(const Job& job, v1::TableTask* task) {
+  if (!job.subset.empty())
+    RETURN_IF_ERROR(SetExpression("--subset", job.subset, true, task->mutable_subset()));
+  if (!job.weights.empty())
+    RETURN_IF_ERROR(SetExpression("--weights", job.weights, false, task->mutable_weights()));
+  if (!IsUtf8(job.cluster))
+    return Invalid("--cluster ", Quoted(job.cluster), " is not valid UTF-8");
+  if (job.cluster.empty()) return absl::OkStatus();
+  const absl::StatusOr<Syntax> quoted = ParseSyntax({"--cluster", job.cluster});
+  *task->mutable_cluster() =
+      MakeVariable(quoted.ok() && quoted->kind == Syntax::Kind::kName ? quoted->text : job.cluster);
+  return absl::OkStatus();
+}
+
+absl::Status AddInferenceFlags(const Job& job, v1::TableTask* task) {
+  RETURN_IF_ERROR(Require(job.errors.empty() || job.errors == "model" || job.errors == "robust",
+                          "--errors", Quoted(job.errors), "model or robust"));
+  RETURN_IF_ERROR(Require(job.validate.empty() || job.validate == "sites", "--validate",
+                          Quoted(job.validate), "sites"));
+  if (job.errors == "robust") task->set_errors(v1::TableTask::ERRORS_ROBUST);
+  // Only where it changes something, since it would shut older agents out.
+  if (job.errors == "model" && (task->has_weights() || task->has_cluster()))
+    task->set_errors(v1::TableTask::ERRORS_MODEL);
+  task->set_term_tests(job.term_tests);
+  task->set_per_site(job.per_site);
+  task->set_validate_sites(!job.validate.empty());
+  return absl::OkStatus();
+}
+
+absl::Status AddHiddenLayers(const Job& job, v1::TableTask* task) {
+  if (!FamilyOf(*task).is_network())
+    return job.hidden.empty() ? absl::OkStatus() : Invalid("--hidden is for --model mlp");
+  for (const int width : job.hidden.empty() ? std::vector{64} : job.hidden) {
+    RETURN_IF_ERROR(Require(width >= 1 && width <= kMaxFeatures, "--hidden", width,
+                            absl::StrCat("from 1 to ", kMaxFeatures)));
+    task->add_hidden(width);
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::StatusOr<v1::TableTask> MakeTableTask(const Job& job) {
+  const Family* const family = FindFamily(job.model);
+  RETURN_IF_ERROR(Require(family != nullptr, "--model", Quoted(job.model), ModelNames()));
+  RETURN_IF_ERROR(Require(job.l2 >= 0 && job.l2 <= 1e30, "--l2", job.l2, "from 0 to 1e30"));
+  RETURN_IF_ERROR(Require(job.l1 >= 0 && job.l1 <= 1e30, "--l1", job.l1, "from 0 to 1e30"));
+  v1::TableTask task;
+  task.set_family(family->id);
+  task.set_l2(job.l2);
+  task.set_l1(job.l1);
+  if (!IsUtf8(job.event)) return Invalid("--event ", Quoted(job.event), " is not valid UTF-8");
+  task.set_event(job.event);
+  if (family->links.empty() || job.link != family->links[0].link->name) task.set_link(job.link);
+  task.set_time_step(job.time_step);
+  RETURN_IF_ERROR(AddHiddenLayers(job, &task));
+  RETURN_IF_ERROR(AddRowFlags(job, &task));
+  RETURN_IF_ERROR(AddInferenceFlags(job, &task));
+  if (!job.formula.empty()) {
+    ASSIGN_OR_RETURN(*task.mutable_formula(), ParseFormula(job.formula));
+    if (!job.site_column.empty()) task.mutable_formula()->add_not_in_dot(job.site_column);
+  }
+  RETURN_IF_ERROR(CheckTableTask(task));
+  return task;
+}
+
+absl::Status CheckTableTask(const v1::TableTask& task) {
+  const Family* const family = FindFamily(task.family());
+  if (family == nullptr) return Failed("this release does not know the model");
+  const std::string model = absl::StrCat("--model ", family->name);
+  const v1::Formula& formula = task.formula();
+  RETURN_IF_ERROR(CheckLink(task, model));
+  RETURN_IF_ERROR(CheckLeftSide(task, model));
+  if (!task.has_formula() && RevisionFor(task) > 0)
+    return Invalid("this analysis needs a table and --formula, such as 'y ~ a + b'");
+  if (task.errors() == v1::TableTask::ERRORS_MODEL && task.has_cluster())
+    return Invalid("--cluster gives robust errors, so it takes no --errors model");
+
+  const bool regression = family->has_parameters() && !family->is_network();
+  const bool curves = !family->has_parameters() && family->outcome == Outcome::kSurvival;
+  RETURN_IF_ERROR(RefuseAny(
+      model, {{!formula.offsets().empty() && family->outcome == Outcome::kClass, "offset()"},
+              {!formula.strata().empty() && family->structure != Structure::kRiskSets, "strata()"},
+              {task.time_step() != 0 && !curves, "--time-step"},
+              {task.l1() > 0 && family->is_network(), "--l1"},
+              {task.has_weights() && family->is_network(), "--weights"},
+              {task.validate_sites() && !regression, "--validate"},
+              {IsPenalised(task) && family->dispersion == Family::Dispersion::kShape, "penalty"}}));
+  if (!regression) RETURN_IF_ERROR(RefuseAny(model, InferenceIn(task)));
+  if (IsPenalised(task)) RETURN_IF_ERROR(RefuseAny("a penalised fit", InferenceIn(task)));
+  if (task.l1() > 0 && task.validate_sites()) return Invalid("--l1 takes no --validate");
+  if (!family->has_parameters()) RETURN_IF_ERROR(CheckSummary(task, model));
+  if (formula.has_group()) RETURN_IF_ERROR(CheckRandomIntercept(task, model));
+  return CheckVariables(task);
+}
+
+std::vector<v1::Variable> VariablesOf(const v1::TableTask& task) {
+  std::vector<v1::Variable> variables = AllVariables(task.formula());
+  if (task.has_subset()) variables.push_back(task.subset());
+  if (task.has_weights()) variables.push_back(task.weights());
+  if (task.has_cluster()) variables.push_back(task.cluster());
+  return variables;
+}
+
+uint32_t RevisionFor(const v1::TableTask& task) {
+  const v1::Formula& formula = task.formula();
+  const bool second = task.family() > v1::TableTask::FAMILY_MLP || !task.link().empty() ||
+                      task.errors() != v1::TableTask::ERRORS_UNSPECIFIED || NeedsSums(task) ||
+                      formula.time_transform() != v1::Variable::TRANSFORM_NONE ||
+                      formula.has_start() || formula.has_others() || !formula.strata().empty() ||
+                      !formula.order().empty() || std::ranges::any_of(VariablesOf(task), IsDerived);
+  return second ? 2 : 0;
+}
+
+bool NeedsSums(const v1::TableTask& task) {
+  return std::ranges::any_of(InferenceIn(task), &NamedFeatures::value_type::first) ||
+         task.validate_sites() || HasShape(task);
+}
+
+std::string DescribeRowFlags(const v1::TableTask& task) {
+  std::string text;
+  if (!task.link().empty()) absl::StrAppend(&text, ", with --link ", Printable(task.link()));
+  if (task.has_subset()) absl::StrAppend(&text, ", where ", Printable(task.subset().column()));
+  if (task.has_weights())
+    absl::StrAppend(&text, ", weighted by ", Printable(task.weights().column()));
+  return text;
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,32 @@
+// The task of a model of rows, and which of its parts go together.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "common/job/job.h"
+#include "flexaladin/v1/table.pb.h"
+
+namespace flexaladin {
+
+// For a job whose model is a family. An error gives the flag, its value and the rule.
+absl::StatusOr<v1::TableTask> MakeTableTask(const Job& job);
+
+// Whether a task from anywhere is one that MakeTableTask could give.
+absl::Status CheckTableTask(const v1::TableTask& task);
+
+// Those of the formula, and the subset, weights and cluster.
+std::vector<v1::Variable> VariablesOf(const v1::TableTask& task);
+
+// The TableProfile.revision that agents need for it.
+uint32_t RevisionFor(const v1::TableTask& task);
+
+// Whether it asks for anything that only sums after exact Hessians can give.
+bool NeedsSums(const v1::TableTask& task);
+
+// Its link, subset and weights, for the end of a title: ", where age > 18".
+std::string DescribeRowFlags(const v1::TableTask& task);
+
+}  // namespace flexaladin
