@@ -23,6 +23,7 @@ add_library(flexaladin_agent STATIC
   solver/local_solver.cc
   solver/merit.cc
   solver/minimisers.cc
+  table/column.cc
   table/csv.cc
   table/dataset.cc
   table/decimal.cc
@@ -33,14 +34,16 @@ add_library(flexaladin_agent STATIC
   table/numbers.cc
   table/reading.cc
   table/records.cc
+  table/row_expression.cc
   table/samples.cc
+  table/selection.cc
   table/split.cc
   table/table.cc
   table/terms.cc
   table/totals.cc)
 target_include_directories(flexaladin_agent PUBLIC include)
-target_link_libraries(flexaladin_agent PUBLIC flexaladin_common
-  PRIVATE flexaladin_settings absl::flat_hash_map absl::flat_hash_set ZLIB::ZLIB ${UNISTRING_LIBRARY})
+target_link_libraries(flexaladin_agent PUBLIC flexaladin_common absl::flat_hash_map
+  PRIVATE flexaladin_settings absl::flat_hash_set ZLIB::ZLIB ${UNISTRING_LIBRARY})
 
 add_library(flexaladin_client STATIC
   net/participant.cc
