@@ -8,6 +8,7 @@
 #include <sys/mman.h>
 #include <memory>
 #include "common/job/formula.h"
+#include "common/math/spline.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -121,7 +122,8 @@ absl::StatusOr<Matrix> EncodeSamplesDensely(const Samples& samples, const v1::De
   return dense;
 }
 
-// The values of each of the design's variables.
+}  // namespace
+
 absl::StatusOr<std::vector<Vector>> EncodeVariables(const Frame& frame, const v1::Design& design) {
   ASSIGN_OR_RETURN(const std::vector<size_t> places, MatchVariables(frame, design));
   std::vector<Vector> values;
@@ -132,12 +134,20 @@ absl::StatusOr<std::vector<Vector>> EncodeVariables(const Frame& frame, const v1
   return values;
 }
 
-}  // namespace
+absl::StatusOr<Matrix> SplineColumns(const Vector& values, const v1::Design::Column& design) {
+  if (design.knots().empty()) return Matrix();
+  const std::vector<double> knots(design.knots().begin(), design.knots().end());
+  if (!NaturalSpline::CanHave(knots)) return Misfit(Label(design.variable()));
+  const NaturalSpline spline(knots);
+  Matrix columns(values.size(), spline.size());
+  for (Index i = 0; i < values.size(); ++i) columns.row(i) = spline.At(values[i]);
+  return columns;
+}
 
 absl::StatusOr<std::vector<size_t>> MatchVariables(const Frame& frame, const v1::Design& design) {
   std::vector<std::string> labels;
   labels.reserve(frame.variables.size());
-  for (const Frame::Column& column : frame.variables) labels.push_back(MatchKey(column.variable));
+  for (const Column& column : frame.variables) labels.push_back(MatchKey(column.variable));
   const NameIndex index(labels);
   std::vector<size_t> places;
   for (const v1::Design::Column& column : design.variables()) {
@@ -148,9 +158,10 @@ absl::StatusOr<std::vector<size_t>> MatchVariables(const Frame& frame, const v1:
   return places;
 }
 
-absl::StatusOr<Vector> EncodeColumn(const Frame& frame, const Frame::Column& column,
+absl::StatusOr<Vector> EncodeColumn(const Frame& frame, const Column& column,
                                     const v1::Design::Column& design) {
   if (frame.rows.empty()) return Vector();
+  if (column.numeric() && column.numbers.array().isNaN().all()) return column.numbers;
   if (column.numeric() != design.levels().empty()) return Misfit(Label(column.variable));
   if (column.numeric()) return column.numbers;
   const LevelIndex index(design);
@@ -165,7 +176,8 @@ absl::StatusOr<Vector> EncodeColumn(const Frame& frame, const Frame::Column& col
     level_of_code.push_back(*level);
   }
   Vector levels(frame.size());
-  for (Index i = 0; i < levels.size(); ++i) levels[i] = level_of_code[column.codes[i]];
+  for (Index i = 0; i < levels.size(); ++i)
+    levels[i] = column.IsMissing(i) ? NAN : static_cast<double>(level_of_code[column.codes[i]]);
   return levels;
 }
 
@@ -174,6 +186,10 @@ absl::StatusOr<Matrix> EncodeDensely(const Frame& frame, const v1::Design& desig
   if (const Samples* const samples = std::get_if<Samples>(frame.data))
     return EncodeSamplesDensely(*samples, design);
   ASSIGN_OR_RETURN(const std::vector<Vector> values, EncodeVariables(frame, design));
+  std::vector<Matrix> splines(values.size());
+  for (int k = 0; k < design.variables_size(); ++k) {
+    ASSIGN_OR_RETURN(splines[k], SplineColumns(values[k], design.variables(k)));
+  }
   Matrix dense(design.features_size(), frame.size());
   AskForHugePages(dense.data(), dense.size() * sizeof(double));
   // Blocks of rows keep the strided writes in cache.
@@ -187,7 +203,10 @@ absl::StatusOr<Matrix> EncodeDensely(const Frame& frame, const v1::Design& desig
       for (const v1::Design::Part& part : feature.parts()) {
         if (part.variable() >= values.size()) return Misfit(feature.name());
         const auto value = values[part.variable()].segment(first, count).array();
-        if (design.variables(part.variable()).levels().empty()) {
+        if (const Matrix& spline = splines[part.variable()]; spline.cols() > 0) {
+          if (part.level() >= spline.cols()) return Misfit(feature.name());
+          product *= spline.col(part.level()).segment(first, count).array();
+        } else if (design.variables(part.variable()).levels().empty()) {
           product *= value - part.center();
         } else {
           product *= (value == part.level()).cast<double>();

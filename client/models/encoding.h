@@ -20,8 +20,14 @@ absl::StatusOr<std::unique_ptr<Features>> EncodeFeatures(const Frame& frame,
 // For each of the design's variables, its place among the frame's.
 absl::StatusOr<std::vector<size_t>> MatchVariables(const Frame& frame, const v1::Design& design);
 
+// EncodeColumn for each of the design's variables.
+absl::StatusOr<std::vector<Vector>> EncodeVariables(const Frame& frame, const v1::Design& design);
+
+// With a row for each value, and a column for each of the spline's. Empty if there are no knots.
+absl::StatusOr<Matrix> SplineColumns(const Vector& values, const v1::Design::Column& design);
+
 // Numbers as they are, and levels as their indices. An error names a level that the design lacks.
-absl::StatusOr<Vector> EncodeColumn(const Frame& frame, const Frame::Column& column,
+absl::StatusOr<Vector> EncodeColumn(const Frame& frame, const Column& column,
                                     const v1::Design::Column& design);
 
 }  // namespace flexaladin

@@ -51,6 +51,17 @@ class RunsOfRows : public Features {
     });
   }
 
+  Matrix SumsBy(const std::vector<int>& labels, int count, const Vector& weights) const final {
+    Matrix sums = Matrix::Zero(width_, count);
+    Vector row(width_);
+    for (Index i = 0; i < rows_; ++i) {
+      if (labels[i] < 0) continue;
+      AddRows(i, weights.segment(i, 1), &row.setZero());
+      sums.col(labels[i]) += row;
+    }
+    return sums;
+  }
+
  protected:
   // Both take as many rows, from `first` on, as `product` or `weights` has entries.
   virtual void RowsTimes(Index first, const Vector& coefficients,

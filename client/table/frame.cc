@@ -1,61 +1,231 @@
 #include "client/table/frame.h"
 
-#include <algorithm>
+#include <cmath>
 #include <numeric>
 #include <utility>
 
 #include "absl/container/flat_hash_map.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/strip.h"
+#include "client/agent/failure_cause.h"
 #include "client/table/numbers.h"
-#include "client/table/terms.h"
+#include "client/table/selection.h"
 #include "common/family/family.h"
-#include "common/job/formula.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
 namespace flexaladin {
+
 namespace {
 
-enum class Type { kDetect, kNumbers, kLevels };
+template <typename Values>
+void KeepOnly(const std::vector<Index>& kept, Values* values) {
+  if (std::ssize(*values) == 0) return;
+  Values selected(kept.size());
+  for (Index k = 0; k < std::ssize(kept); ++k) selected[k] = (*values)[kept[k]];
+  *values = std::move(selected);
+}
 
-// The columns of a table that a frame is read from.
-struct Selection {
-  std::optional<BoundVariable> outcome;
-  std::optional<BoundVariable> time;
-  std::vector<BoundVariable> offsets;
-  Terms terms;
-  // One for each variable.
-  std::vector<Type> types;
+// As R's coxph does, since a time that is the difference of two others carries their rounding.
+void TieNearTimes(Vector* start, Vector* time) {
+  constexpr double kTolerance = 0x1p-26;  // The root of the machine's epsilon.
+  std::vector<double> distinct(time->begin(), time->end());
+  distinct.insert(distinct.end(), start->begin(), start->end());
+  std::ranges::sort(distinct);
+  distinct.erase(std::unique(distinct.begin(), distinct.end()), distinct.end());
+  double typical = 0;
+  for (const double each : distinct)
+    typical += std::abs(each) / static_cast<double>(distinct.size());
+  std::vector<double> firsts;
+  for (size_t k = 0; k < distinct.size(); ++k) {
+    if (k == 0 || distinct[k] - distinct[k - 1] > kTolerance * std::max(typical, 1.0))
+      firsts.push_back(distinct[k]);
+  }
+  for (Vector* times : {start, time}) {
+    for (double& each : *times) each = *(std::ranges::upper_bound(firsts, each) - 1);
+  }
+}
 
-  // Those of the variables come last.
-  std::vector<BoundVariable> Bound() const {
-    std::vector<BoundVariable> bound;
-    if (outcome) bound.push_back(*outcome);
-    if (time) bound.push_back(*time);
-    bound.insert(bound.end(), offsets.begin(), offsets.end());
-    bound.insert(bound.end(), terms.variables.begin(), terms.variables.end());
-    return bound;
+class FrameReader {
+ public:
+  FrameReader(const Dataset* data, const Selection* selection, const v1::TableTask* task)
+      : table_(std::get<Table>(*data)),
+        selection_(*selection),
+        task_(*task),
+        frame_{.data = data, .used = selection->Columns(), .terms = selection->terms.products} {}
+
+  absl::StatusOr<Frame> Run() {
+    ASSIGN_OR_RETURN(RowChoice choice, ChooseRows(table_, selection_));
+    frame_.rows = std::move(choice.rows);
+    frame_.incomplete = std::move(choice.incomplete);
+    frame_.set_aside = choice.set_aside;
+    frame_.made_missing = choice.made_missing;
+    // These three can leave more rows out, and so come before any levels are counted.
+    if (selection_.weights) RETURN_IF_ERROR(ReadWeights());
+    if (selection_.others) RETURN_IF_ERROR(ReadTrials());
+    if (selection_.time) RETURN_IF_ERROR(ReadTimes());
+    if (selection_.outcome && !selection_.others) RETURN_IF_ERROR(ReadOutcome(*selection_.outcome));
+
+    if (!selection_.offsets.empty()) frame_.offset = Vector::Zero(frame_.size());
+    for (const BoundVariable& bound : selection_.offsets) {
+      ASSIGN_OR_RETURN(frame_.offsets.emplace_back(), Read(bound, ColumnType::kNumbers));
+      frame_.offset += frame_.offsets.back().numbers;
+    }
+    for (const BoundVariable& bound : selection_.strata)
+      RETURN_IF_ERROR(Divide(bound, &frame_.strata));
+    if (selection_.cluster) RETURN_IF_ERROR(Divide(*selection_.cluster, &frame_.clusters));
+    if (selection_.group) RETURN_IF_ERROR(Divide(*selection_.group, &frame_.groups));
+    RETURN_IF_ERROR(ReadVariables());
+    return std::move(frame_);
   }
 
-  std::vector<size_t> Columns() const {
-    std::vector<size_t> columns;
-    for (const BoundVariable& each : Bound()) columns.push_back(each.column);
-    return columns;
+ private:
+  absl::StatusOr<Column> Read(const BoundVariable& bound, ColumnType type) const {
+    return ReadColumn(table_, frame_.rows, bound, type);
   }
+
+  // Numbers of which each must pass a test.
+  absl::StatusOr<Column> ReadChecked(const BoundVariable& bound, bool (*passes)(double),
+                                     absl::string_view problem) const {
+    ASSIGN_OR_RETURN(Column column, Read(bound, ColumnType::kNumbers));
+    for (Index i = 0; i < frame_.size(); ++i) {
+      if (!passes(column.numbers[i])) return ValueError(table_, frame_.rows[i], bound, problem);
+    }
+    return column;
+  }
+
+  // Leaves out the rows where `numbers` is not above 0, and gives them.
+  std::vector<size_t> KeepPositive(const Vector& numbers) {
+    std::vector<Index> kept;
+    std::vector<size_t> others;
+    for (Index i = 0; i < frame_.size(); ++i)
+      numbers[i] > 0 ? kept.push_back(i) : others.push_back(frame_.rows[i]);
+    if (!others.empty()) frame_ = frame_.Select(kept);
+    return others;
+  }
+
+  absl::Status ReadWeights() {
+    ASSIGN_OR_RETURN(Column weights, ReadChecked(
+                                         *selection_.weights, [](double w) { return w >= 0; },
+                                         "a weight cannot be negative"));
+    frame_.weights = weights.numbers;
+    frame_.set_aside += static_cast<int>(KeepPositive(weights.numbers).size());
+    return absl::OkStatus();
+  }
+
+  absl::Status ReadTrials() {
+    const auto is_count = [](double count) { return count >= 0 && count == std::floor(count); };
+    const char* const problem = "cbind(events, others) needs whole numbers, 0 or more";
+    ASSIGN_OR_RETURN(Column events, ReadChecked(*selection_.outcome, is_count, problem));
+    ASSIGN_OR_RETURN(const Column others, ReadChecked(*selection_.others, is_count, problem));
+    const Vector trials = frame_.trials = events.numbers + others.numbers;
+    events.numbers.array() /= trials.array();
+    frame_.outcome = std::move(events);
+    frame_.weights = selection_.weights ? Vector(frame_.weights.cwiseProduct(trials)) : trials;
+    frame_.set_aside += static_cast<int>(KeepPositive(trials).size());
+    return absl::OkStatus();
+  }
+
+  absl::Status ReadTimes() {
+    const bool curves = !FamilyOf(task_).has_parameters();
+    ASSIGN_OR_RETURN(Column time,
+                     ReadChecked(
+                         *selection_.time,
+                         curves ? +[](double t) { return t >= 0; } : +[](double) { return true; },
+                         "a curve's time cannot be negative"));
+    frame_.time = std::move(time.numbers);
+    if (selection_.start) {
+      ASSIGN_OR_RETURN(Column start, Read(*selection_.start, ColumnType::kNumbers));
+      frame_.start = std::move(start.numbers);
+    }
+    if (!curves) TieNearTimes(&frame_.start, &frame_.time);
+    if (!selection_.start) return absl::OkStatus();
+
+    const std::vector<size_t> empty = KeepPositive(frame_.time - frame_.start);
+    if (empty.empty()) return absl::OkStatus();
+    frame_.warnings.push_back(absl::StrCat(table_.source(), " line ", table_.line(empty[0]),
+                                           ": this row, and any other that does not stop after it ",
+                                           "starts, is left out as missing"));
+    frame_.incomplete.insert(frame_.incomplete.end(), empty.begin(), empty.end());
+    if (selection_.start->derived || selection_.time->derived)
+      frame_.made_missing += static_cast<int>(empty.size());
+    return absl::OkStatus();
+  }
+
+  absl::Status ReadOutcome(const BoundVariable& bound) {
+    const Family& family = FamilyOf(task_);
+    if (family.has_numeric_outcome()) {
+      ASSIGN_OR_RETURN(frame_.outcome, Read(bound, ColumnType::kNumbers));
+      return absl::OkStatus();
+    }
+    // Classes may be numbers or text, but a stray word among numbers is no class.
+    ASSIGN_OR_RETURN(const Column detected, Read(bound, ColumnType::kDetect));
+    const bool zero_or_one = family.outcome == Family::Outcome::kEvent && task_.event().empty();
+    for (Index i = 0; zero_or_one && i < detected.numbers.size(); ++i) {
+      if (detected.numbers[i] == 0 || detected.numbers[i] == 1) continue;
+      return ValueError(table_, frame_.rows[i], bound,
+                        "a logistic model's outcome must be 0 or 1, or text with two levels; for "
+                        "other codes, name the event with --event, and for counts use cbind()");
+    }
+    ASSIGN_OR_RETURN(frame_.outcome, Read(bound, ColumnType::kLevels));
+    return absl::OkStatus();
+  }
+
+  // Cuts each set of rows that share a label by this variable's levels too.
+  absl::Status Divide(const BoundVariable& bound, std::vector<int>* labels) const {
+    ASSIGN_OR_RETURN(const Column column, Read(bound, ColumnType::kLevels));
+    // Programs write 2 as 2.0 without meaning anything by it.
+    absl::flat_hash_map<std::pair<int, absl::string_view>, int> finer;
+    labels->resize(frame_.rows.size());
+    for (size_t i = 0; i < labels->size(); ++i) {
+      const absl::string_view label = absl::StripSuffix(column.spellings[column.codes[i]], ".0");
+      (*labels)[i] = finer.try_emplace({(*labels)[i], label}, finer.size()).first->second;
+    }
+    return absl::OkStatus();
+  }
+
+  absl::Status ReadVariables() {
+    const std::vector<BoundVariable>& variables = selection_.terms.variables;
+    const auto may_be_plain = [&](size_t k) {
+      return !selection_.terms_have_gaps && !variables[k].derived &&
+             selection_.types[k] != ColumnType::kLevels &&
+             variables[k].variable.transform() == v1::Variable::TRANSFORM_NONE;
+    };
+    std::vector<size_t> plain;
+    for (size_t k = 0; k < variables.size(); ++k) {
+      if (may_be_plain(k)) plain.push_back(variables[k].column);
+    }
+    std::vector<std::optional<Vector>> numbers = TryNumberColumns(table_, frame_.rows, plain);
+    auto* const read = selection_.terms_have_gaps ? ReadColumnWithGaps : ReadColumn;
+    for (size_t k = 0, next = 0; k < variables.size(); ++k) {
+      if (may_be_plain(k) && numbers[next++]) {
+        frame_.variables.push_back({variables[k].variable, *std::move(numbers[next - 1])});
+        continue;
+      }
+      ASSIGN_OR_RETURN(frame_.variables.emplace_back(),
+                       read(table_, frame_.rows, variables[k], selection_.types[k]));
+    }
+    return absl::OkStatus();
+  }
+
+  const Table& table_;
+  const Selection& selection_;
+  const v1::TableTask& task_;
+  Frame frame_;
 };
 
-absl::StatusOr<Selection> SelectAllButTerms(const Table& table, const v1::Formula& formula,
-                                            bool with_outcome) {
-  Selection selection;
-  if (with_outcome) {
-    ASSIGN_OR_RETURN(selection.outcome, Bind(table, formula.outcome()));
+Frame ReadSamples(const Dataset& data, const v1::TableTask& task) {
+  const auto& samples = std::get<Samples>(data);
+  Frame frame{.data = &data, .rows = std::vector<size_t>(samples.rows())};
+  std::iota(frame.rows.begin(), frame.rows.end(), 0);
+  Column& outcome = frame.outcome.emplace(Column{.variable = MakeVariable("label")});
+  if (FamilyOf(task).has_numeric_outcome()) {
+    outcome.numbers = Eigen::Map<const Vector>(samples.labels.data(), frame.size());
+  } else {
+    SetLevels(
+        frame.rows, [&](size_t row) { return Exact(samples.labels[row]); }, &outcome);
   }
-  if (with_outcome && !formula.time().empty()) {
-    ASSIGN_OR_RETURN(selection.time, Bind(table, MakeVariable(formula.time())));
-  }
-  for (const v1::Variable& offset : formula.offsets()) {
-    ASSIGN_OR_RETURN(selection.offsets.emplace_back(), Bind(table, offset));
-  }
-  return selection;
+  return frame;
 }
 
 absl::Status CheckFormulaFits(const Dataset& data, const v1::TableTask& task) {
@@ -65,166 +235,31 @@ absl::Status CheckFormulaFits(const Dataset& data, const v1::TableTask& task) {
              : Invalid(SourceOf(data), " is a table, which needs --formula, such as 'y ~ a + b'");
 }
 
-absl::StatusOr<Selection> SelectForFitting(const Table& table, const v1::TableTask& task) {
-  ASSIGN_OR_RETURN(Selection selection, SelectAllButTerms(table, task.formula(), true));
-  ASSIGN_OR_RETURN(selection.terms, ExpandTerms(table, task.formula()));
-  selection.types.assign(selection.terms.variables.size(), Type::kDetect);
-  return selection;
-}
-
-template <typename Spell>
-void ReadLevels(const std::vector<size_t>& rows, const Spell& spell, Frame::Column* column) {
-  absl::flat_hash_map<std::string, int> codes;
-  for (const size_t row : rows) {
-    const auto spelling = spell(row);
-    const auto [entry, is_new] = codes.try_emplace(spelling, static_cast<int>(codes.size()));
-    column->codes.push_back(entry->second);
-    if (is_new) column->spellings.emplace_back(spelling);
-  }
-}
-
-// One number makes a column numeric, so that a stray word is an error and not a level.
-Type DetectType(const Table& table, const std::vector<size_t>& rows, const BoundVariable& bound) {
-  if (bound.variable.transform() == v1::Variable::TRANSFORM_FACTOR) return Type::kLevels;
-  const auto numeric = [&](size_t row) { return LooksNumeric(table.cell(row, bound.column)); };
-  const auto parses = [&](size_t row) {
-    return ParseNumber(table.cell(row, bound.column)).has_value();
-  };
-  const bool numbers = bound.variable.transform() == v1::Variable::TRANSFORM_LOG ||
-                       std::ranges::any_of(rows, numeric) || std::ranges::all_of(rows, parses);
-  return numbers ? Type::kNumbers : Type::kLevels;
-}
-
-absl::StatusOr<Frame::Column> ReadColumn(const Table& table, const std::vector<size_t>& rows,
-                                         const BoundVariable& bound, Type type) {
-  Frame::Column column{.variable = bound.variable};
-  std::string not_a_number = "it must be a number; if it means missing, pass it to --missing";
-  if (type == Type::kDetect) {
-    type = DetectType(table, rows, bound);
-    not_a_number = absl::StrCat(
-        "text stands among numbers; if it means missing, pass it to --missing, or write ",
-        Label(MakeVariable(bound.variable.column(), v1::Variable::TRANSFORM_FACTOR)),
-        " for categories");
-  }
-  if (type == Type::kLevels) {
-    ReadLevels(
-        rows, [&](size_t row) { return table.cell(row, bound.column); }, &column);
-    return column;
-  }
-  ASSIGN_OR_RETURN(column.numbers, ReadNumbers(table, rows, bound.column, not_a_number));
-  if (bound.variable.transform() != v1::Variable::TRANSFORM_LOG) return column;
-  for (Index i = 0; i < column.numbers.size(); ++i) {
-    if (column.numbers[i] <= 0)
-      return table.CellError(rows[i], bound.column, "log() needs a number above 0");
-    column.numbers[i] = std::log(column.numbers[i]);
-  }
-  return column;
-}
-
-absl::StatusOr<Frame::Column> ReadOutcome(const Table& table, const std::vector<size_t>& rows,
-                                          const BoundVariable& bound, const v1::TableTask& task) {
-  if (FamilyOf(task).has_numeric_outcome()) return ReadColumn(table, rows, bound, Type::kNumbers);
-  // Classes may be numbers or text, but a stray word among numbers is no class.
-  ASSIGN_OR_RETURN(const Frame::Column detected, ReadColumn(table, rows, bound, Type::kDetect));
-  const bool zero_or_one =
-      FamilyOf(task).outcome == Family::Outcome::kEvent && task.event().empty();
-  for (Index i = 0; zero_or_one && i < detected.numbers.size(); ++i) {
-    if (detected.numbers[i] == 0 || detected.numbers[i] == 1) continue;
-    return table.CellError(
-        rows[i], bound.column,
-        "a logistic model's outcome must be 0 or 1, or text with two levels; for other codes, "
-        "name the event with --event");
-  }
-  return ReadColumn(table, rows, bound, Type::kLevels);
-}
-
-// As R's coxph does, since a time that is the difference of two others carries their rounding.
-Vector TieNearTimes(Vector times) {
-  constexpr double kTolerance = 0x1p-26;  // The root of the machine's epsilon.
-  std::vector<double> distinct(times.begin(), times.end());
-  std::ranges::sort(distinct);
-  distinct.erase(std::unique(distinct.begin(), distinct.end()), distinct.end());
-  double typical = 0;
-  for (const double time : distinct)
-    typical += std::abs(time) / static_cast<double>(distinct.size());
-  std::vector<double> firsts;
-  for (size_t k = 0; k < distinct.size(); ++k) {
-    if (k == 0 || distinct[k] - distinct[k - 1] > kTolerance * std::max(typical, 1.0))
-      firsts.push_back(distinct[k]);
-  }
-  for (double& time : times) time = *(std::ranges::upper_bound(firsts, time) - 1);
-  return times;
-}
-
-absl::StatusOr<Frame> ReadTable(const Dataset& data, const Selection& selection,
-                                const v1::TableTask& task) {
-  const auto& table = std::get<Table>(data);
-  Frame frame{.data = &data, .used = selection.Bound(), .terms = selection.terms.products};
-  const std::vector<size_t> columns = selection.Columns();
-  for (size_t row = 0; row < table.rows(); ++row) {
-    const auto missing = [&](size_t column) { return table.IsMissing(row, column); };
-    if (std::ranges::none_of(columns, missing)) frame.rows.push_back(row);
-  }
-  if (selection.outcome) {
-    ASSIGN_OR_RETURN(frame.outcome, ReadOutcome(table, frame.rows, *selection.outcome, task));
-  }
-  if (selection.time) {
-    ASSIGN_OR_RETURN(Frame::Column time,
-                     ReadColumn(table, frame.rows, *selection.time, Type::kNumbers));
-    frame.time = TieNearTimes(std::move(time.numbers));
-  }
-  if (!selection.offsets.empty()) frame.offset = Vector::Zero(frame.size());
-  for (const BoundVariable& bound : selection.offsets) {
-    ASSIGN_OR_RETURN(frame.offsets.emplace_back(),
-                     ReadColumn(table, frame.rows, bound, Type::kNumbers));
-    frame.offset += frame.offsets.back().numbers;
-  }
-  const std::vector<BoundVariable>& variables = selection.terms.variables;
-  std::vector<std::optional<Vector>> numbers =
-      TryNumberColumns(table, frame.rows, {columns.end() - std::ssize(variables), columns.end()});
-  for (size_t k = 0; k < variables.size(); ++k) {
-    const v1::Variable& variable = variables[k].variable;
-    if (numbers[k] && selection.types[k] != Type::kLevels &&
-        variable.transform() == v1::Variable::TRANSFORM_NONE) {
-      frame.variables.push_back({variable, *std::move(numbers[k])});
-      continue;
-    }
-    ASSIGN_OR_RETURN(frame.variables.emplace_back(),
-                     ReadColumn(table, frame.rows, variables[k], selection.types[k]));
-  }
-  return frame;
-}
-
-Frame ReadSamples(const Dataset& data, const v1::TableTask& task) {
-  const auto& samples = std::get<Samples>(data);
-  Frame frame{.data = &data, .rows = std::vector<size_t>(samples.rows())};
-  std::iota(frame.rows.begin(), frame.rows.end(), 0);
-  Frame::Column& outcome = frame.outcome.emplace(Frame::Column{.variable = MakeVariable("label")});
-  if (FamilyOf(task).has_numeric_outcome()) {
-    outcome.numbers = Eigen::Map<const Vector>(samples.labels.data(), frame.size());
-  } else {
-    ReadLevels(
-        frame.rows, [&](size_t row) { return Exact(samples.labels[row]); }, &outcome);
-  }
-  return frame;
-}
-
-absl::Status NoCompleteRows(const Table& table, const std::vector<size_t>& columns) {
+// With no row, a site has fewer than any --min-rows.
+absl::Status NoRows(const Table& table, const Selection& selection, const Frame& frame) {
   if (table.rows() == 0) return Invalid(table.source(), " has a header but no rows");
-  for (const size_t column : columns) {
+  for (const BoundVariable* bound : selection.Needed()) {
     size_t row = 0;
-    while (row < table.rows() && table.IsMissing(row, column)) ++row;
+    while (row < table.rows() && bound->IsMissing(table, row)) ++row;
     if (row == table.rows()) {
-      return Invalid(table.source(), ": column ", Quoted(table.columns()[column]),
-                     " is missing in every row");
+      return Refusal(
+          table.source(), bound->derived ? ": " : ": column ",
+          Quoted(bound->derived ? Label(bound->variable) : table.columns()[bound->column]),
+          " is missing in every row");
     }
   }
-  return Invalid(table.source(), ": every row has a missing value in a column of the formula");
+  if (selection.subset && (frame.set_aside > 0 || frame.incomplete.size() < table.rows())) {
+    return WithCause(Failed("no usable row of ", table.source(), " is in --subset"),
+                     v1::Failure::CAUSE_NO_ROWS);
+  }
+  return Refusal(table.source(), ": every row has a missing value in a column of the formula",
+                 frame.set_aside > 0 ? ", or a weight of 0" : "");
 }
 
 }  // namespace
 
 absl::Status Frame::CellError(Index row, const Column& column, absl::string_view problem) const {
+  if (column.derived) return column.derived->ErrorAt(rows[row], problem);
   if (const Table* const table = std::get_if<Table>(data)) {
     ASSIGN_OR_RETURN(const size_t index, table->FindColumn(column.variable.column()));
     return table->CellError(rows[row], index, problem);
@@ -234,20 +269,16 @@ absl::Status Frame::CellError(Index row, const Column& column, absl::string_view
 }
 
 Frame Frame::Select(const std::vector<Index>& kept) const {
-  const auto select = [&](auto& values) {
-    if (std::ssize(values) == 0) return;
-    std::remove_reference_t<decltype(values)> selected(kept.size());
-    for (size_t k = 0; k < kept.size(); ++k) selected[k] = values[kept[k]];
-    values = std::move(selected);
-  };
   const auto select_column = [&](Column& column) {
-    select(column.numbers);
-    select(column.codes);
+    KeepOnly(kept, &column.numbers);
+    KeepOnly(kept, &column.codes);
   };
   Frame part = *this;
-  select(part.rows);
-  select(part.time);
-  select(part.offset);
+  KeepOnly(kept, &part.rows);
+  for (Vector* numbers : {&part.trials, &part.weights, &part.start, &part.time, &part.offset})
+    KeepOnly(kept, numbers);
+  for (std::vector<int>* labels : {&part.strata, &part.clusters, &part.groups})
+    KeepOnly(kept, labels);
   if (part.outcome) select_column(*part.outcome);
   std::ranges::for_each(part.offsets, select_column);
   std::ranges::for_each(part.variables, select_column);
@@ -258,18 +289,20 @@ absl::StatusOr<std::vector<std::string>> ColumnsUsed(const Table& table,
                                                      const v1::TableTask& task) {
   std::vector<std::string> names;
   if (!task.has_formula()) return names;
-  ASSIGN_OR_RETURN(const Selection selection, SelectForFitting(table, task));
-  for (const size_t column : selection.Columns()) names.push_back(table.columns()[column]);
+  // Which columns are read does not depend on what the site is called.
+  ASSIGN_OR_RETURN(const Selection selection, SelectForFitting(table, task, "site"));
+  for (const UsedColumn& used : selection.Columns()) names.push_back(table.columns()[used.column]);
   return names;
 }
 
-absl::StatusOr<Frame> MakeFrame(const Dataset& data, const v1::TableTask& task) {
+absl::StatusOr<Frame> MakeFrame(const Dataset& data, const v1::TableTask& task,
+                                const std::string& site) {
   RETURN_IF_ERROR(CheckFormulaFits(data, task));
   const Table* const table = std::get_if<Table>(&data);
   if (table == nullptr) return ReadSamples(data, task);
-  ASSIGN_OR_RETURN(const Selection selection, SelectForFitting(*table, task));
-  ASSIGN_OR_RETURN(Frame frame, ReadTable(data, selection, task));
-  if (frame.rows.empty()) return NoCompleteRows(*table, selection.Columns());
+  ASSIGN_OR_RETURN(const Selection selection, SelectForFitting(*table, task, site));
+  ASSIGN_OR_RETURN(Frame frame, FrameReader(&data, &selection, &task).Run());
+  if (frame.rows.empty()) return NoRows(*table, selection, frame);
   return frame;
 }
 
@@ -281,12 +314,8 @@ absl::StatusOr<Frame> MakeFrameLike(const Dataset& data, const v1::TableTask& ta
                    ", and ", SourceOf(data), " is of another kind");
   }
   if (table == nullptr) return ReadSamples(data, task);
-  ASSIGN_OR_RETURN(Selection selection, SelectAllButTerms(*table, task.formula(), with_outcome));
-  for (const v1::Design::Column& column : design.variables()) {
-    ASSIGN_OR_RETURN(selection.terms.variables.emplace_back(), Bind(*table, column.variable()));
-    selection.types.push_back(column.levels().empty() ? Type::kNumbers : Type::kLevels);
-  }
-  return ReadTable(data, selection, task);
+  ASSIGN_OR_RETURN(const Selection selection, SelectLike(*table, task, design, with_outcome));
+  return FrameReader(&data, &selection, &task).Run();
 }
 
 }  // namespace flexaladin

@@ -1,62 +1,78 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "absl/strings/string_view.h"
+#include "client/table/column.h"
 #include "client/table/dataset.h"
-#include "client/table/terms.h"
-#include "flexaladin/curvature.h"
-#include "flexaladin/v1/table.pb.h"
 
 namespace flexaladin {
 
-// The part of a dataset that a model uses: its complete rows, with typed columns. It borrows the
+// The part of a dataset that an analysis uses: its rows, with typed columns. It borrows the
 // dataset.
 struct Frame {
-  struct Column {
-    bool numeric() const { return spellings.empty(); }
-
-    v1::Variable variable;
-    // A numeric column has `numbers`. Any other has, for each row, an index into `spellings`.
-    Vector numbers;
-    std::vector<std::string> spellings;
-    std::vector<int> codes;
-  };
-
   Index size() const { return std::ssize(rows); }
-  // An error about the cell of `column` in the frame's row `row`.
+
+  // An error about the value of `column` in the frame's row `row`.
   absl::Status CellError(Index row, const Column& column, absl::string_view problem) const;
+
   // Only these of a table's frame's rows. A level may be left without any.
   Frame Select(const std::vector<Index>& kept) const;
 
   const Dataset* data = nullptr;
-  // Of the dataset.
+  // Of the dataset. The next three are as in RowChoice.
   std::vector<size_t> rows;
-  // Every variable that was read, in any role. Empty for labelled samples.
-  std::vector<BoundVariable> used;
-  // Absent only for prediction.
+  std::vector<size_t> incomplete;
+  int set_aside = 0;
+  int made_missing = 0;
+  // Every column that was read, in any role. Empty for labelled samples.
+  std::vector<UsedColumn> used;
+  std::vector<std::string> warnings;
+
+  // Absent for prediction, and in a table without groups. Of cbind(), the share of events.
   std::optional<Column> outcome;
-  // Empty unless the formula has them.
+  // These are empty unless the task has them.
+  Vector trials;
+  // With the trials as a factor.
+  Vector weights;
+  Vector start;
   Vector time;
   std::vector<Column> offsets;
   // Their sum.
   Vector offset;
+  // For each row, a number from 0 that stands for its label.
+  std::vector<int> strata;
+  std::vector<int> clusters;
+  std::vector<int> groups;
+
   // Both empty for labelled samples.
   std::vector<Column> variables;
   std::vector<std::vector<uint32_t>> terms;
 };
 
+inline Column WeightsColumn(const Frame& frame) {
+  return {MakeVariable(frame.trials.size() > 0 ? "the trials" : "--weights"), frame.weights};
+}
+
+// How many labels such numbers stand for.
+inline int CountOf(const std::vector<int>& labels) {
+  return labels.empty() ? 0 : std::ranges::max(labels) + 1;
+}
+
 // The names of the table's columns that a task would read, before any is read.
 absl::StatusOr<std::vector<std::string>> ColumnsUsed(const Table& table, const v1::TableTask& task);
 
-// For fitting. An error names the file, and the line and column where there is one.
-absl::StatusOr<Frame> MakeFrame(const Dataset& data, const v1::TableTask& task);
+// For fitting, with a task that passes CheckTableTask. `site` is the site's name. An error names
+// the file, and the line and column where there is one.
+absl::StatusOr<Frame> MakeFrame(const Dataset& data, const v1::TableTask& task,
+                                const std::string& site = "");
 
-// For applying a fitted design: the variables are the design's, with the same types. With
-// `with_outcome`, only rows that have the outcome count as complete.
+// For applying a fitted design, with the rows and variables of SelectLike.
 absl::StatusOr<Frame> MakeFrameLike(const Dataset& data, const v1::TableTask& task,
                                     const v1::Design& design, bool with_outcome);
 

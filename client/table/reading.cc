@@ -13,12 +13,13 @@ v1::Reading DescribeReading(const Frame& frame) {
   if (table == nullptr) return reading;
   const Table::Notes& notes = table->notes();
   reading.mutable_warnings()->Add(notes.warnings.begin(), notes.warnings.end());
+  reading.mutable_warnings()->Add(frame.warnings.begin(), frame.warnings.end());
   std::set<std::string> names;
   std::set<size_t> columns;
-  for (const auto& [variable, column] : frame.used) {
-    if (names.insert(variable.column()).second && variable.column() != table->columns()[column]) {
+  for (const auto& [name, column] : frame.used) {
+    if (names.insert(name).second && name != table->columns()[column]) {
       v1::Reading::LooseMatch* const match = reading.add_loose_matches();
-      match->set_name(variable.column());
+      match->set_name(name);
       match->set_column(table->columns()[column]);
     }
     if (!columns.insert(column).second) continue;
@@ -26,12 +27,7 @@ v1::Reading DescribeReading(const Frame& frame) {
   }
 
   std::map<std::pair<size_t, absl::string_view>, uint32_t> counts;
-  auto complete = frame.rows.begin();
-  for (size_t row = 0; row < table->rows(); ++row) {
-    if (complete != frame.rows.end() && *complete == row) {
-      ++complete;
-      continue;
-    }
+  for (const size_t row : frame.incomplete) {
     for (const size_t column : columns) {
       if (table->IsMissing(row, column)) ++counts[{column, table->cell(row, column)}];
     }

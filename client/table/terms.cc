@@ -17,10 +17,13 @@ using Product = std::vector<uint32_t>;
 
 class Expander {
  public:
-  Expander(const Table* table, const v1::Formula* formula) : table_(table), formula_(formula) {}
+  Expander(const Table* table, const v1::TableTask* task, std::string site)
+      : table_(table), task_(task), formula_(&task->formula()), site_(std::move(site)) {}
 
   absl::StatusOr<Terms> Run() {
-    ASSIGN_OR_RETURN(outcome_, table_->FindColumn(formula_->outcome().column()));
+    RETURN_IF_ERROR(FindColumnsOutsideDot());
+    for (const v1::Variable& variable : formula_->order())
+      RETURN_IF_ERROR(Choices(variable).status());
     for (const v1::Formula::Term& term : formula_->terms()) RETURN_IF_ERROR(Apply(term));
     Terms terms;
     for (const auto& [product, order] : products_) terms.products.push_back(product);
@@ -42,6 +45,23 @@ class Expander {
   }
 
  private:
+  absl::Status FindColumnsOutsideDot() {
+    std::vector<v1::Variable> others = LeftVariables(*formula_);
+    others.insert(others.end(), formula_->strata().begin(), formula_->strata().end());
+    if (formula_->has_group()) others.push_back(formula_->group());
+    if (task_->has_cluster()) others.push_back(task_->cluster());
+    for (const v1::Variable& variable : others) {
+      ASSIGN_OR_RETURN(const BoundVariable bound, Bind(*table_, variable, site_));
+      for (const UsedColumn& used : bound.Columns()) outside_dot_.insert(used.column);
+      if (!bound.derived && MatchKey(variable) == MatchKey(formula_->outcome()))
+        outcome_ = bound.column;
+    }
+    for (const std::string& name : formula_->not_in_dot()) {
+      for (const size_t column : table_->Matches(name)) outside_dot_.insert(column);
+    }
+    return absl::OkStatus();
+  }
+
   absl::Status Apply(const v1::Formula::Term& term) {
     std::vector<Product> products = {{}};
     for (const v1::Variable& variable : term.variables()) {
@@ -72,44 +92,45 @@ class Expander {
   // The variable, or all that the dot stands for.
   absl::StatusOr<std::vector<uint32_t>> Choices(const v1::Variable& variable) {
     if (!variable.column().empty()) {
-      ASSIGN_OR_RETURN(BoundVariable bound, Bind(*table_, variable));
-      if (bound.column == outcome_)
+      ASSIGN_OR_RETURN(BoundVariable bound, Bind(*table_, variable, site_));
+      if (!bound.derived && bound.column == outcome_)
         return Invalid("the outcome ", Quoted(variable.column()), " cannot also be a term");
       return std::vector{Intern(std::move(bound))};
-    }
-    std::set<size_t> left_out = {outcome_};
-    std::vector<std::string> names(formula_->not_in_dot().begin(), formula_->not_in_dot().end());
-    if (!formula_->time().empty()) names.push_back(formula_->time());
-    for (const std::string& name : names) {
-      for (const size_t column : table_->Matches(name)) left_out.insert(column);
     }
     std::vector<uint32_t> choices;
     for (size_t column = 0; column < table_->columns().size(); ++column) {
       const std::string& name = table_->columns()[column];
       // R and pandas write their row names under an empty name.
-      if (left_out.contains(column) || (name.empty() && column == 0)) continue;
+      if (outside_dot_.contains(column) || (name.empty() && column == 0)) continue;
       if (name.empty()) {
         return Invalid(table_->source(), ": column ", column + 1,
                        " has no name; name it, or list the columns in --formula in place of '.'");
       }
-      ASSIGN_OR_RETURN(BoundVariable bound, Bind(*table_, MakeVariable(name)));
+      ASSIGN_OR_RETURN(BoundVariable bound, Bind(*table_, MakeVariable(name), site_));
       choices.push_back(Intern(std::move(bound)));
     }
     return choices;
   }
 
   uint32_t Intern(BoundVariable bound) {
+    // Two spellings may name one column.
+    const std::string source =
+        bound.derived ? bound.variable.column() : absl::StrCat("#", bound.column);
     const auto [entry, is_new] =
-        indices_.emplace(std::pair(bound.column, bound.variable.transform()), variables_.size());
+        indices_.emplace(std::pair(source, bound.variable.transform()), variables_.size());
     if (is_new) variables_.push_back(std::move(bound));
     return entry->second;
   }
 
   const Table* table_;
+  const v1::TableTask* task_;
   const v1::Formula* formula_;
-  size_t outcome_ = 0;
+  std::string site_;
+  // If it is a plain column.
+  std::optional<size_t> outcome_;
+  std::set<size_t> outside_dot_;
   std::vector<BoundVariable> variables_;
-  std::map<std::pair<size_t, int>, uint32_t> indices_;
+  std::map<std::pair<std::string, int>, uint32_t> indices_;
   // With the order in which they were added.
   std::map<Product, size_t> products_;
   size_t added_ = 0;
@@ -117,13 +138,23 @@ class Expander {
 
 }  // namespace
 
-absl::StatusOr<BoundVariable> Bind(const Table& table, const v1::Variable& variable) {
+std::vector<UsedColumn> BoundVariable::Columns() const {
+  return derived ? derived->Columns() : std::vector{UsedColumn{variable.column(), column}};
+}
+
+absl::StatusOr<BoundVariable> Bind(const Table& table, const v1::Variable& variable,
+                                   const std::string& site) {
+  if (IsDerived(variable) || RowExpression::IsSiteName(table, variable.column(), site)) {
+    ASSIGN_OR_RETURN(RowExpression derived, RowExpression::Bind(&table, variable, site));
+    return BoundVariable{variable, 0, std::make_shared<const RowExpression>(std::move(derived))};
+  }
   ASSIGN_OR_RETURN(const size_t column, table.FindColumn(variable.column()));
   return BoundVariable{variable, column};
 }
 
-absl::StatusOr<Terms> ExpandTerms(const Table& table, const v1::Formula& formula) {
-  return Expander(&table, &formula).Run();
+absl::StatusOr<Terms> ExpandTerms(const Table& table, const v1::TableTask& task,
+                                  const std::string& site) {
+  return Expander(&table, &task, site).Run();
 }
 
 }  // namespace flexaladin

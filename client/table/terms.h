@@ -1,21 +1,30 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
+#include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "client/table/table.h"
-#include "flexaladin/v1/table.pb.h"
+#include "client/table/row_expression.h"
 
 namespace flexaladin {
 
-// A variable, and the column of one site's table that holds it.
+// A variable, and where one site's table has it: in a column, or through an expression.
 struct BoundVariable {
+  std::vector<UsedColumn> Columns() const;
+  bool IsMissing(const Table& table, size_t row) const {
+    return derived ? derived->At(row).missing() : table.IsMissing(row, column);
+  }
+
   v1::Variable variable;
   size_t column = 0;
+  std::shared_ptr<const RowExpression> derived;
 };
 
-absl::StatusOr<BoundVariable> Bind(const Table& table, const v1::Variable& variable);
+// `site` is as for RowExpression. The result borrows the table.
+absl::StatusOr<BoundVariable> Bind(const Table& table, const v1::Variable& variable,
+                                   const std::string& site);
 
 // A formula's right side, with the dot expanded and removals done, in R's order.
 struct Terms {
@@ -25,6 +34,7 @@ struct Terms {
   std::vector<std::vector<uint32_t>> products;
 };
 
-absl::StatusOr<Terms> ExpandTerms(const Table& table, const v1::Formula& formula);
+absl::StatusOr<Terms> ExpandTerms(const Table& table, const v1::TableTask& task,
+                                  const std::string& site);
 
 }  // namespace flexaladin
