@@ -10,6 +10,9 @@ add_library(flexaladin_agent STATIC
   models/glm.cc
   models/mlp.cc
   models/multinomial.cc
+  models/ordinal.cc
+  models/regression.cc
+  models/row_losses.cc
   models/table_profile.cc
   models/table_workload.cc
   predict/predict.cc

@@ -31,7 +31,7 @@ class Multinomial final : public Regression {
 
   // Boehning's bound: (I - ones / classes) / 2 in place of each row's covariance.
   std::optional<Curvature> CurvatureBound() const override {
-    const Matrix gram = features().Gram(Vector::Constant(Terms(), 0.5));
+    const Matrix gram = features().Gram(Weighted(Vector::Constant(Terms(), 0.5)));
     const double share = 1 / static_cast<double>(classes());
     return Penalised(
         FromBlocks([&](Index k, Index l) -> Matrix { return ((k == l ? 1 : 0) - share) * gram; }));
@@ -67,8 +67,14 @@ class Multinomial final : public Regression {
            chances.bottomRows(chances.rows() - k - 1).colwise().sum();
   }
 
-  static Vector Variance(const Matrix& chances, Index k) {
-    return Others(chances, k).cwiseProduct(chances.row(k).transpose());
+  Vector Variance(const Matrix& chances, Index k) const {
+    return Weighted(Others(chances, k).cwiseProduct(chances.row(k).transpose()));
+  }
+
+  // Each row's derivative in its score for a class.
+  Vector Slopes(const Matrix& chances, Index k) const {
+    return Weighted((data().outcome.array() == static_cast<double>(k))
+                        .select(-Others(chances, k), chances.row(k).transpose()));
   }
 
   double Loss(const Vector& x, Vector* gradient) const override {
@@ -77,14 +83,12 @@ class Multinomial final : public Regression {
       const double own = chances(static_cast<Index>(data().outcome[i]), i);
       chances.col(i).array() -= own;
     }
-    const double value = Softmax(&chances);
+    const double value = Softmax(&chances, data().weights);
     DropNegligible(&chances);
     const Vector sums = x.reshaped(width(), blocks()).rowwise().sum();
     for (Index k = first_; k < classes(); ++k) {
-      const Vector slopes = (data().outcome.array() == static_cast<double>(k))
-                                .select(-Others(chances, k), chances.row(k).transpose());
       gradient->segment((k - first_) * width(), width()) =
-          features().TransposeTimes(slopes) - relief_.cwiseProduct(sums);
+          features().TransposeTimes(Slopes(chances, k)) - relief_.cwiseProduct(sums);
     }
     return value - relief_.dot(sums.cwiseAbs2()) / 2;
   }
@@ -93,8 +97,18 @@ class Multinomial final : public Regression {
     const Matrix chances = Chances(x);
     return FromBlocks([&](Index k, Index l) -> Matrix {
       if (k == l) return features().Gram(Variance(chances, k + first_));
-      return -features().Gram(chances.row(k + first_).cwiseProduct(chances.row(l + first_)));
+      return -features().Gram(
+          Weighted(chances.row(k + first_).cwiseProduct(chances.row(l + first_))));
     });
+  }
+
+  Matrix GradientsBy(const Vector& x, const std::vector<int>& labels, int count) const override {
+    const Matrix chances = Chances(x);
+    Matrix gradients(Dimension(), count);
+    for (Index k = 0; k < blocks(); ++k)
+      gradients.middleRows(k * width(), width()) =
+          features().SumsBy(labels, count, Slopes(chances, k + first_));
+    return gradients;
   }
 
   // `block(k, l)` gives the lower triangle of a symmetric block.
@@ -119,19 +133,20 @@ class Multinomial final : public Regression {
 
 }  // namespace
 
-double Softmax(Matrix* scores) {
+double Softmax(Matrix* scores, const Vector& weights) {
   double total = 0;
-  for (auto column : scores->colwise()) {
+  for (Index i = 0; i < scores->cols(); ++i) {
+    auto column = scores->col(i);
     const double top = column.maxCoeff();
     column = (column.array() - top).exp();
     const double sum = column.sum();
     column /= sum;
-    total += top + std::log(sum);
+    total += (weights.size() > 0 ? weights[i] : 1) * (top + std::log(sum));
   }
   return total;
 }
 
-std::unique_ptr<Objective> MakeMultinomial(Observations data, ClassBlocks blocks) {
+std::unique_ptr<Regression> MakeMultinomial(Observations data, ClassBlocks blocks) {
   return std::make_unique<Multinomial>(std::move(data), blocks);
 }
 
