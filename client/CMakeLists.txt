@@ -12,6 +12,7 @@ add_library(flexaladin_agent STATIC
   models/multinomial.cc
   models/ordinal.cc
   models/regression.cc
+  models/risk_sets.cc
   models/row_losses.cc
   models/table_profile.cc
   models/table_workload.cc

@@ -1,207 +1,203 @@
-// Cox regression on one site, which is one stratum, with Efron's handling of ties.
+// Cox regression on one site, whose strata are its own, with Efron's handling of ties.
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
+#include <memory>
+#include <optional>
 #include <utility>
 #include <vector>
 
 #include "client/models/regression.h"
-#include "common/family/family.h"
-#include "common/math/blas.h"
+#include "client/models/risk_group.h"
 
 namespace flexaladin {
+
 namespace {
-
-// Two groups' shares of their joint risk, and its logarithm.
-struct Shares {
-  Shares(double first_log_risk, double second_log_risk) {
-    double ratio = std::exp(-std::abs(first_log_risk - second_log_risk));
-    if (ratio < kNegligibleChance) ratio = 0;
-    log_risk = std::max(first_log_risk, second_log_risk) + std::log1p(ratio);
-    first = 1 / (1 + ratio);
-    second = ratio * first;
-    if (first_log_risk < second_log_risk) std::swap(first, second);
-  }
-
-  double first;
-  double second;
-  double log_risk;
-};
-
-// The Hessian is a sum of the features' variances over risk sets, and those grow by merging groups
-// of rows. A merged group's variance is a V1 + b V2 + a b gap gap', where a and b are the shares,
-// and the gap lies between the means. So the Hessian is a weighted sum over the gaps, in which
-// nothing cancels, however far the risks are apart.
-class Variances {
- public:
-  // Stands for a single row, which has no variance.
-  static constexpr Index kRow = 0;
-
-  // With a width of 0 it does only the bookkeeping.
-  Variances(Index width, Index rows) : gaps_(width, rows), merges_(1) { merges_.reserve(rows); }
-
-  // Gives the merged group.
-  Index Merge(Index first, Index second, const Shares& shares, const Vector& gap) {
-    gaps_.col(std::ssize(merges_) - 1) = gap.head(gaps_.rows());
-    merges_.push_back({first, second, shares.first, shares.second});
-    return std::ssize(merges_) - 1;
-  }
-
-  void Add(Index group) { merges_[group].count += 1; }
-  // Adds the variance that a merged group would have with other shares.
-  void Add(Index group, const Shares& shares) { Spread(group, 1, shares.first, shares.second); }
-
-  Curvature Total() {
-    const Index count = std::ssize(merges_) - 1;
-    Vector weights(count);
-    for (Index group = count; group > kRow; --group) {
-      const Merged& merged = merges_[group];
-      Spread(group, merged.count, merged.first_share, merged.second_share);
-      weights[group - 1] = merged.gap_weight;
-    }
-    Matrix total = Matrix::Zero(gaps_.rows(), gaps_.rows());
-    if (count > 0) AddWeightedGram(gaps_.leftCols(count), weights, &total);
-    return Curvature::Dense(total);
-  }
-
- private:
-  struct Merged {
-    Index first = kRow;
-    Index second = kRow;
-    double first_share = 0;
-    double second_share = 0;
-    // How often the total holds its variance, and its gap's square.
-    double count = 0;
-    double gap_weight = 0;
-  };
-
-  void Spread(Index group, double count, double first_share, double second_share) {
-    Merged& merged = merges_[group];
-    merges_[merged.first].count += count * first_share;
-    merges_[merged.second].count += count * second_share;
-    merged.gap_weight += count * first_share * second_share;
-  }
-
-  Matrix gaps_;
-  std::vector<Merged> merges_;
-};
-
-// Some rows, weighted by their risks.
-struct RiskGroup {
-  bool empty = true;
-  Index id = Variances::kRow;
-  double log_risk = 0;
-  Vector mean;
-  // The last merge's: this group's mean before it, less the other's.
-  Vector gap;
-
-  void Add(Index other, double other_log_risk, const Eigen::Ref<const Vector>& other_mean,
-           Variances* variances) {
-    if (std::exchange(empty, false)) {
-      id = other;
-      log_risk = other_log_risk;
-      mean = other_mean;
-      return;
-    }
-    const Shares shares(log_risk, other_log_risk);
-    gap = mean - other_mean;
-    id = variances->Merge(id, other, shares, gap);
-    log_risk = shares.log_risk;
-    // From the heavier side, so that a negligible share leaves no trace.
-    if (shares.first >= shares.second) {
-      mean -= shares.second * gap;
-    } else {
-      mean = other_mean + shares.first * gap;
-    }
-  }
-};
 
 class Cox final : public Regression {
  public:
-  // The rows are in order of time, the latest first.
-  Cox(Matrix columns, const Vector& time, Observations observations)
-      : Regression(std::move(observations)), columns_(std::move(columns)) {
-    for (Index i = 0; i < time.size(); ++i) {
-      if (i == 0 || time[i] != time[i - 1]) ties_.emplace_back();
-      ties_.back().push_back(i);
+  Cox(Matrix columns, const FollowUp& follow_up, Observations observations)
+      : Regression(std::move(observations)), columns_(std::move(columns)), most_merges_(Terms()) {
+    for (RiskSets& sets : FindRiskSets(follow_up, data().outcome)) {
+      Stratum& stratum = strata_.emplace_back(Stratum{std::move(sets)});
+      if (stratum.sets.has_late_entry) stratum.sweeps = stratum.sets.Sweeps();
+      for (const RiskSets::Sweep& sweep : stratum.sweeps)
+        most_merges_ += std::ssize(sweep.joins) + std::abs(sweep.end - sweep.joins[0].moment) + 1;
     }
   }
 
  private:
-  // Goes from the last time to the first, so that the set at risk only grows. Gives the loss.
-  double WalkRiskSets(const Vector& x, Vector* gradient, Variances* variances) const {
-    const Vector predictor = Predictor(x);
-    const Vector& event = data().outcome;
-    double value = 0;
-    gradient->setZero(Dimension());
+  struct Stratum {
+    RiskSets sets;
+    // Only with late entry.
+    std::vector<RiskSets::Sweep> sweeps;
+  };
+
+  // The rows at risk at one time. Efron: the k-th of d tied events sees k/d of their risk as
+  // already gone, and has their mean weight.
+  struct Tie {
+    double Left(int k) const { return std::log1p(-k / static_cast<double>(rows->size())); }
+
+    const std::vector<Index>* rows;
+    double mean_weight;
+    const RiskGroup* dying;
+    // With the dying merged in last, so that its gap is the survivors' mean less theirs.
+    const RiskGroup* at_risk;
+    // The survivors' log risk less that of the dying, if there are any.
+    std::optional<double> surviving;
+  };
+
+  Vector LogRisks(Vector predictor) const {
+    if (data().weights.size() > 0) predictor.array() += data().weights.array().log();
+    return predictor;
+  }
+
+  // For each moment, the rows that are at risk and survive it.
+  std::vector<RiskGroup> Survivors(const Stratum& stratum, const Vector& log_risks,
+                                   Variances* variances) const {
+    std::vector<RiskGroup> survivors(stratum.sets.moments.size());
+    for (const RiskSets::Sweep& sweep : stratum.sweeps) {
+      RiskGroup joined;
+      auto join = sweep.joins.begin();
+      for (Index t = join->moment; t != sweep.end + sweep.direction; t += sweep.direction) {
+        for (; join != sweep.joins.end() && join->moment == t; ++join)
+          joined.Add(Variances::kRow, log_risks[join->row], columns_.col(join->row), variances);
+        survivors[t].Add(joined, variances);
+      }
+    }
+    return survivors;
+  }
+
+  // Goes from the last time to the first, so that without late entry the set at risk only grows.
+  template <typename Visitor>
+  void WalkTies(const Stratum& stratum, const Vector& log_risks, Variances* variances,
+                const Visitor& visit) const {
+    const bool late = stratum.sets.has_late_entry;
+    std::vector<RiskGroup> survivors;
+    if (late) survivors = Survivors(stratum, log_risks, variances);
     RiskGroup at_risk;
     RiskGroup dying;
-    for (const std::vector<Index>& tie : ties_) {
+    for (size_t t = 0; t < stratum.sets.moments.size(); ++t) {
+      const RiskSets::Moment& moment = stratum.sets.moments[t];
+      if (late) {
+        at_risk = std::move(survivors[t]);
+      } else {
+        for (const Index i : moment.censored)
+          at_risk.Add(Variances::kRow, log_risks[i], columns_.col(i), variances);
+      }
+      Tie tie{&moment.dying, 0, &dying, &at_risk};
       dying.empty = true;
-      double deaths = 0;
-      for (const Index i : tie) {
-        (event[i] > 0 ? dying : at_risk)
-            .Add(Variances::kRow, predictor[i], columns_.col(i), variances);
-        deaths += event[i];
+      for (const Index i : moment.dying) {
+        dying.Add(Variances::kRow, log_risks[i], columns_.col(i), variances);
+        tie.mean_weight += data().WeightOf(i);
       }
-      if (dying.empty) continue;
-      for (const Index i : tie) {
-        if (event[i] == 0) continue;
-        value += dying.log_risk - predictor[i];
-        *gradient += dying.mean - columns_.col(i);
+      tie.mean_weight /= static_cast<double>(moment.dying.size());
+      if (!at_risk.empty) tie.surviving = at_risk.log_risk - dying.log_risk;
+      at_risk.Add(dying, variances);
+      visit(tie);
+    }
+  }
+
+  // Gives the loss. `variances` may be null.
+  double WalkRiskSets(const Vector& x, Vector* gradient, Variances* variances) const {
+    const Vector predictor = Predictor(x);
+    const Vector log_risks = LogRisks(predictor);
+    double value = 0;
+    gradient->setZero(Dimension());
+    const auto add_tie = [&](const Tie& tie) {
+      for (const Index i : *tie.rows) {
+        value += data().WeightOf(i) * (tie.dying->log_risk - predictor[i]);
+        *gradient += data().WeightOf(i) * (tie.dying->mean - columns_.col(i));
       }
-      const bool survivors = !at_risk.empty;
-      const double surviving = at_risk.log_risk - dying.log_risk;
-      at_risk.Add(dying.id, dying.log_risk, dying.mean, variances);
-      // Efron: the k-th of d tied events sees k/d of their risk as already gone.
       double pull = 0;
-      for (int k = 0; k < deaths; ++k) {
-        const double left = std::log1p(-k / deaths);
-        if (!survivors) {
-          value += left;
-          variances->Add(at_risk.id);
+      for (int k = 0; k < std::ssize(*tie.rows); ++k) {
+        if (!tie.surviving) {
+          value += tie.mean_weight * tie.Left(k);
+          if (variances != nullptr) variances->Add(tie.at_risk->id, tie.mean_weight);
           continue;
         }
-        const Shares shares(surviving, left);
-        value += shares.log_risk;
-        pull += shares.first;
-        variances->Add(at_risk.id, shares);
+        const Shares shares(*tie.surviving, tie.Left(k));
+        value += tie.mean_weight * shares.log_risk;
+        pull += tie.mean_weight * shares.first;
+        if (variances != nullptr) variances->Add(tie.at_risk->id, tie.mean_weight, shares);
       }
-      if (survivors) *gradient += pull * at_risk.gap;
-    }
+      if (tie.surviving) *gradient += pull * tie.at_risk->gap;
+    };
+    for (const Stratum& stratum : strata_) WalkTies(stratum, log_risks, variances, add_tie);
     return value;
   }
 
   double Loss(const Vector& x, Vector* gradient) const override {
-    Variances unused(0, Terms());
-    return WalkRiskSets(x, gradient, &unused);
+    return WalkRiskSets(x, gradient, nullptr);
   }
 
   Curvature LossHessian(const Vector& x) const override {
     Vector unused;
-    Variances variances(Dimension(), Terms());
+    Variances variances(Dimension(), most_merges_);
     WalkRiskSets(x, &unused, &variances);
     return variances.Total();
   }
 
+  // R's score residuals, with the other sign: a row's distance from the mean at risk, times the
+  // events that it was expected to have less those that it had. The baseline's hazards are added up
+  // as risks are, each with the mean at its time.
+  Matrix GradientsBy(const Vector& x, const std::vector<int>& labels, int count) const override {
+    const Vector log_risks = LogRisks(Predictor(x));
+    Matrix gradients = Matrix::Zero(Dimension(), count);
+    const auto expose = [&](Index i, const RiskGroup& hazard) {
+      gradients.col(labels[i]) +=
+          std::exp(log_risks[i] + hazard.log_risk) * (columns_.col(i) - hazard.mean);
+    };
+    for (const Stratum& stratum : strata_) {
+      std::vector<RiskGroup> hazards;
+      WalkTies(stratum, log_risks, nullptr, [&](const Tie& tie) {
+        RiskGroup& of_survivors = hazards.emplace_back();
+        RiskGroup of_dying;
+        Vector means = Vector::Zero(Dimension());
+        for (int k = 0; k < std::ssize(*tie.rows); ++k) {
+          const Shares shares(tie.surviving.value_or(-INFINITY), tie.Left(k));
+          Vector mean = tie.dying->mean;
+          if (tie.surviving) mean += shares.first * tie.at_risk->gap;
+          const double log_hazard =
+              std::log(tie.mean_weight) - shares.log_risk - tie.dying->log_risk;
+          of_survivors.Add(Variances::kRow, log_hazard, mean, nullptr);
+          of_dying.Add(Variances::kRow, log_hazard + tie.Left(k), mean, nullptr);
+          means += mean / static_cast<double>(tie.rows->size());
+        }
+        for (const Index i : *tie.rows) {
+          expose(i, of_dying);
+          gradients.col(labels[i]) -= data().WeightOf(i) * (columns_.col(i) - means);
+        }
+      });
+      for (const RiskSets::Sweep& sweep : stratum.sets.Sweeps()) {
+        RiskGroup hazard;
+        Index t = sweep.end + sweep.direction;
+        for (auto join = sweep.joins.rbegin(); join != sweep.joins.rend(); ++join) {
+          while (t != join->moment) hazard.Add(hazards[t -= sweep.direction], nullptr);
+          expose(join->row, hazard);
+        }
+      }
+    }
+    return gradients;
+  }
+
   Matrix columns_;
-  // The rows that share each time, the latest first.
-  std::vector<std::vector<Index>> ties_;
+  std::vector<Stratum> strata_;
+  Index most_merges_;
 };
 
 }  // namespace
 
-std::unique_ptr<Objective> MakeCox(Matrix features, const Vector& time, Observations data) {
+std::unique_ptr<Regression> MakeCox(Matrix features, FollowUp follow_up, Observations data) {
   // Sorted, so that each walk reads the features straight through.
-  std::vector<Index> order(time.size());
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, [&](Index a, Index b) { return time[a] > time[b]; });
+  const std::vector<Index> order = OrderOfRows(follow_up);
   features = Matrix(features(Eigen::all, order));
-  data.outcome = Vector(data.outcome(order));
-  if (data.offset.size() > 0) data.offset = Vector(data.offset(order));
+  data.Reorder(order);
+  follow_up.time = Vector(follow_up.time(order));
+  if (follow_up.start.size() > 0) follow_up.start = Vector(follow_up.start(order));
+  std::ranges::sort(follow_up.strata);
   data.features = MakeDenseFeatures(features);
-  return std::make_unique<Cox>(std::move(features), time(order), std::move(data));
+  return std::make_unique<Cox>(std::move(features), follow_up, std::move(data));
 }
 
 }  // namespace flexaladin
