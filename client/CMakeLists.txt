@@ -8,12 +8,14 @@ add_library(flexaladin_agent STATIC
   models/encoding.cc
   models/features.cc
   models/glm.cc
+  models/mixed.cc
   models/mlp.cc
   models/multinomial.cc
   models/ordinal.cc
   models/regression.cc
   models/risk_sets.cc
   models/row_losses.cc
+  models/table_model.cc
   models/table_profile.cc
   models/table_workload.cc
   predict/predict.cc

@@ -5,12 +5,15 @@
 #include <cmath>
 #include <map>
 #include <optional>
+#include <set>
 #include <utility>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "client/table/reading.h"
 #include "common/family/family.h"
+#include "common/job/parameter_layout.h"
+#include "common/math/distributions.h"
 #include "common/net/protocol.h"
 #include "common/statistic/statistic.h"
 #include "common/util/hash.h"
@@ -48,7 +51,7 @@ std::optional<double> BulkCenter(const Vector& values, double mean) {
   return median - std::remainder(median, std::exp2(std::ceil(std::log2(spread))));
 }
 
-v1::TableProfile::Summary Summarise(const Frame::Column& column) {
+v1::TableProfile::Summary Summarise(const Column& column) {
   v1::TableProfile::Summary summary;
   *summary.mutable_variable() = column.variable;
   if (column.numeric()) *summary.mutable_numeric() = MomentsOf(column.numbers);
@@ -60,6 +63,19 @@ v1::TableProfile::Summary Summarise(const Frame::Column& column) {
   for (const auto& [spelling, count] : sorted) {
     summary.mutable_levels()->add_spellings(spelling);
     summary.mutable_levels()->add_counts(count);
+  }
+  return summary;
+}
+
+// A table's or a curve's own sums follow the site's rules for small counts. These must not give
+// those away, so they say only what kind of variable it is.
+v1::TableProfile::Summary NameLevels(const Column& column) {
+  v1::TableProfile::Summary summary;
+  *summary.mutable_variable() = column.variable;
+  if (column.numeric() && !column.numbers.array().isNaN().all()) summary.mutable_numeric();
+  for (const std::string& spelling : std::set(column.spellings.begin(), column.spellings.end())) {
+    summary.mutable_levels()->add_spellings(spelling);
+    summary.mutable_levels()->add_counts(0);
   }
   return summary;
 }
@@ -78,6 +94,42 @@ void SummariseInputs(const Samples& samples, v1::TableProfile* profile) {
   }
 }
 
+void SummariseOutcome(const Frame& frame, const v1::TableTask& task, v1::TableProfile* profile) {
+  Column outcome = frame.outcome.value();
+  if (frame.offset.size() > 0 && ScalesOutcome(task)) {
+    outcome.numbers -= frame.offset;
+  } else if (frame.offset.size() > 0) {
+    profile->set_mean_offset(frame.offset.mean());
+  }
+  *profile->mutable_outcome() = Summarise(outcome);
+
+  const RowModel* const rows = FamilyOf(task).rows;
+  double least = 0;
+  double constant = 0;
+  for (Index i = 0; rows != nullptr && i < outcome.numbers.size(); ++i) {
+    const WeightedOutcome row{outcome.numbers[i], frame.weights.size() > 0 ? frame.weights[i] : 1};
+    least += row.weight * rows->saturated(row.outcome);
+    constant += rows->outside_objective(row);
+    if (frame.trials.size() == 0) continue;
+    // The ways in which the events can fall among the trials.
+    const double trials = frame.trials[i];
+    const double events = std::round(row.outcome * trials);
+    constant -= row.weight / trials *
+                (LogGamma(trials + 1) - LogGamma(events + 1) - LogGamma(trials - events + 1));
+  }
+  profile->set_saturated_loss(least);
+  if (constant != 0) profile->set_constant_loss(constant);
+}
+
+void SummariseVariables(const Frame& frame, v1::TableProfile* profile) {
+  for (const Column& column : frame.variables) {
+    v1::TableProfile::Summary& summary = *profile->add_variables() = Summarise(column);
+    if (!column.numeric()) continue;
+    if (const std::optional<double> center = BulkCenter(column.numbers, summary.numeric().mean()))
+      summary.mutable_numeric()->set_bulk_center(*center);
+  }
+}
+
 std::string Fingerprint(const Frame& frame) {
   StableHash hash;
   const auto add = [&](const auto& numbers) {
@@ -86,15 +138,20 @@ std::string Fingerprint(const Frame& frame) {
       mixed = std::rotl(mixed ^ std::bit_cast<uint64_t>(number), 23) * 0x9e3779b97f4a7c15;
     hash.Add(mixed);
   };
-  const auto add_column = [&](const Frame::Column& column) {
+  const auto add_column = [&](const Column& column) {
     add(column.numbers);
     add(column.codes);
     for (const std::string& spelling : column.spellings) hash.Add(spelling);
   };
   if (frame.outcome) add_column(*frame.outcome);
-  for (const Frame::Column& column : frame.variables) add_column(column);
+  for (const Column& column : frame.variables) add_column(column);
   add(frame.time);
   add(frame.offset);
+  // Only those that the frame has, so that any other's is as in earlier releases.
+  const auto add_any = [&](const auto&... lists) {
+    ((std::ssize(lists) > 0 ? add(lists) : void()), ...);
+  };
+  add_any(frame.trials, frame.weights, frame.start, frame.strata, frame.clusters, frame.groups);
   if (const Samples* const samples = std::get_if<Samples>(frame.data)) {
     add(samples->inputs.starts);
     add(samples->inputs.columns);
@@ -108,33 +165,25 @@ std::string Fingerprint(const Frame& frame) {
 v1::Profile ProfileFrame(const Frame& frame, const v1::TableTask& task) {
   v1::Profile profile;
   profile.set_fingerprint(Fingerprint(frame));
-  for (const Statistic* statistic : AllStatistics()) profile.add_statistics(statistic->name());
+  for (const Statistic* statistic : StatisticsFor(task)) profile.add_statistics(statistic->name());
   v1::TableProfile* const table = profile.mutable_table();
   table->set_revision(kTableRevision);
   table->set_rows(frame.rows.size());
   *table->mutable_reading() = DescribeReading(frame);
-  table->set_rows_left_out(RowsOf(*frame.data) - frame.rows.size());
+  table->set_rows_left_out(frame.incomplete.size());
   if (const Table* const cells = std::get_if<Table>(frame.data))
     table->set_first_line(cells->line(frame.rows[0]));
-  Frame::Column outcome = frame.outcome.value_or(Frame::Column());
-  const Family& family = FamilyOf(task);
-  if (frame.offset.size() > 0 && family.outcome == Family::Outcome::kMeasurement) {
-    outcome.numbers -= frame.offset;
-  } else if (frame.offset.size() > 0) {
-    table->set_mean_offset(frame.offset.mean());
+  if (FamilyOf(task).has_parameters()) {
+    SummariseOutcome(frame, task, table);
+    SummariseVariables(frame, table);
+  } else {
+    if (frame.outcome) *table->mutable_outcome() = NameLevels(*frame.outcome);
+    for (const Column& column : frame.variables) *table->add_variables() = NameLevels(column);
   }
-  *table->mutable_outcome() = Summarise(outcome);
-  if (family.rows != nullptr) {
-    double least = 0;
-    for (const double value : outcome.numbers) least += family.rows->saturated(value);
-    table->set_saturated_loss(least);
-  }
-  for (const Frame::Column& column : frame.variables) {
-    v1::TableProfile::Summary& summary = *table->add_variables() = Summarise(column);
-    if (!column.numeric()) continue;
-    if (const std::optional<double> center = BulkCenter(column.numbers, summary.numeric().mean()))
-      summary.mutable_numeric()->set_bulk_center(*center);
-  }
+  table->set_clusters(CountOf(frame.clusters));
+  table->set_groups(CountOf(frame.groups));
+  table->set_total_weight(frame.weights.sum());
+  table->set_fractional_weights((frame.weights.array() != frame.weights.array().floor()).any());
   for (const std::vector<uint32_t>& term : frame.terms) {
     table->add_terms()->mutable_variables()->Assign(term.begin(), term.end());
   }

@@ -5,7 +5,7 @@
 
 namespace flexaladin {
 
-// All that a site says of its rows before the rounds. The frame has an outcome and a row.
+// All that a site says of its rows before the rounds. The frame has a row.
 v1::Profile ProfileFrame(const Frame& frame, const v1::TableTask& task);
 
 }  // namespace flexaladin

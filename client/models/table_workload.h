@@ -8,10 +8,11 @@
 
 namespace flexaladin {
 
-// Serves the built-in models from a site's file.
-std::unique_ptr<Workload> MakeTableWorkload(Dataset data, const SiteRules& rules);
+// Serves the built-in models from a site's file. `site` is its name, for expressions.
+std::unique_ptr<Workload> MakeTableWorkload(Dataset data, const SiteRules& rules,
+                                            const std::string& site = "");
 std::unique_ptr<Workload> MakeTableWorkload(std::shared_ptr<const Dataset> data,
-                                            const SiteRules& rules);
+                                            const SiteRules& rules, const std::string& site = "");
 
 // The columns that such a workload would read.
 absl::StatusOr<std::vector<std::string>> ColumnsOfTask(const Table& table, const v1::Task& task);

@@ -1,0 +1,120 @@
+#include "client/models/table_model.h"
+
+#include <cmath>
+#include <utility>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "client/models/encoding.h"
+#include "client/models/mlp.h"
+#include "client/models/regression.h"
+#include "common/util/status.h"
+
+namespace flexaladin {
+
+namespace {
+
+using v1::TableTask;
+
+Vector RidgeWeights(const TableTask& task, const v1::Design& design, const Frame& frame) {
+  Vector ridge(design.features_size());
+  for (int j = 0; j < ridge.size(); ++j) {
+    const v1::Design::Feature& feature = design.features(j);
+    ridge[j] = feature.parts().empty() ? 0 : task.l2() / feature.scale() / feature.scale();
+  }
+  Vector all = Vector::Zero(ParameterCount(task, design));
+  all.head(ridge.size() * BlocksOf(task, design)) = ridge.replicate(BlocksOf(task, design), 1);
+  // Moving every intercept alike changes nothing, so one is held at zero.
+  if (HasAllBlocks(task, design) && all.size() > 0 && design.features(0).parts().empty())
+    all[0] = 1;
+  return (frame.weights.size() > 0 ? frame.weights.sum() : static_cast<double>(frame.size())) * all;
+}
+
+ClassBlocks ClassBlocksOf(const TableTask& task, const v1::Design& design) {
+  if (HasAllBlocks(task, design)) return ClassBlocks::kEveryClass;
+  return design.symmetric_classes() ? ClassBlocks::kRidgeAroundMean : ClassBlocks::kAgainstFirst;
+}
+
+TableModel ModelOf(const std::shared_ptr<const Regression>& regression) {
+  return {regression, regression, regression};
+}
+
+absl::StatusOr<TableModel> ModelOfRows(const Frame& frame, const TableTask& task,
+                                       const v1::Design& design, Observations data) {
+  if (ScalesOutcome(task)) {
+    if (data.offset.size() > 0) data.outcome -= std::exchange(data.offset, {});
+    data.outcome = (data.outcome.array() - design.outcome_center()) / design.outcome_scale();
+  }
+  TableModel model = ModelOf(MakeGlm(RowLosses(FamilyOf(task), LinkOf(task)), data));
+  const RowLosses with_shape(FamilyOf(task), LinkOf(task), HasShape(task));
+  if (task.formula().has_group()) {
+    ASSIGN_OR_RETURN(const Matrix features, EncodeDensely(frame, design));
+    model.likelihood = MakeMixed(with_shape, features, frame.groups, std::move(data));
+  } else if (HasShape(task)) {
+    data.ridge = Vector::Zero(data.ridge.size() + 1);
+    model.likelihood = MakeGlm(with_shape, std::move(data));
+  }
+  model.own_likelihood = model.likelihood;
+  return model;
+}
+
+}  // namespace
+
+absl::StatusOr<TableModel> MakeTableModel(const Frame& frame, const TableTask& task,
+                                          const v1::Design& design) {
+  Vector outcome;
+  if (frame.outcome) {
+    ASSIGN_OR_RETURN(outcome, EncodeColumn(frame, *frame.outcome, design.outcome()));
+  }
+  const Family& family = FamilyOf(task);
+  if (design.features().empty() || !family.has_parameters()) {
+    if (!frame.outcome && !design.outcome().levels().empty())
+      return Invalid("the design has groups, and the formula has none");
+    ASSIGN_OR_RETURN(std::vector<Vector> variables, EncodeVariables(frame, design));
+    return TableModel{
+        .columns = {frame.size(), std::move(outcome), frame.time, std::move(variables)}};
+  }
+  if (family.is_network()) {
+    ASSIGN_OR_RETURN(Matrix inputs, EncodeDensely(frame, design));
+    return TableModel{std::make_shared<Mlp>(LayersOf(task, design), std::move(inputs),
+                                            std::move(outcome), task.l2())};
+  }
+  Observations data{.outcome = std::move(outcome),
+                    .offset = frame.offset,
+                    .ridge = RidgeWeights(task, design, frame),
+                    .weights = frame.weights,
+                    .clusters = frame.clusters};
+  if (family.structure == Family::Structure::kRiskSets) {
+    ASSIGN_OR_RETURN(Matrix features, EncodeDensely(frame, design));
+    data.outcome = (data.outcome.array() == design.outcome().levels_size() - 1).cast<double>();
+    return ModelOf(
+        MakeCox(std::move(features), {frame.time, frame.start, frame.strata}, std::move(data)));
+  }
+  ASSIGN_OR_RETURN(data.features, EncodeFeatures(frame, design));
+  if (family.structure == Family::Structure::kRows)
+    return ModelOfRows(frame, task, design, std::move(data));
+  if (family.structure == Family::Structure::kClasses)
+    return ModelOf(MakeMultinomial(std::move(data), ClassBlocksOf(task, design)));
+  TableModel model = ModelOf(MakeOrdinal(*LinkOf(task).link, data));
+  model.own_likelihood = MakeOrdinal(*LinkOf(task).link, std::move(data), /*alone=*/true);
+  return model;
+}
+
+absl::Status CheckOutcomeValues(const Frame& frame, const TableTask& task) {
+  const Family& family = FamilyOf(task);
+  if (!family.has_numeric_outcome() || family.outcome == Family::Outcome::kMeasurement)
+    return absl::OkStatus();
+  const bool count = family.outcome == Family::Outcome::kCount;
+  const bool positive = family.outcome == Family::Outcome::kPositive;
+  for (Index i = 0; i < frame.size(); ++i) {
+    const double value = frame.outcome->numbers[i];
+    if ((positive ? value > 0 : value >= 0) && (!count || value == std::floor(value))) continue;
+    return frame.CellError(
+        i, *frame.outcome,
+        absl::StrCat("the outcome of --model ", family.name, " must be ",
+                     count ? "a whole number, " : "", positive ? "above 0" : "0 or more"));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace flexaladin
