@@ -18,6 +18,8 @@ add_library(flexaladin_agent STATIC
   models/table_model.cc
   models/table_profile.cc
   models/table_workload.cc
+  predict/apply.cc
+  predict/measures.cc
   predict/predict.cc
   predict/ranking.cc
   rules/identifiers.cc

@@ -25,7 +25,8 @@ std::vector<std::string> WarnOfMissingCodes(const v1::Result& result, const Data
 // Whether the dataset has the columns of the model's outcome.
 bool HasOutcome(const v1::Predictor& predictor, const Dataset& data);
 
-// How well the model fits the rows that have an outcome.
+// How well the model fits the rows that have an outcome, and are in its subset if the dataset has
+// the columns for that.
 absl::StatusOr<v1::Result::Measures> Measure(const v1::Predictor& predictor, const Dataset& data);
 
 }  // namespace flexaladin

@@ -1,59 +1,87 @@
 #include "client/predict/ranking.h"
 
 #include <algorithm>
-#include <cstdint>
-#include <numeric>
+#include <cmath>
 #include <utility>
 #include <vector>
 
+#include "common/math/newton.h"
+
 namespace flexaladin {
+
 namespace {
+
+// Risks that differ only by rounding, as those of equal rows can, share a rank.
+std::vector<size_t> RanksOf(const Vector& risk) {
+  constexpr double kRounding = 1e-13;
+  std::vector<Index> order = FirstIndices(risk.size());
+  std::ranges::sort(order, {}, [&](Index i) { return risk[i]; });
+  std::vector<size_t> ranks(order.size());
+  for (size_t k = 1; k < order.size(); ++k) {
+    const double rise = risk[order[k]] - risk[order[k - 1]];
+    ranks[order[k]] = ranks[order[k - 1]] + (rise > kRounding * std::abs(risk[order[k]]) ? 1 : 0);
+  }
+  return ranks;
+}
 
 // A Fenwick tree of counts by rank.
 class RankCounts {
  public:
   explicit RankCounts(size_t ranks) : sums_(ranks + 1) {}
 
-  void Add(size_t rank) {
-    for (size_t k = rank + 1; k < sums_.size(); k += k & -k) ++sums_[k];
+  void Add(size_t rank, double count) {
+    total_ += count;
+    for (size_t k = rank + 1; k < sums_.size(); k += k & -k) sums_[k] += count;
   }
 
-  double Below(size_t rank) const {
-    int64_t count = 0;
-    for (size_t k = rank; k > 0; k -= k & -k) count += sums_[k];
-    return static_cast<double>(count);
-  }
+  double total() const { return total_; }
+  // Those of the same rank count half.
+  double Outranked(size_t rank) const { return (Below(rank) + Below(rank + 1)) / 2; }
 
  private:
-  std::vector<int64_t> sums_;
+  double Below(size_t rank) const {
+    double count = 0;
+    for (size_t k = rank; k > 0; k -= k & -k) count += sums_[k];
+    return count;
+  }
+
+  std::vector<double> sums_;
+  double total_ = 0;
 };
 
 }  // namespace
 
-std::optional<double> Concordance(const Vector& risk, const Vector& time, const Vector& event) {
-  std::vector<double> sorted(risk.begin(), risk.end());
-  std::ranges::sort(sorted);
-  const auto rank = [&](Index i) -> size_t {
-    return std::ranges::lower_bound(sorted, risk[i]) - sorted.begin();
-  };
-  // The latest first; at one time, the censored before the events.
-  const auto key = [&](Index i) { return std::pair(-time[i], event[i]); };
-  std::vector<Index> order(risk.size());
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::sort(order, {}, key);
-
-  RankCounts outlasting(order.size());
+std::optional<double> Concordance(const Vector& risk, const FollowUp& follow_up,
+                                  const Vector& event) {
+  const std::vector<size_t> ranks = RanksOf(risk);
+  RankCounts surviving(ranks.size());
   double pairs = 0;
   double concordant = 0;
-  for (size_t first = 0, last = 0; first < order.size(); first = last) {
-    for (; last < order.size() && key(order[last]) == key(order[first]); ++last) {
-      if (event[order[last]] == 0) continue;
-      const size_t own = rank(order[last]);
-      pairs += static_cast<double>(first);
-      concordant += (outlasting.Below(own) + outlasting.Below(own + 1)) / 2;
+  for (const RiskSets& sets : FindRiskSets(follow_up, event)) {
+    std::vector<std::vector<std::pair<Index, double>>> changes(sets.moments.size() + 1);
+    for (const RiskSets::Span& span : sets.spans) {
+      changes[span.first].emplace_back(span.row, 1);
+      changes[span.last + 1].emplace_back(span.row, -1);
     }
-    for (size_t k = first; k < last; ++k) outlasting.Add(rank(order[k]));
+    for (size_t t = 0; t < changes.size(); ++t) {
+      for (const auto& [row, change] : changes[t]) surviving.Add(ranks[row], change);
+      if (t == sets.moments.size()) break;
+      for (const Index row : sets.moments[t].dying) {
+        pairs += surviving.total();
+        concordant += surviving.Outranked(ranks[row]);
+      }
+    }
   }
+  return pairs > 0 ? std::optional(concordant / pairs) : std::nullopt;
+}
+
+std::optional<double> Auc(const Vector& risk, const Vector& events, const Vector& others) {
+  const std::vector<size_t> ranks = RanksOf(risk);
+  RankCounts counts(ranks.size());
+  for (Index i = 0; i < risk.size(); ++i) counts.Add(ranks[i], others[i]);
+  double concordant = 0;
+  for (Index i = 0; i < risk.size(); ++i) concordant += events[i] * counts.Outranked(ranks[i]);
+  const double pairs = events.sum() * counts.total();
   return pairs > 0 ? std::optional(concordant / pairs) : std::nullopt;
 }
 

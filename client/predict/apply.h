@@ -1,0 +1,43 @@
+#pragma once
+
+#include "absl/status/statusor.h"
+#include "client/table/frame.h"
+#include "common/family/family.h"
+#include "flexaladin/v1/result.pb.h"
+
+namespace flexaladin {
+
+// A fitted model. It borrows a task that passes CheckTableTask, and a design from anywhere.
+struct FittedParameters {
+  const v1::TableTask* task;
+  const v1::Design* design;
+  Vector parameters;
+};
+
+// With a column for each row of a frame.
+struct Applied {
+  // The chance of each class, or else the expected outcome, or for Cox the log of the hazard
+  // relative to the pooled means.
+  Matrix values;
+  // Empty unless the model has just one.
+  Vector linear_predictor;
+};
+
+// The predictor may come from any file. The result borrows it.
+absl::StatusOr<FittedParameters> ParametersOf(const v1::Predictor& predictor);
+
+// A random intercept counts as 0.
+absl::StatusOr<Applied> Apply(const FittedParameters& model, const Frame& frame);
+
+// Whether the values are chances of classes.
+inline bool PredictsClasses(const v1::TableTask& task) {
+  return FamilyOf(task).classifies() && !task.formula().has_others();
+}
+
+inline Index Likeliest(const Matrix& chances, Index row) {
+  Index best = 0;
+  chances.col(row).maxCoeff(&best);
+  return best;
+}
+
+}  // namespace flexaladin

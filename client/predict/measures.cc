@@ -1,0 +1,150 @@
+#include "client/predict/measures.h"
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "client/models/encoding.h"
+#include "client/models/regression.h"
+#include "client/predict/ranking.h"
+#include "common/math/linear_algebra.h"
+#include "common/net/protocol.h"
+#include "common/util/status.h"
+
+namespace flexaladin {
+
+namespace {
+
+using Measures = v1::Result::Measures;
+
+// What is predicted and what happened, for each row, with its trials.
+struct Pairs {
+  Vector expected;
+  Vector observed;
+  Vector trials;
+};
+
+void AddBins(const Pairs& pairs, int least_rows, bool guard_counts, Measures* measures) {
+  constexpr Index kMostBins = 10;
+  constexpr int kLeastRows = 10;
+  const Index rows = pairs.expected.size();
+  const Index wanted = std::min(kMostBins, rows / std::max(least_rows, kLeastRows));
+  std::vector<Index> order = FirstIndices(rows);
+  std::ranges::stable_sort(order, {}, [&](Index i) { return pairs.expected[i]; });
+  // Running totals of the trials, and of both numbers times them.
+  Matrix totals = Matrix::Zero(3, rows + 1);
+  for (Index k = 0; k < rows; ++k) {
+    const Index i = order[k];
+    totals.col(k + 1) =
+        totals.col(k) + pairs.trials[i] * Eigen::Vector3d(1, pairs.expected[i], pairs.observed[i]);
+  }
+  const auto may_leave = [&](Index first, Index end) {
+    const Eigen::Vector3d sums = totals.col(end) - totals.col(first);
+    const auto is_small = [](double count) { return count > 0.5 && count < kLeastCell - 0.5; };
+    return !guard_counts || (!is_small(sums[2]) && !is_small(sums[0] - sums[2]));
+  };
+  for (Index bin = 1, first = 0; bin <= wanted; ++bin) {
+    const Index end = rows * bin / wanted;
+    if (!may_leave(first, end) || !may_leave(end, rows)) continue;
+    const Eigen::Vector3d sums = totals.col(end) - totals.col(first);
+    v1::CalibrationBin* const added = measures->add_calibration();
+    added->set_rows(end - std::exchange(first, end));
+    added->set_expected(sums[1] / sums[0]);
+    added->set_observed(sums[2] / sums[0]);
+  }
+}
+
+// The last parameter at the minimum, if the rows determine it.
+std::optional<double> LastParameter(const Regression& model, const Vector& start) {
+  // A flatter loss has only been left by rows that it predicts perfectly.
+  constexpr double kFlat = 1e-8;
+  const NewtonSearch fit = MinimiseHere(model, start);
+  if (!fit.converged() || model.ResidualsAt(fit.point()).impossible > 0) return std::nullopt;
+  const Curvature at_end = model.Hessian(fit.point()).value();
+  const double at_start = model.Hessian(start)->values().maxCoeff();
+  if (SymmetricSolver(at_end).rank() < start.size() ||
+      !(at_end.values().maxCoeff() > kFlat * at_start))
+    return std::nullopt;
+  return fit.point()[start.size() - 1];
+}
+
+void AddCalibrationLine(const RowLosses& losses, const Vector& predictor, const Pairs& pairs,
+                        Measures* measures) {
+  Matrix features = Matrix::Ones(2, predictor.size());
+  features.row(1) = predictor.array() - predictor.mean();
+  Observations data{MakeDenseFeatures(features.topRows(1)), pairs.observed, predictor,
+                    Vector::Zero(1), pairs.trials};
+  if (const auto shift = LastParameter(*MakeGlm(losses, data), Vector::Zero(1)))
+    measures->set_calibration_intercept(*shift);
+  if (predictor.minCoeff() == predictor.maxCoeff()) return;
+  data = {MakeDenseFeatures(features), pairs.observed, {}, Vector::Zero(2), pairs.trials};
+  if (const auto slope = LastParameter(*MakeGlm(losses, data), Vector{{predictor.mean(), 1}}))
+    measures->set_calibration_slope(*slope);
+}
+
+void MeasureSurvival(const Frame& frame, const Vector& predictor, const Vector& event,
+                     Measures* measures) {
+  const FollowUp follow_up{frame.time, frame.start, frame.strata};
+  if (const auto share = Concordance(predictor, follow_up, event))
+    measures->set_concordance(*share);
+  const auto model =
+      MakeCox(predictor.transpose(), follow_up, {.outcome = event, .ridge = Vector::Zero(1)});
+  if (const auto slope = LastParameter(*model, Vector::Ones(1)))
+    measures->set_calibration_slope(*slope);
+}
+
+// With two classes or trials, the event's chance; with more, that of the likeliest class.
+Pairs PairsOf(const Frame& frame, const Matrix& values, const Vector& outcome) {
+  Pairs pairs{values.row(values.rows() - 1), outcome,
+              frame.trials.size() > 0 ? frame.trials : Vector::Ones(frame.size())};
+  for (Index i = 0; values.rows() > 2 && i < frame.size(); ++i) {
+    pairs.expected[i] = values.col(i).maxCoeff();
+    pairs.observed[i] = static_cast<double>(Likeliest(values, i)) == outcome[i] ? 1 : 0;
+  }
+  return pairs;
+}
+
+}  // namespace
+
+absl::StatusOr<Measures> MeasureFrame(const FittedParameters& model, const Frame& frame,
+                                      int least_rows, bool strict) {
+  ASSIGN_OR_RETURN(const Applied applied, Apply(model, frame));
+  ASSIGN_OR_RETURN(const Vector outcome,
+                   EncodeColumn(frame, frame.outcome.value(), model.design->outcome()));
+  Measures measures;
+  measures.set_rows(frame.rows.size());
+  const Family& family = FamilyOf(*model.task);
+  if (family.outcome == Family::Outcome::kSurvival) {
+    const int last = model.design->outcome().levels_size() - 1;
+    MeasureSurvival(frame, applied.linear_predictor, (outcome.array() == last).cast<double>(),
+                    &measures);
+    return measures;
+  }
+
+  const Pairs pairs = PairsOf(frame, applied.values, outcome);
+  const auto mean = [&](const Vector& values) {
+    return values.dot(pairs.trials) / pairs.trials.sum();
+  };
+  measures.set_observed(mean(pairs.observed));
+  measures.set_expected(mean(pairs.expected));
+  if (!family.classifies()) {
+    measures.set_rmse(std::sqrt(mean((pairs.expected - pairs.observed).cwiseAbs2())));
+  } else if (applied.values.rows() > 2) {
+    measures.set_accuracy(measures.observed());
+  } else {
+    measures.set_accuracy(
+        mean((pairs.expected.array() > 0.5).select(pairs.observed, 1 - pairs.observed.array())));
+    const Vector events = pairs.observed.cwiseProduct(pairs.trials);
+    if (const auto area = Auc(pairs.expected, events, pairs.trials - events))
+      measures.set_auc(*area);
+  }
+  AddBins(pairs, least_rows, strict && family.classifies(), &measures);
+  if (family.rows != nullptr)
+    AddCalibrationLine(RowLosses(family, LinkOf(*model.task)), applied.linear_predictor, pairs,
+                       &measures);
+  return measures;
+}
+
+}  // namespace flexaladin
