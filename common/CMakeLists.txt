@@ -23,7 +23,10 @@ add_library(flexaladin_common STATIC
   math/spline.cc
   net/address.cc
   net/wire.cc
+  statistic/fitted_model.cc
+  statistic/site_model.cc
   statistic/statistic.cc
+  statistic/sums.cc
   util/csv_writer.cc
   util/files.cc
   util/log.cc

@@ -1,17 +1,43 @@
 #include "common/statistic/statistic.h"
 
-#include <array>
+#include <map>
+#include <span>
 
+#include "common/net/protocol.h"
 #include "common/net/wire.h"
+#include "common/statistic/descriptive_table.h"
+#include "common/statistic/dispersion.h"
 #include "common/statistic/null_deviance.h"
+#include "common/statistic/per_site.h"
+#include "common/statistic/scale_parameters.h"
+#include "common/statistic/spline_knots.h"
+#include "common/statistic/standard_errors.h"
+#include "common/statistic/survival_curves.h"
+#include "common/statistic/term_tests.h"
+#include "common/statistic/validation.h"
 #include "common/util/status.h"
-#include "common/util/text.h"
 
 namespace flexaladin {
 
+namespace {
+
+// One may use what those before it have added to the model.
 std::span<const Statistic* const> AllStatistics() {
-  static const std::array<const Statistic*, 1> statistics = {new NullDeviance};
+  static const auto statistics = std::to_array<const Statistic*>(
+      {new DescriptiveTable, new SurvivalCurves, new SplineKnots, new ScaleParameters,
+       new Dispersion, new StandardErrors, new TermTests, new PerSite, new Validation,
+       new NullDeviance});
   return statistics;
+}
+
+}  // namespace
+
+std::vector<const Statistic*> StatisticsFor(const v1::TableTask& task) {
+  std::vector<const Statistic*> needed;
+  for (const Statistic* statistic : AllStatistics()) {
+    if (statistic->NeedOf(task) != Statistic::Need::kNone) needed.push_back(statistic);
+  }
+  return needed;
 }
 
 const Statistic* FindStatistic(absl::string_view name) {
@@ -21,27 +47,23 @@ const Statistic* FindStatistic(absl::string_view name) {
   return nullptr;
 }
 
-void EncodeArrays(const Arrays& arrays, WireArrays* wire) {
-  for (const auto& [name, values] : arrays) {
-    v1::NamedArray* const added = wire->Add();
-    added->set_name(name);
-    EncodeVector(values, added->mutable_values());
-  }
-}
-
-absl::StatusOr<Arrays> DecodeArrays(const WireArrays& wire, const ArrayLengths& lengths) {
-  Arrays arrays;
-  for (const v1::NamedArray& array : wire) {
-    const auto length = lengths.find(array.name());
-    if (length == lengths.end() || length->second != array.values_size() ||
-        !arrays.emplace(array.name(), View(array.values())).second) {
-      return Invalid("the array ", Quoted(array.name()),
-                     " is unknown, repeated or of a wrong length");
+absl::StatusOr<Arrays> ComputeSum(const Statistic& statistic, const SiteModel& site,
+                                  const v1::SumRequest& request) {
+  std::map<std::string, std::vector<double>> joined;
+  size_t bytes = 0;
+  for (const v1::SumRequest::Point& wire : request.points()) {
+    ASSIGN_OR_RETURN(const Vector point,
+                     DecodeVector(wire.values(), wire.values_size(), "the sum's point"));
+    ASSIGN_OR_RETURN(const Arrays arrays, statistic.Compute(site, request.part(), point));
+    for (const auto& [name, values] : arrays) {
+      bytes += values.size() * sizeof(double);
+      if (bytes > kMaxMessageBytes) return Invalid("the sum's answer would be too large to send");
+      joined[name].insert(joined[name].end(), values.begin(), values.end());
     }
   }
-  for (const auto& [name, length] : lengths) {
-    if (!arrays.contains(name)) return Invalid("the array ", Quoted(name), " is missing");
-  }
+  Arrays arrays;
+  for (const auto& [name, values] : joined)
+    arrays[name] = Eigen::Map<const Vector>(values.data(), std::ssize(values));
   return arrays;
 }
 

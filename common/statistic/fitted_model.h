@@ -1,0 +1,95 @@
+#pragma once
+
+#include <functional>
+#include <map>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "common/job/parameter_layout.h"
+#include "flexaladin/curvature.h"
+#include "flexaladin/v1/findings.pb.h"
+
+namespace flexaladin {
+
+// Parameters, with what their standard errors come from.
+struct Estimate {
+  // Those of the rounds, and then any scale parameters that have been fitted.
+  Vector parameters;
+  double loss = 0;
+  // For the parameters of the rounds. Absent if the rounds' Hessian serves.
+  std::optional<Curvature> information;
+  // If set, the errors are the sandwich's.
+  std::optional<Curvature> score_products;
+  // Pearson's statistic, if the family's dispersion comes from it.
+  std::optional<double> pearson;
+};
+
+// What the coordinator knows once the rounds are over, and what statistics add to that. It borrows
+// the task and the design.
+struct FittedModel {
+  struct Site {
+    std::string name;
+    double rows;
+    double clusters;
+  };
+
+  double residual_df() const { return rows - static_cast<double>(rank); }
+
+  // From the loss at any point, in the parameters of `estimate`. NaN if the family has none.
+  double LogLikelihood(double loss) const;
+
+  const v1::TableTask* task = nullptr;
+  const v1::Design* design = nullptr;
+  // In order of name.
+  std::vector<Site> sites;
+  // Over all sites, as in TableProfile.
+  double rows = 0;
+  double weight = 0;
+  double clusters = 0;
+  double groups = 0;
+  double saturated_loss = 0;
+  double constant_loss = 0;
+  bool robust = false;
+  // For each of the design's variables, its mean and standard deviation.
+  std::vector<std::pair<double, double>> moments;
+
+  // The rest is empty if the design has no features.
+  Estimate estimate;
+  // Whether the estimate still lacks something that its standard errors need.
+  bool lacks_errors = false;
+  // The best fit of the intercepts alone, if every row had the mean offset and weight.
+  Vector null_point;
+  // How many coefficients the columns determine, infinite ones included.
+  Index rank = 0;
+  // These two only with --per-site. The names of all coefficients, in the result's order.
+  std::vector<std::string> names;
+  // The coefficients that the estimate of a fit to `rows` rows determines, without their site.
+  std::function<std::vector<v1::SiteEstimate>(const Estimate& estimate, double rows)> coefficients;
+
+  // For each of the design's variables that is a spline, once they are found.
+  std::map<int, std::vector<double>> knots;
+};
+
+// The parameters of the rounds, followed by the estimate's scale parameters.
+inline Vector WithScales(const Vector& parameters, const Estimate& estimate) {
+  Vector point = estimate.parameters;
+  point.head(parameters.size()) = parameters;
+  return point;
+}
+
+// The places of the scale parameters in which the likelihood is even.
+inline std::vector<Index> SpreadsOf(const v1::TableTask& task, Index dimension) {
+  std::vector<Index> spreads;
+  if (FamilyOf(task).dispersion == Family::Dispersion::kShape)
+    spreads.push_back(dimension - ScaleCount(task));
+  if (task.formula().has_group()) spreads.push_back(dimension - 1);
+  return spreads;
+}
+
+// A point's information, without its last `scales` parameters: what is left once they are
+// estimated.
+Curvature WithoutScales(const Curvature& information, Index scales);
+
+}  // namespace flexaladin

@@ -1,0 +1,80 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "common/math/newton.h"
+#include "flexaladin/v1/result.pb.h"
+
+namespace flexaladin {
+
+// A site's residuals, added up.
+struct Residuals {
+  double pearson = 0;
+  // The least possible loss at the point's shape.
+  double saturated_loss = 0;
+  // Rows whose mean is impossible, such as a chance above 1.
+  double impossible = 0;
+};
+
+// Minus the log-likelihood of one site's rows, plus any ridge. Its parameters are those of the
+// rounds, and then the scale parameters.
+class Likelihood {
+ public:
+  virtual ~Likelihood() = default;
+
+  // As in Objective, except that there is always a Hessian, which may be indefinite.
+  virtual Index Dimension() const = 0;
+  virtual double Evaluate(const Vector& x, Vector* gradient) const = 0;
+  virtual std::optional<Curvature> Hessian(const Vector& x) const = 0;
+  virtual std::optional<Vector> HessianDiagonal(const Vector& x) const = 0;
+
+  // The matrix that R's standard errors come from, such as glm's expected information.
+  virtual Curvature Information(const Vector& x) const = 0;
+  // The sum of each cluster's gradient times itself. Without clusters, each row is one.
+  virtual Curvature ScoreProducts(const Vector& x) const = 0;
+  // Zero unless the family has a RowModel.
+  virtual Residuals ResidualsAt(const Vector& /*x*/) const { return {}; }
+};
+
+// All that a statistic may ask of one site's rows. It borrows what it points to.
+struct SiteModel {
+  // Numbers as they are, levels as their indices in the design, and NaN where a value is missing.
+  struct Columns {
+    Index rows = 0;
+    // Empty if the formula has none.
+    Vector outcome;
+    Vector time;
+    // In the design's order.
+    std::vector<Vector> variables;
+  };
+
+  const v1::TableTask* task = nullptr;
+  const v1::Design* design = nullptr;
+  // Whether no count or sum may be over fewer than kLeastCell rows.
+  bool strict = false;
+
+  // Empty unless the design has no features.
+  const Columns* columns = nullptr;
+
+  // These three only if it has.
+  const Likelihood* likelihood = nullptr;
+  // The same, for a fit to this site alone, which may lack levels of the outcome.
+  const Likelihood* own_likelihood = nullptr;
+  // How well these parameters predict the site's outcomes.
+  std::function<absl::StatusOr<v1::Result::Measures>(const Vector& parameters)> measure;
+};
+
+// Fails unless the site has a likelihood with the point's dimension.
+absl::Status CheckPoint(const SiteModel& site, const Vector& point);
+
+// A number of a point as an index below `count`.
+absl::StatusOr<Index> IndexIn(const Vector& point, Index place, Index count);
+
+// Minimises a likelihood where it is.
+NewtonSearch MinimiseHere(const Likelihood& likelihood, Vector start,
+                          std::vector<Index> spreads = {});
+
+}  // namespace flexaladin

@@ -1,0 +1,105 @@
+#pragma once
+
+#include <functional>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "flexaladin/curvature.h"
+#include "flexaladin/v1/sum.pb.h"
+
+namespace flexaladin {
+
+using Arrays = std::map<std::string, Vector>;
+using ArrayLengths = std::map<std::string, Index>;
+using WireArrays = google::protobuf::RepeatedPtrField<v1::NamedArray>;
+
+// One sum, as the coordinator asks for it. Sites count in order of name.
+struct Question {
+  // How far a minimisation by sums has come.
+  struct Progress {
+    // Both as in the log of the rounds, and NaN at first.
+    double objective;
+    double residual;
+  };
+
+  // As in SumRequest.
+  std::string part;
+  std::vector<Vector> points;
+  // Of one site's answer.
+  ArrayLengths lengths;
+  // Whether each site has a point of its own, and their answers follow one another unadded.
+  bool apart = false;
+  // Empty, or for each point a site whose numbers do not count, or -1. The points' numbers then
+  // have equal lengths.
+  std::vector<int> without;
+  // If set, the sum moves the estimate, and so its polls count as rounds.
+  std::optional<Progress> progress;
+};
+
+// What to keep of totals that are large. Its arrays have other names than theirs.
+struct Digest {
+  ArrayLengths lengths;
+  std::function<Arrays(const Arrays& totals)> of;
+};
+
+// The sums of one analysis so far, which let a statistic be written as if it could wait for each.
+//
+// A statistic runs from its start whenever a sum ends. Ask gives it the totals that it had before,
+// and at its first new question an error, which it passes on. So it needs no state of its own, and
+// these totals are all that a checkpoint holds of it.
+class Sums {
+ public:
+  struct Pending {
+    std::string statistic;
+    Question question;
+  };
+
+  // Before the statistics run, and before each of them.
+  void Rewind();
+  void Begin(const std::string& statistic) { statistic_ = statistic; }
+
+  absl::StatusOr<Arrays> Ask(Question question, const std::optional<Digest>& digest = std::nullopt);
+
+  // The question that Ask had no answer to.
+  const std::optional<Pending>& pending() const { return pending_; }
+  void AnswerPending(const Arrays& totals);
+
+  // They may come from a checkpoint: one that does not suit its question is asked again.
+  std::vector<v1::FinishedSum>& finished() { return finished_; }
+  const std::vector<v1::FinishedSum>& finished() const { return finished_; }
+
+ private:
+  std::vector<v1::FinishedSum> finished_;
+  size_t next_ = 0;
+  std::string statistic_;
+  std::optional<Pending> pending_;
+};
+
+// With all the points, or if the question is `apart` and a site is given, with that site's.
+v1::SumRequest RequestOf(const Sums::Pending& pending, std::optional<size_t> site = std::nullopt);
+
+// The numbers in one site's answer.
+Index NumbersIn(const ArrayLengths& lengths);
+
+void EncodeArrays(const Arrays& arrays, WireArrays* wire);
+// Fails unless the names and lengths are exactly these.
+absl::StatusOr<Arrays> DecodeArrays(const WireArrays& wire, const ArrayLengths& lengths);
+
+// Fails unless every number could be a count of rows.
+absl::Status CheckCounts(const Vector& counts);
+
+inline Vector Single(double number) { return Vector::Constant(1, number); }
+// A symmetric matrix as an array: its length, and the matrix at a place among several.
+inline Index PackedLength(Index dimension) {
+  return Curvature::ValueCount(Curvature::Form::kDense, dimension);
+}
+inline Curvature Unpack(const Vector& array, Index dimension, Index place = 0) {
+  const Index length = PackedLength(dimension);
+  return Curvature::FromValues(Curvature::Form::kDense, dimension,
+                               array.segment(place * length, length));
+}
+
+}  // namespace flexaladin
