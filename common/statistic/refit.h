@@ -1,0 +1,28 @@
+// Fits of the same rows with some parameters held, or without a site, made through sums.
+#pragma once
+
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "common/statistic/statistic.h"
+
+namespace flexaladin {
+
+struct Refit {
+  Vector start;
+  // The parameters that may move.
+  std::vector<Index> free;
+  // A site that has no part in it, or -1.
+  int without = -1;
+};
+
+// At a site: "loss", "gradient" and "hessian".
+absl::StatusOr<Arrays> ComputeDerivatives(const SiteModel& site, const Vector& point);
+
+// Runs Newton's method for each refit, several of them to a sum. With `as_rounds`, the one refit is
+// that of the estimate itself.
+absl::StatusOr<std::vector<NewtonSearch>> RunRefits(const std::vector<Refit>& refits,
+                                                    const FittedModel& model, Sums* sums,
+                                                    bool as_rounds = false);
+
+}  // namespace flexaladin

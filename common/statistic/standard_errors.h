@@ -1,0 +1,101 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "absl/strings/str_cat.h"
+#include "common/statistic/statistic.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+
+// What standard errors need besides the rounds' Hessian: another information matrix, and the
+// filling of the sandwich.
+class StandardErrors final : public Statistic {
+ public:
+  const char* name() const override { return "standard_errors"; }
+  const char* what_leaves() const override {
+    return "the expected curvature, or the sum of each row's or cluster's squared gradient";
+  }
+
+  Need NeedOf(const v1::TableTask& task) const override {
+    return RequiredIf(FamilyOf(task).has_parameters() && !IsPenalised(task) &&
+                      (NeedsInformation(task) || MayBeRobust(task)));
+  }
+
+  // Whether the errors are robust is known only once the sites have shown their weights.
+  static bool MayBeRobust(const v1::TableTask& task) {
+    if (task.errors() != v1::TableTask::ERRORS_UNSPECIFIED)
+      return task.errors() == v1::TableTask::ERRORS_ROBUST;
+    return task.has_cluster() ||
+           (task.has_weights() && FamilyOf(task).structure == Family::Structure::kRiskSets);
+  }
+
+  // vcovCL allows for the number of clusters, and coxph does not.
+  static double ClusterFactor(const v1::TableTask& task, double clusters) {
+    const bool cox = FamilyOf(task).structure == Family::Structure::kRiskSets;
+    return task.has_cluster() && !cox ? clusters / (clusters - 1) : 1;
+  }
+
+  absl::StatusOr<Arrays> Compute(const SiteModel& site, const std::string& part,
+                                 const Vector& point) const override {
+    RETURN_IF_ERROR(CheckPoint(site, point));
+    if (part == "information") return Arrays{{part, site.likelihood->Information(point).values()}};
+    if (part != "score_products" || !MayBeRobust(*site.task))
+      return Invalid("the analysis has no use for ", Quoted(part));
+    return Arrays{{part, site.likelihood->ScoreProducts(point).values()}};
+  }
+
+  absl::Status Run(FittedModel* model, Sums* sums, v1::Result* result) const override {
+    const v1::TableTask& task = *model->task;
+    Estimate& estimate = model->estimate;
+    const Index n = estimate.parameters.size();
+    const auto ask = [&](const std::string& part) -> absl::StatusOr<Curvature> {
+      ASSIGN_OR_RETURN(const Arrays totals,
+                       sums->Ask({part, {estimate.parameters}, {{part, PackedLength(n)}}}));
+      if (!totals.at(part).allFinite()) return Failed("the errors overflow; rescale the data");
+      return Unpack(totals.at(part), n);
+    };
+    if (NeedsInformation(task)) {
+      ASSIGN_OR_RETURN(const Curvature information, ask("information"));
+      estimate.information = WithoutScales(information, ScaleCount(task));
+      const double of_shape = information.ToDiagonal()[n - std::max(1, ScaleCount(task))];
+      if (result->has_theta() && of_shape > 0)
+        result->set_theta_std_error(2 * std::pow(result->theta(), 1.5) / std::sqrt(of_shape));
+    }
+    if (model->robust) {
+      RETURN_IF_ERROR(CountClusters(*model, result));
+      ASSIGN_OR_RETURN(const Curvature products, ask("score_products"));
+      const Index kept = n - ScaleCount(task);
+      estimate.score_products = Curvature::Dense(ClusterFactor(task, model->clusters) *
+                                                 products.ToMatrix().topLeftCorner(kept, kept));
+    }
+    model->lacks_errors = false;
+    return absl::OkStatus();
+  }
+
+ private:
+  static bool NeedsInformation(const v1::TableTask& task) {
+    return ScaleCount(task) > 0 ||
+           (FamilyOf(task).rows != nullptr && LinkOf(task).loss != LinkUse::Loss::kCanonical);
+  }
+
+  static absl::Status CountClusters(const FittedModel& model, v1::Result* result) {
+    constexpr int kFewClusters = 20;
+    if (!model.task->has_cluster()) return absl::OkStatus();
+    if (model.clusters < 2) return Failed("--cluster needs at least two clusters");
+    result->set_clusters(static_cast<uint32_t>(model.clusters));
+    if (model.clusters < kFewClusters) {
+      result->add_warnings(absl::StrCat("there are only ", model.clusters,
+                                        " clusters, and with so ",
+                                        "few, robust errors are often too small"));
+    }
+    return absl::OkStatus();
+  }
+};
+
+}  // namespace flexaladin

@@ -1,0 +1,119 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "common/job/variable.h"
+#include "common/math/distributions.h"
+#include "common/net/protocol.h"
+#include "common/statistic/refit.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+
+// The likelihood-ratio test of each term that is no part of a higher one, as in R's drop1.
+class TermTests final : public Statistic {
+ public:
+  const char* name() const override { return "term_tests"; }
+  const char* what_leaves() const override {
+    return "the loss, gradient and curvature of the model without each term";
+  }
+  Need NeedOf(const v1::TableTask& task) const override { return RequiredIf(task.term_tests()); }
+
+  absl::StatusOr<Arrays> Compute(const SiteModel& site, const std::string& /*part*/,
+                                 const Vector& point) const override {
+    return ComputeDerivatives(site, point);
+  }
+
+  absl::Status Run(FittedModel* model, Sums* sums, v1::Result* result) const override {
+    const std::vector<Term> terms = HighestTerms(*model->design);
+    // As drop1 does, this holds the theta of a glm.nb, and fits all of a mixed model again.
+    const Index scales = model->task->formula().has_group() ? ScaleCount(*model->task) : 0;
+    std::vector<Refit> refits;
+    refits.reserve(terms.size());
+    for (const Term& term : terms) refits.push_back(Without(term, *model, scales));
+    ASSIGN_OR_RETURN(const std::vector<NewtonSearch> fits, RunRefits(refits, *model, sums));
+
+    for (size_t k = 0; k < terms.size(); ++k) {
+      const std::string term = NameOf(terms[k], *model->design);
+      const double statistic = RatioStatistic(*model, fits[k].loss());
+      if (!fits[k].converged() || !std::isfinite(statistic)) {
+        result->add_warnings(absl::StrCat("there is no test of ", Quoted(term),
+                                          ": the model could not be fitted without it"));
+        continue;
+      }
+      const double lost = static_cast<double>(model->rank + scales) - fits[k].first_rank();
+      v1::TermTest* const test = result->add_term_tests();
+      test->set_term(term);
+      test->set_df(lost > 0 ? static_cast<uint32_t>(std::min<double>(lost, kMaxDimension)) : 0);
+      if (test->df() == 0) continue;
+      test->set_statistic(std::max(0.0, statistic));
+      test->set_p_value(ChiSquareTail(statistic, test->df()));
+    }
+    if (model->robust)
+      result->add_warnings(
+          "the tests of terms rest on the likelihood, and not on the robust errors");
+    return absl::OkStatus();
+  }
+
+ private:
+  // The indices of its variables in the design.
+  using Term = std::vector<uint32_t>;
+
+  static Term TermOf(const v1::Design::Feature& feature) {
+    Term term;
+    for (const v1::Design::Part& part : feature.parts()) term.push_back(part.variable());
+    return term;
+  }
+
+  static std::vector<Term> HighestTerms(const v1::Design& design) {
+    std::vector<Term> terms;
+    for (const v1::Design::Feature& feature : design.features()) {
+      if (!feature.parts().empty() && (terms.empty() || terms.back() != TermOf(feature)))
+        terms.push_back(TermOf(feature));
+    }
+    std::vector<Term> highest;
+    for (const Term& term : terms) {
+      const auto holds = [&](const Term& other) {
+        return other.size() > term.size() && std::ranges::includes(other, term);
+      };
+      if (std::ranges::none_of(terms, holds)) highest.push_back(term);
+    }
+    return highest;
+  }
+
+  static std::string NameOf(const Term& term, const v1::Design& design) {
+    return absl::StrJoin(term, ":", [&](std::string* out, uint32_t variable) {
+      *out += Label(design.variables(static_cast<int>(variable)).variable());
+    });
+  }
+
+  // It starts from the intercepts, since without the term the estimate may be far from finite.
+  static Refit Without(const Term& term, const FittedModel& model, Index scales) {
+    const int width = model.design->features_size();
+    const Index of_features = Index{width} * BlocksOf(*model.task, *model.design);
+    Refit refit{WithScales(model.null_point, model.estimate)};
+    for (Index j = 0; j < model.null_point.size() + scales; ++j) {
+      if (j >= of_features || TermOf(model.design->features(static_cast<int>(j % width))) != term)
+        refit.free.push_back(j);
+    }
+    return refit;
+  }
+
+  static double RatioStatistic(const FittedModel& model, double loss_without) {
+    const Estimate& full = model.estimate;
+    if (FamilyOf(*model.task).dispersion == Family::Dispersion::kResidual && !HasShape(*model.task))
+      return model.rows * std::log(loss_without / full.loss);
+    return 2 * (loss_without - full.loss) /
+           (full.pearson ? *full.pearson / model.residual_df() : 1);
+  }
+};
+
+}  // namespace flexaladin
