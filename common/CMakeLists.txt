@@ -24,6 +24,7 @@ add_library(flexaladin_common STATIC
   net/address.cc
   net/wire.cc
   statistic/fitted_model.cc
+  statistic/quantiles.cc
   statistic/refit.cc
   statistic/site_model.cc
   statistic/statistic.cc
