@@ -29,6 +29,7 @@ add_library(flexaladin_common STATIC
   statistic/site_model.cc
   statistic/statistic.cc
   statistic/sums.cc
+  statistic/withholding.cc
   util/csv_writer.cc
   util/files.cc
   util/log.cc
