@@ -24,9 +24,12 @@ add_library(flexaladin_agent STATIC
   predict/ranking.cc
   rules/identifiers.cc
   rules/memory.cc
+  rules/overlaps.cc
   rules/singling_out.cc
   rules/site_rules.cc
   rules/small_cells.cc
+  rules/strict_rules.cc
+  rules/summary_rules.cc
   solver/checked_objective.cc
   solver/local_solver.cc
   solver/merit.cc

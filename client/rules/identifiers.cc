@@ -10,6 +10,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
+#include "client/agent/failure_cause.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -63,37 +64,55 @@ bool IsNamedLikeAnIdentifier(const std::string& name) {
 absl::Status CheckCounts(const std::string& name, bool named_so, size_t levels, size_t rows) {
   const bool many = levels > 20;
   if ((many && (2 * levels > rows || named_so)) || (levels >= 8 && 10 * levels >= 9 * rows)) {
-    return Failed("column ", Quoted(name), " looks like an identifier, with ", levels,
-                  " different values in ", rows,
-                  " rows, and a site never sends such levels; leave it out of --formula");
+    return Refusal("column ", Quoted(name), " looks like an identifier, with ", levels,
+                   " different values in ", rows,
+                   " rows, and a site never sends such levels; leave it out of --formula");
   }
   return absl::OkStatus();
 }
 
+bool IsNamedSo(const Table& table, size_t column) {
+  const std::vector<std::string>& other_names = table.notes().other_names;
+  return IsNamedLikeAnIdentifier(table.columns()[column]) ||
+         (column < other_names.size() && IsNamedLikeAnIdentifier(other_names[column]));
+}
+
+// A subset, or a column that is mostly missing, would otherwise pick out a few people at a time.
+absl::Status CheckAllRows(const Table& table, size_t column, const std::string& asked) {
+  absl::flat_hash_set<absl::string_view> values;
+  size_t rows = 0;
+  for (size_t row = 0; row < table.rows(); ++row) {
+    if (table.IsMissing(row, column)) continue;
+    values.insert(table.cell(row, column));
+    ++rows;
+  }
+  return CheckCounts(asked, IsNamedSo(table, column), values.size(), rows);
+}
+
 }  // namespace
 
-absl::Status CheckNotIdentifier(const Frame& frame, const Frame::Column& column) {
+absl::Status CheckNotIdentifier(const Frame& frame, const Column& column) {
   if (column.numeric()) return absl::OkStatus();
   const std::string& asked = column.variable.column();
   const size_t levels = column.spellings.size();
   const bool too_many = levels > size_t{kMaxLevels};
   const Table* const table = std::get_if<Table>(frame.data);
   if (table == nullptr) return CheckCounts(asked, too_many, levels, frame.rows.size());
-  ASSIGN_OR_RETURN(const size_t index, table->FindColumn(asked));
-  const std::vector<std::string>& other_names = table->notes().other_names;
-  const bool named_so = IsNamedLikeAnIdentifier(table->columns()[index]) ||
-                        (index < other_names.size() && IsNamedLikeAnIdentifier(other_names[index]));
-  RETURN_IF_ERROR(CheckCounts(asked, named_so || too_many, levels, frame.rows.size()));
-  if (frame.rows.size() == table->rows()) return absl::OkStatus();
-  // A column that is mostly missing would otherwise pick out a few people at a time.
-  absl::flat_hash_set<absl::string_view> values;
-  size_t rows = 0;
-  for (size_t row = 0; row < table->rows(); ++row) {
-    if (table->IsMissing(row, index)) continue;
-    values.insert(table->cell(row, index));
-    ++rows;
+  const size_t rows = column.codes.size() - std::ranges::count(column.codes, -1);
+  if (!column.derived) {
+    ASSIGN_OR_RETURN(const size_t index, table->FindColumn(asked));
+    RETURN_IF_ERROR(CheckCounts(asked, too_many || IsNamedSo(*table, index), levels, rows));
+    return rows == table->rows() ? absl::OkStatus() : CheckAllRows(*table, index, asked);
   }
-  return CheckCounts(asked, named_so, values.size(), rows);
+  const auto named_so = [&](const UsedColumn& used) { return IsNamedSo(*table, used.column); };
+  RETURN_IF_ERROR(CheckCounts(
+      asked, too_many || std::ranges::any_of(column.derived->Columns(), named_so), levels, rows));
+  const Expression& expression = column.derived->expression();
+  for (const int name : expression.VerbatimNames()) {
+    if (const std::optional<size_t> index = column.derived->ColumnOf(name))
+      RETURN_IF_ERROR(CheckAllRows(*table, *index, expression.names[name]));
+  }
+  return absl::OkStatus();
 }
 
 }  // namespace flexaladin

@@ -6,7 +6,8 @@
 namespace flexaladin {
 
 // Level names leave the site, so a column of names or record numbers must not become levels. It is
-// judged as the file has it: by its own name, and by all its rows as well as the used ones.
-absl::Status CheckNotIdentifier(const Frame& frame, const Frame::Column& column);
+// judged as the file has it: by its own name, and by all its rows as well as the used ones. So is a
+// column whose cells an expression passes on.
+absl::Status CheckNotIdentifier(const Frame& frame, const Column& column);
 
 }  // namespace flexaladin

@@ -3,13 +3,20 @@
 #include <algorithm>
 
 #include "common/job/parameter_layout.h"
+#include "common/job/table_task.h"
 
 namespace flexaladin {
 namespace {
 
 double DenseFeatureBytes(const Frame& frame, const v1::TableTask& task, double columns) {
-  // A Cox model also holds them sorted by time, and as gaps between risk sets.
-  const int copies = FamilyOf(task).structure == Family::Structure::kRiskSets ? 3 : 1;
+  if (!FamilyOf(task).has_parameters()) return 0;
+  // A Cox model also holds them sorted by time, and as gaps between risk sets; with late entry
+  // there are some ten times as many of those.
+  int copies = FamilyOf(task).structure == Family::Structure::kRiskSets ? 3 : 1;
+  if (task.formula().has_start()) copies += 10;
+  // Sorted by group, as each row's gradient, or again for scoring.
+  if (task.formula().has_group()) copies += 2;
+  if (NeedsSums(task)) copies += 1;
   return copies * columns * static_cast<double>(frame.size()) * sizeof(double);
 }
 

@@ -19,7 +19,9 @@ namespace {
 // keeps all the digits of a small difference between two columns.
 class Basis {
  public:
-  explicit Basis(Index rows) : vectors_(rows, 0) {}
+  // Each column is multiplied by `row_scales`.
+  explicit Basis(Vector row_scales)
+      : row_scales_(std::move(row_scales)), vectors_(row_scales_.size(), 0) {}
 
   absl::Status Add(const Vector& column, const std::string& name) {
     if (++added_ > kMaxDenseDimension) {
@@ -27,7 +29,7 @@ class Basis {
     }
     const Index next = std::ssize(names_);
     if (next == vectors_.cols()) vectors_.conservativeResize(Eigen::NoChange, next + kBlock);
-    vectors_.col(next) = column.stableNormalized();
+    vectors_.col(next) = column.cwiseProduct(row_scales_).stableNormalized();
     names_.push_back(name);
     if (next + 1 == rank_ + kBlock) Settle();
     return absl::OkStatus();
@@ -92,13 +94,14 @@ class Basis {
     names_.resize(rank_);
   }
 
+  Vector row_scales_;
   Matrix vectors_;
   std::vector<std::string> names_;
   Index rank_ = 0;
   int added_ = 0;
 };
 
-using Columns = std::vector<const Frame::Column*>;
+using Columns = std::vector<const Column*>;
 
 // Of unit length, so that products do not overflow, and centred, so that they keep their digits.
 Vector Standardised(const Vector& numbers) {
@@ -110,8 +113,7 @@ Vector Standardised(const Vector& numbers) {
 absl::Status AddProducts(const Columns& factors, const Columns& numbers, const std::string& name,
                          Index rows, Basis* basis) {
   Vector product = Vector::Ones(rows);
-  for (const Frame::Column* column : numbers)
-    product.array() *= Standardised(column->numbers).array();
+  for (const Column* column : numbers) product.array() *= Standardised(column->numbers).array();
   if (factors.empty()) return basis->Add(product, name);
   std::map<std::vector<int>, std::vector<Index>> cells;
   std::vector<int> cell(factors.size());
@@ -133,7 +135,7 @@ absl::Status AddTerm(const Columns& term, Index rows, std::set<std::pair<Columns
   const std::string name = absl::StrJoin(
       term, ":", [](std::string* out, const auto* column) { *out += column->variable.column(); });
   Columns factors;
-  for (const Frame::Column* column : term) {
+  for (const Column* column : term) {
     if (!column->numeric()) factors.push_back(column);
   }
   const auto add = [&](const Columns& numbers) {
@@ -142,7 +144,7 @@ absl::Status AddTerm(const Columns& term, Index rows, std::set<std::pair<Columns
   };
   std::vector<Columns> subsets(1);
   RETURN_IF_ERROR(add(subsets[0]));
-  for (const Frame::Column* column : term) {
+  for (const Column* column : term) {
     for (size_t k = 0, count = subsets.size(); column->numeric() && k < count; ++k) {
       subsets.emplace_back(Columns(subsets[k])).push_back(column);
       RETURN_IF_ERROR(add(subsets.back()));
@@ -165,10 +167,8 @@ absl::Status AddInputs(const Samples& samples, Basis* basis) {
   return absl::OkStatus();
 }
 
-}  // namespace
-
-absl::StatusOr<std::optional<std::string>> FindSinglingOut(const Frame& frame) {
-  Basis basis(frame.size());
+absl::StatusOr<std::optional<std::string>> FindWithScales(const Frame& frame, Vector row_scales) {
+  Basis basis(std::move(row_scales));
   std::set<std::pair<Columns, Columns>> seen;
   RETURN_IF_ERROR(AddTerm({}, frame.size(), &seen, &basis));
   for (const std::vector<uint32_t>& indices : frame.terms) {
@@ -178,10 +178,23 @@ absl::StatusOr<std::optional<std::string>> FindSinglingOut(const Frame& frame) {
   }
   if (const Samples* const samples = std::get_if<Samples>(frame.data))
     RETURN_IF_ERROR(AddInputs(*samples, &basis));
-  for (const Frame::Column& offset : frame.offsets)
+  for (const Column& offset : frame.offsets)
     RETURN_IF_ERROR(AddTerm({&offset}, frame.size(), &seen, &basis));
   if (frame.outcome) RETURN_IF_ERROR(AddTerm({&*frame.outcome}, frame.size(), &seen, &basis));
+  const Column weights = WeightsColumn(frame);
+  if (frame.weights.size() > 0) RETURN_IF_ERROR(AddTerm({&weights}, frame.size(), &seen, &basis));
   return basis.FindConcentrated();
+}
+
+}  // namespace
+
+// The profile's sums are unweighted, and those of the rounds weighted.
+absl::StatusOr<std::optional<std::string>> FindSinglingOut(const Frame& frame) {
+  ASSIGN_OR_RETURN(std::optional<std::string> term,
+                   FindWithScales(frame, Vector::Ones(frame.size())));
+  if (term || frame.weights.size() == 0) return term;
+  ASSIGN_OR_RETURN(term, FindWithScales(frame, frame.weights.cwiseSqrt()));
+  return term ? std::optional(WeightsColumn(frame).variable.column()) : std::nullopt;
 }
 
 }  // namespace flexaladin

@@ -4,10 +4,13 @@
 #include <optional>
 #include <set>
 
-#include "client/models/encoding.h"
+#include "client/agent/failure_cause.h"
+#include "client/agent/private_detail.h"
 #include "client/rules/identifiers.h"
-#include "client/rules/singling_out.h"
-#include "client/rules/small_cells.h"
+#include "client/rules/strict_rules.h"
+#include "client/rules/summary_rules.h"
+#include "client/rules/weights.h"
+#include "common/job/table_task.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -15,21 +18,9 @@
 namespace flexaladin {
 namespace {
 
-constexpr size_t kMostStrictLevels = 40;
-constexpr double kMostParametersPerRow = 0.33;
-
-template <typename... Parts>
-absl::Status RefuseStrictly(const Parts&... parts) {
-  return Failed("the site's --disclosure strict refuses ", parts...);
-}
-
-absl::Status SmallCell(absl::string_view name) {
-  return RefuseStrictly(Quoted(name), ": one of its cells has fewer than ", kLeastCell, " rows");
-}
-
-absl::Status CheckLevelLengths(const Frame& frame, const Frame::Column& column) {
+absl::Status CheckLevelLengths(const Frame& frame, const Column& column) {
   for (Index i = 0; i < std::ssize(column.codes); ++i) {
-    if (column.spellings[column.codes[i]].size() > kMaxLevelBytes) {
+    if (!column.IsMissing(i) && column.spellings[column.codes[i]].size() > kMaxLevelBytes) {
       return frame.CellError(i, column,
                              absl::StrCat("a level is over ", kMaxLevelBytes, " bytes long"));
     }
@@ -37,45 +28,30 @@ absl::Status CheckLevelLengths(const Frame& frame, const Frame::Column& column) 
   return absl::OkStatus();
 }
 
-absl::Status CheckNoRowStandsOut(const Frame& frame) {
-  if (const std::optional<std::string> name = FindSmallCell(frame)) return SmallCell(*name);
-  if (frame.size() < kLeastCell)
-    return RefuseStrictly("sums over fewer than ", kLeastCell, " rows");
-  const absl::StatusOr<std::optional<std::string>> term = FindSinglingOut(frame);
-  if (!term.ok()) return RefuseStrictly(term.status().message());
-  if (!*term) return absl::OkStatus();
-  return RefuseStrictly(Quoted(**term), ": alone or with the model's other columns, it sets fewer ",
-                        "than ", kLeastCell, " rows apart");
-}
-
-// The frame was judged by the formula's terms, so a design may multiply nothing else.
-absl::Status CheckWithinTerms(const Frame& frame, const v1::Design& design) {
-  if (!std::holds_alternative<Table>(*frame.data)) return absl::OkStatus();
-  ASSIGN_OR_RETURN(const std::vector<size_t> places, MatchVariables(frame, design));
-  for (const v1::Design::Feature& feature : design.features()) {
-    std::multiset<size_t> parts;
-    for (const v1::Design::Part& part : feature.parts())
-      parts.insert(part.variable() < places.size() ? places[part.variable()] : SIZE_MAX);
-    const auto holds_parts = [&](const auto& term) { return std::ranges::includes(term, parts); };
-    if (!parts.empty() && std::ranges::none_of(frame.terms, holds_parts))
-      return RefuseStrictly(Quoted(feature.name()), ": it is no part of the formula");
+// With a subset, how few rows are left could be the answer to a question about one of them.
+absl::Status CheckRowCount(const Frame& frame, const v1::TableTask& task, int min_rows) {
+  const std::string& source = SourceOf(*frame.data);
+  const std::string usable = Counted(frame.rows.size(), "usable row");
+  if (frame.size() < min_rows && RevisionFor(task) == 0)
+    return Refusal(source, " has ", usable, ", fewer than the site's --min-rows ", min_rows);
+  if (frame.size() < std::max(min_rows, 1)) {
+    return WithPrivateDetail(
+        Refusal(source, " has fewer usable rows than the site's --min-rows ", min_rows),
+        "it has " + usable);
   }
-  return absl::OkStatus();
-}
-
-// A Cox model's sums hold only the rows that last until its first event.
-absl::Status CheckRowsAtRisk(const Frame& frame, const v1::Design& design) {
-  ASSIGN_OR_RETURN(const Vector levels,
-                   EncodeColumn(frame, frame.outcome.value(), design.outcome()));
-  const double first_event = (levels.array() == design.outcome().levels_size() - 1)
-                                 .select(frame.time, INFINITY)
-                                 .minCoeff();
-  std::vector<Index> at_risk;
-  for (Index i = 0; i < frame.size(); ++i) {
-    if (frame.time[i] >= first_event) at_risk.push_back(i);
+  for (const Column& column : frame.variables) {
+    // Only a table keeps the rows that an expression makes missing.
+    Index present = 0;
+    for (Index i = 0; column.derived && i < frame.size(); ++i)
+      present += column.IsMissing(i) ? 0 : 1;
+    if (present > 0 && present < min_rows && CountMadeMissing(frame, column) > 0) {
+      return Refusal(Quoted(column.variable.column()),
+                     " has a value in fewer rows than the site's --min-rows ", min_rows);
+    }
   }
-  if (at_risk.empty() || std::ssize(at_risk) == frame.size()) return absl::OkStatus();
-  return CheckNoRowStandsOut(frame.Select(at_risk));
+  if (frame.size() - CountLightRows(frame.weights) >= min_rows) return absl::OkStatus();
+  return Refusal("the weights leave nearly all of ", source,
+                 " to fewer rows than the site's --min-rows ", min_rows);
 }
 
 }  // namespace
@@ -92,46 +68,33 @@ absl::Status SiteRules::CheckColumns(const Table& table,
   for (const std::string& name : used) {
     ASSIGN_OR_RETURN(const size_t column, table.FindColumn(name));
     if (!allowed.contains(column))
-      return Failed("the site's --allow-columns does not list column ", Quoted(name));
+      return Refusal("the site's --allow-columns does not list column ", Quoted(name));
   }
   return absl::OkStatus();
 }
 
 absl::Status SiteRules::CheckMemory(double bytes) const {
   if (bytes <= max_memory) return absl::OkStatus();
-  return Failed("the model needs about ", BriefBytes(bytes),
-                " of memory, and the site's --max-memory is ", BriefBytes(max_memory),
-                "; use fewer levels or products");
+  return Refusal("the model needs about ", BriefBytes(bytes),
+                 " of memory, and the site's --max-memory is ", BriefBytes(max_memory),
+                 "; use fewer levels or products");
 }
 
-absl::Status SiteRules::CheckFrame(const Frame& frame) const {
-  if (frame.size() < std::max(min_rows, 1)) {
-    return Failed(SourceOf(*frame.data), " has ", Counted(frame.rows.size(), "usable row"),
-                  ", fewer than the site's --min-rows ", min_rows);
-  }
-  std::vector<const Frame::Column*> columns;
+absl::Status SiteRules::CheckFrame(const Frame& frame, const v1::TableTask& task) const {
+  RETURN_IF_ERROR(CheckRowCount(frame, task, min_rows));
+  std::vector<const Column*> columns;
   if (frame.outcome) columns.push_back(&*frame.outcome);
-  for (const Frame::Column& column : frame.variables) columns.push_back(&column);
-  for (const Frame::Column* column : columns) {
+  for (const Column& column : frame.variables) columns.push_back(&column);
+  for (const Column* column : columns) {
     RETURN_IF_ERROR(CheckNotIdentifier(frame, *column));
     RETURN_IF_ERROR(CheckLevelLengths(frame, *column));
-    if (strict && column->spellings.size() > kMostStrictLevels) {
-      return RefuseStrictly("column ", Quoted(column->variable.column()), ": it has over ",
-                            kMostStrictLevels, " levels");
-    }
   }
-  return strict ? CheckNoRowStandsOut(frame) : absl::OkStatus();
+  return strict ? CheckFrameStrictly(frame, task) : absl::OkStatus();
 }
 
 absl::Status SiteRules::CheckDesign(const Frame& frame, const v1::Design& design,
                                     int64_t parameters) const {
-  if (!strict) return absl::OkStatus();
-  if (static_cast<double>(parameters) > kMostParametersPerRow * static_cast<double>(frame.size())) {
-    return RefuseStrictly("a model with ", parameters, " parameters for ", frame.size(),
-                          " rows: the most is ", kMostParametersPerRow, " of the rows");
-  }
-  RETURN_IF_ERROR(CheckWithinTerms(frame, design));
-  return frame.time.size() > 0 ? CheckRowsAtRisk(frame, design) : absl::OkStatus();
+  return strict ? CheckDesignStrictly(frame, design, parameters) : absl::OkStatus();
 }
 
 void SiteRules::Withhold(v1::Reading* reading) const {

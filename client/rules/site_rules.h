@@ -14,6 +14,7 @@ class Table;
 namespace v1 {
 class Design;
 class Reading;
+class TableTask;
 }  // namespace v1
 
 struct SiteRules {
@@ -30,7 +31,7 @@ struct SiteRules {
   // Before the model is made, with an estimate from memory.h.
   absl::Status CheckMemory(double bytes) const;
   // Before anything is said of the frame.
-  absl::Status CheckFrame(const Frame& frame) const;
+  absl::Status CheckFrame(const Frame& frame, const v1::TableTask& task) const;
   // Before any report is made under the design.
   absl::Status CheckDesign(const Frame& frame, const v1::Design& design, int64_t parameters) const;
   // Removes what the rules keep from leaving.

@@ -23,7 +23,7 @@ struct Division {
 
 // A column with two values has two cells, as levels do. One that mostly holds a single value, such
 // as 0, sums only the other rows.
-Division Divide(const Frame::Column& column, bool may_be_sparse) {
+Division Divide(const Column& column, bool may_be_sparse) {
   Division division{.name = column.variable.column(), .cells = column.codes};
   if (!column.numeric()) return division;
   const auto values = column.numbers.array();
@@ -45,13 +45,14 @@ Division Divide(const Frame::Column& column, bool may_be_sparse) {
 class CrossTables {
  public:
   explicit CrossTables(const Frame& frame) : terms_(frame.terms), rows_(frame.rows.size()) {
-    for (const Frame::Column& column : frame.variables) divisions_.push_back(Divide(column, true));
-    const auto add_term = [&](const Frame::Column& column, bool may_be_sparse) {
+    for (const Column& column : frame.variables) divisions_.push_back(Divide(column, true));
+    const auto add_term = [&](const Column& column, bool may_be_sparse) {
       terms_.push_back({static_cast<uint32_t>(divisions_.size())});
       divisions_.push_back(Divide(column, may_be_sparse));
     };
     if (frame.outcome) add_term(*frame.outcome, false);
-    for (const Frame::Column& offset : frame.offsets) add_term(offset, true);
+    for (const Column& offset : frame.offsets) add_term(offset, true);
+    if (frame.weights.size() > 0) add_term(WeightsColumn(frame), true);
   }
 
   std::optional<std::string> FindSmall() {
@@ -112,6 +113,16 @@ class CrossTables {
 
 std::optional<std::string> FindSmallCell(const Frame& frame) {
   return CrossTables(frame).FindSmall();
+}
+
+bool HasSmallCell(const Column& column) {
+  const size_t rows = std::max<size_t>(column.numbers.size(), column.codes.size());
+  std::vector<Index> present;
+  for (Index i = 0; i < static_cast<Index>(rows); ++i) {
+    if (!column.IsMissing(i)) present.push_back(i);
+  }
+  const Frame alone{.rows = std::vector<size_t>(rows), .variables = {column}};
+  return !present.empty() && FindSmallCell(alone.Select(present));
 }
 
 }  // namespace flexaladin

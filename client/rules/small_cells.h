@@ -5,15 +5,16 @@
 #include <string>
 
 #include "client/table/frame.h"
+#include "common/net/protocol.h"
 
 namespace flexaladin {
 
-// The fewest rows that a sum may be over.
-inline constexpr int kLeastCell = 3;
-
 // The columns, such as "a:b", of a cross-table with a cell of too few rows. A table counts if it is
 // that of one term, or if a sum of two terms' product would give some measurement for each cell.
-// The outcome and each offset count as terms.
+// The outcome, the weights and each offset count as terms.
 std::optional<std::string> FindSmallCell(const Frame& frame);
+
+// The same for one column by itself, which may have missing values.
+bool HasSmallCell(const Column& column);
 
 }  // namespace flexaladin

@@ -8,6 +8,7 @@
 #include "absl/strings/str_replace.h"
 #include "client/models/table_workload.h"
 #include "common/family/family.h"
+#include "common/statistic/statistic.h"
 #include "common/study/sha256.h"
 #include "common/study/study.h"
 #include "common/util/status.h"
@@ -59,17 +60,28 @@ std::string OtherFlags(v1::Analysis analysis) {
 }
 
 std::vector<std::string> WhatLeaves(const v1::Analysis& analysis) {
-  const Family* const family = FindFamily(analysis.model());
-  if (family == nullptr)
+  const absl::StatusOr<Job> job = ToJob(analysis);
+  const absl::StatusOr<v1::Task> task = job.ok() ? MakeTask(*job) : job.status();
+  if (!task.ok()) return {"nothing"};
+  if (!task->has_table())
     return {"each generator's range and, over the rounds, its output and costs"};
-  return {
-      "once: counts of rows, of missing cells and of each level, with its name;",
-      "  each numeric column's mean and spread",
-      family->is_network()
-          ? "each round: the network's weights after training here, with their loss and gradient"
-          : "each round: an estimate, with the loss, gradient and curvature summed over the rows;",
-      family->is_network() ? "  these can reveal the inputs"
-                           : "  these give each pair of columns' cross-table or correlation"};
+  const Family& family = FamilyOf(task->table());
+  std::vector<std::string> lines = {
+      "once: counts of rows and of missing cells, and each level's name"};
+  if (family.has_parameters()) {
+    lines = {
+        "once: counts of rows, of missing cells and of each level, with its name;",
+        "  each numeric column's mean and spread",
+        family.is_network()
+            ? "each round: the network's weights after training here, with their loss and gradient"
+            : "each round: an estimate, with the loss, gradient and curvature summed over the "
+              "rows;",
+        family.is_network() ? "  these can reveal the inputs"
+                            : "  these give each pair of columns' cross-table or correlation"};
+  }
+  for (const Statistic* statistic : StatisticsFor(task->table()))
+    lines.push_back(absl::StrCat("also: ", statistic->what_leaves()));
+  return lines;
 }
 
 }  // namespace

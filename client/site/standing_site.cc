@@ -117,7 +117,7 @@ absl::Status StandingSite::TakeUp(const v1::Welcome& welcome) {
   duty_->source.mutable_columns()->Assign(columns.begin(), columns.end());
   *duty_->source.mutable_data() = held.version;
   duty_->source.set_data_sha256(held.sha256);
-  duty_->workload = MakeTableWorkload(held.data, options_.rules);
+  duty_->workload = MakeTableWorkload(held.data, options_.rules, options_.name);
   duty_->responder.emplace(duty_->workload.get());
   if (!options_.quiet)
     Log(Severity::kInfo, absl::StrCat(NameOfDuty(duty_->entry), ": serving the ", TaskTitle(task)));
@@ -129,8 +129,7 @@ v1::AgentMessage StandingSite::Fail(const absl::Status& error) {
   duty_->workload = nullptr;
   if (!options_.quiet)
     Log(Severity::kWarning, absl::StrCat(NameOfDuty(duty_->entry), ": ", FullMessage(error)));
-  v1::AgentMessage failure =
-      MakeFailure(options_.share_details ? FullMessage(error) : std::string(error.message()));
+  v1::AgentMessage failure = MakeFailure(error, options_.share_details);
   failure.set_serial(duty_->assignment.serial());
   return failure;
 }

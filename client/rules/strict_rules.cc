@@ -1,0 +1,148 @@
+#include "client/rules/strict_rules.h"
+
+#include <algorithm>
+#include <optional>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "client/agent/failure_cause.h"
+#include "client/models/encoding.h"
+#include "client/models/risk_sets.h"
+#include "client/rules/overlaps.h"
+#include "client/rules/singling_out.h"
+#include "client/rules/small_cells.h"
+#include "client/rules/summary_rules.h"
+#include "client/rules/weights.h"
+#include "common/family/family.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+
+namespace {
+
+constexpr size_t kMostStrictLevels = 40;
+constexpr double kMostParametersPerRow = 0.33;
+
+template <typename... Parts>
+absl::Status RefuseStrictly(const Parts&... parts) {
+  return Refusal("the site's --disclosure strict refuses ", parts...);
+}
+
+absl::Status SmallCell(absl::string_view name) {
+  return RefuseStrictly(Quoted(name), ": one of its cells has fewer than ", kLeastCell, " rows");
+}
+
+absl::Status TooFewRows() { return RefuseStrictly("sums over fewer than ", kLeastCell, " rows"); }
+
+bool IsFew(Index rows) { return rows > 0 && rows < kLeastCell; }
+
+absl::Status RefuseIfFound(const absl::StatusOr<std::optional<std::string>>& term) {
+  if (!term.ok()) return RefuseStrictly(term.status().message());
+  if (!*term) return absl::OkStatus();
+  return RefuseStrictly(Quoted(**term), ": alone or with the model's other columns, it sets fewer ",
+                        "than ", kLeastCell, " rows apart");
+}
+
+absl::Status CheckNoRowStandsOut(const Frame& frame) {
+  if (const std::optional<std::string> name = FindSmallCell(frame)) return SmallCell(*name);
+  return frame.size() < kLeastCell ? TooFewRows() : RefuseIfFound(FindSinglingOut(frame));
+}
+
+// The frame was judged by the formula's terms, so a design may multiply nothing else.
+absl::Status CheckWithinTerms(const Frame& frame, const v1::Design& design) {
+  if (!std::holds_alternative<Table>(*frame.data)) return absl::OkStatus();
+  ASSIGN_OR_RETURN(const std::vector<size_t> places, MatchVariables(frame, design));
+  for (const v1::Design::Feature& feature : design.features()) {
+    std::multiset<size_t> parts;
+    for (const v1::Design::Part& part : feature.parts())
+      parts.insert(part.variable() < places.size() ? places[part.variable()] : SIZE_MAX);
+    const auto holds_parts = [&](const auto& term) { return std::ranges::includes(term, parts); };
+    if (!parts.empty() && std::ranges::none_of(frame.terms, holds_parts))
+      return RefuseStrictly(Quoted(feature.name()), ": it is no part of the formula");
+  }
+  return absl::OkStatus();
+}
+
+// A Cox model's sums hold only the rows that are at risk at some event.
+absl::Status CheckRowsAtRisk(const Frame& frame, const v1::Design& design) {
+  ASSIGN_OR_RETURN(const Vector levels,
+                   EncodeColumn(frame, frame.outcome.value(), design.outcome()));
+  const Vector event = (levels.array() == design.outcome().levels_size() - 1).cast<double>();
+  std::set<Index> at_risk;
+  for (const RiskSets& sets : FindRiskSets({frame.time, frame.start, frame.strata}, event)) {
+    for (const RiskSets::Moment& moment : sets.moments)
+      at_risk.insert(moment.dying.begin(), moment.dying.end());
+    for (const RiskSets::Span& span : sets.spans) at_risk.insert(span.row);
+  }
+  if (at_risk.empty() || std::ssize(at_risk) == frame.size()) return absl::OkStatus();
+  return CheckNoRowStandsOut(frame.Select({at_risk.begin(), at_risk.end()}));
+}
+
+// A spline is flat or straight beyond a knot, so that its columns can set the rows there apart.
+absl::Status CheckSplines(const Frame& frame, const v1::Design& design) {
+  const auto has_knots = [](const v1::Design::Column& column) { return !column.knots().empty(); };
+  if (std::ranges::none_of(design.variables(), has_knots)) return absl::OkStatus();
+  ASSIGN_OR_RETURN(const Matrix features, EncodeDensely(frame, design));
+  Frame expanded = frame;
+  expanded.variables.clear();
+  expanded.terms.clear();
+  for (int j = 0; j < design.features_size(); ++j) {
+    expanded.terms.push_back({static_cast<uint32_t>(j)});
+    expanded.variables.push_back({MakeVariable(design.features(j).name()), features.row(j)});
+  }
+  return RefuseIfFound(FindSinglingOut(expanded));
+}
+
+// Sums of squares over a few sets of rows give each set's own sums away. Among many sets they do
+// not, just as those of the rows do not.
+absl::Status CheckSets(const std::vector<int>& labels, const char* what, int64_t parameters) {
+  std::vector<int> sizes(CountOf(labels));
+  for (const int label : labels) ++sizes[label];
+  if (std::ranges::none_of(sizes, IsFew) ||
+      static_cast<double>(parameters) <=
+          kMostParametersPerRow * static_cast<double>(sizes.size())) {
+    return absl::OkStatus();
+  }
+  return RefuseStrictly(what, " of fewer than ", kLeastCell, " rows, among so few of them");
+}
+
+absl::Status CheckRegression(const Frame& frame) {
+  RETURN_IF_ERROR(CheckNoRowStandsOut(frame));
+  return RefuseIfFound(FindSmallOverlap(frame));
+}
+
+}  // namespace
+
+absl::Status CheckFrameStrictly(const Frame& frame, const v1::TableTask& task) {
+  if (IsFew(frame.set_aside) || IsFew(CountLightRows(frame.weights)))
+    return RefuseStrictly("a subset or weights that leave out fewer than ", kLeastCell, " rows");
+  if (IsFew(frame.made_missing))
+    return RefuseStrictly("an expression that leaves out fewer than ", kLeastCell,
+                          " rows as missing");
+  const auto check_levels = [](const Column& column) {
+    if (column.spellings.size() <= kMostStrictLevels) return absl::OkStatus();
+    return RefuseStrictly("column ", Quoted(column.variable.column()), ": it has over ",
+                          kMostStrictLevels, " levels");
+  };
+  if (frame.outcome) RETURN_IF_ERROR(check_levels(*frame.outcome));
+  for (const Column& column : frame.variables) RETURN_IF_ERROR(check_levels(column));
+  if (FamilyOf(task).has_parameters()) return CheckRegression(frame);
+  return frame.size() < kLeastCell ? TooFewRows() : RefuseIfFound(FindSinglingOutInSummary(frame));
+}
+
+absl::Status CheckDesignStrictly(const Frame& frame, const v1::Design& design, int64_t parameters) {
+  if (static_cast<double>(parameters) > kMostParametersPerRow * static_cast<double>(frame.size())) {
+    return RefuseStrictly("a model with ", parameters, " parameters for ", frame.size(),
+                          " rows: the most is ", kMostParametersPerRow, " of the rows");
+  }
+  RETURN_IF_ERROR(CheckWithinTerms(frame, design));
+  RETURN_IF_ERROR(CheckSplines(frame, design));
+  RETURN_IF_ERROR(CheckSets(frame.clusters, "a cluster", parameters));
+  RETURN_IF_ERROR(CheckSets(frame.groups, "a random intercept's group", parameters));
+  RETURN_IF_ERROR(CheckSets(frame.strata, "a stratum", parameters));
+  return frame.time.size() > 0 ? CheckRowsAtRisk(frame, design) : absl::OkStatus();
+}
+
+}  // namespace flexaladin

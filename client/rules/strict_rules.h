@@ -1,0 +1,17 @@
+// What --disclosure strict refuses. docs/security.md lists it.
+#pragma once
+
+#include <cstdint>
+
+#include "absl/status/status.h"
+#include "client/table/frame.h"
+
+namespace flexaladin {
+
+// Before anything is said of the frame.
+absl::Status CheckFrameStrictly(const Frame& frame, const v1::TableTask& task);
+
+// Before any report is made under the design.
+absl::Status CheckDesignStrictly(const Frame& frame, const v1::Design& design, int64_t parameters);
+
+}  // namespace flexaladin

@@ -1,0 +1,89 @@
+#include "client/rules/summary_rules.h"
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <map>
+#include <numeric>
+#include <set>
+#include <vector>
+
+#include "client/rules/singling_out.h"
+#include "client/rules/small_cells.h"
+#include "common/statistic/withholding.h"
+#include "common/util/status.h"
+
+namespace flexaladin {
+
+namespace {
+
+// Such as relevel(factor(a), "b").
+bool OnlyOrdersLevels(const Expression& expression) {
+  const Operation& root = expression.root;
+  return root.code == Operation::Code::kFactor && root.operands.size() == 1 &&
+         root.operands[0].code == Operation::Code::kColumn;
+}
+
+// The numbers of one group that leave as sums, and that an expression gave or read. A missing one
+// adds nothing to a sum about the mean, and so counts as that.
+Frame SummedNumbers(const Frame& group) {
+  std::set<size_t> read;
+  for (const Column& column : group.variables) {
+    if (!column.derived || !column.numeric()) continue;
+    for (const UsedColumn& used : column.derived->Columns()) read.insert(used.column);
+  }
+  Frame summed{.data = group.data, .rows = group.rows};
+  for (const Column& column : group.variables) {
+    const auto index = std::get<Table>(*group.data).FindColumn(column.variable.column());
+    if (!column.numeric() || !(column.derived || (index.ok() && read.contains(*index)))) continue;
+    std::vector<double> present(column.numbers.begin(), column.numbers.end());
+    std::erase_if(present, [](double value) { return std::isnan(value); });
+    if (present.empty() || MomentsSingleOut(present)) continue;
+    const double mean =
+        std::accumulate(present.begin(), present.end(), 0.0) / static_cast<double>(present.size());
+    summed.terms.push_back({static_cast<uint32_t>(summed.variables.size())});
+    summed.variables.push_back(
+        {column.variable, column.numbers.array().isNaN().select(mean, column.numbers)});
+  }
+  return summed;
+}
+
+}  // namespace
+
+Index CountMadeMissing(const Frame& frame, const Column& column) {
+  if (!column.derived) return 0;
+  const std::vector<UsedColumn> inputs = column.derived->Columns();
+  Index count = 0;
+  for (Index i = 0; i < frame.size(); ++i) {
+    const auto lacks = [&](const UsedColumn& used) {
+      return std::get<Table>(*frame.data).IsMissing(frame.rows[i], used.column);
+    };
+    if (column.IsMissing(i) && std::ranges::none_of(inputs, lacks)) ++count;
+  }
+  return count;
+}
+
+absl::StatusOr<std::optional<std::string>> FindSinglingOutInSummary(const Frame& frame) {
+  std::vector<const Column*> columns;
+  if (frame.outcome) columns.push_back(&*frame.outcome);
+  for (const Column& column : frame.variables) columns.push_back(&column);
+  for (const Column* column : columns) {
+    if (!column->derived || OnlyOrdersLevels(column->derived->expression())) continue;
+    const Index made_missing = CountMadeMissing(frame, *column);
+    if (HasSmallCell(*column) || (made_missing > 0 && made_missing < kLeastCell))
+      return column->variable.column();
+  }
+
+  std::map<int, std::vector<Index>> groups;
+  for (Index i = 0; i < frame.size(); ++i)
+    groups[frame.outcome ? frame.outcome->codes[i] : 0].push_back(i);
+  for (const auto& [code, rows] : groups) {
+    const Frame summed = SummedNumbers(frame.Select(rows));
+    if (summed.variables.size() < 2) continue;
+    ASSIGN_OR_RETURN(std::optional<std::string> term, FindSinglingOut(summed));
+    if (term) return term;
+  }
+  return std::nullopt;
+}
+
+}  // namespace flexaladin
