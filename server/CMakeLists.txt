@@ -32,12 +32,14 @@ add_library(flexaladin_coordinator STATIC
   problem/determined.cc
   problem/event.cc
   problem/feature_span.cc
+  problem/fitted.cc
   problem/inference.cc
   problem/infinite.cc
   problem/levels.cc
   problem/penalty.cc
   problem/pooling.cc
   problem/readings.cc
+  problem/spline_curves.cc
   problem/table_problem.cc
   problem/units.cc
   problem/wald.cc

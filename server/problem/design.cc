@@ -6,6 +6,8 @@
 
 #include "common/family/family.h"
 #include "common/job/parameter_layout.h"
+#include "common/job/variable.h"
+#include "common/math/spline.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/hash.h"
@@ -27,17 +29,58 @@ v1::Design::Column ColumnOf(const PooledVariable& pooled) {
     added->set_name(level.name);
     added->mutable_spellings()->Assign(level.spellings.begin(), level.spellings.end());
   }
+  column.mutable_knots()->Assign(pooled.knots.begin(), pooled.knots.end());
   return column;
+}
+
+// False if the variable is a spline whose knots are yet to be found.
+absl::StatusOr<bool> SetKnots(const v1::Design* earlier, PooledVariable* variable) {
+  const std::optional<SplineRequest> spline = SplineOf(variable->variable);
+  if (!spline) return true;
+  std::vector<double>& knots = variable->knots;
+  if (spline->is_complete()) {
+    knots = {spline->boundary[0]};
+    knots.insert(knots.end(), spline->knots.begin(), spline->knots.end());
+    knots.push_back(spline->boundary[1]);
+  }
+  for (int k = 0; knots.empty() && earlier != nullptr && k < earlier->variables_size(); ++k) {
+    const v1::Design::Column& column = earlier->variables(k);
+    if (SameMessage(column.variable(), variable->variable))
+      knots.assign(column.knots().begin(), column.knots().end());
+  }
+  if (knots.empty()) return false;
+  if (NaturalSpline::CanHave(knots) && variable->levels.empty()) return true;
+  return Failed(Quoted(variable->variable.column()), " cannot have these knots");
+}
+
+Vector CutPointsAlone(const Link& link, const PooledTable& pooled, Vector point) {
+  const std::vector<PooledLevel>& levels = pooled.outcome.levels;
+  const Index later = std::ssize(levels) - 2;
+  double rows = static_cast<double>(levels[0].rows);
+  const double first = link.predictor_of(rows / pooled.rows);
+  point[0] = -first - pooled.mean_offset;
+  for (Index k = 0; k < later; ++k) {
+    rows += static_cast<double>(levels[k + 1].rows);
+    point[point.size() - later + k] = link.predictor_of(rows / pooled.rows) - first;
+  }
+  return point;
 }
 
 absl::Status CheckOutcome(const TableTask& task, const PooledVariable& outcome) {
   const std::string what = absl::StrCat("the outcome ", Quoted(outcome.variable.column()));
   if (outcome.levels.size() > size_t{kMaxLevels})
     return Failed(what, " has over ", kMaxLevels, " levels");
-  const bool varies = FamilyOf(task).outcome == Family::Outcome::kCount
-                          ? outcome.mean > 0
-                          : outcome.variance > 0 || outcome.levels.size() > 1;
-  if (varies || FamilyOf(task).has_event()) return absl::OkStatus();
+  const Family& family = FamilyOf(task);
+  if (!family.has_parameters()) return absl::OkStatus();
+  if (family.outcome == Family::Outcome::kMeasurement && !ScalesOutcome(task) &&
+      !(outcome.mean > 0))
+    return Failed(what, " must have a mean above 0 for --link ", task.link());
+  bool varies = outcome.variance > 0 || outcome.levels.size() > 1;
+  if (family.outcome == Family::Outcome::kCount || family.outcome == Family::Outcome::kAmount)
+    varies = outcome.mean > 0;
+  if (family.has_event())
+    varies = !task.formula().has_others() || (outcome.mean > 0 && outcome.mean < 1);
+  if (varies) return absl::OkStatus();
   return Failed(what, " has the same value in every used row, so there is nothing to fit");
 }
 
@@ -58,11 +101,15 @@ Vector NullPoint(const TableTask& task, const PooledTable& pooled, const v1::Des
   Vector point = Vector::Zero(ParameterCount(task, design));
   if (!design.features(0).parts().empty()) return point;
   const std::vector<PooledLevel>& levels = pooled.outcome.levels;
-  if (const Family& family = FamilyOf(task); family.structure == Family::Structure::kRows) {
+  const Family& family = FamilyOf(task);
+  if (family.structure == Family::Structure::kCutPoints)
+    return CutPointsAlone(*LinkOf(task).link, pooled, std::move(point));
+  if (family.structure == Family::Structure::kRows) {
     const double mean = levels.empty() ? pooled.outcome.mean
                                        : static_cast<double>(levels.back().rows) / pooled.rows;
-    const double intercept = family.link->predictor_of(mean) - pooled.mean_offset;
-    point[0] = (intercept - design.outcome_center()) / design.outcome_scale();
+    const double intercept = LinkOf(task).link->predictor_of(mean) - pooled.mean_offset;
+    point[0] =
+        (intercept - design.outcome_center()) / design.outcome_scale() * design.features(0).scale();
     return point;
   }
   const int first = HasAllBlocks(task, design) ? 0 : 1;
@@ -74,9 +121,15 @@ Vector NullPoint(const TableTask& task, const PooledTable& pooled, const v1::Des
 }
 
 absl::StatusOr<v1::Setup> AgreeOnDesign(const TableTask& task,
-                                        const std::vector<SiteProfile>& sites) {
-  ASSIGN_OR_RETURN(const PooledTable pooled, Pool(task, sites));
+                                        const std::vector<SiteProfile>& sites,
+                                        const v1::Design* earlier) {
+  ASSIGN_OR_RETURN(PooledTable pooled, Pool(task, sites));
   RETURN_IF_ERROR(CheckOutcome(task, pooled.outcome));
+  bool has_features = FamilyOf(task).has_parameters();
+  for (PooledVariable& variable : pooled.variables) {
+    ASSIGN_OR_RETURN(const bool known, SetKnots(earlier, &variable));
+    has_features &= known;
+  }
   v1::Setup setup;
   v1::Design* const design = setup.mutable_design();
   *design->mutable_outcome() = ColumnOf(pooled.outcome);
@@ -84,13 +137,14 @@ absl::StatusOr<v1::Setup> AgreeOnDesign(const TableTask& task,
     for (const PooledVariable& variable : pooled.variables)
       *design->add_variables() = ColumnOf(variable);
   }
+  if (!has_features) return setup;
   RETURN_IF_ERROR(AddFeatures(task, pooled, sites.front().profile->table(), design));
   const bool intercept = design->features(0).parts().empty();
   design->set_outcome_scale(1);
   const Family& family = FamilyOf(task);
   design->set_symmetric_classes(family.structure == Family::Structure::kClasses &&
                                 IsPenalised(task) && pooled.revision >= 1);
-  if (family.outcome == Family::Outcome::kMeasurement) {
+  if (ScalesOutcome(task)) {
     design->set_outcome_center(intercept ? pooled.outcome.mean : 0);
     design->set_outcome_scale(
         std::hypot(std::sqrt(pooled.outcome.variance), intercept ? 0 : pooled.outcome.mean));
@@ -109,7 +163,8 @@ double TypicalCurvature(const TableTask& task, const std::vector<SiteProfile>& s
   OutcomeTotals outcome{.mean = pooled->outcome.mean};
   for (const PooledLevel& level : pooled->outcome.levels)
     outcome.shares.push_back(static_cast<double>(level.rows) / pooled->rows);
-  return FamilyOf(task).typical_curvature(outcome);
+  if (task.formula().has_others()) outcome.shares = {1 - outcome.mean, outcome.mean};
+  return FamilyOf(task).typical_curvature(outcome) * TotalWeight(sites) / pooled->rows;
 }
 
 }  // namespace flexaladin

@@ -9,9 +9,11 @@
 namespace flexaladin {
 
 // The one design that all sites use, with the features that R's model.matrix would give, and a
-// start at the best fit of the intercept alone.
+// start at the best fit of the intercept alone. Knots that the formula does not give are taken from
+// `earlier`, which may be null; until they are known there are no features.
 absl::StatusOr<v1::Setup> AgreeOnDesign(const v1::TableTask& task,
-                                        const std::vector<SiteProfile>& sites);
+                                        const std::vector<SiteProfile>& sites,
+                                        const v1::Design* earlier);
 
 // That start: the parameters of the intercepts' fit if every row had the mean offset, and else 0.
 Vector NullPoint(const v1::TableTask& task, const PooledTable& pooled, const v1::Design& design);

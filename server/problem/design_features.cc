@@ -9,6 +9,7 @@
 #include "common/family/family.h"
 #include "common/job/formula.h"
 #include "common/job/parameter_layout.h"
+#include "common/math/spline.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -48,16 +49,19 @@ absl::Status AddTerms(const PooledTable& pooled, const std::vector<Product>& ter
       const PooledVariable& variable = pooled.variables[index];
       const std::string label = Label(variable.variable);
       const size_t levels = variable.levels.size();
-      if (design->features_size() + features.size() * std::max<size_t>(levels, 1) >
-          size_t{kMaxFeatures}) {
+      const int knots = static_cast<int>(variable.knots.size());
+      const size_t columns = knots > 0 ? knots - 1 : std::max<size_t>(levels, 1);
+      if (design->features_size() + features.size() * columns > size_t{kMaxFeatures}) {
         return Failed("the model has over ", kMaxFeatures, " coefficients");
       }
       // A single level stays in, to be named as constant in the result.
       const bool skips = levels > 1 && !std::exchange(lacks_constant, false) &&
                          HasReferenceLevel(terms, term, index);
       std::vector<Feature> longer;
-      for (size_t level = skips ? 1 : 0; level < std::max<size_t>(levels, 1); ++level) {
-        const std::string name = levels == 0 ? label : label + variable.levels[level].name;
+      for (size_t level = skips ? 1 : 0; level < columns; ++level) {
+        const std::string name = levels == 0 ? SplineColumnName(label, static_cast<Index>(level),
+                                                                static_cast<Index>(columns))
+                                             : label + variable.levels[level].name;
         for (const Feature& feature : features)
           longer.push_back(WithPart(feature, index, level, name));
       }
@@ -68,9 +72,16 @@ absl::Status AddTerms(const PooledTable& pooled, const std::vector<Product>& ter
   return absl::OkStatus();
 }
 
+bool IsWithin(const Feature& inner, const Feature& outer) {
+  return std::ranges::all_of(inner.parts(), [&](const v1::Design::Part& part) {
+    return std::ranges::count(outer.parts(), part.variable(), &v1::Design::Part::variable) > 0;
+  });
+}
+
 // A date times a group is nearly a multiple of the group alone, and centring the product does not
 // change that. Centring the date does, and gives the same model if the group is a term too.
-void CentreParts(const PooledTable& pooled, bool free_constant, bool centred, v1::Design* design) {
+void CentreParts(const PooledTable& pooled, bool free_constant, bool centred, bool drops_terms,
+                 v1::Design* design) {
   // In standard deviations. Nearer to zero, a variable costs a product few digits.
   constexpr double kFarFromZero = 10;
   // Each centred part doubles the terms of the product's expansion.
@@ -81,11 +92,18 @@ void CentreParts(const PooledTable& pooled, bool free_constant, bool centred, v1
     for (v1::Design::Part& part : *feature.mutable_parts()) {
       const PooledVariable& variable = pooled.variables[part.variable()];
       const double deviation = std::sqrt(variable.variance);
-      if (deviation == 0 || std::abs(variable.mean) < kFarFromZero * deviation) continue;
+      if (deviation == 0 || !variable.knots.empty() ||
+          std::abs(variable.mean) < kFarFromZero * deviation)
+        continue;
       // Rounded, so that a site which joins later rarely changes it.
       const double step = std::exp2(std::ceil(std::log2(deviation)) + 1);
       part.set_center(variable.mean - std::remainder(variable.mean, step));
-      if (!span.Expand(feature)) part.clear_center();
+      const std::optional<Combination> plain = span.Expand(feature);
+      // A test holds a term's parameters at 0, which must take all of that term out.
+      const auto is_foreign = [&](const auto& each) {
+        return !IsWithin(design->features(each.first), feature);
+      };
+      if (!plain || (drops_terms && std::ranges::any_of(*plain, is_foreign))) part.clear_center();
     }
   }
 }
@@ -102,7 +120,11 @@ FeatureMoments MomentsOf(const Feature& feature, const PooledTable& pooled) {
   for (const v1::Design::Part& part : feature.parts()) {
     const PooledVariable& variable = pooled.variables[part.variable()];
     FeatureMoments own{variable.mean - part.center(), variable.variance};
-    if (!variable.levels.empty()) {
+    if (!variable.knots.empty()) {
+      // Within the knots, a spline's columns lie between -1 and 1.
+      constexpr double kSplineVariance = 0.1;
+      own = {NaturalSpline(variable.knots).At(variable.mean)[part.level()], kSplineVariance};
+    } else if (!variable.levels.empty()) {
       const double share = static_cast<double>(variable.levels[part.level()].rows) / pooled.rows;
       own = {share, share * (1 - share)};
     }
@@ -124,7 +146,8 @@ absl::Status AddFeatures(const TableTask& task, const PooledTable& pooled,
     terms.push_back({j});
   const bool network = FamilyOf(task).is_network();
   const bool implicit = FamilyOf(task).has_implicit_intercept();
-  const bool no_intercept = task.formula().no_intercept() && !implicit;
+  const bool no_intercept = task.formula().no_intercept() && !implicit &&
+                            FamilyOf(task).structure != Family::Structure::kCutPoints;
   if (!implicit && !no_intercept) {
     design->add_features()->set_name("(Intercept)");
     design->mutable_features(0)->set_scale(1);
@@ -137,7 +160,7 @@ absl::Status AddFeatures(const TableTask& task, const PooledTable& pooled,
   const bool centred = !no_intercept && (task.has_formula() || pixels);
   // A penalty acts on the coefficients of the plain products, so it needs them as they are.
   if (task.has_formula() && !network && !IsPenalised(task) && pooled.revision >= 1)
-    CentreParts(pooled, implicit, centred, design);
+    CentreParts(pooled, implicit, centred, task.term_tests(), design);
   for (Feature& feature : *design->mutable_features()) {
     if (feature.parts().empty()) continue;
     const auto [mean, variance] = MomentsOf(feature, pooled);
@@ -148,6 +171,11 @@ absl::Status AddFeatures(const TableTask& task, const PooledTable& pooled,
       return Failed("the values of ", Quoted(feature.name()), " are too large");
     feature.set_center(centred ? mean : 0);
     feature.set_scale(scale > 0 && !pixels ? scale : 1);
+  }
+  // The predictor is then in the outcome's units, and the parameters must be in none.
+  if (LinkOf(task).link->is_identity && !ScalesOutcome(task) && pooled.outcome.mean > 0) {
+    for (Feature& feature : *design->mutable_features())
+      feature.set_scale(feature.scale() / pooled.outcome.mean);
   }
   return design->features().empty() ? Failed("the model has no coefficients") : absl::OkStatus();
 }

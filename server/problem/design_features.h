@@ -10,6 +10,11 @@ namespace flexaladin {
 absl::Status AddFeatures(const v1::TableTask& task, const PooledTable& pooled,
                          const v1::TableProfile& first, v1::Design* design);
 
+// As in R: numbered from 1, unless there is only one.
+inline std::string SplineColumnName(const std::string& label, Index column, Index columns) {
+  return columns == 1 ? label : label + std::to_string(column + 1);
+}
+
 // Makes every feature a plain product, centred as a whole. False if they all were.
 bool UncentreParts(v1::Design* design);
 

@@ -88,12 +88,25 @@ Vector Determined::Weights(Index j) const {
   return weights;
 }
 
+void Determined::UseForErrors(const std::optional<Curvature>& information,
+                              const std::optional<Curvature>& score_products) {
+  if (kept_.empty()) return;
+  if (information)
+    other_covariance_.emplace(Curvature::Dense(information->ToMatrix()(kept_, kept_)));
+  if (score_products) filling_ = Curvature::Dense(score_products->ToMatrix()(kept_, kept_));
+}
+
+Vector Determined::TimesCovariance(const Vector& weights) const {
+  const SymmetricSolver& bread = other_covariance_ ? *other_covariance_ : covariance_;
+  return bread.Solve(filling_ ? *filling_ * bread.Solve(weights) : weights);
+}
+
 Matrix Determined::Covariance() const {
   Matrix weights(rank(), rank());
   Matrix solved(rank(), rank());
   for (Index k = 0; k < rank(); ++k) {
     weights.col(k) = Weights(kept_[k])(kept_);
-    solved.col(k) = covariance_.Solve(weights.col(k));
+    solved.col(k) = TimesCovariance(weights.col(k));
   }
   Matrix covariance(rank(), rank());
   if (rank() > 0) Multiply(weights, Transpose::kYes, solved, Transpose::kNo, covariance);
@@ -113,7 +126,7 @@ std::optional<double> Determined::Variance(Index j) const {
     if (runs.transpose().lazyProduct(weights).norm() > kCancelled * (uncancelled + own))
       return std::nullopt;
   }
-  return weights.dot(covariance_.Solve(weights));
+  return std::max(0.0, weights.dot(TimesCovariance(weights)));
 }
 
 }  // namespace flexaladin

@@ -24,7 +24,13 @@ class Determined {
   const std::vector<Index>& flat() const { return flat_; }
   // How many coefficients stay, infinite ones included.
   Index rank() const { return std::ssize(kept_); }
+  // Less the directions in which they have run off.
+  Index finite_rank() const { return covariance_.rank(); }
   bool Keeps(Index j) const;
+
+  // Takes the variances from another information matrix, and from a sandwich with this filling.
+  void UseForErrors(const std::optional<Curvature>& information,
+                    const std::optional<Curvature>& score_products);
 
   // The same predictions, with the parameters that are left out at zero.
   Vector Reduce(const Vector& parameters) const;
@@ -47,10 +53,14 @@ class Determined {
   // the latter's part of `structure`.
   void LeaveOutOthers(const Matrix& structure, const SymmetricSolver& solver);
   Vector Weights(Index j) const;
+  // The covariance of the parameters that stay, times a vector.
+  Vector TimesCovariance(const Vector& weights) const;
 
   const Units* units_;
   Index count_;
   SymmetricSolver covariance_;
+  std::optional<SymmetricSolver> other_covariance_;
+  std::optional<Curvature> filling_;
   std::vector<Index> flat_;
   std::vector<Index> kept_;
   std::vector<Index> left_out_;

@@ -105,14 +105,17 @@ absl::StatusOr<std::vector<PooledLevel>> PutEventLast(const v1::TableTask& task,
     if (survival && (named || Lean(two[0].name) > 0)) return two;
     return Failed(what, " has the same value in every used row, so there is nothing to fit");
   }
-  if (named ? IsNamed(two[0], task.event()) : Choose(two[0].name, two[1].name).first_is_event)
+  if (named ? IsNamed(two[0], task.event())
+            : !HasGivenOrder(task.formula().outcome()) &&
+                  Choose(two[0].name, two[1].name).first_is_event)
     std::swap(two[0], two[1]);
   return two;
 }
 
 std::optional<std::string> WarnOfGuessedEvent(const v1::TableTask& task,
                                               const v1::Design::Column& outcome) {
-  if (!task.event().empty() || outcome.levels_size() != 2) return std::nullopt;
+  if (!task.event().empty() || outcome.levels_size() != 2 || HasGivenOrder(outcome.variable()))
+    return std::nullopt;
   const std::string& other = outcome.levels(0).name();
   const std::string& event = outcome.levels(1).name();
   if (Choose(other, event).sure) return std::nullopt;

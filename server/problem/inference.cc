@@ -32,32 +32,60 @@ void AddRatio(v1::Result::Coefficient* coefficient) {
   coefficient->set_ratio_high(finite(coefficient->conf_high()));
 }
 
-// `loss` is the sum over all rows, and `rank` the number of coefficients that were estimated.
-void AddFitMeasures(const TableTask& task, const std::vector<SiteProfile>& sites, double loss,
-                    double rank, v1::Result* result) {
-  const auto rows = static_cast<double>(TotalRows(sites));
-  double log_likelihood = -loss;
-  if (FamilyOf(task).dispersion == Family::Dispersion::kResidual) {
-    log_likelihood = -rows / 2 * (std::log(4 * std::numbers::pi * loss / rows) + 1);
-    ++rank;  // The variance.
-  }
-  for (const SiteProfile& site : sites) loss -= site.profile->table().saturated_loss();
-  if (FamilyOf(task).has_deviance()) result->set_deviance(std::max(0.0, 2 * loss));
-  if (!std::isfinite(log_likelihood)) return;
-  result->set_log_likelihood(log_likelihood);
-  result->set_aic(2 * rank - 2 * log_likelihood);
+// Of the residuals, if the family estimates it and there are rows to spare for that.
+std::optional<double> DispersionOf(const TableTask& task, const Estimate& estimate,
+                                   double degrees) {
+  const Family::Dispersion kind = FamilyOf(task).dispersion;
+  if (kind == Family::Dispersion::kOne || HasShape(task)) return 1;
+  if (degrees < 1) return std::nullopt;
+  return std::max(0.0, kind == Family::Dispersion::kPearson ? estimate.pearson.value()
+                                                            : 2 * estimate.loss) /
+         degrees;
 }
 
-void AddResiduals(const v1::Design& design, double degrees, double dispersion, v1::Result* result) {
-  result->set_residual_df(static_cast<uint32_t>(degrees));
-  result->set_residual_std_error(design.outcome_scale() * std::sqrt(dispersion));
+void AddFitMeasures(const FittedModel& model, v1::Result* result) {
+  const TableTask& task = *model.task;
+  const double unit = model.design->outcome_scale();
+  const double log_likelihood = model.LogLikelihood(model.estimate.loss);
+  if (task.formula().has_group()) {
+    result->set_deviance(-2 * log_likelihood);
+  } else if (FamilyOf(task).has_deviance()) {
+    result->set_deviance(
+        std::max(0.0, 2 * (model.estimate.loss * unit * unit - model.saturated_loss)));
+  }
+  if (!std::isfinite(log_likelihood)) return;
+  if (ScaleCount(task) > 0) result->set_objective(-log_likelihood / model.weight);
+  const int spreads =
+      int{FamilyOf(task).dispersion != Family::Dispersion::kOne} + int{task.formula().has_group()};
+  result->set_log_likelihood(log_likelihood);
+  result->set_aic(2 * static_cast<double>(model.rank + spreads) - 2 * log_likelihood);
+}
+
+// As in R, robust tests use Student's t only in a linear model.
+void AddDispersion(const FittedModel& model, v1::Result* result) {
+  const Family::Dispersion kind = FamilyOf(*model.task).dispersion;
+  const std::optional<double> dispersion =
+      DispersionOf(*model.task, model.estimate, model.residual_df());
+  if (!dispersion) {
+    result->add_warnings("there are no more rows than coefficients, so no standard errors");
+    return;
+  }
+  result->set_errors(model.robust ? "robust" : "model");
+  if (kind == Family::Dispersion::kOne || HasShape(*model.task)) return;
+  if (kind == Family::Dispersion::kResidual || !model.robust)
+    result->set_residual_df(static_cast<uint32_t>(model.residual_df()));
+  if (kind == Family::Dispersion::kPearson) {
+    result->set_dispersion(*dispersion);
+  } else {
+    result->set_residual_std_error(model.design->outcome_scale() * std::sqrt(*dispersion));
+  }
 }
 
 void AddCoefficients(const Units& units, const Vector& values, const Determined* determined,
                      std::optional<double> dispersion, v1::Result* result) {
   std::optional<double> degrees;
   if (result->has_residual_df()) degrees = result->residual_df();
-  for (Index j = 0; j < values.size(); ++j) {
+  for (const Index j : units.ShownOrder(values.size())) {
     if (determined != nullptr && !determined->Keeps(j)) {
       result->add_left_out(units.Name(j));
       continue;
@@ -73,15 +101,22 @@ void AddCoefficients(const Units& units, const Vector& values, const Determined*
       }
       AddWaldInference(std::sqrt(*dispersion * *variance), degrees, coefficient);
     }
-    if (!result->ratio_name().empty()) AddRatio(coefficient);
+    if (!result->ratio_name().empty() && !units.IsCutPoint(j)) AddRatio(coefficient);
   }
 }
 
-void AddCovariance(const Determined& determined, double dispersion, v1::Result* result) {
+void AddCovariance(const Units& units, const Determined& determined, double dispersion,
+                   v1::Result* result) {
   // Beyond this it would be most of the time and the size of a result.
   constexpr int kMostWithCovariance = 500;
   if (determined.rank() > kMostWithCovariance) return;
-  const Matrix covariance = dispersion * determined.Covariance();
+  const Index left_out = result->left_out_size();
+  std::vector<Index> order = units.ShownOrder(determined.rank() + left_out);
+  std::erase_if(order, [&](Index j) { return !determined.Keeps(j); });
+  std::vector<Index> kept = order;
+  std::ranges::sort(kept);
+  for (Index& j : order) j = std::ranges::lower_bound(kept, j) - kept.begin();
+  const Matrix covariance = dispersion * determined.Covariance()(order, order);
   for (int i = 0; i < covariance.rows(); ++i) {
     google::protobuf::ListValue* const row = result->add_covariance();
     for (int j = 0; j < covariance.cols(); ++j) {
@@ -101,51 +136,59 @@ void SetPredictor(const TableTask& task, Vector parameters, Vector coefficients,
   v1::Design* const design = predictor->mutable_design();
   if (UncentreParts(design)) {
     if (design->features(0).parts().empty()) coefficients[0] -= design->outcome_center();
-    parameters = Units(task, design).Parameters(coefficients);
+    const Units plain(task, design);
+    parameters = plain.Parameters(plain.WithIntercept(coefficients));
   }
   EncodeVector(parameters, predictor->mutable_parameters());
 }
 
+bool HasAllForErrors(const Solution& solution) {
+  if (!solution.information || solution.model == nullptr || solution.model->lacks_errors)
+    return false;
+  return FamilyOf(*solution.model->task).dispersion != Family::Dispersion::kPearson ||
+         solution.model->estimate.pearson;
+}
+
 }  // namespace
+
+std::optional<double> VarianceFactor(const TableTask& task, const Estimate& estimate,
+                                     double degrees) {
+  const std::optional<double> dispersion = DispersionOf(task, estimate, degrees);
+  return dispersion && estimate.score_products ? 1 : dispersion;
+}
 
 absl::Status DescribeRegression(const TableTask& task, const v1::Design& design,
                                 const std::vector<SiteProfile>& sites, const Solution& solution,
                                 v1::Result* result) {
   const Units units(task, &design);
   *result->mutable_predictor()->mutable_design() = design;
-  result->set_ratio_name(FamilyOf(task).ratio_name);
-  if (!solution.information) {
-    const Vector coefficients = units.Coefficients(solution.estimate);
+  result->set_ratio_name(LinkOf(task).ratio_name);
+  Vector parameters = solution.estimate;
+  if (solution.model != nullptr && ScaleCount(task) > 0)
+    parameters = solution.model->estimate.parameters.head(parameters.size());
+  if (!HasAllForErrors(solution)) {
+    const Vector coefficients = units.Coefficients(parameters);
     AddCoefficients(units, coefficients, nullptr, std::nullopt, result);
-    SetPredictor(task, solution.estimate, coefficients, result->mutable_predictor());
+    SetPredictor(task, parameters, coefficients, result->mutable_predictor());
     return absl::OkStatus();
   }
 
+  const FittedModel& model = *solution.model;
   const Curvature& information = *solution.information;
-  const Determined determined(&units, information, solution.all_hessians);
+  Determined determined(&units, information, solution.all_hessians);
   if (MayRunOff(task) && !solution.all_hessians && !determined.flat().empty()) {
     return Failed("the data do not determine ", ListSome(units.QuotedNames(determined.flat())),
                   ", through collinearity or perfect separation; fc-aladin with --hessian exact ",
                   "tells which and fits the rest, and --l2 mends both");
   }
-  const auto rank = static_cast<double>(determined.rank());
-  const double value = std::max(0.0, solution.value);
-  AddFitMeasures(task, sites, value * design.outcome_scale() * design.outcome_scale(), rank,
-                 result);
-  std::optional<double> dispersion = 1;
-  if (FamilyOf(task).dispersion == Family::Dispersion::kResidual) {
-    const double degrees = static_cast<double>(TotalRows(sites)) - rank;
-    dispersion = degrees >= 1 ? std::optional(2 * value / degrees) : std::nullopt;
-    if (dispersion) {
-      AddResiduals(design, degrees, *dispersion, result);
-    } else {
-      result->add_warnings("there are no more rows than coefficients, so no standard errors");
-    }
-  }
-  const Vector parameters = determined.Reduce(solution.estimate);
+  determined.UseForErrors(model.estimate.information, model.estimate.score_products);
+  AddFitMeasures(model, result);
+  AddDispersion(model, result);
+  const std::optional<double> factor = VarianceFactor(task, model.estimate, model.residual_df());
+  parameters = determined.Reduce(parameters);
   const Vector coefficients = determined.Coefficients(parameters);
-  AddCoefficients(units, coefficients, &determined, dispersion, result);
-  if (dispersion) AddCovariance(determined, *dispersion, result);
+  AddCoefficients(units, coefficients, &determined, factor, result);
+  if (factor) AddCovariance(units, determined, *factor, result);
   SetPredictor(task, parameters, coefficients, result->mutable_predictor());
 
   std::vector<std::string> names;

@@ -66,6 +66,7 @@ class Flatness {
            const Curvature& all_hessians)
       : units_(task, design),
         width_(design->features_size()),
+        blocks_(BlocksOf(task, *design)),
         information_(information.ToMatrix()),
         all_hessians_(all_hessians.ToMatrix()) {}
 
@@ -74,7 +75,7 @@ class Flatness {
     // A direction counts as flat at about 1e-11 of its parameters' own curvature.
     constexpr double kFlat = 1e-9;
     Vector change = Vector::Zero(information_.rows());
-    for (Index block = 0; block < change.size() / width_; ++block) {
+    for (Index block = 0; block < blocks_; ++block) {
       if (outcome_class > 0 && block + 1 != outcome_class) continue;
       for (const auto& [feature, weight] : rows) change[block * width_ + feature] = weight;
     }
@@ -94,6 +95,7 @@ class Flatness {
  private:
   Units units_;
   Index width_;
+  Index blocks_;
   Matrix information_;
   Matrix all_hessians_;
 };
@@ -127,7 +129,9 @@ std::vector<std::string> FindCauses(const TableTask& task, const v1::Design& des
 
 }  // namespace
 
-bool MayRunOff(const TableTask& task) { return !IsPenalised(task) && FamilyOf(task).may_run_off; }
+bool MayRunOff(const TableTask& task) {
+  return !IsPenalised(task) && FamilyOf(task).may_run_off && !LinkOf(task).link->is_identity;
+}
 
 absl::Status CompleteSeparation() {
   return Failed("perfect separation: the columns predict the outcome exactly in every row, so ",

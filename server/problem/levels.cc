@@ -5,27 +5,15 @@
 #include <optional>
 
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_format.h"
 #include "absl/strings/str_replace.h"
 #include "absl/strings/strip.h"
+#include "common/job/variable.h"
 #include "common/util/names.h"
+#include "common/util/status.h"
 #include "common/util/text.h"
 
 namespace flexaladin {
 namespace {
-
-// R's as.character: at most 15 significant digits, in fixed notation unless that is longer.
-std::string NumberName(double number) {
-  if (number == 0) return "0";
-  std::string scientific = absl::StrFormat("%.14e", number);
-  const size_t exponent_at = scientific.find('e');
-  const int exponent = std::stoi(scientific.substr(exponent_at + 1));
-  const size_t last_kept = scientific.find_last_not_of('0', exponent_at - 1);
-  const auto decimals = static_cast<int>(last_kept - scientific.find('.'));
-  scientific = absl::StrFormat("%.*e", decimals, number);
-  std::string fixed = absl::StrFormat("%.*f", std::max(0, decimals - exponent), number);
-  return fixed.size() <= scientific.size() ? fixed : scientific;
-}
 
 std::vector<PooledLevel> MergeTruths(const std::vector<PooledLevel>& texts) {
   // T and F are letters like any other, unless the column holds nothing but truths.
@@ -72,6 +60,37 @@ std::vector<PooledLevel> MergeLevels(const std::vector<PooledLevel>& levels,
     into.rows += level.rows;
   }
   return merged;
+}
+
+bool HasGivenOrder(const v1::Variable& variable) {
+  if (!IsDerived(variable)) return false;
+  const Operation root = ExpressionOf(variable).value_or(Expression()).root;
+  return !root.labels.empty() || root.reference || root.reference_place > 0;
+}
+
+absl::Status PutInGivenOrder(const v1::Variable& variable, std::vector<PooledLevel>* levels) {
+  if (!HasGivenOrder(variable) || levels->empty()) return absl::OkStatus();
+  ASSIGN_OR_RETURN(const Expression expression, ExpressionOf(variable));
+  const Operation& root = expression.root;
+  std::ranges::stable_sort(*levels, {}, [&](const PooledLevel& level) {
+    return std::ranges::find(root.labels, level.spellings[0]) - root.labels.begin();
+  });
+  if (!root.reference && root.reference_place == 0) return absl::OkStatus();
+
+  // A place counts the given labels, also those that no row has.
+  const auto place = static_cast<size_t>(root.reference_place - 1);
+  std::optional<std::string> name = root.reference;
+  if (!name && root.labels.empty() && place < levels->size()) name = (*levels)[place].name;
+  if (!name && place < root.labels.size()) name = root.labels[place];
+  std::vector<std::string> names;
+  for (auto level = levels->begin(); level != levels->end(); ++level) {
+    names.push_back(level->name);
+    if (level->name != name && std::ranges::count(level->spellings, name) == 0) continue;
+    std::rotate(levels->begin(), level, level + 1);
+    return absl::OkStatus();
+  }
+  return Failed(Quoted(variable.column()), ": no used row has that level; they have ",
+                ListQuoted(names));
 }
 
 std::vector<std::string> WarnOfLevels(const v1::Design::Column& column) {

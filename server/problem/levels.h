@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "absl/status/status.h"
 #include "flexaladin/v1/table.pb.h"
 
 namespace flexaladin {
@@ -20,6 +21,11 @@ struct PooledLevel {
 // every spelling is a number, equal numbers are one level and the order is numeric. Otherwise
 // each spelling is a level, in byte order, except that those of TRUE are one, and those of FALSE.
 std::vector<PooledLevel> PoolLevels(const std::map<std::string, uint64_t>& rows_by_spelling);
+
+// Whether cut(), relevel() or factor(levels = ...) says in which order its levels come.
+bool HasGivenOrder(const v1::Variable& variable);
+// Does nothing if not. Fails if relevel() names a level that no row has.
+absl::Status PutInGivenOrder(const v1::Variable& variable, std::vector<PooledLevel>* levels);
 
 // Joins levels with the same key into the first of them.
 std::vector<PooledLevel> MergeLevels(const std::vector<PooledLevel>& levels,

@@ -33,13 +33,15 @@ std::vector<std::string> FlatFeatures(const v1::TableTask& task, const v1::Desig
 
 }  // namespace
 
-Vector LassoWeights(const v1::TableTask& task, const v1::Design& design, uint64_t rows) {
-  const double weight = task.l1() * static_cast<double>(rows) / design.outcome_scale();
+Vector LassoWeights(const v1::TableTask& task, const v1::Design& design, double rows) {
+  const double weight = task.l1() * rows / design.outcome_scale();
   Vector weights(design.features_size());
   for (int j = 0; j < weights.size(); ++j) {
     weights[j] = design.features(j).parts().empty() ? 0 : weight / design.features(j).scale();
   }
-  return weights.replicate(BlocksOf(task, design), 1);
+  Vector all = Vector::Zero(ParameterCount(task, design));
+  all.head(weights.size() * BlocksOf(task, design)) = weights.replicate(BlocksOf(task, design), 1);
+  return all;
 }
 
 double LeastRidgeShare(const v1::TableTask& task, const v1::Design& design) {

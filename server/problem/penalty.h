@@ -8,8 +8,8 @@
 
 namespace flexaladin {
 
-// The weight of each parameter in the L1 penalty, for a fit to this many rows.
-Vector LassoWeights(const v1::TableTask& task, const v1::Design& design, uint64_t rows);
+// The weight of each parameter in the L1 penalty, for a fit to rows of this total weight.
+Vector LassoWeights(const v1::TableTask& task, const v1::Design& design, double rows);
 
 // The least share of a parameter's curvature that the ridge gives it, whatever the data.
 double LeastRidgeShare(const v1::TableTask& task, const v1::Design& design);

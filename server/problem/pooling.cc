@@ -8,6 +8,7 @@
 
 #include "common/family/family.h"
 #include "common/job/formula.h"
+#include "common/job/parameter_layout.h"
 #include "common/net/protocol.h"
 #include "common/util/names.h"
 #include "common/util/status.h"
@@ -88,6 +89,7 @@ bool ArePossible(const Moments& moments) {
          moments.squared_deviations() <= kMaxMagnitude * kMaxMagnitude * kMaxMagnitude;
 }
 
+// `rows` is 0 if the summary is one without counts.
 bool IsPossible(const Summary& summary, uint32_t rows) {
   if (summary.has_numeric()) return ArePossible(summary.numeric());
   const v1::TableProfile::Levels& levels = summary.levels();
@@ -95,7 +97,7 @@ bool IsPossible(const Summary& summary, uint32_t rows) {
                levels.spellings_size() <= kMaxLevels &&
                std::accumulate(levels.counts().begin(), levels.counts().end(), uint64_t{0}) == rows;
   for (int k = 0; valid && k < levels.spellings_size(); ++k) {
-    valid = levels.counts(k) > 0 && levels.spellings(k).size() <= kMaxLevelBytes;
+    valid = (levels.counts(k) > 0 || rows == 0) && levels.spellings(k).size() <= kMaxLevelBytes;
   }
   return valid;
 }
@@ -112,9 +114,8 @@ absl::Status MixedColumn(const Summary& text, const SiteProfile& numbers_site,
   const std::string& column = text.variable().column();
   return Failed("column ", Quoted(column), " holds numbers at site ", Quoted(numbers_site.name),
                 " but text at site ", Quoted(text_site.name), ", from line ",
-                text_site.profile->table().first_line(), "; mend the file, or write ",
-                Label(MakeVariable(column, v1::Variable::TRANSFORM_FACTOR)),
-                " if the values are categories");
+                text_site.profile->table().first_line(), "; mend the file, or write factor(",
+                Label(text.variable()), ") if the values are categories");
 }
 
 absl::StatusOr<std::vector<PooledVariable>> PoolVariables(const std::vector<SiteProfile>& sites) {
@@ -124,16 +125,21 @@ absl::StatusOr<std::vector<PooledVariable>> PoolVariables(const std::vector<Site
   for (const Summary& summary : wanted) keys.push_back(MatchKey(summary.variable()));
   const NameIndex index(keys);
   std::vector<Totals> totals(keys.size());
+  // For each variable, the first site that has values of it.
+  std::vector<std::pair<const SiteProfile*, const Summary*>> examples(keys.size());
   for (const SiteProfile& site : sites) {
     std::vector<bool> seen(keys.size());
     for (const Summary& summary : site.profile->table().variables()) {
       const std::vector<size_t> found = index.Find(MatchKey(summary.variable()));
       if (found.size() != 1 || seen[found[0]]) return MissingColumn(summary, site, first);
       seen[found[0]] = true;
-      const Summary& firsts = wanted[static_cast<int>(found[0])];
-      if (summary.has_numeric() != firsts.has_numeric()) {
-        return summary.has_numeric() ? MixedColumn(firsts, site, first)
-                                     : MixedColumn(summary, first, site);
+      auto& [example_site, example] = examples[found[0]];
+      if (summary.kind_case() != Summary::KIND_NOT_SET && example == nullptr)
+        examples[found[0]] = {&site, &summary};
+      if (summary.kind_case() != Summary::KIND_NOT_SET &&
+          summary.has_numeric() != example->has_numeric()) {
+        return summary.has_numeric() ? MixedColumn(*example, site, *example_site)
+                                     : MixedColumn(summary, *example_site, site);
       }
       totals[found[0]].Add(summary, site.profile->table().rows());
     }
@@ -177,7 +183,7 @@ absl::Status CheckOutcomeKinds(const std::vector<SiteProfile>& sites) {
   const auto text = std::ranges::find_if_not(sites, is_numeric);
   if (numbers == sites.end() || text == sites.end()) return absl::OkStatus();
   const Summary& outcome = text->profile->table().outcome();
-  if (outcome.variable().transform() == v1::Variable::TRANSFORM_FACTOR) return absl::OkStatus();
+  if (outcome.variable().transform() != v1::Variable::TRANSFORM_NONE) return absl::OkStatus();
   return MixedColumn(outcome, *numbers, *text);
 }
 
@@ -188,17 +194,24 @@ absl::Status CheckTableProfile(const v1::TableProfile& profile, const v1::TableT
     return Invalid("its profile is impossible, at ", what);
   };
   if (profile.rows() == 0) return Invalid("its profile describes no rows of a table");
-  if (profile.outcome().has_numeric() != FamilyOf(task).has_numeric_outcome() ||
-      !IsPossible(profile.outcome(), profile.rows()) ||
+  const uint32_t counted = FamilyOf(task).has_parameters() ? profile.rows() : 0;
+  const double weight = profile.total_weight();
+  if (HasRowWeights(task) ? !(weight > 0 && weight <= kMaxMagnitude * kMaxMagnitude) : weight != 0)
+    return impossible("the weights");
+  if (profile.clusters() > profile.rows() || profile.groups() > profile.rows())
+    return impossible("the groups");
+  if (profile.outcome().has_numeric() != HasNumericOutcome(task) ||
+      (!task.formula().time().empty() && profile.outcome().levels().spellings().empty()) ||
+      !IsPossible(profile.outcome(), counted) ||
       !(std::abs(profile.mean_offset()) <= kMaxMagnitude) ||
-      !std::isfinite(profile.saturated_loss())) {
+      !std::isfinite(profile.saturated_loss() + profile.constant_loss())) {
     return impossible("the outcome");
   }
   if (task.has_formula() ? !profile.inputs().empty() : !profile.variables().empty())
     return impossible("its kind");
   if (!std::ranges::all_of(profile.inputs(), ArePossible)) return impossible("an input");
   for (const Summary& summary : profile.variables()) {
-    if (!IsPossible(summary, profile.rows())) return impossible(Quoted(Label(summary.variable())));
+    if (!IsPossible(summary, counted)) return impossible(Quoted(Label(summary.variable())));
   }
   for (const v1::TableProfile::Term& term : profile.terms()) {
     const auto& variables = term.variables();
@@ -226,7 +239,10 @@ absl::StatusOr<PooledTable> Pool(const v1::TableTask& task, const std::vector<Si
   }
   pooled.outcome = outcome.Finish(sites.front().profile->table().outcome().variable());
   ASSIGN_OR_RETURN(pooled.variables, PoolVariables(sites));
-  if (FamilyOf(task).has_event()) {
+  RETURN_IF_ERROR(PutInGivenOrder(pooled.outcome.variable, &pooled.outcome.levels));
+  for (PooledVariable& each : pooled.variables)
+    RETURN_IF_ERROR(PutInGivenOrder(each.variable, &each.levels));
+  if (FamilyOf(task).has_event() && !HasNumericOutcome(task)) {
     ASSIGN_OR_RETURN(pooled.outcome.levels,
                      PutEventLast(task, pooled.outcome.levels,
                                   "the outcome " + Quoted(pooled.outcome.variable.column())));
@@ -238,9 +254,18 @@ absl::StatusOr<PooledTable> Pool(const v1::TableTask& task, const std::vector<Si
 std::string NameOldAgents(const std::vector<SiteProfile>& sites) {
   std::vector<std::string> names;
   for (const SiteProfile& site : sites) {
-    if (site.profile->table().revision() < kTableRevision) names.push_back(Quoted(site.name));
+    if (site.profile->table().revision() == 0) names.push_back(Quoted(site.name));
   }
   return ListSome(names);
+}
+
+double TotalWeight(const std::vector<SiteProfile>& sites) {
+  double weight = 0;
+  for (const SiteProfile& site : sites) {
+    const v1::TableProfile& table = site.profile->table();
+    weight += table.total_weight() > 0 ? table.total_weight() : table.rows();
+  }
+  return weight;
 }
 
 uint64_t TotalRows(const std::vector<SiteProfile>& sites) {

@@ -21,6 +21,8 @@ struct PooledVariable {
   double mean = 0;
   double variance = 0;
   std::vector<PooledLevel> levels;
+  // Of a spline, once the design has set them.
+  std::vector<double> knots;
 };
 
 struct PooledTable {
@@ -37,9 +39,11 @@ struct PooledTable {
 // An error names the sites and the column that do not fit together.
 absl::StatusOr<PooledTable> Pool(const v1::TableTask& task, const std::vector<SiteProfile>& sites);
 
-// The sites, in quotes, whose agents are of an earlier TableProfile.revision; empty if none is.
+// The sites, in quotes, whose agents are of TableProfile.revision 0; empty if none is.
 std::string NameOldAgents(const std::vector<SiteProfile>& sites);
 
 uint64_t TotalRows(const std::vector<SiteProfile>& sites);
+// The same, with each row counted as its weight.
+double TotalWeight(const std::vector<SiteProfile>& sites);
 
 }  // namespace flexaladin

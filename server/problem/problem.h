@@ -31,6 +31,8 @@ struct Solution {
   std::optional<Curvature> information;
   // That sum added up over the rounds, if all had exact Hessians and the estimate can be infinite.
   std::optional<Curvature> all_hessians;
+  // What the statistics have made of all this; null if they could not run.
+  const FittedModel* model = nullptr;
 };
 
 // All that the coordinator knows of the model: how sites come to share parameters, and what the
@@ -69,9 +71,14 @@ class Problem {
   virtual double ShownObjective(double value, const std::vector<SiteProfile>& sites,
                                 const v1::Setup& setup) const = 0;
 
-  // What statistics need to know of an estimate on which the sites agree; nothing if there are
-  // none.
-  virtual std::optional<FittedModel> ModelAt(const Vector& /*estimate*/,
+  // In the order in which they run.
+  virtual std::vector<const Statistic*> Statistics() const { return {}; }
+  // Those after the rounds that the result cannot do without, as a list; empty if there is none.
+  virtual std::string NameRequiredStatistics() const { return ""; }
+
+  // What they start from, for a solution that has its information or no parameters. It borrows the
+  // setup and the problem.
+  virtual std::optional<FittedModel> ModelAt(const Solution& /*solution*/,
                                              const std::vector<SiteProfile>& /*sites*/,
                                              const v1::Setup& /*setup*/) const {
     return std::nullopt;

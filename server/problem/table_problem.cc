@@ -6,16 +6,19 @@
 
 #include "common/family/family.h"
 #include "common/job/parameter_layout.h"
+#include "common/job/table_task.h"
 #include "common/net/wire.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 #include "server/problem/design.h"
 #include "server/problem/event.h"
+#include "server/problem/fitted.h"
 #include "server/problem/inference.h"
 #include "server/problem/infinite.h"
 #include "server/problem/penalty.h"
 #include "server/problem/pooling.h"
 #include "server/problem/readings.h"
+#include "server/problem/spline_curves.h"
 
 namespace flexaladin {
 namespace {
@@ -62,36 +65,71 @@ std::optional<v1::Setup> WithOldScalings(v1::Setup fresh, const v1::Setup& old) 
   return Meaning(*design) == Meaning(before) ? std::optional(fresh) : std::nullopt;
 }
 
+void DescribeFlags(const TableTask& task, v1::Result* result) {
+  if (task.has_subset()) result->set_subset(task.subset().column());
+  if (task.has_weights()) result->set_weights(task.weights().column());
+  if (task.has_cluster()) result->set_cluster(task.cluster().column());
+  if (!task.link().empty()) result->set_link(task.link());
+  if (task.time_step() > 0) result->set_time_step(task.time_step());
+}
+
+void DescribeOutcome(const TableTask& task, const v1::Design::Column& outcome, v1::Result* result) {
+  const Family& family = FamilyOf(task);
+  if (outcome.levels().empty()) return;
+  if (family.structure == Family::Structure::kClasses)
+    result->set_reference_class(outcome.levels(0).name());
+  if (family.has_event()) {
+    result->set_event(outcome.levels().rbegin()->name());
+    if (const auto guess = WarnOfGuessedEvent(task, outcome)) result->add_warnings(*guess);
+  }
+  if (family.outcome == Family::Outcome::kRank && !HasGivenOrder(outcome.variable()) &&
+      !ParseNumber(outcome.levels(0).name()) && outcome.levels_size() > 2) {
+    result->add_warnings(
+        "the outcome's levels are words, and are taken in alphabetical order; give their own as "
+        "factor(y, levels = c(\"low\", \"middle\", \"high\"))");
+  }
+}
+
 class TableProblem final : public Problem {
  public:
   explicit TableProblem(TableTask task) : task_(std::move(task)), family_(FamilyOf(task_)) {}
 
   absl::Status Check(const v1::Profile& profile) const override {
-    return CheckTableProfile(profile.table(), task_);
+    RETURN_IF_ERROR(CheckTableProfile(profile.table(), task_));
+    const auto lacks = [&](const Statistic* statistic) {
+      return statistic->NeedOf(task_) == Statistic::Need::kRequired &&
+             std::ranges::count(profile.statistics(), statistic->name()) == 0;
+    };
+    if (profile.table().revision() < RevisionFor(task_) || std::ranges::any_of(Statistics(), lacks))
+      return Failed("its agent is of a release that cannot do this analysis; upgrade it");
+    return absl::OkStatus();
   }
 
   absl::StatusOr<v1::Setup> Agree(const std::vector<SiteProfile>& sites,
                                   const v1::Setup* current) const override {
-    ASSIGN_OR_RETURN(v1::Setup fresh, AgreeOnDesign(task_, sites));
+    ASSIGN_OR_RETURN(
+        v1::Setup fresh,
+        AgreeOnDesign(task_, sites, current == nullptr ? nullptr : &current->design()));
     return current == nullptr ? fresh : WithOldScalings(fresh, *current).value_or(fresh);
   }
 
   Traits TraitsOf(const std::vector<SiteProfile>& sites, const v1::Setup& setup) const override {
     const bool network = family_.is_network();
-    return {.dimension = setup.start_size(),
-            .has_hessian = !network,
-            .has_diagonal = !network,
-            .has_curvature_bound = std::isfinite(family_.greatest_curvature),
-            .nonconvex = network,
-            .stochastic = network,
-            .has_l1 = task_.l1() > 0,
-            .wants_final_hessian = true,
-            .typical_curvature = TypicalCurvature(task_, sites)};
+    return {
+        .dimension = setup.start_size(),
+        .has_hessian = !network,
+        .has_diagonal = !network,
+        .has_curvature_bound = std::isfinite(family_.greatest_curvature) && task_.link().empty(),
+        .nonconvex = network,
+        .stochastic = network,
+        .has_l1 = task_.l1() > 0,
+        .wants_final_hessian = true,
+        .typical_curvature = TypicalCurvature(task_, sites)};
   }
 
   StepTerms TermsOf(const std::vector<SiteProfile>& sites, const v1::Setup& setup) const override {
     if (task_.l1() == 0) return {.may_run_off = MayRunOff(task_)};
-    return {.l1 = LassoWeights(task_, setup.design(), TotalRows(sites))};
+    return {.l1 = LassoWeights(task_, setup.design(), TotalWeight(sites))};
   }
 
   std::optional<double> LeastCurvature(const v1::Setup& setup) const override {
@@ -112,49 +150,61 @@ class TableProblem final : public Problem {
   double ShownObjective(double value, const std::vector<SiteProfile>& sites,
                         const v1::Setup& setup) const override {
     const double scale = setup.design().outcome_scale();
-    return value * scale * scale / static_cast<double>(TotalRows(sites));
+    return value * scale * scale / TotalWeight(sites);
   }
 
-  std::optional<FittedModel> ModelAt(const Vector& estimate, const std::vector<SiteProfile>& sites,
+  std::vector<const Statistic*> Statistics() const override { return StatisticsFor(task_); }
+
+  std::string NameRequiredStatistics() const override {
+    std::vector<std::string> names;
+    for (const Statistic* statistic : Statistics()) {
+      if (!statistic->precedes_rounds() && statistic->NeedOf(task_) == Statistic::Need::kRequired)
+        names.emplace_back(statistic->name());
+    }
+    return ListSome(names);
+  }
+
+  std::optional<FittedModel> ModelAt(const Solution& solution,
+                                     const std::vector<SiteProfile>& sites,
                                      const v1::Setup& setup) const override {
-    const absl::StatusOr<PooledTable> pooled = Pool(task_, sites);
-    if (!pooled.ok()) return std::nullopt;
-    FittedModel model{&task_, &setup.design(), estimate, NullPoint(task_, *pooled, setup.design())};
-    for (const SiteProfile& site : sites)
-      model.saturated_loss += site.profile->table().saturated_loss();
-    return model;
+    return MakeFittedModel(task_, setup.design(), sites, solution);
   }
 
   absl::Status Describe(const Solution& solution, const std::vector<SiteProfile>& sites,
                         const v1::Setup& setup, v1::Result* result) const override {
     const v1::Design& design = setup.design();
-    *result->mutable_predictor()->mutable_task() = task_;
+    DescribeFlags(task_, result);
     const auto warn_of_levels = [&](const v1::Design::Column& column) {
       for (const std::string& warning : WarnOfLevels(column)) result->add_warnings(warning);
     };
     warn_of_levels(design.outcome());
     std::ranges::for_each(design.variables(), warn_of_levels);
     DescribeReadings(design, sites, result);
+    DescribeOutcome(task_, design.outcome(), result);
+    if (!family_.has_parameters()) return absl::OkStatus();
+    *result->mutable_predictor()->mutable_task() = task_;
     if (family_.is_network()) {
       *result->mutable_predictor()->mutable_design() = design;
       EncodeVector(solution.estimate, result->mutable_predictor()->mutable_parameters());
       return absl::OkStatus();
     }
-    if (family_.structure == Family::Structure::kClasses) {
-      result->set_reference_class(design.outcome().levels(0).name());
-    } else if (!design.outcome().levels().empty()) {
-      result->set_event(design.outcome().levels().rbegin()->name());
-      if (const auto guess = WarnOfGuessedEvent(task_, design.outcome()))
-        result->add_warnings(*guess);
+    RETURN_IF_ERROR(IsPenalised(task_)
+                        ? DescribePenalised(task_, sites, solution, design, result)
+                        : DescribeRegression(task_, design, sites, solution, result));
+    AddSplineCurves(design, result);
+    if (ScaleCount(task_) > 0 &&
+        (solution.model == nullptr ||
+         solution.model->estimate.parameters.size() == solution.estimate.size())) {
+      result->add_warnings(
+          "the estimates are those of the plain model, without its theta or its random intercept");
     }
-    if (IsPenalised(task_)) return DescribePenalised(task_, sites, solution, design, result);
     const v1::Plan& plan = setup.plan();
     if (MayRunOff(task_) && plan.rule() != v1::Plan::RULE_EXACT && !plan.final_hessian()) {
       result->add_warnings(
           "without exact Hessians, an estimate that is infinite shows only as a large one; "
           "--hessian exact marks it, and --l2 prevents it");
     }
-    return DescribeRegression(task_, design, sites, solution, result);
+    return absl::OkStatus();
   }
 
  private:

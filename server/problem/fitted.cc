@@ -1,0 +1,86 @@
+#include "server/problem/fitted.h"
+
+#include <cmath>
+#include <memory>
+
+#include "common/statistic/standard_errors.h"
+#include "server/problem/design.h"
+#include "server/problem/determined.h"
+#include "server/problem/inference.h"
+
+namespace flexaladin {
+
+namespace {
+
+// `structure` is a Hessian of the pooled rows, so that a site leaves out the same columns.
+std::vector<v1::SiteEstimate> OwnCoefficients(const v1::TableTask& task, const Units& units,
+                                              const Curvature& structure, const Estimate& estimate,
+                                              double rows) {
+  const Curvature& information = estimate.information.value();
+  if (!IsPositiveSemidefinite(information)) return {};
+  Determined determined(&units, information, structure);
+  determined.UseForErrors(std::nullopt, estimate.score_products);
+  const std::optional<double> factor =
+      VarianceFactor(task, estimate, rows - static_cast<double>(determined.finite_rank()));
+  if (!factor) return {};
+  const Vector values =
+      determined.Coefficients(determined.Reduce(estimate.parameters.head(information.dimension())));
+  std::vector<v1::SiteEstimate> found;
+  for (const Index j : units.ShownOrder(values.size())) {
+    const double variance = determined.Keeps(j) ? *factor * determined.Variance(j).value_or(0) : 0;
+    if (!std::isnormal(variance) || variance < 0 || !std::isfinite(values[j])) continue;
+    v1::SiteEstimate& own = found.emplace_back();
+    own.set_name(units.Name(j));
+    own.set_estimate(values[j]);
+    own.set_std_error(std::sqrt(variance));
+  }
+  return found;
+}
+
+}  // namespace
+
+std::optional<FittedModel> MakeFittedModel(const v1::TableTask& task, const v1::Design& design,
+                                           const std::vector<SiteProfile>& sites,
+                                           const Solution& solution) {
+  const absl::StatusOr<PooledTable> pooled = Pool(task, sites);
+  if (!pooled.ok()) return std::nullopt;
+  FittedModel model{
+      .task = &task, .design = &design, .rows = pooled->rows, .weight = TotalWeight(sites)};
+  bool fractional_weights = false;
+  for (const SiteProfile& site : sites) {
+    const v1::TableProfile& table = site.profile->table();
+    model.sites.push_back(
+        {site.name, static_cast<double>(table.rows()), static_cast<double>(table.clusters())});
+    model.clusters += table.clusters();
+    model.groups += table.groups();
+    model.saturated_loss += table.saturated_loss();
+    model.constant_loss += table.constant_loss();
+    fractional_weights |= table.fractional_weights();
+  }
+  for (const PooledVariable& variable : pooled->variables)
+    model.moments.emplace_back(variable.mean, std::sqrt(variable.variance));
+  if (design.features().empty()) return model;
+
+  // Rounding can take a perfect fit's sum of squares below 0.
+  const bool squares = FamilyOf(task).dispersion == Family::Dispersion::kResidual;
+  model.estimate = {solution.estimate, squares ? std::max(0.0, solution.value) : solution.value};
+  model.null_point = NullPoint(task, *pooled, design);
+  if (IsPenalised(task)) return model;
+  model.robust =
+      StandardErrors::MayBeRobust(task) &&
+      (task.errors() == v1::TableTask::ERRORS_ROBUST || task.has_cluster() || fractional_weights);
+  model.lacks_errors = StandardErrors().NeedOf(task) != Statistic::Need::kNone;
+  const Units units(task, &design);
+  model.rank = Determined(&units, solution.information.value(), solution.all_hessians).rank();
+  if (!task.per_site()) return model;
+  for (const Index j : units.ShownOrder(solution.estimate.size()))
+    model.names.push_back(units.Name(j));
+  const auto structure =
+      std::make_shared<const Curvature>(solution.all_hessians.value_or(*solution.information));
+  model.coefficients = [&task, units, structure](const Estimate& estimate, double rows) {
+    return OwnCoefficients(task, units, *structure, estimate, rows);
+  };
+  return model;
+}
+
+}  // namespace flexaladin
