@@ -15,7 +15,8 @@ namespace {
 // A schedule is what a site takes part for, so it is printed unless it is saved.
 absl::Status Keep(const Workload& workload, const v1::Result& result, const std::string& path) {
   if (path.empty() && result.model() != "dispatch") return absl::OkStatus();
-  if (result.status().empty()) return Failed("the run had ended, so there is no result to save");
+  if (result.status().empty())
+    return Failed("the run ended without this site, so there is no result to save");
   ASSIGN_OR_RETURN(const std::string text, workload.Render(result));
   if (path.empty()) return Print(text);
   absl::Status written = WriteFile(path, text);
@@ -61,7 +62,8 @@ int ClientCommand(const Arguments& arguments) {
         .IgnoreError();
     return kExitFailure;
   }
-  const std::unique_ptr<Workload> workload = MakeTableWorkload(*std::move(data), rules);
+  const std::unique_ptr<Workload> workload =
+      MakeTableWorkload(*std::move(data), rules, options.name);
   const absl::StatusOr<v1::Result> result =
       Participate(workload.get(), options, /*share_details=*/false);
   const absl::Status kept = result.ok() ? Keep(*workload, *result, save) : result.status();

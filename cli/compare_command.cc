@@ -3,6 +3,7 @@
 #include "cli/job_flags.h"
 #include "cli/site_flags.h"
 #include "common/family/family.h"
+#include "common/job/parameter_layout.h"
 #include "common/util/files.h"
 #include "common/util/log.h"
 #include "common/util/status.h"
@@ -46,11 +47,18 @@ int CompareCommand(const Arguments& arguments) {
   site_flags.AddTo(&flags);
   if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
   const Family* const family = FindFamily(job.model);
-  if (!FitsTable(job) || (family != nullptr && family->is_network())) {
+  if (!FitsTable(job) ||
+      (family != nullptr && (family->is_network() || !family->has_parameters()))) {
     return UsageError(Invalid("compare is for regressions, not --model ", job.model,
                               "; run 'flexaladin simulate' with each --algorithm"));
   }
   if (const absl::Status valid = site_flags.Check(job); !valid.ok()) return UsageError(valid);
+
+  job.agents = 1;
+  if (ScaleCount(MakeTask(job)->table()) > 0) {
+    return UsageError(Invalid("compare races the rounds, which fit neither a shape nor a random ",
+                              "intercept; compare the model without it"));
+  }
 
   // On the virtual clock, waiting for a site whose answers are lost costs nothing.
   job.patience = 1000 * job.deadline;

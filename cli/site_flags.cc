@@ -133,7 +133,7 @@ absl::StatusOr<Dataset> SiteFlags::DataOf(const LocalSite& site) const {
 
 std::unique_ptr<Workload> SiteFlags::MakeWorkload(const LocalSite& site) const {
   absl::StatusOr<Dataset> data = DataOf(site);
-  return data.ok() ? MakeTableWorkload(*std::move(data), rules_)
+  return data.ok() ? MakeTableWorkload(*std::move(data), rules_, site.name)
                    : MakeFailedWorkload(data.status());
 }
 

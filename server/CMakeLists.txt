@@ -46,6 +46,7 @@ add_library(flexaladin_coordinator STATIC
   rounds/deadline.cc
   rounds/ending.cc
   rounds/fit.cc
+  rounds/inquiry.cc
   rounds/job_run.cc
   rounds/member.cc
   rounds/minimise.cc

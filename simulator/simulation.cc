@@ -4,7 +4,6 @@
 #include <optional>
 #include <utility>
 
-#include "client/agent/private_detail.h"
 #include "client/agent/responder.h"
 #include "common/util/status.h"
 #include "server/federation/coordinator.h"
@@ -63,7 +62,7 @@ class Simulation final : public Stage {
   std::vector<v1::AgentMessage> Respond(size_t site,
                                         const v1::CoordinatorMessage& message) override {
     absl::StatusOr<std::optional<v1::AgentMessage>> reply = responders_[site]->Respond(message);
-    if (!reply.ok()) return {MakeFailure(FullMessage(reply.status()))};
+    if (!reply.ok()) return {MakeFailure(reply.status(), /*with_details=*/true)};
     std::vector<v1::AgentMessage> replies;
     if (*reply) replies.push_back(**std::move(reply));
     return replies;

@@ -4,6 +4,8 @@
 #include <iterator>
 #include <utility>
 
+#include "client/agent/failure_cause.h"
+#include "client/agent/private_detail.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/statistic/statistic.h"
@@ -25,22 +27,6 @@ absl::StatusOr<LocalProblem> DecodeRequest(const v1::RoundRequest& request, Inde
   return problem;
 }
 
-class ObjectiveModel final : public SiteModel {
- public:
-  explicit ObjectiveModel(const Objective* objective) : objective_(objective) {}
-
-  double Loss(const Vector& point, Vector* gradient) const override {
-    gradient->setZero(point.size());
-    return objective_->Evaluate(point, gradient);
-  }
-  std::optional<Vector> HessianDiagonal(const Vector& point) const override {
-    return objective_->HessianDiagonal(point);
-  }
-
- private:
-  const Objective* objective_;
-};
-
 }  // namespace
 
 v1::AgentMessage MakeHello(const std::string& name, uint64_t instance) {
@@ -51,17 +37,27 @@ v1::AgentMessage MakeHello(const std::string& name, uint64_t instance) {
   return message;
 }
 
-v1::AgentMessage MakeFailure(absl::string_view message) {
+v1::AgentMessage MakeFailure(const absl::Status& error, bool with_details) {
   v1::AgentMessage failure;
-  failure.mutable_failure()->set_message(Abridged(message, kMaxFailureBytes));
+  failure.mutable_failure()->set_message(
+      Abridged(with_details ? FullMessage(error) : std::string(error.message()), kMaxFailureBytes));
+  failure.mutable_failure()->set_cause(CauseOf(error));
   return failure;
 }
 
 absl::StatusOr<std::optional<v1::AgentMessage>> Responder::Respond(
     const v1::CoordinatorMessage& message) {
+  if (failed_ && (message.has_setup() || message.has_request())) return std::nullopt;
+  absl::StatusOr<std::optional<v1::AgentMessage>> reply = Reply(message);
+  if (!message.has_probe()) failed_ = !reply.ok();
+  return reply;
+}
+
+absl::StatusOr<std::optional<v1::AgentMessage>> Responder::Reply(
+    const v1::CoordinatorMessage& message) {
   v1::AgentMessage reply;
   if (message.has_welcome()) {
-    solver_.reset();
+    ForgetSetup();
     ASSIGN_OR_RETURN(*reply.mutable_profile(), workload_->Describe(message.welcome().task()));
     described_ = true;
     statistics_.assign(reply.profile().statistics().begin(), reply.profile().statistics().end());
@@ -76,30 +72,44 @@ absl::StatusOr<std::optional<v1::AgentMessage>> Responder::Respond(
   return reply;
 }
 
+void Responder::ForgetSetup() {
+  set_up_ = false;
+  solver_.reset();
+  reports_.clear();
+  last_sum_.Clear();
+}
+
 absl::Status Responder::SetUp(const v1::Setup& setup) {
   if (!described_) return Invalid("the coordinator sent a Setup before its Welcome");
-  reports_.clear();
-  solver_.reset();
-  ASSIGN_OR_RETURN(objective_, workload_->Prepare(setup));
-  ASSIGN_OR_RETURN(Vector start, DecodeVector(setup.start(), objective_->Dimension(), "the start"));
-  ASSIGN_OR_RETURN(solver_, LocalSolver::Create(objective_, setup.plan(), std::move(start)));
+  ForgetSetup();
+  ASSIGN_OR_RETURN(const Objective* const objective, workload_->Prepare(setup));
+  set_up_ = true;
+  if (objective == nullptr) return absl::OkStatus();
+  ASSIGN_OR_RETURN(Vector start, DecodeVector(setup.start(), objective->Dimension(), "the start"));
+  ASSIGN_OR_RETURN(solver_, LocalSolver::Create(objective, setup.plan(), std::move(start)));
   return absl::OkStatus();
 }
 
 absl::Status Responder::Answer(const v1::RoundRequest& request, v1::RoundAnswer* answer) {
-  if (!solver_) return Invalid("the coordinator sent a request before its Setup");
+  if (!set_up_ || (!solver_ && !request.has_sum()))
+    return Invalid("the coordinator sent a request before its Setup");
   answer->set_id(request.id());
   answer->set_sent_micros(request.sent_micros());
   return request.has_sum() ? AnswerSum(request.sum(), answer) : AnswerRound(request, answer);
 }
 
-absl::Status Responder::AnswerSum(const v1::SumRequest& request, v1::RoundAnswer* answer) const {
+absl::Status Responder::AnswerSum(const v1::SumRequest& request, v1::RoundAnswer* answer) {
   const Statistic* const statistic = FindStatistic(request.statistic());
-  if (statistic == nullptr || std::ranges::count(statistics_, request.statistic()) == 0)
+  const std::optional<SiteModel> model = workload_->ModelForSums();
+  if (statistic == nullptr || !model || std::ranges::count(statistics_, request.statistic()) == 0)
     return Invalid("this site does not offer the statistic ", Quoted(request.statistic()));
-  ASSIGN_OR_RETURN(const Vector point,
-                   DecodeVector(request.point(), solver_->dimension(), "the sum's point"));
-  EncodeArrays(statistic->Compute(ObjectiveModel(objective_), point), answer->mutable_arrays());
+  if (!SameMessage(last_sum_.request(), request)) {
+    last_sum_.Clear();
+    ASSIGN_OR_RETURN(const Arrays arrays, ComputeSum(*statistic, *model, request));
+    *last_sum_.mutable_request() = request;
+    EncodeArrays(arrays, last_sum_.mutable_totals());
+  }
+  *answer->mutable_arrays() = last_sum_.totals();
   return absl::OkStatus();
 }
 

@@ -1,9 +1,11 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "absl/status/statusor.h"
+#include "common/statistic/site_model.h"
 #include "flexaladin/objective.h"
 #include "flexaladin/v1/result.pb.h"
 #include "flexaladin/v1/task.pb.h"
@@ -18,8 +20,12 @@ class Workload {
 
   virtual absl::StatusOr<v1::Profile> Describe(const v1::Task& task) = 0;
 
-  // Follows a Describe that succeeded. The objective lasts until the next call of either.
+  // Follows a Describe that succeeded. The objective lasts until the next call of either. It is
+  // null if the setup has no parameters.
   virtual absl::StatusOr<const Objective*> Prepare(const v1::Setup& setup) = 0;
+
+  // For the statistics that the profile offers, for as long as that objective lasts.
+  virtual std::optional<SiteModel> ModelForSums() const { return std::nullopt; }
 
   // What the site keeps of a result: by default, the result as JSON.
   virtual absl::StatusOr<std::string> Render(const v1::Result& result) const;

@@ -6,6 +6,7 @@
 #include <thread>
 #include <utility>
 
+#include "client/agent/failure_cause.h"
 #include "client/agent/private_detail.h"
 #include "client/agent/responder.h"
 #include "client/net/stream.h"
@@ -97,9 +98,14 @@ class Participant {
     Stream& stream = **opened;
     stream.Send(MakeHello(options_.name, instance_));
     Responder responder(workload_);
+    absl::Status refusal;
     while (const std::optional<v1::CoordinatorMessage> message =
                stream.Receive(welcomed_ ? absl::InfiniteDuration() : kWelcomeTime)) {
-      if (message->has_goodbye()) return OnGoodbye(message->goodbye());
+      if (message->has_goodbye()) {
+        StreamEnd end = OnGoodbye(message->goodbye());
+        if (end.final && !end.status.ok() && !refusal.ok()) end.status = refusal;
+        return end;
+      }
       if (message->has_welcome()) {
         welcomed_ = true;
         Log(Severity::kInfo,
@@ -107,7 +113,15 @@ class Participant {
                          ", to serve the ", TaskTitle(message->welcome().task())));
       }
       const absl::StatusOr<std::optional<v1::AgentMessage>> reply = responder.Respond(*message);
-      if (!reply.ok()) return Fail(stream, reply.status());
+      if (!reply.ok() && CauseOf(reply.status()) == v1::Failure::CAUSE_UNSPECIFIED)
+        return Fail(stream, reply.status());
+      if (!reply.ok()) {
+        // The job may go on without this site, which a restarted coordinator must hear again.
+        refusal = reply.status();
+        Log(Severity::kWarning, "this site takes no part: " + FullMessage(refusal));
+        stream.Send(MakeFailure(refusal, share_details_));
+        continue;
+      }
       if (const std::optional<v1::AgentMessage>& sent = *reply;
           sent && !IsLostOnPurpose(*sent, options_)) {
         stream.Send(*sent);
@@ -117,7 +131,7 @@ class Participant {
   }
 
   StreamEnd Fail(Stream& stream, const absl::Status& error) const {
-    stream.Send(MakeFailure(share_details_ ? FullMessage(error) : std::string(error.message())));
+    stream.Send(MakeFailure(error, share_details_));
     // Closing at once could cancel the message; the goodbye shows that it arrived.
     std::optional<v1::CoordinatorMessage> message;
     do {

@@ -8,7 +8,7 @@ namespace flexaladin {
 
 inline constexpr uint32_t kProtocolVersion = 1;
 // As TableProfile.revision.
-inline constexpr uint32_t kTableRevision = 1;
+inline constexpr uint32_t kTableRevision = 2;
 
 inline constexpr int kMaxAgents = 10'000;
 inline constexpr size_t kMaxNameBytes = 64;
@@ -17,6 +17,8 @@ inline constexpr int kMaxDenseDimension = 4'000;
 inline constexpr int kMaxFeatures = 50'000;
 inline constexpr int kMaxLevels = 1'000;
 inline constexpr size_t kMaxLevelBytes = 256;
+// Expressions in one analysis. Each takes a column's memory at a site.
+inline constexpr size_t kMaxDerivedVariables = 200;
 inline constexpr size_t kMaxFingerprintBytes = 64;
 inline constexpr size_t kMaxFailureBytes = 2'000;
 
@@ -31,6 +33,9 @@ inline constexpr size_t kMaxMessageBytes = size_t{80} << 20;
 
 // The largest size of a number in a report: sums of products of three of them stay finite.
 inline constexpr double kMaxMagnitude = 1e80;
+
+// Under strict rules, the fewest rows that a sum or a count may be over.
+inline constexpr int kLeastCell = 3;
 
 // A mean that is this many times the values' usual spread from their median is that of outliers.
 inline constexpr double kOutlyingSpreads = 100;

@@ -71,6 +71,9 @@ void Coordinator::DismissIfEnded() {
 
 v1::Goodbye Coordinator::GoodbyeFor(const std::string& name, const v1::Result& result) {
   const auto member = run_->roster().members().find(name);
+  if (run_->roster().absentees().contains(name))
+    return MakeGoodbye(v1::Goodbye::REASON_RUN_ENDED,
+                       "the run has ended, and this site sat it out");
   if (member == run_->roster().members().end()) {
     effects_.Note(Severity::kWarning, "site ", Quoted(name), " is not part of the result");
     return MakeGoodbye(v1::Goodbye::REASON_REFUSED,

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <iterator>
+#include <set>
 #include <utility>
 
 #include "common/study/sha256.h"
@@ -54,12 +55,11 @@ absl::Status Execution::Resume(const Job& job, absl::Time now) {
                    store_->Read(CheckpointFile(assignment_.job(), analysis())));
   if (!bytes) return absl::OkStatus();
   ASSIGN_OR_RETURN(const Snapshot saved, DecodeCheckpoint(*bytes));
-  const auto is_named = [](const auto& member, const std::string& name) {
-    return member.first == name;
-  };
-  if (!std::equal(saved.members.begin(), saved.members.end(), sites_.begin(), sites_.end(),
-                  is_named))
-    return Failed("it has other sites");
+  std::set<std::string> names;
+  for (const auto& [name, record] : saved.members) names.insert(name);
+  for (const v1::Result::Absentee& absentee : saved.header.sitting_out())
+    names.insert(absentee.site());
+  if (!std::ranges::equal(names, sites_)) return Failed("it has other sites");
   ASSIGN_OR_RETURN(run_, JobRun::Create(job, &saved, {}, &effects_, now));
   history_ = History::From(saved.header.course());
   rows_ = saved.header.course().rows();
@@ -142,6 +142,8 @@ std::string Execution::Key(const std::string& salt) const {
     profile.clear_data();
     absl::StrAppend(&hashes, Sha256(name), Sha256(profile.SerializeAsString()));
   }
+  for (const auto& [name, absentee] : run_->roster().absentees())
+    hashes += Sha256(absentee.SerializeAsString());
   return Sha256(hashes);
 }
 

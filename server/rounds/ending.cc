@@ -50,7 +50,7 @@ std::vector<std::string> ExplainAbsences(const Job& job, const Roster& roster, i
   return lines;
 }
 
-void AddSite(const std::string& name, const Member& member, v1::Result* result) {
+void AddSite(const std::string& name, const Member& member, bool counts, v1::Result* result) {
   v1::Result::Site* const site = result->add_sites();
   site->set_name(name);
   site->set_answered(member.answered);
@@ -66,9 +66,26 @@ void AddSite(const std::string& name, const Member& member, v1::Result* result) 
   if (!member.profile->has_table()) return;
   site->set_rows(member.profile->table().rows());
   site->set_rows_left_out(member.profile->table().rows_left_out());
-  if (!member.report) return;
+  if (!counts) return;
   result->set_rows(result->rows() + site->rows());
   result->set_rows_left_out(result->rows_left_out() + site->rows_left_out());
+}
+
+void AddAbsentees(const Roster& roster, v1::Result* result) {
+  std::vector<std::string> refusing;
+  std::vector<std::string> empty;
+  for (const auto& [name, absentee] : roster.absentees()) {
+    *result->add_sitting_out() = absentee;
+    (absentee.refused() ? refusing : empty).push_back(name);
+  }
+  if (!refusing.empty()) {
+    result->add_warnings(absl::StrCat("the result is without ", ListQuoted(refusing),
+                                      ", whose own rules refuse the analysis"));
+  }
+  if (!empty.empty()) {
+    result->add_warnings(absl::StrCat("the result is without ", ListQuoted(empty),
+                                      ", where --subset leaves no row"));
+  }
 }
 
 std::string ExplainRoundLimit(const Job& job, const v1::Setup& setup, int rounds) {
@@ -93,7 +110,7 @@ absl::StatusOr<v1::Result> Conclude(Ending ending, const Standing& standing, con
                                     const Roster& roster) {
   const std::vector<std::string> absences = ExplainAbsences(job, roster, standing.rounds);
   const std::vector<const Report*> reports = roster.Reports();
-  if (reports.empty()) {
+  if (reports.empty() && roster.has_parameters()) {
     return absl::UnavailableError(
         absl::StrCat("no site gave a usable answer: ", ListSome(absences, 4)));
   }
@@ -105,24 +122,24 @@ absl::StatusOr<v1::Result> Conclude(Ending ending, const Standing& standing, con
   result.set_formula(job.formula);
   result.set_l2(job.l2);
   result.set_l1(job.l1);
-  result.set_algorithm(NameOf(roster.setup().plan().algorithm()));
-  result.set_hessian(NameOf(roster.setup().plan().rule()));
+  if (roster.has_parameters()) {
+    result.set_algorithm(NameOf(roster.setup().plan().algorithm()));
+    result.set_hessian(NameOf(roster.setup().plan().rule()));
+  }
   result.set_rounds(standing.rounds);
   result.set_objective(standing.objective);
   result.set_residual(standing.residual);
-  for (const auto& [name, member] : roster.members()) AddSite(name, member, &result);
+  for (const auto& [name, member] : roster.members())
+    AddSite(name, member, member.report || !roster.has_parameters(), &result);
+  AddAbsentees(roster, &result);
   if (ending == Ending::kRoundLimit)
     result.add_warnings(ExplainRoundLimit(job, roster.setup(), standing.rounds));
-  if (!standing.converged) result.mutable_warnings()->Add(absences.begin(), absences.end());
+  if (!standing.converged && roster.has_parameters())
+    result.mutable_warnings()->Add(absences.begin(), absences.end());
   result.mutable_warnings()->Add(roster.warnings().begin(), roster.warnings().end());
 
-  Solution solution = standing.solution;
-  if (standing.converged && roster.setup().has_design() &&
-      std::ranges::all_of(reports, &Report::exact)) {
-    solution.information = SumCurvatures(reports);
-  }
-  const absl::Status described =
-      roster.problem().Describe(solution, roster.ReportingSites(), roster.setup(), &result);
+  const absl::Status described = roster.problem().Describe(
+      standing.solution, roster.ReportingSites(), roster.setup(), &result);
   if (absl::IsUnavailable(described)) {
     return absl::UnavailableError(absl::StrCat(described.message(), ": ", ListSome(absences, 4)));
   }

@@ -16,7 +16,7 @@ enum class Ending { kConverged, kFinished, kIncomplete, kRoundLimit, kUnbounded 
 
 // How the fit stands after the last step.
 struct Standing {
-  // Its value is the sum of the reports' models at the estimate. It has no information yet.
+  // Its value is the sum of the reports' models at the estimate.
   Solution solution;
   // That value as the user sees it.
   double objective = 0;

@@ -116,6 +116,11 @@ Standing Fit::CurrentStanding(bool converged) const {
   Solution& solution = standing.solution;
   solution.estimate = method_->iterate().consensus;
   if (standing.converged) solution.all_hessians = method_->iterate().all_hessians;
+  if (const std::vector<const Report*> reports = roster_->Reports();
+      standing.converged && roster_->setup().has_design() && !reports.empty() &&
+      std::ranges::all_of(reports, &Report::exact)) {
+    solution.information = SumCurvatures(reports);
+  }
   const bool coupled = roster_->setup().start().empty();
   // These plans' curvatures say nothing of the objective between the points.
   const bool use_models = !plan().has_descent() && plan().rule() != v1::Plan::RULE_GROWING;

@@ -68,7 +68,8 @@ size_t JobRun::SizeLimit(const std::string& name) const {
   if (member == roster_.members().end() || !member->second.link || !procedure_)
     return task_.has_table() ? kMaxTableProfileBytes : kMaxMessageBytes;
   const Index n = DimensionOf(*member->second.profile, roster_.setup());
-  const Index numbers = 2 * n + (n <= kMaxDenseDimension ? n * (n + 1) / 2 : n);
+  const Index numbers = std::max(2 * n + (n <= kMaxDenseDimension ? n * (n + 1) / 2 : n),
+                                 procedure_->most_numbers_in_sum());
   return kMaxTableProfileBytes + sizeof(double) * numbers;
 }
 
@@ -77,7 +78,18 @@ void JobRun::OnMessage(const std::string& name, v1::AgentMessage message, absl::
   if (procedure_) procedure_->polls().CountBytes(message.ByteSizeLong());
   const bool enrolled = roster_.FindConnected(name) != nullptr;
   if (message.has_failure()) {
-    OnFailure(name, Abridged(message.failure().message(), kMaxFailureBytes));
+    const v1::Failure::Cause cause = message.failure().cause();
+    const std::string why = Abridged(message.failure().message(), kMaxFailureBytes);
+    const bool refused = cause == v1::Failure::CAUSE_RULES;
+    if (task_.has_table() &&
+        (refused ? job_.allow_refusals : cause == v1::Failure::CAUSE_NO_ROWS)) {
+      Excuse(name, why, refused, now);
+    } else {
+      OnFailure(name,
+                refused && task_.has_table() ? why + "; --allow-refusals goes on without it" : why);
+    }
+  } else if (message.has_answer() && roster_.absentees().contains(name)) {
+    return;  // It was on its way when the site refused.
   } else if (message.has_profile() && !enrolled) {
     OnProfile(name, std::move(*message.mutable_profile()), now);
   } else if (message.has_answer() && enrolled && procedure_) {
@@ -110,7 +122,36 @@ void JobRun::OnProfile(const std::string& name, v1::Profile profile, absl::Time 
   failures_.erase(name);
   last_arrival_ = now;
   roster_changed_ = true;
-  if (procedure_) procedure_->OnEnrolment(*discarded);
+  if (procedure_) procedure_->OnRosterChange(*discarded);
+}
+
+void JobRun::Excuse(const std::string& name, const std::string& why, bool refused, absl::Time now) {
+  if (const absl::Status seat = OfferSeat(name); !seat.ok())
+    return OnFailure(name, std::string(seat.message()));
+  if (!roster_.absentees().contains(name))
+    effects_->Note(Severity::kWarning, "site ", Quoted(name), " sits out: ", why);
+  v1::Result::Absentee absentee;
+  absentee.set_site(name);
+  absentee.set_reason(why);
+  absentee.set_refused(refused);
+  const absl::StatusOr<Roster::Discarded> discarded = roster_.Excuse(absentee);
+  failures_.erase(name);
+  last_arrival_ = now;
+  roster_changed_ = true;
+  EndIfNobodyIsLeft();
+  if (outcome_) return;
+  if (!discarded.ok()) return End(discarded.status());
+  if (procedure_) procedure_->OnRosterChange(*discarded);
+}
+
+// When every site has failed, the fault is the job's, and waiting would not mend it.
+void JobRun::EndIfNobodyIsLeft() {
+  std::map<std::string, std::string> reasons = failures_;
+  for (const auto& [name, absentee] : roster_.absentees()) reasons.emplace(name, absentee.reason());
+  if (!roster_.members().empty() || std::ssize(reasons) < job_.agents) return;
+  End(absl::AbortedError(
+      absl::StrCat(failures_.empty() ? "every site sits out: " : "every site failed: ",
+                   ListSome(DescribeFailures(reasons), 3))));
 }
 
 void JobRun::OnBadMessage(const std::string& name, const std::string& why, bool fatal) {
@@ -130,10 +171,7 @@ void JobRun::OnFailure(const std::string& name, const std::string& why) {
     member->second.trouble = why;
   }
   expel_(name, why);
-  // When every site has failed, the fault is the job's, and waiting would not mend it.
-  if (!procedure_ && failures_.size() == seats && roster_.members().empty()) {
-    End(absl::AbortedError("every site failed: " + ListSome(DescribeFailures(failures_), 3)));
-  }
+  if (!procedure_) EndIfNobodyIsLeft();
 }
 
 void JobRun::OnDeparture(const std::string& name) {
@@ -173,7 +211,8 @@ bool JobRun::EveryoneConnected() const {
 
 void JobRun::TryToStart(absl::Time now) {
   const int joined = static_cast<int>(roster_.members().size());
-  const int needed = job_.min_agents > 0 ? job_.min_agents : job_.agents;
+  const int possible = job_.agents - static_cast<int>(roster_.absentees().size());
+  const int needed = job_.min_agents > 0 ? std::min(job_.min_agents, possible) : possible;
   if (std::exchange(roster_changed_, false) && joined >= needed) {
     disagreement_ = roster_.Start();
     if (disagreement_.ok()) {
@@ -216,7 +255,7 @@ void JobRun::Abort(const absl::Status& why) {
 }
 
 std::optional<Snapshot> JobRun::TakeSnapshot() const {
-  if (!procedure_ || procedure_->rounds() == 0) return std::nullopt;
+  if (!procedure_ || !procedure_->has_progress() || roster_.members().empty()) return std::nullopt;
   Snapshot snapshot;
   v1::CheckpointHeader& header = snapshot.header;
   *header.mutable_task() = task_;
@@ -224,6 +263,7 @@ std::optional<Snapshot> JobRun::TakeSnapshot() const {
   header.set_members(roster_.members().size());
   header.mutable_warnings()->Assign(roster_.warnings().begin(), roster_.warnings().end());
   header.mutable_turned_away()->Assign(turned_away_.begin(), turned_away_.end());
+  for (const auto& [name, absentee] : roster_.absentees()) *header.add_sitting_out() = absentee;
   header.set_complete(outcome_ && outcome_->ok() && IsComplete(**outcome_));
   procedure_->Save(&header);
   for (const auto& [name, member] : roster_.members()) {

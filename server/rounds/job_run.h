@@ -60,7 +60,7 @@ class JobRun {
   }
   // Those closed so far, also before a restart.
   int rounds() const { return procedure_ ? procedure_->rounds() : 0; }
-  // Absent before the first round has closed.
+  // Absent before the first round or sum has closed.
   std::optional<Snapshot> TakeSnapshot() const;
 
  private:
@@ -68,6 +68,9 @@ class JobRun {
 
   void OnProfile(const std::string& name, v1::Profile profile, absl::Time now);
   void OnFailure(const std::string& name, const std::string& why);
+  // Goes on without a site whose rules have refused, or that has no row.
+  void Excuse(const std::string& name, const std::string& why, bool refused, absl::Time now);
+  void EndIfNobodyIsLeft();
   bool EveryoneConnected() const;
   void TryToStart(absl::Time now);
   void End(absl::StatusOr<v1::Result> outcome);

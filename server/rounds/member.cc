@@ -20,6 +20,15 @@ void Member::ClosePoll(bool usable_answer) {
   }
 }
 
+void Member::CountRound(bool usable_answer, int round) {
+  if (usable_answer) {
+    report_round = round;
+    ++answered;
+  } else if (attendance != Attendance::kNotPolled && attendance != Attendance::kRefused) {
+    ++missed;
+  }
+}
+
 void Member::RecordAnswerTime(absl::Duration time) {
   constexpr size_t kKept = 15;
   polls_unanswered = 0;

@@ -51,6 +51,8 @@ struct Member : MemberRecord {
 
   // Settles its strikes, and what its attendance in the poll is called.
   void ClosePoll(bool usable_answer);
+  // After that, if the poll was a round.
+  void CountRound(bool usable_answer, int round);
   void RecordAnswerTime(absl::Duration time);
   std::optional<absl::Duration> TypicalAnswerTime() const;
 

@@ -37,7 +37,8 @@ bool Minimise::HeldUp() const {
          (settled || shorthanded_rounds_ >= kMaxShorthandedRounds);
 }
 
-void Minimise::FillRequest(const Member& member, v1::RoundRequest* request) const {
+void Minimise::FillRequest(const std::string& /*name*/, const Member& member,
+                           v1::RoundRequest* request) const {
   request->set_round(fit_->rounds() + 1);
   request->set_standing_report_id(member.requests.standing_report);
   request->set_exact(hessians_ == Hessians::kExact);
@@ -94,15 +95,10 @@ void Minimise::Close(RoundSummary cost) {
 
 void Minimise::RecordRound(Member& member, int round) {
   member.ClosePoll(member.fresh_report != nullptr);
-  if (member.fresh_report) {
-    member.report = std::exchange(member.fresh_report, nullptr);
-    member.report_round = round;
-    member.requests.standing_report = member.requests.fresh_report;
-    ++member.answered;
-  } else if (member.attendance != Attendance::kNotPolled &&
-             member.attendance != Attendance::kRefused) {
-    ++member.missed;
-  }
+  member.CountRound(member.fresh_report != nullptr, round);
+  if (!member.fresh_report) return;
+  member.report = std::exchange(member.fresh_report, nullptr);
+  member.requests.standing_report = member.requests.fresh_report;
 }
 
 std::optional<Ending> Minimise::Verdict() const {
@@ -117,8 +113,12 @@ std::optional<Ending> Minimise::Verdict() const {
     return lacks_a_site ? Ending::kIncomplete : Ending::kFinished;
   }
   if (Converged()) return Ending::kConverged;
-  const int limit = job_->max_rounds > 0 ? job_->max_rounds : DefaultRoundLimit(plan());
-  return fit_->rounds() >= limit ? std::optional(Ending::kRoundLimit) : std::nullopt;
+  return OutOfRounds() ? std::optional(Ending::kRoundLimit) : std::nullopt;
+}
+
+bool Minimise::OutOfRounds() const {
+  return Budget() == 0 &&
+         fit_->rounds() >= (job_->max_rounds > 0 ? job_->max_rounds : DefaultRoundLimit(plan()));
 }
 
 int Minimise::Budget() const {

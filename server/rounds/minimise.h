@@ -23,7 +23,8 @@ class Minimise final : public Step {
 
   Need NeedOf(const std::string& name, const Member& member) const override;
   bool HeldUp() const override;
-  void FillRequest(const Member& member, v1::RoundRequest* request) const override;
+  void FillRequest(const std::string& name, const Member& member,
+                   v1::RoundRequest* request) const override;
   bool TakesLateAnswers() const override { return job_->keep_late_answers; }
   absl::Status Take(const std::string& name, const v1::RoundAnswer& answer) override;
   bool HasNews() const override;
@@ -32,6 +33,8 @@ class Minimise final : public Step {
   Hessians hessians() const { return hessians_; }
   // The stopping rule.
   bool Converged() const;
+  // Never under a budget of rounds.
+  bool OutOfRounds() const;
   // Nothing while more rounds are due.
   std::optional<Ending> Verdict() const;
 

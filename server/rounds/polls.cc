@@ -84,20 +84,20 @@ void Polls::SendRequests(absl::Time now) {
     if (!due || !member.link) continue;
     member.attendance = Attendance::kMissed;
     ++poll.awaited;
-    SendRequest(member, now);
+    SendRequest(name, member, now);
   }
   poll.deadline = now + PollLength();
   poll_ = poll;
 }
 
-void Polls::SendRequest(Member& member, absl::Time now) {
+void Polls::SendRequest(const std::string& name, Member& member, absl::Time now) {
   if (member.requests.first == 0) member.requests.first = last_request_id_;
   member.requests.last = last_request_id_;
   member.polls_unanswered = std::min(member.polls_unanswered + 1, 100);
   v1::RoundRequest* const request = effects_->Send(member.link.value_or(0)).mutable_request();
   request->set_id(last_request_id_);
   request->set_sent_micros(absl::ToUnixMicros(now));
-  step_->FillRequest(member, request);
+  step_->FillRequest(name, member, request);
   bytes_ += request->ByteSizeLong();
 }
 

@@ -53,7 +53,7 @@ class Polls {
 
   void SendRequests(absl::Time now);
   absl::Duration PollLength() const;
-  void SendRequest(Member& member, absl::Time now);
+  void SendRequest(const std::string& name, Member& member, absl::Time now);
   void StopAwaiting(Member& member, Attendance attendance);
 
   const Job* job_;

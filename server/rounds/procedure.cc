@@ -1,16 +1,21 @@
 #include "server/rounds/procedure.h"
 
 #include <algorithm>
-#include <utility>
+#include <vector>
 
-#include "common/net/wire.h"
+#include "absl/strings/str_cat.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
 namespace flexaladin {
 
 Procedure::Procedure(const Job* job, Roster* roster, Effects* effects)
-    : job_(job), roster_(roster), effects_(effects), fit_(roster), polls_(job, roster, effects) {
+    : job_(job),
+      roster_(roster),
+      effects_(effects),
+      fit_(roster),
+      polls_(job, roster, effects),
+      inquiry_(roster) {
   BeginMinimising(Minimise::Hessians::kAsPlanned);
 }
 
@@ -20,16 +25,7 @@ absl::Status Procedure::Restore(const v1::CheckpointHeader& header) {
   if (roster_->outdated()) return absl::OkStatus();
   if (header.finishing() && roster_->setup().plan().final_hessian())
     BeginMinimising(Minimise::Hessians::kExact);
-  const Index dimension = roster_->setup().start_size();
-  for (const v1::FinishedSum& saved : header.sums()) {
-    // One that a later release made is of no use here.
-    const Statistic* const statistic = FindStatistic(saved.request().statistic());
-    if (statistic == nullptr) continue;
-    Total& total = totals_[statistic->name()].emplace_back();
-    ASSIGN_OR_RETURN(total.point,
-                     DecodeVector(saved.request().point(), dimension, "a sum's point"));
-    ASSIGN_OR_RETURN(total.arrays, DecodeArrays(saved.totals(), statistic->Lengths(dimension)));
-  }
+  inquiry_.Restore(header);
   repeating_ = header.complete();
   return absl::OkStatus();
 }
@@ -38,41 +34,40 @@ void Procedure::Save(v1::CheckpointHeader* header) const {
   fit_.Save(header);
   header->set_last_request_id(polls_.last_request_id());
   header->set_finishing(minimise_->hessians() == Minimise::Hessians::kExact);
-  for (const auto& [statistic, totals] : totals_) {
-    for (const Total& total : totals) {
-      v1::FinishedSum* const saved = header->add_sums();
-      saved->mutable_request()->set_statistic(statistic);
-      EncodeVector(total.point, saved->mutable_request()->mutable_point());
-      EncodeArrays(total.arrays, saved->mutable_totals());
-    }
-  }
+  inquiry_.Save(header);
 }
 
-std::optional<absl::StatusOr<v1::Result>> Procedure::Advance(absl::Time now) {
+std::optional<Procedure::Outcome> Procedure::Advance(absl::Time now) {
   if (polls_.is_open()) {
     polls_.CloseIfDue(now);
     return std::nullopt;
   }
-  if (const std::optional<Ending> ending = MoveOn()) return Finish(*ending);
+  if (std::optional<Outcome> outcome = MoveOn()) return outcome;
   if (polls_.Open(now)) return std::nullopt;
+  if (!roster_->has_parameters()) {
+    return absl::UnavailableError(absl::StrCat("the analysis needs every site, and ",
+                                               NameAbsent(*roster_),
+                                               " did not answer within --patience"));
+  }
   // The estimate stands without a sum that a site stayed away from.
   return Finish(minimise_->Verdict().value_or(Ending::kIncomplete));
 }
 
-void Procedure::OnEnrolment(Roster::Discarded discarded) {
+void Procedure::OnRosterChange(Roster::Discarded discarded) {
   polls_.OnEnrolment();
   if (discarded == Roster::Discarded::kItsReport && fit_.MayHaveRunOff()) {
     roster_->DiscardAllReports();
     discarded = Roster::Discarded::kAllReports;
   }
   fit_.OnEnrolment(discarded);
-  if (discarded != Roster::Discarded::kNothing) {
-    totals_.clear();
+  const bool other_rows = discarded != Roster::Discarded::kNothing || inquiry_.outdated();
+  if (other_rows) {
+    inquiry_.Forget();
     repeating_ = false;
   }
   if (discarded == Roster::Discarded::kAllReports) {
     BeginMinimising(Minimise::Hessians::kAsPlanned);
-  } else if (sum_ && (discarded == Roster::Discarded::kItsReport || !AllOffer(sum_->statistic()))) {
+  } else if (sum_ && (other_rows || !inquiry_.AllOffer(sum_->statistic()))) {
     BeginMinimising(minimise_->hessians());
   }
 }
@@ -82,69 +77,85 @@ void Procedure::BeginMinimising(Minimise::Hessians hessians) {
   polls_.Begin(&minimise_.emplace(hessians, job_, roster_, &fit_, effects_));
 }
 
-std::optional<Ending> Procedure::MoveOn() {
+std::optional<Procedure::Outcome> Procedure::MoveOn() {
+  if (sum_ && !sum_->complete()) {
+    if (sum_->counts_rounds() && minimise_->OutOfRounds()) return Finish(Ending::kRoundLimit);
+    return std::nullopt;
+  }
   if (sum_) {
-    if (!sum_->Missing().empty()) return std::nullopt;
-    totals_[sum_->statistic()->name()].push_back(sum_->Add());
+    inquiry_.AnswerPending(sum_->Totals());
     effects_->progressed = true;
-  } else if (minimise_->hessians() == Minimise::Hessians::kAsPlanned &&
-             roster_->setup().plan().final_hessian() && minimise_->Converged() &&
-             minimise_->Verdict() != Ending::kUnbounded) {
+    BeginMinimising(minimise_->hessians());
+  }
+  if (!roster_->has_parameters()) return Inquire(Ending::kConverged);
+
+  if (minimise_->hessians() == Minimise::Hessians::kAsPlanned &&
+      roster_->setup().plan().final_hessian() && minimise_->Converged() &&
+      minimise_->Verdict() != Ending::kUnbounded) {
     BeginMinimising(Minimise::Hessians::kExact);
   }
   const std::optional<Ending> ending = minimise_->Verdict();
-  if (!ending) {
-    totals_.clear();
+  if (ending) return ending == Ending::kUnbounded ? Finish(*ending) : Inquire(*ending);
+  inquiry_.Forget();
+  repeating_ = false;
+  return std::nullopt;
+}
+
+std::optional<Procedure::Outcome> Procedure::Inquire(Ending ending) {
+  if (!BeginInquiry()) return Finish(ending);
+  const absl::StatusOr<Inquiry::Findings> findings = inquiry_.Run();
+  if (!findings.ok()) return findings.status();
+  if (!findings->unfinished.empty() && (!repeating_ || findings->LacksRequired())) {
+    if (inquiry_.pending().question.progress && minimise_->OutOfRounds())
+      return Finish(Ending::kRoundLimit);
     repeating_ = false;
+    most_numbers_in_sum_ =
+        std::max(most_numbers_in_sum_, NumbersIn(inquiry_.pending().question.lengths));
+    polls_.Begin(&sum_.emplace(inquiry_.pending(), roster_, &fit_, effects_));
     return std::nullopt;
   }
-  const bool sums_may_follow = ending != Ending::kUnbounded && !repeating_;
-  return sums_may_follow && BeginNextSum() ? std::nullopt : ending;
+  if (findings->model.knots.empty()) return Finish(ending);
+  if (const absl::Status set = roster_->SetKnots(findings->model.knots); !set.ok()) return set;
+  OnRosterChange(Roster::Discarded::kAllReports);
+  return std::nullopt;
 }
 
-bool Procedure::BeginNextSum() {
-  sum_.reset();
-  const std::optional<FittedModel> model = AgreedModel();
-  if (!model) return false;
-  for (const Statistic* statistic : AllStatistics()) {
-    if (!AllOffer(statistic)) continue;
-    if (std::optional<Vector> point = statistic->NextPoint(*model, totals_[statistic->name()])) {
-      polls_.Begin(&sum_.emplace(statistic, *std::move(point), roster_));
-      return true;
-    }
+bool Procedure::BeginInquiry() {
+  if (inquiry_.begun()) return true;
+  if (!roster_->has_parameters()) return inquiry_.Begin({});
+  const Standing standing = CurrentStanding();
+  return standing.solution.information && inquiry_.Begin(standing.solution);
+}
+
+Procedure::Outcome Procedure::Finish(Ending ending) {
+  Standing standing = CurrentStanding();
+  Inquiry::Findings findings;
+  if (inquiry_.begun()) {
+    ASSIGN_OR_RETURN(findings, inquiry_.Run());
+    standing.solution.model = &findings.model;
+    if (!findings.unfinished.empty() && !repeating_)
+      findings.result.add_warnings(ExplainUnfinished(findings, ending));
+    if (findings.LacksRequired() && ending != Ending::kRoundLimit) ending = Ending::kIncomplete;
+  } else if (const std::string lacking = roster_->problem().NameRequiredStatistics();
+             !lacking.empty()) {
+    findings.result.add_warnings(absl::StrCat(
+        "there is no ", lacking, ": the sites must first agree, ", "with exact Hessians"));
+    if (ending == Ending::kConverged) ending = Ending::kIncomplete;
   }
-  return false;
-}
-
-bool Procedure::AllOffer(const Statistic* statistic) const {
-  return std::ranges::all_of(roster_->members(), [&](const auto& each) {
-    return std::ranges::count(each.second.profile->statistics(), statistic->name()) > 0;
-  });
-}
-
-std::optional<FittedModel> Procedure::AgreedModel() const {
-  if (!minimise_->Converged() || !std::ranges::all_of(roster_->Reports(), &Report::exact))
-    return std::nullopt;
-  return roster_->problem().ModelAt(fit_.iterate().consensus, roster_->ReportingSites(),
-                                    roster_->setup());
-}
-
-absl::StatusOr<v1::Result> Procedure::Finish(Ending ending) {
-  ASSIGN_OR_RETURN(v1::Result result, Conclude(ending, CurrentStanding(), *job_, *roster_));
-  if (const std::optional<FittedModel> model = AgreedModel()) {
-    for (const Statistic* statistic : AllStatistics()) {
-      const std::vector<Total>& totals = totals_[statistic->name()];
-      if (!totals.empty() && !statistic->NextPoint(*model, totals))
-        statistic->Describe(*model, totals, &result);
-    }
-  }
+  ASSIGN_OR_RETURN(v1::Result result, Conclude(ending, standing, *job_, *roster_));
+  result.MergeFrom(findings.result);
   result.set_repeated(repeating_);
-  if (sum_) {
-    result.add_warnings(absl::StrCat("there is no ", sum_->statistic()->name(), ": ",
-                                     ListSome(sum_->Missing()),
-                                     " did not send it within --patience"));
-  }
   return result;
+}
+
+std::string Procedure::ExplainUnfinished(const Inquiry::Findings& findings, Ending ending) const {
+  std::vector<std::string> names;
+  names.reserve(findings.unfinished.size());
+  for (const Statistic* statistic : findings.unfinished) names.emplace_back(statistic->name());
+  return absl::StrCat("there is no ", ListSome(names), ": ",
+                      ending == Ending::kRoundLimit
+                          ? "the rounds ran out"
+                          : NameAbsent(*roster_) + " did not answer within --patience");
 }
 
 }  // namespace flexaladin

@@ -1,10 +1,10 @@
 #pragma once
 
-#include <map>
 #include <optional>
 #include <string>
-#include <vector>
 
+#include "absl/status/statusor.h"
+#include "server/rounds/inquiry.h"
 #include "server/rounds/minimise.h"
 #include "server/rounds/polls.h"
 #include "server/rounds/sum.h"
@@ -13,13 +13,16 @@ namespace flexaladin {
 
 // The steps of one analysis on a started roster, in order:
 //
-//   1. minimise, with the plan's curvature;
-//   2. if that is not exact and the plan asks for it, minimise with exact Hessians;
-//   3. if the sites agree, the sums of each statistic that all of them offer.
+//   1. while the setup has no parameters, sums: all of a table or a curve, or a spline's knots;
+//   2. minimise, with the plan's curvature;
+//   3. if that is not exact and the plan asks for it, minimise with exact Hessians;
+//   4. if the sites agree, the sums of the other statistics.
 //
-// A site that returns with other data sends it back to minimising.
+// A site that returns with other data sends it back to minimising, or to its first sum.
 class Procedure {
  public:
+  using Outcome = absl::StatusOr<v1::Result>;
+
   // Borrows all three.
   Procedure(const Job* job, Roster* roster, Effects* effects);
   Procedure(const Procedure&) = delete;
@@ -27,37 +30,42 @@ class Procedure {
 
   absl::Status Restore(const v1::CheckpointHeader& header);
   void Save(v1::CheckpointHeader* header) const;
+  bool has_progress() const { return rounds() > 0 || inquiry_.has_sums(); }
 
   // Closes the open poll if it is due, or else opens one or ends the run. Never both: a poll's
   // deadline starts at a time that was read after the last step's arithmetic.
-  std::optional<absl::StatusOr<v1::Result>> Advance(absl::Time now);
-  void OnEnrolment(Roster::Discarded discarded);
+  std::optional<Outcome> Advance(absl::Time now);
+  // After a site has joined, returned or been excused.
+  void OnRosterChange(Roster::Discarded discarded);
 
   Polls& polls() { return polls_; }
   const Polls& polls() const { return polls_; }
   int rounds() const { return fit_.rounds(); }
   Standing CurrentStanding() const { return fit_.CurrentStanding(minimise_->Converged()); }
+  // Of the longest answer that any sum has asked for.
+  Index most_numbers_in_sum() const { return most_numbers_in_sum_; }
 
  private:
   void BeginMinimising(Minimise::Hessians hessians);
-  // Moves on from a step that is done. Gives the ending if there is no next one.
-  std::optional<Ending> MoveOn();
-  bool BeginNextSum();
-  bool AllOffer(const Statistic* statistic) const;
-  // Nothing unless the sites agree, and exact Hessians show it.
-  std::optional<FittedModel> AgreedModel() const;
-  absl::StatusOr<v1::Result> Finish(Ending ending);
+  // Moves on from a step that is done. Gives the outcome if there is no next one.
+  std::optional<Outcome> MoveOn();
+  // Begins the next sum, or else what follows the last.
+  std::optional<Outcome> Inquire(Ending ending);
+  // False unless there are no parameters, or the sites agree and exact Hessians show it.
+  bool BeginInquiry();
+  Outcome Finish(Ending ending);
+  std::string ExplainUnfinished(const Inquiry::Findings& findings, Ending ending) const;
 
   const Job* job_;
   Roster* roster_;
   Effects* effects_;
   Fit fit_;
   Polls polls_;
+  Inquiry inquiry_;
   // The latest of its kind; never absent. It is the current step unless there is a sum.
   std::optional<Minimise> minimise_;
   std::optional<Sum> sum_;
-  // By statistic, those since the estimate last moved.
-  std::map<std::string, std::vector<Total>> totals_;
+  Index most_numbers_in_sum_ = 0;
   // Whether the checkpoint's run was complete, and nothing has happened since to change its result.
   bool repeating_ = false;
 };

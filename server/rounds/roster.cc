@@ -35,6 +35,7 @@ v1::Profile DataOf(v1::Profile profile) {
 
 Roster::Roster(const Job& job, const v1::Task& task, Effects* effects)
     : seats_(job.agents),
+      allows_refusals_(job.allow_refusals),
       seed_(job.seed),
       plan_request_(task.plan_request()),
       problem_(MakeProblem(task)),
@@ -57,7 +58,8 @@ bool Roster::KeepsReports(const v1::Setup& a, const v1::Setup& b) const {
 }
 
 absl::Status Roster::HasSeat(const std::string& name) const {
-  if (empty_seats() > 0 || members_.contains(name)) return absl::OkStatus();
+  if (empty_seats() > 0 || members_.contains(name) || absentees_.contains(name))
+    return absl::OkStatus();
   return Failed("the run already has its ", Counted(seats_, "site"),
                 " (--agents), and none has this name");
 }
@@ -95,6 +97,7 @@ absl::StatusOr<Roster::Discarded> Roster::Enrol(const std::string& name, LinkId 
     DiscardAllReports();
   }
 
+  absentees_.erase(name);
   Member& member = members_[name];
   if (!unchanged) member.profile = std::make_shared<const v1::Profile>(std::move(profile));
   member.link = link;
@@ -122,12 +125,38 @@ void Roster::Depart(const std::string& name) {
 
 absl::Status Roster::Start() {
   ASSIGN_OR_RETURN(setup_, Agree(Profiles(std::nullopt), nullptr));
-  effects_->Note(Severity::kInfo, "using ", Describe(setup().plan()));
+  if (has_parameters()) effects_->Note(Severity::kInfo, "using ", Describe(setup().plan()));
   for (auto& [name, member] : members_) SendSetup(member);
   return absl::OkStatus();
 }
 
+absl::StatusOr<Roster::Discarded> Roster::Excuse(const v1::Result::Absentee& absentee) {
+  FLEXALADIN_CHECK(HasSeat(absentee.site()).ok());
+  absentees_[absentee.site()] = absentee;
+  if (members_.erase(absentee.site()) == 0 || !started()) return Discarded::kNothing;
+  if (members_.empty()) return Failed("no site is left");
+  // Afresh, so that the setup bears no trace of the site.
+  ASSIGN_OR_RETURN(setup_, Agree(Profiles(std::nullopt), nullptr));
+  DiscardAllReports();
+  return Discarded::kAllReports;
+}
+
+absl::Status Roster::SetKnots(const std::map<int, std::vector<double>>& knots) {
+  v1::Setup known = setup();
+  for (const auto& [variable, values] : knots)
+    known.mutable_design()->mutable_variables(variable)->mutable_knots()->Assign(values.begin(),
+                                                                                 values.end());
+  ASSIGN_OR_RETURN(setup_, Agree(Profiles(std::nullopt), &known));
+  effects_->Note(Severity::kInfo, "the knots are placed; using ", Describe(setup().plan()));
+  DiscardAllReports();
+  return absl::OkStatus();
+}
+
 absl::Status Roster::Restore(const Snapshot& snapshot) {
+  for (const v1::Result::Absentee& absentee : snapshot.header.sitting_out()) {
+    if ((allows_refusals_ || !absentee.refused()) && !snapshot.members.contains(absentee.site()))
+      absentees_[absentee.site()] = absentee;
+  }
   for (const auto& [name, record] : snapshot.members) {
     RETURN_IF_ERROR(problem_->Check(*record.profile));
     static_cast<MemberRecord&>(members_[name]) = record;
@@ -171,7 +200,7 @@ std::vector<const Report*> Roster::Reports() const {
 std::vector<SiteProfile> Roster::ReportingSites() const {
   std::vector<SiteProfile> sites;
   for (const auto& [name, member] : members_) {
-    if (member.report) sites.push_back({name, member.profile.get()});
+    if (member.report || !has_parameters()) sites.push_back({name, member.profile.get()});
   }
   return sites;
 }

@@ -33,8 +33,15 @@ class Roster {
   // Before the start this frees the seat. After it, the site stays a member.
   void Depart(const std::string& name);
 
+  // Goes on without a site for which HasSeat holds, until it is enrolled again. After an error the
+  // other members cannot go on.
+  absl::StatusOr<Discarded> Excuse(const v1::Result::Absentee& absentee);
+
   // Agrees on a setup among the members so far, and sends it to them.
   absl::Status Start();
+  // Gives these of the design's variables their knots, and sends the setup that follows from them.
+  absl::Status SetKnots(const std::map<int, std::vector<double>>& knots);
+
   // Fails if the snapshot's parts do not fit together.
   absl::Status Restore(const Snapshot& snapshot);
   // Whether the snapshot's reports were dropped, because an earlier release set the model up
@@ -44,16 +51,21 @@ class Roster {
   void DiscardAllReports();
 
   bool started() const { return setup_.has_value(); }
-  int empty_seats() const { return seats_ - static_cast<int>(members_.size()); }
+  int empty_seats() const { return seats_ - static_cast<int>(members_.size() + absentees_.size()); }
+  const std::map<std::string, v1::Result::Absentee>& absentees() const { return absentees_; }
   // Only once started.
   const v1::Setup& setup() const;
+  // False for a table or a curve, and until a spline has its knots.
+  bool has_parameters() const {
+    return !setup().has_design() || !setup().design().features().empty();
+  }
   const Problem& problem() const { return *problem_; }
   Members& members() { return members_; }
   const Members& members() const { return members_; }
   // Null unless the site is a member and connected.
   Member* FindConnected(const std::string& name);
 
-  // The standing reports, and the sites that made them.
+  // The standing reports, and the sites that made them; without parameters, all sites.
   std::vector<const Report*> Reports() const;
   std::vector<SiteProfile> ReportingSites() const;
 
@@ -71,11 +83,13 @@ class Roster {
   void Warn(const std::string& text);
 
   int seats_;
+  bool allows_refusals_;
   uint64_t seed_;
   v1::PlanRequest plan_request_;
   std::unique_ptr<Problem> problem_;
   Effects* effects_;
   Members members_;
+  std::map<std::string, v1::Result::Absentee> absentees_;
   std::optional<v1::Setup> setup_;
   std::vector<std::string> warnings_;
   bool outdated_ = false;

@@ -9,6 +9,10 @@ SiteResults::SiteResults(const v1::Result& result)
   shared_.clear_sites();
   shared_.clear_warnings();
   shared_.clear_covariance();
+  shared_.clear_sitting_out();
+  shared_.clear_per_site();
+  shared_.clear_heterogeneity();
+  shared_.clear_validation();
   if (shared_.has_predictor()) return;
   for (const v1::Result::Coefficient& each : result.coefficients()) {
     if (shared_.prices().empty()) {

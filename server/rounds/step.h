@@ -23,7 +23,8 @@ class Step {
   virtual Need NeedOf(const std::string& name, const Member& member) const = 0;
   // Whether only an absent site's answer can take the step further.
   virtual bool HeldUp() const = 0;
-  virtual void FillRequest(const Member& member, v1::RoundRequest* request) const = 0;
+  virtual void FillRequest(const std::string& name, const Member& member,
+                           v1::RoundRequest* request) const = 0;
 
   virtual bool TakesLateAnswers() const = 0;
   // Checks an answer to one of this step's requests, and keeps it until the poll closes.

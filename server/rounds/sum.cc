@@ -1,17 +1,17 @@
 #include "server/rounds/sum.h"
 
 #include <algorithm>
+#include <cmath>
+#include <iterator>
 #include <utility>
 
-#include "common/net/wire.h"
 #include "common/util/check.h"
 #include "common/util/status.h"
-#include "common/util/text.h"
 
 namespace flexaladin {
 
-Sum::Sum(const Statistic* statistic, Vector point, Roster* roster)
-    : statistic_(statistic), point_(std::move(point)), roster_(roster) {}
+Sum::Sum(Sums::Pending pending, Roster* roster, Fit* fit, Effects* effects)
+    : pending_(std::move(pending)), roster_(roster), fit_(fit), effects_(effects) {}
 
 Step::Need Sum::NeedOf(const std::string& name, const Member& /*member*/) const {
   return parts_.contains(name) ? Need::kNothing : Need::kItsAnswer;
@@ -23,40 +23,59 @@ bool Sum::HeldUp() const {
   });
 }
 
-void Sum::FillRequest(const Member& /*member*/, v1::RoundRequest* request) const {
-  request->mutable_sum()->set_statistic(statistic_->name());
-  EncodeVector(point_, request->mutable_sum()->mutable_point());
+void Sum::FillRequest(const std::string& name, const Member& /*member*/,
+                      v1::RoundRequest* request) const {
+  const Roster::Members& members = roster_->members();
+  *request->mutable_sum() = RequestOf(
+      pending_, pending_.question.apart ? std::distance(members.begin(), members.find(name)) : 0);
 }
 
 absl::Status Sum::Take(const std::string& name, const v1::RoundAnswer& answer) {
-  ASSIGN_OR_RETURN(Arrays arrays,
-                   DecodeArrays(answer.arrays(), statistic_->Lengths(point_.size())));
+  ASSIGN_OR_RETURN(Arrays arrays, DecodeArrays(answer.arrays(), pending_.question.lengths));
   parts_[name] = std::move(arrays);
   fresh_.insert(name);
   return absl::OkStatus();
 }
 
-void Sum::Close(RoundSummary /*cost*/) {
-  for (auto& [name, member] : roster_->members()) member.ClosePoll(fresh_.contains(name));
-  fresh_.clear();
+void Sum::Close(RoundSummary cost) {
+  const std::set<std::string> fresh = std::exchange(fresh_, {});
+  for (auto& [name, member] : roster_->members()) member.ClosePoll(fresh.contains(name));
+  if (!counts_rounds()) return;
+  RoundSummary summary = std::move(cost);
+  summary.round = fit_->CountRound();
+  for (auto& [name, member] : roster_->members()) {
+    member.CountRound(fresh.contains(name), summary.round);
+    summary.sites.push_back({name, member.attendance});
+  }
+  const Question::Progress& progress = *pending_.question.progress;
+  if (std::isfinite(progress.objective)) summary.objective = progress.objective;
+  if (std::isfinite(progress.residual)) summary.residual = progress.residual;
+  effects_->rounds.push_back(std::move(summary));
 }
 
-std::vector<std::string> Sum::Missing() const {
-  std::vector<std::string> names;
-  for (const auto& [name, member] : roster_->members()) {
-    if (!parts_.contains(name)) names.push_back(Quoted(name));
-  }
-  return names;
+bool Sum::complete() const {
+  return roster_->empty_seats() == 0 && parts_.size() == roster_->members().size();
 }
 
-Total Sum::Add() const {
-  FLEXALADIN_CHECK(parts_.size() == roster_->members().size());
-  Total total{.point = point_};
-  for (const auto& [array, length] : statistic_->Lengths(point_.size())) {
-    Vector& values = total.arrays[array] = Vector::Zero(length);
-    for (const auto& [name, part] : parts_) values += part.at(array);
+Arrays Sum::Totals() const {
+  FLEXALADIN_CHECK(complete());
+  const Question& question = pending_.question;
+  Arrays totals;
+  for (const auto& [array, length] : question.lengths) {
+    Vector& values = totals[array] =
+        Vector::Zero(question.apart ? length * std::ssize(parts_) : length);
+    Index site = 0;
+    for (const auto& [name, part] : parts_) {
+      Vector own = part.at(array);
+      for (Index k = 0, points = std::ssize(question.without); k < points; ++k) {
+        if (question.without[k] == site)
+          own.segment(k * length / points, length / points).setZero();
+      }
+      values.segment(question.apart ? site * length : 0, length) += own;
+      ++site;
+    }
   }
-  return total;
+  return totals;
 }
 
 }  // namespace flexaladin

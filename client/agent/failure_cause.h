@@ -1,0 +1,32 @@
+// Marks the errors after which a job may go on without the site.
+#pragma once
+
+#include <string>
+
+#include "absl/strings/cord.h"
+#include "common/util/status.h"
+#include "flexaladin/v1/coordinator.pb.h"
+
+namespace flexaladin {
+
+inline constexpr char kCauseKey[] = "flexaladin/cause";
+
+inline absl::Status WithCause(absl::Status error, v1::Failure::Cause cause) {
+  error.SetPayload(kCauseKey, absl::Cord(v1::Failure::Cause_Name(cause)));
+  return error;
+}
+
+inline v1::Failure::Cause CauseOf(const absl::Status& error) {
+  v1::Failure::Cause cause = v1::Failure::CAUSE_UNSPECIFIED;
+  if (const auto name = error.GetPayload(kCauseKey))
+    v1::Failure::Cause_Parse(std::string(*name), &cause);
+  return cause;
+}
+
+// What one of the site's own rules says.
+template <typename... Parts>
+absl::Status Refusal(const Parts&... parts) {
+  return WithCause(Failed(parts...), v1::Failure::CAUSE_RULES);
+}
+
+}  // namespace flexaladin
