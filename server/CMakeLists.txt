@@ -16,10 +16,13 @@ add_library(flexaladin_coordinator STATIC
   hub/job_queue.cc
   hub/site_board.cc
   output/chart.cc
+  output/curve_figures.cc
   output/figures.cc
+  output/forest.cc
   output/history.cc
   output/html.cc
   output/job_text.cc
+  output/plot.cc
   output/progress.cc
   output/report_page.cc
   output/result_tables.cc

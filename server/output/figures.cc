@@ -4,46 +4,16 @@
 #include <cmath>
 #include <numeric>
 
-#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_format.h"
-#include "common/util/text.h"
 #include "server/output/chart.h"
 
 namespace flexaladin {
 namespace {
 
 using Anchor = Svg::Anchor;
-using Coefficient = v1::Result::Coefficient;
 
-constexpr double kFigureWidth = 900;
-constexpr size_t kLabelBytes = 30;
 constexpr std::array kTallyColours = {Svg::kBlue, Svg::kOrange, Svg::kRed, Svg::kGrey};
 constexpr std::array kTallyNames = {"answered", "missed", "refused", "not polled"};
-
-double LabelWidth(const std::string& name) {
-  return 16 + 7.5 * static_cast<double>(Abridged(name, kLabelBytes).size());
-}
-
-std::string WithInterval(const Coefficient& c) {
-  if (c.infinite()) return "no finite estimate";
-  const bool ratio = c.has_ratio();
-  std::string text = absl::StrFormat("%.3g", ratio ? c.ratio() : c.estimate());
-  if (!c.has_std_error()) return text;
-  return absl::StrFormat("%s (%.3g to %.3g)", text, ratio ? c.ratio_low() : c.conf_low(),
-                         ratio ? c.ratio_high() : c.conf_high());
-}
-
-// The logarithms of round ratios.
-std::vector<double> RatioTicks(double low, double high) {
-  const bool narrow = high - low < 1.5;
-  const double base = std::log(high - low < 6 ? 2 : 10);
-  std::vector<double> ticks =
-      narrow ? Ticks(std::exp(low), std::exp(high)) : Ticks(low / base, high / base);
-  if (!narrow) std::erase_if(ticks, [](double tick) { return tick != std::round(tick); });
-  for (double& tick : ticks) tick = narrow ? std::log(tick) : tick * base;
-  return ticks;
-}
 
 // The colours share the cell's height as the kinds share its rounds.
 void DrawTally(const History::Tally& tally, Svg::Point corner, double width, double height,
@@ -74,55 +44,6 @@ std::vector<std::string> SitesToDraw(const History& history) {
 }
 
 }  // namespace
-
-std::string DrawForest(const v1::Result& result) {
-  constexpr size_t kMost = 60;
-  constexpr double kRow = 22;
-  std::vector<const Coefficient*> shown;
-  double low = 0;
-  double high = 0;
-  double left = 0;
-  size_t terms = 0;
-  bool intervals = false;
-  for (const Coefficient& c : result.coefficients()) {
-    if (absl::EndsWith(c.name(), "(Intercept)") || ++terms > kMost) continue;
-    shown.push_back(&c);
-    left = std::max(left, LabelWidth(c.name()));
-    if (c.infinite()) continue;
-    intervals |= c.has_std_error();
-    low = std::min({low, c.estimate(), c.conf_low()});
-    high = std::max({high, c.estimate(), c.conf_high()});
-  }
-  if (!result.has_predictor() || !std::isnormal(high - low)) return "";
-
-  const double right = kFigureWidth - 220;
-  const double bottom = kRow * static_cast<double>(shown.size());
-  const auto x_at = [&](double value) {
-    return left + (right - left) * (value - low) / (high - low);
-  };
-  const bool ratios = !result.ratio_name().empty();
-  Svg svg(kFigureWidth, bottom + 44, "forest plot");
-  for (const double tick : ratios ? RatioTicks(low, high) : Ticks(low, high)) {
-    svg.Line({{x_at(tick), 0}, {x_at(tick), bottom}}, Svg::kGrey);
-    svg.Text({x_at(tick), bottom + 12}, Anchor::kMiddle,
-             absl::StrCat(ratios ? std::exp(tick) : tick));
-  }
-  svg.Line({{x_at(0), 0}, {x_at(0), bottom}}, Svg::kInk);
-  svg.Text({(left + right) / 2, bottom + 34}, Anchor::kMiddle,
-           absl::StrCat(ratios ? result.ratio_name() + " (log scale)" : "estimate",
-                        intervals ? ", with its 95% interval" : "",
-                        terms > kMost ? absl::StrCat("; the first ", kMost, " terms") : ""));
-  double y = kRow / 2;
-  for (const Coefficient* c : shown) {
-    svg.Text({left - 14, y}, Anchor::kEnd, Abridged(c->name(), kLabelBytes));
-    svg.Text({right + 24, y}, Anchor::kStart, WithInterval(*c));
-    if (c->has_std_error())
-      svg.Line({{x_at(c->conf_low()), y}, {x_at(c->conf_high()), y}}, Svg::kBlue, 2);
-    if (!c->infinite()) svg.Dot({x_at(c->estimate()), y}, 3.5, Svg::kBlue);
-    y += kRow;
-  }
-  return svg.ToString();
-}
 
 std::string DrawConvergence(const History& history) {
   Chart::Curve curve{Svg::kBlue};
@@ -166,7 +87,7 @@ std::string DrawAttendance(const History& history) {
   }
   double y = top;
   for (const std::string& name : names) {
-    svg.Text({left - 8, y + row / 2 - 1}, Anchor::kEnd, Abridged(name, kLabelBytes));
+    svg.Text({left - 8, y + row / 2 - 1}, Anchor::kEnd, ShortLabel(name));
     double x = left;
     for (const History::Tally& tally : history.sites().at(name)) {
       DrawTally(tally, {x, y}, column - 1, row - 2, &svg);

@@ -3,6 +3,7 @@
 #include <array>
 #include <cmath>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_replace.h"
@@ -28,6 +29,34 @@ std::vector<double> Ticks(double low, double high) {
   return ticks;
 }
 
+std::vector<double> RatioTicks(double low, double high) {
+  const bool narrow = high - low < 1.5;
+  const double base = std::log(high - low < 6 ? 2 : 10);
+  std::vector<double> ticks =
+      narrow ? Ticks(std::exp(low), std::exp(high)) : Ticks(low / base, high / base);
+  if (!narrow) std::erase_if(ticks, [](double tick) { return tick != std::round(tick); });
+  for (double& tick : ticks) tick = narrow ? std::log(tick) : tick * base;
+  return ticks;
+}
+
+std::string ShortLabel(const std::string& name) {
+  constexpr size_t kEachEnd = 16;
+  std::string label = Printable(name);
+  if (label.size() <= 2 * kEachEnd + 3) return label;
+  const auto boundary = [&](size_t at) {
+    while ((label[at] & 0xc0) == 0x80) --at;
+    return at;
+  };
+  return absl::StrCat(label.substr(0, boundary(kEachEnd)), "...",
+                      label.substr(boundary(label.size() - kEachEnd)));
+}
+
+double LabelWidth(const std::string& name) {
+  double width = 16;
+  for (const char c : ShortLabel(name)) width += absl::ascii_isupper(c) ? 9.5 : 7.5;
+  return width;
+}
+
 Svg::Svg(double width, double height, absl::string_view label)
     : text_(absl::StrFormat(
           R"(<svg xmlns="http://www.w3.org/2000/svg" width="%1$.0f" height="%2$.0f" )"
@@ -51,6 +80,12 @@ void Svg::Line(const std::vector<Point>& points, const char* colour, double widt
 void Svg::Box(Point corner, double width, double height, const char* colour) {
   absl::StrAppendFormat(&text_, R"(<rect x="%.1f" y="%.1f" width="%.1f" height="%.1f" fill="%s"/>)",
                         corner.x, corner.y, width, height, colour);
+}
+
+void Svg::Area(const std::vector<Point>& points, const char* colour) {
+  absl::StrAppendFormat(&text_, R"(<polygon fill="%s" fill-opacity="0.18" points=")", colour);
+  for (const Point& point : points) absl::StrAppendFormat(&text_, "%.1f,%.1f ", point.x, point.y);
+  text_ += "\"/>\n";
 }
 
 void Svg::Dot(Point at, double radius, const char* colour) {

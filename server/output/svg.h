@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <string>
 #include <vector>
 
@@ -13,6 +14,16 @@ std::string EscapeMarkup(absl::string_view text);
 // Round numbers from `low` to `high`, about five of them.
 std::vector<double> Ticks(double low, double high);
 
+// The logarithms of round ratios, between two logarithms.
+std::vector<double> RatioTicks(double low, double high);
+
+// A name that fits beside a figure. A long one loses its middle, since its ends tell it apart.
+std::string ShortLabel(const std::string& name);
+// The pixels that it needs.
+double LabelWidth(const std::string& name);
+
+inline constexpr double kFigureWidth = 900;
+
 // A drawing in pixels, with y downwards. Text is escaped; colours are not.
 class Svg {
  public:
@@ -22,6 +33,9 @@ class Svg {
   static constexpr char kRed[] = "#a02c00";
   static constexpr char kGrey[] = "#d9dde2";
   static constexpr char kInk[] = "#24292f";
+
+  static constexpr std::array kSeries = {kBlue,     kOrange,   "#009e73", kRed,
+                                         "#cc79a7", "#56b4e9", kInk,      "#8a8a00"};
 
   enum class Anchor { kStart, kMiddle, kEnd };
   struct Point {
@@ -36,6 +50,8 @@ class Svg {
   void Text(Point at, Anchor anchor, absl::string_view text);
   void Line(const std::vector<Point>& points, const char* colour, double width = 1);
   void Box(Point corner, double width, double height, const char* colour);
+  // A see-through polygon.
+  void Area(const std::vector<Point>& points, const char* colour);
   void Dot(Point at, double radius, const char* colour);
   void Embed(Point corner, const Svg& other);
 
