@@ -1,6 +1,7 @@
 #include "cli/output_flags.h"
 
 #include "client/predict/predict.h"
+#include "common/family/family.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -16,7 +17,8 @@ void OutputFlags::AddTo(Flags* flags, const std::string& excused_by) {
 
 absl::Status OutputFlags::LoadTest(const Job& job, const ReadOptions& options) {
   if (test_path_.empty()) return absl::OkStatus();
-  if (!FitsTable(job))
+  const Family* const family = FindFamily(job.model);
+  if (!FitsTable(job) || (family != nullptr && !family->has_parameters()))
     return Invalid("--model ", job.model, " predicts nothing, so takes no --test");
   ASSIGN_OR_RETURN(test_, ReadDataset(test_path_, options));
   return absl::OkStatus();
@@ -29,7 +31,8 @@ void OutputFlags::ApplyTo(ServerOptions* options) const {
 }
 
 void OutputFlags::Score(v1::Result* result) const {
-  if (!test_) return;
+  // In a study, --test is for the analyses that predict.
+  if (!test_ || !result->has_predictor()) return;
   const absl::StatusOr<v1::Result::Measures> measures = Measure(result->predictor(), *test_);
   if (measures.ok()) {
     *result->mutable_test() = *measures;

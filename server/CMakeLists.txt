@@ -16,8 +16,10 @@ add_library(flexaladin_coordinator STATIC
   hub/job_queue.cc
   hub/site_board.cc
   output/chart.cc
+  output/csv_files.cc
   output/curve_figures.cc
   output/figures.cc
+  output/finding_tables.cc
   output/forest.cc
   output/history.cc
   output/html.cc

@@ -20,7 +20,7 @@ h3, summary { font-size: 15px; font-weight: bold; margin: 18px 0 6px }
 section { border-top: 2px solid #24292f; margin-top: 32px }
 section h2 { font-size: 18px; margin-top: 14px }
 a { color: #0072b2 }
-.contents td, .contents th { text-align: left; white-space: normal; vertical-align: top;
+.contents td:nth-child(n), .contents th { text-align: left; white-space: normal; vertical-align: top;
                             min-width: 8em; padding: 2px 8px }
 p { margin: 4px 0 }
 .good, .warning { padding: 8px 12px; border-left: 4px solid #0072b2; background: #eaf3f9 }
@@ -29,7 +29,13 @@ p { margin: 4px 0 }
 table { border-collapse: collapse; width: 100%; font-size: 14px; font-variant-numeric: tabular-nums }
 th, td { padding: 2px 8px; text-align: right; white-space: nowrap; border-bottom: 1px solid #d9dde2 }
 th { position: sticky; top: 0; background: white }
-th:first-child, td:first-child { text-align: left; white-space: normal; min-width: 12em }
+.paper { max-height: none }
+.paper table { font-size: 13px; border-top: 2px solid #24292f; border-bottom: 2px solid #24292f }
+.paper th { border-bottom: 1px solid #24292f }
+.paper td { border: none; vertical-align: top; overflow-wrap: normal }
+.paper td + td { white-space: normal; padding: 2px 4px }
+.paper th + th { padding: 2px 4px }
+th:first-child, td:first-child { text-align: left; white-space: pre-wrap; min-width: 12em }
 svg { max-width: 100%; height: auto }
 </style>
 )";
@@ -44,8 +50,10 @@ std::string Element(absl::string_view tag, absl::string_view text, absl::string_
   return absl::StrCat("<", tag, attributes, ">", EscapeMarkup(text), "</", tag, ">\n");
 }
 
-std::string HtmlTable(const TextTable& table) {
-  std::string html = "<div class=\"scroll\"><table>\n";
+std::string HtmlTable(const TextTable& table, bool as_in_paper) {
+  if (table.empty()) return "";
+  std::string html =
+      absl::StrCat("<div class=\"scroll", as_in_paper ? " paper" : "", "\"><table>\n");
   for (const std::vector<std::string>& row : table) {
     html += "<tr>";
     for (const std::string& cell : row) html += Element(&row == &table.front() ? "th" : "td", cell);

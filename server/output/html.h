@@ -19,6 +19,7 @@ std::string HtmlPage(absl::string_view title, absl::string_view body);
 std::string Element(absl::string_view tag, absl::string_view text,
                     absl::string_view attributes = "");
 
-std::string HtmlTable(const TextTable& table);
+// Empty if the table is.
+std::string HtmlTable(const TextTable& table, bool as_in_paper = false);
 
 }  // namespace flexaladin

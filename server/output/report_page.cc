@@ -2,7 +2,10 @@
 
 #include "absl/strings/str_cat.h"
 #include "common/util/text.h"
+#include "server/output/curve_figures.h"
 #include "server/output/figures.h"
+#include "server/output/finding_tables.h"
+#include "server/output/forest.h"
 #include "server/output/html.h"
 #include "server/output/job_text.h"
 #include "server/output/result_tables.h"
@@ -15,6 +18,36 @@ std::string Section(const char* tag, absl::string_view heading, const std::strin
   return html.empty() ? "" : Element(tag, heading) + html;
 }
 
+// Only the first is open, since a page of them would bury what follows.
+std::string ForestsBySite(const v1::Result& result) {
+  constexpr int kMost = 30;
+  std::string html;
+  int drawn = 0;
+  for (const v1::Heterogeneity& each : result.heterogeneity()) {
+    if (drawn == kMost || (!IsEffect(result, each.name()) && result.heterogeneity_size() > 1))
+      continue;
+    absl::StrAppend(&html, drawn++ == 0 ? "<details open>" : "<details>",
+                    Element("summary", each.name() + ", by site"), DrawForestBySite(result, each),
+                    "</details>\n");
+  }
+  return html;
+}
+
+std::string Figures(const v1::Result& result, const char* tag) {
+  std::string splines;
+  for (const v1::SplineCurve& spline : result.splines()) splines += DrawSpline(result, spline);
+  std::vector<const v1::Result::Measures*> validated;
+  for (const v1::Result::Measures& site : result.validation()) validated.push_back(&site);
+  return absl::StrCat(
+      Section(tag, "Forest plot", DrawForest(result)), Section(tag, "Splines", splines),
+      Section(tag, "Tests of terms", HtmlTable(TermTestTable(result))),
+      Section(tag, "The sites' own estimates",
+              HtmlTable(HeterogeneityTable(result)) + ForestsBySite(result)),
+      Section(tag, "Each site, under the model fitted without it",
+              HtmlTable(ValidationTable(result)) + DrawCalibration(validated)),
+      Section(tag, "Calibration on the held-out rows", DrawCalibration({&result.test()})));
+}
+
 // `tag` is that of the headings.
 std::string Findings(const v1::Result& result, const char* tag) {
   constexpr int kMostCoefficients = 1000;
@@ -23,26 +56,31 @@ std::string Findings(const v1::Result& result, const char* tag) {
   for (const std::string& warning : result.warnings())
     html += Element("p", absl::StrCat("Warning: ", warning, "."), kWarningBox);
 
-  std::string estimates;
+  std::string estimates = absl::StrCat(HtmlTable(SummaryTable(result), /*as_in_paper=*/true),
+                                       DrawSurvival(result), HtmlTable(CurveTable(result)));
   if (!result.coefficients().empty())
     estimates = HtmlTable(CoefficientTable(result, kMostCoefficients));
   if (const int more = result.coefficients_size() - kMostCoefficients; more > 0) {
     estimates += Element("p", absl::StrCat("There are ", more, " more in coefficients.csv."));
   }
   for (const std::string& note : ResultNotes(result)) estimates += Element("p", note);
-  return absl::StrCat(html, Section(tag, "Estimates", estimates),
-                      Section(tag, "Forest plot", DrawForest(result)));
+  return absl::StrCat(html,
+                      Section(tag, result.summary().empty() ? "Estimates" : "Table", estimates),
+                      Figures(result, tag));
 }
 
 std::string Proceedings(const v1::Result& result, const History& history, const char* tag) {
   std::string convergence = DrawConvergence(history);
-  if (history.spans().empty() || history.spans().front().first_round > 1) {
+  if (result.rounds() > 0 && (history.spans().empty() || history.spans().front().first_round > 1)) {
     convergence +=
         Element("p", "The rounds before the coordinator's last restart are in rounds.csv.");
   }
+  std::string absentees;
+  for (const v1::Result::Absentee& each : result.sitting_out())
+    absentees += Element("p", absl::StrCat(each.site(), " sits out: ", each.reason(), "."));
   return absl::StrCat(Section(tag, "Convergence", convergence),
                       Section(tag, "Attendance", DrawAttendance(history)),
-                      Section(tag, "Sites", HtmlTable(SiteTable(result))));
+                      Section(tag, "Sites", HtmlTable(SiteTable(result)) + absentees));
 }
 
 std::string AnalysisSection(const v1::JobStatus& job, int index, const std::string& title,

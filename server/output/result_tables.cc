@@ -9,7 +9,7 @@
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "common/family/family.h"
-#include "common/util/csv_writer.h"
+#include "common/job/formula.h"
 #include "common/util/text.h"
 
 namespace flexaladin {
@@ -17,16 +17,10 @@ namespace {
 
 std::string Number(double value) { return absl::StrFormat("%.6g", value); }
 
-std::string PValue(double p) { return p < 2e-16 ? "<2e-16" : absl::StrFormat("%.3g", p); }
-
 bool HasInference(const v1::Result& result) {
   return std::ranges::any_of(result.coefficients(), [](const v1::Result::Coefficient& c) {
     return c.has_std_error() || c.infinite();
   });
-}
-
-double ShownEstimate(const v1::Result::Coefficient& c) {
-  return c.infinite() ? std::copysign(INFINITY, c.estimate()) : c.estimate();
 }
 
 std::string DescribeFit(const v1::Result& result) {
@@ -36,6 +30,8 @@ std::string DescribeFit(const v1::Result& result) {
   if (result.has_deviance()) parts.push_back(absl::StrFormat("deviance %.8g", result.deviance()));
   if (result.has_null_deviance())
     parts.push_back(absl::StrFormat("null deviance %.8g", result.null_deviance()));
+  if (result.has_r_squared())
+    parts.push_back(absl::StrFormat("R squared %.4g", result.r_squared()));
   if (result.has_aic()) parts.push_back(absl::StrFormat("AIC %.8g", result.aic()));
   return absl::StrCat("Fit: ", absl::StrJoin(parts, ", "), ".");
 }
@@ -72,6 +68,50 @@ std::vector<std::string> ListLooseMatches(const v1::Result& result) {
   return items;
 }
 
+void AddNotesOnErrors(const v1::Result& result, std::vector<std::string>* notes) {
+  const auto note = [&](const auto&... parts) { notes->push_back(absl::StrCat(parts...)); };
+  if (result.has_clusters()) {
+    note("The errors are robust, for ", Counted(result.clusters(), "cluster"), " of ",
+         Quoted(result.cluster()), ".");
+  } else if (result.errors() == "robust") {
+    note("The errors are robust (HC0).");
+  }
+  for (const v1::RandomEffect& effect : result.random_effects()) {
+    note("The intercepts of the ", Counted(effect.groups(), "group"), " of ",
+         Quoted(effect.group()), " have the standard deviation ", Number(effect.std_dev()), ".");
+  }
+  const std::string degrees =
+      result.has_residual_df() ? absl::StrCat(" on ", result.residual_df(), " degrees of freedom")
+                               : "";
+  if (result.has_residual_std_error())
+    note("Residual standard error ", Number(result.residual_std_error()), degrees, ".");
+  if (result.has_dispersion()) note("Dispersion ", Number(result.dispersion()), degrees, ".");
+  if (result.has_theta()) {
+    note("Theta ", Number(result.theta()),
+         result.has_theta_std_error() ? ", with standard error " + Number(result.theta_std_error())
+                                      : "",
+         ": the variance is mean + mean^2 / theta.");
+  }
+}
+
+void AddNotesOnFindings(const v1::Result& result, std::vector<std::string>* notes) {
+  const auto note = [&](const auto&... parts) { notes->push_back(absl::StrCat(parts...)); };
+  const auto list = [](const auto& numbers) {
+    return absl::StrJoin(numbers, ", ", [](std::string* out, double x) { *out += NumberName(x); });
+  };
+  for (const v1::SplineCurve& spline : result.splines()) {
+    note("The spline of ", Printable(spline.variable()), " has ",
+         spline.knots().empty() ? "" : absl::StrCat("knots = c(", list(spline.knots()), "), "),
+         "Boundary.knots = c(", list(spline.boundary_knots()), ").");
+  }
+  if (result.has_time_step())
+    note("Times are rounded up to multiples of ", result.time_step(), ".");
+  if (const v1::LogRank& test = result.log_rank(); result.has_log_rank()) {
+    note("Log-rank test: chi-squared ", Number(test.statistic()), " on ",
+         Counted(test.df(), "degree"), " of freedom, p ", PValue(test.p_value()), ".");
+  }
+}
+
 std::string WhyNoInference(const v1::Result& result) {
   if (result.l2() > 0 || result.l1() > 0) return "A penalised fit has no standard errors.";
   if (result.algorithm() == "fedavg") return "FedAvg gives no standard errors.";
@@ -83,9 +123,19 @@ std::string WhyNoInference(const v1::Result& result) {
 
 }  // namespace
 
+std::string PValue(double p) { return p < 2e-16 ? "<2e-16" : absl::StrFormat("%.3g", p); }
+
+double ShownEstimate(const v1::Result::Coefficient& coefficient) {
+  return coefficient.infinite() ? std::copysign(INFINITY, coefficient.estimate())
+                                : coefficient.estimate();
+}
+
 std::string ResultTitle(const v1::Result& result) {
   std::string title = absl::StrCat(result.model(), " model");
   if (!result.formula().empty()) absl::StrAppend(&title, ": ", Printable(result.formula()));
+  if (result.has_link()) absl::StrAppend(&title, ", with --link ", Printable(result.link()));
+  if (result.has_subset()) absl::StrAppend(&title, ", where ", Printable(result.subset()));
+  if (result.has_weights()) absl::StrAppend(&title, ", weighted by ", Printable(result.weights()));
   if (result.l2() > 0) absl::StrAppend(&title, ", with --l2 ", result.l2());
   if (result.l1() > 0) absl::StrAppend(&title, ", with --l1 ", result.l1());
   return title;
@@ -93,13 +143,17 @@ std::string ResultTitle(const v1::Result& result) {
 
 std::string ResultSummary(const v1::Result& result) {
   std::string text =
-      absl::StrCat(result.repeated() ? "repeated from an earlier run: " : "", result.status(),
-                   " after ", Counted(result.rounds(), "round"), " of ", result.algorithm(), "; ",
-                   Counted(result.sites_size(), "site"));
+      absl::StrCat(result.repeated() ? "repeated from an earlier run: " : "", result.status());
+  const bool fitted = result.groups().empty();
+  if (fitted)
+    absl::StrAppend(&text, " after ", Counted(result.rounds(), "round"), " of ",
+                    result.algorithm());
+  absl::StrAppend(&text, "; ", Counted(result.sites_size(), "site"));
   if (result.rows() > 0) absl::StrAppend(&text, ", ", Counted(result.rows(), "row"));
   if (result.rows_left_out() > 0) {
     absl::StrAppend(&text, " (", result.rows_left_out(), " left out for missing values)");
   }
+  if (!fitted) return text;
   return absl::StrFormat("%s; %s %.10g", text,
                          result.model() == "dispatch" ? "total cost" : "objective",
                          result.objective());
@@ -128,7 +182,8 @@ TextTable CoefficientTable(const v1::Result& result, int most) {
            c.has_p_value() ? PValue(c.p_value()) : "-", Number(c.conf_low()),
            Number(c.conf_high())});
     }
-    if (!result.ratio_name().empty()) table.back().push_back(absl::StrFormat("%.4g", c.ratio()));
+    if (!result.ratio_name().empty())
+      table.back().push_back(c.has_ratio() ? absl::StrFormat("%.4g", c.ratio()) : "-");
   }
   return table;
 }
@@ -143,33 +198,47 @@ TextTable SiteTable(const v1::Result& result) {
     table.back().insert(table.back().end(),
                         {absl::StrCat(site.rows()), absl::StrCat(site.rows_left_out())});
   }
+  // Those four are about rounds.
+  for (std::vector<std::string>& row : table) {
+    if (!result.groups().empty()) row.erase(row.begin() + 1, row.begin() + 5);
+  }
   return table;
 }
 
 std::vector<std::string> ResultNotes(const v1::Result& result) {
   std::vector<std::string> notes;
   const auto note = [&](const auto&... parts) { notes.push_back(absl::StrCat(parts...)); };
-  const std::string& column = result.predictor().design().outcome().variable().column();
+  const v1::Variable left = ParseFormula(result.formula()).value_or(v1::Formula()).outcome();
+  const std::string& column = left.column();
   const std::string outcome = column.empty() ? "the label" : Printable(column);
   if (result.repeated() && result.has_job()) {
     note("This repeats the fit that job ", result.job(), " made at ", Printable(result.fitted()),
          ": the analysis and the cells that it uses are unchanged.");
   }
-  if (result.has_event()) note("The event is ", outcome, " = ", Quoted(result.event()), ".");
+  if (IsDerived(left) && result.event() == "TRUE") {
+    note("The event is ", outcome, ".");
+  } else if (result.has_event()) {
+    note("The event is ", outcome, " = ", Quoted(result.event()), ".");
+  }
   if (result.has_reference_class()) {
     note("Each class is compared with ", outcome, " = ", Quoted(result.reference_class()), ".");
   }
   const Family* const family = FindFamily(result.model());
   if (family != nullptr && family->structure == Family::Structure::kRiskSets)
-    note("Each site has its own baseline hazard.");
+    note(
+        "Each site",
+        result.predictor().task().formula().strata().empty() ? "" : ", and each stratum within it,",
+        " has its own baseline hazard.");
+  if (family != nullptr && family->structure == Family::Structure::kCutPoints)
+    note(
+        "A positive coefficient makes the later levels likelier. The last rows are the cut "
+        "points.");
   if (family != nullptr && family->is_network()) {
     note("The network's ", result.predictor().parameters_size(),
          " parameters are in result.json, for 'flexaladin predict'.");
   }
-  if (result.has_residual_df()) {
-    note("Residual standard error ", Number(result.residual_std_error()), " on ",
-         result.residual_df(), " degrees of freedom.");
-  }
+  AddNotesOnErrors(result, &notes);
+  AddNotesOnFindings(result, &notes);
   if (result.has_deviance() || result.has_aic()) note(DescribeFit(result));
   if (result.has_predictor() && !result.coefficients().empty() && !HasInference(result)) {
     note(WhyNoInference(result));
@@ -194,31 +263,10 @@ std::string DescribeMeasures(const v1::Result::Measures& measures) {
   if (measures.has_rmse()) parts.push_back(absl::StrCat("RMSE ", Number(measures.rmse())));
   if (measures.has_concordance())
     parts.push_back(absl::StrFormat("concordance %.4f", measures.concordance()));
+  if (measures.has_calibration_slope())
+    parts.push_back(absl::StrFormat("calibration slope %.3g", measures.calibration_slope()));
   return absl::StrCat("on ", Counted(measures.rows(), "row"), ": ",
                       parts.empty() ? "no pair can be compared" : absl::StrJoin(parts, ", "));
-}
-
-std::string CoefficientsCsv(const v1::Result& result) {
-  CsvWriter csv;
-  for (const char* name : {"term", "estimate", "std_error", "statistic", "p_value", "conf_low",
-                           "conf_high", "ratio", "ratio_low", "ratio_high"}) {
-    csv.Text(name);
-  }
-  csv.EndRow();
-  const auto cell = [&](bool present, double value) { csv.Number(present ? value : NAN); };
-  for (const v1::Result::Coefficient& c : result.coefficients()) {
-    csv.Text(c.name()).Number(ShownEstimate(c));
-    cell(c.has_std_error(), c.std_error());
-    cell(c.has_statistic(), c.statistic());
-    cell(c.has_p_value(), c.p_value());
-    cell(c.has_conf_low(), c.conf_low());
-    cell(c.has_conf_high(), c.conf_high());
-    cell(c.has_ratio(), c.ratio());
-    cell(c.has_ratio_low(), c.ratio_low());
-    cell(c.has_ratio_high(), c.ratio_high());
-    csv.EndRow();
-  }
-  return csv.Take();
 }
 
 }  // namespace flexaladin

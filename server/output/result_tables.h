@@ -16,6 +16,11 @@ std::string ResultTitle(const v1::Result& result);
 // "converged after 5 rounds; 4 sites, 740 rows; objective 0.42".
 std::string ResultSummary(const v1::Result& result);
 
+std::string PValue(double p);
+
+// An infinite coefficient as such, and not where the rounds left it.
+double ShownEstimate(const v1::Result::Coefficient& coefficient);
+
 // The first `most` coefficients.
 TextTable CoefficientTable(const v1::Result& result, int most);
 
@@ -26,8 +31,5 @@ std::vector<std::string> ResultNotes(const v1::Result& result);
 
 // "on 100 rows: accuracy 0.81, AUC 0.9".
 std::string DescribeMeasures(const v1::Result::Measures& measures);
-
-// Every coefficient, with every digit.
-std::string CoefficientsCsv(const v1::Result& result);
 
 }  // namespace flexaladin

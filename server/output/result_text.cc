@@ -2,6 +2,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "common/util/text.h"
+#include "server/output/finding_tables.h"
 #include "server/output/result_tables.h"
 
 namespace flexaladin {
@@ -15,6 +16,10 @@ std::string FormatResult(const v1::Result& result) {
   }
   if (const int more = result.coefficients_size() - kMostCoefficients; more > 0) {
     absl::StrAppend(&text, "and ", more, " more in coefficients.csv\n");
+  }
+  for (const TextTable& table : {SummaryTable(result), CurveTable(result), TermTestTable(result),
+                                 HeterogeneityTable(result), ValidationTable(result)}) {
+    if (!table.empty()) absl::StrAppend(&text, "\n", FormatTable(table));
   }
   const std::vector<std::string> notes = ResultNotes(result);
   if (!notes.empty()) text += "\n";

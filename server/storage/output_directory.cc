@@ -17,8 +17,8 @@
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/output/csv_files.h"
 #include "server/output/report_page.h"
-#include "server/output/result_tables.h"
 
 namespace flexaladin {
 namespace {
@@ -26,7 +26,6 @@ namespace {
 constexpr absl::string_view kCheckpoint = "checkpoint";
 constexpr absl::string_view kPreviousCheckpoint = "checkpoint.previous";
 constexpr absl::string_view kResult = "result.json";
-constexpr absl::string_view kCoefficients = "coefficients.csv";
 constexpr absl::string_view kReport = "report.html";
 constexpr absl::string_view kTrace = "rounds.csv";
 constexpr absl::string_view kError = "error.txt";
@@ -37,6 +36,15 @@ constexpr mode_t kOwnerOnly = 0600;
 constexpr mode_t kAnyone = 0666;
 
 bool Exists(const std::string& path) { return access(path.c_str(), F_OK) == 0; }
+
+// For a result of the same model, formula and penalty.
+bool HasFlagsOf(const v1::Result& result, v1::TableTask task) {
+  if (!result.has_predictor())
+    return result.subset() == task.subset().column() && result.time_step() == task.time_step();
+  *task.mutable_hidden() = result.predictor().task().hidden();
+  if (task.has_formula()) *task.mutable_formula() = result.predictor().task().formula();
+  return SameMessage(task, result.predictor().task());
+}
 
 // The hidden names of a file's new and old content while it is replaced. A crash can leave either.
 std::string PartialName(absl::string_view name) { return absl::StrCat(".", name, ".partial"); }
@@ -96,9 +104,11 @@ absl::StatusOr<std::optional<Snapshot>> OutputDirectory::Recover(
 
   ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
   if (!SameMessage(snapshot->header.task(), task)) {
-    return HoldsAnotherJob("with another model, formula, event, penalty or algorithm");
+    return HoldsAnotherJob(
+        "with another model, formula, event, penalty or algorithm, or other rows or statistics");
   }
-  const int members = static_cast<int>(snapshot->members.size());
+  const int members =
+      static_cast<int>(snapshot->members.size()) + snapshot->header.sitting_out_size();
   if (members > job.agents || (snapshot->header.complete() && members != job.agents)) {
     return HoldsAnotherJob(absl::StrCat("with ", Counted(members, "site")));
   }
@@ -139,9 +149,9 @@ absl::Status OutputDirectory::CheckResultBelongsTo(const Job& job) const {
   if (!Exists(PathOf(kResult))) return absl::OkStatus();
   ASSIGN_OR_RETURN(const std::string json, ReadFile(PathOf(kResult)));
   const absl::StatusOr<v1::Result> result = ResultFromJson(json);
+  ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
   if (result.ok() && result->model() == job.model && result->formula() == job.formula &&
-      result->l2() == job.l2 && result->l1() == job.l1 &&
-      result->predictor().task().event() == job.event) {
+      result->l2() == job.l2 && result->l1() == job.l1 && HasFlagsOf(*result, task.table())) {
     return absl::OkStatus();
   }
   return HoldsAnotherJob(absl::StrCat("in ", kResult));
@@ -170,9 +180,12 @@ absl::StatusOr<std::string> OutputDirectory::SaveResult(const v1::Result& result
                                                         const History& history) const {
   RETURN_IF_ERROR(Replace(kResult, "", kAnyone,
                           [&](const ByteSink& sink) { return WriteResultJson(result, sink); }));
-  RETURN_IF_ERROR(WriteFile(PathOf(kCoefficients), CoefficientsCsv(result)));
+  for (const CsvFile& file : CsvFiles()) {
+    const std::string text = file.text_of(result);
+    RETURN_IF_ERROR(text.empty() ? Remove(file.name) : WriteFile(PathOf(file.name), text));
+  }
   // A result that is only repeated keeps the page that shows its rounds.
-  if (!history.spans().empty() || !Exists(PathOf(kReport))) {
+  if (!history.spans().empty() || !result.repeated() || !Exists(PathOf(kReport))) {
     RETURN_IF_ERROR(WriteFile(PathOf(kReport), ReportPage(result, history)));
   }
   return absl::StrCat(PathOf(kResult), " and ", PathOf(kReport));
@@ -206,8 +219,8 @@ absl::Status OutputDirectory::RemoveCheckpoints() const {
 
 absl::Status OutputDirectory::Clear() const {
   RETURN_IF_ERROR(RemoveCheckpoints());
-  for (const absl::string_view name : {kCoefficients, kError, kReport, kTrace})
-    RETURN_IF_ERROR(Remove(name));
+  for (const CsvFile& file : CsvFiles()) RETURN_IF_ERROR(Remove(file.name));
+  for (const absl::string_view name : {kError, kReport, kTrace}) RETURN_IF_ERROR(Remove(name));
   return Remove(kResult);
 }
 
