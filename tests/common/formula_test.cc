@@ -57,7 +57,12 @@ TEST(Formula, PointsAtWhatItCannotRead) {
   EXPECT_TRUE(FailsWith(error("y a"), {"position 3", "'~'"}));
   EXPECT_TRUE(FailsWith(error("y ~ a +"), {"at its end", "column's name"}));
   EXPECT_TRUE(FailsWith(error("y ~ a | b"), {"position 7", "| b"}));
-  EXPECT_TRUE(FailsWith(error("y ~ poly(a)"), {"position 5", "factor()"}));
+  EXPECT_TRUE(FailsWith(error("y ~ poly(a)"), {"position 5", "the functions are"}));
+  EXPECT_TRUE(FailsWith(error("y ~ a^2"), {"position 5", "I(age^2)"}));
+  EXPECT_TRUE(FailsWith(error("y ~ a + (a | g)"), {"position 10", "(1 | group)"}));
+  EXPECT_TRUE(FailsWith(error("y ~ I(a + )"), {"position 11"}));
+  EXPECT_TRUE(FailsWith(error("ns(y) ~ a"), {"position 1", "term"}));
+  EXPECT_TRUE(FailsWith(error("y ~ (. - a)^2"), {"outside the brackets"}));
   EXPECT_TRUE(FailsWith(error("y ~ factor(a"), {"')'"}));
   EXPECT_TRUE(FailsWith(error("y ~ `a"), {"never closed"}));
   EXPECT_TRUE(FailsWith(error("y ~ a + y"), {"position 9", "outcome"}));
@@ -71,7 +76,9 @@ TEST(Formula, LabelsTermsAsRDoes) {
 
 TEST(Formula, ItsTextReadsBackAsTheSameFormula) {
   for (const char* text : {"y ~ 1", "log(y) ~ a*factor(b) - a + offset(log(`c d`))", "y ~ 0 + .:a",
-                           "Surv(`t 1`, e) ~ . - id"}) {
+                           "Surv(`t 1`, e) ~ . - id", "~ a + I(b > 1)",
+                           "Surv(a, b / 7, c == 'x') ~ (d + e)^2 + strata(f, g)",
+                           "cbind(k, n - k) ~ ns(a, df = 3) + (1 | g)"}) {
     const v1::Formula parsed = ParseFormula(text).value();
     EXPECT_EQ(ParseFormula(FormulaText(parsed))->DebugString(), parsed.DebugString()) << text;
   }

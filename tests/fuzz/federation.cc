@@ -41,6 +41,15 @@ Job FuzzJob(size_t choice) {
           .patience = absl::Seconds(40),
           .max_rounds = 30};
   if (job.model != "custom") job.formula = "y ~ .";
+  // Spoilt answers then reach the statistics.
+  if (job.model != "custom" && (choice & 16) != 0) {
+    job.errors = "robust";
+    job.validate = "sites";
+    job.term_tests = job.per_site = job.allow_refusals = true;
+  } else if (job.model == "linear" && (choice & 32) != 0) {
+    job.model = "describe";
+    job.formula = "~ .";
+  }
   return job;
 }
 
@@ -128,7 +137,7 @@ void FuzzedFederation::Settle() {
       if (peer.link != link) continue;
       const auto reply = peer.responder->Respond(message);
       const std::optional<v1::AgentMessage> sent =
-          reply.ok() ? *reply : MakeFailure(reply.status().message());
+          reply.ok() ? *reply : MakeFailure(reply.status(), /*with_details=*/false);
       if (sent) peer.unsent.push_back(sent->SerializeAsString());
     }
   }

@@ -1,0 +1,173 @@
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <map>
+#include <random>
+#include <string>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "common/expression/expression.h"
+#include "common/util/text.h"
+#include "tests/support/checks.h"
+
+namespace flexaladin::test {
+
+namespace {
+
+// On a row with a = 4, word = "x y", day = 2020-03-01, yes = TRUE, code = 2.0, and `none` missing.
+std::string Computed(const std::string& text) {
+  const absl::StatusOr<Expression> expression = ParseExpression({"--subset", text});
+  if (!expression.ok()) return std::string(expression.status().message());
+  const std::map<std::string, std::string> row = {
+      {"a", "4"}, {"word", "x y"}, {"day", "2020-03-01"}, {"yes", "TRUE"}, {"code", "2.0"}};
+  const Value value = expression->Evaluate([&](int name) -> Value {
+    const auto cell = row.find(expression->names[name]);
+    if (cell == row.end()) return {};
+    return {Value::Kind::kCell, ParseNumber(cell->second).value_or(NAN), cell->second, name};
+  });
+  if (value.faulty()) return "fault in " + expression->names[value.name];
+  return value.missing() ? "NA" : Spell(value);
+}
+
+using Cases = std::vector<std::pair<const char*, const char*>>;
+
+void ExpectAll(const Cases& cases) {
+  for (const auto& [text, expected] : cases) EXPECT_EQ(Computed(text), expected) << text;
+}
+
+TEST(Expression, BindsItsOperatorsAsRDoes) {
+  ExpectAll({{"-a^2", "-16"},
+             {"2^3^2", "512"},
+             {"2^-1", "0.5"},
+             {"10 - a - 3", "3"},
+             {"1 + 2 * a / 8", "2"},
+             {"!a == 5", "TRUE"},
+             {"yes | yes & !yes", "TRUE"},
+             {"-a %in% -5:-4", "TRUE"},
+             {"2 * a %in% 4", "2"},
+             {"1e-2 + .5 + 1L", "1.51"}});
+}
+
+TEST(Expression, SpreadsMissingValuesAsRDoes) {
+  ExpectAll({{"none + 1", "NA"},
+             {"none > 1", "NA"},
+             {"none & FALSE", "FALSE"},
+             {"none & TRUE", "NA"},
+             {"none | TRUE", "TRUE"},
+             {"!none", "NA"},
+             {"none %in% c(1, 2)", "FALSE"},
+             {"none %in% c(1, NA)", "TRUE"},
+             {"is.na(none * 2)", "TRUE"},
+             {"is.na(0 / 0)", "TRUE"},
+             {"0 / 0 > 1", "NA"},
+             {"ifelse(none, 1, 2)", "NA"},
+             {"ifelse(is.na(none), 0, none)", "0"},
+             {"pmin(a, none)", "NA"},
+             {"pmax(a, none, 7, na.rm = TRUE)", "7"}});
+}
+
+TEST(Expression, HasRsFunctions) {
+  ExpectAll({{"round(2.5) + round(3.5)", "6"},
+             {"round(0.15, 1)", "0.1"},
+             {"round(1234, -2)", "1200"},
+             {"log(8, 2) + log10(100) + log2(a) + sqrt(a) + abs(-1) + exp(0) + log1p(0)", "11"},
+             {"as.Date(day) - as.Date('2020-02-28')", "2"},
+             {"as.Date(day) + 31", "2020-04-01"},
+             {"as.Date(day) >= '2020-03-01'", "TRUE"},
+             {"day < '2020-02-01'", "FALSE"},
+             {"cut(a, c(0, 4, 1000))", "(0,4]"},
+             {"cut(a, c(0, 4, 1000), right = F)", "[4,1e+03)"},
+             {"cut(a, c(4, 5))", "NA"},
+             {"cut(a, 4:5, include.lowest = TRUE)", "[4,5]"},
+             {"cut(a, c(3.9999, 4.0001, Inf))", "(3.9999,4.0001]"},
+             {"factor(code, levels = 1:2, labels = c('m', 'f'))", "f"}});
+}
+
+TEST(Expression, TakesACellForWhatItIsUsedAs) {
+  ExpectAll({{"code == 2", "TRUE"},
+             {"code == '2'", "TRUE"},
+             {"code == '02'", "FALSE"},
+             {"word == \"x y\"", "TRUE"},
+             {"yes + 1", "2"},
+             {"a > code", "TRUE"},
+             {"word > 1", "fault in word"},
+             {"word %in% 1:3", "fault in word"},
+             {"word %in% c(1, 'x y') & code %in% c(2, 'z')", "TRUE"},
+             {"code & yes", "fault in code"},
+             {"as.Date(a)", "fault in a"},
+             {"word > '2020-01-01'", "fault in word"},
+             {"word < word", "fault in word"},
+             {"day <= day", "TRUE"},
+             {"day - day", "fault in day"},
+             {"ifelse(word == 'x y', 0, word)", "0"}});
+}
+
+TEST(Expression, PointsAtAMistake) {
+  const std::vector<std::tuple<const char*, const char*, const char*>> cases = {
+      {"a > ", "at its end", "expected"},
+      {"a = 1", "position 3", "=="},
+      {"a && b", "position 3", "single"},
+      {"1 < a < 3", "position 7", "join"},
+      {"a + 'x'", "position 5", "text"},
+      {"a > mean(a)", "position 5", "the functions are"},
+      {"system('ls')", "position 1", "the functions are"},
+      {"a[1]", "position 2", "operator"},
+      {"a %in% c(1, b)", "position 13", "column"},
+      {"log(a, 2, 3)", "position 11", "log(x, base)"},
+      {"ifelse(a, 1)", "position 1", "lacks its no"},
+      {"cut(a, 3)", "position 8", "breaks"},
+      {"as.Date(a) > 5", "position 12", "date"},
+      {"as.Date('2021-02-29')", "position 9", "date"},
+      {"word == 'x", "position 9", "never closed"}};
+  for (const auto& [text, place, problem] : cases)
+    EXPECT_TRUE(Mentions(Computed(text), {"--subset", place, problem}));
+}
+
+TEST(Expression, IsLimitedInLengthDepthAndParts) {
+  const auto repeated = [](const char* piece, int count) {
+    return absl::StrJoin(std::vector(count, piece), "");
+  };
+  EXPECT_EQ(Computed(repeated("1+", 90) + "1"), "91");
+  for (const char* piece : {"(", "-", "!", "abs(", "1+", "2^"})
+    EXPECT_TRUE(Mentions(Computed(repeated(piece, 900) + "1"), {"position", "deep"})) << piece;
+  EXPECT_TRUE(Mentions(Computed(absl::StrCat("'", repeated("x", 5000), "'")), {"4000 bytes"}));
+  EXPECT_TRUE(Mentions(Computed("a %in% 1:1e9"), {"2000 items"}));
+  EXPECT_TRUE(Mentions(Computed(repeated("a %in% 1:1999 | ", 3) + "yes"), {"parts"}));
+}
+
+// Random arithmetic with all its brackets, and its value.
+std::pair<std::string, double> RandomArithmetic(std::mt19937_64& engine, int depth) {
+  if (depth == 0 || engine() % 5 == 0) {
+    const double number = static_cast<double>(engine() % 100'000) / 700;
+    return engine() % 3 == 0 ? std::pair(std::string("a"), 4.0) : std::pair(Exact(number), number);
+  }
+  const auto [left, x] = RandomArithmetic(engine, depth - 1);
+  const auto [right, y] = RandomArithmetic(engine, depth - 1);
+  const std::vector<std::pair<std::string, double>> choices = {
+      {absl::StrCat("(", left, "+", right, ")"), x + y},
+      {absl::StrCat("(", left, "  - ", right, ")"), x - y},
+      {absl::StrCat("(", left, "*-", right, ")"), x * -y},
+      {absl::StrCat("pmin( ", left, ",", right, ")"), std::min(x, y)},
+      {absl::StrCat("ifelse(no=", right, ",test=", left, "<=", right, ",yes=abs(", left, "))"),
+       x <= y ? std::abs(x) : y}};
+  return choices[engine() % choices.size()];
+}
+
+TEST(Expression, AnyArithmeticHasItsValueAlsoAfterItIsWrittenBack) {
+  for (uint64_t seed = 1; seed <= 500; ++seed) {
+    std::mt19937_64 engine(seed);
+    const auto [text, value] = RandomArithmetic(engine, 3);
+    const std::string written = Deparse(ParseSyntax({"", text}).value());
+    EXPECT_EQ(Computed(text), NumberName(value)) << text;
+    EXPECT_EQ(Computed(absl::StrCat(written, " == ", Exact(value))), "TRUE") << written;
+    EXPECT_EQ(Deparse(ParseSyntax({"", written}).value()), written);
+  }
+}
+
+}  // namespace
+
+}  // namespace flexaladin::test
