@@ -23,15 +23,17 @@ Observations Observed(int classes) {
   Random random(1);
   return {MakeDenseFeatures(random.Normal(3, kRows)), Classes(classes),
           classes == 2 ? Vector(0.1 * random.Normal(kRows)) : Vector(),
-          Vector{{0, 2, 3}}.replicate(classes - 1, 1)};
+          Vector{{0, 2, 3}}.replicate(classes - 1, 1), random.Normal(kRows).cwiseAbs()};
 }
 
 TEST(Models, DerivativesMatchFiniteDifferences) {
   Random random(2);
   std::vector<std::unique_ptr<Objective>> models;
-  for (const auto family : {v1::TableTask::FAMILY_LINEAR, v1::TableTask::FAMILY_LOGISTIC,
-                            v1::TableTask::FAMILY_POISSON}) {
-    models.push_back(MakeGlm(*FindFamily(family), Observed(2)));
+  for (const char* family : {"linear", "logistic", "poisson"})
+    models.push_back(MakeGlm(RowLosses(*FindFamily(family)), Observed(2)));
+  for (const char* link : {"probit", "cloglog"}) {
+    const Family& logistic = *FindFamily("logistic");
+    models.push_back(MakeGlm(RowLosses(logistic, *FindLink(logistic, link)), Observed(2)));
   }
   for (const ClassBlocks blocks :
        {ClassBlocks::kAgainstFirst, ClassBlocks::kRidgeAroundMean, ClassBlocks::kEveryClass}) {
@@ -40,7 +42,10 @@ TEST(Models, DerivativesMatchFiniteDifferences) {
     models.push_back(MakeMultinomial(std::move(data), blocks));
   }
   const Vector tied_times = (5 * random.Normal(kRows)).array().round();
-  models.push_back(MakeCox(random.Normal(3, kRows), tied_times, Observed(2)));
+  models.push_back(MakeCox(random.Normal(3, kRows), {tied_times}, Observed(2)));
+  FollowUp late{tied_times, tied_times.array() - 0.5 - 4 * random.Normal(kRows).array().abs()};
+  for (const double stratum : Classes(3)) late.strata.push_back(static_cast<int>(stratum));
+  models.push_back(MakeCox(random.Normal(3, kRows), late, Observed(2)));
   models.push_back(std::make_unique<Mlp>(std::vector<Layer>{{3, 4, 0}, {4, 2, 16}, {2, 3, 26}},
                                          random.Normal(3, 20), Classes(3).head(20), 0.1));
   for (const auto& model : models) {
@@ -77,6 +82,63 @@ TEST(DerivativeCheck, NamesAWrongGradientOrHessian) {
       FailsWith(CheckDerivatives(WrongHessian(hessian, center), -center), {"Hessian(1, 0)"}));
   EXPECT_TRUE(
       FailsWith(CheckDerivatives(Quadratic(hessian, center), Vector::Zero(3)), {"length 3"}));
+}
+
+// A likelihood's Hessian may be indefinite, so it is checked as it is.
+void ExpectDerivativesMatch(const Likelihood& model, const Vector& x) {
+  constexpr double kStep = 1e-5;
+  Vector gradient = Vector::Zero(x.size());
+  model.Evaluate(x, &gradient);
+  const Matrix hessian = model.Hessian(x)->ToMatrix();
+  for (Index j = 0; j < x.size(); ++j) {
+    Vector above = gradient;
+    Vector below = gradient;
+    const Vector step = kStep * Vector::Unit(x.size(), j);
+    const double rise = model.Evaluate(x + step, &above) - model.Evaluate(x - step, &below);
+    EXPECT_NEAR(rise / (2 * kStep), gradient[j], 1e-6 * (1 + gradient.norm())) << j;
+    EXPECT_LT(((above - below) / (2 * kStep) - hessian.col(j)).norm(), 1e-6 * hessian.norm()) << j;
+  }
+}
+
+TEST(Models, DerivativesInScalesAndCutPointsMatchFiniteDifferences) {
+  Random random(4);
+  std::vector<int> groups;
+  for (Index i = 0; i < kRows; ++i) groups.push_back(static_cast<int>(i * 7 % 150));
+  Observations counts = Observed(2);
+  counts.outcome = (1.5 * random.Normal(kRows)).array().exp().floor();
+  counts.ridge = Vector::Zero(4);
+  const Family& overdispersed = *FindFamily("negative-binomial");
+  const RowLosses shaped(overdispersed, overdispersed.links[0], true);
+  const Matrix features = random.Normal(3, kRows);
+  for (const double spread : {1e-3, 0.6, 4.0}) {
+    const Vector x{{0.2, -0.3, 0.1, spread}};
+    ExpectDerivativesMatch(*MakeGlm(shaped, counts), x);
+    ExpectDerivativesMatch(
+        *MakeMixed(RowLosses(*FindFamily("logistic")), features, groups, Observed(2)), x);
+    ExpectDerivativesMatch(*MakeMixed(shaped, features, groups, counts),
+                           Vector{{0.2, -0.3, 0.1, 0.5, spread}});
+  }
+  Observations ranks = Observed(5);
+  ranks.outcome = Vector::NullaryExpr(kRows, [](Index i) { return static_cast<double>(i % 5); });
+  ranks.ridge = Vector::Zero(6);
+  for (const LinkUse& use : FindFamily("ordinal")->links)
+    ExpectDerivativesMatch(*MakeOrdinal(*use.link, ranks), Vector{{0.2, -0.3, 0.1, 0.4, 0.5, 1.5}});
+}
+
+TEST(Models, TheNegativeBinomialLossIsThatOfItsLogGammas) {
+  const Family& family = *FindFamily("negative-binomial");
+  const RowLosses losses(family, family.links[0], true);
+  for (const double theta : {0.01, 1.0, 300.0}) {
+    for (const double count : {0.0, 3.0, 16.0, 17.0, 5000.0}) {
+      const double mean = 12;
+      const double expected = std::lgamma(theta) - std::lgamma(count + theta) -
+                              theta * std::log(theta / (theta + mean)) -
+                              count * std::log(mean / (theta + mean));
+      EXPECT_NEAR(losses.At(std::log(mean), 1 / std::sqrt(theta), {count, 1}).value, expected,
+                  1e-11 * (1 + std::abs(expected)))
+          << theta << " " << count;
+    }
+  }
 }
 
 TEST(Models, LogisticLossKeepsItsTailsFarFromZero) {

@@ -60,8 +60,9 @@ void Harness::Settle() {
       if (message.has_goodbye()) to.goodbye = message.goodbye();
       if (message.has_probe() && !to.replies_to_probes) continue;
       const auto replied = to.responder.Respond(message);
-      const v1::AgentMessage reply = replied.ok() ? replied->value_or(v1::AgentMessage())
-                                                  : MakeFailure(replied.status().message());
+      const v1::AgentMessage reply = replied.ok()
+                                         ? replied->value_or(v1::AgentMessage())
+                                         : MakeFailure(replied.status(), /*with_details=*/false);
       if (reply.has_answer()) {
         to.answer = reply;
       } else if (reply.kind_case() != v1::AgentMessage::KIND_NOT_SET) {

@@ -86,7 +86,7 @@ double Quadratic::Evaluate(const Vector& x, Vector* gradient) const {
 }
 
 void Sites::AddCsv(const std::string& name, const std::string& csv, const SiteRules& rules) {
-  Add(name, MakeTableWorkload(ParseDataset(csv, name + ".csv", {}).value(), rules));
+  Add(name, MakeTableWorkload(ParseDataset(csv, name + ".csv", {}).value(), rules, name));
 }
 
 Regression::Regression(const std::string& model, int site_count, int rows_per_site, uint64_t seed,
