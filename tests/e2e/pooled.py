@@ -3,6 +3,7 @@
 import re
 from functools import cache
 
+import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
@@ -48,8 +49,22 @@ def assert_matches(result, reference):
         assert [ours["conf_low"], ours["conf_high"]] == pytest.approx(interval, abs=1e-5 * error)
 
 
+def assert_is_demo_model(result):
+    """statsmodels has the estimates. Its sandwich has another bread than R's, so that is here."""
+    model = smf.negativebinomial(DEMO_FORMULA.replace("factor(", "C("), read(PLANS))
+    fitted = model.fit(np.append(poisson_fit().params, 1), method="newton", disp=False)
+    alpha, mean = fitted.params.iloc[-1], fitted.predict()
+    bread = np.linalg.inv(model.exog.T * (mean / (1 + alpha * mean)) @ model.exog)
+    scores = model.exog.T * ((model.endog - mean) / (1 + alpha * mean))
+    errors = np.sqrt(np.diag(bread @ scores @ scores.T @ bread))
+    assert (result["status"], result["theta"]) == ("converged", pytest.approx(1 / alpha))
+    got = {each["name"]: (each["estimate"], each["std_error"]) for each in result["coefficients"]}
+    for name, error in zip(fitted.params.index[:-1], errors, strict=True):
+        assert got[r_name(name)] == pytest.approx((fitted.params[name], error), rel=1e-6)
+
+
 @cache
-def demo_fit():
+def poisson_fit():
     return fit("poisson", DEMO_FORMULA, read(PLANS))
 
 

@@ -1,32 +1,61 @@
 """Fits through real processes, against statsmodels on the pooled rows."""
 
+import json
 import shutil
 
 import numpy as np
 import pytest
 from harness import ROOT
-from pooled import DEMO, FEW, FEW_JOB, PLANS, assert_matches, demo_fit, few_fit, fit, read
+from pooled import (
+    DEMO,
+    DEMO_FORMULA,
+    FEW,
+    FEW_JOB,
+    PLANS,
+    assert_is_demo_model,
+    assert_matches,
+    few_fit,
+    fit,
+    poisson_fit,
+    read,
+)
 
-DEMO_RUN = ["--config", DEMO / "job.toml", "--site", *PLANS]
 SAMPLES = ROOT / "tests" / "samples"
+POISSON_RUN = ["--model", "poisson", "--formula", DEMO_FORMULA, "--site", *PLANS]
 
 
-def test_demo_gives_the_pooled_fit_while_answers_are_lost(lab):
-    run = lab.run(*DEMO_RUN, "--loss", 0.3, "--deadline", "200ms").expect(0, "missed: plan-")
+def test_demo_gives_the_pooled_table_and_model_while_answers_are_lost(lab):
+    study = ["--study", DEMO / "study.toml", "--site", *PLANS]
+    run = lab.run(*study, "--loss", 0.3, "--deadline", "auto").expect(0)
+    table, model = (
+        json.loads((lab.out / name / "result.json").read_text()) for name in ("baseline", "visits")
+    )
+    assert_is_demo_model(model)
+    means = [each["mean"] for each in table["summary"] if each["variable"] == "visits"]
+    assert means == pytest.approx(list(read(PLANS).groupby("coinsurance").visits.mean()))
+    assert "Warning" not in run.out
+
+
+def test_poisson_fit_is_the_pooled_one_and_warns_of_overdispersion(lab):
+    run = lab.run(*POISSON_RUN, "--loss", 0.3, "--deadline", "200ms").expect(0, "missed: plan-")
     result = lab.result()
-    assert_matches(result, demo_fit())
-    assert result["objective"] == pytest.approx(-demo_fit().llf / result["rows"], rel=1e-12)
+    assert_matches(result, poisson_fit())
+    assert result["objective"] == pytest.approx(-poisson_fit().llf / result["rows"], rel=1e-12)
+    ratio = poisson_fit().pearson_chi2 / poisson_fit().df_resid
+    assert f"overdispersed: they vary {ratio:.3g} times" in run.out
     assert run.log.count(" round ") == result["rounds"]
     row = next(line for line in run.out.splitlines() if line.startswith("diseases"))
     shown = [float(cell) for cell in row.split()[1:3]]
-    assert shown == pytest.approx([demo_fit().params.diseases, demo_fit().bse.diseases], rel=1e-5)
+    assert shown == pytest.approx(
+        [poisson_fit().params.diseases, poisson_fit().bse.diseases], rel=1e-5
+    )
 
 
-def test_demo_takes_a_handful_of_rounds_and_simulate_gives_the_same_bits(lab):
-    lab.run(*DEMO_RUN).expect(0)
+def test_it_takes_a_handful_of_rounds_and_simulate_gives_the_same_bits(lab):
+    lab.run(*POISSON_RUN).expect(0)
     real = lab.result()
     assert real["rounds"] <= 8
-    lab.run(*DEMO_RUN, "--overwrite", command="simulate").expect(0)
+    lab.run(*POISSON_RUN, "--overwrite", command="simulate").expect(0)
     assert lab.result()["coefficients"] == real["coefficients"]
 
 
@@ -81,10 +110,10 @@ def test_job_file_and_checkpoint_of_version_1_still_open(lab):
     run = lab.run("--config", SAMPLES / "v1" / "job.toml", "--site", *PLANS)
     run.expect(0, "resuming after round 2")
     assert "different data" not in run.log
-    assert_matches(lab.result(), demo_fit())
+    assert_matches(lab.result(), poisson_fit())
 
 
 def test_result_of_version_1_still_predicts(lab):
     done = lab.start("predict", "--model", SAMPLES / "v1" / "result.json", "--data", PLANS[1])
-    expected = demo_fit().predict(read(PLANS[1:2]))
+    expected = poisson_fit().predict(read(PLANS[1:2]))
     assert list(map(float, done.expect(0).out.split()[1:])) == pytest.approx(list(expected))

@@ -15,8 +15,9 @@ FORMULA = "=SUM(A1)"
 class Page(HTMLParser):
     """The document that Chromium made of the report, and its picture."""
 
-    def __init__(self, lab):
+    def __init__(self, lab, links=False):
         super().__init__()
+        self.links = links
         self.tags, self.texts = set(), []
         picture = lab.folder / "page.png"
         # It reads one local file; nothing may leave the machine.
@@ -35,7 +36,8 @@ class Page(HTMLParser):
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
-        assert not {"src", "href"} & dict(attributes).keys()
+        for name, value in attributes:
+            assert name not in ("src", "href") or (self.links and value.startswith("#"))
 
     def handle_data(self, data):
         self.texts.append(data)
@@ -60,6 +62,44 @@ def test_page_has_every_part_and_names_stay_text(lab):
     assert trace.missed.sum() == sum(site["missed"] for site in lab.result()["sites"])
     assert "'" + FORMULA in set(trace.lost_sites)
     assert not trace.lost_sites.dropna().str.match("[=+@-]").any()
+
+
+def test_a_study_draws_each_kind_of_figure_and_names_stay_text(lab):
+    rows = read(FEW).replace({"health": {"good": MARKUP}, "coinsurance": {50: MARKUP, 95: FORMULA}})
+    study = """
+        [[analysis]]
+        name = "table"
+        model = "describe"
+        formula = "health ~ diseases + factor(coinsurance)"
+        [[analysis]]
+        name = "curves"
+        model = "kaplan-meier"
+        formula = "Surv(diseases, visits > 0) ~ health"
+        time-step = 2
+        [[analysis]]
+        name = "model"
+        model = "logistic"
+        formula = "I(visits > 0) ~ health + ns(diseases, df = 2)"
+        per-site = true
+        term-tests = true
+        validate = "sites"
+    """
+    data = lab.write("all.csv", rows.to_csv(index=False))
+    flags = ["--data", data, "--site-column", "coinsurance"]
+    lab.run("--study", lab.write("study.toml", study), *flags, command="simulate").expect(0)
+
+    page = Page(lab, links=True)
+    assert "polygon" in page.tags and not {"img", "script"} & page.tags
+    drawn = {"diseases, mean (SD)", "at risk", "Splines", "meta-analysis (REML)", "mean prediction"}
+    assert drawn <= set(page.texts)
+    assert str((rows.health == MARKUP).sum()) in page.texts
+    for name in "table/summary", "model/per_site", "model/validation", "model/calibration":
+        cells = pd.read_csv(lab.out / f"{name}.csv", dtype=str).to_numpy()
+        assert "'" + FORMULA in cells and FORMULA not in cells
+    curves = pd.read_csv(lab.out / "curves/curves.csv")
+    assert curves.groupby("group").events.sum()[MARKUP] == sum(
+        rows[rows.health == MARKUP].visits > 0
+    )
 
 
 def test_grid_of_100_sites_by_1000_rounds_shows_the_true_shares(lab):

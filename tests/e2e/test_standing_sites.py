@@ -65,7 +65,7 @@ def test_the_audit_log_tells_the_whole_job_and_only_grows(lab, standing):
     standing.submit(*FEW_JOB, "--name", "ann").expect(0)
     entries = standing.audit(FIRST, job=1, analyst="ann")
     reports = ["report"] * lab.result()["rounds"]
-    kinds = ["asked", "decided", "profile", *reports, "sum", "ended"]
+    kinds = ["asked", "decided", "profile", *reports, "sum", "sum", "ended"]
     assert [entry.get("kind", entry["event"]) for entry in entries] == kinds
     assert entries[0]["study"]["analyses"][0]["formula"] == FEW_JOB[-1]
     assert entries[2]["data_sha256"] == hashlib.sha256(FEW[0].read_bytes()).hexdigest()
@@ -88,13 +88,17 @@ def test_the_audit_log_tells_the_whole_job_and_only_grows(lab, standing):
     assert standing.rounds() == before
 
 
+def warns_only_of_dispersion(result):
+    return ["overdispersed" in warning for warning in result["warnings"]] == [True]
+
+
 def test_a_changed_file_is_read_again_and_the_result_says_so(lab, standing):
     standing.start(*AUTO)
     file = Path(standing.files[FIRST])
     standing.submit(*FEW_JOB).expect(0)
     file.touch()
     standing.submit(*FEW_JOB).expect(0)
-    assert lab.result()["repeated"] and not lab.result()["warnings"]
+    assert lab.result()["repeated"] and warns_only_of_dispersion(lab.result())
     assert standing.sites[FIRST].log.count(" read ") == 1
 
     # The same size and time, with another first cell.
@@ -112,7 +116,7 @@ def test_a_changed_file_is_read_again_and_the_result_says_so(lab, standing):
     standing.submit(*FEW_JOB).expect(1, FIRST, "No such file")
     file.write_text(good)
     standing.submit(*FEW_JOB).expect(0)
-    assert lab.site(FIRST)["data"]["number"] == 2 and not lab.result()["warnings"]
+    assert lab.site(FIRST)["data"]["number"] == 2 and warns_only_of_dispersion(lab.result())
 
 
 def test_named_data_sets_and_a_choice_of_sites(lab, standing):
