@@ -26,6 +26,12 @@ for (formula in c(diseases ~ health * limitation, diseases ~ 1)) {
   same(coef(summary(ours)), coef(summary(theirs)))
 }
 
+ours <- flexaladin(health ~ diseases + factor(deductible), "describe", sites = files,
+                   subset = "visits > 0", program = program)
+used <- pooled[pooled$visits > 0, ]
+same(ours$summary$mean[1:4], as.vector(tapply(used$diseases, used$health, mean)))
+stopifnot(any(grepl("std_dev", capture.output(print(ours), print(summary(ours))))))
+
 # A level without events, in a file whose name a shell would act on.
 file <- file.path(tempdir(), "it's $(here).csv")
 write.csv(data.frame(y = c(rep(0:1, 10), rep(0, 10)), g = rep(c("a", "b"), c(20, 10))), file)

@@ -23,6 +23,7 @@ with flexaladin.connect(sys.argv[1], tls=sys.argv[2]) as hub:
     hub.cancel(study)
     seen = {
         "table": result.table,
+        "tests": hub.fit(formula, model="poisson", term_tests=True).findings["term_tests"],
         "covariance": result.covariance.tolist(),
         "repeated": [result.repeated, hub.result(study, "same").repeated],
         "states": [job.state for job in hub.jobs()],

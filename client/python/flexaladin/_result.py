@@ -18,7 +18,8 @@ class Result:
 
     `table` has a dictionary for each coefficient, with the columns of coefficients.csv, and NaN
     where there is no number; `pandas.DataFrame(result.table)` takes it. `covariance` is None if the
-    fit has none. `message` is the whole Result of result.proto.
+    fit has none. `findings` has the other fields of result.json that are set, such as "summary",
+    "curves", "term_tests" or "theta". `message` is the whole Result of result.proto.
     """
 
     status: str
@@ -31,6 +32,14 @@ class Result:
     table: list[dict[str, str | float]] = field(repr=False)
     covariance: Array | None = field(repr=False, compare=False)
     message: Any = field(repr=False, compare=False)
+
+    @property
+    def findings(self) -> dict[str, Any]:
+        return {
+            described.name: _plain(value)
+            for described, value in self.message.ListFields()
+            if described.name not in ("coefficients", "covariance", "predictor")
+        }
 
 
 def result_from(message: Any) -> Result:
@@ -61,3 +70,17 @@ def _row_of(coefficient: Any) -> dict[str, str | float]:
     for name in _INFERENCE + _RATIOS:
         row[name] = getattr(coefficient, name) if coefficient.HasField(name) else math.nan
     return row
+
+
+def _plain(value: Any) -> Any:
+    """A message as a dictionary, with None for a number that is absent."""
+    if isinstance(value, (str, bytes, int, float)):
+        return value
+    if not hasattr(value, "DESCRIPTOR"):
+        return [_plain(item) for item in value]
+    return {
+        each.name: None
+        if each.has_presence and not value.HasField(each.name)
+        else _plain(getattr(value, each.name))
+        for each in value.DESCRIPTOR.fields
+    }

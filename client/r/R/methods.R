@@ -46,16 +46,19 @@ summary.flexaladin <- function(object, ...) {
 
 print.flexaladin <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
   print_heading(x)
-  print(coef(x), digits = digits)
+  if (NROW(x$coefficients) > 0) print(coef(x), digits = digits)
+  print_findings(x, digits)
   print_notes(x)
   invisible(x)
 }
 
 print.summary.flexaladin <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
   print_heading(x$fit)
-  stats::printCoefmat(x$coefficients, digits = digits, ...)
+  if (nrow(x$coefficients) > 0) stats::printCoefmat(x$coefficients, digits = digits, ...)
+  print_findings(x$fit, digits)
   labels <- c(null_deviance = "Null deviance", deviance = "Residual deviance", aic = "AIC",
-              residual_std_error = "Residual standard error", residual_df = "Degrees of freedom")
+              residual_std_error = "Residual standard error", residual_df = "Degrees of freedom",
+              r_squared = "R squared", dispersion = "Dispersion", theta = "Theta")
   cat("\n")
   for (name in intersect(names(labels), names(x$fit))) {
     cat(labels[[name]], ": ", format(x$fit[[name]], digits = digits + 2), "\n", sep = "")
@@ -68,7 +71,22 @@ print_heading <- function(fit) {
   cat(fit$model, " model: ", encodeString(fit$formula), "\n",
       if (isTRUE(fit[["repeated"]])) "repeated from an earlier run: ",
       fit$status, " after ", fit$rounds, " rounds; ", NROW(fit$sites), " sites, ", fit$rows,
-      " rows\n\nCoefficients:\n", sep = "")
+      " rows\n", if (NROW(fit$coefficients) > 0) "\nCoefficients:\n", sep = "")
+}
+
+# The tables that are short enough to print. The others, such as `curves`, are data frames too.
+print_findings <- function(fit, digits) {
+  for (name in c("groups", "summary", "random_effects", "term_tests", "heterogeneity",
+                 "validation", "log_rank")) {
+    if (length(fit[[name]]) == 0) next
+    table <- as.data.frame(fit[[name]])
+    if (!is.null(table[["levels"]])) {
+      counts <- function(levels) toString(paste(levels$name, levels$count))
+      table$levels <- vapply(table$levels, counts, "")
+    }
+    cat("\n", name, ":\n", sep = "")
+    print(table[!vapply(table, is.list, TRUE)], digits = digits, row.names = FALSE)
+  }
 }
 
 print_notes <- function(fit) {
