@@ -9,7 +9,7 @@ import uuid
 
 import pytest
 from harness import ROOT, TIMEOUT, wait_until
-from pooled import PLANS, assert_matches, demo_fit
+from pooled import PLANS, assert_is_demo_model
 
 IMAGE = "flexaladin:test"
 SITES = [plan.stem for plan in PLANS]
@@ -104,7 +104,7 @@ def federation(lab, request):
 def test_one_up_prints_the_pooled_fit_and_ends(lab, federation):
     up = federation.compose("up", "--no-build").expect(0)
     assert "factor(coinsurance)25" in up.out
-    assert_matches(lab.result(), demo_fit())
+    assert_is_demo_model(lab.result())
     assert (lab.out / "report.html").stat().st_mode & 0o004
     assert {federation.exit_code(service) for service in ["coordinator", *SITES]} == {0}
     for site in SITES:
@@ -141,7 +141,7 @@ def test_fit_survives_a_cut_link_a_paused_site_and_a_killed_coordinator(lab, fed
     docker("unpause", paused)
 
     assert federation.exit_code("coordinator") == 0
-    assert_matches(lab.result(), demo_fit())
+    assert_is_demo_model(lab.result())
     assert {federation.exit_code(site) for site in SITES} == {0}
 
 
@@ -165,11 +165,11 @@ def test_a_study_runs_through_a_hub_that_is_killed_while_it_waits_for_approval(l
     docker("kill", hub.container("hub"))
     docker("start", hub.container("hub"))
     approve = ["exec", hub.container("plan-0"), "flexaladin", "approve"]
-    assert "diseases, coinsurance" in docker(*approve)
+    assert "visits, coinsurance" in docker(*approve)
     docker(*approve, "1")
     submit.expect(0)
-    assert_matches(json.loads((lab.out / "study/visits/result.json").read_text()), demo_fit())
-    assert "balance" in (lab.out / "study/report.html").read_text()
+    assert_is_demo_model(json.loads((lab.out / "study/visits/result.json").read_text()))
+    assert "baseline" in (lab.out / "study/report.html").read_text()
     assert "done" in hub.analyst("jobs").expect(0).out
     for service in "hub", "plan-25":
         assert "idle" in docker("exec", hub.container(service), "flexaladin", "status")

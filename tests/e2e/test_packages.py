@@ -189,7 +189,8 @@ def test_python_analyst_gets_a_table_that_pandas_takes(lab, python):
     expected = few_fit().params.rename(r_name)[table.index]
     assert list(table.estimate) == pytest.approx(list(expected), rel=1e-7)
     assert np.sqrt(np.diag(seen["covariance"])) == pytest.approx(table.std_error.to_numpy())
-    assert (seen["repeated"], seen["states"]) == ([False, True], ["done", "cancelled"])
+    assert (seen["repeated"], seen["states"]) == ([False, True], ["done", "cancelled", "done"])
+    assert [(test["term"], test["df"]) for test in seen["tests"]][-1] == ("health", 3)
     causes = ["cancelled", "'age'", "a time is text", "'modle'", "--tolerance", "limit is 262144"]
     assert all(cause in error for cause, error in zip(causes, seen["errors"], strict=True))
     lab.start(*script, certs / "sites" / NAMES[0], program=python).expect(1, "a site cannot")
