@@ -149,6 +149,8 @@ absl::StatusOr<Syntax> SyntaxReader::ReadPrimary() {
   if (!IsIdentifier(word)) return ReadNumber();
   Syntax syntax{.text = std::string(word), .position = position()};
   Take(word);
+  if (absl::StartsWith(rest_, "::"))
+    return source_.ErrorAt(syntax.position, "write the function without its package");
   if (Take("(")) {
     syntax.kind = Syntax::Kind::kCall;
     RETURN_IF_ERROR(ReadArguments(&syntax));

@@ -115,6 +115,7 @@ TEST(Expression, PointsAtAMistake) {
       {"a + 'x'", "position 5", "text"},
       {"a > mean(a)", "position 5", "the functions are"},
       {"system('ls')", "position 1", "the functions are"},
+      {"a > base::log(b)", "position 5", "without its package"},
       {"a[1]", "position 2", "operator"},
       {"a %in% c(1, b)", "position 13", "column"},
       {"log(a, 2, 3)", "position 11", "log(x, base)"},
