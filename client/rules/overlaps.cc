@@ -70,7 +70,6 @@ void AddPieces(const std::vector<const Column*>& term, Index rows, std::vector<P
 }
 
 bool TwoRowsHoldProduct(const Piece& a, const Piece& b) {
-  constexpr double kLeastForOthers = 1e-3;
   double total = 0;
   double first = 0;
   double second = 0;

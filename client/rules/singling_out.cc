@@ -37,8 +37,6 @@ class Basis {
 
   // A row's leverage is the greatest share of a combination's squared length that it can hold.
   std::optional<std::string> FindConcentrated() {
-    // With less left for the other rows, a sum gives a value to within 3% of its spread.
-    constexpr double kLeastForOthers = 1e-3;
     Settle();
     const auto basis = vectors_.leftCols(rank_);
     Vector leverage = Vector::Zero(basis.rows());

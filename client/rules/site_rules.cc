@@ -82,10 +82,7 @@ absl::Status SiteRules::CheckMemory(double bytes) const {
 
 absl::Status SiteRules::CheckFrame(const Frame& frame, const v1::TableTask& task) const {
   RETURN_IF_ERROR(CheckRowCount(frame, task, min_rows));
-  std::vector<const Column*> columns;
-  if (frame.outcome) columns.push_back(&*frame.outcome);
-  for (const Column& column : frame.variables) columns.push_back(&column);
-  for (const Column* column : columns) {
+  for (const Column* column : frame.OutcomeAndVariables()) {
     RETURN_IF_ERROR(CheckNotIdentifier(frame, *column));
     RETURN_IF_ERROR(CheckLevelLengths(frame, *column));
   }

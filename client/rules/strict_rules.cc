@@ -36,8 +36,6 @@ absl::Status SmallCell(absl::string_view name) {
 
 absl::Status TooFewRows() { return RefuseStrictly("sums over fewer than ", kLeastCell, " rows"); }
 
-bool IsFew(Index rows) { return rows > 0 && rows < kLeastCell; }
-
 absl::Status RefuseIfFound(const absl::StatusOr<std::optional<std::string>>& term) {
   if (!term.ok()) return RefuseStrictly(term.status().message());
   if (!*term) return absl::OkStatus();
@@ -121,13 +119,11 @@ absl::Status CheckFrameStrictly(const Frame& frame, const v1::TableTask& task) {
   if (IsFew(frame.made_missing))
     return RefuseStrictly("an expression that leaves out fewer than ", kLeastCell,
                           " rows as missing");
-  const auto check_levels = [](const Column& column) {
-    if (column.spellings.size() <= kMostStrictLevels) return absl::OkStatus();
-    return RefuseStrictly("column ", Quoted(column.variable.column()), ": it has over ",
+  for (const Column* column : frame.OutcomeAndVariables()) {
+    if (column->spellings.size() <= kMostStrictLevels) continue;
+    return RefuseStrictly("column ", Quoted(column->variable.column()), ": it has over ",
                           kMostStrictLevels, " levels");
-  };
-  if (frame.outcome) RETURN_IF_ERROR(check_levels(*frame.outcome));
-  for (const Column& column : frame.variables) RETURN_IF_ERROR(check_levels(column));
+  }
   if (FamilyOf(task).has_parameters()) return CheckRegression(frame);
   return frame.size() < kLeastCell ? TooFewRows() : RefuseIfFound(FindSinglingOutInSummary(frame));
 }

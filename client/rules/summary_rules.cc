@@ -64,13 +64,9 @@ Index CountMadeMissing(const Frame& frame, const Column& column) {
 }
 
 absl::StatusOr<std::optional<std::string>> FindSinglingOutInSummary(const Frame& frame) {
-  std::vector<const Column*> columns;
-  if (frame.outcome) columns.push_back(&*frame.outcome);
-  for (const Column& column : frame.variables) columns.push_back(&column);
-  for (const Column* column : columns) {
+  for (const Column* column : frame.OutcomeAndVariables()) {
     if (!column->derived || OnlyOrdersLevels(column->derived->expression())) continue;
-    const Index made_missing = CountMadeMissing(frame, *column);
-    if (HasSmallCell(*column) || (made_missing > 0 && made_missing < kLeastCell))
+    if (HasSmallCell(*column) || IsFew(CountMadeMissing(frame, *column)))
       return column->variable.column();
   }
 

@@ -268,6 +268,13 @@ absl::Status Frame::CellError(Index row, const Column& column, absl::string_view
                  ", label: ", problem);
 }
 
+std::vector<const Column*> Frame::OutcomeAndVariables() const {
+  std::vector<const Column*> columns;
+  if (outcome) columns.push_back(&*outcome);
+  for (const Column& column : variables) columns.push_back(&column);
+  return columns;
+}
+
 Frame Frame::Select(const std::vector<Index>& kept) const {
   const auto select_column = [&](Column& column) {
     KeepOnly(kept, &column.numbers);

@@ -24,6 +24,9 @@ struct Frame {
   // Only these of a table's frame's rows. A level may be left without any.
   Frame Select(const std::vector<Index>& kept) const;
 
+  // The columns whose levels' names leave the site.
+  std::vector<const Column*> OutcomeAndVariables() const;
+
   const Dataset* data = nullptr;
   // Of the dataset. The next three are as in RowChoice.
   std::vector<size_t> rows;

@@ -36,6 +36,9 @@ inline constexpr double kMaxMagnitude = 1e80;
 
 // Under strict rules, the fewest rows that a sum or a count may be over.
 inline constexpr int kLeastCell = 3;
+inline bool IsFew(int64_t rows) { return rows > 0 && rows < kLeastCell; }
+// With less of a sum of squares left for the other rows, it gives a value to 3% of its spread.
+inline constexpr double kLeastForOthers = 1e-3;
 
 // A mean that is this many times the values' usual spread from their median is that of outliers.
 inline constexpr double kOutlyingSpreads = 100;

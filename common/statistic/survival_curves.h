@@ -54,9 +54,7 @@ class SurvivalCurves final : public Statistic {
       const bool event = site.columns->outcome[i] == site.design->outcome().levels_size() - 1;
       if (own == group) steps[event ? 1 : 0].push_back(StepOf(site.columns->time[i], *site.task));
     }
-    const auto is_small = [](const auto& rows) {
-      return !rows.empty() && rows.size() < kLeastCell;
-    };
+    const auto is_small = [](const auto& rows) { return IsFew(std::ssize(rows)); };
     const bool withheld =
         site.strict && (CountsToWithhold(sizes)[group] || std::ranges::any_of(steps, is_small));
     if (withheld) steps = {};

@@ -27,7 +27,6 @@ std::vector<bool> CountsToWithhold(const Vector& counts) {
 }
 
 bool MomentsSingleOut(std::vector<double> numbers) {
-  constexpr double kLeastForOthers = 1e-3;
   if (std::ssize(numbers) < kLeastCell) return !numbers.empty();
   std::ranges::sort(numbers);
   const auto squares = [&](Index first, Index count) {
