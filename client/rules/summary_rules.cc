@@ -52,13 +52,9 @@ Frame SummedNumbers(const Frame& group) {
 
 Index CountMadeMissing(const Frame& frame, const Column& column) {
   if (!column.derived) return 0;
-  const std::vector<UsedColumn> inputs = column.derived->Columns();
   Index count = 0;
   for (Index i = 0; i < frame.size(); ++i) {
-    const auto lacks = [&](const UsedColumn& used) {
-      return std::get<Table>(*frame.data).IsMissing(frame.rows[i], used.column);
-    };
-    if (column.IsMissing(i) && std::ranges::none_of(inputs, lacks)) ++count;
+    if (column.IsMissing(i) && !column.derived->LacksCell(frame.rows[i])) ++count;
   }
   return count;
 }

@@ -1,5 +1,6 @@
 #include "client/table/row_expression.h"
 
+#include <algorithm>
 #include <cmath>
 
 #include "absl/strings/match.h"
@@ -37,6 +38,12 @@ Value RowExpression::At(size_t row) const {
         table_->notes().columns[*column].unclear_decimal && absl::StrContains(cell, '.');
     return {Value::Kind::kCell, std::abs(number) <= kMaxMagnitude && !unclear ? number : NAN, cell,
             name};
+  });
+}
+
+bool RowExpression::LacksCell(size_t row) const {
+  return std::ranges::any_of(columns_, [&](const std::optional<size_t>& column) {
+    return column && table_->IsMissing(row, *column);
   });
 }
 

@@ -28,6 +28,8 @@ class RowExpression {
   }
 
   Value At(size_t row) const;
+  // Whether the row misses any of the cells that it reads.
+  bool LacksCell(size_t row) const;
 
   // For a value that is faulty, and for any other problem with a row's value.
   absl::Status FaultAt(size_t row, const Value& fault) const;

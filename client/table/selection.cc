@@ -56,8 +56,7 @@ Completeness CompletenessOf(const Table& table, size_t row,
   Completeness found = Completeness::kComplete;
   for (const BoundVariable* bound : needed) {
     if (!bound->IsMissing(table, row)) continue;
-    const auto lacks = [&](const UsedColumn& used) { return table.IsMissing(row, used.column); };
-    if (std::ranges::any_of(bound->Columns(), lacks)) return Completeness::kLacksCell;
+    if (!bound->derived || bound->derived->LacksCell(row)) return Completeness::kLacksCell;
     found = Completeness::kMadeMissing;
   }
   return found;
