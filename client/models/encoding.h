@@ -30,4 +30,9 @@ absl::StatusOr<Matrix> SplineColumns(const Vector& values, const v1::Design::Col
 absl::StatusOr<Vector> EncodeColumn(const Frame& frame, const Column& column,
                                     const v1::Design::Column& design);
 
+// From a survival outcome's encoded levels: 1 for the event, which is the last, and otherwise 0.
+inline Vector EventsIn(const Vector& levels, const v1::Design& design) {
+  return (levels.array() == design.outcome().levels_size() - 1).cast<double>();
+}
+
 }  // namespace flexaladin

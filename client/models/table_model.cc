@@ -22,8 +22,7 @@ Vector RidgeWeights(const TableTask& task, const v1::Design& design, const Frame
     const v1::Design::Feature& feature = design.features(j);
     ridge[j] = feature.parts().empty() ? 0 : task.l2() / feature.scale() / feature.scale();
   }
-  Vector all = Vector::Zero(ParameterCount(task, design));
-  all.head(ridge.size() * BlocksOf(task, design)) = ridge.replicate(BlocksOf(task, design), 1);
+  Vector all = InEachBlock(task, design, ridge);
   // Moving every intercept alike changes nothing, so one is held at zero.
   if (HasAllBlocks(task, design) && all.size() > 0 && design.features(0).parts().empty())
     all[0] = 1;
@@ -86,7 +85,7 @@ absl::StatusOr<TableModel> MakeTableModel(const Frame& frame, const TableTask& t
                     .clusters = frame.clusters};
   if (family.structure == Family::Structure::kRiskSets) {
     ASSIGN_OR_RETURN(Matrix features, EncodeDensely(frame, design));
-    data.outcome = (data.outcome.array() == design.outcome().levels_size() - 1).cast<double>();
+    data.outcome = EventsIn(data.outcome, design);
     return ModelOf(
         MakeCox(std::move(features), {frame.time, frame.start, frame.strata}, std::move(data)));
   }

@@ -27,10 +27,10 @@ struct Pairs {
 };
 
 void AddBins(const Pairs& pairs, int least_rows, bool guard_counts, Measures* measures) {
-  constexpr Index kMostBins = 10;
   constexpr int kLeastRows = 10;
   const Index rows = pairs.expected.size();
-  const Index wanted = std::min(kMostBins, rows / std::max(least_rows, kLeastRows));
+  const Index wanted =
+      std::min<Index>(kMaxCalibrationBins, rows / std::max(least_rows, kLeastRows));
   std::vector<Index> order = FirstIndices(rows);
   std::ranges::stable_sort(order, {}, [&](Index i) { return pairs.expected[i]; });
   // Running totals of the trials, and of both numbers times them.
@@ -117,9 +117,7 @@ absl::StatusOr<Measures> MeasureFrame(const FittedParameters& model, const Frame
   measures.set_rows(frame.rows.size());
   const Family& family = FamilyOf(*model.task);
   if (family.outcome == Family::Outcome::kSurvival) {
-    const int last = model.design->outcome().levels_size() - 1;
-    MeasureSurvival(frame, applied.linear_predictor, (outcome.array() == last).cast<double>(),
-                    &measures);
+    MeasureSurvival(frame, applied.linear_predictor, EventsIn(outcome, *model.design), &measures);
     return measures;
   }
 

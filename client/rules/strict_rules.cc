@@ -67,7 +67,7 @@ absl::Status CheckWithinTerms(const Frame& frame, const v1::Design& design) {
 absl::Status CheckRowsAtRisk(const Frame& frame, const v1::Design& design) {
   ASSIGN_OR_RETURN(const Vector levels,
                    EncodeColumn(frame, frame.outcome.value(), design.outcome()));
-  const Vector event = (levels.array() == design.outcome().levels_size() - 1).cast<double>();
+  const Vector event = EventsIn(levels, design);
   std::set<Index> at_risk;
   for (const RiskSets& sets : FindRiskSets({frame.time, frame.start, frame.strata}, event)) {
     for (const RiskSets::Moment& moment : sets.moments)

@@ -8,32 +8,26 @@
 
 namespace flexaladin {
 
-inline constexpr Family kDescribe = {
-    .id = v1::TableTask::FAMILY_DESCRIBE,
-    .name = "describe",
-    .outcome = Family::Outcome::kGroup,
-    .structure = Family::Structure::kSums,
-    .links = {},
-    .dispersion = Family::Dispersion::kOne,
-    .rows = nullptr,
-    .log_likelihood = NoLikelihood,
-    .greatest_curvature = INFINITY,
-    .typical_curvature = [](const OutcomeTotals& /*outcome*/) { return 1.0; },
-    .may_run_off = false,
-};
+constexpr Family SummaryFamily(v1::TableTask::Family id, const char* name,
+                               Family::Outcome outcome) {
+  return {
+      .id = id,
+      .name = name,
+      .outcome = outcome,
+      .structure = Family::Structure::kSums,
+      .links = {},
+      .dispersion = Family::Dispersion::kOne,
+      .rows = nullptr,
+      .log_likelihood = NoLikelihood,
+      .greatest_curvature = INFINITY,
+      .typical_curvature = [](const OutcomeTotals& /*outcome*/) { return 1.0; },
+      .may_run_off = false,
+  };
+}
 
-inline constexpr Family kKaplanMeier = {
-    .id = v1::TableTask::FAMILY_KAPLAN_MEIER,
-    .name = "kaplan-meier",
-    .outcome = Family::Outcome::kSurvival,
-    .structure = Family::Structure::kSums,
-    .links = {},
-    .dispersion = Family::Dispersion::kOne,
-    .rows = nullptr,
-    .log_likelihood = NoLikelihood,
-    .greatest_curvature = INFINITY,
-    .typical_curvature = [](const OutcomeTotals& /*outcome*/) { return 1.0; },
-    .may_run_off = false,
-};
+inline constexpr Family kDescribe =
+    SummaryFamily(v1::TableTask::FAMILY_DESCRIBE, "describe", Family::Outcome::kGroup);
+inline constexpr Family kKaplanMeier =
+    SummaryFamily(v1::TableTask::FAMILY_KAPLAN_MEIER, "kaplan-meier", Family::Outcome::kSurvival);
 
 }  // namespace flexaladin

@@ -109,7 +109,9 @@ std::string TaskTitle(const v1::Task& task) {
   std::string title = absl::StrCat(family != nullptr ? family->name : "unknown", " model");
   if (table.has_formula())
     absl::StrAppend(&title, ": ", Abridged(FormulaText(table.formula()), kLongestFormula));
-  title += Abridged(DescribeRowFlags(table), kLongestFormula);
+  title +=
+      Abridged(DescribeRowFlags(table.link(), table.subset().column(), table.weights().column()),
+               kLongestFormula);
   if (table.l2() > 0) absl::StrAppend(&title, ", with --l2 ", table.l2());
   if (table.l1() > 0) absl::StrAppend(&title, ", with --l1 ", table.l1());
   return title;

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "common/family/family.h"
+#include "flexaladin/curvature.h"
 #include "flexaladin/v1/table.pb.h"
 
 namespace flexaladin {
@@ -54,6 +55,15 @@ inline int LaterCutPoints(const v1::TableTask& task, const v1::Design& design) {
 inline int64_t ParameterCount(const v1::TableTask& task, const v1::Design& design) {
   if (FamilyOf(task).is_network()) return LayersOf(task, design).back().end();
   return int64_t{design.features_size()} * BlocksOf(task, design) + LaterCutPoints(task, design);
+}
+
+// A number for each of those: its feature's in every block, and 0 for the later cut points.
+inline Vector InEachBlock(const v1::TableTask& task, const v1::Design& design,
+                          const Vector& by_feature) {
+  const int64_t blocks = BlocksOf(task, design);
+  Vector all = Vector::Zero(ParameterCount(task, design));
+  all.head(by_feature.size() * blocks) = by_feature.replicate(blocks, 1);
+  return all;
 }
 
 // The scale parameters follow those of the rounds: the family's shape, and the spread of the random

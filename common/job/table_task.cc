@@ -245,12 +245,12 @@ bool NeedsSums(const v1::TableTask& task) {
          task.validate_sites() || HasShape(task);
 }
 
-std::string DescribeRowFlags(const v1::TableTask& task) {
+std::string DescribeRowFlags(const std::string& link, const std::string& subset,
+                             const std::string& weights) {
   std::string text;
-  if (!task.link().empty()) absl::StrAppend(&text, ", with --link ", Printable(task.link()));
-  if (task.has_subset()) absl::StrAppend(&text, ", where ", Printable(task.subset().column()));
-  if (task.has_weights())
-    absl::StrAppend(&text, ", weighted by ", Printable(task.weights().column()));
+  if (!link.empty()) absl::StrAppend(&text, ", with --link ", Printable(link));
+  if (!subset.empty()) absl::StrAppend(&text, ", where ", Printable(subset));
+  if (!weights.empty()) absl::StrAppend(&text, ", weighted by ", Printable(weights));
   return text;
 }
 

@@ -26,7 +26,8 @@ uint32_t RevisionFor(const v1::TableTask& task);
 // Whether it asks for anything that only sums after exact Hessians can give.
 bool NeedsSums(const v1::TableTask& task);
 
-// Its link, subset and weights, for the end of a title: ", where age > 18".
-std::string DescribeRowFlags(const v1::TableTask& task);
+// Those that are not empty, for the end of a title: ", where age > 18".
+std::string DescribeRowFlags(const std::string& link, const std::string& subset,
+                             const std::string& weights);
 
 }  // namespace flexaladin

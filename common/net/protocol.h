@@ -34,6 +34,9 @@ inline constexpr size_t kMaxMessageBytes = size_t{80} << 20;
 // The largest size of a number in a report: sums of products of three of them stay finite.
 inline constexpr double kMaxMagnitude = 1e80;
 
+// Of one site's or file's calibration.
+inline constexpr int64_t kMaxCalibrationBins = 10;
+
 // Under strict rules, the fewest rows that a sum or a count may be over.
 inline constexpr int kLeastCell = 3;
 inline bool IsFew(int64_t rows) { return rows > 0 && rows < kLeastCell; }

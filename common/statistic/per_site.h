@@ -100,10 +100,8 @@ class PerSite final : public Statistic {
     if (!model.robust) return estimate;
     const double clusters = model.sites[site].clusters;
     if (task.has_cluster() && clusters < 2) return std::nullopt;
-    const Index kept = n - ScaleCount(task);
-    estimate.score_products = Curvature::Dense(
-        StandardErrors::ClusterFactor(task, clusters) *
-        Unpack(fits.at("score_products"), n, site).ToMatrix().topLeftCorner(kept, kept));
+    estimate.score_products =
+        StandardErrors::Filling(task, Unpack(fits.at("score_products"), n, site), clusters);
     return estimate;
   }
 

@@ -35,10 +35,13 @@ class StandardErrors final : public Statistic {
            (task.has_weights() && FamilyOf(task).structure == Family::Structure::kRiskSets);
   }
 
-  // vcovCL allows for the number of clusters, and coxph does not.
-  static double ClusterFactor(const v1::TableTask& task, double clusters) {
+  // Estimate::score_products, from the products in all parameters. vcovCL allows for the number of
+  // clusters, and coxph does not.
+  static Curvature Filling(const v1::TableTask& task, const Curvature& products, double clusters) {
     const bool cox = FamilyOf(task).structure == Family::Structure::kRiskSets;
-    return task.has_cluster() && !cox ? clusters / (clusters - 1) : 1;
+    const double factor = task.has_cluster() && !cox ? clusters / (clusters - 1) : 1;
+    const Index kept = products.dimension() - ScaleCount(task);
+    return Curvature::Dense(factor * products.ToMatrix().topLeftCorner(kept, kept));
   }
 
   absl::StatusOr<Arrays> Compute(const SiteModel& site, const std::string& part,
@@ -70,9 +73,7 @@ class StandardErrors final : public Statistic {
     if (model->robust) {
       RETURN_IF_ERROR(CountClusters(*model, result));
       ASSIGN_OR_RETURN(const Curvature products, ask("score_products"));
-      const Index kept = n - ScaleCount(task);
-      estimate.score_products = Curvature::Dense(ClusterFactor(task, model->clusters) *
-                                                 products.ToMatrix().topLeftCorner(kept, kept));
+      estimate.score_products = Filling(task, products, model->clusters);
     }
     model->lacks_errors = false;
     return absl::OkStatus();

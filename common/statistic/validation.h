@@ -9,6 +9,7 @@
 
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
+#include "common/net/protocol.h"
 #include "common/statistic/refit.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -72,7 +73,7 @@ class Validation final : public Statistic {
  private:
   using Measures = v1::Result::Measures;
 
-  static constexpr Index kBins = 10;
+  static constexpr Index kBins = kMaxCalibrationBins;
   // Fields of Measures. Each is an array of one number, which is NaN if it is absent.
   static constexpr std::array kFields = {"accuracy",
                                          "auc",

@@ -10,6 +10,7 @@
 #include "absl/strings/str_join.h"
 #include "common/family/family.h"
 #include "common/job/formula.h"
+#include "common/job/table_task.h"
 #include "common/util/text.h"
 
 namespace flexaladin {
@@ -133,9 +134,7 @@ double ShownEstimate(const v1::Result::Coefficient& coefficient) {
 std::string ResultTitle(const v1::Result& result) {
   std::string title = absl::StrCat(result.model(), " model");
   if (!result.formula().empty()) absl::StrAppend(&title, ": ", Printable(result.formula()));
-  if (result.has_link()) absl::StrAppend(&title, ", with --link ", Printable(result.link()));
-  if (result.has_subset()) absl::StrAppend(&title, ", where ", Printable(result.subset()));
-  if (result.has_weights()) absl::StrAppend(&title, ", weighted by ", Printable(result.weights()));
+  title += DescribeRowFlags(result.link(), result.subset(), result.weights());
   if (result.l2() > 0) absl::StrAppend(&title, ", with --l2 ", result.l2());
   if (result.l1() > 0) absl::StrAppend(&title, ", with --l1 ", result.l1());
   return title;

@@ -39,9 +39,7 @@ Vector LassoWeights(const v1::TableTask& task, const v1::Design& design, double 
   for (int j = 0; j < weights.size(); ++j) {
     weights[j] = design.features(j).parts().empty() ? 0 : weight / design.features(j).scale();
   }
-  Vector all = Vector::Zero(ParameterCount(task, design));
-  all.head(weights.size() * BlocksOf(task, design)) = weights.replicate(BlocksOf(task, design), 1);
-  return all;
+  return InEachBlock(task, design, weights);
 }
 
 double LeastRidgeShare(const v1::TableTask& task, const v1::Design& design) {
