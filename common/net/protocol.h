@@ -14,6 +14,11 @@ inline constexpr int kMaxAgents = 10'000;
 inline constexpr size_t kMaxNameBytes = 64;
 inline constexpr int kMaxDimension = 2'000'000;
 inline constexpr int kMaxDenseDimension = 4'000;
+// Of a Hessian from differences of gradients.
+inline constexpr int kMostForDifferences = 2'000;
+inline constexpr size_t kMaxParameterNameBytes = 256;
+// Of a result's covariance, which beyond this would be most of its time and size.
+inline constexpr int kMostWithCovariance = 500;
 inline constexpr int kMaxFeatures = 50'000;
 inline constexpr int kMaxLevels = 1'000;
 inline constexpr size_t kMaxLevelBytes = 256;

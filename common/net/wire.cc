@@ -57,7 +57,7 @@ absl::StatusOr<Vector> DecodeVector(const WireVector& wire, Index size, absl::st
   return Vector(View(wire));
 }
 
-absl::StatusOr<Curvature> DecodeCurvature(const v1::Curvature& wire, Index dimension) {
+absl::StatusOr<Curvature> DecodeSymmetric(const v1::Curvature& wire, Index dimension) {
   ASSIGN_OR_RETURN(const Form form, DecodeForm(wire.form()));
   if (form == Form::kDense && dimension > kMaxDenseDimension) {
     return Invalid("a dense curvature of dimension ", dimension, " is over the limit of ",
@@ -66,7 +66,11 @@ absl::StatusOr<Curvature> DecodeCurvature(const v1::Curvature& wire, Index dimen
   ASSIGN_OR_RETURN(
       Vector values,
       DecodeVector(wire.values(), Curvature::ValueCount(form, dimension), "the curvature"));
-  Curvature curvature = Curvature::FromValues(form, dimension, std::move(values));
+  return Curvature::FromValues(form, dimension, std::move(values));
+}
+
+absl::StatusOr<Curvature> DecodeCurvature(const v1::Curvature& wire, Index dimension) {
+  ASSIGN_OR_RETURN(Curvature curvature, DecodeSymmetric(wire, dimension));
   if (!IsPositiveSemidefinite(curvature)) {
     return Invalid("the curvature is indefinite, and must be positive semidefinite");
   }

@@ -22,6 +22,9 @@ inline Eigen::Map<const Vector> View(const WireVector& wire) { return {wire.data
 // Fails unless there are `size` numbers within kMaxMagnitude. The error calls them `what`.
 absl::StatusOr<Vector> DecodeVector(const WireVector& wire, Index size, absl::string_view what);
 
+// It may be indefinite.
+absl::StatusOr<Curvature> DecodeSymmetric(const v1::Curvature& wire, Index dimension);
+
 // Both fail unless every rule in report.proto is met.
 absl::StatusOr<Curvature> DecodeCurvature(const v1::Curvature& wire, Index dimension);
 absl::StatusOr<Report> DecodeReport(const v1::Report& wire, Index dimension);

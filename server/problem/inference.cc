@@ -7,6 +7,7 @@
 
 #include "absl/strings/match.h"
 #include "common/family/family.h"
+#include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -107,8 +108,6 @@ void AddCoefficients(const Units& units, const Vector& values, const Determined*
 
 void AddCovariance(const Units& units, const Determined& determined, double dispersion,
                    v1::Result* result) {
-  // Beyond this it would be most of the time and the size of a result.
-  constexpr int kMostWithCovariance = 500;
   if (determined.rank() > kMostWithCovariance) return;
   const Index left_out = result->left_out_size();
   std::vector<Index> order = units.ShownOrder(determined.rank() + left_out);
@@ -116,18 +115,7 @@ void AddCovariance(const Units& units, const Determined& determined, double disp
   std::vector<Index> kept = order;
   std::ranges::sort(kept);
   for (Index& j : order) j = std::ranges::lower_bound(kept, j) - kept.begin();
-  const Matrix covariance = dispersion * determined.Covariance()(order, order);
-  for (int i = 0; i < covariance.rows(); ++i) {
-    google::protobuf::ListValue* const row = result->add_covariance();
-    for (int j = 0; j < covariance.cols(); ++j) {
-      if (result->coefficients(i).infinite() || result->coefficients(j).infinite() ||
-          !std::isfinite(covariance(i, j))) {
-        row->add_values()->set_null_value(google::protobuf::NULL_VALUE);
-      } else {
-        row->add_values()->set_number_value(covariance(i, j));
-      }
-    }
-  }
+  SetCovariance(dispersion * determined.Covariance()(order, order), result);
 }
 
 // Readers of format 1 know no centred parts, so the predictor holds the plain products.

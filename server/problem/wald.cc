@@ -30,4 +30,18 @@ void AddWaldInference(double std_error, std::optional<double> degrees_of_freedom
   }
 }
 
+void SetCovariance(const Matrix& covariance, v1::Result* result) {
+  for (int i = 0; i < covariance.rows(); ++i) {
+    google::protobuf::ListValue* const row = result->add_covariance();
+    for (int j = 0; j < covariance.cols(); ++j) {
+      if (result->coefficients(i).infinite() || result->coefficients(j).infinite() ||
+          !std::isfinite(covariance(i, j))) {
+        row->add_values()->set_null_value(google::protobuf::NULL_VALUE);
+      } else {
+        row->add_values()->set_number_value(covariance(i, j));
+      }
+    }
+  }
+}
+
 }  // namespace flexaladin

@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "flexaladin/curvature.h"
 #include "flexaladin/v1/result.pb.h"
 
 namespace flexaladin {
@@ -10,5 +11,9 @@ namespace flexaladin {
 // Student's t with `degrees_of_freedom`, and the normal distribution without.
 void AddWaldInference(double std_error, std::optional<double> degrees_of_freedom,
                       v1::Result::Coefficient* coefficient);
+
+// For a result that has its coefficients. An entry is null if it is not finite, or if one of its
+// coefficients is infinite.
+void SetCovariance(const Matrix& covariance, v1::Result* result);
 
 }  // namespace flexaladin
