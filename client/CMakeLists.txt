@@ -31,9 +31,11 @@ add_library(flexaladin_agent STATIC
   rules/strict_rules.cc
   rules/summary_rules.cc
   solver/checked_objective.cc
+  solver/differences.cc
   solver/local_solver.cc
   solver/merit.cc
   solver/minimisers.cc
+  solver/probe.cc
   table/column.cc
   table/csv.cc
   table/dataset.cc

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <cmath>
+#include <optional>
+
+#include "client/solver/checked_objective.h"
+
+namespace flexaladin {
+
+// The nearest step that can be added to x without rounding.
+inline double ExactStep(double x, double step) { return (std::abs(x) + step) - std::abs(x); }
+
+// What three equally spaced samples along one parameter show. They lie on both sides of the point,
+// or next to a bound on one side.
+struct Probe {
+  // Nothing if the objective is not finite at one of them. The step is cut to suit the bounds.
+  static std::optional<Probe> Take(const CheckedObjective& objective, const Sample& at,
+                                   Index parameter, double step);
+
+  // The part of the change in value that is due to curvature.
+  double effect() const { return std::abs(change) * step / 2; }
+  // Near 0 if the gradient's entry changes evenly.
+  double unevenness() const { return std::abs(bend) / std::abs(change); }
+
+  double step = 0;
+  // The Hessian's column.
+  Vector column;
+  // The first and second differences of the gradient's entry, from end to end.
+  double change = 0;
+  double bend = 0;
+  // The slope of the values minus that entry, by Simpson's rule.
+  double slope_error = 0;
+  // The most by which the trapezoid rule misses the change in value over one step.
+  double mismatch = 0;
+};
+
+// The sizes that a probe's step must suit, all in the objective's units.
+struct Resolution {
+  // The effect at which rounding and truncation spoil a Hessian about equally.
+  double target() const { return TargetFor(size); }
+  // The same if none of those terms cancel, as where a parameter is a date far from 0.
+  double least_target() const { return TargetFor(least_size); }
+  double TargetFor(double terms) const;
+  // A difference of values below this shows nothing.
+  double rounding() const { return 20 * (noise + 1e-15 * size); }
+
+  // Of the terms that may cancel in a value, and of the value itself.
+  double size = 0;
+  double least_size = 0;
+  // The rounding error of a value.
+  double noise = 0;
+};
+
+// Lengthens or shortens a probe until it suits. `probe` is the one at `step`, if that was finite.
+std::optional<Probe> Settle(const CheckedObjective& objective, const Sample& at, Index parameter,
+                            const Resolution& resolution, double step, std::optional<Probe> probe);
+
+}  // namespace flexaladin
