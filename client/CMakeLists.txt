@@ -30,8 +30,10 @@ add_library(flexaladin_agent STATIC
   rules/small_cells.cc
   rules/strict_rules.cc
   rules/summary_rules.cc
+  solver/borrowed_curvature.cc
   solver/checked_objective.cc
   solver/differences.cc
+  solver/evaluation.cc
   solver/local_solver.cc
   solver/merit.cc
   solver/minimisers.cc
@@ -69,7 +71,9 @@ target_link_libraries(flexaladin_client
 add_library(flexaladin_library SHARED net/run_agent.cc $<TARGET_OBJECTS:flexaladin_helpers>)
 add_library(flexaladin::flexaladin ALIAS flexaladin_library)
 set_target_properties(flexaladin_library PROPERTIES
-  OUTPUT_NAME flexaladin EXPORT_NAME flexaladin VERSION ${PROJECT_VERSION} SOVERSION 0
+  OUTPUT_NAME flexaladin EXPORT_NAME flexaladin
+  # Raise it whenever a public struct or an Objective's virtual functions change.
+  SOVERSION 1
   LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
 target_link_options(flexaladin_library PRIVATE
   LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map LINKER:--as-needed)

@@ -1,13 +1,16 @@
 #include "client/agent/custom_profile.h"
 
+#include <algorithm>
 #include <bit>
 #include <cmath>
 
+#include "client/solver/borrowed_curvature.h"
 #include "client/solver/local_solver.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/hash.h"
 #include "common/util/status.h"
+#include "common/util/text.h"
 
 namespace flexaladin {
 namespace {
@@ -48,7 +51,14 @@ absl::Status EncodeCoupling(const Coupling& coupling, const CheckedObjective& ob
   }
   EncodeVector(coupling.matrix.transpose().reshaped(), wire->mutable_matrix());
   EncodeVector(coupling.share, wire->mutable_share());
-  for (Index k = 0; objective.bounds() && k < rows; ++k) {
+  if (!coupling.at_most.empty() && std::ssize(coupling.at_most) != rows) {
+    return Failed("the coupling's at_most has length ", coupling.at_most.size(), " instead of ",
+                  rows);
+  }
+  if (std::ranges::count(coupling.at_most, true) > 0)
+    wire->mutable_at_most()->Add(coupling.at_most.begin(), coupling.at_most.end());
+  if (!objective.bounds() || objective.raw().KeepsBoundsPrivate()) return absl::OkStatus();
+  for (Index k = 0; k < rows; ++k) {
     double lowest = 0;
     double highest = 0;
     for (Index j = 0; j < n; ++j) {
@@ -105,20 +115,39 @@ absl::StatusOr<v1::Profile> ProfileObjective(const Objective& objective) {
   }
   const absl::StatusOr<Vector> diagonal = checked.HessianDiagonal(start.point);
   custom->set_has_diagonal(diagonal.ok());
-  const double curvature =
+  double curvature =
       diagonal.ok() && diagonal->mean() > 0 ? diagonal->mean() : MeasureCurvature(checked, start);
-  custom->set_typical_curvature(curvature / static_cast<double>(objective.Terms()));
+  if (curvature == 0 && checked.bounds()) {
+    const Vector borrowed = BorrowedCurvature(checked, start, Vector::Zero(start.point.size()), 0);
+    curvature = (checked.bounds()->lower.array() < checked.bounds()->upper.array())
+                    .select(borrowed, 0)
+                    .mean();
+  }
+  custom->set_typical_curvature(std::min(curvature, kMaxMagnitude) /
+                                static_cast<double>(objective.Terms()));
   custom->set_has_curvature_bound(objective.CurvatureBound().has_value());
   custom->set_nonconvex(!objective.IsConvex());
   const bool has_proximal_step = HasProximalStep(objective, start.point);
   custom->set_needs_solve(has_proximal_step || checked.bounds().has_value());
   custom->set_nonsmooth(custom->needs_solve() || !objective.IsSmooth());
   custom->set_subgradient_only(!objective.IsSmooth() && !has_proximal_step);
+  custom->set_evaluates(true);
+  custom->set_takes_differences(TakesDifferences(objective, start.point));
+  if (checked.bounds() && custom->takes_differences() && !objective.KeepsBoundsPrivate()) {
+    EncodeVector(checked.bounds()->lower, custom->mutable_lower());
+    EncodeVector(checked.bounds()->upper, custom->mutable_upper());
+  }
+  for (const std::string& name : objective.ParameterNames()) {
+    if (!IsUtf8(name)) return Failed("the parameter name ", Quoted(name), " is not UTF-8");
+    custom->add_names(name);
+  }
+  custom->set_likelihood(objective.IsNegativeLogLikelihood());
   if (const std::optional<Coupling> coupling = objective.GetCoupling()) {
     RETURN_IF_ERROR(EncodeCoupling(*coupling, checked, custom->mutable_coupling()));
   }
   if (profile.ByteSizeLong() > kMaxMessageBytes - kMaxHelloBytes) {
-    return Failed("the coupling is over the limit of ", kMaxMessageBytes, " bytes");
+    return Failed("the coupling, bounds and names are over the limit of ", kMaxMessageBytes,
+                  " bytes");
   }
   return profile;
 }

@@ -60,6 +60,8 @@ absl::StatusOr<std::optional<v1::AgentMessage>> Responder::Reply(
     ForgetSetup();
     ASSIGN_OR_RETURN(*reply.mutable_profile(), workload_->Describe(message.welcome().task()));
     described_ = true;
+    evaluates_ = reply.profile().custom().evaluates();
+    has_inequalities_ = !reply.profile().custom().coupling().at_most().empty();
     statistics_.assign(reply.profile().statistics().begin(), reply.profile().statistics().end());
   } else if (message.has_setup()) {
     RETURN_IF_ERROR(SetUp(message.setup()));
@@ -86,7 +88,12 @@ absl::Status Responder::SetUp(const v1::Setup& setup) {
   set_up_ = true;
   if (objective == nullptr) return absl::OkStatus();
   ASSIGN_OR_RETURN(Vector start, DecodeVector(setup.start(), objective->Dimension(), "the start"));
-  ASSIGN_OR_RETURN(solver_, LocalSolver::Create(objective, setup.plan(), std::move(start)));
+  if (has_inequalities_ && !setup.inequalities())
+    return Failed("the coordinator is too old for a coupling with inequalities; upgrade it");
+  using Origin = LocalSolver::Origin;
+  ASSIGN_OR_RETURN(solver_,
+                   LocalSolver::Create(objective, setup.plan(), std::move(start),
+                                       setup.has_design() ? Origin::kTable : Origin::kCustom));
   return absl::OkStatus();
 }
 
@@ -95,7 +102,17 @@ absl::Status Responder::Answer(const v1::RoundRequest& request, v1::RoundAnswer*
     return Invalid("the coordinator sent a request before its Setup");
   answer->set_id(request.id());
   answer->set_sent_micros(request.sent_micros());
-  return request.has_sum() ? AnswerSum(request.sum(), answer) : AnswerRound(request, answer);
+  if (request.has_sum()) return AnswerSum(request.sum(), answer);
+  return request.has_evaluation() ? AnswerEvaluation(request, answer)
+                                  : AnswerRound(request, answer);
+}
+
+absl::Status Responder::AnswerEvaluation(const v1::RoundRequest& request, v1::RoundAnswer* answer) {
+  if (!evaluates_) return Invalid("this site does not offer evaluations");
+  ASSIGN_OR_RETURN(const Vector point, DecodeVector(request.consensus(), solver_->dimension(),
+                                                    "the request's consensus"));
+  ASSIGN_OR_RETURN(*answer->mutable_evaluation(), solver_->Evaluate(request.evaluation(), point));
+  return absl::OkStatus();
 }
 
 absl::Status Responder::AnswerSum(const v1::SumRequest& request, v1::RoundAnswer* answer) {

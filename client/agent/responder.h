@@ -32,13 +32,16 @@ class Responder {
   absl::Status SetUp(const v1::Setup& setup);
   absl::Status Answer(const v1::RoundRequest& request, v1::RoundAnswer* answer);
   absl::Status AnswerSum(const v1::SumRequest& request, v1::RoundAnswer* answer);
+  absl::Status AnswerEvaluation(const v1::RoundRequest& request, v1::RoundAnswer* answer);
   absl::Status AnswerRound(const v1::RoundRequest& request, v1::RoundAnswer* answer);
 
   Workload* workload_;
   bool described_ = false;
   bool failed_ = false;
-  // Those that the profile offered.
+  // As the profile said.
   std::vector<std::string> statistics_;
+  bool evaluates_ = false;
+  bool has_inequalities_ = false;
   // From a Setup until the next Welcome. There is a solver if the setup has parameters.
   bool set_up_ = false;
   std::optional<LocalSolver> solver_;

@@ -39,25 +39,8 @@ double Dispatch::Evaluate(const Vector& x, Vector* gradient) const {
   return (c2_.cwiseProduct(x) + c1_).dot(x) + c0_.sum();
 }
 
-// The algorithm needs a positive curvature, so a cost that is linear, or nearly, borrows one.
 std::optional<Curvature> Dispatch::Hessian(const Vector& /*x*/) const {
-  Vector curvature(Dimension());
-  for (Index j = 0; j < curvature.size(); ++j) {
-    const double range = limits_.upper[j] - limits_.lower[j];
-    const double price = c1_[j] != 0 ? std::abs(c1_[j]) : std::max(c1_.cwiseAbs().mean(), 1.0);
-    if (range == 0) {
-      curvature[j] = 1e6 * price;  // It cannot move, so the step must not count on it.
-    } else {
-      const double borrowed = price / (2 * range);
-      curvature[j] = 2 * c2_[j] > 0.05 * borrowed ? 2 * c2_[j] : borrowed;
-    }
-  }
-  return Curvature::Diagonal(std::move(curvature));
-}
-
-std::optional<Vector> Dispatch::ProximalStep(const Vector& center, const Vector& weights) const {
-  const Vector free = (weights.cwiseProduct(center) - c1_).cwiseQuotient(2 * c2_ + weights);
-  return free.cwiseMax(limits_.lower).cwiseMin(limits_.upper);
+  return Curvature::Diagonal(2 * c2_);
 }
 
 std::optional<Coupling> Dispatch::GetCoupling() const {

@@ -18,7 +18,6 @@ class Dispatch final : public Objective {
   double Evaluate(const Vector& x, Vector* gradient) const override;
   Vector InitialPoint() const override { return (limits_.lower + limits_.upper) / 2; }
   std::optional<Curvature> Hessian(const Vector& x) const override;
-  std::optional<Vector> ProximalStep(const Vector& center, const Vector& weights) const override;
   std::optional<Bounds> GetBounds() const override { return limits_; }
   std::optional<Coupling> GetCoupling() const override;
 

@@ -1,6 +1,7 @@
 #include "client/net/participant.h"
 
 #include <algorithm>
+#include <cmath>
 #include <memory>
 #include <optional>
 #include <thread>
@@ -12,6 +13,7 @@
 #include "client/net/stream.h"
 #include "common/job/job.h"
 #include "common/net/transport.h"
+#include "common/net/wire.h"
 #include "common/util/clock.h"
 #include "common/util/hash.h"
 #include "common/util/log.h"
@@ -39,6 +41,8 @@ StreamEnd OnGoodbye(const v1::Goodbye& goodbye) {
   switch (goodbye.reason()) {
     case v1::Goodbye::REASON_RUN_ENDED:
       Log(Severity::kInfo, message);
+      for (const std::string& warning : goodbye.result().warnings())
+        Log(Severity::kWarning, Abridged(warning, 2000));
       return {true, absl::OkStatus(), goodbye.result()};
     case v1::Goodbye::REASON_TRY_AGAIN:
       return {false, absl::UnavailableError(message)};
@@ -112,6 +116,7 @@ class Participant {
             absl::StrCat("connected to ", options_.server, " as site ", Quoted(options_.name),
                          ", to serve the ", TaskTitle(message->welcome().task())));
       }
+      if (message->has_request()) Announce(message->request());
       const absl::StatusOr<std::optional<v1::AgentMessage>> reply = responder.Respond(*message);
       if (!reply.ok() && CauseOf(reply.status()) == v1::Failure::CAUSE_UNSPECIFIED)
         return Fail(stream, reply.status());
@@ -128,6 +133,14 @@ class Participant {
       }
     }
     return OnBreak(stream.Close());
+  }
+
+  void Announce(const v1::RoundRequest& request) {
+    if (!options_.on_round || std::exchange(round_, request.round()) == request.round()) return;
+    options_.on_round({.round = static_cast<int>(request.round()),
+                       .estimate = View(request.consensus()),
+                       .objective = request.has_objective() ? request.objective() : NAN,
+                       .residual = request.has_residual() ? request.residual() : NAN});
   }
 
   StreamEnd Fail(Stream& stream, const absl::Status& error) const {
@@ -147,6 +160,8 @@ class Participant {
   uint64_t instance_ = UniqueNumber();
   // Whether the latest stream got as far as the Welcome.
   bool welcomed_ = false;
+  // Of the latest request.
+  uint32_t round_ = 0;
 };
 
 }  // namespace

@@ -9,8 +9,18 @@ absl::StatusOr<AgentResult> RunAgent(const Objective& objective, const AgentOpti
   ASSIGN_OR_RETURN(const v1::Result result, Participate(MakeCustomWorkload(&objective).get(),
                                                         options, /*share_details=*/false));
   if (result.status().empty()) return Failed("the run had ended before this agent joined");
-  return AgentResult{result.status(), View(result.solution()), View(result.prices()),
-                     result.objective(), static_cast<int>(result.rounds())};
+  Vector solution = View(result.solution());
+  // The coordinator has heeded private bounds only if the run converged.
+  if (const std::optional<Bounds> bounds = objective.GetBounds();
+      bounds && bounds->lower.size() == solution.size())
+    solution = solution.cwiseMax(bounds->lower).cwiseMin(bounds->upper);
+  return AgentResult{.status = result.status(),
+                     .solution = solution,
+                     .prices = View(result.prices()),
+                     .objective = result.objective(),
+                     .rounds = static_cast<int>(result.rounds()),
+                     .std_errors = View(result.solution_std_errors()),
+                     .warnings = {result.warnings().begin(), result.warnings().end()}};
 }
 
 }  // namespace flexaladin

@@ -50,6 +50,12 @@ absl::StatusOr<Sample> CheckedObjective::MustEvaluate(Vector point, absl::string
                 " at ", where);
 }
 
+absl::StatusOr<std::optional<Curvature>> CheckedObjective::OwnHessian(const Vector& point) const {
+  std::optional<Curvature> hessian = objective_->Hessian(point);
+  if (hessian) RETURN_IF_ERROR(CheckShape(*hessian, "Hessian"));
+  return hessian;
+}
+
 absl::StatusOr<Curvature> CheckedObjective::Hessian(const Vector& point) const {
   ASSIGN_OR_RETURN(Curvature hessian, Check(objective_->Hessian(point), "Hessian"));
   return objective_->IsConvex() ? std::move(hessian) : FlipNegativeCurvature(std::move(hessian));
@@ -67,18 +73,24 @@ absl::StatusOr<Curvature> CheckedObjective::CurvatureBound() const {
   return Check(objective_->CurvatureBound(), "curvature bound");
 }
 
-absl::StatusOr<Curvature> CheckedObjective::Check(std::optional<Curvature> curvature,
-                                                  absl::string_view what) const {
-  if (!curvature) return Failed("the algorithm needs the objective's ", what, ", and it gave none");
+absl::Status CheckedObjective::CheckShape(const Curvature& curvature,
+                                          absl::string_view what) const {
   const Index n = objective_->Dimension();
-  if (curvature->dimension() != n ||
-      curvature->values().size() != Curvature::ValueCount(curvature->form(), n)) {
+  if (curvature.dimension() != n ||
+      curvature.values().size() != Curvature::ValueCount(curvature.form(), n)) {
     return Failed("the objective's ", what, " is not that of a ", n, " x ", n, " matrix");
   }
-  if (curvature->form() == Curvature::Form::kDense && n > kMaxDenseDimension) {
+  if (curvature.form() == Curvature::Form::kDense && n > kMaxDenseDimension) {
     return Failed("a dense ", what, " of dimension ", n, " is over the limit of ",
                   kMaxDenseDimension);
   }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<Curvature> CheckedObjective::Check(std::optional<Curvature> curvature,
+                                                  absl::string_view what) const {
+  if (!curvature) return Failed("the algorithm needs the objective's ", what, ", and it gave none");
+  RETURN_IF_ERROR(CheckShape(*curvature, what));
   if (!std::isfinite(curvature->values().sum()))
     return Failed("the objective's ", what, " is not finite");
   return *std::move(curvature);

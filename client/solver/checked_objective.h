@@ -32,6 +32,8 @@ class CheckedObjective {
   // The same, but fails if the sample is not usable. The error calls the point `where`.
   absl::StatusOr<Sample> MustEvaluate(Vector point, absl::string_view where) const;
 
+  // As the objective gives it, if it does. Only its shape is checked.
+  absl::StatusOr<std::optional<Curvature>> OwnHessian(const Vector& point) const;
   // These fail if the objective gives nothing. The Hessian is made positive semidefinite.
   absl::StatusOr<Curvature> Hessian(const Vector& point) const;
   absl::StatusOr<Vector> HessianDiagonal(const Vector& point) const;
@@ -40,6 +42,7 @@ class CheckedObjective {
  private:
   CheckedObjective(const Objective* objective, std::optional<Bounds> bounds);
 
+  absl::Status CheckShape(const Curvature& curvature, absl::string_view what) const;
   absl::StatusOr<Curvature> Check(std::optional<Curvature> curvature, absl::string_view what) const;
 
   const Objective* objective_;

@@ -4,8 +4,12 @@
 #include <cmath>
 #include <utility>
 
+#include "client/solver/borrowed_curvature.h"
+#include "client/solver/differences.h"
+#include "client/solver/evaluation.h"
 #include "client/solver/minimisers.h"
 #include "common/math/linear_algebra.h"
+#include "common/net/protocol.h"
 #include "common/util/status.h"
 
 namespace flexaladin {
@@ -32,27 +36,31 @@ bool HasProximalStep(const Objective& objective, const Vector& point) {
   return objective.ProximalStep(point, Vector::Ones(point.size())).has_value();
 }
 
-LocalSolver::LocalSolver(CheckedObjective objective, Plan plan, Vector start)
+LocalSolver::LocalSolver(CheckedObjective objective, Plan plan, Vector start, Origin origin)
     : objective_(std::move(objective)),
       plan_(std::move(plan)),
       start_(objective_.Clamp(std::move(start))),
+      origin_(origin),
       has_proximal_step_(HasProximalStep(objective_.raw(), start_)) {}
 
-absl::StatusOr<LocalSolver> LocalSolver::Create(const Objective* objective, Plan plan,
-                                                Vector start) {
+absl::StatusOr<LocalSolver> LocalSolver::Create(const Objective* objective, Plan plan, Vector start,
+                                                Origin origin) {
   if (!Plan::Algorithm_IsValid(plan.algorithm()) || !Plan::Rule_IsValid(plan.rule()) ||
       plan.rule() == Plan::RULE_UNSPECIFIED) {
     return Failed("this release does not know the coordinator's algorithm");
   }
   ASSIGN_OR_RETURN(CheckedObjective checked, CheckedObjective::Create(objective));
-  LocalSolver solver(std::move(checked), std::move(plan), std::move(start));
+  LocalSolver solver(std::move(checked), std::move(plan), std::move(start), origin);
   RETURN_IF_ERROR(solver.FixCurvature());
   return solver;
 }
 
 absl::Status LocalSolver::FixCurvature() {
   if (plan_.rule() == Plan::RULE_CONSTANT) {
-    ASSIGN_OR_RETURN(fixed_, objective_.Hessian(start_));
+    ASSIGN_OR_RETURN(const Sample start, objective_.MustEvaluate(start_, "the starting point"));
+    ASSIGN_OR_RETURN(fixed_, HessianAt(start));
+    fixed_ +=
+        Curvature::Diagonal(BorrowedCurvature(objective_, start, fixed_.ToDiagonal(), plan_.rho()));
     if (has_proximal_step_) fixed_ = Curvature::Diagonal(fixed_.ToDiagonal());
   } else if (plan_.rule() == Plan::RULE_BOUND) {
     ASSIGN_OR_RETURN(fixed_, objective_.CurvatureBound());
@@ -63,6 +71,22 @@ absl::Status LocalSolver::FixCurvature() {
 
   fixed_ = MakeDefinite(std::move(fixed_));
   return absl::OkStatus();
+}
+
+absl::StatusOr<Curvature> LocalSolver::HessianAt(const Sample& at) const {
+  if (origin_ == Origin::kTable) return objective_.Hessian(at.point);
+  ASSIGN_OR_RETURN(std::optional<Curvature> hessian, objective_.OwnHessian(at.point));
+  if (!hessian && dimension() <= kMostForDifferences)
+    hessian = Differentiate(objective_, at, /*with_hessian=*/true).hessian;
+  if (!hessian) return Failed("the algorithm needs the objective's Hessian, and it gave none");
+  if (!(hessian->values().array().abs() <= kMaxMagnitude).all())
+    return Failed("the objective's Hessian is not finite");
+  return FlipNegativeCurvature(*std::move(hessian));
+}
+
+absl::StatusOr<Report> LocalSolver::ReportAt(Sample at) const {
+  ASSIGN_OR_RETURN(Curvature hessian, HessianAt(at));
+  return Report{std::move(at.point), std::move(at.gradient), std::move(hessian), at.value};
 }
 
 absl::StatusOr<Curvature> LocalSolver::CurvatureAt(const Vector& point, uint32_t round) const {
@@ -115,9 +139,23 @@ absl::StatusOr<Sample> LocalSolver::Move(const LocalProblem& problem, Curvature 
 
 absl::StatusOr<Report> LocalSolver::SolveExactly(const LocalProblem& problem,
                                                  const Report* standing) const {
+  absl::StatusOr<Report> report = MoveExactly(problem, standing);
+  if (report.ok() || origin_ == Origin::kTable) return report;
+  // The Hessian may overflow where the value does not, and any point gives a valid report.
+  ASSIGN_OR_RETURN(Sample start, objective_.MustEvaluate(start_, "the starting point"));
+  return ReportAt(std::move(start));
+}
+
+absl::StatusOr<v1::Evaluation> LocalSolver::Evaluate(const v1::EvaluationRequest& request,
+                                                     const Vector& point) const {
+  return EvaluateOnRequest(objective_, request, point, start_);
+}
+
+absl::StatusOr<Report> LocalSolver::MoveExactly(const LocalProblem& problem,
+                                                const Report* standing) const {
   ASSIGN_OR_RETURN(Sample sample, FirstSample(problem, standing));
   ASSIGN_OR_RETURN(Curvature hessian,
-                   standing != nullptr ? standing->curvature : objective_.Hessian(sample.point));
+                   standing != nullptr ? standing->curvature : HessianAt(sample));
   Curvature metric = hessian;
   metric +=
       Curvature::Diagonal(problem.floor ? *problem.floor : ProximalFloor(metric.ToDiagonal()));
@@ -129,7 +167,11 @@ absl::StatusOr<Report> LocalSolver::SolveExactly(const LocalProblem& problem,
       sample = std::move(old);
     }
   }
-  return MinimiseByNewton(merit, std::move(sample), std::move(hessian));
+  // Newton's steps know no bounds, and need many Hessians.
+  if (objective_.bounds() || plan_.differences())
+    return ReportAt(objective_.Evaluate(MinimiseByLbfgs(merit, std::move(sample)).point));
+  return MinimiseByNewton(merit, std::move(sample), std::move(hessian),
+                          [this](const Sample& at) { return HessianAt(at); });
 }
 
 }  // namespace flexaladin

@@ -6,6 +6,7 @@
 #include "absl/status/statusor.h"
 #include "client/solver/checked_objective.h"
 #include "common/math/report.h"
+#include "flexaladin/v1/evaluation.pb.h"
 #include "flexaladin/v1/plan.pb.h"
 
 namespace flexaladin {
@@ -13,9 +14,12 @@ namespace flexaladin {
 // The agent's side of every algorithm. docs/algorithms.md has the equations.
 class LocalSolver {
  public:
+  // A custom objective may lack a Hessian, or have an indefinite one though it claims to be convex.
+  enum class Origin { kTable, kCustom };
+
   // Borrows the objective, which must be finite at `start`.
-  static absl::StatusOr<LocalSolver> Create(const Objective* objective, v1::Plan plan,
-                                            Vector start);
+  static absl::StatusOr<LocalSolver> Create(const Objective* objective, v1::Plan plan, Vector start,
+                                            Origin origin = Origin::kTable);
 
   Index dimension() const { return start_.size(); }
 
@@ -24,11 +28,17 @@ class LocalSolver {
                                uint32_t round) const;
   // Answers with the true Hessian, whatever the plan. Here `standing` must have one too.
   absl::StatusOr<Report> SolveExactly(const LocalProblem& problem, const Report* standing) const;
+  absl::StatusOr<v1::Evaluation> Evaluate(const v1::EvaluationRequest& request,
+                                          const Vector& point) const;
 
  private:
-  LocalSolver(CheckedObjective objective, v1::Plan plan, Vector start);
+  LocalSolver(CheckedObjective objective, v1::Plan plan, Vector start, Origin origin);
 
   absl::Status FixCurvature();
+  // Positive semidefinite.
+  absl::StatusOr<Curvature> HessianAt(const Sample& at) const;
+  absl::StatusOr<Report> ReportAt(Sample at) const;
+  absl::StatusOr<Report> MoveExactly(const LocalProblem& problem, const Report* standing) const;
   absl::StatusOr<Curvature> CurvatureAt(const Vector& point, uint32_t round) const;
   // f at the consensus, or if it is not finite there, at an earlier point.
   absl::StatusOr<Sample> FirstSample(const LocalProblem& problem, const Report* standing) const;
@@ -38,6 +48,7 @@ class LocalSolver {
   CheckedObjective objective_;
   v1::Plan plan_;
   Vector start_;
+  Origin origin_;
   bool has_proximal_step_;
   // Under the rules that do not follow the point.
   Curvature fixed_;
@@ -45,5 +56,9 @@ class LocalSolver {
 
 // Whether the objective has a proximal step of its own.
 bool HasProximalStep(const Objective& objective, const Vector& point);
+// Whether it is smooth within its bounds, as far as it says.
+inline bool TakesDifferences(const Objective& objective, const Vector& point) {
+  return objective.IsSmooth() && !HasProximalStep(objective, point);
+}
 
 }  // namespace flexaladin

@@ -66,7 +66,9 @@ class InverseHessian {
 
 }  // namespace
 
-absl::StatusOr<Report> MinimiseByNewton(const Merit& merit, Sample start, Curvature hessian) {
+absl::StatusOr<Report> MinimiseByNewton(
+    const Merit& merit, Sample start, Curvature hessian,
+    absl::FunctionRef<absl::StatusOr<Curvature>(const Sample&)> hessian_at) {
   constexpr int kMaxHessians = 10;
   // A gradient costs far less than a Hessian, so each factorisation serves a few steps.
   constexpr int kStepsForEachHessian = 3;
@@ -89,7 +91,7 @@ absl::StatusOr<Report> MinimiseByNewton(const Merit& merit, Sample start, Curvat
       sample = *std::move(better);
       done = slope.dot(newton.Solve(slope)) <= *enough;
     }
-    ASSIGN_OR_RETURN(hessian, merit.objective().Hessian(sample.point));
+    ASSIGN_OR_RETURN(hessian, hessian_at(sample));
   }
   return Report{std::move(sample.point), std::move(sample.gradient), std::move(hessian),
                 sample.value};

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "client/solver/merit.h"
 #include "flexaladin/v1/plan.pb.h"
@@ -11,7 +12,9 @@ namespace flexaladin {
 
 // A few Newton steps from `start`, where `hessian` is near that of f. The report has the Hessian at
 // the point reached.
-absl::StatusOr<Report> MinimiseByNewton(const Merit& merit, Sample start, Curvature hessian);
+absl::StatusOr<Report> MinimiseByNewton(
+    const Merit& merit, Sample start, Curvature hessian,
+    absl::FunctionRef<absl::StatusOr<Curvature>(const Sample&)> hessian_at);
 
 // L-BFGS within the bounds, to high accuracy, in memory linear in the dimension. At a bound, the
 // gradient that it gives includes the bound's push.

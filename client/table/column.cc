@@ -113,7 +113,7 @@ absl::StatusOr<Column> ReadColumnWithGaps(const Table& table, const std::vector<
   ASSIGN_OR_RETURN(Column column, ReadColumn(table, present, bound, type));
   if (column.numeric()) {
     const Vector numbers = std::exchange(column.numbers, Vector::Constant(std::ssize(rows), NAN));
-    column.numbers(places) = numbers;
+    for (Index k = 0; k < numbers.size(); ++k) column.numbers[places[k]] = numbers[k];
   } else {
     const std::vector<int> codes = std::exchange(column.codes, std::vector(rows.size(), -1));
     for (size_t k = 0; k < places.size(); ++k) column.codes[places[k]] = codes[k];

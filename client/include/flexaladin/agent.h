@@ -1,7 +1,9 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <string>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
@@ -9,6 +11,17 @@
 #include "flexaladin/tls.h"
 
 namespace flexaladin {
+
+// How the run stands as a round begins.
+struct RoundStart {
+  // From 1.
+  int round = 0;
+  // The point that the round tries: the shared parameters or, with a coupling, this agent's own.
+  Vector estimate;
+  // As in the coordinator's log after the round before; NaN at first.
+  double objective = 0;
+  double residual = 0;
+};
 
 struct AgentOptions {
   // The coordinator's HOST:PORT.
@@ -26,11 +39,13 @@ struct AgentOptions {
   // For experiments: each answer is dropped with this probability, as decided by `seed`.
   double loss = 0;
   uint64_t seed = 1;
+  // Called in each round in which this agent is asked, on RunAgent's thread, before it answers.
+  std::function<void(const RoundStart&)> on_round = nullptr;
 };
 
 // How the run ended.
 struct AgentResult {
-  // "converged", "finished", "incomplete" or "round_limit".
+  // "converged", "finished", "incomplete", "round_limit", "stalled" or "unbounded".
   std::string status;
   // The shared parameters or, with a coupling, this agent's own.
   Vector solution;
@@ -39,6 +54,10 @@ struct AgentResult {
   // The sum of all agents' objectives.
   double objective = 0;
   int rounds = 0;
+  // Of the solution, for a likelihood, with NaN where one is lacking; otherwise empty.
+  Vector std_errors = {};
+  // What the coordinator's check found of this agent's objective, or of the sum, with the remedy.
+  std::vector<std::string> warnings = {};
 };
 
 // Takes part with `objective` in a run of `flexaladin server --model custom`, and returns when the

@@ -2,6 +2,8 @@
 
 #include <optional>
 #include <span>
+#include <string>
+#include <vector>
 
 #include "flexaladin/curvature.h"
 
@@ -18,6 +20,9 @@ struct Bounds {
 struct Coupling {
   Matrix matrix;
   Vector share;
+  // Empty, or true for each row in which that sum need only be at most zero. Every agent marks the
+  // same rows.
+  std::vector<bool> at_most = {};
 };
 
 // One agent's share f of the function that the federation minimises: the sum of all agents' f.
@@ -39,7 +44,7 @@ class Objective {
   // The run starts at the mean of the agents' initial points, where every f must be finite.
   virtual Vector InitialPoint() const { return Vector::Zero(Dimension()); }
 
-  // The Hessian of f, or an approximation. With it a run takes a handful of rounds, not dozens.
+  // The Hessian of f, or an approximation. Without it, the agent takes differences of gradients.
   virtual std::optional<Curvature> Hessian(const Vector& /*x*/) const { return std::nullopt; }
 
   // For --hessian diagonal. Override it if that is much cheaper than the whole Hessian.
@@ -51,8 +56,7 @@ class Objective {
   // For --algorithm inexact: a matrix that is at least the Hessian everywhere.
   virtual std::optional<Curvature> CurvatureBound() const { return std::nullopt; }
 
-  // Return false to have negative curvature mended and steps guarded. The result is then a
-  // stationary point, which may be only a local minimum.
+  // Return false to have steps guarded from the first. The result may then be only a local minimum.
   virtual bool IsConvex() const { return true; }
 
   // Return false if f has kinks and no proximal step; the run then uses subgradients, slowly.
@@ -67,6 +71,16 @@ class Objective {
 
   // f is evaluated only within these.
   virtual std::optional<Bounds> GetBounds() const { return std::nullopt; }
+
+  // The bounds of a smooth objective go to the coordinator, whose step then respects them. Return
+  // true to keep them here, at the cost of many more rounds for the whole run.
+  virtual bool KeepsBoundsPrivate() const { return false; }
+
+  // Empty, or a name for each parameter. Agents that share parameters give the same names, or none.
+  virtual std::vector<std::string> ParameterNames() const { return {}; }
+
+  // If this is true at every agent, the result has standard errors.
+  virtual bool IsNegativeLogLikelihood() const { return false; }
 
   // With a coupling, each agent has parameters of its own, and the algorithm is FT-ALADIN.
   virtual std::optional<Coupling> GetCoupling() const { return std::nullopt; }
