@@ -1,12 +1,18 @@
 # Everything but gRPC: what the simulator and the fuzzers drive.
 add_library(flexaladin_coordinator STATIC
   algorithm/absorb.cc
+  algorithm/blocks.cc
   algorithm/consensus.cc
+  algorithm/constraints.cc
   algorithm/coupled.cc
+  algorithm/interior_point.cc
+  algorithm/kkt_solver.cc
   algorithm/lasso.cc
   algorithm/method.cc
   algorithm/plan.cc
+  algorithm/quadratic_program.cc
   algorithm/run_off.cc
+  algorithm/standard_form.cc
   federation/coordinator.cc
   federation/federation.cc
   hub/access.cc

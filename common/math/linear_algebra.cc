@@ -12,9 +12,6 @@
 namespace flexaladin {
 namespace {
 
-// With a unit diagonal, a smaller eigenvalue leaves fewer than five correct digits in a solution.
-constexpr double kLeastEigenvalue = 1e-11;
-
 // 1 / sqrt(d) for each entry d, and 0 where d is too small for that.
 Vector InverseRoots(const Vector& diagonal) {
   return diagonal.unaryExpr(
@@ -52,7 +49,7 @@ double LeastEigenvalue(const Matrix& factor) {
 
 }  // namespace
 
-SymmetricSolver::SymmetricSolver(const Curvature& matrix)
+SymmetricSolver::SymmetricSolver(const Curvature& matrix, double least_eigenvalue)
     : inverse_scale_(InverseRoots(matrix.ToDiagonal())), rank_(matrix.dimension()) {
   if (matrix.form() != Curvature::Form::kDense) {
     for (Index j = 0; j < inverse_scale_.size(); ++j) {
@@ -64,25 +61,25 @@ SymmetricSolver::SymmetricSolver(const Curvature& matrix)
   method_ = Method::kCholesky;
   factor_ = ScaleLowerTriangle(matrix, inverse_scale_);
   // The margin covers the estimate's error.
-  if (!FactorInPlace(&factor_) || !(LeastEigenvalue(factor_) > 10 * kLeastEigenvalue)) {
-    FactorSingular(ScaleBothSides(matrix, inverse_scale_));
+  if (!FactorInPlace(&factor_) || !(LeastEigenvalue(factor_) > 10 * least_eigenvalue)) {
+    FactorSingular(ScaleBothSides(matrix, inverse_scale_), least_eigenvalue);
   }
 }
 
-void SymmetricSolver::FactorSingular(const Matrix& scaled) {
+void SymmetricSolver::FactorSingular(const Matrix& scaled, double least_eigenvalue) {
   method_ = Method::kEigenvectors;
   const Eigen::SelfAdjointEigenSolver<Matrix> eigen(scaled);
-  rank_ = (eigen.eigenvalues().array() > kLeastEigenvalue).count();
+  rank_ = (eigen.eigenvalues().array() > least_eigenvalue).count();
   factor_ = eigen.eigenvectors().rightCols(rank_) *
             InverseRoots(eigen.eigenvalues().tail(rank_)).asDiagonal();
   if (rank_ == scaled.rows()) return;
   // Of a unit vector. A smaller entry comes from what little curvature the direction has.
-  constexpr double kLeastEntry = 1e-5;
+  const double least_entry = std::max(1e-5, std::sqrt(least_eigenvalue));
   null_space_ = eigen.eigenvectors().leftCols(scaled.cols() - rank_);
   const double usual_scale =
       rank_ > 0 ? (inverse_scale_.array() > 0).select(inverse_scale_, INFINITY).minCoeff() : 1;
   for (Index j = 0; j < scaled.rows(); ++j) {
-    if (null_space_.row(j).norm() > kLeastEntry) {
+    if (null_space_.row(j).norm() > least_entry) {
       undetermined_.push_back(j);
       null_space_.row(j) *= inverse_scale_[j] > 0 ? inverse_scale_[j] : usual_scale;
     } else {
@@ -100,6 +97,28 @@ Vector SymmetricSolver::Solve(const Vector& right_side) const {
     solution = factor_ * coordinates;
   }
   return inverse_scale_.cwiseProduct(solution);
+}
+
+DefiniteSolver::DefiniteSolver(const Curvature& matrix)
+    : inverse_scale_(InverseRoots(matrix.ToDiagonal())) {
+  if (matrix.form() != Curvature::Form::kDense) return;
+  for (const double shift : {1e-15, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5}) {
+    factor_ = ScaleLowerTriangle(matrix, inverse_scale_);
+    factor_.diagonal().setConstant(1 + shift);
+    if (FactorInPlace(&factor_)) return;
+  }
+  factor_ = Matrix();
+}
+
+Vector DefiniteSolver::Solve(const Vector& right_side) const {
+  Vector solution = inverse_scale_.cwiseProduct(right_side);
+  if (factor_.size() > 0) SolveInPlace(factor_, &solution);
+  return inverse_scale_.cwiseProduct(solution);
+}
+
+std::pair<double, Vector> LeastEigenpair(const Matrix& symmetric) {
+  const Eigen::SelfAdjointEigenSolver<Matrix> eigen(symmetric);
+  return {eigen.eigenvalues()[0], eigen.eigenvectors().col(0)};
 }
 
 bool IsPositiveSemidefinite(const Curvature& matrix) {
@@ -125,7 +144,7 @@ std::vector<Index> IndependentColumns(const Curvature& matrix) {
     const auto done = factor.bottomLeftCorner(n - j, std::ssize(kept));
     const Vector left = scaled.col(j).tail(n - j) - done * done.row(0).transpose();
     // A pivot is at least the least eigenvalue, and for a near dependence a modest multiple of it.
-    if (!(left[0] > 100 * kLeastEigenvalue)) continue;
+    if (!(left[0] > 100 * SymmetricSolver::kLeastEigenvalue)) continue;
     factor.col(std::ssize(kept)).tail(n - j) = left / std::sqrt(left[0]);
     kept.push_back(j);
   }

@@ -1,6 +1,7 @@
 // The factorisations. They are slow to compile, so they live in one file.
 #pragma once
 
+#include <utility>
 #include <vector>
 
 #include "flexaladin/curvature.h"
@@ -11,7 +12,11 @@ namespace flexaladin {
 // unit diagonal first, so what counts as singular does not depend on the parameters' units.
 class SymmetricSolver {
  public:
-  explicit SymmetricSolver(const Curvature& matrix);
+  // With a unit diagonal, a smaller eigenvalue leaves fewer than five correct digits in a solution.
+  static constexpr double kLeastEigenvalue = 1e-11;
+
+  // A scaled eigenvalue up to `least_eigenvalue` counts as 0.
+  explicit SymmetricSolver(const Curvature& matrix, double least_eigenvalue = kLeastEigenvalue);
 
   // For a singular matrix, the least-squares solution of least (scaled) norm.
   Vector Solve(const Vector& right_side) const;
@@ -25,7 +30,7 @@ class SymmetricSolver {
  private:
   enum class Method { kDiagonal, kCholesky, kEigenvectors };
 
-  void FactorSingular(const Matrix& scaled);
+  void FactorSingular(const Matrix& scaled, double least_eigenvalue);
 
   Method method_ = Method::kDiagonal;
   Vector inverse_scale_;
@@ -35,6 +40,25 @@ class SymmetricSolver {
   std::vector<Index> undetermined_;
   Matrix null_space_;
 };
+
+// Solves systems with a positive semidefinite matrix, plus the least share of its diagonal that
+// rounding needs. So unlike SymmetricSolver it ignores no direction: the solution is long in a flat
+// one. It is 0 in a parameter whose diagonal entry is 0 or infinite.
+class DefiniteSolver {
+ public:
+  explicit DefiniteSolver(const Curvature& matrix);
+
+  Index dimension() const { return inverse_scale_.size(); }
+  Vector Solve(const Vector& right_side) const;
+
+ private:
+  Vector inverse_scale_;
+  // Empty if only the diagonal is used: the matrix has no more, or is far from semidefinite.
+  Matrix factor_;
+};
+
+// The least eigenvalue of a symmetric matrix, and its unit vector.
+std::pair<double, Vector> LeastEigenpair(const Matrix& symmetric);
 
 // True up to the rounding errors of forming a Hessian.
 bool IsPositiveSemidefinite(const Curvature& matrix);

@@ -6,6 +6,7 @@
 #include "common/math/linear_algebra.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
+#include "server/algorithm/constraints.h"
 
 namespace flexaladin {
 namespace {
@@ -17,12 +18,6 @@ bool AllReported(const std::vector<Party>& parties) {
 Index RowsOf(const Party& party) { return party.profile->custom().coupling().share_size(); }
 
 }  // namespace
-
-Eigen::Map<const RowMajorMatrix> CouplingMatrix(const v1::Profile& profile) {
-  const v1::CustomProfile& custom = profile.custom();
-  return {custom.coupling().matrix().data(), custom.coupling().share_size(),
-          custom.initial_point_size()};
-}
 
 void Coupled::Step(const std::vector<Party>& parties, const StepTerms& terms) {
   // The reports alone decide each step, so its size says nothing that the residuals do not.

@@ -21,9 +21,4 @@ class Coupled final : public Method {
   bool stepped() const { return iterate_.consensus.size() > 0; }
 };
 
-using RowMajorMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
-
-// A_i, from a profile that has passed its checks.
-Eigen::Map<const RowMajorMatrix> CouplingMatrix(const v1::Profile& profile);
-
 }  // namespace flexaladin

@@ -9,7 +9,7 @@
 #include "common/net/wire.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
-#include "server/algorithm/coupled.h"
+#include "server/algorithm/constraints.h"
 #include "server/problem/problem.h"
 
 namespace flexaladin {

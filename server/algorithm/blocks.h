@@ -1,0 +1,53 @@
+#pragma once
+
+#include <utility>
+#include <vector>
+
+#include "flexaladin/curvature.h"
+
+namespace flexaladin {
+
+// A block-diagonal symmetric matrix: a block for each site with a coupling, and otherwise one.
+class Blocks {
+ public:
+  Blocks() = default;
+  explicit Blocks(Curvature only) { Append(std::move(only)); }
+
+  void Append(Curvature block) {
+    dimension_ += block.dimension();
+    blocks_.push_back(std::move(block));
+  }
+
+  // Calls visit(block, the index of its first row) for each block.
+  template <typename Visit>
+  void ForEach(Visit visit) const {
+    Index first = 0;
+    for (const Curvature& block : blocks_) {
+      visit(block, first);
+      first += block.dimension();
+    }
+  }
+
+  // The matrix of the blocks that change(block, the index of its first row) gives.
+  template <typename Change>
+  Blocks Map(Change change) const {
+    Blocks changed;
+    ForEach([&](const Curvature& block, Index first) { changed.Append(change(block, first)); });
+    return changed;
+  }
+
+  Index dimension() const { return dimension_; }
+  Vector operator*(const Vector& vector) const;
+  Vector Diagonal() const;
+  Matrix ToMatrix() const;
+  // With the absolute value of each entry.
+  Blocks Abs() const;
+  // factor * this + diag(diagonal).
+  Blocks Plus(const Vector& diagonal, double factor = 1) const;
+
+ private:
+  std::vector<Curvature> blocks_;
+  Index dimension_ = 0;
+};
+
+}  // namespace flexaladin

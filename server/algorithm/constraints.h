@@ -1,0 +1,43 @@
+#pragma once
+
+#include <vector>
+
+#include "flexaladin/curvature.h"
+#include "flexaladin/v1/task.pb.h"
+#include "server/algorithm/indices.h"
+
+namespace flexaladin {
+
+// lower <= x <= upper, and rows x = right_side, or <= in the rows that `at_most` marks.
+struct Constraints {
+  // No bounds and no rows.
+  static Constraints None(Index dimension);
+
+  bool empty() const { return rows.rows() == 0 && !bounded(); }
+  bool bounded() const { return lower.array().isFinite().any() || upper.array().isFinite().any(); }
+  Vector Clamp(const Vector& x) const { return x.cwiseMax(lower).cwiseMin(upper); }
+  // For each row, by how much x misses it.
+  Vector Unmet(const Vector& x) const;
+  // For each row, the sum of its terms' sizes, if the parameters have these.
+  Vector RowSizes(const Vector& sizes) const;
+
+  // An entry may be infinite.
+  Vector lower;
+  Vector upper;
+  Matrix rows;
+  Vector right_side;
+  Mask at_most;
+};
+
+// What profiles that have passed their checks say. With a coupling, x is the sites' parameters one
+// after another, and `demand` adds to the right side. Without, x is within every site's bounds.
+Constraints ConstraintsOf(const std::vector<const v1::Profile*>& profiles, double demand);
+
+using RowMajorMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+// A_i.
+Eigen::Map<const RowMajorMatrix> CouplingMatrix(const v1::Profile& profile);
+// For each of its rows, whether it is an inequality.
+Mask InequalitiesOf(const v1::Profile& profile);
+
+}  // namespace flexaladin

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <vector>
+
+#include "server/algorithm/blocks.h"
+#include "server/algorithm/constraints.h"
+
+namespace flexaladin {
+
+struct QpSolution {
+  // If not, the programme has no minimum, or no point meets its constraints, or rounding won.
+  bool solved = false;
+  // Within the bounds, and exactly at those that hold it.
+  Vector point;
+  // One for each row, and not negative for an inequality. The price is minus this.
+  Vector multipliers;
+  // For each parameter, the size that the point's rounding is a share of; empty if that is its own.
+  Vector sizes;
+  // If it is proved that no point meets the constraints: the rows that the proof uses.
+  std::vector<Index> unmet_rows;
+};
+
+// Minimises gradient'(x - center) + (x - center)' hessian (x - center) / 2 under the constraints.
+// The Hessian is positive semidefinite, and may be zero. The answer does not depend on units.
+QpSolution SolveQp(const Blocks& hessian, const Vector& gradient, const Vector& center,
+                   const Constraints& constraints);
+
+}  // namespace flexaladin
