@@ -13,6 +13,9 @@ add_library(flexaladin_coordinator STATIC
   algorithm/quadratic_program.cc
   algorithm/run_off.cc
   algorithm/standard_form.cc
+  check/appraisal.cc
+  check/pooled_model.cc
+  check/trust_region.cc
   federation/coordinator.cc
   federation/federation.cc
   hub/access.cc

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "common/math/report.h"
+#include "flexaladin/v1/evaluation.pb.h"
+#include "server/algorithm/blocks.h"
+
+namespace flexaladin {
+
+// One site's answer to an evaluation, as evaluation.proto describes it.
+struct Evaluated {
+  std::string site;
+  Vector point;
+  // If not, the fields below are not set.
+  bool finite = false;
+  double value = 0;
+  Vector gradient;
+  std::optional<Curvature> hessian;
+  std::optional<double> start_value;
+  std::optional<v1::Audit> audit;
+};
+
+// The sum of the objectives, to second order around a point. With a coupling, that point is the
+// sites' parameters one after another.
+struct PooledModel {
+  Vector point;
+  double value = 0;
+  Vector gradient;
+  // It may be indefinite. It is empty unless every site gave one.
+  Blocks hessian;
+  // The sum at the start, if every site gave its part.
+  std::optional<double> start_value;
+
+  // The sums of the sizes of the sites' values and gradients, which rounding is a share of.
+  double size = 0;
+  Vector slopes;
+  // As in Audit, for the sum.
+  double noise = 0;
+  bool noisy = false;
+  bool contradicted = false;
+  double hessian_error = 0;
+};
+
+// Nothing unless every objective is finite.
+std::optional<PooledModel> Pool(const std::vector<Evaluated>& sites, const Vector& point,
+                                bool coupled);
+
+}  // namespace flexaladin
