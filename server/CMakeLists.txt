@@ -3,6 +3,7 @@ add_library(flexaladin_coordinator STATIC
   algorithm/absorb.cc
   algorithm/blocks.cc
   algorithm/consensus.cc
+  algorithm/constrained.cc
   algorithm/constraints.cc
   algorithm/coupled.cc
   algorithm/interior_point.cc
@@ -40,6 +41,7 @@ add_library(flexaladin_coordinator STATIC
   output/result_text.cc
   output/svg.cc
   output/text_table.cc
+  problem/custom_constraints.cc
   problem/custom_problem.cc
   problem/design.cc
   problem/design_features.cc
@@ -50,6 +52,7 @@ add_library(flexaladin_coordinator STATIC
   problem/inference.cc
   problem/infinite.cc
   problem/levels.cc
+  problem/parameter_names.cc
   problem/penalty.cc
   problem/pooling.cc
   problem/readings.cc

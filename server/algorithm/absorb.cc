@@ -37,7 +37,7 @@ Report Absorb(const v1::Plan& plan, const Report* standing, Report fresh) {
   if (standing != nullptr && plan.rule() == v1::Plan::RULE_BFGS && !fresh.exact) {
     fresh.curvature = UpdateByBfgs(*standing, fresh);
   }
-  if (plan.algorithm() == v1::Plan::ALGORITHM_FT_ALADIN) {
+  if (plan.algorithm() == v1::Plan::ALGORITHM_FT_ALADIN && !plan.quadratic_program()) {
     fresh.curvature = MakeDefinite(std::move(fresh.curvature));
   }
   if (standing != nullptr && plan.relaxation() < 1 && !fresh.exact) {

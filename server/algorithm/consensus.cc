@@ -7,6 +7,7 @@
 #include "common/math/linear_algebra.h"
 #include "common/net/protocol.h"
 #include "server/algorithm/lasso.h"
+#include "server/algorithm/quadratic_program.h"
 
 namespace flexaladin {
 namespace {
@@ -48,6 +49,7 @@ void Consensus::Step(const std::vector<Party>& parties, const StepTerms& terms) 
     return;
   }
   floor_ = FloorOf(reports);
+  if (plan_.quadratic_program()) bounds_ = ConstraintsOf(ProfilesOf(parties), 0);
   const Curvature sum = SumCurvatures(reports);
   const Vector previous = iterate_.consensus;
   const bool may_run_off = terms.may_run_off && plan_.rule() == v1::Plan::RULE_EXACT;
@@ -101,6 +103,12 @@ bool Consensus::TryStep(const Vector& from, const Curvature& sum, const Reports&
   system += Curvature::Diagonal(static_cast<double>(reports.size()) * iterate_.damping * floor_);
   if (l1.size() > 0) {
     iterate_.consensus = SolveLasso(system, from, -imbalance, l1);
+  } else if (bounds_) {
+    QpSolution step = SolveQp(Blocks(std::move(system)), -imbalance, from, *bounds_);
+    if (!step.solved) return false;
+    iterate_.consensus = std::move(step.point);
+    // The bounds take up what is left of the duals' sum.
+    return WithinReach(reports);
   } else {
     const SymmetricSolver solver(system);
     iterate_.consensus += solver.Solve(imbalance);

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <optional>
 #include <vector>
 
+#include "server/algorithm/constraints.h"
 #include "server/algorithm/method.h"
 #include "server/algorithm/run_off.h"
 
@@ -13,9 +15,9 @@ class Consensus final : public Method {
  public:
   Consensus(Vector start, v1::Plan plan);
 
-  // Minimises the sum of the reports' models, plus the L1 penalty. Where they leave a direction
-  // free, the consensus does not move in it. A step that is not finite, that leaves the duals out
-  // of balance, or that lands far beyond every agent's point is damped.
+  // Minimises the sum of the reports' models, plus the L1 penalty or within the bounds. Where they
+  // leave a direction free, the consensus does not move in it. A step that is not finite, that
+  // leaves the duals out of balance, or that lands far beyond every agent's point is damped.
   void Step(const std::vector<Party>& parties, const StepTerms& terms) override;
   bool Restore(Iterate iterate, const std::vector<Party>& parties) override;
 
@@ -23,7 +25,7 @@ class Consensus final : public Method {
   Vector Target(const Party& /*party*/) const override { return iterate_.consensus; }
 
   // The QP's multiplier lambda_i for one of the last step's reports. Over all of them these sum to
-  // zero, or with an L1 penalty to its subgradient.
+  // zero, or to the L1 penalty's subgradient, or to the push of the bounds.
   Vector Dual(const Report& report) const;
 
  private:
@@ -41,6 +43,8 @@ class Consensus final : public Method {
   Vector start_;
   v1::Plan plan_;
   Vector floor_;
+  // Under a quadratic programme.
+  std::optional<Constraints> bounds_;
   RunOff run_off_;
   size_t sites_at_last_step_ = 0;
   bool retreating_ = false;

@@ -6,16 +6,24 @@
 #include "common/math/linear_algebra.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
-#include "server/algorithm/constraints.h"
+#include "server/algorithm/quadratic_program.h"
 
 namespace flexaladin {
 namespace {
 
-bool AllReported(const std::vector<Party>& parties) {
-  return std::ranges::all_of(parties, [](const Party& party) { return party.report != nullptr; });
-}
-
 Index RowsOf(const Party& party) { return party.profile->custom().coupling().share_size(); }
+
+// They minimise lambda' M lambda / 2 - R'lambda, and those of inequalities are not negative.
+Vector FindMultipliers(const Curvature& dual_hessian, const Vector& dual_gradient,
+                       const Mask& at_most) {
+  const Vector zero = Vector::Zero(dual_gradient.size());
+  Constraints signs = Constraints::None(zero.size());
+  signs.lower = at_most.select(zero, signs.lower);
+  // Rows that repeat make M singular; any solution then gives the same points.
+  if (signs.empty()) return SymmetricSolver(dual_hessian).Solve(dual_gradient);
+  const QpSolution best = SolveQp(Blocks(dual_hessian), -dual_gradient, zero, signs);
+  return best.solved ? best.point : zero;
+}
 
 }  // namespace
 
@@ -37,11 +45,13 @@ void Coupled::Step(const std::vector<Party>& parties, const StepTerms& terms) {
     for (Index k = 0; k < rows; ++k)
       dual_hessian.col(k) += coupling * inverse.Solve(coupling.row(k));
   }
-  // Rows that repeat make M singular; any solution then gives the same points.
-  const Vector multipliers = SymmetricSolver(Curvature::Dense(dual_hessian)).Solve(dual_gradient);
+  const Mask at_most = InequalitiesOf(*parties.front().profile);
+  const Vector multipliers =
+      FindMultipliers(Curvature::Dense(dual_hessian), dual_gradient, at_most);
   const bool finite = (multipliers.array().abs() <= kMaxMagnitude).all();
   iterate_.consensus = finite ? multipliers : Vector::Zero(rows);
-  const Vector unmet = dual_gradient - dual_hessian * iterate_.consensus;
+  const Vector excess = dual_gradient - dual_hessian * iterate_.consensus;
+  const Vector unmet = at_most.select(excess.cwiseMax(0), excess);
   // What rounding may leave unmet, as a share of a row's terms. A row far smaller than the largest
   // inherits that one's rounding.
   constexpr double kRoundedShare = 1e-8;

@@ -1,15 +1,21 @@
 #include "server/algorithm/method.h"
 
+#include <algorithm>
+
 #include "common/net/wire.h"
 #include "server/algorithm/averaging.h"
 #include "server/algorithm/consensus.h"
+#include "server/algorithm/constrained.h"
 #include "server/algorithm/coupled.h"
 
 namespace flexaladin {
 
 std::unique_ptr<Method> MakeMethod(const v1::Setup& setup) {
   const v1::Plan::Algorithm algorithm = setup.plan().algorithm();
-  if (algorithm == v1::Plan::ALGORITHM_FT_ALADIN) return std::make_unique<Coupled>();
+  if (algorithm == v1::Plan::ALGORITHM_FT_ALADIN) {
+    if (setup.plan().quadratic_program()) return std::make_unique<Constrained>();
+    return std::make_unique<Coupled>();
+  }
   if (algorithm == v1::Plan::ALGORITHM_FEDAVG)
     return std::make_unique<Averaging>(View(setup.start()));
   return std::make_unique<Consensus>(View(setup.start()), setup.plan());
@@ -19,6 +25,22 @@ double RelativeDistance(const Vector& point, const Vector& target) {
   const double distance = ((point - target).array().abs() / target.array().abs().max(1.0))
                               .maxCoeff<Eigen::PropagateNaN>();
   return std::isnan(distance) ? std::numeric_limits<double>::infinity() : distance;
+}
+
+Vector Joined(const std::vector<Vector>& parts) {
+  Index size = 0;
+  for (const Vector& part : parts) size += part.size();
+  Vector whole(size);
+  Index first = 0;
+  for (const Vector& part : parts) {
+    whole.segment(first, part.size()) = part;
+    first += part.size();
+  }
+  return whole;
+}
+
+bool AllReported(const std::vector<Party>& parties) {
+  return std::ranges::all_of(parties, [](const Party& party) { return party.report != nullptr; });
 }
 
 std::vector<const Report*> ReportsOf(const std::vector<Party>& parties) {

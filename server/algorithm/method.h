@@ -3,6 +3,7 @@
 #include <limits>
 #include <memory>
 #include <optional>
+#include <string>
 #include <vector>
 
 #include "common/math/report.h"
@@ -17,6 +18,7 @@ struct Party {
   const Report* report = nullptr;
   // Whether the report came in the round that just closed.
   bool fresh = false;
+  std::string name;
 };
 
 // Where the last step left the run. With the reports, it is the method's whole state.
@@ -37,6 +39,8 @@ struct Iterate {
   std::optional<Curvature> all_hessians;
   // How far the consensus has leapt past the step's end, to which the duals belong; or empty.
   Vector leap;
+  // Under a quadratic programme with a coupling: its solution, party after party.
+  Vector targets;
 };
 
 // What the coordinator's step must know of the problem, besides the reports.
@@ -77,6 +81,18 @@ std::unique_ptr<Method> MakeMethod(const v1::Setup& setup);
 // The largest difference in any parameter, relative to the parameter where that is above 1.
 double RelativeDistance(const Vector& point, const Vector& target);
 
+// One after another.
+Vector Joined(const std::vector<Vector>& parts);
+
+bool AllReported(const std::vector<Party>& parties);
+// Of parties or sites.
+template <typename Holder>
+std::vector<const v1::Profile*> ProfilesOf(const std::vector<Holder>& holders) {
+  std::vector<const v1::Profile*> profiles;
+  profiles.reserve(holders.size());
+  for (const Holder& holder : holders) profiles.push_back(holder.profile);
+  return profiles;
+}
 // The reports of those parties that have one.
 std::vector<const Report*> ReportsOf(const std::vector<Party>& parties);
 Curvature SumCurvatures(const std::vector<const Report*>& reports);

@@ -58,8 +58,12 @@ absl::Status CheckAlgorithm(Plan::Algorithm algorithm, const Traits& traits) {
   return absl::OkStatus();
 }
 
+bool IsAffordable(const Traits& traits) {
+  return !traits.hessian_is_dense || traits.dimension <= kMostForExact;
+}
+
 Plan::Rule DefaultRule(const Traits& traits) {
-  const bool affordable = !traits.hessian_is_dense || traits.dimension <= kMostForExact;
+  const bool affordable = IsAffordable(traits);
   if (traits.nonsmooth) {
     return traits.has_hessian && affordable ? Plan::RULE_CONSTANT : Plan::RULE_SCALAR;
   }
@@ -154,15 +158,44 @@ absl::Status ChooseDescent(const v1::PlanRequest& request, const Traits& traits,
   return absl::OkStatus();
 }
 
+// Whether the Hessians that the objectives lack are worth their cost in gradients.
+bool WantsDifferences(const v1::PlanRequest& request, const Traits& traits) {
+  // A Hessian then takes about as many gradients as a local solve may. Bounds and couplings leave
+  // the other methods so slow that it pays for longer.
+  constexpr int kMostByDefault = 50;
+  constexpr int kMostIfConstrained = 200;
+  if (traits.has_hessian || !traits.takes_differences || request.rho() > 0) return false;
+  if (request.rule() == Plan::RULE_EXACT || request.rule() == Plan::RULE_CONSTANT)
+    return traits.dimension <= kMostForDifferences;
+  return request.rule() == Plan::RULE_UNSPECIFIED && !traits.has_diagonal &&
+         traits.dimension <=
+             (traits.nonsmooth || traits.coupled ? kMostIfConstrained : kMostByDefault);
+}
+
+// Whether the step can hold the bounds, and nothing that was asked for needs the other way.
+bool WantsBoundsInStep(const v1::PlanRequest& request, const Traits& traits) {
+  const Plan::Algorithm algorithm = Or(request.algorithm(), Plan::ALGORITHM_FC_ALADIN);
+  return traits.shares_bounds && traits.has_hessian && request.relaxation() == 0 &&
+         (algorithm == Plan::ALGORITHM_FC_ALADIN || algorithm == Plan::ALGORITHM_FT_ALADIN) &&
+         (request.rule() == Plan::RULE_EXACT ||
+          (request.rule() == Plan::RULE_UNSPECIFIED && IsAffordable(traits)));
+}
+
 }  // namespace
 
-absl::StatusOr<Plan> ChoosePlan(const v1::PlanRequest& request, const Traits& traits,
-                                uint64_t seed) {
+absl::StatusOr<Plan> ChoosePlan(const v1::PlanRequest& request, Traits traits, uint64_t seed) {
+  const bool differences = WantsDifferences(request, traits);
+  if (differences) traits.has_hessian = traits.hessian_is_dense = true;
+  const bool bounds_in_step = traits.nonsmooth && WantsBoundsInStep(request, traits);
+  if (bounds_in_step) traits.nonsmooth = traits.needs_solve = false;
   Plan plan;
   plan.set_algorithm(Or(request.algorithm(), DefaultAlgorithm(request, traits)));
   RETURN_IF_ERROR(CheckAlgorithm(plan.algorithm(), traits));
   ASSIGN_OR_RETURN(const Plan::Rule rule, ChooseRule(plan.algorithm(), request, traits));
   plan.set_rule(rule);
+  plan.set_differences(differences && (rule == Plan::RULE_EXACT || rule == Plan::RULE_CONSTANT));
+  plan.set_quadratic_program(rule == Plan::RULE_EXACT &&
+                             (bounds_in_step || (traits.coupled && traits.takes_differences)));
   if (request.rho() > 0 && !UsesRho(plan)) {
     return Invalid("--rho has no part in ", NameOf(plan.algorithm()), " with ", NameOf(rule),
                    " curvature; it is for fedaladin, admm, inexact and --hessian bfgs");
@@ -192,6 +225,7 @@ std::string Describe(const Plan& plan) {
   std::string text = NameOf(plan.algorithm());
   if (plan.rule() != Plan::RULE_SCALAR)
     absl::StrAppend(&text, " with ", NameOf(plan.rule()), " curvature");
+  if (plan.differences()) text += " from differences of gradients";
   if (UsesRho(plan)) absl::StrAppendFormat(&text, ", rho %.3g", plan.rho());
   if (plan.relaxation() < 1) absl::StrAppend(&text, ", relaxation ", plan.relaxation());
   if (plan.has_descent()) {

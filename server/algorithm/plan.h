@@ -21,6 +21,10 @@ struct Traits {
   bool subgradient_only = false;
   bool needs_solve = false;
   bool coupled = false;
+  // The agents can take a Hessian from differences if they have none.
+  bool takes_differences = false;
+  // The coordinator knows all that makes the objectives `nonsmooth`, which is bounds.
+  bool shares_bounds = false;
   // The objectives can only be descended in mini-batches.
   bool stochastic = false;
   bool has_l1 = false;
@@ -30,8 +34,7 @@ struct Traits {
   double typical_curvature = 1;
 };
 
-absl::StatusOr<v1::Plan> ChoosePlan(const v1::PlanRequest& request, const Traits& traits,
-                                    uint64_t seed);
+absl::StatusOr<v1::Plan> ChoosePlan(const v1::PlanRequest& request, Traits traits, uint64_t seed);
 
 // Whether the plans differ at most in settings that were derived from the data or the seed.
 bool SameKind(v1::Plan a, v1::Plan b);

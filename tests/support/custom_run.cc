@@ -2,10 +2,36 @@
 
 #include "absl/strings/str_cat.h"
 #include "common/net/wire.h"
+#include "common/util/status.h"
 #include "server/algorithm/method.h"
 #include "server/federation/coordinator.h"
 
 namespace flexaladin::test {
+namespace {
+
+class OlderWorkload final : public Workload {
+ public:
+  explicit OlderWorkload(const Objective* objective) : newer_(MakeCustomWorkload(objective)) {}
+
+  absl::StatusOr<v1::Profile> Describe(const v1::Task& task) override {
+    ASSIGN_OR_RETURN(v1::Profile profile, newer_->Describe(task));
+    v1::CustomProfile* const custom = profile.mutable_custom();
+    custom->clear_evaluates();
+    custom->clear_takes_differences();
+    custom->clear_lower();
+    custom->clear_upper();
+    return profile;
+  }
+
+  absl::StatusOr<const Objective*> Prepare(const v1::Setup& setup) override {
+    return newer_->Prepare(setup);
+  }
+
+ private:
+  std::unique_ptr<Workload> newer_;
+};
+
+}  // namespace
 
 absl::StatusOr<v1::Result> CustomRun::Run(Job job, const Faults& faults) {
   job.model = "custom";
@@ -13,7 +39,9 @@ absl::StatusOr<v1::Result> CustomRun::Run(Job job, const Faults& faults) {
   job.fail_fast = true;
   Sites sites;
   for (const auto& objective : objectives_) {
-    sites.Add(absl::StrCat("s", 10 + sites.list.size()), MakeCustomWorkload(objective.get()));
+    sites.Add(absl::StrCat("s", 10 + sites.list.size()),
+              sites.list.size() < older_ ? std::make_unique<OlderWorkload>(objective.get())
+                                         : MakeCustomWorkload(objective.get()));
   }
   rounds_.clear();
   return Simulate(job, sites.list, faults,
@@ -40,11 +68,13 @@ std::vector<LocalProblem> NextProblems(const Snapshot& state) {
   std::vector<Party> parties;
   parties.reserve(state.members.size());
   for (const auto& [name, member] : state.members)
-    parties.push_back({member.profile.get(), member.report.get()});
+    parties.push_back(
+        {.profile = member.profile.get(), .report = member.report.get(), .name = name});
   const std::unique_ptr<Method> method = MakeMethod(state.header.setup());
   method->Restore({.consensus = View(state.header.consensus()),
                    .damping = state.header.damping(),
-                   .leap = View(state.header.leap())},
+                   .leap = View(state.header.leap()),
+                   .targets = View(state.header.targets())},
                   parties);
   std::vector<LocalProblem> problems;
   problems.reserve(parties.size());

@@ -26,6 +26,9 @@ class CustomRun {
     return added;
   }
 
+  // The first this many agents will offer only what the first release did.
+  void MakeOlder(size_t count) { older_ = count; }
+
   absl::StatusOr<v1::Result> Run(Job job = {}, const Faults& faults = {});
 
   // The sum of the objectives.
@@ -37,6 +40,7 @@ class CustomRun {
  private:
   std::vector<std::unique_ptr<Objective>> objectives_;
   std::vector<Round> rounds_;
+  size_t older_ = 0;
 };
 
 // For each member in turn, what a coordinator in this state would ask.
