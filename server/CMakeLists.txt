@@ -15,8 +15,14 @@ add_library(flexaladin_coordinator STATIC
   algorithm/run_off.cc
   algorithm/standard_form.cc
   check/appraisal.cc
+  check/diagnoses.cc
+  check/examiner.cc
+  check/first_order.cc
+  check/likelihood.cc
+  check/nudge.cc
   check/pooled_model.cc
   check/trust_region.cc
+  check/watch.cc
   federation/coordinator.cc
   federation/federation.cc
   hub/access.cc
@@ -73,6 +79,7 @@ add_library(flexaladin_coordinator STATIC
   rounds/run_status.cc
   rounds/site_results.cc
   rounds/sum.cc
+  rounds/survey.cc
   storage/checkpoint_format.cc
   storage/checkpoint_writer.cc
   storage/framing.cc

@@ -46,6 +46,7 @@ std::string FormatRound(const RoundSummary& round) {
       round.sites.size(), round.objective ? absl::StrFormat("%.10g", *round.objective) : "-",
       round.residual ? absl::StrFormat("%.1e", *round.residual) : "-", Brief(round.elapsed),
       BriefBytes(static_cast<double>(round.bytes)));
+  if (round.evaluated) line += "  evaluated";
   if (round.damped) line += "  damped";
   for (const auto& [attendance, label] :
        {std::pair{Attendance::kMissed, "missed"}, std::pair{Attendance::kLate, "late"},

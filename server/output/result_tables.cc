@@ -170,7 +170,7 @@ TextTable CoefficientTable(const v1::Result& result, int most) {
   for (int j = 0; j < std::min(result.coefficients_size(), most); ++j) {
     const v1::Result::Coefficient& c = result.coefficients(j);
     table.push_back({c.name(), Number(ShownEstimate(c))});
-    if (c.infinite()) {
+    if (c.infinite() || (inference && !c.has_std_error())) {
       table.back().resize(table[0].size(), "-");
       continue;
     }

@@ -8,6 +8,7 @@
 #include "absl/status/statusor.h"
 #include "common/statistic/statistic.h"
 #include "flexaladin/curvature.h"
+#include "flexaladin/v1/checkpoint.pb.h"
 #include "flexaladin/v1/result.pb.h"
 #include "flexaladin/v1/task.pb.h"
 #include "server/algorithm/method.h"
@@ -22,9 +23,9 @@ struct SiteProfile {
 
 // Where the rounds ended, in the parameters that the agents use.
 struct Solution {
-  // With a coupling, these are its multipliers, and `points` has each site's parameters.
+  // With a coupling, these are its multipliers, and `points` has the parameters, site after site.
   Vector estimate;
-  std::vector<Vector> points;
+  Vector points;
   // The sum of the agents' objectives.
   double value = 0;
   // The sum of their exact Hessians, if the sites agree on the estimate.
@@ -33,6 +34,8 @@ struct Solution {
   std::optional<Curvature> all_hessians;
   // What the statistics have made of all this; null if they could not run.
   const FittedModel* model = nullptr;
+  // For a custom objective: what the check says of the estimate; null if it has not seen it.
+  const v1::Verdict* verdict = nullptr;
 };
 
 // All that the coordinator knows of the model: how sites come to share parameters, and what the

@@ -15,6 +15,8 @@ namespace {
 const char* StatusName(Ending ending) {
   if (ending == Ending::kConverged) return "converged";
   if (ending == Ending::kFinished) return "finished";
+  if (ending == Ending::kUnbounded) return "unbounded";
+  if (ending == Ending::kStalled) return "stalled";
   return ending == Ending::kIncomplete ? "incomplete" : "round_limit";
 }
 
@@ -90,7 +92,7 @@ void AddAbsentees(const Roster& roster, v1::Result* result) {
 
 std::string ExplainRoundLimit(const Job& job, const v1::Setup& setup, int rounds) {
   const char* advice = "";
-  if (setup.start().empty()) {
+  if (setup.start().empty() && setup.plan().rule() != v1::Plan::RULE_EXACT) {
     advice = "; if the price keeps growing, the coupling cannot be met";
   } else if (setup.plan().rule() != v1::Plan::RULE_EXACT) {
     advice = "; exact Hessians need far fewer rounds";
@@ -114,7 +116,8 @@ absl::StatusOr<v1::Result> Conclude(Ending ending, const Standing& standing, con
     return absl::UnavailableError(
         absl::StrCat("no site gave a usable answer: ", ListSome(absences, 4)));
   }
-  if (ending == Ending::kUnbounded) return roster.problem().CheckBounded(standing.highest_value());
+  if (ending == Ending::kUnbounded)
+    RETURN_IF_ERROR(roster.problem().CheckBounded(standing.highest_value()));
   v1::Result result;
   result.set_format_version(kResultFormatVersion);
   result.set_status(StatusName(ending));
@@ -124,7 +127,10 @@ absl::StatusOr<v1::Result> Conclude(Ending ending, const Standing& standing, con
   result.set_l1(job.l1);
   if (roster.has_parameters()) {
     result.set_algorithm(NameOf(roster.setup().plan().algorithm()));
-    result.set_hessian(NameOf(roster.setup().plan().rule()));
+    const v1::Plan& plan = roster.setup().plan();
+    result.set_hessian(plan.differences() && plan.rule() == v1::Plan::RULE_EXACT
+                           ? "differences"
+                           : NameOf(plan.rule()));
   }
   result.set_rounds(standing.rounds);
   result.set_objective(standing.objective);

@@ -12,7 +12,7 @@
 
 namespace flexaladin {
 
-enum class Ending { kConverged, kFinished, kIncomplete, kRoundLimit, kUnbounded };
+enum class Ending { kConverged, kFinished, kIncomplete, kRoundLimit, kUnbounded, kStalled };
 
 // How the fit stands after the last step.
 struct Standing {

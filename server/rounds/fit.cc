@@ -15,7 +15,9 @@ constexpr int kNoRound = -1;
 // Far above the most that a guard adds.
 constexpr double kImpossibleDamping = 1e9;
 
-Party PartyOf(const Member& member) { return {member.profile.get(), member.report.get()}; }
+Party PartyOf(const std::string& name, const Member& member) {
+  return {.profile = member.profile.get(), .report = member.report.get(), .name = name};
+}
 
 }  // namespace
 
@@ -32,6 +34,8 @@ absl::Status Fit::Restore(const v1::CheckpointHeader& header) {
   ASSIGN_OR_RETURN(
       iterate.leap,
       DecodeVector(header.leap(), header.leap().empty() ? 0 : header.consensus_size(), "its leap"));
+  ASSIGN_OR_RETURN(iterate.targets,
+                   DecodeVector(header.targets(), header.targets_size(), "its targets"));
   if (header.has_all_hessians()) {
     ASSIGN_OR_RETURN(iterate.all_hessians,
                      DecodeCurvature(header.all_hessians(), header.consensus_size()));
@@ -58,12 +62,22 @@ void Fit::Save(v1::CheckpointHeader* header) const {
   header->set_recent_step(iterate.recent_step);
   header->set_rank(iterate.rank);
   EncodeVector(iterate.leap, header->mutable_leap());
+  EncodeVector(iterate.targets, header->mutable_targets());
   if (iterate.all_hessians) EncodeCurvature(*iterate.all_hessians, header->mutable_all_hessians());
   header->set_rounds(rounds_);
 }
 
-void Fit::FillRequest(const Member& member, v1::RoundRequest* request) const {
-  const LocalProblem problem = method_->Pose(PartyOf(member));
+void Fit::FillProgress(v1::RoundRequest* request) const {
+  request->set_round(rounds_ + 1);
+  if (roster_->setup().has_design()) return;
+  if (progress_.objective) request->set_objective(*progress_.objective);
+  if (progress_.residual) request->set_residual(*progress_.residual);
+}
+
+void Fit::FillRequest(const std::string& name, const Member& member,
+                      v1::RoundRequest* request) const {
+  FillProgress(request);
+  const LocalProblem problem = method_->Pose(PartyOf(name, member));
   EncodeVector(problem.consensus, request->mutable_consensus());
   EncodeVector(problem.dual, request->mutable_dual());
   if (problem.floor) EncodeVector(*problem.floor, request->mutable_proximal_floor());
@@ -89,7 +103,7 @@ StepTerms Fit::Terms() const {
 std::vector<Party> Fit::Parties(int fresh_round) const {
   std::vector<Party> parties;
   for (const auto& [name, member] : roster_->members()) {
-    parties.push_back(PartyOf(member));
+    parties.push_back(PartyOf(name, member));
     parties.back().fresh = member.report && member.report_round == fresh_round;
   }
   return parties;
@@ -100,7 +114,7 @@ void Fit::MeasureResiduals() {
   travelled_ = 0;
   for (auto& [name, member] : roster_->members()) {
     if (!member.report) continue;
-    const Vector target = method_->Target(PartyOf(member));
+    const Vector target = method_->Target(PartyOf(name, member));
     member.residual = std::max(member.report->lag, RelativeDistance(member.report->point, target));
     travelled_ = std::max(travelled_, start.size() > 0 ? RelativeDistance(start, target) : 1);
   }
@@ -109,6 +123,22 @@ void Fit::MeasureResiduals() {
 bool Fit::MayHaveRunOff() const {
   const Iterate& iterate = method_->iterate();
   return iterate.all_hessians && iterate.rank < iterate.consensus.size();
+}
+
+std::optional<PlainRound> Fit::LastRound() const {
+  PlainRound round{.coupled = roster_->setup().start().empty(),
+                   .oldest = rounds_,
+                   .latest = rounds_,
+                   .damped = damped()};
+  for (const auto& [name, member] : roster_->members()) {
+    if (!member.report) return std::nullopt;
+    round.reports.push_back(member.report.get());
+    if (round.coupled || round.targets.empty())
+      round.targets.push_back(method_->Target(PartyOf(name, member)));
+    round.oldest = std::min(round.oldest, member.report_round);
+    round.residual = std::max(round.residual, member.residual);
+  }
+  return round;
 }
 
 Standing Fit::CurrentStanding(bool converged) const {
@@ -124,14 +154,16 @@ Standing Fit::CurrentStanding(bool converged) const {
   const bool coupled = roster_->setup().start().empty();
   // These plans' curvatures say nothing of the objective between the points.
   const bool use_models = !plan().has_descent() && plan().rule() != v1::Plan::RULE_GROWING;
+  std::vector<Vector> points;
   for (const auto& [name, member] : roster_->members()) {
     if (!member.report) continue;
-    if (coupled) solution.points.push_back(method_->Target(PartyOf(member)));
-    const Vector& target = coupled ? solution.points.back() : solution.estimate;
+    if (coupled) points.push_back(method_->Target(PartyOf(name, member)));
+    const Vector& target = coupled ? points.back() : solution.estimate;
     solution.value += use_models ? member.report->ValueAt(target) : member.report->value;
     standing.reported_value += member.report->value;
     standing.residual = std::max(standing.residual, member.residual);
   }
+  solution.points = Joined(points);
   const std::vector<SiteProfile> sites = roster_->ReportingSites();
   if (const Vector l1 = roster_->problem().TermsOf(sites, roster_->setup()).l1; l1.size() > 0) {
     solution.value += l1.dot(solution.estimate.cwiseAbs());

@@ -1,10 +1,13 @@
 #pragma once
 
 #include <memory>
+#include <optional>
+#include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
 #include "server/algorithm/method.h"
+#include "server/check/watch.h"
 #include "server/rounds/ending.h"
 #include "server/rounds/roster.h"
 
@@ -21,7 +24,17 @@ class Fit {
   void Save(v1::CheckpointHeader* header) const;
 
   // The local problem that the algorithm gives a member.
-  void FillRequest(const Member& member, v1::RoundRequest* request) const;
+  void FillRequest(const std::string& name, const Member& member, v1::RoundRequest* request) const;
+  // The next round's number, and for a custom objective the progress.
+  void FillProgress(v1::RoundRequest* request) const;
+
+  // As the last round's line in the log has it.
+  struct Progress {
+    std::optional<double> objective;
+    std::optional<double> residual;
+  };
+  const Progress& progress() const { return progress_; }
+  void set_progress(const Progress& progress) { progress_ = progress; }
 
   // Gives the new round's number.
   int CountRound() { return ++rounds_; }
@@ -38,6 +51,8 @@ class Fit {
   // the data determine.
   bool MayHaveRunOff() const;
   Standing CurrentStanding(bool converged) const;
+  // Nothing until every member has reported.
+  std::optional<PlainRound> LastRound() const;
 
  private:
   const v1::Plan& plan() const { return roster_->setup().plan(); }
@@ -51,6 +66,7 @@ class Fit {
   std::unique_ptr<Method> method_;
   int rounds_ = 0;
   double travelled_ = 0;
+  Progress progress_;
 };
 
 }  // namespace flexaladin

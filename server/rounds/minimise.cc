@@ -37,12 +37,11 @@ bool Minimise::HeldUp() const {
          (settled || shorthanded_rounds_ >= kMaxShorthandedRounds);
 }
 
-void Minimise::FillRequest(const std::string& /*name*/, const Member& member,
+void Minimise::FillRequest(const std::string& name, const Member& member,
                            v1::RoundRequest* request) const {
-  request->set_round(fit_->rounds() + 1);
   request->set_standing_report_id(member.requests.standing_report);
   request->set_exact(hessians_ == Hessians::kExact);
-  fit_->FillRequest(member, request);
+  fit_->FillRequest(name, member, request);
 }
 
 absl::Status Minimise::Take(const std::string& name, const v1::RoundAnswer& answer) {
@@ -85,6 +84,7 @@ void Minimise::Close(RoundSummary cost) {
     const Standing standing = fit_->CurrentStanding(/*converged=*/false);
     summary.objective = standing.objective;
     summary.residual = standing.residual;
+    fit_->set_progress({standing.objective, standing.residual});
     unbounded_ = roster_->empty_seats() == 0 && reports == roster_->members().size() &&
                  !roster_->problem().CheckBounded(standing.highest_value()).ok();
   }

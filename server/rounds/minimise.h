@@ -33,6 +33,8 @@ class Minimise final : public Step {
   Hessians hessians() const { return hessians_; }
   // The stopping rule.
   bool Converged() const;
+  // The number of rounds to spend, or 0 to stop at convergence.
+  int Budget() const;
   // Never under a budget of rounds.
   bool OutOfRounds() const;
   // Nothing while more rounds are due.
@@ -40,8 +42,6 @@ class Minimise final : public Step {
 
  private:
   const v1::Plan& plan() const { return roster_->setup().plan(); }
-  // The number of rounds to spend, or 0 to stop at convergence.
-  int Budget() const;
   // The largest step and residual that count as agreement.
   double Tolerance() const;
   // The share of --tolerance to ask for when no exact Hessians will check the estimate.

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "common/net/wire.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -27,6 +28,8 @@ absl::Status Procedure::Restore(const v1::CheckpointHeader& header) {
     BeginMinimising(Minimise::Hessians::kExact);
   inquiry_.Restore(header);
   repeating_ = header.complete();
+  if (IsExamined() && roster_->empty_seats() == 0)
+    examiner_.emplace(job_, roster_, effects_).Restore(header.check());
   return absl::OkStatus();
 }
 
@@ -35,6 +38,7 @@ void Procedure::Save(v1::CheckpointHeader* header) const {
   header->set_last_request_id(polls_.last_request_id());
   header->set_finishing(minimise_->hessians() == Minimise::Hessians::kExact);
   inquiry_.Save(header);
+  if (examiner_) examiner_->Save(header->mutable_check());
 }
 
 std::optional<Procedure::Outcome> Procedure::Advance(absl::Time now) {
@@ -49,6 +53,7 @@ std::optional<Procedure::Outcome> Procedure::Advance(absl::Time now) {
                                                NameAbsent(*roster_),
                                                " did not answer within --patience"));
   }
+  if (IsExamined()) return Finish(Ending::kIncomplete);
   // The estimate stands without a sum that a site stayed away from.
   return Finish(minimise_->Verdict().value_or(Ending::kIncomplete));
 }
@@ -65,7 +70,9 @@ void Procedure::OnRosterChange(Roster::Discarded discarded) {
     inquiry_.Forget();
     repeating_ = false;
   }
-  if (discarded == Roster::Discarded::kAllReports) {
+  const bool examined_others = examiner_ && (other_rows || !examiner_->Suits());
+  if (examined_others) examiner_.reset();
+  if (discarded == Roster::Discarded::kAllReports || (examined_others && survey_)) {
     BeginMinimising(Minimise::Hessians::kAsPlanned);
   } else if (sum_ && (other_rows || !inquiry_.AllOffer(sum_->statistic()))) {
     BeginMinimising(minimise_->hessians());
@@ -74,10 +81,12 @@ void Procedure::OnRosterChange(Roster::Discarded discarded) {
 
 void Procedure::BeginMinimising(Minimise::Hessians hessians) {
   sum_.reset();
+  survey_.reset();
   polls_.Begin(&minimise_.emplace(hessians, job_, roster_, &fit_, effects_));
 }
 
 std::optional<Procedure::Outcome> Procedure::MoveOn() {
+  if (IsExamined()) return Examine();
   if (sum_ && !sum_->complete()) {
     if (sum_->counts_rounds() && minimise_->OutOfRounds()) return Finish(Ending::kRoundLimit);
     return std::nullopt;
@@ -99,6 +108,41 @@ std::optional<Procedure::Outcome> Procedure::MoveOn() {
   inquiry_.Forget();
   repeating_ = false;
   return std::nullopt;
+}
+
+std::optional<Procedure::Outcome> Procedure::Examine() {
+  if (survey_ && survey_->complete()) BeginMinimising(Minimise::Hessians::kAsPlanned);
+  if (!examiner_ && roster_->empty_seats() == 0) examiner_.emplace(job_, roster_, effects_);
+  if (examiner_ && !examiner_->request() && !examiner_->ending()) examiner_->Observe(fit_);
+  if (examiner_ && examiner_->ending()) {
+    ASSIGN_OR_RETURN(const Ending ending, *examiner_->ending());
+    return Finish(ending);
+  }
+  repeating_ = false;
+  if (minimise_->OutOfRounds()) return Finish(Ending::kRoundLimit);
+  if (survey_ || !examiner_ || !examiner_->request()) return std::nullopt;
+  const auto listener = [this](std::vector<Evaluated> evaluated) {
+    examiner_->Take(std::move(evaluated));
+    if (const v1::Verdict* verdict = examiner_->verdict())
+      fit_.set_progress({verdict->value(), verdict->residual()});
+  };
+  polls_.Begin(&survey_.emplace(*examiner_->request(), listener, roster_, &fit_, effects_));
+  return std::nullopt;
+}
+
+Standing Procedure::CurrentStanding() const {
+  Standing standing = fit_.CurrentStanding(!IsExamined() && minimise_->Converged());
+  const v1::Verdict* const verdict = examiner_ ? examiner_->verdict() : nullptr;
+  if (verdict == nullptr) return standing;
+  standing.converged = examiner_->converged();
+  standing.objective = verdict->value();
+  standing.residual = verdict->residual();
+  const bool coupled = roster_->setup().start().empty();
+  standing.solution = {.estimate = View(coupled ? verdict->multipliers() : verdict->point()),
+                       .points = View(verdict->point()),
+                       .value = verdict->value(),
+                       .verdict = standing.converged || coupled ? verdict : nullptr};
+  return standing;
 }
 
 std::optional<Procedure::Outcome> Procedure::Inquire(Ending ending) {
@@ -144,6 +188,7 @@ Procedure::Outcome Procedure::Finish(Ending ending) {
   }
   ASSIGN_OR_RETURN(v1::Result result, Conclude(ending, standing, *job_, *roster_));
   result.MergeFrom(findings.result);
+  if (examiner_) examiner_->AddDiagnoses(&result);
   result.set_repeated(repeating_);
   return result;
 }

@@ -4,10 +4,12 @@
 #include <string>
 
 #include "absl/status/statusor.h"
+#include "server/check/examiner.h"
 #include "server/rounds/inquiry.h"
 #include "server/rounds/minimise.h"
 #include "server/rounds/polls.h"
 #include "server/rounds/sum.h"
+#include "server/rounds/survey.h"
 
 namespace flexaladin {
 
@@ -17,6 +19,9 @@ namespace flexaladin {
 //   2. minimise, with the plan's curvature;
 //   3. if that is not exact and the plan asks for it, minimise with exact Hessians;
 //   4. if the sites agree, the sums of the other statistics.
+//
+// For custom objectives, an Examiner takes the place of 3 and 4. It ends the minimising, and asks
+// for surveys.
 //
 // A site that returns with other data sends it back to minimising, or to its first sum.
 class Procedure {
@@ -41,7 +46,7 @@ class Procedure {
   Polls& polls() { return polls_; }
   const Polls& polls() const { return polls_; }
   int rounds() const { return fit_.rounds(); }
-  Standing CurrentStanding() const { return fit_.CurrentStanding(minimise_->Converged()); }
+  Standing CurrentStanding() const;
   // Of the longest answer that any sum has asked for.
   Index most_numbers_in_sum() const { return most_numbers_in_sum_; }
 
@@ -49,6 +54,9 @@ class Procedure {
   void BeginMinimising(Minimise::Hessians hessians);
   // Moves on from a step that is done. Gives the outcome if there is no next one.
   std::optional<Outcome> MoveOn();
+  // Whether an examiner decides the ending. It exists once every seat is taken.
+  bool IsExamined() const { return !roster_->setup().has_design() && minimise_->Budget() == 0; }
+  std::optional<Outcome> Examine();
   // Begins the next sum, or else what follows the last.
   std::optional<Outcome> Inquire(Ending ending);
   // False unless there are no parameters, or the sites agree and exact Hessians show it.
@@ -62,9 +70,11 @@ class Procedure {
   Fit fit_;
   Polls polls_;
   Inquiry inquiry_;
-  // The latest of its kind; never absent. It is the current step unless there is a sum.
+  // The latest of its kind; never absent. It is the current step unless there is a sum or a survey.
   std::optional<Minimise> minimise_;
   std::optional<Sum> sum_;
+  std::optional<Survey> survey_;
+  std::optional<Examiner> examiner_;
   Index most_numbers_in_sum_ = 0;
   // Whether the checkpoint's run was complete, and nothing has happened since to change its result.
   bool repeating_ = false;

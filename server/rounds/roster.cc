@@ -21,6 +21,13 @@ void DiscardReports(Member& member) {
 v1::Profile DataOf(v1::Profile profile) {
   profile.clear_statistics();
   profile.clear_data();
+  if (profile.has_custom()) {
+    // The fingerprint covers the values and the bounds.
+    v1::CustomProfile kept;
+    *kept.mutable_initial_point() = profile.custom().initial_point();
+    *kept.mutable_coupling() = profile.custom().coupling();
+    *profile.mutable_custom() = kept;
+  }
   if (!profile.has_table()) return profile;
   v1::TableProfile* const table = profile.mutable_table();
   table->clear_revision();
@@ -47,8 +54,13 @@ absl::StatusOr<v1::Setup> Roster::Agree(const std::vector<SiteProfile>& sites,
     return Failed("a coupling needs every site from the start, whatever --min-agents says");
   }
   ASSIGN_OR_RETURN(v1::Setup setup, problem_->Agree(sites, current));
-  ASSIGN_OR_RETURN(*setup.mutable_plan(),
-                   ChoosePlan(plan_request_, problem_->TraitsOf(sites, setup), seed_));
+  Traits traits = problem_->TraitsOf(sites, setup);
+  ASSIGN_OR_RETURN(*setup.mutable_plan(), ChoosePlan(plan_request_, traits, seed_));
+  // A run that began with older agents keeps its plan, and so its reports, when they are upgraded.
+  traits.takes_differences = traits.shares_bounds = false;
+  if (const absl::StatusOr<v1::Plan> older = ChoosePlan(plan_request_, traits, seed_);
+      current != nullptr && older.ok() && SameKind(*older, current->plan()))
+    *setup.mutable_plan() = *older;
   if (current != nullptr && KeepsReports(*current, setup)) *setup.mutable_plan() = current->plan();
   return setup;
 }

@@ -68,6 +68,7 @@ class Roster {
   // The standing reports, and the sites that made them; without parameters, all sites.
   std::vector<const Report*> Reports() const;
   std::vector<SiteProfile> ReportingSites() const;
+  std::vector<SiteProfile> AllSites() const { return Profiles(std::nullopt); }
 
   // Changes of data that the result must mention.
   const std::vector<std::string>& warnings() const { return warnings_; }

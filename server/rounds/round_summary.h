@@ -31,6 +31,8 @@ struct RoundSummary {
   std::optional<double> objective;
   std::optional<double> residual;
   bool damped = false;
+  // Whether the sites only evaluated their objectives, for the check or the safeguard.
+  bool evaluated = false;
   absl::Duration elapsed;
   // Of all messages in both directions since the round before.
   uint64_t bytes = 0;

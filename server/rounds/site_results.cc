@@ -1,5 +1,8 @@
 #include "server/rounds/site_results.h"
 
+#include <algorithm>
+#include <cmath>
+
 #include "common/job/result_json.h"
 
 namespace flexaladin {
@@ -13,13 +16,17 @@ SiteResults::SiteResults(const v1::Result& result)
   shared_.clear_per_site();
   shared_.clear_heterogeneity();
   shared_.clear_validation();
+  shared_.clear_diagnoses();
   if (shared_.has_predictor()) return;
+  diagnoses_.assign(result.diagnoses().begin(), result.diagnoses().end());
   for (const v1::Result::Coefficient& each : result.coefficients()) {
-    if (shared_.prices().empty()) {
-      shared_.add_solution(each.estimate());
-    } else {
-      own_[each.name().substr(0, each.name().rfind(':'))].push_back(each.estimate());
+    if (each.has_site()) {
+      own_[each.site()].push_back(each.estimate());
+      continue;
     }
+    shared_.add_solution(each.estimate());
+    if (result.has_errors())
+      shared_.add_solution_std_errors(each.has_std_error() ? each.std_error() : NAN);
   }
 }
 
@@ -28,6 +35,16 @@ v1::Result SiteResults::For(const std::string& site) const {
   if (const auto own = own_.find(site); own != own_.end()) {
     told.mutable_solution()->Assign(own->second.begin(), own->second.end());
   }
+  for (const v1::Result::Diagnosis& each : diagnoses_) {
+    if (std::ranges::count(each.sites(), site) > 0) {
+      told.add_warnings("this site: " + each.text());
+    } else if (each.sites().empty() &&
+               own_.empty()) {  // With a coupling it names parameters by site.
+      told.add_warnings(each.text());
+    }
+  }
+  if (told.warnings().empty() && !diagnoses_.empty() && told.status() != "converged")
+    told.add_warnings("the coordinator's operator has the reason why the run did not converge");
   return told;
 }
 

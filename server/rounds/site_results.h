@@ -19,6 +19,7 @@ class SiteResults {
   v1::Result shared_;
   // With a coupling, each site's own parameters.
   std::map<std::string, std::vector<double>> own_;
+  std::vector<v1::Result::Diagnosis> diagnoses_;
 };
 
 }  // namespace flexaladin

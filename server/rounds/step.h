@@ -9,7 +9,7 @@
 namespace flexaladin {
 
 // One stage of an analysis, as Polls sees it: whom to ask what, and what to do with the answers.
-// There are two kinds, Minimise and Sum.
+// The kinds are Minimise, Sum and Survey.
 class Step {
  public:
   enum class Need {

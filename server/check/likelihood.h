@@ -1,0 +1,16 @@
+#pragma once
+
+#include <vector>
+
+#include "flexaladin/v1/checkpoint.pb.h"
+#include "server/check/appraisal.h"
+#include "server/check/diagnoses.h"
+
+namespace flexaladin {
+
+// If the sites declare a likelihood, gives the verdict its standard errors, or says why it has
+// none. `minimum` is null if the check had no Hessian.
+void AddStandardErrors(const std::vector<SiteProfile>& sites, const Appraisal* minimum,
+                       Diagnoses* diagnoses, v1::Verdict* verdict);
+
+}  // namespace flexaladin

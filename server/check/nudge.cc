@@ -1,0 +1,35 @@
+#include "server/check/nudge.h"
+
+#include <cmath>
+
+#include "common/util/hash.h"
+
+namespace flexaladin {
+
+bool NeedsNudge(const SiteProfile& site) {
+  return !site.profile->custom().evaluates() && !site.profile->custom().nonsmooth();
+}
+
+Vector Nudge(const Vector& point) {
+  constexpr double kShare = 1e-3;
+  StableHash random;
+  Vector nudged = point;
+  for (Index j = 0; j < point.size(); ++j) nudged[j] *= 1 - kShare * random.Add(j).unit();
+  return nudged;
+}
+
+std::optional<Changes> FindContradiction(const Evaluated& before, const Evaluated& after) {
+  constexpr double kSinglePrecision = 1e-6;
+  constexpr double kRelativeError = 1e-2;
+  if (!after.finite) return std::nullopt;
+  const Vector step = after.point - before.point;
+  const double first = before.gradient.dot(step);
+  const double last = after.gradient.dot(step);
+  const Changes changes{(first + last) / 2, after.value - before.value};
+  const double slack = std::abs(last - first) + kSinglePrecision * std::abs(before.value) +
+                       kRelativeError * std::abs(changes.by_gradient);
+  if (std::abs(changes.by_values - changes.by_gradient) <= slack) return std::nullopt;
+  return changes;
+}
+
+}  // namespace flexaladin

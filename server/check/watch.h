@@ -1,0 +1,75 @@
+#pragma once
+
+#include <limits>
+#include <optional>
+#include <vector>
+
+#include "flexaladin/v1/checkpoint.pb.h"
+#include "server/algorithm/method.h"
+
+namespace flexaladin {
+
+// The plain method's state after a round in which every site has a report.
+struct PlainRound {
+  std::vector<const Report*> reports;
+  // Where the step wants the sites: with a coupling a point for each, and otherwise one for all.
+  std::vector<Vector> targets;
+  bool coupled = false;
+  // The oldest report's round, and the latest round.
+  int oldest = 0;
+  int latest = 0;
+  double residual = 0;
+  bool damped = false;
+};
+
+// Says when the plain method is ready to be checked, and when it misbehaves. It counts time in
+// sweeps, in each of which every site reports, so that lost answers are not held against the
+// method.
+class Watch {
+ public:
+  enum class Call { kGoOn, kReady, kMisbehaves };
+
+  struct Options {
+    // The spread of the sites' points, beside the estimate, at which it is ready.
+    double spread = 0;
+    // The sweeps within which the residual must halve.
+    int patience = 0;
+    // Whether the curvatures are true Hessians. A damped step is then misbehaviour.
+    bool exact = false;
+  };
+
+  // `start` is laid out as in PooledModel.
+  Watch(Options options, Vector start);
+
+  Call Observe(const PlainRound& round);
+  // After a check has failed, asks for a closer agreement, in a later sweep. False if the sites
+  // already agree to within rounding.
+  bool Tighten();
+
+  // As in Check.
+  const Vector& first_slopes() const { return first_slopes_; }
+  double first_size() const { return first_size_; }
+  void Restore(const v1::Check& saved);
+  void Save(v1::Check* saved) const;
+
+ private:
+  double Spread(const PlainRound& round) const;
+  void RecordFirstSizes(const PlainRound& round);
+
+  Options options_;
+  Vector start_;
+  Vector first_slopes_;
+  double first_size_ = 0;
+  double spread_ = std::numeric_limits<double>::infinity();
+  int sweeps_ = 0;
+  // The last round of the last sweep, and the objective that it predicted.
+  int swept_ = 0;
+  double swept_value_ = std::numeric_limits<double>::infinity();
+  // No check comes before this sweep.
+  int resting_until_ = 0;
+  // The residual that the next must halve, and the sweep that had it.
+  double mark_ = std::numeric_limits<double>::infinity();
+  int marked_ = 0;
+};
+
+}  // namespace flexaladin

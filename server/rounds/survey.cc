@@ -1,0 +1,142 @@
+#include "server/rounds/survey.h"
+
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <utility>
+
+#include "common/net/protocol.h"
+#include "common/net/wire.h"
+#include "common/util/status.h"
+
+namespace flexaladin {
+namespace {
+
+// A proximal floor that holds an agent where it is sent.
+constexpr double kRigidFloor = 1e60;
+
+absl::Status CheckAudit(const v1::Audit& audit, Index dimension) {
+  const auto is_size = [](double number) { return number >= 0 && number <= kMaxMagnitude; };
+  if (is_size(audit.noise()) && is_size(audit.hessian_error()) && audit.kink() < dimension &&
+      audit.contradiction().parameter() < dimension)
+    return absl::OkStatus();
+  return Invalid("its audit is impossible");
+}
+
+absl::StatusOr<Evaluated> DecodeEvaluation(const v1::Evaluation& wire, Index dimension,
+                                           bool with_hessian) {
+  Evaluated found{.finite = wire.has_value(), .value = wire.value()};
+  ASSIGN_OR_RETURN(found.point, DecodeVector(wire.point(), dimension, "the point"));
+  if (!found.finite) return found;
+  if (!(std::abs(wire.value()) <= kMaxMagnitude && std::abs(wire.start_value()) <= kMaxMagnitude))
+    return Invalid("a value is not finite, or is larger than ", kMaxMagnitude);
+  ASSIGN_OR_RETURN(found.gradient, DecodeVector(wire.gradient(), dimension, "the gradient"));
+  if (with_hessian) {
+    ASSIGN_OR_RETURN(found.hessian, DecodeSymmetric(wire.hessian(), dimension));
+  }
+  if (wire.has_start_value()) found.start_value = wire.start_value();
+  if (wire.has_audit()) {
+    RETURN_IF_ERROR(CheckAudit(wire.audit(), dimension));
+    found.audit = wire.audit();
+  }
+  return found;
+}
+
+// From an agent that does not evaluate. One that is not finite where it is sent reports elsewhere.
+absl::StatusOr<Evaluated> DecodeHeldReport(const v1::Report& wire, const Vector& asked,
+                                           bool may_clamp, bool with_hessian) {
+  constexpr double kNearEnoughForModel = 1e-6;
+  ASSIGN_OR_RETURN(Report report, DecodeReport(wire, asked.size()));
+  if (may_clamp) return Evaluated{{}, report.point, true, report.value, report.gradient};
+  Evaluated found{.point = asked,
+                  .finite = RelativeDistance(report.point, asked) <= kNearEnoughForModel};
+  if (!found.finite) return found;
+  found.value = report.ValueAt(asked);
+  found.gradient = report.GradientAt(asked);
+  if (with_hessian) found.hessian = std::move(report.curvature);
+  return found;
+}
+
+}  // namespace
+
+Survey::Survey(const Request& request, Listener listener, Roster* roster, Fit* fit,
+               Effects* effects)
+    : what_(request.what),
+      listener_(std::move(listener)),
+      roster_(roster),
+      fit_(fit),
+      effects_(effects) {
+  const auto whole = std::make_shared<const Vector>(request.point);
+  Index first = 0;
+  for (const auto& [name, member] : roster->members()) {
+    const Index n = member.profile->custom().initial_point_size();
+    const bool own = member.profile->custom().has_coupling();
+    points_[name] = own ? std::make_shared<const Vector>(whole->segment(first, n)) : whole;
+    first += n;
+  }
+}
+
+Step::Need Survey::NeedOf(const std::string& name, const Member& /*member*/) const {
+  return answers_.contains(name) ? Need::kNothing : Need::kItsAnswer;
+}
+
+bool Survey::HeldUp() const {
+  return std::ranges::all_of(roster_->members(), [&](const auto& each) {
+    return answers_.contains(each.first) || each.second.absent();
+  });
+}
+
+void Survey::FillRequest(const std::string& name, const Member& member,
+                         v1::RoundRequest* request) const {
+  const Vector& point = *points_.at(name);
+  fit_->FillProgress(request);
+  EncodeVector(point, request->mutable_consensus());
+  if (member.profile->custom().evaluates()) {
+    *request->mutable_evaluation() = what_;
+    return;
+  }
+  request->set_standing_report_id(member.requests.standing_report);
+  EncodeVector(Vector::Zero(point.size()), request->mutable_dual());
+  EncodeVector(Vector::Constant(point.size(), kRigidFloor), request->mutable_proximal_floor());
+}
+
+absl::Status Survey::Take(const std::string& name, const v1::RoundAnswer& answer) {
+  const v1::CustomProfile& custom = roster_->members().at(name).profile->custom();
+  const Vector& asked = *points_.at(name);
+  ASSIGN_OR_RETURN(
+      Evaluated found,
+      custom.evaluates()
+          ? DecodeEvaluation(answer.evaluation(), asked.size(), what_.hessian())
+          : DecodeHeldReport(answer.report(), asked, custom.nonsmooth(), what_.hessian()));
+  if (!custom.nonsmooth() && found.point != asked)
+    return Invalid("it evaluated at another point than it was asked to");
+  found.site = name;
+  answers_[name] = std::move(found);
+  fresh_.insert(name);
+  return absl::OkStatus();
+}
+
+void Survey::Close(RoundSummary cost) {
+  const std::set<std::string> fresh = std::exchange(fresh_, {});
+  RoundSummary summary = std::move(cost);
+  summary.round = fit_->CountRound();
+  for (auto& [name, member] : roster_->members()) {
+    member.ClosePoll(fresh.contains(name));
+    member.CountRound(fresh.contains(name), summary.round);
+    summary.sites.push_back({name, member.attendance});
+  }
+  complete_ = answers_.size() == points_.size();
+  if (complete_) {
+    std::vector<Evaluated> all;
+    all.reserve(answers_.size());
+    for (auto& [name, answer] : answers_) all.push_back(std::move(answer));
+    listener_(std::move(all));
+  }
+  summary.objective = fit_->progress().objective;
+  summary.residual = fit_->progress().residual;
+  summary.evaluated = true;
+  effects_->rounds.push_back(std::move(summary));
+  effects_->progressed = true;
+}
+
+}  // namespace flexaladin
