@@ -19,6 +19,7 @@ AgentMessage = _message("AgentMessage")
 CoordinatorMessage = _message("CoordinatorMessage")
 Goodbye = _message("Goodbye")
 Plan = _message("Plan")
+ResultMessage = _message("Result")
 
 Analysis = _message("Analysis")
 Study = _message("Study")
@@ -31,3 +32,4 @@ VERSION = 1
 JOIN = "/flexaladin.v1.Coordinator/Join"
 MAX_MESSAGE_BYTES = 80 << 20
 MAX_MAGNITUDE = 1e80
+MOST_FOR_DIFFERENCES = 2000

@@ -1,0 +1,101 @@
+"""A user's objective, with what it returns checked, and with points kept within its bounds."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flexaladin._objective import AgentError, Array, Objective, as_array
+from flexaladin._protocol import MAX_MAGNITUDE
+
+
+def is_usable(numbers: ArrayLike) -> bool:
+    """Whether they could go into a message."""
+    return bool(np.all(np.abs(numbers) <= MAX_MAGNITUDE))
+
+
+class Sample(NamedTuple):
+    point: Array
+    value: float
+    gradient: Array
+
+    @property
+    def usable(self) -> bool:
+        return is_usable(self.value) and is_usable(self.gradient) and is_usable(self.point)
+
+
+def shaped(given: Any, what: str, *shapes: tuple[int, ...]) -> Array:
+    try:
+        numbers = as_array(given)
+    except (TypeError, ValueError):
+        raise AgentError(f"{what} must be an array of numbers") from None
+    if shapes and numbers.shape not in shapes:
+        raise AgentError(f"{what} has shape {numbers.shape} instead of {shapes[0]}")
+    return numbers
+
+
+class Checked:
+    def __init__(self, objective: Objective) -> None:
+        self.raw = objective
+        # The last exception that came out of the user's own code.
+        self.raised: BaseException | None = None
+        point = shaped(objective.initial_point, "the initial point")
+        if point.ndim != 1 or point.size == 0:
+            raise AgentError(f"the initial point must be a vector, and has shape {point.shape}")
+        self.size = point.size
+        self.lower = np.broadcast_to(shaped(objective.lower, "lower", point.shape, ()), point.shape)
+        self.upper = np.broadcast_to(shaped(objective.upper, "upper", point.shape, ()), point.shape)
+        if not np.all(self.lower <= self.upper):
+            raise AgentError("the objective's bounds must be numbers, with lower <= upper")
+        self.bounded = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+        self.takes_differences = objective.smooth and objective.proximal_step is None
+        self.initial_point = self.clamp(point)
+
+    def clamp(self, point: Array) -> Array:
+        return np.clip(point, self.lower, self.upper) if self.bounded else point
+
+    def sample(self, point: Array) -> Sample:
+        """At the nearest point within the bounds."""
+        point = self.clamp(point)
+        try:
+            both = self._call(self.raw.evaluate, point)
+        except OverflowError:  # Where NumPy would give infinity, `math` raises this.
+            return Sample(point, np.inf, np.zeros_like(point))
+        try:
+            value, gradient = both
+        except (TypeError, ValueError):
+            raise AgentError("the objective must give its value and its gradient") from None
+        return Sample(
+            point,
+            shaped(value, "the value", (), (1,)).item(),
+            shaped(gradient, "the gradient", point.shape),
+        )
+
+    def usable_sample(self, *points: Array, where: str = "the starting point") -> Sample:
+        """At the first of the points where f is finite."""
+        for point in points:
+            if (found := self.sample(point)).usable:
+                return found
+        raise AgentError(f"the objective has no finite value and gradient at {where}")
+
+    def own_hessian(self, point: Array) -> Array | None:
+        """A matrix or a diagonal, as the objective gives it. Only its shape is checked."""
+        if self.raw.hessian is None:
+            return None
+        given = self._call(self.raw.hessian, point)
+        return shaped(given, "the Hessian", (self.size, self.size), (self.size,))
+
+    def proximal_step(self, center: Array, weights: Array) -> Array:
+        assert self.raw.proximal_step is not None
+        given = self._call(self.raw.proximal_step, center, weights)
+        return shaped(given, "the proximal step", center.shape)
+
+    def _call(self, function: Callable[..., Any], *arrays: Array) -> Any:
+        try:
+            return function(*(array.copy() for array in arrays))
+        except AgentError:
+            raise
+        except Exception as error:
+            self.raised = error
+            raise
