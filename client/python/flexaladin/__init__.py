@@ -1,21 +1,30 @@
-"""Submit analyses to a hub with `connect`, or bring an objective of your own with `run_agent`."""
+"""Submit analyses to a hub with `connect`, or bring an objective of your own: try it with `run`,
+and take part with `run_agent`."""
 
-from flexaladin._agent import AgentResult, run_agent
+from flexaladin._agent import AgentResult, RoundStart, run_agent
 from flexaladin._analyst import Hub, HubError, JobStatus, connect
 from flexaladin._channel import Tls
-from flexaladin._objective import AgentError, Array, Objective
+from flexaladin._evaluation import check_derivatives
+from flexaladin._objective import AgentError, Array, Coupling, Objective, least_squares
 from flexaladin._result import Result
+from flexaladin._trial import RunResult, run
 
 __all__ = [
     "AgentError",
     "AgentResult",
     "Array",
+    "Coupling",
     "Hub",
     "HubError",
     "JobStatus",
     "Objective",
     "Result",
+    "RoundStart",
+    "RunResult",
     "Tls",
+    "check_derivatives",
     "connect",
+    "least_squares",
+    "run",
     "run_agent",
 ]

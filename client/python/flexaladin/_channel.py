@@ -46,7 +46,7 @@ class Endpoint:
             )
         if tls is not None and not isinstance(tls, Tls):
             tls = Tls(Path(tls, "ca.crt"), Path(tls, "tls.crt"), Path(tls, "tls.key"))
-        self.server = server
+        self.server, self.host, self.port, self.tls = server, host.strip("[]"), int(port), tls
         self._credentials = _load_credentials(tls) if tls else None
 
     def open_channel(self) -> grpc.Channel:

@@ -1,98 +1,103 @@
-"""Minimises the function of a RoundRequest. A 1-D array stands for a diagonal matrix."""
+"""Minimises the function of a RoundRequest with SciPy's L-BFGS-B."""
 
-from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from flexaladin._objective import Array, Objective, Sample, hessian, sample
+from flexaladin._checked import Checked, Sample
+from flexaladin._curvature import diagonal_of, times
+from flexaladin._objective import Array
 
-
-def times(matrix: Array, vector: Array) -> Array:
-    return matrix @ vector if matrix.ndim == 2 else matrix * vector
-
-
-def inverse_of(matrix: Array) -> Array:
-    return np.asarray(np.linalg.inv(matrix) if matrix.ndim == 2 else 1 / matrix, dtype=np.float64)
+_MOST_EVALUATIONS = 200
 
 
 @dataclass(frozen=True)
 class Merit:
     """f(x) + dual'x + (x - consensus)' metric (x - consensus) / 2."""
 
-    objective: Objective
+    objective: Checked
     consensus: Array
     dual: Array
     metric: Array
 
-    def value(self, at: Sample) -> float:
-        offset = at.point - self.consensus
-        return at.value + float(offset @ (self.dual + times(self.metric, offset) / 2))
+    def implied_gradient(self, point: Array) -> Array:
+        """The subgradient of f that makes `point` the minimiser."""
+        return times(self.metric, self.consensus - point) - self.dual
 
     def slope(self, at: Sample) -> Array:
-        return at.gradient + self.dual + times(self.metric, at.point - self.consensus)
+        return at.gradient - self.implied_gradient(at.point)
 
-    def search_line(self, start: Sample, step: Array) -> Sample | None:
-        """Halves the step until the merit falls; where rounding hides that, the slope decides."""
-        value, promised = self.value(start), -float(self.slope(start) @ step)
-        for _ in range(100):
-            if promised <= 0 or np.array_equal(start.point + step, start.point):
-                break
-            if (trial := sample(self.objective, start.point + step)).usable:
-                rise = self.value(trial) - value
-                flat = rise <= 1e-6 * abs(value) and self.slope(trial) @ step <= 0.8 * promised
-                if rise <= -0.1 * promised or flat:
-                    return trial
-            step, promised = step / 2, promised / 2
-        return None
+    def rise(self, start: Sample, end: Sample) -> float:
+        """SciPy judges steps by values alone. Where rounding hides a change, the slopes give it."""
+        step = end.point - start.point
+        in_value, by_slopes = (
+            end.value - start.value,
+            float(step @ (start.gradient + end.gradient)) / 2,
+        )
+        if abs(in_value - by_slopes) <= 1e-12 * abs(start.value):
+            in_value = by_slopes
+        return float(in_value - step @ self.implied_gradient(start.point + step / 2))
 
-
-def by_newton(merit: Merit, at: Sample) -> Sample:
-    def direction(at: Sample) -> Array:
-        system = hessian(merit.objective, at.point) + merit.metric
-        return -np.asarray(np.linalg.solve(system, merit.slope(at)), dtype=np.float64)
-
-    # The coordinator's step corrects what is left.
-    return _descend(merit, at, direction, progress=1e-4, most_steps=10)
+    def held(self, at: Sample) -> Array:
+        """For each parameter, whether a bound keeps it from going downhill."""
+        slope, objective = self.slope(at), self.objective
+        at_lower, at_upper = at.point <= objective.lower, at.point >= objective.upper
+        return np.asarray((at_lower & (slope >= 0)) | (at_upper & (slope <= 0)))
 
 
-def by_lbfgs(merit: Merit, at: Sample) -> Sample:
-    """SciPy's judges steps by values alone, and so stops short of what the rounds need."""
-    inverse = inverse_of(merit.metric)
-    pairs: deque[tuple[Array, Array]] = deque(maxlen=8)
-    last = at
-
-    def direction(at: Sample) -> Array:
-        nonlocal last
-        step, change = at.point - last.point, merit.slope(at) - merit.slope(last)
-        last = at
-        if step @ change > 0:
-            pairs.append((step, change))
-        vector, weights, scale = -merit.slope(at), [], 0.5
-        for step, change in reversed(pairs):
-            weights.append(float(step @ vector / (step @ change)))
-            vector = vector - weights[-1] * change
-        if pairs:
-            step, change = pairs[-1]
-            scale = float(step @ change / (change @ times(inverse, change)))
-        vector = scale * times(inverse, vector)
-        for (step, change), weight in zip(pairs, reversed(weights), strict=True):
-            vector = vector + (weight - float(change @ vector / (step @ change))) * step
-        return vector
-
-    return _descend(merit, at, direction, progress=1e-12, most_steps=200)
+def _onto_near_bounds(merit: Merit, at: Sample) -> Sample:
+    """SciPy stops short of a bound that is very near, however hard the slope pushes towards it."""
+    objective = merit.objective
+    if not objective.bounded:
+        return at
+    nudged = at.point - 1e-3 * merit.slope(at) / diagonal_of(merit.metric, objective.size)
+    point = np.where(objective.clamp(nudged) != nudged, objective.clamp(nudged), at.point)
+    if np.array_equal(point, at.point):
+        return at
+    return moved if (moved := objective.sample(point)).usable else at
 
 
-def _descend(
-    merit: Merit, at: Sample, direction: Callable[[Sample], Array], progress: float, most_steps: int
-) -> Sample:
-    largest = 0.0
-    for _ in range(most_steps):
-        step = direction(at)
-        decrement = -float(merit.slope(at) @ step)
-        largest = max(largest, decrement)
-        if decrement <= progress * largest or (better := merit.search_line(at, step)) is None:
-            break
-        at = better
-    return at
+def _whitening(merit: Merit) -> Array:
+    """W with W' (2 metric) W = I, or nearly. With bounds it is diagonal, to keep them a box."""
+    scale = (2 * diagonal_of(merit.metric, merit.objective.size)) ** -0.5
+    if merit.metric.ndim < 2 or merit.objective.bounded:
+        return scale
+    values, vectors = np.linalg.eigh(2 * merit.metric * scale * scale[:, None])
+    return np.asarray(scale[:, None] * vectors / np.sqrt(np.maximum(values, 1e-12)))
+
+
+def minimise(merit: Merit, start: Sample, progress: float) -> Sample:
+    """Until the slope has shrunk to `progress` of itself. No unit reaches SciPy: it moves in
+    variables in which the first slope and the expected curvature are both 1."""
+    # Analysts import the package too, and need not wait for this.
+    from scipy import optimize
+
+    objective, axes, start = merit.objective, _whitening(merit), _onto_near_bounds(merit, start)
+    length = float(
+        np.linalg.norm(times(axes.T, np.where(merit.held(start), 0, merit.slope(start))))
+    )
+    if not 0 < length * length < np.inf:
+        return start
+    unit = length * axes if objective.bounded else 1
+    low, high = (objective.lower - start.point) / unit, (objective.upper - start.point) / unit
+    best, least = start, 0.0
+
+    def scaled(u: Array) -> tuple[float, Array]:
+        nonlocal best, least
+        # Scaling must not leave a point a rounding error short of its bound.
+        inside = start.point + length * times(axes, u)
+        point = np.select([u <= low, u >= high], [objective.lower, objective.upper], inside)
+        at = objective.sample(point) if u.any() else start
+        rise = merit.rise(start, at) / (length * length) if at.usable else np.nan
+        # A wall that is far too high would make the line search shrink its step to nothing.
+        wall = 10 * (1 + float(np.linalg.norm(u)))
+        if not rise < wall:
+            return wall, np.zeros_like(u)
+        if rise <= least:
+            best, least = at, rise
+        return rise, times(axes.T, merit.slope(at)) / length
+
+    options = {"gtol": progress, "ftol": 0, "maxfun": _MOST_EVALUATIONS, "maxls": 40}
+    first, bounds = np.zeros(objective.size), optimize.Bounds(low, high)
+    optimize.minimize(scaled, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    return _onto_near_bounds(merit, best)

@@ -1,13 +1,11 @@
-"""A user's objective, with what it returns checked."""
+"""What a user says of one site's objective."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-
-from flexaladin._protocol import MAX_MAGNITUDE
 
 Array = NDArray[np.float64]
 
@@ -17,57 +15,89 @@ class AgentError(Exception):
 
 
 @dataclass(frozen=True)
+class Coupling:
+    """An agent's part in the constraint that the sum over agents of (matrix @ x - share) is zero.
+
+    Every agent has the same number of rows. Where `at_most` is true, that sum need only be at most
+    zero, and every agent marks the same rows. One `share` or `at_most` stands for all rows.
+    """
+
+    matrix: ArrayLike
+    share: ArrayLike = 0.0
+    at_most: ArrayLike = False
+
+
+@dataclass(frozen=True)
 class Objective:
-    """One agent's share f of the smooth function that the federation minimises.
+    """One agent's share f of the function that the federation minimises.
 
     evaluate: gives f(x) and its gradient. Where f is not defined, give NaN to get a shorter step.
     initial_point: the run starts at the mean of the agents' points, where every f must be finite.
-    hessian: gives an n x n matrix. If every agent has one, a run takes a handful of rounds.
-    convex: if false, negative curvature is mended and steps are guarded.
+    hessian: gives an n x n matrix or its diagonal, exact or not. Without it, the agent takes
+        differences of gradients.
+    convex: if false, steps are guarded from the first, and the result may be a local minimum.
+    lower, upper: f is evaluated only within these. Each is a number or a vector.
+    private_bounds: keeps them from the coordinator, at the cost of many more rounds.
+    proximal_step: for kinks. Given `center` and `weights`, it gives the x within the bounds that
+        minimises f(x) + sum(weights * (x - center) ** 2) / 2.
+    smooth: false if f has kinks and no proximal step; the run then uses subgradients, slowly.
+    coupling: gives each agent parameters of its own, tied to the others'.
+    names: one for each parameter. Agents that share parameters give the same names, or none.
+    negative_log_likelihood: if true at every agent, the result has standard errors.
     """
 
     evaluate: Callable[[Array], tuple[float, ArrayLike]]
     initial_point: ArrayLike
     hessian: Callable[[Array], ArrayLike] | None = None
     convex: bool = True
+    _: KW_ONLY
+    lower: ArrayLike = -np.inf
+    upper: ArrayLike = np.inf
+    private_bounds: bool = False
+    proximal_step: Callable[[Array, Array], ArrayLike] | None = None
+    smooth: bool = True
+    coupling: Coupling | None = None
+    names: Sequence[str] | None = None
+    negative_log_likelihood: bool = False
 
 
-class Sample(NamedTuple):
-    point: Array
-    value: float
-    gradient: Array
+@dataclass(frozen=True)
+class GaussNewton:
+    """Half of the sum of squared residuals, and its curvature."""
 
-    @property
-    def usable(self) -> bool:
-        return abs(self.value) <= MAX_MAGNITUDE and bool(
-            np.all(abs(self.gradient) <= MAX_MAGNITUDE)
-        )
+    residuals: Callable[[Array], tuple[ArrayLike, ArrayLike]]
 
+    def evaluate(self, x: Array) -> tuple[float, Array]:
+        residuals, jacobian = self._both(x)
+        return float(residuals @ residuals) / 2, residuals @ jacobian
 
-def sample(objective: Objective, point: Array) -> Sample:
-    value, given = objective.evaluate(point.copy())
-    gradient = np.array(given, dtype=np.float64)
-    if gradient.shape != point.shape:
-        raise AgentError(f"the gradient has shape {gradient.shape} instead of {point.shape}")
-    return Sample(point, float(value), gradient)
+    def __call__(self, x: Array) -> Array:
+        jacobian = self._both(x)[1]
+        return jacobian.T @ jacobian
 
-
-def usable_sample(objective: Objective, *points: Array) -> Sample:
-    """At the first of the points where f is finite."""
-    for point in points:
-        if (found := sample(objective, point)).usable:
-            return found
-    raise AgentError("the objective has no finite value and gradient at the starting point")
+    def _both(self, x: Array) -> tuple[Array, Array]:
+        residuals, jacobian = map(as_array, self.residuals(x))
+        if residuals.ndim != 1 or jacobian.shape != (residuals.size, x.size):
+            raise AgentError(
+                f"the residuals have shape {residuals.shape} and their Jacobian {jacobian.shape}, "
+                f"but they must be (m,) and (m, {x.size})"
+            )
+        return residuals, jacobian
 
 
-def hessian(objective: Objective, point: Array) -> Array:
-    """With negative eigenvalues made positive, unless the objective is convex."""
-    if objective.hessian is None:
-        raise AgentError("the algorithm needs the objective's Hessian, and it has none")
-    matrix = np.array(objective.hessian(point.copy()), dtype=np.float64)
-    if matrix.shape != (point.size, point.size) or not np.isfinite(matrix).all():
-        raise AgentError(f"the Hessian must be a finite {point.size} x {point.size} matrix")
-    if objective.convex:
-        return matrix
-    values, vectors = np.linalg.eigh(matrix)
-    return np.asarray((vectors * abs(values)) @ vectors.T)
+def least_squares(
+    residuals: Callable[[Array], tuple[ArrayLike, ArrayLike]],
+    initial_point: ArrayLike,
+    **options: Any,
+) -> Objective:
+    """Half of the sum of squared residuals, with the Gauss-Newton curvature.
+
+    `residuals` gives them, and their Jacobian with a row for each. `options` go to Objective.
+    """
+    squares = GaussNewton(residuals)
+    return Objective(squares.evaluate, initial_point, squares, **{"convex": False, **options})
+
+
+def as_array(given: Any) -> Array:
+    """A copy, also of one of SciPy's sparse matrices."""
+    return np.array(given.toarray() if hasattr(given, "toarray") else given, dtype=np.float64)
