@@ -49,7 +49,7 @@ find_program(FLEXALADIN_PYTHON python3 HINTS /usr/bin REQUIRED)
 file(GLOB e2e_files CONFIGURE_DEPENDS e2e/test_*.py)
 if(FLEXALADIN_SANITIZE)
   # These are about packages, and a sanitized library cannot be linked into ordinary programs.
-  list(FILTER e2e_files EXCLUDE REGEX "test_packages|test_r_package")
+  list(FILTER e2e_files EXCLUDE REGEX "test_packages|test_python_package|test_r_package")
 endif()
 foreach(file ${e2e_files})
   get_filename_component(name ${file} NAME_WE)
@@ -59,6 +59,6 @@ foreach(file ${e2e_files})
     ENVIRONMENT "FLEXALADIN_BUILD=${PROJECT_BINARY_DIR};FLEXALADIN_SANITIZED=${FLEXALADIN_SANITIZE}")
 endforeach()
 if(NOT FLEXALADIN_SANITIZE)
-  # It is by far the longest, so it starts first.
-  set_tests_properties(e2e/test_packages PROPERTIES COST 300)
+  # They are by far the longest, so they start first.
+  set_tests_properties(e2e/test_packages e2e/test_python_package PROPERTIES COST 300)
 endif()

@@ -14,7 +14,7 @@ def evaluate(x):
     if fault == ["raise"]:
         raise KeyError("Smith")
     gradient = hessian @ (x - float(center))
-    return gradient @ (x - float(center)) / 2, gradient[: -1 if fault else n]
+    return gradient @ (x - float(center)) / 2, gradient[: -1 if fault == ["short"] else n]
 
 
 def logged_hessian(_x):
@@ -22,5 +22,7 @@ def logged_hessian(_x):
     return hessian
 
 
-objective = flexaladin.Objective(evaluate, np.zeros(n), logged_hessian)
+objective = flexaladin.Objective(
+    evaluate, np.zeros(n), None if fault == ["quiet"] else logged_hessian
+)
 print(*flexaladin.run_agent(objective, server=server, name=name).solution)

@@ -1,0 +1,161 @@
+"""The Python package, installed as a user would, against the built program."""
+
+import json
+import os
+import re
+import shutil
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+from harness import BUILD, ROOT, call
+from packaging_support import CUSTOM, HOMES, make_git_url, meeting_point
+from pooled import few_fit, r_name
+from standing import NAMES, Standing
+
+
+@pytest.fixture(scope="module")
+def python(tmp_path_factory):
+    """An interpreter with the package, from a wheel that pip built from the git URL."""
+    folder = tmp_path_factory.mktemp("python")
+    git_url = make_git_url(folder / "repository")
+    call(sys.executable, "-m", "venv", folder / "venv")
+    pip = [folder / "venv/bin/pip", "--disable-pip-version-check"]
+    call(*pip, "wheel", "--no-deps", f"git+{git_url}#subdirectory=client/python", cwd=folder)
+    call(*pip, "install", "--no-compile", "pytest", *folder.glob("flexaladin-*.whl"))
+    assert list(folder.glob("venv/lib/*/site-packages/flexaladin/py.typed"))
+    return folder / "venv/bin/python"
+
+
+@pytest.fixture
+def with_program():
+    return os.environ | {"PATH": f"{BUILD}:{os.environ['PATH']}"}
+
+
+def test_the_packages_own_tests(python, with_program):
+    call(
+        python,
+        "-B",
+        "-m",
+        "pytest",
+        "-q",
+        "--noconftest",
+        "tests/python",
+        cwd=ROOT,
+        env=with_program,
+    )
+
+
+def test_vehicle_example_agrees_with_scipy(python, with_program):
+    printed = call(python, ROOT / "examples/vehicle_charging/charge.py", env=with_program)
+    rounds, cost = re.search(r"converged after (\d+) rounds, at a cost of (\S+)", printed).groups()
+    assert int(rounds) <= 5
+    assert float(cost) == pytest.approx(float(re.search(r"SciPy.*: (\S+)", printed)[1]), rel=1e-6)
+
+
+def test_cpp_and_python_agents_share_a_run_over_tls(lab, python):
+    certs = lab.certs(*HOMES)
+    server = lab.server(*CUSTOM, "--agents", 3, "--tls", certs / "coordinator")
+
+    def arguments(name):
+        return [lab.address, name, *HOMES[name], certs / "sites" / name]
+
+    script = ROOT / "examples" / "python_client" / "travel.py"
+    agents = [lab.start(script, *arguments(name), program=python) for name in ("east", "south")]
+    agents.append(lab.start(*arguments("north"), program=BUILD / "tests" / "custom_client"))
+    server.expect(0)
+    assert lab.estimates() == pytest.approx(meeting_point(), abs=1e-6)
+    for agent in agents:
+        told = agent.expect(0).out.split("meet at")[1].strip("[] \n").split()
+        assert list(map(float, told)) == pytest.approx(meeting_point(), abs=1e-4)
+
+
+def test_python_agent_explains_each_tls_failure_and_stops(lab, python):
+    certs, others = lab.certs("east"), lab.certs("east", folder="others")
+    mixed = shutil.copytree(others / "sites" / "east", lab.folder / "mixed")
+    shutil.copy(certs / "sites" / "east" / "ca.crt", mixed)
+
+    def agent(*tls):
+        script = ROOT / "examples" / "python_client" / "travel.py"
+        return lab.start(script, lab.address, "east", 0, 0, *tls, program=python)
+
+    server = lab.server(*CUSTOM, "--agents", 1, "--tls", certs / "coordinator")
+    server.await_log("listening")
+    agent().expect(1, "the coordinator needs TLS")
+    agent(others / "sites" / "east").expect(1, "certificate is not trusted")
+    agent(mixed).expect(1, "refused this site's certificate")
+    server.kill()
+    lab.server(*CUSTOM, "--agents", 1).await_log("listening")
+    agent(certs / "sites" / "east").expect(1, "does not use TLS")
+
+
+def test_python_agent_waits_for_the_coordinator_with_one_line(lab, python):
+    agent = python_agent(lab, python, "early", 2, 1, "quiet")
+    agent.await_log("waiting")
+    time.sleep(1.5)  # Long enough for several more attempts.
+    lab.server(*CUSTOM, "--agents", 1).expect(0)
+    assert agent.expect(0).log == f"waiting for the coordinator at {lab.address} for up to 600 s\n"
+
+
+def python_agent(lab, python, *arguments):
+    return lab.start(ROOT / "tests/e2e/python_agent.py", lab.address, *arguments, program=python)
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ["--hessian", "exact"],
+        ["--hessian", "constant"],
+        ["--hessian", "diagonal"],
+        ["--algorithm", "fedaladin"],
+        ["--algorithm", "admm"],
+    ],
+)
+def test_python_agent_follows_each_plan(lab, python, flags):
+    server = lab.server(*CUSTOM, "--agents", 2, *flags)
+    lab.quadratic_agent("cpp", 1, dimension=3)
+    agent = python_agent(lab, python, "python", 3, 5)
+    server.expect(0)
+    assert list(map(float, agent.expect(0).out.split())) == pytest.approx([3] * 3, abs=1e-5)
+
+
+def test_python_agent_computes_a_constant_hessian_once_for_all_rounds(lab, python):
+    lab.server(*CUSTOM, "--agents", 1, "--hessian", "constant", "--rounds", 10)
+    agent = python_agent(lab, python, "python", 3, 5).expect(0)
+    # The other one is for its profile.
+    assert agent.log.count("computing a Hessian") == 2
+
+
+def test_python_agent_reports_faults_without_data_and_outlives_the_coordinator(lab, python):
+    server = lab.server(*CUSTOM, "--agents", 2)
+    agent = python_agent(lab, python, "a", 2, 1)
+    server.await_log("'a' joined")
+    python_agent(lab, python, "a", 2, 1).expect(1, "another live process")
+    python_agent(lab, python, "b", 2, 5, "raise").expect(1, "Smith")
+    python_agent(lab, python, "b", 2, 5, "short").expect(1, "shape (1,)")
+    server.await_log("site 'b'.*shape")
+    assert "raised KeyError" in server.log and "Smith" not in server.log
+    server.kill()
+    server = lab.server(*CUSTOM, "--agents", 2)
+    lab.quadratic_agent("b", 5)
+    server.expect(0)
+    assert list(map(float, agent.expect(0).out.split())) == pytest.approx([3, 3])
+
+
+def test_python_analyst_gets_a_table_that_pandas_takes(lab, python):
+    certs = lab.certs(*NAMES)
+    lab.start("certs", "--out", certs, "--analyst", "ann").expect(0)
+    Standing(lab, certs).start("--approve", "auto")
+    script = [ROOT / "tests/e2e/python_analyst.py", lab.address]
+    seen = json.loads(lab.start(*script, certs / "analysts/ann", program=python).expect(0).out)
+    table = pd.DataFrame(seen["table"]).set_index("term")
+    expected = few_fit().params.rename(r_name)[table.index]
+    assert list(table.estimate) == pytest.approx(list(expected), rel=1e-7)
+    assert np.sqrt(np.diag(seen["covariance"])) == pytest.approx(table.std_error.to_numpy())
+    assert (seen["repeated"], seen["states"]) == ([False, True], ["done", "cancelled", "done"])
+    assert [(test["term"], test["df"]) for test in seen["tests"]][-1] == ("health", 3)
+    causes = ["cancelled", "'age'", "a time is text", "'modle'", "--tolerance", "limit is 262144"]
+    assert all(cause in error for cause, error in zip(causes, seen["errors"], strict=True))
+    lab.start(*script, certs / "sites" / NAMES[0], program=python).expect(1, "a site cannot")
