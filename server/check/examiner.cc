@@ -118,9 +118,11 @@ void Examiner::Save(v1::Check* saved) const {
     saved->set_tolerance(terrain_.tolerance);
   }
   if (!search_) return;
-  EncodeVector(search_->best() ? search_->best()->model().point : search_->trial(),
-               saved->mutable_point());
-  saved->set_from_start(from_start_);
+  // Why a search failed shows only on its way, so a run that resumes after that begins it again.
+  const bool failed = ending_ && !converged();
+  const Vector& point = search_->best() ? search_->best()->model().point : search_->trial();
+  EncodeVector(failed ? terrain_.start : point, saved->mutable_point());
+  saved->set_from_start(failed || from_start_);
 }
 
 void Examiner::Observe(const Fit& fit) {
@@ -147,8 +149,14 @@ void Examiner::AddDiagnoses(v1::Result* result) const {
     result->add_warnings(AsWarning(each));
 }
 
-void Examiner::Ask(Vector point, bool hessian, bool audit) {
-  request_ = {.point = std::move(point)};
+void Examiner::Ask(const Vector& point, bool hessian, bool audit) {
+  request_.emplace();
+  Index first = 0;
+  for (size_t i = 0; i < (coupled_ ? sites_.size() : 1); ++i) {
+    const Index n = sites_[i].profile->custom().initial_point_size();
+    request_->points.emplace_back(point.segment(first, n));
+    first += n;
+  }
   request_->what.set_hessian(hessian);
   request_->what.set_audit(audit);
 }
@@ -233,7 +241,7 @@ void Examiner::TakeForFirstOrder(std::vector<Evaluated> evaluated) {
   // The test's shares are about as large as the sites' spread.
   constexpr double kSlack = 10;
   constexpr double kFallen = 1e10;
-  const Vector asked = std::exchange(request_, std::nullopt)->point;
+  const Vector asked = Joined(std::exchange(request_, std::nullopt)->points);
   const Vector point = WithinAllBounds(evaluated, asked, coupled_);
   const bool apart = !coupled_ && point != asked;
   if (apart && moved_++ < kMostMoves) return Ask(point, /*hessian=*/false, /*audit=*/true);
@@ -271,8 +279,9 @@ void Examiner::TakeForFirstOrder(std::vector<Evaluated> evaluated) {
 void Examiner::EndAfterNudge(Ending ending) {
   if (ending == Ending::kUnbounded || std::ranges::none_of(sites_, NeedsNudge)) return End(ending);
   after_nudge_ = ending;
-  Ask(terrain_.constraints.Clamp(Nudge(View(verdict_->point()))), /*hessian=*/false,
-      /*audit=*/false);
+  request_.emplace();
+  for (size_t i = 0; i < sites_.size(); ++i)
+    request_->points.push_back(NeedsNudge(sites_[i]) ? Nudge(evaluated_[i]) : evaluated_[i].point);
 }
 
 void Examiner::TakeForOlderAgents(const std::vector<Evaluated>& nudged) {

@@ -49,7 +49,7 @@ class Examiner {
   void AddDiagnoses(v1::Result* result) const;
 
  private:
-  void Ask(Vector point, bool hessian, bool audit);
+  void Ask(const Vector& point, bool hessian, bool audit);
   void BeginSearch(const Vector& from, bool from_start, bool near);
   void TakeForSearch(std::vector<Evaluated> evaluated);
   // For a search that has ended.

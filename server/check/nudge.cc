@@ -10,11 +10,12 @@ bool NeedsNudge(const SiteProfile& site) {
   return !site.profile->custom().evaluates() && !site.profile->custom().nonsmooth();
 }
 
-Vector Nudge(const Vector& point) {
+Vector Nudge(const Evaluated& from) {
   constexpr double kShare = 1e-3;
   StableHash random;
-  Vector nudged = point;
-  for (Index j = 0; j < point.size(); ++j) nudged[j] *= 1 - kShare * random.Add(j).unit();
+  Vector nudged = from.point;
+  for (Index j = 0; j < nudged.size(); ++j)
+    nudged[j] -= std::copysign(kShare * random.Add(j).unit() * nudged[j], from.gradient[j]);
   return nudged;
 }
 

@@ -11,8 +11,8 @@ namespace flexaladin {
 
 bool NeedsNudge(const SiteProfile& site);
 
-// Each parameter moves by a small, irregular share of itself.
-Vector Nudge(const Vector& point);
+// Each parameter moves downhill by a small, irregular share of itself.
+Vector Nudge(const Evaluated& from);
 
 struct Changes {
   double by_gradient;

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <memory>
+#include <iterator>
 #include <utility>
 
 #include "common/net/protocol.h"
@@ -59,21 +59,17 @@ absl::StatusOr<Evaluated> DecodeHeldReport(const v1::Report& wire, const Vector&
 
 }  // namespace
 
-Survey::Survey(const Request& request, Listener listener, Roster* roster, Fit* fit,
-               Effects* effects)
-    : what_(request.what),
+Survey::Survey(Request request, Listener listener, Roster* roster, Fit* fit, Effects* effects)
+    : request_(std::move(request)),
       listener_(std::move(listener)),
       roster_(roster),
       fit_(fit),
-      effects_(effects) {
-  const auto whole = std::make_shared<const Vector>(request.point);
-  Index first = 0;
-  for (const auto& [name, member] : roster->members()) {
-    const Index n = member.profile->custom().initial_point_size();
-    const bool own = member.profile->custom().has_coupling();
-    points_[name] = own ? std::make_shared<const Vector>(whole->segment(first, n)) : whole;
-    first += n;
-  }
+      effects_(effects) {}
+
+const Vector& Survey::PointOf(const std::string& name) const {
+  const Roster::Members& members = roster_->members();
+  if (request_.points.size() == 1) return request_.points.front();
+  return request_.points.at(std::distance(members.begin(), members.find(name)));
 }
 
 Step::Need Survey::NeedOf(const std::string& name, const Member& /*member*/) const {
@@ -88,11 +84,11 @@ bool Survey::HeldUp() const {
 
 void Survey::FillRequest(const std::string& name, const Member& member,
                          v1::RoundRequest* request) const {
-  const Vector& point = *points_.at(name);
+  const Vector& point = PointOf(name);
   fit_->FillProgress(request);
   EncodeVector(point, request->mutable_consensus());
   if (member.profile->custom().evaluates()) {
-    *request->mutable_evaluation() = what_;
+    *request->mutable_evaluation() = request_.what;
     return;
   }
   request->set_standing_report_id(member.requests.standing_report);
@@ -102,12 +98,12 @@ void Survey::FillRequest(const std::string& name, const Member& member,
 
 absl::Status Survey::Take(const std::string& name, const v1::RoundAnswer& answer) {
   const v1::CustomProfile& custom = roster_->members().at(name).profile->custom();
-  const Vector& asked = *points_.at(name);
+  const Vector& asked = PointOf(name);
   ASSIGN_OR_RETURN(
       Evaluated found,
       custom.evaluates()
-          ? DecodeEvaluation(answer.evaluation(), asked.size(), what_.hessian())
-          : DecodeHeldReport(answer.report(), asked, custom.nonsmooth(), what_.hessian()));
+          ? DecodeEvaluation(answer.evaluation(), asked.size(), request_.what.hessian())
+          : DecodeHeldReport(answer.report(), asked, custom.nonsmooth(), request_.what.hessian()));
   if (!custom.nonsmooth() && found.point != asked)
     return Invalid("it evaluated at another point than it was asked to");
   found.site = name;
@@ -125,7 +121,7 @@ void Survey::Close(RoundSummary cost) {
     member.CountRound(fresh.contains(name), summary.round);
     summary.sites.push_back({name, member.attendance});
   }
-  complete_ = answers_.size() == points_.size();
+  complete_ = answers_.size() == roster_->members().size();
   if (complete_) {
     std::vector<Evaluated> all;
     all.reserve(answers_.size());

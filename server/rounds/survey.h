@@ -18,8 +18,8 @@ namespace flexaladin {
 class Survey final : public Step {
  public:
   struct Request {
-    // Laid out as in PooledModel.
-    Vector point;
+    // One for all the members, or one for each in order of name.
+    std::vector<Vector> points;
     v1::EvaluationRequest what;
   };
 
@@ -27,7 +27,7 @@ class Survey final : public Step {
   using Listener = std::function<void(std::vector<Evaluated>)>;
 
   // Borrows the last three.
-  Survey(const Request& request, Listener listener, Roster* roster, Fit* fit, Effects* effects);
+  Survey(Request request, Listener listener, Roster* roster, Fit* fit, Effects* effects);
 
   Need NeedOf(const std::string& name, const Member& member) const override;
   bool HeldUp() const override;
@@ -42,13 +42,13 @@ class Survey final : public Step {
   bool complete() const { return complete_; }
 
  private:
-  v1::EvaluationRequest what_;
+  const Vector& PointOf(const std::string& name) const;
+
+  Request request_;
   Listener listener_;
   Roster* roster_;
   Fit* fit_;
   Effects* effects_;
-  // By name: where each is to evaluate. They are one and the same without a coupling.
-  std::map<std::string, std::shared_ptr<const Vector>> points_;
   std::map<std::string, Evaluated> answers_;
   // Those who answered since the last poll closed.
   std::set<std::string> fresh_;

@@ -224,3 +224,14 @@ def test_only_the_users_own_exception_is_blamed_on_the_objective(monkeypatch):
 def test_bad_input_is_an_error_that_names_the_cause(first, second, flags, named):
     with pytest.raises(AgentError, match=named):
         flexaladin.run([logistic(ROWS, EVENTS, **first), logistic(ROWS, EVENTS, **second)], **flags)
+
+
+def test_running_again_in_the_same_folder_gives_the_same_verdict(tmp_path):
+    parts = sites(logistic, ROWS, EVENTS, negative_log_likelihood=True)
+    first, again = (flexaladin.run(parts, out=tmp_path / "fit") for _ in range(2))
+    assert (again.status, again.rounds, again.table) == ("converged", first.rounds, first.table)
+    only_events = 1.0 * (EVENTS * ROWS[:, 1] > 1)
+    parts = sites(logistic, np.c_[ROWS, 1 - only_events], EVENTS)
+    for _ in range(2):
+        result = flexaladin.run(parts, out=tmp_path / "separated")
+        assert result.status == "stalled" and "'x1', 'x5' run off" in result.warnings[0]
