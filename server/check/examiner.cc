@@ -249,10 +249,9 @@ void Examiner::TakeForFirstOrder(std::vector<Evaluated> evaluated) {
   objections_.Clear();
   Diagnoses objections(sites_, &objections_);
   if (!model || apart) {
-    apart ? objections.AddImbalance(-1, RelativeDistance(point, asked))
-          : objections.AddUndefined(evaluated);
-    watch_.Tighten();
-    return;
+    if (apart) objections.AddImbalance(-1, RelativeDistance(point, asked));
+    objections.AddUndefined(evaluated);
+    return watch_.Tighten();
   }
   std::vector<const Report*> subgradients;
   for (const auto& [name, member] : roster_->members())
@@ -267,7 +266,7 @@ void Examiner::TakeForFirstOrder(std::vector<Evaluated> evaluated) {
     objections.AddUnbounded(evaluated);
   } else if (!balanced) {
     objections.AddImbalance(imbalance.parameter, imbalance.share);
-    if (watch_.Tighten()) return;
+    if (!watch_.AgreesToRounding()) return watch_.Tighten();
   }
   verdict_ = VerdictAt(*model, imbalance.share, multipliers_);
   verdict_->mutable_diagnoses()->Swap(&objections_);

@@ -20,10 +20,10 @@ Imbalance MeasureImbalance(const std::vector<Evaluated>& sites,
                            const Vector& start, const Watch& watch) {
   const bool coupled = constraints.rows.rows() > 0;
   Vector sum = constraints.rows.transpose() * multipliers;
-  // The first slopes count a little, for a parameter in which every site's gradient tends to 0.
-  // After a poor start they are far too large to count in full.
-  constexpr double kOfFirstSlopes = 1e-4;
-  Vector terms = kOfFirstSlopes * watch.first_slopes() +
+  // The first slopes count, for a parameter in which every site's gradient tends to 0. After a poor
+  // start they are far too large, so they count in full only once the method can do no better.
+  const double of_first_slopes = watch.AgreesToRounding() ? 1 : 1e-4;
+  Vector terms = of_first_slopes * watch.first_slopes() +
                  constraints.rows.cwiseAbs().transpose() * multipliers.cwiseAbs();
   double off_tangents = 0;
   double along_tangents = 0;

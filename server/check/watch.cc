@@ -10,6 +10,7 @@ namespace flexaladin {
 namespace {
 
 constexpr int kFirstSweeps = 3;
+constexpr double kRoundedSpread = 1e-15;
 
 double PredictedValue(const PlainRound& round) {
   double value = 0;
@@ -46,13 +47,13 @@ Watch::Call Watch::Observe(const PlainRound& round) {
   return stuck || (options_.exact && round.damped) ? Call::kMisbehaves : Call::kGoOn;
 }
 
-bool Watch::Tighten() {
-  constexpr double kRoundedSpread = 1e-15;
+void Watch::Tighten() {
   resting_until_ = sweeps_ + 2;
   marked_ = sweeps_;
   if (spread_ <= options_.spread) options_.spread = std::max(spread_ / 4, kRoundedSpread);
-  return spread_ > kRoundedSpread;
 }
+
+bool Watch::AgreesToRounding() const { return spread_ <= kRoundedSpread; }
 
 // Each parameter is weighed by the root of its curvature, which takes its unit out.
 double Watch::Spread(const PlainRound& round) const {

@@ -42,9 +42,9 @@ class Watch {
   Watch(Options options, Vector start);
 
   Call Observe(const PlainRound& round);
-  // After a check has failed, asks for a closer agreement, in a later sweep. False if the sites
-  // already agree to within rounding.
-  bool Tighten();
+  // After a check has failed, asks for a closer agreement, in a later sweep.
+  void Tighten();
+  bool AgreesToRounding() const;
 
   // As in Check.
   const Vector& first_slopes() const { return first_slopes_; }
