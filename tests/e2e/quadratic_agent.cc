@@ -1,6 +1,7 @@
 // An agent on the public interface alone, for `--model custom`. It minimises
 //   (x - c)' (I + ones / n) (x - c) / 2,   with every c_j = CENTER,
 // so a federation's optimum is the mean of its agents' centres. Each solve takes at least DELAY.
+// It prints each round's number, first parameter and objective.
 //
 //   quadratic_agent SERVER NAME DIMENSION CENTER DELAY
 
@@ -42,8 +43,12 @@ int main(int argc, char** argv) {
   if (argc != 6 || !absl::ParseDuration(argv[5], &objective.delay)) return 2;
   objective.n = std::stoi(argv[3]);
   objective.center = std::stod(argv[4]);
+  const auto print = [](const flexaladin::RoundStart& start) {
+    std::cout << start.round << " " << start.estimate[0] << " " << start.objective << "\n";
+  };
   const absl::Status status =
-      flexaladin::RunAgent(objective, {.server = argv[1], .name = argv[2]}).status();
+      flexaladin::RunAgent(objective, {.server = argv[1], .name = argv[2], .on_round = print})
+          .status();
   if (!status.ok()) std::cerr << status.message() << "\n";
   return status.ok() ? 0 : 1;
 }

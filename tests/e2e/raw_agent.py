@@ -62,11 +62,11 @@ class RawAgent:
     def hello(self, name, version=1):
         self.send(hello={"protocol_version": version, "name": name, "instance": id(self)})
 
-    def join(self, name):
+    def join(self, name, **offers):
         self.hello(name)
         self.receive("welcome")
         custom = {"initial_point": [0] * self.dimension, "hessian_form": "FORM_SCALAR"}
-        self.send(profile={"custom": custom})
+        self.send(profile={"custom": custom | offers})
 
     def answer_to(self, request):
         offset = [y - self.center for y in request.consensus]
@@ -76,7 +76,10 @@ class RawAgent:
             "curvature": {"form": "FORM_SCALAR", "values": [1]},
             "value": sum(d * d for d in offset) / 2,
         }
-        return {"id": request.id, "sent_micros": request.sent_micros, "report": report}
+        kind = "evaluation" if request.HasField("evaluation") else "report"
+        if kind == "evaluation":
+            report["hessian"] = report.pop("curvature")
+        return {"id": request.id, "sent_micros": request.sent_micros, kind: report}
 
     def serve(self):
         while isinstance(message := self.receive("request", "goodbye"), protocol.RoundRequest):

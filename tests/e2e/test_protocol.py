@@ -22,6 +22,36 @@ def test_agent_written_from_the_protocol_alone_joins_a_cpp_agent(lab):
     assert lab.estimates() == pytest.approx([2, 2])
 
 
+def test_cpp_agent_is_called_back_in_each_round(lab):
+    server = lab.server(*CUSTOM, "--agents", 2)
+    agent, _ = lab.quadratic_agent("a", center=1), lab.quadratic_agent("b", center=3)
+    server.expect(0, "evaluated")
+    assert agent.expect(0).out.splitlines() == ["1 0 nan", "2 2 4", "3 2 4"]
+
+
+@pytest.mark.parametrize(
+    ("evaluation", "named"),
+    [
+        ({"point": [9, 9]}, "another point"),
+        ({"value": math.inf}, "not finite"),
+        ({"gradient": [0]}, "length 1 instead of 2"),
+        ({"audit": {"kink": 2}}, "audit is impossible"),
+    ],
+)
+def test_invalid_evaluation_is_refused_and_asked_for_again(lab, evaluation, named):
+    server = lab.server(*CUSTOM, "--agents", 1)
+    with RawAgent(lab.address, center=4) as agent:
+        agent.join("odd", evaluates=True)
+        while not (request := agent.receive("request")).HasField("evaluation"):
+            agent.send(answer=agent.answer_to(request))
+        answer = agent.answer_to(request)
+        answer["evaluation"].update(evaluation)
+        agent.send(answer=answer)
+        agent.serve()
+    server.expect(0, "site 'odd'", named)
+    assert (lab.site("odd")["refused"], lab.estimates()) == (1, [4, 4])
+
+
 @pytest.mark.parametrize(
     ("spoilt", "named"),
     [
