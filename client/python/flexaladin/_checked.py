@@ -63,14 +63,11 @@ class Checked:
         except OverflowError:  # Where NumPy would give infinity, `math` raises this.
             return Sample(point, np.inf, np.zeros_like(point))
         try:
-            value, gradient = both
+            given, gradient = both
+            value = float(given.item() if isinstance(given, np.ndarray) else given)
         except (TypeError, ValueError):
-            raise AgentError("the objective must give its value and its gradient") from None
-        return Sample(
-            point,
-            shaped(value, "the value", (), (1,)).item(),
-            shaped(gradient, "the gradient", point.shape),
-        )
+            raise AgentError("the objective must give one number and its gradient") from None
+        return Sample(point, value, shaped(gradient, "the gradient", point.shape))
 
     def usable_sample(self, *points: Array, where: str = "the starting point") -> Sample:
         """At the first of the points where f is finite."""
