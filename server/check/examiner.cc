@@ -138,7 +138,9 @@ void Examiner::Observe(const Fit& fit) {
     BeginSearch(estimate, /*from_start=*/false, /*near=*/true);
   } else {
     effects_->Note(Severity::kInfo, "the rounds are not settling, so a trust region takes over");
-    BeginSearch(terrain_.start, /*from_start=*/true, /*near=*/false);
+    if (terrain_.convex || coupled_)
+      return BeginSearch(terrain_.start, /*from_start=*/true, /*near=*/false);
+    Ask(estimate, /*hessian=*/false, /*audit=*/false);
   }
 }
 
@@ -169,8 +171,10 @@ void Examiner::BeginSearch(const Vector& from, bool from_start, bool near) {
 
 void Examiner::Take(std::vector<Evaluated> evaluated) {
   if (after_nudge_) return TakeForOlderAgents(evaluated);
-  return second_order_ ? TakeForSearch(std::move(evaluated))
-                       : TakeForFirstOrder(std::move(evaluated));
+  if (!second_order_) return TakeForFirstOrder(std::move(evaluated));
+  if (search_) return TakeForSearch(std::move(evaluated));
+  abandoned_ = Pool(evaluated, request_->points.front(), coupled_);
+  BeginSearch(terrain_.start, /*from_start=*/true, /*near=*/false);
 }
 
 void Examiner::TakeForSearch(std::vector<Evaluated> evaluated) {
@@ -185,6 +189,12 @@ void Examiner::TakeForSearch(std::vector<Evaluated> evaluated) {
     return Ask(search_->trial(), /*hessian=*/true, search_->audits());
   request_.reset();
   const std::optional<Appraisal>& best = search_->best();
+  if (best && abandoned_ && abandoned_->value < best->model().value - best->Rounding()) {
+    effects_->Note(Severity::kInfo,
+                   "the rounds had reached a lower point, so it goes on from there");
+    return BeginSearch(std::exchange(abandoned_, std::nullopt)->point, /*from_start=*/true,
+                       /*near=*/false);
+  }
   const Ending ending = best ? Judge(evaluated) : Ending::kStalled;
   if (!from_start_ && (!best || MayHaveStrayed(ending))) {
     if (best) first_try_ = {ending, *verdict_};
@@ -192,10 +202,13 @@ void Examiner::TakeForSearch(std::vector<Evaluated> evaluated) {
                    "that is no good minimum, so a trust region begins at the start");
     return BeginSearch(terrain_.start, /*from_start=*/true, /*near=*/false);
   }
-  if (!best) {
+  if (!verdict_) {
     ending_ = Failed("the objective of site ",
                      Quoted(std::ranges::find(evaluated, false, &Evaluated::finite)->site),
                      " is not finite at the start, which is the mean of the initial points");
+  } else if (!best) {
+    Diagnose().AddUndefined(evaluated);
+    ending_ = Ending::kStalled;
   } else if (first_try_ && first_try_->second.value() < verdict_->value() - best->Rounding()) {
     std::tie(ending_, verdict_) = *first_try_;
   } else {

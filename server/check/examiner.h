@@ -74,7 +74,11 @@ class Examiner {
   Watch watch_;
 
   std::optional<TrustRegion> search_;
+  // Whether a search has begun at the start.
   bool from_start_ = false;
+  // Without convexity: where the plain method stood when it misbehaved, which may be a better
+  // valley.
+  std::optional<PooledModel> abandoned_;
   // How a search from the plain method's point ended, if one from the start has followed it.
   std::optional<std::pair<Ending, v1::Verdict>> first_try_;
   // For the first-order test: the plain method's multipliers, and the times that it has been asked
