@@ -37,8 +37,8 @@ if(FLEXALADIN_BUILD_PROGRAM)
   include(cmake/Install.cmake)
   if(FLEXALADIN_SANITIZE)
     # These do no arithmetic, and optimising instrumented code is most of its build time.
-    foreach(target "" _client _common_grpc _hub_client _hub_messages _hub_service _server _service
-                   _site _study)
+    foreach(target "" _client _common_grpc _crypto _hub_client _hub_messages _hub_service _server
+                   _service _site _study)
       target_compile_options(flexaladin${target} PRIVATE -O0)
     endforeach()
   endif()

@@ -57,7 +57,7 @@ add_library(flexaladin_agent STATIC
   table/terms.cc
   table/totals.cc)
 target_include_directories(flexaladin_agent PUBLIC include)
-target_link_libraries(flexaladin_agent PUBLIC flexaladin_common absl::flat_hash_map
+target_link_libraries(flexaladin_agent PUBLIC flexaladin_crypto absl::flat_hash_map
   PRIVATE flexaladin_settings absl::flat_hash_set ZLIB::ZLIB ${UNISTRING_LIBRARY})
 
 add_library(flexaladin_client STATIC

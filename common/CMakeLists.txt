@@ -12,6 +12,7 @@ add_library(flexaladin_common STATIC
   job/result_json.cc
   job/table_task.cc
   job/variable.cc
+  math/absorb.cc
   math/blas.cc
   math/curvature.cc
   math/distributions.cc
@@ -42,20 +43,24 @@ target_link_libraries(flexaladin_common
          absl::str_format absl::time absl::cleanup absl::function_ref Threads::Threads
   PRIVATE flexaladin_settings spdlog::spdlog FastFloat::fast_float OpenBLAS::serial)
 
+add_library(flexaladin_crypto STATIC tls/issue.cc tls/x509.cc util/sha256.cc)
+target_link_libraries(flexaladin_crypto
+  PUBLIC flexaladin_common OpenSSL::Crypto
+  PRIVATE flexaladin_settings)
+
 add_library(flexaladin_common_grpc STATIC
   net/channel.cc
   net/transport.cc
   tls/credentials.cc
-  tls/diagnosis.cc
-  tls/x509.cc)
+  tls/diagnosis.cc)
 target_link_libraries(flexaladin_common_grpc
-  PUBLIC flexaladin_common flexaladin_service OpenSSL::SSL
+  PUBLIC flexaladin_crypto flexaladin_service OpenSSL::SSL
   PRIVATE flexaladin_settings)
 
 if(FLEXALADIN_BUILD_PROGRAM)
   # What a hub, its sites and its analysts share.
-  add_library(flexaladin_study STATIC study/sha256.cc study/store.cc study/study.cc)
+  add_library(flexaladin_study STATIC study/store.cc study/study.cc)
   target_link_libraries(flexaladin_study
-    PUBLIC flexaladin_common flexaladin_hub_messages
-    PRIVATE flexaladin_settings OpenSSL::Crypto)
+    PUBLIC flexaladin_crypto flexaladin_hub_messages
+    PRIVATE flexaladin_settings)
 endif()

@@ -1,6 +1,5 @@
 # Everything but gRPC: what the simulator and the fuzzers drive.
 add_library(flexaladin_coordinator STATIC
-  algorithm/absorb.cc
   algorithm/blocks.cc
   algorithm/consensus.cc
   algorithm/constrained.cc
@@ -67,10 +66,10 @@ add_library(flexaladin_coordinator STATIC
   problem/units.cc
   problem/wald.cc
   rounds/deadline.cc
+  rounds/job_run.cc
   rounds/ending.cc
   rounds/fit.cc
   rounds/inquiry.cc
-  rounds/job_run.cc
   rounds/member.cc
   rounds/minimise.cc
   rounds/polls.cc

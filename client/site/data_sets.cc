@@ -7,8 +7,8 @@
 
 #include "absl/time/clock.h"
 #include "client/site/state_files.h"
-#include "common/study/sha256.h"
 #include "common/util/log.h"
+#include "common/util/sha256.h"
 #include "common/util/text.h"
 
 namespace flexaladin {

@@ -9,7 +9,7 @@
 #include "client/models/table_workload.h"
 #include "common/family/family.h"
 #include "common/statistic/statistic.h"
-#include "common/study/sha256.h"
+#include "common/util/sha256.h"
 #include "common/study/study.h"
 #include "common/util/status.h"
 #include "common/util/text.h"

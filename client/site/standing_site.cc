@@ -10,7 +10,7 @@
 #include "client/site/review.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
-#include "common/study/sha256.h"
+#include "common/util/sha256.h"
 #include "common/study/study.h"
 #include "common/util/log.h"
 

@@ -1,5 +1,8 @@
 #include "common/math/report.h"
 
+#include <cmath>
+#include <limits>
+
 namespace flexaladin {
 
 double Report::ValueAt(const Vector& elsewhere) const {
@@ -8,6 +11,12 @@ double Report::ValueAt(const Vector& elsewhere) const {
 
 Vector Report::GradientAt(const Vector& elsewhere) const {
   return gradient + curvature * (elsewhere - point);
+}
+
+double RelativeDistance(const Vector& point, const Vector& target) {
+  const double distance = ((point - target).array().abs() / target.array().abs().max(1.0))
+                              .maxCoeff<Eigen::PropagateNaN>();
+  return std::isnan(distance) ? std::numeric_limits<double>::infinity() : distance;
 }
 
 Vector ProximalFloor(const Vector& mean_diagonal) {

@@ -14,8 +14,8 @@ struct Report {
   Curvature curvature;  // B_i
   double value = 0;     // f at `point`
 
-  // Known only to the coordinator: whether the curvature is the true Hessian, and how far
-  // relaxation has kept `point` from the one that the agent sent.
+  // Known only to whoever stores it: whether the curvature is the true Hessian, and how far `point`
+  // is from the one that the agent found, through relaxation or because the agent is a group.
   bool exact = false;
   double lag = 0;
 
@@ -30,7 +30,13 @@ struct LocalProblem {
   Vector consensus;
   Vector dual;
   std::optional<Vector> floor;
+  // Where the model of the agent's standing report has about minus that dual as its gradient. From
+  // this, each member of a group finds a dual of its own. Absent if the dual is zero.
+  std::optional<Vector> balanced_at;
 };
+
+// The largest difference in any parameter, relative to the parameter where that is above 1.
+double RelativeDistance(const Vector& point, const Vector& target);
 
 // The diagonal that is added to an agent's curvature in its proximal term, given the diagonal of
 // an average agent's curvature. Without it, a site with few rows makes the run diverge. Every

@@ -12,13 +12,6 @@ namespace {
 
 using Form = Curvature::Form;
 
-absl::StatusOr<Form> DecodeForm(v1::Curvature::Form wire) {
-  for (const Form form : {Form::kScalar, Form::kDiagonal, Form::kDense}) {
-    if (EncodeForm(form) == wire) return form;
-  }
-  return Invalid("the curvature has the unknown form ", wire);
-}
-
 absl::Status CheckNumber(double number, absl::string_view what) {
   if (std::abs(number) <= kMaxMagnitude) return absl::OkStatus();
   if (std::isnan(number)) return Invalid(what, " holds NaN");
@@ -31,6 +24,13 @@ absl::Status CheckNumber(double number, absl::string_view what) {
 v1::Curvature::Form EncodeForm(Form form) {
   if (form == Form::kScalar) return v1::Curvature::FORM_SCALAR;
   return form == Form::kDiagonal ? v1::Curvature::FORM_DIAGONAL : v1::Curvature::FORM_DENSE;
+}
+
+absl::StatusOr<Form> DecodeForm(v1::Curvature::Form wire) {
+  for (const Form form : {Form::kScalar, Form::kDiagonal, Form::kDense}) {
+    if (EncodeForm(form) == wire) return form;
+  }
+  return Invalid("the curvature has the unknown form ", wire);
 }
 
 void EncodeVector(const Vector& vector, WireVector* wire) {

@@ -15,6 +15,7 @@ void EncodeCurvature(const Curvature& curvature, v1::Curvature* wire);
 void EncodeReport(const Report& report, v1::Report* wire);
 
 v1::Curvature::Form EncodeForm(Curvature::Form form);
+absl::StatusOr<Curvature::Form> DecodeForm(v1::Curvature::Form wire);
 
 // For numbers that have been checked already.
 inline Eigen::Map<const Vector> View(const WireVector& wire) { return {wire.data(), wire.size()}; }

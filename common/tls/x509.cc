@@ -2,6 +2,7 @@
 
 #include <openssl/err.h>
 #include <openssl/pem.h>
+#include <openssl/x509v3.h>
 
 #include "absl/time/time.h"
 #include "common/util/status.h"
@@ -74,6 +75,17 @@ std::string ToPem(const PrivateKey& key) {
   return Written(bio);
 }
 
+std::string ToDer(const Certificate& certificate) {
+  const Bio bio(BIO_new(BIO_s_mem()));
+  i2d_X509_bio(bio.get(), certificate.get());
+  return Written(bio);
+}
+
+Certificate FromDer(const std::string& der) {
+  const unsigned char* next = Unsigned(der.data());
+  return Certificate(d2i_X509(nullptr, &next, std::ssize(der)));
+}
+
 std::string CommonName(const X509_NAME* name) {
   const int index = X509_NAME_get_index_by_NID(name, NID_commonName, -1);
   if (index < 0) return "";
@@ -96,6 +108,13 @@ bool HasAnalystUnit(const Certificate& certificate) {
     if (text == kAnalystUnit) return true;
   }
   return false;
+}
+
+bool IsForSite(const Certificate& certificate, const std::string& site) {
+  constexpr int kExactly = X509_CHECK_FLAG_NEVER_CHECK_SUBJECT | X509_CHECK_FLAG_NO_WILDCARDS;
+  return !HasAnalystUnit(certificate) &&
+         (CommonName(X509_get_subject_name(certificate.get())) == site ||
+          X509_check_host(certificate.get(), site.data(), site.size(), kExactly, nullptr) == 1);
 }
 
 absl::Status CheckDates(const Certificate& certificate, const std::string& path) {

@@ -19,6 +19,12 @@ struct FreeWith {
 using Certificate = std::unique_ptr<X509, FreeWith<X509_free>>;
 using PrivateKey = std::unique_ptr<EVP_PKEY, FreeWith<EVP_PKEY_free>>;
 
+// Bytes, as OpenSSL takes them.
+inline unsigned char* Unsigned(char* bytes) { return reinterpret_cast<unsigned char*>(bytes); }
+inline const unsigned char* Unsigned(const char* bytes) {
+  return reinterpret_cast<const unsigned char*>(bytes);
+}
+
 struct Identity {
   Certificate certificate;
   PrivateKey key;
@@ -34,6 +40,9 @@ absl::StatusOr<Identity> ParseIdentity(const std::string& cert_pem, const std::s
 
 std::string ToPem(const Certificate& certificate);
 std::string ToPem(const PrivateKey& key);
+std::string ToDer(const Certificate& certificate);
+// Null if it is malformed.
+Certificate FromDer(const std::string& der);
 
 // Empty if there is none.
 std::string CommonName(const X509_NAME* name);
@@ -41,6 +50,8 @@ std::string CommonName(const X509_NAME* name);
 // The organisational unit that marks an analyst's certificate.
 inline constexpr char kAnalystUnit[] = "flexaladin analyst";
 bool HasAnalystUnit(const Certificate& certificate);
+// Whether it has that common or alternative name, and is no analyst's.
+bool IsForSite(const Certificate& certificate, const std::string& site);
 
 // Fails if the certificate has expired, or is not valid yet.
 absl::Status CheckDates(const Certificate& certificate, const std::string& path);

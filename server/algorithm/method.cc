@@ -21,12 +21,6 @@ std::unique_ptr<Method> MakeMethod(const v1::Setup& setup) {
   return std::make_unique<Consensus>(View(setup.start()), setup.plan());
 }
 
-double RelativeDistance(const Vector& point, const Vector& target) {
-  const double distance = ((point - target).array().abs() / target.array().abs().max(1.0))
-                              .maxCoeff<Eigen::PropagateNaN>();
-  return std::isnan(distance) ? std::numeric_limits<double>::infinity() : distance;
-}
-
 Vector Joined(const std::vector<Vector>& parts) {
   Index size = 0;
   for (const Vector& part : parts) size += part.size();

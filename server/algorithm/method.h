@@ -78,9 +78,6 @@ class Method {
 
 std::unique_ptr<Method> MakeMethod(const v1::Setup& setup);
 
-// The largest difference in any parameter, relative to the parameter where that is above 1.
-double RelativeDistance(const Vector& point, const Vector& target);
-
 // One after another.
 Vector Joined(const std::vector<Vector>& parts);
 

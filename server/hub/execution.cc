@@ -5,7 +5,7 @@
 #include <set>
 #include <utility>
 
-#include "common/study/sha256.h"
+#include "common/util/sha256.h"
 #include "common/study/study.h"
 #include "common/util/status.h"
 #include "server/storage/checkpoint_format.h"

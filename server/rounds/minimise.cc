@@ -7,7 +7,7 @@
 #include "common/net/wire.h"
 #include "common/util/check.h"
 #include "common/util/status.h"
-#include "server/algorithm/absorb.h"
+#include "common/math/absorb.h"
 
 namespace flexaladin {
 

@@ -5,7 +5,7 @@
 #include "client/site/approvals.h"
 #include "client/site/review.h"
 #include "common/net/mailbox.h"
-#include "common/study/sha256.h"
+#include "common/util/sha256.h"
 #include "tests/support/checks.h"
 #include "tests/support/standing.h"
 

@@ -1,10 +1,9 @@
-#include "server/algorithm/absorb.h"
+#include "common/math/absorb.h"
 
 #include <utility>
 
 #include "common/math/linear_algebra.h"
 #include "common/net/protocol.h"
-#include "server/algorithm/method.h"
 
 namespace flexaladin {
 namespace {

@@ -1,4 +1,4 @@
-#include "common/study/sha256.h"
+#include "common/util/sha256.h"
 
 #include <fcntl.h>
 #include <openssl/evp.h>
