@@ -38,6 +38,7 @@ struct Job {
   bool per_site = false;
   // "sites", or empty.
   std::string validate;
+  bool secure_aggregation = false;
   double time_step = 0;
   double l2 = 0;
   double l1 = 0;

@@ -19,9 +19,11 @@ class Mailbox {
                             std::ranges::any_of(messages_, &v1::CoordinatorMessage::has_release);
     std::erase_if(messages_, [&](const v1::CoordinatorMessage& older) {
       const bool ends_analysis = message.has_welcome() || message.has_release();
+      const bool ends_setup = ends_analysis || message.has_gathering();
       return message.has_goodbye() || (message.kind_case() == older.kind_case() && !unheard_of) ||
              (message.has_setup() && older.has_request()) ||
-             (ends_analysis && (older.has_welcome() || older.has_setup() || older.has_request()));
+             (ends_setup && (older.has_setup() || older.has_request())) ||
+             (ends_analysis && (older.has_welcome() || older.has_gathering()));
     });
     if (!unheard_of) messages_.push_back(std::move(message));
   }

@@ -27,6 +27,10 @@ inline constexpr size_t kMaxDerivedVariables = 200;
 inline constexpr size_t kMaxFingerprintBytes = 64;
 inline constexpr size_t kMaxFailureBytes = 2'000;
 
+// The sites in a group. With two, each could subtract its own numbers from the sum.
+inline constexpr int kLeastInGroup = 3;
+inline constexpr int kMostInGroup = 128;
+
 inline constexpr size_t kMaxOpenJobs = 100;
 inline constexpr int kMaxAnalyses = 200;
 inline constexpr size_t kMaxStudyBytes = size_t{256} << 10;
