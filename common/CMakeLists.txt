@@ -12,6 +12,7 @@ add_library(flexaladin_common STATIC
   job/result_json.cc
   job/table_task.cc
   job/variable.cc
+  masking/fixed_point.cc
   math/absorb.cc
   math/blas.cc
   math/curvature.cc
