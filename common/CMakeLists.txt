@@ -13,6 +13,9 @@ add_library(flexaladin_common STATIC
   job/table_task.cc
   job/variable.cc
   masking/fixed_point.cc
+  masking/group.cc
+  masking/joining.cc
+  masking/shares.cc
   math/absorb.cc
   math/blas.cc
   math/curvature.cc

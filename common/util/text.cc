@@ -7,9 +7,11 @@
 #include <array>
 #include <charconv>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
+#include "absl/strings/str_split.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 
@@ -53,6 +55,24 @@ std::string Abridged(absl::string_view text, size_t max_bytes) {
 }
 
 std::string Quoted(absl::string_view text) { return absl::StrCat("'", Abridged(text, 100), "'"); }
+
+std::string WithoutNumbers(absl::string_view text) {
+  std::vector<std::string> words = absl::StrSplit(text, ' ');
+  bool quoted = false;
+  bool after_flag = false;
+  for (std::string& word : words) {
+    const size_t first = absl::StartsWith(word, "(") ? 1 : 0;
+    const size_t last = word.find_last_not_of(",;:.)");
+    quoted = quoted || word[first] == '\'';
+    const bool is_number =
+        absl::ascii_isdigit(word[first]) && word.find_first_not_of("0123456789.e+-%", first) > last;
+    const bool hidden = is_number && !quoted && !after_flag;
+    after_flag = absl::StartsWith(word, "--");
+    quoted = quoted && (last == std::string::npos || word[last] != '\'');
+    if (hidden) word = absl::StrCat(word.substr(0, first), "N", word.substr(last + 1));
+  }
+  return absl::StrJoin(words, " ");
+}
 
 std::string ListSome(const std::vector<std::string>& items, size_t most) {
   const size_t shown = std::min(items.size(), most);

@@ -25,6 +25,9 @@ std::string Abridged(absl::string_view text, size_t max_bytes);
 // Abridged, in single quotes, for a name inside a message.
 std::string Quoted(absl::string_view text);
 
+// "line 12 of x3.csv" becomes "line N of x3.csv". What stands in quotes or follows a flag is kept.
+std::string WithoutNumbers(absl::string_view text);
+
 // "a, b, c and 4 more".
 std::string ListSome(const std::vector<std::string>& items, size_t most = 8);
 

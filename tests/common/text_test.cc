@@ -54,5 +54,13 @@ TEST(Mailbox, KeepsOnlyTheNewestRequestAfterItsSetup) {
   EXPECT_TRUE(mailbox.empty());
 }
 
+TEST(WithoutNumbers, KeepsNamesFlagsAndWhatIsQuoted) {
+  EXPECT_EQ(WithoutNumbers(
+                "2.csv: 12 rows (7, and 1.5e+07) of 'dose 2 mg',  under --min-rows 10: line 9."),
+            "2.csv: N rows (N, and N) of 'dose 2 mg',  under --min-rows 10: line N.");
+  EXPECT_EQ(WithoutNumbers("the site's x3 is Windows-1252 (line 4)"),
+            "the site's x3 is Windows-1252 (line N)");
+}
+
 }  // namespace
 }  // namespace flexaladin::test
