@@ -3,6 +3,10 @@ add_library(flexaladin_agent STATIC
   agent/custom_profile.cc
   agent/responder.cc
   agent/workload.cc
+  masking/local_groups.cc
+  masking/pair_masks.cc
+  masking/peer_options.cc
+  masking/peers.cc
   models/cox.cc
   models/dispatch.cc
   models/encoding.cc

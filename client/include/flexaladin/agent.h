@@ -23,6 +23,21 @@ struct RoundStart {
   double residual = 0;
 };
 
+// This site's group, for a coordinator that has --secure-aggregation. The coordinator then learns
+// only the sum of the group's numbers. The objective must be smooth, and have no coupling.
+struct SecureAggregation {
+  // The names of the other members, at least two. Each of them must name the same group.
+  std::vector<std::string> peers;
+  // PEM files with each peer's own certificate, or with an authority for them. Whoever can make a
+  // certificate that these vouch for can pose as a peer, so it must not be the coordinator's
+  // operator.
+  std::vector<std::string> peer_certs;
+  // A folder with the tls.crt and tls.key that this site signs with, if not those of its TLS.
+  std::string identity;
+  // Refuse any job that is not masked.
+  bool required = false;
+};
+
 struct AgentOptions {
   // The coordinator's HOST:PORT.
   std::string server = "127.0.0.1:7451";
@@ -41,6 +56,7 @@ struct AgentOptions {
   uint64_t seed = 1;
   // Called in each round in which this agent is asked, on RunAgent's thread, before it answers.
   std::function<void(const RoundStart&)> on_round = nullptr;
+  SecureAggregation secure_aggregation = {};
 };
 
 // How the run ended.

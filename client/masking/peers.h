@@ -1,0 +1,47 @@
+#pragma once
+
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "common/tls/x509.h"
+#include "flexaladin/v1/masking.pb.h"
+
+namespace flexaladin {
+
+// A site's own choice of its group for secure aggregation: who is in it, how the site proves its
+// name to them, and how it checks theirs. The coordinator has no say in any of this.
+class Peers {
+ public:
+  struct Choice {
+    std::string site;
+    // With the site itself, in byte order.
+    std::vector<std::string> group;
+    // Whether it refuses any job that is not masked.
+    bool required = false;
+    // Its own certificate, and then any intermediates.
+    std::vector<Certificate> chain;
+    PrivateKey key;
+    // Peers' own certificates, and authorities. A peer that has its own here can use no other.
+    std::vector<Certificate> trusted;
+  };
+
+  explicit Peers(Choice choice) : choice_(std::move(choice)) {}
+
+  const std::string& site() const { return choice_.site; }
+  const std::vector<std::string>& group() const { return choice_.group; }
+  bool required() const { return choice_.required; }
+
+  // Adds the site's certificates, and its signature of the statement.
+  absl::Status Sign(const std::string& statement, v1::KeyOffer* offer) const;
+  // Whether the site that the offer names has signed the statement.
+  absl::Status Verify(const std::string& statement, const v1::KeyOffer& offer) const;
+
+ private:
+  absl::Status CheckChain(const std::string& peer, const std::vector<Certificate>& chain) const;
+
+  Choice choice_;
+};
+
+}  // namespace flexaladin
