@@ -3,7 +3,10 @@ add_library(flexaladin_agent STATIC
   agent/custom_profile.cc
   agent/responder.cc
   agent/workload.cc
+  masking/group_responder.cc
   masking/local_groups.cc
+  masking/masker.cc
+  masking/outline.cc
   masking/pair_masks.cc
   masking/peer_options.cc
   masking/peers.cc

@@ -8,14 +8,28 @@
 #include "absl/status/status.h"
 #include "absl/strings/cord.h"
 #include "absl/strings/str_cat.h"
+#include "common/util/text.h"
 
 namespace flexaladin {
 
 inline constexpr char kPrivateDetailKey[] = "flexaladin/private-detail";
+inline constexpr char kPrivateNumbersKey[] = "flexaladin/private-numbers";
 
 inline absl::Status WithPrivateDetail(absl::Status error, absl::string_view detail) {
   error.SetPayload(kPrivateDetailKey, absl::Cord(detail));
   return error;
+}
+
+// For a masked job, in which even a count of rows or a line's number is the site's own.
+inline absl::Status WithPrivateNumbers(absl::Status error) {
+  error.SetPayload(kPrivateNumbersKey, absl::Cord());
+  return error;
+}
+
+// What may leave the site.
+inline std::string PublicMessage(const absl::Status& error) {
+  return error.GetPayload(kPrivateNumbersKey) ? WithoutNumbers(error.message())
+                                              : std::string(error.message());
 }
 
 // The message and the detail, for whoever may see the data.

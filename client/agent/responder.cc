@@ -40,7 +40,7 @@ v1::AgentMessage MakeHello(const std::string& name, uint64_t instance) {
 v1::AgentMessage MakeFailure(const absl::Status& error, bool with_details) {
   v1::AgentMessage failure;
   failure.mutable_failure()->set_message(
-      Abridged(with_details ? FullMessage(error) : std::string(error.message()), kMaxFailureBytes));
+      Abridged(with_details ? FullMessage(error) : PublicMessage(error), kMaxFailureBytes));
   failure.mutable_failure()->set_cause(CauseOf(error));
   return failure;
 }
@@ -139,7 +139,6 @@ absl::Status Responder::AnswerRound(const v1::RoundRequest& request, v1::RoundAn
                                       ? solver_->SolveExactly(problem, nullptr)
                                       : solver_->Solve(problem, standing, request.round()));
   EncodeReport(report, answer->mutable_report());
-  constexpr size_t kMostKept = 3;
   if (reports_.size() == kMostKept) reports_.erase(std::next(reports_.begin()));
   reports_[request.id()] = std::move(report);
   return absl::OkStatus();

@@ -20,6 +20,9 @@ v1::AgentMessage MakeFailure(const absl::Status& error, bool with_details);
 // The agent's side of one stream, with no network or clock: a message in, perhaps a reply out.
 class Responder {
  public:
+  // Of its own reports.
+  static constexpr size_t kMostKept = 3;
+
   explicit Responder(Workload* workload) : workload_(workload) {}
 
   // An error means that the agent cannot go on, and should send a Failure; setups and requests are

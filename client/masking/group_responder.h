@@ -1,0 +1,61 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <string>
+
+#include "client/agent/responder.h"
+#include "client/masking/masker.h"
+
+namespace flexaladin {
+
+// Whether a site with these peers, which may be null, takes part in a job that is masked or not.
+absl::Status CheckMaskingSuits(const Peers* peers, bool masked);
+
+// A Responder for a site that may be in a group. In a masked job it follows masking.proto, and none
+// of the Responder's own replies leaves it. In any other, it passes them on.
+class GroupResponder {
+ public:
+  using Reply = absl::StatusOr<std::optional<v1::AgentMessage>>;
+
+  // Borrows both. `peers` is null for a site that names none.
+  GroupResponder(Workload* workload, const Peers* peers) : plain_(workload), peers_(peers) {}
+
+  // As in Responder.
+  Reply Respond(const v1::CoordinatorMessage& message);
+
+  // The site's own, since the last Welcome.
+  const v1::Profile& profile() const { return profile_; }
+
+ private:
+  // What the member keeps of a round.
+  struct Part {
+    std::string context;
+    // Empty if it has no rows.
+    Report report;
+  };
+
+  Reply Welcome(const v1::CoordinatorMessage& message);
+  Reply Gather(const v1::Gathering& gathering);
+  Reply SetUp(const v1::CoordinatorMessage& message);
+  Reply Answer(const v1::RoundRequest& request);
+  absl::StatusOr<Arrays> ShareOfSum(const v1::RoundRequest& request);  // Or of an evaluation.
+  absl::StatusOr<Arrays> ShareOfRound(const v1::RoundRequest& request, const std::string& context);
+  absl::StatusOr<Report> SolveOwn(const v1::RoundRequest& request, const Report* standing);
+  absl::StatusOr<v1::RoundAnswer> AskPlainly(v1::RoundRequest request);
+  bool has_no_rows() const { return masker_->offer().empty(); }
+
+  Responder plain_;
+  const Peers* peers_;
+  v1::Profile profile_;
+  bool failed_ = false;
+  // Set while the job is masked.
+  std::optional<Masker> masker_;
+  std::optional<v1::Setup> setup_;
+  // By step: its part of the group's standing report, and of the latest ones, which may yet become
+  // it.
+  std::map<uint64_t, Part> parts_;
+};
+
+}  // namespace flexaladin

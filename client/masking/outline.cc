@@ -1,0 +1,65 @@
+#include "client/masking/outline.h"
+
+#include <algorithm>
+#include <set>
+#include <string>
+
+#include "common/job/variable.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+namespace {
+
+// With all the declared levels, so that it does not show which of them the site has.
+v1::TableProfile::Summary OutlineOfColumn(const v1::TableProfile::Summary& summary) {
+  v1::TableProfile::Summary outline;
+  if (summary.has_variable()) *outline.mutable_variable() = summary.variable();
+  if (summary.has_numeric()) {
+    outline.mutable_numeric();
+    return outline;
+  }
+  std::set<std::string> spellings(summary.levels().spellings().begin(),
+                                  summary.levels().spellings().end());
+  if (IsDerived(summary.variable())) {
+    const Operation root = ExpressionOf(summary.variable()).value_or(Expression()).root;
+    spellings.insert(root.labels.begin(), root.labels.end());
+  }
+  for (const std::string& spelling : spellings) outline.mutable_levels()->add_spellings(spelling);
+  return outline;
+}
+
+// Each field is copied by name, so that one which is added to a profile later stays at the site.
+v1::TableProfile OutlineOfTable(const v1::TableProfile& table) {
+  v1::TableProfile outline;
+  outline.set_revision(table.revision());
+  *outline.mutable_outcome() = OutlineOfColumn(table.outcome());
+  for (const v1::TableProfile::Summary& each : table.variables())
+    *outline.add_variables() = OutlineOfColumn(each);
+  *outline.mutable_terms() = table.terms();
+  for (int j = 0; j < table.inputs_size(); ++j) outline.add_inputs();
+  v1::Reading* const reading = outline.mutable_reading();
+  *reading->mutable_loose_matches() = table.reading().loose_matches();
+  *reading->mutable_missing() = table.reading().missing();
+  for (v1::Reading::Missing& missing : *reading->mutable_missing()) missing.clear_cells();
+  for (const std::string& each : table.reading().warnings())
+    reading->add_warnings(WithoutNumbers(each));
+  return outline;
+}
+
+}  // namespace
+
+v1::Profile OutlineOf(const v1::Profile& profile) {
+  v1::Profile outline;
+  *outline.mutable_statistics() = profile.statistics();
+  if (profile.has_table()) {
+    *outline.mutable_table() = OutlineOfTable(profile.table());
+    return outline;
+  }
+  v1::CustomProfile& custom = *outline.mutable_custom() = profile.custom();
+  std::ranges::fill(*custom.mutable_initial_point(), 0);
+  custom.clear_typical_curvature();
+  custom.clear_coupling();
+  return outline;
+}
+
+}  // namespace flexaladin
