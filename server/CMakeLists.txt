@@ -66,7 +66,7 @@ add_library(flexaladin_coordinator STATIC
   problem/units.cc
   problem/wald.cc
   rounds/deadline.cc
-  rounds/job_run.cc
+  rounds/direct_run.cc
   rounds/ending.cc
   rounds/fit.cc
   rounds/inquiry.cc

@@ -49,6 +49,18 @@ absl::Status CheckAlgorithmSuits(const Job& job, const v1::TableTask& task) {
   return Invalid("--algorithm fedavg gives no exact Hessians, which this analysis needs");
 }
 
+absl::Status CheckNeedsOnlyTotals(const Job& job) {
+  const auto refuse = [](absl::string_view what, absl::string_view why) {
+    return Invalid(what, " needs each site's own numbers, ", why, ", and --secure-aggregation ",
+                   "gives only the sums of groups");
+  };
+  if (job.per_site) return refuse("--per-site", "for its own fit");
+  if (!job.validate.empty()) return refuse("--validate", "to leave it out and score it");
+  if (job.model == "dispatch") return refuse("--model dispatch", "for its coupling");
+  if (job.demand || job.algorithm == "ft-aladin") return refuse("a coupling", "for its own step");
+  return absl::OkStatus();
+}
+
 absl::StatusOr<v1::PlanRequest> MakePlanRequest(const Job& job) {
   v1::PlanRequest request;
   ASSIGN_OR_RETURN(const v1::Plan::Algorithm algorithm, ParseAlgorithm(job.algorithm));
@@ -97,13 +109,16 @@ absl::StatusOr<v1::Task> MakeTask(const Job& job) {
                           job.demand.value_or(0), "at most 1e80"));
   ASSIGN_OR_RETURN(*task.mutable_plan_request(), MakePlanRequest(job));
   RETURN_IF_ERROR(CheckRoundRules(job));
+  if (job.secure_aggregation) RETURN_IF_ERROR(CheckNeedsOnlyTotals(job));
+  task.set_secure_aggregation(job.secure_aggregation);
   return task;
 }
 
 std::string TaskTitle(const v1::Task& task) {
   constexpr size_t kLongestFormula = 1000;
   if (task.has_dispatch()) return "dispatch model";
-  if (task.has_custom()) return "custom model";
+  const char* const masked = task.secure_aggregation() ? ", with --secure-aggregation" : "";
+  if (task.has_custom()) return absl::StrCat("custom model", masked);
   const v1::TableTask& table = task.table();
   const Family* const family = FindFamily(table.family());
   std::string title = absl::StrCat(family != nullptr ? family->name : "unknown", " model");
@@ -114,7 +129,7 @@ std::string TaskTitle(const v1::Task& task) {
                kLongestFormula);
   if (table.l2() > 0) absl::StrAppend(&title, ", with --l2 ", table.l2());
   if (table.l1() > 0) absl::StrAppend(&title, ", with --l1 ", table.l1());
-  return title;
+  return title + masked;
 }
 
 absl::Status CheckJob(const Job& job) { return MakeTask(job).status(); }

@@ -49,6 +49,7 @@ v1::Analysis ToAnalysis(const std::string& name, const Job& job) {
   analysis.set_validate(job.validate);
   analysis.set_time_step(job.time_step);
   analysis.set_allow_refusals(job.allow_refusals);
+  analysis.set_secure_aggregation(job.secure_aggregation);
   analysis.set_l2(job.l2);
   analysis.set_l1(job.l1);
   analysis.mutable_hidden()->Assign(job.hidden.begin(), job.hidden.end());
@@ -88,6 +89,7 @@ absl::StatusOr<Job> ToJob(const v1::Analysis& analysis) {
           .term_tests = analysis.term_tests(),
           .per_site = analysis.per_site(),
           .validate = analysis.validate(),
+          .secure_aggregation = analysis.secure_aggregation(),
           .time_step = analysis.time_step(),
           .l2 = analysis.l2(),
           .l1 = analysis.l1(),

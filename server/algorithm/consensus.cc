@@ -154,6 +154,8 @@ LocalProblem Consensus::Pose(const Party& party) const {
                        admm ? Vector(-party.report->gradient) : Dual(*party.report)};
   const double floors = iterate_.damping + (exact ? (plan_.cautious() ? 10 : 1) : 0);
   if (floors > 0) problem.floor = floors * floor_;
+  problem.balanced_at = iterate_.consensus;
+  if (iterate_.leap.size() > 0) *problem.balanced_at -= iterate_.leap;
   return problem;
 }
 

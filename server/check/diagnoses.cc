@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "absl/strings/str_format.h"
+#include "common/masking/group.h"
 #include "common/net/protocol.h"
 #include "common/util/text.h"
 #include "server/problem/parameter_names.h"
@@ -26,7 +27,13 @@ template <typename... Parts>
 void Diagnoses::Add(const char* kind, const std::vector<std::string>& sites, const Parts&... text) {
   v1::Result::Diagnosis* const added = list_->Add();
   added->set_kind(kind);
-  added->mutable_sites()->Assign(sites.begin(), sites.end());
+  for (const std::string& name : sites) {
+    const auto holder = std::ranges::lower_bound(sites_, name, {}, &SiteProfile::name);
+    // Any other name is that of one site within a group.
+    const bool whole = holder != sites_.end() && holder->name == name;
+    for (const std::string& site : whole ? SitesBehind(name, *holder->profile) : std::vector{name})
+      added->add_sites(site);
+  }
   added->set_text(absl::StrCat(text...));
 }
 
@@ -53,8 +60,14 @@ bool Diagnoses::AddAudits(const std::vector<Evaluated>& evaluated) {
       loudest = std::max(loudest, audit.noise());
     }
     if ((audit.has_contradiction() || audit.has_kink()) && ++faults <= kMostNamed) {
-      if (const v1::Audit::Contradiction& found = audit.contradiction();
-          audit.has_contradiction()) {
+      if (IsGroup(*sites_.front().profile)) {
+        // The masks hide which member it is, and what it found.
+        Add(audit.has_contradiction() ? "gradient" : "kink", {site.site},
+            "the gradient of at least one of them ",
+            audit.has_contradiction() ? "contradicts its values" : "jumps, as at a kink",
+            kMendGradient);
+      } else if (const v1::Audit::Contradiction& found = audit.contradiction();
+                 audit.has_contradiction()) {
         Add("gradient", {site.site}, "its gradient contradicts its values: in ",
             Quoted(names.at(first + found.parameter())), " it gives ", found.given(),
             ", but the values have the slope ", found.measured(), kMendGradient);

@@ -32,7 +32,8 @@ Imbalance MeasureImbalance(const std::vector<Evaluated>& sites,
     const Report* const report = subgradients[i];
     const Vector& gradient = report != nullptr ? report->gradient : sites[i].gradient;
     sum.segment(first, gradient.size()) += gradient;
-    terms.segment(first, gradient.size()) += gradient.cwiseAbs();
+    terms.segment(first, gradient.size()) +=
+        report != nullptr ? Vector(gradient.cwiseAbs()) : sites[i].Slopes();
     if (report != nullptr) {
       off_tangents +=
           std::abs(sites[i].value - report->value - gradient.dot(sites[i].point - report->point));

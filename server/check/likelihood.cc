@@ -4,6 +4,7 @@
 #include <string>
 
 #include "absl/strings/str_cat.h"
+#include "common/masking/group.h"
 #include "common/math/linear_algebra.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
@@ -35,10 +36,16 @@ Matrix CovarianceAt(const Appraisal& minimum) {
 void AddStandardErrors(const std::vector<SiteProfile>& sites, const Appraisal* minimum,
                        Diagnoses* diagnoses, v1::Verdict* verdict) {
   std::vector<std::string> undeclared;
+  int count = 0;
   for (const SiteProfile& site : sites) {
-    if (!site.profile->custom().likelihood()) undeclared.push_back(site.name);
+    count += SiteCount(*site.profile);
+    if (!IsGroup(*site.profile) && !site.profile->custom().likelihood())
+      undeclared.push_back(site.name);
+    for (const v1::Profile::Member& member : site.profile->members()) {
+      if (!member.likelihood()) undeclared.push_back(member.name());
+    }
   }
-  if (undeclared.size() == sites.size()) return;
+  if (std::ssize(undeclared) == count) return;
   if (!undeclared.empty()) {
     return diagnoses->AddLackOfErrors(
         "there are no standard errors, because the objective is not declared a negative "

@@ -23,9 +23,9 @@ std::optional<PooledModel> Pool(const std::vector<Evaluated>& sites, const Vecto
     model.value += site.value;
     if (!site.start_value) model.start_value.reset();
     if (model.start_value) *model.start_value += *site.start_value;
-    model.size += std::abs(site.value);
+    model.size += site.ValueSize();
     model.gradient.segment(first, n) += site.gradient;
-    model.slopes.segment(first, n) += site.gradient.cwiseAbs();
+    model.slopes.segment(first, n) += site.Slopes();
     const v1::Audit& audit = site.audit ? *site.audit : v1::Audit::default_instance();
     model.noise = std::hypot(model.noise, audit.noise());
     model.noisy |= audit.noisy();

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <optional>
 #include <string>
 #include <vector>
@@ -21,6 +23,17 @@ struct Evaluated {
   std::optional<Curvature> hessian;
   std::optional<double> start_value;
   std::optional<v1::Audit> audit;
+  // For a group: about how large its members' values and gradients are, which may cancel.
+  struct Sizes {
+    double value = 0;
+    Vector gradient;
+  };
+  std::optional<Sizes> sizes;
+
+  double ValueSize() const { return std::max(std::abs(value), sizes ? sizes->value : 0); }
+  Vector Slopes() const {
+    return sizes ? Vector(gradient.cwiseAbs().cwiseMax(sizes->gradient)) : gradient.cwiseAbs();
+  }
 };
 
 // The sum of the objectives, to second order around a point. With a coupling, that point is the

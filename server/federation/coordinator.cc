@@ -5,6 +5,7 @@
 
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/rounds/direct_run.h"
 
 namespace flexaladin {
 
@@ -16,7 +17,7 @@ absl::StatusOr<std::unique_ptr<Coordinator>> Coordinator::Create(const Job& job,
                                                        const std::string& why) {
     federation->RefuseSite(name, why);
   };
-  ASSIGN_OR_RETURN(made->run_, JobRun::Create(job, saved, expel, &made->effects_, now));
+  ASSIGN_OR_RETURN(made->run_, DirectRun::Create(job, saved, expel, &made->effects_, now));
   return made;
 }
 

@@ -10,6 +10,7 @@
 #include "common/util/status.h"
 #include "server/storage/checkpoint_format.h"
 #include "server/storage/trace.h"
+#include "server/rounds/direct_run.h"
 
 namespace flexaladin {
 namespace {
@@ -45,7 +46,7 @@ absl::StatusOr<std::unique_ptr<Execution>> Execution::Start(const v1::Proposal& 
                         "starting again, since the checkpoint is of no use: ", resumed.message());
   }
   if (made->run_ == nullptr) {
-    ASSIGN_OR_RETURN(made->run_, JobRun::Create(job, nullptr, {}, &made->effects_, now));
+    ASSIGN_OR_RETURN(made->run_, DirectRun::Create(job, nullptr, {}, &made->effects_, now));
   }
   return made;
 }
@@ -60,7 +61,7 @@ absl::Status Execution::Resume(const Job& job, absl::Time now) {
   for (const v1::Result::Absentee& absentee : saved.header.sitting_out())
     names.insert(absentee.site());
   if (!std::ranges::equal(names, sites_)) return Failed("it has other sites");
-  ASSIGN_OR_RETURN(run_, JobRun::Create(job, &saved, {}, &effects_, now));
+  ASSIGN_OR_RETURN(run_, DirectRun::Create(job, &saved, {}, &effects_, now));
   history_ = History::From(saved.header.course());
   rows_ = saved.header.course().rows();
   shown_rounds_ = run_->rounds();

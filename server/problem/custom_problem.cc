@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "common/masking/group.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/status.h"
@@ -76,9 +77,12 @@ class CustomProblem final : public Problem {
     setup.set_inequalities(InequalitiesOf(*first.profile).any());
     if (RowsOf(first) > 0) return setup;  // Each site starts at its own point.
     Vector sum = Vector::Zero(dimension);
-    for (const SiteProfile& site : sites) sum += View(site.profile->custom().initial_point());
-    EncodeVector(ConstraintsOf(ProfilesOf(sites), 0).Clamp(sum / static_cast<double>(sites.size())),
-                 setup.mutable_start());
+    double count = 0;
+    for (const SiteProfile& site : sites) {
+      sum += SiteCount(*site.profile) * View(site.profile->custom().initial_point());
+      count += SiteCount(*site.profile);
+    }
+    EncodeVector(ConstraintsOf(ProfilesOf(sites), 0).Clamp(sum / count), setup.mutable_start());
     if (current != nullptr && SameParameters(setup, *current))
       *setup.mutable_start() = current->start();
     return setup;

@@ -112,48 +112,26 @@ absl::Status MissingColumn(const Summary& summary, const SiteProfile& has,
 absl::Status MixedColumn(const Summary& text, const SiteProfile& numbers_site,
                          const SiteProfile& text_site) {
   const std::string& column = text.variable().column();
+  const uint32_t line = text_site.profile->table().first_line();
   return Failed("column ", Quoted(column), " holds numbers at site ", Quoted(numbers_site.name),
-                " but text at site ", Quoted(text_site.name), ", from line ",
-                text_site.profile->table().first_line(), "; mend the file, or write factor(",
-                Label(text.variable()), ") if the values are categories");
+                " but text at site ", Quoted(text_site.name),
+                line > 0 ? absl::StrCat(", from line ", line) : "",
+                "; mend the file, or write factor(", Label(text.variable()),
+                ") if the values are categories");
 }
 
 absl::StatusOr<std::vector<PooledVariable>> PoolVariables(const std::vector<SiteProfile>& sites) {
-  const SiteProfile& first = sites.front();
-  const auto& wanted = first.profile->table().variables();
-  std::vector<std::string> keys;
-  for (const Summary& summary : wanted) keys.push_back(MatchKey(summary.variable()));
-  const NameIndex index(keys);
-  std::vector<Totals> totals(keys.size());
-  // For each variable, the first site that has values of it.
-  std::vector<std::pair<const SiteProfile*, const Summary*>> examples(keys.size());
-  for (const SiteProfile& site : sites) {
-    std::vector<bool> seen(keys.size());
-    for (const Summary& summary : site.profile->table().variables()) {
-      const std::vector<size_t> found = index.Find(MatchKey(summary.variable()));
-      if (found.size() != 1 || seen[found[0]]) return MissingColumn(summary, site, first);
-      seen[found[0]] = true;
-      auto& [example_site, example] = examples[found[0]];
-      if (summary.kind_case() != Summary::KIND_NOT_SET && example == nullptr)
-        examples[found[0]] = {&site, &summary};
-      if (summary.kind_case() != Summary::KIND_NOT_SET &&
-          summary.has_numeric() != example->has_numeric()) {
-        return summary.has_numeric() ? MixedColumn(*example, site, *example_site)
-                                     : MixedColumn(summary, *example_site, site);
-      }
-      totals[found[0]].Add(summary, site.profile->table().rows());
-    }
-    for (int j = 0; j < wanted.size(); ++j) {
-      if (!seen[j]) return MissingColumn(wanted[j], first, site);
-    }
-  }
+  ASSIGN_OR_RETURN(const std::vector<SiteSummaries> variables, MatchVariables(sites));
   std::vector<PooledVariable> pooled;
-  for (int j = 0; j < wanted.size(); ++j) {
-    if (std::ssize(pooled.emplace_back(totals[j].FinishAroundBulk(wanted[j].variable())).levels) <=
-        kMaxLevels)
-      continue;
-    return Failed("column ", Quoted(wanted[j].variable().column()), " has over ", kMaxLevels,
-                  " levels over all sites");
+  for (const SiteSummaries& summaries : variables) {
+    Totals totals;
+    for (size_t i = 0; i < sites.size(); ++i)
+      totals.Add(*summaries[i], sites[i].profile->table().rows());
+    const v1::Variable& variable = summaries[0]->variable();
+    if (std::ssize(pooled.emplace_back(totals.FinishAroundBulk(variable)).levels) > kMaxLevels) {
+      return Failed("column ", Quoted(variable.column()), " has over ", kMaxLevels,
+                    " levels over all sites");
+    }
   }
   return pooled;
 }
@@ -172,7 +150,40 @@ void PoolInputs(const std::vector<SiteProfile>& sites, std::vector<PooledVariabl
   }
 }
 
-// Classes are levels at every site, so numbers at one and words at another would pass unnoticed.
+}  // namespace
+
+absl::StatusOr<std::vector<SiteSummaries>> MatchVariables(const std::vector<SiteProfile>& sites) {
+  const SiteProfile& first = sites.front();
+  const auto& wanted = first.profile->table().variables();
+  std::vector<std::string> keys;
+  for (const Summary& summary : wanted) keys.push_back(MatchKey(summary.variable()));
+  const NameIndex index(keys);
+  std::vector<SiteSummaries> matched(keys.size(), SiteSummaries(sites.size()));
+  // For each variable, the first site that has values of it.
+  std::vector<std::pair<const SiteProfile*, const Summary*>> examples(keys.size());
+  for (size_t i = 0; i < sites.size(); ++i) {
+    const SiteProfile& site = sites[i];
+    for (const Summary& summary : site.profile->table().variables()) {
+      const std::vector<size_t> found = index.Find(MatchKey(summary.variable()));
+      if (found.size() != 1 || matched[found[0]][i] != nullptr)
+        return MissingColumn(summary, site, first);
+      matched[found[0]][i] = &summary;
+      auto& [example_site, example] = examples[found[0]];
+      if (summary.kind_case() != Summary::KIND_NOT_SET && example == nullptr)
+        examples[found[0]] = {&site, &summary};
+      if (summary.kind_case() != Summary::KIND_NOT_SET &&
+          summary.has_numeric() != example->has_numeric()) {
+        return summary.has_numeric() ? MixedColumn(*example, site, *example_site)
+                                     : MixedColumn(summary, *example_site, site);
+      }
+    }
+    for (int j = 0; j < wanted.size(); ++j) {
+      if (matched[j][i] == nullptr) return MissingColumn(wanted[j], first, site);
+    }
+  }
+  return matched;
+}
+
 absl::Status CheckOutcomeKinds(const std::vector<SiteProfile>& sites) {
   const auto is_numeric = [](const SiteProfile& site) {
     const auto& spellings = site.profile->table().outcome().levels().spellings();
@@ -186,8 +197,6 @@ absl::Status CheckOutcomeKinds(const std::vector<SiteProfile>& sites) {
   if (outcome.variable().transform() != v1::Variable::TRANSFORM_NONE) return absl::OkStatus();
   return MixedColumn(outcome, *numbers, *text);
 }
-
-}  // namespace
 
 absl::Status CheckTableProfile(const v1::TableProfile& profile, const v1::TableTask& task) {
   const auto impossible = [](absl::string_view what) {

@@ -14,6 +14,14 @@ namespace flexaladin {
 // Whether a profile from the network is well formed.
 absl::Status CheckTableProfile(const v1::TableProfile& profile, const v1::TableTask& task);
 
+// Of one variable, from each site in turn.
+using SiteSummaries = std::vector<const v1::TableProfile::Summary*>;
+
+// For each of the first site's variables. An error names the sites and the column that do not fit.
+absl::StatusOr<std::vector<SiteSummaries>> MatchVariables(const std::vector<SiteProfile>& sites);
+// Classes are levels at every site, so numbers at one and words at another would pass unnoticed.
+absl::Status CheckOutcomeKinds(const std::vector<SiteProfile>& sites);
+
 struct PooledVariable {
   v1::Variable variable;
   // A variable has these, or else levels. If a term's variable has far outliers, `mean` is the

@@ -6,6 +6,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "common/job/formula.h"
+#include "common/masking/group.h"
 #include "common/net/protocol.h"
 #include "common/util/names.h"
 #include "common/util/text.h"
@@ -18,12 +19,17 @@ void DescribeReadings(const v1::Design& design, const std::vector<SiteProfile>& 
   for (const v1::Design::Column& column : design.variables())
     keys.push_back(MatchKey(column.variable()));
   const NameIndex index(keys);
+  std::map<std::string, const v1::TableProfile*> tables;
+  for (const SiteProfile& site : sites) {
+    if (!IsGroup(*site.profile)) tables[site.name] = &site.profile->table();
+    for (const v1::Profile::Member& member : site.profile->members())
+      tables[member.name()] = &member.outline();
+  }
   // Sites that were cut from one file all say the same of it.
   std::map<std::string, std::vector<std::string>> sites_by_warning;
   for (v1::Result::Site& listed : *result->mutable_sites()) {
-    const auto site = std::ranges::lower_bound(sites, listed.name(), {}, &SiteProfile::name);
-    if (site == sites.end() || site->name != listed.name()) continue;
-    const v1::TableProfile& table = site->profile->table();
+    if (!tables.contains(listed.name())) continue;
+    const v1::TableProfile& table = *tables.at(listed.name());
     *listed.mutable_missing() = table.reading().missing();
     *listed.mutable_loose_matches() = table.reading().loose_matches();
     // Under the dot each site uses its own spellings, which are matched only here.
@@ -37,7 +43,7 @@ void DescribeReadings(const v1::Design& design, const std::vector<SiteProfile>& 
       }
     }
     for (const std::string& warning : table.reading().warnings())
-      sites_by_warning[Abridged(warning, kMaxFailureBytes)].push_back(Quoted(site->name));
+      sites_by_warning[Abridged(warning, kMaxFailureBytes)].push_back(Quoted(listed.name()));
   }
   for (const auto& [warning, names] : sites_by_warning) {
     result->add_warnings(

@@ -1,11 +1,13 @@
 #include "server/rounds/ending.h"
 
+#include <algorithm>
 #include <cmath>
 #include <vector>
 
 #include "common/family/family.h"
 #include "common/job/algorithm_names.h"
 #include "common/job/result_json.h"
+#include "common/masking/group.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -39,7 +41,7 @@ std::vector<std::string> ExplainAbsences(const Job& job, const Roster& roster, i
   for (const auto& [name, member] : roster.members()) {
     if (!member.absent() && member.report) continue;
     lines.push_back(absl::StrCat(
-        "site ", Quoted(name), " ", WhyAbsent(member, job), "; ",
+        SiteOrGroup(name, *member.profile), " ", WhyAbsent(member, job), "; ",
         member.report
             ? absl::StrCat("the estimate uses its report from round ", member.report_round, ", ",
                            Counted(rounds - member.report_round, "round"), " old")
@@ -52,7 +54,7 @@ std::vector<std::string> ExplainAbsences(const Job& job, const Roster& roster, i
   return lines;
 }
 
-void AddSite(const std::string& name, const Member& member, bool counts, v1::Result* result) {
+void AddSite(const std::string& name, const Member& member, v1::Result* result) {
   v1::Result::Site* const site = result->add_sites();
   site->set_name(name);
   site->set_answered(member.answered);
@@ -68,9 +70,39 @@ void AddSite(const std::string& name, const Member& member, bool counts, v1::Res
   if (!member.profile->has_table()) return;
   site->set_rows(member.profile->table().rows());
   site->set_rows_left_out(member.profile->table().rows_left_out());
-  if (!counts) return;
-  result->set_rows(result->rows() + site->rows());
-  result->set_rows_left_out(result->rows_left_out() + site->rows_left_out());
+}
+
+// Only the GroupedRun has the attendance of the group's sites.
+void AddGroup(const Member& member, v1::Result* result) {
+  const v1::Profile& profile = *member.profile;
+  v1::Result::SiteGroup* const group = result->add_site_groups();
+  std::vector<std::string> empty;
+  for (const v1::Profile::Member& each : profile.members()) {
+    group->add_sites(each.name());
+    v1::Result::Site* const site = result->add_sites();
+    site->set_name(each.name());
+    if (member.report) site->set_report_age_rounds(result->rounds() - member.report_round);
+    if (each.has_data()) *site->mutable_data() = each.data();
+    if (!each.has_outline()) empty.push_back(each.name());
+  }
+  if (!profile.has_table()) return;
+  group->set_rows(profile.table().rows());
+  group->set_rows_left_out(profile.table().rows_left_out());
+  if (empty.empty()) return;
+  result->add_warnings(absl::StrCat("--subset leaves no row at ", ListQuoted(empty),
+                                    ", so the sums of that group are those of only ",
+                                    Counted(profile.members_size() - empty.size(), "site")));
+}
+
+void AddMembers(const Roster& roster, v1::Result* result) {
+  for (const auto& [name, member] : roster.members()) {
+    IsGroup(*member.profile) ? AddGroup(member, result) : AddSite(name, member, result);
+    if (!member.report && roster.has_parameters()) continue;
+    const v1::TableProfile& table = member.profile->table();
+    result->set_rows(result->rows() + table.rows());
+    result->set_rows_left_out(result->rows_left_out() + table.rows_left_out());
+  }
+  std::ranges::sort(*result->mutable_sites(), {}, &v1::Result::Site::name);
 }
 
 void AddAbsentees(const Roster& roster, v1::Result* result) {
@@ -82,7 +114,9 @@ void AddAbsentees(const Roster& roster, v1::Result* result) {
   }
   if (!refusing.empty()) {
     result->add_warnings(absl::StrCat("the result is without ", ListQuoted(refusing),
-                                      ", whose own rules refuse the analysis"));
+                                      result->secure_aggregation()
+                                          ? ", whose own or peers' rules refuse the analysis"
+                                          : ", whose own rules refuse the analysis"));
   }
   if (!empty.empty()) {
     result->add_warnings(absl::StrCat("the result is without ", ListQuoted(empty),
@@ -135,8 +169,8 @@ absl::StatusOr<v1::Result> Conclude(Ending ending, const Standing& standing, con
   result.set_rounds(standing.rounds);
   result.set_objective(standing.objective);
   result.set_residual(standing.residual);
-  for (const auto& [name, member] : roster.members())
-    AddSite(name, member, member.report || !roster.has_parameters(), &result);
+  if (job.secure_aggregation) result.set_secure_aggregation(true);
+  AddMembers(roster, &result);
   AddAbsentees(roster, &result);
   if (ending == Ending::kRoundLimit)
     result.add_warnings(ExplainRoundLimit(job, roster.setup(), standing.rounds));

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "common/masking/group.h"
+#include "common/math/absorb.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/status.h"
@@ -81,6 +83,8 @@ void Fit::FillRequest(const std::string& name, const Member& member,
   EncodeVector(problem.consensus, request->mutable_consensus());
   EncodeVector(problem.dual, request->mutable_dual());
   if (problem.floor) EncodeVector(*problem.floor, request->mutable_proximal_floor());
+  if (problem.balanced_at && IsGroup(*member.profile))
+    EncodeVector(*problem.balanced_at, request->mutable_masking()->mutable_balanced_at());
 }
 
 void Fit::OnEnrolment(Roster::Discarded discarded) {
@@ -152,8 +156,7 @@ Standing Fit::CurrentStanding(bool converged) const {
     solution.information = SumCurvatures(reports);
   }
   const bool coupled = roster_->setup().start().empty();
-  // These plans' curvatures say nothing of the objective between the points.
-  const bool use_models = !plan().has_descent() && plan().rule() != v1::Plan::RULE_GROWING;
+  const bool use_models = ModelsValues(plan());
   std::vector<Vector> points;
   for (const auto& [name, member] : roster_->members()) {
     if (!member.report) continue;

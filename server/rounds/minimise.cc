@@ -1,13 +1,15 @@
 #include "server/rounds/minimise.h"
 
 #include <algorithm>
+#include <cmath>
 #include <memory>
 #include <utility>
 
+#include "common/masking/group.h"
+#include "common/math/absorb.h"
 #include "common/net/wire.h"
 #include "common/util/check.h"
 #include "common/util/status.h"
-#include "common/math/absorb.h"
 
 namespace flexaladin {
 
@@ -53,8 +55,14 @@ absl::Status Minimise::Take(const std::string& name, const v1::RoundAnswer& answ
       report.curvature.form() != Curvature::Form::kDense) {
     return Invalid("the curvature is not dense, as the standard errors need");
   }
-  member.fresh_report =
-      std::make_shared<const Report>(Absorb(plan(), member.report.get(), std::move(report)));
+  if (IsGroup(*member.profile)) {
+    // Its members have each absorbed their own part.
+    report.lag = answer.scatter().distance();
+    if (!std::isfinite(report.lag)) return Invalid("its members' distances are impossible");
+  } else {
+    report = Absorb(plan(), member.report.get(), std::move(report));
+  }
+  member.fresh_report = std::make_shared<const Report>(std::move(report));
   member.requests.fresh_report = answer.id();
   return absl::OkStatus();
 }

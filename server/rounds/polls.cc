@@ -4,6 +4,7 @@
 #include <bit>
 #include <utility>
 
+#include "common/masking/group.h"
 #include "common/util/check.h"
 #include "common/util/hash.h"
 #include "common/util/text.h"
@@ -124,7 +125,7 @@ void Polls::OnAnswer(const std::string& name, const v1::RoundAnswer& answer, abs
 
   const bool on_time =
       poll_ && answer.id() == last_request_id_ && IsAwaited(member) && now <= poll_->deadline;
-  if (on_time && !std::exchange(poll_->timed, true)) poll_->deadline = poll_->opened + PollLength();
+  if (on_time) RetimePoll();
   member.running_late = !on_time;
   if (!on_time) ++member.late;
   if (answer.id() <= step_began_after_ || (!on_time && !step_->TakesLateAnswers())) return;
@@ -138,13 +139,22 @@ void Polls::OnAnswer(const std::string& name, const v1::RoundAnswer& answer, abs
   if (!on_time && waiting_since_) StopAwaiting(member, Attendance::kAnswered);
 }
 
+void Polls::OnPartOfAnswer(Member& group, absl::Duration taken) {
+  group.RecordAnswerTime(taken);
+  if (poll_ && IsAwaited(group)) RetimePoll();
+}
+
+void Polls::RetimePoll() {
+  if (!std::exchange(poll_->timed, true)) poll_->deadline = poll_->opened + PollLength();
+}
+
 void Polls::Refuse(const std::string& name, const std::string& why) {
   Member& member = roster_->members().at(name);
   member.trouble = why;
   ++member.refused;
   if (member.refused <= 4 || std::has_single_bit(member.refused)) {
-    effects_->Note(Severity::kWarning, "refused a message from site ", Quoted(name), ": ", why,
-                   " (", member.refused, " so far)");
+    effects_->Note(Severity::kWarning, "refused a message from ",
+                   SiteOrGroup(name, *member.profile), ": ", why, " (", member.refused, " so far)");
   }
 }
 

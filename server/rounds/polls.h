@@ -31,6 +31,8 @@ class Polls {
   absl::Time NextWake() const;
 
   void OnAnswer(const std::string& name, const v1::RoundAnswer& answer, absl::Time now);
+  // Some of a group have answered, which shows how long a deadline must be.
+  void OnPartOfAnswer(Member& group, absl::Duration taken);
   // Counts a message that is not a usable answer against a member.
   void Refuse(const std::string& name, const std::string& why);
   // Call this before the roster hears of it.
@@ -54,6 +56,8 @@ class Polls {
   void SendRequests(absl::Time now);
   absl::Duration PollLength() const;
   void SendRequest(const std::string& name, Member& member, absl::Time now);
+  // The first answer time replaces the guess that the deadline was.
+  void RetimePoll();
   void StopAwaiting(Member& member, Attendance attendance);
 
   const Job* job_;

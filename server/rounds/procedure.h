@@ -47,6 +47,8 @@ class Procedure {
   const Polls& polls() const { return polls_; }
   int rounds() const { return fit_.rounds(); }
   Standing CurrentStanding() const;
+  // Of the sum that is under way; empty if none is.
+  ArrayLengths LengthsOfSum() const { return sum_ ? sum_->lengths() : ArrayLengths(); }
   // Of the longest answer that any sum has asked for.
   Index most_numbers_in_sum() const { return most_numbers_in_sum_; }
 

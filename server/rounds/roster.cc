@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "common/masking/group.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/check.h"
@@ -21,6 +22,11 @@ void DiscardReports(Member& member) {
 v1::Profile DataOf(v1::Profile profile) {
   profile.clear_statistics();
   profile.clear_data();
+  for (v1::Profile::Member& member : *profile.mutable_members()) {
+    const std::string name = member.name();
+    member.Clear();
+    member.set_name(name);
+  }
   if (profile.has_custom()) {
     // The fingerprint covers the values and the bounds.
     v1::CustomProfile kept;
@@ -40,8 +46,16 @@ v1::Profile DataOf(v1::Profile profile) {
 
 }  // namespace
 
+absl::Status CheckDataVersion(const v1::DataVersion& version) {
+  // A hub keeps this for as long as it runs.
+  constexpr size_t kLongest = 256;
+  if (version.ByteSizeLong() <= kLongest) return absl::OkStatus();
+  return Invalid("its data's version is over the limit of ", kLongest, " bytes");
+}
+
 Roster::Roster(const Job& job, const v1::Task& task, Effects* effects)
     : seats_(job.agents),
+      has_groups_(job.secure_aggregation),
       allows_refusals_(job.allow_refusals),
       seed_(job.seed),
       plan_request_(task.plan_request()),
@@ -56,6 +70,8 @@ absl::StatusOr<v1::Setup> Roster::Agree(const std::vector<SiteProfile>& sites,
   ASSIGN_OR_RETURN(v1::Setup setup, problem_->Agree(sites, current));
   Traits traits = problem_->TraitsOf(sites, setup);
   ASSIGN_OR_RETURN(*setup.mutable_plan(), ChoosePlan(plan_request_, traits, seed_));
+  if (has_groups_ && traits.nonsmooth && !setup.plan().quadratic_program())
+    return Failed("with bounds, --secure-aggregation needs exact Hessians: --hessian exact");
   // A run that began with older agents keeps its plan, and so its reports, when they are upgraded.
   traits.takes_differences = traits.shares_bounds = false;
   if (const absl::StatusOr<v1::Plan> older = ChoosePlan(plan_request_, traits, seed_);
@@ -69,23 +85,41 @@ bool Roster::KeepsReports(const v1::Setup& a, const v1::Setup& b) const {
   return problem_->SameParameters(a, b) && SameKind(a.plan(), b.plan());
 }
 
-absl::Status Roster::HasSeat(const std::string& name) const {
-  if (empty_seats() > 0 || members_.contains(name) || absentees_.contains(name))
-    return absl::OkStatus();
+int Roster::seated() const {
+  if (!has_groups_) return static_cast<int>(members_.size());
+  int sites = 0;
+  for (const auto& [name, member] : members_) sites += SiteCount(*member.profile);
+  return sites;
+}
+
+std::optional<std::string> Roster::HolderOf(const std::string& site) const {
+  if (members_.contains(site)) return site;
+  if (!has_groups_) return std::nullopt;
+  for (const auto& [name, member] : members_) {
+    if (std::ranges::count(member.profile->members(), site, &v1::Profile::Member::name) > 0)
+      return name;
+  }
+  return std::nullopt;
+}
+
+absl::Status Roster::HasSeats(const std::vector<std::string>& sites) const {
+  const auto is_new = [&](const std::string& site) {
+    return !HolderOf(site) && !absentees_.contains(site);
+  };
+  if (std::ranges::count_if(sites, is_new) <= empty_seats()) return absl::OkStatus();
   return Failed("the run already has its ", Counted(seats_, "site"),
                 " (--agents), and none has this name");
 }
 
 absl::StatusOr<Roster::Discarded> Roster::Enrol(const std::string& name, LinkId link,
                                                 v1::Profile profile) {
-  FLEXALADIN_CHECK(HasSeat(name).ok());
+  const std::vector<std::string> sites = SitesBehind(name, profile);
+  const std::string who = SiteOrGroup(name, profile);
+  FLEXALADIN_CHECK(HasSeats(sites).ok());
   if (profile.fingerprint().size() > kMaxFingerprintBytes) {
     return Invalid("its fingerprint is over the limit of ", kMaxFingerprintBytes, " bytes");
   }
-  // A hub keeps this for as long as it runs.
-  constexpr size_t kLongestDataVersion = 256;
-  if (profile.data().ByteSizeLong() > kLongestDataVersion)
-    return Invalid("its data's version is over the limit of ", kLongestDataVersion, " bytes");
+  RETURN_IF_ERROR(CheckDataVersion(profile.data()));
   RETURN_IF_ERROR(problem_->Check(profile));
   const bool returning = members_.contains(name);
   const bool unchanged = returning && SameMessage(*members_.at(name).profile, profile);
@@ -96,20 +130,19 @@ absl::StatusOr<Roster::Discarded> Roster::Enrol(const std::string& name, LinkId 
     if (returning && !SameMessage(DataOf(*members_.at(name).profile), DataOf(profile))) {
       discarded = Discarded::kItsReport;
       DiscardReports(members_.at(name));
-      Warn(absl::StrCat("site ", Quoted(name),
-                        " came back with different data; its old report was discarded"));
+      Warn(absl::StrCat(who, " came back with different data; its old report was discarded"));
     }
     if (!KeepsReports(*setup_, setup)) discarded = Discarded::kAllReports;
     setup_ = std::move(setup);
   }
   if (discarded == Discarded::kAllReports) {
     effects_->Note(
-        Severity::kInfo, "site ", Quoted(name),
+        Severity::kInfo, who,
         " changes the model's levels, columns, scales or algorithm, so the fit starts again");
     DiscardAllReports();
   }
 
-  absentees_.erase(name);
+  for (const std::string& site : sites) absentees_.erase(site);
   Member& member = members_[name];
   if (!unchanged) member.profile = std::make_shared<const v1::Profile>(std::move(profile));
   member.link = link;
@@ -143,9 +176,10 @@ absl::Status Roster::Start() {
 }
 
 absl::StatusOr<Roster::Discarded> Roster::Excuse(const v1::Result::Absentee& absentee) {
-  FLEXALADIN_CHECK(HasSeat(absentee.site()).ok());
+  FLEXALADIN_CHECK(HasSeats({absentee.site()}).ok());
   absentees_[absentee.site()] = absentee;
-  if (members_.erase(absentee.site()) == 0 || !started()) return Discarded::kNothing;
+  if (members_.erase(HolderOf(absentee.site()).value_or("")) == 0 || !started())
+    return Discarded::kNothing;
   if (members_.empty()) return Failed("no site is left");
   // Afresh, so that the setup bears no trace of the site.
   ASSIGN_OR_RETURN(setup_, Agree(Profiles(std::nullopt), nullptr));
@@ -165,16 +199,17 @@ absl::Status Roster::SetKnots(const std::map<int, std::vector<double>>& knots) {
 }
 
 absl::Status Roster::Restore(const Snapshot& snapshot) {
-  for (const v1::Result::Absentee& absentee : snapshot.header.sitting_out()) {
-    if ((allows_refusals_ || !absentee.refused()) && !snapshot.members.contains(absentee.site()))
-      absentees_[absentee.site()] = absentee;
-  }
   for (const auto& [name, record] : snapshot.members) {
+    if (IsGroup(*record.profile) != has_groups_) return Failed("its sites and groups are mixed up");
     RETURN_IF_ERROR(problem_->Check(*record.profile));
     static_cast<MemberRecord&>(members_[name]) = record;
   }
+  for (const v1::Result::Absentee& absentee : snapshot.header.sitting_out()) {
+    if ((allows_refusals_ || !absentee.refused()) && !HolderOf(absentee.site()))
+      absentees_[absentee.site()] = absentee;
+  }
   if (members_.empty() || empty_seats() < 0) {
-    return Failed("it has ", Counted(members_.size(), "site"), ", and --agents is ", seats_);
+    return Failed("it has ", Counted(seated(), "site"), ", and --agents is ", seats_);
   }
   v1::Setup saved = snapshot.header.setup();
   ASSIGN_OR_RETURN(setup_, Agree(Profiles(std::nullopt), &saved));

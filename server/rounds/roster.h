@@ -14,8 +14,12 @@
 
 namespace flexaladin {
 
+// One from the network.
+absl::Status CheckDataVersion(const v1::DataVersion& version);
+
 // The members of one job, and the setup that they share. It sees to it that every standing
-// report was made from its site's current data, under the current setup.
+// report was made from its site's current data, under the current setup. Under secure aggregation
+// each member is a group, and holds a seat for each of its sites.
 class Roster {
  public:
   // In order of name, so that sums do not depend on the order of arrival.
@@ -26,15 +30,18 @@ class Roster {
 
   Roster(const Job& job, const v1::Task& task, Effects* effects);
 
-  absl::Status HasSeat(const std::string& name) const;
+  absl::Status HasSeats(const std::vector<std::string>& sites) const;
+  // The member that is this site, or has it.
+  std::optional<std::string> HolderOf(const std::string& site) const;
 
-  // Seats a new or returning site, for which HasSeat holds. A site that is refused changes nothing.
+  // Seats a new or returning site, for which HasSeats holds. A site that is refused changes
+  // nothing.
   absl::StatusOr<Discarded> Enrol(const std::string& name, LinkId link, v1::Profile profile);
   // Before the start this frees the seat. After it, the site stays a member.
   void Depart(const std::string& name);
 
-  // Goes on without a site for which HasSeat holds, until it is enrolled again. After an error the
-  // other members cannot go on.
+  // Goes on without a site for which HasSeats holds, and without its group, until it is enrolled
+  // again. After an error the other members cannot go on.
   absl::StatusOr<Discarded> Excuse(const v1::Result::Absentee& absentee);
 
   // Agrees on a setup among the members so far, and sends it to them.
@@ -51,7 +58,9 @@ class Roster {
   void DiscardAllReports();
 
   bool started() const { return setup_.has_value(); }
-  int empty_seats() const { return seats_ - static_cast<int>(members_.size() + absentees_.size()); }
+  // The members' sites.
+  int seated() const;
+  int empty_seats() const { return seats_ - seated() - static_cast<int>(absentees_.size()); }
   const std::map<std::string, v1::Result::Absentee>& absentees() const { return absentees_; }
   // Only once started.
   const v1::Setup& setup() const;
@@ -84,6 +93,7 @@ class Roster {
   void Warn(const std::string& text);
 
   int seats_;
+  bool has_groups_;
   bool allows_refusals_;
   uint64_t seed_;
   v1::PlanRequest plan_request_;

@@ -19,7 +19,7 @@ v1::RunStatus DescribeRun(const Roster& roster, const Procedure* procedure, bool
                    : procedure == nullptr         ? "joining"
                    : procedure->polls().waiting() ? "waiting"
                                                   : "running");
-  status.set_seats(roster.members().size() + roster.empty_seats());
+  status.set_seats(roster.seated() + roster.empty_seats());
   if (procedure != nullptr) status.set_round(procedure->rounds());
   if (procedure != nullptr && !roster.Reports().empty()) {
     const Standing standing = procedure->CurrentStanding();

@@ -10,6 +10,7 @@ namespace flexaladin {
 SiteResults::SiteResults(const v1::Result& result)
     : shared_(result.has_predictor() ? result : WithoutCoefficients(result)) {
   shared_.clear_sites();
+  shared_.clear_site_groups();
   shared_.clear_warnings();
   shared_.clear_covariance();
   shared_.clear_sitting_out();
@@ -37,7 +38,9 @@ v1::Result SiteResults::For(const std::string& site) const {
   }
   for (const v1::Result::Diagnosis& each : diagnoses_) {
     if (std::ranges::count(each.sites(), site) > 0) {
-      told.add_warnings("this site: " + each.text());
+      told.add_warnings((told.secure_aggregation() && each.sites_size() > 1 ? "this site's group: "
+                                                                            : "this site: ") +
+                        each.text());
     } else if (each.sites().empty() &&
                own_.empty()) {  // With a coupling it names parameters by site.
       told.add_warnings(each.text());

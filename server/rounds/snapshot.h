@@ -1,8 +1,10 @@
 #pragma once
 
 #include <map>
+#include <set>
 #include <string>
 
+#include "common/masking/group.h"
 #include "flexaladin/v1/checkpoint.pb.h"
 #include "server/rounds/member.h"
 
@@ -11,6 +13,15 @@ namespace flexaladin {
 // All that a coordinator needs to resume. It shares the reports, which never change, with the
 // coordinator, so it is cheap to take and another thread may write it out.
 struct Snapshot {
+  // Of the members, or of their groups' members.
+  std::set<std::string> Sites() const {
+    std::set<std::string> sites;
+    for (const auto& [name, record] : members) {
+      for (const std::string& site : SitesBehind(name, *record.profile)) sites.insert(site);
+    }
+    return sites;
+  }
+
   v1::CheckpointHeader header;
   std::map<std::string, MemberRecord> members;
 };

@@ -30,6 +30,7 @@ class Sum final : public Step {
   void Close(RoundSummary cost) override;
 
   const std::string& statistic() const { return pending_.statistic; }
+  const ArrayLengths& lengths() const { return pending_.question.lengths; }
   bool counts_rounds() const { return pending_.question.progress.has_value(); }
   bool complete() const;
   // Only once it is complete.

@@ -5,6 +5,7 @@
 #include <iterator>
 #include <utility>
 
+#include "common/masking/group.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/status.h"
@@ -106,6 +107,8 @@ absl::Status Survey::Take(const std::string& name, const v1::RoundAnswer& answer
           : DecodeHeldReport(answer.report(), asked, custom.nonsmooth(), request_.what.hessian()));
   if (!custom.nonsmooth() && found.point != asked)
     return Invalid("it evaluated at another point than it was asked to");
+  if (found.finite && IsGroup(*roster_->members().at(name).profile))
+    found.sizes = {answer.scatter().size(), View(answer.scatter().slopes())};
   found.site = name;
   answers_[name] = std::move(found);
   fresh_.insert(name);

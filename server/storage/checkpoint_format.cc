@@ -36,7 +36,9 @@ v1::CheckpointMember EncodeMember(const std::string& name, const MemberRecord& r
 
 absl::StatusOr<MemberRecord> DecodeMember(const v1::CheckpointMember& member,
                                           const v1::CheckpointHeader& header) {
-  RETURN_IF_ERROR(CheckSiteName(member.name()));
+  const std::vector<std::string> sites = SitesBehind(member.name(), member.profile());
+  RETURN_IF_ERROR(IsGroup(member.profile()) ? CheckGroup(sites) : CheckSiteName(member.name()));
+  if (GroupName(sites) != member.name()) return Invalid("a group is not named after its sites");
   if (member.report_round() > header.rounds()) return Invalid("a report is from a later round");
   MemberRecord record{.profile = std::make_shared<const v1::Profile>(member.profile()),
                       .report_round = static_cast<int>(member.report_round()),

@@ -105,14 +105,15 @@ absl::StatusOr<std::optional<Snapshot>> OutputDirectory::Recover(
   ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
   if (!SameMessage(snapshot->header.task(), task)) {
     return HoldsAnotherJob(
-        "with another model, formula, event, penalty or algorithm, or other rows or statistics");
+        "with another model, formula, event, penalty or algorithm, or other rows, statistics or "
+        "masking");
   }
-  const int members =
-      static_cast<int>(snapshot->members.size()) + snapshot->header.sitting_out_size();
+  const std::set<std::string> saved_sites = snapshot->Sites();
+  const int members = static_cast<int>(saved_sites.size()) + snapshot->header.sitting_out_size();
   if (members > job.agents || (snapshot->header.complete() && members != job.agents)) {
     return HoldsAnotherJob(absl::StrCat("with ", Counted(members, "site")));
   }
-  for (const auto& [name, record] : snapshot->members) {
+  for (const std::string& name : saved_sites) {
     if (!sites.empty() && std::ranges::find(sites, name) == sites.end()) {
       return HoldsAnotherJob(absl::StrCat("with site ", Quoted(name)));
     }

@@ -1,9 +1,10 @@
-#include "server/rounds/job_run.h"
+#include "server/rounds/direct_run.h"
 
 #include <algorithm>
 #include <utility>
 #include <vector>
 
+#include "common/masking/group.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/status.h"
@@ -26,11 +27,11 @@ std::vector<std::string> DescribeFailures(const std::map<std::string, std::strin
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<JobRun>> JobRun::Create(const Job& job, const Snapshot* saved,
-                                                       Expel expel, Effects* effects,
-                                                       absl::Time now) {
+absl::StatusOr<std::unique_ptr<DirectRun>> DirectRun::Create(const Job& job, const Snapshot* saved,
+                                                             Expel expel, Effects* effects,
+                                                             absl::Time now) {
   ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
-  std::unique_ptr<JobRun> made(new JobRun(job, task, std::move(expel), effects, now));
+  std::unique_ptr<DirectRun> made(new DirectRun(job, task, std::move(expel), effects, now));
   if (saved == nullptr) return made;
   if (!SameMessage(saved->header.task(), task)) return Failed("it belongs to another job");
   RETURN_IF_ERROR(made->roster_.Restore(*saved));
@@ -41,7 +42,8 @@ absl::StatusOr<std::unique_ptr<JobRun>> JobRun::Create(const Job& job, const Sna
   return made;
 }
 
-JobRun::JobRun(const Job& job, const v1::Task& task, Expel expel, Effects* effects, absl::Time now)
+DirectRun::DirectRun(const Job& job, const v1::Task& task, Expel expel, Effects* effects,
+                     absl::Time now)
     : job_(job),
       task_(task),
       expel_(std::move(expel)),
@@ -49,21 +51,34 @@ JobRun::JobRun(const Job& job, const v1::Task& task, Expel expel, Effects* effec
       roster_(job, task, effects),
       last_arrival_(now) {}
 
-absl::Status JobRun::OfferSeat(const std::string& name) {
-  constexpr size_t kMostRemembered = 100;
-  absl::Status seat = roster_.HasSeat(name);
-  if (!seat.ok() && turned_away_.size() < kMostRemembered) turned_away_.insert(name);
+absl::Status DirectRun::OfferSeat(const std::string& name) {
+  absl::Status seat = roster_.HasSeats({name});
+  if (!seat.ok()) TurnAway(name);
   return seat;
 }
 
-v1::Welcome* JobRun::Invite(const std::string& name, LinkId link) {
+void DirectRun::TurnAway(const std::string& site) {
+  constexpr size_t kMostRemembered = 100;
+  if (turned_away_.size() < kMostRemembered) turned_away_.insert(site);
+}
+
+void DirectRun::OnArrival(const std::string& site, absl::Time now) {
+  failures_.erase(site);
+  last_arrival_ = now;
+}
+
+void DirectRun::OnPartOfAnswer(const std::string& group, absl::Duration taken) {
+  procedure_->polls().OnPartOfAnswer(roster_.members().at(group), taken);
+}
+
+v1::Welcome* DirectRun::Invite(const std::string& name, LinkId link) {
   invited_[name] = link;
   v1::Welcome* const welcome = effects_->Send(link).mutable_welcome();
   *welcome->mutable_task() = task_;
   return welcome;
 }
 
-size_t JobRun::SizeLimit(const std::string& name) const {
+size_t DirectRun::SizeLimit(const std::string& name) const {
   const auto member = roster_.members().find(name);
   if (member == roster_.members().end() || !member->second.link || !procedure_)
     return task_.has_table() ? kMaxTableProfileBytes : kMaxMessageBytes;
@@ -73,7 +88,7 @@ size_t JobRun::SizeLimit(const std::string& name) const {
   return kMaxTableProfileBytes + sizeof(double) * numbers;
 }
 
-void JobRun::OnMessage(const std::string& name, v1::AgentMessage message, absl::Time now) {
+void DirectRun::OnMessage(const std::string& name, v1::AgentMessage message, absl::Time now) {
   if (outcome_) return;
   if (procedure_) procedure_->polls().CountBytes(message.ByteSizeLong());
   const bool enrolled = roster_.FindConnected(name) != nullptr;
@@ -99,10 +114,15 @@ void JobRun::OnMessage(const std::string& name, v1::AgentMessage message, absl::
   }
 }
 
-void JobRun::OnProfile(const std::string& name, v1::Profile profile, absl::Time now) {
-  if (const absl::Status seat = OfferSeat(name); !seat.ok())
-    return OnFailure(name, std::string(seat.message()));
+void DirectRun::OnProfile(const std::string& name, v1::Profile profile, absl::Time now) {
+  if (IsGroup(profile) != job_.secure_aggregation)
+    return OnFailure(name, "it claims to be a group");
+  if (const absl::Status seats = roster_.HasSeats(SitesBehind(name, profile)); !seats.ok()) {
+    for (const std::string& site : SitesBehind(name, profile)) TurnAway(site);
+    return OnFailure(name, std::string(seats.message()));
+  }
   const bool returning = roster_.members().contains(name);
+  const std::string who = SiteOrGroup(name, profile);
   std::string holdings;
   if (profile.has_table()) {
     holdings = absl::StrCat(" with ", Counted(profile.table().rows(), "row"));
@@ -114,18 +134,18 @@ void JobRun::OnProfile(const std::string& name, v1::Profile profile, absl::Time 
       roster_.Enrol(name, invited_.at(name), std::move(profile));
   if (!discarded.ok()) return OnFailure(name, std::string(discarded.status().message()));
   if (returning) {
-    effects_->Note(Severity::kInfo, "site ", Quoted(name), " is back");
+    effects_->Note(Severity::kInfo, who, " is back");
   } else {
-    effects_->Note(Severity::kInfo, "site ", Quoted(name), " joined", holdings, " (",
-                   roster_.members().size(), " of ", job_.agents, ")");
+    effects_->Note(Severity::kInfo, who, " joined", holdings, " (", roster_.seated(), " of ",
+                   job_.agents, ")");
   }
-  failures_.erase(name);
-  last_arrival_ = now;
+  OnArrival(name, now);
   roster_changed_ = true;
   if (procedure_) procedure_->OnRosterChange(*discarded);
 }
 
-void JobRun::Excuse(const std::string& name, const std::string& why, bool refused, absl::Time now) {
+void DirectRun::Excuse(const std::string& name, const std::string& why, bool refused,
+                       absl::Time now) {
   if (const absl::Status seat = OfferSeat(name); !seat.ok())
     return OnFailure(name, std::string(seat.message()));
   if (!roster_.absentees().contains(name))
@@ -135,8 +155,7 @@ void JobRun::Excuse(const std::string& name, const std::string& why, bool refuse
   absentee.set_reason(why);
   absentee.set_refused(refused);
   const absl::StatusOr<Roster::Discarded> discarded = roster_.Excuse(absentee);
-  failures_.erase(name);
-  last_arrival_ = now;
+  OnArrival(name, now);
   roster_changed_ = true;
   EndIfNobodyIsLeft();
   if (outcome_) return;
@@ -145,7 +164,7 @@ void JobRun::Excuse(const std::string& name, const std::string& why, bool refuse
 }
 
 // When every site has failed, the fault is the job's, and waiting would not mend it.
-void JobRun::EndIfNobodyIsLeft() {
+void DirectRun::EndIfNobodyIsLeft() {
   std::map<std::string, std::string> reasons = failures_;
   for (const auto& [name, absentee] : roster_.absentees()) reasons.emplace(name, absentee.reason());
   if (!roster_.members().empty() || std::ssize(reasons) < job_.agents) return;
@@ -154,7 +173,7 @@ void JobRun::EndIfNobodyIsLeft() {
                    ListSome(DescribeFailures(reasons), 3))));
 }
 
-void JobRun::OnBadMessage(const std::string& name, const std::string& why, bool fatal) {
+void DirectRun::OnBadMessage(const std::string& name, const std::string& why, bool fatal) {
   if (outcome_) return;
   Member* const member = roster_.FindConnected(name);
   if (!fatal && member != nullptr && procedure_) return procedure_->polls().Refuse(name, why);
@@ -163,27 +182,29 @@ void JobRun::OnBadMessage(const std::string& name, const std::string& why, bool 
 }
 
 // Unless the job ends with it, the site may be mended and join again.
-void JobRun::OnFailure(const std::string& name, const std::string& why) {
+void DirectRun::OnFailure(const std::string& name, const std::string& why) {
   const auto seats = static_cast<size_t>(job_.agents);
   if (!procedure_ && (failures_.size() < seats || failures_.contains(name))) failures_[name] = why;
   if (job_.fail_fast) return End(absl::AbortedError(DescribeFailures({{name, why}}).front()));
-  if (const auto member = roster_.members().find(name); member != roster_.members().end()) {
-    member->second.trouble = why;
+  if (const std::optional<std::string> holder = roster_.HolderOf(name)) {
+    roster_.members().at(*holder).trouble =
+        *holder == name ? why : DescribeFailures({{name, why}}).front();
   }
   expel_(name, why);
   if (!procedure_) EndIfNobodyIsLeft();
 }
 
-void JobRun::OnDeparture(const std::string& name) {
+void DirectRun::OnDeparture(const std::string& name) {
   invited_.erase(name);
   Member* const member = roster_.FindConnected(name);
   if (member == nullptr || outcome_) return;
-  effects_->Note(Severity::kWarning, "site ", Quoted(name), " is disconnected");
+  if (!IsGroup(*member->profile))
+    effects_->Note(Severity::kWarning, "site ", Quoted(name), " is disconnected");
   if (procedure_) procedure_->polls().OnDeparture(*member);
   roster_.Depart(name);
 }
 
-void JobRun::OnTime(absl::Time now) {
+void DirectRun::OnTime(absl::Time now) {
   if (outcome_) return;
   if (!procedure_) return TryToStart(now);
   if (resume_at_ && now < *resume_at_ && !EveryoneConnected()) return;
@@ -191,7 +212,7 @@ void JobRun::OnTime(absl::Time now) {
   if (auto outcome = procedure_->Advance(now)) End(*std::move(outcome));
 }
 
-absl::Time JobRun::NextWake() const {
+absl::Time DirectRun::NextWake() const {
   if (outcome_) return absl::InfiniteFuture();
   absl::Time wake = absl::InfinitePast();
   if (!procedure_) {
@@ -204,13 +225,13 @@ absl::Time JobRun::NextWake() const {
   return wake;
 }
 
-bool JobRun::EveryoneConnected() const {
+bool DirectRun::EveryoneConnected() const {
   return std::ranges::all_of(roster_.members(),
                              [](const auto& member) { return member.second.link.has_value(); });
 }
 
-void JobRun::TryToStart(absl::Time now) {
-  const int joined = static_cast<int>(roster_.members().size());
+void DirectRun::TryToStart(absl::Time now) {
+  const int joined = roster_.seated();
   const int possible = job_.agents - static_cast<int>(roster_.absentees().size());
   const int needed = job_.min_agents > 0 ? std::min(job_.min_agents, possible) : possible;
   if (std::exchange(roster_changed_, false) && joined >= needed) {
@@ -235,12 +256,12 @@ void JobRun::TryToStart(absl::Time now) {
   End(absl::UnavailableError(why));
 }
 
-void JobRun::End(absl::StatusOr<v1::Result> outcome) {
+void DirectRun::End(absl::StatusOr<v1::Result> outcome) {
   // One that is still reading its file has lost the race for a seat too.
   for (const auto& [name, link] : invited_) OfferSeat(name).IgnoreError();
   std::vector<std::string> names;
   for (const std::string& name : turned_away_) {
-    if (!roster_.members().contains(name)) names.push_back(Quoted(name));
+    if (!roster_.HolderOf(name)) names.push_back(Quoted(name));
   }
   if (outcome.ok() && !names.empty()) {
     outcome->add_warnings(absl::StrCat("the result is without ", ListSome(names),
@@ -250,11 +271,11 @@ void JobRun::End(absl::StatusOr<v1::Result> outcome) {
   outcome_ = std::move(outcome);
 }
 
-void JobRun::Abort(const absl::Status& why) {
+void DirectRun::Abort(const absl::Status& why) {
   if (!outcome_) outcome_ = why;
 }
 
-std::optional<Snapshot> JobRun::TakeSnapshot() const {
+std::optional<Snapshot> DirectRun::TakeSnapshot() const {
   if (!procedure_ || !procedure_->has_progress() || roster_.members().empty()) return std::nullopt;
   Snapshot snapshot;
   v1::CheckpointHeader& header = snapshot.header;

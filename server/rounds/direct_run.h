@@ -1,0 +1,102 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <optional>
+#include <set>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "absl/time/time.h"
+#include "common/job/job.h"
+#include "server/rounds/job_run.h"
+#include "server/rounds/procedure.h"
+#include "server/rounds/roster.h"
+#include "server/rounds/run_status.h"
+#include "server/rounds/snapshot.h"
+
+namespace flexaladin {
+
+// A job whose members answer for themselves. Inside a GroupedRun, its members are the groups.
+class DirectRun final : public JobRun {
+ public:
+  // As in StartRun.
+  static absl::StatusOr<std::unique_ptr<DirectRun>> Create(const Job& job, const Snapshot* saved,
+                                                           Expel expel, Effects* effects,
+                                                           absl::Time now);
+
+  absl::Status OfferSeat(const std::string& name) override;
+  v1::Welcome* Invite(const std::string& name, LinkId link) override;
+
+  size_t SizeLimit(const std::string& name) const override;
+  void OnMessage(const std::string& name, v1::AgentMessage message, absl::Time now) override;
+  void OnBadMessage(const std::string& name, const std::string& why, bool fatal) override;
+  void OnDeparture(const std::string& name) override;
+
+  void OnTime(absl::Time now) override;
+  absl::Time NextWake() const override;
+
+  void LosePatience() override { job_.patience = absl::ZeroDuration(); }
+  void Abort(const absl::Status& why) override;
+
+  const Outcome& outcome() const override { return outcome_; }
+  bool about_to_start() const override {
+    return !procedure_ && !outcome_ && roster_.empty_seats() == 0;
+  }
+  bool has_invited(const std::string& name) const override { return invited_.contains(name); }
+  bool HoldsItsData(const std::string& name) const override {
+    return roster_.members().at(name).link.has_value();
+  }
+  const Roster& roster() const override { return roster_; }
+  v1::RunStatus Describe() const override {
+    return DescribeRun(roster_, procedure_.get(), outcome_.has_value());
+  }
+  int rounds() const override { return procedure_ ? procedure_->rounds() : 0; }
+  std::optional<Snapshot> TakeSnapshot() const override;
+
+  // What a GroupedRun also passes on. These four take the name of a site, even one in a group.
+  void OnArrival(const std::string& site, absl::Time now);
+  void OnFailure(const std::string& name, const std::string& why);
+  // Goes on without a site whose rules have refused, or that has no row.
+  void Excuse(const std::string& name, const std::string& why, bool refused, absl::Time now);
+  // The result will say that it had no seat.
+  void TurnAway(const std::string& site);
+  // Some of a group have answered, and the slowest took this long.
+  void OnPartOfAnswer(const std::string& group, absl::Duration taken);
+  // Of the sum that is under way; empty if none is.
+  ArrayLengths LengthsOfSum() const {
+    return procedure_ ? procedure_->LengthsOfSum() : ArrayLengths();
+  }
+
+ private:
+  DirectRun(const Job& job, const v1::Task& task, Expel expel, Effects* effects, absl::Time now);
+
+  void OnProfile(const std::string& name, v1::Profile profile, absl::Time now);
+  void EndIfNobodyIsLeft();
+  bool EveryoneConnected() const;
+  void TryToStart(absl::Time now);
+  void End(absl::StatusOr<v1::Result> outcome);
+
+  Job job_;
+  v1::Task task_;
+  Expel expel_;
+  Effects* effects_;
+  Roster roster_;
+  std::map<std::string, LinkId> invited_;
+  // Some of the sites that came when every seat was taken.
+  std::set<std::string> turned_away_;
+  // Null until the run starts.
+  std::unique_ptr<Procedure> procedure_;
+  Outcome outcome_;
+
+  // Before the start: when a site last joined, whether these members are yet to be tried, and
+  // what has gone wrong.
+  absl::Time last_arrival_;
+  bool roster_changed_ = false;
+  absl::Status disagreement_;
+  std::map<std::string, std::string> failures_;
+  // After a restart, rounds pause until this time, or until every member is back.
+  std::optional<absl::Time> resume_at_;
+};
+
+}  // namespace flexaladin
