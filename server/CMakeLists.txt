@@ -24,6 +24,10 @@ add_library(flexaladin_coordinator STATIC
   check/watch.cc
   federation/coordinator.cc
   federation/federation.cc
+  groups/gathering.cc
+  groups/masked_sum.cc
+  groups/outlines.cc
+  groups/relay.cc
   hub/access.cc
   hub/execution.cc
   hub/hub.cc
