@@ -24,7 +24,10 @@ add_library(flexaladin_coordinator STATIC
   check/watch.cc
   federation/coordinator.cc
   federation/federation.cc
+  groups/by_site.cc
   groups/gathering.cc
+  groups/group.cc
+  groups/grouped_run.cc
   groups/masked_sum.cc
   groups/outlines.cc
   groups/relay.cc

@@ -5,7 +5,7 @@
 
 #include "common/util/status.h"
 #include "common/util/text.h"
-#include "server/rounds/direct_run.h"
+#include "server/groups/start_run.h"
 
 namespace flexaladin {
 
@@ -17,7 +17,7 @@ absl::StatusOr<std::unique_ptr<Coordinator>> Coordinator::Create(const Job& job,
                                                        const std::string& why) {
     federation->RefuseSite(name, why);
   };
-  ASSIGN_OR_RETURN(made->run_, DirectRun::Create(job, saved, expel, &made->effects_, now));
+  ASSIGN_OR_RETURN(made->run_, StartRun(job, saved, expel, &made->effects_, now));
   return made;
 }
 
@@ -71,11 +71,10 @@ void Coordinator::DismissIfEnded() {
 }
 
 v1::Goodbye Coordinator::GoodbyeFor(const std::string& name, const v1::Result& result) {
-  const auto member = run_->roster().members().find(name);
   if (run_->roster().absentees().contains(name))
     return MakeGoodbye(v1::Goodbye::REASON_RUN_ENDED,
                        "the run has ended, and this site sat it out");
-  if (member == run_->roster().members().end()) {
+  if (!run_->roster().HolderOf(name)) {
     effects_.Note(Severity::kWarning, "site ", Quoted(name), " is not part of the result");
     return MakeGoodbye(v1::Goodbye::REASON_REFUSED,
                        absl::StrCat("the run has ended without this site; it had ",
@@ -86,7 +85,7 @@ v1::Goodbye Coordinator::GoodbyeFor(const std::string& name, const v1::Result& r
                   absl::StrCat(result.repeated() ? "an earlier" : "the", " run ended with status ",
                                result.status(), " after ", Counted(result.rounds(), "round")));
   // One that has not shown its data again may no longer hold what the result was made from.
-  if (member->second.link) *goodbye.mutable_result() = told_->For(name);
+  if (run_->HoldsItsData(name)) *goodbye.mutable_result() = told_->For(name);
   return goodbye;
 }
 

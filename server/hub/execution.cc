@@ -5,12 +5,12 @@
 #include <set>
 #include <utility>
 
-#include "common/util/sha256.h"
 #include "common/study/study.h"
+#include "common/util/sha256.h"
 #include "common/util/status.h"
+#include "server/groups/start_run.h"
 #include "server/storage/checkpoint_format.h"
 #include "server/storage/trace.h"
-#include "server/rounds/direct_run.h"
 
 namespace flexaladin {
 namespace {
@@ -41,12 +41,13 @@ absl::StatusOr<std::unique_ptr<Execution>> Execution::Start(const v1::Proposal& 
   std::unique_ptr<Execution> made(new Execution(proposal, analysis, serial, store, now));
   ASSIGN_OR_RETURN(Job job, ToJob(made->settings_));
   job.agents = static_cast<int>(made->sites_.size());
+  job.allow_sites = made->sites_;
   if (const absl::Status resumed = made->Resume(job, now); !resumed.ok()) {
     made->effects_.Note(Severity::kWarning,
                         "starting again, since the checkpoint is of no use: ", resumed.message());
   }
   if (made->run_ == nullptr) {
-    ASSIGN_OR_RETURN(made->run_, DirectRun::Create(job, nullptr, {}, &made->effects_, now));
+    ASSIGN_OR_RETURN(made->run_, StartRun(job, nullptr, {}, &made->effects_, now));
   }
   return made;
 }
@@ -56,12 +57,11 @@ absl::Status Execution::Resume(const Job& job, absl::Time now) {
                    store_->Read(CheckpointFile(assignment_.job(), analysis())));
   if (!bytes) return absl::OkStatus();
   ASSIGN_OR_RETURN(const Snapshot saved, DecodeCheckpoint(*bytes));
-  std::set<std::string> names;
-  for (const auto& [name, record] : saved.members) names.insert(name);
+  std::set<std::string> names = saved.Sites();
   for (const v1::Result::Absentee& absentee : saved.header.sitting_out())
     names.insert(absentee.site());
   if (!std::ranges::equal(names, sites_)) return Failed("it has other sites");
-  ASSIGN_OR_RETURN(run_, DirectRun::Create(job, &saved, {}, &effects_, now));
+  ASSIGN_OR_RETURN(run_, StartRun(job, &saved, {}, &effects_, now));
   history_ = History::From(saved.header.course());
   rows_ = saved.header.course().rows();
   shown_rounds_ = run_->rounds();
@@ -141,6 +141,7 @@ std::string Execution::Key(const std::string& salt) const {
     // Its fingerprint covers the cells that are used, so an edit elsewhere changes nothing.
     v1::Profile profile = *member.profile;
     profile.clear_data();
+    for (v1::Profile::Member& each : *profile.mutable_members()) each.clear_data();
     absl::StrAppend(&hashes, Sha256(name), Sha256(profile.SerializeAsString()));
   }
   for (const auto& [name, absentee] : run_->roster().absentees())

@@ -192,11 +192,15 @@ bool Hub::RepeatEarlierOutput() {
   std::optional<v1::AnalysisOutput> output = queue_.FindEqual(key);
   if (!output) return false;
   output->mutable_result()->set_repeated(true);
-  const Roster::Members& members = execution_->run().roster().members();
+  std::map<std::string, v1::DataVersion> versions;
+  for (const auto& [name, member] : execution_->run().roster().members()) {
+    if (member.profile->has_data()) versions[name] = member.profile->data();
+    for (const v1::Profile::Member& each : member.profile->members()) {
+      if (each.has_data()) versions[each.name()] = each.data();
+    }
+  }
   for (v1::Result::Site& site : *output->mutable_result()->mutable_sites()) {
-    const auto member = members.find(site.name());
-    if (member != members.end() && member->second.profile->has_data())
-      *site.mutable_data() = member->second.profile->data();
+    if (versions.contains(site.name())) *site.mutable_data() = versions.at(site.name());
   }
   Release("repeated");
   FinishAnalysis(job, *std::move(output), key);

@@ -80,6 +80,7 @@ std::string Proceedings(const v1::Result& result, const History& history, const 
     absentees += Element("p", absl::StrCat(each.site(), " sits out: ", each.reason(), "."));
   return absl::StrCat(Section(tag, "Convergence", convergence),
                       Section(tag, "Attendance", DrawAttendance(history)),
+                      Section(tag, "Secure aggregation", HtmlTable(SiteGroupTable(result))),
                       Section(tag, "Sites", HtmlTable(SiteTable(result)) + absentees));
 }
 

@@ -11,6 +11,7 @@
 #include "common/family/family.h"
 #include "common/job/formula.h"
 #include "common/job/table_task.h"
+#include "common/masking/group.h"
 #include "common/util/text.h"
 
 namespace flexaladin {
@@ -37,7 +38,7 @@ std::string DescribeFit(const v1::Result& result) {
   return absl::StrCat("Fit: ", absl::StrJoin(parts, ", "), ".");
 }
 
-// "12 '.' in 'age'", added up over the sites.
+// "12 '.' in 'age'", added up over the sites. Masked ones give no count.
 std::vector<std::string> ListMissing(const v1::Result& result) {
   std::map<std::pair<std::string, std::string>, uint64_t> totals;
   for (const v1::Result::Site& site : result.sites()) {
@@ -47,8 +48,9 @@ std::vector<std::string> ListMissing(const v1::Result& result) {
   std::vector<std::string> items;
   items.reserve(totals.size());
   for (const auto& [place, cells] : totals) {
-    items.push_back(absl::StrCat(cells, " ", place.second.empty() ? "empty" : Quoted(place.second),
-                                 " in ", Quoted(place.first)));
+    items.push_back(absl::StrCat(cells > 0 ? absl::StrCat(cells, " ") : "",
+                                 place.second.empty() ? "empty" : Quoted(place.second), " in ",
+                                 Quoted(place.first)));
   }
   return items;
 }
@@ -148,6 +150,8 @@ std::string ResultSummary(const v1::Result& result) {
     absl::StrAppend(&text, " after ", Counted(result.rounds(), "round"), " of ",
                     result.algorithm());
   absl::StrAppend(&text, "; ", Counted(result.sites_size(), "site"));
+  if (result.secure_aggregation())
+    absl::StrAppend(&text, " in ", Counted(result.site_groups_size(), "masked group"));
   if (result.rows() > 0) absl::StrAppend(&text, ", ", Counted(result.rows(), "row"));
   if (result.rows_left_out() > 0) {
     absl::StrAppend(&text, " (", result.rows_left_out(), " left out for missing values)");
@@ -189,17 +193,31 @@ TextTable CoefficientTable(const v1::Result& result, int most) {
 
 TextTable SiteTable(const v1::Result& result) {
   TextTable table = {{"site", "answered", "missed", "late", "refused"}};
-  if (result.rows() > 0) table[0].insert(table[0].end(), {"rows", "left out"});
+  const bool with_rows = result.rows() > 0 && !result.secure_aggregation();
+  if (with_rows) table[0].insert(table[0].end(), {"rows", "left out"});
   for (const v1::Result::Site& site : result.sites()) {
     table.push_back({site.name(), absl::StrCat(site.answered()), absl::StrCat(site.missed()),
                      absl::StrCat(site.late()), absl::StrCat(site.refused())});
-    if (result.rows() == 0) continue;
+    if (!with_rows) continue;
     table.back().insert(table.back().end(),
                         {absl::StrCat(site.rows()), absl::StrCat(site.rows_left_out())});
   }
   // Those four are about rounds.
   for (std::vector<std::string>& row : table) {
     if (!result.groups().empty()) row.erase(row.begin() + 1, row.begin() + 5);
+  }
+  return table[0].size() > 1 ? table : TextTable();
+}
+
+TextTable SiteGroupTable(const v1::Result& result) {
+  if (!result.secure_aggregation()) return {};
+  TextTable table = {{"group"}};
+  if (result.rows() > 0) table[0].insert(table[0].end(), {"rows", "left out"});
+  for (const v1::Result::SiteGroup& group : result.site_groups()) {
+    table.push_back({GroupName({group.sites().begin(), group.sites().end()})});
+    if (result.rows() == 0) continue;
+    table.back().insert(table.back().end(),
+                        {absl::StrCat(group.rows()), absl::StrCat(group.rows_left_out())});
   }
   return table;
 }
@@ -214,6 +232,8 @@ std::vector<std::string> ResultNotes(const v1::Result& result) {
     note("This repeats the fit that job ", result.job(), " made at ", Printable(result.fitted()),
          ": the analysis and the cells that it uses are unchanged.");
   }
+  if (result.secure_aggregation())
+    note("Secure aggregation was on: the coordinator saw only the sums of each group of sites.");
   if (IsDerived(left) && result.event() == "TRUE") {
     note("The event is ", outcome, ".");
   } else if (result.has_event()) {

@@ -25,6 +25,8 @@ double ShownEstimate(const v1::Result::Coefficient& coefficient);
 TextTable CoefficientTable(const v1::Result& result, int most);
 
 TextTable SiteTable(const v1::Result& result);
+// Empty without secure aggregation.
+TextTable SiteGroupTable(const v1::Result& result);
 
 // Sentences to go below the coefficients.
 std::vector<std::string> ResultNotes(const v1::Result& result);

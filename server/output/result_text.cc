@@ -24,8 +24,10 @@ std::string FormatResult(const v1::Result& result) {
   const std::vector<std::string> notes = ResultNotes(result);
   if (!notes.empty()) text += "\n";
   for (const std::string& note : notes) absl::StrAppend(&text, note, "\n");
-  if (result.sites_size() <= kMostSites)
-    absl::StrAppend(&text, "\n", FormatTable(SiteTable(result)));
+  for (const TextTable& table : {SiteGroupTable(result), SiteTable(result)}) {
+    if (!table.empty() && std::ssize(table) <= 1 + kMostSites)
+      absl::StrAppend(&text, "\n", FormatTable(table));
+  }
   if (!result.warnings().empty()) text += "\n";
   for (const std::string& warning : result.warnings()) {
     absl::StrAppend(&text, "Warning: ", Printable(warning), ".\n");

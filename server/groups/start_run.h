@@ -1,0 +1,18 @@
+#pragma once
+
+#include <memory>
+#include <utility>
+
+#include "server/groups/grouped_run.h"
+
+namespace flexaladin {
+
+// Of the kind that the job needs. Resumes from `saved` if that is not null. Borrows `effects`.
+inline absl::StatusOr<std::unique_ptr<JobRun>> StartRun(const Job& job, const Snapshot* saved,
+                                                        JobRun::Expel expel, Effects* effects,
+                                                        absl::Time now) {
+  if (job.secure_aggregation) return GroupedRun::Create(job, saved, std::move(expel), effects, now);
+  return DirectRun::Create(job, saved, std::move(expel), effects, now);
+}
+
+}  // namespace flexaladin
