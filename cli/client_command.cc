@@ -51,6 +51,8 @@ int ClientCommand(const Arguments& arguments) {
   AddLinkFlags(&flags, &options);
   if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
   if (const absl::Status valid = CheckAgentOptions(options); !valid.ok()) return UsageError(valid);
+  const absl::StatusOr<std::unique_ptr<Peers>> peers = LoadPeers(options);
+  if (!peers.ok()) return Failure(peers.status());
   SetThreadLimit(threads);
 
   absl::StatusOr<Dataset> data = ReadDataset(path, read_options);
@@ -58,14 +60,15 @@ int ClientCommand(const Arguments& arguments) {
     // The site's operator hears first. The coordinator's does too, if it can be reached soon.
     Failure(data.status());
     options.patience = std::min(options.patience, absl::Seconds(2));
-    Participate(MakeFailedWorkload(data.status()).get(), options, /*share_details=*/false)
+    Participate(MakeFailedWorkload(data.status()).get(), peers->get(), options,
+                /*share_details=*/false)
         .IgnoreError();
     return kExitFailure;
   }
   const std::unique_ptr<Workload> workload =
       MakeTableWorkload(*std::move(data), rules, options.name);
   const absl::StatusOr<v1::Result> result =
-      Participate(workload.get(), options, /*share_details=*/false);
+      Participate(workload.get(), peers->get(), options, /*share_details=*/false);
   const absl::Status kept = result.ok() ? Keep(*workload, *result, save) : result.status();
   return kept.ok() ? kExitSuccess : Failure(kept);
 }

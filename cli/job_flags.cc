@@ -42,6 +42,10 @@ void AddJobFlags(Flags* flags, Job* job, const std::string& excused_by) {
   flags->Add("--allow-refusals", &job->allow_refusals,
              "Go on without sites whose own rules refuse");
 
+  flags->Section("Privacy");
+  flags->Add("--secure-aggregation", &job->secure_aggregation,
+             "Mask all numbers, so that only the sums of groups of sites can be read");
+
   flags->Section("Algorithm (chosen to suit the problem if not given)");
   flags->Add("--algorithm NAME", &job->algorithm, kAlgorithmNames);
   flags->Add("--hessian NAME", &job->hessian, kHessianNames);

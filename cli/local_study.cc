@@ -49,6 +49,8 @@ int WithLocalStudy(const StudyFlags& study_flags, Job job, const SiteFlags& site
   if (!valid.ok()) return UsageError(valid);
   const auto prepare_and_run = [&]() -> absl::StatusOr<int> {
     LocalStudy local{.hub = {.release = ReleaseName(), .calendar = absl::Now}};
+    job.secure_aggregation =
+        std::ranges::any_of(study->analyses(), &v1::Analysis::secure_aggregation);
     ASSIGN_OR_RETURN(local.sites, site_flags.Load(&job));
     RETURN_IF_ERROR(output->LoadTest(job, site_flags.read_options()));
     RETURN_IF_ERROR(CheckRoomFor(NamesIn(*study), *output));
@@ -73,7 +75,8 @@ struct OwnSite {
                 .rules = flags.rules(),
                 .approve_all = true,
                 .share_details = true,
-                .quiet = true} {}
+                .quiet = true,
+                .peers = site.peers()} {}
 
   std::unique_ptr<DataSets> data;
   std::unique_ptr<Store> store = MakeMemoryStore();

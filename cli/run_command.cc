@@ -30,8 +30,9 @@ absl::Status SpawnClients(const std::vector<LocalSite>& sites, const SiteFlags& 
       SetLogLevel(Severity::kOff);
       options.name = site.name;
       options.server = Address{"127.0.0.1", port}.ToString();
-      return Participate(workload.get(), options, /*share_details=*/true).ok() ? kExitSuccess
-                                                                               : kExitFailure;
+      return Participate(workload.get(), site.peers(), options, /*share_details=*/true).ok()
+                 ? kExitSuccess
+                 : kExitFailure;
     }));
   }
   return absl::OkStatus();
@@ -49,6 +50,7 @@ int RunCommand(const Arguments& arguments) {
   study.AddTo(&flags, &job);
   output.AddTo(&flags);
   site_flags.AddTo(&flags);
+  site_flags.AddGroupFlag(&flags);
   flags.Section("Faults");
   flags.AddChance("--loss P", &loss, "Drop each answer with this chance; each costs a --deadline");
   if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;

@@ -78,6 +78,7 @@ int SimulateCommand(const Arguments& arguments) {
   study.AddTo(&flags, &job);
   output.AddTo(&flags);
   site_flags.AddTo(&flags);
+  site_flags.AddGroupFlag(&flags);
   flags.Section("Faults");
   AddFaultFlags(&flags, &faults);
   flags.Add("--random-faults", &random_faults, "Let --seed pick all of these, for a limited time");

@@ -43,6 +43,7 @@ absl::StatusOr<std::vector<DataFile>> NameDataFiles(const std::vector<std::strin
 absl::Status ServeSite(SiteOptions site, const AgentOptions& link,
                        const std::vector<DataFile>& files, const ReadOptions& reading,
                        const std::string& state) {
+  ASSIGN_OR_RETURN(const std::unique_ptr<Peers> peers, LoadPeers(link));
   ASSIGN_OR_RETURN(const std::unique_ptr<Store> store,
                    OpenStore(SiteStateFolder(state, /*own=*/true)));
   // A log that cannot be written shows now, and not at the first job.
@@ -52,6 +53,7 @@ absl::Status ServeSite(SiteOptions site, const AgentOptions& link,
   site.name = link.name;
   site.store = store.get();
   site.data = data.get();
+  site.peers = peers.get();
   StandingSite standing(site);
   return StayConnected(&standing, link);
 }

@@ -47,6 +47,11 @@ void SiteFlags::AddTo(Flags* flags) {
   AddSiteRuleFlags(flags, &rules_);
 }
 
+void SiteFlags::AddGroupFlag(Flags* flags) {
+  flags->Section("Sites");
+  flags->Add("--group-size N", &group_size_, "The fewest sites in a group of --secure-aggregation");
+}
+
 absl::Status SiteFlags::Check(Job job) const {
   job.agents = 1;
   RETURN_IF_ERROR(CheckJob(job));
@@ -63,7 +68,9 @@ absl::Status SiteFlags::Check(Job job) const {
   if (FitsTable(job) && job.formula.empty() && IsNamedAsTable(files_.empty() ? data_ : files_[0])) {
     return Invalid("--model ", job.model, " needs --formula, such as 'y ~ .'");
   }
-  return absl::OkStatus();
+  // The last sites are shared out, which can nearly double a group.
+  return Require(group_size_ >= kLeastInGroup && group_size_ <= kMostInGroup / 2, "--group-size",
+                 group_size_, absl::StrCat("from ", kLeastInGroup, " to ", kMostInGroup / 2));
 }
 
 absl::StatusOr<std::vector<LocalSite>> SiteFlags::Load(Job* job) const {
@@ -76,6 +83,13 @@ absl::StatusOr<std::vector<LocalSite>> SiteFlags::Load(Job* job) const {
   job->site_column = site_column_;
   // Nobody is there to mend a site and start it again.
   job->fail_fast = true;
+  if (!job->secure_aggregation) return sites;
+  std::vector<std::string> names;
+  names.reserve(sites.size());
+  for (const LocalSite& site : sites) names.push_back(site.name);
+  ASSIGN_OR_RETURN(LocalGroups made, LocalGroups::Make(names, group_size_));
+  const auto groups = std::make_shared<const LocalGroups>(std::move(made));
+  for (LocalSite& site : sites) site.groups = groups;
   return sites;
 }
 
@@ -139,7 +153,10 @@ std::unique_ptr<Workload> SiteFlags::MakeWorkload(const LocalSite& site) const {
 
 SimulatedSites SiteFlags::MakeWorkloads(const std::vector<LocalSite>& sites) const {
   SimulatedSites made;
-  for (const LocalSite& site : sites) made.Add(site.name, MakeWorkload(site));
+  for (const LocalSite& site : sites) {
+    made.Add(site.name, MakeWorkload(site));
+    made.list.back().peers = site.peers();
+  }
   return made;
 }
 

@@ -24,12 +24,18 @@ struct LocalSite {
   // Null unless the file has been read already.
   std::shared_ptr<const Dataset> whole;
   std::optional<std::vector<size_t>> rows;
+  // Of all the sites. Null without secure aggregation.
+  std::shared_ptr<const LocalGroups> groups;
+
+  const Peers* peers() const { return groups ? groups->Of(name) : nullptr; }
 };
 
 // The flags that say where local sites come from.
 class SiteFlags {
  public:
   void AddTo(Flags* flags);
+  // For a command that has --secure-aggregation.
+  void AddGroupFlag(Flags* flags);
 
   // Whether the flags make sense together, and with the job. It reads no file.
   absl::Status Check(Job job) const;
@@ -60,6 +66,7 @@ class SiteFlags {
   int count_ = 0;
   std::string sort_by_;
   int shards_ = 1;
+  int group_size_ = kLeastInGroup;
   ReadOptions read_options_;
   SiteRules rules_;
 };

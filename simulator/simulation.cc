@@ -4,7 +4,7 @@
 #include <optional>
 #include <utility>
 
-#include "client/agent/responder.h"
+#include "client/masking/group_responder.h"
 #include "common/util/status.h"
 #include "server/federation/coordinator.h"
 #include "server/storage/checkpoint_format.h"
@@ -55,16 +55,17 @@ class Simulation final : public Stage {
   }
 
   v1::AgentMessage Connect(size_t site, uint64_t instance) override {
-    responders_[site].emplace(sites_[site].workload);
+    responders_[site].emplace(sites_[site].workload, sites_[site].peers);
     return MakeHello(sites_[site].name, instance);
   }
 
   std::vector<v1::AgentMessage> Respond(size_t site,
                                         const v1::CoordinatorMessage& message) override {
     absl::StatusOr<std::optional<v1::AgentMessage>> reply = responders_[site]->Respond(message);
-    if (!reply.ok()) return {MakeFailure(reply.status(), /*with_details=*/true)};
     std::vector<v1::AgentMessage> replies;
-    if (*reply) replies.push_back(**std::move(reply));
+    if (!reply.ok()) replies.push_back(MakeFailure(reply.status(), /*with_details=*/true));
+    if (reply.ok() && *reply) replies.push_back(**std::move(reply));
+    if (sites_[site].tap) sites_[site].tap(message, replies);
     return replies;
   }
 
@@ -85,10 +86,19 @@ class Simulation final : public Stage {
   const bool* stop_;
   std::unique_ptr<Coordinator> coordinator_;
   std::string checkpoint_;
-  std::vector<std::optional<Responder>> responders_;
+  std::vector<std::optional<GroupResponder>> responders_;
 };
 
 }  // namespace
+
+absl::Status SimulatedSites::FormGroups(int size) {
+  std::vector<std::string> names;
+  names.reserve(list.size());
+  for (const SimulatedSite& site : list) names.push_back(site.name);
+  ASSIGN_OR_RETURN(groups, LocalGroups::Make(names, size));
+  for (SimulatedSite& site : list) site.peers = groups.Of(site.name);
+  return absl::OkStatus();
+}
 
 absl::StatusOr<v1::Result> Simulate(const Job& job, const std::vector<SimulatedSite>& sites,
                                     const Faults& faults, const SimulationObserver& observer,

@@ -7,7 +7,10 @@
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
 #include "client/agent/workload.h"
+#include "client/masking/local_groups.h"
 #include "common/job/job.h"
+#include "common/net/protocol.h"
+#include "flexaladin/v1/coordinator.pb.h"
 #include "flexaladin/v1/result.pb.h"
 #include "simulator/faults.h"
 
@@ -19,6 +22,11 @@ struct Effects;
 struct SimulatedSite {
   std::string name;
   Workload* workload;
+  // Null if it names none.
+  const Peers* peers = nullptr;
+  // If set, it sees each message that the site gets, with the replies, whether they arrive or not.
+  std::function<void(const v1::CoordinatorMessage&, const std::vector<v1::AgentMessage>&)> tap =
+      nullptr;
 };
 
 // Sites that own their workloads.
@@ -28,6 +36,10 @@ struct SimulatedSites {
     workloads.push_back(std::move(workload));
   }
 
+  // Puts the sites so far in groups, for secure aggregation.
+  absl::Status FormGroups(int size = kLeastInGroup);
+
+  LocalGroups groups;
   std::vector<std::unique_ptr<Workload>> workloads;
   std::vector<SimulatedSite> list;
 };
@@ -36,8 +48,8 @@ struct SimulatedSites {
 using SimulationObserver = std::function<void(const Coordinator&, const Effects&, absl::Duration)>;
 
 // Runs the production coordinator and agents in one thread, on a virtual clock. Messages and
-// checkpoints pass through their real encodings. Equal arguments give an equal run, bit for bit.
-// If the observer sets `*stop`, the run ends with kCancelled.
+// checkpoints pass through their real encodings. Equal arguments give an equal run, bit for bit,
+// but for the keys and masks. If the observer sets `*stop`, the run ends with kCancelled.
 absl::StatusOr<v1::Result> Simulate(const Job& job, const std::vector<SimulatedSite>& sites,
                                     const Faults& faults, const SimulationObserver& observer = {},
                                     const bool* stop = nullptr);

@@ -75,7 +75,8 @@ void Stage::CrashSite(Agent& agent) {
 void Stage::SendFrom(size_t site, const v1::AgentMessage& message) {
   Agent& agent = agents_[site];
   if (agent.link == 0) return;
-  const bool may_crash = message.has_answer() || message.has_decisions() || message.serial() != 0;
+  const bool may_crash = message.has_answer() || message.has_contribution() ||
+                         message.has_decisions() || message.serial() != 0;
   const auto arrival = [this, link = agent.link, bytes = message.SerializeAsString(), may_crash] {
     if (!links_.contains(link)) return;
     if (may_crash && network_.Happens(faults_.coordinator_restarts)) return CrashCenter();
@@ -94,8 +95,8 @@ void Stage::Receive(Agent& agent, const v1::CoordinatorMessage& message) {
     agent.running = message.goodbye().reason() == v1::Goodbye::REASON_TRY_AGAIN;
     return Reconnect(agent);
   }
-  const bool may_crash = message.has_request() || message.has_agenda() || message.has_release() ||
-                         message.welcome().has_assignment();
+  const bool may_crash = message.has_request() || message.has_gathering() || message.has_agenda() ||
+                         message.has_release() || message.welcome().has_assignment();
   if (may_crash && network_.Happens(faults_.site_restarts)) return CrashSite(agent);
   for (const v1::AgentMessage& reply : Respond(agent.index, message)) SendFrom(agent.index, reply);
 }

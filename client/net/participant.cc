@@ -9,9 +9,10 @@
 
 #include "client/agent/failure_cause.h"
 #include "client/agent/private_detail.h"
-#include "client/agent/responder.h"
+#include "client/masking/group_responder.h"
 #include "client/net/stream.h"
 #include "common/job/job.h"
+#include "common/masking/group.h"
 #include "common/net/transport.h"
 #include "common/net/wire.h"
 #include "common/util/clock.h"
@@ -62,8 +63,10 @@ StreamEnd OnBreak(const absl::Status& status) {
 
 class Participant {
  public:
-  Participant(Workload* workload, AgentOptions options, Endpoint server, bool share_details)
+  Participant(Workload* workload, const Peers* peers, AgentOptions options, Endpoint server,
+              bool share_details)
       : workload_(workload),
+        peers_(peers),
         options_(std::move(options)),
         server_(std::move(server)),
         share_details_(share_details) {}
@@ -101,7 +104,7 @@ class Participant {
     if (!opened.ok()) return {absl::IsPermissionDenied(opened.status()), opened.status()};
     Stream& stream = **opened;
     stream.Send(MakeHello(options_.name, instance_));
-    Responder responder(workload_);
+    GroupResponder responder(workload_, peers_);
     absl::Status refusal;
     while (const std::optional<v1::CoordinatorMessage> message =
                stream.Receive(welcomed_ ? absl::InfiniteDuration() : kWelcomeTime)) {
@@ -114,7 +117,7 @@ class Participant {
         welcomed_ = true;
         Log(Severity::kInfo,
             absl::StrCat("connected to ", options_.server, " as site ", Quoted(options_.name),
-                         ", to serve the ", TaskTitle(message->welcome().task())));
+                         ", to serve the ", TaskTitle(TaskOf(message->welcome()))));
       }
       if (message->has_request()) Announce(message->request());
       const absl::StatusOr<std::optional<v1::AgentMessage>> reply = responder.Respond(*message);
@@ -154,6 +157,7 @@ class Participant {
   }
 
   Workload* workload_;
+  const Peers* peers_;
   AgentOptions options_;
   Endpoint server_;
   bool share_details_;
@@ -177,6 +181,7 @@ absl::Status CheckAgentOptions(const AgentOptions& options) {
   }
   if (options.patience <= absl::ZeroDuration()) return Invalid("--patience must be above 0");
   RETURN_IF_ERROR(CheckTlsChoice(options.tls, server, options.insecure));
+  RETURN_IF_ERROR(CheckPeerOptions(options));
   return CheckKeepalive(options.keepalive);
 }
 
@@ -193,10 +198,10 @@ absl::StatusOr<Endpoint> EndpointOf(const AgentOptions& options) {
   return server;
 }
 
-absl::StatusOr<v1::Result> Participate(Workload* workload, const AgentOptions& options,
-                                       bool share_details) {
+absl::StatusOr<v1::Result> Participate(Workload* workload, const Peers* peers,
+                                       const AgentOptions& options, bool share_details) {
   ASSIGN_OR_RETURN(Endpoint server, EndpointOf(options));
-  return Participant(workload, options, std::move(server), share_details).Run();
+  return Participant(workload, peers, options, std::move(server), share_details).Run();
 }
 
 }  // namespace flexaladin

@@ -2,6 +2,7 @@
 
 #include "absl/status/status.h"
 #include "client/agent/workload.h"
+#include "client/masking/peer_options.h"
 #include "common/net/channel.h"
 #include "flexaladin/agent.h"
 #include "flexaladin/v1/coordinator.pb.h"
@@ -20,7 +21,8 @@ bool IsLostOnPurpose(const v1::AgentMessage& reply, const AgentOptions& options)
 // RunAgent for any workload. With `share_details`, failures reach the coordinator with their
 // private detail, which is only for a coordinator whose operator may see the data.
 // The result is empty if the run had ended before this site joined.
-absl::StatusOr<v1::Result> Participate(Workload* workload, const AgentOptions& options,
-                                       bool share_details);
+// `peers`, which may be null, takes the place of AgentOptions::secure_aggregation.
+absl::StatusOr<v1::Result> Participate(Workload* workload, const Peers* peers,
+                                       const AgentOptions& options, bool share_details);
 
 }  // namespace flexaladin

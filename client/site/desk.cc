@@ -55,7 +55,7 @@ void Desk::Open(const v1::Proposal& proposal) {
   open.decision.set_job(proposal.job());
   *open.request.mutable_proposal() = proposal;
   absl::Status usable = CheckStudy(proposal.study());
-  if (usable.ok()) open.request = Review(proposal, options_->name, options_->rules, options_->data);
+  if (usable.ok()) open.request = Review(proposal, *options_);
   if (usable.ok() && !options_->approve_all) usable = PostRequest(options_->store, open.request);
 
   std::vector<v1::AuditEntry> entries = {AuditEntryFor("asked", proposal)};

@@ -6,27 +6,28 @@
 
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
+#include "client/masking/group_responder.h"
 #include "client/models/table_workload.h"
 #include "common/family/family.h"
 #include "common/statistic/statistic.h"
-#include "common/util/sha256.h"
 #include "common/study/study.h"
+#include "common/util/sha256.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
 namespace flexaladin {
 namespace {
 
-absl::Status FindUse(const v1::Analysis& analysis, const SiteRules& rules, DataSets* data,
-                     v1::Request::Use* use) {
+absl::Status FindUse(const v1::Analysis& analysis, const SiteOptions& site, v1::Request::Use* use) {
   ASSIGN_OR_RETURN(const Job job, ToJob(analysis));
   ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
-  ASSIGN_OR_RETURN(const HeldData held, data->Get(job.dataset));
+  ASSIGN_OR_RETURN(const HeldData held, site.data->Get(job.dataset));
   use->set_dataset(held.version.dataset());
   ASSIGN_OR_RETURN(const std::vector<std::string> columns, ColumnsToRead(*held.data, task));
   use->mutable_columns()->Assign(columns.begin(), columns.end());
+  RETURN_IF_ERROR(CheckMaskingSuits(site.peers, job.secure_aggregation));
   const Table* const table = std::get_if<Table>(held.data.get());
-  return table == nullptr ? absl::OkStatus() : rules.CheckColumns(*table, columns);
+  return table == nullptr ? absl::OkStatus() : site.rules.CheckColumns(*table, columns);
 }
 
 std::string DigestOf(v1::Request request) {
@@ -81,6 +82,9 @@ std::vector<std::string> WhatLeaves(const v1::Analysis& analysis) {
   }
   for (const Statistic* statistic : StatisticsFor(task->table()))
     lines.push_back(absl::StrCat("also: ", statistic->what_leaves()));
+  if (job->secure_aggregation)
+    lines.emplace_back(
+        "the numbers are masked, and the hub can open only their sum over this site's group");
   return lines;
 }
 
@@ -97,15 +101,14 @@ absl::StatusOr<std::vector<std::string>> ColumnsToRead(const Dataset& data, cons
   return columns;
 }
 
-v1::Request Review(const v1::Proposal& proposal, const std::string& site, const SiteRules& rules,
-                   DataSets* data) {
+v1::Request Review(const v1::Proposal& proposal, const SiteOptions& site) {
   v1::Request request;
   *request.mutable_proposal() = proposal;
   for (int k = 0; k < proposal.study().analyses_size(); ++k) {
     v1::Request::Use* const use = request.add_uses();
-    use->set_takes_part(std::ranges::count(SitesOf(proposal, k), site) > 0);
+    use->set_takes_part(std::ranges::count(SitesOf(proposal, k), site.name) > 0);
     if (!use->takes_part()) continue;
-    use->set_problem(Printable(FindUse(proposal.study().analyses(k), rules, data, use).message()));
+    use->set_problem(Printable(FindUse(proposal.study().analyses(k), site, use).message()));
   }
   request.set_digest(DigestOf(request));
   return request;

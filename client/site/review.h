@@ -4,8 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "client/rules/site_rules.h"
-#include "client/site/data_sets.h"
+#include "client/site/site_options.h"
 #include "flexaladin/v1/state.pb.h"
 
 namespace flexaladin {
@@ -14,8 +13,7 @@ namespace flexaladin {
 absl::StatusOr<std::vector<std::string>> ColumnsToRead(const Dataset& data, const v1::Task& task);
 
 // The proposal's study must pass CheckStudy. No row is read.
-v1::Request Review(const v1::Proposal& proposal, const std::string& site, const SiteRules& rules,
-                   DataSets* data);
+v1::Request Review(const v1::Proposal& proposal, const SiteOptions& site);
 
 // Who asks, and each analysis with its columns and what will leave. It is safe for a terminal.
 std::string FormatRequest(const v1::Request& request);

@@ -8,7 +8,9 @@
 
 namespace flexaladin {
 
-// What makes a standing site. The two pointers are borrowed, and outlive a simulated restart.
+class Peers;
+
+// What makes a standing site. The pointers are borrowed, and outlive a simulated restart.
 struct SiteOptions {
   std::string name;
   DataSets* data = nullptr;
@@ -19,6 +21,8 @@ struct SiteOptions {
   bool share_details = false;
   // Log nothing, as one of many sites in a process.
   bool quiet = false;
+  // Null if it names none.
+  const Peers* peers = nullptr;
 };
 
 }  // namespace flexaladin

@@ -8,19 +8,21 @@
 #include "client/models/table_workload.h"
 #include "client/site/audit_log.h"
 #include "client/site/review.h"
+#include "common/masking/group.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
-#include "common/util/sha256.h"
 #include "common/study/study.h"
 #include "common/util/log.h"
+#include "common/util/sha256.h"
 
 namespace flexaladin {
 namespace {
 
-const char* KindOfReply(const v1::AgentMessage& reply) {
-  if (reply.has_profile()) return "profile";
+const char* KindOfReply(const v1::AgentMessage& reply, const v1::CoordinatorMessage& asked) {
+  if (reply.has_introduction()) return "outline";
+  if (reply.has_profile() || reply.has_contribution()) return "profile";
   if (reply.has_failure()) return "failure";
-  return reply.answer().has_report() ? "report" : "sum";
+  return asked.request().has_sum() || asked.request().has_evaluation() ? "sum" : "report";
 }
 
 std::string NameOfDuty(const v1::AuditEntry& entry) {
@@ -67,23 +69,27 @@ StandingSite::Replies StandingSite::Respond(const v1::CoordinatorMessage& messag
   }
   Replies replies;
   if (!reply.ok() || *reply)
-    replies.push_back(Audited(reply.ok() ? **std::move(reply) : Fail(reply.status())));
+    replies.push_back(Audited(reply.ok() ? **std::move(reply) : Fail(reply.status()), message));
   return replies;
 }
 
 absl::StatusOr<std::optional<v1::AgentMessage>> StandingSite::Work(
     const v1::CoordinatorMessage& message) {
-  if (message.has_welcome()) RETURN_IF_ERROR(TakeUp(message.welcome()));
+  if (message.has_welcome()) {
+    const absl::Status taken = TakeUp(message.welcome());
+    RETURN_IF_ERROR(message.welcome().has_masked_task() ? WithPrivateNumbers(taken) : taken);
+  }
   const v1::Request* const request = desk_.FindApproved(duty_->assignment.job());
   // The hub hears of a withdrawn approval from the decisions.
   if (request == nullptr || request->digest() != duty_->digest) return std::nullopt;
   ASSIGN_OR_RETURN(std::optional<v1::AgentMessage> reply, duty_->responder->Respond(message));
-  if (reply && reply->has_profile()) {
-    v1::Profile* const profile = reply->mutable_profile();
-    if (duty_->source.data().number() > 0) *profile->mutable_data() = duty_->source.data();
-    duty_->entry.set_rows(profile->has_table() ? profile->table().rows()
-                                               : profile->custom().initial_point_size());
-  }
+  if (!reply || !message.has_welcome()) return reply;
+  v1::Profile* const sent = reply->has_profile() ? reply->mutable_profile()
+                                                 : reply->mutable_introduction()->mutable_outline();
+  if (duty_->source.data().number() > 0) *sent->mutable_data() = duty_->source.data();
+  const v1::Profile& own = duty_->responder->profile();
+  duty_->entry.set_rows(own.has_table() ? own.table().rows() : own.custom().initial_point_size());
+  *duty_->entry.mutable_group() = reply->introduction().offer().group();
   return reply;
 }
 
@@ -102,7 +108,7 @@ absl::Status StandingSite::TakeUp(const v1::Welcome& welcome) {
   duty_->entry.set_model(AnalysisTitle(analysis));
   ASSIGN_OR_RETURN(const Job job, ToJob(analysis));
   ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
-  if (!SameMessage(task, welcome.task()))
+  if (!SameMessage(task, TaskOf(welcome)))
     return Failed("the hub's task is not the analysis that the site approved");
 
   ASSIGN_OR_RETURN(const HeldData held, options_.data->Get(job.dataset));
@@ -118,7 +124,7 @@ absl::Status StandingSite::TakeUp(const v1::Welcome& welcome) {
   *duty_->source.mutable_data() = held.version;
   duty_->source.set_data_sha256(held.sha256);
   duty_->workload = MakeTableWorkload(held.data, options_.rules, options_.name);
-  duty_->responder.emplace(duty_->workload.get());
+  duty_->responder.emplace(duty_->workload.get(), options_.peers);
   if (!options_.quiet)
     Log(Severity::kInfo, absl::StrCat(NameOfDuty(duty_->entry), ": serving the ", TaskTitle(task)));
   return absl::OkStatus();
@@ -134,16 +140,17 @@ v1::AgentMessage StandingSite::Fail(const absl::Status& error) {
   return failure;
 }
 
-v1::AgentMessage StandingSite::Audited(v1::AgentMessage reply) {
+v1::AgentMessage StandingSite::Audited(v1::AgentMessage reply,
+                                       const v1::CoordinatorMessage& asked) {
   reply.set_serial(duty_->assignment.serial());
   const std::string bytes = reply.SerializeAsString();
   v1::AuditEntry entry = duty_->entry;
   entry.set_event("sent");
-  entry.set_kind(KindOfReply(reply));
+  entry.set_kind(KindOfReply(reply, asked));
   entry.set_bytes(bytes.size());
   entry.set_sha256(Sha256(bytes));
   entry.set_reason(reply.failure().message());
-  if (reply.has_profile()) entry.MergeFrom(duty_->source);
+  if (reply.has_profile() || reply.has_introduction()) entry.MergeFrom(duty_->source);
   const absl::Status logged = Audit(options_.store, {std::move(entry)});
   if (logged.ok()) return reply;
   Log(Severity::kError, logged.message());

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "client/agent/responder.h"
+#include "client/masking/group_responder.h"
 #include "client/site/desk.h"
 
 namespace flexaladin {
@@ -40,14 +40,14 @@ class StandingSite {
     v1::AuditEntry source;
     // Both null once it has failed.
     std::unique_ptr<Workload> workload;
-    std::optional<Responder> responder;
+    std::optional<GroupResponder> responder;
   };
 
   absl::Status TakeUp(const v1::Welcome& welcome);
   absl::StatusOr<std::optional<v1::AgentMessage>> Work(const v1::CoordinatorMessage& message);
   v1::AgentMessage Fail(const absl::Status& error);
   // Gives the reply, or a failure in its place if it cannot be logged.
-  v1::AgentMessage Audited(v1::AgentMessage reply);
+  v1::AgentMessage Audited(v1::AgentMessage reply, const v1::CoordinatorMessage& asked);
   void EndDuty(const std::string& status);
   Replies NewDecisions();
 

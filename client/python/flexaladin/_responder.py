@@ -33,6 +33,8 @@ class Responder:
 
     def _reply(self, message: Any) -> Any:
         if message.HasField("welcome"):
+            if message.welcome.HasField("masked_task"):
+                raise AgentError("the job has --secure-aggregation, which needs an agent in C++")
             if not message.welcome.task.HasField("custom"):
                 raise AgentError("this agent brings its own objective, which needs --model custom")
             self._objective = Checked(self._given)
