@@ -8,7 +8,8 @@ target_link_libraries(flexaladin_test_support PUBLIC flexaladin_simulator flexal
 foreach(part common client server simulator)
   file(GLOB sources CONFIGURE_DEPENDS ${part}/*.cc)
   add_executable(${part}_tests ${sources})
-  target_compile_definitions(${part}_tests PRIVATE SAMPLES="${CMAKE_CURRENT_SOURCE_DIR}/samples")
+  target_compile_definitions(${part}_tests PRIVATE SAMPLES="${CMAKE_CURRENT_SOURCE_DIR}/samples"
+                             PROTOS="${PROJECT_SOURCE_DIR}/proto/flexaladin/v1")
   # The code under test is optimised in its libraries; here that would only slow the build.
   target_compile_options(${part}_tests PRIVATE -O0)
   target_link_libraries(${part}_tests PRIVATE flexaladin_test_support GTest::gtest_main)

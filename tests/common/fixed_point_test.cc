@@ -5,7 +5,6 @@
 #include <limits>
 
 #include "common/statistic/sums.h"
-#include "common/net/protocol.h"
 #include "tests/support/problems.h"
 
 namespace flexaladin::test {
