@@ -13,13 +13,14 @@ namespace {
 
 std::string ValidCheckpoint(const Job& job) {
   static auto& made = *new std::map<std::string, std::string>;
-  if (!made.contains(job.model)) {
+  const std::string task = MakeTask(job)->SerializeAsString();
+  if (!made.contains(task)) {
     FuzzedFederation federation(job, Coordinator::Create(job, nullptr, absl::UnixEpoch()).value());
-    federation.Behave(3);
-    made[job.model] = federation.Checkpoint();
-    Require(!made[job.model].empty(), "there is a checkpoint to spoil");
+    federation.Behave(job.secure_aggregation ? 5 : 3);
+    made[task] = federation.Checkpoint();
+    Require(!made[task].empty(), "there is a checkpoint to spoil");
   }
-  return made[job.model];
+  return made[task];
 }
 
 void Fuzz(FuzzInput& input) {

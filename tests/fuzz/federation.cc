@@ -41,11 +41,13 @@ Job FuzzJob(size_t choice) {
           .patience = absl::Seconds(40),
           .max_rounds = 30};
   if (job.model != "custom") job.formula = "y ~ .";
+  job.secure_aggregation = choice % 5 == 0;
   // Spoilt answers then reach the statistics.
   if (job.model != "custom" && (choice & 16) != 0) {
     job.errors = "robust";
-    job.validate = "sites";
-    job.term_tests = job.per_site = job.allow_refusals = true;
+    job.term_tests = job.allow_refusals = true;
+    job.per_site = !job.secure_aggregation;
+    if (job.per_site) job.validate = "sites";
   } else if (job.model == "linear" && (choice & 32) != 0) {
     job.model = "describe";
     job.formula = "~ .";
@@ -110,8 +112,11 @@ std::string FuzzedFederation::Checkpoint() const {
 void FuzzedFederation::Connect(size_t index) {
   Peer& peer = peers_[index];
   peer.link = ++last_link_;
-  peer.responder.emplace(SiteOf(job_, index).workload);
-  peer.unsent = {MakeHello(absl::StrCat("s", index % 3), index + 1).SerializeAsString()};
+  static const auto* const groups =
+      new LocalGroups(LocalGroups::Make({"s0", "s1", "s2"}, 3).value());
+  const std::string name = absl::StrCat("s", index % 3);
+  peer.responder.emplace(SiteOf(job_, index).workload, groups->Of(name));
+  peer.unsent = {MakeHello(name, index + 1).SerializeAsString()};
   coordinator_->federation().OnLinkOpened(peer.link, now_);
 }
 

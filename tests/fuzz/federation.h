@@ -6,7 +6,7 @@
 #include <optional>
 #include <string>
 
-#include "client/agent/responder.h"
+#include "client/masking/group_responder.h"
 #include "server/federation/coordinator.h"
 #include "tests/fuzz/input.h"
 
@@ -30,7 +30,7 @@ class FuzzedFederation {
  private:
   struct Peer {
     LinkId link = 0;
-    std::optional<Responder> responder;
+    std::optional<GroupResponder> responder;
     std::deque<std::string> unsent;
     std::string last_sent;
   };

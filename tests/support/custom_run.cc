@@ -43,6 +43,7 @@ absl::StatusOr<v1::Result> CustomRun::Run(Job job, const Faults& faults) {
               sites.list.size() < older_ ? std::make_unique<OlderWorkload>(objective.get())
                                          : MakeCustomWorkload(objective.get()));
   }
+  if (job.secure_aggregation) RETURN_IF_ERROR(sites.FormGroups());
   rounds_.clear();
   return Simulate(job, sites.list, faults,
                   [&](const Coordinator& coordinator, const Effects& effects, absl::Duration) {
