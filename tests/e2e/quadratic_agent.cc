@@ -3,9 +3,10 @@
 // so a federation's optimum is the mean of its agents' centres. Each solve takes at least DELAY.
 // It prints each round's number, first parameter and objective.
 //
-//   quadratic_agent SERVER NAME DIMENSION CENTER DELAY
+//   quadratic_agent SERVER NAME DIMENSION CENTER DELAY [PEERS PEER-CERTS IDENTITY]
 
 #include <iostream>
+#include <sstream>
 #include <string>
 
 #include "absl/time/clock.h"
@@ -40,15 +41,21 @@ struct SlowQuadratic : flexaladin::Objective {
 
 int main(int argc, char** argv) {
   SlowQuadratic objective;
-  if (argc != 6 || !absl::ParseDuration(argv[5], &objective.delay)) return 2;
+  if ((argc != 6 && argc != 9) || !absl::ParseDuration(argv[5], &objective.delay)) return 2;
   objective.n = std::stoi(argv[3]);
   objective.center = std::stod(argv[4]);
   const auto print = [](const flexaladin::RoundStart& start) {
     std::cout << start.round << " " << start.estimate[0] << " " << start.objective << "\n";
   };
-  const absl::Status status =
-      flexaladin::RunAgent(objective, {.server = argv[1], .name = argv[2], .on_round = print})
-          .status();
+  flexaladin::AgentOptions options{.server = argv[1], .name = argv[2], .on_round = print};
+  if (argc == 9) {
+    std::istringstream peers(argv[6]);
+    for (std::string peer; std::getline(peers, peer, ',');)
+      options.secure_aggregation.peers.push_back(peer);
+    options.secure_aggregation.peer_certs = {argv[7]};
+    options.secure_aggregation.identity = argv[8];
+  }
+  const absl::Status status = flexaladin::RunAgent(objective, options).status();
   if (!status.ok()) std::cerr << status.message() << "\n";
   return status.ok() ? 0 : 1;
 }
