@@ -7,12 +7,14 @@ from pathlib import Path
 import against_flower
 import overhead
 import pooled_solvers
+import secure_aggregation
 import standing_federation
 from measure import Settings
 
 BENCHMARKS = {
     "sparse": pooled_solvers.sparse,
     "dense": pooled_solvers.dense,
+    "masked": secure_aggregation.masked,
     "flower": against_flower.compare,
     "round": overhead.empty_round,
     "agents": overhead.many_agents,
@@ -27,7 +29,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="bench/run.sh", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; all by default")
     parser.add_argument("--repeats", type=int, default=5, help="runs for each median")
-    parser.add_argument("--libsvm", type=Path, help="for sparse: a file with two classes")
+    parser.add_argument(
+        "--libsvm", type=Path, help="for sparse and masked: a file with two classes"
+    )
     parser.add_argument("--site", type=Path, nargs="+", default=[], help="CSV files of a small job")
     parser.add_argument("--formula", help="for those: 'y ~ a + factor(b)', with y 0 or 1")
     given = parser.parse_args()
