@@ -1,6 +1,7 @@
 #include "client/masking/group_responder.h"
 
 #include <iterator>
+#include <string>
 #include <utility>
 
 #include "client/agent/failure_cause.h"
@@ -13,6 +14,7 @@
 #include "common/math/absorb.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
+#include "common/util/log.h"
 #include "common/util/status.h"
 
 namespace flexaladin {
@@ -84,6 +86,9 @@ GroupResponder::Reply GroupResponder::Welcome(const v1::CoordinatorMessage& mess
   if (!empty) RETURN_IF_ERROR(WithPrivateNumbers(described.status()));
   RETURN_IF_ERROR(CheckCanBeSummed(profile_.custom()));
   ASSIGN_OR_RETURN(masker_, Masker::Create(peers_, welcome, empty));
+  // The outline takes the counts and line numbers out of these, so only the site can see them.
+  for (const std::string& warning : profile_.table().reading().warnings())
+    Log(Severity::kWarning, warning);
   v1::AgentMessage reply;
   *reply.mutable_introduction()->mutable_offer() = masker_->offer();
   if (!empty) *reply.mutable_introduction()->mutable_outline() = OutlineOf(profile_);

@@ -127,6 +127,16 @@ def test_a_refusal_keeps_the_sites_count_of_rows_at_the_site(lab, members):
     server.await_log("has N usable rows, fewer than the site's --min-rows 5000")
 
 
+def test_a_warning_has_its_numbers_only_in_the_sites_log(lab, members):
+    rows = FEW[0].read_text()
+    cut_short = lab.write(f"export/{FEW[0].name}", rows + "(9999 rows)\n")
+    server = lab.server(*MASKED, "--agents", 3)
+    site, *_ = [members.client(plan) for plan in (cut_short, *FEW[1:])]
+    site.expect(0, f"but its line {len(rows.splitlines()) + 1} says 9999")
+    server.expect(0)
+    assert any("has N rows, but its line N says N" in each for each in lab.result()["warnings"])
+
+
 @pytest.mark.parametrize(
     ("flags", "code", "says"),
     [
