@@ -13,6 +13,8 @@ inline constexpr uint32_t kTableRevision = 2;
 inline constexpr int kMaxAgents = 10'000;
 inline constexpr size_t kMaxNameBytes = 64;
 inline constexpr int kMaxDimension = 2'000'000;
+// Of a model that is trained, frozen ones included.
+inline constexpr uint64_t kMaxWeights = 250'000'000;
 inline constexpr int kMaxDenseDimension = 4'000;
 // Of a Hessian from differences of gradients.
 inline constexpr int kMostForDifferences = 2'000;
@@ -39,6 +41,12 @@ inline constexpr size_t kMaxHelloBytes = size_t{4} << 10;
 inline constexpr size_t kMaxTableProfileBytes = size_t{4} << 20;
 // Holds the largest dense report, and the largest request.
 inline constexpr size_t kMaxMessageBytes = size_t{80} << 20;
+// Of the numbers in one message of a run that trains.
+inline constexpr size_t kPieceBytes = size_t{1} << 20;
+
+// Of mini-batch steps, unless a flag or an agent says otherwise.
+inline constexpr uint32_t kUsualBatchSize = 50;
+inline constexpr double kUsualStepSize = 0.05;
 
 // The largest size of a number in a report: sums of products of three of them stay finite.
 inline constexpr double kMaxMagnitude = 1e80;
