@@ -106,6 +106,7 @@ void Stage::SendDown(std::vector<Effects::Outgoing> messages) {
     const auto found = links_.find(outgoing.link);
     if (found == links_.end() || found->second->link != outgoing.link) continue;
     Agent& agent = *found->second;
+    for (const Weights& each : outgoing.numbers) *outgoing.message.mutable_numbers() += *each;
     const bool is_request = outgoing.message.has_request();
     const auto arrival = [this, &agent, sent = std::move(outgoing)] {
       if (agent.link == sent.link) Receive(agent, sent.message);

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "common/net/mailbox.h"
+#include "common/net/weights.h"
 #include "common/util/clock.h"
 #include "common/util/mutex.h"
 #include "common/util/status.h"
@@ -57,8 +58,16 @@ class GrpcStream final : public Stream {
   }
 
   void Send(const v1::AgentMessage& message) override {
-    const Lock lock(&write_mutex_);
-    stream_->Write(message);
+    if (message.numbers().size() <= kPieceBytes) {
+      Write(message);
+      return;
+    }
+    v1::AgentMessage next = message;
+    const Weights numbers = MakeWeights(std::move(*next.mutable_numbers()));
+    Transfer<v1::AgentMessage> transfer(std::move(next), {numbers});
+    do {
+      next = transfer.Next();
+    } while (Write(next) && next.has_piece());
   }
 
   absl::Status Close() final {
@@ -74,6 +83,33 @@ class GrpcStream final : public Stream {
   }
 
  private:
+  bool Write(const v1::AgentMessage& message) {
+    const Lock lock(&write_mutex_);
+    return stream_->Write(message);
+  }
+
+  // With the numbers of all its pieces. False once the stream has ended.
+  bool ReadWhole(v1::CoordinatorMessage* message) {
+    // A review has up to three vectors.
+    constexpr size_t kMostBytes = 3 * sizeof(float) * kMaxWeights;
+    Pieces pieces;
+    while (stream_->Read(message)) {
+      if (message->has_probe()) {
+        v1::AgentMessage reply;
+        reply.mutable_probe_reply();
+        Write(reply);
+      } else if (!message->has_piece()) {
+        message->set_numbers(pieces.Take(std::move(*message->mutable_numbers())));
+        // The coordinator waits for this, and the caller may be in the middle of an epoch.
+        if (message->has_goodbye() && !message->numbers().empty()) context_.TryCancel();
+        return true;
+      } else if (!pieces.Add(message->piece(), message->numbers(), kMostBytes).ok()) {
+        break;
+      }
+    }
+    return false;
+  }
+
   void SetCallerReads(bool caller_reads) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     if (std::exchange(caller_reads_, caller_reads) && !caller_reads) resumed_.WakeOne();
   }
@@ -95,16 +131,11 @@ class GrpcStream final : public Stream {
     reading_ = true;
     mutex_.unlock();
     v1::CoordinatorMessage message;
-    const bool read = stream_->Read(&message);
-    if (read && message.has_probe()) {
-      v1::AgentMessage reply;
-      reply.mutable_probe_reply();
-      Send(reply);
-    }
+    const bool read = ReadWhole(&message);
     mutex_.lock();
     reading_ = false;
     ended_ = !read;
-    if (read && !message.has_probe()) mailbox_.Put(std::move(message));
+    if (read) mailbox_.Put(std::move(message));
     arrived_.WakeOne();
   }
 

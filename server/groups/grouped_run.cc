@@ -243,7 +243,7 @@ void GroupedRun::Follow() {
   effects_->progressed |= inner.progressed;
   for (RoundSummary& round : inner.rounds)
     effects_->rounds.push_back(RoundBySite(std::move(round), &groups_));
-  for (const auto& [link, message] : inner.messages) {
+  for (const auto& [link, message, numbers] : inner.messages) {
     const auto group = by_link_.find(link);
     if (group == by_link_.end()) continue;
     if (message.has_setup()) group->second->SetUp(message.setup());

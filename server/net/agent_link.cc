@@ -18,11 +18,18 @@ void AgentLink::ReadNext() {
   if (!finished_) StartRead(&incoming_);
 }
 
-void AgentLink::Send(v1::CoordinatorMessage message) {
+void AgentLink::Send(v1::CoordinatorMessage message, std::vector<Weights> numbers) {
   const Lock lock(&mutex_);
   if (ending_) return;
   ending_ = message.has_goodbye();
-  mailbox_.Put(std::move(message));
+  awaits_close_ = ending_ && !numbers.empty();
+  if (ending_ || message.has_request()) waiting_numbers_ = std::move(numbers);
+  // It must not wait for a long transfer, or the site would lose its name.
+  if (message.has_probe() && transfer_) {
+    probe_due_ = true;
+  } else {
+    mailbox_.Put(std::move(message));
+  }
   Pump();
 }
 
@@ -41,7 +48,9 @@ void AgentLink::OnWriteDone(bool ok) {
   outgoing_.Clear();
   if (!ok) {
     ending_ = true;
+    awaits_close_ = probe_due_ = false;
     mailbox_ = {};
+    transfer_.reset();
   }
   Pump();
 }
@@ -57,20 +66,38 @@ void AgentLink::OnDone() {
 
 void AgentLink::Pump() {
   if (writing_ || finished_) return;
-  if (!mailbox_.empty()) {
-    outgoing_ = Serialize(mailbox_.Take());
+  if (probe_due_ || transfer_ || !mailbox_.empty()) {
+    outgoing_ = Serialize(TakeNext());
     writing_ = true;
     StartWrite(&outgoing_);
-  } else if (ending_) {
+  } else if (ending_ && !awaits_close_) {
     // Always OK, because an error status could overtake the Goodbye.
     finished_ = true;
     Finish(grpc::Status::OK);
   }
 }
 
+v1::CoordinatorMessage AgentLink::TakeNext() {
+  v1::CoordinatorMessage message;
+  if (std::exchange(probe_due_, false)) {
+    message.mutable_probe();
+    return message;
+  }
+  if (!transfer_) {
+    message = mailbox_.Take();
+    if (waiting_numbers_.empty() || !(message.has_request() || message.has_goodbye()))
+      return message;
+    transfer_.emplace(std::move(message), std::exchange(waiting_numbers_, {}));
+  }
+  message = transfer_->Next();
+  if (!message.has_piece()) transfer_.reset();
+  return message;
+}
+
 void AgentLink::Break() {
   const Lock lock(&mutex_);
   ending_ = true;
+  awaits_close_ = false;
   Pump();
 }
 

@@ -5,6 +5,8 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
+#include <vector>
 
 #include "common/net/mailbox.h"
 #include "common/util/mutex.h"
@@ -23,7 +25,8 @@ class AgentLink final : public grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::B
 
   // Asks for one more message. Call it once at the start, and once for each kMessage.
   void ReadNext();
-  void Send(v1::CoordinatorMessage message);
+  // Only a request or a goodbye may have numbers, which go in pieces.
+  void Send(v1::CoordinatorMessage message, std::vector<Weights> numbers);
 
  private:
   explicit AgentLink(Post post) : post_(std::move(post)) {}
@@ -35,6 +38,7 @@ class AgentLink final : public grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::B
 
   // Starts the next write, or finishes the call, unless a write is in flight.
   void Pump() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  v1::CoordinatorMessage TakeNext() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Break();
 
   Post post_;
@@ -46,6 +50,12 @@ class AgentLink final : public grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::B
   // threads, never inside the call that starts their operation.
   Mutex mutex_;
   Mailbox mailbox_ ABSL_GUARDED_BY(mutex_);
+  // Those of the mailbox's request or goodbye; it never has both.
+  std::vector<Weights> waiting_numbers_ ABSL_GUARDED_BY(mutex_);
+  std::optional<Transfer<v1::CoordinatorMessage>> transfer_ ABSL_GUARDED_BY(mutex_);
+  bool probe_due_ ABSL_GUARDED_BY(mutex_) = false;
+  // After a goodbye with weights, only the agent's closing shows that they have arrived.
+  bool awaits_close_ ABSL_GUARDED_BY(mutex_) = false;
   bool writing_ ABSL_GUARDED_BY(mutex_) = false;
   bool ending_ ABSL_GUARDED_BY(mutex_) = false;
   bool finished_ ABSL_GUARDED_BY(mutex_) = false;

@@ -10,6 +10,7 @@
 #include <chrono>
 #include <deque>
 #include <map>
+#include <set>
 #include <utility>
 
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
@@ -120,12 +121,19 @@ class GrpcListener final : public Listener,
     if (event && event->kind == LinkEvent::Kind::kMessage) {
       if (const std::shared_ptr<AgentLink> link = Find(event->link)) link->ReadNext();
     }
+    if (event && event->kind == LinkEvent::Kind::kClosed) deliveries_.erase(event->link);
     return event;
   }
 
-  void Send(LinkId id, v1::CoordinatorMessage message) override {
-    if (const std::shared_ptr<AgentLink> link = Find(id)) link->Send(std::move(message));
+  void Send(Effects::Outgoing outgoing) override {
+    const std::shared_ptr<AgentLink> link = Find(outgoing.link);
+    if (link == nullptr) return;
+    if (outgoing.message.has_goodbye() && !outgoing.numbers.empty())
+      deliveries_.insert(outgoing.link);
+    link->Send(std::move(outgoing.message), std::move(outgoing.numbers));
   }
+
+  bool delivering() const override { return !deliveries_.empty(); }
 
   void Wake() override { Post({.kind = LinkEvent::Kind::kWoken}); }
 
@@ -190,6 +198,7 @@ class GrpcListener final : public Listener,
   }
 
   Options options_;
+  std::set<LinkId> deliveries_;
   Mutex mutex_;
   Condition arrived_;
   std::deque<LinkEvent> events_ ABSL_GUARDED_BY(mutex_);

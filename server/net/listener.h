@@ -79,10 +79,12 @@ class Listener {
   // The oldest event, or nothing if none comes by `deadline`.
   virtual std::optional<LinkEvent> Next(absl::Time deadline) = 0;
   // Never blocks. A link that has closed is ignored.
-  virtual void Send(LinkId link, v1::CoordinatorMessage message) = 0;
+  virtual void Send(Effects::Outgoing outgoing) = 0;
   void SendAll(std::vector<Effects::Outgoing> messages) {
-    for (Effects::Outgoing& outgoing : messages) Send(outgoing.link, std::move(outgoing.message));
+    for (Effects::Outgoing& outgoing : messages) Send(std::move(outgoing));
   }
+  // Whether a link that was given a goodbye with weights is yet to be seen to close.
+  virtual bool delivering() const = 0;
   // Queues a kWoken event.
   virtual void Wake() = 0;
 };

@@ -8,6 +8,7 @@
 
 #include <optional>
 #include "absl/strings/str_cat.h"
+#include "common/net/weights.h"
 #include "common/util/log.h"
 #include "flexaladin/v1/coordinator.pb.h"
 #include "server/rounds/round_summary.h"
@@ -33,6 +34,8 @@ struct Effects {
     LinkId link;
     // After a Goodbye the driver closes the link.
     v1::CoordinatorMessage message;
+    // One after another, they are the message's `numbers`.
+    std::vector<Weights> numbers;
   };
   struct Notice {
     Severity severity;

@@ -100,6 +100,8 @@ void Polls::SendRequest(const std::string& name, Member& member, absl::Time now)
   request->set_sent_micros(absl::ToUnixMicros(now));
   step_->FillRequest(name, member, request);
   bytes_ += request->ByteSizeLong();
+  effects_->messages.back().numbers = step_->NumbersFor(member);
+  for (const Weights& each : effects_->messages.back().numbers) bytes_ += each->size();
 }
 
 void Polls::OnAnswer(const std::string& name, const v1::RoundAnswer& answer, absl::Time now) {

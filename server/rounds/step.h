@@ -1,6 +1,7 @@
 #pragma once
 
 #include <string>
+#include <vector>
 
 #include "absl/status/status.h"
 #include "absl/time/time.h"
@@ -9,7 +10,7 @@
 namespace flexaladin {
 
 // One stage of an analysis, as Polls sees it: whom to ask what, and what to do with the answers.
-// The kinds are Minimise, Sum and Survey.
+// The kinds are Minimise, Sum, Survey and those of TrainingStep.
 class Step {
  public:
   enum class Need {
@@ -25,6 +26,8 @@ class Step {
   virtual bool HeldUp() const = 0;
   virtual void FillRequest(const std::string& name, const Member& member,
                            v1::RoundRequest* request) const = 0;
+  // The weights that go with that request.
+  virtual std::vector<Weights> NumbersFor(const Member& /*member*/) const { return {}; }
 
   virtual bool TakesLateAnswers() const = 0;
   // Checks an answer to one of this step's requests, and keeps it until the poll closes.

@@ -42,6 +42,11 @@ Job FuzzJob(size_t choice) {
           .max_rounds = 30};
   if (job.model != "custom") job.formula = "y ~ .";
   job.secure_aggregation = choice % 5 == 0;
+  // These train.
+  if (job.model == "custom" && (choice & 16) != 0 && !job.secure_aggregation) {
+    job.batch_size = job.epochs = 1;
+    job.rounds = 4;
+  }
   // Spoilt answers then reach the statistics.
   if (job.model != "custom" && (choice & 16) != 0) {
     job.errors = "robust";
@@ -133,9 +138,10 @@ void FuzzedFederation::Settle() {
     Require(wakes < 1000, "the coordinator comes to rest");
     coordinator_->OnTime(now_);
   }
-  const Effects effects = coordinator_->TakeEffects();
+  Effects effects = coordinator_->TakeEffects();
   for (const RoundSummary& round : effects.rounds) Require(!FormatRound(round).empty(), "a line");
-  for (const auto& [link, message] : effects.messages) {
+  for (auto& [link, message, numbers] : effects.messages) {
+    for (const Weights& each : numbers) *message.mutable_numbers() += *each;
     Require(v1::CoordinatorMessage().ParseFromString(message.SerializeAsString()),
             "the coordinator's messages parse");
     for (Peer& peer : peers_) {

@@ -54,7 +54,7 @@ void Harness::Settle() {
     const Effects effects = coordinator_->TakeEffects();
     for (const Effects::Notice& notice : effects.notices) log_ += notice.text + "\n";
     rounds_.insert(rounds_.end(), effects.rounds.begin(), effects.rounds.end());
-    for (const auto& [link, message] : effects.messages) {
+    for (const auto& [link, message, numbers] : effects.messages) {
       if (!peers_.contains(link)) continue;
       Peer& to = peers_.at(link);
       if (message.has_goodbye()) to.goodbye = message.goodbye();
