@@ -90,7 +90,9 @@ add_library(flexaladin_coordinator STATIC
   storage/checkpoint_writer.cc
   storage/framing.cc
   storage/output_directory.cc
-  storage/trace.cc)
+  storage/safetensors.cc
+  storage/trace.cc
+  training/model_layout.cc)
 target_link_libraries(flexaladin_coordinator
   PUBLIC flexaladin_study
   PRIVATE flexaladin_settings Boost::headers ZLIB::ZLIB)

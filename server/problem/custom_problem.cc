@@ -14,6 +14,7 @@
 #include "server/problem/parameter_names.h"
 #include "server/problem/problem.h"
 #include "server/problem/wald.h"
+#include "server/training/model_layout.h"
 
 namespace flexaladin {
 namespace {
@@ -43,11 +44,17 @@ class CustomProblem final : public Problem {
 
   absl::Status Check(const v1::Profile& profile) const override {
     const v1::CustomProfile& custom = profile.custom();
+    if (custom.has_training()) RETURN_IF_ERROR(CheckTrainingProfile(custom.training()));
+    if (custom.training().need() == v1::TrainingProfile::NEED_TRAINING)
+      return CheckParameterNames(custom);
     const int dimension = custom.initial_point_size();
     if (dimension < 1 || dimension > kMaxDimension) {
       return Invalid("its objective has dimension ", dimension, ", and the limits are 1 and ",
                      kMaxDimension);
     }
+    if (custom.has_training() &&
+        std::cmp_not_equal(LayoutOf(custom.training()).trained(), dimension))
+      return Invalid("its tensors and its initial point differ in length");
     if (!(custom.typical_curvature() >= 0 && custom.typical_curvature() <= kMaxMagnitude)) {
       return Invalid("its typical curvature is impossible");
     }

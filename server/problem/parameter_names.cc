@@ -6,9 +6,15 @@
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/training/model_layout.h"
 
 namespace flexaladin {
 namespace {
+
+int CountParameters(const v1::CustomProfile& custom) {
+  return custom.has_training() ? static_cast<int>(LayoutOf(custom.training()).trained())
+                               : custom.initial_point_size();
+}
 
 // The first that gives names, or else the first of all.
 const SiteProfile& FirstWithNames(const std::vector<SiteProfile>& sites) {
@@ -20,9 +26,9 @@ const SiteProfile& FirstWithNames(const std::vector<SiteProfile>& sites) {
 }  // namespace
 
 absl::Status CheckParameterNames(const v1::CustomProfile& custom) {
-  if (!custom.names().empty() && custom.names_size() != custom.initial_point_size()) {
+  if (!custom.names().empty() && custom.names_size() != CountParameters(custom)) {
     return Invalid("it gives ", Counted(custom.names_size(), "name"), " for ",
-                   Counted(custom.initial_point_size(), "parameter"));
+                   Counted(CountParameters(custom), "parameter"));
   }
   std::set<absl::string_view> seen;
   for (const std::string& name : custom.names()) {
@@ -51,7 +57,7 @@ std::vector<std::string> ParameterNames(const std::vector<SiteProfile>& sites) {
   std::vector<std::string> names;
   const auto add = [&](const SiteProfile& site, const std::string& prefix, const char* unnamed) {
     const v1::CustomProfile& custom = site.profile->custom();
-    for (int j = 0; j < custom.initial_point_size(); ++j) {
+    for (int j = 0, count = CountParameters(custom); j < count; ++j) {
       names.push_back(custom.names().empty() ? absl::StrCat(prefix, unnamed, j + 1)
                                              : prefix + custom.names(j));
     }

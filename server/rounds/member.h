@@ -12,11 +12,21 @@
 
 namespace flexaladin {
 
+// A site's report in a run that trains.
+struct TrainingReport {
+  v1::TrainingAnswer answer;
+  // Null under FedAvg, which has no use for them after their round.
+  Weights weights;
+};
+
 // The part of a member that survives a restart of the coordinator. It is cheap to copy.
 struct MemberRecord {
+  bool has_report() const { return report != nullptr || training != nullptr; }
+
   std::shared_ptr<const v1::Profile> profile;
-  // The standing report, if any, and the round that took it.
+  // The standing report, if any, in the kind that suits the run, and the round that took it.
   std::shared_ptr<const Report> report;
+  std::shared_ptr<const TrainingReport> training;
   int report_round = 0;
   // As in Result.Site.
   uint32_t answered = 0;
@@ -43,6 +53,8 @@ struct Member : MemberRecord {
     uint64_t last_answered = 0;
     uint64_t fresh_report = 0;
     uint64_t standing_report = 0;
+    // Whether it has answered a request that had the fixed part of a model's weights.
+    bool has_fixed_weights = false;
   };
 
   // Absent sites are waited for without spending rounds. Only a usable answer ends an absence, so
@@ -62,6 +74,9 @@ struct Member : MemberRecord {
   double residual = 0;
   // Accepted, and waiting for the round to close.
   std::shared_ptr<const Report> fresh_report;
+  // Weights on their way in, and those of the answer that a step is taking.
+  Pieces pieces;
+  std::string numbers;
   // Its part in the open poll, so far.
   Attendance attendance = Attendance::kNotPolled;
   int strikes = 0;

@@ -30,6 +30,9 @@ struct RoundSummary {
   // Both absent until some site has reported.
   std::optional<double> objective;
   std::optional<double> residual;
+  // In a run that trains: of the weights that the round began with, if a site scored them.
+  std::optional<double> held_out_loss;
+  std::optional<double> held_out_accuracy;
   bool damped = false;
   // Whether the sites only evaluated their objectives, for the check or the safeguard.
   bool evaluated = false;

@@ -10,6 +10,17 @@
 
 namespace flexaladin {
 
+// Laid out as training.proto says. All are null in a run that does not train.
+struct TrainedWeights {
+  const Weights& kept() const { return best ? best : shared; }
+
+  Weights fixed;
+  Weights start;
+  Weights shared;
+  // Null without held-out data.
+  Weights best;
+};
+
 // All that a coordinator needs to resume. It shares the reports, which never change, with the
 // coordinator, so it is cheap to take and another thread may write it out.
 struct Snapshot {
@@ -24,6 +35,7 @@ struct Snapshot {
 
   v1::CheckpointHeader header;
   std::map<std::string, MemberRecord> members;
+  TrainedWeights weights;
 };
 
 }  // namespace flexaladin

@@ -4,6 +4,7 @@
 #include <memory>
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "common/net/wire.h"
 #include "common/util/status.h"
@@ -24,6 +25,10 @@ v1::CheckpointMember EncodeMember(const std::string& name, const MemberRecord& r
     EncodeReport(*record.report, member.mutable_report());
     member.set_exact(record.report->exact);
     member.set_lag(record.report->lag);
+  }
+  if (record.training) {
+    *member.mutable_training() = record.training->answer;
+    member.set_weights(record.training->weights != nullptr);
   }
   member.set_report_round(record.report_round);
   member.set_answered(record.answered);
@@ -58,28 +63,67 @@ absl::StatusOr<MemberRecord> DecodeMember(const v1::CheckpointMember& member,
   return record;
 }
 
-absl::Status TakeRecord(absl::string_view* rest, google::protobuf::MessageLite* message) {
+absl::StatusOr<absl::string_view> TakeBytes(absl::string_view* rest) {
   if (rest->size() < kLengthBytes) return Invalid("a record is missing");
   const uint64_t length = FromLittleEndian(rest->substr(0, kLengthBytes));
   rest->remove_prefix(kLengthBytes);
-  if (length > rest->size() || length > INT32_MAX ||
-      !message->ParseFromArray(rest->data(), static_cast<int>(length))) {
+  if (length > rest->size()) return Invalid("a record does not parse");
+  const absl::string_view bytes = rest->substr(0, length);
+  rest->remove_prefix(length);
+  return bytes;
+}
+
+absl::Status TakeRecord(absl::string_view* rest, google::protobuf::MessageLite* message) {
+  ASSIGN_OR_RETURN(const absl::string_view bytes, TakeBytes(rest));
+  if (bytes.size() > INT32_MAX ||
+      !message->ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) {
     return Invalid("a record does not parse");
   }
-  rest->remove_prefix(length);
+  return absl::OkStatus();
+}
+
+absl::Status TakeWeights(absl::string_view* rest, Weights* weights) {
+  ASSIGN_OR_RETURN(const absl::string_view bytes, TakeBytes(rest));
+  *weights = MakeWeights(std::string(bytes));
   return absl::OkStatus();
 }
 
 absl::StatusOr<Snapshot> DecodeRecords(absl::string_view rest) {
   Snapshot snapshot;
   RETURN_IF_ERROR(TakeRecord(&rest, &snapshot.header));
-  while (!rest.empty()) {
+  // Where the records after the members' go.
+  std::vector<Weights*> places;
+  if (TrainedWeights& weights = snapshot.weights; snapshot.header.has_training()) {
+    places = {&weights.fixed, &weights.start, &weights.shared};
+    if (snapshot.header.training().has_best()) places.push_back(&weights.best);
+  }
+  while (snapshot.members.size() < snapshot.header.members()) {
+    if (rest.empty()) return Invalid("a site is missing");
     v1::CheckpointMember member;
     RETURN_IF_ERROR(TakeRecord(&rest, &member));
-    ASSIGN_OR_RETURN(snapshot.members[member.name()], DecodeMember(member, snapshot.header));
+    if (snapshot.members.contains(member.name())) return Invalid("a site is there twice");
+    MemberRecord& record = snapshot.members[member.name()];
+    ASSIGN_OR_RETURN(record, DecodeMember(member, snapshot.header));
+    if (!member.has_training()) continue;
+    const auto report = std::make_shared<TrainingReport>(TrainingReport{member.training()});
+    if (member.weights()) places.push_back(&report->weights);
+    record.training = report;
   }
-  if (snapshot.members.size() != snapshot.header.members()) return Invalid("a site is missing");
+  for (Weights* place : places) RETURN_IF_ERROR(TakeWeights(&rest, place));
+  if (!rest.empty()) return Invalid("it has more records than it says");
   return snapshot;
+}
+
+// In the file's order.
+std::vector<const std::string*> WeightsIn(const Snapshot& snapshot) {
+  const TrainedWeights& weights = snapshot.weights;
+  std::vector<const std::string*> all = {weights.fixed.get(), weights.start.get(),
+                                         weights.shared.get(), weights.best.get()};
+  for (const auto& [name, record] : snapshot.members) {
+    if (record.training) all.push_back(record.training->weights.get());
+  }
+  std::erase(all, nullptr);
+  return all;
 }
 
 }  // namespace
@@ -94,6 +138,10 @@ absl::Status EncodeCheckpoint(const Snapshot& snapshot, const ByteSink& sink) {
     RETURN_IF_ERROR(put_record(snapshot.header));
     for (const auto& [name, record] : snapshot.members) {
       RETURN_IF_ERROR(put_record(EncodeMember(name, record)));
+    }
+    for (const std::string* weights : WeightsIn(snapshot)) {
+      RETURN_IF_ERROR(put(LittleEndian(weights->size(), kLengthBytes)));
+      RETURN_IF_ERROR(put(*weights));
     }
     return absl::OkStatus();
   };

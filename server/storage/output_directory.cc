@@ -19,6 +19,7 @@
 #include "common/util/text.h"
 #include "server/output/csv_files.h"
 #include "server/output/report_page.h"
+#include "server/storage/safetensors.h"
 
 namespace flexaladin {
 namespace {
@@ -28,6 +29,7 @@ constexpr absl::string_view kPreviousCheckpoint = "checkpoint.previous";
 constexpr absl::string_view kResult = "result.json";
 constexpr absl::string_view kReport = "report.html";
 constexpr absl::string_view kTrace = "rounds.csv";
+constexpr absl::string_view kWeights = "weights.safetensors";
 constexpr absl::string_view kError = "error.txt";
 constexpr absl::string_view kStartAgain =
     "; choose another --out, or pass --overwrite to replace it";
@@ -169,6 +171,11 @@ absl::Status OutputDirectory::SaveCheckpoint(const Snapshot& snapshot) const {
                  [&](const ByteSink& sink) { return EncodeCheckpoint(snapshot, sink); });
 }
 
+absl::Status OutputDirectory::SaveWeights(const Snapshot& snapshot) const {
+  return Replace(kWeights, "", kAnyone,
+                 [&](const ByteSink& sink) { return WriteSafetensors(snapshot, sink); });
+}
+
 Conclusion OutputDirectory::Publish(absl::StatusOr<v1::Result> outcome,
                                     const History& history) const {
   Conclusion conclusion;
@@ -221,7 +228,8 @@ absl::Status OutputDirectory::RemoveCheckpoints() const {
 absl::Status OutputDirectory::Clear() const {
   RETURN_IF_ERROR(RemoveCheckpoints());
   for (const CsvFile& file : CsvFiles()) RETURN_IF_ERROR(Remove(file.name));
-  for (const absl::string_view name : {kError, kReport, kTrace}) RETURN_IF_ERROR(Remove(name));
+  for (const absl::string_view name : {kError, kReport, kTrace, kWeights})
+    RETURN_IF_ERROR(Remove(name));
   return Remove(kResult);
 }
 

@@ -31,6 +31,8 @@ class OutputDirectory {
                                                   const std::vector<std::string>& sites) const;
 
   absl::Status SaveCheckpoint(const Snapshot& snapshot) const;
+  // Those that a run which trained has kept.
+  absl::Status SaveWeights(const Snapshot& snapshot) const;
   // Writes the result, if there is one, with its table and its page.
   Conclusion Publish(absl::StatusOr<v1::Result> outcome, const History& history) const;
 
@@ -43,7 +45,8 @@ class OutputDirectory {
   // Where a Trace belongs.
   std::string TracePath() const;
   absl::Status RemoveCheckpoints() const;
-  // Removes the checkpoints and what Publish, WriteError and the Trace wrote, and nothing else.
+  // Removes the checkpoints and what SaveWeights, Publish, WriteError and the Trace wrote, and
+  // nothing else.
   absl::Status Clear() const;
 
  private:

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "absl/status/status.h"
+#include "common/util/files.h"
+#include "server/rounds/snapshot.h"
+
+namespace flexaladin {
+
+// Writes the kept weights of a run that trains as a safetensors file, without copying them. Tied
+// tensors are written under each of their names, so that the file is a whole state dictionary.
+absl::Status WriteSafetensors(const Snapshot& snapshot, const ByteSink& sink);
+
+}  // namespace flexaladin
