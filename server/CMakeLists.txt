@@ -92,7 +92,10 @@ add_library(flexaladin_coordinator STATIC
   storage/output_directory.cc
   storage/safetensors.cc
   storage/trace.cc
-  training/model_layout.cc)
+  training/model_layout.cc
+  training/review.cc
+  training/shared_model.cc
+  training/train_rounds.cc)
 target_link_libraries(flexaladin_coordinator
   PUBLIC flexaladin_study
   PRIVATE flexaladin_settings Boost::headers ZLIB::ZLIB)

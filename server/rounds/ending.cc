@@ -39,10 +39,10 @@ std::string WhyAbsent(const Member& member, const Job& job) {
 std::vector<std::string> ExplainAbsences(const Job& job, const Roster& roster, int rounds) {
   std::vector<std::string> lines;
   for (const auto& [name, member] : roster.members()) {
-    if (!member.absent() && member.report) continue;
+    if (!member.absent() && member.has_report()) continue;
     lines.push_back(absl::StrCat(
         SiteOrGroup(name, *member.profile), " ", WhyAbsent(member, job), "; ",
-        member.report
+        member.has_report()
             ? absl::StrCat("the estimate uses its report from round ", member.report_round, ", ",
                            Counted(rounds - member.report_round, "round"), " old")
             : "there is no report from it"));
@@ -62,7 +62,7 @@ void AddSite(const std::string& name, const Member& member, v1::Result* result) 
   site->set_late(member.late);
   site->set_refused(member.refused);
   site->set_disconnects(member.disconnects);
-  if (member.report) site->set_report_age_rounds(result->rounds() - member.report_round);
+  if (member.has_report()) site->set_report_age_rounds(result->rounds() - member.report_round);
   if (const std::optional<absl::Duration> typical = member.TypicalAnswerTime()) {
     site->set_answer_seconds(absl::ToDoubleSeconds(*typical));
   }
@@ -145,8 +145,8 @@ std::string ExplainRoundLimit(const Job& job, const v1::Setup& setup, int rounds
 absl::StatusOr<v1::Result> Conclude(Ending ending, const Standing& standing, const Job& job,
                                     const Roster& roster) {
   const std::vector<std::string> absences = ExplainAbsences(job, roster, standing.rounds);
-  const std::vector<const Report*> reports = roster.Reports();
-  if (reports.empty() && roster.has_parameters()) {
+  const auto has_report = [](const auto& each) { return each.second.has_report(); };
+  if (std::ranges::none_of(roster.members(), has_report) && roster.has_parameters()) {
     return absl::UnavailableError(
         absl::StrCat("no site gave a usable answer: ", ListSome(absences, 4)));
   }
@@ -177,6 +177,7 @@ absl::StatusOr<v1::Result> Conclude(Ending ending, const Standing& standing, con
   if (!standing.converged && roster.has_parameters())
     result.mutable_warnings()->Add(absences.begin(), absences.end());
   result.mutable_warnings()->Add(roster.warnings().begin(), roster.warnings().end());
+  if (roster.setup().has_training()) return result;
 
   const absl::Status described = roster.problem().Describe(
       standing.solution, roster.ReportingSites(), roster.setup(), &result);
@@ -190,6 +191,19 @@ absl::StatusOr<v1::Result> Conclude(Ending ending, const Standing& standing, con
     }
   }
   return result;
+}
+
+void AddDiagnosis(const std::string& kind, const std::string& text, v1::Result* result) {
+  result->add_warnings(text);
+  v1::Result::Diagnosis* const diagnosis = result->add_diagnoses();
+  diagnosis->set_kind(kind);
+  diagnosis->set_text(text);
+}
+
+int BudgetOf(const Job& job, const v1::Plan& plan) {
+  if (job.rounds > 0) return job.rounds;
+  const int usual = DefaultBudget(plan);
+  return job.max_rounds > 0 ? std::min(usual, job.max_rounds) : usual;
 }
 
 bool IsCompleteStatus(const std::string& status) {

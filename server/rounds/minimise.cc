@@ -129,12 +129,6 @@ bool Minimise::OutOfRounds() const {
          fit_->rounds() >= (job_->max_rounds > 0 ? job_->max_rounds : DefaultRoundLimit(plan()));
 }
 
-int Minimise::Budget() const {
-  if (job_->rounds > 0) return job_->rounds;
-  const int usual = DefaultBudget(plan());
-  return job_->max_rounds > 0 ? std::min(usual, job_->max_rounds) : usual;
-}
-
 bool Minimise::Converged() const {
   const double tolerance = Tolerance();
   return StepIsWithin(tolerance) && roster_->empty_seats() == 0 &&

@@ -33,8 +33,7 @@ class Minimise final : public Step {
   Hessians hessians() const { return hessians_; }
   // The stopping rule.
   bool Converged() const;
-  // The number of rounds to spend, or 0 to stop at convergence.
-  int Budget() const;
+  int Budget() const { return BudgetOf(*job_, plan()); }
   // Never under a budget of rounds.
   bool OutOfRounds() const;
   // Nothing while more rounds are due.

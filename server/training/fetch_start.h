@@ -1,0 +1,55 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <utility>
+
+#include "server/training/training_step.h"
+
+namespace flexaladin {
+
+// The step that takes the starting weights from the first site, by name, that is present. A mean of
+// the sites' random starts would be a far worse start than any of them.
+class FetchStart final : public TrainingStep {
+ public:
+  // Borrows both.
+  FetchStart(Roster* roster, SharedModel* model)
+      : TrainingStep(v1::TrainingRequest::KIND_START, roster, model) {}
+
+  Need NeedOf(const std::string& name, const Member& /*member*/) const override {
+    return FirstPresent().value_or(name) == name ? Need::kItsAnswer : Need::kNothing;
+  }
+  bool HeldUp() const override { return !FirstPresent(); }
+
+  bool TakesLateAnswers() const override { return true; }
+  absl::Status Take(const std::string& name, const v1::RoundAnswer& /*answer*/) override {
+    ASSIGN_OR_RETURN(numbers_, TakeNumbers(roster_->members().at(name),
+                                           roster_->setup().training().fixed_bytes()));
+    giver_ = name;
+    return absl::OkStatus();
+  }
+  bool HasNews() const override { return giver_.has_value(); }
+
+  void Close(RoundSummary /*cost*/) override {
+    for (auto& [name, member] : roster_->members()) member.ClosePoll(name == giver_);
+    if (!giver_) return;
+    model_->Begin(*giver_, std::move(numbers_), roster_->setup().training());
+    // They say nothing of how long a round takes.
+    for (auto& [name, member] : roster_->members()) member.recent_answer_times.clear();
+  }
+
+ private:
+  std::vector<Weights> VectorsFor(const Member& /*member*/) const override { return {}; }
+
+  std::optional<std::string> FirstPresent() const {
+    for (const auto& [name, member] : roster_->members()) {
+      if (!member.absent()) return name;
+    }
+    return std::nullopt;
+  }
+
+  std::optional<std::string> giver_;
+  std::string numbers_;
+};
+
+}  // namespace flexaladin

@@ -1,0 +1,176 @@
+#include "server/training/train_rounds.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "common/net/protocol.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+#include "server/rounds/ending.h"
+#include "server/training/model_layout.h"
+
+namespace flexaladin {
+
+TrainRounds::TrainRounds(const Job* job, Roster* roster, SharedModel* model, Effects* effects)
+    : TrainingStep(v1::TrainingRequest::KIND_ROUND, roster, model), job_(job), effects_(effects) {}
+
+bool TrainRounds::HeldUp() const {
+  return std::ranges::all_of(roster_->members(),
+                             [](const auto& each) { return each.second.absent(); });
+}
+
+void TrainRounds::FillRequest(const std::string& name, const Member& member,
+                              v1::RoundRequest* request) const {
+  TrainingStep::FillRequest(name, member, request);
+  request->mutable_training()->set_relaxation(Relaxation());
+  request->set_round(model_->rounds() + 1);
+  if (const std::optional<Workflow::Headline> headline = CurrentHeadline()) {
+    request->set_objective(headline->objective);
+    request->set_residual(headline->residual);
+  }
+}
+
+// The shared weights move by twice this, times the share of the terms that answers, times the
+// sites' own moves. Going further than the sites did overshoots.
+double TrainRounds::Relaxation() const {
+  constexpr double kLeast = 0.5;
+  constexpr double kMost = 0.8;
+  const v1::Plan& plan = roster_->setup().plan();
+  if (plan.relaxation() > 0) return plan.relaxation();
+  double due = 0;
+  double answered = 0;
+  for (const auto& [name, member] : roster_->members()) {
+    const auto terms = static_cast<double>(TrainingOf(*member.profile).terms());
+    due += terms * (model_->rounds() + 1);
+    answered += terms * (member.answered + 1);
+  }
+  const double usual = std::clamp(kLeast * due / answered, kLeast, kMost);
+  if (roster_->setup().training().forgetting() > 0) return usual;
+  // Without forgetting it has no part in the fixed point, so it can fade to average out the noise.
+  constexpr double kFadingShare = 0.25;
+  const double left = 1 - static_cast<double>(model_->rounds()) / BudgetOf(*job_, plan);
+  return usual * std::min(1.0, left / kFadingShare);
+}
+
+std::vector<Weights> TrainRounds::VectorsFor(const Member& member) const {
+  std::vector<Weights> vectors = {model_->weights().shared};
+  if (member.training && member.training->weights) vectors.push_back(member.training->weights);
+  return vectors;
+}
+
+absl::Status TrainRounds::Take(const std::string& name, const v1::RoundAnswer& answer) {
+  if (!answer.has_training()) return Invalid("it says nothing of training");
+  Member& member = roster_->members().at(name);
+  TrainingReport report{answer.training()};
+  report.answer.clear_reviews();
+  if (!(std::abs(report.answer.loss()) <= kMaxMagnitude && report.answer.distance() >= 0 &&
+        report.answer.distance() <= kMaxMagnitude))
+    return Invalid("its loss or distance is not finite");
+  if (report.answer.has_score()) RETURN_IF_ERROR(CheckScore(report.answer.score()));
+  if (report.answer.has_loss()) {
+    ASSIGN_OR_RETURN(std::string numbers, TakeNumbers(member, 0));
+    report.weights = MakeWeights(std::move(numbers));
+  }
+  member.requests.has_fixed_weights = true;
+  fresh_[name] = std::move(report);
+  return absl::OkStatus();
+}
+
+void TrainRounds::Close(RoundSummary cost) {
+  // The rounds are a budget, and a poll that nobody answered has had none of it.
+  if (fresh_.empty()) {
+    for (auto& [name, member] : roster_->members()) member.ClosePoll(false);
+    return;
+  }
+  RoundSummary summary = std::move(cost);
+  summary.round = model_->rounds() + 1;
+  bool moved = false;
+  int scored = 0;
+  for (auto& [name, member] : roster_->members()) {
+    const bool on_time = member.attendance == Attendance::kAnswered;
+    if (RecordRound(name, member, summary.round)) {
+      moved = true;
+      scored += on_time && member.training->answer.has_score() ? 1 : 0;
+    }
+    summary.sites.push_back({name, member.attendance});
+  }
+  fresh_.clear();
+  rounds_without_weights_ = moved ? 0 : rounds_without_weights_ + 1;
+  if (scored > 0) RecordScores(scored, &summary);
+  moved ? MoveWeights() : model_->EndRound({}, std::nullopt);
+  if (const std::optional<Workflow::Headline> headline = CurrentHeadline()) {
+    summary.objective = headline->objective;
+    summary.residual = headline->residual;
+  }
+  effects_->rounds.push_back(std::move(summary));
+  effects_->progressed = true;
+}
+
+bool TrainRounds::RecordRound(const std::string& name, Member& member, int round) {
+  const auto fresh = fresh_.find(name);
+  const bool usable = fresh != fresh_.end() && fresh->second.weights != nullptr;
+  if (usable) {
+    member.training = std::make_shared<const TrainingReport>(std::move(fresh->second));
+  } else if (fresh != fresh_.end()) {
+    member.attendance = Attendance::kRefused;
+    member.trouble = "its steps diverged";
+    ++member.refused;
+    if (++divergences_[name] == 1)
+      effects_->Note(Severity::kWarning, "the steps of site ", Quoted(name), " diverged");
+  }
+  member.ClosePoll(usable);
+  member.CountRound(usable, round);
+  return usable;
+}
+
+void TrainRounds::RecordScores(int current, RoundSummary* summary) {
+  ScorePool scores;
+  for (const auto& [name, member] : roster_->members()) {
+    if (member.training && member.training->answer.has_score())
+      scores.Add(member.training->answer.score());
+  }
+  model_->RecordScores(scores, current);
+  const v1::TrainingSummary::Point& point = model_->summary().curve(model_->rounds());
+  summary->held_out_loss = scores.loss();
+  if (point.has_held_out_accuracy()) summary->held_out_accuracy = point.held_out_accuracy();
+}
+
+void TrainRounds::MoveWeights() {
+  std::vector<SharedModel::Part> parts;
+  for (const auto& [name, member] : roster_->members()) {
+    if (!member.training || !member.training->weights) continue;
+    parts.push_back(
+        {static_cast<double>(TrainingOf(*member.profile).terms()), member.training->weights.get()});
+  }
+  model_->EndRound(parts, CurrentHeadline()->objective);
+  if (roster_->setup().plan().algorithm() != v1::Plan::ALGORITHM_FEDAVG) return;
+  for (auto& [name, member] : roster_->members()) {
+    if (member.training)
+      member.training =
+          std::make_shared<const TrainingReport>(TrainingReport{member.training->answer});
+  }
+}
+
+std::optional<Workflow::Headline> TrainRounds::CurrentHeadline() const {
+  Workflow::Headline headline{};
+  double terms = 0;
+  for (const auto& [name, member] : roster_->members()) {
+    if (!member.training) continue;
+    const auto own = static_cast<double>(TrainingOf(*member.profile).terms());
+    headline.objective += own * member.training->answer.loss();
+    headline.residual = std::max(headline.residual, member.training->answer.distance());
+    terms += own;
+  }
+  if (terms == 0) return std::nullopt;
+  headline.objective /= terms;
+  return headline;
+}
+
+bool TrainRounds::has_diverged() const {
+  // One bad batch at the only site that answered must not end the run.
+  constexpr int kMostInARow = 3;
+  return rounds_without_weights_ >= kMostInARow;
+}
+
+}  // namespace flexaladin
