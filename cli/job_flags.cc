@@ -52,15 +52,19 @@ void AddJobFlags(Flags* flags, Job* job, const std::string& excused_by) {
   flags->AddPositive("--rho X", &job->rho, "A scalar curvature, for each row");
   flags->AddPositive("--relaxation X", &job->relaxation,
                      "How far a stored report moves towards a new one");
-  flags->Add("--epochs N", &job->epochs, "Local passes over the rows, for fedavg and mlp");
+  flags->Add("--epochs N", &job->epochs,
+             "Local passes over the rows, for fedavg, mlp and training");
   flags->AddPositive("--step-size X", &job->step_size, "The length of their gradient steps");
-  flags->Add("--batch-size N", &job->batch_size, "Rows in each of those steps, for mlp");
+  flags->Add("--batch-size N", &job->batch_size,
+             "Rows in each of those steps, for mlp and training");
 
   flags->Section("Rounds");
   flags->AddParsed("--deadline TIME", Brief(job->deadline),
-                   "A later answer counts as lost; 'auto' follows the sites' answer times",
+                   "A later answer counts as lost; 'auto' follows the sites' answer times. "
+                   "Training waits 1h unless this is given",
                    "'auto', or a time with its unit, such as 200ms, 30s or 10m",
                    [job](const std::string& text) {
+                     job->deadline_given = true;
                      job->auto_deadline = text == "auto";
                      return job->auto_deadline || (absl::ParseDuration(text, &job->deadline) &&
                                                    job->deadline != absl::InfiniteDuration());

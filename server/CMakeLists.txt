@@ -95,7 +95,9 @@ add_library(flexaladin_coordinator STATIC
   training/model_layout.cc
   training/review.cc
   training/shared_model.cc
-  training/train_rounds.cc)
+  training/train_rounds.cc
+  training/training.cc
+  training/training_plan.cc)
 target_link_libraries(flexaladin_coordinator
   PUBLIC flexaladin_study
   PRIVATE flexaladin_settings Boost::headers ZLIB::ZLIB)

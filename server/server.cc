@@ -49,6 +49,7 @@ class RealServer final : public Server {
     const Lock lock(&mutex_);
     address_ = options.address;
     amend_ = options.amend;
+    patience_ = job.patience;
     ASSIGN_OR_RETURN(const std::optional<Credentials> credentials, LoadCredentials(options.tls));
     status_callers_ = job.allow_sites;
     if (credentials && !status_callers_.empty()) status_callers_.push_back(credentials->name);
@@ -133,12 +134,20 @@ class RealServer final : public Server {
   }
 
   // Links that opened while the outcome was being saved get their goodbye too, once they say Hello.
+  // Trained weights have until --patience is spent to reach the sites.
   void DismissStragglers() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     constexpr absl::Duration kTimeForHello = absl::Seconds(1);
-    const absl::Time until = SteadyNow() + kTimeForHello;
-    while (std::optional<LinkEvent> event = listener_->Next(
-               coordinator_->federation().has_links() ? until : absl::InfinitePast())) {
-      if (event->time > until) return;
+    const absl::Time begun = SteadyNow();
+    if (listener_->delivering()) {
+      Log(Severity::kInfo, absl::StrCat("sending the weights to the sites, for up to ",
+                                        Brief(patience_), " (--patience)"));
+    }
+    while (true) {
+      const bool delivering = listener_->delivering() && !interrupted_;
+      const absl::Time until = begun + (delivering ? patience_ : kTimeForHello);
+      std::optional<LinkEvent> event = listener_->Next(
+          delivering || coordinator_->federation().has_links() ? until : absl::InfinitePast());
+      if (!event || event->time > until) return;
       Handle(std::move(event));
       Effects effects = coordinator_->TakeEffects();
       Show(effects);
@@ -156,8 +165,12 @@ class RealServer final : public Server {
           ", and the sites' data may have changed since; --overwrite fits it afresh"));
     }
     const absl::Status status = outcome.status();
-    Conclusion conclusion = directory_->Publish(std::move(outcome), trace_->history());
     std::optional<Snapshot> snapshot = coordinator_->TakeSnapshot();
+    const absl::Status weights = outcome.ok() && outcome->has_training()
+                                     ? directory_->SaveWeights(snapshot.value())
+                                     : absl::OkStatus();
+    Conclusion conclusion = directory_->Publish(std::move(outcome), trace_->history());
+    if (!weights.ok()) conclusion.path = weights;
     // A repeat leaves the checkpoint, whose time is that of the fit.
     if (!snapshot || repeated) return conclusion;
     // The data cannot determine this model: resuming would fail again, and block the mended job.
@@ -174,6 +187,7 @@ class RealServer final : public Server {
   }
 
   Address address_;
+  absl::Duration patience_;
   std::function<void(v1::Result*)> amend_;
   // If not empty, a status call under TLS needs a certificate for one of these.
   std::vector<std::string> status_callers_;

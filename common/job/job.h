@@ -16,7 +16,7 @@ class Task;
 // "linear, logistic, ... or custom".
 std::string ModelNames();
 
-// What to fit, and the rules of the rounds. Each field is the flag of the same name.
+// What to fit, and the rules of the rounds. Nearly each field is the flag of the same name.
 struct Job {
   // One of ModelNames.
   std::string model;
@@ -72,6 +72,8 @@ struct Job {
   double participation = 1;
   uint64_t seed = 1;
   absl::Duration deadline = absl::Seconds(30);
+  // If not, a run that trains waits far longer.
+  bool deadline_given = false;
   // Follow the sites' answer times instead. `deadline` then bounds only the wait for a silent site.
   bool auto_deadline = false;
   // Use an answer that missed its deadline in the next round, instead of dropping it.

@@ -144,16 +144,18 @@ absl::Status ChooseDescent(const v1::PlanRequest& request, const Traits& traits,
   const Plan::Descent& asked = request.descent();
   if (!traits.stochastic && plan->algorithm() != Plan::ALGORITHM_FEDAVG) {
     if (!request.has_descent()) return absl::OkStatus();
-    return Invalid("--epochs, --step-size and --batch-size are for fedavg and --model mlp");
+    return Invalid(
+        "--epochs, --step-size and --batch-size are for fedavg, --model mlp and stochastic "
+        "objectives");
   }
   if (!traits.stochastic && asked.batch_size() > 0)
-    return Invalid("--batch-size is for --model mlp");
+    return Invalid("--batch-size is for --model mlp, and for --model custom without masks");
   // The trace bounds the greatest curvature, so this step is stable.
   const double safe_step = 1 / (traits.typical_curvature * static_cast<double>(traits.dimension));
   Plan::Descent* const descent = plan->mutable_descent();
   descent->set_epochs(Or(asked.epochs(), traits.stochastic ? 1U : 5U));
-  descent->set_batch_size(Or(asked.batch_size(), traits.stochastic ? 50U : 0U));
-  descent->set_step_size(Or(asked.step_size(), traits.stochastic ? 0.05 : safe_step));
+  descent->set_batch_size(Or(asked.batch_size(), traits.stochastic ? kUsualBatchSize : 0U));
+  descent->set_step_size(Or(asked.step_size(), traits.stochastic ? kUsualStepSize : safe_step));
   descent->set_seed(seed);
   return absl::OkStatus();
 }

@@ -84,7 +84,7 @@ bool Diagnoses::AddAudits(const std::vector<Evaluated>& evaluated) {
     Add("noise", noisy,
         "the objective carries noise, as from float32 or mini-batches, which limits the accuracy",
         loudest > 0 ? absl::StrCat(" (about ", Rough(loudest), " in a value)") : "",
-        "; compute it in float64, from all the data");
+        "; compute it in float64 from all the data, or declare it stochastic");
   }
   return faults > 0;
 }

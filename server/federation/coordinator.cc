@@ -50,7 +50,12 @@ absl::Time Coordinator::NextWake() const {
   return outcome() ? absl::InfiniteFuture() : std::min(run_->NextWake(), federation_.NextWake());
 }
 
-Effects Coordinator::TakeEffects() { return std::exchange(effects_, {}); }
+Effects Coordinator::TakeEffects() {
+  for (Effects::Outgoing& outgoing : effects_.messages) {
+    if (outgoing.message.goodbye().result().has_training()) outgoing.numbers = final_weights_;
+  }
+  return std::exchange(effects_, {});
+}
 
 void Coordinator::Interrupt(const absl::Status& why) {
   if (std::exchange(dismissed_, true)) return;
@@ -66,6 +71,10 @@ void Coordinator::DismissIfEnded() {
                                   "the run failed; the coordinator's operator has the reason");
   }
   told_.emplace(**outcome());
+  if ((*outcome())->has_training()) {
+    const TrainedWeights weights = TakeSnapshot().value().weights;
+    final_weights_ = {weights.kept(), weights.fixed};
+  }
   federation_.DismissEach(
       [this](const std::string& name) { return GoodbyeFor(name, **outcome()); });
 }

@@ -3,6 +3,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "server/federation/federation.h"
 #include "server/rounds/job_run.h"
@@ -56,6 +57,8 @@ class Coordinator final : private Federation::Host {
   bool dismissed_ = false;
   // Set if the run has ended with a result.
   std::optional<SiteResults> told_;
+  // What goes with a result of training.
+  std::vector<Weights> final_weights_;
 };
 
 }  // namespace flexaladin

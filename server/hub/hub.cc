@@ -11,6 +11,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 #include "server/output/job_text.h"
+#include "server/rounds/ending.h"
 
 namespace flexaladin {
 

@@ -186,6 +186,12 @@ class TableProblem final : public Problem {
     if (family_.is_network()) {
       *result->mutable_predictor()->mutable_design() = design;
       EncodeVector(solution.estimate, result->mutable_predictor()->mutable_parameters());
+      // The network starts near even odds for all classes.
+      if (result->objective() > 0.99 * std::log(LayersOf(task_, design).back().outputs)) {
+        result->add_warnings(
+            "the loss never fell below that of guessing; try another --step-size, or more "
+            "--rounds");
+      }
       return absl::OkStatus();
     }
     RETURN_IF_ERROR(IsPenalised(task_)

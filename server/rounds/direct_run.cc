@@ -9,12 +9,16 @@
 #include "common/net/wire.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/rounds/procedure.h"
+#include "server/training/training.h"
 
 namespace flexaladin {
 namespace {
 
 // Longer than an agent's longest pause between attempts to reconnect.
 constexpr absl::Duration kRejoinTime = absl::Seconds(5);
+// An epoch can take any time, and no round waits for a site whose link has died.
+constexpr absl::Duration kTrainingDeadline = absl::Hours(1);
 
 std::vector<std::string> DescribeFailures(const std::map<std::string, std::string>& failures) {
   std::vector<std::string> lines;
@@ -35,8 +39,8 @@ absl::StatusOr<std::unique_ptr<DirectRun>> DirectRun::Create(const Job& job, con
   if (saved == nullptr) return made;
   if (!SameMessage(saved->header.task(), task)) return Failed("it belongs to another job");
   RETURN_IF_ERROR(made->roster_.Restore(*saved));
-  made->procedure_ = std::make_unique<Procedure>(&made->job_, &made->roster_, effects);
-  RETURN_IF_ERROR(made->procedure_->Restore(saved->header));
+  made->BeginWorkflow();
+  RETURN_IF_ERROR(made->workflow_->Restore(*saved));
   made->turned_away_.insert(saved->header.turned_away().begin(), saved->header.turned_away().end());
   made->resume_at_ = now + kRejoinTime;
   return made;
@@ -50,6 +54,15 @@ DirectRun::DirectRun(const Job& job, const v1::Task& task, Expel expel, Effects*
       effects_(effects),
       roster_(job, task, effects),
       last_arrival_(now) {}
+
+void DirectRun::BeginWorkflow() {
+  if (!roster_.setup().has_training()) {
+    workflow_ = std::make_unique<Procedure>(&job_, &roster_, effects_);
+    return;
+  }
+  if (!job_.deadline_given) job_.deadline = kTrainingDeadline;
+  workflow_ = std::make_unique<Training>(&job_, &roster_, effects_);
+}
 
 absl::Status DirectRun::OfferSeat(const std::string& name) {
   absl::Status seat = roster_.HasSeats({name});
@@ -68,29 +81,27 @@ void DirectRun::OnArrival(const std::string& site, absl::Time now) {
 }
 
 void DirectRun::OnPartOfAnswer(const std::string& group, absl::Duration taken) {
-  procedure_->polls().OnPartOfAnswer(roster_.members().at(group), taken);
+  workflow_->polls().OnPartOfAnswer(roster_.members().at(group), taken);
 }
 
 v1::Welcome* DirectRun::Invite(const std::string& name, LinkId link) {
   invited_[name] = link;
   v1::Welcome* const welcome = effects_->Send(link).mutable_welcome();
   *welcome->mutable_task() = task_;
+  welcome->set_can_train(task_.has_custom());
   return welcome;
 }
 
 size_t DirectRun::SizeLimit(const std::string& name) const {
   const auto member = roster_.members().find(name);
-  if (member == roster_.members().end() || !member->second.link || !procedure_)
+  if (member == roster_.members().end() || !member->second.link || !workflow_)
     return task_.has_table() ? kMaxTableProfileBytes : kMaxMessageBytes;
-  const Index n = DimensionOf(*member->second.profile, roster_.setup());
-  const Index numbers = std::max(2 * n + (n <= kMaxDenseDimension ? n * (n + 1) / 2 : n),
-                                 procedure_->most_numbers_in_sum());
-  return kMaxTableProfileBytes + sizeof(double) * numbers;
+  return kMaxTableProfileBytes + workflow_->LongestAnswer(member->second);
 }
 
 void DirectRun::OnMessage(const std::string& name, v1::AgentMessage message, absl::Time now) {
   if (outcome_) return;
-  if (procedure_) procedure_->polls().CountBytes(message.ByteSizeLong());
+  if (workflow_) workflow_->polls().CountBytes(message.ByteSizeLong());
   const bool enrolled = roster_.FindConnected(name) != nullptr;
   if (message.has_failure()) {
     const v1::Failure::Cause cause = message.failure().cause();
@@ -107,11 +118,24 @@ void DirectRun::OnMessage(const std::string& name, v1::AgentMessage message, abs
     return;  // It was on its way when the site refused.
   } else if (message.has_profile() && !enrolled) {
     OnProfile(name, std::move(*message.mutable_profile()), now);
-  } else if (message.has_answer() && enrolled && procedure_) {
-    procedure_->polls().OnAnswer(name, message.answer(), now);
+  } else if (message.has_answer() && enrolled && workflow_) {
+    OnAnswer(name, std::move(message), now);
+  } else if (message.has_piece() && enrolled && roster_.setup().has_training()) {
+    Member& member = roster_.members().at(name);
+    const absl::Status added =
+        member.pieces.Add(message.piece(), message.numbers(), workflow_->LongestAnswer(member));
+    if (!added.ok()) OnBadMessage(name, std::string(added.message()), /*fatal=*/true);
   } else {
     OnBadMessage(name, "it sent a message of an unknown kind, or out of turn", /*fatal=*/false);
   }
+}
+
+void DirectRun::OnAnswer(const std::string& name, v1::AgentMessage message, absl::Time now) {
+  Member& member = roster_.members().at(name);
+  member.numbers = member.pieces.Take(std::move(*message.mutable_numbers()));
+  workflow_->polls().OnAnswer(name, message.answer(), now);
+  // Assigning an empty string would keep the memory.
+  std::string().swap(member.numbers);
 }
 
 void DirectRun::OnProfile(const std::string& name, v1::Profile profile, absl::Time now) {
@@ -141,7 +165,7 @@ void DirectRun::OnProfile(const std::string& name, v1::Profile profile, absl::Ti
   }
   OnArrival(name, now);
   roster_changed_ = true;
-  if (procedure_) procedure_->OnRosterChange(*discarded);
+  if (workflow_) workflow_->OnRosterChange(*discarded);
 }
 
 void DirectRun::Excuse(const std::string& name, const std::string& why, bool refused,
@@ -160,7 +184,7 @@ void DirectRun::Excuse(const std::string& name, const std::string& why, bool ref
   EndIfNobodyIsLeft();
   if (outcome_) return;
   if (!discarded.ok()) return End(discarded.status());
-  if (procedure_) procedure_->OnRosterChange(*discarded);
+  if (workflow_) workflow_->OnRosterChange(*discarded);
 }
 
 // When every site has failed, the fault is the job's, and waiting would not mend it.
@@ -176,7 +200,7 @@ void DirectRun::EndIfNobodyIsLeft() {
 void DirectRun::OnBadMessage(const std::string& name, const std::string& why, bool fatal) {
   if (outcome_) return;
   Member* const member = roster_.FindConnected(name);
-  if (!fatal && member != nullptr && procedure_) return procedure_->polls().Refuse(name, why);
+  if (!fatal && member != nullptr && workflow_) return workflow_->polls().Refuse(name, why);
   if (fatal && member != nullptr) ++member->refused;
   OnFailure(name, why);
 }
@@ -184,14 +208,14 @@ void DirectRun::OnBadMessage(const std::string& name, const std::string& why, bo
 // Unless the job ends with it, the site may be mended and join again.
 void DirectRun::OnFailure(const std::string& name, const std::string& why) {
   const auto seats = static_cast<size_t>(job_.agents);
-  if (!procedure_ && (failures_.size() < seats || failures_.contains(name))) failures_[name] = why;
+  if (!workflow_ && (failures_.size() < seats || failures_.contains(name))) failures_[name] = why;
   if (job_.fail_fast) return End(absl::AbortedError(DescribeFailures({{name, why}}).front()));
   if (const std::optional<std::string> holder = roster_.HolderOf(name)) {
     roster_.members().at(*holder).trouble =
         *holder == name ? why : DescribeFailures({{name, why}}).front();
   }
   expel_(name, why);
-  if (!procedure_) EndIfNobodyIsLeft();
+  if (!workflow_) EndIfNobodyIsLeft();
 }
 
 void DirectRun::OnDeparture(const std::string& name) {
@@ -200,25 +224,25 @@ void DirectRun::OnDeparture(const std::string& name) {
   if (member == nullptr || outcome_) return;
   if (!IsGroup(*member->profile))
     effects_->Note(Severity::kWarning, "site ", Quoted(name), " is disconnected");
-  if (procedure_) procedure_->polls().OnDeparture(*member);
+  if (workflow_) workflow_->polls().OnDeparture(*member);
   roster_.Depart(name);
 }
 
 void DirectRun::OnTime(absl::Time now) {
   if (outcome_) return;
-  if (!procedure_) return TryToStart(now);
+  if (!workflow_) return TryToStart(now);
   if (resume_at_ && now < *resume_at_ && !EveryoneConnected()) return;
   resume_at_.reset();
-  if (auto outcome = procedure_->Advance(now)) End(*std::move(outcome));
+  if (auto outcome = workflow_->Advance(now)) End(*std::move(outcome));
 }
 
 absl::Time DirectRun::NextWake() const {
   if (outcome_) return absl::InfiniteFuture();
   absl::Time wake = absl::InfinitePast();
-  if (!procedure_) {
+  if (!workflow_) {
     if (!roster_changed_) wake = last_arrival_ + job_.patience;
   } else if (!resume_at_) {
-    wake = procedure_->polls().NextWake();
+    wake = workflow_->polls().NextWake();
   } else if (!EveryoneConnected()) {
     wake = *resume_at_;
   }
@@ -237,7 +261,7 @@ void DirectRun::TryToStart(absl::Time now) {
   if (std::exchange(roster_changed_, false) && joined >= needed) {
     disagreement_ = roster_.Start();
     if (disagreement_.ok()) {
-      procedure_ = std::make_unique<Procedure>(&job_, &roster_, effects_);
+      BeginWorkflow();
       return;
     }
     if (roster_.empty_seats() == 0) return End(disagreement_);
@@ -276,7 +300,7 @@ void DirectRun::Abort(const absl::Status& why) {
 }
 
 std::optional<Snapshot> DirectRun::TakeSnapshot() const {
-  if (!procedure_ || !procedure_->has_progress() || roster_.members().empty()) return std::nullopt;
+  if (!workflow_ || !workflow_->has_progress() || roster_.members().empty()) return std::nullopt;
   Snapshot snapshot;
   v1::CheckpointHeader& header = snapshot.header;
   *header.mutable_task() = task_;
@@ -286,7 +310,7 @@ std::optional<Snapshot> DirectRun::TakeSnapshot() const {
   header.mutable_turned_away()->Assign(turned_away_.begin(), turned_away_.end());
   for (const auto& [name, absentee] : roster_.absentees()) *header.add_sitting_out() = absentee;
   header.set_complete(outcome_ && outcome_->ok() && IsComplete(**outcome_));
-  procedure_->Save(&header);
+  workflow_->Save(&snapshot);
   for (const auto& [name, member] : roster_.members()) {
     snapshot.members.emplace_hint(snapshot.members.end(), name,
                                   static_cast<const MemberRecord&>(member));

@@ -1,6 +1,7 @@
 #include "server/rounds/fit.h"
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "common/masking/group.h"
@@ -127,6 +128,18 @@ void Fit::MeasureResiduals() {
 bool Fit::MayHaveRunOff() const {
   const Iterate& iterate = method_->iterate();
   return iterate.all_hessians && iterate.rank < iterate.consensus.size();
+}
+
+bool Fit::HasStoodStill() const {
+  const Vector start = View(roster_->setup().start());
+  if (start.size() == 0) return false;
+  double fall = 0;
+  double size = 0;
+  for (const Report* report : roster_->Reports()) {
+    fall += report->ValueAt(start) - report->ValueAt(iterate().consensus);
+    size += std::abs(report->value);
+  }
+  return std::abs(fall) < 1e-6 * size;
 }
 
 std::optional<PlainRound> Fit::LastRound() const {

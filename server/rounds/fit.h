@@ -50,6 +50,8 @@ class Fit {
   // Whether some direction has gone flat. The standing reports then cannot show which directions
   // the data determine.
   bool MayHaveRunOff() const;
+  // Whether the reports put the objective within a millionth of what it was at the start.
+  bool HasStoodStill() const;
   Standing CurrentStanding(bool converged) const;
   // Nothing until every member has reported.
   std::optional<PlainRound> LastRound() const;

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -20,7 +21,8 @@ Procedure::Procedure(const Job* job, Roster* roster, Effects* effects)
   BeginMinimising(Minimise::Hessians::kAsPlanned);
 }
 
-absl::Status Procedure::Restore(const v1::CheckpointHeader& header) {
+absl::Status Procedure::Restore(const Snapshot& saved) {
+  const v1::CheckpointHeader& header = saved.header;
   RETURN_IF_ERROR(fit_.Restore(header));
   polls_.ResumeAfter(header.last_request_id());
   if (roster_->outdated()) return absl::OkStatus();
@@ -33,7 +35,8 @@ absl::Status Procedure::Restore(const v1::CheckpointHeader& header) {
   return absl::OkStatus();
 }
 
-void Procedure::Save(v1::CheckpointHeader* header) const {
+void Procedure::Save(Snapshot* snapshot) const {
+  v1::CheckpointHeader* const header = &snapshot->header;
   fit_.Save(header);
   header->set_last_request_id(polls_.last_request_id());
   header->set_finishing(minimise_->hessians() == Minimise::Hessians::kExact);
@@ -130,6 +133,18 @@ std::optional<Procedure::Outcome> Procedure::Examine() {
   return std::nullopt;
 }
 
+size_t Procedure::LongestAnswer(const Member& member) const {
+  const Index n = DimensionOf(*member.profile, roster_->setup());
+  const Index report = 2 * n + (n <= kMaxDenseDimension ? n * (n + 1) / 2 : n);
+  return sizeof(double) * std::max(report, most_numbers_in_sum_);
+}
+
+std::optional<Workflow::Headline> Procedure::CurrentHeadline() const {
+  if (roster_->Reports().empty()) return std::nullopt;
+  const Standing standing = CurrentStanding();
+  return Headline{standing.objective, standing.residual};
+}
+
 Standing Procedure::CurrentStanding() const {
   Standing standing = fit_.CurrentStanding(!IsExamined() && minimise_->Converged());
   const v1::Verdict* const verdict = examiner_ ? examiner_->verdict() : nullptr;
@@ -189,6 +204,12 @@ Procedure::Outcome Procedure::Finish(Ending ending) {
   ASSIGN_OR_RETURN(v1::Result result, Conclude(ending, standing, *job_, *roster_));
   result.MergeFrom(findings.result);
   if (examiner_) examiner_->AddDiagnoses(&result);
+  if (ending == Ending::kFinished && !standing.converged && fit_.HasStoodStill()) {
+    AddDiagnosis("stalled",
+                 "the objective never fell by even a millionth, so the estimate is as good as "
+                 "untrained; the steps are too short (--rho, --step-size), or a gradient is noisy",
+                 &result);
+  }
   result.set_repeated(repeating_);
   return result;
 }

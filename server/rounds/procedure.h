@@ -10,6 +10,7 @@
 #include "server/rounds/polls.h"
 #include "server/rounds/sum.h"
 #include "server/rounds/survey.h"
+#include "server/rounds/workflow.h"
 
 namespace flexaladin {
 
@@ -24,35 +25,29 @@ namespace flexaladin {
 // for surveys.
 //
 // A site that returns with other data sends it back to minimising, or to its first sum.
-class Procedure {
+class Procedure final : public Workflow {
  public:
-  using Outcome = absl::StatusOr<v1::Result>;
-
   // Borrows all three.
   Procedure(const Job* job, Roster* roster, Effects* effects);
   Procedure(const Procedure&) = delete;
   Procedure& operator=(const Procedure&) = delete;
 
-  absl::Status Restore(const v1::CheckpointHeader& header);
-  void Save(v1::CheckpointHeader* header) const;
-  bool has_progress() const { return rounds() > 0 || inquiry_.has_sums(); }
+  absl::Status Restore(const Snapshot& saved) override;
+  void Save(Snapshot* snapshot) const override;
+  bool has_progress() const override { return rounds() > 0 || inquiry_.has_sums(); }
 
-  // Closes the open poll if it is due, or else opens one or ends the run. Never both: a poll's
-  // deadline starts at a time that was read after the last step's arithmetic.
-  std::optional<Outcome> Advance(absl::Time now);
-  // After a site has joined, returned or been excused.
-  void OnRosterChange(Roster::Discarded discarded);
+  std::optional<Outcome> Advance(absl::Time now) override;
+  void OnRosterChange(Roster::Discarded discarded) override;
 
-  Polls& polls() { return polls_; }
-  const Polls& polls() const { return polls_; }
-  int rounds() const { return fit_.rounds(); }
-  Standing CurrentStanding() const;
-  // Of the sum that is under way; empty if none is.
-  ArrayLengths LengthsOfSum() const { return sum_ ? sum_->lengths() : ArrayLengths(); }
-  // Of the longest answer that any sum has asked for.
-  Index most_numbers_in_sum() const { return most_numbers_in_sum_; }
+  Polls& polls() override { return polls_; }
+  const Polls& polls() const override { return polls_; }
+  int rounds() const override { return fit_.rounds(); }
+  std::optional<Headline> CurrentHeadline() const override;
+  size_t LongestAnswer(const Member& member) const override;
+  ArrayLengths LengthsOfSum() const override { return sum_ ? sum_->lengths() : ArrayLengths(); }
 
  private:
+  Standing CurrentStanding() const;
   void BeginMinimising(Minimise::Hessians hessians);
   // Moves on from a step that is done. Gives the outcome if there is no next one.
   std::optional<Outcome> MoveOn();
@@ -77,6 +72,7 @@ class Procedure {
   std::optional<Sum> sum_;
   std::optional<Survey> survey_;
   std::optional<Examiner> examiner_;
+  // Of the longest answer that any sum has asked for.
   Index most_numbers_in_sum_ = 0;
   // Whether the checkpoint's run was complete, and nothing has happened since to change its result.
   bool repeating_ = false;

@@ -9,12 +9,15 @@
 #include "common/util/check.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/training/model_layout.h"
+#include "server/training/training_plan.h"
 
 namespace flexaladin {
 namespace {
 
 void DiscardReports(Member& member) {
   member.report = nullptr;
+  member.training = nullptr;
   member.fresh_report = nullptr;
 }
 
@@ -44,6 +47,12 @@ v1::Profile DataOf(v1::Profile profile) {
   return profile;
 }
 
+bool SameData(const v1::Profile& a, const v1::Profile& b, const v1::Setup& setup) {
+  // A model that is trained starts at random weights whenever its process does.
+  if (setup.has_training()) return TrainingOf(a).terms() == TrainingOf(b).terms();
+  return SameMessage(DataOf(a), DataOf(b));
+}
+
 }  // namespace
 
 absl::Status CheckDataVersion(const v1::DataVersion& version) {
@@ -56,6 +65,7 @@ absl::Status CheckDataVersion(const v1::DataVersion& version) {
 Roster::Roster(const Job& job, const v1::Task& task, Effects* effects)
     : seats_(job.agents),
       has_groups_(job.secure_aggregation),
+      may_train_(task.has_custom() && !job.secure_aggregation),
       allows_refusals_(job.allow_refusals),
       seed_(job.seed),
       plan_request_(task.plan_request()),
@@ -64,6 +74,14 @@ Roster::Roster(const Job& job, const v1::Task& task, Effects* effects)
 
 absl::StatusOr<v1::Setup> Roster::Agree(const std::vector<SiteProfile>& sites,
                                         const v1::Setup* current) const {
+  if (may_train_ &&
+      (current != nullptr ? current->has_training() : WantsTraining(sites, plan_request_)))
+    return AgreeOnTraining(sites, plan_request_, seed_, current);
+  for (const SiteProfile& site : sites) {
+    if (TrainingOf(*site.profile).need() != v1::TrainingProfile::NEED_TRAINING) continue;
+    return Failed("site ", Quoted(site.name),
+                  " needs mini-batches, and the run began without them");
+  }
   if (std::ssize(sites) < seats_ && sites.front().profile->custom().has_coupling()) {
     return Failed("a coupling needs every site from the start, whatever --min-agents says");
   }
@@ -127,7 +145,11 @@ absl::StatusOr<Roster::Discarded> Roster::Enrol(const std::string& name, LinkId 
   Discarded discarded = Discarded::kNothing;
   if (setup_ && !unchanged) {
     ASSIGN_OR_RETURN(v1::Setup setup, Agree(Profiles({{name, &profile}}), &*setup_));
-    if (returning && !SameMessage(DataOf(*members_.at(name).profile), DataOf(profile))) {
+    if (returning && setup.has_training()) {
+      RETURN_IF_ERROR(CheckSameModel(TrainingOf(*members_.at(name).profile), "in the run so far",
+                                     TrainingOf(profile), "at " + who));
+    }
+    if (returning && !SameData(*members_.at(name).profile, profile, setup)) {
       discarded = Discarded::kItsReport;
       DiscardReports(members_.at(name));
       Warn(absl::StrCat(who, " came back with different data; its old report was discarded"));
@@ -162,6 +184,7 @@ void Roster::Depart(const std::string& name) {
   Member* const member = FindConnected(name);
   if (member == nullptr) return;
   member->link.reset();
+  member->pieces.Take("");
   member->strikes = Member::kStrikesUntilAbsent;
   member->running_late = false;
   ++member->disconnects;
@@ -170,7 +193,11 @@ void Roster::Depart(const std::string& name) {
 
 absl::Status Roster::Start() {
   ASSIGN_OR_RETURN(setup_, Agree(Profiles(std::nullopt), nullptr));
-  if (has_parameters()) effects_->Note(Severity::kInfo, "using ", Describe(setup().plan()));
+  if (has_parameters()) {
+    effects_->Note(Severity::kInfo, "using ",
+                   setup().has_training() ? DescribeTraining(setup().plan(), AllSites())
+                                          : Describe(setup().plan()));
+  }
   for (auto& [name, member] : members_) SendSetup(member);
   return absl::OkStatus();
 }
@@ -268,7 +295,8 @@ void Roster::SendSetup(Member& member) {
   member.requests = {};
   v1::Setup* const sent = effects_->Send(*member.link).mutable_setup();
   *sent = setup();
-  if (sent->start().empty()) *sent->mutable_start() = member.profile->custom().initial_point();
+  if (sent->start().empty() && !sent->has_training())
+    *sent->mutable_start() = member.profile->custom().initial_point();
 }
 
 void Roster::Warn(const std::string& text) {

@@ -94,6 +94,7 @@ class Roster {
 
   int seats_;
   bool has_groups_;
+  bool may_train_;
   bool allows_refusals_;
   uint64_t seed_;
   v1::PlanRequest plan_request_;

@@ -20,6 +20,8 @@ SiteResults::SiteResults(const v1::Result& result)
   shared_.clear_diagnoses();
   if (shared_.has_predictor()) return;
   diagnoses_.assign(result.diagnoses().begin(), result.diagnoses().end());
+  // The weights travel beside it.
+  if (result.has_training()) return;
   for (const v1::Result::Coefficient& each : result.coefficients()) {
     if (each.has_site()) {
       own_[each.site()].push_back(each.estimate());
@@ -45,6 +47,11 @@ v1::Result SiteResults::For(const std::string& site) const {
                own_.empty()) {  // With a coupling it names parameters by site.
       told.add_warnings(each.text());
     }
+  }
+  // No fingerprint would show that the site now has other data, or another optimiser.
+  if (told.repeated() && told.has_training()) {
+    told.add_warnings(
+        "these are the weights of an earlier run; the coordinator's --overwrite trains afresh");
   }
   if (told.warnings().empty() && !diagnoses_.empty() && told.status() != "converged")
     told.add_warnings("the coordinator's operator has the reason why the run did not converge");
