@@ -53,6 +53,7 @@ add_library(flexaladin_coordinator STATIC
   output/result_text.cc
   output/svg.cc
   output/text_table.cc
+  output/training_report.cc
   problem/custom_constraints.cc
   problem/custom_problem.cc
   problem/design.cc

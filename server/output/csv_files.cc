@@ -70,7 +70,8 @@ std::string CsvOf(const google::protobuf::RepeatedPtrField<Row>& rows) {
 }
 
 std::string CoefficientsCsv(const v1::Result& result) {
-  if (!result.groups().empty()) return "";
+  if (!result.groups().empty() || (result.has_training() && result.coefficients().empty()))
+    return "";
   CsvWriter csv;
   for (const char* name : {"term", "estimate", "std_error", "statistic", "p_value", "conf_low",
                            "conf_high", "ratio", "ratio_low", "ratio_high"}) {
@@ -156,6 +157,7 @@ std::span<const CsvFile> CsvFiles() {
       {"splines.csv", SplinesCsv},
       {"groups.csv", [](const v1::Result& result) { return CsvOf(result.groups()); }},
       {"summary.csv", SummaryCsv},
+      {"training.csv", [](const v1::Result& result) { return CsvOf(result.training().curve()); }},
       {"curves.csv", [](const v1::Result& result) { return CsvOf(result.curves()); }},
   });
   return kFiles;

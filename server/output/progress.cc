@@ -46,6 +46,12 @@ std::string FormatRound(const RoundSummary& round) {
       round.sites.size(), round.objective ? absl::StrFormat("%.10g", *round.objective) : "-",
       round.residual ? absl::StrFormat("%.1e", *round.residual) : "-", Brief(round.elapsed),
       BriefBytes(static_cast<double>(round.bytes)));
+  if (round.held_out_loss) {
+    absl::StrAppendFormat(&line, "  held out after %d: loss %.4g", round.round - 1,
+                          *round.held_out_loss);
+  }
+  if (round.held_out_accuracy)
+    absl::StrAppendFormat(&line, ", accuracy %.4g", *round.held_out_accuracy);
   if (round.evaluated) line += "  evaluated";
   if (round.damped) line += "  damped";
   for (const auto& [attendance, label] :

@@ -9,6 +9,7 @@
 #include "server/output/html.h"
 #include "server/output/job_text.h"
 #include "server/output/result_tables.h"
+#include "server/output/training_report.h"
 #include "server/rounds/ending.h"
 
 namespace flexaladin {
@@ -39,6 +40,7 @@ std::string Figures(const v1::Result& result, const char* tag) {
   std::vector<const v1::Result::Measures*> validated;
   for (const v1::Result::Measures& site : result.validation()) validated.push_back(&site);
   return absl::StrCat(
+      Section(tag, "Training", DrawTraining(result.training())),
       Section(tag, "Forest plot", DrawForest(result)), Section(tag, "Splines", splines),
       Section(tag, "Tests of terms", HtmlTable(TermTestTable(result))),
       Section(tag, "The sites' own estimates",

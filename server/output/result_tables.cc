@@ -13,6 +13,7 @@
 #include "common/job/table_task.h"
 #include "common/masking/group.h"
 #include "common/util/text.h"
+#include "server/output/training_report.h"
 
 namespace flexaladin {
 namespace {
@@ -223,7 +224,7 @@ TextTable SiteGroupTable(const v1::Result& result) {
 }
 
 std::vector<std::string> ResultNotes(const v1::Result& result) {
-  std::vector<std::string> notes;
+  std::vector<std::string> notes = TrainingNotes(result.training());
   const auto note = [&](const auto&... parts) { notes.push_back(absl::StrCat(parts...)); };
   const v1::Variable left = ParseFormula(result.formula()).value_or(v1::Formula()).outcome();
   const std::string& column = left.column();
