@@ -62,7 +62,9 @@ add_library(flexaladin_agent STATIC
   table/split.cc
   table/table.cc
   table/terms.cc
-  table/totals.cc)
+  table/totals.cc
+  training/trainer.cc
+  training/training_profile.cc)
 target_include_directories(flexaladin_agent PUBLIC include)
 target_link_libraries(flexaladin_agent PUBLIC flexaladin_crypto absl::flat_hash_map
   PRIVATE flexaladin_settings absl::flat_hash_set ZLIB::ZLIB ${UNISTRING_LIBRARY})
@@ -80,7 +82,7 @@ add_library(flexaladin::flexaladin ALIAS flexaladin_library)
 set_target_properties(flexaladin_library PROPERTIES
   OUTPUT_NAME flexaladin EXPORT_NAME flexaladin
   # Raise it whenever a public struct or an Objective's virtual functions change.
-  SOVERSION 1
+  SOVERSION 2
   LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
 target_link_options(flexaladin_library PRIVATE
   LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map LINKER:--as-needed)

@@ -59,14 +59,19 @@ absl::StatusOr<std::optional<v1::AgentMessage>> Responder::Reply(
   if (message.has_welcome()) {
     ForgetSetup();
     ASSIGN_OR_RETURN(*reply.mutable_profile(), workload_->Describe(message.welcome().task()));
+    const v1::CustomProfile& custom = reply.profile().custom();
+    if (custom.training().need() == v1::TrainingProfile::NEED_TRAINING &&
+        !message.welcome().can_train())
+      return Failed("the coordinator is too old for mini-batches; upgrade it");
     described_ = true;
-    evaluates_ = reply.profile().custom().evaluates();
-    has_inequalities_ = !reply.profile().custom().coupling().at_most().empty();
+    can_train_ = custom.has_training();
+    evaluates_ = custom.evaluates();
+    has_inequalities_ = !custom.coupling().at_most().empty();
     statistics_.assign(reply.profile().statistics().begin(), reply.profile().statistics().end());
   } else if (message.has_setup()) {
     RETURN_IF_ERROR(SetUp(message.setup()));
   } else if (message.has_request()) {
-    RETURN_IF_ERROR(Answer(message.request(), reply.mutable_answer()));
+    RETURN_IF_ERROR(Answer(message, &reply));
   } else if (message.has_probe()) {
     reply.mutable_probe_reply();
   }
@@ -77,6 +82,7 @@ absl::StatusOr<std::optional<v1::AgentMessage>> Responder::Reply(
 void Responder::ForgetSetup() {
   set_up_ = false;
   solver_.reset();
+  trainer_.reset();
   reports_.clear();
   last_sum_.Clear();
 }
@@ -87,6 +93,11 @@ absl::Status Responder::SetUp(const v1::Setup& setup) {
   ASSIGN_OR_RETURN(const Objective* const objective, workload_->Prepare(setup));
   set_up_ = true;
   if (objective == nullptr) return absl::OkStatus();
+  if (setup.has_training()) {
+    if (!can_train_) return Invalid("this site does not offer to train");
+    ASSIGN_OR_RETURN(trainer_, Trainer::Create(objective, setup));
+    return absl::OkStatus();
+  }
   ASSIGN_OR_RETURN(Vector start, DecodeVector(setup.start(), objective->Dimension(), "the start"));
   if (has_inequalities_ && !setup.inequalities())
     return Failed("the coordinator is too old for a coupling with inequalities; upgrade it");
@@ -97,11 +108,14 @@ absl::Status Responder::SetUp(const v1::Setup& setup) {
   return absl::OkStatus();
 }
 
-absl::Status Responder::Answer(const v1::RoundRequest& request, v1::RoundAnswer* answer) {
-  if (!set_up_ || (!solver_ && !request.has_sum()))
+absl::Status Responder::Answer(const v1::CoordinatorMessage& message, v1::AgentMessage* reply) {
+  const v1::RoundRequest& request = message.request();
+  if (!set_up_ || (!solver_ && !trainer_ && !request.has_sum()))
     return Invalid("the coordinator sent a request before its Setup");
+  v1::RoundAnswer* const answer = reply->mutable_answer();
   answer->set_id(request.id());
   answer->set_sent_micros(request.sent_micros());
+  if (trainer_) return trainer_->Answer(message, reply);
   if (request.has_sum()) return AnswerSum(request.sum(), answer);
   return request.has_evaluation() ? AnswerEvaluation(request, answer)
                                   : AnswerRound(request, answer);

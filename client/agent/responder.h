@@ -9,6 +9,7 @@
 #include "absl/status/statusor.h"
 #include "client/agent/workload.h"
 #include "client/solver/local_solver.h"
+#include "client/training/trainer.h"
 #include "flexaladin/v1/coordinator.pb.h"
 
 namespace flexaladin {
@@ -33,7 +34,7 @@ class Responder {
   absl::StatusOr<std::optional<v1::AgentMessage>> Reply(const v1::CoordinatorMessage& message);
   void ForgetSetup();
   absl::Status SetUp(const v1::Setup& setup);
-  absl::Status Answer(const v1::RoundRequest& request, v1::RoundAnswer* answer);
+  absl::Status Answer(const v1::CoordinatorMessage& message, v1::AgentMessage* reply);
   absl::Status AnswerSum(const v1::SumRequest& request, v1::RoundAnswer* answer);
   absl::Status AnswerEvaluation(const v1::RoundRequest& request, v1::RoundAnswer* answer);
   absl::Status AnswerRound(const v1::RoundRequest& request, v1::RoundAnswer* answer);
@@ -43,11 +44,13 @@ class Responder {
   bool failed_ = false;
   // As the profile said.
   std::vector<std::string> statistics_;
+  bool can_train_ = false;
   bool evaluates_ = false;
   bool has_inequalities_ = false;
-  // From a Setup until the next Welcome. There is a solver if the setup has parameters.
+  // From a Setup until the next Welcome. There is a solver or a trainer if it has parameters.
   bool set_up_ = false;
   std::optional<LocalSolver> solver_;
+  std::optional<Trainer> trainer_;
   // A sum is asked for again if its answer is lost or slow.
   v1::FinishedSum last_sum_;
   // By request id: the standing report, and the latest ones, which may yet become it. A solve

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "client/agent/custom_profile.h"
+#include "client/training/training_profile.h"
 #include "common/job/result_json.h"
 #include "common/util/status.h"
 
@@ -17,7 +17,7 @@ class CustomWorkload final : public Workload {
     if (!task.has_custom()) {
       return Failed("this agent brings its own objective, which needs --model custom");
     }
-    return ProfileObjective(*objective_);
+    return ProfileWithTraining(*objective_, task);
   }
 
   absl::StatusOr<const Objective*> Prepare(const v1::Setup& /*setup*/) override {

@@ -14,6 +14,7 @@
 #include "common/job/job.h"
 #include "common/masking/group.h"
 #include "common/net/transport.h"
+#include "common/net/weights.h"
 #include "common/net/wire.h"
 #include "common/util/clock.h"
 #include "common/util/hash.h"
@@ -37,14 +38,23 @@ struct StreamEnd {
   v1::Result result;
 };
 
-StreamEnd OnGoodbye(const v1::Goodbye& goodbye) {
+// The weights that a run has trained become its solution.
+v1::Result ResultOf(const v1::CoordinatorMessage& last) {
+  v1::Result result = last.goodbye().result();
+  if (result.has_training())
+    EncodeVector(AsFloats(last.numbers()).cast<double>(), result.mutable_solution());
+  return result;
+}
+
+StreamEnd OnGoodbye(const v1::CoordinatorMessage& last) {
+  const v1::Goodbye& goodbye = last.goodbye();
   const std::string message = Abridged(goodbye.message(), 2000);
   switch (goodbye.reason()) {
     case v1::Goodbye::REASON_RUN_ENDED:
       Log(Severity::kInfo, message);
       for (const std::string& warning : goodbye.result().warnings())
         Log(Severity::kWarning, Abridged(warning, 2000));
-      return {true, absl::OkStatus(), goodbye.result()};
+      return {true, absl::OkStatus(), ResultOf(last)};
     case v1::Goodbye::REASON_TRY_AGAIN:
       return {false, absl::UnavailableError(message)};
     case v1::Goodbye::REASON_RUN_FAILED:
@@ -109,7 +119,7 @@ class Participant {
     while (const std::optional<v1::CoordinatorMessage> message =
                stream.Receive(welcomed_ ? absl::InfiniteDuration() : kWelcomeTime)) {
       if (message->has_goodbye()) {
-        StreamEnd end = OnGoodbye(message->goodbye());
+        StreamEnd end = OnGoodbye(*message);
         if (end.final && !end.status.ok() && !refusal.ok()) end.status = refusal;
         return end;
       }
@@ -119,7 +129,7 @@ class Participant {
             absl::StrCat("connected to ", options_.server, " as site ", Quoted(options_.name),
                          ", to serve the ", TaskTitle(TaskOf(message->welcome()))));
       }
-      if (message->has_request()) Announce(message->request());
+      if (message->has_request()) Announce(*message);
       const absl::StatusOr<std::optional<v1::AgentMessage>> reply = responder.Respond(*message);
       if (!reply.ok() && CauseOf(reply.status()) == v1::Failure::CAUSE_UNSPECIFIED)
         return Fail(stream, reply.status());
@@ -138,10 +148,18 @@ class Participant {
     return OnBreak(stream.Close());
   }
 
-  void Announce(const v1::RoundRequest& request) {
-    if (!options_.on_round || std::exchange(round_, request.round()) == request.round()) return;
+  void Announce(const v1::CoordinatorMessage& message) {
+    const v1::RoundRequest& request = message.request();
+    if (!options_.on_round || request.round() == 0 ||
+        std::exchange(round_, request.round()) == request.round())
+      return;
+    Vector estimate = View(request.consensus());
+    if (const uint32_t vectors = request.training().vectors(); vectors > 0) {
+      const Eigen::Map<const Eigen::VectorXf> all = AsFloats(message.numbers());
+      estimate = all.head(all.size() / vectors).cast<double>();
+    }
     options_.on_round({.round = static_cast<int>(request.round()),
-                       .estimate = View(request.consensus()),
+                       .estimate = std::move(estimate),
                        .objective = request.has_objective() ? request.objective() : NAN,
                        .residual = request.has_residual() ? request.residual() : NAN});
   }

@@ -21,7 +21,8 @@ CheckedObjective::CheckedObjective(const Objective* objective, std::optional<Bou
 absl::StatusOr<CheckedObjective> CheckedObjective::Create(const Objective* objective) {
   const Index n = objective->Dimension();
   if (n < 1 || n > kMaxDimension) {
-    return Failed("the objective has dimension ", n, ", and the limits are 1 and ", kMaxDimension);
+    return Failed("the objective has dimension ", n, ", and the limits are 1 and ", kMaxDimension,
+                  ", or ", kMaxWeights, " if it is stochastic");
   }
   std::optional<Bounds> bounds = objective->GetBounds();
   if (bounds && (bounds->lower.size() != n || bounds->upper.size() != n ||

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 #include <deque>
-#include <numeric>
 #include <utility>
 #include <vector>
 
+#include "client/solver/mini_batches.h"
 #include "common/math/linear_algebra.h"
 #include "common/util/hash.h"
 #include "common/util/status.h"
@@ -134,21 +134,17 @@ Sample MinimiseByLbfgs(const Merit& merit, Sample start) {
 
 Sample Descend(const Merit& merit, const v1::Plan::Descent& descent, uint64_t round) {
   const Objective& objective = merit.objective().raw();
-  std::vector<Index> order(objective.Terms());
-  std::iota(order.begin(), order.end(), 0);
-  const size_t batch_size = descent.batch_size() > 0 ? descent.batch_size() : order.size();
-  const double per_term = descent.step_size() / static_cast<double>(order.size());
+  MiniBatches batches(objective.Terms(), descent.batch_size(),
+                      StableHash().Add(descent.seed()).Add(round));
+  const double per_term = descent.step_size() / static_cast<double>(objective.Terms());
   // Each step is x = kept x + pull - step * (the batch's mean gradient), in one pass.
   const Vector kept = 1 - per_term * merit.metric().ToDiagonal().array();
   const Vector pull = per_term * merit.ImpliedGradient(Vector::Zero(kept.size()));
   Sample sample{.point = merit.problem().consensus, .gradient = Vector(kept.size())};
-  StableHash random = StableHash().Add(descent.seed()).Add(round);
   for (uint32_t epoch = 0; epoch < descent.epochs(); ++epoch) {
-    for (size_t k = order.size(); k > 1; --k)
-      std::swap(order[k - 1], order[random.Add(k).value() % k]);
     sample.value = 0;
-    for (size_t first = 0; first < order.size(); first += batch_size) {
-      const std::span<const Index> batch(&order[first], std::min(batch_size, order.size() - first));
+    for (size_t step = 0; step < batches.per_epoch(); ++step) {
+      const std::span<const Index> batch = batches.Next();
       sample.value += objective.EvaluateTerms(sample.point, batch, &sample.gradient.setZero());
       sample.point = kept.cwiseProduct(sample.point) + pull -
                      descent.step_size() / static_cast<double>(batch.size()) * sample.gradient;

@@ -67,7 +67,7 @@ struct AgentResult {
   Vector solution;
   // With a coupling: for each row, how much the objective rises with its right side.
   Vector prices;
-  // The sum of all agents' objectives.
+  // The sum of all agents' objectives; after training, their mean for each term.
   double objective = 0;
   int rounds = 0;
   // Of the solution, for a likelihood, with NaN where one is lacking; otherwise empty.

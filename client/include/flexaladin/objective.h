@@ -25,6 +25,15 @@ struct Coupling {
   std::vector<bool> at_most = {};
 };
 
+// How well some parameters do on a site's held-out data.
+struct Score {
+  // The mean. The parameters with the lowest are kept.
+  double loss = 0;
+  std::optional<double> accuracy = std::nullopt;
+  // Sites' scores count in proportion to these.
+  double rows = 1;
+};
+
 // One agent's share f of the function that the federation minimises: the sum of all agents' f.
 //
 // Only Dimension and Evaluate are required. The coordinator picks an algorithm to suit what else
@@ -96,6 +105,14 @@ class Objective {
     *gradient *= share;
     return share * value;
   }
+
+  // Return true to train in mini-batches, as a neural network must: either EvaluateTerms takes the
+  // batches that it is given, or each call of Evaluate draws its own. The server's --batch-size
+  // does the same. The run then starts at one site's initial point, and holds it as float32.
+  virtual bool IsStochastic() const { return false; }
+
+  // In a run that trains, it is called with each round's parameters.
+  virtual std::optional<Score> ScoreHeldOut(const Vector& /*x*/) const { return std::nullopt; }
 };
 
 // Half of the sum of squared residuals, with the Gauss-Newton curvature.
