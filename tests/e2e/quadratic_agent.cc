@@ -1,7 +1,7 @@
 // An agent on the public interface alone, for `--model custom`. It minimises
 //   (x - c)' (I + ones / n) (x - c) / 2,   with every c_j = CENTER,
 // so a federation's optimum is the mean of its agents' centres. Each solve takes at least DELAY.
-// It prints each round's number, first parameter and objective.
+// It prints each round's number, first parameter and objective, and logs its solution's end.
 //
 //   quadratic_agent SERVER NAME DIMENSION CENTER DELAY [PEERS PEER-CERTS IDENTITY]
 
@@ -55,7 +55,11 @@ int main(int argc, char** argv) {
     options.secure_aggregation.peer_certs = {argv[7]};
     options.secure_aggregation.identity = argv[8];
   }
-  const absl::Status status = flexaladin::RunAgent(objective, options).status();
-  if (!status.ok()) std::cerr << status.message() << "\n";
-  return status.ok() ? 0 : 1;
+  const auto result = flexaladin::RunAgent(objective, options);
+  if (!result.ok()) {
+    std::cerr << result.status().message() << "\n";
+    return 1;
+  }
+  std::cerr << result->solution.size() << " numbers, the last " << result->solution.tail(1) << "\n";
+  return 0;
 }
