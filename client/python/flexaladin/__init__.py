@@ -1,11 +1,19 @@
 """Submit analyses to a hub with `connect`, or bring an objective of your own: try it with `run`,
-and take part with `run_agent`."""
+and take part with `run_agent`. For a PyTorch model, see `flexaladin.torch`."""
 
 from flexaladin._agent import AgentResult, RoundStart, run_agent
 from flexaladin._analyst import Hub, HubError, JobStatus, connect
 from flexaladin._channel import Tls
 from flexaladin._evaluation import check_derivatives
-from flexaladin._objective import AgentError, Array, Coupling, Objective, least_squares
+from flexaladin._objective import (
+    AgentError,
+    Array,
+    Coupling,
+    Objective,
+    Score,
+    least_squares,
+    mini_batches,
+)
 from flexaladin._result import Result
 from flexaladin._trial import RunResult, run
 
@@ -21,10 +29,12 @@ __all__ = [
     "Result",
     "RoundStart",
     "RunResult",
+    "Score",
     "Tls",
     "check_derivatives",
     "connect",
     "least_squares",
+    "mini_batches",
     "run",
     "run_agent",
 ]

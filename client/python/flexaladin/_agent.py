@@ -3,6 +3,7 @@
 import logging
 import math
 import os
+import random
 import secrets
 import time
 from collections.abc import Callable
@@ -13,12 +14,14 @@ from typing import Any
 import numpy as np
 
 from flexaladin._channel import Endpoint, Tls
-from flexaladin._checked import Checked
 from flexaladin._diagnosis import find_tls_fault
 from flexaladin._objective import AgentError, Array, Objective
 from flexaladin._protocol import VERSION, AgentMessage, Goodbye
 from flexaladin._responder import Responder
-from flexaladin._stream import Stream
+from flexaladin._result import training_of
+from flexaladin._stream import Received, Reply, Stream
+from flexaladin._training import Trainable
+from flexaladin._workload import Workload
 
 _log = logging.getLogger("flexaladin")
 
@@ -28,7 +31,8 @@ class RoundStart:
     """How the run stands as a round begins.
 
     `estimate` is the point that the round tries: the shared parameters or, with a coupling, this
-    agent's own. `objective` and `residual` are those of the round before, and NaN at first.
+    agent's own. `objective` and `residual` are those of the round before, and NaN at first. A
+    PyTorch site's module holds the estimate during the call.
     """
 
     round: int
@@ -45,6 +49,8 @@ class AgentResult:
     coupling, `solution` holds this agent's own parameters, and `prices` says for each row how much
     the objective rises with its right side. `std_errors` is empty except for a likelihood, and has
     NaN where one is lacking. `warnings` has what the coordinator's check found, with the remedy.
+    After mini-batches, `training` has the "kept_round" and the "curve", as in result.json, and
+    `objective` is the mean loss.
     """
 
     status: str
@@ -54,10 +60,11 @@ class AgentResult:
     prices: Array = field(default_factory=lambda: np.empty(0))
     std_errors: Array = field(default_factory=lambda: np.empty(0))
     warnings: list[str] = field(default_factory=list)
+    training: dict[str, Any] | None = field(default=None, repr=False)
 
 
 def run_agent(
-    objective: Objective,
+    objective: Objective | Trainable,
     *,
     name: str,
     server: str = "127.0.0.1:7451",
@@ -65,20 +72,29 @@ def run_agent(
     insecure: bool = False,
     patience: float = 600,
     on_round: Callable[[RoundStart], object] | None = None,
+    loss: float = 0,
+    seed: int = 1,
 ) -> AgentResult:
     """Takes part in a run of `flexaladin server --model custom`, and returns when it is over.
 
+    `objective` may also be a `flexaladin.torch.Site`.
     The coordinator may start later, restart, or be unreachable for up to `patience` seconds. `tls`
     is a folder from `flexaladin certs`, or the three files; without it, a coordinator that is not
     on loopback needs `insecure`. `on_round` is called in each round in which this agent is asked.
     Raises AgentError if the run has no result. An exception from the objective or from `on_round`
-    passes through, and the coordinator is told only its type.
+    passes through, and the coordinator is told only its type. For experiments, each answer is
+    dropped with the chance `loss`, as decided by `seed`.
     """
     try:
         endpoint = Endpoint(server, tls, insecure)
     except ValueError as error:
         raise AgentError(str(error)) from None
-    result = Agent(objective, name, on_round).run(endpoint, patience)
+    agent = Agent(objective, name, on_round, loss, seed)
+    try:
+        result = agent.run(endpoint, patience)
+    except BaseException:
+        agent.workload.undo()
+        raise
     for warning in result.warnings:
         _log.warning("%s", warning)
     return result
@@ -86,9 +102,17 @@ def run_agent(
 
 class Agent:
     def __init__(
-        self, objective: Objective, name: str, on_round: Callable[[RoundStart], object] | None
+        self,
+        objective: Objective | Trainable,
+        name: str,
+        on_round: Callable[[RoundStart], object] | None,
+        loss: float,
+        seed: int,
     ) -> None:
-        self._objective, self._on_round = objective, on_round
+        if not 0 <= loss < 1:
+            raise AgentError(f"loss is {loss}, but must be at least 0 and below 1")
+        self.workload, self._on_round = Workload(objective), on_round
+        self._loss, self._seed = loss, f"{seed} {name}"
         instance = secrets.randbits(64) | 1
         self._hello = {"protocol_version": VERSION, "name": name, "instance": instance}
         # Whether the latest stream got as far as the Welcome, and the latest request's round.
@@ -97,12 +121,12 @@ class Agent:
     def run(self, endpoint: Endpoint, patience: float) -> AgentResult:
         give_up_at, said_so = time.monotonic() + patience, False
         while True:
-            goodbye, cause = self.attempt(endpoint, min(60, patience))
-            if goodbye is not None and goodbye.reason != Goodbye.REASON_TRY_AGAIN:
-                return _result_of(goodbye, self._objective)
+            last, cause = self.attempt(endpoint, min(60, patience))
+            if last is not None and last.message.goodbye.reason != Goodbye.REASON_TRY_AGAIN:
+                return self.result_of(last)
             if self._welcomed:
                 give_up_at = time.monotonic() + patience
-            elif goodbye is None and (fault := find_tls_fault(endpoint)):
+            elif last is None and (fault := find_tls_fault(endpoint)):
                 raise AgentError(f"cannot connect to {endpoint.server}: {fault}")
             if time.monotonic() >= give_up_at:
                 raise AgentError(f"gave up on the coordinator at {endpoint.server}: {cause}")
@@ -114,75 +138,80 @@ class Agent:
             said_so = True
             time.sleep(0.5)
 
-    def attempt(self, endpoint: Endpoint, welcome_time: float) -> tuple[Any, str]:
+    def attempt(self, endpoint: Endpoint, welcome_time: float) -> tuple[Received | None, str]:
         """Serves one stream. Gives the Goodbye if there was one, and why the stream ended."""
-        responder, self._welcomed = Responder(self._objective), False
+        responder, self._welcomed = Responder(self.workload), False
         with closing(Stream(endpoint)) as stream:
-            stream.send(AgentMessage(hello=self._hello))
-            while (message := stream.receive(None if self._welcomed else welcome_time)) is not None:
+            stream.send(Reply(AgentMessage(hello=self._hello)))
+            while received := stream.receive(None if self._welcomed else welcome_time):
+                message = received.message
                 if message.HasField("goodbye"):
-                    return message.goodbye, message.goodbye.message
+                    return received, message.goodbye.message
                 self._welcomed = True
                 if message.HasField("request"):
-                    self._announce(stream, message.request)
-                if (reply := _respond(stream, responder, message)) is not None:
+                    self._announce(stream, responder, received)
+                    if self._loss and self._is_lost(message.request.id):
+                        continue
+                if (reply := self._respond(stream, responder, received)) is not None:
                     stream.send(reply)
             return None, stream.why_ended
 
-    def _announce(self, stream: Stream, request: Any) -> None:
-        if self._on_round is None or request.round == self._round:
+    def result_of(self, last: Received) -> AgentResult:
+        goodbye = last.message.goodbye
+        if goodbye.reason == Goodbye.REASON_RUN_FAILED:
+            raise AgentError(goodbye.message)
+        if goodbye.reason != Goodbye.REASON_RUN_ENDED:
+            raise AgentError(f"the coordinator refused this site: {goodbye.message}")
+        if not goodbye.HasField("result"):
+            raise AgentError("the run had ended before this agent joined")
+        result = goodbye.result
+        return AgentResult(
+            result.status,
+            self.workload.take_solution(result, last.numbers),
+            result.objective,
+            result.rounds,
+            np.array(result.prices),
+            np.array(result.solution_std_errors),
+            list(result.warnings),
+            training_of(result),
+        )
+
+    def _is_lost(self, request_id: int) -> bool:
+        return random.Random(f"{self._seed} {request_id}").random() < self._loss
+
+    def _announce(self, stream: Stream, responder: Responder, received: Received) -> None:
+        request = received.message.request
+        if self._on_round is None or request.round in (0, self._round):
             return
         self._round = request.round
         objective = request.objective if request.HasField("objective") else math.nan
         residual = request.residual if request.HasField("residual") else math.nan
+        start = RoundStart(request.round, responder.estimate_in(received), objective, residual)
         try:
-            self._on_round(
-                RoundStart(request.round, np.array(request.consensus), objective, residual)
-            )
+            self._on_round(start)
         except Exception as error:
             _fail(stream, f"its on_round raised {type(error).__name__}")
             raise
 
-
-def _respond(stream: Stream, responder: Responder, message: Any) -> Any:
-    try:
-        return responder.respond(message)
-    except AgentError as error:
-        _fail(stream, str(error))
-        raise
-    except Exception as error:
-        # The text of an exception could quote the site's data.
-        kind = type(error).__name__
-        if responder.blames_objective(error):
-            _fail(stream, f"its objective raised {kind}")
+    def _respond(self, stream: Stream, responder: Responder, received: Received) -> Reply | None:
+        try:
+            return responder.respond(received)
+        except AgentError as error:
+            _fail(stream, str(error))
             raise
-        text = f"the flexaladin package failed with {kind}; the objective did not raise it"
-        _fail(stream, text)
-        raise AgentError(text) from error
+        except Exception as error:
+            # The text of an exception could quote the site's data.
+            kind = type(error).__name__
+            if self.workload.blames_user(error):
+                _fail(stream, f"its objective raised {kind}")
+                raise
+            text = f"the flexaladin package failed with {kind}; the objective did not raise it"
+            _fail(stream, text)
+            raise AgentError(text) from error
 
 
 def _fail(stream: Stream, text: str) -> None:
-    stream.send(AgentMessage(failure={"message": text}))
+    stream.send(Reply(AgentMessage(failure={"message": text})))
     # Closing at once could cancel the message; the goodbye shows that it arrived.
-    while (message := stream.receive(5)) is not None and not message.HasField("goodbye"):
+    while (received := stream.receive(5)) and not received.message.HasField("goodbye"):
         pass
-
-
-def _result_of(goodbye: Any, objective: Objective) -> AgentResult:
-    if goodbye.reason == Goodbye.REASON_RUN_FAILED:
-        raise AgentError(goodbye.message)
-    if goodbye.reason != Goodbye.REASON_RUN_ENDED:
-        raise AgentError(f"the coordinator refused this site: {goodbye.message}")
-    if not goodbye.HasField("result"):
-        raise AgentError("the run had ended before this agent joined")
-    result = goodbye.result
-    return AgentResult(
-        result.status,
-        # The coordinator has heeded private bounds only if the run converged.
-        Checked(objective).clamp(np.array(result.solution)),
-        result.objective,
-        result.rounds,
-        np.array(result.prices),
-        np.array(result.solution_std_errors),
-        list(result.warnings),
-    )

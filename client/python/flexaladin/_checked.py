@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from flexaladin._objective import AgentError, Array, Objective, as_array
+from flexaladin._objective import AgentError, Array, Indices, Objective, as_array
 from flexaladin._protocol import MAX_MAGNITUDE
 
 
@@ -44,6 +44,9 @@ class Checked:
         if point.ndim != 1 or point.size == 0:
             raise AgentError(f"the initial point must be a vector, and has shape {point.shape}")
         self.size = point.size
+        if not (isinstance(objective.terms, (int, np.integer)) and objective.terms >= 1):
+            raise AgentError(f"terms is {objective.terms!r}, but must be a positive whole number")
+        self.names = [] if objective.names is None else [str(name) for name in objective.names]
         self.lower = np.broadcast_to(shaped(objective.lower, "lower", point.shape, ()), point.shape)
         self.upper = np.broadcast_to(shaped(objective.upper, "upper", point.shape, ()), point.shape)
         if not np.all(self.lower <= self.upper):
@@ -57,9 +60,19 @@ class Checked:
 
     def sample(self, point: Array) -> Sample:
         """At the nearest point within the bounds."""
-        point = self.clamp(point)
+        return self._sample(self.raw.evaluate, self.clamp(point))
+
+    def mean_of_terms(self, point: Array, indices: Indices) -> tuple[float, Array]:
+        """And that of their gradients. Without `evaluate_terms`, the mean of all terms."""
+        if self.raw.evaluate_terms is None:
+            at, count = self._sample(self.raw.evaluate, point), self.raw.terms
+        else:
+            at, count = self._sample(self.raw.evaluate_terms, point, indices), len(indices)
+        return at.value / count, at.gradient / count
+
+    def _sample(self, function: Callable[..., Any], point: Array, *more: Indices) -> Sample:
         try:
-            both = self._call(self.raw.evaluate, point)
+            both = self.call(function, point, *more)
         except OverflowError:  # Where NumPy would give infinity, `math` raises this.
             return Sample(point, np.inf, np.zeros_like(point))
         try:
@@ -80,15 +93,16 @@ class Checked:
         """A matrix or a diagonal, as the objective gives it. Only its shape is checked."""
         if self.raw.hessian is None:
             return None
-        given = self._call(self.raw.hessian, point)
+        given = self.call(self.raw.hessian, point)
         return shaped(given, "the Hessian", (self.size, self.size), (self.size,))
 
     def proximal_step(self, center: Array, weights: Array) -> Array:
         assert self.raw.proximal_step is not None
-        given = self._call(self.raw.proximal_step, center, weights)
+        given = self.call(self.raw.proximal_step, center, weights)
         return shaped(given, "the proximal step", center.shape)
 
-    def _call(self, function: Callable[..., Any], *arrays: Array) -> Any:
+    def call(self, function: Callable[..., Any], *arrays: NDArray[Any]) -> Any:
+        """Calls the user's own code, with copies."""
         try:
             return function(*(array.copy() for array in arrays))
         except AgentError:

@@ -1,4 +1,4 @@
-"""The agent's side of every algorithm but FedAvg. docs/algorithms.md has the equations."""
+"""The agent's side of every algorithm. docs/algorithms.md has the equations."""
 
 from typing import Any
 
@@ -17,6 +17,7 @@ _ALGORITHMS = (
     Plan.ALGORITHM_FT_ALADIN,
     Plan.ALGORITHM_ADMM,
     Plan.ALGORITHM_INEXACT,
+    Plan.ALGORITHM_FEDAVG,
 )
 _RULES = (
     Plan.RULE_EXACT,
@@ -47,7 +48,7 @@ class LocalSolver:
         if setup.plan.algorithm not in _ALGORITHMS or setup.plan.rule not in _RULES:
             raise AgentError("a Python agent does not serve this algorithm; leave --algorithm out")
         self.start = objective.clamp(np.array(setup.start))
-        self._fixed = np.array(setup.plan.rho)
+        self._fixed = np.array(setup.plan.rho * objective.raw.terms)
         if setup.plan.rule == Plan.RULE_CONSTANT:
             at = objective.usable_sample(self.start)
             fixed = self._hessian(at)
@@ -82,7 +83,8 @@ class LocalSolver:
             metric = plus_diagonal(metric, floor)
         at = self._move(Merit(objective, consensus, np.array(request.dual), metric), at)
         if not at.usable:
-            raise AgentError("its steps have diverged; raise --rho")
+            remedy = "lower --step-size" if self._plan.HasField("descent") else "raise --rho"
+            raise AgentError(f"its steps have diverged; {remedy}")
         return at, self._curvature(at, request.round)
 
     def _move(self, merit: Merit, at: Sample) -> Sample:
@@ -90,6 +92,8 @@ class LocalSolver:
         if self._plan.rule == Plan.RULE_EXACT:
             # The coordinator's step corrects what is left.
             return minimise(merit, at, progress=1e-3)
+        if self._plan.algorithm == Plan.ALGORITHM_FEDAVG:
+            return self._descend(at)
         if objective.raw.proximal_step is not None:
             weights = diagonal_of(merit.metric, objective.size)
             point = objective.proximal_step(merit.consensus - merit.dual / weights, weights)
@@ -101,6 +105,13 @@ class LocalSolver:
         at = minimise(merit, at, progress=1e-6)
         pushed = np.where(merit.held(at), merit.implied_gradient(at.point), at.gradient)
         return at._replace(gradient=pushed)
+
+    def _descend(self, at: Sample) -> Sample:
+        step = self._plan.descent.step_size / self._objective.raw.terms
+        for _ in range(self._plan.descent.epochs):
+            if not (at := self._objective.sample(at.point - step * at.gradient)).usable:
+                break
+        return at
 
     def _curvature(self, at: Sample, round_number: int) -> Array:
         """B, as plan.proto defines it for each rule."""

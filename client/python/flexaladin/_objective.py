@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.int64]
 
 
 class AgentError(Exception):
@@ -27,6 +28,17 @@ class Coupling:
     at_most: ArrayLike = False
 
 
+class Score(NamedTuple):
+    """How well some weights do on a site's held-out data.
+
+    Those with the lowest mean `loss` are kept. Sites count in proportion to their `rows`.
+    """
+
+    loss: float
+    accuracy: float | None = None
+    rows: float = 1
+
+
 @dataclass(frozen=True)
 class Objective:
     """One agent's share f of the function that the federation minimises.
@@ -44,6 +56,13 @@ class Objective:
     coupling: gives each agent parameters of its own, tied to the others'.
     names: one for each parameter. Agents that share parameters give the same names, or none.
     negative_log_likelihood: if true at every agent, the result has standard errors.
+    stochastic: trains in mini-batches, as a neural network must, where each call of `evaluate`
+        draws its own. The run then starts at one site's initial point, and holds it as float32.
+    terms: f is a sum of this many, such as rows.
+    evaluate_terms: gives the sum of only those with the given indices, and its gradient. It makes
+        the objective stochastic; see `mini_batches`.
+    score: in a run that trains, it takes each round's parameters, and gives a loss on held-out
+        data, or a Score.
     """
 
     evaluate: Callable[[Array], tuple[float, ArrayLike]]
@@ -59,6 +78,10 @@ class Objective:
     coupling: Coupling | None = None
     names: Sequence[str] | None = None
     negative_log_likelihood: bool = False
+    stochastic: bool = False
+    terms: int = 1
+    evaluate_terms: Callable[[Array, Indices], tuple[float, ArrayLike]] | None = None
+    score: Callable[[Array], float | Score] | None = None
 
 
 @dataclass(frozen=True)
@@ -96,6 +119,24 @@ def least_squares(
     """
     squares = GaussNewton(residuals)
     return Objective(squares.evaluate, initial_point, squares, **{"convex": False, **options})
+
+
+def mini_batches(
+    evaluate_terms: Callable[[Array, Indices], tuple[float, ArrayLike]],
+    initial_point: ArrayLike,
+    terms: int,
+    **options: Any,
+) -> Objective:
+    """A sum of `terms` terms, such as rows, that is trained in mini-batches.
+
+    `evaluate_terms` takes x and some indices, and gives the sum of those terms and its gradient.
+    `options` go to Objective.
+    """
+
+    def evaluate(x: Array) -> tuple[float, ArrayLike]:
+        return evaluate_terms(x, np.arange(terms))
+
+    return Objective(evaluate, initial_point, terms=terms, evaluate_terms=evaluate_terms, **options)
 
 
 def as_array(given: Any) -> Array:

@@ -68,10 +68,10 @@ def profile_of(objective: Checked) -> dict[str, Any]:
         "nonsmooth": needs_solve or not raw.smooth,
         "subgradient_only": not raw.smooth and raw.proximal_step is None,
         "needs_solve": needs_solve,
-        "typical_curvature": min(typical, MAX_MAGNITUDE),
+        "typical_curvature": min(typical, MAX_MAGNITUDE) / raw.terms,
         "evaluates": True,
         "takes_differences": objective.takes_differences,
-        "names": [] if raw.names is None else [str(name) for name in raw.names],
+        "names": objective.names,
         "likelihood": raw.negative_log_likelihood,
     }
     if objective.bounded and objective.takes_differences and not raw.private_bounds:

@@ -8,54 +8,80 @@ from flexaladin._checked import Checked
 from flexaladin._curvature import encode
 from flexaladin._evaluation import evaluate
 from flexaladin._local_solver import LocalSolver
-from flexaladin._objective import AgentError, Array, Objective
-from flexaladin._profile import profile_of
-from flexaladin._protocol import AgentMessage
+from flexaladin._objective import AgentError, Array
+from flexaladin._protocol import AgentMessage, TrainingProfile
+from flexaladin._stream import Received, Reply
+from flexaladin._training import Trainer
+from flexaladin._workload import Workload
 
 
 class Responder:
-    def __init__(self, objective: Objective) -> None:
-        self._given = objective
-        self._objective: Checked | None = None
+    def __init__(self, workload: Workload) -> None:
+        self._workload = workload
         self._has_inequalities = False
-        self._solver: LocalSolver | None = None
+        # From a Setup on, there is one of these.
+        self._solver: _Solver | None = None
+        self._trainer: Trainer | None = None
+
+    def respond(self, received: Received) -> Reply | None:
+        message = received.message
+        # Trial points overflow as a matter of course.
+        with np.errstate(all="ignore"):
+            if message.HasField("welcome"):
+                return Reply(self._profile(message.welcome))
+            if message.HasField("setup"):
+                self._set_up(message.setup)
+            return self._answer(received) if message.HasField("request") else None
+
+    def estimate_in(self, received: Received) -> Array:
+        """The point that a request tries. The user's own model then holds it too."""
+        if self._trainer is None:
+            return np.array(received.message.request.consensus)
+        return self._trainer.receive(received.message.request, received.numbers)[0].astype(float)
+
+    def _profile(self, welcome: Any) -> Any:
+        if welcome.HasField("masked_task"):
+            raise AgentError("the job has --secure-aggregation, which needs an agent in C++")
+        if not welcome.task.HasField("custom"):
+            raise AgentError("this agent brings its own objective, which needs --model custom")
+        reply = AgentMessage(profile=self._workload.profile(welcome.task))
+        custom = reply.profile.custom
+        if custom.training.need == TrainingProfile.NEED_TRAINING and not welcome.can_train:
+            raise AgentError("the coordinator is too old for mini-batches; upgrade it")
+        self._has_inequalities = bool(custom.coupling.at_most)
+        return reply
+
+    def _set_up(self, setup: Any) -> None:
+        if self._has_inequalities and not setup.inequalities:
+            raise AgentError(
+                "the coordinator is too old for a coupling with inequalities; upgrade it"
+            )
+        self._solver = self._trainer = None
+        if setup.HasField("training"):
+            self._trainer = Trainer(self._workload.learner, setup)
+        elif self._workload.objective is not None:
+            self._solver = _Solver(self._workload.objective, setup)
+
+    def _answer(self, received: Received) -> Reply:
+        request = received.message.request
+        answer = {"id": request.id, "sent_micros": request.sent_micros}
+        if self._trainer is not None:
+            training, numbers = self._trainer.answer(request, received.numbers)
+            return Reply(AgentMessage(answer=answer | {"training": training}), numbers)
+        if self._solver is None:
+            raise AgentError("the coordinator sent a request before its Setup")
+        return Reply(AgentMessage(answer=answer | self._solver.answer(request)))
+
+
+class _Solver:
+    """Answers the requests of a run that does not train."""
+
+    def __init__(self, objective: Checked, setup: Any) -> None:
+        self._objective, self._solver = objective, LocalSolver(objective, setup)
         # By request id: the standing report's, and those that may yet become it.
         self._curvatures: dict[int, Array] = {}
 
-    def blames_objective(self, error: Exception) -> bool:
-        """Whether an error of `respond` came out of the user's own code."""
-        return self._objective is not None and error is self._objective.raised
-
-    def respond(self, message: Any) -> Any:
-        # Trial points overflow as a matter of course.
-        with np.errstate(all="ignore"):
-            return self._reply(message)
-
-    def _reply(self, message: Any) -> Any:
-        if message.HasField("welcome"):
-            if message.welcome.HasField("masked_task"):
-                raise AgentError("the job has --secure-aggregation, which needs an agent in C++")
-            if not message.welcome.task.HasField("custom"):
-                raise AgentError("this agent brings its own objective, which needs --model custom")
-            self._objective = Checked(self._given)
-            reply = AgentMessage(profile=profile_of(self._objective))
-            self._has_inequalities = bool(reply.profile.custom.coupling.at_most)
-            return reply
-        if message.HasField("setup") and self._objective:
-            if self._has_inequalities and not message.setup.inequalities:
-                raise AgentError(
-                    "the coordinator is too old for a coupling with inequalities; upgrade it"
-                )
-            self._solver, self._curvatures = LocalSolver(self._objective, message.setup), {}
-        elif message.HasField("request"):
-            request = message.request
-            answer = {"id": request.id, "sent_micros": request.sent_micros}
-            return AgentMessage(answer=answer | self._answer(request))
-        return None
-
-    def _answer(self, request: Any) -> dict[str, Any]:
-        if self._objective is None or self._solver is None:
-            raise AgentError("the coordinator sent a request before its Setup")
+    def answer(self, request: Any) -> dict[str, Any]:
         if request.HasField("evaluation"):
             point, start = np.array(request.consensus), self._solver.start
             return {"evaluation": evaluate(self._objective, request.evaluation, point, start)}

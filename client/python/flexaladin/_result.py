@@ -61,6 +61,11 @@ def result_from(message: Any) -> Result:
     )
 
 
+def training_of(message: Any) -> dict[str, Any] | None:
+    """A result's TrainingSummary, if the run trained."""
+    return _plain(message.training) if message.HasField("training") else None
+
+
 def _row_of(coefficient: Any) -> dict[str, str | float]:
     estimate = coefficient.estimate
     row = {

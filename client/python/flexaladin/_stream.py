@@ -1,13 +1,36 @@
 """One gRPC stream to the coordinator."""
 
-import queue
 import threading
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import grpc
 
 from flexaladin._channel import Endpoint
-from flexaladin._protocol import JOIN, AgentMessage, CoordinatorMessage
+from flexaladin._protocol import JOIN, PIECE_BYTES, AgentMessage, CoordinatorMessage
+
+
+class Received(NamedTuple):
+    """A message, and the numbers of all its pieces."""
+
+    message: Any
+    numbers: bytearray
+
+
+class Reply(NamedTuple):
+    """A message, and the buffers that are its numbers."""
+
+    message: Any
+    numbers: Sequence[Any] = ()
+
+
+def _in_pieces(reply: Reply) -> Iterator[Any]:
+    buffers = [memoryview(each).cast("B") for each in reply.numbers]
+    piece = {"total": sum(map(len, buffers))}
+    for buffer in buffers:
+        for first in range(0, len(buffer), PIECE_BYTES):
+            yield AgentMessage(piece=piece, numbers=bytes(buffer[first : first + PIECE_BYTES]))
+    yield reply.message
 
 
 class Stream:
@@ -16,49 +39,77 @@ class Stream:
     def __init__(self, endpoint: Endpoint) -> None:
         self._channel = endpoint.open_channel()
         self.why_ended = "the stream ended"
-        self._outgoing: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._mailbox: list[Any] = []
-        self._ended = False
+        self._outbox: list[Reply] = []
+        self._mailbox: list[Received] = []
+        self._ended = self._probed = self._done_sending = False
         self._changed = threading.Condition()
         join: Any = self._channel.stream_stream(
             JOIN, AgentMessage.SerializeToString, CoordinatorMessage.FromString
         )
-        call = join(iter(self._outgoing.get, None))
+        call = join(self._outgoing())
         self._reader = threading.Thread(target=self._read, args=[call], daemon=True)
         self._reader.start()
 
-    def send(self, message: Any) -> None:
-        self._outgoing.put(message)
+    def send(self, reply: Reply) -> None:
+        with self._changed:
+            # On a slow link, weights that have not set out yet are overtaken by newer ones.
+            self._outbox = [older for older in self._outbox if not older.numbers] + [reply]
+            self._changed.notify_all()
 
-    def receive(self, timeout: float | None = None) -> Any:
+    def receive(self, timeout: float | None = None) -> Received | None:
         """None once the stream has ended, or if the time passes."""
         with self._changed:
             self._changed.wait_for(lambda: self._mailbox or self._ended, timeout)
             return self._mailbox.pop(0) if self._mailbox else None
 
     def close(self) -> None:
-        self._outgoing.put(None)
+        with self._changed:
+            self._done_sending = True
+            self._changed.notify_all()
         self._channel.close()
         self._reader.join()
 
+    def _outgoing(self) -> Iterator[Any]:
+        transfer: Iterator[Any] = iter(())
+        while True:
+            with self._changed:
+                if self._done_sending:
+                    return
+                # A probe must not wait for a long transfer, or the site would lose its name.
+                message = AgentMessage(probe_reply={}) if self._probed else next(transfer, None)
+                self._probed = False
+                if message is None and self._outbox:
+                    transfer = _in_pieces(self._outbox.pop(0))
+                elif message is None:
+                    self._changed.wait()
+            if message is not None:
+                yield message
+
     def _read(self, call: Any) -> None:
+        numbers = bytearray()
         try:
             for message in call:
-                if message.HasField("probe"):
-                    self.send(AgentMessage(probe_reply={}))
-                else:
-                    self._deliver(message)
+                numbers += message.numbers
+                if message.HasField("piece"):
+                    continue
+                with self._changed:
+                    if message.HasField("probe"):
+                        self._probed = True
+                    else:
+                        self._deliver(Received(message, numbers))
+                        numbers = bytearray()
+                    self._changed.notify_all()
         except grpc.RpcError:
             self.why_ended = call.details()
         finally:
             with self._changed:
                 self._ended = True
-                self._changed.notify()
+                self._changed.notify_all()
 
-    def _deliver(self, message: Any) -> None:
-        with self._changed:
-            if message.HasField("goodbye"):
-                self._mailbox.clear()
-            self._mailbox = [older for older in self._mailbox if not older.HasField("request")]
-            self._mailbox.append(message)
-            self._changed.notify()
+    def _deliver(self, received: Received) -> None:
+        if received.message.HasField("goodbye"):
+            self._mailbox.clear()
+            # The coordinator waits for this, and the caller may be in the middle of an epoch.
+            self._done_sending = True
+        self._mailbox = [older for older in self._mailbox if not older.message.HasField("request")]
+        self._mailbox.append(received)

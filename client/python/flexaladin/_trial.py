@@ -21,7 +21,8 @@ from flexaladin._agent import Agent, RoundStart
 from flexaladin._channel import Endpoint
 from flexaladin._objective import AgentError, Array, Objective
 from flexaladin._protocol import Goodbye, ResultMessage
-from flexaladin._result import result_from
+from flexaladin._result import result_from, training_of
+from flexaladin._training import Trainable
 
 _log = logging.getLogger("flexaladin")
 
@@ -44,14 +45,16 @@ class RunResult:
     solutions: dict[str, Array] = field(repr=False)
     table: list[dict[str, str | float]] = field(repr=False)
     covariance: Array | None = field(repr=False)
+    training: dict[str, Any] | None = field(default=None, repr=False)
 
 
 def run(
-    objectives: Iterable[Objective] | Mapping[str, Objective],
+    objectives: Iterable[Objective | Trainable] | Mapping[str, Objective | Trainable],
     *,
     on_round: Callable[[RoundStart], object] | None = None,
     out: str | os.PathLike[str] | None = None,
     program: str | os.PathLike[str] = "flexaladin",
+    loss: float = 0,
     **flags: object,
 ) -> RunResult:
     """Tries a federation of these objectives over loopback, and returns when it is over.
@@ -60,6 +63,7 @@ def run(
     its own, and `on_round` is the first one's. `program` is looked for on the PATH. `flags` go to
     its server, such as `demand=100` or `max_rounds=50`. With `out`, the server's files are kept
     there. Raises AgentError if the run has no result; an objective's exception passes through.
+    For experiments, each answer is dropped with the chance `loss`.
     """
     if not isinstance(objectives, Mapping):
         objectives = {f"site{k + 1}": objective for k, objective in enumerate(objectives)}
@@ -70,14 +74,21 @@ def run(
             f"cannot find the program {os.fspath(program)!r}; install it, or give its path as "
             "`program`, such as 'build/flexaladin'"
         )
-    # No answer is lost here, so a slow objective should not be taken for a lost one.
-    flags = {"deadline": "24h", "patience": "24h", **flags}
+    agents: dict[str, Agent] = {}
+    for name, objective in objectives.items():
+        try:
+            seed = int(str(flags.get("seed", 1)))
+            agents[name] = Agent(objective, name, None if agents else on_round, loss, seed)
+        except AgentError as error:
+            raise AgentError(f"site {name!r}: {error}") from None
+    # Unless answers are dropped, a slow objective should not be taken for a lost one.
+    flags = {"deadline": "auto" if loss else "24h", "patience": "24h", **flags}
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch if out is None else out)
         command = [found, "server", "--model=custom", f"--agents={len(objectives)}"]
         command += ["--listen=127.0.0.1:0", f"--out={folder}", "--log-format=json"]
         command += [f"--{name.replace('_', '-')}={value}" for name, value in flags.items()]
-        _federate(command, objectives, on_round)
+        told = _federate(command, agents)
         message = json_format.Parse(
             (folder / "result.json").read_text(encoding="utf-8"),
             ResultMessage(),
@@ -85,25 +96,27 @@ def run(
         )
     for warning in message.warnings:
         _log.warning("%s", warning)
-    return _result_of(message, list(objectives))
+    return _result_of(message, list(objectives), told)
 
 
-def _federate(
-    command: list[str],
-    objectives: Mapping[str, Objective],
-    on_round: Callable[[RoundStart], object] | None,
-) -> None:
+def _federate(command: list[str], agents: Mapping[str, Agent]) -> "queue.SimpleQueue[Array]":
+    """Gives the queue on which agents put the weights that they are told, if the run trained."""
     # The user's settings for a real federation, such as FLEXALADIN_TLS, do not suit this one.
     environment = {k: v for k, v in os.environ.items() if not k.startswith("FLEXALADIN_")}
     # An agent's error, or None once the server's log has ended.
     endings: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()
     errors: list[str] = []
+    told: queue.SimpleQueue[Array] = queue.SimpleQueue()
+    # The threads that write to a module of the user's.
+    writers: list[threading.Thread] = []
 
     def serve(name: str, agent: Agent, endpoint: Endpoint) -> None:
         try:
-            goodbye, cause = agent.attempt(endpoint, 60)
-            if goodbye is None or goodbye.reason == Goodbye.REASON_REFUSED:
+            last, cause = agent.attempt(endpoint, 60)
+            if last is None or last.message.goodbye.reason == Goodbye.REASON_REFUSED:
                 raise AgentError(cause)
+            if last.message.goodbye.result.HasField("training"):
+                told.put(agent.result_of(last).solution)
         except AgentError as error:
             endings.put(AgentError(f"site {name!r}: {error}"))
         except BaseException as error:
@@ -122,19 +135,32 @@ def _federate(
             listening = (re.match(r"listening on (\S+)", line) for line in log)
             address = next((found[1] for found in listening if found), "")
             reader.start()
-            for k, (name, objective) in enumerate(objectives.items() if address else ()):
-                agent = Agent(objective, name, on_round if k == 0 else None)
+            for name, agent in agents.items() if address else ():
                 arguments = name, agent, Endpoint(address, None, False)
-                threading.Thread(target=serve, args=arguments, daemon=True).start()
+                thread = threading.Thread(target=serve, args=arguments, daemon=True)
+                thread.start()
+                if agent.workload.objective is None:
+                    writers.append(thread)
             if (error := endings.get()) is not None:
                 raise error
             # These are the exit codes of a run that has a result.
             if server.wait() not in (0, 3):
                 raise AgentError("; ".join(errors) or f"the server ended with {server.returncode}")
-        finally:
+            for thread in writers:
+                thread.join()
+            if not endings.empty() and (error := endings.get()) is not None:
+                raise error
+        except BaseException:
             server.kill()
+            for thread in writers:
+                thread.join()
+            for agent in agents.values():
+                agent.workload.undo()
+            raise
+        finally:
             if reader.is_alive():
                 reader.join()
+    return told
 
 
 def _messages(lines: Iterable[str], errors: list[str]) -> Iterator[str]:
@@ -150,12 +176,14 @@ def _messages(lines: Iterable[str], errors: list[str]) -> Iterator[str]:
         yield entry["message"]
 
 
-def _result_of(message: Any, sites: list[str]) -> RunResult:
+def _result_of(message: Any, sites: list[str], told: "queue.SimpleQueue[Array]") -> RunResult:
     common, coefficients = result_from(message), message.coefficients
     estimates = np.array([each.estimate for each in coefficients])
+    if not coefficients:  # The weights are too many for the result to list.
+        estimates = told.get(timeout=600)
     solutions = dict.fromkeys(sites, estimates)
     table = common.table
-    if coefficients[0].HasField("site"):
+    if coefficients and coefficients[0].HasField("site"):
         owners = np.array([each.site for each in coefficients])
         places = [np.flatnonzero(owners == site) for site in sites]
         solutions = {site: estimates[own] for site, own in zip(sites, places, strict=True)}
@@ -172,4 +200,5 @@ def _result_of(message: Any, sites: list[str]) -> RunResult:
         solutions,
         table,
         common.covariance,
+        training_of(message),
     )
