@@ -5,11 +5,19 @@ import tempfile
 from pathlib import Path
 
 import against_flower
+import many_weights
 import overhead
 import pooled_solvers
 import secure_aggregation
 import standing_federation
 from measure import Settings
+
+
+def network(settings: Settings) -> None:
+    import neural_network  # It needs PyTorch, which the others do not.
+
+    neural_network.compare(settings)
+
 
 BENCHMARKS = {
     "sparse": pooled_solvers.sparse,
@@ -19,21 +27,26 @@ BENCHMARKS = {
     "round": overhead.empty_round,
     "agents": overhead.many_agents,
     "parameters": overhead.many_parameters,
+    "weights": many_weights.memory,
     "rows": overhead.many_rows,
     "warm": standing_federation.warm_job,
     "jobs": standing_federation.many_jobs,
+    "network": network,
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="bench/run.sh", description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; all by default")
+    parser.add_argument(
+        "names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; by default all but network"
+    )
     parser.add_argument("--repeats", type=int, default=5, help="runs for each median")
     parser.add_argument(
         "--libsvm", type=Path, help="for sparse and masked: a file with two classes"
     )
     parser.add_argument("--site", type=Path, nargs="+", default=[], help="CSV files of a small job")
     parser.add_argument("--formula", help="for those: 'y ~ a + factor(b)', with y 0 or 1")
+    parser.add_argument("--loss", type=float, default=0.5, help="for network: the share lost")
     given = parser.parse_args()
     if unknown := set(given.names) - set(BENCHMARKS):
         parser.error(f"there is no benchmark {min(unknown)!r}")
@@ -42,10 +55,12 @@ def main() -> None:
     for path in [*given.site, given.libsvm]:
         if path and not path.is_file():
             parser.error(f"there is no file {path}")
-    for name in given.names or BENCHMARKS:
+    for name in given.names or [each for each in BENCHMARKS if each != "network"]:
         with tempfile.TemporaryDirectory() as folder:
             BENCHMARKS[name](
-                Settings(Path(folder), given.repeats, given.libsvm, given.site, given.formula)
+                Settings(
+                    Path(folder), given.repeats, given.libsvm, given.site, given.formula, given.loss
+                )
             )
 
 

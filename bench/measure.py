@@ -26,6 +26,7 @@ class Settings:
     libsvm: Path | None
     sites: list[Path]
     formula: str | None
+    loss: float
 
 
 @dataclass

@@ -8,5 +8,9 @@ install_packages liblinear-tools python3-venv time
 BUILD_TARGET=benchmarks "$root/scripts/build.sh"
 peers=$(python_environment "$root/bench/requirements.txt")
 "$peers/bin/pip" install --quiet --disable-pip-version-check --no-deps --force-reinstall "$root/client/python"
+if [[ " $* " == *" network "* ]]; then
+  install_packages dataset-fashion-mnist
+  "$peers/bin/pip" install --quiet --disable-pip-version-check -r "$root/bench/requirements-torch.txt"
+fi
 export FLWR_TELEMETRY_ENABLED=0 FLWR_DISABLE_UPDATE_CHECK=1
 exec "$peers/bin/python" -B "$root/bench/main.py" "$@"
