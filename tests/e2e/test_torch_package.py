@@ -16,7 +16,8 @@ ENVIRONMENT = os.environ | {"PATH": f"{BUILD}:{os.environ['PATH']}", "OMP_NUM_TH
 @pytest.fixture(scope="module")
 def python(tmp_path_factory):
     folder = tmp_path_factory.mktemp("torch")
-    package = f"flexaladin[torch] @ git+{make_git_url(folder / 'git')}#subdirectory=client/python"
+    make_git_url(folder / "sources")
+    package = f"{folder}/sources/client/python[torch]"
     call(sys.executable, "-m", "venv", "--system-site-packages", folder / "venv")
     call(folder / "venv/bin/pip", "--disable-pip-version-check", "install", package, "safetensors")
     assert not list(folder.glob("venv/lib/*/site-packages/torch")), "Debian's should have served"

@@ -16,7 +16,7 @@ std::string ValidCheckpoint(const Job& job) {
   const std::string task = MakeTask(job)->SerializeAsString();
   if (!made.contains(task)) {
     FuzzedFederation federation(job, Coordinator::Create(job, nullptr, absl::UnixEpoch()).value());
-    federation.Behave(job.secure_aggregation ? 5 : 3);
+    federation.Behave(job.secure_aggregation || job.batch_size > 0 ? 5 : 3);
     made[task] = federation.Checkpoint();
     Require(!made[task].empty(), "there is a checkpoint to spoil");
   }
