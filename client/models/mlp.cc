@@ -10,7 +10,7 @@ namespace flexaladin {
 namespace {
 
 // With a column for each output.
-Eigen::Map<const Matrix> Weights(const Layer& layer, const Vector& x) {
+Eigen::Map<const Matrix> WeightsOfLayer(const Layer& layer, const Vector& x) {
   return {x.data() + layer.first, layer.inputs, layer.outputs};
 }
 
@@ -21,7 +21,7 @@ std::vector<Matrix> Forward(const std::vector<Layer>& layers, const Vector& x,
   std::vector<Matrix> outputs;
   for (const Layer& layer : layers) {
     Matrix output(layer.outputs, inputs.cols());
-    Multiply(Weights(layer, x), Transpose::kYes, outputs.empty() ? inputs : outputs.back(),
+    Multiply(WeightsOfLayer(layer, x), Transpose::kYes, outputs.empty() ? inputs : outputs.back(),
              Transpose::kNo, output);
     output.colwise() += x.segment(layer.first_bias(), layer.outputs);
     if (&layer != &layers.back()) output = output.cwiseMax(0.0);
@@ -64,12 +64,12 @@ double Mlp::EvaluateTerms(const Vector& x, std::span<const Index> terms, Vector*
     Multiply(input, Transpose::kNo, error, Transpose::kYes, slope);
     gradient->segment(layer.first_bias(), layer.outputs) = error.rowwise().sum();
     if (const double ridge = l2_ * static_cast<double>(count); ridge > 0) {
-      slope += ridge * Weights(layer, x);
-      value += ridge * Weights(layer, x).squaredNorm() / 2;
+      slope += ridge * WeightsOfLayer(layer, x);
+      value += ridge * WeightsOfLayer(layer, x).squaredNorm() / 2;
     }
     if (k == 0) break;
     Matrix earlier(layer.inputs, count);
-    Multiply(Weights(layer, x), Transpose::kNo, error, Transpose::kNo, earlier);
+    Multiply(WeightsOfLayer(layer, x), Transpose::kNo, error, Transpose::kNo, earlier);
     error = (input.array() > 0).select(earlier, 0.0);
   }
   return value;
