@@ -47,9 +47,9 @@ class ModuleLearner(Learner):
         self._device = self._tensors.trained()[0].device
         self._start = self._tensors.read(), self._tensors.read_fixed()
         self._pull = Pull(site.optimizer)
+        self._batches, self._rows = count(site.loader, "the loader")
 
     def profile(self) -> dict[str, Any]:
-        batches, rows = count(self._site.loader, "the loader")
         return {
             "need": "NEED_TRAINING",
             "tensors": self._tensors.describe(),
@@ -58,8 +58,8 @@ class ModuleLearner(Learner):
                 for name, layer in self._site.module.named_modules()
                 if name and next(layer.children(), None) is None
             ],
-            "terms": rows,
-            "own_batches": batches,
+            "terms": self._rows,
+            "own_batches": self._batches,
             "own_steps": self._site.optimizer is not None or self._site.step is not None,
             "step_size": self._pull.first_rate,
             "nonconvex": True,
@@ -94,7 +94,7 @@ class ModuleLearner(Learner):
         losses: list[list[float]] = [[] for _ in vectors]
         with _TURN:
             # Spread over the epoch, since a loader need not shuffle.
-            stride = math.ceil(count(self._site.loader, "the loader")[0] / REVIEWED_BATCHES)
+            stride = math.ceil(self._batches / REVIEWED_BATCHES)
             for batch in itertools.islice(self._site.loader, 0, None, stride):
                 for own, vector in zip(losses, vectors, strict=True):
                     # Only a step of the user's own knows what to do with its batches.
