@@ -7,6 +7,7 @@
 #include <array>
 #include <csignal>
 
+#include "cli/exit.h"
 #include "common/util/files.h"
 #include "common/util/log.h"
 #include "common/util/status.h"
@@ -28,7 +29,7 @@ namespace {
   pthread_sigmask(SIG_SETMASK, &none, nullptr);
   int port = 0;
   const bool released = getppid() == parent && read(gate, &port, sizeof port) == sizeof port;
-  _exit(released ? body(port) : 1);
+  _exit(released ? WithinLimits([&] { return body(port); }) : 1);
 }
 
 }  // namespace

@@ -9,7 +9,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_split.h"
-#include "common/util/files.h"
+#include "common/util/cgroup.h"
 #include "common/util/text.h"
 
 namespace flexaladin {
@@ -57,10 +57,7 @@ double MemoryAtHand() {
     bytes = static_cast<double>(machine.totalram + machine.totalswap) * machine.mem_unit;
   if (rlimit limit{}; getrlimit(RLIMIT_AS, &limit) == 0)
     bytes = std::min(bytes, static_cast<double>(limit.rlim_cur));
-  double container = 0;
-  if (absl::SimpleAtod(ReadFile("/sys/fs/cgroup/memory.max").value_or(""), &container))
-    bytes = std::min(bytes, container);
-  return bytes;
+  return std::min(bytes, MemoryQuotaBytes());
 }
 
 }  // namespace

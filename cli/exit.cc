@@ -1,5 +1,8 @@
 #include "cli/exit.h"
 
+#include <new>
+#include <system_error>
+
 #include "client/agent/private_detail.h"
 #include "common/util/files.h"
 #include "common/util/log.h"
@@ -31,6 +34,18 @@ int Present(const Conclusion& conclusion, int signal) {
   if (!conclusion.path.ok()) return Failure(conclusion.path.status());
   if (!printed.ok()) return Failure(printed);
   return IsComplete(*conclusion.result) ? kExitSuccess : kExitUnconverged;
+}
+
+int WithinLimits(const std::function<int()>& body) {
+  try {
+    return body();
+  } catch (const std::bad_alloc&) {
+    return Failure(absl::ResourceExhaustedError("out of memory"));
+  } catch (const std::system_error& error) {
+    return Failure(absl::ResourceExhaustedError(
+        absl::StrCat("the system refused a thread or a file (", error.what(),
+                     "); check the limits on memory and processes")));
+  }
 }
 
 }  // namespace flexaladin

@@ -1,6 +1,8 @@
 // Exit codes, and the last words that go with them.
 #pragma once
 
+#include <functional>
+
 #include "absl/status/status.h"
 
 namespace flexaladin {
@@ -18,5 +20,8 @@ int UsageError(const absl::Status& error);
 int Failure(const absl::Status& error);
 // `signal` is the one that interrupted the run, or 0.
 int Present(const Conclusion& conclusion, int signal);
+
+// The exit code of `body`, or a failure if the system refuses it memory or a thread.
+int WithinLimits(const std::function<int()>& body);
 
 }  // namespace flexaladin

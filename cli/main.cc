@@ -3,10 +3,10 @@
 #include <array>
 #include <csignal>
 #include <iostream>
-#include <new>
 
 #include <malloc.h>
 #include <openssl/crypto.h>
+#include <pthread.h>
 #include <unistd.h>
 #include <cstdlib>
 #include "absl/strings/str_format.h"
@@ -44,7 +44,7 @@ constexpr std::array kCommands = {
     Command{"compare", CompareCommand, "Compare the algorithms across loss rates and seeds"},
     Command{"predict", PredictCommand, "Apply a fitted model to a file"},
     Command{"status", StatusCommand, "Show how a running fit and its sites stand"},
-    Command{"certs", CertsCommand, "Make certificates for mutual TLS"},
+    Command{"certs", CertsCommand, "Make, sign and revoke certificates for mutual TLS"},
 };
 
 std::string Usage() {
@@ -57,11 +57,24 @@ std::string Usage() {
   return usage + "\n'flexaladin COMMAND --help' lists a command's flags.\n";
 }
 
+// A batch system often limits addresses, and each thread would reserve 72 MiB of them.
+void SpareAddresses() {
+  rlimit addresses{};
+  if (getrlimit(RLIMIT_AS, &addresses) != 0 || addresses.rlim_cur == RLIM_INFINITY) return;
+  mallopt(M_ARENA_MAX, 1);
+  pthread_attr_t small_stack;
+  pthread_attr_init(&small_stack);
+  pthread_attr_setstacksize(&small_stack, size_t{2} << 20);
+  pthread_setattr_default_np(&small_stack);
+  pthread_attr_destroy(&small_stack);
+}
+
 void TuneLibraries() {
   // Each round frees matrices that the next needs again, and fresh pages are slow. The first limit
   // covers a vector of the largest dimension.
   mallopt(M_MMAP_THRESHOLD, 32 << 20);
   mallopt(M_TRIM_THRESHOLD, 128 << 20);
+  SpareAddresses();
   // Debian builds Abseil with this debugging aid on, and it slows every lock in gRPC.
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   // With this experiment, which is on by default, gRPC 1.51 ignores limits on its read buffers.
@@ -113,9 +126,5 @@ const char* ReleaseName() { return FLEXALADIN_VERSION; }
 int main(int argc, char** argv) {
   flexaladin::PrepareProcess();
   flexaladin::TuneLibraries();
-  try {
-    return flexaladin::Dispatch({argv + 1, argv + argc});
-  } catch (const std::bad_alloc&) {
-    return flexaladin::Failure(absl::ResourceExhaustedError("out of memory"));
-  }
+  return flexaladin::WithinLimits([&] { return flexaladin::Dispatch({argv + 1, argv + argc}); });
 }

@@ -6,6 +6,7 @@ add_library(OpenBLAS::serial UNKNOWN IMPORTED)
 set_target_properties(OpenBLAS::serial PROPERTIES
   IMPORTED_LOCATION ${OPENBLAS_LIBRARY}
   INTERFACE_INCLUDE_DIRECTORIES ${OPENBLAS_INCLUDE_DIR}
-  # common/math/blas.cc makes it safe to call from several threads.
-  INTERFACE_LINK_OPTIONS "LINKER:--wrap=blas_memory_alloc,--wrap=blas_memory_free"
+  # common/math/blas_buffers.cc replaces its allocator. Nothing then asks for that, so the linker is
+  # told to keep the replacement, and the constructor that picks the kernels.
+  INTERFACE_LINK_OPTIONS "LINKER:--wrap=blas_memory_alloc,--wrap=blas_memory_free,-u,__wrap_blas_memory_alloc,-u,gotoblas_init"
   INTERFACE_LINK_LIBRARIES Threads::Threads)

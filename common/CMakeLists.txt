@@ -18,6 +18,7 @@ add_library(flexaladin_common STATIC
   masking/shares.cc
   math/absorb.cc
   math/blas.cc
+  math/blas_buffers.cc
   math/curvature.cc
   math/distributions.cc
   math/life_table.cc
@@ -35,6 +36,7 @@ add_library(flexaladin_common STATIC
   statistic/statistic.cc
   statistic/sums.cc
   statistic/withholding.cc
+  util/cgroup.cc
   util/csv_writer.cc
   util/files.cc
   util/log.cc

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <memory>
+#include <new>
 #include <optional>
 #include <thread>
 #include <utility>
@@ -71,6 +72,15 @@ StreamEnd OnBreak(const absl::Status& status) {
   return {false, AsBrokenLink(status)};
 }
 
+absl::StatusOr<std::optional<v1::AgentMessage>> RespondWithinMemory(
+    GroupResponder* responder, const v1::CoordinatorMessage& message) {
+  try {
+    return responder->Respond(message);
+  } catch (const std::bad_alloc&) {
+    return absl::ResourceExhaustedError("the site ran out of memory");
+  }
+}
+
 class Participant {
  public:
   Participant(Workload* workload, const Peers* peers, AgentOptions options, Endpoint server,
@@ -130,7 +140,8 @@ class Participant {
                          ", to serve the ", TaskTitle(TaskOf(message->welcome()))));
       }
       if (message->has_request()) Announce(*message);
-      const absl::StatusOr<std::optional<v1::AgentMessage>> reply = responder.Respond(*message);
+      const absl::StatusOr<std::optional<v1::AgentMessage>> reply =
+          RespondWithinMemory(&responder, *message);
       if (!reply.ok() && CauseOf(reply.status()) == v1::Failure::CAUSE_UNSPECIFIED)
         return Fail(stream, reply.status());
       if (!reply.ok()) {

@@ -1,5 +1,4 @@
 #include "common/math/blas.h"
-#include "common/util/mutex.h"
 
 #include <cblas.h>
 
@@ -8,36 +7,6 @@
 // OpenBLAS has this LAPACK routine of its own, and no C header for it.
 extern "C" int dpotrf_(const char* triangle, const blasint* n, double* a, const blasint* stride,
                        blasint* info);
-
-// Debian's serial OpenBLAS hands its work buffers out without a lock, so two threads can get the
-// same one and silently spoil each other's results. The linker sends its calls through these
-// instead.
-namespace {
-using flexaladin::Lock;
-flexaladin::Mutex buffer_table;
-// Its table has room for 50.
-int free_buffers ABSL_GUARDED_BY(buffer_table) = 32;
-flexaladin::Condition buffer_returned;
-}  // namespace
-
-extern "C" {
-void* __real_blas_memory_alloc(int position);
-void __real_blas_memory_free(void* buffer);
-
-void* __wrap_blas_memory_alloc(int position) {
-  const Lock lock(&buffer_table);
-  while (free_buffers == 0) buffer_returned.Wait(&buffer_table);
-  --free_buffers;
-  return __real_blas_memory_alloc(position);
-}
-
-void __wrap_blas_memory_free(void* buffer) {
-  const Lock lock(&buffer_table);
-  __real_blas_memory_free(buffer);
-  ++free_buffers;
-  buffer_returned.WakeOne();
-}
-}
 
 namespace flexaladin {
 

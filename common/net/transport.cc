@@ -21,6 +21,12 @@ std::atomic<bool> warn_of_handshakes = false;
 void OnGrpcLog(gpr_log_func_args* entry) {
   static std::atomic<uint64_t> failures = 0;
   const absl::string_view text = absl::StripSuffix(entry->message, ".");
+  // Its last words. It aborts if it is refused a thread.
+  if (absl::StartsWith(text, "assertion failed")) {
+    return Log(
+        Severity::kError,
+        absl::StrCat("gRPC cannot go on; check the limits on memory and processes (", text, ")"));
+  }
   if (!warn_of_handshakes || !absl::StartsWith(text, "Handshake failed"))
     return Log(Severity::kDebug, text);
   // A client that keeps trying must not fill the log.

@@ -7,8 +7,8 @@ import urllib.request
 
 import grpc
 import pytest
-from harness import TIMEOUT
-from pooled import FEW, FEW_JOB
+from harness import PROGRAM, SANITIZED, TIMEOUT
+from pooled import FEW, FEW_JOB, assert_matches, few_fit
 from raw_agent import OPTIONS
 
 ODD_NAME = 'a"} 1 \\'
@@ -103,3 +103,17 @@ def test_command_line_beats_the_job_file_which_beats_the_environment(lab):
     lab.run(env=wrong).expect(2, "FLEXALADIN_PATIENCE", "'5'")
     refusing = environment | {"FLEXALADIN_INSECURE": "false", "FLEXALADIN_AGENTS": "1"}
     lab.server("--listen", "[::ffff:127.0.0.1]:0", env=refusing).expect(2, "--insecure")
+
+
+@pytest.mark.skipif(SANITIZED, reason="the sanitizer needs terabytes of addresses")
+def test_a_limit_on_memory_gives_a_fit_or_an_error_and_never_a_hang(lab):
+    def fit_within(megabytes):
+        job = ["run", *FEW_JOB, "--site", *FEW, "--out", lab.out, "--overwrite"]
+        return lab.start(f"--as={megabytes << 20}", PROGRAM, *job, program="prlimit")
+
+    # The program and its libraries fit, but OpenBLAS's buffer of 128 MiB does not.
+    fit_within(150).expect(1, "out of memory")
+    for megabytes in range(175, 400, 25):
+        assert fit_within(megabytes).wait() in (0, 1)
+    fit_within(400).expect(0)
+    assert_matches(lab.result(), few_fit())
