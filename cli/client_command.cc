@@ -4,6 +4,7 @@
 #include "cli/link_flags.h"
 #include "client/models/table_workload.h"
 #include "client/net/participant.h"
+#include "client/table/command.h"
 #include "common/util/files.h"
 #include "common/util/log.h"
 #include "common/util/parallel.h"
@@ -26,6 +27,11 @@ absl::Status Keep(const Workload& workload, const v1::Result& result, const std:
   return written;
 }
 
+absl::StatusOr<Dataset> ReadOutput(const DataCommand& command, const ReadOptions& options) {
+  ASSIGN_OR_RETURN(std::string output, command.Run());
+  return ParseOutput(std::move(output), options);
+}
+
 }  // namespace
 
 int ClientCommand(const Arguments& arguments) {
@@ -33,16 +39,20 @@ int ClientCommand(const Arguments& arguments) {
   ReadOptions read_options;
   SiteRules rules;
   std::string path;
+  DataCommand command;
   std::string save;
-  int threads = 0;
+  int threads = AvailableProcessors();
   Flags flags("client", "Takes part in a fit as one site. Its rows stay here.");
   flags.Section("Site");
   flags.Add("--name NAME", &options.name, "This site's name");
   flags.Require("--name");
-  flags.Add("--data FILE", &path, "A CSV, LIBSVM or IDX file");
-  flags.Require("--data");
+  flags.Add("--data FILE", &path, "A CSV, Stata, SPSS, SAS, LIBSVM or IDX file");
+  flags.Require("--data", "--data-command");
+  flags.Add("--data-command COMMAND", &command.line, "Or a command that prints the table");
+  flags.Add("--data-timeout TIME", &command.timeout, "How long that may take");
   flags.Add("--save FILE", &save, "Where to keep the final model, or this site's schedule");
-  flags.Add("--threads N", &threads, "The most to compute with [every processor]");
+  flags.Add("--threads N", &threads,
+            "The most to compute with, by default all that its quota allows");
   AddReadFlags(&flags, &read_options);
   AddSiteRuleFlags(&flags, &rules);
   flags.Section("Network");
@@ -51,11 +61,14 @@ int ClientCommand(const Arguments& arguments) {
   AddLinkFlags(&flags, &options);
   if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
   if (const absl::Status valid = CheckAgentOptions(options); !valid.ok()) return UsageError(valid);
+  if (flags.Given("--data") && flags.Given("--data-command"))
+    return UsageError(Invalid("give --data or --data-command, and not both"));
   const absl::StatusOr<std::unique_ptr<Peers>> peers = LoadPeers(options);
   if (!peers.ok()) return Failure(peers.status());
   SetThreadLimit(threads);
 
-  absl::StatusOr<Dataset> data = ReadDataset(path, read_options);
+  absl::StatusOr<Dataset> data =
+      flags.Given("--data") ? ReadDataset(path, read_options) : ReadOutput(command, read_options);
   if (!data.ok()) {
     // The site's operator hears first. The coordinator's does too, if it can be reached soon.
     Failure(data.status());

@@ -75,6 +75,8 @@ void AddReadFlags(Flags* flags, ReadOptions* options) {
            "More cells that mean missing: -9 in all columns, or age=998,999 in one");
   AddCodes(flags, "--not-missing", &options->not_missing,
            "Cells that are values after all: NA, or country=NA");
+  flags->AddList("--ignore-labels NAME", &options->ignore_labels,
+                 "Columns of a Stata, SPSS or SAS file to read by their codes");
   flags->AddParsed("--skip-rows N", "", "Rows of labels or units beside the header",
                    "a whole number, 0 or more", [options](const std::string& text) {
                      return absl::SimpleAtoi(text, &options->skip_rows) && options->skip_rows >= 0;

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <filesystem>
 
+#include "absl/strings/ascii.h"
 #include "cli/commands.h"
 #include "cli/data_flags.h"
 #include "cli/exit.h"
@@ -16,26 +17,44 @@
 namespace flexaladin {
 namespace {
 
-// Each is FILE or NAME=FILE. The default is the only one, or the only one without a name.
-absl::StatusOr<std::vector<DataFile>> NameDataFiles(const std::vector<std::string>& given) {
+// FILE or NAME=FILE. Without a name, it may be the default.
+DataFile NameDataFile(const std::string& given) {
+  std::error_code unused;
+  const size_t equals =
+      std::filesystem::exists(given, unused) ? std::string::npos : given.find('=');
+  if (equals == std::string::npos) return {Abridged(StemOf(given), kMaxNameBytes / 2), given, true};
+  return {given.substr(0, equals), given.substr(equals + 1)};
+}
+
+// COMMAND or NAME=COMMAND. A word in capitals, as in PGHOST=db psql, is left to the shell.
+DataFile NameDataCommand(const std::string& given, absl::Duration timeout) {
+  const std::string name = given.substr(0, given.find('='));
+  const auto in_name = [](char c) { return absl::ascii_isalnum(c) || c == '-' || c == '_'; };
+  if (name == given || !std::ranges::all_of(name, in_name) || absl::AsciiStrToUpper(name) == name)
+    return {"command", "", true, DataCommand{given, timeout}};
+  return {name, "", false, DataCommand{given.substr(name.size() + 1), timeout}};
+}
+
+// The default is the only data set, or the only one without a name.
+absl::StatusOr<std::vector<DataFile>> NameDataSets(const std::vector<std::string>& paths,
+                                                   const std::vector<std::string>& commands,
+                                                   absl::Duration timeout) {
   std::vector<DataFile> files;
-  for (const std::string& each : given) {
-    std::error_code unused;
-    const size_t equals =
-        std::filesystem::exists(each, unused) ? std::string::npos : each.find('=');
-    const DataFile file =
-        equals == std::string::npos
-            ? DataFile{Abridged(StemOf(each), kMaxNameBytes / 2), each, true}
-            : DataFile{each.substr(0, equals), each.substr(equals + 1), given.size() == 1};
-    if (!CheckSiteName(file.name).ok())
-      return Invalid("--data ", each, ": a data set's name needs 1 to ", kMaxNameBytes,
-                     " bytes of text");
-    if (std::ranges::count(files, file.name, &DataFile::name) > 0)
-      return Invalid("--data: two data sets are named ", Quoted(file.name), "; write NAME=FILE");
-    files.push_back(file);
-  }
-  if (std::ranges::count_if(files, &DataFile::is_default) > 1) {
-    for (DataFile& file : files) file.is_default = false;
+  files.reserve(paths.size() + commands.size());
+  for (const std::string& each : paths) files.push_back(NameDataFile(each));
+  for (const std::string& each : commands) files.push_back(NameDataCommand(each, timeout));
+  const bool unclear = std::ranges::count_if(files, &DataFile::is_default) > 1;
+  for (DataFile& file : files) {
+    const char* const flag = file.command ? "--data-command" : "--data";
+    if (!CheckSiteName(file.name).ok()) {
+      return Invalid(flag, ": a data set's name needs 1 to ", kMaxNameBytes,
+                     " bytes of text, and is ", Quoted(file.name));
+    }
+    if (std::ranges::count(files, file.name, &DataFile::name) > 1) {
+      return Invalid(flag, ": two data sets are named ", Quoted(file.name),
+                     "; write NAME=", file.command ? "COMMAND" : "FILE");
+    }
+    file.is_default = files.size() == 1 || (file.is_default && !unclear);
   }
   return files;
 }
@@ -67,20 +86,29 @@ int SiteCommand(const Arguments& arguments) {
   SiteOptions site{.rules = {.max_memory = kUsualMemory}};
   ReadOptions reading;
   std::vector<std::string> data;
+  std::vector<std::string> commands;
+  absl::Duration timeout = DataCommand().timeout;
   std::string state;
-  int threads = 0;
+  int threads = AvailableProcessors();
   Flags flags("site", "Stays connected to a hub, and serves the jobs that its staff approve.");
   flags.Section("Site");
   flags.Add("--name NAME", &link.name, "This site's name");
   flags.Require("--name");
-  flags.Add("--data FILE", &data, "A CSV, LIBSVM or IDX file, or NAME=FILE for each of several");
-  flags.Require("--data");
+  flags.Add("--data FILE", &data, "Its table, or NAME=FILE for each of several");
+  flags.Require("--data", "--data-command");
+  flags.AddEach("--data-command COMMAND", "Prints a table anew for each job; NAME=COMMAND names it",
+                "a shell command", [&](const std::string& line) {
+                  commands.push_back(line);
+                  return !line.empty();
+                });
+  flags.Add("--data-timeout TIME", &timeout, "How long such a command may take");
   flags.Add("--state DIR", &state, "Where it keeps the approvals and audit.jsonl");
   flags.Require("--state");
   flags.AddChoice(
       "--approve", {"ask", "auto"}, [&](int index) { site.approve_all = index == 1; },
       "Whether a job waits for 'flexaladin approve'");
-  flags.Add("--threads N", &threads, "The most to compute with [every processor]");
+  flags.Add("--threads N", &threads,
+            "The most to compute with, by default all that its quota allows");
   AddReadFlags(&flags, &reading);
   AddSiteRuleFlags(&flags, &site.rules);
   flags.Section("Network");
@@ -88,7 +116,7 @@ int SiteCommand(const Arguments& arguments) {
   AddLinkFlags(&flags, &link);
   if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
   if (const absl::Status valid = CheckAgentOptions(link); !valid.ok()) return UsageError(valid);
-  const absl::StatusOr<std::vector<DataFile>> files = NameDataFiles(data);
+  const absl::StatusOr<std::vector<DataFile>> files = NameDataSets(data, commands, timeout);
   if (!files.ok()) return UsageError(files.status());
   SetThreadLimit(threads);
   return Failure(ServeSite(site, link, *files, reading, state));

@@ -67,7 +67,7 @@ add_library(flexaladin_agent STATIC
   training/training_profile.cc)
 target_include_directories(flexaladin_agent PUBLIC include)
 target_link_libraries(flexaladin_agent PUBLIC flexaladin_crypto absl::flat_hash_map
-  PRIVATE flexaladin_settings absl::flat_hash_set ZLIB::ZLIB ${UNISTRING_LIBRARY})
+  PRIVATE flexaladin_settings absl::flat_hash_set ${UNISTRING_LIBRARY})
 
 add_library(flexaladin_client STATIC
   net/participant.cc
@@ -100,6 +100,17 @@ add_library(flexaladin_helpers STATIC solver/derivative_check.cc solver/least_sq
 target_link_libraries(flexaladin_helpers PUBLIC flexaladin_agent PRIVATE flexaladin_settings)
 
 if(FLEXALADIN_BUILD_PROGRAM)
+  # Only the program reads data, so a build of the library alone needs no ReadStat.
+  find_library(READSTAT_LIBRARY readstat REQUIRED)
+  add_library(flexaladin_reader STATIC
+    table/command.cc
+    table/read_dataset.cc
+    table/stat_dates.cc
+    table/stat_file.cc
+    table/stat_table.cc)
+  target_link_libraries(flexaladin_reader
+    PUBLIC flexaladin_agent PRIVATE flexaladin_settings ${READSTAT_LIBRARY})
+
   # A standing site without gRPC, and then the links of sites and analysts to a hub.
   add_library(flexaladin_site STATIC
     site/approvals.cc
@@ -109,7 +120,7 @@ if(FLEXALADIN_BUILD_PROGRAM)
     site/standing_site.cc
     site/state_files.cc)
   target_link_libraries(flexaladin_site
-    PUBLIC flexaladin_agent flexaladin_study PRIVATE flexaladin_settings)
+    PUBLIC flexaladin_reader flexaladin_study PRIVATE flexaladin_settings)
 
   add_library(flexaladin_hub_client STATIC net/hub_client.cc net/site_link.cc)
   target_link_libraries(flexaladin_hub_client

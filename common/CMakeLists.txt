@@ -39,6 +39,7 @@ add_library(flexaladin_common STATIC
   util/cgroup.cc
   util/csv_writer.cc
   util/files.cc
+  util/gzip.cc
   util/log.cc
   util/names.cc
   util/parallel.cc
@@ -47,7 +48,7 @@ target_include_directories(flexaladin_common PUBLIC include)
 target_link_libraries(flexaladin_common
   PUBLIC flexaladin_messages Eigen3::Eigen absl::status absl::statusor absl::strings
          absl::str_format absl::time absl::cleanup absl::function_ref Threads::Threads
-  PRIVATE flexaladin_settings spdlog::spdlog FastFloat::fast_float OpenBLAS::serial)
+  PRIVATE flexaladin_settings spdlog::spdlog FastFloat::fast_float OpenBLAS::serial ZLIB::ZLIB)
 
 add_library(flexaladin_crypto STATIC tls/issue.cc tls/x509.cc util/sha256.cc)
 target_link_libraries(flexaladin_crypto

@@ -3,14 +3,16 @@
 
 BUILD_PACKAGES=(
   ccache cmake g++ ninja-build pkg-config
-  libabsl-dev libboost-dev libcli11-dev libeigen3-dev libfast-float-dev libgrpc++-dev
-  libopenblas-serial-dev libprotobuf-dev libspdlog-dev libssl-dev libtomlplusplus-dev
-  libunistring-dev prometheus-cpp-dev protobuf-compiler protobuf-compiler-grpc zlib1g-dev
+  libabsl-dev libboost-dev libcli11-dev libcpp-httplib-dev libeigen3-dev libfast-float-dev
+  libgrpc++-dev libopenblas-serial-dev libprotobuf-dev libreadstat-dev libspdlog-dev libssl-dev
+  libtomlplusplus-dev libunistring-dev prometheus-cpp-dev protobuf-compiler protobuf-compiler-grpc
+  zlib1g-dev
 )
 TEST_PACKAGES=(
-  chromium dataset-fashion-mnist dpkg-dev file git libgtest-dev openssl python3-grpcio python3-pil
-  python3-protobuf python3-pytest python3-statsmodels python3-torch python3-venv r-base-core
-  r-cran-jsonlite r-cran-lme4 r-cran-mass r-cran-metafor r-cran-nnet r-cran-sandwich r-cran-survival
+  chromium dataset-fashion-mnist dpkg-dev file git libgtest-dev openssl postgresql-client-15
+  python3-grpcio python3-pil python3-protobuf python3-pytest python3-statsmodels python3-torch
+  python3-venv r-base-core r-cran-haven r-cran-jsonlite r-cran-lme4 r-cran-mass r-cran-metafor
+  r-cran-nnet r-cran-sandwich r-cran-survival systemd
 )
 LINT_PACKAGES=(clang-format-16 clang-tidy-16 git python3-venv r-cran-lintr)
 FUZZ_PACKAGES=(clang-16 libclang-rt-16-dev)
@@ -48,15 +50,17 @@ install_packages() {
     apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
 }
 
-# Unpacks promtool into the cache. Installing its package would start a Prometheus server.
-fetch_promtool() {
-  [ ! -x "$CACHE/usr/bin/promtool" ] && command -v dpkg-deb >/dev/null || return 0
+# Unpacks a folder or a file of a package into the cache. Installing these would start a server.
+unpack_package() {
+  local package=$1 wanted=$2
+  [ ! -e "$CACHE/$package.unpacked" ] && command -v dpkg-deb >/dev/null || return 0
   mkdir -p "$CACHE"
   (
     cd "$CACHE"
-    apt-get download -qq prometheus 2>/dev/null || { as_root apt-get update -qq; apt-get download -qq prometheus; }
-    dpkg-deb --fsys-tarfile prometheus_*.deb | tar -x ./usr/bin/promtool
-    rm prometheus_*.deb
+    apt-get download -qq "$package" 2>/dev/null || { as_root apt-get update -qq; apt-get download -qq "$package"; }
+    dpkg-deb --fsys-tarfile "$package"_*.deb | tar -x "$wanted"
+    rm "$package"_*.deb
+    touch "$package.unpacked"
   ) >&2
 }
 

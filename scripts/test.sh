@@ -18,8 +18,9 @@ esac
 [ -z "${CI:-}" ] || options+=(-DFLEXALADIN_WERROR=ON)
 
 install_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}"
-fetch_promtool
-export PATH=$PATH:$CACHE/usr/bin
+unpack_package prometheus ./usr/bin/promtool
+unpack_package postgresql-15 ./usr
+export PATH=$PATH:$CACHE/usr/bin:$CACHE/usr/lib/postgresql/15/bin
 sharing=()
 if [ "$build" = build ] && shares_objects; then
   sharing=("CCACHE_REMOTE_STORAGE=file:$PWD/build-cache" CCACHE_RESHARE=1)

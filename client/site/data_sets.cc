@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "absl/time/clock.h"
+#include "client/agent/private_detail.h"
 #include "client/site/state_files.h"
 #include "common/util/log.h"
 #include "common/util/sha256.h"
@@ -45,17 +46,27 @@ class DataFiles final : public DataSets {
     for (const DataFile& file : files) offers_.push_back({file});
   }
 
+  absl::Status Start() {
+    for (const Offer& offer : offers_) RETURN_IF_ERROR(Get(offer.file.name).status());
+    started_ = true;
+    return absl::OkStatus();
+  }
+
   absl::StatusOr<HeldData> Get(const std::string& name) override {
     std::vector<std::string> names;
     for (Offer& offer : offers_) {
       names.push_back(Quoted(offer.file.name));
       if (name.empty() ? !offer.file.is_default : offer.file.name != name) continue;
-      RETURN_IF_ERROR(Refresh(&offer));
+      RETURN_IF_ERROR(offer.file.command ? RefreshOutput(&offer) : RefreshFile(&offer));
       return offer.held;
     }
     return Failed(name.empty() ? "--dataset must name one of the site's data sets"
                                : "the site has no --dataset " + Quoted(name),
                   "; it offers ", ListSome(names));
+  }
+
+  void Expire() override {
+    for (Offer& offer : offers_) offer.last_run.reset();
   }
 
  private:
@@ -64,9 +75,28 @@ class DataFiles final : public DataSets {
     HeldData held;
     // Empty unless an equal stamp proves that the bytes are still those held.
     std::string stamp;
+    // How its command ended, until that expires.
+    std::optional<absl::Status> last_run;
   };
 
-  absl::Status Refresh(Offer* offer) {
+  absl::Status RefreshOutput(Offer* offer) {
+    if (offer->last_run) return *offer->last_run;
+    absl::Status status = offer->last_run.emplace(RunCommandOf(offer));
+    // A review passes on only what may leave the site, and its staff need the rest.
+    if (!status.ok() && started_) Log(Severity::kError, FullMessage(status));
+    return status;
+  }
+
+  absl::Status RunCommandOf(Offer* offer) {
+    ASSIGN_OR_RETURN(std::string output, offer->file.command.value().Run());
+    const std::string sha256 = Sha256(output);
+    if (sha256 == offer->held.sha256) return absl::OkStatus();
+    offer->held = {};
+    ASSIGN_OR_RETURN(Dataset data, ParseOutput(std::move(output), options_));
+    return Hold(std::move(data), sha256, offer);
+  }
+
+  absl::Status RefreshFile(Offer* offer) {
     // The coarsest tick of a file system's clock.
     constexpr absl::Duration kCoarsestTick = absl::Seconds(2);
     const std::vector<std::string> paths = FilesOf(offer->file.path);
@@ -83,13 +113,18 @@ class DataFiles final : public DataSets {
       if (after.text != before.text)
         return Failed(offer->file.path, " changed while the site read it; try again");
       RETURN_IF_ERROR(data.status());
-      ASSIGN_OR_RETURN(const v1::DataVersion version, VersionOf(offer->file.name, sha256));
-      offer->held = {std::make_shared<const Dataset>(*std::move(data)), version, sha256};
-      Log(Severity::kInfo,
-          absl::StrCat("read ", offer->file.path, ": ", Counted(RowsOf(*offer->held.data), "row"),
-                       ", version ", version.number(), " of data set ", Quoted(version.dataset())));
+      RETURN_IF_ERROR(Hold(*std::move(data), sha256, offer));
     }
     if (now > before.last_change + kCoarsestTick) offer->stamp = before.text;
+    return absl::OkStatus();
+  }
+
+  absl::Status Hold(Dataset data, const std::string& sha256, Offer* offer) {
+    ASSIGN_OR_RETURN(const v1::DataVersion version, VersionOf(offer->file.name, sha256));
+    Log(Severity::kInfo,
+        absl::StrCat("read ", SourceOf(data), ": ", Counted(RowsOf(data), "row"), ", version ",
+                     version.number(), " of data set ", Quoted(version.dataset())));
+    offer->held = {std::make_shared<const Dataset>(std::move(data)), version, sha256};
     return absl::OkStatus();
   }
 
@@ -114,6 +149,7 @@ class DataFiles final : public DataSets {
   ReadOptions options_;
   v1::DataVersions versions_;
   Store* store_;
+  bool started_ = false;
 };
 
 class FixedData final : public DataSets {
@@ -134,7 +170,7 @@ absl::StatusOr<std::unique_ptr<DataSets>> OpenDataFiles(const std::vector<DataFi
                    ReadState<v1::DataVersions>(*store, kVersionsFile));
   auto sets =
       std::make_unique<DataFiles>(files, options, saved.value_or(v1::DataVersions()), store);
-  for (const DataFile& file : files) RETURN_IF_ERROR(sets->Get(file.name).status());
+  RETURN_IF_ERROR(sets->Start());
   return sets;
 }
 

@@ -1,9 +1,11 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
+#include "client/table/command.h"
 #include "client/table/dataset.h"
 #include "common/study/store.h"
 #include "flexaladin/v1/task.pb.h"
@@ -24,16 +26,20 @@ class DataSets {
 
   // The content as it is now. An empty name asks for the site's default.
   virtual absl::StatusOr<HeldData> Get(const std::string& name) = 0;
+  // Has the next Get run a data set's command again. A file is watched, and needs no telling.
+  virtual void Expire() {}
 };
 
 struct DataFile {
   std::string name;
+  // Empty if there is a command.
   std::string path;
   bool is_default = false;
+  std::optional<DataCommand> command;
 };
 
-// Parses each file now, and again only once its bytes have changed. It numbers their versions in
-// the store, which it borrows.
+// Parses each file, or command's output, now, and again only once its bytes have changed. It
+// numbers their versions in the store, which it borrows.
 absl::StatusOr<std::unique_ptr<DataSets>> OpenDataFiles(const std::vector<DataFile>& files,
                                                         const ReadOptions& options, Store* store);
 

@@ -104,6 +104,7 @@ absl::StatusOr<std::vector<std::string>> ColumnsToRead(const Dataset& data, cons
 v1::Request Review(const v1::Proposal& proposal, const SiteOptions& site) {
   v1::Request request;
   *request.mutable_proposal() = proposal;
+  site.data->Expire();
   for (int k = 0; k < proposal.study().analyses_size(); ++k) {
     v1::Request::Use* const use = request.add_uses();
     use->set_takes_part(std::ranges::count(SitesOf(proposal, k), site.name) > 0);

@@ -111,6 +111,9 @@ absl::Status StandingSite::TakeUp(const v1::Welcome& welcome) {
   if (!SameMessage(task, TaskOf(welcome)))
     return Failed("the hub's task is not the analysis that the site approved");
 
+  // An approval may have taken days, so a job starts from fresh rows. Its analyses then share them.
+  const uint32_t number = welcome.assignment().job();
+  if (std::exchange(last_job_, number) != number && !options_.approve_all) options_.data->Expire();
   ASSIGN_OR_RETURN(const HeldData held, options_.data->Get(job.dataset));
   ASSIGN_OR_RETURN(const std::vector<std::string> columns, ColumnsToRead(*held.data, task));
   const auto was_shown = [&](const std::string& column) {

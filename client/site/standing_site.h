@@ -54,6 +54,7 @@ class StandingSite {
   SiteOptions options_;
   Desk desk_{&options_};
   std::optional<Duty> duty_;
+  uint32_t last_job_ = 0;
   // The last on this stream; absent before its first agenda.
   std::optional<v1::Decisions> told_;
 };

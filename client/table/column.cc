@@ -17,6 +17,9 @@ namespace {
 ColumnType DetectType(const Table& table, const std::vector<size_t>& rows,
                       const BoundVariable& bound) {
   if (bound.variable.transform() == v1::Variable::TRANSFORM_FACTOR) return ColumnType::kLevels;
+  if (table.notes().columns[bound.column].labelled &&
+      bound.variable.transform() != v1::Variable::TRANSFORM_LOG)
+    return ColumnType::kLevels;
   const auto numeric = [&](size_t row) { return LooksNumeric(table.cell(row, bound.column)); };
   const auto parses = [&](size_t row) {
     return ParseNumber(table.cell(row, bound.column)).has_value();
@@ -26,23 +29,25 @@ ColumnType DetectType(const Table& table, const std::vector<size_t>& rows,
   return numbers ? ColumnType::kNumbers : ColumnType::kLevels;
 }
 
-ColumnType DetectType(const std::vector<size_t>& rows, const RowExpression& derived) {
+ColumnType DetectType(const Table& table, const std::vector<size_t>& rows,
+                      const RowExpression& derived) {
   using enum Operation::Type;
   const Operation::Type type = derived.expression().root.type;
   const auto numeric = [&](size_t row) {
     const Value cell = derived.At(row);
-    return cell.known() && derived.ColumnOf(cell.name) && LooksNumeric(cell.text);
+    const std::optional<size_t> column = cell.known() ? derived.ColumnOf(cell.name) : std::nullopt;
+    return column && !table.notes().columns[*column].labelled && LooksNumeric(cell.text);
   };
   const bool numbers = derived.expression().spline || type == kNumber || type == kDate ||
                        (type == kCell && std::ranges::any_of(rows, numeric));
   return numbers ? ColumnType::kNumbers : ColumnType::kLevels;
 }
 
-absl::StatusOr<Column> ReadDerived(const std::vector<size_t>& rows, const BoundVariable& bound,
-                                   ColumnType type) {
+absl::StatusOr<Column> ReadDerived(const Table& table, const std::vector<size_t>& rows,
+                                   const BoundVariable& bound, ColumnType type) {
   const RowExpression& derived = *bound.derived;
   Column column{.variable = bound.variable, .derived = bound.derived};
-  if (type == ColumnType::kDetect) type = DetectType(rows, derived);
+  if (type == ColumnType::kDetect) type = DetectType(table, rows, derived);
   const Operation::Type given = derived.expression().root.type;
   if (type == ColumnType::kNumbers &&
       (given == Operation::Type::kText || given == Operation::Type::kLevels)) {
@@ -76,7 +81,7 @@ absl::StatusOr<Column> ReadDerived(const std::vector<size_t>& rows, const BoundV
 
 absl::StatusOr<Column> ReadColumn(const Table& table, const std::vector<size_t>& rows,
                                   const BoundVariable& bound, ColumnType type) {
-  if (bound.derived) return ReadDerived(rows, bound, type);
+  if (bound.derived) return ReadDerived(table, rows, bound, type);
   Column column{.variable = bound.variable};
   std::string not_a_number = "it must be a number; if it means missing, pass it to --missing";
   if (type == ColumnType::kDetect) {

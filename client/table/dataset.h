@@ -16,9 +16,11 @@ using Dataset = std::variant<Table, Samples>;
 
 // Reads any format that docs/data.md lists, as told by the content.
 absl::StatusOr<Dataset> ReadDataset(const std::string& path, const ReadOptions& options);
-// The files that it may read for a path: that one, and for images their labels.
+// The same for what a command has printed.
+absl::StatusOr<Dataset> ParseOutput(std::string bytes, const ReadOptions& options);
+// The files that it may read for a path: that one, and for images or a SAS table their labels.
 std::vector<std::string> FilesOf(const std::string& path);
-// ReadDataset for the bytes of a text file.
+// ReadDataset for the bytes of one file, which are not compressed.
 absl::StatusOr<Dataset> ParseDataset(std::string bytes, const std::string& source,
                                      const ReadOptions& options);
 

@@ -1,7 +1,6 @@
 #include "client/table/decode.h"
 
 #include <iconv.h>
-#include <zlib.h>
 
 #include <algorithm>
 #include <array>
@@ -13,6 +12,7 @@
 #include <vector>
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/match.h"
+#include "common/util/gzip.h"
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -82,7 +82,8 @@ size_t FindMixedLine(absl::string_view text) {
   return any_utf8 ? first_bad : 0;
 }
 
-// Unicode's composed form, so that an accent typed in two ways gives one name.
+}  // namespace
+
 std::string Composed(std::string text) {
   const auto beyond_ascii = [](char c) { return (c & 0x80) != 0; };
   if (std::ranges::none_of(text, beyond_ascii)) return text;
@@ -106,33 +107,16 @@ std::string Composed(std::string text) {
   return composed;
 }
 
-}  // namespace
-
 absl::StatusOr<std::string> Decompress(std::string bytes, const std::string& source) {
-  if (!absl::StartsWith(bytes, "\x1f\x8b")) return bytes;
-  z_stream stream{};
-  constexpr int kGzipOnly = 16 + MAX_WBITS;
-  if (inflateInit2(&stream, kGzipOnly) != Z_OK) return Failed("cannot decompress ", source);
-  const absl::Cleanup end = [&] { inflateEnd(&stream); };
-  std::string plain;
-  std::array<char, kChunk> buffer{};
-  for (size_t used = 0;;) {
-    stream.next_in = reinterpret_cast<Bytef*>(bytes.data() + used);
-    const auto offered = stream.avail_in = std::min(kChunk, bytes.size() - used);
-    stream.next_out = reinterpret_cast<Bytef*>(buffer.data());
-    stream.avail_out = buffer.size();
-    const int verdict = inflate(&stream, Z_NO_FLUSH);
-    if (verdict != Z_OK && verdict != Z_STREAM_END) {
-      return Invalid(source, " is a gzip file that is damaged or cut short");
-    }
-    used += offered - stream.avail_in;
-    plain.append(buffer.data(), buffer.size() - stream.avail_out);
-    if (verdict != Z_STREAM_END) continue;
-    // Tapes and block devices pad a file with zeros.
-    used = bytes.find_first_not_of('\0', used);
-    if (used == std::string::npos) return plain;
-    inflateReset(&stream);  // Another member follows.
-  }
+  if (!IsGzip(bytes)) return bytes;
+  absl::StatusOr<std::string> plain = Inflate(bytes);
+  if (!plain.ok()) return Invalid(source, " is a gzip file that is damaged or cut short");
+  return plain;
+}
+
+void WarnOfGuessedEncoding(const std::string& source) {
+  Log(Severity::kWarning,
+      source + " is not UTF-8, so it is read as Windows-1252; --encoding names another");
 }
 
 absl::StatusOr<std::string> ToUtf8(std::string bytes, const std::string& encoding,
@@ -142,15 +126,16 @@ absl::StatusOr<std::string> ToUtf8(std::string bytes, const std::string& encodin
     ASSIGN_OR_RETURN(bytes, Convert(std::move(bytes), known, source));
   }
   if (absl::StrContains(bytes, '\0')) {
-    return Invalid(source, " is not text; if it is a spreadsheet or an archive, save it as CSV");
+    return Invalid(source,
+                   " is not text; if it is a spreadsheet or an archive, save it as CSV, or have "
+                   "--data-command convert it");
   }
   if (absl::StartsWith(bytes, "\ufeff")) bytes.erase(0, 3);
   if (IsUtf8(bytes)) return Composed(std::move(bytes));
   if (const size_t line = FindMixedLine(bytes); line > 0) {
     return Invalid(source, " line ", line, " is not UTF-8, though other lines are");
   }
-  Log(Severity::kWarning,
-      source + " is not UTF-8, so it is read as Windows-1252; --encoding names another");
+  WarnOfGuessedEncoding(source);
   return Convert(std::move(bytes), "WINDOWS-1252", source);
 }
 

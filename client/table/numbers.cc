@@ -88,8 +88,10 @@ std::vector<std::optional<Vector>> TryNumberColumns(const Table& table,
   std::vector<std::optional<Vector>> numbers(columns.size());
   for (std::optional<Vector>& column : numbers) column.emplace(count);
   std::vector<std::atomic<bool>> failed(columns.size());
-  for (size_t k = 0; k < columns.size(); ++k)
-    failed[k] = table.notes().columns[columns[k]].unclear_decimal;
+  for (size_t k = 0; k < columns.size(); ++k) {
+    const Table::ColumnNotes& notes = table.notes().columns[columns[k]];
+    failed[k] = notes.unclear_decimal || notes.labelled;
+  }
   ParallelFor((count + kBlock - 1) / kBlock, [&](Index block) {
     const Index end = std::min(count, (block + 1) * kBlock);
     for (size_t k = 0; k < columns.size(); ++k) {
@@ -108,6 +110,11 @@ std::vector<std::optional<Vector>> TryNumberColumns(const Table& table,
 
 absl::StatusOr<Vector> ReadNumbers(const Table& table, const std::vector<size_t>& rows,
                                    size_t column, absl::string_view not_a_number) {
+  if (table.notes().columns[column].labelled && !rows.empty()) {
+    return table.CellError(rows[0], column,
+                           "a number is needed, but the column's values all have labels and so are "
+                           "categories; --ignore-labels reads its codes");
+  }
   Vector numbers(rows.size());
   const bool unclear = table.notes().columns[column].unclear_decimal;
   Index next = 0;

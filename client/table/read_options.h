@@ -22,6 +22,7 @@ struct ReadOptions {
   std::vector<CellCode> missing;
   std::vector<CellCode> not_missing;
   int skip_rows = 0;
+  std::vector<std::string> ignore_labels;
 };
 
 }  // namespace flexaladin

@@ -34,8 +34,8 @@ Value RowExpression::At(size_t row) const {
     if (table_->IsMissing(row, *column)) return {};
     const absl::string_view cell = table_->cell(row, *column);
     const double number = ParseNumber(cell).value_or(NAN);
-    const bool unclear =
-        table_->notes().columns[*column].unclear_decimal && absl::StrContains(cell, '.');
+    const Table::ColumnNotes& notes = table_->notes().columns[*column];
+    const bool unclear = notes.labelled || (notes.unclear_decimal && absl::StrContains(cell, '.'));
     return {Value::Kind::kCell, std::abs(number) <= kMaxMagnitude && !unclear ? number : NAN, cell,
             name};
   });

@@ -22,6 +22,8 @@ class Table {
     std::vector<std::string> missing;
     // Whether its cells, such as 1.234, would parse, but may well be thousands.
     bool unclear_decimal = false;
+    // Whether its cells are the labels of codes, and so categories even if they look like numbers.
+    bool labelled = false;
     // For whoever uses the column. Like an error, each may leave the site.
     std::vector<std::string> warnings;
   };

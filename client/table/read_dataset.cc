@@ -1,0 +1,91 @@
+// The functions of dataset.h that tell a format and read it.
+
+#include <filesystem>
+#include <utility>
+
+#include "absl/strings/match.h"
+#include "absl/strings/str_replace.h"
+#include "absl/strings/strip.h"
+#include "client/table/command.h"
+#include "client/table/csv.h"
+#include "client/table/dataset.h"
+#include "client/table/decode.h"
+#include "client/table/stat_table.h"
+#include "common/util/files.h"
+#include "common/util/status.h"
+
+namespace flexaladin {
+namespace {
+
+absl::StatusOr<std::string> ReadDecompressed(const std::string& path) {
+  ASSIGN_OR_RETURN(std::string bytes, ReadFile(path));
+  return Decompress(std::move(bytes), path);
+}
+
+std::string LabelsPathOf(std::filesystem::path images) {
+  return images.replace_filename(
+      absl::StrReplaceAll(images.filename().string(), {{"images", "labels"}, {"idx3", "idx1"}}));
+}
+
+// SAS keeps labels apart, in a catalog. Empty if there is none beside the table.
+std::string CatalogPathOf(std::filesystem::path table) {
+  if (table.extension() == ".gz") table.replace_extension();
+  if (!absl::EqualsIgnoreCase(table.extension().string(), ".sas7bdat")) return "";
+  std::error_code unused;
+  if (std::filesystem::exists(table.replace_extension(".sas7bcat"), unused)) return table;
+  return std::filesystem::exists(table.replace_filename("formats.sas7bcat"), unused) ? table : "";
+}
+
+absl::StatusOr<Table> ParseLabelled(absl::string_view bytes, StatFormat format,
+                                    const std::string& source, const ReadOptions& options) {
+  ASSIGN_OR_RETURN(StatFile file, ParseStatFile(bytes, format, source, options.encoding));
+  if (const std::string path = CatalogPathOf(source); !path.empty()) {
+    ASSIGN_OR_RETURN(const std::string catalog, ReadFile(path));
+    ASSIGN_OR_RETURN(const StatFile formats,
+                     ParseStatFile(catalog, StatFormat::kSasCatalog, path, options.encoding));
+    file.labels = formats.labels;
+  }
+  return ApplyLabels(std::move(file), options);
+}
+
+absl::StatusOr<Samples> ReadIdx(absl::string_view images, const std::string& path) {
+  const std::string labels_path = LabelsPathOf(path);
+  if (labels_path == path) {
+    return Invalid(path, " is an IDX file, so it must be one of images and have 'images' in its ",
+                   "name, where the file of its labels has 'labels'");
+  }
+  ASSIGN_OR_RETURN(const std::string labels, ReadDecompressed(labels_path));
+  return ParseIdx(images, labels, path);
+}
+
+}  // namespace
+
+absl::StatusOr<Dataset> ReadDataset(const std::string& path, const ReadOptions& options) {
+  ASSIGN_OR_RETURN(std::string bytes, ReadDecompressed(path));
+  if (LooksLikeIdx(bytes)) return ReadIdx(bytes, path);
+  return ParseDataset(std::move(bytes), path, options);
+}
+
+absl::StatusOr<Dataset> ParseOutput(std::string bytes, const ReadOptions& options) {
+  ASSIGN_OR_RETURN(bytes, Decompress(std::move(bytes), DataCommand::kSource));
+  return ParseDataset(std::move(bytes), DataCommand::kSource, options);
+}
+
+std::vector<std::string> FilesOf(const std::string& path) {
+  if (const std::string catalog = CatalogPathOf(path); !catalog.empty()) return {path, catalog};
+  const std::string labels = LabelsPathOf(path);
+  std::error_code unused;
+  if (labels == path || !std::filesystem::exists(labels, unused)) return {path};
+  return {path, labels};
+}
+
+absl::StatusOr<Dataset> ParseDataset(std::string bytes, const std::string& source,
+                                     const ReadOptions& options) {
+  if (const std::optional<StatFormat> format = DetectStatFormat(bytes))
+    return ParseLabelled(bytes, *format, source, options);
+  ASSIGN_OR_RETURN(const std::string text, ToUtf8(std::move(bytes), options.encoding, source));
+  if (options.columns.empty() && LooksLikeLibsvm(text)) return ParseLibsvm(text, source);
+  return ParseCsv(text, source, options);
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "absl/status/statusor.h"
+#include "client/table/read_options.h"
+#include "client/table/stat_file.h"
+
+namespace flexaladin {
+
+// Marks the missing values, both those declared and those of `options`. A column whose other values
+// all have labels becomes categories by those labels.
+absl::StatusOr<Table> ApplyLabels(StatFile file, const ReadOptions& options);
+
+}  // namespace flexaladin
