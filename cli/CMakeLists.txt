@@ -2,6 +2,7 @@ add_executable(flexaladin
   analyst_commands.cc
   authority.cc
   certs_command.cc
+  certs_folder.cc
   children.cc
   client_command.cc
   compare_command.cc

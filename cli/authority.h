@@ -3,32 +3,55 @@
 #include <string>
 #include <vector>
 
+#include "common/tls/revocation.h"
 #include "common/tls/x509.h"
 
 namespace flexaladin {
 
-// A federation's own certificate authority, with P-256 keys.
+// A federation's own certificate authority. Its directory has ca.crt and ca.key, the revocation
+// list ca.crl, and a copy of each certificate under issued/.
 class Authority {
  public:
-  // Reads ca.crt and ca.key from the directory, or makes them if neither is there.
+  static absl::StatusOr<Authority> Open(const std::string& directory);
+  // Makes ca.crt and ca.key if neither is there.
   static absl::StatusOr<Authority> OpenOrCreate(const std::string& directory);
 
   enum class Role { kSite, kAnalyst, kCoordinator };
 
-  // Only a coordinator's has `hosts`: it may also serve at those names and addresses.
-  absl::StatusOr<Identity> Issue(Role role, const std::string& name,
-                                 const std::vector<std::string>& hosts, int days) const;
+  struct Subject {
+    Role role;
+    std::string name;
+    // Only a coordinator has them: it may also serve at these names and addresses.
+    std::vector<std::string> hosts;
+  };
 
-  // Whether the certificate is this authority's, is in date, and is for the name and all the hosts.
-  bool Vouches(const Certificate& certificate, const std::string& name,
-               const std::vector<std::string>& hosts) const;
+  // Fails for the key of a revoked certificate.
+  absl::StatusOr<Certificate> Issue(const Subject& subject, const PublicKey& key, int days) const;
+  // Keeps a copy, so that it can be revoked after its holder's folder has changed.
+  absl::Status Record(const Certificate& certificate) const;
+  absl::StatusOr<std::vector<Certificate>> Recorded() const;
+
+  // Adds them to ca.crl.
+  absl::Status Revoke(const std::vector<Certificate>& certificates);
+  bool HasRevoked(const Certificate& certificate) const;
+  // Copies ca.crl to a directory.
+  absl::Status PublishRevocations(const std::string& directory) const;
+
+  bool HasSigned(const Certificate& certificate) const;
+  // Whether it is this authority's, is in date, is not revoked, and has the name and all the hosts.
+  bool Vouches(const Certificate& certificate, const Subject& subject) const;
 
   const Certificate& certificate() const { return own_.certificate; }
 
  private:
-  explicit Authority(Identity own) : own_(std::move(own)) {}
+  Authority(std::string directory, Identity own)
+      : directory_(std::move(directory)), own_(std::move(own)) {}
 
+  absl::Status ReadRevocations();
+
+  std::string directory_;
   Identity own_;
+  std::vector<RevocationList> revocations_;
 };
 
 }  // namespace flexaladin

@@ -50,7 +50,13 @@ target_link_libraries(flexaladin_common
          absl::str_format absl::time absl::cleanup absl::function_ref Threads::Threads
   PRIVATE flexaladin_settings spdlog::spdlog FastFloat::fast_float OpenBLAS::serial ZLIB::ZLIB)
 
-add_library(flexaladin_crypto STATIC tls/issue.cc tls/x509.cc util/sha256.cc)
+add_library(flexaladin_crypto STATIC
+  tls/expiry.cc
+  tls/issue.cc
+  tls/revocation.cc
+  tls/signing_request.cc
+  tls/x509.cc
+  util/sha256.cc)
 target_link_libraries(flexaladin_crypto
   PUBLIC flexaladin_common OpenSSL::Crypto
   PRIVATE flexaladin_settings)

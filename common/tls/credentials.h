@@ -2,9 +2,11 @@
 
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "common/net/address.h"
+#include "common/tls/expiry.h"
 #include "flexaladin/tls.h"
 
 namespace flexaladin {
@@ -17,6 +19,12 @@ struct Credentials {
   std::string key;
   // The certificate's common name.
   std::string name;
+  // Of the certificate, and of those above it that these files have.
+  std::vector<Expiry> expiries;
+
+  void WarnOfExpiry() const {
+    for (const Expiry& each : expiries) each.WarnIfNear();
+  }
 };
 
 // If not, the link is plaintext.
@@ -25,7 +33,8 @@ bool NamesAnyFile(const TlsFiles& files);
 // Whether the files are all named or none is, and whether plaintext is allowed at the address.
 absl::Status CheckTlsChoice(const TlsFiles& files, const Address& address, bool insecure);
 
-// Nothing if no file is named. An error names the file, and what is wrong with it.
+// Nothing if no file is named. An error names the file, and what is wrong with it. It warns
+// of a certificate that is about to expire.
 absl::StatusOr<std::optional<Credentials>> LoadCredentials(const TlsFiles& files);
 
 }  // namespace flexaladin

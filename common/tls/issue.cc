@@ -8,14 +8,16 @@
 
 namespace flexaladin {
 
-absl::StatusOr<Identity> MakeIdentity(const std::string& name, bool analyst, Extensions extensions,
-                                      int days, const Identity* issuer) {
-  Identity made{Certificate(X509_new()), PrivateKey(EVP_EC_gen("P-256"))};
-  if (issuer == nullptr) issuer = &made;
-  X509* const x509 = made.certificate.get();
+PrivateKey MakeKey() { return PrivateKey(EVP_EC_gen("P-256")); }
+
+absl::StatusOr<Certificate> Certify(const std::string& name, bool analyst, const PublicKey& key,
+                                    Extensions extensions, int days, const Identity* issuer) {
+  Certificate made(X509_new());
+  X509* const x509 = made.get();
+  X509* const above = issuer != nullptr ? issuer->certificate.get() : x509;
   // An hour's grace for clocks that are behind.
   constexpr int kGraceSeconds = 3600;
-  bool ok = made.key != nullptr && X509_set_version(x509, X509_VERSION_3) == 1 &&
+  bool ok = key != nullptr && X509_set_version(x509, X509_VERSION_3) == 1 &&
             ASN1_INTEGER_set_uint64(X509_get_serialNumber(x509), UniqueNumber()) == 1 &&
             X509_gmtime_adj(X509_getm_notBefore(x509), -kGraceSeconds) != nullptr &&
             X509_time_adj_ex(X509_getm_notAfter(x509), days, 0, nullptr) != nullptr &&
@@ -24,20 +26,28 @@ absl::StatusOr<Identity> MakeIdentity(const std::string& name, bool analyst, Ext
             (!analyst ||
              X509_NAME_add_entry_by_NID(X509_get_subject_name(x509), NID_organizationalUnitName,
                                         MBSTRING_UTF8, Unsigned(kAnalystUnit), -1, -1, 0) == 1) &&
-            X509_set_issuer_name(x509, X509_get_subject_name(issuer->certificate.get())) == 1 &&
-            X509_set_pubkey(x509, made.key.get()) == 1;
+            X509_set_issuer_name(x509, X509_get_subject_name(above)) == 1 &&
+            X509_set_pubkey(x509, key.get()) == 1;
   X509V3_CTX context{};
-  X509V3_set_ctx(&context, issuer->certificate.get(), x509, nullptr, nullptr, 0);
+  X509V3_set_ctx(&context, above, x509, nullptr, nullptr, 0);
   extensions.emplace_back(NID_subject_key_identifier, "hash");
-  if (issuer != &made) extensions.emplace_back(NID_authority_key_identifier, "keyid");
+  if (issuer != nullptr) extensions.emplace_back(NID_authority_key_identifier, "keyid");
   for (const auto& [kind, value] : extensions) {
     const std::unique_ptr<X509_EXTENSION, FreeWith<X509_EXTENSION_free>> extension(
         X509V3_EXT_conf_nid(nullptr, &context, kind, value.c_str()));
     ok = ok && extension != nullptr && X509_add_ext(x509, extension.get(), -1) == 1;
   }
-  if (!ok || X509_sign(x509, issuer->key.get(), EVP_sha256()) <= 0) {
+  if (!ok || X509_sign(x509, (issuer != nullptr ? issuer->key : key).get(), EVP_sha256()) <= 0) {
     return Failed("OpenSSL could not make a certificate for ", Quoted(name));
   }
+  return made;
+}
+
+absl::StatusOr<Identity> MakeIdentity(const std::string& name, bool analyst, Extensions extensions,
+                                      int days, const Identity* issuer) {
+  Identity made{.key = MakeKey()};
+  ASSIGN_OR_RETURN(made.certificate,
+                   Certify(name, analyst, made.key, std::move(extensions), days, issuer));
   return made;
 }
 

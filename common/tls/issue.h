@@ -11,7 +11,14 @@ namespace flexaladin {
 // Each is one of OpenSSL's NIDs, with its value as a configuration file would have it.
 using Extensions = std::vector<std::pair<int, std::string>>;
 
-// A new P-256 key with its certificate. With a null issuer, it signs itself.
+// On the curve P-256.
+PrivateKey MakeKey();
+
+// With a null issuer the key signs for itself, and so must be a private one.
+absl::StatusOr<Certificate> Certify(const std::string& name, bool analyst, const PublicKey& key,
+                                    Extensions extensions, int days, const Identity* issuer);
+
+// Both at once.
 absl::StatusOr<Identity> MakeIdentity(const std::string& name, bool analyst, Extensions extensions,
                                       int days, const Identity* issuer);
 

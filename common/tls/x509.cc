@@ -1,42 +1,34 @@
 #include "common/tls/x509.h"
 
+#include <arpa/inet.h>
 #include <openssl/err.h>
 #include <openssl/pem.h>
 #include <openssl/x509v3.h>
 
-#include "absl/time/time.h"
+#include <array>
+
+#include "common/tls/bio.h"
+#include "common/util/files.h"
 #include "common/util/status.h"
 
 namespace flexaladin {
 namespace {
 
-using Bio = std::unique_ptr<BIO, FreeWith<BIO_free>>;
-
-Bio Reading(const std::string& text) {
-  return Bio(BIO_new_mem_buf(text.data(), static_cast<int>(text.size())));
-}
-
-std::string Written(const Bio& bio) {
-  char* data = nullptr;
-  const auto size = static_cast<size_t>(BIO_get_mem_data(bio.get(), &data));
-  return {data, size};
-}
-
-// Without it, OpenSSL would ask for a password on the terminal.
-int NoPassword(char* /*buffer*/, int /*size*/, int /*writing*/, void* /*data*/) { return -1; }
-
-std::string DateOf(const ASN1_TIME* time) {
+absl::Time TimeOf(const ASN1_TIME* time) {
   tm parts{};
   ASN1_TIME_to_tm(time, &parts);
-  return absl::FormatTime("%Y-%m-%d %H:%M UTC", absl::FromTM(parts, absl::UTCTimeZone()),
-                          absl::UTCTimeZone());
+  return absl::FromTM(parts, absl::UTCTimeZone());
+}
+
+std::string DateOf(const ASN1_TIME* time) {
+  return absl::FormatTime("%Y-%m-%d %H:%M UTC", TimeOf(time), absl::UTCTimeZone());
 }
 
 }  // namespace
 
 absl::StatusOr<std::vector<Certificate>> ParseCertificates(const std::string& pem,
                                                            const std::string& path) {
-  const Bio bio = Reading(pem);
+  const Bio bio = BioForReading(pem);
   std::vector<Certificate> certificates;
   while (X509* const next = PEM_read_bio_X509(bio.get(), nullptr, NoPassword, nullptr))
     certificates.emplace_back(next);
@@ -45,8 +37,14 @@ absl::StatusOr<std::vector<Certificate>> ParseCertificates(const std::string& pe
   return certificates;
 }
 
+absl::StatusOr<Certificate> ReadCertificate(const std::string& path) {
+  ASSIGN_OR_RETURN(const std::string pem, ReadFile(path));
+  ASSIGN_OR_RETURN(std::vector<Certificate> chain, ParseCertificates(pem, path));
+  return std::move(chain[0]);
+}
+
 absl::StatusOr<PrivateKey> ParsePrivateKey(const std::string& pem, const std::string& path) {
-  PrivateKey key(PEM_read_bio_PrivateKey(Reading(pem).get(), nullptr, NoPassword, nullptr));
+  PrivateKey key(PEM_read_bio_PrivateKey(BioForReading(pem).get(), nullptr, NoPassword, nullptr));
   ERR_clear_error();
   if (key == nullptr) return Invalid(path, " holds no private key in PEM form without a password");
   return key;
@@ -64,21 +62,21 @@ absl::StatusOr<Identity> ParseIdentity(const std::string& cert_pem, const std::s
 }
 
 std::string ToPem(const Certificate& certificate) {
-  const Bio bio(BIO_new(BIO_s_mem()));
+  const Bio bio = BioForWriting();
   PEM_write_bio_X509(bio.get(), certificate.get());
-  return Written(bio);
+  return WrittenTo(bio);
 }
 
 std::string ToPem(const PrivateKey& key) {
-  const Bio bio(BIO_new(BIO_s_mem()));
+  const Bio bio = BioForWriting();
   PEM_write_bio_PrivateKey(bio.get(), key.get(), nullptr, nullptr, 0, nullptr, nullptr);
-  return Written(bio);
+  return WrittenTo(bio);
 }
 
 std::string ToDer(const Certificate& certificate) {
-  const Bio bio(BIO_new(BIO_s_mem()));
+  const Bio bio = BioForWriting();
   i2d_X509_bio(bio.get(), certificate.get());
-  return Written(bio);
+  return WrittenTo(bio);
 }
 
 Certificate FromDer(const std::string& der) {
@@ -96,6 +94,37 @@ std::string CommonName(const X509_NAME* name) {
   std::string text(utf8, utf8 + size);
   OPENSSL_free(utf8);
   return text;
+}
+
+std::vector<std::string> HostsIn(const X509& certificate) {
+  const std::unique_ptr<GENERAL_NAMES, FreeWith<GENERAL_NAMES_free>> names(
+      static_cast<GENERAL_NAMES*>(
+          X509_get_ext_d2i(&certificate, NID_subject_alt_name, nullptr, nullptr)));
+  std::vector<std::string> hosts;
+  for (int k = 0; k < sk_GENERAL_NAME_num(names.get()); ++k) {
+    int type = 0;
+    const auto* const value = static_cast<const ASN1_STRING*>(
+        GENERAL_NAME_get0_value(sk_GENERAL_NAME_value(names.get(), k), &type));
+    if (type != GEN_DNS && type != GEN_IPADD) continue;
+    const unsigned char* const bytes = ASN1_STRING_get0_data(value);
+    const int size = ASN1_STRING_length(value);
+    std::array<char, INET6_ADDRSTRLEN> text{};
+    if (type == GEN_DNS) {
+      hosts.emplace_back(bytes, bytes + size);
+    } else if (size == 4 || size == 16) {
+      hosts.emplace_back(
+          inet_ntop(size == 4 ? AF_INET : AF_INET6, bytes, text.data(), text.size()));
+    }
+  }
+  return hosts;
+}
+
+bool HasKey(const Certificate& certificate, const PublicKey& key) {
+  return EVP_PKEY_eq(X509_get0_pubkey(certificate.get()), key.get()) == 1;
+}
+
+absl::Time EndOf(const Certificate& certificate) {
+  return TimeOf(X509_get0_notAfter(certificate.get()));
 }
 
 bool HasAnalystUnit(const Certificate& certificate) {

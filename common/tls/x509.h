@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "absl/time/time.h"
 
 namespace flexaladin {
 
@@ -18,6 +19,8 @@ struct FreeWith {
 };
 using Certificate = std::unique_ptr<X509, FreeWith<X509_free>>;
 using PrivateKey = std::unique_ptr<EVP_PKEY, FreeWith<EVP_PKEY_free>>;
+// OpenSSL has one type for both, so a private key can stand for its public half.
+using PublicKey = PrivateKey;
 
 // Bytes, as OpenSSL takes them.
 inline unsigned char* Unsigned(char* bytes) { return reinterpret_cast<unsigned char*>(bytes); }
@@ -33,6 +36,8 @@ struct Identity {
 // At least one. An error calls the text `path`.
 absl::StatusOr<std::vector<Certificate>> ParseCertificates(const std::string& pem,
                                                            const std::string& path);
+// The first in a file.
+absl::StatusOr<Certificate> ReadCertificate(const std::string& path);
 absl::StatusOr<PrivateKey> ParsePrivateKey(const std::string& pem, const std::string& path);
 // The first certificate of a chain, if it is in date and the key is its own.
 absl::StatusOr<Identity> ParseIdentity(const std::string& cert_pem, const std::string& cert_path,
@@ -46,6 +51,10 @@ Certificate FromDer(const std::string& der);
 
 // Empty if there is none.
 std::string CommonName(const X509_NAME* name);
+// The host names and addresses among its alternative names.
+std::vector<std::string> HostsIn(const X509& certificate);
+bool HasKey(const Certificate& certificate, const PublicKey& key);
+absl::Time EndOf(const Certificate& certificate);
 
 // The organisational unit that marks an analyst's certificate.
 inline constexpr char kAnalystUnit[] = "flexaladin analyst";
