@@ -9,20 +9,14 @@ namespace flexaladin {
 
 void HubFlags::AddTo(Flags* flags) {
   flags->Section("Network");
-  flags->Add("--server HOST:PORT", &server_, "The hub");
+  flags->Add("--server HOST:PORT", &route_.server, "The hub");
   flags->Add("--timeout TIME", &timeout_, "How long to try when it cannot be reached");
-  AddTlsFlags(flags, &tls_, &insecure_);
-}
-
-absl::Status HubFlags::Check() const {
-  ASSIGN_OR_RETURN(const Address address, Address::Parse(server_, "--server"));
-  return CheckTlsChoice(tls_, address, insecure_);
+  AddProxyFlag(flags, &route_.proxy);
+  AddTlsFlags(flags, &route_.tls, &route_.insecure);
 }
 
 absl::StatusOr<std::unique_ptr<HubClient>> HubFlags::MakeClient() const {
-  Endpoint hub;
-  ASSIGN_OR_RETURN(hub.address, Address::Parse(server_, "--server"));
-  ASSIGN_OR_RETURN(hub.credentials, LoadCredentials(tls_));
+  ASSIGN_OR_RETURN(Endpoint hub, route_.Load());
   return HubClient::Create(std::move(hub), timeout_);
 }
 

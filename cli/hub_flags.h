@@ -14,16 +14,14 @@ class HubFlags {
   void AddTo(Flags* flags);
 
   // Whether the flags make sense together. It reads no file.
-  absl::Status Check() const;
+  absl::Status Check() const { return route_.Check(); }
   absl::StatusOr<std::unique_ptr<HubClient>> MakeClient() const;
 
   absl::Duration timeout() const { return timeout_; }
 
  private:
-  std::string server_ = kDefaultAddress;
+  Route route_;
   absl::Duration timeout_ = absl::Seconds(10);
-  TlsFiles tls_;
-  bool insecure_ = false;
 };
 
 }  // namespace flexaladin

@@ -8,7 +8,9 @@ namespace flexaladin {
 
 // What `client` and `site` share of their link. No flag may follow these in --help.
 inline void AddLinkFlags(Flags* flags, AgentOptions* link) {
-  flags->Add("--keepalive TIME", &link->keepalive, "How often an idle link is pinged");
+  AddProxyFlag(flags, &link->proxy);
+  flags->Add("--keepalive TIME", &link->keepalive,
+             "A link that is silent for 1.5 times this is dead");
   flags->AddChance("--loss P", &link->loss, "Drop each answer with this chance, as an experiment");
   flags->Add("--seed N", &link->seed, "Decides which answers --loss drops");
   AddTlsFlags(flags, &link->tls, &link->insecure);

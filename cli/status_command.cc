@@ -43,12 +43,10 @@ absl::StatusOr<v1::RunStatus> Ask(const Endpoint& server, absl::Duration timeout
   return status;
 }
 
-absl::Status ShowStatus(const Address& address, const TlsFiles& tls, absl::Duration timeout,
-                        bool json) {
-  ASSIGN_OR_RETURN(std::optional<Credentials> credentials, LoadCredentials(tls));
-  const absl::StatusOr<v1::RunStatus> status = Ask({address, std::move(credentials)}, timeout);
-  if (!status.ok())
-    return Failed("no status from ", address.ToString(), ": ", status.status().message());
+absl::Status ShowStatus(const Route& route, absl::Duration timeout, bool json) {
+  ASSIGN_OR_RETURN(const Endpoint server, route.Load());
+  const absl::StatusOr<v1::RunStatus> status = Ask(server, timeout);
+  if (!status.ok()) return Failed("no status from ", route.server, ": ", status.status().message());
   ASSIGN_OR_RETURN(const std::string text, json ? ToJson(*status) : FormatStatus(*status));
   return Print(text);
 }
@@ -56,23 +54,19 @@ absl::Status ShowStatus(const Address& address, const TlsFiles& tls, absl::Durat
 }  // namespace
 
 int StatusCommand(const Arguments& arguments) {
-  std::string server = kDefaultAddress;
+  Route route;
   absl::Duration timeout = absl::Seconds(3);
-  TlsFiles tls;
-  bool insecure = false;
   bool json = false;
   Flags flags("status", "Shows how a coordinator's run and each of its sites stand.");
-  flags.Add("--server HOST:PORT", &server, "The coordinator");
+  flags.Add("--server HOST:PORT", &route.server, "The coordinator");
   flags.Add("--timeout TIME", &timeout, "How long to wait for it");
   flags.Add("--json", &json, "Print JSON instead of a table");
-  AddTlsFlags(&flags, &tls, &insecure);
+  AddProxyFlag(&flags, &route.proxy);
+  AddTlsFlags(&flags, &route.tls, &route.insecure);
   if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
-  const absl::StatusOr<Address> address = Address::Parse(server, "--server");
-  if (!address.ok()) return UsageError(address.status());
-  if (const absl::Status valid = CheckTlsChoice(tls, *address, insecure); !valid.ok())
-    return UsageError(valid);
+  if (const absl::Status valid = route.Check(); !valid.ok()) return UsageError(valid);
 
-  const absl::Status shown = ShowStatus(*address, tls, std::min(timeout, absl::Hours(24)), json);
+  const absl::Status shown = ShowStatus(route, std::min(timeout, absl::Hours(24)), json);
   return shown.ok() ? kExitSuccess : Failure(shown);
 }
 

@@ -12,4 +12,8 @@ void AddTlsFlags(Flags* flags, TlsFiles* files, bool* insecure) {
   flags->Add("--insecure", insecure, "Allow plaintext beyond loopback");
 }
 
+void AddProxyFlag(Flags* flags, std::string* proxy) {
+  flags->Add("--proxy URL", proxy, "Connect through http://[USER:PASSWORD@]HOST:PORT");
+}
+
 }  // namespace flexaladin

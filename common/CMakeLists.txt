@@ -43,7 +43,8 @@ add_library(flexaladin_common STATIC
   util/log.cc
   util/names.cc
   util/parallel.cc
-  util/text.cc)
+  util/text.cc
+  util/ticker.cc)
 target_include_directories(flexaladin_common PUBLIC include)
 target_link_libraries(flexaladin_common
   PUBLIC flexaladin_messages Eigen3::Eigen absl::status absl::statusor absl::strings
@@ -63,6 +64,10 @@ target_link_libraries(flexaladin_crypto
 
 add_library(flexaladin_common_grpc STATIC
   net/channel.cc
+  net/dial.cc
+  net/endpoint.cc
+  net/proxy.cc
+  net/stall_limit.cc
   net/transport.cc
   tls/credentials.cc
   tls/diagnosis.cc)

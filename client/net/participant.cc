@@ -197,11 +197,13 @@ class Participant {
   uint32_t round_ = 0;
 };
 
+Route RouteOf(const AgentOptions& options) {
+  return {options.server, options.tls, options.insecure, options.proxy};
+}
+
 }  // namespace
 
 absl::Status CheckAgentOptions(const AgentOptions& options) {
-  ASSIGN_OR_RETURN(const Address server, Address::Parse(options.server, "--server"));
-  if (server.port == 0) return Invalid("--server needs a port other than 0");
   if (const absl::Status name = CheckSiteName(options.name); !name.ok()) {
     return Invalid("--name: ", name.message());
   }
@@ -209,7 +211,7 @@ absl::Status CheckAgentOptions(const AgentOptions& options) {
     return Invalid("--loss is ", options.loss, ", but must be at least 0 and below 1");
   }
   if (options.patience <= absl::ZeroDuration()) return Invalid("--patience must be above 0");
-  RETURN_IF_ERROR(CheckTlsChoice(options.tls, server, options.insecure));
+  RETURN_IF_ERROR(RouteOf(options).Check());
   RETURN_IF_ERROR(CheckPeerOptions(options));
   return CheckKeepalive(options.keepalive);
 }
@@ -221,9 +223,8 @@ bool IsLostOnPurpose(const v1::AgentMessage& reply, const AgentOptions& options)
 
 absl::StatusOr<Endpoint> EndpointOf(const AgentOptions& options) {
   RETURN_IF_ERROR(CheckAgentOptions(options));
-  Endpoint server{.keepalive = options.keepalive};
-  ASSIGN_OR_RETURN(server.address, Address::Parse(options.server, "--server"));
-  ASSIGN_OR_RETURN(server.credentials, LoadCredentials(options.tls));
+  ASSIGN_OR_RETURN(Endpoint server, RouteOf(options).Load());
+  server.keepalive = options.keepalive;
   return server;
 }
 

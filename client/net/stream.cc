@@ -7,7 +7,10 @@
 #include <thread>
 #include <utility>
 
+#include "common/net/echo.h"
 #include "common/net/mailbox.h"
+#include "common/net/protocol.h"
+#include "common/net/stall_limit.h"
 #include "common/net/weights.h"
 #include "common/util/clock.h"
 #include "common/util/mutex.h"
@@ -25,8 +28,12 @@ constexpr absl::Duration kLookInEvery = absl::Milliseconds(50);
 
 class GrpcStream final : public Stream {
  public:
-  explicit GrpcStream(const std::shared_ptr<grpc::Channel>& channel)
-      : stub_(channel), stream_(stub_.Join(&context_)), reader_([this] { ReadInBackground(); }) {}
+  GrpcStream(const std::shared_ptr<grpc::Channel>& channel, absl::Duration keepalive)
+      : keepalive_(keepalive),
+        channel_(channel),
+        stub_(channel),
+        stream_(stub_.Join(&context_)),
+        reader_([this] { ReadInBackground(); }) {}
 
   ~GrpcStream() override { Close().IgnoreError(); }
 
@@ -58,16 +65,10 @@ class GrpcStream final : public Stream {
   }
 
   void Send(const v1::AgentMessage& message) override {
-    if (message.numbers().size() <= kPieceBytes) {
-      Write(message);
-      return;
-    }
-    v1::AgentMessage next = message;
-    const Weights numbers = MakeWeights(std::move(*next.mutable_numbers()));
-    Transfer<v1::AgentMessage> transfer(std::move(next), {numbers});
-    do {
-      next = transfer.Next();
-    } while (Write(next) && next.has_piece());
+    const absl::Time begun = SteadyNow();
+    const bool large = message.ByteSizeLong() > kLargeAnswerBytes;
+    if (large && !std::exchange(sent_large_, true)) AllowLongStalls(keepalive_);
+    if (WriteWhole(message) && large && message.has_answer()) AwaitDelivery(begun);
   }
 
   absl::Status Close() final {
@@ -88,6 +89,31 @@ class GrpcStream final : public Stream {
     return stream_->Write(message);
   }
 
+  bool WriteWhole(const v1::AgentMessage& message) {
+    if (message.numbers().size() <= kPieceBytes) return Write(message);
+    v1::AgentMessage next = message;
+    const Weights numbers = MakeWeights(std::move(*next.mutable_numbers()));
+    Transfer<v1::AgentMessage> transfer(std::move(next), {numbers});
+    do {
+      next = transfer.Next();
+      if (!Write(next)) return false;
+    } while (next.has_piece());
+    return true;
+  }
+
+  // A write returns once buffers have taken it. On a slow link, an answer to a request that came
+  // meanwhile would queue behind this one, be stale on arrival, and hold up the next. So this waits
+  // for the arrival, and then briefly for the request that the coordinator makes in its light.
+  void AwaitDelivery(absl::Time begun) {
+    Echo(channel_).Await();
+    const absl::Time until = SteadyNow() + (SteadyNow() - begun) / 20;
+    const Lock lock(&mutex_);
+    SetCallerReads(false);
+    const uint64_t before = messages_read_;
+    while (mailbox_.OffersRequest() && messages_read_ == before && !ended_ && SteadyNow() < until)
+      arrived_.Wait(&mutex_, until - SteadyNow());
+  }
+
   // With the numbers of all its pieces. False once the stream has ended.
   bool ReadWhole(v1::CoordinatorMessage* message) {
     // A review has up to three vectors.
@@ -101,7 +127,9 @@ class GrpcStream final : public Stream {
       } else if (!message->has_piece()) {
         message->set_numbers(pieces.Take(std::move(*message->mutable_numbers())));
         // The coordinator waits for this, and the caller may be in the middle of an epoch.
-        if (message->has_goodbye() && !message->numbers().empty()) context_.TryCancel();
+        if (message->has_goodbye() &&
+            (!message->numbers().empty() || message->ByteSizeLong() > kPieceBytes))
+          context_.TryCancel();
         return true;
       } else if (!pieces.Add(message->piece(), message->numbers(), kMostBytes).ok()) {
         break;
@@ -135,10 +163,14 @@ class GrpcStream final : public Stream {
     mutex_.lock();
     reading_ = false;
     ended_ = !read;
+    ++messages_read_;
     if (read) mailbox_.Put(std::move(message));
     arrived_.WakeOne();
   }
 
+  absl::Duration keepalive_;
+  bool sent_large_ = false;
+  std::shared_ptr<grpc::Channel> channel_;
   v1::Coordinator::Stub stub_;
   grpc::ClientContext context_;
   std::unique_ptr<grpc::ClientReaderWriter<v1::AgentMessage, v1::CoordinatorMessage>> stream_;
@@ -146,6 +178,7 @@ class GrpcStream final : public Stream {
   Mutex mutex_;
   Condition arrived_;
   Mailbox mailbox_ ABSL_GUARDED_BY(mutex_);
+  uint64_t messages_read_ ABSL_GUARDED_BY(mutex_) = 0;
   bool ended_ ABSL_GUARDED_BY(mutex_) = false;
   bool reading_ ABSL_GUARDED_BY(mutex_) = false;
   bool caller_reads_ ABSL_GUARDED_BY(mutex_) = false;
@@ -167,7 +200,7 @@ absl::StatusOr<std::unique_ptr<Stream>> Stream::Open(const Endpoint& server,
                                                      absl::Duration timeout) {
   // A new channel for each stream, so that no dead connection or old address is reused.
   ASSIGN_OR_RETURN(const std::shared_ptr<grpc::Channel> channel, ConnectTo(server, timeout));
-  return std::make_unique<GrpcStream>(channel);
+  return std::make_unique<GrpcStream>(channel, server.keepalive);
 }
 
 }  // namespace flexaladin

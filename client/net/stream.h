@@ -23,7 +23,7 @@ class Stream {
   virtual std::optional<v1::CoordinatorMessage> Receive(absl::Duration timeout) = 0;
   // Whether Receive will never give a message again.
   virtual bool ended() = 0;
-  // If the link is broken, the next Receive shows it.
+  // If the link is broken, the next Receive shows it. With a large answer it waits for the arrival.
   virtual void Send(const v1::AgentMessage& message) = 0;
   // Ends the stream, and says why it had ended, if it had.
   virtual absl::Status Close() = 0;

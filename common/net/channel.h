@@ -3,7 +3,7 @@
 #include <memory>
 
 #include "absl/time/time.h"
-#include "common/tls/credentials.h"
+#include "common/net/endpoint.h"
 
 namespace grpc {
 class Channel;
@@ -11,15 +11,12 @@ class Channel;
 
 namespace flexaladin {
 
-// How to reach a coordinator.
-struct Endpoint {
-  Address address;
-  std::optional<Credentials> credentials;
-  absl::Duration keepalive = absl::Seconds(20);
-};
-
-// A connected channel of its own. Fails with kPermissionDenied and the cause if TLS stands in the
-// way, and otherwise with kUnavailable if there is no connection within `timeout`.
+// A connected channel of its own. Fails with kPermissionDenied and the cause if TLS or the proxy
+// stands in the way, and otherwise with kUnavailable if there is no connection within `timeout`.
+//
+// While the pointer lives, a small call goes out twice in each keepalive. A long message in either
+// direction holds up gRPC's pings, but then these calls, or the server's probes, still get through
+// in the other, and gRPC does not ping a link from which it hears.
 absl::StatusOr<std::shared_ptr<grpc::Channel>> ConnectTo(const Endpoint& endpoint,
                                                          absl::Duration timeout);
 

@@ -29,6 +29,7 @@ class Mailbox {
   }
 
   bool empty() const { return messages_.empty(); }
+  bool OffersRequest() const { return !empty() && messages_.front().has_request(); }
 
   // The oldest message; there must be one.
   v1::CoordinatorMessage Take() {

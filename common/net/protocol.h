@@ -41,6 +41,8 @@ inline constexpr size_t kMaxHelloBytes = size_t{4} << 10;
 inline constexpr size_t kMaxTableProfileBytes = size_t{4} << 20;
 // Holds the largest dense report, and the largest request.
 inline constexpr size_t kMaxMessageBytes = size_t{80} << 20;
+// An answer above this size can take a slow link long enough that none should be sent in vain.
+inline constexpr size_t kLargeAnswerBytes = size_t{64} << 10;
 // Of the numbers in one message of a run that trains.
 inline constexpr size_t kPieceBytes = size_t{1} << 20;
 

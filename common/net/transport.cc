@@ -48,11 +48,11 @@ absl::Status CheckKeepalive(absl::Duration keepalive) {
   return Invalid("--keepalive is ", Brief(keepalive), ", but must be from 100ms to 24h");
 }
 
-std::vector<std::pair<std::string, int>> LinkArguments(absl::Duration keepalive) {
-  const auto ping_ms = static_cast<int>(absl::ToInt64Milliseconds(keepalive));
+std::vector<std::pair<std::string, int>> LinkArguments(absl::Duration idle,
+                                                       absl::Duration timeout) {
   return {
-      {GRPC_ARG_KEEPALIVE_TIME_MS, ping_ms},
-      {GRPC_ARG_KEEPALIVE_TIMEOUT_MS, ping_ms / 2},
+      {GRPC_ARG_KEEPALIVE_TIME_MS, static_cast<int>(absl::ToInt64Milliseconds(idle))},
+      {GRPC_ARG_KEEPALIVE_TIMEOUT_MS, static_cast<int>(absl::ToInt64Milliseconds(timeout))},
       {GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1},
       // Otherwise pings stop after two, and a long wait hides a dead link.
       {GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0},

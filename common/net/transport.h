@@ -12,9 +12,9 @@ namespace flexaladin {
 
 absl::Status CheckKeepalive(absl::Duration keepalive);
 
-// Integer channel arguments. An idle link is pinged every `keepalive`, and given up when a ping
-// has no answer within half of that.
-std::vector<std::pair<std::string, int>> LinkArguments(absl::Duration keepalive);
+// Integer channel arguments. A link is pinged once nothing has come for `idle`, and given up when
+// the ping has no answer within `timeout`.
+std::vector<std::pair<std::string, int>> LinkArguments(absl::Duration idle, absl::Duration timeout);
 
 // Has CaptureLibraryLogs show failed TLS handshakes as warnings.
 void WarnOfFailedHandshakes();

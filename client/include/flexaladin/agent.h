@@ -49,7 +49,7 @@ struct AgentOptions {
   bool insecure = false;
   // How long to keep trying when the coordinator cannot be reached.
   absl::Duration patience = absl::Minutes(10);
-  // How often an idle link is pinged. It counts as dead after half as long without a reply.
+  // A link from which nothing comes for one and a half times this long counts as dead.
   absl::Duration keepalive = absl::Seconds(20);
   // For experiments: each answer is dropped with this probability, as decided by `seed`.
   double loss = 0;
@@ -57,6 +57,8 @@ struct AgentOptions {
   // Called in each round in which this agent is asked, on RunAgent's thread, before it answers.
   std::function<void(const RoundStart&)> on_round = nullptr;
   SecureAggregation secure_aggregation = {};
+  // An HTTP proxy to go through, as http://USER:PASSWORD@HOST:PORT. The environment's is not used.
+  std::string proxy = {};
 };
 
 // How the run ended.
