@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from flexaladin._channel import Endpoint, Tls
-from flexaladin._diagnosis import find_tls_fault
+from flexaladin._diagnosis import find_lasting_fault
 from flexaladin._objective import AgentError, Array, Objective
 from flexaladin._protocol import VERSION, AgentMessage, Goodbye
 from flexaladin._responder import Responder
@@ -70,6 +70,7 @@ def run_agent(
     server: str = "127.0.0.1:7451",
     tls: str | os.PathLike[str] | Tls | None = None,
     insecure: bool = False,
+    proxy: str | None = None,
     patience: float = 600,
     on_round: Callable[[RoundStart], object] | None = None,
     loss: float = 0,
@@ -80,13 +81,14 @@ def run_agent(
     `objective` may also be a `flexaladin.torch.Site`.
     The coordinator may start later, restart, or be unreachable for up to `patience` seconds. `tls`
     is a folder from `flexaladin certs`, or the three files; without it, a coordinator that is not
-    on loopback needs `insecure`. `on_round` is called in each round in which this agent is asked.
+    on loopback needs `insecure`. `proxy` is an HTTP proxy to go through, as
+    http://USER:PASSWORD@HOST:PORT. `on_round` is called in each round in which this agent is asked.
     Raises AgentError if the run has no result. An exception from the objective or from `on_round`
     passes through, and the coordinator is told only its type. For experiments, each answer is
     dropped with the chance `loss`, as decided by `seed`.
     """
     try:
-        endpoint = Endpoint(server, tls, insecure)
+        endpoint = Endpoint(server, tls, insecure, proxy)
     except ValueError as error:
         raise AgentError(str(error)) from None
     agent = Agent(objective, name, on_round, loss, seed)
@@ -126,15 +128,16 @@ class Agent:
                 return self.result_of(last)
             if self._welcomed:
                 give_up_at = time.monotonic() + patience
-            elif last is None and (fault := find_tls_fault(endpoint)):
+            elif last is None and (fault := find_lasting_fault(endpoint)):
                 raise AgentError(f"cannot connect to {endpoint.server}: {fault}")
+            hint = "" if self._welcomed or last is not None else endpoint.hint()
             if time.monotonic() >= give_up_at:
-                raise AgentError(f"gave up on the coordinator at {endpoint.server}: {cause}")
+                raise AgentError(f"gave up on the coordinator at {endpoint.server}: {cause}{hint}")
             if self._welcomed or not said_so:
                 doing = "lost the coordinator at %s; trying again"
                 if not self._welcomed:
                     doing = "waiting for the coordinator at %s"
-                _log.warning(doing + " for up to %g s", endpoint.server, patience)
+                _log.warning(doing + " for up to %g s%s", endpoint.server, patience, hint)
             said_so = True
             time.sleep(0.5)
 

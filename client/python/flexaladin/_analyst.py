@@ -13,6 +13,7 @@ from typing import Any
 import grpc
 
 from flexaladin._channel import Endpoint, Tls
+from flexaladin._diagnosis import find_lasting_fault
 from flexaladin._protocol import HUB_METHODS, Analysis, Study
 from flexaladin._result import Result, result_from
 
@@ -45,6 +46,7 @@ def connect(
     *,
     tls: str | os.PathLike[str] | Tls | None = None,
     insecure: bool = False,
+    proxy: str | None = None,
     name: str | None = None,
     timeout: float = 10,
 ) -> "Hub":
@@ -52,9 +54,10 @@ def connect(
 
     `tls` is an analyst's folder from `flexaladin certs`, or the three files; without it, a hub that
     is not on loopback needs `insecure`, and the sites are told `name`, by default your account's.
+    `proxy` is an HTTP proxy to go through, as http://USER:PASSWORD@HOST:PORT.
     """
     try:
-        endpoint = Endpoint(server, tls, insecure)
+        endpoint = Endpoint(server, tls, insecure, proxy)
     except ValueError as error:
         raise HubError(str(error)) from None
     hub = Hub(endpoint, name or _account_name(), timeout)
@@ -144,7 +147,7 @@ class Hub:
         request, reply = HUB_METHODS[method]
         server, give_up_at = self._endpoint.server, None
         while True:
-            call: Any = self._channel.unary_unary(
+            call: Any = self._channel.grpc.unary_unary(
                 f"/flexaladin.v1.Hub/{method}", request.SerializeToString, reply.FromString
             )
             try:
@@ -157,8 +160,8 @@ class Hub:
                 raise HubError(details)
             give_up_at = give_up_at or time.monotonic() + patience
             if time.monotonic() >= give_up_at:
-                hint = "if it is running, check that tls matches its --tls"
-                raise HubError(f"gave up on the hub at {server} ({hint}): {details}")
+                cause = find_lasting_fault(self._endpoint) or f"{details}{self._endpoint.hint()}"
+                raise HubError(f"gave up on the hub at {server}: {cause}")
             time.sleep(0.2)
             # The old one would wait ever longer between attempts, and keep an old address.
             self._channel.close()

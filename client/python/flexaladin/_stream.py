@@ -1,13 +1,20 @@
 """One gRPC stream to the coordinator."""
 
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import grpc
 
-from flexaladin._channel import Endpoint
-from flexaladin._protocol import JOIN, PIECE_BYTES, AgentMessage, CoordinatorMessage
+from flexaladin._channel import Endpoint, allow_long_stalls
+from flexaladin._protocol import (
+    JOIN,
+    LARGE_ANSWER_BYTES,
+    PIECE_BYTES,
+    AgentMessage,
+    CoordinatorMessage,
+)
 
 
 class Received(NamedTuple):
@@ -22,6 +29,10 @@ class Reply(NamedTuple):
 
     message: Any
     numbers: Sequence[Any] = ()
+
+    def is_large_answer(self) -> bool:
+        size = self.message.ByteSize() + sum(memoryview(each).nbytes for each in self.numbers)
+        return bool(self.message.HasField("answer") and size > LARGE_ANSWER_BYTES)
 
 
 def _in_pieces(reply: Reply) -> Iterator[Any]:
@@ -41,9 +52,10 @@ class Stream:
         self.why_ended = "the stream ended"
         self._outbox: list[Reply] = []
         self._mailbox: list[Received] = []
-        self._ended = self._probed = self._done_sending = False
+        self._ended = self._probed = self._done_sending = self._sending = False
+        self._arrivals = 0
         self._changed = threading.Condition()
-        join: Any = self._channel.stream_stream(
+        join: Any = self._channel.grpc.stream_stream(
             JOIN, AgentMessage.SerializeToString, CoordinatorMessage.FromString
         )
         call = join(self._outgoing())
@@ -51,10 +63,31 @@ class Stream:
         self._reader.start()
 
     def send(self, reply: Reply) -> None:
+        """With a large answer it waits for the arrival."""
+        large = reply.is_large_answer()
+        if large:
+            allow_long_stalls()
         with self._changed:
-            # On a slow link, weights that have not set out yet are overtaken by newer ones.
-            self._outbox = [older for older in self._outbox if not older.numbers] + [reply]
+            self._outbox.append(reply)
+            self._sending = True
             self._changed.notify_all()
+        if large:
+            self._await_delivery()
+
+    def _await_delivery(self) -> None:
+        # On a slow link, an answer to a request that came meanwhile would queue behind this one, be
+        # stale on arrival, and hold up the next. So this waits for the arrival, and then briefly
+        # for the request that the coordinator makes in its light.
+        begun = time.monotonic()
+        with self._changed:
+            self._changed.wait_for(lambda: not self._sending or self._ended or self._done_sending)
+            if self._sending:
+                return
+        self._channel.echo()
+        with self._changed:
+            before, grace = self._arrivals, (time.monotonic() - begun) / 20
+            if self._mailbox and self._mailbox[0].message.HasField("request"):
+                self._changed.wait_for(lambda: self._arrivals > before or self._ended, grace)
 
     def receive(self, timeout: float | None = None) -> Received | None:
         """None once the stream has ended, or if the time passes."""
@@ -81,6 +114,8 @@ class Stream:
                 if message is None and self._outbox:
                     transfer = _in_pieces(self._outbox.pop(0))
                 elif message is None:
+                    self._sending = False
+                    self._changed.notify_all()
                     self._changed.wait()
             if message is not None:
                 yield message
@@ -113,3 +148,4 @@ class Stream:
             self._done_sending = True
         self._mailbox = [older for older in self._mailbox if not older.message.HasField("request")]
         self._mailbox.append(received)
+        self._arrivals += 1
