@@ -21,9 +21,9 @@ absl::StatusOr<int> ServeHub(Roles roles, const ListenFlags& listen, const std::
                    Hub::Create({roles, ReleaseName(), absl::Now}, store.get()));
   const size_t open_jobs = hub->queue().open().size();
   HoldSignals();
-  ASSIGN_OR_RETURN(
-      const std::unique_ptr<HubServer> server,
-      HubServer::Start(hub.get(), {listen.address, listen.keepalive, credentials, listen.metrics}));
+  ASSIGN_OR_RETURN(const std::unique_ptr<HubServer> server,
+                   HubServer::Start(hub.get(), {listen.address, listen.keepalive, credentials,
+                                                listen.revocations, listen.metrics}));
   Log(Severity::kInfo,
       absl::StrCat("listening on ", server->address().ToString(), " for ",
                    Counted(roles.sites.size(), "site"), ", with ", Counted(open_jobs, "open job")));

@@ -1,8 +1,11 @@
 #include "cli/listen_flags.h"
 
+#include <unistd.h>
+
 #include "cli/tls_flags.h"
 #include "common/net/transport.h"
 #include "common/tls/credentials.h"
+#include "common/util/files.h"
 #include "common/util/log.h"
 #include "common/util/status.h"
 
@@ -11,15 +14,21 @@ namespace flexaladin {
 void ListenFlags::AddTo(Flags* flags) {
   flags->Section("Network");
   flags->Add("--listen HOST:PORT", &listen_, "Port 0 picks a free one");
-  flags->Add("--keepalive TIME", &keepalive, "How often an idle link is pinged");
+  flags->Add("--keepalive TIME", &keepalive, "A link that is silent for 1.5 times this is dead");
   flags->Add("--metrics HOST:PORT", &metrics_, "Serve Prometheus metrics here");
   AddTlsFlags(flags, &tls, &insecure_);
+  flags->Add("--tls-crl FILE", &revocations,
+             "Revoked certificates, in place of ca.crl; it is watched for changes");
 }
 
 absl::Status ListenFlags::Resolve() {
   ASSIGN_OR_RETURN(address, Address::Parse(listen_, "--listen"));
   RETURN_IF_ERROR(CheckKeepalive(keepalive));
   RETURN_IF_ERROR(CheckTlsChoice(tls, address, insecure_));
+  if (!revocations.empty() && !NamesAnyFile(tls)) return Invalid("--tls-crl needs --tls");
+  if (!revocations.empty() && access(revocations.c_str(), R_OK) != 0)
+    return FileError("read --tls-crl", revocations);
+  if (revocations.empty() && !tls.directory.empty()) revocations = tls.directory + "/ca.crl";
   if (metrics_.empty()) return absl::OkStatus();
   ASSIGN_OR_RETURN(metrics, Address::Parse(metrics_, "--metrics"));
   if (metrics->IsLoopback() || insecure_) return absl::OkStatus();

@@ -13,7 +13,7 @@ namespace flexaladin {
 struct ListenFlags {
   // It leaves --help in the section on security.
   void AddTo(Flags* flags);
-  // Checks the flags, and sets the two addresses.
+  // Checks the flags, and sets the two addresses and `revocations`.
   absl::Status Resolve();
   void WarnIfOpen() const;
 
@@ -21,6 +21,8 @@ struct ListenFlags {
   std::optional<Address> metrics;
   absl::Duration keepalive = absl::Seconds(20);
   TlsFiles tls;
+  // The file of revoked certificates, which need not exist yet; or empty.
+  std::string revocations;
 
  private:
   std::string listen_ = kDefaultAddress;

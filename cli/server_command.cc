@@ -31,7 +31,8 @@ int ServerCommand(const Arguments& arguments) {
   if (const absl::Status valid = CheckJob(job); !valid.ok()) return UsageError(valid);
 
   if (const absl::Status test = output.LoadTest(job, {}); !test.ok()) return Failure(test);
-  ServerOptions options{listen.address, listen.keepalive, listen.tls, listen.metrics};
+  ServerOptions options{listen.address, listen.keepalive, listen.tls, listen.revocations,
+                        listen.metrics};
   output.ApplyTo(&options);
 
   HoldSignals();

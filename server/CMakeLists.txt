@@ -103,15 +103,23 @@ target_link_libraries(flexaladin_coordinator
   PUBLIC flexaladin_study
   PRIVATE flexaladin_settings Boost::headers ZLIB::ZLIB)
 
+# Apart, because httplib's <netinet/tcp.h> and the listener's <linux/tcp.h> cannot share a unit.
+add_library(flexaladin_metrics STATIC net/metrics.cc)
+target_link_libraries(flexaladin_metrics
+  PRIVATE flexaladin_settings flexaladin_common prometheus-cpp::core PkgConfig::httplib
+          OpenSSL::SSL)
+
 add_library(flexaladin_server STATIC
   hub_server.cc
+  net/acceptor.cc
   net/agent_link.cc
   net/analyst_service.cc
+  net/connection_watch.cc
+  net/doorkeeper.cc
   net/listener.cc
-  net/metrics.cc
   net/switchboard.cc
   server.cc)
 target_link_libraries(flexaladin_server
   PUBLIC flexaladin_coordinator
   PRIVATE flexaladin_settings flexaladin_common_grpc flexaladin_hub_service
-          gRPC::grpc++_reflection prometheus-cpp::pull)
+          gRPC::grpc++_reflection flexaladin_metrics)

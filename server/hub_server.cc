@@ -23,6 +23,7 @@ class RealHubServer final : public HubServer {
     address_ = options.address;
     ASSIGN_OR_RETURN(listener_,
                      Listener::Start({address_, options.keepalive, sites, options.credentials,
+                                      options.revocations,
                                       [this](const Certified& caller) { return StatusFor(caller); },
                                       options.serve_analysts}));
     address_.port = listener_->port();

@@ -13,6 +13,8 @@ struct HubServerOptions {
   Address address;
   absl::Duration keepalive = absl::Seconds(20);
   std::optional<Credentials> credentials;
+  // A revocation list to watch, which need not exist yet; or empty.
+  std::string revocations;
   // Where to serve Prometheus metrics, if anywhere.
   std::optional<Address> metrics;
   // If not, it runs only the jobs that the hub has already.

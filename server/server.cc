@@ -56,7 +56,7 @@ class RealServer final : public Server {
     // The ports come first, so that a second server leaves the directory as it is.
     ASSIGN_OR_RETURN(
         listener_,
-        Listener::Start({address_, options.keepalive, job.agents, credentials,
+        Listener::Start({address_, options.keepalive, job.agents, credentials, options.revocations,
                          [this](const Certified& caller) { return StatusFor(caller); }}));
     address_.port = listener_->port();
     if (options.metrics) {
@@ -134,12 +134,12 @@ class RealServer final : public Server {
   }
 
   // Links that opened while the outcome was being saved get their goodbye too, once they say Hello.
-  // Trained weights have until --patience is spent to reach the sites.
+  // A large result has until --patience is spent to reach the sites.
   void DismissStragglers() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     constexpr absl::Duration kTimeForHello = absl::Seconds(1);
     const absl::Time begun = SteadyNow();
     if (listener_->delivering()) {
-      Log(Severity::kInfo, absl::StrCat("sending the weights to the sites, for up to ",
+      Log(Severity::kInfo, absl::StrCat("sending the result to the sites, for up to ",
                                         Brief(patience_), " (--patience)"));
     }
     while (true) {

@@ -19,6 +19,8 @@ struct ServerOptions {
   Address address;
   absl::Duration keepalive = absl::Seconds(20);
   TlsFiles tls;
+  // A revocation list to watch, which need not exist yet; or empty.
+  std::string revocations;
   // Where to serve Prometheus metrics, if anywhere.
   std::optional<Address> metrics;
   std::string out;

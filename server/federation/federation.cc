@@ -13,6 +13,7 @@ namespace {
 
 constexpr absl::Duration kHelloTime = absl::Seconds(10);
 constexpr absl::Duration kProbeTime = absl::Seconds(5);
+constexpr char kRevoked[] = "its certificate has been revoked";
 
 bool Maps(const std::map<std::string, LinkId>& links, const std::string& name, LinkId link) {
   const auto found = links.find(name);
@@ -79,12 +80,19 @@ void Federation::OnMessage(LinkId link, absl::string_view bytes, absl::Time now)
   }
 }
 
-void Federation::OnOversizedMessage(LinkId link, size_t size) {
+void Federation::OnOversizedMessage(LinkId link, std::optional<size_t> size) {
   if (!links_.contains(link)) return;
   const std::string why =
-      absl::StrCat("it sent a message of ", size, " bytes, and the limit is ", SizeLimit(link));
+      size ? absl::StrCat("it sent a message of ", *size, " bytes, and the limit is ",
+                          SizeLimit(link))
+           : absl::StrCat("it sent a message that unpacks to more than the limit of ",
+                          SizeLimit(link), " bytes");
   const std::optional<std::string> name = NameOf(link);
   name ? host_->OnBadMessage(*name, why, /*fatal=*/true) : Refuse(link, why);
+}
+
+void Federation::OnRevoked(LinkId link) {
+  if (links_.contains(link)) Refuse(link, kRevoked);
 }
 
 size_t Federation::SizeLimit(LinkId link) const {
@@ -97,6 +105,7 @@ absl::Status Federation::CheckIdentity(const v1::Hello& hello, const Certified& 
     return Failed("it speaks protocol version ", hello.protocol_version(),
                   ", and the coordinator speaks version ", kProtocolVersion);
   }
+  if (peer && peer->revoked) return Failed(kRevoked);
   if (peer && peer->is_analyst) return Failed("its certificate is an analyst's, not a site's");
   if (peer && !peer->Has(hello.name())) {
     return Failed("its certificate is for ", Quoted(ListSome(peer->names)),

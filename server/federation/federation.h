@@ -53,8 +53,11 @@ class Federation {
   void OnLinkClosed(LinkId link);
   // `bytes` should be an AgentMessage, and may be anything.
   void OnMessage(LinkId link, absl::string_view bytes, absl::Time now);
-  // Stands for a message over kMaxMessageBytes, which the driver need not copy.
-  void OnOversizedMessage(LinkId link, size_t size);
+  // Stands for a message over the limit, which the driver need not copy. A compressed one that was
+  // unpacked only so far has no size.
+  void OnOversizedMessage(LinkId link, std::optional<size_t> size);
+  size_t SizeLimit(LinkId link) const;
+  void OnRevoked(LinkId link);
 
   void OnTime(absl::Time now);
   absl::Time NextWake() const;
@@ -77,7 +80,6 @@ class Federation {
 
   // Set once the link holds its name.
   std::optional<std::string> NameOf(LinkId link) const;
-  size_t SizeLimit(LinkId link) const;
   void OnHello(LinkId link, const v1::Hello& hello, absl::Time now);
   absl::Status CheckIdentity(const v1::Hello& hello, const Certified& peer) const;
   void OnProbeReply(const std::string& name);

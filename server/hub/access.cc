@@ -43,6 +43,7 @@ absl::StatusOr<Caller> Roles::Identify(const Certified& peer, const std::string&
     return absl::PermissionDeniedError(
         absl::StrCat("the certificate of ", Quoted(ListSome(peer->names)), " ", why));
   };
+  if (peer->revoked) return deny("has been revoked");
   if (IsSite(*peer)) return deny("is a site's, and a site cannot act as an analyst");
   if (const std::string* const name = FindListed(analysts, *peer))
     return Caller{.name = *name, .verified = true};

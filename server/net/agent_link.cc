@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "common/net/protocol.h"
-#include "server/net/peer.h"
+#include "server/net/buffers.h"
 
 namespace flexaladin {
 
@@ -21,8 +21,9 @@ void AgentLink::ReadNext() {
 void AgentLink::Send(v1::CoordinatorMessage message, std::vector<Weights> numbers) {
   const Lock lock(&mutex_);
   if (ending_) return;
+  greeted_ = true;
   ending_ = message.has_goodbye();
-  awaits_close_ = ending_ && !numbers.empty();
+  awaits_close_ = IsLongGoodbye(message, numbers);
   if (ending_ || message.has_request()) waiting_numbers_ = std::move(numbers);
   // It must not wait for a long transfer, or the site would lose its name.
   if (message.has_probe() && transfer_) {
@@ -33,8 +34,20 @@ void AgentLink::Send(v1::CoordinatorMessage message, std::vector<Weights> number
   Pump();
 }
 
+void AgentLink::OnBytesArriving() {
+  const Lock lock(&mutex_);
+  // The first look may have seen the end of the message before.
+  if (++looks_ == 1 || !greeted_ || ending_) return;
+  probe_due_ = true;
+  Pump();
+}
+
 void AgentLink::OnReadDone(bool ok) {
   if (!ok) return Break();
+  {
+    const Lock lock(&mutex_);
+    looks_ = 0;
+  }
   LinkEvent event{.kind = LinkEvent::Kind::kOversizedMessage, .size = incoming_.Length()};
   if (event.size <= kMaxMessageBytes)
     event = {.kind = LinkEvent::Kind::kMessage, .bytes = Flatten(incoming_)};

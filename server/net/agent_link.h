@@ -20,6 +20,12 @@ class AgentLink final : public grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::B
  public:
   using Post = std::function<void(LinkEvent)>;
 
+  // Whether it is a goodbye that is so long that only the agent's closing shows its arrival.
+  static bool IsLongGoodbye(const v1::CoordinatorMessage& message,
+                            const std::vector<Weights>& numbers) {
+    return message.has_goodbye() && (!numbers.empty() || message.ByteSizeLong() > kPieceBytes);
+  }
+
   // The link keeps itself alive until gRPC is done with it, and then posts kClosed.
   static std::shared_ptr<AgentLink> Create(Post post);
 
@@ -27,6 +33,10 @@ class AgentLink final : public grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::B
   void ReadNext();
   // Only a request or a goodbye may have numbers, which go in pieces.
   void Send(v1::CoordinatorMessage message, std::vector<Weights> numbers);
+  // Call it when bytes have come since the last look. If a message takes several looks to arrive,
+  // its sender is probed: it hears nothing else meanwhile, and its own pings wait behind the
+  // message.
+  void OnBytesArriving();
 
  private:
   explicit AgentLink(Post post) : post_(std::move(post)) {}
@@ -54,8 +64,11 @@ class AgentLink final : public grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::B
   std::vector<Weights> waiting_numbers_ ABSL_GUARDED_BY(mutex_);
   std::optional<Transfer<v1::CoordinatorMessage>> transfer_ ABSL_GUARDED_BY(mutex_);
   bool probe_due_ ABSL_GUARDED_BY(mutex_) = false;
-  // After a goodbye with weights, only the agent's closing shows that they have arrived.
   bool awaits_close_ ABSL_GUARDED_BY(mutex_) = false;
+  // No probe may come before the first message.
+  bool greeted_ ABSL_GUARDED_BY(mutex_) = false;
+  // The calls of OnBytesArriving since a message was last complete.
+  int looks_ ABSL_GUARDED_BY(mutex_) = 0;
   bool writing_ ABSL_GUARDED_BY(mutex_) = false;
   bool ending_ ABSL_GUARDED_BY(mutex_) = false;
   bool finished_ ABSL_GUARDED_BY(mutex_) = false;

@@ -4,10 +4,11 @@
 #include <utility>
 
 #include "common/net/protocol.h"
+#include "common/util/gzip.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 #include "flexaladin/v1/hub.grpc.pb.h"
-#include "server/net/peer.h"
+#include "server/net/buffers.h"
 
 namespace flexaladin {
 namespace {
@@ -54,8 +55,8 @@ using RawHubService = v1::Hub::WithRawCallbackMethod_Submit<v1::Hub::WithRawCall
 
 class AnalystService final : public RawHubService {
  public:
-  AnalystService(bool tls, std::function<void(std::unique_ptr<AnalystCall>)> post)
-      : tls_(tls), post_(std::move(post)) {}
+  AnalystService(const Doorkeeper* door, std::function<void(std::unique_ptr<AnalystCall>)> post)
+      : door_(door), post_(std::move(post)) {}
 
  private:
   using Context = grpc::CallbackServerContext;
@@ -84,22 +85,27 @@ class AnalystService final : public RawHubService {
     constexpr int kMostOpenCalls = 1000;
     Reactor* const reactor = context->DefaultReactor();
     auto call = std::make_unique<GrpcCall>(reactor, response, &open_calls_);
-    if (request.Length() > kMaxStudyBytes + kMaxHelloBytes) {
+    constexpr size_t kMostBytes = kMaxStudyBytes + kMaxHelloBytes;
+    absl::StatusOr<std::string> bytes = request.Length() > kMostBytes ? "" : Flatten(request);
+    if (IsGzipOrZlib(*bytes)) bytes = Inflate(*bytes, kMostBytes);
+    if (request.Length() > kMostBytes) {
       call->Refuse(Invalid("the request has ", request.Length(), " bytes, and a study's limit is ",
                            kMaxStudyBytes));
+    } else if (!bytes.ok()) {
+      call->Refuse(Invalid("the request does not unpack to at most ", kMostBytes, " bytes"));
     } else if (open_calls_ > kMostOpenCalls) {
       call->Refuse(absl::UnavailableError(
           absl::StrCat("the hub is at its limit of ", kMostOpenCalls, " open calls")));
     } else {
       call->method = method;
-      call->peer = IdentityOf(*context, tls_);
-      call->request = Flatten(request);
+      call->peer = door_->Identify(*context);
+      call->request = *std::move(bytes);
       post_(std::move(call));
     }
     return reactor;
   }
 
-  bool tls_;
+  const Doorkeeper* door_;
   std::function<void(std::unique_ptr<AnalystCall>)> post_;
   std::atomic<int> open_calls_ = 0;
 };
@@ -107,8 +113,8 @@ class AnalystService final : public RawHubService {
 }  // namespace
 
 std::unique_ptr<grpc::Service> MakeAnalystService(
-    bool tls, std::function<void(std::unique_ptr<AnalystCall>)> post) {
-  return std::make_unique<AnalystService>(tls, std::move(post));
+    const Doorkeeper* door, std::function<void(std::unique_ptr<AnalystCall>)> post) {
+  return std::make_unique<AnalystService>(door, std::move(post));
 }
 
 }  // namespace flexaladin

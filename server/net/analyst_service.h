@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "server/net/analyst_call.h"
+#include "server/net/doorkeeper.h"
 
 namespace grpc {
 class Service;
@@ -14,6 +15,6 @@ namespace flexaladin {
 // The gRPC service of hub.proto. It hands each call to `post` on a thread of gRPC's, and holds no
 // thread while the call waits. It refuses calls that are too large, or too many at once.
 std::unique_ptr<grpc::Service> MakeAnalystService(
-    bool tls, std::function<void(std::unique_ptr<AnalystCall>)> post);
+    const Doorkeeper* door, std::function<void(std::unique_ptr<AnalystCall>)> post);
 
 }  // namespace flexaladin

@@ -3,10 +3,7 @@
 #include <grpcpp/resource_quota.h>
 #include <grpcpp/server.h>
 #include <grpcpp/server_builder.h>
-#include <netdb.h>
-#include <sys/socket.h>
 
-#include <cerrno>
 #include <chrono>
 #include <deque>
 #include <map>
@@ -15,47 +12,23 @@
 
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
 #include <grpcpp/health_check_service_interface.h>
-#include "absl/cleanup/cleanup.h"
 #include "common/net/protocol.h"
 #include "common/net/transport.h"
 #include "common/util/clock.h"
-#include "common/util/files.h"
+#include "common/util/gzip.h"
+#include "common/util/log.h"
 #include "common/util/mutex.h"
 #include "common/util/status.h"
+#include "common/util/ticker.h"
 #include "flexaladin/v1/coordinator.grpc.pb.h"
+#include "server/net/acceptor.h"
 #include "server/net/agent_link.h"
 #include "server/net/analyst_service.h"
-#include "server/net/peer.h"
+#include "server/net/connection_watch.h"
+#include "server/net/doorkeeper.h"
 
 namespace flexaladin {
 namespace {
-
-// gRPC is content if any one of a name's addresses binds, and does not say why the others did not.
-absl::Status CheckBindable(const Address& address) {
-  const addrinfo hints{.ai_socktype = SOCK_STREAM};
-  addrinfo* found = nullptr;
-  const std::string port = std::to_string(address.port);
-  if (const int error = getaddrinfo(address.host.c_str(), port.c_str(), &hints, &found)) {
-    return Failed("cannot listen on ", address.ToString(), ": ", gai_strerror(error));
-  }
-  const absl::Cleanup release = [&] { freeaddrinfo(found); };
-  absl::Status failure;
-  bool any_bound = false;
-  for (const addrinfo* each = found; each != nullptr; each = each->ai_next) {
-    const Descriptor probe(socket(each->ai_family, SOCK_STREAM | SOCK_CLOEXEC, 0));
-    const int on = 1;
-    if (probe.valid() &&
-        setsockopt(probe.number(), SOL_SOCKET, SO_REUSEADDR, &on, sizeof on) == 0 &&
-        bind(probe.number(), each->ai_addr, each->ai_addrlen) == 0) {
-      any_bound = true;
-      continue;
-    }
-    const bool in_use = errno == EADDRINUSE;
-    failure = FileError("listen on", address.ToString());
-    if (in_use) return failure;
-  }
-  return any_bound ? absl::OkStatus() : failure;
-}
 
 std::shared_ptr<grpc::ServerCredentials> ServerCredentials(const std::optional<Credentials>& tls) {
   if (!tls) return grpc::InsecureServerCredentials();
@@ -67,54 +40,78 @@ std::shared_ptr<grpc::ServerCredentials> ServerCredentials(const std::optional<C
   return grpc::SslServerCredentials(options);
 }
 
+void Configure(const Listener::Options& options, grpc::ServerBuilder& builder) {
+  // A ConnectionWatch judges the links. Pings give it something to hear, and come often enough that
+  // a client with the same keepalive need not send its own.
+  for (const auto& [name, value] : LinkArguments(options.keepalive / 2, absl::Hours(1)))
+    builder.AddChannelArgument(name, value);
+  // A stranger who says nothing would hold a descriptor for two minutes.
+  builder.AddChannelArgument(GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS, 20'000);
+  // gRPC would unpack a message whatever size it grows to. ReportTo stops at the link's limit.
+  builder.AddChannelArgument(GRPC_ARG_ENABLE_PER_MESSAGE_DECOMPRESSION, 0);
+  // gRPC applies its size limit only once it holds the whole message, and then hides the cause.
+  // So the link applies the limit, and a quota bounds what can be held until then.
+  builder.SetMaxReceiveMessageSize(-1);
+  grpc::ResourceQuota quota;
+  builder.SetResourceQuota(quota.Resize((options.agents + size_t{4}) * kMaxMessageBytes));
+  // Each link keeps a read buffer, so with many links they must be small.
+  builder.AddChannelArgument(GRPC_ARG_TCP_MAX_READ_CHUNK_SIZE,
+                             std::clamp((16 << 20) / options.agents, 16 << 10, 4 << 20));
+}
+
 class GrpcListener final : public Listener,
                            v1::Coordinator::WithRawCallbackMethod_Join<v1::Coordinator::Service> {
  public:
-  absl::Status Listen(const Options& options) {
+  explicit GrpcListener(const Options& options)
+      : options_(options),
+        door_(options.credentials, options.revocations),
+        connections_(options.keepalive * 1.5) {}
+
+  absl::Status Listen() {
     CaptureLibraryLogs();
-    RETURN_IF_ERROR(CheckBindable(options.address));
-    options_ = options;
+    RETURN_IF_ERROR(door_.Refresh());
+    RETURN_IF_ERROR(acceptor_.Listen(options_.address));
     grpc::EnableDefaultHealthCheckService(true);
     grpc::reflection::InitProtoReflectionServerBuilderPlugin();
     grpc::ServerBuilder builder;
-    for (const auto& [name, value] : LinkArguments(options.keepalive)) {
-      builder.AddChannelArgument(name, value);
-    }
-    // gRPC applies its size limit only once it holds the whole message, and then hides the cause.
-    // So the link applies the limit, and a quota bounds what can be held until then.
-    builder.SetMaxReceiveMessageSize(-1);
-    grpc::ResourceQuota quota;
-    builder.SetResourceQuota(quota.Resize((options.agents + size_t{4}) * kMaxMessageBytes));
-    // Each link keeps a read buffer, so with many links they must be small.
-    builder.AddChannelArgument(GRPC_ARG_TCP_MAX_READ_CHUNK_SIZE,
-                               std::clamp((16 << 20) / options.agents, 16 << 10, 4 << 20));
-    // Otherwise a second server would bind the same port and take some of the agents.
-    builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
-    builder.AddListeningPort(options.address.ToString(), ServerCredentials(options.credentials),
-                             &port_);
+    Configure(options_, builder);
+    intake_ = builder.experimental().AddExternalConnectionAcceptor(
+        grpc::ServerBuilder::experimental_type::ExternalConnectionType::FROM_FD,
+        ServerCredentials(options_.credentials));
     builder.RegisterService(this);
-    if (options.serve_analysts) {
-      analysts_ = MakeAnalystService(options.credentials.has_value(), [this](auto call) {
+    if (options_.serve_analysts) {
+      analysts_ = MakeAnalystService(&door_, [this](auto call) {
         Post({.kind = LinkEvent::Kind::kCall, .call = std::move(call)});
       });
       builder.RegisterService(analysts_.get());
     }
     server_ = builder.BuildAndStart();
-    if (server_ == nullptr) return Failed("cannot listen on ", options.address.ToString());
+    if (server_ == nullptr) return Failed("cannot listen on ", options_.address.ToString());
     server_->GetHealthCheckService()->SetServingStatus(v1::Coordinator::service_full_name(), true);
+    acceptor_.Start([this](int socket) {
+      connections_.Add(socket);
+      grpc::experimental::ExternalConnectionAcceptor::NewConnectionParameters connection;
+      connection.fd = socket;
+      intake_->HandleNewConnection(&connection);
+    });
+    ticker_.emplace(std::min(options_.keepalive / 8, absl::Seconds(1)), [this] { LookAround(); });
     return absl::OkStatus();
   }
 
   ~GrpcListener() override {
     if (server_ == nullptr) return;
+    acceptor_.Stop();
     // Shutting down waits for every call to be answered, and dropping one does that.
     DropEvents();
-    constexpr auto kTimeForGoodbyes = std::chrono::seconds(1);
-    server_->Shutdown(std::chrono::system_clock::now() + kTimeForGoodbyes);
+    // It returns as soon as every peer has answered a last ping, which follows its goodbye.
+    constexpr size_t kSlowLinkBytesPerMs = 5;
+    server_->Shutdown(std::chrono::system_clock::now() +
+                      std::chrono::milliseconds(1000 + longest_goodbye_ / kSlowLinkBytesPerMs));
+    ticker_.reset();
     server_.reset();
   }
 
-  int port() const override { return port_; }
+  int port() const override { return acceptor_.port(); }
 
   std::optional<LinkEvent> Next(absl::Time deadline) override {
     std::optional<LinkEvent> event = TakeEvent(deadline);
@@ -128,8 +125,11 @@ class GrpcListener final : public Listener,
   void Send(Effects::Outgoing outgoing) override {
     const std::shared_ptr<AgentLink> link = Find(outgoing.link);
     if (link == nullptr) return;
-    if (outgoing.message.has_goodbye() && !outgoing.numbers.empty())
+    if (AgentLink::IsLongGoodbye(outgoing.message, outgoing.numbers)) {
       deliveries_.insert(outgoing.link);
+    } else if (outgoing.message.has_goodbye()) {
+      longest_goodbye_ = std::max(longest_goodbye_, outgoing.message.ByteSizeLong());
+    }
     link->Send(std::move(outgoing.message), std::move(outgoing.numbers));
   }
 
@@ -138,10 +138,41 @@ class GrpcListener final : public Listener,
   void Wake() override { Post({.kind = LinkEvent::Kind::kWoken}); }
 
  private:
+  struct OpenLink {
+    std::shared_ptr<AgentLink> stream;
+    // As gRPC names it.
+    std::string address;
+    Certified peer;
+  };
+
+  void LookAround() {
+    if (const absl::Status read = door_.Refresh(); !read.ok()) {
+      Log(Severity::kWarning,
+          absl::StrCat(read.message(), "; the revocations read before stay in force"));
+    }
+    const std::set<std::string> sending = connections_.Inspect(SteadyNow());
+    std::vector<std::shared_ptr<AgentLink>> arriving;
+    std::vector<LinkId> revoked;
+    {
+      const Lock lock(&mutex_);
+      for (auto& [id, link] : links_) {
+        if (sending.contains(link.address)) arriving.push_back(link.stream);
+        if (!link.peer || link.peer->revoked) continue;
+        link.peer->expiry.WarnIfNear();
+        link.peer->revoked = door_.IsRevoked(*link.peer);
+        if (link.peer->revoked) revoked.push_back(id);
+      }
+    }
+    for (const std::shared_ptr<AgentLink>& link : arriving) link->OnBytesArriving();
+    for (const LinkId id : revoked) Post({.kind = LinkEvent::Kind::kRevoked, .link = id});
+  }
+
   grpc::Status GetStatus(grpc::ServerContext* context, const v1::StatusRequest* /*request*/,
                          v1::RunStatus* reply) override {
-    const absl::StatusOr<v1::RunStatus> status =
-        options_.status(IdentityOf(*context, options_.credentials.has_value()));
+    const Certified caller = door_.Identify(*context);
+    if (caller && caller->revoked)
+      return {grpc::StatusCode::PERMISSION_DENIED, "this certificate has been revoked"};
+    const absl::StatusOr<v1::RunStatus> status = options_.status(caller);
     if (status.ok()) *reply = *status;
     return {static_cast<grpc::StatusCode>(status.status().code()),
             std::string(status.status().message())};
@@ -149,17 +180,17 @@ class GrpcListener final : public Listener,
 
   grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::ByteBuffer>* Join(
       grpc::CallbackServerContext* context) override {
+    const Certified peer = door_.Identify(*context);
     mutex_.lock();
     const LinkId id = ++last_link_;
     const std::shared_ptr<AgentLink> link = AgentLink::Create([this, id](LinkEvent event) {
       event.link = id;
       Post(std::move(event));
     });
-    links_[id] = link;
+    links_[id] = {link, context->peer(), peer};
+    // Under the same lock, so that no kRevoked can come first.
+    Enqueue({.kind = LinkEvent::Kind::kOpened, .link = id, .peer = peer});
     mutex_.unlock();
-    Post({.kind = LinkEvent::Kind::kOpened,
-          .link = id,
-          .peer = IdentityOf(*context, options_.credentials.has_value())});
     link->ReadNext();
     return link.get();
   }
@@ -185,6 +216,10 @@ class GrpcListener final : public Listener,
 
   void Post(LinkEvent event) {
     const Lock lock(&mutex_);
+    Enqueue(std::move(event));
+  }
+
+  void Enqueue(LinkEvent event) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     if (closing_) return;
     event.time = SteadyNow();
     events_.push_back(std::move(event));
@@ -194,21 +229,37 @@ class GrpcListener final : public Listener,
   std::shared_ptr<AgentLink> Find(LinkId id) {
     const Lock lock(&mutex_);
     const auto found = links_.find(id);
-    return found == links_.end() ? nullptr : found->second;
+    return found == links_.end() ? nullptr : found->second.stream;
   }
 
   Options options_;
+  Doorkeeper door_;
+  ConnectionWatch connections_;
   std::set<LinkId> deliveries_;
+  // In bytes, of those that are not deliveries.
+  size_t longest_goodbye_ = 0;
   Mutex mutex_;
   Condition arrived_;
   std::deque<LinkEvent> events_ ABSL_GUARDED_BY(mutex_);
-  std::map<LinkId, std::shared_ptr<AgentLink>> links_ ABSL_GUARDED_BY(mutex_);
+  std::map<LinkId, OpenLink> links_ ABSL_GUARDED_BY(mutex_);
   LinkId last_link_ ABSL_GUARDED_BY(mutex_) = 0;
   bool closing_ ABSL_GUARDED_BY(mutex_) = false;
-  int port_ = 0;
   std::unique_ptr<grpc::Service> analysts_;
+  std::unique_ptr<grpc::experimental::ExternalConnectionAcceptor> intake_;
   std::unique_ptr<grpc::Server> server_;
+  Acceptor acceptor_;
+  std::optional<Ticker> ticker_;
 };
+
+// No message of the protocol opens as a compressed one does. A damaged one is passed on, and does
+// not parse.
+void ReportMessage(Federation* federation, const LinkEvent& event, absl::Time now) {
+  if (!IsGzipOrZlib(event.bytes)) return federation->OnMessage(event.link, event.bytes, now);
+  const absl::StatusOr<std::string> plain = Inflate(event.bytes, federation->SizeLimit(event.link));
+  if (absl::IsOutOfRange(plain.status()))
+    return federation->OnOversizedMessage(event.link, std::nullopt);
+  federation->OnMessage(event.link, plain.ok() ? *plain : event.bytes, now);
+}
 
 }  // namespace
 
@@ -217,7 +268,9 @@ void ReportTo(Federation* federation, LinkEvent event, absl::Time now) {
   if (event.kind == kOpened) {
     federation->OnLinkOpened(event.link, now, std::move(event.peer));
   } else if (event.kind == kMessage) {
-    federation->OnMessage(event.link, event.bytes, now);
+    ReportMessage(federation, event, now);
+  } else if (event.kind == kRevoked) {
+    federation->OnRevoked(event.link);
   } else if (event.kind == kOversizedMessage) {
     federation->OnOversizedMessage(event.link, event.size);
   } else if (event.kind == kClosed) {
@@ -226,8 +279,8 @@ void ReportTo(Federation* federation, LinkEvent event, absl::Time now) {
 }
 
 absl::StatusOr<std::unique_ptr<Listener>> Listener::Start(const Options& options) {
-  auto listener = std::make_unique<GrpcListener>();
-  RETURN_IF_ERROR(listener->Listen(options));
+  auto listener = std::make_unique<GrpcListener>(options);
+  RETURN_IF_ERROR(listener->Listen());
   return listener;
 }
 

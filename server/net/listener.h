@@ -16,10 +16,11 @@
 namespace flexaladin {
 
 struct LinkEvent {
-  enum class Kind { kOpened, kMessage, kOversizedMessage, kClosed, kCall, kWoken };
+  enum class Kind { kOpened, kMessage, kOversizedMessage, kRevoked, kClosed, kCall, kWoken };
 
   Kind kind;
   LinkId link = 0;
+  // As they came, and so perhaps compressed.
   std::string bytes;
   // Of an oversized message, whose bytes are dropped. Its link delivers no more.
   size_t size = 0;
@@ -63,6 +64,8 @@ class Listener {
     // Sizes the memory that gRPC may use for messages on their way in.
     int agents;
     std::optional<Credentials> credentials;
+    // A revocation list to watch, which need not exist yet; or empty.
+    std::string revocations;
     // Answers GetStatus, on a thread of gRPC's that it may block.
     std::function<absl::StatusOr<v1::RunStatus>(const Certified& caller)> status;
     // Whether to serve hub.proto too. Its calls must be gone before the listener is.
@@ -71,7 +74,7 @@ class Listener {
 
   static absl::StatusOr<std::unique_ptr<Listener>> Start(const Options& options);
 
-  // Gives goodbyes a moment to arrive, and then cuts every link.
+  // Gives goodbyes time to arrive, and then cuts every link.
   virtual ~Listener() = default;
 
   virtual int port() const = 0;
@@ -83,7 +86,8 @@ class Listener {
   void SendAll(std::vector<Effects::Outgoing> messages) {
     for (Effects::Outgoing& outgoing : messages) Send(std::move(outgoing));
   }
-  // Whether a link that was given a goodbye with weights is yet to be seen to close.
+  // Whether a link that was given a long goodbye, such as one with weights, is yet to be seen to
+  // close.
   virtual bool delivering() const = 0;
   // Queues a kWoken event.
   virtual void Wake() = 0;

@@ -9,6 +9,7 @@
 #include <optional>
 #include "absl/strings/str_cat.h"
 #include "common/net/weights.h"
+#include "common/tls/expiry.h"
 #include "common/util/log.h"
 #include "flexaladin/v1/coordinator.pb.h"
 #include "server/rounds/round_summary.h"
@@ -22,6 +23,10 @@ using LinkId = uint64_t;
 struct PeerIdentity {
   std::vector<std::string> names;
   bool is_analyst = false;
+  // Of the certificate and those above it, as a revocation list would name them.
+  std::vector<std::string> serials;
+  bool revoked = false;
+  Expiry expiry;
 
   bool Has(const std::string& name) const { return std::ranges::count(names, name) > 0; }
 };
