@@ -106,6 +106,7 @@ absl::StatusOr<Job> ToJob(const v1::Analysis& analysis) {
           .agents = 1,
           .fail_fast = true,
           .allow_refusals = analysis.allow_refusals(),
+          .deadline_given = !analysis.deadline().empty(),
           .auto_deadline = analysis.deadline() == "auto",
           .keep_late_answers = analysis.late_answers() == "keep",
           .max_rounds = analysis.max_rounds(),

@@ -25,6 +25,11 @@ const char* StatusName(Ending ending) {
 std::string WhyAbsent(const Member& member, const Job& job) {
   if (!member.trouble.empty()) return absl::StrCat("dropped out (", member.trouble, ")");
   if (!member.link) return "is not connected";
+  if (member.disconnects_since_answer > 0) {
+    return absl::StrCat("is connected, but has lost its link ",
+                        Counted(member.disconnects_since_answer, "time"),
+                        " without answering (look at its log, and at the network between)");
+  }
   const std::optional<absl::Duration> typical = member.TypicalAnswerTime();
   if (job.auto_deadline)
     return "is connected, but does not answer (if it is slow, raise --patience)";

@@ -32,6 +32,7 @@ void Member::CountRound(bool usable_answer, int round) {
 void Member::RecordAnswerTime(absl::Duration time) {
   constexpr size_t kKept = 15;
   polls_unanswered = 0;
+  disconnects_since_answer = 0;
   recent_answer_times.push_back(time);
   if (recent_answer_times.size() > kKept) recent_answer_times.pop_front();
 }

@@ -86,6 +86,7 @@ struct Member : MemberRecord {
   // Why its last answer or link was refused, or why it failed; empty once it answers well.
   std::string trouble;
   std::deque<absl::Duration> recent_answer_times;
+  int disconnects_since_answer = 0;
 };
 
 }  // namespace flexaladin

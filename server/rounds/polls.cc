@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "common/masking/group.h"
+#include "common/net/protocol.h"
 #include "common/util/check.h"
 #include "common/util/hash.h"
 #include "common/util/text.h"
@@ -130,7 +131,10 @@ void Polls::OnAnswer(const std::string& name, const v1::RoundAnswer& answer, abs
   if (on_time) RetimePoll();
   member.running_late = !on_time;
   if (!on_time) ++member.late;
-  if (answer.id() <= step_began_after_ || (!on_time && !step_->TakesLateAnswers())) return;
+  // A deadline that the user did not set is no reason to have a large answer sent twice.
+  const bool costly = !on_time && (job_->auto_deadline || !job_->deadline_given) &&
+                      answer.ByteSizeLong() + member.numbers.size() > kLargeAnswerBytes;
+  if (answer.id() <= step_began_after_ || !(on_time || costly || step_->TakesLateAnswers())) return;
 
   const absl::Status taken = step_->Take(name, answer);
   if (on_time) StopAwaiting(member, taken.ok() ? Attendance::kAnswered : Attendance::kRefused);
@@ -138,12 +142,17 @@ void Polls::OnAnswer(const std::string& name, const v1::RoundAnswer& answer, abs
   member.trouble.clear();
   if (poll_) poll_->has_news = true;
   // A late answer is what the wait was for; the same slow site's next one need not be awaited.
-  if (!on_time && waiting_since_) StopAwaiting(member, Attendance::kAnswered);
+  if (!on_time && (waiting_since_ || costly)) StopAwaiting(member, Attendance::kAnswered);
 }
 
 void Polls::OnPartOfAnswer(Member& group, absl::Duration taken) {
   group.RecordAnswerTime(taken);
   if (poll_ && IsAwaited(group)) RetimePoll();
+}
+
+void Polls::OnDeparture(Member& member) {
+  ++member.disconnects_since_answer;
+  StopAwaiting(member, Attendance::kOffline);
 }
 
 void Polls::RetimePoll() {

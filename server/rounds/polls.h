@@ -36,7 +36,7 @@ class Polls {
   // Counts a message that is not a usable answer against a member.
   void Refuse(const std::string& name, const std::string& why);
   // Call this before the roster hears of it.
-  void OnDeparture(Member& member) { StopAwaiting(member, Attendance::kOffline); }
+  void OnDeparture(Member& member);
   void OnEnrolment() { newcomer_ = true; }
   void CountBytes(uint64_t bytes) { bytes_ += bytes; }
 
