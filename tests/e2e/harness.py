@@ -125,8 +125,8 @@ class Lab:
         self.start("certs", "--out", out, "--host", "coordinator", "--site", *sites).expect(0)
         return out
 
-    def status(self, *arguments):
-        return self.start("status", "--server", self.address, *arguments)
+    def status(self, *arguments, **options):
+        return self.start("status", "--server", self.address, *arguments, **options)
 
     def write(self, name, content):
         path = self.folder / name

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from harness import BUILD, ROOT, call
+from middleboxes import ConnectProxy, Middlebox
 from packaging_support import CUSTOM, HOMES, make_git_url, meeting_point
 from pooled import few_fit, r_name
 from standing import NAMES, Standing
@@ -159,3 +160,46 @@ def test_python_analyst_gets_a_table_that_pandas_takes(lab, python):
     causes = ["cancelled", "'age'", "a time is text", "'modle'", "--tolerance", "limit is 262144"]
     assert all(cause in error for cause, error in zip(causes, seen["errors"], strict=True))
     lab.start(*script, certs / "sites" / NAMES[0], program=python).expect(1, "a site cannot")
+
+
+def test_an_agent_and_an_analyst_go_through_a_proxy(lab, python):
+    certs = lab.folder / "certs"
+    names = ["--host", "coordinator", "--site", "a", "--analyst", "ann", "--days", 9]
+    lab.start("certs", "--out", certs, *names).expect(0)
+
+    def script(call, who, **given):
+        keywords = {"server": "coordinator:443", "tls": str(certs / who), "proxy": url} | given
+        objective = (
+            "objective = flexaladin.Objective(lambda x: ((x - 2) @ (x - 2), 2 * x - 4), [0])"
+        )
+        lines = f"import flexaladin\n{objective}\nprint(flexaladin.{call}**{keywords}))"
+        environment = os.environ | {"no_proxy": "coordinator", "https_proxy": url}
+        return lab.start("-c", lines, program=python, env=environment)
+
+    agent = "run_agent(objective, name='a', "
+    with ConnectProxy(lab.address, "coordinator:443", "ward:p@ss") as proxy:
+        url = f"http://ward:p%40ss@{proxy.address}"
+        nowhere = {"server": lab.address, "proxy": None, "patience": 1}
+        script(agent, "sites/a", **nowhere).expect(1, "https_proxy is set")
+        server = lab.server(*CUSTOM, "--agents", 1, "--tls", certs / "coordinator")
+        server.await_log("listening")
+        script(agent, "sites/a", proxy=proxy.address).expect(1, "needs a password")
+        unnamed = {"server": lab.address.replace("127.0.0.1", "[::ffff:127.0.0.1]"), "proxy": None}
+        script(agent, "sites/a", **unnamed).expect(1, "but for 'coordinator', 'localhost'")
+        assert "converged" in script(agent, "sites/a").expect(0, "tls.crt expires at").out
+        server.expect(0)
+        Standing(lab, certs).start_hub()
+        script("connect(", "analysts/ann").expect(0)
+
+
+def test_no_stale_answer_queues_on_a_slow_link(lab, python):
+    dimension, hessian_bytes = 160, 8 * 160 * 161 // 2
+    server = lab.server(*CUSTOM, "--agents", 1, "--deadline", "auto")
+    server.await_log("listening")
+    with Middlebox(lab.address, rate=hessian_bytes / 3) as slow:
+        lab.start(
+            ROOT / "tests/e2e/python_agent.py", slow.address, "a", dimension, 3, program=python
+        )
+        server.expect(0)
+    assert lab.site("a")["late"] > 0
+    assert slow.carried["up"] < (server.log.count("answered 1/1") + 0.7) * hessian_bytes

@@ -97,7 +97,9 @@ def test_client_checks_who_the_coordinator_is(lab):
     site = ["--tls", certs / "sites" / NAMES[0]]
     elsewhere = issue(lab, certs / "ca", "hub", names="DNS:elsewhere.invalid")
     server = lab.server(*FEW_JOB, "--agents", 1, *elsewhere)
-    lab.client(FEW[0], *site).expect(1, "certificate is not for '127.0.0.1'")
+    lab.client(FEW[0], *site).expect(
+        1, "certificate is not for '127.0.0.1', but for elsewhere.invalid"
+    )
     server.kill()
     lab.server(*FEW_JOB, "--agents", 1, "--tls", certs / "sites" / NAMES[1])
     lab.client(FEW[0], *site).expect(1, "coordinator's certificate is not")
