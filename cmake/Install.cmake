@@ -1,4 +1,4 @@
-# What `cmake --install` and `cpack` deliver: the program, the protocol, and the library.
+# What `cmake --install` and `cpack` deliver: the program, the protocol, the library, and a site's service.
 include(CMakePackageConfigHelpers)
 set(package_directory ${CMAKE_INSTALL_LIBDIR}/cmake/flexaladin)
 
@@ -9,6 +9,8 @@ install(TARGETS flexaladin_library EXPORT flexaladin INCLUDES DESTINATION ${CMAK
 install(DIRECTORY client/include/ common/include/ TYPE INCLUDE)
 install(DIRECTORY proto/flexaladin DESTINATION ${CMAKE_INSTALL_DATADIR}/flexaladin/proto)
 install(FILES LICENSE TYPE DOC)
+install(FILES deploy/systemd/flexaladin-site.service DESTINATION lib/systemd/system)
+install(FILES deploy/systemd/flexaladin.conf DESTINATION lib/sysusers.d)
 
 install(EXPORT flexaladin NAMESPACE flexaladin:: FILE flexaladin-targets.cmake
         DESTINATION ${package_directory})
@@ -26,5 +28,7 @@ if(PROJECT_IS_TOP_LEVEL)
   set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
   set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
   set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "libabsl-dev, libeigen3-dev")
+  set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${PROJECT_SOURCE_DIR}/deploy/systemd/postinst
+                                         ${PROJECT_SOURCE_DIR}/deploy/systemd/prerm)
   include(CPack)
 endif()

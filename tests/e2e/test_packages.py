@@ -62,6 +62,13 @@ def test_debian_package_holds_the_program_the_protocol_and_the_library(lab):
     call("dpkg-deb", "--extract", package, lab.folder / "root")
     usr = lab.folder / "root" / "usr"
     assert (usr / "share/flexaladin/proto/flexaladin/v1/coordinator.proto").exists()
+    # The unit must load without a complaint, and find its program where the package puts it.
+    unit = (usr / "lib/systemd/system/flexaladin-site.service").read_text()
+    here = lab.write("site.service", unit.replace("ExecStart=", f"ExecStart={usr}/bin/"))
+    assert lab.start("verify", here, program="systemd-analyze").expect(0).log == ""
+    (lab.folder / "root/etc").mkdir()
+    call("systemd-sysusers", "--dry-run", "--root", lab.folder / "root")
+    assert "systemd-sysusers" in call("dpkg-deb", "--info", package, "postinst")
     agent = build(example("custom_client", lab.folder), f"-DCMAKE_PREFIX_PATH={usr}")
     meet(lab, agent, usr / "bin" / "flexaladin")
 
