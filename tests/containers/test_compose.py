@@ -8,11 +8,10 @@ import subprocess
 import uuid
 
 import pytest
-from harness import ROOT, TIMEOUT, wait_until
-from pooled import PLANS, assert_is_demo_model
+from engine import IMAGE, SITES, docker
+from harness import ROOT, wait_until
+from pooled import assert_is_demo_model
 
-IMAGE = "flexaladin:test"
-SITES = [plan.stem for plan in PLANS]
 TOOLS = [
     tool
     for tool in (["docker", "compose"], ["docker-compose"])
@@ -20,12 +19,6 @@ TOOLS = [
     and subprocess.run([*tool, "version"], capture_output=True).returncode == 0
 ]
 assert TOOLS, "neither docker compose nor docker-compose is installed"
-
-
-def docker(*arguments):
-    done = subprocess.run(["docker", *arguments], capture_output=True, text=True, timeout=TIMEOUT)
-    assert done.returncode == 0, done.stderr
-    return done.stdout + done.stderr
 
 
 class Federation:
@@ -180,3 +173,9 @@ def test_image_is_not_root_and_has_no_compiler():
     assert (
         docker("run", "--rm", "--network=none", "--entrypoint=sh", IMAGE, "-c", script) == "10001\n"
     )
+
+
+def test_threads_and_memory_keep_within_a_containers_limits():
+    limits = ["--network=none", "--cpus=0.8", "--memory=300000k"]
+    shown = " ".join(docker("run", "--rm", *limits, IMAGE, "client", "--help").split())
+    assert "quota allows [1]" in shown and "needs more [307" in shown
