@@ -2,14 +2,32 @@
 
 #include <unistd.h>
 
+#include <algorithm>
+
 #include "cli/tls_flags.h"
 #include "common/net/transport.h"
 #include "common/tls/credentials.h"
+#include "common/tls/x509.h"
 #include "common/util/files.h"
 #include "common/util/log.h"
 #include "common/util/status.h"
 
 namespace flexaladin {
+namespace {
+
+// If --tls-ca names only other authorities, the folder's revocation list is about nobody who can
+// connect. A file that cannot be read is reported later.
+bool TrustsFoldersAuthority(const TlsFiles& tls) {
+  if (tls.directory.empty()) return false;
+  if (tls.ca.empty()) return true;
+  const absl::StatusOr<Certificate> own = ReadCertificate(tls.directory + "/ca.crt");
+  const auto trusted = ParseCertificates(ReadFile(tls.ca).value_or(""), tls.ca);
+  return !own.ok() || !trusted.ok() || std::ranges::any_of(*trusted, [&](const auto& each) {
+    return ToDer(each) == ToDer(*own);
+  });
+}
+
+}  // namespace
 
 void ListenFlags::AddTo(Flags* flags) {
   flags->Section("Network");
@@ -28,7 +46,7 @@ absl::Status ListenFlags::Resolve() {
   if (!revocations.empty() && !NamesAnyFile(tls)) return Invalid("--tls-crl needs --tls");
   if (!revocations.empty() && access(revocations.c_str(), R_OK) != 0)
     return FileError("read --tls-crl", revocations);
-  if (revocations.empty() && !tls.directory.empty()) revocations = tls.directory + "/ca.crl";
+  if (revocations.empty() && TrustsFoldersAuthority(tls)) revocations = tls.directory + "/ca.crl";
   if (metrics_.empty()) return absl::OkStatus();
   ASSIGN_OR_RETURN(metrics, Address::Parse(metrics_, "--metrics"));
   if (metrics->IsLoopback() || insecure_) return absl::OkStatus();

@@ -108,6 +108,15 @@ def test_a_list_that_cannot_be_trusted_stops_the_start(lab, certs):
     lab.server(*job, lab.folder / "absent").expect(2, "--tls-crl")
 
 
+def test_the_folders_list_counts_whenever_its_authority_is_trusted(lab, certs):
+    ours, theirs = lab.certs("a"), lab.certs("b", folder="foreign")
+    certs("--revoke", "a").expect(0)
+    job = [*FEW_JOB, "--agents", 1, "--tls", ours / "coordinator", "--listen", "127.0.0.1:0"]
+    lab.server(*job, "--tls-ca", theirs / "ca/ca.crt").await_log("listening")
+    both = lab.write("both", "".join((each / "ca/ca.crt").read_text() for each in (theirs, ours)))
+    lab.server(*job, "--tls-ca", both).await_log("it revokes 1 certificate")
+
+
 def test_an_authority_without_records_can_revoke_what_is_in_its_folders(lab, certs):
     authority = lab.certs(NAMES[0])
     shutil.rmtree(authority / "ca/issued")
