@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import pytest
-from harness import ROOT, call
+from harness import BUILD, ROOT, call
 from pooled import FEW
 
 COMMON = {"image": "flexaladin:test", "tlsSecret": "keys"}
@@ -52,7 +52,8 @@ def start_as_pod(lab, container, tls):
     process.await_log("listening|connected to the hub")
     for probe in container["livenessProbe"], container["readinessProbe"]:
         if "exec" in probe:
-            lab.start(*probe["exec"]["command"][1:], env=os.environ | variables).expect(0)
+            path = {"PATH": f"{BUILD}:{os.environ['PATH']}"}
+            call(*probe["exec"]["command"], env=os.environ | variables | path)
     return process
 
 

@@ -48,13 +48,13 @@ spec:
             failureThreshold: 20
           {{- else }}
           # Ready means that it can reach its hub. A restart would not mend that, so it is alive for
-          # as long as it can read its state.
+          # as long as it can write its audit log.
           readinessProbe:
             exec: {command: [flexaladin, status]}
             periodSeconds: 30
             timeoutSeconds: 15
           livenessProbe:
-            exec: {command: [flexaladin, approve]}
+            exec: {command: [sh, -c, 'test -w "$FLEXALADIN_STATE/audit.jsonl"']}
             periodSeconds: 60
             timeoutSeconds: 30
           {{- end }}
