@@ -43,6 +43,7 @@ add_library(flexaladin_common STATIC
   util/log.cc
   util/names.cc
   util/parallel.cc
+  util/pipeline.cc
   util/text.cc
   util/ticker.cc)
 target_include_directories(flexaladin_common PUBLIC include)

@@ -46,6 +46,7 @@ class Condition {
     held.release();
   }
   void WakeOne() { condition_.notify_one(); }
+  void WakeAll() { condition_.notify_all(); }
 
  private:
   std::condition_variable condition_;

@@ -20,6 +20,8 @@ std::atomic<int> thread_limit = 0;
 
 void SetThreadLimit(int threads) { thread_limit = threads; }
 
+int ThreadLimit() { return thread_limit > 0 ? thread_limit.load() : AvailableProcessors(); }
+
 int AvailableProcessors() {
   cpu_set_t allowed;
   const int visible = sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed) : 1;
@@ -34,7 +36,7 @@ void ParallelFor(int64_t count, const std::function<void(int64_t)>& work) {
   };
   std::vector<std::future<void>> helpers;
   if (count > 1) {
-    const int limit = thread_limit > 0 ? thread_limit.load() : AvailableProcessors();
+    const int limit = ThreadLimit();
     try {
       while (std::ssize(helpers) + 1 < std::min<int64_t>(count, limit))
         helpers.push_back(std::async(std::launch::async, drain));

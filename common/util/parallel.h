@@ -7,6 +7,7 @@ namespace flexaladin {
 
 // The most threads that ParallelFor uses. The default is the processors available to the process.
 void SetThreadLimit(int threads);
+int ThreadLimit();
 // Those that it may run on, but no more than its CPU quota, rounded up.
 int AvailableProcessors();
 

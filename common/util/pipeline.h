@@ -1,0 +1,28 @@
+// Passes a stream of items through stages, on several threads.
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+
+namespace flexaladin {
+
+// The caller keeps one item for each worker, and each function is told whose item to work on.
+struct Pipeline {
+  struct Stage {
+    // Whether it gets the items one at a time, in the order in which they were taken.
+    bool in_order = false;
+    std::function<absl::Status(int worker)> run;
+  };
+
+  // Ends with the error of the earliest item that has one, whatever the number of workers.
+  absl::Status Run(int workers) const;
+
+  // Makes the next item, or gives false at the end. It is called by one worker at a time.
+  std::function<absl::StatusOr<bool>(int worker)> take;
+  std::vector<Stage> stages;
+};
+
+}  // namespace flexaladin
