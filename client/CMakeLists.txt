@@ -62,6 +62,7 @@ add_library(flexaladin_agent STATIC
   table/split.cc
   table/table.cc
   table/terms.cc
+  table/text_file.cc
   table/totals.cc
   training/trainer.cc
   training/training_profile.cc)

@@ -1,17 +1,17 @@
 #include "client/table/decode.h"
 
 #include <iconv.h>
+#include <uninorm.h>
 
 #include <algorithm>
 #include <array>
 #include <cerrno>
 #include <cstdint>
 #include <utility>
-
-#include <uninorm.h>
 #include <vector>
-#include "absl/cleanup/cleanup.h"
+
 #include "absl/strings/match.h"
+#include "absl/strings/strip.h"
 #include "common/util/gzip.h"
 #include "common/util/log.h"
 #include "common/util/status.h"
@@ -20,7 +20,9 @@
 namespace flexaladin {
 namespace {
 
-constexpr size_t kChunk = size_t{1} << 16;
+constexpr char kWestern[] = "WINDOWS-1252";
+// How many bytes tell a wide encoding.
+constexpr size_t kTellingBytes = 1024;
 
 std::string DetectWideEncoding(absl::string_view bytes) {
   using View = absl::string_view;
@@ -29,7 +31,7 @@ std::string DetectWideEncoding(absl::string_view bytes) {
   if (absl::StartsWith(bytes, "\xff\xfe")) return "UTF-16LE";
   if (absl::StartsWith(bytes, "\xfe\xff")) return "UTF-16BE";
   // Digits, delimiters and line ends have a zero in every other byte.
-  const View head = bytes.substr(0, 1024);
+  const View head = bytes.substr(0, kTellingBytes);
   std::array<size_t, 2> zeros{};
   for (size_t k = 0; k < head.size(); ++k) zeros[k % 2] += head[k] == '\0' ? 1 : 0;
   if (zeros[1] > head.size() / 4 && zeros[0] < zeros[1] / 8 + 1) return "UTF-16LE";
@@ -37,56 +39,145 @@ std::string DetectWideEncoding(absl::string_view bytes) {
   return "";
 }
 
-absl::StatusOr<std::string> Convert(std::string bytes, const std::string& encoding,
-                                    const std::string& source) {
-  iconv_t converter = iconv_open("UTF-8", encoding.c_str());
-  if (reinterpret_cast<intptr_t>(converter) == -1) {
-    return Invalid("--encoding ", Quoted(encoding), " is not known; try UTF-8 or WINDOWS-1250");
-  }
-  const absl::Cleanup close = [&] { iconv_close(converter); };
-  std::string text;
-  std::array<char, kChunk> buffer{};
-  char* in = bytes.data();
-  size_t in_left = bytes.size();
-  for (bool flushed = false; !flushed;) {
-    char* out = buffer.data();
-    size_t out_left = buffer.size();
-    // Some encodings hold a letter back in case an accent follows. A call without input frees it.
-    flushed = in_left == 0;
-    const bool stopped =
-        iconv(converter, flushed ? nullptr : &in, &in_left, &out, &out_left) == SIZE_MAX &&
-        errno != E2BIG;
-    text.append(buffer.data(), out);
-    if (stopped) {
-      return Invalid(source, " line ", std::ranges::count(text, '\n') + 1, " is not valid ",
-                     encoding, "; name the file's encoding with --encoding");
-    }
-  }
-  return text;
-}
-
-// The first line that is not UTF-8, if an earlier or later one holds a character that only UTF-8
-// would give. 0 if there is no such mixture.
-size_t FindMixedLine(absl::string_view text) {
-  size_t first_bad = 0;
-  bool any_utf8 = false;
-  for (size_t line = 1; !text.empty(); ++line) {
-    const absl::string_view row = text.substr(0, text.find('\n'));
-    text.remove_prefix(std::min(text.size(), row.size() + 1));
-    if (IsUtf8(row)) {
-      any_utf8 |= std::ranges::any_of(row, [](char c) { return (c & 0x80) != 0; });
-    } else if (first_bad == 0) {
-      first_bad = line;
-    }
-  }
-  return any_utf8 ? first_bad : 0;
+uint64_t CountLineFeeds(absl::string_view text) {
+  uint64_t count = 0;
+  for (size_t at = text.find('\n'); at != absl::string_view::npos; at = text.find('\n', at + 1))
+    ++count;
+  return count;
 }
 
 }  // namespace
 
+// From one encoding to UTF-8.
+class Decoder::Converter {
+ public:
+  explicit Converter(const std::string& encoding) : iconv_(iconv_open("UTF-8", encoding.c_str())) {}
+  Converter(const Converter&) = delete;
+  Converter& operator=(const Converter&) = delete;
+  ~Converter() {
+    if (known()) iconv_close(iconv_);
+  }
+
+  bool known() const { return reinterpret_cast<intptr_t>(iconv_) != -1; }
+
+  // Leaves in `bytes` only the start of a character, unless they are the last. False at one that
+  // is not valid.
+  bool Convert(std::string* bytes, bool last, std::string* text) {
+    char* in = bytes->data();
+    size_t left = bytes->size();
+    const int problem = Run(&in, &left, text);
+    bytes->erase(0, bytes->size() - left);
+    if (!last) return problem == 0 || problem == EINVAL;
+    // Some encodings hold a letter back in case an accent follows. A call without input frees it.
+    return problem == 0 && Run(nullptr, nullptr, text) == 0;
+  }
+
+ private:
+  // Gives the errno that stopped it, or 0.
+  int Run(char** in, size_t* left, std::string* text) {
+    while (true) {
+      char* out = buffer_.data();
+      size_t room = buffer_.size();
+      const int problem = iconv(iconv_, in, left, &out, &room) == SIZE_MAX ? errno : 0;
+      text->append(buffer_.data(), out);
+      if (problem != E2BIG) return problem;
+    }
+  }
+
+  iconv_t iconv_;
+  std::array<char, size_t{1} << 16> buffer_{};
+};
+
+Decoder::Decoder(std::string encoding, std::string source)
+    : encoding_(std::move(encoding)), source_(std::move(source)) {}
+
+Decoder::~Decoder() = default;
+
+absl::Status Decoder::Add(absl::string_view bytes, bool last, std::string* text) {
+  // Far above the longest row. Text without line ends must not pile up for ever.
+  constexpr size_t kLongestLine = size_t{256} << 20;
+  const size_t checked = unfinished_.size();
+  RETURN_IF_ERROR(Convert(bytes, last));
+  const absl::string_view fresh = absl::string_view(unfinished_).substr(checked);
+  if (absl::StrContains(fresh, '\0')) {
+    return Invalid(source_,
+                   " is not text; if it is a spreadsheet or an archive, save it as CSV, or have "
+                   "--data-command convert it");
+  }
+  size_t length = unfinished_.size();
+  if (!last && length < kLongestLine) {
+    const size_t end = fresh.find_last_of("\r\n");
+    if (end == absl::string_view::npos) return absl::OkStatus();
+    length = checked + end + 1;
+  }
+  RETURN_IF_ERROR(AddLines({unfinished_.data(), length}, text));
+  unfinished_.erase(0, length);
+  return absl::OkStatus();
+}
+
+absl::Status Decoder::Convert(absl::string_view bytes, bool last) {
+  if (told_ && !converter_) {
+    unfinished_.append(bytes.data(), bytes.size());
+    return absl::OkStatus();
+  }
+  unconverted_.append(bytes.data(), bytes.size());
+  if (!told_) {
+    if (unconverted_.size() < kTellingBytes && !last) return absl::OkStatus();
+    told_ = true;
+    if (encoding_.empty()) encoding_ = DetectWideEncoding(unconverted_);
+    if (encoding_.empty()) {
+      unfinished_ = std::move(unconverted_);
+      return absl::OkStatus();
+    }
+    converter_ = std::make_unique<Converter>(encoding_);
+    if (!converter_->known())
+      return Invalid("--encoding ", Quoted(encoding_), " is not known; try UTF-8 or WINDOWS-1250");
+  }
+  if (converter_->Convert(&unconverted_, last, &unfinished_)) return absl::OkStatus();
+  return NotValid(encoding_, unfinished_);
+}
+
+absl::Status Decoder::AddLines(absl::string_view lines, std::string* text) {
+  if (!std::exchange(begun_, true)) absl::ConsumePrefix(&lines, "\ufeff");
+  if (IsAscii(lines)) {
+    text->append(lines.data(), lines.size());
+  } else if (IsUtf8(lines)) {
+    any_utf8_ = true;
+    *text += Composed(std::string(lines));
+  } else {
+    NoteEachLine(lines);
+    std::string bytes(lines);
+    std::string converted;
+    if (!any_utf8_ && !Converter(kWestern).Convert(&bytes, /*last=*/true, &converted))
+      return NotValid(kWestern, converted);
+    *text += converted;
+  }
+  if (any_utf8_ && guessed())
+    return Invalid(source_, " line ", first_other_line_, " is not UTF-8, though other lines are");
+  line_ += CountLineFeeds(lines);
+  return absl::OkStatus();
+}
+
+void Decoder::NoteEachLine(absl::string_view lines) {
+  for (uint64_t number = line_; !lines.empty(); ++number) {
+    const absl::string_view line = lines.substr(0, lines.find('\n'));
+    lines.remove_prefix(std::min(lines.size(), line.size() + 1));
+    if (IsUtf8(line)) {
+      any_utf8_ |= !IsAscii(line);
+    } else if (!guessed()) {
+      first_other_line_ = number;
+    }
+  }
+}
+
+absl::Status Decoder::NotValid(absl::string_view encoding, absl::string_view text_before) const {
+  return Invalid(source_, " line ", line_ + CountLineFeeds(text_before), " is not valid ", encoding,
+                 "; name the file's encoding with --encoding");
+}
+
 std::string Composed(std::string text) {
+  if (IsAscii(text)) return text;
   const auto beyond_ascii = [](char c) { return (c & 0x80) != 0; };
-  if (std::ranges::none_of(text, beyond_ascii)) return text;
   std::string composed;
   composed.reserve(text.size());
   std::vector<uint8_t> buffer;
@@ -107,10 +198,14 @@ std::string Composed(std::string text) {
   return composed;
 }
 
+absl::Status DamagedGzip(const std::string& source) {
+  return Invalid(source, " is a gzip file that is damaged or cut short");
+}
+
 absl::StatusOr<std::string> Decompress(std::string bytes, const std::string& source) {
   if (!IsGzip(bytes)) return bytes;
   absl::StatusOr<std::string> plain = Inflate(bytes);
-  if (!plain.ok()) return Invalid(source, " is a gzip file that is damaged or cut short");
+  if (!plain.ok()) return DamagedGzip(source);
   return plain;
 }
 
@@ -121,22 +216,16 @@ void WarnOfGuessedEncoding(const std::string& source) {
 
 absl::StatusOr<std::string> ToUtf8(std::string bytes, const std::string& encoding,
                                    const std::string& source) {
-  const std::string known = encoding.empty() ? DetectWideEncoding(bytes) : encoding;
-  if (!known.empty()) {
-    ASSIGN_OR_RETURN(bytes, Convert(std::move(bytes), known, source));
-  }
-  if (absl::StrContains(bytes, '\0')) {
-    return Invalid(source,
-                   " is not text; if it is a spreadsheet or an archive, save it as CSV, or have "
-                   "--data-command convert it");
-  }
-  if (absl::StartsWith(bytes, "\ufeff")) bytes.erase(0, 3);
-  if (IsUtf8(bytes)) return Composed(std::move(bytes));
-  if (const size_t line = FindMixedLine(bytes); line > 0) {
-    return Invalid(source, " line ", line, " is not UTF-8, though other lines are");
-  }
-  WarnOfGuessedEncoding(source);
-  return Convert(std::move(bytes), "WINDOWS-1252", source);
+  constexpr size_t kPiece = size_t{1} << 18;
+  if (encoding.empty() && IsAscii(bytes) && !absl::StrContains(bytes, '\0')) return bytes;
+  Decoder decoder(encoding, source);
+  std::string text;
+  text.reserve(bytes.size());
+  const absl::string_view all = bytes;
+  for (size_t at = 0; at <= all.size(); at += kPiece)
+    RETURN_IF_ERROR(decoder.Add(all.substr(at, kPiece), at + kPiece > all.size(), &text));
+  if (decoder.guessed()) WarnOfGuessedEncoding(source);
+  return text;
 }
 
 }  // namespace flexaladin

@@ -3,11 +3,10 @@
 #include <zlib.h>
 
 #include <algorithm>
-#include <array>
 #include <new>
 
-#include "absl/cleanup/cleanup.h"
 #include "absl/strings/match.h"
+#include "common/util/status.h"
 
 namespace flexaladin {
 
@@ -20,30 +19,44 @@ bool IsGzipOrZlib(absl::string_view bytes) {
                            (kZlibMethod * 256 + static_cast<uint8_t>(bytes[1])) % 31 == 0);
 }
 
-absl::StatusOr<std::string> Inflate(absl::string_view bytes, size_t limit) {
+Inflater::Inflater() : stream_(std::make_unique<z_stream>()), buffer_(size_t{1} << 16, '\0') {
   constexpr int kEitherHeader = 32 + MAX_WBITS;
-  z_stream stream{};
-  if (inflateInit2(&stream, kEitherHeader) != Z_OK) throw std::bad_alloc();
-  const absl::Cleanup end = [&] { inflateEnd(&stream); };
-  std::string plain;
-  std::array<char, size_t{1} << 16> buffer{};
-  for (size_t used = 0;;) {
-    stream.next_in = reinterpret_cast<Bytef*>(const_cast<char*>(bytes.data() + used));
-    const auto offered = stream.avail_in = std::min(buffer.size(), bytes.size() - used);
-    stream.next_out = reinterpret_cast<Bytef*>(buffer.data());
-    stream.avail_out = buffer.size();
-    const int verdict = inflate(&stream, Z_NO_FLUSH);
-    if (verdict != Z_OK && verdict != Z_STREAM_END) return absl::DataLossError("damaged");
-    used += offered - stream.avail_in;
-    const size_t made = buffer.size() - stream.avail_out;
-    if (made > limit - plain.size()) return absl::OutOfRangeError("too large");
-    plain.append(buffer.data(), made);
-    if (verdict != Z_STREAM_END) continue;
+  if (inflateInit2(stream_.get(), kEitherHeader) != Z_OK) throw std::bad_alloc();
+}
+
+Inflater::~Inflater() { inflateEnd(stream_.get()); }
+
+absl::StatusOr<absl::string_view> Inflater::Next(absl::string_view* input) {
+  if (whole_) {
     // Tapes and block devices pad a file with zeros.
-    used = bytes.find_first_not_of('\0', used);
-    if (used == absl::string_view::npos) return plain;
-    inflateReset(&stream);  // Another member follows.
+    input->remove_prefix(std::min(input->size(), input->find_first_not_of('\0')));
+    if (input->empty()) return absl::string_view();
+    inflateReset(stream_.get());  // Another member follows.
   }
+  stream_->next_in = reinterpret_cast<Bytef*>(const_cast<char*>(input->data()));
+  const auto offered = stream_->avail_in = std::min(buffer_.size(), input->size());
+  stream_->next_out = reinterpret_cast<Bytef*>(buffer_.data());
+  stream_->avail_out = buffer_.size();
+  const int verdict = inflate(stream_.get(), Z_NO_FLUSH);
+  const bool wants_input = verdict == Z_BUF_ERROR && offered == 0;
+  if (verdict != Z_OK && verdict != Z_STREAM_END && !wants_input)
+    return absl::DataLossError("damaged");
+  whole_ = verdict == Z_STREAM_END;
+  input->remove_prefix(offered - stream_->avail_in);
+  return absl::string_view(buffer_.data(), buffer_.size() - stream_->avail_out);
+}
+
+absl::StatusOr<std::string> Inflate(absl::string_view bytes, size_t limit) {
+  Inflater inflater;
+  std::string plain;
+  while (true) {
+    ASSIGN_OR_RETURN(const absl::string_view piece, inflater.Next(&bytes));
+    if (piece.size() > limit - plain.size()) return absl::OutOfRangeError("too large");
+    if (piece.empty() && bytes.empty()) break;
+    plain.append(piece.data(), piece.size());
+  }
+  if (!inflater.whole()) return absl::DataLossError("cut short");
+  return plain;
 }
 
 }  // namespace flexaladin

@@ -18,6 +18,7 @@ namespace {
 
 std::atomic<Severity> least_severity = Severity::kInfo;
 std::atomic<bool> json_logs = false;
+std::atomic<bool> only_progress = false;
 
 constexpr char kTextPattern[] = "%H:%M:%S %v";
 
@@ -50,14 +51,23 @@ std::string JsonFields(Severity severity, absl::string_view message,
   return text;
 }
 
-}  // namespace
-
-void Log(Severity severity, absl::string_view message, std::initializer_list<LogField> fields) {
+void WriteLine(Severity severity, absl::string_view message,
+               std::initializer_list<LogField> fields) {
   if (severity < least_severity) return;
   const std::string line =
       json_logs ? JsonFields(severity, message, fields) : Label(severity) + Printable(message);
   Logger().log(spdlog::level::info, spdlog::string_view_t(line));
 }
+
+}  // namespace
+
+void Log(Severity severity, absl::string_view message, std::initializer_list<LogField> fields) {
+  if (!only_progress) WriteLine(severity, message, fields);
+}
+
+void LogProgress(absl::string_view message) { WriteLine(Severity::kInfo, message, {}); }
+
+void LogOnlyProgress() { only_progress = true; }
 
 void SetJsonLogs(bool json) {
   json_logs = json;

@@ -16,6 +16,11 @@ struct LogField {
 // Writes one line to standard error, with control characters escaped. Thread-safe.
 void Log(Severity severity, absl::string_view message, std::initializer_list<LogField> fields = {});
 
+// A line at kInfo that says how far some long work has come.
+void LogProgress(absl::string_view message);
+// Drops every line from now on, but those of LogProgress.
+void LogOnlyProgress();
+
 // Makes each line a JSON object with "time", "level" and "message".
 void SetJsonLogs(bool json);
 

@@ -30,6 +30,13 @@ size_t PrintablePrefix(absl::string_view text) {
 
 }  // namespace
 
+bool IsAscii(absl::string_view text) {
+  // Without an early exit, the compiler uses vector instructions.
+  unsigned char bits = 0;
+  for (const char c : text) bits |= c;
+  return bits < 0x80;
+}
+
 bool IsUtf8(absl::string_view text) {
   // Protobuf's own test, since its verdict decides whether a message can be parsed.
   constexpr size_t kPiece = size_t{1} << 30;  // It counts in ints.

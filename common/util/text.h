@@ -13,6 +13,7 @@
 
 namespace flexaladin {
 
+bool IsAscii(absl::string_view text);
 bool IsUtf8(absl::string_view text);
 
 // Valid UTF-8 on one line: control characters and invalid bytes become \xNN, so that the text
