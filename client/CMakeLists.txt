@@ -47,6 +47,7 @@ add_library(flexaladin_agent STATIC
   solver/probe.cc
   table/column.cc
   table/csv.cc
+  table/csv_body.cc
   table/dataset.cc
   table/decimal.cc
   table/decode.cc

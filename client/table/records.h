@@ -44,6 +44,12 @@ class RecordReader {
     return {record_.data(), static_cast<size_t>(rest_.data() + rest_.size() - record_.data())};
   }
 
+  // Whether a cell is not a part of the text, since it had a doubled quote.
+  bool has_copied_cell() const { return !unescaped_.empty(); }
+  // The text after this record, and the line on which that starts.
+  absl::string_view rest() const { return rest_; }
+  uint64_t next_line() const { return line_; }
+
   template <typename... Parts>
   absl::Status Error(const Parts&... parts) const {
     return Invalid(source_, " line ", record_line_, ": ", parts...);
@@ -51,6 +57,7 @@ class RecordReader {
 
  private:
   absl::Status ReadRecord();
+  void ReadBareCells();
   void ReadPlainCell();
   absl::Status ReadQuotedCell();
   void SkipSpaces();
@@ -66,6 +73,9 @@ class RecordReader {
   std::vector<absl::string_view> cells_;
   std::deque<std::string> unescaped_;
 };
+
+// The length of the records at the start of `text` that are whole, whatever text follows.
+size_t WholeRecords(absl::string_view text, char delimiter);
 
 // Removes the line end at the start of `text`, if there is one.
 void SkipLineEnd(absl::string_view* text);

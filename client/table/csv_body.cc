@@ -1,0 +1,332 @@
+#include "client/table/csv_body.h"
+
+#include <algorithm>
+#include <deque>
+#include <numeric>
+#include <optional>
+#include <span>
+#include <utility>
+
+#include "absl/hash/hash.h"
+#include "absl/strings/match.h"
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_split.h"
+#include "absl/strings/strip.h"
+#include "client/table/layout.h"
+#include "client/table/records.h"
+#include "common/util/parallel.h"
+#include "common/util/pipeline.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+namespace {
+
+// The count in a database shell's "(60 rows)", "(60 rows affected)" or "60 rows in set".
+std::optional<uint64_t> CountInFooter(absl::string_view line) {
+  const bool bracketed = absl::ConsumePrefix(&line, "(") && absl::EndsWith(line, ")");
+  const std::pair<absl::string_view, absl::string_view> words =
+      absl::StrSplit(line, absl::MaxSplits(' ', 1));
+  uint64_t count = 0;
+  const bool footer = bracketed ? words.second.find_first_of(",;|\t") == absl::string_view::npos
+                                : absl::StartsWith(words.second, "rows in set") ||
+                                      absl::StartsWith(words.second, "row in set");
+  if (!footer || words.second.empty() || !absl::SimpleAtoi(words.first, &count))
+    return std::nullopt;
+  return count;
+}
+
+// Cuts a body's text into pieces of whole records.
+class Cutter {
+ public:
+  Cutter(const Text& text, const BodyLayout& layout)
+      : stream_(text.Open()), delimiter_(layout.delimiter), to_skip_(layout.offset) {}
+
+  // False if there is none left.
+  absl::StatusOr<bool> Next(std::string* piece) {
+    // With its cells, a piece of this size stays in a core's cache.
+    constexpr size_t kUsualBytes = size_t{1} << 17;
+    piece->assign(rest_);
+    for (size_t wanted = kUsualBytes;; wanted *= 2) {
+      RETURN_IF_ERROR(Fill(wanted, piece));
+      size_t length = more_ ? WholeRecords(*piece, delimiter_) : piece->size();
+      // The record reader then says what is wrong with it.
+      if (length == 0 && piece->size() > RecordReader::kMaxRecordBytes) length = piece->size();
+      if (length == 0 && more_) continue;
+      rest_.assign(*piece, length);
+      piece->resize(length);
+      return length > 0;
+    }
+  }
+
+ private:
+  absl::Status Fill(size_t wanted, std::string* piece) {
+    while (more_ && piece->size() < wanted) {
+      ASSIGN_OR_RETURN(more_, stream_->AppendTo(piece));
+      const size_t skipped = std::min(to_skip_, piece->size());
+      piece->erase(0, skipped);
+      to_skip_ -= skipped;
+    }
+    return absl::OkStatus();
+  }
+
+  std::unique_ptr<Text::Stream> stream_;
+  char delimiter_;
+  size_t to_skip_;
+  std::string rest_;
+  bool more_ = true;
+};
+
+// One piece of a body, split into rows.
+class Piece {
+ public:
+  // Stops at an error, or at a footer.
+  absl::Status Split(const BodyLayout& layout, uint64_t first_line) {
+    block.width = layout.width;
+    block.cells.clear();
+    block.copies.clear();
+    lines.clear();
+    gaps.clear();
+    footer.reset();
+    RecordReader reader(text, layout.delimiter, layout.source, first_line);
+    while (true) {
+      ASSIGN_OR_RETURN(const bool more, reader.Next());
+      gaps.insert(gaps.end(), reader.gaps().begin(), reader.gaps().end());
+      next_line = reader.next_line();
+      if (!more) return absl::OkStatus();
+      if (EndsTable(reader, layout)) break;
+      RETURN_IF_ERROR(AddRow(reader));
+    }
+    footer = reader.remaining();
+    next_line = reader.line();
+    return absl::OkStatus();
+  }
+
+  std::string text;
+  size_t hash = 0;
+  bool split = false;
+  // The rows' own numbers are not set here.
+  RowBlock block;
+  std::vector<uint64_t> lines;
+  std::vector<RecordReader::Gap> gaps;
+  // The text from a footer on, and the line of that or of the next piece.
+  std::optional<absl::string_view> footer;
+  uint64_t next_line = 0;
+
+ private:
+  static bool EndsTable(const RecordReader& reader, const BodyLayout& layout) {
+    const absl::string_view record = reader.text();
+    if (layout.ruled && absl::StartsWith(record, "+-") && IsRule(record)) return true;
+    const bool like_footer =
+        absl::EndsWith(record, ")") && (layout.ruled || absl::StrContains(record, " row"));
+    if (reader.cells().size() == layout.width && !like_footer) return false;
+    return CountInFooter(record).has_value();
+  }
+
+  absl::Status AddRow(const RecordReader& reader) {
+    const std::vector<absl::string_view>& cells = reader.cells();
+    const size_t width = block.width;
+    // Spreadsheets leave empty cells past the last column.
+    if (cells.size() < width ||
+        !std::all_of(cells.begin() + width, cells.end(), std::mem_fn(&absl::string_view::empty))) {
+      return reader.Error("the row has ", Counted(cells.size(), "cell"), ", but there are ",
+                          Counted(width, "column name"));
+    }
+    block.cells.insert(block.cells.end(), cells.begin(), cells.begin() + width);
+    for (size_t column = 0; reader.has_copied_cell() && column < width; ++column) {
+      if (absl::StrContains(cells[column], '"'))
+        block.Replace(lines.size(), column, std::string(cells[column]));
+    }
+    lines.push_back(reader.line());
+    return absl::OkStatus();
+  }
+};
+
+// Takes a body's pieces in order, and gives their rows numbers and lines.
+class Numbering {
+ public:
+  explicit Numbering(const BodyLayout* layout) : layout_(*layout), line_(layout->line) {}
+
+  absl::Status Add(Piece* piece) {
+    piece->block.rows.clear();
+    if (footer_line_ > 0) return ReadFooter(piece->text);
+    // It was split before its first line was known, which an error must name.
+    if (!piece->split) return piece->Split(layout_, line_);
+    piece->block.rows.resize(piece->lines.size());
+    std::iota(piece->block.rows.begin(), piece->block.rows.end(), body_.lines.rows());
+    for (const uint64_t line : piece->lines) body_.lines.Add(line_ + line);
+    for (const auto& [line, blank] : piece->gaps) gaps_.push_back({line_ + line, blank});
+    line_ += piece->next_line;
+    if (!piece->footer) return absl::OkStatus();
+    footer_line_ = line_;
+    DropBlankEnd();
+    return ReadFooter(*piece->footer);
+  }
+
+  CsvBody Finish() && {
+    DropBlankEnd();
+    for (const RecordReader::Gap& gap : gaps_) body_.gaps.push_back(gap.line);
+    return std::move(body_);
+  }
+
+ private:
+  // Blank lines at the end are no rows.
+  void DropBlankEnd() {
+    const size_t rows = body_.lines.rows();
+    const uint64_t last = rows > 0 ? body_.lines.LineOf(rows - 1) : 0;
+    std::erase_if(gaps_,
+                  [&](const RecordReader::Gap& gap) { return gap.blank && gap.line > last; });
+  }
+
+  absl::Status ReadFooter(absl::string_view text) {
+    const uint64_t rows = body_.lines.rows();
+    RecordReader reader(text, layout_.delimiter, layout_.source, line_);
+    while (true) {
+      ASSIGN_OR_RETURN(const bool more, reader.Next());
+      line_ = reader.next_line();
+      if (!more) return absl::OkStatus();
+      const absl::string_view record = reader.text();
+      const std::optional<uint64_t> count = CountInFooter(record);
+      if (count && (*count < rows || *count > rows + gaps_.size())) {
+        body_.warnings.push_back(absl::StrCat(layout_.source, " has ", Counted(rows, "row"),
+                                              ", but its line ", reader.line(), " says ", *count));
+      }
+      const bool timing =
+          absl::StartsWith(record, "Time:") || absl::StartsWith(record, "Completion");
+      if (!count && !timing && !IsRule(record))
+        return reader.Error("there is more after the table's footer on line ", footer_line_);
+    }
+  }
+
+  const BodyLayout& layout_;
+  // That of the next piece.
+  uint64_t line_;
+  uint64_t footer_line_ = 0;
+  std::vector<RecordReader::Gap> gaps_;
+  CsvBody body_;
+};
+
+// Takes a body's pieces in order, and keeps the text of those that may turn out to be the last.
+class EdgeKeeper {
+ public:
+  void Add(const Piece& piece) {
+    constexpr size_t kFirstRows = 200;
+    const RowBlock& block = piece.block;
+    if (block.size() == 0) return;
+    if (block.rows[0] == 0) Keep(block, 0, std::min(block.size(), kFirstRows), 0);
+    rows_ += block.size();
+    last_.emplace_back(block.rows[0], piece.text);
+    while (last_.size() > 1 && rows_ - last_[1].first >= kLastEdgeRows) last_.pop_front();
+  }
+
+  absl::StatusOr<EdgeRows> Finish(const BodyLayout& layout) && {
+    Piece piece;
+    for (auto& [first_row, text] : last_) {
+      piece.text = std::move(text);
+      RETURN_IF_ERROR(piece.Split(layout, /*first_line=*/0));
+      const size_t left = rows_ - first_row;
+      Keep(piece.block, left - std::min(left, kLastEdgeRows), piece.lines.size(), first_row);
+    }
+    return std::move(edges_);
+  }
+
+ private:
+  void Keep(const RowBlock& block, size_t from, size_t to, size_t first_row) {
+    for (size_t k = from; k < to; ++k) {
+      const auto cells = std::span(block.cells).subspan(k * block.width, block.width);
+      edges_.try_emplace(first_row + k, cells.begin(), cells.end());
+    }
+  }
+
+  size_t rows_ = 0;
+  // Each with its first row.
+  std::deque<std::pair<size_t, std::string>> last_;
+  EdgeRows edges_;
+};
+
+class CsvRows final : public RowSource {
+ public:
+  CsvRows(std::unique_ptr<Text> text, BodyLayout layout)
+      : text_(std::move(text)), layout_(std::move(layout)) {}
+
+  absl::StatusOr<CsvBody> ScanFirst(const FirstLook& look) {
+    const auto remember = [this](size_t hash) {
+      hashes_.push_back(hash);
+      return absl::OkStatus();
+    };
+    const auto show = [&](Piece& piece) { look(piece.block, piece.text); };
+    EdgeKeeper edges;
+    const auto keep_edges = [&](const Piece& piece) {
+      edges.Add(piece);
+      return absl::OkStatus();
+    };
+    ASSIGN_OR_RETURN(CsvBody body, Pass(remember, show, keep_edges));
+    ASSIGN_OR_RETURN(body.edges, std::move(edges).Finish(layout_));
+    return body;
+  }
+
+  absl::Status Scan(const RowVisitor& visitor) const override {
+    size_t seen = 0;
+    const auto compare = [&](size_t hash) {
+      const bool same = seen < hashes_.size() && hashes_[seen++] == hash;
+      return same ? absl::OkStatus() : FileHasChanged(layout_.source);
+    };
+    const auto visit = [&](Piece& piece) {
+      if (visitor.in_parallel) visitor.in_parallel(piece.block);
+    };
+    const auto visit_in_order = [&](const Piece& piece) {
+      return visitor.in_order ? visitor.in_order(piece.block) : absl::OkStatus();
+    };
+    RETURN_IF_ERROR(Pass(compare, visit, visit_in_order).status());
+    return seen == hashes_.size() ? absl::OkStatus() : FileHasChanged(layout_.source);
+  }
+
+ private:
+  // `admit` gets the hash of each piece, in order, before anything else sees its rows.
+  absl::StatusOr<CsvBody> Pass(const std::function<absl::Status(size_t)>& admit,
+                               const std::function<void(Piece&)>& in_parallel,
+                               const std::function<absl::Status(const Piece&)>& in_order) const {
+    // One thread reads, so more than these would only wait.
+    constexpr int kMostWorkers = 16;
+    std::vector<Piece> pieces(std::min(ThreadLimit(), kMostWorkers));
+    Cutter cutter(*text_, layout_);
+    Numbering numbering(&layout_);
+    const auto split = [&](int k) {
+      pieces[k].hash = absl::Hash<std::string>()(pieces[k].text);
+      pieces[k].split = pieces[k].Split(layout_, /*first_line=*/0).ok();
+      return absl::OkStatus();
+    };
+    const auto number = [&](int k) {
+      RETURN_IF_ERROR(admit(pieces[k].hash));
+      return numbering.Add(&pieces[k]);
+    };
+    const auto visit = [&](int k) {
+      in_parallel(pieces[k]);
+      return absl::OkStatus();
+    };
+    const Pipeline pipeline{
+        .take = [&](int k) { return cutter.Next(&pieces[k].text); },
+        .stages = {{.run = split},
+                   {.in_order = true, .run = number},
+                   {.run = visit},
+                   {.in_order = true, .run = [&](int k) { return in_order(pieces[k]); }}}};
+    RETURN_IF_ERROR(pipeline.Run(static_cast<int>(pieces.size())));
+    return std::move(numbering).Finish();
+  }
+
+  std::unique_ptr<Text> text_;
+  BodyLayout layout_;
+  // Of each piece in the first scan.
+  std::vector<size_t> hashes_;
+};
+
+}  // namespace
+
+absl::StatusOr<CsvBody> ReadBody(std::unique_ptr<Text> text, const BodyLayout& layout,
+                                 const FirstLook& look) {
+  auto rows = std::make_unique<CsvRows>(std::move(text), layout);
+  ASSIGN_OR_RETURN(CsvBody body, rows->ScanFirst(look));
+  body.rows = std::move(rows);
+  return body;
+}
+
+}  // namespace flexaladin
