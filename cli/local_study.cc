@@ -90,7 +90,7 @@ absl::Status SpawnSites(const std::vector<LocalSite>& sites, const SiteFlags& si
     RETURN_IF_ERROR(children->Spawn(site.name, [&](int port) {
       SetThreadLimit(threads);
       const OwnSite own(site, site_flags);
-      SetLogLevel(Severity::kOff);
+      LogOnlyProgress();
       link.name = site.name;
       link.server = Address{"127.0.0.1", port}.ToString();
       StandingSite standing(own.options);
@@ -126,6 +126,10 @@ int RunStudy(const StudyFlags& study, Job job, const SiteFlags& sites, OutputFla
   const AgentOptions link{.loss = loss, .seed = job.seed};
   return WithLocalStudy(
       study, std::move(job), sites, output, [&](LocalStudy& local) -> absl::StatusOr<int> {
+        for (const v1::Analysis& analysis : local.request.study().analyses()) {
+          ASSIGN_OR_RETURN(const Job each, ToJob(analysis));
+          LoadSharedColumns(local.sites, each);
+        }
         HoldSignals();
         Children children;
         RETURN_IF_ERROR(SpawnSites(local.sites, sites, link, &children));

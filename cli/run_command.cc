@@ -25,9 +25,9 @@ absl::Status SpawnClients(const std::vector<LocalSite>& sites, const SiteFlags& 
     RETURN_IF_ERROR(children->Spawn(site.name, [&](int port) {
       SetThreadLimit(threads);
       const std::unique_ptr<Workload> workload = site_flags.MakeWorkload(site);
-      // Only the reader's warnings are shown. Failures come back through the coordinator, whose
+      // Only the reader's lines are shown. Failures come back through the coordinator, whose
       // user holds all the data.
-      SetLogLevel(Severity::kOff);
+      LogOnlyProgress();
       options.name = site.name;
       options.server = Address{"127.0.0.1", port}.ToString();
       return Participate(workload.get(), site.peers(), options, /*share_details=*/true).ok()
@@ -70,6 +70,7 @@ int RunCommand(const Arguments& arguments) {
                                          Brief(job.deadline), "; try --deadline auto"));
   }
 
+  LoadSharedColumns(*sites, job);
   HoldSignals();
   Children children;
   const absl::Status spawned =

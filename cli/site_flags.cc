@@ -2,7 +2,9 @@
 
 #include <sys/stat.h>
 
+#include <algorithm>
 #include <filesystem>
+#include <iterator>
 #include <map>
 #include <set>
 #include <utility>
@@ -11,6 +13,7 @@
 #include "absl/strings/str_replace.h"
 #include "absl/strings/strip.h"
 #include "client/models/table_workload.h"
+#include "client/table/number_columns.h"
 #include "client/table/split.h"
 #include "common/net/protocol.h"
 #include "common/util/files.h"
@@ -33,6 +36,18 @@ bool IsNamedAsTable(absl::string_view path) {
 std::string StemOf(absl::string_view path) {
   absl::ConsumeSuffix(&path, ".gz");
   return std::filesystem::path(std::string(path)).stem();
+}
+
+void LoadSharedColumns(const std::vector<LocalSite>& sites, Job job) {
+  if (sites.size() <= kMostStreamingShares || !sites[0].rows) return;
+  job.agents = static_cast<int>(sites.size());
+  const Table* const table = std::get_if<Table>(sites[0].whole.get());
+  const absl::StatusOr<v1::Task> task = MakeTask(job);
+  if (table == nullptr || !task.ok()) return;
+  std::vector<size_t> columns;
+  for (const std::string& name : ColumnsOfTask(*table, *task).value_or(std::vector<std::string>()))
+    std::ranges::copy(table->Matches(name), std::back_inserter(columns));
+  table->Load(std::move(columns)).IgnoreError();
 }
 
 void SiteFlags::AddTo(Flags* flags) {

@@ -30,6 +30,10 @@ struct LocalSite {
   const Peers* peers() const { return groups ? groups->Of(name) : nullptr; }
 };
 
+// Loads the job's columns of a file that many sites share, so that their processes inherit them and
+// do not each read it. Any error is left for the sites to report.
+void LoadSharedColumns(const std::vector<LocalSite>& sites, Job job);
+
 // The flags that say where local sites come from.
 class SiteFlags {
  public:

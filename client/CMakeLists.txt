@@ -54,6 +54,7 @@ add_library(flexaladin_agent STATIC
   table/frame.cc
   table/layout.cc
   table/missing.cc
+  table/number_columns.cc
   table/numbers.cc
   table/reading.cc
   table/records.cc
@@ -61,6 +62,7 @@ add_library(flexaladin_agent STATIC
   table/samples.cc
   table/selection.cc
   table/split.cc
+  table/survey.cc
   table/table.cc
   table/terms.cc
   table/text_file.cc

@@ -49,6 +49,7 @@ std::optional<Coupling> Dispatch::GetCoupling() const {
 
 absl::StatusOr<std::string> Dispatch::Schedule(const Table& table, const v1::Result& result) const {
   if (result.solution_size() != Dimension()) return Failed("the result has no schedule");
+  RETURN_IF_ERROR(table.Load(table.EveryColumn()));
   CsvWriter csv;
   for (const std::string& name : table.columns()) csv.Text(name);
   csv.Text("output").Text("cost").EndRow();

@@ -1,6 +1,9 @@
 #include "client/predict/predict.h"
 
+#include <algorithm>
 #include <cmath>
+#include <map>
+#include <optional>
 #include <set>
 #include <span>
 #include <utility>
@@ -77,23 +80,38 @@ absl::StatusOr<Predictions> PredictRows(const v1::Predictor& predictor, const Da
 std::vector<std::string> WarnOfMissingCodes(const v1::Result& result, const Dataset& data) {
   const Table* const table = std::get_if<Table>(&data);
   if (table == nullptr) return {};
-  std::set<std::pair<size_t, std::string>> codes;
+  // For each column and code, the first row that has it as a value.
+  std::map<std::pair<size_t, std::string>, std::optional<size_t>> first_rows;
+  std::set<size_t> columns;
   for (const v1::Result::Site& site : result.sites()) {
     for (const v1::Reading::Missing& each : site.missing()) {
-      for (const size_t column : table->Matches(each.column()))
-        codes.emplace(column, each.spelling());
+      for (const size_t column : table->Matches(each.column())) {
+        first_rows[{column, each.spelling()}];
+        columns.insert(column);
+      }
     }
   }
-  std::vector<std::string> warnings;
-  for (const auto& [column, code] : codes) {
-    for (size_t row = 0; row < table->rows(); ++row) {
-      if (table->IsMissing(row, column) || !MatchesCode(table->cell(row, column), code)) continue;
-      warnings.push_back(absl::StrCat(table->source(), " line ", table->line(row), ", column ",
-                                      Quoted(table->columns()[column]), ": the fit read ",
-                                      Quoted(code), " as missing, but here it is a value; ",
-                                      "pass the same --missing"));
-      break;
+  const auto search = [&](const RowBlock& block) {
+    for (auto& [sought, first_row] : first_rows) {
+      const std::vector<std::string>& missing = table->notes().columns[sought.first].missing;
+      for (size_t k = 0; k < block.size() && !first_row; ++k) {
+        const absl::string_view cell = block.cell(k, sought.first);
+        if (MatchesCode(cell, sought.second) &&
+            std::count(missing.begin(), missing.end(), cell) == 0)
+          first_row = block.rows[k];
+      }
     }
+    return absl::OkStatus();
+  };
+  const absl::Status scanned = table->Scan({columns.begin(), columns.end()}, {.in_order = search});
+  if (!scanned.ok()) return {std::string(scanned.message())};
+  std::vector<std::string> warnings;
+  for (const auto& [sought, first_row] : first_rows) {
+    if (!first_row) continue;
+    warnings.push_back(absl::StrCat(table->source(), " line ", table->line(*first_row), ", column ",
+                                    Quoted(table->columns()[sought.first]), ": the fit read ",
+                                    Quoted(sought.second), " as missing, but here it is a value; ",
+                                    "pass the same --missing"));
   }
   return warnings;
 }

@@ -79,6 +79,7 @@ bool IsNamedSo(const Table& table, size_t column) {
 
 // A subset, or a column that is mostly missing, would otherwise pick out a few people at a time.
 absl::Status CheckAllRows(const Table& table, size_t column, const std::string& asked) {
+  RETURN_IF_ERROR(table.Load({column}));
   absl::flat_hash_set<absl::string_view> values;
   size_t rows = 0;
   for (size_t row = 0; row < table.rows(); ++row) {

@@ -2,21 +2,20 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <optional>
 #include <utility>
 #include <vector>
 
 #include "absl/container/flat_hash_set.h"
-#include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
-#include "absl/strings/numbers.h"
-#include "absl/strings/str_split.h"
-#include "absl/strings/strip.h"
+#include "client/table/csv_body.h"
 #include "client/table/decimal.h"
 #include "client/table/layout.h"
 #include "client/table/missing.h"
 #include "client/table/numbers.h"
 #include "client/table/records.h"
+#include "client/table/survey.h"
 #include "client/table/totals.h"
 #include "common/util/text.h"
 
@@ -29,20 +28,6 @@ std::vector<std::string> NamesIn(const std::vector<absl::string_view>& cells) {
   for (const absl::string_view cell : cells) names.emplace_back(Trimmed(cell));
   while (!names.empty() && names.back().empty()) names.pop_back();
   return names;
-}
-
-// The count in a database shell's "(60 rows)", "(60 rows affected)" or "60 rows in set".
-std::optional<uint64_t> CountInFooter(absl::string_view line) {
-  const bool bracketed = absl::ConsumePrefix(&line, "(") && absl::EndsWith(line, ")");
-  const std::pair<absl::string_view, absl::string_view> words =
-      absl::StrSplit(line, absl::MaxSplits(' ', 1));
-  uint64_t count = 0;
-  const bool footer = bracketed ? words.second.find_first_of(",;|\t") == absl::string_view::npos
-                                : absl::StartsWith(words.second, "rows in set") ||
-                                      absl::StartsWith(words.second, "row in set");
-  if (!footer || words.second.empty() || !absl::SimpleAtoi(words.first, &count))
-    return std::nullopt;
-  return count;
 }
 
 enum class RowNames { kNo, kPerhaps, kLikely, kYes };
@@ -74,136 +59,124 @@ RowNames DetectRowNames(const Layout& layout) {
   return quoted && whole_numbers && bare_number ? RowNames::kYes : RowNames::kPerhaps;
 }
 
-// Fills a table from the records below its header.
-class BodyReader {
- public:
-  BodyReader(RecordReader* reader, Table* table) : reader_(reader), table_(table) {}
+// What stands above a table's rows.
+struct Header {
+  std::vector<std::string> names;
+  Table::Notes notes;
+  BodyLayout body;
+};
 
-  // The reader stands on the first record, if `more`.
-  absl::Status Read(bool more, int label_rows, int rows_above) {
-    if (more && IsRule(reader_->text())) {
-      ruled_ = true;
-      ASSIGN_OR_RETURN(more, reader_->Next());
+class HeaderReader {
+ public:
+  // `head` is the start of the text, and `layout` lies within it. It borrows both.
+  HeaderReader(absl::string_view head, const Layout* layout, const std::string& source)
+      : head_(head),
+        layout_(*layout),
+        header_{.body = {.source = source, .delimiter = layout->delimiter}},
+        reader_(layout->text, layout->delimiter, header_.body.source, layout->line) {}
+
+  absl::StatusOr<Header> Read(const ReadOptions& options) && {
+    RETURN_IF_ERROR(Advance());
+    const std::vector<std::string> first = NamesIn(reader_.cells());
+    header_.names = options.columns.empty() ? first : options.columns;
+    if (std::ranges::equal(first, header_.names, {}, LowerCase, LowerCase)) {
+      NameRowNames();
+      RETURN_IF_ERROR(Advance());
     }
-    for (; more && label_rows > 0; --label_rows) {
-      const std::vector<absl::string_view>& cells = reader_->cells();
-      const bool numbers = std::ranges::any_of(cells, LooksNumeric);
-      // Other tools count the lines above the header, which are gone already.
-      if (numbers && label_rows <= rows_above) break;
-      if (numbers) {
-        Warn(" line ", reader_->line(), " holds numbers, but --skip-rows leaves it out");
-      } else if (cells.size() == table_->columns().size()) {
-        table_->notes().other_names = NamesIn(cells);
-      }
-      ASSIGN_OR_RETURN(more, reader_->Next());
-    }
-    while (more) {
-      if (EndsTable()) return ReadFooter();
-      NoteGaps(/*at_end=*/false);
-      RETURN_IF_ERROR(AddRecord());
-      ASSIGN_OR_RETURN(more, reader_->Next());
-    }
-    NoteGaps(/*at_end=*/true);
-    return absl::OkStatus();
+    header_.body.width = header_.names.size();
+    header_.body.ruled = more_ && IsRule(reader_.text());
+    if (header_.body.ruled) RETURN_IF_ERROR(Advance());
+    RETURN_IF_ERROR(SkipLabels(options.skip_rows));
+    return std::move(header_);
   }
 
  private:
-  bool EndsTable() const {
-    const absl::string_view text = reader_->text();
-    if (ruled_ && absl::StartsWith(text, "+-") && IsRule(text)) return true;
-    const bool may_be_row = reader_->cells().size() == table_->columns().size();
-    const bool like_footer =
-        absl::EndsWith(text, ")") && (ruled_ || absl::StrContains(text, " row"));
-    if (may_be_row && !like_footer) return false;
-    return CountInFooter(text).has_value();
-  }
-
-  absl::Status ReadFooter() {
-    NoteGaps(/*at_end=*/true);
-    const uint64_t rows = table_->rows();
-    const uint64_t first_line = reader_->line();
-    for (bool more = true; more;) {
-      const absl::string_view text = reader_->text();
-      const std::optional<uint64_t> count = CountInFooter(text);
-      if (count && (*count < rows || *count > rows + table_->notes().gaps.size())) {
-        Warn(" has ", Counted(rows, "row"), ", but its line ", reader_->line(), " says ", *count);
-      }
-      const bool timing = absl::StartsWith(text, "Time:") || absl::StartsWith(text, "Completion");
-      if (!count && !timing && !IsRule(text)) {
-        return reader_->Error("there is more after the table's footer on line ", first_line);
-      }
-      ASSIGN_OR_RETURN(more, reader_->Next());
-    }
+  // Starts the body after the record on which the reader stands, and looks at the next.
+  absl::Status Advance() {
+    header_.body.offset = reader_.rest().data() - head_.data();
+    header_.body.line = reader_.next_line();
+    ASSIGN_OR_RETURN(more_, reader_.Next());
     return absl::OkStatus();
   }
 
-  // Blank lines at the end are no rows.
-  void NoteGaps(bool at_end) {
-    for (const RecordReader::Gap& gap : reader_->gaps()) {
-      if (!at_end || !gap.blank) table_->notes().gaps.push_back(gap.line);
-    }
+  void NameRowNames() {
+    const RowNames row_names = DetectRowNames(layout_);
+    if (row_names >= RowNames::kLikely) header_.names.insert(header_.names.begin(), "");
+    if (row_names != RowNames::kLikely && row_names != RowNames::kPerhaps) return;
+    Warn(" has one cell more in each row than in its header; ",
+         row_names == RowNames::kLikely
+             ? "the first is read as R's row names, and if it is not, name the last column"
+             : "the last is always empty and is dropped, but if the first holds R's row names, "
+               "name that column");
   }
 
-  absl::Status AddRecord() {
-    const std::vector<absl::string_view>& cells = reader_->cells();
-    const size_t width = table_->columns().size();
-    // Spreadsheets leave empty cells past the last column.
-    if (cells.size() < width ||
-        !std::all_of(cells.begin() + width, cells.end(), std::mem_fn(&absl::string_view::empty))) {
-      return reader_->Error("the row has ", Counted(cells.size(), "cell"), ", but there are ",
-                            Counted(width, "column name"));
+  absl::Status SkipLabels(int rows) {
+    for (; more_ && rows > 0; --rows) {
+      const std::vector<absl::string_view>& cells = reader_.cells();
+      const bool numbers = std::ranges::any_of(cells, LooksNumeric);
+      // Other tools count the lines above the header, which are gone already.
+      if (numbers && rows <= layout_.rows_above) return absl::OkStatus();
+      if (numbers) {
+        Warn(" line ", reader_.line(), " holds numbers, but --skip-rows leaves it out");
+      } else if (cells.size() == header_.names.size()) {
+        header_.notes.other_names = NamesIn(cells);
+      }
+      RETURN_IF_ERROR(Advance());
     }
-    table_->AddRow(reader_->line(), {cells.data(), width});
     return absl::OkStatus();
   }
 
   template <typename... Parts>
   void Warn(const Parts&... parts) {
-    table_->notes().warnings.push_back(absl::StrCat(table_->source(), parts...));
+    header_.notes.warnings.push_back(absl::StrCat(header_.body.source, parts...));
   }
 
-  RecordReader* reader_;
-  Table* table_;
-  // Whether a rule follows the header.
-  bool ruled_ = false;
+  absl::string_view head_;
+  const Layout& layout_;
+  Header header_;
+  RecordReader reader_;
+  bool more_ = false;
 };
 
-absl::StatusOr<Table> ReadCells(const Layout& layout, const std::string& source,
-                                const ReadOptions& options) {
-  RecordReader reader(layout.text, layout.delimiter, source, layout.line);
-  ASSIGN_OR_RETURN(bool more, reader.Next());
-  const std::vector<std::string> first = NamesIn(reader.cells());
-  std::vector<std::string> names = options.columns.empty() ? first : options.columns;
-  const bool has_header = std::ranges::equal(first, names, {}, LowerCase, LowerCase);
-  const RowNames row_names = has_header ? DetectRowNames(layout) : RowNames::kNo;
-  if (row_names >= RowNames::kLikely) names.insert(names.begin(), "");
-  Table table(source, std::move(names));
-  table.Reserve(layout.text.size());
-  if (row_names == RowNames::kLikely || row_names == RowNames::kPerhaps) {
-    table.notes().warnings.push_back(absl::StrCat(
-        source, " has one cell more in each row than in its header; ",
-        row_names == RowNames::kLikely
-            ? "the first is read as R's row names, and if it is not, name the last column"
-            : "the last is always empty and is dropped, but if the first holds R's row names, "
-              "name that column"));
+absl::StatusOr<Header> ReadHeader(const Text& text, const std::string& source,
+                                  const ReadOptions& options) {
+  ASSIGN_OR_RETURN(const std::string head, HeadOf(text, options.skip_rows));
+  ASSIGN_OR_RETURN(const Layout layout, DetectLayout(head, source, !options.columns.empty()));
+  return HeaderReader(head, &layout, source).Read(options);
+}
+
+void NoteWords(const EdgeRows& edges, Table* table) {
+  for (const auto& [row, cells] : edges) {
+    for (size_t column = 0; row + kLastEdgeRows < table->rows() && column < cells.size();
+         ++column) {
+      if (!IsMarker(cells[column]) && !LooksNumeric(cells[column]))
+        table->notes().columns[column].starts_with_words = true;
+    }
   }
-  if (has_header) {
-    ASSIGN_OR_RETURN(more, reader.Next());
-  }
-  RETURN_IF_ERROR(BodyReader(&reader, &table).Read(more, options.skip_rows, layout.rows_above));
-  return table;
 }
 
 }  // namespace
 
-absl::StatusOr<Table> ParseCsv(absl::string_view text, const std::string& source,
-                               const ReadOptions& options) {
-  ASSIGN_OR_RETURN(const Layout layout, DetectLayout(text, source, !options.columns.empty()));
-  ASSIGN_OR_RETURN(Table table, ReadCells(layout, source, options));
-  const Irregular irregular = FindIrregularColumns(table);
-  table = NormaliseNumbers(std::move(table), irregular.numbers, layout.delimiter, options.decimal);
-  table = WithoutTotals(std::move(table), irregular.words);
-  RETURN_IF_ERROR(MarkMissing(irregular.words, options, &table));
+absl::StatusOr<Table> ReadCsv(std::unique_ptr<Text> text, const std::string& source,
+                              const ReadOptions& options) {
+  ASSIGN_OR_RETURN(Header header, ReadHeader(*text, source, options));
+  const char delimiter = header.body.delimiter;
+  Surveyor surveyor(header.body.width, delimiter);
+  ASSIGN_OR_RETURN(CsvBody body, ReadBody(std::move(text), header.body,
+                                          std::bind_front(&Surveyor::Add, &surveyor)));
+  const Survey survey = surveyor.Take();
+
+  Table table(source, std::move(header.names), std::move(body.rows), std::move(body.lines));
+  Table::Notes& notes = table.notes();
+  notes.other_names = std::move(header.notes.other_names);
+  notes.warnings = std::move(header.notes.warnings);
+  notes.warnings.insert(notes.warnings.end(), body.warnings.begin(), body.warnings.end());
+  notes.gaps = std::move(body.gaps);
+  NoteWords(body.edges, &table);
+  RETURN_IF_ERROR(NoteDecimalMarks(survey.irregular, delimiter, options.decimal, &table));
+  ASSIGN_OR_RETURN(table,
+                   WithoutTotals(std::move(table), survey.total_rows, std::move(body.edges)));
+  RETURN_IF_ERROR(MarkMissing(survey.markers, options, &table));
   return table;
 }
 

@@ -1,16 +1,23 @@
 #pragma once
 
+#include <memory>
 #include <string>
+#include <utility>
 
 #include "absl/status/statusor.h"
-#include "absl/strings/string_view.h"
 #include "client/table/read_options.h"
 #include "client/table/table.h"
+#include "client/table/text_file.h"
 
 namespace flexaladin {
 
 // Reads delimited UTF-8 text, as docs/data.md describes it. An error names the line.
-absl::StatusOr<Table> ParseCsv(absl::string_view text, const std::string& source,
-                               const ReadOptions& options = {});
+absl::StatusOr<Table> ReadCsv(std::unique_ptr<Text> text, const std::string& source,
+                              const ReadOptions& options);
+
+inline absl::StatusOr<Table> ParseCsv(std::string text, const std::string& source,
+                                      const ReadOptions& options = {}) {
+  return ReadCsv(MakeHeldText(std::move(text)), source, options);
+}
 
 }  // namespace flexaladin

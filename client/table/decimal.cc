@@ -1,15 +1,15 @@
 #include "client/table/decimal.h"
 
 #include <algorithm>
-#include <optional>
 #include <string>
-#include <utility>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "client/table/numbers.h"
+#include "common/util/mutex.h"
+#include "common/util/status.h"
 #include "common/util/text.h"
 
 namespace flexaladin {
@@ -30,6 +30,12 @@ bool MayBeChoices(absl::string_view cell) {
 
 // What a column's cells say of one of the two marks.
 struct Sign {
+  void Add(const Sign& other) {
+    decimal |= other.decimal;
+    thousands |= other.thousands;
+    either |= other.either;
+  }
+
   bool decimal = false;    // As in 1.5.
   bool thousands = false;  // As in 1.234,5 or 1.234.567.
   bool either = false;     // As in 1.234.
@@ -63,8 +69,19 @@ struct Evidence {
   void AddWhole(absl::string_view cell) {
     ++numbers;
     if (cell.size() != 3 || !std::ranges::all_of(cell, absl::ascii_isdigit)) return;
-    if (first_hundred.empty()) first_hundred = cell;
+    if (first_hundred.empty()) first_hundred = std::string(cell);
     hundreds |= cell != first_hundred;
+  }
+
+  void Add(const Evidence& other) {
+    point.Add(other.point);
+    comma.Add(other.comma);
+    if (first_hundred.empty()) first_hundred = other.first_hundred;
+    hundreds |=
+        other.hundreds || (!other.first_hundred.empty() && other.first_hundred != first_hundred);
+    only_choices &= other.only_choices;
+    numbers += other.numbers;
+    words += other.words;
   }
 
   bool shows_point() const { return point.decimal || comma.thousands; }
@@ -74,7 +91,7 @@ struct Evidence {
   Sign comma;
   // Whether it has whole numbers such as 987, beside which 1.234 is hardly a fraction.
   bool hundreds = false;
-  absl::string_view first_hundred;
+  std::string first_hundred;
   bool only_choices = true;
   size_t numbers = 0;
   size_t words = 0;
@@ -130,21 +147,28 @@ Verdict Judge(const Evidence& column, const Habits& file) {
   return column.comma.either ? JudgeCommas(column, file) : Verdict{'.'};
 }
 
-std::vector<Evidence> Weigh(const Table& table, const std::vector<bool>& irregular) {
+absl::StatusOr<std::vector<Evidence>> Weigh(const Table& table,
+                                            const std::vector<bool>& irregular) {
   std::vector<Evidence> evidence(table.columns().size());
-  for (size_t row = 0; row < table.rows(); ++row) {
-    for (size_t column = 0; column < evidence.size(); ++column) {
+  Mutex mutex;
+  const auto weigh = [&](const RowBlock& block) {
+    for (size_t column = 0; column < block.width; ++column) {
+      Evidence part;
       // Nothing can contradict a point in a column without commas.
-      if (!irregular[column] && evidence[column].point.decimal) continue;
-      evidence[column].Add(table.cell(row, column));
+      for (size_t k = 0; k < block.size() && (irregular[column] || !part.point.decimal); ++k)
+        part.Add(block.cell(k, column));
+      const Lock lock(&mutex);
+      evidence[column].Add(part);
     }
-  }
+  };
+  RETURN_IF_ERROR(table.Scan(table.EveryColumn(), {weigh}));
   return evidence;
 }
 
 // The mark of each column.
-std::vector<char> DetectMarks(const std::vector<bool>& irregular, char delimiter, Table* table) {
-  const std::vector<Evidence> evidence = Weigh(*table, irregular);
+absl::StatusOr<std::vector<char>> DetectMarks(const std::vector<bool>& irregular, char delimiter,
+                                              Table* table) {
+  ASSIGN_OR_RETURN(const std::vector<Evidence> evidence, Weigh(*table, irregular));
   Habits file{delimiter};
   for (const Evidence& column : evidence) {
     if (column.words >= column.numbers || column.shows_point() == column.shows_comma()) continue;
@@ -168,33 +192,18 @@ std::vector<char> DetectMarks(const std::vector<bool>& irregular, char delimiter
 
 }  // namespace
 
-Table NormaliseNumbers(Table table, const std::vector<size_t>& irregular, char delimiter,
-                       DecimalMark mark) {
-  const size_t width = table.columns().size();
-  std::vector<bool> rewrite(width);
-  for (const size_t column : irregular) rewrite[column] = true;
-  std::vector<char> marks(width, mark == DecimalMark::kComma ? ',' : '.');
-  if (mark == DecimalMark::kDetect && (!irregular.empty() || delimiter == ';')) {
-    marks = DetectMarks(rewrite, delimiter, &table);
+absl::Status NoteDecimalMarks(const std::vector<bool>& irregular, char delimiter, DecimalMark mark,
+                              Table* table) {
+  std::vector<char> marks(irregular.size(), mark == DecimalMark::kComma ? ',' : '.');
+  if (mark == DecimalMark::kDetect &&
+      (std::ranges::count(irregular, true) > 0 || delimiter == ';')) {
+    ASSIGN_OR_RETURN(marks, DetectMarks(irregular, delimiter, table));
   }
-  for (size_t column = 0; column < width; ++column) {
-    rewrite[column] = marks[column] == ',' || (marks[column] == '.' && rewrite[column]);
+  for (size_t column = 0; column < marks.size(); ++column) {
+    if (marks[column] == ',' || (marks[column] == '.' && irregular[column]))
+      table->notes().columns[column].decimal_mark = marks[column];
   }
-  if (std::find(rewrite.begin(), rewrite.end(), true) == rewrite.end()) return table;
-
-  Table plain = table.Select({});
-  std::vector<std::string> rewritten(width);
-  std::vector<absl::string_view> cells(width);
-  for (size_t row = 0; row < table.rows(); ++row) {
-    for (size_t column = 0; column < width; ++column) {
-      cells[column] = table.cell(row, column);
-      if (!rewrite[column]) continue;
-      if (std::optional<std::string> number = PlainNumber(cells[column], marks[column]))
-        cells[column] = rewritten[column] = *std::move(number);
-    }
-    plain.AddRow(table.line(row), cells);
-  }
-  return plain;
+  return absl::OkStatus();
 }
 
 }  // namespace flexaladin

@@ -8,10 +8,10 @@
 
 namespace flexaladin {
 
-// Rewrites decimal commas as points, and drops thousands separators. Unless `mark` is given, each
-// column is judged as docs/data.md says; one that stays unclear fails when it is read as numbers.
-// `irregular` lists the columns that hold a number with a comma or a space.
-Table NormaliseNumbers(Table table, const std::vector<size_t>& irregular, char delimiter,
-                       DecimalMark mark);
+// Has the table rewrite decimal commas as points, and drop thousands separators. Unless `mark` is
+// given, each column is judged as docs/data.md says; one that stays unclear fails when it is read
+// as numbers. `irregular` is as in Survey. No column may be loaded yet.
+absl::Status NoteDecimalMarks(const std::vector<bool>& irregular, char delimiter, DecimalMark mark,
+                              Table* table);
 
 }  // namespace flexaladin

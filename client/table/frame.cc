@@ -2,12 +2,14 @@
 
 #include <cmath>
 #include <numeric>
+#include <set>
 #include <utility>
 
 #include "absl/container/flat_hash_map.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/strip.h"
 #include "client/agent/failure_cause.h"
+#include "client/table/number_columns.h"
 #include "client/table/numbers.h"
 #include "client/table/selection.h"
 #include "common/family/family.h"
@@ -55,6 +57,7 @@ class FrameReader {
         frame_{.data = data, .used = selection->Columns(), .terms = selection->terms.products} {}
 
   absl::StatusOr<Frame> Run() {
+    ASSIGN_OR_RETURN(NumberColumns numbers, LoadColumns());
     ASSIGN_OR_RETURN(RowChoice choice, ChooseRows(table_, selection_));
     frame_.rows = std::move(choice.rows);
     frame_.incomplete = std::move(choice.incomplete);
@@ -75,11 +78,31 @@ class FrameReader {
       RETURN_IF_ERROR(Divide(bound, &frame_.strata));
     if (selection_.cluster) RETURN_IF_ERROR(Divide(*selection_.cluster, &frame_.clusters));
     if (selection_.group) RETURN_IF_ERROR(Divide(*selection_.group, &frame_.groups));
-    RETURN_IF_ERROR(ReadVariables());
+    RETURN_IF_ERROR(ReadVariables(std::move(numbers)));
     return std::move(frame_);
   }
 
  private:
+  // Whether a term's variable is a column as it stands, and numbers if it can be.
+  bool MayBePlain(size_t k) const {
+    const BoundVariable& bound = selection_.terms.variables[k];
+    return !selection_.terms_have_gaps && !bound.derived &&
+           selection_.types[k] != ColumnType::kLevels &&
+           bound.variable.transform() == v1::Variable::TRANSFORM_NONE;
+  }
+
+  absl::StatusOr<NumberColumns> LoadColumns() const {
+    std::multiset<size_t> others;
+    for (const UsedColumn& used : frame_.used) others.insert(used.column);
+    std::vector<size_t> plain;
+    for (size_t k = 0; k < selection_.terms.variables.size(); ++k) {
+      if (!MayBePlain(k)) continue;
+      plain.push_back(selection_.terms.variables[k].column);
+      others.erase(others.find(plain.back()));
+    }
+    return NumberColumns::Read(&table_, std::move(plain), {others.begin(), others.end()});
+  }
+
   absl::StatusOr<Column> Read(const BoundVariable& bound, ColumnType type) const {
     return ReadColumn(table_, frame_.rows, bound, type);
   }
@@ -184,21 +207,13 @@ class FrameReader {
     return absl::OkStatus();
   }
 
-  absl::Status ReadVariables() {
+  absl::Status ReadVariables(NumberColumns plain) {
     const std::vector<BoundVariable>& variables = selection_.terms.variables;
-    const auto may_be_plain = [&](size_t k) {
-      return !selection_.terms_have_gaps && !variables[k].derived &&
-             selection_.types[k] != ColumnType::kLevels &&
-             variables[k].variable.transform() == v1::Variable::TRANSFORM_NONE;
-    };
-    std::vector<size_t> plain;
-    for (size_t k = 0; k < variables.size(); ++k) {
-      if (may_be_plain(k)) plain.push_back(variables[k].column);
-    }
-    std::vector<std::optional<Vector>> numbers = TryNumberColumns(table_, frame_.rows, plain);
+    ASSIGN_OR_RETURN(std::vector<std::optional<Vector>> numbers,
+                     std::move(plain).Take(frame_.rows));
     auto* const read = selection_.terms_have_gaps ? ReadColumnWithGaps : ReadColumn;
     for (size_t k = 0, next = 0; k < variables.size(); ++k) {
-      if (may_be_plain(k) && numbers[next++]) {
+      if (MayBePlain(k) && numbers[next++]) {
         frame_.variables.push_back({variables[k].variable, *std::move(numbers[next - 1])});
         continue;
       }

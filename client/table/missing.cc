@@ -10,6 +10,7 @@
 #include "absl/strings/match.h"
 #include "client/table/numbers.h"
 #include "client/table/records.h"
+#include "common/util/mutex.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -62,59 +63,69 @@ absl::StatusOr<std::vector<Codes>> CodesByColumn(const Table& table,
   return by_column;
 }
 
-bool OthersAreNumbers(const Table& table, size_t column, const std::set<std::string>& doubtful) {
+// Adds the cells that match a code of --missing to their columns' spellings.
+absl::Status FindCodes(const Table& table, const std::vector<Codes>& coded, Markers* spellings) {
+  std::vector<size_t> columns = table.EveryColumn();
+  std::erase_if(columns, [&](size_t column) { return coded[column].empty(); });
+  Mutex mutex;
+  const auto search = [&](const RowBlock& block) {
+    for (const size_t column : columns) {
+      std::set<absl::string_view> found;
+      for (size_t k = 0; k < block.size(); ++k) {
+        const absl::string_view cell = block.cell(k, column);
+        if (IsAmong(Trimmed(cell), coded[column])) found.insert(cell);
+      }
+      const Lock lock(&mutex);
+      for (const absl::string_view cell : found) (*spellings)[column].emplace(cell);
+    }
+  };
+  return table.Scan(columns, {search});
+}
+
+// A column with spellings that are missing only among numbers.
+struct Doubt {
+  void Add(const Doubt& other) {
+    spellings.insert(other.spellings.begin(), other.spellings.end());
+    numbers += other.numbers;
+    words += other.words;
+  }
+
+  // One stray word is an error of its own, which these spellings must not hide.
+  bool among_numbers() const { return numbers > 0 && (words == 0 || (words == 1 && numbers > 10)); }
+
+  std::set<std::string> spellings;
+  // Of its other cells that are not missing.
   size_t numbers = 0;
   size_t words = 0;
-  for (size_t row = 0; row < table.rows(); ++row) {
-    const absl::string_view cell = table.cell(row, column);
-    if (table.IsMissing(row, column) || doubtful.contains(std::string(cell))) continue;
-    ++(LooksNumeric(cell) ? numbers : words);
-  }
-  // One stray word is an error of its own, which these spellings must not hide.
-  return numbers > 0 && (words == 0 || (words == 1 && numbers > 10));
-}
+};
 
-}  // namespace
-
-bool MatchesCode(absl::string_view cell, absl::string_view code) {
-  if (cell == code) return true;
-  const std::optional<double> number = ParseNumber(code);
-  return number && number == ParseNumber(cell);
-}
-
-absl::Status MarkMissing(const std::vector<size_t>& words, const ReadOptions& options,
-                         Table* table) {
-  ASSIGN_OR_RETURN(const std::vector<Codes> coded,
-                   CodesByColumn(*table, options.missing, "--missing"));
-  ASSIGN_OR_RETURN(const std::vector<Codes> kept,
-                   CodesByColumn(*table, options.not_missing, "--not-missing"));
-  std::vector<size_t> columns;
-  for (size_t column = 0; column < coded.size(); ++column) {
-    if (!coded[column].empty() || std::ranges::binary_search(words, column))
-      columns.push_back(column);
-  }
-  std::vector<std::set<std::string>> doubtful(coded.size());
-  for (size_t row = 0; row < table->rows(); ++row) {
+absl::Status SettleDoubts(const Markers& doubtful, Table* table) {
+  std::vector<size_t> columns = table->EveryColumn();
+  std::erase_if(columns, [&](size_t column) { return doubtful[column].empty(); });
+  std::vector<Doubt> doubts(doubtful.size());
+  Mutex mutex;
+  const auto count = [&](const RowBlock& block) {
     for (const size_t column : columns) {
-      const absl::string_view cell = table->cell(row, column);
-      // SAS and SPSS pad a missing value, even inside its quotes.
-      const absl::string_view bare = Trimmed(cell);
-      const bool may_be_marker =
-          bare.empty() || (bare.size() <= kLongestMarker && !absl::ascii_isdigit(bare.back()));
-      if ((may_be_marker && IsAlwaysMissing(bare)) || IsAmong(bare, coded[column])) {
-        if (!table->IsMissing(row, column) && !IsAmong(cell, kept[column]))
-          table->notes().columns[column].missing.emplace_back(cell);
-      } else if (may_be_marker && IsMissingAmongNumbers(bare) && !IsAmong(cell, kept[column])) {
-        doubtful[column].emplace(cell);
+      Doubt part;
+      for (size_t k = 0; k < block.size(); ++k) {
+        const absl::string_view cell = block.cell(k, column);
+        const auto is_cell = [&](const std::string& spelling) { return spelling == cell; };
+        if (std::ranges::any_of(table->notes().columns[column].missing, is_cell)) continue;
+        if (!EndsInDigit(cell) && std::ranges::any_of(doubtful[column], is_cell)) {
+          part.spellings.emplace(cell);
+        } else {
+          ++(LooksNumeric(cell) ? part.numbers : part.words);
+        }
       }
+      const Lock lock(&mutex);
+      doubts[column].Add(part);
     }
-  }
+  };
+  RETURN_IF_ERROR(table->Scan(columns, {count}));
   for (const size_t column : columns) {
-    if (doubtful[column].empty()) continue;
-    const bool among_numbers = OthersAreNumbers(*table, column, doubtful[column]);
     Table::ColumnNotes& notes = table->notes().columns[column];
-    for (const std::string& spelling : doubtful[column]) {
-      if (among_numbers) {
+    for (const std::string& spelling : doubts[column].spellings) {
+      if (doubts[column].among_numbers()) {
         notes.missing.push_back(spelling);
         continue;
       }
@@ -124,6 +135,52 @@ absl::Status MarkMissing(const std::vector<size_t>& words, const ReadOptions& op
     }
   }
   return absl::OkStatus();
+}
+
+}  // namespace
+
+bool IsMarker(absl::string_view cell) {
+  // SAS and SPSS pad a missing value, even inside its quotes.
+  const absl::string_view bare = Trimmed(cell);
+  return bare.size() <= kLongestMarker && !EndsInDigit(bare) &&
+         (IsAlwaysMissing(bare) || IsMissingAmongNumbers(bare));
+}
+
+Markers MarkersOf(const Table& table) {
+  Markers markers(table.columns().size());
+  for (size_t column = 0; column < markers.size(); ++column) {
+    for (size_t row = 0; row < table.rows(); ++row) {
+      if (IsMarker(table.cell(row, column))) markers[column].emplace(table.cell(row, column));
+    }
+  }
+  return markers;
+}
+
+bool MatchesCode(absl::string_view cell, absl::string_view code) {
+  if (cell == code) return true;
+  const std::optional<double> number = ParseNumber(code);
+  return number && number == ParseNumber(cell);
+}
+
+absl::Status MarkMissing(const Markers& markers, const ReadOptions& options, Table* table) {
+  ASSIGN_OR_RETURN(const std::vector<Codes> coded,
+                   CodesByColumn(*table, options.missing, "--missing"));
+  ASSIGN_OR_RETURN(const std::vector<Codes> kept,
+                   CodesByColumn(*table, options.not_missing, "--not-missing"));
+  Markers spellings = markers;
+  RETURN_IF_ERROR(FindCodes(*table, coded, &spellings));
+  Markers doubtful(spellings.size());
+  for (size_t column = 0; column < spellings.size(); ++column) {
+    for (const std::string& spelling : spellings[column]) {
+      if (IsAmong(spelling, kept[column])) continue;
+      if (IsAlwaysMissing(Trimmed(spelling)) || IsAmong(Trimmed(spelling), coded[column])) {
+        table->notes().columns[column].missing.push_back(spelling);
+      } else {
+        doubtful[column].insert(spelling);
+      }
+    }
+  }
+  return SettleDoubts(doubtful, table);
 }
 
 }  // namespace flexaladin

@@ -1,6 +1,8 @@
 // Decides which cells stand for a missing value.
 #pragma once
 
+#include <set>
+#include <string>
 #include <vector>
 
 #include "absl/status/status.h"
@@ -9,11 +11,17 @@
 
 namespace flexaladin {
 
-// Notes each column's missing spellings: the usual ones and `options.missing`, less
-// `options.not_missing`. `words` lists the columns with a cell that does not end in a digit. Fails
-// if an option names a column that the table lacks.
-absl::Status MarkMissing(const std::vector<size_t>& words, const ReadOptions& options,
-                         Table* table);
+// Whether a cell is one of the usual spellings, at least among numbers. None ends in a digit.
+bool IsMarker(absl::string_view cell);
+
+// Those in each column of a table.
+using Markers = std::vector<std::set<std::string>>;
+// For a table in which every column is loaded.
+Markers MarkersOf(const Table& table);
+
+// Notes each column's missing spellings: its markers and `options.missing`, less
+// `options.not_missing`. Fails if an option names a column that the table lacks.
+absl::Status MarkMissing(const Markers& markers, const ReadOptions& options, Table* table);
 
 // Whether a cell is the code: the same text, or the same number.
 bool MatchesCode(absl::string_view cell, absl::string_view code);

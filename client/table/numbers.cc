@@ -1,7 +1,6 @@
 #include "client/table/numbers.h"
 
 #include <algorithm>
-#include <atomic>
 #include <cmath>
 #include <optional>
 #include <string>
@@ -12,27 +11,19 @@
 #include "absl/strings/str_replace.h"
 #include "absl/strings/strip.h"
 #include "common/net/protocol.h"
-#include "common/util/parallel.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
 namespace flexaladin {
-namespace {
-
-// A quick test that lets nearly every cell of an ordinary file pass untouched.
-bool MayNeedRewriting(absl::string_view cell) {
-  return !cell.empty() && !absl::ascii_isalpha(cell[0]) && std::ranges::any_of(cell, [](char c) {
-    return c == ',' || c == ' ' || c == '\'' || (c & 0x80) != 0;
-  });
-}
-
-}  // namespace
 
 std::optional<std::string> PlainNumber(absl::string_view cell, char mark) {
   const char separator = mark == '.' ? ',' : '.';
-  const std::string spaced =
-      absl::StrReplaceAll(cell, {{"\u2212", "-"}, {"\u00a0", " "}, {"\u202f", " "}, {"'", " "}});
-  absl::string_view rest = spaced;
+  std::string spaced;
+  absl::string_view rest = cell;
+  if (std::ranges::any_of(cell, [](char c) { return c == '\'' || (c & 0x80) != 0; })) {
+    rest = spaced =
+        absl::StrReplaceAll(cell, {{"\u2212", "-"}, {"\u00a0", " "}, {"\u202f", " "}, {"'", " "}});
+  }
   std::string plain = absl::ConsumePrefix(&rest, "-") ? "-" : "";
   const auto take_digits = [&] {
     const size_t count =
@@ -52,60 +43,12 @@ std::optional<std::string> PlainNumber(absl::string_view cell, char mark) {
   return ParseNumber(plain) ? std::optional(plain) : std::nullopt;
 }
 
-Irregular FindIrregularColumns(const Table& table) {
-  const size_t width = table.columns().size();
-  std::vector<char> numbers(width);
-  std::vector<char> words(width);
-  for (size_t row = 0; row < table.rows(); ++row) {
-    for (size_t column = 0; column < width; ++column) {
-      const absl::string_view cell = table.cell(row, column);
-      if (cell.empty() || !absl::ascii_isdigit(cell.back())) words[column] = 1;
-      if (numbers[column] == 0 && MayNeedRewriting(cell) && LooksNumeric(cell)) numbers[column] = 1;
-    }
-  }
-  Irregular irregular;
-  for (size_t column = 0; column < width; ++column) {
-    if (numbers[column] != 0) irregular.numbers.push_back(column);
-    if (words[column] != 0) irregular.words.push_back(column);
-  }
-  return irregular;
-}
-
 bool LooksNumeric(absl::string_view cell) {
-  if (std::ranges::none_of(cell, absl::ascii_isdigit)) return false;
+  if (std::ranges::none_of(cell, absl::ascii_isdigit) || absl::ascii_isalpha(cell[0])) return false;
   if (ParseNumber(cell)) return true;
   const std::string bare = absl::StrReplaceAll(cell, {{"%", ""}, {"$", ""}, {"€", ""}, {"£", ""}});
   const absl::string_view number = absl::StripAsciiWhitespace(bare);
   return PlainNumber(number, '.') || PlainNumber(number, ',');
-}
-
-std::vector<std::optional<Vector>> TryNumberColumns(const Table& table,
-                                                    const std::vector<size_t>& rows,
-                                                    const std::vector<size_t>& columns) {
-  constexpr Index kBlock = 128;
-  const Index count = std::ssize(rows);
-  // Pages that are never written cost nothing, so a column of text is cheap.
-  std::vector<std::optional<Vector>> numbers(columns.size());
-  for (std::optional<Vector>& column : numbers) column.emplace(count);
-  std::vector<std::atomic<bool>> failed(columns.size());
-  for (size_t k = 0; k < columns.size(); ++k) {
-    const Table::ColumnNotes& notes = table.notes().columns[columns[k]];
-    failed[k] = notes.unclear_decimal || notes.labelled;
-  }
-  ParallelFor((count + kBlock - 1) / kBlock, [&](Index block) {
-    const Index end = std::min(count, (block + 1) * kBlock);
-    for (size_t k = 0; k < columns.size(); ++k) {
-      for (Index i = block * kBlock; i < end && !failed[k]; ++i) {
-        const double number = ParseNumber(table.cell(rows[i], columns[k])).value_or(NAN);
-        (*numbers[k])[i] = number;
-        if (!(std::abs(number) <= kMaxMagnitude)) failed[k] = true;
-      }
-    }
-  });
-  for (size_t k = 0; k < columns.size(); ++k) {
-    if (failed[k]) numbers[k].reset();
-  }
-  return numbers;
 }
 
 absl::StatusOr<Vector> ReadNumbers(const Table& table, const std::vector<size_t>& rows,
@@ -115,6 +58,7 @@ absl::StatusOr<Vector> ReadNumbers(const Table& table, const std::vector<size_t>
                            "a number is needed, but the column's values all have labels and so are "
                            "categories; --ignore-labels reads its codes");
   }
+  RETURN_IF_ERROR(table.Load({column}));
   Vector numbers(rows.size());
   const bool unclear = table.notes().columns[column].unclear_decimal;
   Index next = 0;

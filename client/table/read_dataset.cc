@@ -58,9 +58,30 @@ absl::StatusOr<Samples> ReadIdx(absl::string_view images, const std::string& pat
   return ParseIdx(images, labels, path);
 }
 
+// The text of a file of delimited rows that is too large to hold. Null for any other.
+absl::StatusOr<std::unique_ptr<Text>> OpenIfLargeTable(const std::string& path,
+                                                       const ReadOptions& options) {
+  constexpr uintmax_t kMostHeld = uintmax_t{16} << 20;
+  // As text, a compressed table is often ten times as long.
+  constexpr uintmax_t kMostHeldCompressed = uintmax_t{4} << 20;
+  constexpr size_t kTellsFormat = 1024;
+  std::error_code unknown;
+  const uintmax_t size = std::filesystem::file_size(path, unknown);
+  if (unknown || size <= (absl::EndsWith(path, ".gz") ? kMostHeldCompressed : kMostHeld))
+    return nullptr;
+  ASSIGN_OR_RETURN(const std::string first, FirstBytesOf(path, kTellsFormat));
+  if (LooksLikeIdx(first) || DetectStatFormat(first)) return nullptr;
+  ASSIGN_OR_RETURN(std::unique_ptr<Text> text, OpenTextFile(path, options.encoding));
+  ASSIGN_OR_RETURN(const std::string head, HeadOf(*text));
+  if (options.columns.empty() && LooksLikeLibsvm(head)) return nullptr;
+  return text;
+}
+
 }  // namespace
 
 absl::StatusOr<Dataset> ReadDataset(const std::string& path, const ReadOptions& options) {
+  ASSIGN_OR_RETURN(std::unique_ptr<Text> large, OpenIfLargeTable(path, options));
+  if (large) return ReadCsv(std::move(large), path, options);
   ASSIGN_OR_RETURN(std::string bytes, ReadDecompressed(path));
   if (LooksLikeIdx(bytes)) return ReadIdx(bytes, path);
   return ParseDataset(std::move(bytes), path, options);
@@ -83,9 +104,9 @@ absl::StatusOr<Dataset> ParseDataset(std::string bytes, const std::string& sourc
                                      const ReadOptions& options) {
   if (const std::optional<StatFormat> format = DetectStatFormat(bytes))
     return ParseLabelled(bytes, *format, source, options);
-  ASSIGN_OR_RETURN(const std::string text, ToUtf8(std::move(bytes), options.encoding, source));
+  ASSIGN_OR_RETURN(std::string text, ToUtf8(std::move(bytes), options.encoding, source));
   if (options.columns.empty() && LooksLikeLibsvm(text)) return ParseLibsvm(text, source);
-  return ParseCsv(text, source, options);
+  return ParseCsv(std::move(text), source, options);
 }
 
 }  // namespace flexaladin

@@ -29,7 +29,8 @@ v1::Reading DescribeReading(const Frame& frame) {
   std::map<std::pair<size_t, absl::string_view>, uint32_t> counts;
   for (const size_t row : frame.incomplete) {
     for (const size_t column : columns) {
-      if (table->IsMissing(row, column)) ++counts[{column, table->cell(row, column)}];
+      if (const std::string* spelling = table->MissingAs(row, column))
+        ++counts[{column, *spelling}];
     }
   }
   for (const auto& [place, cells] : counts) {

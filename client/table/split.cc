@@ -21,6 +21,7 @@ absl::StatusOr<Table> ColumnOf(const Dataset& data, const std::string& name) {
   Table only(SourceOf(data), {name});
   if (const Table* const table = std::get_if<Table>(&data)) {
     ASSIGN_OR_RETURN(const size_t column, table->FindColumn(name));
+    RETURN_IF_ERROR(table->Load({column}));
     only.notes().columns[0] = table->notes().columns[column];
     for (size_t row = 0; row < table->rows(); ++row)
       only.AddRow(table->line(row), std::array{table->cell(row, column)});

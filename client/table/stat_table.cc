@@ -1,7 +1,6 @@
 #include "client/table/stat_table.h"
 
 #include <algorithm>
-#include <numeric>
 #include <utility>
 
 #include "client/table/missing.h"
@@ -77,9 +76,8 @@ absl::StatusOr<Table> ApplyLabels(StatFile file, const ReadOptions& options) {
     ASSIGN_OR_RETURN(const size_t column, codes.FindColumn(name));
     file.variables[column].label_set.clear();
   }
-  std::vector<size_t> every_column(file.variables.size());
-  std::iota(every_column.begin(), every_column.end(), 0);
-  RETURN_IF_ERROR(MarkMissing(every_column, WithDeclaredCodes(file, options), &codes));
+  const std::vector<size_t> every_column = codes.EveryColumn();
+  RETURN_IF_ERROR(MarkMissing(MarkersOf(codes), WithDeclaredCodes(file, options), &codes));
 
   std::map<size_t, ValueLabels> relabelled;
   for (const size_t column : every_column) {

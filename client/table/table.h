@@ -3,27 +3,39 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
+#include "client/table/row_source.h"
+#include "client/table/text_column.h"
+#include "common/util/check.h"
 #include "common/util/names.h"
 
 namespace flexaladin {
 
 // The cells of a file as UTF-8 text, with the line on which each row starts.
+//
+// A column takes memory only once it is loaded, and each load is a pass over the file. Copies and
+// selections share what is loaded, so they must all stay on one thread.
 class Table {
  public:
   // What the reader found out about a column, from the whole file.
   struct ColumnNotes {
     // The spellings in it that stand for a missing value.
     std::vector<std::string> missing;
+    // If its numbers must be rewritten in plain form, their decimal mark. Otherwise 0.
+    char decimal_mark = 0;
     // Whether its cells, such as 1.234, would parse, but may well be thousands.
     bool unclear_decimal = false;
     // Whether its cells are the labels of codes, and so categories even if they look like numbers.
     bool labelled = false;
+    // Whether it starts with words, so that a try at reading it as numbers would be wasted.
+    bool starts_with_words = false;
     // For whoever uses the column. Like an error, each may leave the site.
     std::vector<std::string> warnings;
   };
@@ -38,33 +50,60 @@ class Table {
     std::vector<std::string> warnings;
   };
 
-  // `source` is the file's name in messages.
+  // A table without rows, in which every column is loaded. `source` is the file's name in messages.
   Table(std::string source, std::vector<std::string> columns);
-
-  // Makes room for the cells of a file of this size.
-  void Reserve(size_t bytes) { text_.reserve(bytes); }
-
-  // `cells` has one entry for each column.
+  // Only for such a table, before it is copied. `cells` has one entry for each column.
   void AddRow(uint64_t line, std::span<const absl::string_view> cells);
-  // A table with only these rows, which keep their line numbers.
-  Table Select(const std::vector<size_t>& rows) const;
+
+  // A table in which no column is loaded.
+  Table(std::string source, std::vector<std::string> columns, std::unique_ptr<RowSource> rows,
+        LineIndex lines);
+
+  // A table with only these rows, which must all differ. They keep their line numbers.
+  Table Select(std::vector<size_t> rows) const;
 
   const std::string& source() const { return source_; }
   const std::vector<std::string>& columns() const { return columns_; }
-  size_t rows() const { return lines_.size(); }
-  uint64_t line(size_t row) const { return lines_[row]; }
-  absl::string_view cell(size_t row, size_t column) const {
-    const uint32_t* const offsets = &offsets_[row * (columns_.size() + 1) + column];
-    return {text_.data() + row_starts_[row] + offsets[0], offsets[1] - offsets[0]};
-  }
-  bool IsMissing(size_t row, size_t column) const {
-    const std::vector<std::string>& missing = notes_.columns[column].missing;
-    return !missing.empty() &&
-           std::find(missing.begin(), missing.end(), cell(row, column)) != missing.end();
-  }
+  std::vector<size_t> EveryColumn() const;
+  size_t rows() const { return selected_ ? selected_->size() : rows_in_file(); }
+  size_t rows_in_file() const { return file_->lines.rows(); }
+  uint64_t line(size_t row) const { return file_->lines.LineOf(RowInFile(row)); }
 
   const Notes& notes() const { return notes_; }
   Notes& notes() { return notes_; }
+
+  // Shows the visitor this table's rows. Only the cells of `columns` may be looked at.
+  absl::Status Scan(const std::vector<size_t>& columns, const RowVisitor& visitor) const;
+
+  // Columns that a load only passes by, for the caller to take their numbers.
+  struct Glance {
+    // Each has fewer than 256 missing spellings. The table keeps which cells are missing.
+    std::vector<size_t> columns;
+    // It is called on several threads at once.
+    std::function<void(const RowBlock&)> look;
+  };
+
+  absl::Status Load(std::vector<size_t> columns) const { return Load(std::move(columns), {}); }
+  absl::Status Load(std::vector<size_t> columns, const Glance& glance) const;
+  bool IsLoaded(size_t column) const { return file_->columns[column].text.has_value(); }
+
+  // Of a column that is loaded.
+  absl::string_view cell(size_t row, size_t column) const {
+    const std::optional<TextColumn>& text = file_->columns[column].text;
+    FLEXALADIN_CHECK(text.has_value());
+    return (*text)[RowInFile(row)];
+  }
+  // Both are for a column that is loaded, or has had a glance.
+  bool IsMissing(size_t row, size_t column) const { return MissingAs(row, column) != nullptr; }
+  // The spelling among the column's notes, or null.
+  const std::string* MissingAs(size_t row, size_t column) const {
+    const std::vector<std::string>& missing = notes_.columns[column].missing;
+    if (missing.empty()) return nullptr;
+    const std::vector<uint8_t>& places = file_->columns[column].missing_places;
+    const size_t place =
+        places.empty() ? PlaceAmong(missing, cell(row, column)) : places[RowInFile(row)];
+    return place < missing.size() ? &missing[place] : nullptr;
+  }
 
   // The columns that best match a name, by the rules of NameIndex.
   std::vector<size_t> Matches(absl::string_view name) const;
@@ -74,15 +113,36 @@ class Table {
   absl::Status CellError(size_t row, size_t column, absl::string_view problem) const;
 
  private:
+  // All the rows that were read, whichever of them a table has.
+  struct File {
+    struct Column {
+      std::optional<TextColumn> text;
+      // After a glance, each cell's PlaceAmong the missing spellings, if there are any.
+      std::vector<uint8_t> missing_places;
+    };
+
+    // Null if the rows were added one by one.
+    std::unique_ptr<RowSource> rows;
+    LineIndex lines;
+    std::vector<Column> columns;
+  };
+
+  // Their number if it is none of them.
+  static size_t PlaceAmong(const std::vector<std::string>& spellings, absl::string_view cell) {
+    return std::find(spellings.begin(), spellings.end(), cell) - spellings.begin();
+  }
+
+  size_t RowInFile(size_t row) const { return selected_ ? (*selected_)[row] : row; }
+  absl::Status ScanFile(const RowVisitor& visitor) const;
+  void RewriteNumbers(const std::vector<size_t>& columns, RowBlock* block) const;
+
   std::string source_;
   std::vector<std::string> columns_;
   NameIndex names_;
   Notes notes_;
-  std::vector<uint64_t> lines_;
-  std::string text_;
-  std::vector<size_t> row_starts_;
-  // For each row, where each cell starts and where the last one ends, from the row's start.
-  std::vector<uint32_t> offsets_;
+  std::shared_ptr<File> file_ = std::make_shared<File>();
+  // Each row's place in the file, or null if the table has them all.
+  std::shared_ptr<const std::vector<size_t>> selected_;
 };
 
 }  // namespace flexaladin

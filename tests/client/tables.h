@@ -12,6 +12,8 @@ namespace flexaladin::test {
 
 // "<a><b>[1][2]", with a missing cell as "[-]".
 inline std::string Cells(const Table& table, bool mark_missing = false) {
+  if (const absl::Status loaded = table.Load(table.EveryColumn()); !loaded.ok())
+    return loaded.ToString();
   std::string cells;
   for (const std::string& name : table.columns()) absl::StrAppend(&cells, "<", name, ">");
   for (size_t row = 0; row < table.rows(); ++row) {
