@@ -1,7 +1,10 @@
 #include "common/util/text.h"
 
+#include <random>
+
 #include "common/net/address.h"
 #include "common/net/mailbox.h"
+#include "common/util/short_decimal.h"
 #include "tests/support/checks.h"
 
 namespace flexaladin::test {
@@ -60,6 +63,24 @@ TEST(WithoutNumbers, KeepsNamesFlagsAndWhatIsQuoted) {
             "2.csv: N rows (N, and N) of 'dose 2 mg',  under --min-rows 10: line N.");
   EXPECT_EQ(WithoutNumbers("the site's x3 is Windows-1252 (line 4)"),
             "the site's x3 is Windows-1252 (line N)");
+}
+
+TEST(Text, AShortDecimalIsParsedToTheSameBitsOrNotAtAll) {
+  std::mt19937_64 engine(1);
+  const absl::string_view characters = "0123456789001599..-+e/: \xb0";
+  int parsed = 0;
+  for (int trial = 0; trial < 200'000; ++trial) {
+    std::string text = trial % 2 == 0 ? "-" : "";
+    for (uint64_t length = engine() % 10; length > 0; --length)
+      text += characters[engine() % (trial % 3 == 0 ? characters.size() : 17)];
+    const double quick = ParseShortDecimal(text);
+    if (std::isnan(quick)) continue;
+    ++parsed;
+    ASSERT_EQ(std::bit_cast<uint64_t>(quick),
+              std::bit_cast<uint64_t>(ParseNumber(text).value_or(NAN)))
+        << text;
+  }
+  EXPECT_GT(parsed, 50'000);
 }
 
 }  // namespace
