@@ -19,6 +19,7 @@ add_library(flexaladin_common STATIC
   math/absorb.cc
   math/blas.cc
   math/blas_buffers.cc
+  math/blas_kernel.cc
   math/curvature.cc
   math/distributions.cc
   math/life_table.cc

@@ -70,6 +70,4 @@ void SolveInPlace(const Matrix& factor, Vector* vector) {
   }
 }
 
-std::string BlasKernel() { return openblas_get_corename(); }
-
 }  // namespace flexaladin

@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <thread>
+#include "common/math/blas.h"
 #include "common/math/linear_algebra.h"
 #include "common/net/wire.h"
 #include "tests/support/checks.h"
