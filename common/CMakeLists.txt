@@ -28,6 +28,7 @@ add_library(flexaladin_common STATIC
   math/newton.cc
   math/report.cc
   math/spline.cc
+  math/vector_loops.cc
   net/address.cc
   net/wire.cc
   statistic/fitted_model.cc

@@ -40,18 +40,17 @@ void AddWeightedGram(const MatrixView& columns, const Eigen::Ref<const Vector>& 
   }
 }
 
+void AddGramOfRows(const MatrixView& rows, Eigen::Ref<Matrix> gram) {
+  if (rows.size() == 0) return;
+  cblas_dsyrk(CblasColMajor, CblasLower, CblasTrans, rows.cols(), rows.rows(), 1, rows.data(),
+              rows.outerStride(), 1, gram.data(), gram.outerStride());
+}
+
 void AddProduct(const MatrixView& a, Transpose transpose, const Eigen::Ref<const Vector>& v,
                 Eigen::Ref<Vector> out) {
   if (a.size() == 0) return;
   cblas_dgemv(CblasColMajor, transpose == Transpose::kYes ? CblasTrans : CblasNoTrans, a.rows(),
               a.cols(), 1, a.data(), a.outerStride(), v.data(), 1, 1, out.data(), 1);
-}
-
-Vector PackedProduct(const Vector& packed, const Vector& v) {
-  Vector product = Vector::Zero(v.size());
-  cblas_dspmv(CblasColMajor, CblasLower, v.size(), 1, packed.data(), v.data(), 1, 1, product.data(),
-              1);
-  return product;
 }
 
 bool FactorInPlace(Matrix* lower) {

@@ -19,12 +19,12 @@ void Multiply(const MatrixView& a, Transpose transpose_a, const MatrixView& b,
 void AddWeightedGram(const MatrixView& columns, const Eigen::Ref<const Vector>& weights,
                      Matrix* gram);
 
+// Adds rows' rows to the lower triangle of `gram`.
+void AddGramOfRows(const MatrixView& rows, Eigen::Ref<Matrix> gram);
+
 // a v, or a' v, added to `out`.
 void AddProduct(const MatrixView& a, Transpose transpose, const Eigen::Ref<const Vector>& v,
                 Eigen::Ref<Vector> out);
-
-// The symmetric matrix whose lower triangle is `packed` column by column, times v.
-Vector PackedProduct(const Vector& packed, const Vector& v);
 
 // Replaces the lower triangle with its Cholesky factor. False unless it is positive definite.
 bool FactorInPlace(Matrix* lower);

@@ -1,7 +1,8 @@
 #include "flexaladin/curvature.h"
 
 #include <utility>
-#include "common/math/blas.h"
+
+#include "common/math/vector_loops.h"
 
 namespace flexaladin {
 namespace {
@@ -68,7 +69,9 @@ Matrix Curvature::ToMatrix() const {
 Vector Curvature::operator*(const Vector& vector) const {
   if (form_ == Form::kScalar) return values_[0] * vector;
   if (form_ == Form::kDiagonal) return values_.cwiseProduct(vector);
-  return PackedProduct(values_, vector);
+  Vector product = Vector::Zero(dimension_);
+  AddPackedProduct(values_.data(), vector.data(), dimension_, product.data());
+  return product;
 }
 
 Curvature& Curvature::operator+=(const Curvature& other) {
