@@ -13,6 +13,7 @@ add_library(flexaladin_agent STATIC
   models/cox.cc
   models/dispatch.cc
   models/encoding.cc
+  models/feature_columns.cc
   models/features.cc
   models/glm.cc
   models/mixed.cc
@@ -22,6 +23,8 @@ add_library(flexaladin_agent STATIC
   models/regression.cc
   models/risk_sets.cc
   models/row_losses.cc
+  models/sample_features.cc
+  models/table_features.cc
   models/table_model.cc
   models/table_profile.cc
   models/table_workload.cc

@@ -2,11 +2,12 @@
 
 #include <algorithm>
 #include <map>
+#include <memory>
 #include <optional>
 #include <utility>
 
-#include <sys/mman.h>
-#include <memory>
+#include "client/models/feature_columns.h"
+#include "client/models/sample_features.h"
 #include "common/job/formula.h"
 #include "common/math/spline.h"
 #include "common/net/protocol.h"
@@ -17,17 +18,6 @@ namespace flexaladin {
 namespace {
 
 using Feature = v1::Design::Feature;
-
-// For memory that is about to be filled, where faults on small pages would take most of the time.
-void AskForHugePages(void* start, size_t bytes) {
-  constexpr size_t kHugePage = size_t{2} << 20;
-  if (std::align(kHugePage, kHugePage, start, bytes) != nullptr)
-    madvise(start, bytes, MADV_HUGEPAGE);
-}
-
-absl::Status Misfit(absl::string_view what) {
-  return Invalid("the design does not fit the data, at ", Quoted(what));
-}
 
 // Finds a cell's level: by a spelling that the fit has seen, or else by its number or truth.
 class LevelIndex {
@@ -69,60 +59,47 @@ absl::Status CheckFeatures(const v1::Design& design) {
   return absl::OkStatus();
 }
 
-// For each input of labelled samples, its feature. The intercept may only come first.
-absl::StatusOr<std::vector<int32_t>> FeatureOfInput(const v1::Design& design) {
-  std::vector<int32_t> features;
-  for (int j = 0; j < design.features_size(); ++j) {
-    const Feature& feature = design.features(j);
-    if (j == 0 && feature.parts().empty()) continue;
-    if (feature.parts_size() != 1 || feature.parts(0).variable() != features.size())
-      return Misfit(feature.name());
-    features.push_back(j);
-  }
-  return features;
-}
-
-// Scaled but not centred. An input that the design lacks was zero in every row that was fitted, so
-// it has no weight.
-absl::StatusOr<SparseRows> EncodeSamples(const Samples& samples, const v1::Design& design) {
-  ASSIGN_OR_RETURN(const std::vector<int32_t> feature_of, FeatureOfInput(design));
-  std::vector<double> factors;
-  factors.reserve(feature_of.size());
-  for (const int32_t j : feature_of) factors.push_back(1 / design.features(j).scale());
-  const SparseRows& inputs = samples.inputs;
+// Whether the features of labelled samples start with an intercept. The inputs must follow in
+// order.
+absl::StatusOr<bool> HasInterceptBeforeInputs(const v1::Design& design) {
   const bool intercept = design.features(0).parts().empty();
-  SparseRows rows;
-  rows.columns.reserve(inputs.values.size() + samples.rows());
-  rows.values.reserve(inputs.values.size() + samples.rows());
-  for (size_t i = 0; i < samples.rows(); ++i) {
-    if (intercept) {
-      rows.columns.push_back(0);
-      rows.values.push_back(1);
-    }
-    for (int64_t k = inputs.starts[i];
-         k < inputs.starts[i + 1] && inputs.columns[k] < std::ssize(factors); ++k) {
-      rows.columns.push_back(feature_of[inputs.columns[k]]);
-      rows.values.push_back(inputs.values[k] * factors[inputs.columns[k]]);
-    }
-    rows.starts.push_back(std::ssize(rows.values));
+  for (int j = int{intercept}; j < design.features_size(); ++j) {
+    const Feature& feature = design.features(j);
+    if (feature.parts_size() != 1 || int64_t{feature.parts(0).variable()} != j - int{intercept})
+      return Misfit(feature.name());
   }
-  return rows;
+  return intercept;
 }
 
+Vector ScalesOf(const v1::Design& design) {
+  return Vector::NullaryExpr(design.features_size(),
+                             [&](Index j) { return design.features(static_cast<int>(j)).scale(); });
+}
+
+// An input that the design lacks was zero in every row that was fitted, so it has no weight.
 absl::StatusOr<Matrix> EncodeSamplesDensely(const Samples& samples, const v1::Design& design) {
-  ASSIGN_OR_RETURN(const SparseRows rows, EncodeSamples(samples, design));
+  ASSIGN_OR_RETURN(const bool intercept, HasInterceptBeforeInputs(design));
+  const Vector factors = ScalesOf(design).cwiseInverse();
   Vector at_zero(design.features_size());
   for (int j = 0; j < at_zero.size(); ++j)
     at_zero[j] = -design.features(j).center() / design.features(j).scale();
-  Matrix dense = at_zero.replicate(1, static_cast<Index>(rows.rows()));
+  if (intercept) at_zero[0] += factors[0];
+  const SparseRows& inputs = samples.inputs;
+  Matrix dense = at_zero.replicate(1, static_cast<Index>(inputs.rows()));
   for (Index i = 0; i < dense.cols(); ++i) {
-    for (int64_t k = rows.starts[i]; k < rows.starts[i + 1]; ++k)
-      dense(rows.columns[k], i) += rows.values[k];
+    for (int64_t k = inputs.starts[i]; k < inputs.starts[i + 1]; ++k) {
+      const Index j = Index{inputs.columns[k]} + Index{intercept};
+      if (j < dense.rows()) dense(j, i) += inputs.values[k] * factors[j];
+    }
   }
   return dense;
 }
 
 }  // namespace
+
+absl::Status Misfit(absl::string_view what) {
+  return Invalid("the design does not fit the data, at ", Quoted(what));
+}
 
 absl::StatusOr<std::vector<Vector>> EncodeVariables(const Frame& frame, const v1::Design& design) {
   ASSIGN_OR_RETURN(const std::vector<size_t> places, MatchVariables(frame, design));
@@ -158,12 +135,8 @@ absl::StatusOr<std::vector<size_t>> MatchVariables(const Frame& frame, const v1:
   return places;
 }
 
-absl::StatusOr<Vector> EncodeColumn(const Frame& frame, const Column& column,
-                                    const v1::Design::Column& design) {
-  if (frame.rows.empty()) return Vector();
-  if (column.numeric() && column.numbers.array().isNaN().all()) return column.numbers;
-  if (column.numeric() != design.levels().empty()) return Misfit(Label(column.variable));
-  if (column.numeric()) return column.numbers;
+absl::StatusOr<std::vector<int>> LevelsOfCodes(const Frame& frame, const Column& column,
+                                               const v1::Design::Column& design) {
   const LevelIndex index(design);
   std::vector<int> level_of_code;
   for (const std::string& spelling : column.spellings) {
@@ -175,6 +148,16 @@ absl::StatusOr<Vector> EncodeColumn(const Frame& frame, const Column& column,
     }
     level_of_code.push_back(*level);
   }
+  return level_of_code;
+}
+
+absl::StatusOr<Vector> EncodeColumn(const Frame& frame, const Column& column,
+                                    const v1::Design::Column& design) {
+  if (frame.rows.empty()) return Vector();
+  if (column.numeric() && column.numbers.array().isNaN().all()) return column.numbers;
+  if (column.numeric() != design.levels().empty()) return Misfit(Label(column.variable));
+  if (column.numeric()) return column.numbers;
+  ASSIGN_OR_RETURN(const std::vector<int> level_of_code, LevelsOfCodes(frame, column, design));
   Vector levels(frame.size());
   for (Index i = 0; i < levels.size(); ++i)
     levels[i] = column.IsMissing(i) ? NAN : static_cast<double>(level_of_code[column.codes[i]]);
@@ -185,50 +168,23 @@ absl::StatusOr<Matrix> EncodeDensely(const Frame& frame, const v1::Design& desig
   RETURN_IF_ERROR(CheckFeatures(design));
   if (const Samples* const samples = std::get_if<Samples>(frame.data))
     return EncodeSamplesDensely(*samples, design);
-  ASSIGN_OR_RETURN(const std::vector<Vector> values, EncodeVariables(frame, design));
-  std::vector<Matrix> splines(values.size());
-  for (int k = 0; k < design.variables_size(); ++k) {
-    ASSIGN_OR_RETURN(splines[k], SplineColumns(values[k], design.variables(k)));
-  }
-  Matrix dense(design.features_size(), frame.size());
-  AskForHugePages(dense.data(), dense.size() * sizeof(double));
-  // Blocks of rows keep the strided writes in cache.
-  constexpr Index kBlock = 256;
-  Eigen::ArrayXd product;
-  for (Index first = 0; first < frame.size(); first += kBlock) {
-    const Index count = std::min(kBlock, frame.size() - first);
-    for (int j = 0; j < design.features_size(); ++j) {
-      const Feature& feature = design.features(j);
-      product.setOnes(count);
-      for (const v1::Design::Part& part : feature.parts()) {
-        if (part.variable() >= values.size()) return Misfit(feature.name());
-        const auto value = values[part.variable()].segment(first, count).array();
-        if (const Matrix& spline = splines[part.variable()]; spline.cols() > 0) {
-          if (part.level() >= spline.cols()) return Misfit(feature.name());
-          product *= spline.col(part.level()).segment(first, count).array();
-        } else if (design.variables(part.variable()).levels().empty()) {
-          product *= value - part.center();
-        } else {
-          product *= (value == part.level()).cast<double>();
-        }
-      }
-      dense.row(j).segment(first, count) = (product - feature.center()) / feature.scale();
-    }
-  }
-  return dense;
+  return DenseMatrixOfFeatures(frame, design);
 }
 
 absl::StatusOr<std::unique_ptr<Features>> EncodeFeatures(const Frame& frame,
                                                          const v1::Design& design) {
+  RETURN_IF_ERROR(CheckFeatures(design));
   const Samples* const samples = std::get_if<Samples>(frame.data);
-  if (samples == nullptr ||
-      std::ranges::any_of(design.features(), [](const Feature& f) { return f.center() != 0; })) {
-    ASSIGN_OR_RETURN(Matrix dense, EncodeDensely(frame, design));
+  if (samples == nullptr) {
+    ASSIGN_OR_RETURN(FeatureColumns columns, ColumnsOfFeatures(frame, design));
+    return MakeTableFeatures(std::move(columns), frame.size());
+  }
+  if (std::ranges::any_of(design.features(), [](const Feature& f) { return f.center() != 0; })) {
+    ASSIGN_OR_RETURN(Matrix dense, EncodeSamplesDensely(*samples, design));
     return MakeDenseFeatures(std::move(dense));
   }
-  RETURN_IF_ERROR(CheckFeatures(design));
-  ASSIGN_OR_RETURN(SparseRows rows, EncodeSamples(*samples, design));
-  return MakeSparseFeatures(std::move(rows), design.features_size());
+  ASSIGN_OR_RETURN(const bool intercept, HasInterceptBeforeInputs(design));
+  return MakeSampleFeatures(samples, intercept, ScalesOf(design));
 }
 
 }  // namespace flexaladin

@@ -10,10 +10,13 @@
 
 namespace flexaladin {
 
+// The error for a design that was not made for the frame.
+absl::Status Misfit(absl::string_view what);
+
 // With a column for each row of the frame.
 absl::StatusOr<Matrix> EncodeDensely(const Frame& frame, const v1::Design& design);
 
-// Labelled samples stay sparse, unless the design centres them.
+// It borrows the frame. Labelled samples stay sparse, unless the design centres them.
 absl::StatusOr<std::unique_ptr<Features>> EncodeFeatures(const Frame& frame,
                                                          const v1::Design& design);
 
@@ -26,7 +29,11 @@ absl::StatusOr<std::vector<Vector>> EncodeVariables(const Frame& frame, const v1
 // With a row for each value, and a column for each of the spline's. Empty if there are no knots.
 absl::StatusOr<Matrix> SplineColumns(const Vector& values, const v1::Design::Column& design);
 
-// Numbers as they are, and levels as their indices. An error names a level that the design lacks.
+// The design's level for each of the column's spellings. An error names one that the design lacks.
+absl::StatusOr<std::vector<int>> LevelsOfCodes(const Frame& frame, const Column& column,
+                                               const v1::Design::Column& design);
+
+// Numbers as they are, and levels as their indices.
 absl::StatusOr<Vector> EncodeColumn(const Frame& frame, const Column& column,
                                     const v1::Design::Column& design);
 

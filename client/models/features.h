@@ -1,10 +1,9 @@
 #pragma once
 
-#include <memory>
-
 #include <functional>
+#include <memory>
 #include <vector>
-#include "client/table/samples.h"
+
 #include "flexaladin/curvature.h"
 
 namespace flexaladin {
@@ -36,6 +35,5 @@ class Features {
 
 // `transposed` has a column for each observation.
 std::unique_ptr<Features> MakeDenseFeatures(Matrix transposed);
-std::unique_ptr<Features> MakeSparseFeatures(SparseRows rows, Index width);
 
 }  // namespace flexaladin

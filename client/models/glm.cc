@@ -45,6 +45,15 @@ class Glm final : public Regression {
     return WithShape(features().Gram(expected), Vector::Zero(width()));
   }
 
+  // Rows that are their own clusters need no matrix of all their gradients.
+  Curvature ScoreProducts(const Vector& x) const override {
+    if (!data().clusters.empty() || losses_.shaped()) return Regression::ScoreProducts(x);
+    Vector squares(Terms());
+    ForEachRow(
+        x, [&](Index i, double /*predictor*/, const Jet& loss) { squares[i] = loss.a * loss.a; });
+    return Curvature::Dense(features().Gram(squares));
+  }
+
   Residuals ResidualsAt(const Vector& x) const override {
     Residuals residuals;
     ForEachRow(x, [&](Index i, double predictor, const Jet& loss) {

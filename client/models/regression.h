@@ -53,7 +53,7 @@ class Regression : public Objective, public Likelihood {
     return Objective::HessianDiagonal(x);
   }
   Curvature Information(const Vector& x) const override { return LossHessian(x); }
-  Curvature ScoreProducts(const Vector& x) const final;
+  Curvature ScoreProducts(const Vector& x) const override;
 
  protected:
   virtual double Loss(const Vector& x, Vector* gradient) const = 0;

@@ -100,7 +100,7 @@ class TableWorkload final : public Workload {
           "used");
     }
     ASSIGN_OR_RETURN(frame_, MakeFrame(data_, task, site_));
-    const absl::Status room = rules_.CheckMemory(LeastMemory(frame_, task));
+    const absl::Status room = rules_.CheckMemory(LeastMemory(frame_, task, rules_.strict));
     // The strict rules would take that memory themselves. The others name a mistake more exactly.
     if (rules_.strict) RETURN_IF_ERROR(room);
     RETURN_IF_ERROR(rules_.CheckFrame(frame_, task));

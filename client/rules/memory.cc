@@ -2,27 +2,43 @@
 
 #include <algorithm>
 
+#include "client/models/feature_columns.h"
 #include "common/job/parameter_layout.h"
 #include "common/job/table_task.h"
 
 namespace flexaladin {
 namespace {
 
-double DenseFeatureBytes(const Frame& frame, const v1::TableTask& task, double columns) {
-  if (!FamilyOf(task).has_parameters()) return 0;
+// How many times the model holds a number for each row and feature, besides its Features.
+int DenseCopies(const v1::TableTask& task) {
+  const Family& family = FamilyOf(task);
   // A Cox model also holds them sorted by time, and as gaps between risk sets; with late entry
   // there are some ten times as many of those.
-  int copies = FamilyOf(task).structure == Family::Structure::kRiskSets ? 3 : 1;
+  int copies = family.structure == Family::Structure::kRiskSets ? 3 : int{family.is_network()};
   if (task.formula().has_start()) copies += 10;
-  // Sorted by group, as each row's gradient, or again for scoring.
+  // As they are, and sorted by group.
   if (task.formula().has_group()) copies += 2;
-  if (NeedsSums(task)) copies += 1;
-  return copies * columns * static_cast<double>(frame.size()) * sizeof(double);
+  // As the gradients of rows or clusters, which a plain GLM's rows do without.
+  const bool plain = family.structure == Family::Structure::kRows && !HasShape(task);
+  if (NeedsSums(task) && (!plain || task.has_cluster())) copies += 1;
+  return family.has_parameters() ? copies : 0;
+}
+
+double FeatureBytes(const Frame& frame, const v1::TableTask& task, const v1::Design& design) {
+  const auto rows = static_cast<double>(frame.size());
+  const double dense = rows * design.features_size() * sizeof(double);
+  const Samples* const samples = std::get_if<Samples>(frame.data);
+  if (samples == nullptr)
+    return rows * static_cast<double>(BytesForEachRow(design)) + DenseCopies(task) * dense;
+  const auto is_centred = [](const v1::Design::Feature& each) { return each.center() != 0; };
+  if (FamilyOf(task).has_implicit_intercept() || std::ranges::any_of(design.features(), is_centred))
+    return std::max(1, DenseCopies(task)) * dense;
+  return 0;
 }
 
 }  // namespace
 
-double LeastMemory(const Frame& frame, const v1::TableTask& task) {
+double LeastMemory(const Frame& frame, const v1::TableTask& task, bool strict) {
   double columns = 0;
   for (const std::vector<uint32_t>& term : frame.terms) {
     double product = 1;
@@ -30,7 +46,8 @@ double LeastMemory(const Frame& frame, const v1::TableTask& task) {
       product *= std::max(1.0, static_cast<double>(frame.variables[variable].spellings.size()) - 1);
     columns += product;
   }
-  return DenseFeatureBytes(frame, task, columns);
+  const int copies = std::max(DenseCopies(task), int{strict && FamilyOf(task).has_parameters()});
+  return copies * columns * static_cast<double>(frame.size()) * sizeof(double);
 }
 
 double MemoryOf(const Frame& frame, const v1::TableTask& task, const v1::Design& design,
@@ -51,15 +68,7 @@ double MemoryOf(const Frame& frame, const v1::TableTask& task, const v1::Design&
                                plan.rule() == v1::Plan::RULE_BOUND;
   const double numbers = 2 * scores * static_cast<double>(frame.size()) + kVectors * parameters +
                          (dense_curvature ? kDenseMatrices * parameters * parameters : 0);
-  const auto is_centred = [](const v1::Design::Feature& each) { return each.center() != 0; };
-  const Samples* const samples = std::get_if<Samples>(frame.data);
-  const bool sparse = samples != nullptr && !family.has_implicit_intercept() &&
-                      std::ranges::none_of(design.features(), is_centred);
-  const double features =
-      sparse
-          ? static_cast<double>(samples->inputs.values.size() * (sizeof(double) + sizeof(int32_t)))
-          : DenseFeatureBytes(frame, task, design.features_size());
-  return features + numbers * sizeof(double);
+  return FeatureBytes(frame, task, design) + numbers * sizeof(double);
 }
 
 }  // namespace flexaladin

@@ -8,7 +8,7 @@
 namespace flexaladin {
 
 // From the site's own levels, so before there is a design, which can only have more columns.
-double LeastMemory(const Frame& frame, const v1::TableTask& task);
+double LeastMemory(const Frame& frame, const v1::TableTask& task, bool strict);
 
 double MemoryOf(const Frame& frame, const v1::TableTask& task, const v1::Design& design,
                 const v1::Plan& plan);

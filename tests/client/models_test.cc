@@ -3,7 +3,6 @@
 #include "client/models/mlp.h"
 #include "client/models/regression.h"
 #include "common/family/family.h"
-#include "common/util/parallel.h"
 #include "flexaladin/derivative_check.h"
 #include "tests/support/checks.h"
 #include "tests/support/objectives.h"
@@ -145,30 +144,6 @@ TEST(Models, LogisticLossKeepsItsTailsFarFromZero) {
   const Family& logistic = *FindFamily(v1::TableTask::FAMILY_LOGISTIC);
   EXPECT_EQ(logistic.rows->loss(1000, 0).value, 1000);
   EXPECT_DOUBLE_EQ(logistic.rows->loss(100, 1).slope, -std::exp(-100));
-}
-
-TEST(Features, SparseAndDenseAgreeAndThreadsChangeNoBit) {
-  Random random(3);
-  const Matrix columns = random.Normal(20, 80'000).cwiseMax(0.0);
-  const Vector weights = random.Normal(columns.cols()).cwiseAbs();
-  SparseRows rows;
-  for (Index i = 0; i < columns.cols(); ++i) {
-    for (int j = 0; j < 20; ++j) {
-      if (columns(j, i) == 0) continue;
-      rows.columns.push_back(j);
-      rows.values.push_back(columns(j, i));
-    }
-    rows.starts.push_back(std::ssize(rows.values));
-  }
-  const auto dense = MakeDenseFeatures(columns);
-  const auto sparse = MakeSparseFeatures(rows, 20);
-  SetThreadLimit(1);
-  const Matrix gram = dense->Gram(weights);
-  SetThreadLimit(4);
-  for (int repeat = 0; repeat < 5; ++repeat) EXPECT_TRUE(dense->Gram(weights) == gram);
-  EXPECT_TRUE(sparse->Gram(weights).isApprox(gram));
-  EXPECT_TRUE(sparse->TransposeTimes(weights).isApprox(dense->TransposeTimes(weights)));
-  EXPECT_TRUE(sparse->Times(weights.head(20)).isApprox(dense->Times(weights.head(20))));
 }
 
 }  // namespace

@@ -224,15 +224,15 @@ TEST(SiteRules, AModelThatNeedsTooMuchMemoryIsRefusedBeforeItIsMade) {
       absl::StrAppend(&csv, i % 7, ",a", first + i % levels, ",b", first + i / 50 % levels, "\n");
     return csv;
   };
-  const auto fit = [&](const char* formula, int levels) {
+  const auto fit = [&](const char* formula, int levels, const char* model = "linear") {
     Sites sites;
     for (int k = 0; k < 4; ++k)
       sites.AddCsv(absl::StrCat("s", k), rows(k * levels, levels), {.max_memory = 1e7});
-    return Simulate({.model = "linear", .formula = formula, .agents = 4, .fail_fast = true},
+    return Simulate({.model = model, .formula = formula, .agents = 4, .fail_fast = true},
                     sites.list, {})
         .status();
   };
-  EXPECT_TRUE(FailsWith(fit("y ~ a*b", 40), {"--max-memory is 10.0 MB"}));
+  EXPECT_TRUE(FailsWith(fit("y ~ a*b", 40, "mlp"), {"--max-memory is 10.0 MB"}));
   EXPECT_TRUE(FailsWith(fit("y ~ a*b", 10), {"--max-memory is 10.0 MB"}));
   EXPECT_TRUE(fit("y ~ a + b", 10).ok());
 }

@@ -141,7 +141,8 @@ def test_a_site_s_rules_hold_for_every_job_and_a_huge_model_is_refused(lab, stan
     standing.start_hub()
     site = standing.start_site(FIRST, *AUTO, "--allow-columns", "y,a,b", data=data)
     job = ["--only-sites", FIRST, "--model", "linear", "--formula"]
-    standing.submit(*job, "y ~ a*b").expect(1, "6.1 GB", "--max-memory is 2.0 GB")
+    network = ["--only-sites", FIRST, "--model", "mlp", "--formula", "y ~ a*b"]
+    standing.submit(*network).expect(1, "6.1 GB", "--max-memory is 2.0 GB")
     standing.submit(*job, "y ~ secret").expect(1, "--allow-columns")
     assert {entry["kind"] for entry in standing.audit(FIRST, event="sent")} == {"failure"}
     standing.submit(*job, "y ~ 1").expect(0)

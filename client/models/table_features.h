@@ -1,0 +1,44 @@
+// A design matrix that keeps a table's columns as they are: numbers unscaled, and a factor as one
+// code for each row. Its products with a factor are formed by counting.
+#pragma once
+
+#include <cstdint>
+#include <deque>
+#include <memory>
+#include <vector>
+
+#include "client/models/features.h"
+
+namespace flexaladin {
+
+struct FeatureColumns {
+  // Feature j is (its value - centers[j]) / scales[j].
+  Vector centers;
+  Vector scales;
+
+  // A feature with a value for each row.
+  struct Full {
+    Index feature = 0;
+    const double* values = nullptr;
+  };
+  std::vector<Full> full;
+
+  // Features of which at most one has a value in any row. That of the others is 0. A centre costs
+  // their products no digits if they are indicators, and it is at most a half.
+  struct Coded {
+    std::vector<Index> features;
+    // For each row, a place among the features, or -1 for none.
+    std::vector<int32_t> codes;
+    // Empty if each value is 1.
+    Vector values;
+  };
+  std::vector<Coded> coded;
+
+  // Any `values` of a full feature that stand nowhere else.
+  std::deque<Vector> own_values;
+};
+
+// Each feature must be in one list, once. It borrows whatever the full ones point to.
+std::unique_ptr<Features> MakeTableFeatures(FeatureColumns columns, Index rows);
+
+}  // namespace flexaladin
