@@ -152,7 +152,8 @@ absl::Status Responder::AnswerRound(const v1::RoundRequest& request, v1::RoundAn
   ASSIGN_OR_RETURN(Report report, request.exact()
                                       ? solver_->SolveExactly(problem, nullptr)
                                       : solver_->Solve(problem, standing, request.round()));
-  EncodeReport(report, answer->mutable_report());
+  EncodeReport(report, answer->mutable_report(),
+               request.accepts_runs() ? Zeros::kLeftOut : Zeros::kWritten);
   if (reports_.size() == kMostKept) reports_.erase(std::next(reports_.begin()));
   reports_[request.id()] = std::move(report);
   return absl::OkStatus();

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 #include "common/math/blas.h"
 #include "common/math/report.h"
@@ -35,6 +36,41 @@ Matrix ScaleLowerTriangle(const Curvature& dense, const Vector& scale) {
   return lower;
 }
 
+// The parameters that have an entry off the diagonal of a dense matrix. A site's Hessian has none
+// for the levels that it lacks, and the factorisations need not see those.
+std::vector<Index> CoupledParameters(const Curvature& dense) {
+  const Index n = dense.dimension();
+  Vector reach = Vector::Zero(n);
+  for (Index j = 0, start = 0; j + 1 < n; start += n - j, ++j) {
+    const auto below = dense.values().segment(start + 1, n - j - 1);
+    const double size = below.lpNorm<1>();
+    if (size == 0) continue;
+    reach[j] += size;
+    reach.tail(n - j - 1) += below.cwiseAbs();
+    if (j == 0 && (reach.array() != 0).all()) break;
+  }
+  std::vector<Index> coupled;
+  for (Index j = 0; j < n; ++j) {
+    if (reach[j] != 0) coupled.push_back(j);
+  }
+  return coupled;
+}
+
+// The lower triangle of a dense matrix in these ascending rows and columns, scaled on both sides.
+Matrix ScaleLowerTriangle(const Curvature& dense, const std::vector<Index>& kept,
+                          const Vector& scale) {
+  const Index n = dense.dimension();
+  const Index count = std::ssize(kept);
+  if (count == n) return ScaleLowerTriangle(dense, scale);
+  Matrix lower(count, count);
+  for (Index b = 0; b < count; ++b) {
+    const Index j = kept[b];
+    const double* const column = dense.values().data() + j * n - j * (j + 1) / 2;
+    for (Index a = b; a < count; ++a) lower(a, b) = scale[j] * column[kept[a]] * scale[kept[a]];
+  }
+  return lower;
+}
+
 // An upper bound, by inverse iteration. It is close whenever that eigenvalue is tiny.
 double LeastEigenvalue(const Matrix& factor) {
   StableHash random;
@@ -50,35 +86,44 @@ double LeastEigenvalue(const Matrix& factor) {
 }  // namespace
 
 SymmetricSolver::SymmetricSolver(const Curvature& matrix, double least_eigenvalue)
-    : inverse_scale_(InverseRoots(matrix.ToDiagonal())), rank_(matrix.dimension()) {
-  if (matrix.form() != Curvature::Form::kDense) {
-    for (Index j = 0; j < inverse_scale_.size(); ++j) {
-      if (inverse_scale_[j] == 0) undetermined_.push_back(j);
-    }
-    rank_ -= std::ssize(undetermined_);
-    return;
+    : inverse_scale_(InverseRoots(matrix.ToDiagonal())) {
+  const bool dense = matrix.form() == Curvature::Form::kDense;
+  if (dense) coupled_ = CoupledParameters(matrix);
+  for (Index j = 0; j < inverse_scale_.size(); ++j) {
+    if (inverse_scale_[j] == 0 && !std::ranges::binary_search(coupled_, j))
+      undetermined_.push_back(j);
   }
-  method_ = Method::kCholesky;
-  factor_ = ScaleLowerTriangle(matrix, inverse_scale_);
-  // The margin covers the estimate's error.
-  if (!FactorInPlace(&factor_) || !(LeastEigenvalue(factor_) > 10 * least_eigenvalue)) {
-    FactorSingular(ScaleBothSides(matrix, inverse_scale_), least_eigenvalue);
-  }
+  const Matrix flat = Factor(matrix, least_eigenvalue);
+  rank_ = matrix.dimension() - std::ssize(undetermined_) - flat.cols();
+  if (dense && rank_ < matrix.dimension()) SetNullSpace(flat, least_eigenvalue);
 }
 
-void SymmetricSolver::FactorSingular(const Matrix& scaled, double least_eigenvalue) {
-  method_ = Method::kEigenvectors;
-  const Eigen::SelfAdjointEigenSolver<Matrix> eigen(scaled);
-  rank_ = (eigen.eigenvalues().array() > least_eigenvalue).count();
-  factor_ = eigen.eigenvectors().rightCols(rank_) *
-            InverseRoots(eigen.eigenvalues().tail(rank_)).asDiagonal();
-  if (rank_ == scaled.rows()) return;
+Matrix SymmetricSolver::Factor(const Curvature& matrix, double least_eigenvalue) {
+  if (coupled_.empty()) return {};
+  factor_ = ScaleLowerTriangle(matrix, coupled_, inverse_scale_);
+  // The margin covers the estimate's error.
+  if (FactorInPlace(&factor_) && LeastEigenvalue(factor_) > 10 * least_eigenvalue) return {};
+  by_eigenvectors_ = true;
+  const Eigen::SelfAdjointEigenSolver<Matrix> eigen(
+      ScaleLowerTriangle(matrix, coupled_, inverse_scale_));
+  const Index rank = (eigen.eigenvalues().array() > least_eigenvalue).count();
+  factor_ = eigen.eigenvectors().rightCols(rank) *
+            InverseRoots(eigen.eigenvalues().tail(rank)).asDiagonal();
+  return eigen.eigenvectors().leftCols(std::ssize(coupled_) - rank);
+}
+
+void SymmetricSolver::SetNullSpace(const Matrix& flat, double least_eigenvalue) {
+  const Index n = inverse_scale_.size();
+  null_space_.setZero(n, n - rank_);
+  for (Index a = 0; a < flat.rows(); ++a)
+    null_space_.row(coupled_[a]).head(flat.cols()) = flat.row(a);
+  Index next = flat.cols();
+  for (const Index j : std::exchange(undetermined_, {})) null_space_(j, next++) = 1;
   // Of a unit vector. A smaller entry comes from what little curvature the direction has.
   const double least_entry = std::max(1e-5, std::sqrt(least_eigenvalue));
-  null_space_ = eigen.eigenvectors().leftCols(scaled.cols() - rank_);
   const double usual_scale =
       rank_ > 0 ? (inverse_scale_.array() > 0).select(inverse_scale_, INFINITY).minCoeff() : 1;
-  for (Index j = 0; j < scaled.rows(); ++j) {
+  for (Index j = 0; j < n; ++j) {
     if (null_space_.row(j).norm() > least_entry) {
       undetermined_.push_back(j);
       null_space_.row(j) *= inverse_scale_[j] > 0 ? inverse_scale_[j] : usual_scale;
@@ -90,12 +135,14 @@ void SymmetricSolver::FactorSingular(const Matrix& scaled, double least_eigenval
 
 Vector SymmetricSolver::Solve(const Vector& right_side) const {
   Vector solution = inverse_scale_.cwiseProduct(right_side);
-  if (method_ == Method::kCholesky) {
-    SolveInPlace(factor_, &solution);
-  } else if (method_ == Method::kEigenvectors) {
-    const Vector coordinates = factor_.transpose() * solution;
-    solution = factor_ * coordinates;
+  Vector part = solution(coupled_);
+  if (by_eigenvectors_) {
+    const Vector coordinates = factor_.transpose() * part;
+    part = factor_ * coordinates;
+  } else {
+    SolveInPlace(factor_, &part);
   }
+  solution(coupled_) = part;
   return inverse_scale_.cwiseProduct(solution);
 }
 
@@ -125,9 +172,11 @@ bool IsPositiveSemidefinite(const Curvature& matrix) {
   const Vector diagonal = matrix.ToDiagonal();
   if (!(diagonal.array() >= 0).all()) return false;
   if (matrix.form() != Curvature::Form::kDense) return true;
+  if (!diagonal.allFinite()) return false;
   // The floor keeps a row with a zero diagonal in the test: the rest of it must be zero too.
   constexpr double kTiny = 1e-290;
-  Matrix shifted = ScaleLowerTriangle(matrix, InverseRoots(diagonal.cwiseMax(kTiny)));
+  Matrix shifted =
+      ScaleLowerTriangle(matrix, CoupledParameters(matrix), InverseRoots(diagonal.cwiseMax(kTiny)));
   // Beside a unit diagonal, a negative eigenvalue this small is rounding.
   constexpr double kRoundedEigenvalue = 1e-8;
   shifted.diagonal().array() += kRoundedEigenvalue;

@@ -28,15 +28,17 @@ class SymmetricSolver {
   const Matrix& null_space() const { return null_space_; }
 
  private:
-  enum class Method { kDiagonal, kCholesky, kEigenvectors };
+  // Gives the flat directions among the coupled parameters, scaled, as columns.
+  Matrix Factor(const Curvature& matrix, double least_eigenvalue);
+  void SetNullSpace(const Matrix& flat, double least_eigenvalue);
 
-  void FactorSingular(const Matrix& scaled, double least_eigenvalue);
-
-  Method method_ = Method::kDiagonal;
   Vector inverse_scale_;
-  Index rank_;
-  // The Cholesky factor, or the eigenvectors that are kept, each over the root of its eigenvalue.
+  Index rank_ = 0;
+  // Those with an entry off the diagonal. Any other is solved by its scale alone.
+  std::vector<Index> coupled_;
+  // Their Cholesky factor, or the eigenvectors that are kept, each over the root of its eigenvalue.
   Matrix factor_;
+  bool by_eigenvectors_ = false;
   std::vector<Index> undetermined_;
   Matrix null_space_;
 };

@@ -1,5 +1,6 @@
 #include "common/net/wire.h"
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -17,6 +18,27 @@ absl::Status CheckNumber(double number, absl::string_view what) {
   if (std::isnan(number)) return Invalid(what, " holds NaN");
   if (std::isinf(number)) return Invalid(what, " holds infinity");
   return Invalid(what, " holds a number larger than ", kMaxMagnitude);
+}
+
+// The form's `count` numbers, with those that the runs leave out put back.
+absl::StatusOr<Vector> DecodeRuns(const v1::Curvature& wire, Index count) {
+  ASSIGN_OR_RETURN(const Vector given,
+                   DecodeVector(wire.values(), wire.values_size(), "the curvature"));
+  Vector values = Vector::Zero(count);
+  Index next = 0;
+  Index used = 0;
+  for (int k = 0; k + 1 < wire.runs_size(); k += 2) {
+    const Index length = wire.runs(k + 1);
+    next += wire.runs(k);
+    if (next + length > count || used + length > given.size())
+      return Invalid("the curvature's runs go past its end, or past its values");
+    values.segment(next, length) = given.segment(used, length);
+    next += length;
+    used += length;
+  }
+  if (wire.runs_size() % 2 != 0 || used < given.size())
+    return Invalid("the curvature's runs do not place all of its values");
+  return values;
 }
 
 }  // namespace
@@ -37,15 +59,29 @@ void EncodeVector(const Vector& vector, WireVector* wire) {
   wire->Assign(vector.data(), vector.data() + vector.size());
 }
 
-void EncodeCurvature(const Curvature& curvature, v1::Curvature* wire) {
+void EncodeCurvature(const Curvature& curvature, v1::Curvature* wire, Zeros zeros) {
+  wire->Clear();
   wire->set_form(EncodeForm(curvature.form()));
-  EncodeVector(curvature.values(), wire->mutable_values());
+  const Vector& values = curvature.values();
+  const double* const end = values.data() + values.size();
+  if (zeros == Zeros::kWritten || std::find(values.data(), end, 0.0) == end) {
+    EncodeVector(values, wire->mutable_values());
+    return;
+  }
+  for (const double* next = values.data(); next != end;) {
+    const double* const first = std::find_if(next, end, [](double value) { return value != 0; });
+    const double* const last = std::find(first, end, 0.0);
+    wire->add_runs(first - next);
+    wire->add_runs(last - first);
+    wire->mutable_values()->Add(first, last);
+    next = last;
+  }
 }
 
-void EncodeReport(const Report& report, v1::Report* wire) {
+void EncodeReport(const Report& report, v1::Report* wire, Zeros zeros) {
   EncodeVector(report.point, wire->mutable_point());
   EncodeVector(report.gradient, wire->mutable_gradient());
-  EncodeCurvature(report.curvature, wire->mutable_curvature());
+  EncodeCurvature(report.curvature, wire->mutable_curvature(), zeros);
   wire->set_value(report.value);
 }
 
@@ -63,9 +99,10 @@ absl::StatusOr<Curvature> DecodeSymmetric(const v1::Curvature& wire, Index dimen
     return Invalid("a dense curvature of dimension ", dimension, " is over the limit of ",
                    kMaxDenseDimension);
   }
-  ASSIGN_OR_RETURN(
-      Vector values,
-      DecodeVector(wire.values(), Curvature::ValueCount(form, dimension), "the curvature"));
+  const Index count = Curvature::ValueCount(form, dimension);
+  ASSIGN_OR_RETURN(Vector values, wire.runs().empty()
+                                      ? DecodeVector(wire.values(), count, "the curvature")
+                                      : DecodeRuns(wire, count));
   return Curvature::FromValues(form, dimension, std::move(values));
 }
 

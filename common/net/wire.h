@@ -11,8 +11,12 @@ namespace flexaladin {
 using WireVector = google::protobuf::RepeatedField<double>;
 
 void EncodeVector(const Vector& vector, WireVector* wire);
-void EncodeCurvature(const Curvature& curvature, v1::Curvature* wire);
-void EncodeReport(const Report& report, v1::Report* wire);
+
+// Only a peer that `accepts_runs` can do without a curvature's zeros.
+enum class Zeros { kWritten, kLeftOut };
+void EncodeCurvature(const Curvature& curvature, v1::Curvature* wire,
+                     Zeros zeros = Zeros::kWritten);
+void EncodeReport(const Report& report, v1::Report* wire, Zeros zeros = Zeros::kWritten);
 
 v1::Curvature::Form EncodeForm(Curvature::Form form);
 absl::StatusOr<Curvature::Form> DecodeForm(v1::Curvature::Form wire);

@@ -215,6 +215,12 @@ absl::StatusOr<Plan> ChoosePlan(const v1::PlanRequest& request, Traits traits, u
   return plan;
 }
 
+bool WillBeExact(const v1::PlanRequest& request, int64_t dimension) {
+  const absl::StatusOr<Plan> plan =
+      ChoosePlan(request, {.dimension = dimension, .wants_final_hessian = true}, /*seed=*/0);
+  return plan.ok() && plan->rule() == Plan::RULE_EXACT;
+}
+
 bool SameKind(Plan a, Plan b) {
   for (Plan* plan : {&a, &b}) {
     plan->clear_rho();

@@ -36,6 +36,9 @@ struct Traits {
 
 absl::StatusOr<v1::Plan> ChoosePlan(const v1::PlanRequest& request, Traits traits, uint64_t seed);
 
+// Whether ChoosePlan gives a regression of this dimension exact Hessians in every round.
+bool WillBeExact(const v1::PlanRequest& request, int64_t dimension);
+
 // Whether the plans differ at most in settings that were derived from the data or the seed.
 bool SameKind(v1::Plan a, v1::Plan b);
 

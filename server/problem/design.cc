@@ -120,7 +120,7 @@ Vector NullPoint(const TableTask& task, const PooledTable& pooled, const v1::Des
   return point;
 }
 
-absl::StatusOr<v1::Setup> AgreeOnDesign(const TableTask& task,
+absl::StatusOr<v1::Setup> AgreeOnDesign(const TableTask& task, const v1::PlanRequest& request,
                                         const std::vector<SiteProfile>& sites,
                                         const v1::Design* earlier) {
   ASSIGN_OR_RETURN(PooledTable pooled, Pool(task, sites));
@@ -138,7 +138,7 @@ absl::StatusOr<v1::Setup> AgreeOnDesign(const TableTask& task,
       *design->add_variables() = ColumnOf(variable);
   }
   if (!has_features) return setup;
-  RETURN_IF_ERROR(AddFeatures(task, pooled, sites.front().profile->table(), design));
+  RETURN_IF_ERROR(AddFeatures(task, pooled, sites.front().profile->table(), request, design));
   const bool intercept = design->features(0).parts().empty();
   design->set_outcome_scale(1);
   const Family& family = FamilyOf(task);

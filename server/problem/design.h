@@ -11,7 +11,7 @@ namespace flexaladin {
 // The one design that all sites use, with the features that R's model.matrix would give, and a
 // start at the best fit of the intercept alone. Knots that the formula does not give are taken from
 // `earlier`, which may be null; until they are known there are no features.
-absl::StatusOr<v1::Setup> AgreeOnDesign(const v1::TableTask& task,
+absl::StatusOr<v1::Setup> AgreeOnDesign(const v1::TableTask& task, const v1::PlanRequest& request,
                                         const std::vector<SiteProfile>& sites,
                                         const v1::Design* earlier);
 

@@ -13,6 +13,7 @@
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/algorithm/plan.h"
 #include "server/problem/feature_span.h"
 
 namespace flexaladin {
@@ -108,6 +109,17 @@ void CentreParts(const PooledTable& pooled, bool free_constant, bool centred, bo
   }
 }
 
+// Left uncentred, the indicators of so many levels leave zeros in a Hessian: between each other,
+// and for all that a site lacks.
+bool IsOfManyLevels(const Feature& feature, const PooledTable& pooled) {
+  constexpr double kManyLevels = 12;
+  double cells = 1;
+  for (const v1::Design::Part& part : feature.parts())
+    cells *=
+        static_cast<double>(std::max<size_t>(pooled.variables[part.variable()].levels.size(), 1));
+  return cells >= kManyLevels;
+}
+
 struct FeatureMoments {
   double mean = 1;
   double variance = 0;
@@ -138,7 +150,8 @@ FeatureMoments MomentsOf(const Feature& feature, const PooledTable& pooled) {
 }  // namespace
 
 absl::Status AddFeatures(const TableTask& task, const PooledTable& pooled,
-                         const v1::TableProfile& first, v1::Design* design) {
+                         const v1::TableProfile& first, const v1::PlanRequest& request,
+                         v1::Design* design) {
   std::vector<Product> terms;
   for (const v1::TableProfile::Term& term : first.terms())
     terms.emplace_back(term.variables().begin(), term.variables().end());
@@ -161,15 +174,21 @@ absl::Status AddFeatures(const TableTask& task, const PooledTable& pooled,
   // A penalty acts on the coefficients of the plain products, so it needs them as they are.
   if (task.has_formula() && !network && !IsPenalised(task) && pooled.revision >= 1)
     CentreParts(pooled, implicit, centred, task.term_tests(), design);
+  // Without exact Hessians the rounds need the centring, and a Cox model's risk sets fill the
+  // zeros.
+  const bool may_be_sparse =
+      !network && !implicit && WillBeExact(request, ParameterCount(task, *design));
   for (Feature& feature : *design->mutable_features()) {
     if (feature.parts().empty()) continue;
     const auto [mean, variance] = MomentsOf(feature, pooled);
+    const bool sparse = may_be_sparse && IsOfManyLevels(feature, pooled) && mean * mean <= variance;
+    const bool own_centre = centred && !sparse;
     // The penalty adds to a column's curvature as its variance does, so it belongs in the scale.
     const double scale =
-        std::sqrt(variance + (centred ? 0 : mean * mean) + (network ? 0 : task.l2()));
+        std::sqrt(variance + (own_centre ? 0 : mean * mean) + (network ? 0 : task.l2()));
     if (!std::isfinite(scale + mean))
       return Failed("the values of ", Quoted(feature.name()), " are too large");
-    feature.set_center(centred ? mean : 0);
+    feature.set_center(own_centre ? mean : 0);
     feature.set_scale(scale > 0 && !pixels ? scale : 1);
   }
   // The predictor is then in the outcome's units, and the parameters must be in none.

@@ -6,9 +6,11 @@
 namespace flexaladin {
 
 // Adds the columns of R's model.matrix to a design that has its variables, with the centres and
-// scales that keep the arithmetic exact. `first` is any site's profile, for its terms.
+// scales that keep the arithmetic exact, and suit the algorithm that is requested. `first` is any
+// site's profile, for its terms.
 absl::Status AddFeatures(const v1::TableTask& task, const PooledTable& pooled,
-                         const v1::TableProfile& first, v1::Design* design);
+                         const v1::TableProfile& first, const v1::PlanRequest& request,
+                         v1::Design* design);
 
 // As in R: numbered from 1, unless there is only one.
 inline std::string SplineColumnName(const std::string& label, Index column, Index columns) {

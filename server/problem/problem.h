@@ -92,11 +92,12 @@ class Problem {
                                 const v1::Setup& setup, v1::Result* result) const = 0;
 };
 
-std::unique_ptr<Problem> MakeTableProblem(const v1::TableTask& task);
+std::unique_ptr<Problem> MakeTableProblem(const v1::TableTask& task,
+                                          const v1::PlanRequest& request);
 std::unique_ptr<Problem> MakeCustomProblem(double demand);
 
 inline std::unique_ptr<Problem> MakeProblem(const v1::Task& task) {
-  if (task.has_table()) return MakeTableProblem(task.table());
+  if (task.has_table()) return MakeTableProblem(task.table(), task.plan_request());
   return MakeCustomProblem(task.has_dispatch() ? task.dispatch().demand() : task.custom().demand());
 }
 

@@ -92,7 +92,8 @@ void DescribeOutcome(const TableTask& task, const v1::Design::Column& outcome, v
 
 class TableProblem final : public Problem {
  public:
-  explicit TableProblem(TableTask task) : task_(std::move(task)), family_(FamilyOf(task_)) {}
+  TableProblem(TableTask task, v1::PlanRequest request)
+      : task_(std::move(task)), request_(std::move(request)), family_(FamilyOf(task_)) {}
 
   absl::Status Check(const v1::Profile& profile) const override {
     RETURN_IF_ERROR(CheckTableProfile(profile.table(), task_));
@@ -109,7 +110,7 @@ class TableProblem final : public Problem {
                                   const v1::Setup* current) const override {
     ASSIGN_OR_RETURN(
         v1::Setup fresh,
-        AgreeOnDesign(task_, sites, current == nullptr ? nullptr : &current->design()));
+        AgreeOnDesign(task_, request_, sites, current == nullptr ? nullptr : &current->design()));
     return current == nullptr ? fresh : WithOldScalings(fresh, *current).value_or(fresh);
   }
 
@@ -215,13 +216,14 @@ class TableProblem final : public Problem {
 
  private:
   TableTask task_;
+  v1::PlanRequest request_;
   const Family& family_;
 };
 
 }  // namespace
 
-std::unique_ptr<Problem> MakeTableProblem(const TableTask& task) {
-  return std::make_unique<TableProblem>(task);
+std::unique_ptr<Problem> MakeTableProblem(const TableTask& task, const v1::PlanRequest& request) {
+  return std::make_unique<TableProblem>(task, request);
 }
 
 }  // namespace flexaladin

@@ -96,6 +96,60 @@ TEST(Wire, NamesWhatIsWrongWithAReport) {
                         {"indefinite"}));
 }
 
+TEST(Wire, ACurvaturesZerosAreLeftOutOnlyOnRequest) {
+  const Curvature sent = Curvature::Dense(Matrix{{0, 0, 0}, {0, 5, 7}, {0, 7, 0}});
+  v1::Curvature wire;
+  EncodeCurvature(sent, &wire);
+  EXPECT_EQ(wire.values_size(), 6);
+  EncodeCurvature(sent, &wire, Zeros::kLeftOut);
+  EXPECT_EQ(View(wire.values()), (Vector{{5, 7}}));
+  EXPECT_EQ(DecodeSymmetric(wire, 3).value().values(), sent.values());
+  EncodeCurvature(Curvature::Dense(Matrix::Zero(3, 3)), &wire, Zeros::kLeftOut);
+  EXPECT_EQ(DecodeSymmetric(wire, 3).value().values(), Vector::Zero(6));
+
+  EncodeCurvature(sent, &wire, Zeros::kLeftOut);
+  for (const std::vector<uint32_t>& runs : std::vector<std::vector<uint32_t>>{
+           {5, 2}, {0, 3}, {0, 1}, {0, 2, 1}, {UINT32_MAX, 1, 2, 1}, {0, UINT32_MAX}}) {
+    wire.mutable_runs()->Assign(runs.begin(), runs.end());
+    EXPECT_TRUE(FailsWith(DecodeSymmetric(wire, 3).status(), {"runs"}));
+  }
+}
+
+TEST(SymmetricSolver, SolvesParametersThatTouchNoOtherByThemselves) {
+  // Parameter 1 stands alone, 3 has no curvature, and only the sum of 4 and 5 has some.
+  Matrix matrix = Matrix::Zero(6, 6);
+  const std::vector<Index> coupled = {0, 2};
+  matrix(coupled, coupled) = Matrix{{4, 1}, {1, 3}};
+  matrix(1, 1) = 1e-9;
+  matrix.bottomRightCorner(2, 2).setConstant(2);
+  const Vector solution{{1, 2, 3, 0, 4, 4}};
+  const SymmetricSolver solver(Curvature::Dense(matrix));
+  EXPECT_EQ(solver.rank(), 4);
+  EXPECT_EQ(solver.undetermined(), (std::vector<Index>{3, 4, 5}));
+  EXPECT_TRUE(solver.Solve(matrix * solution).isApprox(solution));
+  EXPECT_EQ(solver.null_space().cols(), 2);
+  EXPECT_TRUE((matrix * solver.null_space()).isZero());
+  EXPECT_TRUE(IsPositiveSemidefinite(Curvature::Dense(matrix)));
+  matrix(3, 2) = 1e-3;
+  EXPECT_FALSE(IsPositiveSemidefinite(Curvature::Dense(matrix)));
+}
+
+TEST(Curvature, MultipliesAsItsMatrixDoesAtEveryLength) {
+  Random random(8);
+  for (Index n = 1; n <= 20; ++n) {
+    const Matrix matrix = random.Gram(n, n);
+    const Vector vector = random.Normal(n);
+    EXPECT_TRUE((Curvature::Dense(matrix) * vector).isApprox(matrix * vector)) << n;
+  }
+}
+
+#ifdef __x86_64__
+TEST(Blas, HasTheKernelsForTheProcessorsFeatures) {
+  if (!__builtin_cpu_supports("avx2")) GTEST_SKIP() << "OpenBLAS chooses for this processor";
+  EXPECT_EQ(BlasKernel(), __builtin_cpu_supports("avx512vl") ? "SkylakeX" : "Haswell");
+}
+#endif
+
 TEST(Blas, ManyThreadsAtOnceGetRightProducts) {
   std::atomic<int> wrong = 0;
   std::vector<std::jthread> threads;
