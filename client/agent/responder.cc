@@ -24,6 +24,9 @@ absl::StatusOr<LocalProblem> DecodeRequest(const v1::RoundRequest& request, Inde
     ASSIGN_OR_RETURN(problem.floor,
                      DecodeVector(request.proximal_floor(), dimension, "the request's floor"));
   }
+  if (request.has_proximal_share()) problem.share = request.proximal_share();
+  if (!(problem.share > 0 && problem.share <= 1))
+    return Invalid("the request's proximal share is ", problem.share);
   return problem;
 }
 

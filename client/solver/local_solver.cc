@@ -154,11 +154,13 @@ absl::StatusOr<v1::Evaluation> LocalSolver::Evaluate(const v1::EvaluationRequest
 absl::StatusOr<Report> LocalSolver::MoveExactly(const LocalProblem& problem,
                                                 const Report* standing) const {
   ASSIGN_OR_RETURN(Sample sample, FirstSample(problem, standing));
+  if (plan_.algorithm() == Plan::ALGORITHM_NEWTON) return ReportAt(std::move(sample));
   ASSIGN_OR_RETURN(Curvature hessian,
                    standing != nullptr ? standing->curvature : HessianAt(sample));
-  Curvature metric = hessian;
+  Curvature metric =
+      Curvature::FromValues(hessian.form(), dimension(), problem.share * hessian.values());
   metric +=
-      Curvature::Diagonal(problem.floor ? *problem.floor : ProximalFloor(metric.ToDiagonal()));
+      Curvature::Diagonal(problem.floor ? *problem.floor : ProximalFloor(hessian.ToDiagonal()));
   const Merit merit(&objective_, &problem, std::move(metric));
   // After an overshoot, the old point is the better start.
   if (standing != nullptr) {
@@ -170,7 +172,10 @@ absl::StatusOr<Report> LocalSolver::MoveExactly(const LocalProblem& problem,
   // Newton's steps know no bounds, and need many Hessians.
   if (objective_.bounds() || plan_.differences())
     return ReportAt(objective_.Evaluate(MinimiseByLbfgs(merit, std::move(sample)).point));
+  constexpr Index kManyRows = 5000;
+  const bool large = origin_ == Origin::kTable && objective_.raw().Terms() >= kManyRows;
   return MinimiseByNewton(merit, std::move(sample), std::move(hessian),
+                          large ? Effort::kSparing : Effort::kThorough,
                           [this](const Sample& at) { return HessianAt(at); });
 }
 

@@ -17,19 +17,28 @@ constexpr double kValueNoise = 1e-6;
 Merit::Merit(const CheckedObjective* objective, const LocalProblem* problem, Curvature metric)
     : objective_(objective), problem_(problem), metric_(std::move(metric)) {}
 
+Vector Merit::Pull(const Vector& point) const {
+  if (metric_.form() != Curvature::Form::kDense) return metric_ * (point - problem_->consensus);
+  if (point == problem_->consensus) return Vector::Zero(point.size());
+  if (pulled_point_.size() == 0 || point != pulled_point_) {
+    pull_ = metric_ * (point - problem_->consensus);
+    pulled_point_ = point;
+  }
+  return pull_;
+}
+
 double Merit::Value(const Sample& at) const {
   const Vector offset = at.point - problem_->consensus;
-  return at.value + offset.dot(problem_->dual + metric_ * offset / 2);
+  return at.value + offset.dot(problem_->dual + Pull(at.point) / 2);
 }
 
 Vector Merit::Gradient(const Sample& at) const { return at.gradient - ImpliedGradient(at.point); }
 
-Vector Merit::ImpliedGradient(const Vector& point) const {
-  return metric_ * (problem_->consensus - point) - problem_->dual;
-}
+Vector Merit::ImpliedGradient(const Vector& point) const { return -Pull(point) - problem_->dual; }
 
 bool Merit::Prefers(const Sample& other, const Sample& sample) const {
-  return Value(other) < Value(sample) - kValueNoise * std::abs(sample.value);
+  const double bar = Value(sample) - kValueNoise * std::abs(sample.value);
+  return Value(other) < bar;
 }
 
 // Near the optimum the merit's value is lost in rounding, and the slope decides in its place (Hager

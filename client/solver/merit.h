@@ -28,9 +28,16 @@ class Merit {
   std::optional<Sample> SearchLine(const Sample& from, const Vector& step) const;
 
  private:
+  // P (point - consensus).
+  Vector Pull(const Vector& point) const;
+
   const CheckedObjective* objective_;
   const LocalProblem* problem_;
   Curvature metric_;
+  // For a dense metric: the last point that Pull multiplied, and its answer. A line search asks
+  // twice for each.
+  mutable Vector pulled_point_;
+  mutable Vector pull_;
 };
 
 }  // namespace flexaladin

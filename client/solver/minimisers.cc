@@ -67,13 +67,13 @@ class InverseHessian {
 }  // namespace
 
 absl::StatusOr<Report> MinimiseByNewton(
-    const Merit& merit, Sample start, Curvature hessian,
+    const Merit& merit, Sample start, Curvature hessian, Effort effort,
     absl::FunctionRef<absl::StatusOr<Curvature>(const Sample&)> hessian_at) {
   constexpr int kMaxHessians = 10;
   // A gradient costs far less than a Hessian, so each factorisation serves a few steps.
-  constexpr int kStepsForEachHessian = 3;
+  const int steps_for_each_hessian = effort == Effort::kSparing ? 5 : 3;
   // Of the squared Newton decrement. The coordinator's step corrects what is left.
-  constexpr double kEnoughProgress = 1e-3;
+  const double enough_progress = effort == Effort::kSparing ? 1e-2 : 1e-3;
   Sample sample = std::move(start);
   std::optional<double> enough;
   bool done = false;
@@ -81,8 +81,8 @@ absl::StatusOr<Report> MinimiseByNewton(
     const SymmetricSolver newton(hessian += merit.metric());
     InverseHessian inverse(&newton, 1);
     Vector slope = merit.Gradient(sample);
-    if (!enough) enough = kEnoughProgress * slope.dot(newton.Solve(slope));
-    for (int steps = 0; steps < kStepsForEachHessian && !done; ++steps) {
+    if (!enough) enough = enough_progress * slope.dot(newton.Solve(slope));
+    for (int steps = 0; steps < steps_for_each_hessian && !done; ++steps) {
       std::optional<Sample> better = merit.SearchLine(sample, -inverse.Times(slope));
       done = !better;
       if (done) break;

@@ -10,10 +10,13 @@
 
 namespace flexaladin {
 
+// Sparing suits an objective in which each evaluation is a pass over many rows.
+enum class Effort { kThorough, kSparing };
+
 // A few Newton steps from `start`, where `hessian` is near that of f. The report has the Hessian at
 // the point reached.
 absl::StatusOr<Report> MinimiseByNewton(
-    const Merit& merit, Sample start, Curvature hessian,
+    const Merit& merit, Sample start, Curvature hessian, Effort effort,
     absl::FunctionRef<absl::StatusOr<Curvature>(const Sample&)> hessian_at);
 
 // L-BFGS within the bounds, to high accuracy, in memory linear in the dimension. At a bound, the

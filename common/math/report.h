@@ -33,6 +33,8 @@ struct LocalProblem {
   // Where the model of the agent's standing report has about minus that dual as its gradient. From
   // this, each member of a group finds a dual of its own. Absent if the dual is zero.
   std::optional<Vector> balanced_at;
+  // How much of an exact Hessian goes into P.
+  double share = 1;
 };
 
 // The largest difference in any parameter, relative to the parameter where that is above 1.

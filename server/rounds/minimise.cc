@@ -41,9 +41,23 @@ bool Minimise::HeldUp() const {
 
 void Minimise::FillRequest(const std::string& name, const Member& member,
                            v1::RoundRequest* request) const {
+  constexpr double kBoldShare = 0.25;
   request->set_standing_report_id(member.requests.standing_report);
   request->set_exact(hessians_ == Hessians::kExact);
+  request->set_accepts_runs(true);
+  if (IsBold(member)) request->set_proximal_share(kBoldShare);
   fit_->FillRequest(name, member, request);
+}
+
+// Large sites are mostly alike, so that each one's own step leads nearly to the pooled optimum, and
+// the whole Hessian would stop it half way. A lasso is no part of that step. Unlike sites can cycle
+// under a smaller share, so it is kept only for as long as alike ones need.
+bool Minimise::IsBold(const Member& member) const {
+  constexpr uint64_t kManyRows = 5000;
+  constexpr int kBoldRounds = 5;
+  return plan().rule() == v1::Plan::RULE_EXACT && job_->l1 == 0 && member.report &&
+         fit_->rounds() < kBoldRounds &&
+         member.profile->table().rows() >= kManyRows * SiteCount(*member.profile);
 }
 
 absl::Status Minimise::Take(const std::string& name, const v1::RoundAnswer& answer) {
@@ -131,9 +145,17 @@ bool Minimise::OutOfRounds() const {
 
 bool Minimise::Converged() const {
   const double tolerance = Tolerance();
-  return StepIsWithin(tolerance) && roster_->empty_seats() == 0 &&
+  return (StepIsWithin(tolerance) || ReportsVouchForStep()) && roster_->empty_seats() == 0 &&
          std::ranges::all_of(roster_->members(),
                              [&](const auto& each) { return Agrees(each.second, tolerance); });
+}
+
+// A full Newton step from true Hessians leaves an error of the order of the reports' squared
+// distances from it. How far it went from the estimate before does not enter that.
+bool Minimise::ReportsVouchForStep() const {
+  const Iterate& iterate = fit_->iterate();
+  return plan().rule() == v1::Plan::RULE_EXACT && roster_->setup().has_design() &&
+         !fit_->damped() && iterate.leap.size() == 0 && iterate.rank == iterate.consensus.size();
 }
 
 bool Minimise::StepIsWithin(double tolerance) const {

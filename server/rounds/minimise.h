@@ -45,6 +45,8 @@ class Minimise final : public Step {
   double Tolerance() const;
   // The share of --tolerance to ask for when no exact Hessians will check the estimate.
   double UncheckedShare() const;
+  bool IsBold(const Member& member) const;
+  bool ReportsVouchForStep() const;
   bool StepIsWithin(double tolerance) const;
   bool Agrees(const Member& member, double tolerance) const;
   // Makes a member's fresh report its standing one, and counts its attendance.
