@@ -8,6 +8,7 @@
 #include "common/util/clock.h"
 #include "common/util/log.h"
 #include "common/util/mutex.h"
+#include "common/util/parallel.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 #include "server/federation/coordinator.h"
@@ -169,14 +170,22 @@ class RealServer final : public Server {
     const absl::Status weights = outcome.ok() && outcome->has_training()
                                      ? directory_->SaveWeights(snapshot.value())
                                      : absl::OkStatus();
-    Conclusion conclusion = directory_->Publish(std::move(outcome), trace_->history());
-    if (!weights.ok()) conclusion.path = weights;
     // A repeat leaves the checkpoint, whose time is that of the fit.
-    if (!snapshot || repeated) return conclusion;
+    const bool renews_checkpoint = snapshot && !repeated;
     // The data cannot determine this model: resuming would fail again, and block the mended job.
     const bool hopeless = absl::IsFailedPrecondition(status);
-    const absl::Status saved =
-        hopeless ? directory_->RemoveCheckpoints() : directory_->SaveCheckpoint(*snapshot);
+    Conclusion conclusion;
+    absl::Status saved;
+    // Either alone is enough after a crash, so one is made while the other waits for the disk.
+    ParallelFor(renews_checkpoint ? 2 : 1, [&](int64_t part) {
+      if (part == 0) {
+        conclusion = directory_->Publish(std::move(outcome), trace_->history());
+      } else {
+        saved = hopeless ? directory_->RemoveCheckpoints() : directory_->SaveCheckpoint(*snapshot);
+      }
+    });
+    if (!weights.ok()) conclusion.path = weights;
+    if (!renews_checkpoint) return conclusion;
     if (!saved.ok()) {
       Log(Severity::kWarning, saved.message());
     } else if (absl::IsCancelled(status)) {

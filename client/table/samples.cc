@@ -5,6 +5,7 @@
 #include <cmath>
 #include <optional>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
@@ -15,8 +16,17 @@ namespace {
 
 // Takes the next line from `text`, without its end or its comment.
 absl::string_view TakeLine(absl::string_view* text) {
+  // Two searches for one character are far quicker than one for either. The window keeps a file
+  // with only one kind of line end from being searched to its end each time.
+  constexpr size_t kWindow = 256;
   size_t length = 0;
-  while (length < text->size() && (*text)[length] != '\n' && (*text)[length] != '\r') ++length;
+  for (bool found = false; !found && length < text->size();) {
+    const absl::string_view window = text->substr(length, kWindow);
+    absl::string_view before = window.substr(0, window.find('\n'));
+    before = before.substr(0, before.find('\r'));
+    found = before.size() < window.size();
+    length += before.size();
+  }
   const absl::string_view line = text->substr(0, length);
   text->remove_prefix(std::min(text->size(), length + (text->substr(length, 2) == "\r\n" ? 2 : 1)));
   return line.substr(0, line.find('#'));
@@ -33,9 +43,27 @@ absl::string_view TakeWord(absl::string_view* line) {
 }
 
 std::optional<double> ParseFinite(absl::string_view word) {
-  if (word == "1") return 1;  // Nearly every value of many files.
   const std::optional<double> number = ParseNumber(word);
   return number && std::abs(*number) <= kMaxMagnitude ? number : std::nullopt;
+}
+
+// Takes entries such as " 17:1" from the front of a line, and gives the last index. Many files have
+// no others. It stops before anything else, a mistake too.
+int32_t TakeOnes(int32_t previous, absl::string_view* line, SparseRows* inputs) {
+  const char* const end = line->data() + line->size();
+  for (const char* next = line->data(); next != end && *next == ' ';) {
+    int32_t index = 0;
+    while (++next != end && absl::ascii_isdigit(*next) && index < kMaxFeatures)
+      index = 10 * index + (*next - '0');
+    if (end - next < 2 || next[0] != ':' || next[1] != '1') break;
+    next += 2;
+    if ((next != end && *next != ' ') || index <= previous || index >= kMaxFeatures) break;
+    inputs->columns.push_back(index - 1);
+    inputs->values.push_back(1);
+    previous = index;
+    *line = {next, static_cast<size_t>(end - next)};
+  }
+  return previous;
 }
 
 // Null if the line was added, and otherwise what is wrong with it.
@@ -43,7 +71,7 @@ const char* AddLine(absl::string_view label, absl::string_view rest, Samples* sa
   const std::optional<double> number = ParseFinite(label);
   if (!number) return "the label is not a number";
   samples->labels.push_back(*number);
-  int32_t previous = 0;
+  int32_t previous = TakeOnes(0, &rest, &samples->inputs);
   for (absl::string_view word = TakeWord(&rest); !word.empty(); word = TakeWord(&rest)) {
     // Ranking files group their rows by query, which is no input.
     if (previous == 0 && absl::StartsWith(word, "qid:")) continue;

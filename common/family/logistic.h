@@ -17,7 +17,9 @@ inline RowLoss LogisticLoss(double predictor, double outcome) {
   const double lean = sign * predictor;
   const double odds = std::exp(-std::abs(lean));
   const double likelier = 1 / (1 + odds);
-  return {std::max(lean, 0.0) + std::log1p(odds) - wrong_share * lean,
+  // log1p(odds), from a quicker function and what rounding took from its argument.
+  const double log_total = std::log(1 + odds) + (odds - ((1 + odds) - 1)) * likelier;
+  return {std::max(lean, 0.0) + log_total - wrong_share * lean,
           sign * ((lean > 0 ? likelier : odds * likelier) - wrong_share),
           odds * likelier * likelier};
 }

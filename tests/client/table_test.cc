@@ -71,6 +71,10 @@ TEST(Libsvm, StaysSparseAndNamesABadLine) {
   EXPECT_EQ(samples.inputs.columns, (std::vector<int32_t>{1, 39999}));
   EXPECT_TRUE(
       FailsWith(ParseDataset("1 1:1\n1 3:1 2:1\n", "f", {}).status(), {"f line 2", "ascend"}));
+  EXPECT_TRUE(FailsWith(ParseDataset("1 1:1 4294967298:1\n", "f", {}).status(), {"f line 1"}));
+  EXPECT_EQ(
+      std::get<Samples>(ParseDataset("1 1:1 2:10 3:1\r0 4:1.5", "f", {}).value()).inputs.values,
+      (std::vector<double>{1, 10, 1, 1.5}));
 }
 
 TEST(Libsvm, AQueryNumberIsNoInput) {

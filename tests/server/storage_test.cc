@@ -81,6 +81,19 @@ TEST(ResultJson, IsTheSameInBatchesAsAtOnce) {
   }
 }
 
+TEST(ResultJson, ACovarianceIsReadBackExactly) {
+  v1::Result result;
+  result.set_format_version(1);
+  for (const double number : {1.0 / 3, -2e-300}) {
+    google::protobuf::ListValue* const row = result.add_covariance();
+    row->add_values()->set_number_value(number);
+    row->add_values()->set_null_value(google::protobuf::NULL_VALUE);
+  }
+  const auto write = [&](const ByteSink& sink) { return WriteResultJson(result, sink); };
+  EXPECT_EQ(ResultFromJson(Collected(write)).value().SerializeAsString(),
+            result.SerializeAsString());
+}
+
 TEST(Samples, ResultOfVersion1OpensWhole) {
   const v1::Result result = ResultFromJson(ReadFile(SAMPLES "/v1/result.json").value()).value();
   EXPECT_EQ(result.status(), "converged");
