@@ -147,6 +147,7 @@ absl::StatusOr<std::vector<Entry>> Compare(const Job& job, const std::vector<Sim
                                              {"fc-aladin", "diagonal"},
                                              {"fedaladin", ""},
                                              {"inexact", ""},
+                                             {"newton", ""},
                                              {"admm", ""},
                                              {"fedavg", ""}}) {
       Job contender = job;

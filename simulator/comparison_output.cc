@@ -50,8 +50,8 @@ std::string ComparisonCsv(const std::vector<Entry>& entries) {
 }
 
 std::string DrawComparison(const std::vector<Entry>& entries, const ComparisonOptions& options) {
-  constexpr std::array kColours = {Svg::kBlue, "#56b4e9", "#009e73",    "#8a6fd1",
-                                   "#cc79a7",  Svg::kInk, Svg::kOrange, Svg::kRed};
+  constexpr std::array kColours = {Svg::kBlue, "#56b4e9", "#009e73",    "#8a6fd1", "#cc79a7",
+                                   Svg::kInk,  "#8c6d31", Svg::kOrange, Svg::kRed};
   constexpr double kWidth = 460;
   constexpr double kHeight = 290;
   constexpr double kLegend = 56;

@@ -48,6 +48,11 @@ absl::Status CheckAlgorithm(Plan::Algorithm algorithm, const Traits& traits) {
   if (traits.stochastic && (inexact || algorithm == Plan::ALGORITHM_FC_ALADIN)) {
     return refuse("needs curvature, which a neural network does not give; use fedaladin");
   }
+  if (algorithm == Plan::ALGORITHM_NEWTON && !(traits.wants_final_hessian && traits.has_hessian &&
+                                               traits.dimension <= kMaxDenseDimension)) {
+    return refuse(
+        absl::StrCat("is for a regression with up to ", kMaxDenseDimension, " coefficients"));
+  }
   if (traits.subgradient_only && !inexact && !fedavg) {
     return refuse("must minimise across the objective's kinks; give the objective a proximal step");
   }
@@ -103,6 +108,7 @@ absl::StatusOr<Plan::Rule> ChooseRule(Plan::Algorithm algorithm, const v1::PlanR
     return Invalid("--algorithm ", NameOf(algorithm),
                    " fixes the curvature itself; --hessian is for fc-aladin and ft-aladin");
   }
+  if (algorithm == Plan::ALGORITHM_NEWTON) return Plan::RULE_EXACT;
   if (algorithm != Plan::ALGORITHM_INEXACT) return Plan::RULE_SCALAR;
   if (traits.nonsmooth) return Plan::RULE_GROWING;
   if (request.rho() > 0) return Plan::RULE_SCALAR;

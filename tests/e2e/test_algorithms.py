@@ -119,6 +119,6 @@ def test_compare_gives_a_table_and_a_plot(lab):
     runs = pd.read_csv(lab.out / "comparison.csv")
     assert (runs.reached == (runs.gap <= 1e-6)).all()
     rounds = runs[runs.loss == 0.3].groupby("algorithm").rounds.median()
-    assert rounds["fc-aladin exact"] < min(rounds["admm"], rounds["fedavg"])
+    assert rounds["fc-aladin exact"] <= rounds["newton"] < min(rounds["admm"], rounds["fedavg"])
     plot = ElementTree.parse(lab.out / "comparison.svg")
     assert "fedaladin" in "".join(plot.getroot().itertext())

@@ -11,12 +11,13 @@
 namespace flexaladin::test {
 namespace {
 
-constexpr std::array<std::pair<const char*, const char*>, 6> kVariants = {
+constexpr std::array<std::pair<const char*, const char*>, 7> kVariants = {
     {{"fc-aladin", "bfgs"},
      {"fc-aladin", "constant"},
      {"fc-aladin", "diagonal"},
      {"fedaladin", ""},
      {"inexact", ""},
+     {"newton", ""},
      {"admm", ""}}};
 
 TEST(Algorithms, EachGivesThePooledFitAndItsExactStandardErrorsThroughRandomFaults) {
