@@ -1,10 +1,8 @@
-"""A small logistic regression, against Flower over its own gRPC transport."""
+"""A small logistic regression, against Flower over its own gRPC transport and the same link."""
 
-import io
 import json
 import re
 import sys
-import tempfile
 from functools import partial
 from pathlib import Path
 
@@ -22,9 +20,13 @@ from measure import (
     require,
     show,
 )
-from strategies import GAP, MOST_ROUNDS, Method, rehearse
+from slow_link import slow_link
+from strategies import GAP, MOST_ROUNDS, Method, is_lost, rehearse, site_name
 
 Sites = list[tuple[Array, Array]]
+ROUND_TRIP = 0.05
+# What a round with a lost answer costs either side.
+DEADLINE = 0.1
 
 
 def encode(files: list[Path], formula: str) -> Sites:
@@ -42,33 +44,34 @@ def encode(files: list[Path], formula: str) -> Sites:
     )
 
 
-def run_flower(files: list[str], method: Method, target: float, loss: float, seed: int) -> Run:
-    given = {"files": files, "target": target, "loss": loss, "seed": seed} | vars(method)
-    node = [
-        sys.executable,
-        Path(__file__).with_name("flower_node.py"),
-        json.dumps(given | {"address": free_address()}),
-    ]
-    run = measure(node, [[*node, site] for site in range(len(files))], no_grpc_proxy="127.0.0.1")
+def run_flower(files: list[str], method: Method, least: float, loss: float, seed: int) -> Run:
+    address = free_address()
+    with slow_link(address, ROUND_TRIP) as link:
+        given = {"files": files, "least": least, "loss": loss, "seed": seed, "deadline": DEADLINE}
+        node = [
+            sys.executable,
+            Path(__file__).with_name("flower_node.py"),
+            json.dumps(given | vars(method) | {"address": address, "link": link}),
+        ]
+        clients = [[*node, site] for site in range(len(files))]
+        run = measure(node, clients, no_grpc_proxy="127.0.0.1")
     run.result = json.loads(run.out)
-    run.kilobytes = run.result["bytes"] / 1e3
+    run.kilobytes, run.solve_seconds = run.result["bytes"] / 1e3, run.result["seconds"]
     return run
 
 
-def run_ours(files: list[Path], formula: str, sites: Sites, loss: float, seed: int) -> Run:
-    """Its objective is worked out afresh from the predictions, as that of Flower is."""
-    job = ["run", "--model", "logistic", "--formula", formula, "--site", *files]
-    flags = ["--tolerance", 0.01, "--deadline", "auto", "--loss", loss, "--seed", seed]
-    run = flexaladin([*job, *flags])
-    losses = []
-    with tempfile.NamedTemporaryFile("w") as model:
-        json.dump(run.result, model)
-        model.flush()
-        for file, (_, events) in zip(files, sites, strict=True):
-            out = measure([PROGRAM, "predict", "--model", model.name, "--data", file]).out
-            chance = pd.read_csv(io.StringIO(out)).probability.dropna().to_numpy()
-            losses.append(-np.log(np.where(events == 1, chance, 1 - chance)))
-    run.result["objective"] = float(np.concatenate(losses).mean())
+def run_ours(files: list[Path], formula: str, loss: float, seed: int) -> Run:
+    address = free_address()
+    job = ["--model", "logistic", "--formula", formula, "--deadline", f"{DEADLINE}s"]
+    with slow_link(address, ROUND_TRIP) as link:
+        client = [PROGRAM, "client", "--server", link, "--loss", loss, "--seed", seed]
+        run = flexaladin(
+            ["server", *job, "--listen", address, "--agents", len(files)],
+            [[*client, "--name", site_name(k), "--data", file] for k, file in enumerate(files)],
+        )
+    for k, site in enumerate(run.result["sites"]):
+        drawn = sum(is_lost(loss, seed, k, 1 + each) for each in range(run.result["rounds"]))
+        require(site["missed"] == drawn, "we lost other answers than Flower does")
     return run
 
 
@@ -82,39 +85,34 @@ def compare(settings: Settings) -> None:
     arrays = [str(settings.folder / f"{k}.npz") for k in range(len(sites))]
     for path, (x, events) in zip(arrays, sites, strict=True):
         np.savez(path, x=x, events=events)
-    least = rehearse(Method(), sites, target=0, loss=0, most_rounds=30)[1]
+    least = rehearse(Method(), sites, least=0, loss=0)[1]
 
     for loss in 0.0, 0.3:
         grid = [Method(e, 2.0**power) for e in (1, 2, 5, 20) for power in range(-4, 5)]
-        tuned = min(grid, key=partial(rehearse, sites=sites, target=least + GAP, loss=loss))
-        peers = {
-            f"Flower FedAvg, epochs {tuned.epochs}, step {tuned.step:g}": tuned,
-            "Flower Newton": Method(),
-        }
-        ours, *theirs = medians(
-            settings.repeats,
+        tuned = min(grid, key=partial(rehearse, sites=sites, least=least, loss=loss))
+        ours, newton = medians(
+            4 * settings.repeats + 1 if loss > 0 else settings.repeats,
             [
-                partial(run_ours, files, formula, sites, loss),
-                *(partial(run_flower, arrays, each, least + GAP, loss) for each in peers.values()),
+                partial(run_ours, files, formula, loss),
+                partial(run_flower, arrays, Method(), least, loss),
             ],
+            key=lambda run: run.solve_seconds,
         )
-        require(abs(ours.result["objective"] - least) <= GAP, "our objective is off")
+        require(abs(ours.result["objective"] - least) <= 1e-12, "our objective is off")
+        averaging = run_flower(arrays, tuned, least, loss, seed=1)
         rows = []
-        for name, run in zip(["flexaladin", *peers], [ours, *theirs], strict=True):
-            gap = run.result["objective"] - least
+        for name, run in [
+            ("flexaladin", ours),
+            ("Flower Newton", newton),
+            (f"Flower FedAvg, epochs {tuned.epochs}, step {tuned.step:g}", averaging),
+        ]:
+            gap = abs(run.result["objective"] - least)
             rounds = run.result["rounds"] if gap <= GAP else f"not in {MOST_ROUNDS}"
-            rows.append(
-                [
-                    name,
-                    run.seconds,
-                    run.seconds / ours.seconds,
-                    rounds,
-                    abs(gap),
-                    run.kilobytes,
-                    run.mebibytes,
-                ]
-            )
-        title = (
-            f"Logistic regression over {len(sites)} sites with {loss:.0%} loss, to a gap of {GAP}"
+            ratio = run.solve_seconds / ours.solve_seconds
+            rows.append([name, run.solve_seconds, ratio, rounds, gap, run.kilobytes, run.seconds])
+        show(
+            f"Logistic regression over {len(sites)} sites, with a round trip of {ROUND_TRIP} s and"
+            f" {loss:.0%} loss. Seconds are from the first round",
+            ["", "seconds", "ratio", "rounds", "gap", "kB", "with start-up"],
+            rows,
         )
-        show(title, ["", "seconds", "ratio", "rounds", "gap", "kB", "MiB"], rows)

@@ -42,3 +42,29 @@ def write_libsvm(path: Path) -> Path:
         for row, event in zip(x, events, strict=True):
             print("+1" if event else "-1", *(f"{j + 1}:1" for j in np.flatnonzero(row)), file=file)
     return path
+
+
+def write_factor_sites(folder: Path) -> list[Path]:
+    """Two sites of 500,000 rows, each with a count y, ten numbers, and one of 300 levels g."""
+    engine = np.random.default_rng(1)
+    slopes, effects = engine.normal(0, 0.15, 10), engine.normal(0, 0.4, 300)
+    paths = [folder / "north.csv", folder / "south.csv"]
+    for path in paths:
+        x, levels = np.round(engine.normal(size=(500_000, 10)), 4), engine.integers(0, 300, 500_000)
+        counts = engine.poisson(np.exp(x @ slopes + effects[levels]))
+        header = ",".join(["y", *(f"x{j}" for j in range(10)), "g"])
+        cells = np.column_stack([counts, x, levels])
+        np.savetxt(path, cells, ["%g"] * 11 + ["g%03d"], ",", header=header, comments="")
+    return paths
+
+
+def write_hospitals(path: Path) -> Path:
+    """Shaped like the International Stroke Trial: many small hospitals, some without a death."""
+    engine = np.random.default_rng(1)
+    hospitals = engine.choice(466, 19_000, p=engine.dirichlet(np.full(466, 0.7)))
+    treated, ages = engine.integers(0, 2, len(hospitals)), engine.integers(40, 95, len(hospitals))
+    scores = 0.04 * ages - 0.1 * treated - 5 + engine.normal(0, 0.4, 466)[hospitals]
+    died = engine.random(len(scores)) < chances(scores)
+    cells = np.column_stack([hospitals % 36, hospitals, treated, ages, died])
+    np.savetxt(path, cells, "%d", ",", header="COUNTRY,HOSPNUM,RXASP,AGE,ID14", comments="")
+    return path

@@ -1,11 +1,10 @@
 """A Flower server or client: flower_node.py SETTINGS_JSON [SITE].
 
-A lost answer comes back at once and empty, so that Flower pays for no time-out. The server knows
-the pooled objective, and stops in the round that reaches the target.
+A lost answer comes back empty, and the server then waits out the round's deadline, as it would for
+one that never came.
 """
 
 import json
-import socket
 import sys
 import time
 from typing import Any
@@ -31,9 +30,10 @@ class Client(flwr.client.NumPyClient):  # type: ignore[misc]
 
 class Strategy(flwr.server.strategy.FedAvg):  # type: ignore[misc]
     def __init__(self) -> None:
-        self.b = np.zeros(sites[0][0].shape[1])
         self.aggregator = Aggregator(method, sites)
+        self.b = self.aggregator.start()
         self.rounds = self.bytes = 0
+        self.lost_any = False
         super().__init__(
             min_fit_clients=len(sites),
             min_available_clients=len(sites),
@@ -46,7 +46,7 @@ class Strategy(flwr.server.strategy.FedAvg):  # type: ignore[misc]
         kept = [result for _, result in results if result.num_examples > 0]
         answers = {each.metrics["site"]: parameters_to_ndarrays(each.parameters) for each in kept}
         self.b = self.aggregator.step(self.b, answers)
-        self.rounds = number
+        self.rounds, self.lost_any = number, len(kept) < len(sites)
         self.bytes += len(results) * self.b.nbytes + sum(
             a.nbytes for v in answers.values() for a in v
         )
@@ -56,30 +56,25 @@ class Strategy(flwr.server.strategy.FedAvg):  # type: ignore[misc]
 class Server(flwr.server.Server):  # type: ignore[misc]
     def fit(self, num_rounds: int, timeout: float | None) -> Any:
         self.parameters = self.strategy.initial_parameters
+        self.client_manager().wait_for(len(sites))
+        start = time.perf_counter()
         for number in range(1, num_rounds + 1):
+            deadline = time.perf_counter() + given["deadline"]
             self.parameters = self.fit_round(number, timeout)[0]
-            if self.strategy.aggregator.objective(self.strategy.b) <= given["target"]:
+            if self.strategy.lost_any:
+                time.sleep(max(0, deadline - time.perf_counter()))
+            if self.strategy.aggregator.is_done(self.strategy.b, given["least"]):
                 break
+        self.seconds = time.perf_counter() - start
         return flwr.server.History(), 0
 
 
-def await_server() -> None:
-    """Sooner than Flower's own back-off would find it."""
-    host, port = given["address"].split(":")
-    for _ in range(6000):
-        with socket.socket() as probe:
-            if probe.connect_ex((host, int(port))) == 0:
-                return
-        time.sleep(0.01)
-
-
 if len(sys.argv) > 2:
-    await_server()
-    flwr.client.start_client(server_address=given["address"], client=Client().to_client())
+    flwr.client.start_client(server_address=given["link"], client=Client().to_client())
 else:
     strategy = Strategy()
     server = Server(client_manager=flwr.server.SimpleClientManager(), strategy=strategy)
     config = flwr.server.ServerConfig(num_rounds=MOST_ROUNDS)
     flwr.server.start_server(server_address=given["address"], server=server, config=config)
-    objective = strategy.aggregator.objective(strategy.b)
-    print(json.dumps({"rounds": strategy.rounds, "bytes": strategy.bytes, "objective": objective}))
+    result = {"rounds": strategy.rounds, "bytes": strategy.bytes, "seconds": server.seconds}
+    print(json.dumps(result | {"objective": strategy.aggregator.objective(strategy.b)}))

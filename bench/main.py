@@ -22,6 +22,8 @@ def network(settings: Settings) -> None:
 BENCHMARKS = {
     "sparse": pooled_solvers.sparse,
     "dense": pooled_solvers.dense,
+    "factor": pooled_solvers.factor,
+    "hospitals": pooled_solvers.hospitals,
     "masked": secure_aggregation.masked,
     "flower": against_flower.compare,
     "round": overhead.empty_round,
@@ -31,19 +33,24 @@ BENCHMARKS = {
     "rows": overhead.many_rows,
     "warm": standing_federation.warm_job,
     "jobs": standing_federation.many_jobs,
+    "huge": overhead.huge_file,
     "network": network,
 }
+ON_REQUEST = ("huge", "network")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="bench/run.sh", description=__doc__)
     parser.add_argument(
-        "names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; by default all but network"
+        "names",
+        nargs="*",
+        help=f"any of {', '.join(BENCHMARKS)}; by default all but huge and network",
     )
     parser.add_argument("--repeats", type=int, default=5, help="runs for each median")
     parser.add_argument(
         "--libsvm", type=Path, help="for sparse and masked: a file with two classes"
     )
+    parser.add_argument("--trial", type=Path, help="for hospitals: the International Stroke Trial")
     parser.add_argument("--site", type=Path, nargs="+", default=[], help="CSV files of a small job")
     parser.add_argument("--formula", help="for those: 'y ~ a + factor(b)', with y 0 or 1")
     parser.add_argument("--loss", type=float, default=0.5, help="for network: the share lost")
@@ -52,14 +59,20 @@ def main() -> None:
         parser.error(f"there is no benchmark {min(unknown)!r}")
     if bool(given.site) != bool(given.formula) or given.repeats < 1:
         parser.error("--site and --formula go together, and --repeats must be at least 1")
-    for path in [*given.site, given.libsvm]:
+    for path in [*given.site, given.libsvm, given.trial]:
         if path and not path.is_file():
             parser.error(f"there is no file {path}")
-    for name in given.names or [each for each in BENCHMARKS if each != "network"]:
+    for name in given.names or [each for each in BENCHMARKS if each not in ON_REQUEST]:
         with tempfile.TemporaryDirectory() as folder:
             BENCHMARKS[name](
                 Settings(
-                    Path(folder), given.repeats, given.libsvm, given.site, given.formula, given.loss
+                    Path(folder),
+                    given.repeats,
+                    given.libsvm,
+                    given.trial,
+                    given.site,
+                    given.formula,
+                    given.loss,
                 )
             )
 

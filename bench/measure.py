@@ -24,6 +24,7 @@ class Settings:
     folder: Path
     repeats: int
     libsvm: Path | None
+    trial: Path | None
     sites: list[Path]
     formula: str | None
     loss: float

@@ -98,3 +98,22 @@ def many_rows(settings: Settings) -> None:
         (run,) = medians(settings.repeats, [partial(fit, data)])
         table.append([f"{rows:,}", data.stat().st_size / MEBIBYTE, run.seconds, run.mebibytes])
     show("One site with a CSV file of 21 columns", ["rows", "file MiB", "seconds", "MiB"], table)
+
+
+def huge_file(settings: Settings) -> None:
+    """The file repeats 50,000 rows, and needs 10 GB of the temporary folder."""
+    path = write_csv(settings.folder / "huge.csv", *dense_rows(50_000, 200))
+    rows = path.read_bytes().split(b"\n", 1)[1]
+    with path.open("ab") as file:
+        while file.tell() < 10e9:
+            file.write(rows)
+    job = ["run", "--model", "logistic", "--formula", "y ~ x0 + x1 + x2 + x3", "--site", path]
+    ours, floor = medians(1, [lambda _: flexaladin(job), lambda _: measure(["wc", "-l", path])])
+    show(
+        f"One site that uses 5 of 201 columns, in {ours.result['rows']:,} rows and 10 GB",
+        ["", "seconds", "ratio", "MiB"],
+        [
+            [name, run.seconds, run.seconds / floor.seconds, run.mebibytes]
+            for name, run in [("flexaladin", ours), ("wc -l", floor)]
+        ],
+    )

@@ -4,7 +4,7 @@ set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 source "$root/scripts/packages.sh"
 
-install_packages liblinear-tools python3-venv time
+install_packages liblinear-tools python3-venv r-base-core time
 BUILD_TARGET=benchmarks "$root/scripts/build.sh"
 peers=$(python_environment "$root/bench/requirements.txt")
 "$peers/bin/pip" install --quiet --disable-pip-version-check --no-deps --force-reinstall "$root/client/python"
