@@ -48,6 +48,7 @@ add_library(flexaladin_agent STATIC
   solver/merit.cc
   solver/minimisers.cc
   solver/probe.cc
+  table/census.cc
   table/column.cc
   table/csv.cc
   table/csv_body.cc
@@ -65,7 +66,6 @@ add_library(flexaladin_agent STATIC
   table/samples.cc
   table/selection.cc
   table/split.cc
-  table/survey.cc
   table/table.cc
   table/terms.cc
   table/text_file.cc

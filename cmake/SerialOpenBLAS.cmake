@@ -7,6 +7,6 @@ set_target_properties(OpenBLAS::serial PROPERTIES
   IMPORTED_LOCATION ${OPENBLAS_LIBRARY}
   INTERFACE_INCLUDE_DIRECTORIES ${OPENBLAS_INCLUDE_DIR}
   # common/math/blas_buffers.cc replaces its allocator. Nothing then asks for that, so the linker is
-  # told to keep the replacement, and the constructor that picks the kernels.
-  INTERFACE_LINK_OPTIONS "LINKER:--wrap=blas_memory_alloc,--wrap=blas_memory_free,-u,__wrap_blas_memory_alloc,-u,gotoblas_init"
+  # told to keep the replacement, and the constructors that pick the kernels.
+  INTERFACE_LINK_OPTIONS "LINKER:--wrap=blas_memory_alloc,--wrap=blas_memory_free,-u,__wrap_blas_memory_alloc,-u,gotoblas_init,-u,flexaladin_choose_blas_kernel"
   INTERFACE_LINK_LIBRARIES Threads::Threads)

@@ -9,13 +9,13 @@
 
 #include "absl/container/flat_hash_set.h"
 #include "absl/strings/match.h"
+#include "client/table/census.h"
 #include "client/table/csv_body.h"
 #include "client/table/decimal.h"
 #include "client/table/layout.h"
 #include "client/table/missing.h"
 #include "client/table/numbers.h"
 #include "client/table/records.h"
-#include "client/table/survey.h"
 #include "client/table/totals.h"
 #include "common/util/text.h"
 
@@ -60,7 +60,7 @@ RowNames DetectRowNames(const Layout& layout) {
 }
 
 // What stands above a table's rows.
-struct Header {
+struct TableHeader {
   std::vector<std::string> names;
   Table::Notes notes;
   BodyLayout body;
@@ -75,7 +75,7 @@ class HeaderReader {
         header_{.body = {.source = source, .delimiter = layout->delimiter}},
         reader_(layout->text, layout->delimiter, header_.body.source, layout->line) {}
 
-  absl::StatusOr<Header> Read(const ReadOptions& options) && {
+  absl::StatusOr<TableHeader> Read(const ReadOptions& options) && {
     RETURN_IF_ERROR(Advance());
     const std::vector<std::string> first = NamesIn(reader_.cells());
     header_.names = options.columns.empty() ? first : options.columns;
@@ -133,13 +133,13 @@ class HeaderReader {
 
   absl::string_view head_;
   const Layout& layout_;
-  Header header_;
+  TableHeader header_;
   RecordReader reader_;
   bool more_ = false;
 };
 
-absl::StatusOr<Header> ReadHeader(const Text& text, const std::string& source,
-                                  const ReadOptions& options) {
+absl::StatusOr<TableHeader> ReadHeader(const Text& text, const std::string& source,
+                                       const ReadOptions& options) {
   ASSIGN_OR_RETURN(const std::string head, HeadOf(text, options.skip_rows));
   ASSIGN_OR_RETURN(const Layout layout, DetectLayout(head, source, !options.columns.empty()));
   return HeaderReader(head, &layout, source).Read(options);
@@ -159,12 +159,12 @@ void NoteWords(const EdgeRows& edges, Table* table) {
 
 absl::StatusOr<Table> ReadCsv(std::unique_ptr<Text> text, const std::string& source,
                               const ReadOptions& options) {
-  ASSIGN_OR_RETURN(Header header, ReadHeader(*text, source, options));
+  ASSIGN_OR_RETURN(TableHeader header, ReadHeader(*text, source, options));
   const char delimiter = header.body.delimiter;
-  Surveyor surveyor(header.body.width, delimiter);
+  CensusTaker taker(header.body.width, delimiter);
   ASSIGN_OR_RETURN(CsvBody body, ReadBody(std::move(text), header.body,
-                                          std::bind_front(&Surveyor::Add, &surveyor)));
-  const Survey survey = surveyor.Take();
+                                          std::bind_front(&CensusTaker::Add, &taker)));
+  const Census census = taker.Take();
 
   Table table(source, std::move(header.names), std::move(body.rows), std::move(body.lines));
   Table::Notes& notes = table.notes();
@@ -173,10 +173,10 @@ absl::StatusOr<Table> ReadCsv(std::unique_ptr<Text> text, const std::string& sou
   notes.warnings.insert(notes.warnings.end(), body.warnings.begin(), body.warnings.end());
   notes.gaps = std::move(body.gaps);
   NoteWords(body.edges, &table);
-  RETURN_IF_ERROR(NoteDecimalMarks(survey.irregular, delimiter, options.decimal, &table));
+  RETURN_IF_ERROR(NoteDecimalMarks(census.irregular, delimiter, options.decimal, &table));
   ASSIGN_OR_RETURN(table,
-                   WithoutTotals(std::move(table), survey.total_rows, std::move(body.edges)));
-  RETURN_IF_ERROR(MarkMissing(survey.markers, options, &table));
+                   WithoutTotals(std::move(table), census.total_rows, std::move(body.edges)));
+  RETURN_IF_ERROR(MarkMissing(census.markers, options, &table));
   return table;
 }
 

@@ -77,7 +77,7 @@ class Cutter {
 };
 
 // One piece of a body, split into rows.
-class Piece {
+class BodyPiece {
  public:
   // Stops at an error, or at a footer.
   absl::Status Split(const BodyLayout& layout, uint64_t first_line) {
@@ -146,7 +146,7 @@ class Numbering {
  public:
   explicit Numbering(const BodyLayout* layout) : layout_(*layout), line_(layout->line) {}
 
-  absl::Status Add(Piece* piece) {
+  absl::Status Add(BodyPiece* piece) {
     piece->block.rows.clear();
     if (footer_line_ > 0) return ReadFooter(piece->text);
     // It was split before its first line was known, which an error must name.
@@ -208,7 +208,7 @@ class Numbering {
 // Takes a body's pieces in order, and keeps the text of those that may turn out to be the last.
 class EdgeKeeper {
  public:
-  void Add(const Piece& piece) {
+  void Add(const BodyPiece& piece) {
     constexpr size_t kFirstRows = 200;
     const RowBlock& block = piece.block;
     if (block.size() == 0) return;
@@ -219,7 +219,7 @@ class EdgeKeeper {
   }
 
   absl::StatusOr<EdgeRows> Finish(const BodyLayout& layout) && {
-    Piece piece;
+    BodyPiece piece;
     for (auto& [first_row, text] : last_) {
       piece.text = std::move(text);
       RETURN_IF_ERROR(piece.Split(layout, /*first_line=*/0));
@@ -253,9 +253,9 @@ class CsvRows final : public RowSource {
       hashes_.push_back(hash);
       return absl::OkStatus();
     };
-    const auto show = [&](Piece& piece) { look(piece.block, piece.text); };
+    const auto show = [&](BodyPiece& piece) { look(piece.block, piece.text); };
     EdgeKeeper edges;
-    const auto keep_edges = [&](const Piece& piece) {
+    const auto keep_edges = [&](const BodyPiece& piece) {
       edges.Add(piece);
       return absl::OkStatus();
     };
@@ -270,10 +270,10 @@ class CsvRows final : public RowSource {
       const bool same = seen < hashes_.size() && hashes_[seen++] == hash;
       return same ? absl::OkStatus() : FileHasChanged(layout_.source);
     };
-    const auto visit = [&](Piece& piece) {
+    const auto visit = [&](BodyPiece& piece) {
       if (visitor.in_parallel) visitor.in_parallel(piece.block);
     };
-    const auto visit_in_order = [&](const Piece& piece) {
+    const auto visit_in_order = [&](const BodyPiece& piece) {
       return visitor.in_order ? visitor.in_order(piece.block) : absl::OkStatus();
     };
     RETURN_IF_ERROR(Pass(compare, visit, visit_in_order).status());
@@ -282,12 +282,13 @@ class CsvRows final : public RowSource {
 
  private:
   // `admit` gets the hash of each piece, in order, before anything else sees its rows.
-  absl::StatusOr<CsvBody> Pass(const std::function<absl::Status(size_t)>& admit,
-                               const std::function<void(Piece&)>& in_parallel,
-                               const std::function<absl::Status(const Piece&)>& in_order) const {
+  absl::StatusOr<CsvBody> Pass(
+      const std::function<absl::Status(size_t)>& admit,
+      const std::function<void(BodyPiece&)>& in_parallel,
+      const std::function<absl::Status(const BodyPiece&)>& in_order) const {
     // One thread reads, so more than these would only wait.
     constexpr int kMostWorkers = 16;
-    std::vector<Piece> pieces(std::min(ThreadLimit(), kMostWorkers));
+    std::vector<BodyPiece> pieces(std::min(ThreadLimit(), kMostWorkers));
     Cutter cutter(*text_, layout_);
     Numbering numbering(&layout_);
     const auto split = [&](int k) {

@@ -136,13 +136,14 @@ absl::Status RecordReader::ReadRecord() {
 
 // A short cut past the cells that end in the delimiter, and have no quotes or spaces.
 void RecordReader::ReadBareCells() {
-  constexpr ptrdiff_t kWindow = 64;
+  constexpr ptrdiff_t kBytesAtOnce = 64;
   if (absl::StartsWith(rest_, "\"")) return;
   const char* cell = rest_.data();
   const char* const end = cell + rest_.size();
   bool bare = true;
-  for (const char* window = cell; bare && end - window >= kWindow && cells_.size() < kMaxColumns;
-       window += kWindow) {
+  for (const char* window = cell;
+       bare && end - window >= kBytesAtOnce && cells_.size() < kMaxColumns;
+       window += kBytesAtOnce) {
     for (uint64_t bits = SpecialAmong64(window, delimiter_); bits != 0; bits &= bits - 1) {
       const char* const special = window + std::countr_zero(bits);
       bare = *special == delimiter_;

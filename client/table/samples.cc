@@ -18,10 +18,10 @@ namespace {
 absl::string_view TakeLine(absl::string_view* text) {
   // Two searches for one character are far quicker than one for either. The window keeps a file
   // with only one kind of line end from being searched to its end each time.
-  constexpr size_t kWindow = 256;
+  constexpr size_t kBytesAtOnce = 256;
   size_t length = 0;
   for (bool found = false; !found && length < text->size();) {
-    const absl::string_view window = text->substr(length, kWindow);
+    const absl::string_view window = text->substr(length, kBytesAtOnce);
     absl::string_view before = window.substr(0, window.find('\n'));
     before = before.substr(0, before.find('\r'));
     found = before.size() < window.size();

@@ -18,9 +18,10 @@ void gotoblas_init();
 #endif
 
 namespace flexaladin {
-namespace {
 
 #ifdef __x86_64__
+namespace {
+
 // Null for a processor so old that OpenBLAS knows it.
 const char* KernelForFeatures() {
   __builtin_cpu_init();
@@ -32,8 +33,11 @@ const char* KernelForFeatures() {
   return nullptr;
 }
 
+}  // namespace
+
 // NOLINTBEGIN(concurrency-mt-unsafe): it runs as the program or the library is loaded.
-[[gnu::constructor]] void ChooseKernel() {
+// Nothing calls it, so the linker is told its name.
+extern "C" [[gnu::constructor]] void flexaladin_choose_blas_kernel() {
   // OpenBLAS has no other way to be told, and a user who sets it is obeyed.
   constexpr char kVariable[] = "OPENBLAS_CORETYPE";
   gotoblas_init();
@@ -47,8 +51,6 @@ const char* KernelForFeatures() {
 }
 // NOLINTEND(concurrency-mt-unsafe)
 #endif
-
-}  // namespace
 
 std::string BlasKernel() { return openblas_get_corename(); }
 

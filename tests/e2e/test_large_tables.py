@@ -47,7 +47,8 @@ def test_sites_send_only_the_part_of_a_hessian_that_their_levels_touch(lab):
     rows = wards(6000)
     data = lab.write("all.csv", rows.to_csv(index=False))
     formula = "visits ~ age + factor(ward)"
-    lab.run("--model", "poisson", "--formula", formula, "--data", data, "--site-column", "town")
+    sites = ["--data", data, "--site-column", "town"]
+    lab.run("--model", "poisson", "--formula", formula, *sites).expect(0)
     assert_matches(lab.result(), fit("poisson", formula, rows))
     whole_hessians = 6 * 8 * 61 * 62 // 2
     assert pd.read_csv(lab.out / "rounds.csv").bytes.iloc[-1] < whole_hessians / 4

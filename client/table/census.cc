@@ -1,4 +1,4 @@
-#include "client/table/survey.h"
+#include "client/table/census.h"
 
 #include <algorithm>
 #include <optional>
@@ -33,30 +33,30 @@ bool MentionsTotal(absl::string_view text) {
 
 }  // namespace
 
-void Surveyor::Add(const RowBlock& block, absl::string_view text) {
+void CensusTaker::Add(const RowBlock& block, absl::string_view text) {
   if (AnyMayNeedRewriting(text, delimiter_)) FindIrregular(block);
   FindMarkers(block);
   if (MentionsTotal(text)) FindTotals(block);
 }
 
-Survey Surveyor::Take() {
+Census CensusTaker::Take() {
   const Lock lock(&mutex_);
-  return std::move(survey_);
+  return std::move(census_);
 }
 
-void Surveyor::FindIrregular(const RowBlock& block) {
+void CensusTaker::FindIrregular(const RowBlock& block) {
   for (size_t column = 0; column < block.width; ++column) {
     for (size_t k = 0; k < block.size(); ++k) {
       const absl::string_view cell = block.cell(k, column);
       if (!MayNeedRewriting(cell) || !LooksNumeric(cell)) continue;
       const Lock lock(&mutex_);
-      survey_.irregular[column] = true;
+      census_.irregular[column] = true;
       break;
     }
   }
 }
 
-void Surveyor::FindMarkers(const RowBlock& block) {
+void CensusTaker::FindMarkers(const RowBlock& block) {
   // The last one in each column, which is nearly always the next one too.
   std::vector<std::optional<absl::string_view>> noted(block.width);
   for (size_t k = 0; k < block.size(); ++k) {
@@ -65,18 +65,18 @@ void Surveyor::FindMarkers(const RowBlock& block) {
       if (EndsInDigit(cell) || cell == noted[column] || !IsMarker(cell)) continue;
       noted[column] = cell;
       const Lock lock(&mutex_);
-      survey_.markers[column].emplace(cell);
+      census_.markers[column].emplace(cell);
     }
   }
 }
 
-void Surveyor::FindTotals(const RowBlock& block) {
+void CensusTaker::FindTotals(const RowBlock& block) {
   for (size_t k = 0; k < block.size(); ++k) {
     for (size_t column = 0; column < block.width; ++column) {
       const absl::string_view cell = block.cell(k, column);
       if (!MentionsTotal(cell) || !SaysTotal(cell)) continue;
       const Lock lock(&mutex_);
-      survey_.total_rows.insert(block.rows[k]);
+      census_.total_rows.insert(block.rows[k]);
     }
   }
 }
