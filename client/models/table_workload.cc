@@ -94,6 +94,7 @@ class TableWorkload final : public Workload {
     if (const Table* const table = std::get_if<Table>(&data_)) {
       ASSIGN_OR_RETURN(const std::vector<std::string> used, ColumnsUsed(*table, task));
       RETURN_IF_ERROR(rules_.CheckColumns(*table, used));
+      RETURN_IF_ERROR(rules_.CheckMemory(MemoryToRead(*table, used)));
     } else if (!rules_.allowed_columns.empty()) {
       return Refusal(
           "the site's --allow-columns cannot be kept for labelled samples, whose inputs are all "

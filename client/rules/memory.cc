@@ -1,6 +1,7 @@
 #include "client/rules/memory.h"
 
 #include <algorithm>
+#include <set>
 
 #include "client/models/feature_columns.h"
 #include "common/job/parameter_layout.h"
@@ -37,6 +38,11 @@ double FeatureBytes(const Frame& frame, const v1::TableTask& task, const v1::Des
 }
 
 }  // namespace
+
+double MemoryToRead(const Table& table, const std::vector<std::string>& columns) {
+  const size_t cells = table.rows() * std::set(columns.begin(), columns.end()).size();
+  return static_cast<double>(cells * sizeof(double));
+}
 
 double LeastMemory(const Frame& frame, const v1::TableTask& task, bool strict) {
   double columns = 0;

@@ -77,7 +77,7 @@ absl::Status SiteRules::CheckMemory(double bytes) const {
   if (bytes <= max_memory) return absl::OkStatus();
   return Refusal("the model needs about ", BriefBytes(bytes),
                  " of memory, and the site's --max-memory is ", BriefBytes(max_memory),
-                 "; use fewer levels or products");
+                 "; use fewer columns, levels or products");
 }
 
 absl::Status SiteRules::CheckFrame(const Frame& frame, const v1::TableTask& task) const {

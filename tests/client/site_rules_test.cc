@@ -216,6 +216,19 @@ TEST(SiteRules, NoModelThatStrictAcceptsSumsOverOneOrTwoRows) {
   EXPECT_GT(refused, 40);
 }
 
+TEST(SiteRules, ColumnsThatWouldNotFitAreRefusedBeforeTheyAreRead) {
+  std::string csv = "y,a,b\n";
+  for (int i = 0; i < 1000; ++i) absl::StrAppend(&csv, i % 7, ",", i % 5, ",", i % 3, "\n");
+  const auto data = std::make_shared<const Dataset>(Parsed(csv));
+  const auto describe = [&](const char* formula) {
+    const v1::Task task = MakeTask({.model = "linear", .formula = formula, .agents = 1}).value();
+    return MakeTableWorkload(data, {.max_memory = 20'000}, "s")->Describe(task).status();
+  };
+  EXPECT_TRUE(FailsWith(describe("y ~ ."), {"24.0 kB", "--max-memory"}));
+  EXPECT_FALSE(std::get<Table>(*data).IsLoaded(1));
+  EXPECT_TRUE(describe("y ~ a + I(a^2)").ok());
+}
+
 TEST(SiteRules, AModelThatNeedsTooMuchMemoryIsRefusedBeforeItIsMade) {
   // Each site has few levels, so only the pooled design is large.
   const auto rows = [](int first, int levels) {
