@@ -16,14 +16,17 @@ namespace {
 
 class Cox final : public Regression {
  public:
-  Cox(Matrix columns, const FollowUp& follow_up, Observations observations)
-      : Regression(std::move(observations)), columns_(std::move(columns)), most_merges_(Terms()) {
+  // `rows` are the observations' features.
+  Cox(const TableFeatures* rows, const FollowUp& follow_up, Observations observations)
+      : Regression(std::move(observations)), rows_(*rows) {
+    Index most_merges = Terms();
     for (RiskSets& sets : FindRiskSets(follow_up, data().outcome)) {
       Stratum& stratum = strata_.emplace_back(Stratum{std::move(sets)});
       if (stratum.sets.has_late_entry) stratum.sweeps = stratum.sets.Sweeps();
       for (const RiskSets::Sweep& sweep : stratum.sweeps)
-        most_merges_ += std::ssize(sweep.joins) + std::abs(sweep.end - sweep.joins[0].moment) + 1;
+        most_merges += std::ssize(sweep.joins) + std::abs(sweep.end - sweep.joins[0].moment) + 1;
     }
+    variances_.Reserve(most_merges);
   }
 
  private:
@@ -47,6 +50,12 @@ class Cox final : public Regression {
     std::optional<double> surviving;
   };
 
+  // Valid until the next call.
+  const Vector& Row(Index i) const {
+    rows_.GetRow(i, &row_);
+    return row_;
+  }
+
   Vector LogRisks(Vector predictor) const {
     if (data().weights.size() > 0) predictor.array() += data().weights.array().log();
     return predictor;
@@ -54,15 +63,15 @@ class Cox final : public Regression {
 
   // For each moment, the rows that are at risk and survive it.
   std::vector<RiskGroup> Survivors(const Stratum& stratum, const Vector& log_risks,
-                                   Variances* variances) const {
+                                   MergeListener* listener) const {
     std::vector<RiskGroup> survivors(stratum.sets.moments.size());
     for (const RiskSets::Sweep& sweep : stratum.sweeps) {
       RiskGroup joined;
       auto join = sweep.joins.begin();
       for (Index t = join->moment; t != sweep.end + sweep.direction; t += sweep.direction) {
         for (; join != sweep.joins.end() && join->moment == t; ++join)
-          joined.Add(Variances::kRow, log_risks[join->row], columns_.col(join->row), variances);
-        survivors[t].Add(joined, variances);
+          joined.Add(MergeListener::kRow, log_risks[join->row], Row(join->row), listener);
+        survivors[t].Add(joined, listener);
       }
     }
     return survivors;
@@ -70,11 +79,11 @@ class Cox final : public Regression {
 
   // Goes from the last time to the first, so that without late entry the set at risk only grows.
   template <typename Visitor>
-  void WalkTies(const Stratum& stratum, const Vector& log_risks, Variances* variances,
+  void WalkTies(const Stratum& stratum, const Vector& log_risks, MergeListener* listener,
                 const Visitor& visit) const {
     const bool late = stratum.sets.has_late_entry;
     std::vector<RiskGroup> survivors;
-    if (late) survivors = Survivors(stratum, log_risks, variances);
+    if (late) survivors = Survivors(stratum, log_risks, listener);
     RiskGroup at_risk;
     RiskGroup dying;
     for (size_t t = 0; t < stratum.sets.moments.size(); ++t) {
@@ -83,23 +92,24 @@ class Cox final : public Regression {
         at_risk = std::move(survivors[t]);
       } else {
         for (const Index i : moment.censored)
-          at_risk.Add(Variances::kRow, log_risks[i], columns_.col(i), variances);
+          at_risk.Add(MergeListener::kRow, log_risks[i], Row(i), listener);
       }
       Tie tie{&moment.dying, 0, &dying, &at_risk};
       dying.empty = true;
       for (const Index i : moment.dying) {
-        dying.Add(Variances::kRow, log_risks[i], columns_.col(i), variances);
+        dying.Add(MergeListener::kRow, log_risks[i], Row(i), listener);
         tie.mean_weight += data().WeightOf(i);
       }
       tie.mean_weight /= static_cast<double>(moment.dying.size());
       if (!at_risk.empty) tie.surviving = at_risk.log_risk - dying.log_risk;
-      at_risk.Add(dying, variances);
+      at_risk.Add(dying, listener);
       visit(tie);
     }
   }
 
-  // Gives the loss. `variances` may be null.
-  double WalkRiskSets(const Vector& x, Vector* gradient, Variances* variances) const {
+  double Loss(const Vector& x, Vector* gradient) const override {
+    visited_ = x;
+    variances_.Clear();
     const Vector predictor = Predictor(x);
     const Vector log_risks = LogRisks(predictor);
     double value = 0;
@@ -107,35 +117,33 @@ class Cox final : public Regression {
     const auto add_tie = [&](const Tie& tie) {
       for (const Index i : *tie.rows) {
         value += data().WeightOf(i) * (tie.dying->log_risk - predictor[i]);
-        *gradient += data().WeightOf(i) * (tie.dying->mean - columns_.col(i));
+        *gradient += data().WeightOf(i) * (tie.dying->mean - Row(i));
       }
       double pull = 0;
       for (int k = 0; k < std::ssize(*tie.rows); ++k) {
         if (!tie.surviving) {
           value += tie.mean_weight * tie.Left(k);
-          if (variances != nullptr) variances->Add(tie.at_risk->id, tie.mean_weight);
+          variances_.Add(tie.at_risk->id, tie.mean_weight);
           continue;
         }
         const Shares shares(*tie.surviving, tie.Left(k));
         value += tie.mean_weight * shares.log_risk;
         pull += tie.mean_weight * shares.first;
-        if (variances != nullptr) variances->Add(tie.at_risk->id, tie.mean_weight, shares);
+        variances_.Add(tie.at_risk->id, tie.mean_weight, shares);
       }
       if (tie.surviving) *gradient += pull * tie.at_risk->gap;
     };
-    for (const Stratum& stratum : strata_) WalkTies(stratum, log_risks, variances, add_tie);
+    for (const Stratum& stratum : strata_) WalkTies(stratum, log_risks, &variances_, add_tie);
     return value;
   }
 
-  double Loss(const Vector& x, Vector* gradient) const override {
-    return WalkRiskSets(x, gradient, nullptr);
-  }
-
   Curvature LossHessian(const Vector& x) const override {
-    Vector unused;
-    Variances variances(Dimension(), most_merges_);
-    WalkRiskSets(x, &unused, &variances);
-    return variances.Total();
+    if (Vector unused; visited_.size() == 0 || visited_ != x) Loss(x, &unused);
+    GapSquares squares(Dimension(), variances_.GapWeights());
+    const Vector log_risks = LogRisks(Predictor(x));
+    for (const Stratum& stratum : strata_)
+      WalkTies(stratum, log_risks, &squares, [](const Tie&) {});
+    return squares.Total();
   }
 
   // R's score residuals, with the other sign: a row's distance from the mean at risk, times the
@@ -145,8 +153,7 @@ class Cox final : public Regression {
     const Vector log_risks = LogRisks(Predictor(x));
     Matrix gradients = Matrix::Zero(Dimension(), count);
     const auto expose = [&](Index i, const RiskGroup& hazard) {
-      gradients.col(labels[i]) +=
-          std::exp(log_risks[i] + hazard.log_risk) * (columns_.col(i) - hazard.mean);
+      gradients.col(labels[i]) += std::exp(log_risks[i] + hazard.log_risk) * (Row(i) - hazard.mean);
     };
     for (const Stratum& stratum : strata_) {
       std::vector<RiskGroup> hazards;
@@ -160,13 +167,13 @@ class Cox final : public Regression {
           if (tie.surviving) mean += shares.first * tie.at_risk->gap;
           const double log_hazard =
               std::log(tie.mean_weight) - shares.log_risk - tie.dying->log_risk;
-          of_survivors.Add(Variances::kRow, log_hazard, mean, nullptr);
-          of_dying.Add(Variances::kRow, log_hazard + tie.Left(k), mean, nullptr);
+          of_survivors.Add(MergeListener::kRow, log_hazard, mean, nullptr);
+          of_dying.Add(MergeListener::kRow, log_hazard + tie.Left(k), mean, nullptr);
           means += mean / static_cast<double>(tie.rows->size());
         }
         for (const Index i : *tie.rows) {
           expose(i, of_dying);
-          gradients.col(labels[i]) -= data().WeightOf(i) * (columns_.col(i) - means);
+          gradients.col(labels[i]) -= data().WeightOf(i) * (Row(i) - means);
         }
       });
       for (const RiskSets::Sweep& sweep : stratum.sets.Sweeps()) {
@@ -181,23 +188,28 @@ class Cox final : public Regression {
     return gradients;
   }
 
-  Matrix columns_;
+  const TableFeatures& rows_;
   std::vector<Stratum> strata_;
-  Index most_merges_;
+  mutable Vector row_;
+  // From the last point of the loss, where a solver then asks for the Hessian.
+  mutable Vector visited_;
+  mutable Variances variances_;
 };
 
 }  // namespace
 
-std::unique_ptr<Regression> MakeCox(Matrix features, FollowUp follow_up, Observations data) {
+std::unique_ptr<Regression> MakeCox(const FeatureColumns& features, FollowUp follow_up,
+                                    Observations data) {
   // Sorted, so that each walk reads the features straight through.
   const std::vector<Index> order = OrderOfRows(follow_up);
-  features = Matrix(features(Eigen::all, order));
   data.Reorder(order);
   follow_up.time = Vector(follow_up.time(order));
   if (follow_up.start.size() > 0) follow_up.start = Vector(follow_up.start(order));
   std::ranges::sort(follow_up.strata);
-  data.features = MakeDenseFeatures(features);
-  return std::make_unique<Cox>(std::move(features), follow_up, std::move(data));
+  const std::shared_ptr<const TableFeatures> rows =
+      MakeTableFeatures(features.InOrder(order), std::ssize(order));
+  data.features = rows;
+  return std::make_unique<Cox>(rows.get(), follow_up, std::move(data));
 }
 
 }  // namespace flexaladin

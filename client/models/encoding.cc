@@ -171,14 +171,19 @@ absl::StatusOr<Matrix> EncodeDensely(const Frame& frame, const v1::Design& desig
   return DenseMatrixOfFeatures(frame, design);
 }
 
+absl::StatusOr<FeatureColumns> EncodeAsColumns(const Frame& frame, const v1::Design& design) {
+  RETURN_IF_ERROR(CheckFeatures(design));
+  return ColumnsOfFeatures(frame, design);
+}
+
 absl::StatusOr<std::unique_ptr<Features>> EncodeFeatures(const Frame& frame,
                                                          const v1::Design& design) {
-  RETURN_IF_ERROR(CheckFeatures(design));
   const Samples* const samples = std::get_if<Samples>(frame.data);
   if (samples == nullptr) {
-    ASSIGN_OR_RETURN(FeatureColumns columns, ColumnsOfFeatures(frame, design));
+    ASSIGN_OR_RETURN(FeatureColumns columns, EncodeAsColumns(frame, design));
     return MakeTableFeatures(std::move(columns), frame.size());
   }
+  RETURN_IF_ERROR(CheckFeatures(design));
   if (std::ranges::any_of(design.features(), [](const Feature& f) { return f.center() != 0; })) {
     ASSIGN_OR_RETURN(Matrix dense, EncodeSamplesDensely(*samples, design));
     return MakeDenseFeatures(std::move(dense));

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "client/models/features.h"
+#include "client/models/table_features.h"
 #include "client/table/frame.h"
 
 namespace flexaladin {
@@ -15,6 +15,9 @@ absl::Status Misfit(absl::string_view what);
 
 // With a column for each row of the frame.
 absl::StatusOr<Matrix> EncodeDensely(const Frame& frame, const v1::Design& design);
+
+// For the frame of a table, which the result borrows.
+absl::StatusOr<FeatureColumns> EncodeAsColumns(const Frame& frame, const v1::Design& design);
 
 // It borrows the frame. Labelled samples stay sparse, unless the design centres them.
 absl::StatusOr<std::unique_ptr<Features>> EncodeFeatures(const Frame& frame,

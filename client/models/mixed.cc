@@ -25,12 +25,13 @@ namespace {
 class Mixed final : public Likelihood {
  public:
   // The rows are in order of group, and `ends` has where each group's end.
-  Mixed(const RowLosses& losses, Matrix columns, std::vector<Index> ends, Observations data)
+  Mixed(const RowLosses& losses, std::unique_ptr<const TableFeatures> features,
+        std::vector<Index> ends, Observations data)
       : losses_(losses),
-        columns_(std::move(columns)),
+        features_(std::move(features)),
         ends_(std::move(ends)),
         data_(std::move(data)) {
-    for (Index i = 0; i < columns_.cols(); ++i)
+    for (Index i = 0; i < features_->rows(); ++i)
       constant_ += data_.WeightOf(i) * losses_.family().rows->constant(data_.outcome[i]);
   }
 
@@ -85,7 +86,7 @@ class Mixed final : public Likelihood {
     Eigen::Vector3d of_scales = Eigen::Vector3d::Zero();
   };
 
-  Index width() const { return columns_.rows(); }
+  Index width() const { return features_->width(); }
   bool is_normal() const { return losses_.family().outcome == Family::Outcome::kMeasurement; }
 
   // The sum of the rows' losses at u. Each is also put in `rows`.
@@ -148,8 +149,7 @@ class Mixed final : public Likelihood {
     posterior->of_scales += weight * Eigen::Vector3d(loss.bb, u * loss.ab, u * u * loss.aa);
     posterior->weights.push_back(weight);
     Vector& gradient = posterior->gradients.emplace_back(Vector::Zero(Dimension()));
-    AddProduct(columns_.middleCols(group.first, slopes.size()), Transpose::kNo, slopes,
-               gradient.head(width()));
+    gradient.head(width()) = features_->SumOfRows(group.first, slopes);
     if (losses_.shaped()) gradient[width()] = loss.b;
     gradient[Dimension() - 1] = u * loss.a;
   }
@@ -196,9 +196,9 @@ class Mixed final : public Likelihood {
     if (totals_.at.size() > 0 && totals_.at == x) return totals_;
     const Index n = Dimension();
     totals_ = {x, constant_, Vector::Zero(n), Matrix::Zero(n, n), Matrix::Zero(n, n)};
-    Vector predictor = data_.offset.size() > 0 ? data_.offset : Vector::Zero(columns_.cols());
-    AddProduct(columns_, Transpose::kYes, x.head(width()), predictor);
-    Matrix by_row(columns_.cols(), 3);
+    Vector predictor = features_->Times(x.head(width()));
+    if (data_.offset.size() > 0) predictor += data_.offset;
+    Matrix by_row(features_->rows(), 3);
     Matrix variance = Matrix::Zero(n, n);
     Index first = 0;
     for (const Index end : ends_) {
@@ -207,20 +207,17 @@ class Mixed final : public Likelihood {
       by_row.middleRows(first, end - first) = AddGroup(group, &totals_, &variance);
       first = end;
     }
-    Matrix gram = Matrix::Zero(width(), width());
-    AddWeightedGram(columns_, by_row.col(0).cwiseMax(0.0), &gram);
-    totals_.hessian.topLeftCorner(width(), width()) = gram;
+    totals_.hessian.topLeftCorner(width(), width()) = features_->Gram(by_row.col(0).cwiseMax(0.0));
     for (Index scale = width(); scale < n; ++scale) {
-      Vector cross = Vector::Zero(width());
-      AddProduct(columns_, Transpose::kNo, by_row.col(scale == n - 1 ? 2 : 1), cross);
-      totals_.hessian.row(scale).head(width()) = cross;
+      totals_.hessian.row(scale).head(width()) =
+          features_->TransposeTimes(by_row.col(scale == n - 1 ? 2 : 1));
     }
     totals_.hessian -= variance;
     return totals_;
   }
 
   RowLosses losses_;
-  Matrix columns_;
+  std::unique_ptr<const TableFeatures> features_;
   std::vector<Index> ends_;
   Observations data_;
   double constant_ = 0;
@@ -229,9 +226,9 @@ class Mixed final : public Likelihood {
 
 }  // namespace
 
-std::unique_ptr<Likelihood> MakeMixed(const RowLosses& losses, const Matrix& features,
+std::unique_ptr<Likelihood> MakeMixed(const RowLosses& losses, const FeatureColumns& features,
                                       const std::vector<int>& groups, Observations data) {
-  std::vector<Index> order = FirstIndices(features.cols());
+  std::vector<Index> order = FirstIndices(std::ssize(groups));
   std::ranges::stable_sort(order, {}, [&](Index i) { return groups[i]; });
   std::vector<Index> ends;
   for (size_t k = 1; k <= order.size(); ++k) {
@@ -239,8 +236,9 @@ std::unique_ptr<Likelihood> MakeMixed(const RowLosses& losses, const Matrix& fea
       ends.push_back(static_cast<Index>(k));
   }
   data.Reorder(order);
-  return std::make_unique<Mixed>(losses, features(Eigen::all, order), std::move(ends),
-                                 std::move(data));
+  return std::make_unique<Mixed>(losses,
+                                 MakeTableFeatures(features.InOrder(order), std::ssize(order)),
+                                 std::move(ends), std::move(data));
 }
 
 }  // namespace flexaladin

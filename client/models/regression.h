@@ -6,9 +6,9 @@
 #include <utility>
 #include <vector>
 
-#include "client/models/features.h"
 #include "client/models/risk_sets.h"
 #include "client/models/row_losses.h"
+#include "client/models/table_features.h"
 #include "common/statistic/site_model.h"
 #include "flexaladin/objective.h"
 
@@ -89,8 +89,8 @@ class Regression : public Objective, public Likelihood {
 std::unique_ptr<Regression> MakeGlm(const RowLosses& losses, Observations data);
 
 // The same rows with a normal intercept for each group, whose spread is one more parameter.
-// `features` has a column for each row; data.features and data.ridge are not used.
-std::unique_ptr<Likelihood> MakeMixed(const RowLosses& losses, const Matrix& features,
+// It copies `features`; data.features and data.ridge are not used.
+std::unique_ptr<Likelihood> MakeMixed(const RowLosses& losses, const FeatureColumns& features,
                                       const std::vector<int>& groups, Observations data);
 
 // What a multinomial model's blocks of parameters are, and what its ridge acts on.
@@ -110,8 +110,9 @@ std::unique_ptr<Regression> MakeMultinomial(Observations data,
 // takes no room between them; else the cut points around it would cross without end.
 std::unique_ptr<Regression> MakeOrdinal(const Link& link, Observations data, bool alone = false);
 
-// `features` has a column for each row; data.features is not used. The outcome is 1 for an event.
-std::unique_ptr<Regression> MakeCox(Matrix features, FollowUp follow_up, Observations data);
+// It copies `features`; data.features is not used. The outcome is 1 for an event.
+std::unique_ptr<Regression> MakeCox(const FeatureColumns& features, FollowUp follow_up,
+                                    Observations data);
 
 // Turns each column of scores into probabilities, and returns the sum of their log normalisers,
 // each times its weight if there are any.

@@ -27,22 +27,28 @@ struct Shares {
   double log_risk;
 };
 
-// The Hessian is a sum of the features' variances over risk sets, and those grow by merging groups
-// of rows. A merged group's variance is a V1 + b V2 + a b gap gap', where a and b are the shares,
-// and the gap lies between the means. So the Hessian is a weighted sum over the gaps, in which
-// nothing cancels, however far the risks are apart.
-class Variances {
+// Is told of each merge of two groups of rows. The gap lies between their means.
+class MergeListener {
  public:
-  // Stands for a single row, which has no variance.
+  // Stands for a single row.
   static constexpr Index kRow = 0;
 
-  Variances(Index width, Index most_merges) : gaps_(width, most_merges), merges_(1) {
-    merges_.reserve(most_merges + 1);
-  }
+  virtual ~MergeListener() = default;
+  // Gives the merged group. They are numbered from 1.
+  virtual Index Merge(Index first, Index second, const Shares& shares, const Vector& gap) = 0;
+};
 
-  // Gives the merged group.
-  Index Merge(Index first, Index second, const Shares& shares, const Vector& gap) {
-    gaps_.col(std::ssize(merges_) - 1) = gap;
+// The Hessian is a sum of the features' variances over risk sets, and those grow by merging groups
+// of rows. A merged group's variance is a V1 + b V2 + a b gap gap', where a and b are the shares.
+// So the Hessian is a weighted sum over the gaps, in which nothing cancels, however far the risks
+// are apart. This finds the weights, which are known only after the last merge.
+class Variances final : public MergeListener {
+ public:
+  void Reserve(Index most_merges) { merges_.reserve(most_merges + 1); }
+  // Starts a sum.
+  void Clear() { merges_.assign(1, {}); }
+
+  Index Merge(Index first, Index second, const Shares& shares, const Vector& /*gap*/) override {
     merges_.push_back({first, second, shares.first, shares.second});
     return std::ssize(merges_) - 1;
   }
@@ -53,17 +59,15 @@ class Variances {
     Spread(group, count, shares.first, shares.second);
   }
 
-  Curvature Total() {
-    const Index count = std::ssize(merges_) - 1;
-    Vector weights(count);
-    for (Index group = count; group > kRow; --group) {
-      const Merged& merged = merges_[group];
-      Spread(group, merged.count, merged.first_share, merged.second_share);
+  // In the order of the merges.
+  Vector GapWeights() {
+    Vector weights(std::ssize(merges_) - 1);
+    for (Index group = weights.size(); group > kRow; --group) {
+      Merged& merged = merges_[group];
+      Spread(group, std::exchange(merged.count, 0), merged.first_share, merged.second_share);
       weights[group - 1] = merged.gap_weight;
     }
-    Matrix total = Matrix::Zero(gaps_.rows(), gaps_.rows());
-    if (count > 0) AddWeightedGram(gaps_.leftCols(count), weights, &total);
-    return Curvature::Dense(total);
+    return weights;
   }
 
  private:
@@ -84,26 +88,60 @@ class Variances {
     merged.gap_weight += count * first_share * second_share;
   }
 
-  Matrix gaps_;
   std::vector<Merged> merges_;
+};
+
+// Forms that sum as the same merges come again, so that it never holds many gaps.
+class GapSquares final : public MergeListener {
+ public:
+  GapSquares(Index width, Vector weights)
+      : weights_(std::move(weights)),
+        gaps_(width, kGapsAtOnce),
+        total_(Matrix::Zero(width, width)) {}
+
+  Index Merge(Index /*first*/, Index /*second*/, const Shares& /*shares*/,
+              const Vector& gap) override {
+    gaps_.col(held_++) = gap;
+    if (held_ == kGapsAtOnce) AddHeld();
+    return added_ + held_;
+  }
+
+  Curvature Total() {
+    AddHeld();
+    return Curvature::Dense(total_);
+  }
+
+ private:
+  static constexpr Index kGapsAtOnce = 256;
+
+  void AddHeld() {
+    AddWeightedGram(gaps_.leftCols(held_), weights_.segment(added_, held_), &total_);
+    added_ += std::exchange(held_, 0);
+  }
+
+  Vector weights_;
+  Matrix gaps_;
+  Matrix total_;
+  Index added_ = 0;
+  Index held_ = 0;
 };
 
 // Some rows, weighted by their risks.
 struct RiskGroup {
   bool empty = true;
-  Index id = Variances::kRow;
+  Index id = MergeListener::kRow;
   double log_risk = 0;
   Vector mean;
   // The last merge's: this group's mean before it, less the other's.
   Vector gap;
 
-  // In both, `variances` may be null.
-  void Add(const RiskGroup& other, Variances* variances) {
-    if (!other.empty) Add(other.id, other.log_risk, other.mean, variances);
+  // In both, `listener` may be null.
+  void Add(const RiskGroup& other, MergeListener* listener) {
+    if (!other.empty) Add(other.id, other.log_risk, other.mean, listener);
   }
 
   void Add(Index other, double other_log_risk, const Eigen::Ref<const Vector>& other_mean,
-           Variances* variances) {
+           MergeListener* listener) {
     if (std::exchange(empty, false)) {
       id = other;
       log_risk = other_log_risk;
@@ -112,7 +150,7 @@ struct RiskGroup {
     }
     const Shares shares(log_risk, other_log_risk);
     gap = mean - other_mean;
-    if (variances != nullptr) id = variances->Merge(id, other, shares, gap);
+    if (listener != nullptr) id = listener->Merge(id, other, shares, gap);
     log_risk = shares.log_risk;
     // From the heavier side, so that a negligible share leaves no trace.
     if (shares.first >= shares.second) {

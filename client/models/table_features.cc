@@ -12,15 +12,16 @@ namespace {
 
 // The sums are first formed in slots: one for each full feature, centred, and then one for each
 // coded feature, not centred. A coded feature that is 0 in every row has none.
-class TableFeatures final : public Features {
+class SlottedFeatures final : public TableFeatures {
  public:
-  TableFeatures(FeatureColumns columns, Index rows)
+  SlottedFeatures(FeatureColumns columns, Index rows)
       : x_(std::move(columns)), rows_(rows), full_(std::ssize(x_.full)) {
     for (const FeatureColumns::Full& each : x_.full) features_.push_back(each.feature);
     for (FeatureColumns::Coded& term : x_.coded) GiveSlots(&term);
     late_centers_ = x_.centers(features_);
     late_centers_.head(full_).setZero();
     factors_ = x_.scales(features_).cwiseInverse();
+    at_zero_ = -x_.centers.cwiseQuotient(x_.scales);
     runs_ = RunsOfRows(rows, rows * (full_ + std::ssize(x_.coded)), slots());
   }
 
@@ -124,6 +125,24 @@ class TableFeatures final : public Features {
     return diagonal;
   }
 
+  void GetRow(Index row, Vector* values) const override {
+    *values = at_zero_;
+    for (Index slot = 0; slot < full_; ++slot) {
+      const auto& [feature, column] = x_.full[slot];
+      (*values)[feature] = (column[row] - x_.centers[feature]) * factors_[slot];
+    }
+    for (const FeatureColumns::Coded& term : x_.coded) {
+      if (const int32_t slot = term.codes[row]; slot >= 0)
+        (*values)[features_[slot]] += ValueOf(term, row) * factors_[slot];
+    }
+  }
+
+  Vector SumOfRows(Index first, const Vector& weights) const override {
+    Vector sums = Vector::Zero(slots() + 1);
+    AddRows(first, weights, &sums);
+    return FromSlots(sums);
+  }
+
  private:
   Index slots() const { return std::ssize(features_); }
 
@@ -184,8 +203,9 @@ class TableFeatures final : public Features {
   // The last of the sums is that of the weights.
   Vector FromSlots(const Vector& sums) const {
     Vector product = Vector::Zero(width());
-    product(features_) =
-        (sums.head(slots()) - sums[slots()] * late_centers_).cwiseProduct(factors_);
+    for (Index slot = 0; slot < slots(); ++slot)
+      product[features_[slot]] =
+          (sums[slot] - sums[slots()] * late_centers_[slot]) * factors_[slot];
     return product;
   }
 
@@ -248,13 +268,36 @@ class TableFeatures final : public Features {
   std::vector<Index> features_;
   Vector late_centers_;
   Vector factors_;
+  // The features of a row whose values are all 0.
+  Vector at_zero_;
   RunsOfRows runs_;
 };
 
 }  // namespace
 
-std::unique_ptr<Features> MakeTableFeatures(FeatureColumns columns, Index rows) {
-  return std::make_unique<TableFeatures>(std::move(columns), rows);
+FeatureColumns FeatureColumns::Of(const Eigen::Ref<const Matrix>& values) {
+  FeatureColumns columns{Vector::Zero(values.cols()), Vector::Ones(values.cols())};
+  for (Index j = 0; j < values.cols(); ++j) columns.full.push_back({j, values.col(j).data()});
+  return columns;
+}
+
+FeatureColumns FeatureColumns::InOrder(const std::vector<Index>& rows) const {
+  const auto gather = [&](const double* values) -> Vector {
+    return Vector::NullaryExpr(std::ssize(rows), [&](Index k) { return values[rows[k]]; });
+  };
+  FeatureColumns copy{centers, scales};
+  for (const auto& [feature, values] : full)
+    copy.full.push_back({feature, copy.own_values.emplace_back(gather(values)).data()});
+  for (const Coded& term : coded) {
+    Coded& same = copy.coded.emplace_back(Coded{term.features, std::vector<int32_t>(rows.size())});
+    for (size_t k = 0; k < rows.size(); ++k) same.codes[k] = term.codes[rows[k]];
+    if (term.values.size() > 0) same.values = gather(term.values.data());
+  }
+  return copy;
+}
+
+std::unique_ptr<TableFeatures> MakeTableFeatures(FeatureColumns columns, Index rows) {
+  return std::make_unique<SlottedFeatures>(std::move(columns), rows);
 }
 
 }  // namespace flexaladin

@@ -12,6 +12,11 @@
 namespace flexaladin {
 
 struct FeatureColumns {
+  // A feature for each column of `values`, as it stands. It borrows them.
+  static FeatureColumns Of(const Eigen::Ref<const Matrix>& values);
+  // A copy that borrows nothing, with these rows.
+  FeatureColumns InOrder(const std::vector<Index>& rows) const;
+
   // Feature j is (its value - centers[j]) / scales[j].
   Vector centers;
   Vector scales;
@@ -38,7 +43,15 @@ struct FeatureColumns {
   std::deque<Vector> own_values;
 };
 
+// These can also be read a few rows at a time, on the calling thread.
+class TableFeatures : public Features {
+ public:
+  virtual void GetRow(Index row, Vector* values) const = 0;
+  // TransposeTimes for as many rows, from `first` on, as there are weights.
+  virtual Vector SumOfRows(Index first, const Vector& weights) const = 0;
+};
+
 // Each feature must be in one list, once. It borrows whatever the full ones point to.
-std::unique_ptr<Features> MakeTableFeatures(FeatureColumns columns, Index rows);
+std::unique_ptr<TableFeatures> MakeTableFeatures(FeatureColumns columns, Index rows);
 
 }  // namespace flexaladin

@@ -47,7 +47,7 @@ absl::StatusOr<TableModel> ModelOfRows(const Frame& frame, const TableTask& task
   TableModel model = ModelOf(MakeGlm(RowLosses(FamilyOf(task), LinkOf(task)), data));
   const RowLosses with_shape(FamilyOf(task), LinkOf(task), HasShape(task));
   if (task.formula().has_group()) {
-    ASSIGN_OR_RETURN(const Matrix features, EncodeDensely(frame, design));
+    ASSIGN_OR_RETURN(const FeatureColumns features, EncodeAsColumns(frame, design));
     model.likelihood = MakeMixed(with_shape, features, frame.groups, std::move(data));
   } else if (HasShape(task)) {
     data.ridge = Vector::Zero(data.ridge.size() + 1);
@@ -84,10 +84,9 @@ absl::StatusOr<TableModel> MakeTableModel(const Frame& frame, const TableTask& t
                     .weights = frame.weights,
                     .clusters = frame.clusters};
   if (family.structure == Family::Structure::kRiskSets) {
-    ASSIGN_OR_RETURN(Matrix features, EncodeDensely(frame, design));
+    ASSIGN_OR_RETURN(const FeatureColumns features, EncodeAsColumns(frame, design));
     data.outcome = EventsIn(data.outcome, design);
-    return ModelOf(
-        MakeCox(std::move(features), {frame.time, frame.start, frame.strata}, std::move(data)));
+    return ModelOf(MakeCox(features, {frame.time, frame.start, frame.strata}, std::move(data)));
   }
   ASSIGN_OR_RETURN(data.features, EncodeFeatures(frame, design));
   if (family.structure == Family::Structure::kRows)

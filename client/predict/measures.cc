@@ -89,8 +89,8 @@ void MeasureSurvival(const Frame& frame, const Vector& predictor, const Vector& 
   const FollowUp follow_up{frame.time, frame.start, frame.strata};
   if (const auto share = Concordance(predictor, follow_up, event))
     measures->set_concordance(*share);
-  const auto model =
-      MakeCox(predictor.transpose(), follow_up, {.outcome = event, .ridge = Vector::Zero(1)});
+  const auto model = MakeCox(FeatureColumns::Of(predictor), follow_up,
+                             {.outcome = event, .ridge = Vector::Zero(1)});
   if (const auto slope = LastParameter(*model, Vector::Ones(1)))
     measures->set_calibration_slope(*slope);
 }

@@ -13,24 +13,30 @@ namespace {
 // How many times the model holds a number for each row and feature, besides its Features.
 int DenseCopies(const v1::TableTask& task) {
   const Family& family = FamilyOf(task);
-  // A Cox model also holds them sorted by time, and as gaps between risk sets; with late entry
-  // there are some ten times as many of those.
-  int copies = family.structure == Family::Structure::kRiskSets ? 3 : int{family.is_network()};
-  if (task.formula().has_start()) copies += 10;
-  // As they are, and sorted by group.
-  if (task.formula().has_group()) copies += 2;
+  int copies = int{family.is_network()};
+  // A Cox model with late entry holds two for each time of an event, and those may all differ.
+  if (task.formula().has_start()) copies += 2;
   // As the gradients of rows or clusters, which a plain GLM's rows do without.
   const bool plain = family.structure == Family::Structure::kRows && !HasShape(task);
   if (NeedsSums(task) && (!plain || task.has_cluster())) copies += 1;
   return family.has_parameters() ? copies : 0;
 }
 
+// How many times it holds its Features.
+int CompactCopies(const v1::TableTask& task) {
+  const bool sorts =
+      FamilyOf(task).structure == Family::Structure::kRiskSets || task.formula().has_group();
+  return sorts ? 2 : 1;
+}
+
 double FeatureBytes(const Frame& frame, const v1::TableTask& task, const v1::Design& design) {
   const auto rows = static_cast<double>(frame.size());
   const double dense = rows * design.features_size() * sizeof(double);
   const Samples* const samples = std::get_if<Samples>(frame.data);
-  if (samples == nullptr)
-    return rows * static_cast<double>(BytesForEachRow(design)) + DenseCopies(task) * dense;
+  if (samples == nullptr) {
+    return CompactCopies(task) * rows * static_cast<double>(BytesForEachRow(design)) +
+           DenseCopies(task) * dense;
+  }
   const auto is_centred = [](const v1::Design::Feature& each) { return each.center() != 0; };
   if (FamilyOf(task).has_implicit_intercept() || std::ranges::any_of(design.features(), is_centred))
     return std::max(1, DenseCopies(task)) * dense;
@@ -65,6 +71,10 @@ double MemoryOf(const Frame& frame, const v1::TableTask& task, const v1::Design&
   const auto parameters = static_cast<double>(ParameterCount(task, design));
   // For each row: a score and a slope, for each class or unit.
   double scores = BlocksOf(task, design);
+  // A Cox model keeps six numbers for each merge of risk sets. Late entry has some ten times as
+  // many.
+  if (family.structure == Family::Structure::kRiskSets)
+    scores += task.formula().has_start() ? 40 : 4;
   if (family.is_network()) {
     for (const Layer& layer : LayersOf(task, design)) scores += static_cast<double>(layer.outputs);
   }

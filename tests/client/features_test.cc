@@ -69,6 +69,28 @@ TEST(Features, CodedFactorsGiveTheDenseProducts) {
   }
 }
 
+TEST(Features, CodedRowsCanBeSortedAndReadOneByOne) {
+  const Dataset data = Parsed(WardsCsv(300, 10, 8));
+  std::vector<Index> order(300);
+  for (Index k = 0; k < 300; ++k) order[k] = k * 7 % 300;
+  for (const char* formula : {"y ~ x + ward + stage + sex", "y ~ ward * x + ns(day, 3)"}) {
+    SCOPED_TRACE(formula);
+    const v1::Predictor model = FittedToWards(formula);
+    const Frame frame = MakeFrameLike(data, model.task(), model.design(), false).value();
+    const Matrix sorted = EncodeDensely(frame, model.design()).value()(Eigen::all, order);
+    const auto features =
+        MakeTableFeatures(EncodeAsColumns(frame, model.design()).value().InOrder(order), 300);
+    ExpectProductsOf(sorted, *features);
+    Vector row;
+    for (Index i = 0; i < sorted.cols(); ++i) {
+      features->GetRow(i, &row);
+      EXPECT_TRUE(row.isApprox(sorted.col(i))) << i;
+    }
+    const Vector weights = Random(1).Normal(40);
+    EXPECT_TRUE(features->SumOfRows(100, weights).isApprox(sorted.middleCols(100, 40) * weights));
+  }
+}
+
 TEST(Features, ADesignThatCentresEveryLevelIsStillCoded) {
   v1::Predictor model = FittedToWards("y ~ x + ward");
   for (int j = 2; j < model.design().features_size(); ++j)
@@ -119,8 +141,9 @@ TEST(Features, ThreadsChangeNoBit) {
   for (Index j = 0; j < 20; ++j) columns.full.push_back({j, numbers.col(j).data()});
   columns.coded.push_back({.features = {20, 21, 22}});
   for (int32_t i = 0; i < kManyRows; ++i) columns.coded[0].codes.push_back(i % 4 - 1);
-  for (const auto& features :
-       {MakeDenseFeatures(numbers.transpose()), MakeTableFeatures(columns, kManyRows)}) {
+  const std::array<std::unique_ptr<Features>, 2> both = {MakeDenseFeatures(numbers.transpose()),
+                                                         MakeTableFeatures(columns, kManyRows)};
+  for (const auto& features : both) {
     SetThreadLimit(1);
     const Matrix gram = features->Gram(weights);
     SetThreadLimit(4);

@@ -41,10 +41,11 @@ TEST(Models, DerivativesMatchFiniteDifferences) {
     models.push_back(MakeMultinomial(std::move(data), blocks));
   }
   const Vector tied_times = (5 * random.Normal(kRows)).array().round();
-  models.push_back(MakeCox(random.Normal(3, kRows), {tied_times}, Observed(2)));
+  const Matrix features = random.Normal(kRows, 3);
+  models.push_back(MakeCox(FeatureColumns::Of(features), {tied_times}, Observed(2)));
   FollowUp late{tied_times, tied_times.array() - 0.5 - 4 * random.Normal(kRows).array().abs()};
   for (const double stratum : Classes(3)) late.strata.push_back(static_cast<int>(stratum));
-  models.push_back(MakeCox(random.Normal(3, kRows), late, Observed(2)));
+  models.push_back(MakeCox(FeatureColumns::Of(features), late, Observed(2)));
   models.push_back(std::make_unique<Mlp>(std::vector<Layer>{{3, 4, 0}, {4, 2, 16}, {2, 3, 26}},
                                          random.Normal(3, 20), Classes(3).head(20), 0.1));
   for (const auto& model : models) {
@@ -108,7 +109,8 @@ TEST(Models, DerivativesInScalesAndCutPointsMatchFiniteDifferences) {
   counts.ridge = Vector::Zero(4);
   const Family& overdispersed = *FindFamily("negative-binomial");
   const RowLosses shaped(overdispersed, overdispersed.links[0], true);
-  const Matrix features = random.Normal(3, kRows);
+  const Matrix values = random.Normal(3, kRows).transpose();
+  const FeatureColumns features = FeatureColumns::Of(values);
   for (const double spread : {1e-3, 0.6, 4.0}) {
     const Vector x{{0.2, -0.3, 0.1, spread}};
     ExpectDerivativesMatch(*MakeGlm(shaped, counts), x);
