@@ -52,6 +52,7 @@ add_library(flexaladin_agent STATIC
   table/column.cc
   table/csv.cc
   table/csv_body.cc
+  table/csv_piece.cc
   table/dataset.cc
   table/decimal.cc
   table/decode.cc

@@ -1,7 +1,6 @@
 // The rows of delimited text below its header.
 #pragma once
 
-#include <cstddef>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -9,22 +8,11 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "client/table/csv_piece.h"
 #include "client/table/row_source.h"
 #include "client/table/text_file.h"
 
 namespace flexaladin {
-
-struct BodyLayout {
-  // The file's name in messages.
-  std::string source;
-  char delimiter = ',';
-  size_t width = 0;
-  // Where the body starts in the text.
-  size_t offset = 0;
-  uint64_t line = 1;
-  // Whether a rule stands above it, as database shells draw one.
-  bool ruled = false;
-};
 
 struct CsvBody {
   std::unique_ptr<RowSource> rows;

@@ -8,6 +8,7 @@
 #include <functional>
 #include <iterator>
 #include <map>
+#include <span>
 #include <string>
 #include <utility>
 #include <vector>
@@ -21,6 +22,7 @@ namespace flexaladin {
 struct RowBlock {
   size_t size() const { return rows.size(); }
   absl::string_view cell(size_t k, size_t column) const { return cells[k * width + column]; }
+  std::span<const absl::string_view> row(size_t k) const { return {&cells[k * width], width}; }
   void Replace(size_t k, size_t column, std::string text) {
     cells[k * width + column] = copies.emplace_back(std::move(text));
   }

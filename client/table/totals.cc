@@ -4,7 +4,6 @@
 #include <array>
 #include <cmath>
 #include <set>
-#include <span>
 #include <string>
 #include <utility>
 
@@ -119,7 +118,7 @@ absl::StatusOr<bool> AreSubtotals(const Table& table, const RowSet& labelled) {
   };
   const auto visit = [&](const RowBlock& block) {
     for (size_t k = 0; k < block.size(); ++k) {
-      const auto cells = std::span(block.cells).subspan(k * block.width, block.width);
+      const auto cells = block.row(k);
       if (!labelled.contains(block.rows[k])) {
         for (size_t column = 0; column < cells.size(); ++column) since[column].Add(cells[column]);
         continue;
