@@ -1,6 +1,5 @@
 #include "client/models/features.h"
 
-#include <algorithm>
 #include <utility>
 #include <vector>
 
@@ -37,12 +36,12 @@ class DenseFeatures final : public Features {
     constexpr Index kBlock = 128;
     return runs_.Sum<Vector>(width(), 1, [&](Index first, Index count, Vector* sum) {
       Vector buffer(kBlock);
-      for (Index row = first; row < first + count; row += kBlock) {
-        const Eigen::Ref<Vector> block = buffer.head(std::min(kBlock, first + count - row));
+      ForEachBlock(first, count, kBlock, [&](Index row, Index size) {
+        const Eigen::Ref<Vector> block = buffer.head(size);
         RowsTimes(row, coefficients, block);
         weigh(row, block);
         AddRows(row, block, sum);
-      }
+      });
     });
   }
 

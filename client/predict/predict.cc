@@ -93,12 +93,10 @@ std::vector<std::string> WarnOfMissingCodes(const v1::Result& result, const Data
   }
   const auto search = [&](const RowBlock& block) {
     for (auto& [sought, first_row] : first_rows) {
-      const std::vector<std::string>& missing = table->notes().columns[sought.first].missing;
+      const Table::ColumnNotes& notes = table->notes().columns[sought.first];
       for (size_t k = 0; k < block.size() && !first_row; ++k) {
         const absl::string_view cell = block.cell(k, sought.first);
-        if (MatchesCode(cell, sought.second) &&
-            std::count(missing.begin(), missing.end(), cell) == 0)
-          first_row = block.rows[k];
+        if (MatchesCode(cell, sought.second) && !notes.IsMissing(cell)) first_row = block.rows[k];
       }
     }
     return absl::OkStatus();

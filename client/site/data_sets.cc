@@ -8,6 +8,7 @@
 #include "absl/time/clock.h"
 #include "client/agent/private_detail.h"
 #include "client/site/state_files.h"
+#include "client/table/text_file.h"
 #include "common/util/log.h"
 #include "common/util/sha256.h"
 #include "common/util/text.h"
@@ -110,8 +111,7 @@ class DataFiles final : public DataSets {
       offer->held = {};
       absl::StatusOr<Dataset> data = ReadDataset(offer->file.path, options_);
       ASSIGN_OR_RETURN(const Stamp after, StampOf(paths));
-      if (after.text != before.text)
-        return Failed(offer->file.path, " changed while the site read it; try again");
+      if (after.text != before.text) return FileHasChanged(offer->file.path);
       RETURN_IF_ERROR(data.status());
       RETURN_IF_ERROR(Hold(*std::move(data), sha256, offer));
     }

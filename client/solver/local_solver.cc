@@ -172,8 +172,7 @@ absl::StatusOr<Report> LocalSolver::MoveExactly(const LocalProblem& problem,
   // Newton's steps know no bounds, and need many Hessians.
   if (objective_.bounds() || plan_.differences())
     return ReportAt(objective_.Evaluate(MinimiseByLbfgs(merit, std::move(sample)).point));
-  constexpr Index kManyRows = 5000;
-  const bool large = origin_ == Origin::kTable && objective_.raw().Terms() >= kManyRows;
+  const bool large = origin_ == Origin::kTable && objective_.raw().Terms() >= kRowsOfLargeSite;
   return MinimiseByNewton(merit, std::move(sample), std::move(hessian),
                           large ? Effort::kSparing : Effort::kThorough,
                           [this](const Sample& at) { return HessianAt(at); });

@@ -110,7 +110,7 @@ absl::Status SettleDoubts(const Markers& doubtful, Table* table) {
       for (size_t k = 0; k < block.size(); ++k) {
         const absl::string_view cell = block.cell(k, column);
         const auto is_cell = [&](const std::string& spelling) { return spelling == cell; };
-        if (std::ranges::any_of(table->notes().columns[column].missing, is_cell)) continue;
+        if (table->notes().columns[column].IsMissing(cell)) continue;
         if (!EndsInDigit(cell) && std::ranges::any_of(doubtful[column], is_cell)) {
           part.spellings.emplace(cell);
         } else {

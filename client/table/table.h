@@ -26,6 +26,10 @@ class Table {
  public:
   // What the reader found out about a column, from the whole file.
   struct ColumnNotes {
+    bool IsMissing(absl::string_view cell) const {
+      return PlaceAmong(missing, cell) < missing.size();
+    }
+
     // The spellings in it that stand for a missing value.
     std::vector<std::string> missing;
     // If its numbers must be rewritten in plain form, their decimal mark. Otherwise 0.

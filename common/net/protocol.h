@@ -50,6 +50,9 @@ inline constexpr size_t kPieceBytes = size_t{1} << 20;
 inline constexpr uint32_t kUsualBatchSize = 50;
 inline constexpr double kUsualStepSize = 0.05;
 
+// A site with so many rows is large: its own steps are bolder, and it solves less thoroughly.
+inline constexpr int kRowsOfLargeSite = 5'000;
+
 // The largest size of a number in a report: sums of products of three of them stay finite.
 inline constexpr double kMaxMagnitude = 1e80;
 

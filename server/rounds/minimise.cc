@@ -7,6 +7,7 @@
 
 #include "common/masking/group.h"
 #include "common/math/absorb.h"
+#include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/check.h"
 #include "common/util/status.h"
@@ -53,11 +54,10 @@ void Minimise::FillRequest(const std::string& name, const Member& member,
 // the whole Hessian would stop it half way. A lasso is no part of that step. Unlike sites can cycle
 // under a smaller share, so it is kept only for as long as alike ones need.
 bool Minimise::IsBold(const Member& member) const {
-  constexpr uint64_t kManyRows = 5000;
   constexpr int kBoldRounds = 5;
   return plan().rule() == v1::Plan::RULE_EXACT && job_->l1 == 0 && member.report &&
          fit_->rounds() < kBoldRounds &&
-         member.profile->table().rows() >= kManyRows * SiteCount(*member.profile);
+         member.profile->table().rows() >= uint64_t{kRowsOfLargeSite} * SiteCount(*member.profile);
 }
 
 absl::Status Minimise::Take(const std::string& name, const v1::RoundAnswer& answer) {
