@@ -22,7 +22,7 @@ v1::CheckpointMember EncodeMember(const std::string& name, const MemberRecord& r
   member.set_name(name);
   *member.mutable_profile() = *record.profile;
   if (record.report) {
-    EncodeReport(*record.report, member.mutable_report());
+    EncodeReport(*record.report, member.mutable_report(), Zeros::kLeftOut);
     member.set_exact(record.report->exact);
     member.set_lag(record.report->lag);
   }

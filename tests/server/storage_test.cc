@@ -45,6 +45,19 @@ TEST_F(CheckpointTest, ResumesWhereItWasTaken) {
   EXPECT_TRUE(Estimates(*run.outcome()).isApprox(problem.estimates, 1e-9));
 }
 
+TEST_F(CheckpointTest, AHessiansZerosTakeNoRoom) {
+  Snapshot snapshot = DecodeCheckpoint(bytes).value();
+  auto& [name, record] = *snapshot.members.begin();
+  Report report = *record.report;
+  const Matrix diagonal = report.curvature.ToDiagonal().asDiagonal();
+  report.curvature = Curvature::Dense(diagonal);
+  record.report = std::make_shared<const Report>(report);
+  const std::string sparse = Encoded(snapshot);
+  EXPECT_LT(sparse.size(), bytes.size());
+  EXPECT_EQ(DecodeCheckpoint(sparse).value().members.at(name).report->curvature.ToMatrix(),
+            diagonal);
+}
+
 TEST_F(CheckpointTest, EveryCutAndEveryChangedByteIsNoticed) {
   for (size_t k = 0; k < bytes.size(); ++k) {
     std::string changed = bytes;
