@@ -1,20 +1,26 @@
 #!/usr/bin/env bash
 # Installs what is missing, builds, and runs every test.
 #   --sanitize   all but the packages and containers, under AddressSanitizer and UndefinedBehaviorSanitizer, in build-sanitize/
+#   --no-run     stop after the build
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source scripts/packages.sh
 
 build=build
 options=(-DFLEXALADIN_BUILD_TESTS=ON)
-case "${1:-}" in
-  "") ;;
-  --sanitize)
-    build=build-sanitize
-    options+=(-DFLEXALADIN_SANITIZE=ON -DCMAKE_BUILD_TYPE=Debug "-DCMAKE_CXX_FLAGS_DEBUG=-O1 -g1")
-    ;;
-  *) echo "usage: scripts/test.sh [--sanitize]" >&2; exit 2 ;;
-esac
+run=true
+for flag in "$@"; do
+  case $flag in
+    --sanitize)
+      build=build-sanitize
+      options+=(-DFLEXALADIN_SANITIZE=ON -DCMAKE_BUILD_TYPE=Debug "-DCMAKE_CXX_FLAGS_DEBUG=-O1 -g1")
+      # Larger units parse the headers less often. The usual build keeps to less memory.
+      options+=(-DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=40)
+      ;;
+    --no-run) run=false ;;
+    *) echo "usage: scripts/test.sh [--sanitize] [--no-run]" >&2; exit 2 ;;
+  esac
+done
 [ -z "${CI:-}" ] || options+=(-DFLEXALADIN_WERROR=ON)
 
 install_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}"
@@ -26,6 +32,7 @@ if [ "$build" = build ] && shares_objects; then
   sharing=("CCACHE_REMOTE_STORAGE=file:$PWD/build-cache" CCACHE_RESHARE=1)
 fi
 env "${sharing[@]}" BUILD_DIR=$build BUILD_TARGET=all scripts/build.sh "${options[@]}"
+$run || exit 0
 # Most end-to-end tests wait for timers, so there is room for one more than the processors.
 ctest --test-dir "$build" --parallel "$(($(nproc) + 1))" --output-on-failure --no-tests=error
 [ "$build" != build ] || scripts/test-containers.sh

@@ -81,4 +81,5 @@ FetchContent_Declare(flexaladin GIT_REPOSITORY {git_url} GIT_TAG main)
 FetchContent_MakeAvailable(flexaladin)"""
     lists = source / "CMakeLists.txt"
     lists.write_text(lists.read_text().replace("find_package(flexaladin REQUIRED)", fetch))
-    meet(lab, build(source))
+    # Unoptimised, the build is nearly all parsing of headers, which larger units share.
+    meet(lab, build(source, "-DCMAKE_UNITY_BUILD=ON", "-DCMAKE_UNITY_BUILD_BATCH_SIZE=40"))
