@@ -42,7 +42,8 @@ extern "C" [[gnu::constructor]] void flexaladin_choose_blas_kernel() {
   constexpr char kVariable[] = "OPENBLAS_CORETYPE";
   gotoblas_init();
   const char* const kernel = KernelForFeatures();
-  if (kernel == nullptr || gotoblas_dynamic_init == nullptr || std::getenv(kVariable) != nullptr)
+  const char* const named = std::getenv(kVariable);
+  if (kernel == nullptr || gotoblas_dynamic_init == nullptr || (named != nullptr && *named != '\0'))
     return;
   setenv(kVariable, kernel, /*overwrite=*/1);
   gotoblas_dynamic_quit();

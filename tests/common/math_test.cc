@@ -1,7 +1,8 @@
-#include <limits>
-
 #include <atomic>
+#include <cstdlib>
+#include <limits>
 #include <thread>
+
 #include "common/math/blas.h"
 #include "common/math/linear_algebra.h"
 #include "common/net/wire.h"
@@ -144,9 +145,11 @@ TEST(Curvature, MultipliesAsItsMatrixDoesAtEveryLength) {
 }
 
 #ifdef __x86_64__
-TEST(Blas, HasTheKernelsForTheProcessorsFeatures) {
+TEST(Blas, HasTheKernelsThatAreNamedOrElseThoseForTheProcessorsFeatures) {
   if (!__builtin_cpu_supports("avx2")) GTEST_SKIP() << "OpenBLAS chooses for this processor";
-  EXPECT_EQ(BlasKernel(), __builtin_cpu_supports("avx512vl") ? "SkylakeX" : "Haswell");
+  const char* const named = std::getenv("OPENBLAS_CORETYPE");  // NOLINT(concurrency-mt-unsafe)
+  const char* const for_features = __builtin_cpu_supports("avx512vl") ? "SkylakeX" : "Haswell";
+  EXPECT_STRCASEEQ(BlasKernel().c_str(), named != nullptr && *named != '\0' ? named : for_features);
 }
 #endif
 
