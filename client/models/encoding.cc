@@ -89,7 +89,7 @@ absl::StatusOr<Matrix> EncodeSamplesDensely(const Samples& samples, const v1::De
   for (Index i = 0; i < dense.cols(); ++i) {
     for (int64_t k = inputs.starts[i]; k < inputs.starts[i + 1]; ++k) {
       const Index j = Index{inputs.columns[k]} + Index{intercept};
-      if (j < dense.rows()) dense(j, i) += inputs.values[k] * factors[j];
+      if (j < dense.rows()) dense(j, i) += inputs.ValueOf(k) * factors[j];
     }
   }
   return dense;

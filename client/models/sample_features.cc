@@ -21,7 +21,7 @@ class SampleFeatures final : public Features {
         first_slot_(intercept ? 0 : 1),
         factors_(scales.cwiseInverse()),
         slots_(std::max<Index>(1 + samples->width, first_slot_ + scales.size())),
-        runs_(rows(), std::ssize(x_.values) + rows(), slots_),
+        runs_(rows(), x_.entries() + rows(), slots_),
         order_(rows()) {
     std::iota(order_.begin(), order_.end(), 0);
     const auto length = [this](Index row) { return x_.starts[row + 1] - x_.starts[row]; };

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <map>
 #include <optional>
+#include <ranges>
 #include <set>
 #include <utility>
 #include <vector>
@@ -83,9 +84,10 @@ v1::TableProfile::Summary NameLevels(const Column& column) {
 void SummariseInputs(const Samples& samples, v1::TableProfile* profile) {
   std::vector<double> sums(samples.width);
   std::vector<double> squares(samples.width);
-  for (size_t k = 0; k < samples.inputs.values.size(); ++k) {
-    sums[samples.inputs.columns[k]] += samples.inputs.values[k];
-    squares[samples.inputs.columns[k]] += samples.inputs.values[k] * samples.inputs.values[k];
+  for (int64_t k = 0; k < samples.inputs.entries(); ++k) {
+    const double value = samples.inputs.ValueOf(k);
+    sums[samples.inputs.columns[k]] += value;
+    squares[samples.inputs.columns[k]] += value * value;
   }
   for (size_t j = 0; j < sums.size(); ++j) {
     v1::TableProfile::Moments* const moments = profile->add_inputs();
@@ -155,7 +157,8 @@ std::string Fingerprint(const Frame& frame) {
   if (const Samples* const samples = std::get_if<Samples>(frame.data)) {
     add(samples->inputs.starts);
     add(samples->inputs.columns);
-    add(samples->inputs.values);
+    add(std::views::iota(int64_t{0}, samples->inputs.entries()) |
+        std::views::transform([&](int64_t k) { return samples->inputs.ValueOf(k); }));
   }
   return absl::StrCat(absl::Hex(hash.value()));
 }

@@ -158,7 +158,7 @@ absl::Status AddInputs(const Samples& samples, Basis* basis) {
     Vector column = Vector::Zero(std::ssize(next));
     for (Index i = 0; i < column.size(); ++i) {
       if (next[i] < inputs.starts[i + 1] && inputs.columns[next[i]] == input)
-        column[i] = inputs.values[next[i]++];
+        column[i] = inputs.ValueOf(next[i]++);
     }
     if (!column.isZero(0)) RETURN_IF_ERROR(basis->Add(column, absl::StrCat("x", input + 1)));
   }

@@ -58,8 +58,7 @@ int32_t TakeOnes(int32_t previous, absl::string_view* line, SparseRows* inputs) 
     if (end - next < 2 || next[0] != ':' || next[1] != '1') break;
     next += 2;
     if ((next != end && *next != ' ') || index <= previous || index >= kMaxFeatures) break;
-    inputs->columns.push_back(index - 1);
-    inputs->values.push_back(1);
+    inputs->Add(index - 1, 1);
     previous = index;
     *line = {next, static_cast<size_t>(end - next)};
   }
@@ -85,12 +84,10 @@ const char* AddLine(absl::string_view label, absl::string_view rest, Samples* sa
         ParseFinite({colon + 1, static_cast<size_t>(end - colon - 1)});
     if (!value) return "a value is not a finite number";
     previous = index;
-    if (*value == 0) continue;
-    samples->inputs.columns.push_back(index - 1);
-    samples->inputs.values.push_back(*value);
+    if (*value != 0) samples->inputs.Add(index - 1, *value);
   }
   samples->width = std::max(samples->width, previous);
-  samples->inputs.starts.push_back(std::ssize(samples->inputs.values));
+  samples->inputs.EndRow();
   return nullptr;
 }
 
@@ -111,19 +108,28 @@ std::vector<uint64_t> TakeIdxHeader(absl::string_view* bytes) {
 
 }  // namespace
 
+void SparseRows::Add(int32_t column, double value) {
+  if (value != 1 && values.empty()) {
+    values.reserve(columns.capacity());
+    values.assign(columns.size(), 1);
+  }
+  if (value != 1 || !values.empty()) values.push_back(value);
+  columns.push_back(column);
+}
+
 Samples Samples::Select(const std::vector<size_t>& rows) const {
   Samples part{.source = source, .width = width};
   size_t entries = 0;
   for (const size_t row : rows) entries += inputs.starts[row + 1] - inputs.starts[row];
   part.inputs.columns.reserve(entries);
-  part.inputs.values.reserve(entries);
+  if (!inputs.values.empty()) part.inputs.values.reserve(entries);
   for (const size_t row : rows) {
     const auto append = [&](auto& to, const auto& from) {
       to.insert(to.end(), from.begin() + inputs.starts[row], from.begin() + inputs.starts[row + 1]);
     };
     append(part.inputs.columns, inputs.columns);
-    append(part.inputs.values, inputs.values);
-    part.inputs.starts.push_back(std::ssize(part.inputs.values));
+    if (!inputs.values.empty()) append(part.inputs.values, inputs.values);
+    part.inputs.EndRow();
     part.labels.push_back(labels[row]);
     part.lines.push_back(lines[row]);
   }
@@ -147,9 +153,7 @@ bool LooksLikeIdx(absl::string_view bytes) {
 
 absl::StatusOr<Samples> ParseLibsvm(absl::string_view text, const std::string& source) {
   Samples samples{.source = source};
-  const size_t entries = std::ranges::count(text, ':');
-  samples.inputs.columns.reserve(entries);
-  samples.inputs.values.reserve(entries);
+  samples.inputs.columns.reserve(std::ranges::count(text, ':'));
   for (uint64_t number = 1; !text.empty(); ++number) {
     absl::string_view line = TakeLine(&text);
     const absl::string_view label = TakeWord(&line);
@@ -173,17 +177,13 @@ absl::StatusOr<Samples> ParseIdx(absl::string_view images, absl::string_view lab
   if (width >= size_t{kMaxFeatures})
     return Invalid(source, " has images of over ", kMaxFeatures, " pixels");
   Samples samples{.source = source, .width = static_cast<int32_t>(width)};
-  const size_t entries = images.size() - std::ranges::count(images, '\0');
-  samples.inputs.columns.reserve(entries);
-  samples.inputs.values.reserve(entries);
+  samples.inputs.columns.reserve(images.size() - std::ranges::count(images, '\0'));
   for (size_t row = 0; row < shape[0]; ++row) {
     for (int32_t column = 0; column < samples.width; ++column) {
       const auto pixel = static_cast<unsigned char>(images[row * width + column]);
-      if (pixel == 0) continue;
-      samples.inputs.columns.push_back(column);
-      samples.inputs.values.push_back(pixel / 255.0);
+      if (pixel != 0) samples.inputs.Add(column, pixel / 255.0);
     }
-    samples.inputs.starts.push_back(std::ssize(samples.inputs.values));
+    samples.inputs.EndRow();
     samples.labels.push_back(static_cast<unsigned char>(labels[row]));
     samples.lines.push_back(row + 1);
   }

@@ -12,10 +12,17 @@ namespace flexaladin {
 // Rows of numbers, of which only those that are not zero are kept.
 struct SparseRows {
   size_t rows() const { return starts.size() - 1; }
+  int64_t entries() const { return std::ssize(columns); }
+  double ValueOf(int64_t entry) const { return values.empty() ? 1 : values[entry]; }
+
+  // An entry of the row that EndRow will end.
+  void Add(int32_t column, double value);
+  void EndRow() { starts.push_back(entries()); }
 
   // Row r has the entries from starts[r] up to starts[r + 1], in ascending order of column.
   std::vector<int64_t> starts = {0};
   std::vector<int32_t> columns;
+  // Empty if all are 1, as in many files.
   std::vector<double> values;
 };
 

@@ -118,11 +118,9 @@ TEST(Features, SparseSamplesGiveTheDenseProducts) {
     Samples samples{.width = 20};
     for (Index i = 0; i < columns.cols(); ++i) {
       for (int j = 0; j < samples.width; ++j) {
-        if (columns(j + 1, i) == 0) continue;
-        samples.inputs.columns.push_back(j);
-        samples.inputs.values.push_back(columns(j + 1, i));
+        if (columns(j + 1, i) != 0) samples.inputs.Add(j, columns(j + 1, i));
       }
-      samples.inputs.starts.push_back(std::ssize(samples.inputs.values));
+      samples.inputs.EndRow();
     }
     const Vector scales = Vector::LinSpaced(21, 1, 3);
     const Matrix scaled = scales.cwiseInverse().asDiagonal() * columns;
