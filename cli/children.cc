@@ -35,8 +35,12 @@ namespace {
 }  // namespace
 
 Children::~Children() {
-  for (const auto& [pid, name] : running_) kill(pid, SIGKILL);
+  Kill();
   for (const auto& [pid, name] : running_) waitpid(pid, nullptr, 0);
+}
+
+void Children::Kill() const {
+  for (const auto& [pid, name] : running_) kill(pid, SIGKILL);
 }
 
 absl::Status Children::Spawn(const std::string& name, const std::function<int(int)>& body) {

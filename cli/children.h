@@ -34,6 +34,9 @@ class Children {
   absl::Status Spawn(const std::string& name, const std::function<int(int port)>& body);
   absl::Status Release(int port);
 
+  // Without waiting for them.
+  void Kill() const;
+
   // Those that have ended since the last call.
   std::vector<Exit> Reap();
 

@@ -1,4 +1,5 @@
 #include <memory>
+#include <utility>
 
 #include "cli/children.h"
 #include "cli/commands.h"
@@ -36,6 +37,16 @@ absl::Status SpawnClients(const std::vector<LocalSite>& sites, const SiteFlags& 
     }));
   }
   return absl::OkStatus();
+}
+
+// Also gives the signal that interrupted it, or 0.
+std::pair<Conclusion, int> RunToTheEnd(Server* server, Children* children) {
+  const SignalWatcher signals([&] { server->Interrupt(); },
+                              [&] {
+                                if (AnyFailed(children)) server->LosePatience();
+                              });
+  Conclusion conclusion = server->Run();
+  return {std::move(conclusion), signals.stop_signal()};
 }
 
 }  // namespace
@@ -81,17 +92,14 @@ int RunCommand(const Arguments& arguments) {
   Server& server = **started;
   if (const absl::Status released = children.Release(server.address().port); !released.ok())
     return Failure(released);
-  const SignalWatcher signals([&] { server.Interrupt(); },
-                              [&] {
-                                if (AnyFailed(&children)) server.LosePatience();
-                              });
-  Conclusion conclusion = server.Run();
+  auto [conclusion, stop_signal] = RunToTheEnd(&server, &children);
+  children.Kill();
   if (conclusion.path.ok()) {
     const absl::Status written =
         site_flags.WriteSchedules(*sites, job, *conclusion.result, output.out());
     if (!written.ok()) conclusion.path = written;
   }
-  return Present(conclusion, signals.stop_signal());
+  return Present(conclusion, stop_signal);
 }
 
 }  // namespace flexaladin

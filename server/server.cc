@@ -51,6 +51,7 @@ class RealServer final : public Server {
     address_ = options.address;
     amend_ = options.amend;
     patience_ = job.patience;
+    says_goodbye_ = options.own_sites.empty();
     ASSIGN_OR_RETURN(const std::optional<Credentials> credentials, LoadCredentials(options.tls));
     status_callers_ = job.allow_sites;
     if (credentials && !status_callers_.empty()) status_callers_.push_back(credentials->name);
@@ -85,6 +86,7 @@ class RealServer final : public Server {
       if (const auto& outcome = coordinator_->outcome()) {
         // Saved first: agents that have heard goodbye would not rejoin after a crash.
         Conclusion conclusion = Save(*outcome);
+        if (!says_goodbye_) return conclusion;
         listener_->SendAll(std::move(effects.messages));
         DismissStragglers();
         return conclusion;
@@ -197,6 +199,7 @@ class RealServer final : public Server {
 
   Address address_;
   absl::Duration patience_;
+  bool says_goodbye_ = true;
   std::function<void(v1::Result*)> amend_;
   // If not empty, a status call under TLS needs a certificate for one of these.
   std::vector<std::string> status_callers_;

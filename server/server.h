@@ -28,6 +28,7 @@ struct ServerOptions {
   bool overwrite = false;
   // The sites' names, if the caller starts them itself. A complete run of the same job in `out` is
   // then fitted again; otherwise its result is repeated to the agents that may still wait for it.
+  // Such sites get no goodbye, so end them before the server.
   std::vector<std::string> own_sites;
   // If set, it may add to the result before that is written.
   std::function<void(v1::Result*)> amend;

@@ -23,18 +23,6 @@ size_t StartOfList(absl::string_view json, absl::string_view name) {
   return json.find(opening) + opening.size();
 }
 
-v1::Result Without(const v1::Result& result, std::initializer_list<const char*> fields) {
-  using google::protobuf::util::FieldMaskUtil;
-  google::protobuf::FieldMask others;
-  google::protobuf::FieldMask unwanted;
-  for (const char* field : fields) unwanted.add_paths(field);
-  FieldMaskUtil::Subtract<v1::Result>(FieldMaskUtil::GetFieldMaskForAllFields<v1::Result>(),
-                                      unwanted, &others);
-  v1::Result copy;
-  FieldMaskUtil::MergeMessageTo(result, others, {}, &copy);
-  return copy;
-}
-
 // Protobuf holds nearly a kilobyte for each coefficient that it prints, so it gets them in batches.
 absl::Status WriteCoefficients(const v1::Result& result, const ByteSink& sink) {
   constexpr int kBatch = 1000;
@@ -92,8 +80,16 @@ absl::Status WriteResultJson(const v1::Result& result, const ByteSink& sink) {
   return sink(frame.substr(covariance));
 }
 
-v1::Result WithoutCoefficients(const v1::Result& result) {
-  return Without(result, {"coefficients"});
+v1::Result Without(const v1::Result& result, std::initializer_list<const char*> fields) {
+  using google::protobuf::util::FieldMaskUtil;
+  google::protobuf::FieldMask others;
+  google::protobuf::FieldMask unwanted;
+  for (const char* field : fields) unwanted.add_paths(field);
+  FieldMaskUtil::Subtract<v1::Result>(FieldMaskUtil::GetFieldMaskForAllFields<v1::Result>(),
+                                      unwanted, &others);
+  v1::Result copy;
+  FieldMaskUtil::MergeMessageTo(result, others, {}, &copy);
+  return copy;
 }
 
 absl::StatusOr<v1::Result> ResultFromJson(const std::string& json) {

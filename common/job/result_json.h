@@ -1,5 +1,6 @@
 #pragma once
 
+#include <initializer_list>
 #include <string>
 
 #include "absl/status/statusor.h"
@@ -16,8 +17,8 @@ absl::StatusOr<std::string> ToJson(const google::protobuf::Message& message);
 // The bytes of ToJson, in little memory however many coefficients there are.
 absl::Status WriteResultJson(const v1::Result& result, const ByteSink& sink);
 
-// A copy that never holds the coefficients, of which there may be millions.
-v1::Result WithoutCoefficients(const v1::Result& result);
+// A copy that never holds these fields. Coefficients and covariances can be millions.
+v1::Result Without(const v1::Result& result, std::initializer_list<const char*> fields);
 
 // Skips fields that it does not know, and refuses a format version that it does not know.
 absl::StatusOr<v1::Result> ResultFromJson(const std::string& json);

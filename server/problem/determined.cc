@@ -51,6 +51,7 @@ void Determined::LeaveOutOthers(const Matrix& structure, const SymmetricSolver& 
     if (!Keeps(j)) left_out_.push_back(j);
   }
   dependence_.setZero(rank(), std::ssize(left_out_));
+  moves_ = covariance_.null_space().rowwise().norm();
   if (kept_.empty()) return;
   // From the last to the first, since a feature depends only on earlier ones.
   for (Index d = dependence_.cols(); d-- > 0;) {
@@ -119,12 +120,10 @@ std::optional<double> Determined::Variance(Index j) const {
   const Vector all_weights = Weights(j);
   const Vector weights = all_weights(kept_);
   if (const Matrix& runs = covariance_.null_space(); runs.size() > 0) {
-    const Vector moves = runs.rowwise().norm();
-    const double uncancelled = weights.cwiseAbs().dot(moves);
+    const double uncancelled = weights.cwiseAbs().dot(moves_);
     const double own =
-        std::abs(all_weights[j]) * (moves.array() > 0).select(moves, INFINITY).minCoeff();
-    if (runs.transpose().lazyProduct(weights).norm() > kCancelled * (uncancelled + own))
-      return std::nullopt;
+        std::abs(all_weights[j]) * (moves_.array() > 0).select(moves_, INFINITY).minCoeff();
+    if ((runs.transpose() * weights).norm() > kCancelled * (uncancelled + own)) return std::nullopt;
   }
   return std::max(0.0, weights.dot(TimesCovariance(weights)));
 }

@@ -67,6 +67,8 @@ class Determined {
   // Each feature that is left out, as a combination of those that stay.
   Matrix dependence_;
   std::vector<Transfer> transfers_;
+  // How far each parameter that stays moves in the directions that have run off, if any have.
+  Vector moves_;
 };
 
 }  // namespace flexaladin

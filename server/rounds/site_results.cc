@@ -8,11 +8,11 @@
 namespace flexaladin {
 
 SiteResults::SiteResults(const v1::Result& result)
-    : shared_(result.has_predictor() ? result : WithoutCoefficients(result)) {
+    : shared_(result.has_predictor() ? Without(result, {"covariance"})
+                                     : Without(result, {"covariance", "coefficients"})) {
   shared_.clear_sites();
   shared_.clear_site_groups();
   shared_.clear_warnings();
-  shared_.clear_covariance();
   shared_.clear_sitting_out();
   shared_.clear_per_site();
   shared_.clear_heterogeneity();
