@@ -57,7 +57,9 @@ add_library(flexaladin_agent STATIC
   table/decimal.cc
   table/decode.cc
   table/frame.cc
+  table/idx.cc
   table/layout.cc
+  table/libsvm.cc
   table/missing.cc
   table/number_columns.cc
   table/numbers.cc

@@ -18,12 +18,18 @@ struct SparseRows {
   // An entry of the row that EndRow will end.
   void Add(int32_t column, double value);
   void EndRow() { starts.push_back(entries()); }
+  // So many of the other's rows, from `first` on.
+  void Append(const SparseRows& other, size_t first, size_t count);
 
   // Row r has the entries from starts[r] up to starts[r + 1], in ascending order of column.
   std::vector<int64_t> starts = {0};
   std::vector<int32_t> columns;
   // Empty if all are 1, as in many files.
   std::vector<double> values;
+
+ private:
+  // Gives a value to each entry that has none.
+  void SpellOutOnes();
 };
 
 // Labelled rows of numbers, as LIBSVM and IDX files hold them.

@@ -2,6 +2,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
 #include "client/agent/private_detail.h"
+#include "client/models/table_profile.h"
 #include "client/table/csv.h"
 #include "client/table/frame.h"
 #include "client/table/split.h"
@@ -75,6 +76,40 @@ TEST(Libsvm, StaysSparseAndNamesABadLine) {
   EXPECT_EQ(
       std::get<Samples>(ParseDataset("1 1:1 2:10 3:1\r0 4:1.5", "f", {}).value()).inputs.values,
       (std::vector<double>{1, 10, 1, 1.5}));
+}
+
+TEST(Libsvm, PiecesJoinWhereverTheValuesThatAreNotOneLie) {
+  constexpr int kCount = 60'000;
+  for (const int odd_row : {-1, 0, kCount / 2, kCount - 1}) {
+    SCOPED_TRACE(odd_row);
+    std::string text;
+    for (int row = 0; row < kCount; ++row)
+      absl::StrAppend(&text, row, " 1:1 ", 2 + row % 7, row == odd_row ? ":3" : ":1", "\r\n\n");
+    const Samples samples = ParseLibsvm(text, "f").value();
+    ASSERT_EQ(samples.rows(), kCount);
+    EXPECT_EQ(samples.width, 8);
+    EXPECT_EQ(samples.inputs.values.size(), odd_row < 0 ? 0 : 2 * kCount);
+    for (int row = 0; row < kCount; ++row) {
+      const int64_t last = samples.inputs.starts[row + 1] - 1;
+      ASSERT_EQ(samples.labels[row], row);
+      ASSERT_EQ(samples.lines[row], 2 * row + 1);
+      ASSERT_EQ(samples.inputs.columns[last], 1 + row % 7);
+      ASSERT_EQ(samples.inputs.ValueOf(last - 1), 1);
+      ASSERT_EQ(samples.inputs.ValueOf(last), row == odd_row ? 3 : 1);
+    }
+    EXPECT_TRUE(FailsWith(ParseLibsvm(absl::StrCat(text, "1 2:x\n", text, "y\n"), "f").status(),
+                          {"f line 120001: a value"}));
+  }
+}
+
+TEST(Libsvm, OnesThatAreNotHeldAreStillProfiled) {
+  const v1::TableTask task = MakeTask({.model = "linear", .agents = 1}).value().table();
+  const auto profile = [&](const Dataset& data) {
+    return ProfileFrame(MakeFrame(data, task).value(), task).SerializeAsString();
+  };
+  const Samples all = ParseLibsvm("1 1:1 3:1\n2 2:1\n3 1:5\n", "f").value();
+  const Samples ones = ParseLibsvm("1 1:1 3:1\n2 2:1\n", "f").value();
+  EXPECT_EQ(profile(ones), profile(all.Select({0, 1})));
 }
 
 TEST(Libsvm, AQueryNumberIsNoInput) {
