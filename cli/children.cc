@@ -1,5 +1,6 @@
 #include "cli/children.h"
 
+#include <malloc.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -19,7 +20,7 @@ namespace {
 // An exception must not unwind into the parent's code, which would end the other children.
 // NOLINTNEXTLINE(bugprone-exception-escape)
 [[noreturn]] void BecomeChild(pid_t parent, const std::string& name, int gate,
-                              const std::function<int(int)>& body) noexcept {
+                              const std::function<int(const Children::AwaitPort&)>& body) noexcept {
   prctl(PR_SET_PDEATHSIG, SIGKILL);
   prctl(PR_SET_NAME, ("site " + name).c_str());
   // Its own group, so that Ctrl-C reaches only the parent, which then saves and cleans up.
@@ -27,9 +28,12 @@ namespace {
   sigset_t none;
   sigemptyset(&none);
   pthread_sigmask(SIG_SETMASK, &none, nullptr);
-  int port = 0;
-  const bool released = getppid() == parent && read(gate, &port, sizeof port) == sizeof port;
-  _exit(released ? WithinLimits([&] { return body(port); }) : 1);
+  const auto await_port = [gate] {
+    int port = 0;
+    if (read(gate, &port, sizeof port) != sizeof port) _exit(kExitFailure);
+    return port;
+  };
+  _exit(getppid() == parent ? WithinLimits([&] { return body(await_port); }) : kExitFailure);
 }
 
 }  // namespace
@@ -43,8 +47,11 @@ void Children::Kill() const {
   for (const auto& [pid, name] : running_) kill(pid, SIGKILL);
 }
 
-absl::Status Children::Spawn(const std::string& name, const std::function<int(int)>& body) {
+absl::Status Children::Spawn(const std::string& name,
+                             const std::function<int(const AwaitPort&)>& body) {
   if (!gate_in_.valid()) {
+    // Otherwise each child would copy the freed pages as it came to use them.
+    malloc_trim(0);
     std::array<int, 2> ends{};
     if (pipe(ends.data()) != 0) return FileError("start a process for site", name);
     gate_out_ = Descriptor(ends[0]);

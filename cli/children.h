@@ -29,9 +29,11 @@ class Children {
   // Kills those that are left, and waits for them.
   ~Children();
 
-  // Call it before any thread or gRPC starts. The child waits for Release, and then exits with
-  // what `body` returns.
-  absl::Status Spawn(const std::string& name, const std::function<int(int port)>& body);
+  // In a child, waits for Release and gives its port.
+  using AwaitPort = std::function<int()>;
+
+  // Call it before any thread or gRPC starts. The child exits with what `body` returns.
+  absl::Status Spawn(const std::string& name, const std::function<int(const AwaitPort&)>& body);
   absl::Status Release(int port);
 
   // Without waiting for them.

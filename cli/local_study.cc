@@ -87,12 +87,12 @@ absl::Status SpawnSites(const std::vector<LocalSite>& sites, const SiteFlags& si
                         AgentOptions link, Children* children) {
   const int threads = std::max(1, AvailableProcessors() / static_cast<int>(sites.size()));
   for (const LocalSite& site : sites) {
-    RETURN_IF_ERROR(children->Spawn(site.name, [&](int port) {
+    RETURN_IF_ERROR(children->Spawn(site.name, [&](const Children::AwaitPort& await_port) {
       SetThreadLimit(threads);
       const OwnSite own(site, site_flags);
       LogOnlyProgress();
       link.name = site.name;
-      link.server = Address{"127.0.0.1", port}.ToString();
+      link.server = Address{"127.0.0.1", await_port()}.ToString();
       StandingSite standing(own.options);
       StayConnected(&standing, link).IgnoreError();
       return kExitFailure;

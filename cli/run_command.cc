@@ -23,14 +23,14 @@ absl::Status SpawnClients(const std::vector<LocalSite>& sites, const SiteFlags& 
                           AgentOptions options, Children* children) {
   const int threads = std::max(1, AvailableProcessors() / static_cast<int>(sites.size()));
   for (const LocalSite& site : sites) {
-    RETURN_IF_ERROR(children->Spawn(site.name, [&](int port) {
+    RETURN_IF_ERROR(children->Spawn(site.name, [&](const Children::AwaitPort& await_port) {
       SetThreadLimit(threads);
       const std::unique_ptr<Workload> workload = site_flags.MakeWorkload(site);
       // Only the reader's lines are shown. Failures come back through the coordinator, whose
       // user holds all the data.
       LogOnlyProgress();
       options.name = site.name;
-      options.server = Address{"127.0.0.1", port}.ToString();
+      options.server = Address{"127.0.0.1", await_port()}.ToString();
       return Participate(workload.get(), site.peers(), options, /*share_details=*/true).ok()
                  ? kExitSuccess
                  : kExitFailure;
