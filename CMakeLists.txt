@@ -3,6 +3,7 @@ project(flexaladin VERSION 0.1.0 LANGUAGES C CXX)
 
 option(FLEXALADIN_BUILD_PROGRAM "Build the program, besides the library" ${PROJECT_IS_TOP_LEVEL})
 option(FLEXALADIN_BUILD_TESTS "Build the tests" OFF)
+option(FLEXALADIN_STATIC_GRPC "Link gRPC, protobuf and Abseil into the program" ON)
 option(FLEXALADIN_WERROR "Treat compiler warnings as errors" OFF)
 option(FLEXALADIN_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 option(FLEXALADIN_FUZZ "Link the fuzz targets with libFuzzer; needs Clang" OFF)

@@ -35,6 +35,20 @@ set_source_files_properties(main.cc PROPERTIES
 target_include_directories(flexaladin SYSTEM PRIVATE
   $<TARGET_PROPERTY:tomlplusplus::tomlplusplus,INTERFACE_INCLUDE_DIRECTORIES>)
 set_target_properties(flexaladin PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+if(FLEXALADIN_STATIC_GRPC AND NOT FLEXALADIN_SANITIZE)
+  include(${PROJECT_SOURCE_DIR}/cmake/StaticGrpc.cmake)
+  flexaladin_static_grpc_libraries(static_grpc)
+endif()
 target_link_libraries(flexaladin PRIVATE
+  ${static_grpc}
   flexaladin_settings flexaladin_server flexaladin_hub_client flexaladin_simulator
   flexaladin_common_grpc absl::synchronization CLI11::CLI11)
+
+# The licences of what may be linked into the program, which must travel with it.
+file(WRITE ${PROJECT_BINARY_DIR}/third-party-notices "")
+foreach(package libabsl-dev libgrpc-dev libopenblas-serial-dev libprotobuf-dev libre2-dev)
+  if(EXISTS /usr/share/doc/${package}/copyright)
+    file(READ /usr/share/doc/${package}/copyright notice)
+    file(APPEND ${PROJECT_BINARY_DIR}/third-party-notices "== ${package}\n\n${notice}\n")
+  endif()
+endforeach()

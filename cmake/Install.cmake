@@ -8,7 +8,7 @@ install(TARGETS flexaladin)
 install(TARGETS flexaladin_library EXPORT flexaladin INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(DIRECTORY client/include/ common/include/ TYPE INCLUDE)
 install(DIRECTORY proto/flexaladin DESTINATION ${CMAKE_INSTALL_DATADIR}/flexaladin/proto)
-install(FILES LICENSE TYPE DOC)
+install(FILES LICENSE ${PROJECT_BINARY_DIR}/third-party-notices TYPE DOC)
 install(FILES deploy/systemd/flexaladin-site.service DESTINATION lib/systemd/system)
 install(FILES deploy/systemd/flexaladin.conf DESTINATION lib/sysusers.d)
 

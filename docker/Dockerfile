@@ -12,6 +12,7 @@ COPY . .
 RUN CCACHE_REMOTE_STORAGE="file:$PWD/build-cache|read-only" BUILD_TARGET=flexaladin \
     scripts/build.sh ${BUILD_OPTIONS} \
  && mkdir /built && strip -o /built/flexaladin build/flexaladin \
+ && cp LICENSE build/third-party-notices /built/ \
  && objdump -p /built/flexaladin | awk '$1 == "NEEDED" { print "*/" $2 }' \
     | xargs dpkg-query --search | cut -d: -f1 | sort -u > /built/runtime-packages
 
@@ -23,7 +24,7 @@ RUN apt-get update -qq \
  && useradd --uid 10001 --no-create-home --shell /usr/sbin/nologin flexaladin \
  && install -d -o flexaladin -g flexaladin /results
 COPY --from=build /built/flexaladin /usr/local/bin/
-COPY LICENSE /usr/share/doc/flexaladin/
+COPY --from=build /built/LICENSE /built/third-party-notices /usr/share/doc/flexaladin/
 USER 10001
 WORKDIR /results
 EXPOSE 7451
