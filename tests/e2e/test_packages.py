@@ -62,6 +62,7 @@ def test_debian_package_holds_the_program_the_protocol_and_the_library(lab):
     call("dpkg-deb", "--extract", package, lab.folder / "root")
     usr = lab.folder / "root" / "usr"
     assert (usr / "share/flexaladin/proto/flexaladin/v1/coordinator.proto").exists()
+    assert "Upstream-Name: grpc" in (usr / "share/doc/flexaladin/third-party-notices").read_text()
     # The unit must load without a complaint, and find its program where the package puts it.
     unit = (usr / "lib/systemd/system/flexaladin-site.service").read_text()
     here = lab.write("site.service", unit.replace("ExecStart=", f"ExecStart={usr}/bin/"))
