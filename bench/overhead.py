@@ -1,5 +1,6 @@
 """What a round costs, and how the cost grows with sites, parameters and rows."""
 
+import os
 from functools import partial
 from pathlib import Path
 
@@ -107,6 +108,8 @@ def huge_file(settings: Settings) -> None:
     with path.open("ab") as file:
         while file.tell() < 10e9:
             file.write(rows)
+        # Or the fit would share the machine with the writing.
+        os.fsync(file)
     job = ["run", "--model", "logistic", "--formula", "y ~ x0 + x1 + x2 + x3", "--site", path]
     ours, floor = medians(1, [lambda _: flexaladin(job), lambda _: measure(["wc", "-l", path])])
     show(
