@@ -14,6 +14,9 @@ files '*.h' '*.cc' | xargs -0 clang-format-16 --dry-run --Werror
 "$tools/bin/ruff" check
 "$tools/bin/ruff" format --check
 files '*.py' ':!tests' | xargs -0 "$tools/bin/mypy"
+# The oldest Python that the package claims. NumPy's types for it are vaguer, hence the exception.
+files 'client/python/flexaladin/*.py' |
+  xargs -0 "$tools/bin/mypy" --python-version 3.10 --no-warn-return-any
 # lintr finds a package's own functions only once it is installed.
 library=$(mktemp -d)
 trap 'rm -rf "$library"' EXIT

@@ -49,6 +49,17 @@ def test_the_packages_own_tests(python, with_program):
     )
 
 
+def test_the_oldest_protobuf_that_the_package_claims(python, with_program, tmp_path):
+    claimed = re.search(r"protobuf>=([\d.]+)", (ROOT / "client/python/pyproject.toml").read_text())
+    pip = [python, "-m", "pip", "--disable-pip-version-check"]
+    call(*pip, "install", "--target", tmp_path, f"protobuf=={claimed[1]}.*")
+    environment = with_program | {"PYTHONPATH": str(tmp_path)}
+    version = "import google.protobuf as protobuf; print(protobuf.__version__)"
+    assert call(python, "-c", version, env=environment).startswith(claimed[1])
+    printed = call(python, ROOT / "examples/vehicle_charging/charge.py", env=environment)
+    assert "converged after" in printed
+
+
 def test_vehicle_example_agrees_with_scipy(python, with_program):
     printed = call(python, ROOT / "examples/vehicle_charging/charge.py", env=with_program)
     rounds, cost = re.search(r"converged after (\d+) rounds, at a cost of (\S+)", printed).groups()

@@ -10,7 +10,7 @@ import threading
 import weakref
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta, timezone
 from pathlib import Path
 from typing import Any
 
@@ -177,7 +177,7 @@ def _warn_of_expiry(path: str | os.PathLike[str], pem: bytes) -> None:
         with suppress(ValueError):
             if dates := re.search(rb"\x17\x0d\d{12}Z\x17\x0d(\d{12})Z", base64.b64decode(block)):
                 end = datetime.strptime(dates[1].decode() + "Z", "%y%m%d%H%M%S%z")
-                if end - datetime.now(UTC) < timedelta(days=30):
+                if end - datetime.now(timezone.utc) < timedelta(days=30):
                     _log.warning(
                         "the certificate %s expires at %s; have a new one issued", path, end
                     )

@@ -1,5 +1,6 @@
 """The messages of the protocol, made from the descriptors that the build put here."""
 
+from collections.abc import Iterable
 from importlib.resources import files
 from typing import Any
 
@@ -7,12 +8,24 @@ from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 
 _pool: Any = descriptor_pool.DescriptorPool()
 _descriptors = files("flexaladin").joinpath("protocol.binpb").read_bytes()
+# Every message's class is made here and kept: protobuf 4.22 to 4.24 crash when a dictionary fills
+# a field whose class does not exist.
+_classes: dict[str, Any] = {}
+
+
+def _make_classes(descriptors: Iterable[Any]) -> None:
+    for descriptor in descriptors:
+        _classes[descriptor.full_name] = message_factory.GetMessageClass(descriptor)
+        _make_classes(descriptor.nested_types)
+
+
 for _file in descriptor_pb2.FileDescriptorSet.FromString(_descriptors).file:
     _pool.Add(_file)
+    _make_classes(_pool.FindFileByName(_file.name).message_types_by_name.values())
 
 
 def _message(name: str) -> Any:
-    return message_factory.GetMessageClass(_pool.FindMessageTypeByName(f"flexaladin.v1.{name}"))
+    return _classes[f"flexaladin.v1.{name}"]
 
 
 AgentMessage = _message("AgentMessage")
