@@ -32,6 +32,21 @@ used <- pooled[pooled$visits > 0, ]
 same(ours$summary$mean[1:4], as.vector(tapply(used$diseases, used$health, mean)))
 stopifnot(any(grepl("std_dev", capture.output(print(ours), print(summary(ours))))))
 
+# R's own ways to give a subset and weights. A variable of the session must not stand in for them.
+visits <- 1:3
+least <- 2
+theirs <- lm(diseases ~ limitation, pooled, subset = visits > 2, weights = visits)
+fit_rows <- function(...) flexaladin(diseases ~ limitation, sites = files, program = program, ...)
+for (ours in list(fit_rows(subset = visits > 2, weights = visits),
+                  fit_rows(subset = quote(visits > 2), weights = quote(visits)),
+                  fit_rows(subset = bquote(visits > .(least)), weights = "visits"),
+                  fit_rows(subset = expression(visits > 2), weights = ~visits))) {
+  same(coef(ours), coef(theirs))
+  same(nobs(ours), nobs(theirs))
+}
+same(nobs(fit_rows(missing = c(visits = 0), subset = visits < 9)), sum(pooled$visits %in% 1:8))
+stopifnot(grepl("--l2 is given twice", tryCatch(fit_rows(l2 = 1:2), error = conditionMessage)))
+
 # A level without events, in a file whose name a shell would act on.
 file <- file.path(tempdir(), "it's $(here).csv")
 write.csv(data.frame(y = c(rep(0:1, 10), rep(0, 10)), g = rep(c("a", "b"), c(20, 10))), file)

@@ -1,6 +1,7 @@
 # Runs the program, and reads what it writes.
 
-flexaladin <- function(formula, model = "linear", ..., server = NULL, sites = NULL, out = NULL,
+flexaladin <- function(formula, model = "linear", ..., subset = NULL, weights = NULL,
+                       cluster = NULL, server = NULL, sites = NULL, out = NULL,
                        program = "flexaladin") {
   if (is.null(server) == is.null(sites)) {
     stop("give either 'server', for a hub, or 'sites', for local files", call. = FALSE)
@@ -13,7 +14,10 @@ flexaladin <- function(formula, model = "linear", ..., server = NULL, sites = NU
     on.exit(unlink(out, recursive = TRUE))
   }
   if (!is.character(formula)) formula <- deparse1(formula)
-  flags <- list(..., model = model, formula = formula, server = server, site = sites, out = out)
+  flags <- list(..., model = model, formula = formula, server = server, site = sites, out = out,
+                subset = for_the_sites(substitute(subset), subset),
+                weights = for_the_sites(substitute(weights), weights),
+                cluster = for_the_sites(substitute(cluster), cluster))
   run_program(program, c(if (is.null(server)) "run" else "submit", as_arguments(flags)))
   fit <- read_result(out)
   if (!is_complete(fit)) warning("the fit ended as ", fit$status, call. = FALSE)
@@ -35,14 +39,36 @@ is_complete <- function(fit) {
   fit$status %in% c("converged", "finished")
 }
 
-# max_rounds = 5 is --max-rounds=5, and a vector repeats its flag.
+# The text of an argument that the sites evaluate on their columns. It may be written as for glm(),
+# or give a string, a quoted expression or a one-sided formula. `value` is not yet evaluated.
+for_the_sites <- function(written, value) {
+  value <- tryCatch(suppressWarnings(value), error = function(error) NA)
+  is_text <- is.character(value) && length(value) == 1
+  as_text(if (is.null(value) || is_text || is.language(value)) value else written)
+}
+
+as_text <- function(value) {
+  if (is.expression(value)) return(vapply(value, as_text, ""))
+  if (inherits(value, "formula") && length(value) == 2) value <- value[[2]]
+  if (is.language(value)) deparse1(value, backtick = TRUE) else value
+}
+
+# max_rounds = 5 is --max-rounds=5, and a vector repeats its flag. In missing = c(age = 999), the
+# name is the column's.
 as_arguments <- function(flags) {
   if (!all(nzchar(names(flags)))) stop("each further argument needs a flag's name", call. = FALSE)
   unlist(Map(function(name, value) {
     if (length(value) == 0) return(NULL)
     if (name %in% c("out", "site", "test", "tls")) value <- path.expand(value)
-    text <- if (is.numeric(value)) sprintf("%.17g", value) else as.character(value)
-    paste0("--", gsub("[_.]", "-", name), "=", text)
+    flag <- gsub("[_.]", "-", name)
+    value <- as_text(value)
+    texts <- lapply(value, function(part) {
+      if (is.numeric(part)) sprintf("%.17g", part) else as.character(part)
+    })
+    if (flag %in% c("missing", "not-missing") && !is.null(names(value))) {
+      texts <- Map(paste0, ifelse(nzchar(names(value)), paste0(names(value), "="), ""), texts)
+    }
+    paste0("--", flag, "=", unlist(texts))
   }, names(flags), flags), use.names = FALSE)
 }
 

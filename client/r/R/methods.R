@@ -1,5 +1,23 @@
-# What R's own fits answer to. `[[` is used where a field may be absent, since `$` would match a
-# longer name.
+# What R's own fits answer to.
+
+# A list's `$` would take fit$n for the null deviance. Only R's customary fit$coef is completed.
+`$.flexaladin` <- function(x, name) {
+  x[[if (name %in% c("coef", "coeff")) "coefficients" else name]]
+}
+
+# R's defaults would give the result's fields of the same names, which mean other things.
+fitted.flexaladin <- function(object, ...) refuse_rows("fitted values")
+residuals.flexaladin <- function(object, ...) refuse_rows("residuals")
+weights.flexaladin <- function(object, ...) refuse_rows("weights")
+
+refuse_rows <- function(what) {
+  stop("a fit has no ", what, ", since the rows stay at their sites; 'flexaladin predict' ",
+       "applies it to a file", call. = FALSE)
+}
+
+nobs.flexaladin <- function(object, ...) {
+  object$rows
+}
 
 # A field of each coefficient, with NA where there is none.
 field_of <- function(fit, name) {

@@ -6,14 +6,18 @@
   local files. It runs the \command{flexaladin} program to do so.
 }
 \usage{
-flexaladin(formula, model = "linear", ..., server = NULL, sites = NULL,
-           out = NULL, program = "flexaladin")
+flexaladin(formula, model = "linear", ..., subset = NULL, weights = NULL,
+           cluster = NULL, server = NULL, sites = NULL, out = NULL,
+           program = "flexaladin")
 }
 \arguments{
   \item{formula}{a formula, or its text. The sites evaluate it on their own columns.}
   \item{model}{such as \code{"linear"}, \code{"logistic"}, \code{"poisson"} or \code{"cox"}.}
   \item{\dots}{further flags of \command{flexaladin submit} or \command{flexaladin run}, with
     underscores: \code{tls = "certs/analysts/ann"}, \code{max_rounds = 50}, \code{refit = TRUE}.}
+  \item{subset, weights, cluster}{as for \code{glm} and \code{coxph}, such as
+    \code{subset = age > 80}; or as a string, a quoted expression or a one-sided formula. The sites
+    evaluate them on their own columns, so put in a value of your session with \code{bquote}.}
   \item{server}{the hub, as \code{"HOST:PORT"}.}
   \item{sites}{in place of \code{server}, a file for each site.}
   \item{out}{a folder in which to keep \file{result.json} and \file{report.html}.}

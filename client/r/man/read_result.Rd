@@ -2,6 +2,11 @@
 \alias{read_result}
 \alias{coef.flexaladin}
 \alias{confint.flexaladin}
+\alias{$.flexaladin}
+\alias{fitted.flexaladin}
+\alias{nobs.flexaladin}
+\alias{residuals.flexaladin}
+\alias{weights.flexaladin}
 \alias{print.flexaladin}
 \alias{summary.flexaladin}
 \alias{vcov.flexaladin}
@@ -13,6 +18,7 @@ read_result(path)
 \method{coef}{flexaladin}(object, ...)
 \method{vcov}{flexaladin}(object, ...)
 \method{confint}{flexaladin}(object, parm, level = 0.95, ...)
+\method{nobs}{flexaladin}(object, ...)
 \method{summary}{flexaladin}(object, ...)
 \method{print}{flexaladin}(x, digits = max(3L, getOption("digits") - 3L), ...)
 }
@@ -28,6 +34,9 @@ read_result(path)
   Intervals are Wald's, with Student's t for a linear model. An estimate that has no finite value is
   \code{Inf} or \code{-Inf}, and has no error. Coefficients that \code{glm} would give as \code{NA}
   are absent, and named in \code{fit$left_out}.
+
+  \code{fit$name} takes a field's whole name, except for \code{fit$coef}. \code{fitted},
+  \code{residuals} and \code{weights} are errors, since the rows stay at their sites.
 }
 \value{A list of class \code{"flexaladin"} with the file's fields.}
 \examples{

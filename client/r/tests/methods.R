@@ -7,5 +7,9 @@ stopifnot(
   all.equal(unname(sqrt(diag(vcov(fit)))), table$std_error),
   all.equal(unname(confint(fit)), cbind(table$conf_low, table$conf_high)),
   identical(rownames(confint(fit, "diseases")), "diseases"),
-  any(grepl("Null deviance", capture.output(summary(fit))))
+  any(grepl("Null deviance", capture.output(summary(fit)))),
+  is.null(fit$n), identical(fit$coef, table), nobs(fit) == fit$rows
 )
+for (method in c(fitted, residuals, weights)) {
+  stopifnot(grepl("rows stay at their sites", tryCatch(method(fit), error = conditionMessage)))
+}
