@@ -58,6 +58,26 @@ absl::StatusOr<double> FindStableStep(const Objective& objective, const Vector& 
   return 0.0;
 }
 
+// Other data give another loss. The point is fixed, since the initial one may be random. Empty if
+// the loss there is not the same twice.
+std::string FingerprintOfTerms(const Objective& objective) {
+  const Vector point = Vector::NullaryExpr(
+      objective.Dimension(), [](Index j) { return 0.01 * static_cast<double>(1 + j % 7); });
+  // One term at a time, which any --batch-size allows.
+  const auto sampled_loss = [&] {
+    constexpr Index kSampled = 32;
+    Vector gradient;
+    double sum = 0;
+    for (Index term = 0; term < objective.Terms(); term += objective.Terms() / kSampled + 1)
+      sum += EvaluateMean(objective, point, std::span(&term, 1), &gradient);
+    return sum;
+  };
+  const double loss = sampled_loss();
+  if (loss != sampled_loss()) return "";
+  // StrCat keeps six digits, so that another processor gives the same.
+  return absl::StrCat(absl::Hex(StableHash().Add(absl::StrCat(loss)).value()));
+}
+
 absl::StatusOr<v1::Profile> ProfileOnlyNames(const Objective& objective) {
   v1::Profile profile;
   for (const std::string& name : objective.ParameterNames()) {
@@ -107,6 +127,7 @@ absl::StatusOr<v1::Profile> ProfileWithTraining(const Objective& objective, cons
   training.set_need(only_trains ? TrainingProfile::NEED_TRAINING : TrainingProfile::NEED_NOISY);
   if (!(start.array().abs() <= std::numeric_limits<float>::max()).all())
     return Failed("the initial point must be finite as float32");
+  training.set_data_fingerprint(FingerprintOfTerms(objective));
   if (asked.step_size() > 0) return profile;
   ASSIGN_OR_RETURN(const double step_size,
                    FindStableStep(objective, start,

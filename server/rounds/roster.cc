@@ -47,10 +47,20 @@ v1::Profile DataOf(v1::Profile profile) {
   return profile;
 }
 
-bool SameData(const v1::Profile& a, const v1::Profile& b, const v1::Setup& setup) {
-  // A model that is trained starts at random weights whenever its process does.
-  if (setup.has_training()) return TrainingOf(a).terms() == TrainingOf(b).terms();
-  return SameMessage(DataOf(a), DataOf(b));
+// What a returning site has that its old report was not made from; empty if nothing.
+std::string DescribeChange(const v1::Profile& before, const v1::Profile& now,
+                           const v1::Setup& setup) {
+  if (!setup.has_training())
+    return SameMessage(DataOf(before), DataOf(now))
+               ? ""
+               : "different data; its old report was discarded";
+  // A model that is trained starts at random weights whenever its process does, so those say
+  // nothing.
+  const std::string other = DescribeOtherExperiment(TrainingOf(before), TrainingOf(now));
+  if (other.empty()) return "";
+  return other +
+         ", and goes on from the weights so far; for a new experiment, pass --overwrite or another "
+         "--out";
 }
 
 }  // namespace
@@ -137,6 +147,7 @@ absl::StatusOr<Roster::Discarded> Roster::Enrol(const std::string& name, LinkId 
   if (profile.fingerprint().size() > kMaxFingerprintBytes) {
     return Invalid("its fingerprint is over the limit of ", kMaxFingerprintBytes, " bytes");
   }
+  profile = WithPlainNames(std::move(profile));
   RETURN_IF_ERROR(CheckDataVersion(profile.data()));
   RETURN_IF_ERROR(problem_->Check(profile));
   const bool returning = members_.contains(name);
@@ -149,10 +160,12 @@ absl::StatusOr<Roster::Discarded> Roster::Enrol(const std::string& name, LinkId 
       RETURN_IF_ERROR(CheckSameModel(TrainingOf(*members_.at(name).profile), "in the run so far",
                                      TrainingOf(profile), "at " + who));
     }
-    if (returning && !SameData(*members_.at(name).profile, profile, setup)) {
+    if (const std::string change =
+            returning ? DescribeChange(*members_.at(name).profile, profile, setup) : "";
+        !change.empty()) {
       discarded = Discarded::kItsReport;
       DiscardReports(members_.at(name));
-      Warn(absl::StrCat(who, " came back with different data; its old report was discarded"));
+      Warn(absl::StrCat(who, " came back with ", change));
     }
     if (!KeepsReports(*setup_, setup)) discarded = Discarded::kAllReports;
     setup_ = std::move(setup);
@@ -230,6 +243,7 @@ absl::Status Roster::Restore(const Snapshot& snapshot) {
     if (IsGroup(*record.profile) != has_groups_) return Failed("its sites and groups are mixed up");
     RETURN_IF_ERROR(problem_->Check(*record.profile));
     static_cast<MemberRecord&>(members_[name]) = record;
+    members_[name].profile = std::make_shared<const v1::Profile>(WithPlainNames(*record.profile));
   }
   for (const v1::Result::Absentee& absentee : snapshot.header.sitting_out()) {
     if ((allows_refusals_ || !absentee.refused()) && !HolderOf(absentee.site()))

@@ -6,6 +6,7 @@
 #include <set>
 
 #include "absl/strings/str_join.h"
+#include "absl/strings/str_split.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -152,6 +153,38 @@ absl::Status CheckSameModel(const v1::TrainingProfile& one, const std::string& p
   if (difference.empty() && !std::ranges::equal(one.tensors(), other.tensors(), {}, name, name))
     difference = absl::StrCat("the tensors have one order ", place, ", and another ", other_place);
   return difference.empty() ? absl::OkStatus() : Failed("the models differ: ", difference);
+}
+
+v1::Profile WithPlainNames(v1::Profile profile) {
+  if (!profile.custom().has_training()) return profile;
+  constexpr absl::string_view kWrapped = "_orig_mod";
+  const auto plain = [&](const std::string& name) {
+    std::vector<absl::string_view> parts = absl::StrSplit(name, '.');
+    std::erase(parts, kWrapped);
+    return absl::StrJoin(parts, ".");
+  };
+  v1::TrainingProfile& training = *profile.mutable_custom()->mutable_training();
+  for (Tensor& tensor : *training.mutable_tensors()) {
+    for (std::string& name : *tensor.mutable_names()) name = plain(name);
+  }
+  auto& layers = *training.mutable_layers();
+  for (v1::TrainingProfile::Layer& layer : layers) layer.set_name(plain(layer.name()));
+  // A module of one layer is not listed among its own layers.
+  if (layers.size() == 1 && layers[0].name().empty()) layers.Clear();
+  return profile;
+}
+
+std::string DescribeOtherExperiment(const v1::TrainingProfile& before,
+                                    const v1::TrainingProfile& now) {
+  constexpr size_t kLongest = 200;
+  const auto differ = [](const std::string& a, const std::string& b) {
+    return !a.empty() && !b.empty() && a != b;
+  };
+  if (before.terms() != now.terms() || differ(before.data_fingerprint(), now.data_fingerprint()))
+    return "other rows";
+  if (!differ(before.optimizer(), now.optimizer())) return "";
+  return absl::StrCat(Abridged(now.optimizer(), kLongest), " in place of ",
+                      Abridged(before.optimizer(), kLongest));
 }
 
 std::vector<std::string> WarnOfDifferences(const std::vector<SiteProfile>& sites,

@@ -26,6 +26,14 @@ v1::TrainingSetup LayoutOf(const v1::TrainingProfile& profile);
 absl::Status CheckSameModel(const v1::TrainingProfile& one, const std::string& place,
                             const v1::TrainingProfile& other, const std::string& other_place);
 
+// torch.compile wraps a module, and so puts "_orig_mod." before its names. This takes that out
+// again, so that the weights load into the plain module, and compiled sites fit with plain ones.
+v1::Profile WithPlainNames(v1::Profile profile);
+
+// What shows that a site now runs another experiment, such as "other rows"; empty if nothing does.
+std::string DescribeOtherExperiment(const v1::TrainingProfile& before,
+                                    const v1::TrainingProfile& now);
+
 // Warnings of how sites with the same model still differ from the one that gave the start.
 std::vector<std::string> WarnOfDifferences(const std::vector<SiteProfile>& sites,
                                            const std::string& starter);

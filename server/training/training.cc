@@ -92,8 +92,12 @@ Workflow::Outcome Training::FinishReviewed() {
 
 Workflow::Outcome Training::Finish(Ending ending, const std::vector<std::string>& warnings) const {
   std::vector<std::string> diverged;
-  for (const auto& [name, count] : train_.divergences())
+  for (const auto& [name, count] : train_.divergences()) {
     diverged.push_back(absl::StrCat(Quoted(name), " (", Counted(count, "round"), ")"));
+    // Such a site has answered, and must not be reported as having missed the deadline.
+    if (Member& member = roster_->members().at(name); !member.has_report())
+      member.trouble = "its steps diverged in every round: look for NaN in its data";
+  }
   const std::string divergence =
       absl::StrCat("the steps diverged at ", ListSome(diverged),
                    "; lower the step size, and look for NaN in the data");

@@ -196,3 +196,73 @@ def test_as_many_weights_as_resnet_18(tmp_path):
     result = flexaladin.run(sites, rounds=2, epochs=1, step_size=1e-4, out=tmp_path)
     assert result.status == "finished" and result.training["trained_parameters"] > 11_500_000
     assert same(models[1], load_file(tmp_path / "weights.safetensors"))
+
+
+def test_nan_in_one_sites_batch_is_named_as_such():
+    sites = {"sound": loader(0), "spoilt": [(ROWS * torch.nan, LABELS)]}
+    sites = {name: Site(network(), rows, cross_entropy) for name, rows in sites.items()}
+    warnings = flexaladin.run(sites, rounds=3).warnings
+    assert "'spoilt'" in warnings[0] and "NaN" in warnings[0]
+    assert not any("deadline" in each for each in warnings)
+
+
+@pytest.mark.parametrize("kind", [torch.optim.Adagrad, torch.optim.Adam, torch.optim.RMSprop])
+def test_an_optimizer_goes_on_after_a_round_that_diverged(kind):
+    model, calls = network(), []
+
+    def loss(output, target):
+        calls.append(None)
+        return cross_entropy(output, target) * (torch.nan if len(calls) == 1 else 1)
+
+    site = Site(model, loader(0, mixed=True), loss, optimizer=kind(model.parameters(), 0.02))
+    result = flexaladin.run([site], rounds=8)
+    assert "diverged at 'site1' (1 round)" in result.warnings[0] and accuracy(model) > 0.8
+
+
+class Compiled(nn.Module):
+    """Holds a module as torch.compile does, which Debian's PyTorch lacks."""
+
+    def __init__(self, module):
+        super().__init__()
+        self._orig_mod = module
+
+    def forward(self, rows):
+        return self._orig_mod(rows)
+
+
+def test_compiled_modules_keep_their_own_names_and_join_plain_ones(tmp_path):
+    plain, partly = network(), network()
+    partly[0] = Compiled(partly[0])
+    models = [Compiled(network()), partly, plain]
+    sites = [Site(model, loader(0), cross_entropy) for model in models]
+    flexaladin.run(sites, rounds=2, out=tmp_path)
+    assert same(plain, load_file(tmp_path / "weights.safetensors"))
+
+
+class Augmented(TensorDataset):
+    def __getitem__(self, index):
+        row, label = super().__getitem__(index)
+        return row + 0.01 * torch.randn(6), label
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "rate", "named"),
+    [
+        (lambda: loader(0), lambda: loader(0), 0.01, None),
+        (lambda: list(loader(0)), lambda: list(loader(0)), 0.01, None),
+        (*[lambda: DataLoader(Augmented(ROWS, LABELS), 60)] * 2, 0.01, None),
+        (lambda: loader(0), lambda: loader(1), 0.01, "other rows"),
+        (lambda: list(loader(0)), lambda: list(loader(1)), 0.01, "other rows"),
+        (lambda: loader(0), lambda: loader(0), 0.02, "Adam(betas=(0.9, 0.999), eps=1e-08, lr=0.02"),
+    ],
+)
+def test_the_checkpoint_of_another_experiment_is_named(first, second, rate, named, tmp_path):
+    for rounds, rows, own_rate in (2, first, 0.01), (4, second, rate):
+        model = network()
+        optimizer = torch.optim.Adam(model.parameters(), own_rate)
+        site = Site(model, rows(), cross_entropy, optimizer=optimizer)
+        warnings = flexaladin.run([site], rounds=rounds, out=tmp_path).warnings
+    if named is None:
+        assert warnings == []
+    else:
+        assert named in warnings[0] and "--overwrite" in warnings[0]

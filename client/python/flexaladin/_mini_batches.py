@@ -1,5 +1,6 @@
 """Trains a plain objective, whose parameters are the one tensor."""
 
+import hashlib
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -95,6 +96,23 @@ def _find_stable_step(objective: Checked, batch_size: int) -> float:
     return next(filter(is_stable, shorter), 0.0) / 4
 
 
+def _fingerprint_terms(objective: Checked) -> bytes:
+    """Other data give another loss. The point is fixed, since the initial one may be random."""
+    point = 0.01 * (1 + np.arange(objective.size) % 7)
+    # One term at a time, which any batch size allows.
+    terms = objective.raw.terms
+    batches = np.arange(0, terms, terms // 32 + 1).reshape(-1, 1)
+    try:
+        with np.errstate(all="ignore"):
+            loss, again = (
+                sum(objective.mean_of_terms(point, batch)[0] for batch in batches) for _ in range(2)
+            )
+    except Exception:  # The point may be outside the objective's domain.
+        return b""
+    # Rounded, so that another processor gives the same.
+    return hashlib.sha256(f"{loss:.6g}".encode()).digest() if loss == again else b""
+
+
 def profile_with_training(objective: Checked, task: Any) -> dict[str, Any]:
     """The objective's Profile, with whether it can or must train in mini-batches."""
     raw, asked = objective.raw, task.plan_request.descent
@@ -118,6 +136,7 @@ def profile_with_training(objective: Checked, task: Any) -> dict[str, Any]:
         if not np.isfinite(objective.initial_point.astype(np.float32)).all():
             raise AgentError("the initial point must be finite as float32")
         training["need"] = "NEED_TRAINING" if only_trains else "NEED_NOISY"
+        training["data_fingerprint"] = _fingerprint_terms(objective)
         if not asked.step_size:
             batch_size = asked.batch_size or USUAL_BATCH_SIZE
             training["step_size"] = _find_stable_step(objective, batch_size)

@@ -1,5 +1,6 @@
 """Trains, scores and reviews a site's module."""
 
+import copy
 import itertools
 import math
 import threading
@@ -13,6 +14,7 @@ import torch
 from flexaladin._objective import AgentError, Score
 from flexaladin._training import REVIEWED_BATCHES, Learner, Steps, Weights, as_score
 from flexaladin.torch._batches import count, hits, inputs_and_target, rows_in
+from flexaladin.torch._experiment import describe_optimizer, fingerprint_rows
 from flexaladin.torch._pull import Pull
 from flexaladin.torch._site import Site
 from flexaladin.torch._tensors import Tensors
@@ -47,6 +49,9 @@ class ModuleLearner(Learner):
         self._device = self._tensors.trained()[0].device
         self._start = self._tensors.read(), self._tensors.read_fixed()
         self._pull = Pull(site.optimizer)
+        # Adagrad, for one, makes its state when it is made, and cannot step without it.
+        given = {} if site.optimizer is None else site.optimizer.state
+        self._first_state = {tensor: copy.deepcopy(state) for tensor, state in given.items()}
         self._batches, self._rows = count(site.loader, "the loader")
 
     def profile(self) -> dict[str, Any]:
@@ -63,6 +68,8 @@ class ModuleLearner(Learner):
             "own_steps": self._site.optimizer is not None or self._site.step is not None,
             "step_size": self._pull.first_rate,
             "nonconvex": True,
+            "data_fingerprint": fingerprint_rows(self._site.loader),
+            "optimizer": describe_optimizer(self._site),
         }
 
     def start(self) -> tuple[Weights, bytearray]:
@@ -88,6 +95,8 @@ class ModuleLearner(Learner):
         if self._optimizer is not None and not (math.isfinite(loss) and np.isfinite(vector).all()):
             # Its moments would spoil every later round.
             self._optimizer.state.clear()
+            for tensor, state in self._first_state.items():
+                self._optimizer.state[tensor] = copy.deepcopy(state)
         return loss, vector
 
     def sample_losses(self, vectors: Sequence[Weights], descent: Any) -> list[list[float]]:
