@@ -14,6 +14,7 @@ add_executable(flexaladin
   hub_flags.cc
   job_flags.cc
   job_output.cc
+  list_items.cc
   listen_flags.cc
   local_study.cc
   main.cc

@@ -7,26 +7,35 @@
 #include <map>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
-#include "absl/strings/str_split.h"
+#include "absl/strings/str_cat.h"
+#include "cli/list_items.h"
 #include "common/util/cgroup.h"
 #include "common/util/text.h"
 
 namespace flexaladin {
 namespace {
 
-// Reads "-9,age=998,999": a column's name holds for the codes after it.
+// Reads "-9,age=998,999": a column's name holds for the codes after it. Codes that follow each
+// other also count as one, since a cell such as "Unknown, not asked" has a comma of its own.
 bool ParseCodes(const std::string& text, std::vector<CellCode>* codes) {
-  std::string column;
-  for (absl::string_view item : absl::StrSplit(text, ',')) {
-    if (const size_t equals = item.rfind('='); equals != absl::string_view::npos) {
-      column = std::string(absl::StripAsciiWhitespace(item.substr(0, equals)));
-      item.remove_prefix(equals + 1);
+  CellCode joined;
+  const auto add_joined = [&] {
+    if (absl::StrContains(joined.text, ','))
+      codes->push_back({joined.column, std::string(absl::StripAsciiWhitespace(joined.text))});
+  };
+  for (const absl::string_view item : SplitOutsideQuotes(text, ',')) {
+    const absl::string_view code = SplitOutsideQuotes(item, '=').back();
+    if (code.size() < item.size()) {
+      add_joined();
+      joined = {std::string(UnquotedItem(item.substr(0, item.size() - code.size() - 1))), ""};
     }
-    item = absl::StripAsciiWhitespace(item);
-    if (item.empty()) return false;
-    codes->push_back({column, std::string(item)});
+    if (absl::StripAsciiWhitespace(code).empty()) return false;
+    codes->push_back({joined.column, std::string(UnquotedItem(code))});
+    absl::StrAppend(&joined.text, joined.text.empty() ? "" : ",", code);
   }
+  add_joined();
   return true;
 }
 

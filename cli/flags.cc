@@ -16,6 +16,7 @@
 #include "absl/strings/str_split.h"
 #include "cli/config_file.h"
 #include "cli/exit.h"
+#include "cli/list_items.h"
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -43,6 +44,17 @@ std::string Environment(const std::string& spec) {
       FlagOf(spec),
       !value.empty() && value == Environment(spec) ? " (from " + VariableOf(spec) + ")" : "",
       " is ", Quoted(value), ", but must be ", rule));
+}
+
+// One of two values would otherwise be dropped in silence.
+void RefuseIfTheyDiffer(const std::string& spec, const std::vector<std::string>& values) {
+  const auto differing = std::ranges::adjacent_find(values, [](const auto& a, const auto& b) {
+    return a != b && !(ParseNumber(a) && ParseNumber(a) == ParseNumber(b));
+  });
+  if (differing == values.end()) return;
+  throw CLI::ValidationError(
+      absl::StrCat(FlagOf(spec), " is given twice, as ", Quoted(differing[0]), " and as ",
+                   Quoted(differing[1]), spec.starts_with("--subset") ? "; join them with &" : ""));
 }
 
 // Hands CLI11 the settings of a --config file.
@@ -129,6 +141,7 @@ void Flags::AddParsed(const std::string& spec, const std::string& shown_default,
                       const std::string& help, const std::string& rule,
                       const std::function<bool(const std::string&)>& parse) {
   const auto on_value = [=](const CLI::results_t& values) {
+    RefuseIfTheyDiffer(spec, values);
     if (!parse(values.back())) Reject(spec, values.back(), rule);
     return true;
   };
@@ -136,7 +149,7 @@ void Flags::AddParsed(const std::string& spec, const std::string& shown_default,
   app_->add_option(FlagOf(spec), CLI::callback_t(on_value), help + suffix)
       ->type_name(PlaceholderOf(spec))
       ->envname(VariableOf(spec))
-      ->multi_option_policy(CLI::MultiOptionPolicy::TakeLast)
+      ->multi_option_policy(CLI::MultiOptionPolicy::TakeAll)
       ->group(section_);
 }
 
@@ -184,8 +197,16 @@ void Flags::Add(const std::string& spec, std::vector<std::string>* target,
 
 void Flags::AddValues(const std::string& spec, const std::string& help,
                       const std::function<void(const std::vector<std::string>&)>& on_values) {
-  app_->add_option_function<std::vector<std::string>>(FlagOf(spec), on_values, help)
-      ->type_name(PlaceholderOf(spec))
+  // With any limit above 2^25, or a vector as its target, CLI11 takes the brackets off every value.
+  constexpr int kMostValues = 1 << 20;
+  const auto on_results = [=](const CLI::results_t& values) {
+    on_values(WithoutListBrackets(values));
+    return true;
+  };
+  app_->add_option(FlagOf(spec), CLI::callback_t(on_results), help)
+      ->expected(1, kMostValues)
+      ->multi_option_policy(CLI::MultiOptionPolicy::TakeAll)
+      ->type_name(PlaceholderOf(spec) + " ...")
       ->envname(VariableOf(spec))
       ->group(section_);
 }
@@ -206,9 +227,8 @@ void Flags::AddItems(const std::string& spec, std::vector<Item>* target, const s
   const auto on_values = [=](const std::vector<std::string>& values) {
     target->clear();
     for (const std::string& value : values) {
-      for (const absl::string_view item : absl::StrSplit(value, ',')) {
-        if (!parse(absl::StripAsciiWhitespace(item), &target->emplace_back()))
-          Reject(spec, value, rule);
+      for (const absl::string_view item : SplitOutsideQuotes(value, ',')) {
+        if (!parse(UnquotedItem(item), &target->emplace_back())) Reject(spec, value, rule);
       }
     }
   };
@@ -241,7 +261,20 @@ void Flags::AddChances(const std::string& spec, std::vector<double>* target,
 }
 
 void Flags::Add(const std::string& spec, bool* target, const std::string& help) {
-  app_->add_flag(spec, *target, help)->envname(VariableOf(spec))->group(section_);
+  const auto on_results = [=](const CLI::results_t& values) {
+    std::vector<std::string> truths;
+    for (const std::string& value : values) {
+      if (!CLI::detail::lexical_cast(value, *target)) Reject(spec, value, "true or false");
+      truths.emplace_back(*target ? "true" : "false");
+    }
+    RefuseIfTheyDiffer(spec, truths);
+    return true;
+  };
+  app_->add_option(spec, CLI::callback_t(on_results), help)
+      ->expected(0)
+      ->multi_option_policy(CLI::MultiOptionPolicy::TakeAll)
+      ->envname(VariableOf(spec))
+      ->group(section_);
 }
 
 void Flags::Add(const std::string& spec, std::optional<double>* target, const std::string& help) {

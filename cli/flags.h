@@ -20,8 +20,8 @@ namespace flexaladin {
 using Arguments = std::vector<std::string>;
 
 // The flags of one subcommand, from the command line, a --config file or FLEXALADIN_* variables, in
-// that order. It wraps CLI11, which is too slow to compile in every file. A target's value at the
-// time of Add is its default.
+// that order. Only a list may be given twice with different values. It wraps CLI11, which is too
+// slow to compile in every file. A target's value at the time of Add is its default.
 class Flags {
  public:
   Flags(const std::string& command, const std::string& description);
@@ -36,7 +36,8 @@ class Flags {
   void Add(const std::string& spec, uint64_t* target, const std::string& help);
   void Add(const std::string& spec, absl::Duration* target, const std::string& help);
   void Add(const std::string& spec, std::vector<std::string>* target, const std::string& help);
-  // Lists, whose items may also be separated by commas.
+  // Lists, whose items may also be separated by commas. One that holds a comma stands in double
+  // quotes.
   void AddList(const std::string& spec, std::vector<std::string>* target, const std::string& help);
   void AddCounts(const std::string& spec, std::vector<int>* target, const std::string& help);
   void AddChances(const std::string& spec, std::vector<double>* target, const std::string& help);

@@ -4,5 +4,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 scripts/build.sh
-exec build/flexaladin run --study examples/randhie/study.toml --site examples/randhie/plan-*.csv \
-  --loss 0.3 --deadline auto --out out/demo --overwrite "$@"
+# In the environment, so that a flag of the caller's can take their place.
+export FLEXALADIN_STUDY=examples/randhie/study.toml FLEXALADIN_OUT=out/demo FLEXALADIN_OVERWRITE=true
+export FLEXALADIN_LOSS=0.3 FLEXALADIN_DEADLINE=auto
+exec build/flexaladin run --site examples/randhie/plan-*.csv "$@"

@@ -33,6 +33,11 @@ absl::Status FindUse(const v1::Analysis& analysis, const SiteOptions& site, v1::
 std::string DigestOf(v1::Request request) {
   request.mutable_proposal()->clear_job();
   request.mutable_proposal()->clear_submitted();
+  request.mutable_proposal()->clear_uid();
+  // Approvals from releases that left the default out must still hold.
+  for (v1::Analysis& analysis : *request.mutable_proposal()->mutable_study()->mutable_analyses()) {
+    if (analysis.deadline() == absl::FormatDuration(Job().deadline)) analysis.clear_deadline();
+  }
   request.DiscardUnknownFields();
   for (v1::Request::Use& use : *request.mutable_uses()) use.clear_problem();
   return Sha256(request.SerializeAsString());

@@ -64,7 +64,9 @@ v1::Analysis ToAnalysis(const std::string& name, const Job& job) {
   analysis.set_epochs(job.epochs);
   analysis.set_batch_size(job.batch_size);
   analysis.set_step_size(job.step_size);
-  if (job.deadline != usual.deadline) analysis.set_deadline(absl::FormatDuration(job.deadline));
+  // Training takes a deadline that is not given for another one.
+  if (job.deadline_given || job.deadline != usual.deadline)
+    analysis.set_deadline(absl::FormatDuration(job.deadline));
   if (job.auto_deadline) analysis.set_deadline("auto");
   if (job.keep_late_answers) analysis.set_late_answers("keep");
   if (job.patience != usual.patience) analysis.set_patience(absl::FormatDuration(job.patience));

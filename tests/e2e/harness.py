@@ -32,6 +32,17 @@ def call(*command, **options):
     return done.stdout
 
 
+def overriding(usual, arguments):
+    """Both lists of flags, without those of the first that the second has too."""
+    kept, skipping = [], False
+    for part in usual:
+        if str(part).startswith("--"):
+            skipping = part in arguments
+        if not skipping:
+            kept.append(part)
+    return [*kept, *arguments]
+
+
 def reserve_port():
     """A server can listen on this socket's port, but nobody else is given it at random."""
     holder = socket.socket()
@@ -107,14 +118,15 @@ class Lab:
         return self.processes[-1]
 
     def run(self, *arguments, command="run", **options):
-        return self.start(command, "--out", self.out, *arguments, **options)
+        return self.start(command, *overriding(["--out", self.out], arguments), **options)
 
     def server(self, *arguments, **options):
-        return self.run("--listen", self.address, *arguments, command="server", **options)
+        flags = overriding(["--listen", self.address], arguments)
+        return self.run(*flags, command="server", **options)
 
     def client(self, data, *arguments, **options):
         site = ["--server", self.address, "--name", Path(data).stem, "--data", data]
-        return self.start("client", *site, *arguments, **options)
+        return self.start("client", *overriding(site, arguments), **options)
 
     def quadratic_agent(self, name, center, dimension=2, delay="0s"):
         program = BUILD / "tests" / "quadratic_agent"
@@ -126,7 +138,7 @@ class Lab:
         return out
 
     def status(self, *arguments, **options):
-        return self.start("status", "--server", self.address, *arguments, **options)
+        return self.start("status", *overriding(["--server", self.address], arguments), **options)
 
     def write(self, name, content):
         path = self.folder / name

@@ -4,7 +4,7 @@ import json
 import re
 import shutil
 
-from harness import wait_until
+from harness import overriding, wait_until
 from pooled import FEW
 
 NAMES = [plan.stem for plan in FEW]
@@ -39,7 +39,7 @@ class Standing:
     def start_hub(self, *flags):
         state = ["--state", self.lab.folder / "hub", "--allow-sites", ",".join(NAMES)]
         listen = ["--listen", self.lab.address, *self.tls("coordinator")]
-        self.hub = self.lab.start("hub", *listen, *state, *flags)
+        self.hub = self.lab.start("hub", *overriding([*listen, *state], flags))
         self.hub.await_log("listening")
         return self.hub
 
@@ -49,7 +49,7 @@ class Standing:
     def start_site(self, name, *flags, data=None, server=None):
         own = ["--name", name, "--state", self.state(name), *self.tls(f"sites/{name}")]
         link = ["--server", server or self.lab.address, "--data", *(data or [self.files[name]])]
-        self.sites[name] = self.lab.start("site", *own, *link, *flags)
+        self.sites[name] = self.lab.start("site", *overriding([*own, *link], flags))
         return self.sites[name]
 
     def start(self, *site_flags):

@@ -8,7 +8,7 @@ import signal
 import time
 
 import pytest
-from harness import ROOT, TIMEOUT, wait_until
+from harness import ROOT, TIMEOUT, overriding, wait_until
 from pooled import FEW, FEW_JOB, assert_matches, few_fit, fit, read
 
 SERVER = [*FEW_JOB, "--agents", 3]
@@ -111,7 +111,7 @@ def test_two_damaged_checkpoints_stop_the_run_and_stay(unfinished):
 
 
 @pytest.mark.parametrize(
-    "other", [[*RUN, "--l2", 1], [*RUN, "--formula", "visits ~ diseases"], RUN[:-1]]
+    "other", [[*RUN, "--l2", 1], overriding(RUN, ["--formula", "visits ~ diseases"]), RUN[:-1]]
 )
 def test_directory_of_another_job_is_left_alone(unfinished, other):
     lab = unfinished

@@ -4,6 +4,7 @@ import os
 from urllib.parse import quote
 
 import pytest
+from harness import overriding
 from middleboxes import ConnectProxy
 from pooled import FEW, FEW_JOB, assert_matches, few_fit
 from standing import NAMES, Standing
@@ -56,7 +57,7 @@ def test_each_fault_is_named_and_the_password_never_is(lab, proxy):
 
     def client(url, *flags):
         tls = ["--tls", certs / "sites" / NAMES[0], "--patience", "1s"]
-        return lab.client(FEW[0], "--server", HUB, *tls, "--proxy", url, *flags)
+        return lab.client(FEW[0], *overriding(["--server", HUB, *tls, "--proxy", url], flags))
 
     client(proxy.address).expect(1, "needs a password", "407")
     client(f"http://ward:p@ss@{proxy.address}").expect(1, "refused the user and password")

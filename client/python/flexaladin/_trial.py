@@ -85,8 +85,8 @@ def run(
     flags = {"deadline": "auto" if loss else "24h", "patience": "24h", **flags}
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch if out is None else out)
-        command = [found, "server", "--model=custom", f"--agents={len(objectives)}"]
-        command += ["--listen=127.0.0.1:0", f"--out={folder}", "--log-format=json"]
+        flags = {"agents": len(objectives), "listen": "127.0.0.1:0", **flags}
+        command = [found, "server", "--model=custom", f"--out={folder}", "--log-format=json"]
         command += [f"--{name.replace('_', '-')}={value}" for name, value in flags.items()]
         told = _federate(command, agents)
         message = json_format.Parse(
