@@ -31,6 +31,19 @@ void LogProgress(const v1::JobStatus& before, const v1::JobStatus& now) {
   }
 }
 
+// Also for a hub of an earlier release, which checks no uid.
+bool IsSameJob(const v1::JobStatus& a, const v1::JobStatus& b) {
+  const auto title = [](const v1::JobStatus::Analysis& analysis) { return analysis.title(); };
+  return a.submitted() == b.submitted() && a.analyst() == b.analyst() &&
+         std::ranges::equal(a.analyses(), b.analyses(), {}, title, title);
+}
+
+void AddJobName(Flags* flags, JobName* job, const std::string& help) {
+  flags->AddJobId(&job->id, help);
+  flags->Add("--uid TEXT", &job->uid,
+             "Fail unless the job has this uid, which no other job ever has");
+}
+
 // Follows a job to its end, and presents it. It gives up on one that has been waiting for its sites
 // for `waiting_limit`.
 int Follow(HubClient& hub, v1::JobStatus job, const HubFlags& flags, absl::Duration waiting_limit,
@@ -38,10 +51,12 @@ int Follow(HubClient& hub, v1::JobStatus job, const HubFlags& flags, absl::Durat
   // The hub has the job, so a restart is worth waiting for.
   constexpr absl::Duration kTimeForRestart = absl::Minutes(10);
   hub.set_patience(std::max(flags.timeout(), kTimeForRestart));
-  const uint32_t id = job.id();
+  const JobName id{job.id(), job.uid()};
   const auto give_up = [&](const absl::Status& why) {
-    return Failure(
-        Failed(why.message(), "; 'flexaladin fetch ", id, " --wait' gets the job when it ends"));
+    if (absl::IsNotFound(why)) return Failure(Failed(why.message(), "; submit the job again"));
+    return Failure(Failed(why.message(), "; 'flexaladin fetch ", id.id, " --wait",
+                          id.uid.empty() ? "" : " --uid ", Printable(id.uid),
+                          "' gets the job when it ends"));
   };
   absl::Time waiting_since = SteadyNow();
   while (job.ended().empty()) {
@@ -49,6 +64,9 @@ int Follow(HubClient& hub, v1::JobStatus job, const HubFlags& flags, absl::Durat
       return give_up(Failed(DescribeJob(job)));
     absl::StatusOr<v1::JobStatus> next = hub.Watch(id, job.revision());
     if (!next.ok()) return give_up(next.status());
+    if (!IsSameJob(job, *next))
+      return give_up(
+          absl::NotFoundError(absl::StrCat("the hub's job ", id.id, " is now another one")));
     if (job.state() != "waiting") waiting_since = SteadyNow();
     LogProgress(job, *next);
     job = *std::move(next);
@@ -59,9 +77,9 @@ int Follow(HubClient& hub, v1::JobStatus job, const HubFlags& flags, absl::Durat
 
 int ExitCodeOf(const absl::Status& status) { return status.ok() ? kExitSuccess : Failure(status); }
 
-absl::Status ShowJobs(const HubFlags& flags, uint32_t id, bool json) {
+absl::Status ShowJobs(const HubFlags& flags, const JobName& id, bool json) {
   ASSIGN_OR_RETURN(const std::unique_ptr<HubClient> hub, flags.MakeClient());
-  if (id == 0) {
+  if (id.id == 0) {
     ASSIGN_OR_RETURN(const v1::JobList list, hub->List());
     ASSIGN_OR_RETURN(const std::string text, json ? ToJson(list) : FormatJobs(list));
     return Print(text);
@@ -71,7 +89,7 @@ absl::Status ShowJobs(const HubFlags& flags, uint32_t id, bool json) {
   return Print(text);
 }
 
-absl::Status CancelJob(const HubFlags& flags, uint32_t id) {
+absl::Status CancelJob(const HubFlags& flags, const JobName& id) {
   ASSIGN_OR_RETURN(const std::unique_ptr<HubClient> hub, flags.MakeClient());
   ASSIGN_OR_RETURN(const v1::JobStatus job, hub->Cancel(id));
   return Print(absl::StrCat("job ", job.id(), " is cancelled\n"));
@@ -113,6 +131,7 @@ int SubmitCommand(const Arguments& arguments) {
   const absl::StatusOr<v1::JobStatus> accepted = (*hub)->Submit(request);
   if (!accepted.ok()) return Failure(accepted.status());
   Log(Severity::kInfo, DescribeJob(*accepted));
+  if (detach && !accepted->uid().empty()) Log(Severity::kInfo, "its --uid is " + accepted->uid());
   if (detach) return ExitCodeOf(Print(absl::StrCat(accepted->id(), "\n")));
   Log(Severity::kInfo, absl::StrCat("it goes on if you stop this command; 'flexaladin cancel ",
                                     accepted->id(), "' ends it"));
@@ -120,12 +139,12 @@ int SubmitCommand(const Arguments& arguments) {
 }
 
 int FetchCommand(const Arguments& arguments) {
-  uint32_t id = 0;
+  JobName id;
   OutputFlags output;
   HubFlags hub_flags;
   bool wait = false;
   Flags flags("fetch", "Writes the results of a hub's job, once it has ended.");
-  flags.AddJobId(&id, "The job");
+  AddJobName(&flags, &id, "The job");
   flags.Require("ID");
   output.AddTo(&flags);
   flags.Add("--wait", &wait, "Also wait for approvals and offline sites, beyond --timeout");
@@ -143,11 +162,11 @@ int FetchCommand(const Arguments& arguments) {
 }
 
 int JobsCommand(const Arguments& arguments) {
-  uint32_t id = 0;
+  JobName id;
   HubFlags hub_flags;
   bool json = false;
   Flags flags("jobs", "Lists your jobs at a hub, with the sites that each is waiting for.");
-  flags.AddJobId(&id, "Show this one, with its analyses");
+  AddJobName(&flags, &id, "Show this one, with its analyses");
   flags.Add("--json", &json, "Print JSON instead");
   hub_flags.AddTo(&flags);
   if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
@@ -156,10 +175,10 @@ int JobsCommand(const Arguments& arguments) {
 }
 
 int CancelCommand(const Arguments& arguments) {
-  uint32_t id = 0;
+  JobName id;
   HubFlags hub_flags;
   Flags flags("cancel", "Ends a hub's job. The results that it has so far are kept.");
-  flags.AddJobId(&id, "The job");
+  AddJobName(&flags, &id, "The job");
   flags.Require("ID");
   hub_flags.AddTo(&flags);
   if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;

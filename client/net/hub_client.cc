@@ -18,9 +18,10 @@
 namespace flexaladin {
 namespace {
 
-v1::JobRequest RequestFor(uint32_t job, int analysis = 0, const std::string& seen = "") {
+v1::JobRequest RequestFor(const JobName& job, int analysis = 0, const std::string& seen = "") {
   v1::JobRequest request;
-  request.set_job(job);
+  request.set_job(job.id);
+  request.set_uid(job.uid);
   request.set_analysis(analysis);
   request.set_seen(seen);
   return request;
@@ -40,13 +41,13 @@ class GrpcHubClient final : public HubClient {
   absl::StatusOr<v1::JobList> List() override {
     return Call(&Stub::ListJobs, v1::ListJobsRequest());
   }
-  absl::StatusOr<v1::JobStatus> Watch(uint32_t job, const std::string& seen) override {
+  absl::StatusOr<v1::JobStatus> Watch(const JobName& job, const std::string& seen) override {
     return Call(&Stub::Watch, RequestFor(job, 0, seen));
   }
-  absl::StatusOr<v1::AnalysisOutput> Fetch(uint32_t job, int analysis) override {
+  absl::StatusOr<v1::AnalysisOutput> Fetch(const JobName& job, int analysis) override {
     return Call(&Stub::Fetch, RequestFor(job, analysis));
   }
-  absl::StatusOr<v1::JobStatus> Cancel(uint32_t job) override {
+  absl::StatusOr<v1::JobStatus> Cancel(const JobName& job) override {
     return Call(&Stub::Cancel, RequestFor(job));
   }
 

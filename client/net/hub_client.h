@@ -9,6 +9,12 @@
 
 namespace flexaladin {
 
+// As in JobRequest. Without the uid, it is whichever job has the number now.
+struct JobName {
+  uint32_t id = 0;
+  std::string uid;
+};
+
 // An analyst's calls to a hub, as hub.proto describes them. Each blocks, and is made again if the
 // hub cannot be reached or restarts, until the patience is spent.
 class HubClient {
@@ -22,9 +28,9 @@ class HubClient {
   virtual absl::StatusOr<v1::JobStatus> Submit(v1::SubmitRequest request) = 0;
   virtual absl::StatusOr<v1::JobList> List() = 0;
   // With an empty `seen`, it returns at once.
-  virtual absl::StatusOr<v1::JobStatus> Watch(uint32_t job, const std::string& seen) = 0;
-  virtual absl::StatusOr<v1::AnalysisOutput> Fetch(uint32_t job, int analysis) = 0;
-  virtual absl::StatusOr<v1::JobStatus> Cancel(uint32_t job) = 0;
+  virtual absl::StatusOr<v1::JobStatus> Watch(const JobName& job, const std::string& seen) = 0;
+  virtual absl::StatusOr<v1::AnalysisOutput> Fetch(const JobName& job, int analysis) = 0;
+  virtual absl::StatusOr<v1::JobStatus> Cancel(const JobName& job) = 0;
 };
 
 }  // namespace flexaladin

@@ -20,12 +20,13 @@ absl::StatusOr<std::set<uint32_t>> PostedJobs(const Store& store) {
   return jobs;
 }
 
-absl::Status WithdrawApproval(Store* store, const v1::Ruling& rejection) {
+absl::Status WithdrawApproval(Store* store, v1::Ruling rejection) {
   ASSIGN_OR_RETURN(const std::vector<std::string> digests, store->List("rulings"));
   bool found = false;
   for (const std::string& digest : digests) {
     ASSIGN_OR_RETURN(const auto ruling, ReadState<v1::Ruling>(*store, RulingFile(digest)));
     if (!ruling || !ruling->approved() || ruling->job() != rejection.job()) continue;
+    rejection.set_job_uid(ruling->job_uid());
     RETURN_IF_ERROR(WriteState(store, RulingFile(digest), rejection));
     found = true;
   }
@@ -50,7 +51,12 @@ void KeepRequests(Store* store, const std::set<uint32_t>& open_jobs) {
 absl::StatusOr<std::optional<v1::Ruling>> RulingOn(const Store& store, const v1::Request& request) {
   ASSIGN_OR_RETURN(std::optional<v1::Ruling> ruling,
                    ReadState<v1::Ruling>(store, RulingFile(request.digest())));
-  if (ruling && !ruling->approved() && ruling->job() != request.proposal().job()) ruling.reset();
+  // An approval holds for the content, and a rejection only for its own job.
+  const v1::Proposal& proposal = request.proposal();
+  if (ruling && !ruling->approved() &&
+      (ruling->job() != proposal.job() ||
+       (!ruling->job_uid().empty() && ruling->job_uid() != proposal.uid())))
+    ruling.reset();
   return ruling;
 }
 
@@ -69,7 +75,7 @@ absl::StatusOr<std::vector<v1::Request>> ShowWaiting(Store* store) {
   return waiting;
 }
 
-absl::StatusOr<std::optional<v1::Request>> Rule(Store* store, const v1::Ruling& ruling) {
+absl::StatusOr<std::optional<v1::Request>> Rule(Store* store, v1::Ruling ruling) {
   ASSIGN_OR_RETURN(auto request, ReadState<v1::Request>(*store, RequestFile(ruling.job())));
   if (!request && ruling.approved())
     return Failed("job ", ruling.job(),
@@ -83,6 +89,7 @@ absl::StatusOr<std::optional<v1::Request>> Rule(Store* store, const v1::Ruling& 
     return Failed("job ", ruling.job(), " has changed since it was last shown here; ",
                   "look at it again, without an ID");
   }
+  ruling.set_job_uid(request->proposal().uid());
   RETURN_IF_ERROR(WriteState(store, RulingFile(request->digest()), ruling));
   return request;
 }

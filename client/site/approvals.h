@@ -24,6 +24,6 @@ absl::StatusOr<std::vector<v1::Request>> ShowWaiting(Store* store);
 // Rules on ruling.job(), and gives its request. It refuses to approve a job whose content is not
 // what ShowWaiting last gave. Rejecting a job that has ended withdraws the approval that was given
 // under its number, and then there is no request.
-absl::StatusOr<std::optional<v1::Request>> Rule(Store* store, const v1::Ruling& ruling);
+absl::StatusOr<std::optional<v1::Request>> Rule(Store* store, v1::Ruling ruling);
 
 }  // namespace flexaladin

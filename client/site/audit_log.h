@@ -5,6 +5,7 @@
 
 #include "absl/time/clock.h"
 #include "client/site/state_files.h"
+#include "common/net/protocol.h"
 #include "common/util/text.h"
 
 namespace flexaladin {
@@ -26,6 +27,7 @@ inline v1::AuditEntry AuditEntryFor(const char* event, const v1::Proposal& propo
   v1::AuditEntry entry;
   entry.set_event(event);
   entry.set_job(proposal.job());
+  entry.set_job_uid(Abridged(proposal.uid(), kMaxNameBytes));
   entry.set_analyst(proposal.analyst());
   return entry;
 }

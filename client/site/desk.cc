@@ -128,10 +128,11 @@ v1::Decisions Desk::Decisions() const {
   return decisions;
 }
 
-const v1::Request* Desk::FindApproved(uint32_t job) const {
-  const auto found = cases_.find(job);
-  const bool approved =
-      found != cases_.end() && found->second.decision.verdict() == v1::Decision::VERDICT_APPROVED;
+const v1::Request* Desk::FindApproved(const v1::Assignment& assignment) const {
+  const auto found = cases_.find(assignment.job());
+  const bool approved = found != cases_.end() &&
+                        found->second.request.proposal().uid() == assignment.uid() &&
+                        found->second.decision.verdict() == v1::Decision::VERDICT_APPROVED;
   return approved ? &found->second.request : nullptr;
 }
 

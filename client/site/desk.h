@@ -23,7 +23,7 @@ class Desk {
   bool empty() const { return cases_.empty(); }
   v1::Decisions Decisions() const;
   // Null unless the job is open and approved.
-  const v1::Request* FindApproved(uint32_t job) const;
+  const v1::Request* FindApproved(const v1::Assignment& assignment) const;
 
  private:
   struct Case {

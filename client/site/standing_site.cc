@@ -79,7 +79,7 @@ absl::StatusOr<std::optional<v1::AgentMessage>> StandingSite::Work(
     const absl::Status taken = TakeUp(message.welcome());
     RETURN_IF_ERROR(message.welcome().has_masked_task() ? WithPrivateNumbers(taken) : taken);
   }
-  const v1::Request* const request = desk_.FindApproved(duty_->assignment.job());
+  const v1::Request* const request = desk_.FindApproved(duty_->assignment);
   // The hub hears of a withdrawn approval from the decisions.
   if (request == nullptr || request->digest() != duty_->digest) return std::nullopt;
   ASSIGN_OR_RETURN(std::optional<v1::AgentMessage> reply, duty_->responder->Respond(message));
@@ -94,7 +94,7 @@ absl::StatusOr<std::optional<v1::AgentMessage>> StandingSite::Work(
 }
 
 absl::Status StandingSite::TakeUp(const v1::Welcome& welcome) {
-  const v1::Request* const request = desk_.FindApproved(welcome.assignment().job());
+  const v1::Request* const request = desk_.FindApproved(welcome.assignment());
   const uint32_t index = welcome.assignment().analysis();
   if (request == nullptr || index >= static_cast<uint32_t>(request->uses_size()) ||
       !request->uses(static_cast<int>(index)).takes_part()) {
@@ -112,8 +112,10 @@ absl::Status StandingSite::TakeUp(const v1::Welcome& welcome) {
     return Failed("the hub's task is not the analysis that the site approved");
 
   // An approval may have taken days, so a job starts from fresh rows. Its analyses then share them.
-  const uint32_t number = welcome.assignment().job();
-  if (std::exchange(last_job_, number) != number && !options_.approve_all) options_.data->Expire();
+  const v1::Proposal& proposal = request->proposal();
+  const std::string own =
+      absl::StrCat(proposal.job(), " ", proposal.submitted(), " ", proposal.uid());
+  if (std::exchange(last_job_, own) != own && !options_.approve_all) options_.data->Expire();
   ASSIGN_OR_RETURN(const HeldData held, options_.data->Get(job.dataset));
   ASSIGN_OR_RETURN(const std::vector<std::string> columns, ColumnsToRead(*held.data, task));
   const auto was_shown = [&](const std::string& column) {

@@ -54,7 +54,8 @@ class StandingSite {
   SiteOptions options_;
   Desk desk_{&options_};
   std::optional<Duty> duty_;
-  uint32_t last_job_ = 0;
+  // What tells the last job that it served from any other, also of a hub that has no uids.
+  std::string last_job_;
   // The last on this stream; absent before its first agenda.
   std::optional<v1::Decisions> told_;
 };

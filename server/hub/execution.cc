@@ -31,6 +31,7 @@ Execution::Execution(const v1::Proposal& proposal, int analysis, uint64_t serial
       store_(store),
       next_save_(now + kTimeToFirstSave) {
   assignment_.set_job(proposal.job());
+  assignment_.set_uid(proposal.uid());
   assignment_.set_analysis(analysis);
   assignment_.set_serial(serial);
 }

@@ -33,10 +33,11 @@ absl::StatusOr<v1::JobStatus> Hub::Submit(const Caller& caller, const v1::Submit
   v1::Proposal* const proposal = job.mutable_proposal();
   proposal->set_analyst(caller.name);
   proposal->set_verified(caller.verified);
-  proposal->set_submitted(Timestamp(options_.calendar()));
+  const absl::Time now = options_.calendar();
+  proposal->set_submitted(Timestamp(now));
   *proposal->mutable_study() = request.study();
   proposal->mutable_sites()->Assign(sites.begin(), sites.end());
-  ASSIGN_OR_RETURN(const uint32_t id, queue_.Add(std::move(job)));
+  ASSIGN_OR_RETURN(const uint32_t id, queue_.Add(std::move(job), now));
   effects_.Note(Severity::kInfo, "job ", id, ": accepted from ", Quoted(caller.name));
   Changed();
   return CurrentStatus(*queue_.Find(id));

@@ -8,6 +8,7 @@
 #include "common/study/study.h"
 #include "common/util/check.h"
 #include "common/util/log.h"
+#include "common/util/sha256.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 #include "server/storage/framing.h"
@@ -51,6 +52,18 @@ bool IsWhole(const v1::StoredJob& job, uint32_t id) {
          job.keys_size() + (job.status().ended().empty() ? 1 : 0) <= analyses;
 }
 
+// A token is random, and `time` tells jobs without one apart. A job from before there were uids
+// gets the same one at each start.
+void SetUid(const std::string& time, v1::StoredJob* job) {
+  constexpr size_t kDigits = 24;
+  const v1::JobStatus& status = job->status();
+  const std::string uid =
+      Sha256(absl::StrCat(time, "\n", status.id(), "\n", status.analyst(), "\n", job->token()))
+          .substr(0, kDigits);
+  job->mutable_status()->set_uid(uid);
+  job->mutable_proposal()->set_uid(uid);
+}
+
 std::string DescribeEnd(const v1::JobStatus& status, int results) {
   const int total = status.analyses_size();
   if (total == 1) return results == 1 ? status.analyses(0).state() : status.analyses(0).error();
@@ -88,12 +101,13 @@ absl::StatusOr<JobQueue> JobQueue::Load(Store* store) {
       continue;
     }
     RETURN_IF_ERROR(read);
+    if (job.status().uid().empty()) SetUid(job.status().submitted(), &job);
     queue.Index(&(queue.jobs_[id] = std::move(job)));
   }
   return queue;
 }
 
-absl::StatusOr<uint32_t> JobQueue::Add(v1::StoredJob job) {
+absl::StatusOr<uint32_t> JobQueue::Add(v1::StoredJob job, absl::Time now) {
   const v1::Proposal& proposal = job.proposal();
   if (const auto earlier = tokens_.find({proposal.analyst(), job.token()});
       earlier != tokens_.end())
@@ -118,6 +132,7 @@ absl::StatusOr<uint32_t> JobQueue::Add(v1::StoredJob job) {
     entry->set_title(AnalysisTitle(analysis));
     entry->set_state("pending");
   }
+  SetUid(absl::StrCat(absl::ToUnixNanos(now)), &job);
   if (const absl::Status saved = Save(job); !saved.ok()) {
     store_->Discard(JobFile(id));
     return Failed("the hub did not accept the job: ", saved.message());

@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "absl/status/statusor.h"
+#include "absl/time/time.h"
 #include "common/study/store.h"
 #include "flexaladin/v1/state.pb.h"
 
@@ -23,8 +24,9 @@ class JobQueue {
   // Borrows the store. A damaged job is left out with a warning, and its number is not used again.
   static absl::StatusOr<JobQueue> Load(Store* store);
 
-  // Gives the job its number and its status. A job with an earlier one's token is that job.
-  absl::StatusOr<uint32_t> Add(v1::StoredJob job);
+  // Gives the job its number, its uid and its status. A job with an earlier one's token is that
+  // job.
+  absl::StatusOr<uint32_t> Add(v1::StoredJob job, absl::Time now);
 
   // Null if there is none. The pointer lasts as long as the queue.
   const v1::StoredJob* Find(uint32_t id) const;

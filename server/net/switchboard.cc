@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "common/util/status.h"
+#include "common/util/text.h"
 
 namespace flexaladin {
 namespace {
@@ -32,10 +33,15 @@ absl::Status Switchboard::Dispatch(std::unique_ptr<AnalystCall>& call, absl::Tim
   if (call->method == kListJobs) return ReplyWith<v1::JobList>(hub_->List(caller), call.get());
   v1::JobRequest request;
   if (!request.ParseFromString(call->request)) return Invalid("the request does not parse");
+  const absl::StatusOr<v1::JobStatus> status = hub_->StatusOf(caller, request.job());
+  if (!request.uid().empty() && (!status.ok() || status->uid() != request.uid())) {
+    return absl::NotFoundError(absl::StrCat("the hub has no job ", request.job(), " with the uid ",
+                                            Quoted(request.uid()),
+                                            "; it may have been started with another --state"));
+  }
   if (call->method == kFetch)
     return ReplyWith(hub_->Fetch(caller, request.job(), request.analysis()), call.get());
   if (call->method == kCancel) return ReplyWith(hub_->Cancel(caller, request.job()), call.get());
-  const absl::StatusOr<v1::JobStatus> status = hub_->StatusOf(caller, request.job());
   if (!status.ok() || status->revision() != request.seen()) return ReplyWith(status, call.get());
   watchers_.push_back({std::move(call), caller, request, now + kLongestWatch});
   return absl::OkStatus();

@@ -35,5 +35,6 @@ with flexaladin.connect(sys.argv[1], tls=sys.argv[2]) as hub:
             error_of(lambda: hub.fit("visits ~ 1", tolerance=2)),
             error_of(lambda: hub.fit("y" * 300_000)),
         ],
+        "lost": error_of(lambda: hub.result(flexaladin.JobId(study, "another"), "same")),
     }
 print(json.dumps(seen))

@@ -157,4 +157,48 @@ def test_version_1_states_keep_their_results_their_queue_and_their_approvals(lab
     assert (standing.state(NAMES[0]) / "audit.jsonl").read_text().startswith(old_log)
     first = json.loads(old_log.splitlines()[0])
     standing.submit("--study", samples / "study.toml", "--name", "ann").expect(0)
-    assert standing.audit(NAMES[0], event="asked", job=3)[0].keys() == first.keys()
+    assert standing.audit(NAMES[0], event="asked", job=3)[0].keys() == {*first, "job_uid"}
+
+
+def test_a_job_is_never_taken_for_one_that_has_its_number_in_another_state(lab, standing):
+    standing.start_hub()
+    waiting = standing.submit(*FEW_JOB)
+    waiting.await_log("job 1 is waiting")
+    lost = standing.job(1)["uid"]
+    standing.hub.kill()
+    standing.start_hub()
+    assert standing.job(1)["uid"] == lost
+
+    waiting.signal(signal.SIGSTOP)
+    standing.hub.kill()
+    shutil.rmtree(lab.folder / "hub")
+    standing.start(*AUTO)
+    assert standing.detach(*FEW_JOB) == 1
+    standing.await_job(1, state="done")
+    waiting.signal(signal.SIGCONT)
+    waiting.expect(1, "no job 1 with the uid", "submit the job again")
+    assert not (lab.out / "result.json").exists()
+    for command in ["jobs"], ["cancel"], ["fetch", "--out", lab.out]:
+        standing.analyst(*command, 1, "--uid", lost).expect(1, "no job 1 with the uid")
+    uid = standing.job(1)["uid"]
+    standing.analyst("fetch", 1, "--uid", uid, "--out", lab.out).expect(0)
+    assert {entry["job_uid"] for entry in standing.audit(NAMES[0], job=1)} == {uid}
+
+
+def test_a_rejection_does_not_hold_for_a_later_job_of_the_same_number(lab, standing):
+    site = standing.start().sites[NAMES[0]]
+    rejected = standing.submit(*FEW_JOB)
+    site.await_log("job 1 from .* is waiting")
+    standing.staff("reject", NAMES[0], 1).expect(0)
+    rejected.expect(1)
+    standing.hub.kill()
+    shutil.rmtree(lab.folder / "hub")
+    standing.start_hub()
+    standing.detach(*FEW_JOB)
+    site.await_log("job 1 from .* is waiting", times=2)
+
+
+def test_a_deadline_reaches_the_sites_even_if_it_is_the_default(standing):
+    standing.start(*AUTO)
+    standing.submit(*FEW_JOB, "--deadline", "30s").expect(0)
+    assert standing.audit(NAMES[0], event="asked")[0]["study"]["analyses"][0]["deadline"] == "30s"

@@ -170,6 +170,7 @@ def test_python_analyst_gets_a_table_that_pandas_takes(lab, python):
     assert [(test["term"], test["df"]) for test in seen["tests"]][-1] == ("health", 3)
     causes = ["cancelled", "'age'", "a time is text", "'modle'", "--tolerance", "limit is 262144"]
     assert all(cause in error for cause, error in zip(causes, seen["errors"], strict=True))
+    assert "no job 2 with the uid 'another'" in seen["lost"]
     lab.start(*script, certs / "sites" / NAMES[0], program=python).expect(1, "a site cannot")
 
 

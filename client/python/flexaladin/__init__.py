@@ -2,7 +2,7 @@
 and take part with `run_agent`. For a PyTorch model, see `flexaladin.torch`."""
 
 from flexaladin._agent import AgentResult, RoundStart, run_agent
-from flexaladin._analyst import Hub, HubError, JobStatus, connect
+from flexaladin._analyst import Hub, HubError, JobId, JobStatus, connect
 from flexaladin._channel import Tls
 from flexaladin._evaluation import check_derivatives
 from flexaladin._objective import (
@@ -24,6 +24,7 @@ __all__ = [
     "Coupling",
     "Hub",
     "HubError",
+    "JobId",
     "JobStatus",
     "Objective",
     "Result",

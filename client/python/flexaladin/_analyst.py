@@ -29,6 +29,18 @@ class HubError(Exception):
     """The hub cannot be reached or refuses a call, or an analysis has no result."""
 
 
+class JobId(int):
+    """A job's number. A hub with an empty state gives the numbers out again, so this also holds
+    the job's `uid`, and a call with it never gets another job."""
+
+    uid: str
+
+    def __new__(cls, number: int, uid: str = "") -> "JobId":
+        job = super().__new__(cls, number)
+        job.uid = uid
+        return job
+
+
 @dataclass(frozen=True)
 class JobStatus:
     """As in hub.proto. `analyses` gives each one's state by its name."""
@@ -102,7 +114,8 @@ class Hub:
         listed = [_analysis(name, flags) for name, flags in analyses.items()]
         study = Study(format_version=_STUDY_VERSION, title=title, analyses=listed)
         fields = {"token": secrets.token_hex(16), "analyst": self._name, "refit": refit}
-        return int(self._call("Submit", self._timeout, study=study, **fields).id)
+        accepted = self._call("Submit", self._timeout, study=study, **fields)
+        return JobId(accepted.id, accepted.uid)
 
     def jobs(self) -> list[JobStatus]:
         return [_status_from(job) for job in self._call("ListJobs", self._timeout).jobs]
@@ -120,6 +133,7 @@ class Hub:
         as Python warnings.
         """
         status = self._await_end(job)
+        job = JobId(status.id, status.uid)
         names = [each.name for each in status.analyses]
         if analysis not in names:
             raise HubError(f"job {job} has no analysis {analysis!r}; it has {names}")
@@ -135,16 +149,22 @@ class Hub:
 
     def _await_end(self, job: int) -> Any:
         status, said = self._call("Watch", self._timeout, job=job), ""
+        job, origin = JobId(status.id, status.uid), (status.submitted, status.analyst)
         while not status.ended:
             if status.state == "waiting" and status.message != said:
                 said = status.message
                 _log.warning("job %d is waiting; %s", job, said)
             patience = max(self._timeout, _TIME_FOR_RESTART)
             status = self._call("Watch", patience, job=job, seen=status.revision)
+            # A hub of an earlier release checks no uid.
+            if (status.submitted, status.analyst) != origin:
+                raise HubError(f"the hub's job {job} is now another one; submit it again")
         return status
 
     def _call(self, method: str, patience: float, **fields: Any) -> Any:
         request, reply = HUB_METHODS[method]
+        if isinstance(job := fields.get("job"), JobId):
+            fields.update(job=int(job), uid=job.uid)
         server, give_up_at = self._endpoint.server, None
         while True:
             call: Any = self._channel.grpc.unary_unary(
@@ -192,6 +212,7 @@ def _analysis(name: str, flags: Mapping[str, Any]) -> Any:
 
 def _status_from(job: Any) -> JobStatus:
     analyses = {each.name: each.state for each in job.analyses}
+    number = JobId(job.id, job.uid)
     return JobStatus(
-        job.id, job.state, job.message, list(job.unapproved), list(job.offline), analyses
+        number, job.state, job.message, list(job.unapproved), list(job.offline), analyses
     )
