@@ -28,7 +28,7 @@ absl::Status Keep(const Workload& workload, const v1::Result& result, const std:
 }
 
 absl::StatusOr<Dataset> ReadOutput(const DataCommand& command, const ReadOptions& options) {
-  ASSIGN_OR_RETURN(std::string output, command.Run());
+  ASSIGN_OR_RETURN(DataCommand::Output output, command.Run());
   return ParseOutput(std::move(output), options);
 }
 

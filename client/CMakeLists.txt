@@ -114,6 +114,7 @@ if(FLEXALADIN_BUILD_PROGRAM)
   find_library(READSTAT_LIBRARY readstat REQUIRED)
   add_library(flexaladin_reader STATIC
     table/command.cc
+    table/command_errors.cc
     table/read_dataset.cc
     table/stat_dates.cc
     table/stat_file.cc

@@ -78,6 +78,7 @@ class DataFiles final : public DataSets {
     std::string stamp;
     // How its command ended, until that expires.
     std::optional<absl::Status> last_run;
+    bool warned = false;
   };
 
   absl::Status RefreshOutput(Offer* offer) {
@@ -89,9 +90,11 @@ class DataFiles final : public DataSets {
   }
 
   absl::Status RunCommandOf(Offer* offer) {
-    ASSIGN_OR_RETURN(std::string output, offer->file.command.value().Run());
-    const std::string sha256 = Sha256(output);
-    if (sha256 == offer->held.sha256) return absl::OkStatus();
+    ASSIGN_OR_RETURN(DataCommand::Output output, offer->file.command.value().Run());
+    const std::string sha256 = Sha256(output.bytes);
+    if (std::exchange(offer->warned, output.warned) == output.warned &&
+        sha256 == offer->held.sha256)
+      return absl::OkStatus();
     offer->held = {};
     ASSIGN_OR_RETURN(Dataset data, ParseOutput(std::move(output), options_));
     return Hold(std::move(data), sha256, offer);

@@ -9,11 +9,14 @@
 #include <algorithm>
 #include <array>
 #include <csignal>
+#include <string>
+#include <utility>
+#include <vector>
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/ascii.h"
-#include "absl/strings/match.h"
 #include "client/agent/private_detail.h"
+#include "client/table/command_errors.h"
 #include "common/util/clock.h"
 #include "common/util/files.h"
 #include "common/util/log.h"
@@ -22,7 +25,7 @@
 namespace flexaladin {
 namespace {
 
-// One of a child's outputs, and what has come from it.
+// A pipe, which is read at its near end, and what has come from it.
 struct Tap {
   Descriptor near;
   Descriptor far;
@@ -46,15 +49,16 @@ struct Tap {
   }
 };
 
-// In a session of its own: all its processes can be ended together, and none can ask for a password
-// on the terminal.
-absl::StatusOr<pid_t> StartShell(std::string line, Tap* output, Tap* errors) {
-  if (!output->Open() || !errors->Open()) return FileError("run", "--data-command");
+// Starts bash in a session of its own: all its processes can be ended together, and none can ask
+// for a password on the terminal. `streams` become its input and its two outputs; -1 is /dev/null.
+absl::StatusOr<pid_t> StartShell(std::vector<std::string> words,
+                                 const std::array<int, 3>& streams) {
   posix_spawn_file_actions_t files;
   posix_spawn_file_actions_init(&files);
-  posix_spawn_file_actions_addopen(&files, STDIN_FILENO, "/dev/null", O_RDONLY, 0);
-  posix_spawn_file_actions_adddup2(&files, output->far.number(), STDOUT_FILENO);
-  posix_spawn_file_actions_adddup2(&files, errors->far.number(), STDERR_FILENO);
+  for (int k = 0; k < std::ssize(streams); ++k) {
+    streams[k] < 0 ? posix_spawn_file_actions_addopen(&files, k, "/dev/null", O_RDWR, 0)
+                   : posix_spawn_file_actions_adddup2(&files, streams[k], k);
+  }
   // The signals that this program ignores or holds back must work as usual.
   posix_spawnattr_t attributes;
   posix_spawnattr_init(&attributes);
@@ -66,19 +70,54 @@ absl::StatusOr<pid_t> StartShell(std::string line, Tap* output, Tap* errors) {
   posix_spawnattr_setflags(&attributes,
                            POSIX_SPAWN_SETSID | POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF);
 
-  std::array<std::string, 4> words = {"bash", "-eo", "pipefail", "-c"};
-  std::array<char*, 6> arguments = {words[0].data(), words[1].data(), words[2].data(),
-                                    words[3].data(), line.data(),     nullptr};
+  words.insert(words.begin(), "bash");
+  std::vector<char*> arguments(words.size() + 1);
+  std::ranges::transform(words, arguments.begin(), [](std::string& word) { return word.data(); });
   pid_t shell = 0;
   const int error = posix_spawnp(&shell, "bash", &files, &attributes, arguments.data(), environ);
   posix_spawnattr_destroy(&attributes);
   posix_spawn_file_actions_destroy(&files);
-  output->far = Descriptor();
-  errors->far = Descriptor();
   errno = error;
   if (error != 0) return FileError("run", "bash for --data-command");
   return shell;
 }
+
+// Ends every process of a session once it is destroyed, or once this program ends in any way, even
+// by SIGKILL: a second shell waits for a pipe from here to close.
+class SessionGuard {
+ public:
+  SessionGuard() = default;
+  SessionGuard(const SessionGuard&) = delete;
+  SessionGuard& operator=(const SessionGuard&) = delete;
+  ~SessionGuard() {
+    lifeline_.far = Descriptor();
+    if (watcher_ > 0) waitpid(watcher_, nullptr, 0);
+  }
+
+  absl::Status Watch(pid_t session) {
+    // A part such as `timeout` has a process group of its own, which only /proc shows.
+    constexpr char kScript[] = R"sh(
+      read -r
+      kill -KILL -- "-$0"
+      for file in /proc/[0-9]*/stat; do
+        read -r about <"$file" && set -- ${about##*) } && [ "$4" = "$0" ] && kill -KILL "${about%% *}"
+      done)sh";
+    if (!lifeline_.Open()) return FileError("run", "--data-command");
+    ASSIGN_OR_RETURN(watcher_, StartShell({"-c", kScript, std::to_string(session)},
+                                          {lifeline_.near.number(), -1, -1}));
+    return absl::OkStatus();
+  }
+
+  // Lets a helper that the command has left behind, such as ssh's, live on.
+  void Dismiss() {
+    kill(watcher_, SIGKILL);
+    waitpid(std::exchange(watcher_, 0), nullptr, 0);
+  }
+
+ private:
+  Tap lifeline_;
+  pid_t watcher_ = 0;
+};
 
 // The shell's status as waitpid gives it, once it has ended and its output is closed.
 absl::StatusOr<int> Collect(pid_t shell, absl::Duration timeout, Tap* output, Tap* errors) {
@@ -88,6 +127,8 @@ absl::StatusOr<int> Collect(pid_t shell, absl::Duration timeout, Tap* output, Ta
     kill(-shell, SIGKILL);
     waitpid(shell, nullptr, 0);
   };
+  SessionGuard guard;
+  RETURN_IF_ERROR(guard.Watch(shell));
   for (const absl::Time until = SteadyNow() + timeout; SteadyNow() < until;) {
     std::array<pollfd, 2> waits = {pollfd{.fd = output->near.number(), .events = POLLIN},
                                    pollfd{.fd = errors->near.number(), .events = POLLIN}};
@@ -96,10 +137,14 @@ absl::StatusOr<int> Collect(pid_t shell, absl::Duration timeout, Tap* output, Ta
     if ((waits[0].revents != 0 && !output->ReadSome()) ||
         (waits[1].revents != 0 && !errors->ReadSome()))
       return FileError("read", DataCommand::kSource);
-    if (errors->bytes.size() > kMostErrorBytes) errors->bytes.erase(0, kMostErrorBytes / 2);
+    if (errors->bytes.size() > kMostErrorBytes) {
+      if (ReportsFailure(errors->bytes)) return Failed("--data-command reported an error");
+      errors->bytes.erase(0, kMostErrorBytes / 2);
+    }
     int status = 0;
     if (idle && !output->near.valid() && waitpid(shell, &status, WNOHANG) == shell) {
       std::move(end_all).Cancel();
+      guard.Dismiss();
       return status;
     }
   }
@@ -109,19 +154,22 @@ absl::StatusOr<int> Collect(pid_t shell, absl::Duration timeout, Tap* output, Ta
 absl::Status Judge(int status, const std::string& output, absl::string_view errors) {
   if (WIFSIGNALED(status)) return Failed("--data-command was ended by signal ", WTERMSIG(status));
   if (status != 0) return Failed("--data-command failed with exit code ", WEXITSTATUS(status));
-  // psql, for one, ends with 0 after a script's query has failed halfway.
-  if (absl::StrContains(errors, "ERROR") || absl::StrContains(errors, "FATAL"))
+  if (ReportsFailure(errors))
     return Failed("--data-command reported an error, though its exit code is 0");
   return output.empty() ? Failed("--data-command printed nothing") : absl::OkStatus();
 }
 
 }  // namespace
 
-absl::StatusOr<std::string> DataCommand::Run() const {
+absl::StatusOr<DataCommand::Output> DataCommand::Run() const {
   constexpr size_t kShownBytes = 1000;
   Tap output;
   Tap errors;
-  ASSIGN_OR_RETURN(const pid_t shell, StartShell(line, &output, &errors));
+  if (!output.Open() || !errors.Open()) return FileError("run", "--data-command");
+  ASSIGN_OR_RETURN(const pid_t shell, StartShell({"-eo", "pipefail", "-c", line},
+                                                 {-1, output.far.number(), errors.far.number()}));
+  output.far = Descriptor();
+  errors.far = Descriptor();
   const absl::StatusOr<int> status = Collect(shell, timeout, &output, &errors);
   const absl::Status verdict =
       status.ok() ? Judge(*status, output.bytes, errors.bytes) : status.status();
@@ -130,7 +178,7 @@ absl::StatusOr<std::string> DataCommand::Run() const {
   if (!verdict.ok())
     return said.empty() ? verdict : WithPrivateDetail(verdict, "it said: " + Printable(said));
   if (!said.empty()) Log(Severity::kWarning, absl::StrCat("--data-command said: ", said));
-  return std::move(output.bytes);
+  return Output{std::move(output.bytes), !said.empty()};
 }
 
 }  // namespace flexaladin

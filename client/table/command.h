@@ -15,9 +15,15 @@ struct DataCommand {
   // What the output is called in messages. The line itself may hold a password.
   static constexpr char kSource[] = "the output of --data-command";
 
+  struct Output {
+    std::string bytes;
+    // Whether it wrote to standard error.
+    bool warned = false;
+  };
+
   // All that it prints, if bash ran it and every part of it succeeded in time. What it says on
   // standard error is an error's private detail, or else a warning in the log.
-  absl::StatusOr<std::string> Run() const;
+  absl::StatusOr<Output> Run() const;
 };
 
 }  // namespace flexaladin

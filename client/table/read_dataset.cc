@@ -87,9 +87,13 @@ absl::StatusOr<Dataset> ReadDataset(const std::string& path, const ReadOptions& 
   return ParseDataset(std::move(bytes), path, options);
 }
 
-absl::StatusOr<Dataset> ParseOutput(std::string bytes, const ReadOptions& options) {
-  ASSIGN_OR_RETURN(bytes, Decompress(std::move(bytes), DataCommand::kSource));
-  return ParseDataset(std::move(bytes), DataCommand::kSource, options);
+absl::StatusOr<Dataset> ParseOutput(DataCommand::Output output, const ReadOptions& options) {
+  ASSIGN_OR_RETURN(std::string bytes, Decompress(std::move(output.bytes), DataCommand::kSource));
+  ASSIGN_OR_RETURN(Dataset data, ParseDataset(std::move(bytes), DataCommand::kSource, options));
+  if (Table* const table = std::get_if<Table>(&data); table != nullptr && output.warned)
+    table->notes().warnings.emplace_back(
+        "--data-command wrote to standard error; the site's log has it");
+  return data;
 }
 
 std::vector<std::string> FilesOf(const std::string& path) {

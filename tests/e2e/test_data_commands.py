@@ -110,8 +110,43 @@ def test_any_failure_is_an_error(lab, ending, cause):
     lab.start("site", *site, "--data-command", f"head -500 {FEW[0]}{ending}").expect(1, cause)
 
 
-def test_a_command_that_hangs_is_ended_with_all_that_it_started(lab):
-    hangs = f"head -500 {FEW[0]}; sleep 200 & echo $! >{lab.folder}/pid; wait"
-    client(lab, hangs, "--data-timeout", "2s").expect(1, "--data-timeout")
-    status = Path("/proc", (lab.folder / "pid").read_text().strip(), "status")
+@pytest.mark.parametrize(
+    ("said", "fails"),
+    [
+        ("psql:q.sql:1: FEHLER:  Division durch Null", True),
+        ("psql:q.sql:1: erreur : connexion au serveur perdue", True),
+        ("psql:C:/q.sql:1: 错误:  除以零", True),
+        (r"psql:q.sql:1: \xce\xd8\xc8\xc1\xca\xc0:  0", True),
+        ("ОШИБКА:  деление на ноль", True),
+        ("psql:q.sql:1: HINWEIS:  Tabelle existiert nicht", False),
+        ("psql:q.sql:1: NOTICE:  no error so far", False),
+        ("Warning: Permanently added a host", False),
+    ],
+)
+def test_a_failure_is_known_in_any_language_and_a_warning_reaches_the_result(lab, said, fails):
+    server = lab.server(*FEW_JOB, "--agents", 1)
+    site = client(lab, f"head -500 {FEW[0]}; echo $'{said}' >&2")
+    if fails:
+        site.expect(1, "reported an error")
+        return
+    server.expect(0)
+    assert any("wrote to standard error" in each for each in lab.result()["warnings"])
+    assert said in site.log and said not in server.out + server.log
+
+
+@pytest.mark.parametrize("end", [None, signal.SIGTERM, signal.SIGKILL])
+def test_a_command_that_hangs_is_ended_with_all_that_it_started(lab, end):
+    # timeout makes a process group of its own.
+    pid = lab.folder / "pid"
+    hangs = f"head -500 {FEW[0]}; timeout 400 sh -c 'echo $$ >{pid}; exec sleep 400' & wait"
+    site = client(lab, hangs, "--data-timeout", "1h" if end else "2s")
+    status = Path(
+        "/proc", wait_until(lambda: pid.exists() and pid.read_text(), "its start").strip()
+    )
+    status /= "status"
+    if end:
+        site.signal(end)
+        site.wait()
+    else:
+        site.expect(1, "--data-timeout")
     wait_until(lambda: "sleeping" not in call("sh", "-c", f"cat {status} || true"), "its end")

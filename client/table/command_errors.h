@@ -1,0 +1,11 @@
+#pragma once
+
+#include "absl/strings/string_view.h"
+
+namespace flexaladin {
+
+// Whether a command's standard error says that it has failed. psql ends with 0 after a script's
+// query has failed halfway, and names the severity in the server's language.
+bool ReportsFailure(absl::string_view errors);
+
+}  // namespace flexaladin
