@@ -1,7 +1,9 @@
 #include "common/tls/signing_request.h"
 
+#include <openssl/core_names.h>
 #include <openssl/err.h>
 #include <openssl/pem.h>
+#include <array>
 
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
@@ -14,6 +16,19 @@ namespace flexaladin {
 namespace {
 
 using OwnedRequest = std::unique_ptr<X509_REQ, FreeWith<X509_REQ_free>>;
+
+// gRPC takes RSA and two curves, and those only by name. With any other key every handshake fails.
+bool GrpcCanUse(const EVP_PKEY& key) {
+  const auto parameter = [&](const char* name) {
+    std::array<char, 64> text{};
+    EVP_PKEY_get_utf8_string_param(&key, name, text.data(), text.size(), nullptr);
+    return std::string(text.data());
+  };
+  if (EVP_PKEY_get_base_id(&key) != EVP_PKEY_EC) return EVP_PKEY_get_base_id(&key) == EVP_PKEY_RSA;
+  const std::string curve = parameter(OSSL_PKEY_PARAM_GROUP_NAME);
+  return (curve == "prime256v1" || curve == "secp384r1") &&
+         parameter(OSSL_PKEY_PARAM_EC_ENCODING) == OSSL_PKEY_EC_ENCODING_GROUP;
+}
 
 }  // namespace
 
@@ -42,6 +57,9 @@ absl::StatusOr<SigningRequest> ParseSigningRequest(const std::string& pem,
     return Invalid(path, " is not signed by the key that it names; it may have been altered");
   if (EVP_PKEY_get_security_bits(key.get()) < kLeastStrength)
     return Invalid(path, " has a weak key; use P-256, or RSA with at least 2048 bits");
+  if (!GrpcCanUse(*key))
+    return Invalid(
+        path, " has a kind of key that gRPC cannot use; use P-256, or RSA with at least 2048 bits");
   return SigningRequest{CommonName(X509_REQ_get_subject_name(request.get())), std::move(key)};
 }
 

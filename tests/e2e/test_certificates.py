@@ -45,6 +45,35 @@ def test_a_site_joins_with_a_key_that_never_left_it(lab, certs):
     server.expect(0)
 
 
+@pytest.mark.parametrize(
+    ("key", "usable"),
+    [
+        ("ec -pkeyopt ec_paramgen_curve:P-384", True),
+        ("rsa:3072", True),
+        ("ed25519", False),
+        ("ed448", False),
+        ("rsa-pss -pkeyopt rsa_keygen_bits:2048", False),
+        ("ec -pkeyopt ec_paramgen_curve:P-521", False),
+        ("ec -pkeyopt ec_paramgen_curve:secp256k1", False),
+        ("ec -pkeyopt ec_paramgen_curve:brainpoolP256r1", False),
+        ("ec -pkeyopt ec_paramgen_curve:P-256 -pkeyopt ec_param_enc:explicit", False),
+    ],
+)
+def test_a_key_is_signed_only_if_a_site_can_join_with_it(lab, certs, key, usable):
+    authority, own = lab.certs("other"), lab.write("own/tls.key", "").parent
+    made = ["-newkey", *key.split(), "-nodes", "-keyout", "tls.key", "-out", "tls.csr"]
+    call("openssl", "req", *made, "-subj", f"/CN={NAMES[0]}", cwd=own)
+    signed = certs("--sign", own / "tls.csr", "--site", NAMES[0])
+    if not usable:
+        signed.expect(1, "gRPC cannot use", "P-256")
+        return
+    signed.expect(0)
+    bring_back(lab, NAMES[0], own)
+    server = lab.server(*FEW_JOB, "--agents", 1, "--tls", authority / "coordinator")
+    lab.client(FEW[0], "--tls", own).expect(0)
+    server.expect(0)
+
+
 def test_a_request_from_openssl_gets_nothing_that_it_asks_for_but_its_name(lab, certs):
     authority = lab.certs("other")
 
