@@ -1,6 +1,8 @@
 add_library(flexaladin_common STATIC
+  expression/column_uses.cc
   expression/compile.cc
   expression/constants.cc
+  expression/dates.cc
   expression/evaluate.cc
   expression/syntax.cc
   expression/value.cc

@@ -6,6 +6,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "client/table/numbers.h"
+#include "common/expression/dates.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"

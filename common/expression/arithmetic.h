@@ -38,9 +38,7 @@ inline constexpr std::array<Named<double(double)>, 8> kFunctionsOfOne = {{
     {"round", [](double x) { return RoundToDigits(x, 0); }},
 }};
 
-inline constexpr std::array<Named<double(double, double)>, 9> kFunctionsOfTwo = {{
-    {"+", [](double x, double y) { return x + y; }},
-    {"-", [](double x, double y) { return x - y; }},
+inline constexpr std::array<Named<double(double, double)>, 7> kFunctionsOfTwo = {{
     {"*", [](double x, double y) { return x * y; }},
     {"/", [](double x, double y) { return x / y; }},
     {"^", [](double x, double y) { return y == 2 ? x * x : std::pow(x, y); }},

@@ -10,9 +10,11 @@
 #include "absl/strings/str_cat.h"
 #include "common/expression/arithmetic.h"
 #include "common/expression/constants.h"
+#include "common/expression/dates.h"
 #include "common/expression/expression.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
+#include "common/util/text.h"
 
 namespace flexaladin {
 
@@ -23,17 +25,19 @@ using Type = Operation::Type;
 
 constexpr char kFunctionNames[] =
     "the functions are I, is.na, ifelse, log, log2, log10, log1p, exp, sqrt, abs, round, pmin, "
-    "pmax, as.Date, factor, as.factor, relevel, cut and ns";
+    "pmax, as.numeric, as.integer, as.character, as.Date, as.POSIXct, difftime, factor, as.factor, "
+    "as_factor, ordered, as.ordered, relevel, cut and ns";
 
 bool IsWords(Type type) { return type == Type::kText || type == Type::kLevels; }
 
 // The type of a value that is one or the other. Nothing if a date meets a number.
-std::optional<Type> JoinTypes(Type a, Type b) {
+std::optional<Type> JoinTypes(Type a, const Operation& other) {
+  const Type b = other.type;
   if (IsWords(a) || IsWords(b)) return Type::kText;
   if (a == Type::kMissing || a == b) return b;
   if (b == Type::kMissing) return a;
   if (a != Type::kDate && b != Type::kDate) return Type::kNumber;
-  return a == Type::kCell || b == Type::kCell ? std::optional(Type::kDate) : std::nullopt;
+  return a != Type::kDate || MayBeTime(other) ? std::optional(Type::kDate) : std::nullopt;
 }
 
 class Compiler {
@@ -90,7 +94,9 @@ class Compiler {
     ASSIGN_OR_RETURN(Operation operand, Any(syntax));
     if (IsWords(operand.type)) return Error(syntax, "this is text, where a number must be");
     if (operand.type == Type::kDate && !date_allowed)
-      return Error(syntax, "this is a date, where a number must be; take another date from it");
+      return Error(
+          syntax,
+          "this is a date, where a number must be; take another date from it, or use as.numeric()");
     return operand;
   }
 
@@ -128,32 +134,68 @@ class Compiler {
     ASSIGN_OR_RETURN(compare.operands.emplace_back(), Any(*left));
     ASSIGN_OR_RETURN(compare.operands.emplace_back(), Any(*right));
     RETURN_IF_ERROR(CheckComparable(compare.operands[0], compare.operands[1], syntax));
-    if (compare.ordered &&
-        std::ranges::count(compare.operands, Type::kLevels, &Operation::type) > 0)
-      return Error(syntax, "levels have no order to compare by");
+    if (compare.ordered) RETURN_IF_ERROR(CompareLevelsByPlace(syntax, &compare));
     return compare;
+  }
+
+  // Makes a comparison of an ordered factor with one of its levels into one of their places.
+  absl::Status CompareLevelsByPlace(const Syntax& at, Operation* compare) const {
+    const auto factor = std::ranges::find(compare->operands, Type::kLevels, &Operation::type);
+    if (factor == compare->operands.end()) return absl::OkStatus();
+    if (!factor->ordered)
+      return Error(at, "levels have no order to compare by, unless they are made by ordered()");
+    Operation& level = compare->operands[factor == compare->operands.begin() ? 1 : 0];
+    if (level.code != Code::kConstant || (level.type != Type::kText && level.type != Type::kNumber))
+      return Error(at, "an ordered factor can only be compared with one of its levels");
+    if (factor->labels.empty()) {
+      // The levels are then in the order of the values, which for numbers is not that of text.
+      if (level.type == Type::kNumber || !ParseNumber(level.text)) return absl::OkStatus();
+      return Error(at, "write this number without quotes, or give the factor its levels");
+    }
+    const auto found = std::ranges::find(factor->labels, level.type == Type::kText
+                                                             ? level.text
+                                                             : Spell(Value::Number(level.number)));
+    if (found == factor->labels.end()) return Error(at, "the factor has no such level");
+    level = {.type = Type::kNumber,
+             .number = static_cast<double>(found - factor->labels.begin() + 1)};
+    *factor = PlaceOf(std::move(*factor));
+    return absl::OkStatus();
+  }
+
+  static Operation PlaceOf(Operation factor) {
+    Operation place{.code = Code::kPlace, .type = Type::kNumber, .labels = factor.labels};
+    place.operands.push_back(std::move(factor));
+    return place;
+  }
+
+  static bool CanBeDate(const Operation& operation) {
+    return MayBeTime(operation) || operation.type == Type::kMissing ||
+           operation.code == Code::kText || ParseDate(operation.text);
   }
 
   absl::Status CheckComparable(const Operation& a, const Operation& b, const Syntax& at) const {
     if (a.type != Type::kDate && b.type != Type::kDate) return absl::OkStatus();
-    const Operation& other = a.type == Type::kDate ? b : a;
-    const bool suits = other.type == Type::kDate || other.type == Type::kCell ||
-                       other.type == Type::kMissing || ParseDate(other.text);
-    return suits ? absl::OkStatus()
-                 : Error(at, "a date can only be compared with a date, such as \"2020-01-31\"");
+    return CanBeDate(a) && CanBeDate(b)
+               ? absl::OkStatus()
+               : Error(at, "a date can only be compared with a date, such as \"2020-01-31\"");
   }
 
-  // A date and some days give a date, and two dates the days between them.
+  // A date and a number give a date, and two dates the days between them. Which of those a column
+  // holds is known only from a row.
   Made Addition(const Syntax& syntax) {
-    Operation sum{.code = Code::kCombine, .combine = FindNamed(kFunctionsOfTwo, syntax.text)};
-    int dates = 0;
+    const bool minus = syntax.text == "-";
+    Operation sum{.code = Code::kAdd, .type = Type::kNumber, .number = minus ? -1.0 : 1.0};
     for (const Syntax& argument : syntax.arguments) {
       ASSIGN_OR_RETURN(sum.operands.emplace_back(), Numeric(argument, /*date_allowed=*/true));
-      if (sum.operands.back().type == Type::kDate)
-        dates += sum.operands.size() == 2 && syntax.text == "-" ? -1 : 1;
     }
-    if (dates != 0 && dates != 1) return Error(syntax, "this gives neither a date nor days");
-    sum.type = dates == 1 ? Type::kDate : Type::kNumber;
+    const Operation& left = sum.operands[0];
+    const Operation& right = sum.operands[1];
+    if (right.type == Type::kDate && (minus ? !CanBeDate(left) : left.type == Type::kDate))
+      return Error(syntax, "this gives neither a date nor days");
+    if (minus ? left.type == Type::kDate && !MayBeTime(right)
+              : left.type == Type::kDate || right.type == Type::kDate) {
+      sum.type = Type::kDate;
+    }
     return sum;
   }
 
@@ -190,20 +232,67 @@ class Compiler {
     if (FindNamed(kFunctionsOfOne, name) != nullptr) return Function(call);
     if (name == "pmin" || name == "pmax") return Extreme(call);
     if (name == "ifelse") return IfElse(call);
-    if (name == "factor" || name == "as.factor") return Factor(call);
+    if (name == "factor" || name == "as.factor" || name == "as_factor") return Factor(call, false);
+    if (name == "ordered" || name == "as.ordered") return Factor(call, true);
     if (name == "relevel") return Relevel(call);
     if (name == "cut") return Cut(call);
+    if (name == "as.numeric" || name == "as.double" || name == "as.integer") return ToNumber(call);
+    if (name == "as.Date" || name == "as.POSIXct") return ToDate(call);
+    if (name == "difftime") return Duration(call);
     if (name == "ns") return Error(call, "ns() must be a whole variable of the formula");
     if (name == "c") return Error(call, "a list can only follow %in%, or be a function's option");
-    if (name != "I" && name != "is.na" && name != "as.Date") return Error(call, kFunctionNames);
-
+    if (name != "I" && name != "is.na" && name != "as.character")
+      return Error(call, kFunctionNames);
     ASSIGN_OR_RETURN(const Arguments given, Match(call, {"x"}));
     ASSIGN_OR_RETURN(Operation operand, Any(*given[0]));
     if (name == "I") return operand;
     if (name == "is.na") return Operation{Code::kIsMissing, Type::kTruth, {std::move(operand)}};
-    if (!CheckComparable({.type = Type::kDate}, operand, call).ok())
+    return Operation{Code::kText, Type::kText, {std::move(operand)}};
+  }
+
+  Made ToNumber(const Syntax& call) {
+    ASSIGN_OR_RETURN(const Arguments given, Match(call, {"x", "units"}));
+    ASSIGN_OR_RETURN(Operation operand, Any(*given[0]));
+    if (operand.type == Type::kLevels) {
+      if (operand.labels.empty() || operand.reference || operand.reference_place > 0)
+        return Error(*given[0], "a level's place is known only from factor(x, levels = ...)");
+      return PlaceOf(std::move(operand));
+    }
+    Operation number{Code::kNumber, Type::kNumber, {std::move(operand)}};
+    ASSIGN_OR_RETURN(number.number, given[1] ? ConstantTimeUnit(*given[1], source_) : 0.0);
+    if (call.text != "as.integer") return number;
+    Operation whole{Code::kFunction, Type::kNumber, {std::move(number)}};
+    whole.function = [](double x) { return std::trunc(x); };
+    return whole;
+  }
+
+  absl::Status CheckZone(const Syntax* zone) const {
+    if (zone == nullptr || zone->text == "UTC" || zone->text == "GMT") return absl::OkStatus();
+    return Error(*zone, "the only time zone is \"UTC\"");
+  }
+
+  Made ToDate(const Syntax& call) {
+    ASSIGN_OR_RETURN(const Arguments given, Match(call, {"x", "tz"}));
+    RETURN_IF_ERROR(CheckZone(given[1]));
+    ASSIGN_OR_RETURN(Operation operand, Any(*given[0]));
+    if (!CanBeDate(operand))
       return Error(*given[0], "expected a column, or a date such as \"2020-01-31\"");
-    return Operation{Code::kDate, Type::kDate, {std::move(operand)}};
+    return Operation{
+        call.text == "as.Date" ? Code::kDate : Code::kDateTime, Type::kDate, {std::move(operand)}};
+  }
+
+  // R would choose the unit from the least difference, which sites do not share.
+  Made Duration(const Syntax& call) {
+    ASSIGN_OR_RETURN(const Arguments given, Match(call, {"time1", "time2", "tz", "units"}, 2));
+    RETURN_IF_ERROR(CheckZone(given[2]));
+    Operation duration{Code::kDuration, Type::kNumber};
+    ASSIGN_OR_RETURN(duration.number,
+                     given[3] ? ConstantTimeUnit(*given[3], source_) : kSecondsInDay);
+    duration.text = given[3] ? given[3]->text : "";
+    for (const Syntax* time : {given[0], given[1]}) {
+      ASSIGN_OR_RETURN(duration.operands.emplace_back(), Any(*time));
+    }
+    return duration;
   }
 
   Made Function(const Syntax& call) {
@@ -228,7 +317,7 @@ class Compiler {
       }
       if (!argument.label.empty()) return Error(argument, "the only option is na.rm");
       ASSIGN_OR_RETURN(extreme.operands.emplace_back(), Numeric(argument, /*date_allowed=*/true));
-      const std::optional<Type> joined = JoinTypes(extreme.type, extreme.operands.back().type);
+      const std::optional<Type> joined = JoinTypes(extreme.type, extreme.operands.back());
       if (!joined) return Error(argument, "this mixes dates and numbers");
       extreme.type = *joined;
     }
@@ -242,14 +331,22 @@ class Compiler {
     ASSIGN_OR_RETURN(Operation choice, OfNumbers({Code::kIfElse}, {given[0]}));
     ASSIGN_OR_RETURN(choice.operands.emplace_back(), Any(*given[1]));
     ASSIGN_OR_RETURN(choice.operands.emplace_back(), Any(*given[2]));
-    const std::optional<Type> joined = JoinTypes(choice.operands[1].type, choice.operands[2].type);
-    if (!joined) return Error(call, "this mixes dates and numbers");
+    const std::optional<Type> joined = JoinTypes(choice.operands[1].type, choice.operands[2]);
+    if (!joined || !JoinTypes(choice.operands[2].type, choice.operands[1]))
+      return Error(call, "this mixes dates and numbers");
     choice.type = *joined;
     return choice;
   }
 
-  Made Factor(const Syntax& call) {
-    ASSIGN_OR_RETURN(const Arguments given, Match(call, {"x", "levels", "labels"}));
+  Made Factor(const Syntax& call, bool ordered) {
+    ASSIGN_OR_RETURN(const Arguments given, Match(call, {"x", "levels", "labels", "ordered"}));
+    ASSIGN_OR_RETURN(Operation factor, FactorOf(given));
+    ASSIGN_OR_RETURN(factor.ordered,
+                     given[3] ? ConstantTruth(*given[3], source_) : ordered || factor.ordered);
+    return factor;
+  }
+
+  Made FactorOf(const Arguments& given) {
     if (given[1] == nullptr) {
       if (given[2] != nullptr) return Error(*given[2], "labels need their levels");
       return LevelsOf(*given[0]);
@@ -296,9 +393,10 @@ class Compiler {
   }
 
   Made Cut(const Syntax& call) {
-    ASSIGN_OR_RETURN(
-        const Arguments given,
-        Match(call, {"x", "breaks", "labels", "include.lowest", "right", "dig.lab"}, 2));
+    ASSIGN_OR_RETURN(const Arguments given, Match(call,
+                                                  {"x", "breaks", "labels", "include.lowest",
+                                                   "right", "dig.lab", "ordered_result"},
+                                                  2));
     ASSIGN_OR_RETURN(Operation cut, OfNumbers({Code::kCut, Type::kLevels}, {given[0]}));
     ASSIGN_OR_RETURN(cut.breaks, DistinctNumbers(*given[1], source_));
     if (cut.breaks.size() < 2)
@@ -306,6 +404,7 @@ class Compiler {
     ASSIGN_OR_RETURN(cut.includes_end, given[3] ? ConstantTruth(*given[3], source_) : false);
     ASSIGN_OR_RETURN(cut.closed_right, given[4] ? ConstantTruth(*given[4], source_) : true);
     ASSIGN_OR_RETURN(const int digits, WholeOption(given[5], 3, 17));
+    ASSIGN_OR_RETURN(cut.ordered, given[6] ? ConstantTruth(*given[6], source_) : false);
     ASSIGN_OR_RETURN(cut.labels,
                      given[2] ? ConstantLabels(*given[2], source_) : IntervalLabels(cut, digits));
     if (cut.labels.size() + 1 == cut.breaks.size()) return cut;

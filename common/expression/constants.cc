@@ -1,10 +1,13 @@
 #include "common/expression/constants.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <optional>
 #include <set>
+#include <utility>
 
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "common/util/status.h"
@@ -25,6 +28,18 @@ absl::StatusOr<bool> ConstantTruth(const Syntax& syntax, Source source) {
   const std::optional<bool> truth = ParseTruth(syntax.text);
   if (!truth) return source.ErrorAt(syntax.position, "expected TRUE or FALSE");
   return *truth;
+}
+
+absl::StatusOr<double> ConstantTimeUnit(const Syntax& syntax, Source source) {
+  constexpr auto kUnits = std::to_array<std::pair<absl::string_view, double>>(
+      {{"secs", 1}, {"mins", 60}, {"hours", 3600}, {"days", 86400}, {"weeks", 604800}});
+  for (const auto& [name, seconds] : kUnits) {
+    // R completes a unit from its first letters.
+    if (syntax.kind == Syntax::Kind::kText && !syntax.text.empty() &&
+        absl::StartsWith(name, syntax.text))
+      return seconds;
+  }
+  return source.ErrorAt(syntax.position, R"(expected "secs", "mins", "hours", "days" or "weeks")");
 }
 
 absl::StatusOr<std::vector<Syntax>> ListItems(const Syntax& syntax, Source source) {

@@ -13,6 +13,9 @@ namespace flexaladin {
 absl::StatusOr<double> ConstantNumber(const Syntax& syntax, Source source);
 absl::StatusOr<bool> ConstantTruth(const Syntax& syntax, Source source);
 
+// The seconds in one of difftime()'s units, such as "hours".
+absl::StatusOr<double> ConstantTimeUnit(const Syntax& syntax, Source source);
+
 // The items of c(...) or of a range such as 1:4, or else the one item itself.
 absl::StatusOr<std::vector<Syntax>> ListItems(const Syntax& syntax, Source source);
 // In ascending order. It is an error if two are equal.

@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <vector>
 
 #include "common/expression/expression.h"
+#include "common/util/text.h"
 
 namespace flexaladin {
 
@@ -22,8 +24,13 @@ class Evaluator {
       case kColumn:
         return cell_(static_cast<int>(operation.number));
       case kCombine:
-      case kExtreme:
         return Combined(operation);
+      case kAdd:
+        return Add(Of(operation.operands[0]), Of(operation.operands[1]), operation.number);
+      case kDuration:
+        return Duration(operation);
+      case kExtreme:
+        return Extreme(operation);
       case kAnd:
         return Logical(operation, 0);
       case kOr:
@@ -44,51 +51,124 @@ class Evaluator {
                                                     : Value::Number(constant.number);
   }
 
-  static Value As(Operation::Type type, const Value& value) {
-    if (type == Operation::Type::kDate) return AsDate(value);
-    return type == Operation::Type::kNumber ? AsNumber(value) : value;
+  // Days since 1970 are not those that Stata or SAS show, so only as.numeric() gives them.
+  static Value ForArithmetic(const Value& value) {
+    return value.has_date() ? value.AsFault(Value::Kind::kNotNumber) : AsNumber(value);
   }
 
-  Value OfFirst(const Operation& operation, Value first) const {
-    using enum Operation::Code;
-    if (operation.code == kIsMissing && !first.faulty()) {
-      return Value::Truth(first.missing() ||
-                          (first.kind == Value::Kind::kNumber && std::isnan(first.number)));
-    }
-    if (operation.code == kDate) return AsDate(first);
-    if (operation.code == kCompare) {
-      first = Compare(first, Of(operation.operands[1]), operation.ordered);
-    } else {
-      first =
-          operation.code == kNot || operation.code == kIfElse ? AsTruth(first) : AsNumber(first);
-    }
-    if (!first.known()) return first;
+  // A branch of ifelse(), as the type that both have.
+  static Value Branch(Operation::Type type, const Value& value) {
+    if (type == Operation::Type::kDate) return AsTime(value);
+    if (type != Operation::Type::kNumber || value.kind == Value::Kind::kDuration) return value;
+    return IsOrSpellsTime(value) && value.kind != Value::Kind::kText ? AsTime(value)
+                                                                     : AsNumber(value);
+  }
 
-    if (operation.code == kCompare) return Value::Truth(operation.function(first.number) > 0);
-    if (operation.code == kNot) return Value::Truth(first.number == 0);
-    if (operation.code == kIfElse)
-      return As(operation.type, Of(operation.operands[first.number != 0 ? 1 : 2]));
-    return operation.code == kCut ? Interval(operation, first.number)
-                                  : Value::Number(operation.function(first.number));
+  static Value ToNumber(const Value& value, double unit) {
+    if (unit > 0) {
+      const bool seconds =
+          value.kind == Value::Kind::kDuration || value.kind == Value::Kind::kTimeOfDay;
+      return seconds ? Value::Number(value.number / unit)
+                     : value.AsFault(Value::Kind::kNotDuration);
+    }
+    if (value.kind != Value::Kind::kText) return AsNumber(value);
+    const std::optional<double> number = ParseNumber(value.text);
+    return number ? Value::Number(*number) : value.AsFault(Value::Kind::kNotNumber);
+  }
+
+  // As with haven, a labelled column gives its code, and its factor() the label. A value without
+  // text is spelt where it is used.
+  static Value ToText(const Value& value, Operation::Type from) {
+    if (!value.has_text()) return value;
+    if (value.kind == Value::Kind::kCell && value.labels == nullptr && !std::isnan(value.number))
+      return value;
+    return {Value::Kind::kText, 0, from == Operation::Type::kLevels ? value.shown() : value.text,
+            value.name};
+  }
+
+  Value OfFirst(const Operation& operation, const Value& first) const {
+    using enum Operation::Code;
+    if (operation.code == kCompare) {
+      const Value order = Compare(first, Of(operation.operands[1]), operation.ordered);
+      return order.known() ? Value::Truth(operation.function(order.number) > 0) : order;
+    }
+    if (operation.code == kIsMissing && !first.faulty())
+      return Value::Truth(first.missing() || (!first.has_text() && std::isnan(first.number)));
+    if (!first.known()) return first;
+    switch (operation.code) {
+      case kDate:
+        return AsDate(first);
+      case kDateTime:
+        return AsDateTime(first);
+      case kNumber:
+        return ToNumber(first, operation.number);
+      case kText:
+        return ToText(first, operation.operands[0].type);
+      case kPlace:
+        return Value::Number(static_cast<double>(std::ranges::find(operation.labels, first.text) -
+                                                 operation.labels.begin() + 1));
+      case kNot:
+      case kIfElse:
+        return OfTruth(operation, AsTruth(first));
+      default:
+        return OfNumber(operation, ForArithmetic(first));
+    }
+  }
+
+  Value OfTruth(const Operation& operation, const Value& truth) const {
+    if (!truth.known()) return truth;
+    if (operation.code == Operation::Code::kNot) return Value::Truth(truth.number == 0);
+    return Branch(operation.type, Of(operation.operands[truth.number != 0 ? 1 : 2]));
+  }
+
+  static Value OfNumber(const Operation& operation, const Value& number) {
+    if (!number.known()) return number;
+    return operation.code == Operation::Code::kCut
+               ? Interval(operation, number.number)
+               : Value::Number(operation.function(number.number));
   }
 
   Value Combined(const Operation& operation) const {
-    const bool dates = operation.type == Operation::Type::kDate;
-    Value total;
+    const Value left = ForArithmetic(Of(operation.operands[0]));
+    const Value right = ForArithmetic(Of(operation.operands[1]));
+    if (left.faulty() || right.faulty()) return left.faulty() ? left : right;
+    if (left.missing() || right.missing()) return {};
+    return Value::Number(operation.combine(left.number, right.number));
+  }
+
+  Value Duration(const Operation& operation) const {
+    Value duration = Add(AsTime(Of(operation.operands[0])), AsTime(Of(operation.operands[1])), -1);
+    if (!duration.known()) return duration;
+    if (duration.kind != Value::Kind::kDuration) return duration.AsFault(Value::Kind::kNotDuration);
+    duration.unit = operation.number;
+    return duration;
+  }
+
+  Value Extreme(const Operation& operation) const {
+    Value best;
     bool lacks_one = false;
     for (const Operation& operand : operation.operands) {
-      const Value own = Of(operand);
-      const Value next =
-          dates && operation.code == Operation::Code::kExtreme ? AsDate(own) : AsNumber(own);
+      const Value next = Branch(operation.type, Of(operand));
       if (next.faulty()) return next;
       if (next.missing() || (operation.skips_missing && std::isnan(next.number))) {
         lacks_one = true;
         continue;
       }
-      total = {dates ? Value::Kind::kDate : Value::Kind::kNumber,
-               total.missing() ? next.number : operation.combine(total.number, next.number)};
+      best = best.missing() ? next : Picked(operation, best, next);
+      if (best.faulty()) return best;
     }
-    return lacks_one && !operation.skips_missing ? Value() : total;
+    return lacks_one && !operation.skips_missing ? Value() : best;
+  }
+
+  // It has the kind and unit of both, whichever is picked, so that all rows have the same.
+  static Value Picked(const Operation& operation, const Value& left, const Value& right) {
+    if (left.has_date() != right.has_date())
+      return (left.has_date() ? right : left).AsFault(Value::Kind::kNotDate);
+    if (left.kind != right.kind && !left.has_date())
+      return Value::Number(operation.combine(AsNumber(left).number, AsNumber(right).number));
+    return {.kind = left.kind == right.kind ? left.kind : Value::Kind::kDateTime,
+            .number = operation.combine(left.number, right.number),
+            .unit = left.unit};
   }
 
   // One operand with the deciding truth decides, even if the other is missing.
@@ -129,25 +209,10 @@ class Evaluator {
   absl::FunctionRef<Value(int name)> cell_;
 };
 
-void FindVerbatim(const Operation& operation, std::vector<int>* names) {
-  if (operation.code == Operation::Code::kColumn)
-    names->push_back(static_cast<int>(operation.number));
-  if (operation.code == Operation::Code::kFactor && operation.labels.empty())
-    FindVerbatim(operation.operands[0], names);
-  for (size_t k = 1; operation.code == Operation::Code::kIfElse && k <= 2; ++k)
-    FindVerbatim(operation.operands[k], names);
-}
-
 }  // namespace
 
 Value Expression::Evaluate(absl::FunctionRef<Value(int name)> cell) const {
   return Evaluator(cell).Of(root);
-}
-
-std::vector<int> Expression::VerbatimNames() const {
-  std::vector<int> verbatim;
-  FindVerbatim(root, &verbatim);
-  return verbatim;
 }
 
 }  // namespace flexaladin

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -14,7 +15,8 @@ namespace flexaladin {
 
 // One step of an expression.
 struct Operation {
-  // What it gives, as far as is known without a row.
+  // What it gives, as far as is known without a row. kDate is also a date-time, and kNumber is a
+  // time or a duration if the columns make it so.
   enum class Type { kMissing, kTruth, kNumber, kDate, kText, kCell, kLevels };
 
   enum class Code {
@@ -23,6 +25,8 @@ struct Operation {
     // `function` of one number, or `combine` of two.
     kFunction,
     kCombine,
+    // The first operand plus `number` times the second.
+    kAdd,
     // Whether `function` of the operands' order, which is -1, 0 or 1, is above 0.
     kCompare,
     kNot,
@@ -31,7 +35,15 @@ struct Operation {
     kIsMissing,
     kIfElse,
     kDate,
-    // `combine` of all the operands.
+    kDateTime,
+    // The operand, also from text. With a `number`, a duration in units of so many seconds.
+    kNumber,
+    kText,
+    // The duration from the second operand to the first, in units of `number` seconds.
+    kDuration,
+    // The place of the operand among `labels`, from 1.
+    kPlace,
+    // The operand that `combine` picks.
     kExtreme,
     // Whether the first operand equals any other.
     kAmong,
@@ -47,10 +59,12 @@ struct Operation {
 
   // A constant, or for a column its index in Expression::names.
   double number = 0;
+  // A constant, or the unit of a duration if that is given.
   std::string text;
 
   double (*function)(double) = nullptr;
   double (*combine)(double, double) = nullptr;
+  // Whether a comparison is by order, or whether levels have one.
   bool ordered = false;
   bool skips_missing = false;
 
@@ -77,6 +91,18 @@ struct SplineRequest {
   std::string variable;
 };
 
+// What an expression does with one of its columns, whatever the rows hold.
+struct ColumnUse {
+  // Whether the value would change with a labelled column's codes, or with the unit of a time.
+  bool by_code = false;
+  bool by_unit = false;
+  // Whether it may be part of a difference of times whose unit is not given.
+  bool subtracted = false;
+  // The quoted texts that it is compared with, and whether any of them by order.
+  std::set<std::string> texts;
+  bool by_order = false;
+};
+
 // A computation on one row. It has no loop and no state, and can read nothing but that row's cells.
 struct Expression {
   // `cell` gives the row's value for an index into `names`.
@@ -85,12 +111,18 @@ struct Expression {
   // Those of `names` whose cells can become the value as they are.
   std::vector<int> VerbatimNames() const;
 
+  // One for each of `names`. `as_number` says whether the value itself is used as a number.
+  std::vector<ColumnUse> Uses(bool as_number) const;
+
   Operation root;
   // The columns that it reads.
   std::vector<std::string> names;
   // If the whole is ns(x, ...). `root` is then x.
   std::optional<SplineRequest> spline;
 };
+
+// Whether some row could make it a date, a date-time or a time of day.
+bool MayBeTime(const Operation& operation);
 
 // Checks the functions, their arguments and their types. An error points into the source.
 absl::StatusOr<Expression> Compile(const Syntax& syntax, Source source);

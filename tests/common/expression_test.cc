@@ -19,12 +19,21 @@ namespace flexaladin::test {
 namespace {
 
 // On a row with a = 4, word = "x y", day = 2020-03-01, yes = TRUE, code = 2.0, and `none` missing.
+// A file declares the rest: the labelled `stage`, the text `zip`, the date `born` and the date-time
+// `seen`.
 std::string Computed(const std::string& text) {
   const absl::StatusOr<Expression> expression = ParseExpression({"--subset", text});
   if (!expression.ok()) return std::string(expression.status().message());
   const std::map<std::string, std::string> row = {
       {"a", "4"}, {"word", "x y"}, {"day", "2020-03-01"}, {"yes", "TRUE"}, {"code", "2.0"}};
+  const ValueLabels stages = {{"1", "none"}, {"2", "mild"}, {"3", "severe"}, {"10", "2"}};
   const Value value = expression->Evaluate([&](int name) -> Value {
+    const std::string& column = expression->names[name];
+    if (column == "stage") return {Value::Kind::kCell, 2, "2", name, &stages};
+    if (column == "zip") return {Value::Kind::kText, 0, "007", name};
+    if (column == "born" || column == "seen")
+      return AsTime(
+          {Value::Kind::kText, 0, column == "born" ? "2020-02-28" : "2020-03-01 06:00:01", name});
     const auto cell = row.find(expression->names[name]);
     if (cell == row.end()) return {};
     return {Value::Kind::kCell, ParseNumber(cell->second).value_or(NAN), cell->second, name};
@@ -102,8 +111,63 @@ TEST(Expression, TakesACellForWhatItIsUsedAs) {
              {"word > '2020-01-01'", "fault in word"},
              {"word < word", "fault in word"},
              {"day <= day", "TRUE"},
-             {"day - day", "fault in day"},
+             {"day - day", "0"},
+             {"day + 1", "fault in day"},
              {"ifelse(word == 'x y', 0, word)", "0"}});
+}
+
+TEST(Expression, KeepsDeclaredTextAsText) {
+  ExpectAll({{"zip == '007'", "TRUE"},
+             {"zip == '7' | zip == 7", "FALSE"},
+             {"zip < '01'", "TRUE"},
+             {"zip > 5", "fault in zip"},
+             {"zip + 1", "fault in zip"},
+             {"as.numeric(zip) + 1", "8"},
+             {"as.numeric(word)", "fault in word"}});
+}
+
+TEST(Expression, TakesALabelledValueByCodeOrByLabel) {
+  ExpectAll({{"stage == 2 & stage == 'mild'", "TRUE"},
+             {"stage > 'none' & 'severe' > stage", "TRUE"},
+             {"stage == '2'", "FALSE"},
+             {"stage < '2'", "TRUE"},
+             {"stage < 'unheard of'", "fault in stage"},
+             {"stage %in% c('mild', 'severe') & stage %in% 2:3", "TRUE"},
+             {"stage * 2", "4"},
+             {"as_factor(stage)", "mild"},
+             {"as.character(stage)", "2"},
+             {"as.character(factor(stage))", "mild"},
+             {"factor(stage, levels = 1:2, labels = c('a', 'b'))", "b"}});
+}
+
+TEST(Expression, ComparesAnOrderedFactorByItsLevels) {
+  ExpectAll({{"ordered(word, levels = c('z', 'x y', 'a')) > 'z'", "TRUE"},
+             {"'a' <= factor(word, levels = c('z', 'x y', 'a'), ordered = TRUE)", "FALSE"},
+             {"cut(a, c(0, 3, 10, 20), ordered_result = TRUE) < '(10,20]'", "TRUE"},
+             {"as.ordered(stage) >= 'severe'", "FALSE"},
+             {"as.integer(factor(word, levels = c('z', 'x y')))", "2"}});
+}
+
+TEST(Expression, ReckonsWithTimesToTheSecond) {
+  ExpectAll({{"seen > '2020-03-01 06:00' & seen > day & seen > born", "TRUE"},
+             {"seen == '2020-03-01T07:00:01+01:00'", "TRUE"},
+             {"seen == '2020/3/1 6:00:01 AM'", "TRUE"},
+             {"as.Date(seen) == day", "TRUE"},
+             {"as.numeric(seen - born, units = 'secs')", "194401"},
+             {"as.integer(difftime(seen, born, units = 'hours'))", "54"},
+             {"round(seen - born, 2)", "2.25"},
+             {"(day - born) * 2", "4"},
+             {"born + 2 == day", "TRUE"},
+             {"seen - 2", "2020-03-01 05:59:59"},
+             {"pmax(born, seen) - born > 2.25", "TRUE"},
+             {"ifelse(yes, born + 1, day) - born", "1"},
+             {"as.numeric(born)", "18320"},
+             {"as.numeric(as.POSIXct(born))", "1582848000"},
+             {"born / 365", "fault in born"},
+             {"born + seen", "fault in seen"},
+             {"a - born", "fault in a"},
+             {"born > a", "fault in a"},
+             {"as.numeric(a, units = 'days')", "fault in a"}});
 }
 
 TEST(Expression, PointsAtAMistake) {
@@ -121,6 +185,9 @@ TEST(Expression, PointsAtAMistake) {
       {"log(a, 2, 3)", "position 11", "log(x, base)"},
       {"ifelse(a, 1)", "position 1", "lacks its no"},
       {"cut(a, 3)", "position 8", "breaks"},
+      {"factor(a) > 1", "position 11", "ordered()"},
+      {"ordered(a, levels = 1:2) > 3", "position 26", "no such level"},
+      {"difftime(a, b, units = 'years')", "position 24", "weeks"},
       {"as.Date(a) > 5", "position 12", "date"},
       {"as.Date('2021-02-29')", "position 9", "date"},
       {"word == 'x", "position 9", "never closed"}};
