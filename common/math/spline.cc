@@ -12,9 +12,14 @@ namespace flexaladin {
 bool NaturalSpline::CanHave(const std::vector<double>& knots) {
   constexpr size_t kMostKnots = 100;
   const auto is_huge = [](double knot) { return !(std::abs(knot) <= kMaxMagnitude); };
-  const auto too_near = [](double low, double high) { return !(high - low >= 1 / kMaxMagnitude); };
-  return knots.size() >= 2 && knots.size() <= kMostKnots && std::ranges::none_of(knots, is_huge) &&
-         std::ranges::adjacent_find(knots, too_near) == knots.end();
+  if (knots.size() < 2 || knots.size() > kMostKnots || std::ranges::any_of(knots, is_huge))
+    return false;
+  for (size_t k = 1; k < knots.size(); ++k) {
+    const bool repeats = knots[k] == knots[k - 1] && k > 1 && k + 1 < knots.size() &&
+                         (k < 3 || knots[k] != knots[k - 3]);
+    if (!repeats && !(knots[k] - knots[k - 1] >= 1 / kMaxMagnitude)) return false;
+  }
+  return true;
 }
 
 // R reflects the two conditions, of no second derivative at either end, onto the first two axes,

@@ -9,7 +9,8 @@ namespace flexaladin {
 // The basis of R's ns(): cubic between the knots, and straight beyond the outer two.
 class NaturalSpline {
  public:
-  // Whether they are at least two, finite and ascending, as the constructor needs.
+  // Whether they are at least two, finite and ascending, as the constructor needs. An inner one may
+  // stand up to three times, and the curve is then less smooth there.
   static bool CanHave(const std::vector<double>& knots);
 
   explicit NaturalSpline(std::vector<double> knots);

@@ -55,8 +55,9 @@ class SplineKnots final : public Statistic {
     for (size_t k = 0; k < spreads.size(); ++k) {
       const auto index = static_cast<int>(spreads[k].address[0]);
       const v1::Variable& variable = model->design->variables(index).variable();
-      model->knots[index] = Complete(*SplineOf(variable), found[k]);
-      if (NaturalSpline::CanHave(model->knots[index])) continue;
+      const std::vector<double> all = Complete(*SplineOf(variable), found[k]);
+      const std::vector<double>& knots = model->knots[index] = WithoutUseless(all);
+      if (NaturalSpline::CanHave(knots)) continue;
       return Failed(Quoted(variable.column()), " has too few different values for its knots; ",
                     "lower its df, or give its knots and Boundary.knots");
     }
@@ -95,6 +96,18 @@ class SplineKnots final : public Statistic {
       places.push_back(before + PlaceOfQuantile(k * gap, within));
     if (spline.boundary.empty()) places.push_back(PlaceOfQuantile(1 - outer, within));
     return places;
+  }
+
+  // Heaped values put several quantiles in one place. A knot on the boundary adds nothing, and a
+  // fourth in one place would break the curve.
+  static std::vector<double> WithoutUseless(const std::vector<double>& knots) {
+    std::vector<double> kept = {knots.front()};
+    for (const double knot : knots) {
+      if (knot > knots.front() && knot < knots.back() && std::ranges::count(kept, knot) < 3)
+        kept.push_back(knot);
+    }
+    kept.push_back(knots.back());
+    return kept;
   }
 
   static std::vector<double> Complete(const SplineRequest& spline, std::vector<double> found) {
