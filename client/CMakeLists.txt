@@ -48,6 +48,7 @@ add_library(flexaladin_agent STATIC
   solver/merit.cc
   solver/minimisers.cc
   solver/probe.cc
+  table/cell_decoder.cc
   table/census.cc
   table/column.cc
   table/csv.cc
@@ -116,6 +117,7 @@ if(FLEXALADIN_BUILD_PROGRAM)
     table/command.cc
     table/command_errors.cc
     table/read_dataset.cc
+    table/sas_deleted_rows.cc
     table/stat_dates.cc
     table/stat_file.cc
     table/stat_table.cc)
