@@ -8,6 +8,7 @@
 #include "client/table/decode.h"
 #include "common/study/study.h"
 #include "common/util/files.h"
+#include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -78,8 +79,9 @@ absl::StatusOr<v1::Study> StudyFlags::Load() const {
 
 absl::StatusOr<v1::Study> StudyFlags::Read() const {
   ASSIGN_OR_RETURN(std::string bytes, ReadFile(path_));
-  ASSIGN_OR_RETURN(const std::string text, ToUtf8(std::move(bytes), "", path_));
-  ASSIGN_OR_RETURN(StudyFile file, ParseStudyFile(text));
+  ASSIGN_OR_RETURN(const DecodedText decoded, ToUtf8(std::move(bytes), "", path_));
+  if (!decoded.warning.empty()) Log(Severity::kWarning, decoded.warning);
+  ASSIGN_OR_RETURN(StudyFile file, ParseStudyFile(decoded.text));
   ASSIGN_OR_RETURN(const std::string version, TakeKey("format-version", &file.top));
   if (!version.empty() && version != absl::StrCat(kStudyFormatVersion)) {
     return Invalid("it has format version ", Printable(version),

@@ -51,6 +51,7 @@ add_library(flexaladin_agent STATIC
   table/cell_decoder.cc
   table/census.cc
   table/column.cc
+  table/column_meanings.cc
   table/csv.cc
   table/csv_body.cc
   table/csv_piece.cc

@@ -26,9 +26,14 @@ struct Column {
   std::vector<int> codes;
   // Null unless an expression gave the values.
   std::shared_ptr<const RowExpression> derived;
+  v1::ValueType type = v1::VALUE_TYPE_UNSPECIFIED;
+  // The codes behind those of `spellings` that are labels.
+  ValueLabels labels;
 };
 
-enum class ColumnType { kDetect, kNumbers, kLevels };
+// The last four are numbers for a fitted model, whatever the file declares: from digits in text
+// too, and from dates and times as they are written.
+enum class ColumnType { kDetect, kNumbers, kLevels, kDigits, kDates, kDateTimes, kTimesOfDay };
 
 // For rows in which the variable is not missing. An error names the line.
 absl::StatusOr<Column> ReadColumn(const Table& table, const std::vector<size_t>& rows,
@@ -36,6 +41,10 @@ absl::StatusOr<Column> ReadColumn(const Table& table, const std::vector<size_t>&
 // The same for any rows. With none that has a value, the column is numeric.
 absl::StatusOr<Column> ReadColumnWithGaps(const Table& table, const std::vector<size_t>& rows,
                                           const BoundVariable& bound, ColumnType type);
+
+// Leaves out those that are too long for the protocol.
+void EncodeLabels(const ValueLabels& labels,
+                  google::protobuf::RepeatedPtrField<v1::ValueLabel>* wire);
 
 // An error about the variable's value in a row of the table.
 absl::Status ValueError(const Table& table, size_t row, const BoundVariable& bound,

@@ -162,6 +162,8 @@ absl::StatusOr<Table> ReadCsv(std::unique_ptr<Text> text, const std::string& sou
   ASSIGN_OR_RETURN(TableHeader header, ReadHeader(*text, source, options));
   const char delimiter = header.body.delimiter;
   CensusTaker taker(header.body.width, delimiter);
+  // The body will own it.
+  const Text& decoded = *text;
   ASSIGN_OR_RETURN(CsvBody body, ReadBody(std::move(text), header.body,
                                           std::bind_front(&CensusTaker::Add, &taker)));
   const Census census = taker.Take();
@@ -171,6 +173,7 @@ absl::StatusOr<Table> ReadCsv(std::unique_ptr<Text> text, const std::string& sou
   notes.other_names = std::move(header.notes.other_names);
   notes.warnings = std::move(header.notes.warnings);
   notes.warnings.insert(notes.warnings.end(), body.warnings.begin(), body.warnings.end());
+  if (!decoded.warning().empty()) notes.warnings.push_back(decoded.warning());
   notes.gaps = std::move(body.gaps);
   NoteWords(body.edges, &table);
   RETURN_IF_ERROR(NoteDecimalMarks(census.irregular, delimiter, options.decimal, &table));

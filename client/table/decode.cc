@@ -1,26 +1,25 @@
 #include "client/table/decode.h"
 
-#include <iconv.h>
 #include <uninorm.h>
 
 #include <algorithm>
 #include <array>
-#include <cerrno>
 #include <cstdint>
 #include <utility>
 #include <vector>
 
 #include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
 #include "absl/strings/strip.h"
+#include "client/table/cell_decoder.h"
+#include "client/table/iconv_converter.h"
 #include "common/util/gzip.h"
-#include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
 namespace flexaladin {
 namespace {
 
-constexpr char kWestern[] = "WINDOWS-1252";
 // How many bytes tell a wide encoding.
 constexpr size_t kTellingBytes = 1024;
 
@@ -39,6 +38,13 @@ std::string DetectWideEncoding(absl::string_view bytes) {
   return "";
 }
 
+// In these, the text after a bad byte would be out of step.
+bool IsWide(const std::string& encoding) {
+  std::string line_feed = "\n";
+  std::string text;
+  return !IconvConverter(encoding).Convert(&line_feed, /*last=*/true, &text);
+}
+
 uint64_t CountLineFeeds(absl::string_view text) {
   uint64_t count = 0;
   for (size_t at = text.find('\n'); at != absl::string_view::npos; at = text.find('\n', at + 1))
@@ -47,46 +53,6 @@ uint64_t CountLineFeeds(absl::string_view text) {
 }
 
 }  // namespace
-
-// From one encoding to UTF-8.
-class Decoder::Converter {
- public:
-  explicit Converter(const std::string& encoding) : iconv_(iconv_open("UTF-8", encoding.c_str())) {}
-  Converter(const Converter&) = delete;
-  Converter& operator=(const Converter&) = delete;
-  ~Converter() {
-    if (known()) iconv_close(iconv_);
-  }
-
-  bool known() const { return reinterpret_cast<intptr_t>(iconv_) != -1; }
-
-  // Leaves in `bytes` only the start of a character, unless they are the last. False at one that
-  // is not valid.
-  bool Convert(std::string* bytes, bool last, std::string* text) {
-    char* in = bytes->data();
-    size_t left = bytes->size();
-    const int problem = Run(&in, &left, text);
-    bytes->erase(0, bytes->size() - left);
-    if (!last) return problem == 0 || problem == EINVAL;
-    // Some encodings hold a letter back in case an accent follows. A call without input frees it.
-    return problem == 0 && Run(nullptr, nullptr, text) == 0;
-  }
-
- private:
-  // Gives the errno that stopped it, or 0.
-  int Run(char** in, size_t* left, std::string* text) {
-    while (true) {
-      char* out = buffer_.data();
-      size_t room = buffer_.size();
-      const int problem = iconv(iconv_, in, left, &out, &room) == SIZE_MAX ? errno : 0;
-      text->append(buffer_.data(), out);
-      if (problem != E2BIG) return problem;
-    }
-  }
-
-  iconv_t iconv_;
-  std::array<char, size_t{1} << 16> buffer_{};
-};
 
 Decoder::Decoder(std::string encoding, std::string source)
     : encoding_(std::move(encoding)), source_(std::move(source)) {}
@@ -129,50 +95,47 @@ absl::Status Decoder::Convert(absl::string_view bytes, bool last) {
       unfinished_ = std::move(unconverted_);
       return absl::OkStatus();
     }
-    converter_ = std::make_unique<Converter>(encoding_);
-    if (!converter_->known())
-      return Invalid("--encoding ", Quoted(encoding_), " is not known; try UTF-8 or WINDOWS-1250");
+    converter_ = std::make_unique<IconvConverter>(encoding_);
+    if (!converter_->known()) return UnknownEncoding(encoding_);
   }
   if (converter_->Convert(&unconverted_, last, &unfinished_)) return absl::OkStatus();
-  return NotValid(encoding_, unfinished_);
+  const std::string problem = absl::StrCat(PlaceAfter(unfinished_), " is not valid ", encoding_);
+  if (IsWide(encoding_)) return Invalid(problem, "; name the file's encoding with --encoding");
+  if (warning_.empty())
+    warning_ = problem + ", so each bad byte is read as \ufffd; check --encoding";
+  converter_->ConvertOrReplace(&unconverted_, last, &unfinished_);
+  return absl::OkStatus();
 }
 
 absl::Status Decoder::AddLines(absl::string_view lines, std::string* text) {
   if (!std::exchange(begun_, true)) absl::ConsumePrefix(&lines, "\ufeff");
   if (IsAscii(lines)) {
     text->append(lines.data(), lines.size());
-  } else if (IsUtf8(lines)) {
-    any_utf8_ = true;
-    *text += Composed(std::string(lines));
   } else {
-    NoteEachLine(lines);
-    std::string bytes(lines);
-    std::string converted;
-    if (!any_utf8_ && !Converter(kWestern).Convert(&bytes, /*last=*/true, &converted))
-      return NotValid(kWestern, converted);
-    *text += converted;
+    *text += Composed(IsUtf8(lines) ? std::string(lines) : DecodeEachCell(lines));
   }
-  if (any_utf8_ && guessed())
-    return Invalid(source_, " line ", first_other_line_, " is not UTF-8, though other lines are");
   line_ += CountLineFeeds(lines);
   return absl::OkStatus();
 }
 
-void Decoder::NoteEachLine(absl::string_view lines) {
-  for (uint64_t number = line_; !lines.empty(); ++number) {
-    const absl::string_view line = lines.substr(0, lines.find('\n'));
-    lines.remove_prefix(std::min(lines.size(), line.size() + 1));
-    if (IsUtf8(line)) {
-      any_utf8_ |= !IsAscii(line);
-    } else if (!guessed()) {
-      first_other_line_ = number;
-    }
+// The delimiter is not yet known, so anything that could be one ends a cell.
+std::string Decoder::DecodeEachCell(absl::string_view lines) {
+  CellDecoder cells;
+  std::string text;
+  while (!lines.empty()) {
+    const absl::string_view cell = lines.substr(0, lines.find_first_of(",;\t|\"\r\n"));
+    const CellDecoder::Decoded decoded = cells.Decode(cell);
+    if (warning_.empty() && !decoded.doubt.empty())
+      warning_ =
+          absl::StrCat(PlaceAfter(text), ": a cell here, and any other like it, ", decoded.doubt);
+    absl::StrAppend(&text, decoded.text, lines.substr(cell.size(), 1));
+    lines.remove_prefix(std::min(lines.size(), cell.size() + 1));
   }
+  return text;
 }
 
-absl::Status Decoder::NotValid(absl::string_view encoding, absl::string_view text_before) const {
-  return Invalid(source_, " line ", line_ + CountLineFeeds(text_before), " is not valid ", encoding,
-                 "; name the file's encoding with --encoding");
+std::string Decoder::PlaceAfter(absl::string_view text) const {
+  return absl::StrCat(source_, " line ", line_ + CountLineFeeds(text));
 }
 
 std::string Composed(std::string text) {
@@ -209,23 +172,18 @@ absl::StatusOr<std::string> Decompress(std::string bytes, const std::string& sou
   return plain;
 }
 
-void WarnOfGuessedEncoding(const std::string& source) {
-  Log(Severity::kWarning,
-      source + " is not UTF-8, so it is read as Windows-1252; --encoding names another");
-}
-
-absl::StatusOr<std::string> ToUtf8(std::string bytes, const std::string& encoding,
+absl::StatusOr<DecodedText> ToUtf8(std::string bytes, const std::string& encoding,
                                    const std::string& source) {
   constexpr size_t kPiece = size_t{1} << 18;
-  if (encoding.empty() && IsAscii(bytes) && !absl::StrContains(bytes, '\0')) return bytes;
+  if (encoding.empty() && IsAscii(bytes) && !absl::StrContains(bytes, '\0'))
+    return DecodedText{std::move(bytes)};
   Decoder decoder(encoding, source);
   std::string text;
   text.reserve(bytes.size());
   const absl::string_view all = bytes;
   for (size_t at = 0; at <= all.size(); at += kPiece)
     RETURN_IF_ERROR(decoder.Add(all.substr(at, kPiece), at + kPiece > all.size(), &text));
-  if (decoder.guessed()) WarnOfGuessedEncoding(source);
-  return text;
+  return DecodedText{std::move(text), decoder.warning()};
 }
 
 }  // namespace flexaladin

@@ -10,9 +10,12 @@
 
 namespace flexaladin {
 
+class IconvConverter;
+
 // Converts bytes piece by piece from `encoding`, an iconv name. If that is empty, a byte-order mark
-// or the pattern of zeros decides; failing those, the bytes are UTF-8 if they can be, and otherwise
-// Windows-1252. Accents are composed. `source` names the file in an error.
+// or the pattern of zeros decides; failing those, each cell is UTF-8 if it can be, and otherwise
+// Windows-1252. A byte that is not valid is an error only in UTF-16 and UTF-32. Accents are
+// composed. `source` names the file in a message.
 class Decoder {
  public:
   Decoder(std::string encoding, std::string source);
@@ -20,37 +23,37 @@ class Decoder {
 
   // Appends to `text` the lines that these bytes complete, or with `last` all that is left.
   absl::Status Add(absl::string_view bytes, bool last, std::string* text);
-  // Whether it has taken some bytes for Windows-1252.
-  bool guessed() const { return first_other_line_ > 0; }
+  // About the first cell that it had to guess at or mend; empty if there was none.
+  const std::string& warning() const { return warning_; }
 
  private:
-  class Converter;
-
   absl::Status Convert(absl::string_view bytes, bool last);
   absl::Status AddLines(absl::string_view lines, std::string* text);
-  void NoteEachLine(absl::string_view lines);
-  absl::Status NotValid(absl::string_view encoding, absl::string_view text_before) const;
+  std::string DecodeEachCell(absl::string_view lines);
+  // The file's name, and the line that follows this unfinished text.
+  std::string PlaceAfter(absl::string_view text) const;
 
   std::string encoding_;
   std::string source_;
   // Whether the first bytes have told if a converter is needed.
   bool told_ = false;
-  std::unique_ptr<Converter> converter_;
+  std::unique_ptr<IconvConverter> converter_;
   std::string unconverted_;
   // What is not yet a whole line, and the number of that line.
   std::string unfinished_;
   uint64_t line_ = 1;
   bool begun_ = false;
-  // Whether a line has held a character that only UTF-8 would give, and the first that is not
-  // UTF-8, or 0. A file must not have both.
-  bool any_utf8_ = false;
-  uint64_t first_other_line_ = 0;
+  std::string warning_;
 };
 
-// What a Decoder gives for all the bytes, with a warning if it guessed.
-absl::StatusOr<std::string> ToUtf8(std::string bytes, const std::string& encoding,
+struct DecodedText {
+  std::string text;
+  std::string warning;
+};
+
+// What a Decoder gives for all the bytes.
+absl::StatusOr<DecodedText> ToUtf8(std::string bytes, const std::string& encoding,
                                    const std::string& source);
-void WarnOfGuessedEncoding(const std::string& source);
 
 // Unicode's composed form, so that an accent typed in two ways gives one name.
 std::string Composed(std::string text);

@@ -13,6 +13,7 @@
 #include "client/table/numbers.h"
 #include "client/table/selection.h"
 #include "common/family/family.h"
+#include "common/job/parameter_layout.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -46,6 +47,10 @@ void TieNearTimes(Vector* start, Vector* time) {
   for (Vector* times : {start, time}) {
     for (double& each : *times) each = *(std::ranges::upper_bound(firsts, each) - 1);
   }
+}
+
+v1::ValueType CalendarOf(const Column& column) {
+  return column.type == v1::VALUE_TYPE_TIME_OF_DAY ? v1::VALUE_TYPE_UNSPECIFIED : column.type;
 }
 
 class FrameReader {
@@ -87,7 +92,8 @@ class FrameReader {
   bool MayBePlain(size_t k) const {
     const BoundVariable& bound = selection_.terms.variables[k];
     return !selection_.terms_have_gaps && !bound.derived &&
-           selection_.types[k] != ColumnType::kLevels &&
+           (selection_.types[k] == ColumnType::kDetect ||
+            selection_.types[k] == ColumnType::kDigits) &&
            bound.variable.transform() == v1::Variable::TRANSFORM_NONE;
   }
 
@@ -157,9 +163,15 @@ class FrameReader {
                          curves ? +[](double t) { return t >= 0; } : +[](double) { return true; },
                          "a curve's time cannot be negative"));
     frame_.time = std::move(time.numbers);
+    Column start;
     if (selection_.start) {
-      ASSIGN_OR_RETURN(Column start, Read(*selection_.start, ColumnType::kNumbers));
-      frame_.start = std::move(start.numbers);
+      ASSIGN_OR_RETURN(start, Read(*selection_.start, ColumnType::kNumbers));
+    }
+    frame_.start = std::move(start.numbers);
+    if (CalendarOf(start) != CalendarOf(time)) {
+      return Invalid(
+          table_.source(), ": Surv() has a date or a date-time without one of the same ",
+          "kind to start or stop at; subtract the start, as in Surv(stop - start, event)");
     }
     if (!curves) TieNearTimes(&frame_.start, &frame_.time);
     if (!selection_.start) return absl::OkStatus();
@@ -182,16 +194,41 @@ class FrameReader {
       return absl::OkStatus();
     }
     // Classes may be numbers or text, but a stray word among numbers is no class.
-    ASSIGN_OR_RETURN(const Column detected, Read(bound, ColumnType::kDetect));
+    ASSIGN_OR_RETURN(Column detected, Read(bound, ColumnType::kDetect));
     const bool zero_or_one = family.outcome == Family::Outcome::kEvent && task_.event().empty();
+    bool fractions = false;
     for (Index i = 0; zero_or_one && i < detected.numbers.size(); ++i) {
-      if (detected.numbers[i] == 0 || detected.numbers[i] == 1) continue;
+      const double value = detected.numbers[i];
+      if (value == 0 || value == 1) continue;
+      fractions = value > 0 && value < 1 && MayHaveShares(task_);
+      if (fractions) continue;
       return ValueError(table_, frame_.rows[i], bound,
                         "a logistic model's outcome must be 0 or 1, or text with two levels; for "
-                        "other codes, name the event with --event, and for counts use cbind()");
+                        "other codes, name the event with --event, for counts use cbind(), and for "
+                        "a share give its trials as --weights");
+    }
+    if (fractions) {
+      frame_.outcome = std::move(detected);
+      TakeWeightsAsTrials();
+      return absl::OkStatus();
     }
     ASSIGN_OR_RETURN(frame_.outcome, Read(bound, ColumnType::kLevels));
     return absl::OkStatus();
+  }
+
+  void TakeWeightsAsTrials() {
+    // As in R's glm.
+    constexpr double kNearlyWhole = 1e-3;
+    frame_.trials = frame_.weights;
+    for (Index i = 0; i < frame_.trials.size(); ++i) {
+      if (std::abs(std::remainder(frame_.outcome->numbers[i] * frame_.trials[i], 1)) <=
+          kNearlyWhole)
+        continue;
+      frame_.warnings.push_back(absl::StrCat(
+          table_.source(), ": not every share times its weight is a whole number of events; the ",
+          "standard errors take the weights for the trials"));
+      return;
+    }
   }
 
   // Cuts each set of rows that share a label by this variable's levels too.
@@ -201,7 +238,8 @@ class FrameReader {
     absl::flat_hash_map<std::pair<int, absl::string_view>, int> finer;
     labels->resize(frame_.rows.size());
     for (size_t i = 0; i < labels->size(); ++i) {
-      const absl::string_view label = absl::StripSuffix(column.spellings[column.codes[i]], ".0");
+      const absl::string_view label = absl::StripSuffix(
+          column.spellings[column.codes[i]], column.type == v1::VALUE_TYPE_TEXT ? "" : ".0");
       (*labels)[i] = finer.try_emplace({(*labels)[i], label}, finer.size()).first->second;
     }
     return absl::OkStatus();
@@ -267,8 +305,11 @@ absl::Status NoRows(const Table& table, const Selection& selection, const Frame&
     return WithCause(Failed("no usable row of ", table.source(), " is in --subset"),
                      v1::Failure::CAUSE_NO_ROWS);
   }
-  return Refusal(table.source(), ": every row has a missing value in a column of the formula",
-                 frame.set_aside > 0 ? ", or a weight of 0" : "");
+  if (frame.set_aside > 0) {
+    return WithCause(Failed("no usable row of ", table.source(), " has a weight above 0"),
+                     v1::Failure::CAUSE_NO_ROWS);
+  }
+  return Refusal(table.source(), ": every row has a missing value in a column of the formula");
 }
 
 }  // namespace

@@ -37,11 +37,11 @@ struct Frame {
   std::vector<UsedColumn> used;
   std::vector<std::string> warnings;
 
-  // Absent for prediction, and in a table without groups. Of cbind(), the share of events.
+  // Absent for prediction, and in a table without groups. With trials, the share of events.
   std::optional<Column> outcome;
   // These are empty unless the task has them.
   Vector trials;
-  // With the trials as a factor.
+  // With the trials as a factor. For a share that is given as such, they are the trials.
   Vector weights;
   Vector start;
   Vector time;

@@ -27,21 +27,32 @@ bool IsAlwaysMissing(absl::string_view cell) {
   return std::ranges::find(kMarkers, cell) != kMarkers.end();
 }
 
+// Stata and SAS tell reasons apart as .a to .z, and SAS also as ._.
+bool IsTaggedMissing(absl::string_view cell) {
+  return cell.size() == 2 && cell[0] == '.' && (absl::ascii_isalpha(cell[1]) || cell[1] == '_');
+}
+
 // Among words these can be answers: "N/A" for not applicable, or the genotype "null".
 bool IsMissingAmongNumbers(absl::string_view cell) {
-  // Stata and SAS tell reasons apart as .a to .z.
-  if (cell.size() == 2 && cell[0] == '.' && absl::ascii_isalpha(cell[1])) return true;
+  if (IsTaggedMissing(cell)) return true;
   constexpr std::array<absl::string_view, 7> kMarkers = {"nan",  "-nan", "n/a",    "na",
                                                          "n.a.", "null", "missing"};
   return std::ranges::any_of(
       kMarkers, [&](absl::string_view marker) { return absl::EqualsIgnoreCase(cell, marker); });
 }
 
+// A file that declares types has its own way to say that a value is missing.
+bool IsMissingAsDeclared(absl::string_view cell, Table::Declared declared) {
+  if (declared == Table::Declared::kNothing) return IsAlwaysMissing(cell);
+  return declared == Table::Declared::kText ? cell.empty() : cell == "." || IsTaggedMissing(cell);
+}
+
 using Codes = std::vector<absl::string_view>;
 
-bool IsAmong(absl::string_view cell, const Codes& codes) {
-  return std::ranges::any_of(codes,
-                             [&](absl::string_view code) { return MatchesCode(cell, code); });
+bool IsAmong(absl::string_view cell, const Codes& codes, const Table::ColumnNotes& notes) {
+  return std::ranges::any_of(codes, [&](absl::string_view code) {
+    return notes.declared == Table::Declared::kText ? cell == code : MatchesCode(cell, code);
+  });
 }
 
 absl::StatusOr<std::vector<Codes>> CodesByColumn(const Table& table,
@@ -73,7 +84,8 @@ absl::Status FindCodes(const Table& table, const std::vector<Codes>& coded, Mark
       std::set<absl::string_view> found;
       for (size_t k = 0; k < block.size(); ++k) {
         const absl::string_view cell = block.cell(k, column);
-        if (IsAmong(Trimmed(cell), coded[column])) found.insert(cell);
+        if (IsAmong(Trimmed(cell), coded[column], table.notes().columns[column]))
+          found.insert(cell);
       }
       const Lock lock(&mutex);
       for (const absl::string_view cell : found) (*spellings)[column].emplace(cell);
@@ -125,7 +137,11 @@ absl::Status SettleDoubts(const Markers& doubtful, Table* table) {
   for (const size_t column : columns) {
     Table::ColumnNotes& notes = table->notes().columns[column];
     for (const std::string& spelling : doubts[column].spellings) {
-      if (doubts[column].among_numbers()) {
+      // These two are no answer even where a column has nothing else.
+      const bool alone = doubts[column].words == 0 && (IsTaggedMissing(Trimmed(spelling)) ||
+                                                       absl::EqualsIgnoreCase(spelling, "nan"));
+      if (notes.declared == Table::Declared::kNothing &&
+          (doubts[column].among_numbers() || alone)) {
         notes.missing.push_back(spelling);
         continue;
       }
@@ -171,10 +187,12 @@ absl::Status MarkMissing(const Markers& markers, const ReadOptions& options, Tab
   RETURN_IF_ERROR(FindCodes(*table, coded, &spellings));
   Markers doubtful(spellings.size());
   for (size_t column = 0; column < spellings.size(); ++column) {
+    Table::ColumnNotes& notes = table->notes().columns[column];
     for (const std::string& spelling : spellings[column]) {
-      if (IsAmong(spelling, kept[column])) continue;
-      if (IsAlwaysMissing(Trimmed(spelling)) || IsAmong(Trimmed(spelling), coded[column])) {
-        table->notes().columns[column].missing.push_back(spelling);
+      if (IsAmong(spelling, kept[column], notes)) continue;
+      if (IsMissingAsDeclared(Trimmed(spelling), notes.declared) ||
+          IsAmong(Trimmed(spelling), coded[column], notes)) {
+        notes.missing.push_back(spelling);
       } else {
         doubtful[column].insert(spelling);
       }

@@ -43,7 +43,7 @@ NumberColumns::NumberColumns(const Table* table, std::vector<size_t> columns)
 
 bool NumberColumns::MayBeNumbers(size_t column) const {
   const Table::ColumnNotes& notes = table_->notes().columns[column];
-  return !notes.unclear_decimal && !notes.labelled;
+  return !notes.unclear_decimal && notes.is_plain();
 }
 
 absl::StatusOr<NumberColumns> NumberColumns::Read(const Table* table, std::vector<size_t> columns,

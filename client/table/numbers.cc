@@ -53,10 +53,10 @@ bool LooksNumeric(absl::string_view cell) {
 
 absl::StatusOr<Vector> ReadNumbers(const Table& table, const std::vector<size_t>& rows,
                                    size_t column, absl::string_view not_a_number) {
-  if (table.notes().columns[column].labelled && !rows.empty()) {
+  if (table.notes().columns[column].declared == Table::Declared::kText && !rows.empty()) {
     return table.CellError(rows[0], column,
-                           "a number is needed, but the column's values all have labels and so are "
-                           "categories; --ignore-labels reads its codes");
+                           "a number is needed, but the file declares the column as text; "
+                           "as.numeric() reads its digits");
   }
   RETURN_IF_ERROR(table.Load({column}));
   Vector numbers(rows.size());

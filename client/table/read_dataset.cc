@@ -36,14 +36,16 @@ std::string CatalogPathOf(std::filesystem::path table) {
   return std::filesystem::exists(table.replace_filename("formats.sas7bcat"), unused) ? table : "";
 }
 
-absl::StatusOr<Table> ParseLabelled(absl::string_view bytes, StatFormat format,
-                                    const std::string& source, const ReadOptions& options) {
-  ASSIGN_OR_RETURN(StatFile file, ParseStatFile(bytes, format, source, options.encoding));
+absl::StatusOr<Table> ParseLabelled(std::string bytes, StatFormat format, const std::string& source,
+                                    const ReadOptions& options) {
+  ASSIGN_OR_RETURN(StatFile file,
+                   ParseStatFile(std::move(bytes), format, source, options.encoding));
   if (const std::string path = CatalogPathOf(source); !path.empty()) {
     ASSIGN_OR_RETURN(const std::string catalog, ReadFile(path));
     ASSIGN_OR_RETURN(const StatFile formats,
                      ParseStatFile(catalog, StatFormat::kSasCatalog, path, options.encoding));
     file.labels = formats.labels;
+    file.doubtful_labels = formats.doubtful_labels;
   }
   return ApplyLabels(std::move(file), options);
 }
@@ -107,10 +109,13 @@ std::vector<std::string> FilesOf(const std::string& path) {
 absl::StatusOr<Dataset> ParseDataset(std::string bytes, const std::string& source,
                                      const ReadOptions& options) {
   if (const std::optional<StatFormat> format = DetectStatFormat(bytes))
-    return ParseLabelled(bytes, *format, source, options);
-  ASSIGN_OR_RETURN(std::string text, ToUtf8(std::move(bytes), options.encoding, source));
-  if (options.columns.empty() && LooksLikeLibsvm(text)) return ParseLibsvm(text, source);
-  return ParseCsv(std::move(text), source, options);
+    return ParseLabelled(std::move(bytes), *format, source, options);
+  ASSIGN_OR_RETURN(DecodedText decoded, ToUtf8(std::move(bytes), options.encoding, source));
+  if (options.columns.empty() && LooksLikeLibsvm(decoded.text))
+    return ParseLibsvm(decoded.text, source);
+  ASSIGN_OR_RETURN(Table table, ParseCsv(std::move(decoded.text), source, options));
+  if (!decoded.warning.empty()) table.notes().warnings.push_back(decoded.warning);
+  return table;
 }
 
 }  // namespace flexaladin

@@ -13,6 +13,33 @@
 
 namespace flexaladin {
 
+namespace {
+
+// What a faulty value should have been, with advice.
+std::string NeedOf(const Value& fault, Table::Declared declared) {
+  switch (fault.kind) {
+    case Value::Kind::kNotDate:
+      return "a date such as 2020-01-31 here, or a time like the one that it meets";
+    case Value::Kind::kNotTruth:
+      return "TRUE, FALSE, 1 or 0 here; compare it with ==";
+    case Value::Kind::kNotDuration:
+      return "a difference of two dates or times, to give it in units";
+    case Value::Kind::kNotLabel:
+      return "one of the column's labels or codes, to put it in order";
+    default:
+      break;
+  }
+  if (declared == Table::Declared::kText)
+    return "a number here, but the file declares text; as.numeric() reads its digits";
+  if (declared > Table::Declared::kText || fault.name < 0)
+    return "a number here; take a date from another, or count from 1970 with as.numeric()";
+  return ParseDate(fault.text)
+             ? "a number here; a date goes in as.Date(), or with its time in as.POSIXct()"
+             : "a number here; text is compared in quotes, and --missing says what is missing";
+}
+
+}  // namespace
+
 absl::StatusOr<RowExpression> RowExpression::Bind(const Table* table, const v1::Variable& variable,
                                                   const std::string& site) {
   RowExpression bound;
@@ -32,13 +59,7 @@ Value RowExpression::At(size_t row) const {
   return expression_.Evaluate([&](int name) -> Value {
     const std::optional<size_t> column = columns_[name];
     if (!column) return {Value::Kind::kCell, NAN, site_, name};
-    if (table_->IsMissing(row, *column)) return {};
-    const absl::string_view cell = table_->cell(row, *column);
-    const double number = ParseNumber(cell).value_or(NAN);
-    const Table::ColumnNotes& notes = table_->notes().columns[*column];
-    const bool unclear = notes.labelled || (notes.unclear_decimal && absl::StrContains(cell, '.'));
-    return {Value::Kind::kCell, std::abs(number) <= kMaxMagnitude && !unclear ? number : NAN, cell,
-            name};
+    return table_->ValueAt(row, *column, name);
   });
 }
 
@@ -49,21 +70,17 @@ bool RowExpression::LacksCell(size_t row) const {
 }
 
 absl::Status RowExpression::FaultAt(size_t row, const Value& fault) const {
-  if (fault.name < 0) return ErrorAt(row, "it compares a date with text that is none");
+  if (fault.name < 0) return ErrorAt(row, "it needs " + NeedOf(fault, Table::Declared::kNothing));
   const std::optional<size_t> column = columns_[fault.name];
   if (!column) return ErrorAt(row, "site is a name, which can only be compared with quoted text");
-  const std::string needs = absl::StrCat(Quoted(label_), " needs ");
-  if (fault.kind == Value::Kind::kNotDate)
-    return table_->CellError(row, *column, needs + "a date such as 2020-01-31 here");
-  if (fault.kind == Value::Kind::kNotTruth)
-    return table_->CellError(row, *column, needs + "TRUE, FALSE, 1 or 0 here; compare it with ==");
-  // The reader has the more exact words for a unit, or an unclear decimal mark.
-  const char* const advice = ParseDate(fault.text)
-                                 ? "a date goes in as.Date()"
-                                 : "text is compared in quotes, and --missing says what is missing";
-  const std::string problem = absl::StrCat(needs, "a number here; ", advice);
-  const absl::Status exact = ReadNumbers(*table_, {row}, *column, problem).status();
-  return exact.ok() || ParseDate(fault.text) ? table_->CellError(row, *column, problem) : exact;
+  const Table::Declared declared = table_->notes().columns[*column].declared;
+  const std::string problem = absl::StrCat(Quoted(label_), " needs ", NeedOf(fault, declared));
+  if (fault.kind == Value::Kind::kNotNumber && declared == Table::Declared::kNothing &&
+      !ParseDate(fault.text)) {
+    // The reader has the more exact words for a unit, or an unclear decimal mark.
+    RETURN_IF_ERROR(ReadNumbers(*table_, {row}, *column, problem).status());
+  }
+  return table_->CellError(row, *column, problem);
 }
 
 absl::Status RowExpression::ErrorAt(size_t row, absl::string_view problem) const {

@@ -6,6 +6,7 @@
 
 #include "common/family/family.h"
 #include "common/job/formula.h"
+#include "common/job/parameter_layout.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 
@@ -48,6 +49,14 @@ class Binder {
   std::string site_;
   absl::Status status_;
 };
+
+ColumnType TypeFor(const v1::Design::Column& column) {
+  if (!column.levels().empty()) return ColumnType::kLevels;
+  if (column.type() == v1::VALUE_TYPE_DATE) return ColumnType::kDates;
+  if (column.type() == v1::VALUE_TYPE_DATE_TIME) return ColumnType::kDateTimes;
+  return column.type() == v1::VALUE_TYPE_TIME_OF_DAY ? ColumnType::kTimesOfDay
+                                                     : ColumnType::kDigits;
+}
 
 enum class Completeness { kComplete, kLacksCell, kMadeMissing };
 
@@ -120,12 +129,13 @@ absl::StatusOr<Selection> SelectLike(const Table& table, const v1::TableTask& ta
     Binder if_there(&table, "");
     selection.strata = if_there.All(task.formula().strata());
     selection.subset = if_there.If(IsDerived(task.subset()), task.subset());
+    selection.weights = if_there.If(task.has_weights() && HasShares(task, design), task.weights());
   }
   selection.offsets = bind.All(task.formula().offsets());
   RETURN_IF_ERROR(bind.status());
   for (const v1::Design::Column& column : design.variables()) {
     ASSIGN_OR_RETURN(selection.terms.variables.emplace_back(), Bind(table, column.variable(), ""));
-    selection.types.push_back(column.levels().empty() ? ColumnType::kNumbers : ColumnType::kLevels);
+    selection.types.push_back(TypeFor(column));
   }
   return selection;
 }

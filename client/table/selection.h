@@ -37,7 +37,7 @@ absl::StatusOr<Selection> SelectForFitting(const Table& table, const v1::TableTa
                                            const std::string& site);
 
 // The design's variables, with its types, and the offsets. With `with_outcome`, also the formula's
-// left side, and the subset and strata if the table has their columns.
+// left side, and the subset, the strata and a share's trials if the table has their columns.
 absl::StatusOr<Selection> SelectLike(const Table& table, const v1::TableTask& task,
                                      const v1::Design& design, bool with_outcome);
 

@@ -55,7 +55,8 @@ absl::StatusOr<std::vector<Share>> SplitByColumn(const Dataset& data, const std:
   if (names.rows() == 0) return Invalid(names.source(), " has a header but no rows");
   std::map<absl::string_view, std::vector<size_t>> groups;
   for (size_t row = 0; row < names.rows(); ++row) {
-    const absl::string_view name = names.cell(row, 0);
+    const absl::string_view name =
+        Value{.text = names.cell(row, 0), .labels = names.notes().columns[0].labels.get()}.shown();
     if (names.IsMissing(row, 0)) {
       return names.CellError(row, 0, "the row's site is missing; see also --not-missing");
     }

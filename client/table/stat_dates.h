@@ -1,24 +1,31 @@
-// Stata, SPSS and SAS store a date as a number, which only the column's display format gives away.
 #pragma once
 
 #include <optional>
 #include <string>
 
 #include "absl/strings/string_view.h"
-#include "absl/time/civil_time.h"
 #include "client/table/stat_file.h"
+#include "client/table/table.h"
 
 namespace flexaladin {
 
+// Stata, SPSS and SAS store a time as a number, which only the column's display format gives away.
 struct DateScale {
-  absl::CivilSecond origin;
+  // A date, a date-time or a time of day.
+  Table::Declared type;
+  // Of the number 0, in seconds since 1970.
+  double origin = 0;
   double seconds_per_unit = 1;
 
-  // Nothing unless the format shows a date, with or without a time of day.
+  // Nothing unless the format shows one of those.
   static std::optional<DateScale> Of(StatFormat file, absl::string_view display_format);
 
-  // "2020-03-01", with " 14:30:00" unless it is midnight. Nothing if the year is out of range.
+  // The number as a table's cell. Nothing for a time of day, which stays its seconds, or if the
+  // year is out of range.
   std::optional<std::string> Spell(double number) const;
 };
+
+// Without its width and decimals, and in upper case: "STAGE" for "stage8.2".
+std::string SasFormatName(absl::string_view format);
 
 }  // namespace flexaladin

@@ -12,8 +12,10 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
+#include "client/table/cell_decoder.h"
 #include "client/table/decode.h"
 #include "client/table/records.h"
+#include "client/table/sas_deleted_rows.h"
 #include "client/table/stat_dates.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -72,18 +74,25 @@ std::string SpellNumber(readstat_value_t value) {
 // Gathers what ReadStat's callbacks say.
 class StatReader {
  public:
-  StatReader(StatFormat format, const std::string& source)
-      : format_(format), file_{Table(source, {})} {}
+  // `skipped` are rows, from 0.
+  StatReader(StatFormat format, const std::string& source, CellDecoder* decoder,
+             std::set<uint64_t> skipped)
+      : format_(format),
+        decoder_(decoder),
+        skipped_(std::move(skipped)),
+        file_{Table(source, {})} {}
 
+  // With an `encoding`, ReadStat does not look the file's own up.
   readstat_error_t Parse(absl::string_view bytes, const std::string& encoding) {
     const std::unique_ptr<readstat_parser_t, decltype(&readstat_parser_free)> parser(
         readstat_parser_init(), readstat_parser_free);
     MemoryFile input{bytes};
     input.AttachTo(parser.get());
     if (!encoding.empty()) readstat_set_file_character_encoding(parser.get(), encoding.c_str());
+    // ReadStat would fail the whole file at one bad byte, so it is asked for the bytes as they are.
+    readstat_set_handler_character_encoding(parser.get(), nullptr);
     parser->handlers.metadata = [](readstat_metadata_t* about, void* self) {
-      static_cast<StatReader*>(self)->declared_rows_ = about->row_count;
-      return int{READSTAT_HANDLER_OK};
+      return Guarded(self, &StatReader::AddMetadata, about);
     };
     parser->handlers.variable = [](int, readstat_variable_t* each, const char* set, void* self) {
       return Guarded(self, &StatReader::AddVariable, each, set);
@@ -104,7 +113,7 @@ class StatReader {
     if (error != READSTAT_OK) return error;
     StartTable();
     const bool whole =
-        row_.empty() && (declared_rows_ <= 0 || std::cmp_equal(declared_rows_, file_.cells.rows()));
+        row_.empty() && (declared_rows_ <= 0 || std::cmp_equal(declared_rows_, rows_));
     return whole ? READSTAT_OK : READSTAT_ERROR_ROW_COUNT_MISMATCH;
   }
 
@@ -126,33 +135,58 @@ class StatReader {
                                                       : READSTAT_HANDLER_OK;
   }
 
-  // ReadStat passes the bytes on as they are if the file names no encoding.
-  std::string Text(const char* given) {
-    const absl::string_view text = Trimmed(absl::NullSafeStringView(given));
-    if (IsUtf8(text)) return Composed(std::string(text));
-    error_ = READSTAT_ERROR_CONVERT_BAD_STRING;
-    return "";
+  bool IsSas() const { return format_ >= StatFormat::kSas; }
+
+  void AddMetadata(readstat_metadata_t* about) {
+    constexpr int kFirstUnicodeStata = 118;
+    declared_rows_ = about->row_count;
+    if (format_ != StatFormat::kStata) {
+      decoder_->Declare(std::string(absl::NullSafeStringView(about->file_encoding)));
+    } else if (about->file_format_version >= kFirstUnicodeStata) {
+      decoder_->Declare("UTF-8");
+    }
   }
 
-  std::string SpellValue(readstat_value_t value) {
+  CellDecoder::Decoded Text(const char* given) {
+    CellDecoder::Decoded decoded = decoder_->Decode(absl::NullSafeStringView(given));
+    decoded.text = Composed(std::string(Trimmed(decoded.text)));
+    return decoded;
+  }
+
+  CellDecoder::Decoded SpellValue(readstat_value_t value) {
     return readstat_value_type_class(value) == READSTAT_TYPE_CLASS_STRING
                ? Text(readstat_string_value(value))
-               : SpellNumber(value);
+               : CellDecoder::Decoded{SpellNumber(value)};
+  }
+
+  std::string NameOfLabelSet(const char* given) const {
+    const absl::string_view name = absl::NullSafeStringView(given);
+    return IsSas() ? SasFormatName(name) : std::string(name);
   }
 
   void AddVariable(readstat_variable_t* variable, const char* label_set) {
     if (started_) error_ = READSTAT_ERROR_PARSE;
-    names_.push_back(Text(readstat_variable_get_name(variable)));
+    const CellDecoder::Decoded name = Text(readstat_variable_get_name(variable));
+    names_.push_back(name.text);
     row_bytes_ += readstat_variable_get_storage_width(variable);
     const bool is_text = readstat_variable_get_type_class(variable) == READSTAT_TYPE_CLASS_STRING;
-    file_.variables.push_back({label_set == nullptr ? "" : label_set});
+    file_.variables.push_back({NameOfLabelSet(label_set)});
     const absl::string_view shown =
         absl::NullSafeStringView(readstat_variable_get_format(variable));
-    dates_.push_back(is_text ? std::nullopt : DateScale::Of(format_, shown));
+    const std::optional<DateScale>& scale =
+        dates_.emplace_back(is_text ? std::nullopt : DateScale::Of(format_, shown));
+    Table::ColumnNotes& notes = notes_.emplace_back();
+    notes.declared =
+        scale ? scale->type : (is_text ? Table::Declared::kText : Table::Declared::kNumber);
+    if (name.doubt.empty()) return;
+    notes.warnings.push_back(absl::StrCat(file_.cells.source(), ": the name of column ",
+                                          Quoted(name.text), " ", name.doubt));
   }
 
   void StartTable() {
-    if (!std::exchange(started_, true)) file_.cells = Table(file_.cells.source(), names_);
+    if (std::exchange(started_, true)) return;
+    file_.cells = Table(file_.cells.source(), names_);
+    file_.cells.notes().columns = std::move(notes_);
   }
 
   void AddValue(readstat_variable_t* variable, readstat_value_t value) {
@@ -163,40 +197,57 @@ class StatReader {
       error_ = READSTAT_ERROR_COLUMN_COUNT_MISMATCH;
       return;
     }
-    std::string& cell = row_.emplace_back(SpellValue(value));
+    const bool skipped = skipped_.contains(rows_);
+    row_.push_back(skipped ? "" : CellOf(column, variable, value));
+    if (row_.size() < names_.size()) return;
+    ++rows_;
+    if (!skipped)
+      file_.cells.AddRow(rows_, std::vector<absl::string_view>(row_.begin(), row_.end()));
+    row_.clear();
+  }
+
+  std::string CellOf(size_t column, readstat_variable_t* variable, readstat_value_t value) {
+    auto [cell, doubt] = SpellValue(value);
+    if (!doubt.empty() && doubts_.emplace(column, doubt).second) {
+      file_.cells.notes().columns[column].warnings.push_back(
+          absl::StrCat(file_.cells.source(), " line ", rows_ + 1, ", column ",
+                       Quoted(names_[column]), ": this cell, and any other like it, ", doubt));
+    }
     if (readstat_value_is_defined_missing(value, variable) != 0) {
       file_.variables[column].declared_missing.insert(cell);
     } else if (const std::optional<DateScale>& scale = dates_[column];
                scale && readstat_value_is_missing(value, variable) == 0) {
-      cell = scale->Spell(readstat_double_value(value)).value_or(cell);
+      return scale->Spell(readstat_double_value(value)).value_or(cell);
     }
-    if (row_.size() < names_.size()) return;
-    file_.cells.AddRow(file_.cells.rows() + 1,
-                       std::vector<absl::string_view>(row_.begin(), row_.end()));
-    row_.clear();
+    return cell;
   }
 
   void AddLabel(const char* set, readstat_value_t value, const char* label) {
-    if (set != nullptr && *set != 0) file_.labels[set][SpellValue(value)] = Text(label);
+    const std::string name = NameOfLabelSet(set);
+    if (name.empty()) return;
+    const CellDecoder::Decoded decoded = Text(label);
+    file_.labels[name][SpellValue(value).text] = decoded.text;
+    if (!decoded.doubt.empty()) file_.doubtful_labels[name] = decoded.doubt;
   }
 
   StatFormat format_;
+  CellDecoder* decoder_;
+  std::set<uint64_t> skipped_;
   StatFile file_;
   std::vector<std::string> names_;
+  std::vector<Table::ColumnNotes> notes_;
   std::vector<std::optional<DateScale>> dates_;
+  // Those that each column has been warned of.
+  std::set<std::pair<size_t, std::string>> doubts_;
   // Whether `file_.cells` has its columns.
   bool started_ = false;
   std::vector<std::string> row_;
+  uint64_t rows_ = 0;
   size_t row_bytes_ = 0;
   int64_t declared_rows_ = -1;
   readstat_error_t error_ = READSTAT_OK;
   std::exception_ptr thrown_;
 };
-
-bool IsEncodingFault(readstat_error_t error) {
-  return error == READSTAT_ERROR_UNSUPPORTED_CHARSET ||
-         (error >= READSTAT_ERROR_CONVERT && error <= READSTAT_ERROR_CONVERT_LONG_STRING);
-}
 
 // A transport file does not count its rows. They follow a header, and blanks fill them up to a
 // whole record. ReadStat would take a second data set's header for more rows, and drop half a row.
@@ -231,22 +282,30 @@ std::optional<StatFormat> DetectStatFormat(absl::string_view bytes) {
   return std::nullopt;
 }
 
-absl::StatusOr<StatFile> ParseStatFile(absl::string_view bytes, StatFormat format,
+absl::StatusOr<StatFile> ParseStatFile(std::string bytes, StatFormat format,
                                        const std::string& source, const std::string& encoding) {
-  StatReader reader(format, source);
+  CellDecoder decoder;
+  if (!encoding.empty()) RETURN_IF_ERROR(decoder.Force(encoding));
+  ASSIGN_OR_RETURN(const DeletedRows deleted,
+                   format == StatFormat::kSas ? FindDeletedSasRows(source, &bytes) : DeletedRows());
+  StatReader reader(format, source, &decoder, deleted.to_skip);
   readstat_error_t error = reader.Parse(bytes, encoding);
-  if (IsEncodingFault(error) && encoding.empty()) {
-    reader = StatReader(format, source);
-    error = reader.Parse(bytes, "WINDOWS-1252");
-    if (error == READSTAT_OK) WarnOfGuessedEncoding(source);
+  if (error == READSTAT_ERROR_UNSUPPORTED_CHARSET && encoding.empty()) {
+    // Each cell is then judged by itself.
+    reader = StatReader(format, source, &decoder, deleted.to_skip);
+    error = reader.Parse(bytes, "UNKNOWN");
   }
   if (format == StatFormat::kSasTransport)
     RETURN_IF_ERROR(CheckTransport(bytes, reader.row_bytes(), source));
-  if (error == READSTAT_OK) return reader.Take();
-  return Invalid(source,
-                 IsEncodingFault(error) ? " has text in another encoding; name it with --encoding"
-                                        : " is damaged or cut short",
-                 " (ReadStat: ", readstat_error_message(error), ")");
+  if (error != READSTAT_OK)
+    return Invalid(source, " is damaged or cut short (ReadStat: ", readstat_error_message(error),
+                   ")");
+  StatFile file = reader.Take();
+  if (deleted.count > 0) {
+    file.cells.notes().warnings.push_back(
+        absl::StrCat(source, ": the rows that SAS has marked as deleted are left out"));
+  }
+  return file;
 }
 
 }  // namespace flexaladin

@@ -17,9 +17,6 @@ enum class StatFormat { kStata, kSpss, kSpssPortable, kSas, kSasTransport, kSasC
 
 std::optional<StatFormat> DetectStatFormat(absl::string_view bytes);
 
-// A value's spelling in a cell, and its label.
-using ValueLabels = std::map<std::string, std::string>;
-
 // What a file holds, before its labels and missing values are applied.
 struct StatFile {
   struct Variable {
@@ -29,14 +26,17 @@ struct StatFile {
     std::set<std::string> declared_missing;
   };
 
-  // A missing number is "." or ".a" to ".z", and a date is as in ISO 8601. Lines count the rows.
+  // With the declared types, and warnings. A missing number is ".", "._" or ".a" to ".z". Lines
+  // count the rows, also those that are marked as deleted.
   Table cells;
   std::vector<Variable> variables;
   std::map<std::string, ValueLabels> labels;
+  // For the sets with a label that is not in the file's encoding: what was done about it.
+  std::map<std::string, std::string> doubtful_labels;
 };
 
 // A catalog has only labels. `encoding`, unless empty, overrides what the file says of itself.
-absl::StatusOr<StatFile> ParseStatFile(absl::string_view bytes, StatFormat format,
+absl::StatusOr<StatFile> ParseStatFile(std::string bytes, StatFormat format,
                                        const std::string& source, const std::string& encoding);
 
 }  // namespace flexaladin

@@ -1,6 +1,8 @@
 #include "client/table/stat_table.h"
 
 #include <algorithm>
+#include <memory>
+#include <set>
 #include <utility>
 
 #include "client/table/missing.h"
@@ -32,37 +34,33 @@ ReadOptions WithDeclaredCodes(const StatFile& file, ReadOptions options) {
   return options;
 }
 
-// Each of the column's values with its label, or nothing unless they all have one.
-std::optional<ValueLabels> LabelsInUse(const Table& table, size_t column, const ValueLabels& labels,
-                                       std::vector<std::string>* warnings) {
-  ValueLabels used;
-  size_t bare_line = 0;
-  for (size_t row = 0; row < table.rows(); ++row) {
-    if (table.IsMissing(row, column)) continue;
-    const auto found = labels.find(std::string(table.cell(row, column)));
-    if (found != labels.end() && !found->second.empty()) {
-      used.insert(*found);
-    } else if (bare_line == 0) {
-      bare_line = table.line(row);
-    }
+// Gives the column the labels of those codes that are not missing.
+void AttachLabels(ValueLabels labels, size_t column, Table* table) {
+  Table::ColumnNotes& notes = table->notes().columns[column];
+  std::erase_if(labels, [&](const auto& entry) {
+    const auto& [code, label] = entry;
+    return label.empty() || notes.IsMissing(code) || (code.size() <= 2 && code.starts_with('.'));
+  });
+  bool any_labelled = false;
+  std::set<absl::string_view> bare;
+  for (size_t row = 0; row < table->rows(); ++row) {
+    if (table->IsMissing(row, column)) continue;
+    const bool labelled = labels.contains(table->cell(row, column));
+    any_labelled |= labelled;
+    if (!labelled) bare.insert(table->cell(row, column));
   }
-  if (used.empty()) return std::nullopt;
-  if (bare_line == 0) return used;
-  warnings->push_back(absl::StrCat(
-      table.source(), ": only some values of column ", Quoted(table.columns()[column]),
-      " have labels, so its codes are used; write factor() if they are categories, and pass any "
-      "that means missing to --missing"));
-  return std::nullopt;
-}
-
-// Adds a spelling for each missing code that no label has.
-void SpellMissingApart(ValueLabels* spellings, std::vector<std::string>* missing) {
-  for (std::string& code : *missing) {
-    std::string& spelling = (*spellings)[code];
-    const auto is_taken = [&](const auto& entry) { return entry.second == code; };
-    while (!code.empty() && std::ranges::any_of(*spellings, is_taken)) code += " (missing)";
-    spelling = code;
+  if (labels.empty()) return;
+  // A level is named by its label, or else by its code, and two must not share a name by chance.
+  for (auto& [code, label] : labels) {
+    if (bare.contains(label)) absl::StrAppend(&label, " (code ", code, ")");
   }
+  notes.all_labelled = bare.empty();
+  notes.labels = std::make_shared<const ValueLabels>(std::move(labels));
+  if (bare.empty() || !any_labelled || notes.declared == Table::Declared::kText) return;
+  notes.warnings.push_back(absl::StrCat(
+      table->source(), ": only some values of column ", Quoted(table->columns()[column]),
+      " have labels, so it is numbers unless it stands in factor(); pass any code that means ",
+      "missing to --missing"));
 }
 
 }  // namespace
@@ -76,32 +74,19 @@ absl::StatusOr<Table> ApplyLabels(StatFile file, const ReadOptions& options) {
     ASSIGN_OR_RETURN(const size_t column, codes.FindColumn(name));
     file.variables[column].label_set.clear();
   }
-  const std::vector<size_t> every_column = codes.EveryColumn();
   RETURN_IF_ERROR(MarkMissing(MarkersOf(codes), WithDeclaredCodes(file, options), &codes));
-
-  std::map<size_t, ValueLabels> relabelled;
-  for (const size_t column : every_column) {
+  for (const size_t column : codes.EveryColumn()) {
     const auto set = file.labels.find(file.variables[column].label_set);
-    if (set == file.labels.end()) continue;
     Table::ColumnNotes& notes = codes.notes().columns[column];
-    std::optional<ValueLabels> used = LabelsInUse(codes, column, set->second, &notes.warnings);
-    if (!used) continue;
-    notes.labelled = true;
-    SpellMissingApart(&*used, &notes.missing);
-    relabelled[column] = *std::move(used);
+    if (set == file.labels.end() || notes.declared > Table::Declared::kText) continue;
+    if (const auto doubt = file.doubtful_labels.find(set->first);
+        doubt != file.doubtful_labels.end()) {
+      notes.warnings.push_back(absl::StrCat(codes.source(), ": a label of column ",
+                                            Quoted(codes.columns()[column]), " ", doubt->second));
+    }
+    AttachLabels(set->second, column, &codes);
   }
-  if (relabelled.empty()) return std::move(codes);
-
-  Table table(codes.source(), codes.columns());
-  table.notes() = codes.notes();
-  std::vector<absl::string_view> cells(every_column.size());
-  for (size_t row = 0; row < codes.rows(); ++row) {
-    for (const size_t column : every_column) cells[column] = codes.cell(row, column);
-    for (const auto& [column, labels] : relabelled)
-      cells[column] = labels.at(std::string(cells[column]));
-    table.AddRow(codes.line(row), cells);
-  }
-  return table;
+  return std::move(codes);
 }
 
 }  // namespace flexaladin

@@ -6,8 +6,8 @@
 
 namespace flexaladin {
 
-// Marks the missing values, both those declared and those of `options`. A column whose other values
-// all have labels becomes categories by those labels.
+// Marks the missing values, both those declared and those of `options`. Gives each column its
+// labels.
 absl::StatusOr<Table> ApplyLabels(StatFile file, const ReadOptions& options);
 
 }  // namespace flexaladin

@@ -1,11 +1,14 @@
 #include "client/table/table.h"
 
+#include <cmath>
 #include <map>
 #include <numeric>
 #include <utility>
 
+#include "absl/strings/match.h"
 #include "client/agent/private_detail.h"
 #include "client/table/numbers.h"
+#include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -150,6 +153,22 @@ absl::Status Table::Load(std::vector<size_t> columns, const Glance& glance) cons
   for (auto& [column, places] : missing_places)
     file_->columns[column].missing_places = std::move(places);
   return absl::OkStatus();
+}
+
+Value Table::ValueAt(size_t row, size_t column, int name) const {
+  if (IsMissing(row, column)) return {};
+  const ColumnNotes& notes = notes_.columns[column];
+  const absl::string_view text = cell(row, column);
+  if (notes.declared == Declared::kText)
+    return {Value::Kind::kText, 0, text, name, notes.labels.get()};
+  const double number = ParseNumber(text).value_or(NAN);
+  const bool usable =
+      std::abs(number) <= kMaxMagnitude && !(notes.unclear_decimal && absl::StrContains(text, '.'));
+  const Value value{Value::Kind::kCell, usable ? number : NAN, text, name, notes.labels.get()};
+  if (notes.declared <= Declared::kNumber) return value;
+  if (notes.declared == Declared::kTimeOfDay)
+    return usable ? Value{Value::Kind::kTimeOfDay, number, text, name} : value;
+  return notes.declared == Declared::kDate ? AsDate(value) : AsDateTime(value);
 }
 
 std::vector<size_t> Table::Matches(absl::string_view name) const {

@@ -13,6 +13,7 @@
 #include "absl/strings/string_view.h"
 #include "client/table/row_source.h"
 #include "client/table/text_column.h"
+#include "common/expression/value.h"
 #include "common/util/check.h"
 #include "common/util/names.h"
 
@@ -24,20 +25,31 @@ namespace flexaladin {
 // selections share what is loaded, so they must all stay on one thread.
 class Table {
  public:
+  // What a Stata, SPSS or SAS file says that a column holds. The cells of a date or a date-time are
+  // as in ISO 8601, and those of a time of day are its seconds.
+  enum class Declared { kNothing, kNumber, kText, kDate, kDateTime, kTimeOfDay };
+
   // What the reader found out about a column, from the whole file.
   struct ColumnNotes {
     bool IsMissing(absl::string_view cell) const {
       return PlaceAmong(missing, cell) < missing.size();
     }
 
+    // Whether its cells are all that there is to know of its values.
+    bool is_plain() const { return declared <= Declared::kNumber && labels == nullptr; }
+
+    Declared declared = Declared::kNothing;
+    // The labels of its codes that are not missing; null if there are none. The cells are the
+    // codes.
+    std::shared_ptr<const ValueLabels> labels;
+    // Whether every value in it has a label, which makes it categories.
+    bool all_labelled = false;
     // The spellings in it that stand for a missing value.
     std::vector<std::string> missing;
     // If its numbers must be rewritten in plain form, their decimal mark. Otherwise 0.
     char decimal_mark = 0;
     // Whether its cells, such as 1.234, would parse, but may well be thousands.
     bool unclear_decimal = false;
-    // Whether its cells are the labels of codes, and so categories even if they look like numbers.
-    bool labelled = false;
     // Whether it starts with words, so that a try at reading it as numbers would be wasted.
     bool starts_with_words = false;
     // For whoever uses the column. Like an error, each may leave the site.
@@ -97,6 +109,9 @@ class Table {
     FLEXALADIN_CHECK(text.has_value());
     return (*text)[RowInFile(row)];
   }
+  // The cell of a loaded column as its type has it. `name` is for Value::name.
+  Value ValueAt(size_t row, size_t column, int name = 0) const;
+
   // Both are for a column that is loaded, or has had a glance.
   bool IsMissing(size_t row, size_t column) const { return MissingAs(row, column) != nullptr; }
   // The spelling among the column's notes, or null.

@@ -13,6 +13,11 @@ namespace flexaladin {
 // A variable, and where one site's table has it: in a column, or through an expression.
 struct BoundVariable {
   std::vector<UsedColumn> Columns() const;
+  // Without any factor() or log() of a variable that is not derived.
+  Value At(const Table& table, size_t row) const {
+    return derived ? derived->At(row) : table.ValueAt(row, column);
+  }
+
   bool IsMissing(const Table& table, size_t row) const {
     return derived ? derived->At(row).missing() : table.IsMissing(row, column);
   }

@@ -119,6 +119,7 @@ class TextFile final : public Text {
       : file_(std::move(file)), encoding_(std::move(encoding)) {}
 
   std::unique_ptr<Stream> Open() const override { return std::make_unique<Decoding>(this); }
+  std::string warning() const override { return warning_; }
 
  private:
   class Decoding final : public Stream {
@@ -129,8 +130,7 @@ class TextFile final : public Text {
     absl::StatusOr<bool> AppendTo(std::string* text) override {
       ASSIGN_OR_RETURN(const absl::string_view piece, bytes_.Next());
       RETURN_IF_ERROR(decoder_.Add(piece, /*last=*/piece.empty(), text));
-      if (decoder_.guessed() && !whole_.warned_.exchange(true))
-        WarnOfGuessedEncoding(whole_.file_.path);
+      if (piece.empty() && !whole_.ended_.exchange(true)) whole_.warning_ = decoder_.warning();
       return !piece.empty();
     }
 
@@ -142,7 +142,9 @@ class TextFile final : public Text {
 
   OpenFile file_;
   std::string encoding_;
-  mutable std::atomic<bool> warned_ = false;
+  // The first stream that ends sets the warning.
+  mutable std::atomic<bool> ended_ = false;
+  mutable std::string warning_;
 };
 
 }  // namespace

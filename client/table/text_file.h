@@ -23,6 +23,9 @@ class Text {
   virtual ~Text() = default;
   // The stream borrows the text. Several may be open at once, also across a fork.
   virtual std::unique_ptr<Stream> Open() const = 0;
+
+  // The Decoder's, once a stream has come to the end.
+  virtual std::string warning() const { return ""; }
 };
 
 std::unique_ptr<Text> MakeHeldText(std::string text);

@@ -87,6 +87,25 @@ inline bool HasNumericOutcome(const v1::TableTask& task) {
   return FamilyOf(task).has_numeric_outcome() || task.formula().has_others();
 }
 
+// Whether the outcome may be the share of events among as many trials as the row's weight.
+inline bool MayHaveShares(const v1::TableTask& task) {
+  return FamilyOf(task).outcome == Family::Outcome::kEvent && task.has_weights() &&
+         task.event().empty() && !task.formula().has_others();
+}
+
+// Whether it is such a share, or that of cbind().
+inline bool HasShares(const v1::TableTask& task, const v1::Design& design) {
+  return task.formula().has_others() || (MayHaveShares(task) && design.outcome().levels().empty());
+}
+
+// Whether a count may be a rate instead, with its exposure as the row's weight.
+inline bool MayHaveRates(const v1::TableTask& task) {
+  const Family& family = FamilyOf(task);
+  return family.outcome == Family::Outcome::kCount &&
+         family.dispersion == Family::Dispersion::kOne && task.has_weights() &&
+         !task.formula().has_group();
+}
+
 inline bool HasRowWeights(const v1::TableTask& task) {
   return task.has_weights() || task.formula().has_others();
 }

@@ -83,8 +83,14 @@ TEST_P(LargeTable, TheFirstMistakeIsNamedByItsLine) {
   EXPECT_TRUE(FailsWith(FromFile(csv).status(), {"line 20002", "3 cells"}));
   EXPECT_TRUE(
       FailsWith(FromFile(PlainLongCsv() + "\"p,1,2,x\n").status(), {"line 30002", "never"}));
-  EXPECT_TRUE(FailsWith(FromFile("\u00e4" + PlainLongCsv() + "\xe4,1,2,x\n").status(),
-                        {"line 30002", "not UTF-8"}));
+}
+
+TEST_P(LargeTable, ABadByteSpoilsOnlyItsCell) {
+  const Table table = FromFile("\u00e4" + PlainLongCsv() + "\xe4,1,2,\u00f6\n").value();
+  ASSERT_TRUE(table.Load({0, 3}).ok());
+  EXPECT_EQ(table.cell(kLongRows, 0), "\u00e4");
+  EXPECT_EQ(table.cell(kLongRows, 3), "\u00f6");
+  EXPECT_TRUE(Mentions(table.notes().warnings.at(0), {"line 30002", "not UTF-8"}));
 }
 
 TEST_P(LargeTable, WhatOnlyItsEndShowsHoldsForAllOfIt) {

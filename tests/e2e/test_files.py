@@ -38,10 +38,11 @@ def test_saved_form(lab, form):
 @pytest.mark.parametrize("command", ["run", "simulate"])
 def test_a_guessed_encoding_gets_one_warning(lab, command):
     site = ["--site", lab.write("a.csv", FORMS["Windows-1252"])]
-    log = lab.run(*JOB, *site, command=command).expect(0).log
-    assert log.count("a.csv is not UTF-8, so it is read as Windows-1252") == 1
-    named = lab.run(*JOB, *site, "--encoding", "cp1252", command=command).expect(0)
-    assert "not UTF-8" not in named.log
+    lab.run(*JOB, *site, command=command).expect(0)
+    (warning,) = lab.result()["warnings"]
+    assert "a.csv line" in warning and "not UTF-8, so it is read as Windows-1252" in warning
+    lab.run(*JOB, *site, "--encoding", "cp1252", "--overwrite", command=command).expect(0)
+    assert not lab.result().get("warnings")
 
 
 def test_headerless_file_takes_its_names_from_a_flag(lab):

@@ -32,7 +32,7 @@ def test_a_file_that_is_not_held_gives_the_fit_of_its_used_columns(lab, name):
     assert len(content) > (4 if name.endswith(".gz") else 16) << 20
     formula = "visits ~ age + town"
     done = lab.run("--model", "poisson", "--formula", formula, "--site", lab.write(name, content))
-    assert done.expect(0).log.count("Windows-1252") == name.endswith(".gz")
+    assert done.expect(0).out.count("Windows-1252") == name.endswith(".gz")
     assert_matches(lab.result(), fit("poisson", formula, rows))
 
 
