@@ -33,6 +33,7 @@ add_library(flexaladin_agent STATIC
   predict/predict.cc
   predict/ranking.cc
   rules/identifiers.cc
+  rules/labels.cc
   rules/memory.cc
   rules/overlaps.cc
   rules/singling_out.cc

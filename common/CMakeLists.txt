@@ -11,6 +11,7 @@ add_library(flexaladin_common STATIC
   job/algorithm_names.cc
   job/formula.cc
   job/job.cc
+  job/level_numbers.cc
   job/result_json.cc
   job/table_task.cc
   job/variable.cc

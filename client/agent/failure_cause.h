@@ -1,6 +1,7 @@
 // Marks the errors after which a job may go on without the site.
 #pragma once
 
+#include <optional>
 #include <string>
 
 #include "absl/strings/cord.h"
@@ -21,6 +22,21 @@ inline v1::Failure::Cause CauseOf(const absl::Status& error) {
   if (const auto name = error.GetPayload(kCauseKey))
     v1::Failure::Cause_Parse(std::string(*name), &cause);
   return cause;
+}
+
+// For Failure.reading.
+inline constexpr char kReadingKey[] = "flexaladin/reading";
+
+inline absl::Status WithReading(absl::Status error, const v1::Reading& reading) {
+  error.SetPayload(kReadingKey, absl::Cord(reading.SerializeAsString()));
+  return error;
+}
+
+inline std::optional<v1::Reading> ReadingOf(const absl::Status& error) {
+  v1::Reading reading;
+  const auto bytes = error.GetPayload(kReadingKey);
+  return bytes && reading.ParseFromString(std::string(*bytes)) ? std::optional(reading)
+                                                               : std::nullopt;
 }
 
 // What one of the site's own rules says.

@@ -45,6 +45,8 @@ v1::AgentMessage MakeFailure(const absl::Status& error, bool with_details) {
   failure.mutable_failure()->set_message(
       Abridged(with_details ? FullMessage(error) : PublicMessage(error), kMaxFailureBytes));
   failure.mutable_failure()->set_cause(CauseOf(error));
+  if (std::optional<v1::Reading> reading = ReadingOf(error))
+    *failure.mutable_failure()->mutable_reading() = *std::move(reading);
   return failure;
 }
 

@@ -93,6 +93,10 @@ GroupResponder::Reply GroupResponder::Welcome(const v1::CoordinatorMessage& mess
   v1::AgentMessage reply;
   *reply.mutable_introduction()->mutable_offer() = masker_->offer();
   if (!empty) *reply.mutable_introduction()->mutable_outline() = OutlineOf(profile_);
+  if (const std::optional<v1::Reading> reading = ReadingOf(described.status())) {
+    *reply.mutable_introduction()->mutable_outline()->mutable_table()->mutable_reading() =
+        OutlineOf(*reading);
+  }
   return reply;
 }
 

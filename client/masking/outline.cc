@@ -14,6 +14,8 @@ namespace {
 v1::TableProfile::Summary OutlineOfColumn(const v1::TableProfile::Summary& summary) {
   v1::TableProfile::Summary outline;
   if (summary.has_variable()) *outline.mutable_variable() = summary.variable();
+  outline.set_type(summary.type());
+  *outline.mutable_labels() = summary.labels();
   if (summary.has_numeric()) {
     outline.mutable_numeric();
     return outline;
@@ -37,16 +39,23 @@ v1::TableProfile OutlineOfTable(const v1::TableProfile& table) {
     *outline.add_variables() = OutlineOfColumn(each);
   *outline.mutable_terms() = table.terms();
   for (int j = 0; j < table.inputs_size(); ++j) outline.add_inputs();
-  v1::Reading* const reading = outline.mutable_reading();
-  *reading->mutable_loose_matches() = table.reading().loose_matches();
-  *reading->mutable_missing() = table.reading().missing();
-  for (v1::Reading::Missing& missing : *reading->mutable_missing()) missing.clear_cells();
-  for (const std::string& each : table.reading().warnings())
-    reading->add_warnings(WithoutNumbers(each));
+  *outline.mutable_reading() = OutlineOf(table.reading());
   return outline;
 }
 
 }  // namespace
+
+v1::Reading OutlineOf(const v1::Reading& reading) {
+  v1::Reading outline;
+  *outline.mutable_loose_matches() = reading.loose_matches();
+  *outline.mutable_missing() = reading.missing();
+  for (v1::Reading::Missing& missing : *outline.mutable_missing()) missing.clear_cells();
+  for (const std::string& each : reading.warnings()) outline.add_warnings(WithoutNumbers(each));
+  *outline.mutable_columns() = reading.columns();
+  if (reading.has_event_values()) *outline.mutable_event_values() = reading.event_values();
+  outline.set_outcome_is_rate(reading.outcome_is_rate());
+  return outline;
+}
 
 v1::Profile OutlineOf(const v1::Profile& profile) {
   v1::Profile outline;

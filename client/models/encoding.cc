@@ -9,6 +9,8 @@
 #include "client/models/feature_columns.h"
 #include "client/models/sample_features.h"
 #include "common/job/formula.h"
+#include "common/job/level_numbers.h"
+#include "common/job/parameter_layout.h"
 #include "common/math/spline.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
@@ -19,13 +21,15 @@ namespace {
 
 using Feature = v1::Design::Feature;
 
-// Finds a cell's level: by a spelling that the fit has seen, or else by its number or truth.
+// Finds a cell's level: by a spelling that the fit has seen, or else by its code, number or truth.
 class LevelIndex {
  public:
   explicit LevelIndex(const v1::Design::Column& column) {
     for (int level = 0; level < column.levels_size(); ++level) {
       const std::string& name = column.levels(level).name();
       for (const std::string& each : column.levels(level).spellings()) by_spelling_[each] = level;
+      for (const std::string& each : column.levels(level).codes()) by_code_[each] = level;
+      if (column.type() == v1::VALUE_TYPE_TEXT || !column.levels(level).codes().empty()) continue;
       const std::optional<double> number = ParseNumber(name);
       if (number && std::isfinite(*number)) by_number_[*number] = level;
       if (const std::optional<bool> truth = ParseTruth(name)) by_truth_[*truth] = level;
@@ -34,9 +38,14 @@ class LevelIndex {
     if (std::ssize(by_truth_) < column.levels_size()) by_truth_.clear();
   }
 
-  std::optional<int> Find(const std::string& cell) const {
+  // `labels` are those of the cell's column.
+  std::optional<int> Find(const std::string& cell, const ValueLabels& labels) const {
     if (by_spelling_.contains(cell)) return by_spelling_.at(cell);
+    const auto labelled = std::ranges::find(labels, cell, &ValueLabels::value_type::second);
+    if (labelled != labels.end()) return FindByCode(labelled->first, labels);
     const std::optional<double> number = ParseNumber(cell);
+    if (const auto found = by_code_.find(number ? Exact(*number) : cell); found != by_code_.end())
+      return found->second;
     if (number && std::isfinite(*number) && by_number_.contains(*number))
       return by_number_.at(*number);
     const std::optional<bool> truth = ParseTruth(cell);
@@ -45,10 +54,35 @@ class LevelIndex {
   }
 
  private:
+  // Nothing if the column gives a label that the fit has seen to another code.
+  std::optional<int> FindByCode(const std::string& code, const ValueLabels& labels) const {
+    const std::optional<int> level = Find(code, {});
+    for (const auto& [other, label] : labels) {
+      const auto known = by_spelling_.find(label);
+      if (known != by_spelling_.end() && known->second != Find(other, {})) return std::nullopt;
+    }
+    return level;
+  }
+
   std::map<std::string, int> by_spelling_;
+  std::map<std::string, int> by_code_;
   std::map<double, int> by_number_;
   std::map<bool, int> by_truth_;
 };
+
+absl::StatusOr<Vector> NumbersOfLevels(const Frame& frame, const Column& column) {
+  std::vector<std::optional<double>> by_code;
+  by_code.reserve(column.spellings.size());
+  for (const std::string& spelling : column.spellings)
+    by_code.push_back(NumberOfLevel(spelling, column.labels));
+  Vector numbers = Vector::Constant(frame.size(), NAN);
+  for (Index i = 0; i < numbers.size(); ++i) {
+    if (column.IsMissing(i)) continue;
+    if (!by_code[column.codes[i]]) return frame.CellError(i, column, "it must be a number");
+    numbers[i] = *by_code[column.codes[i]];
+  }
+  return numbers;
+}
 
 absl::Status CheckFeatures(const v1::Design& design) {
   if (design.features().empty() || design.features_size() > kMaxFeatures)
@@ -140,7 +174,7 @@ absl::StatusOr<std::vector<int>> LevelsOfCodes(const Frame& frame, const Column&
   const LevelIndex index(design);
   std::vector<int> level_of_code;
   for (const std::string& spelling : column.spellings) {
-    const std::optional<int> level = index.Find(spelling);
+    const std::optional<int> level = index.Find(spelling, column.labels);
     if (!level) {
       const Index row =
           std::ranges::find(column.codes, std::ssize(level_of_code)) - column.codes.begin();
@@ -155,6 +189,7 @@ absl::StatusOr<Vector> EncodeColumn(const Frame& frame, const Column& column,
                                     const v1::Design::Column& design) {
   if (frame.rows.empty()) return Vector();
   if (column.numeric() && column.numbers.array().isNaN().all()) return column.numbers;
+  if (!column.labels.empty() && design.levels().empty()) return NumbersOfLevels(frame, column);
   if (column.numeric() != design.levels().empty()) return Misfit(Label(column.variable));
   if (column.numeric()) return column.numbers;
   ASSIGN_OR_RETURN(const std::vector<int> level_of_code, LevelsOfCodes(frame, column, design));
@@ -162,6 +197,19 @@ absl::StatusOr<Vector> EncodeColumn(const Frame& frame, const Column& column,
   for (Index i = 0; i < levels.size(); ++i)
     levels[i] = column.IsMissing(i) ? NAN : static_cast<double>(level_of_code[column.codes[i]]);
   return levels;
+}
+
+absl::StatusOr<Vector> EncodeOutcome(const Frame& frame, const v1::TableTask& task,
+                                     const v1::Design& design) {
+  const Column& outcome = frame.outcome.value();
+  if (outcome.numeric() || !HasShares(task, design))
+    return EncodeColumn(frame, outcome, design.outcome());
+  ASSIGN_OR_RETURN(Vector shares, NumbersOfLevels(frame, outcome));
+  for (Index i = 0; i < shares.size(); ++i) {
+    if (!(shares[i] >= 0 && shares[i] <= 1))
+      return frame.CellError(i, outcome, "it must be a share, from 0 to 1");
+  }
+  return shares;
 }
 
 absl::StatusOr<Matrix> EncodeDensely(const Frame& frame, const v1::Design& design) {

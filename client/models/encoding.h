@@ -40,6 +40,11 @@ absl::StatusOr<std::vector<int>> LevelsOfCodes(const Frame& frame, const Column&
 absl::StatusOr<Vector> EncodeColumn(const Frame& frame, const Column& column,
                                     const v1::Design::Column& design);
 
+// EncodeColumn for the frame's outcome, except that levels of 0 and 1 are numbers if other sites
+// have made it a share.
+absl::StatusOr<Vector> EncodeOutcome(const Frame& frame, const v1::TableTask& task,
+                                     const v1::Design& design);
+
 // From a survival outcome's encoded levels: 1 for the event, which is the last, and otherwise 0.
 inline Vector EventsIn(const Vector& levels, const v1::Design& design) {
   return (levels.array() == design.outcome().levels_size() - 1).cast<double>();

@@ -82,8 +82,9 @@ class PartValues {
   const double* Plain(const v1::Design::Feature& feature) const {
     if (feature.parts_size() != 1 || feature.parts(0).center() != 0) return nullptr;
     const Variable& variable = variables_[feature.parts(0).variable()];
-    return variable.numbers != nullptr && variable.spline.cols() == 0 ? variable.numbers->data()
-                                                                      : nullptr;
+    return variable.numbers != nullptr && !variable.own_numbers && variable.spline.cols() == 0
+               ? variable.numbers->data()
+               : nullptr;
   }
 
   // Of the feature's parts, in as many rows from `first` on as `product` has.
@@ -124,6 +125,8 @@ class PartValues {
     uint32_t LevelAt(Index row) const { return level_of_code[(*codes)[row]]; }
 
     const Vector* numbers = nullptr;
+    // Null if those are the frame's.
+    std::shared_ptr<const Vector> own_numbers;
     Matrix spline;
     // For a factor instead.
     const std::vector<int>* codes = nullptr;
@@ -134,15 +137,21 @@ class PartValues {
 
   absl::Status Add(const Frame& frame, const Column& column, const v1::Design::Column& design) {
     const bool factor = !design.levels().empty();
-    if ((rows_ > 0 && column.numeric() == factor) || (factor && !design.knots().empty()))
+    // Labels stand for their codes where other sites have made the column numbers.
+    const bool codes = !factor && !column.labels.empty();
+    if ((rows_ > 0 && column.numeric() == factor && !codes) || (factor && !design.knots().empty()))
       return Misfit(Label(column.variable));
     Variable& variable = variables_.emplace_back();
     if (factor) {
       variable.codes = &column.codes;
       ASSIGN_OR_RETURN(variable.level_of_code, LevelsOfCodes(frame, column, design));
     } else {
-      variable.numbers = &column.numbers;
-      ASSIGN_OR_RETURN(variable.spline, SplineColumns(column.numbers, design));
+      if (codes) {
+        ASSIGN_OR_RETURN(Vector numbers, EncodeColumn(frame, column, design));
+        variable.own_numbers = std::make_shared<const Vector>(std::move(numbers));
+      }
+      variable.numbers = codes ? variable.own_numbers.get() : &column.numbers;
+      ASSIGN_OR_RETURN(variable.spline, SplineColumns(*variable.numbers, design));
     }
     return absl::OkStatus();
   }

@@ -63,7 +63,7 @@ absl::StatusOr<TableModel> MakeTableModel(const Frame& frame, const TableTask& t
                                           const v1::Design& design) {
   Vector outcome;
   if (frame.outcome) {
-    ASSIGN_OR_RETURN(outcome, EncodeColumn(frame, *frame.outcome, design.outcome()));
+    ASSIGN_OR_RETURN(outcome, EncodeOutcome(frame, task, design));
   }
   const Family& family = FamilyOf(task);
   if (design.features().empty() || !family.has_parameters()) {
@@ -102,7 +102,7 @@ absl::Status CheckOutcomeValues(const Frame& frame, const TableTask& task) {
   const Family& family = FamilyOf(task);
   if (!family.has_numeric_outcome() || family.outcome == Family::Outcome::kMeasurement)
     return absl::OkStatus();
-  const bool count = family.outcome == Family::Outcome::kCount;
+  const bool count = family.outcome == Family::Outcome::kCount && !MayHaveRates(task);
   const bool positive = family.outcome == Family::Outcome::kPositive;
   for (Index i = 0; i < frame.size(); ++i) {
     const double value = frame.outcome->numbers[i];
@@ -110,7 +110,10 @@ absl::Status CheckOutcomeValues(const Frame& frame, const TableTask& task) {
     return frame.CellError(
         i, *frame.outcome,
         absl::StrCat("the outcome of --model ", family.name, " must be ",
-                     count ? "a whole number, " : "", positive ? "above 0" : "0 or more"));
+                     count ? "a whole number, " : "", positive ? "above 0" : "0 or more",
+                     count && value > 0
+                         ? "; for a rate, use --model poisson with its exposure as --weights"
+                         : ""));
   }
   return absl::OkStatus();
 }

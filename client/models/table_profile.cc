@@ -30,6 +30,8 @@ v1::TableProfile::Moments MomentsOf(const Vector& values) {
   return moments;
 }
 
+bool HasFractions(const Vector& values) { return (values.array() != values.array().floor()).any(); }
+
 double LowerMedian(std::vector<double> values) {
   const auto middle = values.begin() + (std::ssize(values) - 1) / 2;
   std::ranges::nth_element(values, middle);
@@ -52,9 +54,16 @@ std::optional<double> BulkCenter(const Vector& values, double mean) {
   return median - std::remainder(median, std::exp2(std::ceil(std::log2(spread))));
 }
 
-v1::TableProfile::Summary Summarise(const Column& column) {
+v1::TableProfile::Summary NameVariable(const Column& column) {
   v1::TableProfile::Summary summary;
   *summary.mutable_variable() = column.variable;
+  summary.set_type(column.type);
+  EncodeLabels(column.labels, summary.mutable_labels());
+  return summary;
+}
+
+v1::TableProfile::Summary Summarise(const Column& column) {
+  v1::TableProfile::Summary summary = NameVariable(column);
   if (column.numeric()) *summary.mutable_numeric() = MomentsOf(column.numbers);
   std::vector<uint32_t> counts(column.spellings.size());
   for (const int code : column.codes) ++counts[code];
@@ -71,8 +80,7 @@ v1::TableProfile::Summary Summarise(const Column& column) {
 // A table's or a curve's own sums follow the site's rules for small counts. These must not give
 // those away, so they say only what kind of variable it is.
 v1::TableProfile::Summary NameLevels(const Column& column) {
-  v1::TableProfile::Summary summary;
-  *summary.mutable_variable() = column.variable;
+  v1::TableProfile::Summary summary = NameVariable(column);
   if (column.numeric() && !column.numbers.array().isNaN().all()) summary.mutable_numeric();
   for (const std::string& spelling : std::set(column.spellings.begin(), column.spellings.end())) {
     summary.mutable_levels()->add_spellings(spelling);
@@ -115,7 +123,7 @@ void SummariseOutcome(const Frame& frame, const v1::TableTask& task, v1::TablePr
     if (frame.trials.size() == 0) continue;
     // The ways in which the events can fall among the trials.
     const double trials = frame.trials[i];
-    const double events = std::round(row.outcome * trials);
+    const double events = std::min(std::round(row.outcome * trials), trials);
     constant -= row.weight / trials *
                 (LogGamma(trials + 1) - LogGamma(events + 1) - LogGamma(trials - events + 1));
   }
@@ -173,6 +181,8 @@ v1::Profile ProfileFrame(const Frame& frame, const v1::TableTask& task) {
   table->set_revision(kTableRevision);
   table->set_rows(frame.rows.size());
   *table->mutable_reading() = DescribeReading(frame);
+  if (MayHaveRates(task))
+    table->mutable_reading()->set_outcome_is_rate(HasFractions(frame.outcome->numbers));
   table->set_rows_left_out(frame.incomplete.size());
   if (const Table* const cells = std::get_if<Table>(frame.data))
     table->set_first_line(cells->line(frame.rows[0]));
@@ -186,7 +196,7 @@ v1::Profile ProfileFrame(const Frame& frame, const v1::TableTask& task) {
   table->set_clusters(CountOf(frame.clusters));
   table->set_groups(CountOf(frame.groups));
   table->set_total_weight(frame.weights.sum());
-  table->set_fractional_weights((frame.weights.array() != frame.weights.array().floor()).any());
+  table->set_fractional_weights(HasFractions(frame.weights));
   for (const std::vector<uint32_t>& term : frame.terms) {
     table->add_terms()->mutable_variables()->Assign(term.begin(), term.end());
   }

@@ -10,11 +10,15 @@
 #include "client/models/table_profile.h"
 #include "client/predict/measures.h"
 #include "client/rules/memory.h"
+#include "client/table/column_meanings.h"
+#include "client/table/reading.h"
+#include "client/table/selection.h"
 #include "common/family/family.h"
 #include "common/job/parameter_layout.h"
 #include "common/job/table_task.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
+#include "common/statistic/withholding.h"
 #include "common/util/status.h"
 
 namespace flexaladin {
@@ -82,7 +86,13 @@ class TableWorkload final : public Workload {
     ASSIGN_OR_RETURN(const std::vector<std::string> used, ColumnsOfTask(*table, task_));
     RETURN_IF_ERROR(rules_.CheckColumns(*table, used));
     ASSIGN_OR_RETURN(generators_, Dispatch::FromTable(*table));
-    return ProfileObjective(generators_);
+    ASSIGN_OR_RETURN(v1::Profile profile, ProfileObjective(generators_));
+    std::vector<UsedColumn> columns;
+    for (const std::string& name : used) {
+      for (const size_t column : table->Matches(name)) columns.push_back({name, column});
+    }
+    *profile.mutable_warnings() = DescribeReading(*table, columns).warnings();
+    return profile;
   }
 
   absl::StatusOr<v1::Profile> DescribeRows() {
@@ -100,7 +110,7 @@ class TableWorkload final : public Workload {
           "the site's --allow-columns cannot be kept for labelled samples, whose inputs are all "
           "used");
     }
-    ASSIGN_OR_RETURN(frame_, MakeFrame(data_, task, site_));
+    RETURN_IF_ERROR(ReadFrame());
     const absl::Status room = rules_.CheckMemory(LeastMemory(frame_, task, rules_.strict));
     // The strict rules would take that memory themselves. The others name a mistake more exactly.
     if (rules_.strict) RETURN_IF_ERROR(room);
@@ -111,12 +121,40 @@ class TableWorkload final : public Workload {
     // The rules change a table's numbers, so a result under the others is not this one's.
     if (rules_.strict && !FamilyOf(task).has_parameters())
       *profile.mutable_fingerprint() += " strict";
-    rules_.Withhold(profile.mutable_table()->mutable_reading());
+    RETURN_IF_ERROR(CompleteReading(profile.mutable_table()->mutable_reading()));
     if (profile.ByteSizeLong() > kMaxTableProfileBytes - kMaxHelloBytes) {
       return Failed("the names of the columns and levels of ", SourceOf(data_),
                     " are over the limit of ", kMaxTableProfileBytes, " bytes");
     }
     return profile;
+  }
+
+  // A site that is left without rows still says how it read its columns, which may be the reason.
+  absl::Status ReadFrame() {
+    absl::StatusOr<Frame> frame = MakeFrame(data_, task_.table(), site_);
+    frame_ = frame.ok() ? *std::move(frame) : Frame();
+    if (CauseOf(frame.status()) != v1::Failure::CAUSE_NO_ROWS) return frame.status();
+    const Table& table = std::get<Table>(data_);
+    ASSIGN_OR_RETURN(const Selection selection, SelectForFitting(table, task_.table(), site_));
+    v1::Reading reading = DescribeReading(table, selection.Columns());
+    RETURN_IF_ERROR(CompleteReading(&reading));
+    return WithReading(frame.status(), reading);
+  }
+
+  // Adds what concerns whole columns, and applies the site's rules.
+  absl::Status CompleteReading(v1::Reading* reading) const {
+    const Table* const table = std::get_if<Table>(&data_);
+    if (table == nullptr) return absl::OkStatus();
+    const TableTask& task = task_.table();
+    ASSIGN_OR_RETURN(const Selection selection, SelectForFitting(*table, task, site_));
+    DescribeColumns(*table, selection, task, reading);
+    if (selection.time && (!frame_.outcome || frame_.outcome->spellings.size() < 2)) {
+      if (auto values =
+              FindEventValues(*table, selection.outcome.value(), rules_.strict ? kLeastCell : 1))
+        *reading->mutable_event_values() = *std::move(values);
+    }
+    rules_.Withhold(*table, task, reading);
+    return absl::OkStatus();
   }
 
   std::shared_ptr<const Dataset> held_;

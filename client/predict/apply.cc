@@ -55,7 +55,8 @@ absl::StatusOr<FittedParameters> ParametersOf(const v1::Predictor& predictor) {
     return Invalid("this release does not know the result's model");
   RETURN_IF_ERROR(CheckTableTask(task));
   const int classes = predictor.design().outcome().levels_size();
-  if (PredictsClasses(task) && (classes < 2 || (FamilyOf(task).has_event() && classes > 2)))
+  if (PredictsClasses(task, predictor.design()) &&
+      (classes < 2 || (FamilyOf(task).has_event() && classes > 2)))
     return Invalid("the model's outcome has ", classes, " levels");
   ASSIGN_OR_RETURN(Vector parameters,
                    DecodeVector(predictor.parameters(), ParameterCount(task, predictor.design()),
@@ -86,7 +87,7 @@ absl::StatusOr<Applied> Apply(const FittedParameters& model, const Frame& frame)
     const Vector cuts = model.parameters.tail(LaterCutPoints(*model.task, *model.design));
     applied.values = ChancesBetweenCuts(link, cuts, applied.linear_predictor);
   } else {
-    applied.values.resize(PredictsClasses(*model.task) ? 2 : 1, frame.size());
+    applied.values.resize(PredictsClasses(*model.task, *model.design) ? 2 : 1, frame.size());
     applied.values.bottomRows(1) = scores.unaryExpr([&](double z) { return link.MeanOf(z); });
     if (applied.values.rows() == 2) applied.values.row(0) = 1 - applied.values.row(1).array();
   }

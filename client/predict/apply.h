@@ -3,6 +3,7 @@
 #include "absl/status/statusor.h"
 #include "client/table/frame.h"
 #include "common/family/family.h"
+#include "common/job/parameter_layout.h"
 #include "flexaladin/v1/result.pb.h"
 
 namespace flexaladin {
@@ -30,8 +31,8 @@ absl::StatusOr<FittedParameters> ParametersOf(const v1::Predictor& predictor);
 absl::StatusOr<Applied> Apply(const FittedParameters& model, const Frame& frame);
 
 // Whether the values are chances of classes.
-inline bool PredictsClasses(const v1::TableTask& task) {
-  return FamilyOf(task).classifies() && !task.formula().has_others();
+inline bool PredictsClasses(const v1::TableTask& task, const v1::Design& design) {
+  return FamilyOf(task).classifies() && !HasShares(task, design);
 }
 
 inline Index Likeliest(const Matrix& chances, Index row) {

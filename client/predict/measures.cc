@@ -111,8 +111,7 @@ Pairs PairsOf(const Frame& frame, const Matrix& values, const Vector& outcome) {
 absl::StatusOr<Measures> MeasureFrame(const FittedParameters& model, const Frame& frame,
                                       int least_rows, bool strict) {
   ASSIGN_OR_RETURN(const Applied applied, Apply(model, frame));
-  ASSIGN_OR_RETURN(const Vector outcome,
-                   EncodeColumn(frame, frame.outcome.value(), model.design->outcome()));
+  ASSIGN_OR_RETURN(const Vector outcome, EncodeOutcome(frame, *model.task, *model.design));
   Measures measures;
   measures.set_rows(frame.rows.size());
   const Family& family = FamilyOf(*model.task);
@@ -121,7 +120,10 @@ absl::StatusOr<Measures> MeasureFrame(const FittedParameters& model, const Frame
     return measures;
   }
 
-  const Pairs pairs = PairsOf(frame, applied.values, outcome);
+  Pairs pairs = PairsOf(frame, applied.values, outcome);
+  if (MayHaveShares(*model.task) && HasShares(*model.task, *model.design) &&
+      frame.weights.size() > 0)
+    pairs.trials = frame.weights;
   const auto mean = [&](const Vector& values) {
     return values.dot(pairs.trials) / pairs.trials.sum();
   };

@@ -23,7 +23,7 @@ namespace {
 std::vector<std::string> Header(const v1::Predictor& predictor) {
   const Family& family = FamilyOf(predictor.task());
   if (family.outcome == Family::Outcome::kSurvival) return {"linear_predictor", "relative_hazard"};
-  if (predictor.task().formula().has_others()) return {"probability"};
+  if (HasShares(predictor.task(), predictor.design())) return {"probability"};
   if (family.has_event()) return {"probability", "prediction"};
   std::vector<std::string> header = {"prediction"};
   for (const v1::Design::Level& level : predictor.design().outcome().levels()) {
@@ -34,7 +34,7 @@ std::vector<std::string> Header(const v1::Predictor& predictor) {
 
 void WriteRow(const v1::Predictor& predictor, const Matrix& values, Index row, CsvWriter* csv) {
   const Family& family = FamilyOf(predictor.task());
-  if (!PredictsClasses(predictor.task())) {
+  if (!PredictsClasses(predictor.task(), predictor.design())) {
     csv->Number(values(0, row));
     if (family.outcome == Family::Outcome::kSurvival) csv->Number(std::exp(values(0, row)));
     return;

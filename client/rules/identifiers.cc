@@ -92,6 +92,10 @@ absl::Status CheckAllRows(const Table& table, size_t column, const std::string& 
 
 }  // namespace
 
+bool LooksLikeIdentifier(const Table& table, size_t column) {
+  return IsNamedSo(table, column) || !CheckAllRows(table, column, "").ok();
+}
+
 absl::Status CheckNotIdentifier(const Frame& frame, const Column& column) {
   if (column.numeric()) return absl::OkStatus();
   const std::string& asked = column.variable.column();

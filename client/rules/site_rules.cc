@@ -7,9 +7,11 @@
 #include "client/agent/failure_cause.h"
 #include "client/agent/private_detail.h"
 #include "client/rules/identifiers.h"
+#include "client/rules/labels.h"
 #include "client/rules/strict_rules.h"
 #include "client/rules/summary_rules.h"
 #include "client/rules/weights.h"
+#include "common/family/family.h"
 #include "common/job/table_task.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
@@ -94,10 +96,15 @@ absl::Status SiteRules::CheckDesign(const Frame& frame, const v1::Design& design
   return strict ? CheckDesignStrictly(frame, design, parameters) : absl::OkStatus();
 }
 
-void SiteRules::Withhold(v1::Reading* reading) const {
+void SiteRules::Withhold(const Table& table, const v1::TableTask& task,
+                         v1::Reading* reading) const {
+  for (v1::Reading::Column& column : *reading->mutable_columns())
+    WithholdLabels(table, strict ? kLeastCell : 0, &column);
   auto& missing = *reading->mutable_missing();
   const auto small = [&](const v1::Reading::Missing& each) {
-    return strict && each.cells() < kLeastCell;
+    // A table's totals could give away a count that it withholds in one group.
+    return strict &&
+           (each.cells() < kLeastCell || FamilyOf(task).outcome == Family::Outcome::kGroup);
   };
   missing.erase(std::remove_if(missing.begin(), missing.end(), small), missing.end());
 }

@@ -35,7 +35,7 @@ struct SiteRules {
   // Before any report is made under the design.
   absl::Status CheckDesign(const Frame& frame, const v1::Design& design, int64_t parameters) const;
   // Removes what the rules keep from leaving.
-  void Withhold(v1::Reading* reading) const;
+  void Withhold(const Table& table, const v1::TableTask& task, v1::Reading* reading) const;
 };
 
 }  // namespace flexaladin

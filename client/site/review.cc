@@ -85,6 +85,10 @@ std::vector<std::string> WhatLeaves(const v1::Analysis& analysis) {
         family.is_network() ? "  these can reveal the inputs"
                             : "  these give each pair of columns' cross-table or correlation"};
   }
+  lines.emplace_back("once: each used column's type, and its codes with their labels");
+  if (family.outcome == Family::Outcome::kSurvival)
+    lines.emplace_back(
+        "  if the used rows have only one, also the event's values in the whole file");
   for (const Statistic* statistic : StatisticsFor(task->table()))
     lines.push_back(absl::StrCat("also: ", statistic->what_leaves()));
   if (job->secure_aggregation)

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "common/family/family.h"
+#include "common/job/level_numbers.h"
 #include "common/job/variable.h"
 #include "common/net/wire.h"
 #include "common/util/hash.h"
@@ -19,6 +20,11 @@ namespace {
 
 using ColumnSummary = v1::TableProfile::Summary;
 using ColumnMoments = v1::TableProfile::Moments;
+
+// The outcome, and then the variables.
+const ColumnSummary& ColumnAt(const v1::TableProfile& table, int j) {
+  return j == 0 ? table.outcome() : table.variables(j - 1);
+}
 
 // The site's own summary of the outline's outcome, and then of each of its variables.
 absl::StatusOr<std::vector<const ColumnSummary*>> AlignColumns(const v1::TableProfile& own,
@@ -46,7 +52,8 @@ absl::StatusOr<Vector> LevelCounts(const std::vector<const ColumnSummary*>& alig
     // A table's or a curve's profile has no counts, and says only that the level is there.
     for (int k = 0; k < own.spellings_size(); ++k)
       left[own.spellings(k)] = std::max(1U, k < own.counts_size() ? own.counts(k) : 0);
-    const ColumnSummary& wanted = j == 0 ? outline.outcome() : outline.variables(j - 1);
+    const ColumnSummary& wanted = ColumnAt(outline, j);
+    if (wanted.has_numeric() && MomentsOfLevels(*aligned[j])) continue;
     for (const std::string& spelling : wanted.levels().spellings()) {
       const auto found = left.extract(spelling);
       counts.push_back(found ? found.mapped() : 0);
@@ -67,7 +74,9 @@ absl::StatusOr<Arrays> ShareOfTable(const v1::TableProfile& own, const v1::Table
   Eigen::ArrayXd squares = mean;
   Eigen::ArrayXd center = mean;
   for (int j = 0, count = static_cast<int>(aligned.size()); j < count + own.inputs_size(); ++j) {
-    const ColumnMoments& moments = j < count ? aligned[j]->numeric() : own.inputs(j - count);
+    ColumnMoments moments = j < count ? aligned[j]->numeric() : own.inputs(j - count);
+    if (j < count && ColumnAt(outline, j).has_numeric())
+      moments = MomentsOfLevels(*aligned[j]).value_or(moments);
     mean[j] = moments.mean();
     squares[j] = moments.squared_deviations();
     center[j] = moments.has_bulk_center() ? moments.bulk_center() : moments.mean();
