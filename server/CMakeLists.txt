@@ -54,6 +54,8 @@ add_library(flexaladin_coordinator STATIC
   output/svg.cc
   output/text_table.cc
   output/training_report.cc
+  problem/coded_levels.cc
+  problem/column_agreement.cc
   problem/custom_constraints.cc
   problem/custom_problem.cc
   problem/design.cc
@@ -68,10 +70,13 @@ add_library(flexaladin_coordinator STATIC
   problem/parameter_names.cc
   problem/penalty.cc
   problem/pooling.cc
+  problem/profile_check.cc
   problem/readings.cc
+  problem/site_tables.cc
   problem/spline_curves.cc
   problem/table_problem.cc
   problem/units.cc
+  problem/variable_matching.cc
   problem/wald.cc
   rounds/deadline.cc
   rounds/direct_run.cc

@@ -22,7 +22,10 @@ absl::StatusOr<Gathering> Gathering::Begin(
     member.set_name(site);
     if (outline.has_data()) *member.mutable_data() = outline.data();
     member.set_likelihood(outline.custom().likelihood());
-    if (introduction->offer().empty()) continue;
+    if (introduction->offer().empty()) {
+      *member.mutable_reading() = outline.table().reading();
+      continue;
+    }
     outlines.push_back({site, &outline});
     if (task->has_table()) *member.mutable_outline() = outline.table();
   }

@@ -137,7 +137,8 @@ absl::Status GroupedRun::OnIntroduction(const std::string& name, v1::Introductio
     ExcusePeers(*group, now);
   } else if (group->WithRows() == 0) {
     for (const std::string& site : group->names())
-      run_->Excuse(site, "--subset leaves its group no row", /*refused=*/false, now);
+      run_->Excuse(site, "--subset or --weights leaves its group no row", /*refused=*/false, now,
+                   group->sites().at(site).introduction->outline().table().reading());
   } else if (absl::Status gathered = group->Gather(); !gathered.ok()) {
     // As without groups, sites that do not fit together end a job that has not started.
     if (roster().started()) return gathered;

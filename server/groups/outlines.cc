@@ -9,7 +9,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 #include "server/algorithm/constraints.h"
-#include "server/problem/pooling.h"
+#include "server/problem/variable_matching.h"
 
 namespace flexaladin {
 namespace {
@@ -17,11 +17,14 @@ namespace {
 absl::StatusOr<v1::TableProfile::Summary> MergeColumn(const SiteSummaries& summaries) {
   v1::TableProfile::Summary merged;
   if (summaries[0]->has_variable()) *merged.mutable_variable() = summaries[0]->variable();
-  std::set<std::string> spellings;
-  for (const v1::TableProfile::Summary* summary : summaries) {
-    if (summary->has_numeric()) merged.mutable_numeric();
-    spellings.insert(summary->levels().spellings().begin(), summary->levels().spellings().end());
+  merged.set_type(TypeOf(summaries));
+  if (std::ranges::any_of(summaries, &v1::TableProfile::Summary::has_numeric)) {
+    merged.mutable_numeric();
+    return merged;
   }
+  std::set<std::string> spellings;
+  for (const v1::TableProfile::Summary* summary : summaries)
+    spellings.insert(summary->levels().spellings().begin(), summary->levels().spellings().end());
   if (std::ssize(spellings) > kMaxLevels) {
     return Failed("column ", Quoted(merged.variable().column()), " has over ", kMaxLevels,
                   " levels in one group");
@@ -31,17 +34,15 @@ absl::StatusOr<v1::TableProfile::Summary> MergeColumn(const SiteSummaries& summa
 }
 
 absl::Status MergeTables(const std::vector<SiteProfile>& sites, v1::TableProfile* merged) {
-  RETURN_IF_ERROR(CheckOutcomeKinds(sites));
+  ASSIGN_OR_RETURN(const SiteSummaries outcomes, MatchOutcomes(sites));
   ASSIGN_OR_RETURN(const std::vector<SiteSummaries> variables, MatchVariables(sites));
   for (const SiteSummaries& summaries : variables) {
     ASSIGN_OR_RETURN(*merged->add_variables(), MergeColumn(summaries));
   }
   *merged->mutable_terms() = sites.front().profile->table().terms();
   merged->set_revision(kTableRevision);
-  SiteSummaries outcomes;
   for (const SiteProfile& site : sites) {
     const v1::TableProfile& table = site.profile->table();
-    outcomes.push_back(&table.outcome());
     merged->set_revision(std::min(merged->revision(), table.revision()));
     while (merged->inputs_size() < table.inputs_size()) merged->add_inputs();
   }

@@ -210,8 +210,10 @@ bool Hub::RepeatEarlierOutput() {
 
 // An analyst must not learn what others have asked.
 std::string Hub::KeyOfExecution() const {
-  return execution_->Key(
-      absl::StrCat(options_.release, "\n", queue_.Find(execution_->job())->proposal().analyst()));
+  // Raise it with each correction that changes results, so that no earlier one is repeated.
+  constexpr int kCorrections = 1;
+  return execution_->Key(absl::StrCat(options_.release, " ", kCorrections, "\n",
+                                      queue_.Find(execution_->job())->proposal().analyst()));
 }
 
 void Hub::Release(const std::string& status) {

@@ -13,6 +13,7 @@
 #include "server/problem/custom_constraints.h"
 #include "server/problem/parameter_names.h"
 #include "server/problem/problem.h"
+#include "server/problem/readings.h"
 #include "server/problem/wald.h"
 #include "server/training/model_layout.h"
 
@@ -143,6 +144,9 @@ class CustomProblem final : public Problem {
     if (coupled && solution.estimate.size() == 0 && solution.verdict == nullptr) {
       return absl::UnavailableError("a coupling can be met only with a report from every site");
     }
+    SiteWarnings warnings;
+    for (const SiteProfile& site : sites) warnings.Add(site.name, site.profile->warnings());
+    warnings.AddTo(result);
     const Vector& estimates = coupled ? solution.points : solution.estimate;
     for (const std::string& name : ParameterNames(sites)) {
       const double estimate = estimates[result->coefficients_size()];

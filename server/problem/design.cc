@@ -13,7 +13,9 @@
 #include "common/util/hash.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/problem/column_agreement.h"
 #include "server/problem/design_features.h"
+#include "server/problem/event.h"
 #include "server/problem/pooling.h"
 
 namespace flexaladin {
@@ -28,8 +30,10 @@ v1::Design::Column ColumnOf(const PooledVariable& pooled) {
     v1::Design::Level* const added = column.add_levels();
     added->set_name(level.name);
     added->mutable_spellings()->Assign(level.spellings.begin(), level.spellings.end());
+    added->mutable_codes()->Assign(level.codes.begin(), level.codes.end());
   }
   column.mutable_knots()->Assign(pooled.knots.begin(), pooled.knots.end());
+  column.set_type(pooled.type);
   return column;
 }
 
@@ -68,8 +72,6 @@ Vector CutPointsAlone(const Link& link, const PooledTable& pooled, Vector point)
 
 absl::Status CheckOutcome(const TableTask& task, const PooledVariable& outcome) {
   const std::string what = absl::StrCat("the outcome ", Quoted(outcome.variable.column()));
-  if (outcome.levels.size() > size_t{kMaxLevels})
-    return Failed(what, " has over ", kMaxLevels, " levels");
   const Family& family = FamilyOf(task);
   if (!family.has_parameters()) return absl::OkStatus();
   if (family.outcome == Family::Outcome::kMeasurement && !ScalesOutcome(task) &&
@@ -79,7 +81,9 @@ absl::Status CheckOutcome(const TableTask& task, const PooledVariable& outcome) 
   if (family.outcome == Family::Outcome::kCount || family.outcome == Family::Outcome::kAmount)
     varies = outcome.mean > 0;
   if (family.has_event())
-    varies = !task.formula().has_others() || (outcome.mean > 0 && outcome.mean < 1);
+    varies = !outcome.levels.empty() || (outcome.mean > 0 && outcome.mean < 1);
+  if (family.outcome == Family::Outcome::kSurvival && outcome.levels.back().rows == 0)
+    return Failed(what, " has no events in the used rows, so there is nothing to fit");
   if (varies) return absl::OkStatus();
   return Failed(what, " has the same value in every used row, so there is nothing to fit");
 }
@@ -122,8 +126,14 @@ Vector NullPoint(const TableTask& task, const PooledTable& pooled, const v1::Des
 
 absl::StatusOr<v1::Setup> AgreeOnDesign(const TableTask& task, const v1::PlanRequest& request,
                                         const std::vector<SiteProfile>& sites,
-                                        const v1::Design* earlier) {
+                                        const Absentees& absentees, const v1::Design* earlier) {
+  const std::vector<ReadingAtSite> readings = ReadingsOf(sites, absentees);
+  RETURN_IF_ERROR(CheckColumnsAgree(readings).status());
   ASSIGN_OR_RETURN(PooledTable pooled, Pool(task, sites));
+  if (std::vector<PooledLevel>& levels = pooled.outcome.levels;
+      FamilyOf(task).outcome == Family::Outcome::kSurvival && levels.size() == 1) {
+    ASSIGN_OR_RETURN(levels, CompleteEventLevels(task, levels[0], readings));
+  }
   RETURN_IF_ERROR(CheckOutcome(task, pooled.outcome));
   bool has_features = FamilyOf(task).has_parameters();
   for (PooledVariable& variable : pooled.variables) {
@@ -163,7 +173,8 @@ double TypicalCurvature(const TableTask& task, const std::vector<SiteProfile>& s
   OutcomeTotals outcome{.mean = pooled->outcome.mean};
   for (const PooledLevel& level : pooled->outcome.levels)
     outcome.shares.push_back(static_cast<double>(level.rows) / pooled->rows);
-  if (task.formula().has_others()) outcome.shares = {1 - outcome.mean, outcome.mean};
+  if (FamilyOf(task).has_event() && outcome.shares.empty())
+    outcome.shares = {1 - outcome.mean, outcome.mean};
   return FamilyOf(task).typical_curvature(outcome) * TotalWeight(sites) / pooled->rows;
 }
 

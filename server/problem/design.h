@@ -13,7 +13,7 @@ namespace flexaladin {
 // `earlier`, which may be null; until they are known there are no features.
 absl::StatusOr<v1::Setup> AgreeOnDesign(const v1::TableTask& task, const v1::PlanRequest& request,
                                         const std::vector<SiteProfile>& sites,
-                                        const v1::Design* earlier);
+                                        const Absentees& absentees, const v1::Design* earlier);
 
 // That start: the parameters of the intercepts' fit if every row had the mean offset, and else 0.
 Vector NullPoint(const v1::TableTask& task, const PooledTable& pooled, const v1::Design& design);

@@ -1,6 +1,7 @@
 #include "server/problem/event.h"
 
 #include <algorithm>
+#include <map>
 #include <utility>
 
 #include "absl/strings/match.h"
@@ -10,6 +11,7 @@
 #include "common/util/names.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/problem/coded_levels.h"
 
 namespace flexaladin {
 namespace {
@@ -61,7 +63,7 @@ struct Choice {
   bool sure = false;
 };
 
-Choice Choose(const std::string& first, const std::string& second) {
+Choice ChooseByName(const std::string& first, const std::string& second) {
   // R takes the greater of two numbers, as in survival's status of 1 and 2.
   const std::optional<double> low = ParseNumber(first);
   const std::optional<double> high = ParseNumber(second);
@@ -75,52 +77,171 @@ Choice Choose(const std::string& first, const std::string& second) {
   return {absl::StartsWith(b, "no ") || absl::StartsWith(b, "not "), false};
 }
 
-bool IsNamed(const PooledLevel& level, const std::string& name) {
+std::optional<double> CodeOf(const PooledLevel& level) {
+  return level.codes.empty() ? std::nullopt : ParseNumber(level.codes[0]);
+}
+
+bool AreCodedZeroAndOne(const PooledLevel& a, const PooledLevel& b) {
+  return (CodeOf(a) == 0.0 && CodeOf(b) == 1.0) || (CodeOf(a) == 1.0 && CodeOf(b) == 0.0);
+}
+
+// Of 0 and 1, every program takes 1, whatever its label. Other codes, such as 1 for yes and 2 for
+// no, follow no rule, so labels that leave no doubt come first.
+Choice Choose(const PooledLevel& first, const PooledLevel& second) {
+  const Choice by_name = ChooseByName(first.name, second.name);
+  if (!CodeOf(first) || !CodeOf(second)) return by_name;
+  const bool greater_first = CodeOf(first) > CodeOf(second);
+  const int lean = Lean(first.name) - Lean(second.name);
+  if (AreCodedZeroAndOne(first, second)) {
+    const bool contrary = (by_name.sure || lean != 0) && by_name.first_is_event != greater_first;
+    return {greater_first, !contrary};
+  }
+  return by_name.sure || lean != 0 ? by_name : Choice{greater_first, false};
+}
+
+bool HasName(const PooledLevel& level, const std::string& name) {
   const std::optional<double> number = ParseNumber(name);
   return LowerCase(level.name) == LowerCase(name) ||
          (number && number == ParseNumber(level.name)) ||
          std::ranges::find(level.spellings, name) != level.spellings.end();
 }
 
+// The level that --event names, by its label or else its code.
+std::vector<PooledLevel>::const_iterator FindNamed(const std::vector<PooledLevel>& levels,
+                                                   const std::string& name) {
+  const auto found =
+      std::ranges::find_if(levels, [&](auto& level) { return HasName(level, name); });
+  if (found != levels.end()) return found;
+  return std::ranges::find_if(levels, [&](const PooledLevel& level) {
+    return std::ranges::count(level.codes, CodeName(name)) > 0;
+  });
+}
+
+std::string NameOutcome(const v1::TableTask& task) {
+  return "the outcome " + Quoted(task.has_formula() ? task.formula().outcome().column() : "label");
+}
+
+std::string ListLevels(const std::vector<PooledLevel>& levels) {
+  std::vector<std::string> names;
+  names.reserve(levels.size());
+  for (const PooledLevel& level : levels) names.push_back(level.name);
+  return ListQuoted(names);
+}
+
+absl::Status NoSuchEvent(const v1::TableTask& task, const std::vector<PooledLevel>& levels) {
+  return Failed("--event is ", Quoted(task.event()), ", but ", NameOutcome(task), " has only ",
+                ListLevels(levels));
+}
+
+// The levels of the whole columns, and what is not known of them.
+struct WholeColumns {
+  std::vector<PooledLevel> levels;
+  bool more = false;
+  bool untold = false;
+};
+
+absl::StatusOr<WholeColumns> PoolEventValues(const v1::TableTask& task, const PooledLevel& only,
+                                             const std::vector<ReadingAtSite>& sites) {
+  WholeColumns whole;
+  std::map<std::string, uint64_t> spellings;
+  for (const std::string& spelling : only.spellings) spellings[spelling];
+  std::vector<SiteCoding> codings;
+  bool labelled = false;
+  for (const auto& [site, reading] : sites) {
+    const v1::Reading::EventValues& values = reading->event_values();
+    whole.more |= values.more();
+    whole.untold |= !reading->has_event_values();
+    labelled |= !values.labels().empty();
+    for (const std::string& spelling : values.spellings()) spellings[spelling];
+    codings.push_back({site, {}, {values.spellings().begin(), values.spellings().end()}});
+    codings.back().AddLabels(values.labels());
+  }
+  whole.levels = PoolLevels(spellings);
+  if (labelled) {
+    ASSIGN_OR_RETURN(CodedLevels coded, PoolCodedLevels(NameOutcome(task), codings, spellings));
+    whole.levels = std::move(coded.levels);
+  }
+  whole.levels = MergeLevels(whole.levels, LowerCase);
+  whole.more |= whole.levels.size() > 2;
+  return whole;
+}
+
+// 1 if a level that stands alone is the event, -1 if it is not, and 0 if that cannot be told.
+int LeanAlone(const v1::TableTask& task, const PooledLevel& only, bool untold) {
+  const std::optional<double> number = CodeOf(only) ? CodeOf(only) : ParseNumber(only.name);
+  if (number == 0.0) return -1;
+  if (CodeOf(only) || !number) return Lean(only.name);
+  // A 1 is censored if a row that is not used has a 2.
+  return number == 2.0 || (number == 1.0 && !(untold && task.has_subset())) ? 1 : 0;
+}
+
 }  // namespace
 
 absl::StatusOr<std::vector<PooledLevel>> PutEventLast(const v1::TableTask& task,
-                                                      const std::vector<PooledLevel>& levels,
-                                                      const std::string& what) {
+                                                      const std::vector<PooledLevel>& levels) {
   std::vector<PooledLevel> two = MergeLevels(levels, LowerCase);
-  std::vector<std::string> names;
-  names.reserve(two.size());
-  for (const PooledLevel& level : two) names.push_back(Quoted(level.name));
   const bool survival = FamilyOf(task).outcome == Family::Outcome::kSurvival;
   if (two.size() > 2) {
-    return Failed(what, " has ", two.size(), " levels (", ListSome(names), "), but must have two",
-                  survival ? "" : "; for more, use --model multinomial");
+    return Failed(NameOutcome(task), " has ", two.size(), " levels (", ListLevels(two),
+                  "), but must have two", survival ? "" : "; for more, use --model multinomial");
   }
+  if (survival && two.size() == 1) return two;
   const bool named = !task.event().empty();
-  if (named && !IsNamed(two.front(), task.event()) && !IsNamed(two.back(), task.event())) {
-    return Failed("--event is ", Quoted(task.event()), ", but ", what, " has only ",
-                  ListSome(names));
-  }
-  if (two.size() == 1) {
-    if (survival && (named || Lean(two[0].name) > 0)) return two;
-    return Failed(what, " has the same value in every used row, so there is nothing to fit");
-  }
-  if (named ? IsNamed(two[0], task.event())
-            : !HasGivenOrder(task.formula().outcome()) &&
-                  Choose(two[0].name, two[1].name).first_is_event)
+  if (named && FindNamed(two, task.event()) == two.end()) return NoSuchEvent(task, two);
+  if (two.size() < 2)
+    return Failed(NameOutcome(task),
+                  " has the same value in every used row, so there is nothing to fit");
+  if (named ? FindNamed(two, task.event()) == two.begin()
+            : !HasGivenOrder(task.formula().outcome()) && Choose(two[0], two[1]).first_is_event)
     std::swap(two[0], two[1]);
   return two;
 }
 
+absl::StatusOr<std::vector<PooledLevel>> CompleteEventLevels(
+    const v1::TableTask& task, const PooledLevel& only, const std::vector<ReadingAtSite>& sites) {
+  ASSIGN_OR_RETURN(WholeColumns whole, PoolEventValues(task, only, sites));
+  const std::string& named = task.event();
+  if (!whole.more && whole.levels.size() == 2) {
+    RETURN_IF_ERROR(PutInGivenOrder(task.formula().outcome(), true, &whole.levels).status());
+    ASSIGN_OR_RETURN(std::vector<PooledLevel> two, PutEventLast(task, whole.levels));
+    for (PooledLevel& level : two) {
+      if (std::ranges::count(level.spellings, only.spellings[0]) > 0) level.rows = only.rows;
+    }
+    return two;
+  }
+  const std::vector<PooledLevel> alone = {only};
+  if (!named.empty() && FindNamed(alone, named) != alone.end()) return alone;
+  // Any other name may well be a slip.
+  if (!named.empty() && !ParseNumber(named) && Lean(named) <= 0 &&
+      FindNamed(whole.levels, named) == whole.levels.end()) {
+    return NoSuchEvent(task, whole.levels);
+  }
+  const int lean = named.empty() ? LeanAlone(task, only, whole.untold) : -1;
+  if (lean > 0 && (!whole.more || !ParseNumber(only.name))) return alone;
+  if (lean < 0) {
+    const char* const usual = ParseTruth(only.name) ? "TRUE" : (only.name == "0" ? "1" : "event");
+    return std::vector{only, PooledLevel{named.empty() ? usual : named}};
+  }
+  return Failed(NameOutcome(task), " has the same value in every used row, ", Quoted(only.name),
+                ", and nothing tells whether that is the event; name the event with --event");
+}
+
 std::optional<std::string> WarnOfGuessedEvent(const v1::TableTask& task,
                                               const v1::Design::Column& outcome) {
-  if (!task.event().empty() || outcome.levels_size() != 2 || HasGivenOrder(outcome.variable()))
+  if (!task.event().empty() || outcome.levels_size() != 2 || HasGivenOrder(outcome.variable()) ||
+      outcome.levels(1).spellings().empty()) {
     return std::nullopt;
-  const std::string& other = outcome.levels(0).name();
-  const std::string& event = outcome.levels(1).name();
+  }
+  const auto level = [&](int k) {
+    const v1::Design::Level& given = outcome.levels(k);
+    return PooledLevel{.name = given.name(), .codes = {given.codes().begin(), given.codes().end()}};
+  };
+  const PooledLevel other = level(0);
+  const PooledLevel event = level(1);
   if (Choose(other, event).sure) return std::nullopt;
-  return absl::StrCat("the event is guessed to be ", Quoted(event), ", and not ", Quoted(other),
-                      "; --event says which it is");
+  return absl::StrCat(
+      "the event is ", AreCodedZeroAndOne(other, event) ? "code 1, " : "guessed to be ",
+      Quoted(event.name), ", and not ", Quoted(other.name), "; --event says which it is");
 }
 
 }  // namespace flexaladin

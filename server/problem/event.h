@@ -1,5 +1,6 @@
-// Decides which level of a logistic or Cox model's outcome is the event.
 #pragma once
+
+// Decides which level of a logistic or survival outcome is the event.
 
 #include <optional>
 #include <string>
@@ -8,14 +9,19 @@
 #include "absl/status/statusor.h"
 #include "flexaladin/v1/table.pb.h"
 #include "server/problem/levels.h"
+#include "server/problem/site_tables.h"
 
 namespace flexaladin {
 
-// The outcome's two levels, whatever their case, with the event last. A Cox model may have the
-// event alone. `what` is the outcome in an error.
+// The outcome's two levels, whatever their case, with the event last. A survival outcome may have
+// only one, for CompleteEventLevels.
 absl::StatusOr<std::vector<PooledLevel>> PutEventLast(const v1::TableTask& task,
-                                                      const std::vector<PooledLevel>& levels,
-                                                      const std::string& what);
+                                                      const std::vector<PooledLevel>& levels);
+
+// For a survival outcome whose used rows all have one level. The whole columns of all the sites
+// decide whether that is the event. If it is not, an event without rows follows it.
+absl::StatusOr<std::vector<PooledLevel>> CompleteEventLevels(
+    const v1::TableTask& task, const PooledLevel& only, const std::vector<ReadingAtSite>& sites);
 
 // A warning, unless the user named the event or the levels leave no doubt.
 std::optional<std::string> WarnOfGuessedEvent(const v1::TableTask& task,

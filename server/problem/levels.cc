@@ -34,11 +34,6 @@ std::vector<PooledLevel> MergeTruths(const std::vector<PooledLevel>& texts) {
   return levels;
 }
 
-std::string Likeness(absl::string_view level) {
-  absl::ConsumeSuffix(&level, ".");
-  return absl::StrReplaceAll(LowerCase(level), {{" ", ""}, {"\t", ""}, {"\u00a0", ""}});
-}
-
 // Programs write 2 as 2.0 or +2 without meaning anything by it. Other zeros may belong to a code.
 absl::string_view WithoutDecoration(absl::string_view number) {
   absl::ConsumePrefix(&number, "+");
@@ -47,6 +42,19 @@ absl::string_view WithoutDecoration(absl::string_view number) {
 }
 
 }  // namespace
+
+std::string Likeness(absl::string_view level) {
+  absl::ConsumeSuffix(&level, ".");
+  return absl::StrReplaceAll(LowerCase(level), {{" ", ""}, {"\t", ""}, {"\u00a0", ""}});
+}
+
+std::vector<PooledLevel> LevelsAsSpelt(const std::map<std::string, uint64_t>& rows_by_spelling) {
+  std::vector<PooledLevel> levels;
+  levels.reserve(rows_by_spelling.size());
+  for (const auto& [spelling, rows] : rows_by_spelling)
+    levels.push_back({spelling, {spelling}, rows});
+  return levels;
+}
 
 std::vector<PooledLevel> MergeLevels(const std::vector<PooledLevel>& levels,
                                      const std::function<std::string(const std::string&)>& key) {
@@ -57,6 +65,7 @@ std::vector<PooledLevel> MergeLevels(const std::vector<PooledLevel>& levels,
     if (is_new) merged.push_back({.name = level.name});
     PooledLevel& into = merged[place->second];
     into.spellings.insert(into.spellings.end(), level.spellings.begin(), level.spellings.end());
+    into.codes.insert(into.codes.end(), level.codes.begin(), level.codes.end());
     into.rows += level.rows;
   }
   return merged;
@@ -68,14 +77,16 @@ bool HasGivenOrder(const v1::Variable& variable) {
   return !root.labels.empty() || root.reference || root.reference_place > 0;
 }
 
-absl::Status PutInGivenOrder(const v1::Variable& variable, std::vector<PooledLevel>* levels) {
-  if (!HasGivenOrder(variable) || levels->empty()) return absl::OkStatus();
+absl::StatusOr<std::optional<std::string>> PutInGivenOrder(const v1::Variable& variable,
+                                                           bool rows_chosen,
+                                                           std::vector<PooledLevel>* levels) {
+  if (!HasGivenOrder(variable) || levels->empty()) return std::nullopt;
   ASSIGN_OR_RETURN(const Expression expression, ExpressionOf(variable));
   const Operation& root = expression.root;
   std::ranges::stable_sort(*levels, {}, [&](const PooledLevel& level) {
     return std::ranges::find(root.labels, level.spellings[0]) - root.labels.begin();
   });
-  if (!root.reference && root.reference_place == 0) return absl::OkStatus();
+  if (!root.reference && root.reference_place == 0) return std::nullopt;
 
   // A place counts the given labels, also those that no row has.
   const auto place = static_cast<size_t>(root.reference_place - 1);
@@ -83,11 +94,19 @@ absl::Status PutInGivenOrder(const v1::Variable& variable, std::vector<PooledLev
   if (!name && root.labels.empty() && place < levels->size()) name = (*levels)[place].name;
   if (!name && place < root.labels.size()) name = root.labels[place];
   std::vector<std::string> names;
+  const auto is_named = [&](const PooledLevel& level) {
+    return level.name == name || std::ranges::count(level.spellings, name) > 0;
+  };
+  const bool by_code = std::ranges::none_of(*levels, is_named);
   for (auto level = levels->begin(); level != levels->end(); ++level) {
     names.push_back(level->name);
-    if (level->name != name && std::ranges::count(level->spellings, name) == 0) continue;
+    if (by_code ? std::ranges::count(level->codes, name) == 0 : !is_named(*level)) continue;
     std::rotate(levels->begin(), level, level + 1);
-    return absl::OkStatus();
+    return std::nullopt;
+  }
+  if (name && (root.labels.empty() ? rows_chosen : std::ranges::count(root.labels, *name) > 0)) {
+    return absl::StrCat(Quoted(variable.column()), ": no used row has the level ", Quoted(*name),
+                        ", so the reference is ", Quoted(names[0]));
   }
   return Failed(Quoted(variable.column()), ": no used row has that level; they have ",
                 ListQuoted(names));
@@ -98,6 +117,7 @@ std::vector<std::string> WarnOfLevels(const v1::Design::Column& column) {
   std::vector<std::string> warnings;
   std::vector<std::string> merged;
   std::map<std::string, std::string> first_like;
+  std::map<absl::string_view, absl::string_view> first_unpadded;
   for (const v1::Design::Level& level : column.levels()) {
     const auto [first, is_new] = first_like.emplace(Likeness(level.name()), level.name());
     if (!is_new) {
@@ -105,10 +125,19 @@ std::vector<std::string> WarnOfLevels(const v1::Design::Column& column) {
           absl::StrCat("the levels ", Quoted(first->second), " and ", Quoted(level.name()),
                        of_column, " differ only in case, spaces or a last dot, but count as two"));
     }
+    if (ParseNumber(level.name())) {
+      absl::string_view digits = WithoutDecoration(level.name());
+      digits.remove_prefix(std::min(digits.find_first_not_of('0'), digits.size()));
+      if (const auto [padded, is_first] = first_unpadded.emplace(digits, level.name()); !is_first) {
+        warnings.push_back(absl::StrCat("the levels ", Quoted(padded->second), " and ",
+                                        Quoted(level.name()), of_column,
+                                        " are text, and count as two"));
+      }
+    }
     const auto& spellings = level.spellings();
     const auto differing =
         std::ranges::adjacent_find(spellings, std::not_equal_to(), WithoutDecoration);
-    if (differing != spellings.end() && ParseNumber(level.name()))
+    if (differing != spellings.end() && ParseNumber(level.name()) && level.codes().empty())
       merged.push_back(absl::StrCat(Quoted(differing[0]), " and ", Quoted(differing[1])));
   }
   if (!merged.empty()) {
@@ -119,13 +148,11 @@ std::vector<std::string> WarnOfLevels(const v1::Design::Column& column) {
 }
 
 std::vector<PooledLevel> PoolLevels(const std::map<std::string, uint64_t>& rows_by_spelling) {
-  std::vector<PooledLevel> texts;
+  const std::vector<PooledLevel> texts = LevelsAsSpelt(rows_by_spelling);
   std::multimap<double, const PooledLevel*> numbers;
-  texts.reserve(rows_by_spelling.size());
-  for (const auto& [spelling, rows] : rows_by_spelling) {
-    texts.push_back({spelling, {spelling}, rows});
-    const std::optional<double> number = ParseNumber(spelling);
-    if (number && std::isfinite(*number)) numbers.emplace(*number, &texts.back());
+  for (const PooledLevel& text : texts) {
+    const std::optional<double> number = ParseNumber(text.name);
+    if (number && std::isfinite(*number)) numbers.emplace(*number, &text);
   }
   if (numbers.size() < texts.size()) return MergeTruths(texts);
 

@@ -8,12 +8,16 @@
 
 #include "common/family/family.h"
 #include "common/job/formula.h"
+#include "common/job/level_numbers.h"
 #include "common/job/parameter_layout.h"
 #include "common/net/protocol.h"
 #include "common/util/names.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/problem/coded_levels.h"
 #include "server/problem/event.h"
+#include "server/problem/site_tables.h"
+#include "server/problem/variable_matching.h"
 
 namespace flexaladin {
 namespace {
@@ -32,20 +36,30 @@ class Totals {
     rows_ += part_rows;
   }
 
-  void Add(const Summary& summary, double part_rows) {
-    const Moments& part = summary.numeric();
+  // From each site in turn. If any has numbers, the others' levels count as theirs.
+  void Add(const SiteSummaries& summaries, const std::vector<SiteProfile>& sites) {
+    const bool numeric = std::ranges::any_of(summaries, &Summary::has_numeric);
+    for (size_t i = 0; i < sites.size(); ++i) {
+      const Summary& summary = *summaries[i];
+      AddSite(numeric ? MomentsOfLevels(summary).value() : Moments(),
+              sites[i].profile->table().rows());
+      for (int k = 0; !numeric && k < summary.levels().spellings_size(); ++k)
+        rows_by_spelling_[summary.levels().spellings(k)] += summary.levels().counts(k);
+    }
+  }
+
+  void AddSite(const Moments& part, double part_rows) {
     Add(part, part_rows);
     centers_.emplace_back(part.has_bulk_center() ? part.bulk_center() : part.mean(), part_rows);
     deviations_.emplace_back(std::sqrt(part.squared_deviations() / part_rows), part_rows);
     has_outliers_ |= part.has_bulk_center();
-    for (int k = 0; k < summary.levels().spellings_size(); ++k) {
-      rows_by_spelling_[summary.levels().spellings(k)] += summary.levels().counts(k);
-    }
   }
 
   PooledVariable Finish(const v1::Variable& variable) const {
-    return {variable, mean_, squared_deviations_ / rows_, PoolLevels(rows_by_spelling_)};
+    return {variable, mean_, squared_deviations_ / rows_};
   }
+
+  const std::map<std::string, uint64_t>& rows_by_spelling() const { return rows_by_spelling_; }
 
   // Outliers can lose all weight in a fit. The other rows then keep their digits only if the column
   // is centred among them.
@@ -82,58 +96,91 @@ class Totals {
   std::map<std::string, uint64_t> rows_by_spelling_;
 };
 
-bool ArePossible(const Moments& moments) {
-  return std::abs(moments.mean()) <= 2 * kMaxMagnitude &&
-         std::abs(moments.bulk_center()) <= 4 * kMaxMagnitude &&
-         moments.squared_deviations() >= 0 &&
-         moments.squared_deviations() <= kMaxMagnitude * kMaxMagnitude * kMaxMagnitude;
-}
-
-// `rows` is 0 if the summary is one without counts.
-bool IsPossible(const Summary& summary, uint32_t rows) {
-  if (summary.has_numeric()) return ArePossible(summary.numeric());
-  const v1::TableProfile::Levels& levels = summary.levels();
-  bool valid = levels.spellings_size() == levels.counts_size() &&
-               levels.spellings_size() <= kMaxLevels &&
-               std::accumulate(levels.counts().begin(), levels.counts().end(), uint64_t{0}) == rows;
-  for (int k = 0; valid && k < levels.spellings_size(); ++k) {
-    valid = (levels.counts(k) > 0 || rows == 0) && levels.spellings(k).size() <= kMaxLevelBytes;
-  }
-  return valid;
-}
-
-absl::Status MissingColumn(const Summary& summary, const SiteProfile& has,
-                           const SiteProfile& lacks) {
-  return Failed("site ", Quoted(has.name), " has column ", Quoted(summary.variable().column()),
-                " but site ", Quoted(lacks.name),
-                " does not; list the columns in --formula in place of '.'");
-}
-
-absl::Status MixedColumn(const Summary& text, const SiteProfile& numbers_site,
-                         const SiteProfile& text_site) {
-  const std::string& column = text.variable().column();
-  const uint32_t line = text_site.profile->table().first_line();
-  return Failed("column ", Quoted(column), " holds numbers at site ", Quoted(numbers_site.name),
-                " but text at site ", Quoted(text_site.name),
-                line > 0 ? absl::StrCat(", from line ", line) : "",
-                "; mend the file, or write factor(", Label(text.variable()),
-                ") if the values are categories");
-}
-
-absl::StatusOr<std::vector<PooledVariable>> PoolVariables(const std::vector<SiteProfile>& sites) {
-  ASSIGN_OR_RETURN(const std::vector<SiteSummaries> variables, MatchVariables(sites));
-  std::vector<PooledVariable> pooled;
-  for (const SiteSummaries& summaries : variables) {
-    Totals totals;
-    for (size_t i = 0; i < sites.size(); ++i)
-      totals.Add(*summaries[i], sites[i].profile->table().rows());
-    const v1::Variable& variable = summaries[0]->variable();
-    if (std::ssize(pooled.emplace_back(totals.FinishAroundBulk(variable)).levels) > kMaxLevels) {
-      return Failed("column ", Quoted(variable.column()), " has over ", kMaxLevels,
-                    " levels over all sites");
+// The sites' summaries of the outcome, and of each variable. Here a group's members count singly.
+class SiteCodings {
+ public:
+  SiteCodings(const std::vector<SiteProfile>& sites, const std::vector<SiteSummaries>& variables)
+      : by_column_(1 + variables.size()) {
+    std::vector<std::string> keys;
+    keys.reserve(variables.size());
+    for (const SiteSummaries& summaries : variables)
+      keys.push_back(MatchKey(summaries[0]->variable()));
+    const NameIndex index(keys);
+    for (const auto& [site, table] : TablesOf(sites)) {
+      const ReadingAtSite reading{site, &table->reading()};
+      Add(reading, table->outcome(), &by_column_[0]);
+      for (const Summary& summary : table->variables()) {
+        if (!summary.has_levels()) continue;
+        for (const size_t k : index.Find(MatchKey(summary.variable())))
+          Add(reading, summary, &by_column_[1 + k]);
+      }
     }
   }
-  return pooled;
+
+  const std::vector<SiteCoding>& OfOutcome() const { return by_column_[0]; }
+  const std::vector<SiteCoding>& OfVariable(size_t k) const { return by_column_[1 + k]; }
+
+ private:
+  static void Add(const ReadingAtSite& site, const Summary& summary,
+                  std::vector<SiteCoding>* codings) {
+    const auto& spellings = summary.levels().spellings();
+    SiteCoding& coding =
+        codings->emplace_back(SiteCoding{site.site, {}, {spellings.begin(), spellings.end()}});
+    coding.AddLabels(summary.labels());
+    if (summary.labels().empty()) return;
+    // Labels that no used row has can still show that two sites' codes differ.
+    const Expression expression = ExpressionOf(summary.variable()).value_or(Expression());
+    const std::vector<int> names = expression.VerbatimNames();
+    if (names.size() != 1) return;
+    if (const v1::Reading::Column* column = site.Find(expression.names[names[0]]))
+      coding.AddLabels(column->labels());
+  }
+
+  std::vector<std::vector<SiteCoding>> by_column_;
+};
+
+// Gives the variable its levels, in their order. With `ranked`, the fit depends on that.
+absl::Status AddLevels(const v1::TableTask& task, const Totals& totals,
+                       const std::vector<SiteCoding>& codings, bool ranked,
+                       PooledVariable* variable, std::vector<std::string>* warnings) {
+  const std::map<std::string, uint64_t>& rows = totals.rows_by_spelling();
+  if (rows.empty()) return absl::OkStatus();
+  const std::string what = "column " + Quoted(variable->variable.column());
+  if (std::ranges::all_of(codings, [](const SiteCoding& site) { return site.labels.empty(); })) {
+    variable->levels =
+        variable->type == v1::VALUE_TYPE_TEXT ? LevelsAsSpelt(rows) : PoolLevels(rows);
+  } else {
+    ASSIGN_OR_RETURN(CodedLevels coded, PoolCodedLevels(what, codings, rows));
+    if (ranked && !coded.disorder.empty()) {
+      return Failed("the sites' codes of ", what, " differ in their order: ", coded.disorder,
+                    "; give the order with factor(y, levels = ...)");
+    }
+    variable->levels = std::move(coded.levels);
+    warnings->insert(warnings->end(), coded.warnings.begin(), coded.warnings.end());
+  }
+  if (std::ssize(variable->levels) > kMaxLevels)
+    return Failed(what, " has over ", kMaxLevels, " levels over all sites");
+  ASSIGN_OR_RETURN(const std::optional<std::string> warning,
+                   PutInGivenOrder(variable->variable, task.has_subset() || task.has_weights(),
+                                   &variable->levels));
+  if (warning) warnings->push_back(*warning);
+  return absl::OkStatus();
+}
+
+absl::Status PoolOutcome(const v1::TableTask& task, const std::vector<SiteProfile>& sites,
+                         const SiteSummaries& summaries, const SiteCodings& codings,
+                         PooledTable* pooled) {
+  Totals totals;
+  totals.Add(summaries, sites);
+  PooledVariable& outcome = pooled->outcome = totals.Finish(summaries[0]->variable());
+  outcome.type = TypeOf(summaries);
+  if (std::ranges::any_of(summaries, &Summary::has_numeric)) return absl::OkStatus();
+  const Family& family = FamilyOf(task);
+  RETURN_IF_ERROR(AddLevels(task, totals, codings.OfOutcome(),
+                            family.outcome == Family::Outcome::kRank, &outcome, &pooled->warnings));
+  if (!family.has_event()) return absl::OkStatus();
+  ASSIGN_OR_RETURN(outcome.levels, PutEventLast(task, outcome.levels));
+  return absl::OkStatus();
 }
 
 void PoolInputs(const std::vector<SiteProfile>& sites, std::vector<PooledVariable>* pooled) {
@@ -152,110 +199,29 @@ void PoolInputs(const std::vector<SiteProfile>& sites, std::vector<PooledVariabl
 
 }  // namespace
 
-absl::StatusOr<std::vector<SiteSummaries>> MatchVariables(const std::vector<SiteProfile>& sites) {
-  const SiteProfile& first = sites.front();
-  const auto& wanted = first.profile->table().variables();
-  std::vector<std::string> keys;
-  for (const Summary& summary : wanted) keys.push_back(MatchKey(summary.variable()));
-  const NameIndex index(keys);
-  std::vector<SiteSummaries> matched(keys.size(), SiteSummaries(sites.size()));
-  // For each variable, the first site that has values of it.
-  std::vector<std::pair<const SiteProfile*, const Summary*>> examples(keys.size());
-  for (size_t i = 0; i < sites.size(); ++i) {
-    const SiteProfile& site = sites[i];
-    for (const Summary& summary : site.profile->table().variables()) {
-      const std::vector<size_t> found = index.Find(MatchKey(summary.variable()));
-      if (found.size() != 1 || matched[found[0]][i] != nullptr)
-        return MissingColumn(summary, site, first);
-      matched[found[0]][i] = &summary;
-      auto& [example_site, example] = examples[found[0]];
-      if (summary.kind_case() != Summary::KIND_NOT_SET && example == nullptr)
-        examples[found[0]] = {&site, &summary};
-      if (summary.kind_case() != Summary::KIND_NOT_SET &&
-          summary.has_numeric() != example->has_numeric()) {
-        return summary.has_numeric() ? MixedColumn(*example, site, *example_site)
-                                     : MixedColumn(summary, *example_site, site);
-      }
-    }
-    for (int j = 0; j < wanted.size(); ++j) {
-      if (matched[j][i] == nullptr) return MissingColumn(wanted[j], first, site);
-    }
-  }
-  return matched;
-}
-
-absl::Status CheckOutcomeKinds(const std::vector<SiteProfile>& sites) {
-  const auto is_numeric = [](const SiteProfile& site) {
-    const auto& spellings = site.profile->table().outcome().levels().spellings();
-    return std::ranges::all_of(
-        spellings, [](const std::string& each) { return ParseNumber(each).has_value(); });
-  };
-  const auto numbers = std::ranges::find_if(sites, is_numeric);
-  const auto text = std::ranges::find_if_not(sites, is_numeric);
-  if (numbers == sites.end() || text == sites.end()) return absl::OkStatus();
-  const Summary& outcome = text->profile->table().outcome();
-  if (outcome.variable().transform() != v1::Variable::TRANSFORM_NONE) return absl::OkStatus();
-  return MixedColumn(outcome, *numbers, *text);
-}
-
-absl::Status CheckTableProfile(const v1::TableProfile& profile, const v1::TableTask& task) {
-  const auto impossible = [](absl::string_view what) {
-    return Invalid("its profile is impossible, at ", what);
-  };
-  if (profile.rows() == 0) return Invalid("its profile describes no rows of a table");
-  const uint32_t counted = FamilyOf(task).has_parameters() ? profile.rows() : 0;
-  const double weight = profile.total_weight();
-  if (HasRowWeights(task) ? !(weight > 0 && weight <= kMaxMagnitude * kMaxMagnitude) : weight != 0)
-    return impossible("the weights");
-  if (profile.clusters() > profile.rows() || profile.groups() > profile.rows())
-    return impossible("the groups");
-  if (profile.outcome().has_numeric() != HasNumericOutcome(task) ||
-      (!task.formula().time().empty() && profile.outcome().levels().spellings().empty()) ||
-      !IsPossible(profile.outcome(), counted) ||
-      !(std::abs(profile.mean_offset()) <= kMaxMagnitude) ||
-      !std::isfinite(profile.saturated_loss() + profile.constant_loss())) {
-    return impossible("the outcome");
-  }
-  if (task.has_formula() ? !profile.inputs().empty() : !profile.variables().empty())
-    return impossible("its kind");
-  if (!std::ranges::all_of(profile.inputs(), ArePossible)) return impossible("an input");
-  for (const Summary& summary : profile.variables()) {
-    if (!IsPossible(summary, counted)) return impossible(Quoted(Label(summary.variable())));
-  }
-  for (const v1::TableProfile::Term& term : profile.terms()) {
-    const auto& variables = term.variables();
-    if (variables.empty() ||
-        std::ranges::adjacent_find(variables, std::greater_equal()) != variables.end() ||
-        *variables.rbegin() >= static_cast<uint32_t>(profile.variables_size())) {
-      return impossible("a term");
-    }
-  }
-  return absl::OkStatus();
-}
-
 absl::StatusOr<PooledTable> Pool(const v1::TableTask& task, const std::vector<SiteProfile>& sites) {
   PooledTable pooled{.rows = static_cast<double>(TotalRows(sites)), .revision = kTableRevision};
   if (pooled.rows > std::numeric_limits<uint32_t>::max()) {
     return Failed("the sites hold over ", std::numeric_limits<uint32_t>::max(), " rows");
   }
-  RETURN_IF_ERROR(CheckOutcomeKinds(sites));
-  Totals outcome;
   for (const SiteProfile& site : sites) {
     const v1::TableProfile& table = site.profile->table();
-    outcome.Add(table.outcome(), table.rows());
     pooled.revision = std::min(pooled.revision, table.revision());
     pooled.mean_offset += table.mean_offset() * table.rows() / pooled.rows;
   }
-  pooled.outcome = outcome.Finish(sites.front().profile->table().outcome().variable());
-  ASSIGN_OR_RETURN(pooled.variables, PoolVariables(sites));
-  RETURN_IF_ERROR(PutInGivenOrder(pooled.outcome.variable, &pooled.outcome.levels));
-  for (PooledVariable& each : pooled.variables)
-    RETURN_IF_ERROR(PutInGivenOrder(each.variable, &each.levels));
-  if (FamilyOf(task).has_event() && !HasNumericOutcome(task)) {
-    ASSIGN_OR_RETURN(pooled.outcome.levels,
-                     PutEventLast(task, pooled.outcome.levels,
-                                  "the outcome " + Quoted(pooled.outcome.variable.column())));
+  ASSIGN_OR_RETURN(const SiteSummaries outcomes, MatchOutcomes(sites));
+  ASSIGN_OR_RETURN(const std::vector<SiteSummaries> variables, MatchVariables(sites));
+  const SiteCodings codings(sites, variables);
+  for (size_t k = 0; k < variables.size(); ++k) {
+    Totals totals;
+    totals.Add(variables[k], sites);
+    PooledVariable& variable =
+        pooled.variables.emplace_back(totals.FinishAroundBulk(variables[k][0]->variable()));
+    variable.type = TypeOf(variables[k]);
+    RETURN_IF_ERROR(AddLevels(task, totals, codings.OfVariable(k), /*ranked=*/false, &variable,
+                              &pooled.warnings));
   }
+  RETURN_IF_ERROR(PoolOutcome(task, sites, outcomes, codings, &pooled));
   PoolInputs(sites, &pooled.variables);
   return pooled;
 }

@@ -11,17 +11,6 @@
 
 namespace flexaladin {
 
-// Whether a profile from the network is well formed.
-absl::Status CheckTableProfile(const v1::TableProfile& profile, const v1::TableTask& task);
-
-// Of one variable, from each site in turn.
-using SiteSummaries = std::vector<const v1::TableProfile::Summary*>;
-
-// For each of the first site's variables. An error names the sites and the column that do not fit.
-absl::StatusOr<std::vector<SiteSummaries>> MatchVariables(const std::vector<SiteProfile>& sites);
-// Classes are levels at every site, so numbers at one and words at another would pass unnoticed.
-absl::Status CheckOutcomeKinds(const std::vector<SiteProfile>& sites);
-
 struct PooledVariable {
   v1::Variable variable;
   // A variable has these, or else levels. If a term's variable has far outliers, `mean` is the
@@ -31,17 +20,20 @@ struct PooledVariable {
   std::vector<PooledLevel> levels;
   // Of a spline, once the design has set them.
   std::vector<double> knots;
+  v1::ValueType type = v1::VALUE_TYPE_UNSPECIFIED;
 };
 
 struct PooledTable {
   double rows = 0;
   // The lowest among the sites.
   uint32_t revision = 0;
-  // An event is its last level.
+  // An event is its last level, except where a survival outcome has only one: see event.h.
   PooledVariable outcome;
   double mean_offset = 0;
   // In the first site's order and spelling. The inputs of labelled samples count as variables.
   std::vector<PooledVariable> variables;
+  // Of levels that are matched or ordered otherwise than they are spelt.
+  std::vector<std::string> warnings;
 };
 
 // An error names the sites and the column that do not fit together.

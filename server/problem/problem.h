@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -20,6 +21,9 @@ struct SiteProfile {
   std::string name;
   const v1::Profile* profile;
 };
+
+// The sites that sit out, by name.
+using Absentees = std::map<std::string, v1::Result::Absentee>;
 
 // Where the rounds ended, in the parameters that the agents use.
 struct Solution {
@@ -92,12 +96,14 @@ class Problem {
                                 const v1::Setup& setup, v1::Result* result) const = 0;
 };
 
-std::unique_ptr<Problem> MakeTableProblem(const v1::TableTask& task,
-                                          const v1::PlanRequest& request);
+// It borrows `absentees`, which may be null, and may change.
+std::unique_ptr<Problem> MakeTableProblem(const v1::TableTask& task, const v1::PlanRequest& request,
+                                          const Absentees* absentees = nullptr);
 std::unique_ptr<Problem> MakeCustomProblem(double demand);
 
-inline std::unique_ptr<Problem> MakeProblem(const v1::Task& task) {
-  if (task.has_table()) return MakeTableProblem(task.table(), task.plan_request());
+inline std::unique_ptr<Problem> MakeProblem(const v1::Task& task,
+                                            const Absentees* absentees = nullptr) {
+  if (task.has_table()) return MakeTableProblem(task.table(), task.plan_request(), absentees);
   return MakeCustomProblem(task.has_dispatch() ? task.dispatch().demand() : task.custom().demand());
 }
 

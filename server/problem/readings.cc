@@ -10,23 +10,18 @@
 #include "common/net/protocol.h"
 #include "common/util/names.h"
 #include "common/util/text.h"
+#include "server/problem/site_tables.h"
 
 namespace flexaladin {
 
 void DescribeReadings(const v1::Design& design, const std::vector<SiteProfile>& sites,
-                      v1::Result* result) {
+                      const Absentees& absentees, v1::Result* result) {
   std::vector<std::string> keys;
   for (const v1::Design::Column& column : design.variables())
     keys.push_back(MatchKey(column.variable()));
   const NameIndex index(keys);
   std::map<std::string, const v1::TableProfile*> tables;
-  for (const SiteProfile& site : sites) {
-    if (!IsGroup(*site.profile)) tables[site.name] = &site.profile->table();
-    for (const v1::Profile::Member& member : site.profile->members())
-      tables[member.name()] = &member.outline();
-  }
-  // Sites that were cut from one file all say the same of it.
-  std::map<std::string, std::vector<std::string>> sites_by_warning;
+  for (const auto& [site, table] : TablesOf(sites)) tables[site] = table;
   for (v1::Result::Site& listed : *result->mutable_sites()) {
     if (!tables.contains(listed.name())) continue;
     const v1::TableProfile& table = *tables.at(listed.name());
@@ -42,10 +37,23 @@ void DescribeReadings(const v1::Design& design, const std::vector<SiteProfile>& 
         match->set_column(summary.variable().column());
       }
     }
-    for (const std::string& warning : table.reading().warnings())
-      sites_by_warning[Abridged(warning, kMaxFailureBytes)].push_back(Quoted(listed.name()));
   }
-  for (const auto& [warning, names] : sites_by_warning) {
+  SiteWarnings warnings;
+  for (const auto& [site, reading] : ReadingsOf(sites, absentees))
+    warnings.Add(site, reading->warnings());
+  warnings.AddTo(result);
+}
+
+void SiteWarnings::Add(const std::string& site,
+                       const google::protobuf::RepeatedPtrField<std::string>& warnings) {
+  for (const std::string& warning : warnings) {
+    std::vector<std::string>& names = sites_by_warning_[Abridged(warning, kMaxFailureBytes)];
+    if (names.empty() || names.back() != Quoted(site)) names.push_back(Quoted(site));
+  }
+}
+
+void SiteWarnings::AddTo(v1::Result* result) const {
+  for (const auto& [warning, names] : sites_by_warning_) {
     result->add_warnings(
         absl::StrCat(names.size() == 1 ? "site " : "sites ", ListSome(names, 3), ": ", warning));
   }

@@ -10,6 +10,7 @@
 #include "common/net/wire.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/problem/column_agreement.h"
 #include "server/problem/design.h"
 #include "server/problem/event.h"
 #include "server/problem/fitted.h"
@@ -17,6 +18,7 @@
 #include "server/problem/infinite.h"
 #include "server/problem/penalty.h"
 #include "server/problem/pooling.h"
+#include "server/problem/profile_check.h"
 #include "server/problem/readings.h"
 #include "server/problem/spline_curves.h"
 
@@ -32,10 +34,14 @@ bool StillSuits(double old_center, double old_scale, double center, double scale
          std::abs(old_center - center) < kSlack * scale;
 }
 
-// The design without its spellings, which are all that does not bear on the parameters.
+// The design without what does not bear on the parameters.
 std::string Meaning(v1::Design design) {
   const auto clear = [](v1::Design::Column& column) {
-    for (v1::Design::Level& level : *column.mutable_levels()) level.clear_spellings();
+    column.clear_type();
+    for (v1::Design::Level& level : *column.mutable_levels()) {
+      level.clear_spellings();
+      level.clear_codes();
+    }
   };
   clear(*design.mutable_outcome());
   std::ranges::for_each(*design.mutable_variables(), clear);
@@ -83,17 +89,27 @@ void DescribeOutcome(const TableTask& task, const v1::Design::Column& outcome, v
     if (const auto guess = WarnOfGuessedEvent(task, outcome)) result->add_warnings(*guess);
   }
   if (family.outcome == Family::Outcome::kRank && !HasGivenOrder(outcome.variable()) &&
-      !ParseNumber(outcome.levels(0).name()) && outcome.levels_size() > 2) {
+      outcome.levels(0).codes().empty() &&
+      (outcome.type() == v1::VALUE_TYPE_TEXT || !ParseNumber(outcome.levels(0).name())) &&
+      outcome.levels_size() > 2) {
     result->add_warnings(
         "the outcome's levels are words, and are taken in alphabetical order; give their own as "
         "factor(y, levels = c(\"low\", \"middle\", \"high\"))");
   }
 }
 
+bool IsOrderedFactor(const v1::Variable& variable) {
+  const Operation root = ExpressionOf(variable).value_or(Expression()).root;
+  return root.type == Operation::Type::kLevels && root.ordered;
+}
+
 class TableProblem final : public Problem {
  public:
-  TableProblem(TableTask task, v1::PlanRequest request)
-      : task_(std::move(task)), request_(std::move(request)), family_(FamilyOf(task_)) {}
+  TableProblem(TableTask task, v1::PlanRequest request, const Absentees* absentees)
+      : task_(std::move(task)),
+        request_(std::move(request)),
+        family_(FamilyOf(task_)),
+        absentees_(absentees != nullptr ? *absentees : nobody_) {}
 
   absl::Status Check(const v1::Profile& profile) const override {
     RETURN_IF_ERROR(CheckTableProfile(profile.table(), task_));
@@ -108,9 +124,9 @@ class TableProblem final : public Problem {
 
   absl::StatusOr<v1::Setup> Agree(const std::vector<SiteProfile>& sites,
                                   const v1::Setup* current) const override {
-    ASSIGN_OR_RETURN(
-        v1::Setup fresh,
-        AgreeOnDesign(task_, request_, sites, current == nullptr ? nullptr : &current->design()));
+    ASSIGN_OR_RETURN(v1::Setup fresh,
+                     AgreeOnDesign(task_, request_, sites, absentees_,
+                                   current == nullptr ? nullptr : &current->design()));
     return current == nullptr ? fresh : WithOldScalings(fresh, *current).value_or(fresh);
   }
 
@@ -175,12 +191,8 @@ class TableProblem final : public Problem {
                         const v1::Setup& setup, v1::Result* result) const override {
     const v1::Design& design = setup.design();
     DescribeFlags(task_, result);
-    const auto warn_of_levels = [&](const v1::Design::Column& column) {
-      for (const std::string& warning : WarnOfLevels(column)) result->add_warnings(warning);
-    };
-    warn_of_levels(design.outcome());
-    std::ranges::for_each(design.variables(), warn_of_levels);
-    DescribeReadings(design, sites, result);
+    WarnOfColumns(sites, design, result);
+    DescribeReadings(design, sites, absentees_, result);
     DescribeOutcome(task_, design.outcome(), result);
     if (!family_.has_parameters()) return absl::OkStatus();
     *result->mutable_predictor()->mutable_task() = task_;
@@ -215,15 +227,46 @@ class TableProblem final : public Problem {
   }
 
  private:
+  void WarnOfColumns(const std::vector<SiteProfile>& sites, const v1::Design& design,
+                     v1::Result* result) const {
+    const auto warn = [&](const std::vector<std::string>& warnings) {
+      for (const std::string& warning : warnings) {
+        if (std::ranges::count(result->warnings(), warning) == 0) result->add_warnings(warning);
+      }
+    };
+    warn(Pool(task_, sites).value_or(PooledTable()).warnings);
+    warn(CheckColumnsAgree(ReadingsOf(sites, absentees_)).value_or(std::vector<std::string>()));
+    warn(WarnOfLevels(design.outcome()));
+    for (const v1::Design::Column& column : design.variables()) {
+      warn(WarnOfLevels(column));
+      if (const std::optional<SplineRequest> spline = SplineOf(column.variable());
+          spline && column.knots_size() < spline->quantile_knots + 2) {
+        warn({absl::StrCat(Quoted(column.variable().column()), " has only ",
+                           Counted(std::max(column.knots_size() - 1, 0), "column"),
+                           ", since so many values are equal that its knots fall together; ",
+                           "knots = ... places them elsewhere")});
+      }
+      if (!family_.has_parameters() || column.levels().empty() ||
+          !IsOrderedFactor(column.variable()))
+        continue;
+      warn({absl::StrCat("the levels of ", Quoted(column.variable().column()),
+                         " are each compared with the first; ",
+                         "R gives an ordered factor polynomial contrasts, which fit the same")});
+    }
+  }
+
   TableTask task_;
   v1::PlanRequest request_;
   const Family& family_;
+  const Absentees nobody_;
+  const Absentees& absentees_;
 };
 
 }  // namespace
 
-std::unique_ptr<Problem> MakeTableProblem(const TableTask& task, const v1::PlanRequest& request) {
-  return std::make_unique<TableProblem>(task, request);
+std::unique_ptr<Problem> MakeTableProblem(const TableTask& task, const v1::PlanRequest& request,
+                                          const Absentees* absentees) {
+  return std::make_unique<TableProblem>(task, request, absentees);
 }
 
 }  // namespace flexaladin

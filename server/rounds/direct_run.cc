@@ -109,7 +109,7 @@ void DirectRun::OnMessage(const std::string& name, v1::AgentMessage message, abs
     const bool refused = cause == v1::Failure::CAUSE_RULES;
     if (task_.has_table() &&
         (refused ? job_.allow_refusals : cause == v1::Failure::CAUSE_NO_ROWS)) {
-      Excuse(name, why, refused, now);
+      Excuse(name, why, refused, now, message.failure().reading());
     } else {
       OnFailure(name,
                 refused && task_.has_table() ? why + "; --allow-refusals goes on without it" : why);
@@ -169,7 +169,7 @@ void DirectRun::OnProfile(const std::string& name, v1::Profile profile, absl::Ti
 }
 
 void DirectRun::Excuse(const std::string& name, const std::string& why, bool refused,
-                       absl::Time now) {
+                       absl::Time now, const v1::Reading& reading) {
   if (const absl::Status seat = OfferSeat(name); !seat.ok())
     return OnFailure(name, std::string(seat.message()));
   if (!roster_.absentees().contains(name))
@@ -178,6 +178,7 @@ void DirectRun::Excuse(const std::string& name, const std::string& why, bool ref
   absentee.set_site(name);
   absentee.set_reason(why);
   absentee.set_refused(refused);
+  if (reading.ByteSizeLong() > 0) *absentee.mutable_reading() = reading;
   const absl::StatusOr<Roster::Discarded> discarded = roster_.Excuse(absentee);
   OnArrival(name, now);
   roster_changed_ = true;

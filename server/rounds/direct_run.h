@@ -58,7 +58,8 @@ class DirectRun final : public JobRun {
   void OnArrival(const std::string& site, absl::Time now);
   void OnFailure(const std::string& name, const std::string& why);
   // Goes on without a site whose rules have refused, or that has no row.
-  void Excuse(const std::string& name, const std::string& why, bool refused, absl::Time now);
+  void Excuse(const std::string& name, const std::string& why, bool refused, absl::Time now,
+              const v1::Reading& reading = {});
   // The result will say that it had no seat.
   void TurnAway(const std::string& site);
   // Some of a group have answered, and the slowest took this long.

@@ -59,6 +59,11 @@ std::vector<std::string> ExplainAbsences(const Job& job, const Roster& roster, i
   return lines;
 }
 
+const char* WhatLeavesNoRow(const Job& job) {
+  if (job.subset.empty()) return job.weights.empty() ? "a count of 0 trials" : "--weights";
+  return job.weights.empty() ? "--subset" : "--subset or --weights";
+}
+
 void AddSite(const std::string& name, const Member& member, v1::Result* result) {
   v1::Result::Site* const site = result->add_sites();
   site->set_name(name);
@@ -78,7 +83,7 @@ void AddSite(const std::string& name, const Member& member, v1::Result* result) 
 }
 
 // Only the GroupedRun has the attendance of the group's sites.
-void AddGroup(const Member& member, v1::Result* result) {
+void AddGroup(const Member& member, const Job& job, v1::Result* result) {
   const v1::Profile& profile = *member.profile;
   v1::Result::SiteGroup* const group = result->add_site_groups();
   std::vector<std::string> empty;
@@ -94,14 +99,14 @@ void AddGroup(const Member& member, v1::Result* result) {
   group->set_rows(profile.table().rows());
   group->set_rows_left_out(profile.table().rows_left_out());
   if (empty.empty()) return;
-  result->add_warnings(absl::StrCat("--subset leaves no row at ", ListQuoted(empty),
+  result->add_warnings(absl::StrCat(WhatLeavesNoRow(job), " leaves no row at ", ListQuoted(empty),
                                     ", so the sums of that group are those of only ",
                                     Counted(profile.members_size() - empty.size(), "site")));
 }
 
-void AddMembers(const Roster& roster, v1::Result* result) {
+void AddMembers(const Roster& roster, const Job& job, v1::Result* result) {
   for (const auto& [name, member] : roster.members()) {
-    IsGroup(*member.profile) ? AddGroup(member, result) : AddSite(name, member, result);
+    IsGroup(*member.profile) ? AddGroup(member, job, result) : AddSite(name, member, result);
     if (!member.report && roster.has_parameters()) continue;
     const v1::TableProfile& table = member.profile->table();
     result->set_rows(result->rows() + table.rows());
@@ -110,11 +115,11 @@ void AddMembers(const Roster& roster, v1::Result* result) {
   std::ranges::sort(*result->mutable_sites(), {}, &v1::Result::Site::name);
 }
 
-void AddAbsentees(const Roster& roster, v1::Result* result) {
+void AddAbsentees(const Roster& roster, const Job& job, v1::Result* result) {
   std::vector<std::string> refusing;
   std::vector<std::string> empty;
   for (const auto& [name, absentee] : roster.absentees()) {
-    *result->add_sitting_out() = absentee;
+    (*result->add_sitting_out() = absentee).clear_reading();
     (absentee.refused() ? refusing : empty).push_back(name);
   }
   if (!refusing.empty()) {
@@ -124,8 +129,8 @@ void AddAbsentees(const Roster& roster, v1::Result* result) {
                                           : ", whose own rules refuse the analysis"));
   }
   if (!empty.empty()) {
-    result->add_warnings(absl::StrCat("the result is without ", ListQuoted(empty),
-                                      ", where --subset leaves no row"));
+    result->add_warnings(absl::StrCat("the result is without ", ListQuoted(empty), ", where ",
+                                      WhatLeavesNoRow(job), " leaves no row"));
   }
 }
 
@@ -175,8 +180,8 @@ absl::StatusOr<v1::Result> Conclude(Ending ending, const Standing& standing, con
   result.set_objective(standing.objective);
   result.set_residual(standing.residual);
   if (job.secure_aggregation) result.set_secure_aggregation(true);
-  AddMembers(roster, &result);
-  AddAbsentees(roster, &result);
+  AddMembers(roster, job, &result);
+  AddAbsentees(roster, job, &result);
   if (ending == Ending::kRoundLimit)
     result.add_warnings(ExplainRoundLimit(job, roster.setup(), standing.rounds));
   if (!standing.converged && roster.has_parameters())

@@ -25,6 +25,7 @@ void DiscardReports(Member& member) {
 v1::Profile DataOf(v1::Profile profile) {
   profile.clear_statistics();
   profile.clear_data();
+  profile.clear_warnings();
   for (v1::Profile::Member& member : *profile.mutable_members()) {
     const std::string name = member.name();
     member.Clear();
@@ -41,7 +42,11 @@ v1::Profile DataOf(v1::Profile profile) {
   v1::TableProfile* const table = profile.mutable_table();
   table->clear_revision();
   table->clear_reading();
+  table->mutable_outcome()->clear_type();
+  table->mutable_outcome()->clear_labels();
   for (v1::TableProfile::Summary& summary : *table->mutable_variables()) {
+    summary.clear_type();
+    summary.clear_labels();
     if (summary.has_numeric()) summary.mutable_numeric()->clear_bulk_center();
   }
   return profile;
@@ -79,7 +84,7 @@ Roster::Roster(const Job& job, const v1::Task& task, Effects* effects)
       allows_refusals_(job.allow_refusals),
       seed_(job.seed),
       plan_request_(task.plan_request()),
-      problem_(MakeProblem(task)),
+      problem_(MakeProblem(task, &absentees_)),
       effects_(effects) {}
 
 absl::StatusOr<v1::Setup> Roster::Agree(const std::vector<SiteProfile>& sites,
@@ -218,8 +223,13 @@ absl::Status Roster::Start() {
 absl::StatusOr<Roster::Discarded> Roster::Excuse(const v1::Result::Absentee& absentee) {
   FLEXALADIN_CHECK(HasSeats({absentee.site()}).ok());
   absentees_[absentee.site()] = absentee;
-  if (members_.erase(HolderOf(absentee.site()).value_or("")) == 0 || !started())
-    return Discarded::kNothing;
+  const bool was_member = members_.erase(HolderOf(absentee.site()).value_or("")) > 0;
+  if (!started()) return Discarded::kNothing;
+  if (!was_member) {
+    // Its columns may still contradict the others', or show which level is the event.
+    ASSIGN_OR_RETURN(const v1::Setup same, Agree(Profiles(std::nullopt), &*setup_));
+    if (KeepsReports(*setup_, same)) return Discarded::kNothing;
+  }
   if (members_.empty()) return Failed("no site is left");
   // Afresh, so that the setup bears no trace of the site.
   ASSIGN_OR_RETURN(setup_, Agree(Profiles(std::nullopt), nullptr));

@@ -29,6 +29,8 @@ class Roster {
   enum class Discarded { kNothing, kItsReport, kAllReports };
 
   Roster(const Job& job, const v1::Task& task, Effects* effects);
+  Roster(const Roster&) = delete;
+  Roster& operator=(const Roster&) = delete;
 
   absl::Status HasSeats(const std::vector<std::string>& sites) const;
   // The member that is this site, or has it.
@@ -61,7 +63,7 @@ class Roster {
   // The members' sites.
   int seated() const;
   int empty_seats() const { return seats_ - seated() - static_cast<int>(absentees_.size()); }
-  const std::map<std::string, v1::Result::Absentee>& absentees() const { return absentees_; }
+  const Absentees& absentees() const { return absentees_; }
   // Only once started.
   const v1::Setup& setup() const;
   // False for a table or a curve, and until a spline has its knots.
@@ -98,10 +100,11 @@ class Roster {
   bool allows_refusals_;
   uint64_t seed_;
   v1::PlanRequest plan_request_;
+  Absentees absentees_;
+  // It borrows the absentees.
   std::unique_ptr<Problem> problem_;
   Effects* effects_;
   Members members_;
-  std::map<std::string, v1::Result::Absentee> absentees_;
   std::optional<v1::Setup> setup_;
   std::vector<std::string> warnings_;
   bool outdated_ = false;

@@ -3,6 +3,7 @@
 import ctypes
 import gzip
 import shutil
+import struct
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ WRITE = r"""
 library(haven)
 t <- read.csv(commandArgs(TRUE))[, c("visits", "diseases", "health")]
 n <- nrow(t)
-kinds <- c(excellent = 1, good = 2, fair = 3, poor = 4)
+kinds <- c(excellent = 1, fair = 2, good = 3, poor = 4)
 code <- unname(kinds[t$health])
 bands <- c("10" = 1, "20-29" = 2, "sehr früh" = 3)
 band <- rep(1:3, length.out = n)
@@ -43,10 +44,12 @@ sas <- data.frame(visits = t$visits, day = day, band = names(bands)[band],
 write_xpt(sas, "five.xpt", version = 5)
 write_xpt(sas, "eight.xpt", version = 8)
 write_sas(sas, "table.sas7bdat")
-sas$health <- structure(replace(code, holes[[2]], NA), format.sas = "KINDS")
+write_sas(data.frame(x = 1:40, y = (1:40)^2), "squares.sas7bdat")
+sas$health <- structure(replace(code, holes[[2]], NA), format.sas = "KINDS9.")
 write_sas(sas, "coded.sas7bdat")
 """
 FILES = ["new.dta", "plain.sav", "packed.zsav", "five.xpt", "eight.xpt", "table.sas7bdat"]
+ROWS = len(pd.read_csv(PLANS[0]))
 TERMS = "visits ~ diseases + health + I(day < '1960-03-01')"
 
 
@@ -103,7 +106,7 @@ def test_a_sas_table_takes_its_labels_from_the_catalog_beside_it(lab, files):
     expected = coefficients(lab, TERMS, "--site", files / "expected.csv")
     site = ["--site", shutil.copy(files / "coded.sas7bdat", lab.folder)]
     assert "health" in coefficients(lab, TERMS, *site)
-    lab.write("formats.sas7bcat", make_catalog(b"KINDS", [b"excellent", b"good", b"fair", b"poor"]))
+    lab.write("formats.sas7bcat", make_catalog(b"KINDS", [b"excellent", b"fair", b"good", b"poor"]))
     assert coefficients(lab, TERMS, *site) == pytest.approx(expected, rel=1e-9)
 
 
@@ -114,9 +117,9 @@ def test_labels_are_categories_even_if_they_look_like_numbers(lab, files):
     assert list(coefficients(lab, "visits ~ band", *site, "--ignore-labels", "band"))[1:] == [
         "band"
     ]
-    only_ten = ["--missing", "band=2,sehr früh"]
-    fit(lab, "band ~ visits", *site, *only_ten).expect(1, "'band'", "--ignore-labels")
-    fit(lab, "visits ~ I(band * 2)", *site, *only_ten).expect(1, "'band'", "--ignore-labels")
+    for term, rows in ("band == 2", 1), ("band == '10'", 1), ("band == 10 | band > '10'", 2):
+        coefficients(lab, "visits ~ 1", *site, "--subset", term)
+        assert lab.result()["rows"] == pytest.approx(2 * rows * ROWS / 3, abs=2)
     kept = ["--site", files / "plain.sav", "--not-missing", "health=10"]
     assert "healthrefused" in coefficients(lab, "visits ~ health", *kept)
 
@@ -138,3 +141,59 @@ def test_a_file_that_is_cut_short_is_an_error(lab, files, name):
     whole = (files / name).read_bytes()
     for size in 300, len(whole) // 2 + 1, len(whole) // 2 // 80 * 80 + 80:
         fit(lab, TERMS, "--site", lab.write(name, whole[:size])).expect(1, name, "cut short")
+
+
+def mark_as_deleted(file, rows, counted):
+    """ReadStat's 64-bit file, whose second page has all its 40 rows of 16 bytes."""
+    data = bytearray(file.read_bytes())
+    header, page_size = struct.unpack_from("<II", data, 196)
+    page = header + page_size
+    assert struct.unpack_from("<HH", data, page + 32) == (0x100, 40)
+    data[page + 32] |= 0x80
+    for row in rows:
+        data[page + 40 + 40 * 16 + row // 8] |= 0x80 >> row % 8
+    struct.pack_into("<Q", data, data.index(b"\xf7" * 4) + 56, counted)
+    return bytes(data)
+
+
+def test_rows_that_sas_has_marked_as_deleted_are_left_out(lab, files):
+    deleted = [0, 7, 8, 39]
+    site = lab.write("a.sas7bdat", mark_as_deleted(files / "squares.sas7bdat", deleted, 4))
+    x = np.delete(np.arange(1, 41), deleted)
+    got = coefficients(lab, "y ~ x", "--site", site)
+    assert [got["x"], got["(Intercept)"]] == pytest.approx(np.polyfit(x, x**2, 1))
+    assert "marked as deleted" in lab.result()["warnings"][0]
+    site = lab.write("a.sas7bdat", mark_as_deleted(files / "squares.sas7bdat", deleted, 5))
+    fit(lab, "y ~ x", "--site", site).expect(1, "counts 5 and marks 4")
+
+
+def test_a_missing_value_tagged_with_an_underscore_is_missing(lab, files):
+    # In a transport file, a missing number is its tag and seven zeros.
+    whole = (files / "five.xpt").read_bytes()
+    assert whole.count(b"." + bytes(7)) == 2
+    site = lab.write("a.xpt", whole.replace(b"." + bytes(7), b"_" + bytes(7)))
+    coefficients(lab, "visits ~ diseases", "--site", site)
+    assert lab.site("a")["missing"] == [{"column": "diseases", "spelling": "._", "cells": 2}]
+
+
+@pytest.mark.parametrize(
+    ("version", "spoilt", "level", "doubt"),
+    [
+        (118, "сироп".encode()[:-1], "сиро", "part of a letter"),
+        (117, "сироп".encode()[:-1], "сиро", "part of a letter"),
+        (118, "caféteria".encode("cp1252"), "caféteria", "Windows-1252"),
+        (114, "infinité!".encode("cp1252"), "infinité!", "Windows-1252"),
+    ],
+)
+def test_a_bad_byte_spoils_only_its_own_cell(lab, version, spoilt, level, doubt):
+    table = pd.DataFrame(
+        {"y": np.arange(40.0), "arm": ["A" * 9] + ["B" * 8, "other"] * 19 + ["NA"]}
+    )
+    table["note"] = table.arm
+    table.to_stata(lab.folder / "t.dta", version=version, write_index=False)
+    whole = (lab.folder / "t.dta").read_bytes().replace(b"A" * 9, spoilt)
+    site = ["--site", lab.write("t.dta", whole.replace(b"B" * 8, "Prüfarm".encode()))]
+    got = coefficients(lab, "y ~ 0 + arm", *site)
+    assert set(got) == {f"arm{level}", "armPrüfarm", "armother", "armNA"}
+    first, second = lab.result()["warnings"]
+    assert "'NA' counts as a level" in second and "line 1, column 'arm'" in first and doubt in first

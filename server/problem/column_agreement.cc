@@ -1,0 +1,133 @@
+#include "server/problem/column_agreement.h"
+
+#include <algorithm>
+#include <map>
+#include <ranges>
+
+#include "absl/strings/str_cat.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+#include "server/problem/coded_levels.h"
+
+namespace flexaladin {
+
+namespace {
+
+// One column at one site.
+struct ColumnAtSite {
+  SiteCoding coding;
+  const v1::Reading::Column* column;
+};
+
+bool IsTimeType(v1::ValueType type) { return type >= v1::VALUE_TYPE_DATE; }
+
+absl::Status CheckTypes(const ColumnAtSite& a, const ColumnAtSite& b) {
+  const v1::ValueType type = a.column->type();
+  const bool numbers = b.column->unlabelled_numbers();
+  if (!IsTimeType(type) || type == b.column->type() || (!numbers && !IsTimeType(b.column->type())))
+    return absl::OkStatus();
+  // Numbers differ in the same way as the dates or times of day that they may stand for.
+  const bool same = numbers ? type == v1::VALUE_TYPE_TIME_OF_DAY ||
+                                  (type == v1::VALUE_TYPE_DATE && !a.column->used_as_number())
+                            : !a.column->used_as_number();
+  if (same) return absl::OkStatus();
+  return Failed(
+      "column ", Quoted(a.column->name()), " holds ", NameOfValues(type), " at site ",
+      Quoted(a.coding.site), " but ", NameOfValues(b.column->type()), " at site ",
+      Quoted(b.coding.site), ", which count in other units; ",
+      numbers ? "give it the same format in both files" : "use as.Date() or as.POSIXct()");
+}
+
+bool Knows(const SiteCoding& site, const std::string& label) {
+  return std::ranges::count(site.labels | std::views::values, label) > 0;
+}
+
+// A label that `a` has selects no row at `b`, which may still have such rows under their code.
+absl::Status CheckComparedLabels(const ColumnAtSite& a, const ColumnAtSite& b) {
+  for (const auto& [code, label] : a.coding.labels) {
+    if (std::ranges::count(a.column->compared_with(), label) == 0) continue;
+    const bool words = !b.column->labelled() && !b.column->unlabelled_numbers();
+    if (words && a.column->compared_by_order()) {
+      return Failed("column ", Quoted(a.column->name()), " is in the order of its codes at site ",
+                    Quoted(a.coding.site), ", but is text at site ", Quoted(b.coding.site),
+                    "; give the order with ordered(x, levels = ...), or use %in%");
+    }
+    const auto theirs = b.coding.labels.find(code);
+    const bool hidden = theirs == b.coding.labels.end()
+                            ? b.column->unlabelled_numbers() && !ParseNumber(label) &&
+                                  !(b.column->labelled() && b.coding.labels.empty())
+                            : !Knows(a.coding, theirs->second);
+    if (Knows(b.coding, label) || !hidden) continue;
+    return Failed("the labels of column ", Quoted(a.column->name()), " differ: site ",
+                  Quoted(a.coding.site), " has ", Quoted(label), " and site ",
+                  Quoted(b.coding.site), " does not; compare it with the code, ",
+                  Abridged(code, 40));
+  }
+  return absl::OkStatus();
+}
+
+// For a column whose codes count. `sites` has only those with labels.
+absl::StatusOr<std::vector<std::string>> CheckCodes(const std::string& name,
+                                                    const std::vector<SiteCoding>& sites) {
+  if (const std::optional<std::string> recoded = FindRecodedLabel(sites)) {
+    return Failed("column ", Quoted(name),
+                  " is used by its codes or their order, and these differ: ", *recoded,
+                  "; use it by its labels, or give both the same codes");
+  }
+  ASSIGN_OR_RETURN(const CodedLevels matched, PoolCodedLevels("column " + Quoted(name), sites, {}));
+  return matched.warnings;
+}
+
+absl::Status CheckColumn(const std::string& name, const std::vector<ColumnAtSite>& sites,
+                         std::vector<std::string>* warnings) {
+  std::vector<SiteCoding> labelled;
+  std::vector<std::string> unlabelled;
+  bool by_code = false;
+  for (const ColumnAtSite& a : sites) {
+    const v1::Reading::Column& column = *a.column;
+    if (column.labelled()) labelled.push_back(a.coding);
+    if (!column.labelled() && column.unlabelled_numbers()) unlabelled.push_back(a.coding.site);
+    by_code |= column.labelled() && (column.used_as_number() || column.compared_by_order());
+    if (!IsTimeType(column.type()) && !column.labelled()) continue;
+    for (const ColumnAtSite& b : sites) {
+      RETURN_IF_ERROR(CheckTypes(a, b));
+      RETURN_IF_ERROR(CheckComparedLabels(a, b));
+    }
+  }
+  if (!by_code) return absl::OkStatus();
+  ASSIGN_OR_RETURN(const std::vector<std::string> own, CheckCodes(name, labelled));
+  warnings->insert(warnings->end(), own.begin(), own.end());
+  if (!unlabelled.empty()) {
+    warnings->push_back(absl::StrCat("the sites differ in column ", Quoted(name),
+                                     ": it has labels at ", Quoted(labelled[0].site),
+                                     " and none at ", ListQuoted(unlabelled),
+                                     ", so its codes are taken to mean the same"));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::StatusOr<std::vector<std::string>> CheckColumnsAgree(
+    const std::vector<ReadingAtSite>& sites) {
+  std::map<std::string, std::vector<ColumnAtSite>> by_name;
+  for (const auto& [site, reading] : sites) {
+    for (const v1::Reading::Column& column : reading->columns())
+      by_name[column.name()]
+          .emplace_back(ColumnAtSite{{site}, &column})
+          .coding.AddLabels(column.labels());
+  }
+  std::vector<std::string> warnings;
+  for (const auto& [name, columns] : by_name)
+    RETURN_IF_ERROR(CheckColumn(name, columns, &warnings));
+  return warnings;
+}
+
+const char* NameOfValues(v1::ValueType type) {
+  if (type == v1::VALUE_TYPE_TEXT) return "text";
+  if (type == v1::VALUE_TYPE_DATE) return "dates";
+  if (type == v1::VALUE_TYPE_DATE_TIME) return "date-times";
+  return type == v1::VALUE_TYPE_TIME_OF_DAY ? "times of day" : "numbers";
+}
+
+}  // namespace flexaladin
