@@ -171,6 +171,9 @@ class DescriptiveTable final : public Statistic {
       summary->set_variable(variable.transform() == v1::Variable::TRANSFORM_NONE ? variable.column()
                                                                                  : Label(variable));
       summary->set_group(result->groups(static_cast<int>(address[1])).name());
+      if (column.type() == v1::VALUE_TYPE_DATE) summary->set_type("date");
+      if (column.type() == v1::VALUE_TYPE_DATE_TIME) summary->set_type("date-time");
+      if (column.type() == v1::VALUE_TYPE_TIME_OF_DAY) summary->set_type("time");
       summary->set_withheld(withheld.segment(next, std::max(column.levels_size(), 1) + 1).any());
       for (const v1::Design::Level& each : column.levels()) {
         v1::VariableSummary::Level* const level = summary->add_levels();
@@ -181,7 +184,7 @@ class DescriptiveTable final : public Statistic {
       }
       if (column.levels().empty()) {
         if (withheld[next] == 0 && counts[next] > 0)
-          spreads.push_back({address, counts[next], sum / counts[next]});
+          spreads.push_back({address, counts[next], sum / counts[next], 0, summary->has_type()});
         ++next;
       }
       if (withheld[next] == 0) summary->set_missing(static_cast<uint32_t>(counts[next]));

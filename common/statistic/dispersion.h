@@ -37,7 +37,7 @@ class Dispersion final : public Statistic {
                   {"impossible", Single(residuals.impossible > 0 ? 1 : 0)}};
   }
 
-  absl::Status Run(FittedModel* model, Sums* sums, v1::Result* result) const override {
+  absl::Status Run(FittedModel* model, Sums* sums, v1::Result* /*result*/) const override {
     const v1::TableTask& task = *model->task;
     ASSIGN_OR_RETURN(
         const Arrays totals,
@@ -52,34 +52,41 @@ class Dispersion final : public Statistic {
     const Family::Dispersion kind = FamilyOf(task).dispersion;
     if (kind == Family::Dispersion::kShape) model->saturated_loss = totals.at("saturated_loss")[0];
     if (kind == Family::Dispersion::kPearson) model->estimate.pearson = pearson;
-    if (kind == Family::Dispersion::kOne && HasCounts(task) && !IsPenalised(task) && !model->robust)
-      WarnIfOverdispersed(*model, pearson, result);
+    if (MayBeOverdispersed(task) && (HasTrialsOrExposure(*model) || !FamilyOf(task).has_event()) &&
+        !model->robust)
+      model->overdispersion = FindOverdispersion(*model, pearson);
     return absl::OkStatus();
+  }
+
+  static bool MayBeOverdispersed(const v1::TableTask& task) {
+    return FamilyOf(task).dispersion == Family::Dispersion::kOne && HasCounts(task) &&
+           !IsPenalised(task) && !task.formula().has_group();
   }
 
  private:
   static bool HasCounts(const v1::TableTask& task) {
-    return FamilyOf(task).outcome == Family::Outcome::kCount || task.formula().has_others();
+    return FamilyOf(task).outcome == Family::Outcome::kCount || task.formula().has_others() ||
+           MayHaveShares(task);
   }
 
-  static void WarnIfOverdispersed(const FittedModel& model, double pearson, v1::Result* result) {
+  static bool HasTrialsOrExposure(const FittedModel& model) {
+    return model.rates || HasShares(*model.task, *model.design);
+  }
+
+  static std::optional<double> FindOverdispersion(const FittedModel& model, double pearson) {
     // Below the first the errors are within a tenth; above the second, chance explains it.
     constexpr double kLeastRatio = 1.2;
     constexpr double kGreatestChance = 0.01;
-    const bool trials = model.task->formula().has_others();
     // Weights may count rows, whose number is no dispersion.
-    if (model.task->has_weights() && !trials) pearson *= model.rows / model.weight;
+    if (model.task->has_weights() && !HasTrialsOrExposure(model))
+      pearson *= model.rows / model.weight;
     const double degrees = model.residual_df();
     const double ratio = pearson / degrees;
     if (degrees < 1 || !std::isfinite(ratio) || ratio < kLeastRatio ||
         ChiSquareTail(pearson, degrees) > kGreatestChance) {
-      return;
+      return std::nullopt;
     }
-    result->add_warnings(absl::StrFormat(
-        "the counts are overdispersed: they vary %.3g times as much as the model allows, so the "
-        "standard errors are about %.2g times too small; use %s, or --errors robust",
-        ratio, std::sqrt(ratio),
-        trials ? "a random intercept" : "--model negative-binomial or quasipoisson"));
+    return ratio;
   }
 };
 

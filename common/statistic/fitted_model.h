@@ -52,6 +52,8 @@ struct FittedModel {
   double saturated_loss = 0;
   double constant_loss = 0;
   bool robust = false;
+  // Whether the outcome is a rate, which has no likelihood of its own.
+  bool rates = false;
   // For each of the design's variables, its mean and standard deviation.
   std::vector<std::pair<double, double>> moments;
 
@@ -63,6 +65,14 @@ struct FittedModel {
   Vector null_point;
   // How many coefficients the columns determine, infinite ones included.
   Index rank = 0;
+  // Pearson's statistic over its degrees of freedom, if that shows counts to be overdispersed; and
+  // then, if the sites can tell, by how much robust errors exceed the model's.
+  std::optional<double> overdispersion;
+  std::optional<double> robust_ratio;
+  // That ratio, as a mean over the coefficients, from Estimate::score_products. Null if the model
+  // cannot be overdispersed.
+  std::function<std::optional<double>(const Curvature& score_products)> compare_errors;
+
   // These two only with --per-site. The names of all coefficients, in the result's order.
   std::vector<std::string> names;
   // The coefficients that the estimate of a fit to `rows` rows determines, without their site.

@@ -76,7 +76,8 @@ class Bracket {
 class Brackets {
  public:
   Brackets(const Spread& spread, std::vector<double> places)
-      : quartiles_{PlaceOfQuantile(0.25, spread.count), PlaceOfQuantile(0.75, spread.count)} {
+      : quartiles_{PlaceOfQuantile(0.25, spread.count), PlaceOfQuantile(0.75, spread.count)},
+        times_(spread.times) {
     places.insert(places.end(), quartiles_.begin(), quartiles_.end());
     for (const double place : places) {
       for (const double whole : {std::floor(place), std::ceil(place)})
@@ -86,10 +87,10 @@ class Brackets {
 
   std::vector<Bracket*> TooWide() {
     const double least_range = At(quartiles_[1], &Bracket::low) - At(quartiles_[0], &Bracket::high);
+    const double widest = times_ ? std::min(least_range / 100, 1.0) : least_range / 100;
     std::vector<Bracket*> wide;
     for (auto& [place, bracket] : by_place_) {
-      if (bracket.can_narrow() && bracket.high() - bracket.low() > least_range / 100)
-        wide.push_back(&bracket);
+      if (bracket.can_narrow() && bracket.high() - bracket.low() > widest) wide.push_back(&bracket);
     }
     return wide;
   }
@@ -105,6 +106,7 @@ class Brackets {
   }
 
   std::array<double, 2> quartiles_;
+  bool times_;
   std::map<double, Bracket> by_place_;
 };
 

@@ -16,6 +16,8 @@ struct Spread {
   double count;
   double mean;
   double std_dev;
+  // Whether they are the days or seconds of times, which are then found to the whole number.
+  bool times = false;
 };
 
 // At a site: for each edge, how many numbers lie "below" it and "up_to" it.

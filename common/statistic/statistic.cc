@@ -8,6 +8,7 @@
 #include "common/statistic/descriptive_table.h"
 #include "common/statistic/dispersion.h"
 #include "common/statistic/null_deviance.h"
+#include "common/statistic/overdispersion.h"
 #include "common/statistic/per_site.h"
 #include "common/statistic/scale_parameters.h"
 #include "common/statistic/spline_knots.h"
@@ -26,7 +27,7 @@ std::span<const Statistic* const> AllStatistics() {
   static const auto statistics = std::to_array<const Statistic*>(
       {new DescriptiveTable, new SurvivalCurves, new SplineKnots, new ScaleParameters,
        new Dispersion, new StandardErrors, new TermTests, new PerSite, new Validation,
-       new NullDeviance});
+       new NullDeviance, new Overdispersion});
   return statistics;
 }
 

@@ -83,6 +83,8 @@ class SurvivalCurves final : public Statistic {
       if (!table.AtRisk().any()) continue;
       tables.push_back(table);
       AddCurve(group, table, counts.merged.col(k), ending[0] > 0 ? 0 : 1, *model->task, result);
+      result->mutable_groups()->rbegin()->set_approximate(counts.withheld[k] > 0 ||
+                                                          counts.merged.col(k).any());
     }
     if (const LogRankTest test = TestLogRank(tables); test.degrees > 0) {
       result->mutable_log_rank()->set_statistic(test.statistic);

@@ -8,6 +8,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "common/util/csv_writer.h"
+#include "server/output/finding_tables.h"
 #include "server/output/result_tables.h"
 
 namespace flexaladin {
@@ -106,10 +107,14 @@ std::string SummaryCsv(const v1::Result& result) {
   for (const v1::VariableSummary& each : result.summary()) {
     csv.Text(each.variable()).Text(each.group()).Text("").Number(NAN);
     cell(each.has_missing(), each.missing());
-    cell(each.has_mean(), each.mean());
+    const auto place = [&](bool present, double value) {
+      const std::optional<std::string> time = SpellSummaryTime(each.type(), value);
+      present&& time ? void(csv.Text(*time)) : cell(present, value);
+    };
+    place(each.has_mean(), each.mean());
     cell(each.has_std_dev(), each.std_dev());
     for (const double quantile : {each.median(), each.q1(), each.q3()})
-      cell(each.has_median(), quantile);
+      place(each.has_median(), quantile);
     csv.Text(each.withheld() ? "TRUE" : "FALSE").EndRow();
     for (const v1::VariableSummary::Level& level : each.levels()) {
       csv.Text(each.variable()).Text(each.group()).Text(level.name());

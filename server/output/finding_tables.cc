@@ -9,6 +9,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "common/expression/dates.h"
 #include "common/job/formula.h"
 #include "server/output/result_tables.h"
 
@@ -41,13 +42,23 @@ void AddSummaryRow(std::string label, const Summaries& groups, const Cell& cell,
 void AddNumbers(const Summaries& groups, TextTable* table) {
   double spread = 0;
   for (const v1::VariableSummary* summary : groups) spread = std::max(spread, summary->std_dev());
-  const auto shown = [&](double value) { return ToDigitsOf(spread, value); };
+  const std::string& type = groups[0]->type();
+  const auto shown = [&](double value) {
+    return SpellSummaryTime(type, value).value_or(ToDigitsOf(spread, value));
+  };
+  const auto shown_spread = [&](double value) {
+    if (type == "time") return SpellClock(std::round(value));
+    if (type.empty()) return ToDigitsOf(spread, value);
+    const double unit = type == "date" ? 1 : kSecondsInDay;
+    return ToDigitsOf(spread / unit, value / unit) + " days";
+  };
   const auto absent = [](const v1::VariableSummary& s) { return s.withheld() ? kWithheld : "-"; };
   AddSummaryRow(
       groups[0]->variable() + ", mean (SD)", groups,
       [&](const v1::VariableSummary& s) -> std::string {
         if (!s.has_mean()) return absent(s);
-        return absl::StrCat(shown(s.mean()), " (", s.has_std_dev() ? shown(s.std_dev()) : "-", ")");
+        return absl::StrCat(shown(s.mean()), " (",
+                            s.has_std_dev() ? shown_spread(s.std_dev()) : "-", ")");
       },
       table);
   AddSummaryRow(
@@ -81,6 +92,12 @@ void AddLevels(const Summaries& groups, TextTable* table) {
 }
 
 }  // namespace
+
+std::optional<std::string> SpellSummaryTime(const std::string& type, double value) {
+  if (type == "time") return SpellClock(std::round(value));
+  if (type == "date") return SpellDateTime(std::floor(value) * kSecondsInDay);
+  return type == "date-time" ? SpellDateTime(std::round(value)) : std::nullopt;
+}
 
 std::string GroupTitle(const v1::Group& group) {
   return group.name().empty() ? "all" : group.name();
@@ -116,8 +133,11 @@ TextTable CurveTable(const v1::Result& result) {
   if (result.curves().empty()) return {};
   TextTable table = {{"group", "rows", "events", "median time"}};
   for (const v1::Group& group : result.groups()) {
-    table.push_back({GroupTitle(group), absl::StrCat(group.rows()), absl::StrCat(group.events()),
-                     group.has_median() ? absl::StrCat(group.median()) : "not reached"});
+    std::string median = group.approximate() ? "not known" : "not reached";
+    if (group.has_median())
+      median = absl::StrCat(group.approximate() ? "about " : "", group.median());
+    table.push_back(
+        {GroupTitle(group), absl::StrCat(group.rows()), absl::StrCat(group.events()), median});
   }
   return table;
 }

@@ -1,6 +1,7 @@
 // What a result has besides its coefficients, as plain text. Each is empty if it has no such thing.
 #pragma once
 
+#include <optional>
 #include "flexaladin/v1/result.pb.h"
 #include "server/output/text_table.h"
 
@@ -16,5 +17,8 @@ TextTable ValidationTable(const v1::Result& result);
 
 // Its name, or "all".
 std::string GroupTitle(const v1::Group& group);
+
+// A mean or a quartile as the time that it stands for; nothing if VariableSummary.type is empty.
+std::optional<std::string> SpellSummaryTime(const std::string& type, double value);
 
 }  // namespace flexaladin

@@ -3,10 +3,12 @@
 #include <cmath>
 #include <memory>
 
+#include "common/statistic/dispersion.h"
 #include "common/statistic/standard_errors.h"
 #include "server/problem/design.h"
 #include "server/problem/determined.h"
 #include "server/problem/inference.h"
+#include "server/problem/site_tables.h"
 
 namespace flexaladin {
 
@@ -37,6 +39,14 @@ std::vector<v1::SiteEstimate> OwnCoefficients(const v1::TableTask& task, const U
   return found;
 }
 
+std::optional<double> MeanRatioOfErrors(const std::vector<v1::SiteEstimate>& robust,
+                                        const std::vector<v1::SiteEstimate>& model) {
+  if (robust.empty() || robust.size() != model.size()) return std::nullopt;
+  double sum = 0;
+  for (size_t j = 0; j < robust.size(); ++j) sum += robust[j].std_error() / model[j].std_error();
+  return sum / static_cast<double>(robust.size());
+}
+
 }  // namespace
 
 std::optional<FittedModel> MakeFittedModel(const v1::TableTask& task, const v1::Design& design,
@@ -59,6 +69,8 @@ std::optional<FittedModel> MakeFittedModel(const v1::TableTask& task, const v1::
   }
   for (const PooledVariable& variable : pooled->variables)
     model.moments.emplace_back(variable.mean, std::sqrt(variable.variance));
+  for (const TableAtSite& site : TablesOf(sites))
+    model.rates |= site.table->reading().outcome_is_rate();
   if (design.features().empty()) return model;
 
   // Rounding can take a perfect fit's sum of squares below 0.
@@ -72,11 +84,23 @@ std::optional<FittedModel> MakeFittedModel(const v1::TableTask& task, const v1::
   model.lacks_errors = StandardErrors().NeedOf(task) != Statistic::Need::kNone;
   const Units units(task, &design);
   model.rank = Determined(&units, solution.information.value(), solution.all_hessians).rank();
+  if (!task.per_site() && !Dispersion::MayBeOverdispersed(task)) return model;
+  const auto structure =
+      std::make_shared<const Curvature>(solution.all_hessians.value_or(*solution.information));
+  if (Dispersion::MayBeOverdispersed(task)) {
+    Estimate plain = model.estimate;
+    plain.information = solution.information;
+    model.compare_errors = [&task, units, structure, plain,
+                            rows = model.rows](const Curvature& products) {
+      Estimate robust = plain;
+      robust.score_products = products;
+      return MeanRatioOfErrors(OwnCoefficients(task, units, *structure, robust, rows),
+                               OwnCoefficients(task, units, *structure, plain, rows));
+    };
+  }
   if (!task.per_site()) return model;
   for (const Index j : units.ShownOrder(solution.estimate.size()))
     model.names.push_back(units.Name(j));
-  const auto structure =
-      std::make_shared<const Curvature>(solution.all_hessians.value_or(*solution.information));
   model.coefficients = [&task, units, structure](const Estimate& estimate, double rows) {
     return OwnCoefficients(task, units, *structure, estimate, rows);
   };

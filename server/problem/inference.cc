@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "absl/strings/match.h"
+#include "absl/strings/str_format.h"
 #include "common/family/family.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
@@ -54,7 +55,7 @@ void AddFitMeasures(const FittedModel& model, v1::Result* result) {
     result->set_deviance(
         std::max(0.0, 2 * (model.estimate.loss * unit * unit - model.saturated_loss)));
   }
-  if (!std::isfinite(log_likelihood)) return;
+  if (!std::isfinite(log_likelihood) || model.rates) return;
   if (ScaleCount(task) > 0) result->set_objective(-log_likelihood / model.weight);
   const int spreads =
       int{FamilyOf(task).dispersion != Family::Dispersion::kOne} + int{task.formula().has_group()};
@@ -62,8 +63,34 @@ void AddFitMeasures(const FittedModel& model, v1::Result* result) {
   result->set_aic(2 * static_cast<double>(model.rank + spreads) - 2 * log_likelihood);
 }
 
+void WarnOfOverdispersion(const FittedModel& model, v1::Result* result) {
+  // Errors within the first are not worth a warning. Beyond the second, Pearson's statistic is that
+  // of a few rows, and a model that is scaled by it would have errors that are too large.
+  constexpr double kHarmless = 1.1;
+  constexpr double kClearly = 1.25;
+  if (!model.overdispersion) return;
+  const char* const cure = FamilyOf(*model.task).has_event() ? "a random intercept"
+                           : model.rates                     ? "--model quasipoisson"
+                                         : "--model negative-binomial or quasipoisson";
+  if (!model.robust_ratio) {
+    result->add_warnings(absl::StrFormat(
+        "the counts may be overdispersed: Pearson's statistic is %.3g times what the model allows; "
+        "--errors robust shows whether the standard errors are too small",
+        *model.overdispersion));
+    return;
+  }
+  const double ratio = *model.robust_ratio;
+  const bool evenly = std::sqrt(*model.overdispersion) <= kClearly * ratio;
+  if (ratio < (evenly ? kHarmless : kClearly)) return;
+  result->add_warnings(absl::StrFormat(
+      "the counts are overdispersed: robust standard errors are on average %.2g times these; use %s"
+      "--errors robust",
+      ratio, evenly ? absl::StrCat(cure, ", or ") : ""));
+}
+
 // As in R, robust tests use Student's t only in a linear model.
 void AddDispersion(const FittedModel& model, v1::Result* result) {
+  WarnOfOverdispersion(model, result);
   const Family::Dispersion kind = FamilyOf(*model.task).dispersion;
   const std::optional<double> dispersion =
       DispersionOf(*model.task, model.estimate, model.residual_df());

@@ -41,8 +41,8 @@ def test_poisson_fit_is_the_pooled_one_and_warns_of_overdispersion(lab):
     result = lab.result()
     assert_matches(result, poisson_fit())
     assert result["objective"] == pytest.approx(-poisson_fit().llf / result["rows"], rel=1e-12)
-    ratio = poisson_fit().pearson_chi2 / poisson_fit().df_resid
-    assert f"overdispersed: they vary {ratio:.3g} times" in run.out
+    ratio = (poisson_fit().model.fit(cov_type="HC0").bse / poisson_fit().bse).mean()
+    assert f"robust standard errors are on average {ratio:.2g} times these" in run.out
     assert run.log.count(" round ") == result["rounds"]
     row = next(line for line in run.out.splitlines() if line.startswith("diseases"))
     shown = [float(cell) for cell in row.split()[1:3]]

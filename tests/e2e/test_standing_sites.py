@@ -65,7 +65,7 @@ def test_the_audit_log_tells_the_whole_job_and_only_grows(lab, standing):
     standing.submit(*FEW_JOB, "--name", "ann").expect(0)
     entries = standing.audit(FIRST, job=1, analyst="ann")
     reports = ["report"] * lab.result()["rounds"]
-    kinds = ["asked", "decided", "profile", *reports, "sum", "sum", "ended"]
+    kinds = ["asked", "decided", "profile", *reports, "sum", "sum", "sum", "ended"]
     assert [entry.get("kind", entry["event"]) for entry in entries] == kinds
     assert entries[0]["study"]["analyses"][0]["formula"] == FEW_JOB[-1]
     assert entries[2]["data_sha256"] == hashlib.sha256(FEW[0].read_bytes()).hexdigest()
