@@ -33,7 +33,6 @@ add_library(flexaladin_agent STATIC
   predict/predict.cc
   predict/ranking.cc
   rules/identifiers.cc
-  rules/labels.cc
   rules/memory.cc
   rules/overlaps.cc
   rules/singling_out.cc
@@ -41,6 +40,7 @@ add_library(flexaladin_agent STATIC
   rules/small_cells.cc
   rules/strict_rules.cc
   rules/summary_rules.cc
+  rules/whole_columns.cc
   solver/borrowed_curvature.cc
   solver/checked_objective.cc
   solver/differences.cc

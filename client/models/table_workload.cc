@@ -10,6 +10,7 @@
 #include "client/models/table_profile.h"
 #include "client/predict/measures.h"
 #include "client/rules/memory.h"
+#include "client/rules/whole_columns.h"
 #include "client/table/column_meanings.h"
 #include "client/table/reading.h"
 #include "client/table/selection.h"
@@ -18,7 +19,6 @@
 #include "common/job/table_task.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
-#include "common/statistic/withholding.h"
 #include "common/util/status.h"
 
 namespace flexaladin {
@@ -149,8 +149,7 @@ class TableWorkload final : public Workload {
     ASSIGN_OR_RETURN(const Selection selection, SelectForFitting(*table, task, site_));
     DescribeColumns(*table, selection, task, reading);
     if (selection.time && (!frame_.outcome || frame_.outcome->spellings.size() < 2)) {
-      if (auto values =
-              FindEventValues(*table, selection.outcome.value(), rules_.strict ? kLeastCell : 1))
+      if (auto values = TellEventValues(*table, rules_, selection.outcome.value()))
         *reading->mutable_event_values() = *std::move(values);
     }
     rules_.Withhold(*table, task, reading);

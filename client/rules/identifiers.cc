@@ -93,7 +93,7 @@ absl::Status CheckAllRows(const Table& table, size_t column, const std::string& 
 }  // namespace
 
 bool LooksLikeIdentifier(const Table& table, size_t column) {
-  return IsNamedSo(table, column) || !CheckAllRows(table, column, "").ok();
+  return !CheckAllRows(table, column, "").ok();
 }
 
 absl::Status CheckNotIdentifier(const Frame& frame, const Column& column) {

@@ -10,7 +10,7 @@ namespace flexaladin {
 // column whose cells an expression passes on.
 absl::Status CheckNotIdentifier(const Frame& frame, const Column& column);
 
-// Whether a table's column has an identifier's name, or as many different values.
+// The same, for all the rows of a table's column.
 bool LooksLikeIdentifier(const Table& table, size_t column);
 
 }  // namespace flexaladin

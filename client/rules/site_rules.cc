@@ -7,10 +7,10 @@
 #include "client/agent/failure_cause.h"
 #include "client/agent/private_detail.h"
 #include "client/rules/identifiers.h"
-#include "client/rules/labels.h"
 #include "client/rules/strict_rules.h"
 #include "client/rules/summary_rules.h"
 #include "client/rules/weights.h"
+#include "client/rules/whole_columns.h"
 #include "common/family/family.h"
 #include "common/job/table_task.h"
 #include "common/net/protocol.h"
@@ -99,7 +99,7 @@ absl::Status SiteRules::CheckDesign(const Frame& frame, const v1::Design& design
 void SiteRules::Withhold(const Table& table, const v1::TableTask& task,
                          v1::Reading* reading) const {
   for (v1::Reading::Column& column : *reading->mutable_columns())
-    WithholdLabels(table, strict ? kLeastCell : 0, &column);
+    WithholdLabels(table, *this, &column);
   auto& missing = *reading->mutable_missing();
   const auto small = [&](const v1::Reading::Missing& each) {
     // A table's totals could give away a count that it withholds in one group.

@@ -8,7 +8,6 @@
 #include "absl/strings/str_cat.h"
 #include "client/table/column.h"
 #include "common/job/parameter_layout.h"
-#include "common/net/protocol.h"
 #include "common/util/text.h"
 
 namespace flexaladin {
@@ -140,42 +139,6 @@ void DescribeColumns(const Table& table, const Selection& selection, const v1::T
     column->set_compared_by_order(used.use.by_order);
     WarnOfUse(table, used, reading);
   }
-}
-
-std::optional<v1::Reading::EventValues> FindEventValues(const Table& table,
-                                                        const BoundVariable& event,
-                                                        int least_rows) {
-  v1::Reading::EventValues values;
-  std::map<std::string, int> rows;
-  ValueLabels labels;
-  const ValueLabels* all_labels = nullptr;
-  for (size_t row = 0; row < table.rows() && rows.size() <= 2; ++row) {
-    const Value value = event.At(table, row);
-    if (!value.known()) continue;
-    ++rows[Spell(value)];
-    all_labels = value.labels;
-    if (value.labels != nullptr && value.labels->contains(value.text))
-      labels.emplace(value.text, value.shown());
-  }
-  if (rows.size() > 2) {
-    if (least_rows > 1) return std::nullopt;
-    values.set_more(true);
-    return values;
-  }
-  for (const auto& [spelling, count] : rows) {
-    if (count < least_rows || spelling.size() > kMaxLevelBytes) return std::nullopt;
-    values.add_spellings(spelling);
-  }
-  // That it has only one value would tell that no row has the other.
-  if (least_rows > 1 && rows.size() < 2) return std::nullopt;
-  // Two labels say what the other value would be.
-  if (rows.size() == 1 && labels.size() == 1 && all_labels != nullptr && all_labels->size() == 2) {
-    labels = *all_labels;
-    values.clear_spellings();
-    for (const auto& [code, label] : labels) values.add_spellings(label);
-  }
-  EncodeLabels(labels, values.mutable_labels());
-  return values;
 }
 
 }  // namespace flexaladin

@@ -3,7 +3,6 @@
 // What the coordinator must know of a site's columns, to see that a task means the same at every
 // site. None of it depends on which rows are used.
 
-#include <optional>
 #include "client/table/selection.h"
 #include "client/table/table.h"
 #include "flexaladin/v1/table.pb.h"
@@ -13,10 +12,5 @@ namespace flexaladin {
 // Adds Reading.columns, and warnings of what the task does to them. The columns must be loaded.
 void DescribeColumns(const Table& table, const Selection& selection, const v1::TableTask& task,
                      v1::Reading* reading);
-
-// Of a survival outcome, in all the table's rows. A value in fewer than `least_rows` is not named,
-// and there is then nothing.
-std::optional<v1::Reading::EventValues> FindEventValues(const Table& table,
-                                                        const BoundVariable& event, int least_rows);
 
 }  // namespace flexaladin

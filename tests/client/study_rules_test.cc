@@ -1,12 +1,15 @@
 // A site's rules, for subsets, weights, derived terms, tables and curves.
 
 #include <cstdint>
+#include <memory>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "client/agent/failure_cause.h"
 #include "client/agent/responder.h"
 #include "client/models/table_workload.h"
 #include "common/statistic/quantiles.h"
@@ -192,6 +195,49 @@ TEST(StudyRules, NoCountOfOneOrTwoLeavesInACurveOrABin) {
   const Vector bins = below.tail(199) - below.head(199);
   EXPECT_TRUE((bins.array() == 0 || bins.array() >= 3).all());
   EXPECT_EQ(bins.sum(), 10);
+}
+
+// What a site says of its whole columns when a subset leaves it no row. `rare` and `name` have
+// labels.
+v1::Reading ReadingWithoutRows(const std::string& formula, const SiteRules& rules) {
+  Table table = Parsed(Staff());
+  const auto label = [&](const char* column, ValueLabels labels) {
+    Table::ColumnNotes& notes = table.notes().columns[table.FindColumn(column).value()];
+    notes.declared = Table::Declared::kText;
+    notes.labels = std::make_shared<const ValueLabels>(std::move(labels));
+  };
+  label("rare", {{"a", "common"}, {"b", "seldom"}});
+  label("name", {{"p1", "the first"}});
+  const Job job{.model = "cox", .formula = formula, .subset = "n < 0", .agents = 1};
+  const absl::Status empty =
+      MakeTableWorkload(table, rules)->Describe(MakeTask(job).value()).status();
+  EXPECT_EQ(CauseOf(empty), v1::Failure::CAUSE_NO_ROWS);
+  return MakeFailure(empty, /*with_details=*/false).failure().reading();
+}
+
+TEST(StudyRules, WholeColumnsGiveNothingAwayThatLevelsWouldNot) {
+  const auto values = [](const std::string& event, const SiteRules& rules) {
+    const v1::Reading reading = ReadingWithoutRows("Surv(years, " + event + ") ~ age", rules);
+    return absl::StrJoin(reading.event_values().spellings(), " ");
+  };
+  EXPECT_EQ(values("left", {}), "0 1");
+  EXPECT_EQ(values("left", {.strict = true}), "0 1");
+  EXPECT_EQ(values("rare == 'b'", {}), "FALSE TRUE");
+  EXPECT_EQ(values("rare == 'b'", {.strict = true}), "");
+  EXPECT_EQ(values("ifelse(n == 5, name, 'x')", {}), "");
+  EXPECT_EQ(values("ifelse(n == 5, pay, NA)", {}), "");
+
+  const auto labels = [](const SiteRules& rules) {
+    const v1::Reading reading = ReadingWithoutRows("Surv(years, left) ~ rare + name", rules);
+    std::string all;
+    for (const v1::Reading::Column& column : reading.columns()) {
+      for (const v1::ValueLabel& each : column.labels()) absl::StrAppend(&all, each.label(), ";");
+    }
+    return all;
+  };
+  EXPECT_EQ(labels({}), "common;seldom;");
+  EXPECT_EQ(labels({.strict = true}), "common;");
+  EXPECT_EQ(labels({.min_rows = 61}), "");
 }
 
 TEST(StudyRules, ASiteAnswersOnlyTheSumsThatTheTaskCallsFor) {
