@@ -68,6 +68,7 @@ class FrameReader {
     frame_.incomplete = std::move(choice.incomplete);
     frame_.set_aside = choice.set_aside;
     frame_.made_missing = choice.made_missing;
+    if (selection_.terms_have_gaps) frame_.described = DescribedColumns();
     // These three can leave more rows out, and so come before any levels are counted.
     if (selection_.weights) RETURN_IF_ERROR(ReadWeights());
     if (selection_.others) RETURN_IF_ERROR(ReadTrials());
@@ -95,6 +96,17 @@ class FrameReader {
            (selection_.types[k] == ColumnType::kDetect ||
             selection_.types[k] == ColumnType::kDigits) &&
            bound.variable.transform() == v1::Variable::TRANSFORM_NONE;
+  }
+
+  std::set<size_t> DescribedColumns() const {
+    std::set<size_t> columns;
+    for (const BoundVariable& bound : selection_.terms.variables) {
+      for (const UsedColumn& used : bound.Columns()) columns.insert(used.column);
+    }
+    for (const BoundVariable* bound : selection_.Needed()) {
+      for (const UsedColumn& used : bound->Columns()) columns.erase(used.column);
+    }
+    return columns;
   }
 
   absl::StatusOr<NumberColumns> LoadColumns() const {

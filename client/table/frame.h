@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -35,6 +36,8 @@ struct Frame {
   int made_missing = 0;
   // Every column that was read, in any role. Empty for labelled samples.
   std::vector<UsedColumn> used;
+  // Those that a descriptive table only describes, and that leave no row out.
+  std::set<size_t> described;
   std::vector<std::string> warnings;
 
   // Absent for prediction, and in a table without groups. With trials, the share of events.

@@ -34,10 +34,13 @@ v1::Reading DescribeReading(const Frame& frame) {
   std::set<size_t> columns;
   for (const UsedColumn& used : frame.used) columns.insert(used.column);
   std::map<std::pair<size_t, absl::string_view>, uint32_t> counts;
-  // A descriptive table keeps rows with missing cells, and so can an expression.
+  // A descriptive table keeps rows with missing cells, and so can an expression. The counts of its
+  // columns are those that it shows.
   for (const std::vector<size_t>* rows : {&frame.incomplete, &frame.rows}) {
     for (const size_t column : columns) {
-      if (table->notes().columns[column].missing.empty()) continue;
+      if (table->notes().columns[column].missing.empty() ||
+          (rows == &frame.incomplete && frame.described.contains(column)))
+        continue;
       for (const size_t row : *rows) {
         if (const std::string* spelling = table->MissingAs(row, column))
           ++counts[{column, *spelling}];

@@ -39,5 +39,4 @@ def test_a_tables_footnote_counts_the_missing_cells_that_it_shows(lab):
     run(lab, table, "--model", "describe", "--formula", "arm ~ age")
     shown = sum(each["missing"] for each in lab.result()["summary"])
     cells = {each["column"]: each["cells"] for each in lab.site("a")["missing"]}
-    # One more is in a row that has no arm.
-    assert shown == 9 and cells == {"arm": 4, "age": 10}
+    assert shown == 9 and cells == {"arm": 4, "age": 9}
