@@ -83,15 +83,19 @@ absl::Status CheckColumn(const std::string& name, const std::vector<ColumnAtSite
   std::vector<SiteCoding> labelled;
   std::vector<std::string> unlabelled;
   bool by_code = false;
+  // Most sites say the same, and one of them then stands for all.
+  std::map<std::string, const ColumnAtSite*> distinct;
   for (const ColumnAtSite& a : sites) {
     const v1::Reading::Column& column = *a.column;
-    if (column.labelled()) labelled.push_back(a.coding);
+    const bool is_new = distinct.emplace(column.SerializeAsString(), &a).second;
+    if (is_new && column.labelled()) labelled.push_back(a.coding);
     if (!column.labelled() && column.unlabelled_numbers()) unlabelled.push_back(a.coding.site);
     by_code |= column.labelled() && (column.used_as_number() || column.compared_by_order());
-    if (!IsTimeType(column.type()) && !column.labelled()) continue;
-    for (const ColumnAtSite& b : sites) {
-      RETURN_IF_ERROR(CheckTypes(a, b));
-      RETURN_IF_ERROR(CheckComparedLabels(a, b));
+  }
+  for (const ColumnAtSite* a : distinct | std::views::values) {
+    for (const ColumnAtSite* b : distinct | std::views::values) {
+      RETURN_IF_ERROR(CheckTypes(*a, *b));
+      RETURN_IF_ERROR(CheckComparedLabels(*a, *b));
     }
   }
   if (!by_code) return absl::OkStatus();

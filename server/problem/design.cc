@@ -132,7 +132,8 @@ absl::StatusOr<v1::Setup> AgreeOnDesign(const TableTask& task, const v1::PlanReq
   ASSIGN_OR_RETURN(PooledTable pooled, Pool(task, sites));
   if (std::vector<PooledLevel>& levels = pooled.outcome.levels;
       FamilyOf(task).outcome == Family::Outcome::kSurvival && levels.size() == 1) {
-    ASSIGN_OR_RETURN(levels, CompleteEventLevels(task, levels[0], readings));
+    const bool settled = earlier != nullptr && earlier->outcome().levels_size() == 1;
+    ASSIGN_OR_RETURN(levels, CompleteEventLevels(task, levels[0], readings, settled));
   }
   RETURN_IF_ERROR(CheckOutcome(task, pooled.outcome));
   bool has_features = FamilyOf(task).has_parameters();

@@ -198,7 +198,8 @@ absl::StatusOr<std::vector<PooledLevel>> PutEventLast(const v1::TableTask& task,
 }
 
 absl::StatusOr<std::vector<PooledLevel>> CompleteEventLevels(
-    const v1::TableTask& task, const PooledLevel& only, const std::vector<ReadingAtSite>& sites) {
+    const v1::TableTask& task, const PooledLevel& only, const std::vector<ReadingAtSite>& sites,
+    bool settled) {
   ASSIGN_OR_RETURN(WholeColumns whole, PoolEventValues(task, only, sites));
   const std::string& named = task.event();
   if (!whole.more && whole.levels.size() == 2) {
@@ -216,7 +217,7 @@ absl::StatusOr<std::vector<PooledLevel>> CompleteEventLevels(
       FindNamed(whole.levels, named) == whole.levels.end()) {
     return NoSuchEvent(task, whole.levels);
   }
-  const int lean = named.empty() ? LeanAlone(task, only, whole.untold) : -1;
+  const int lean = named.empty() ? LeanAlone(task, only, whole.untold && !settled) : -1;
   if (lean > 0 && (!whole.more || !ParseNumber(only.name))) return alone;
   if (lean < 0) {
     const char* const usual = ParseTruth(only.name) ? "TRUE" : (only.name == "0" ? "1" : "event");

@@ -19,9 +19,12 @@ absl::StatusOr<std::vector<PooledLevel>> PutEventLast(const v1::TableTask& task,
                                                       const std::vector<PooledLevel>& levels);
 
 // For a survival outcome whose used rows all have one level. The whole columns of all the sites
-// decide whether that is the event. If it is not, an event without rows follows it.
+// decide whether that is the event. If it is not, an event without rows follows it. With
+// `settled`, as in a checkpoint, the run has taken it for the event, which holds unless a site
+// tells otherwise.
 absl::StatusOr<std::vector<PooledLevel>> CompleteEventLevels(
-    const v1::TableTask& task, const PooledLevel& only, const std::vector<ReadingAtSite>& sites);
+    const v1::TableTask& task, const PooledLevel& only, const std::vector<ReadingAtSite>& sites,
+    bool settled);
 
 // A warning, unless the user named the event or the levels leave no doubt.
 std::optional<std::string> WarnOfGuessedEvent(const v1::TableTask& task,
