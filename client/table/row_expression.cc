@@ -75,7 +75,7 @@ absl::Status RowExpression::FaultAt(size_t row, const Value& fault) const {
   if (!column) return ErrorAt(row, "site is a name, which can only be compared with quoted text");
   const Table::Declared declared = table_->notes().columns[*column].declared;
   const std::string problem = absl::StrCat(Quoted(label_), " needs ", NeedOf(fault, declared));
-  if (fault.kind == Value::Kind::kNotNumber && declared == Table::Declared::kNothing &&
+  if (fault.kind == Value::Kind::kNotNumber && declared <= Table::Declared::kNumber &&
       !ParseDate(fault.text)) {
     // The reader has the more exact words for a unit, or an unclear decimal mark.
     RETURN_IF_ERROR(ReadNumbers(*table_, {row}, *column, problem).status());

@@ -50,6 +50,7 @@ write_sas(sas, "coded.sas7bdat")
 """
 FILES = ["new.dta", "plain.sav", "packed.zsav", "five.xpt", "eight.xpt", "table.sas7bdat"]
 ROWS = len(pd.read_csv(PLANS[0]))
+DOUBLE = 5  # READSTAT_TYPE_DOUBLE
 TERMS = "visits ~ diseases + health + I(day < '1960-03-01')"
 
 
@@ -82,8 +83,8 @@ def test_labels_dates_and_declared_missing_values_give_the_csvs_fit(lab, files, 
     assert lab.site("site")["rows_left_out"] == 5
 
 
-def make_catalog(name, labels):
-    """The bytes of a .sas7bcat, which only ReadStat itself writes."""
+def written_by_readstat(write):
+    """The bytes of a file that haven cannot write. `write` gets the library and its writer."""
     library, pieces = ctypes.CDLL("libreadstat.so.1"), []
 
     @ctypes.CFUNCTYPE(ctypes.c_ssize_t, ctypes.c_void_p, ctypes.c_size_t, ctypes.c_void_p)
@@ -91,15 +92,23 @@ def make_catalog(name, labels):
         pieces.append(ctypes.string_at(data, size))
         return size
 
-    library.readstat_writer_init.restype = library.readstat_add_label_set.restype = ctypes.c_void_p
-    writer, of_doubles = ctypes.c_void_p(library.readstat_writer_init()), 5
+    for name in "writer_init", "add_label_set", "add_variable":
+        getattr(library, f"readstat_{name}").restype = ctypes.c_void_p
+    writer = ctypes.c_void_p(library.readstat_writer_init())
     library.readstat_set_data_writer(writer, keep)
-    codes = ctypes.c_void_p(library.readstat_add_label_set(writer, of_doubles, name))
-    for code, label in enumerate(labels, 1):
-        library.readstat_label_double_value(codes, ctypes.c_double(code), label)
-    assert library.readstat_begin_writing_sas7bcat(writer, None) == 0
+    write(library, writer)
     assert library.readstat_end_writing(writer) == 0
     return b"".join(pieces)
+
+
+def make_catalog(name, labels):
+    def write(library, writer):
+        codes = ctypes.c_void_p(library.readstat_add_label_set(writer, DOUBLE, name))
+        for code, label in enumerate(labels, 1):
+            library.readstat_label_double_value(codes, ctypes.c_double(code), label)
+        assert library.readstat_begin_writing_sas7bcat(writer, None) == 0
+
+    return written_by_readstat(write)
 
 
 def test_a_sas_table_takes_its_labels_from_the_catalog_beside_it(lab, files):
@@ -165,6 +174,26 @@ def test_rows_that_sas_has_marked_as_deleted_are_left_out(lab, files):
     assert "marked as deleted" in lab.result()["warnings"][0]
     site = lab.write("a.sas7bdat", mark_as_deleted(files / "squares.sas7bdat", deleted, 5))
     fit(lab, "y ~ x", "--site", site).expect(1, "counts 5 and marks 4")
+
+
+def test_and_so_they_are_if_the_rows_are_compressed(lab):
+    def write(library, writer):
+        library.readstat_writer_set_compression(writer, 1)
+        column = ctypes.c_void_p(library.readstat_add_variable(writer, b"y", DOUBLE, 8))
+        assert library.readstat_begin_writing_sas7bdat(writer, None, ctypes.c_long(20)) == 0
+        for row in range(20):
+            library.readstat_begin_row(writer)
+            library.readstat_insert_double_value(writer, column, ctypes.c_double(row))
+            library.readstat_end_row(writer)
+
+    data = bytearray(written_by_readstat(write))
+    (page,) = struct.unpack_from("<I", data, 196)
+    # Each pointer's byte of compression is 4 for a row, and 5 once that is deleted.
+    kinds = range(page + 56, page + 56 + 24 * struct.unpack_from("<H", data, page + 36)[0], 24)
+    data[[at for at in kinds if data[at] == 4][-1]] = 5
+    struct.pack_into("<Q", data, data.index(b"\xf7" * 4) + 56, 1)
+    got = coefficients(lab, "y ~ 1", "--site", lab.write("a.sas7bdat", bytes(data)))
+    assert lab.result()["rows"] == 19 and got == pytest.approx({"(Intercept)": 9})
 
 
 def test_a_missing_value_tagged_with_an_underscore_is_missing(lab, files):

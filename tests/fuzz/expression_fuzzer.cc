@@ -41,11 +41,19 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
                                  "round(_, _)",
                                  "pmax(_, _, na.rm = T)",
                                  "as.Date(_)",
+                                 "as.POSIXct(_)",
+                                 "as.numeric(_)",
+                                 "as.integer(_, units = 'hours')",
+                                 "as.character(_)",
+                                 "difftime(_, _)",
+                                 "ordered(_, levels = c(1, 'x'))",
                                  "cut(_, c(-Inf, 0, 3), right = F)",
                                  "factor(_, levels = c(1, 'x'))",
                                  "relevel(_, 2)",
                                  "ns(_, df = 2)"};
-  constexpr std::array<absl::string_view, 6> kCells = {"", "1", "-3.5", "x", "TRUE", "2019-12-31"};
+  constexpr std::array<absl::string_view, 8> kCells = {
+      "", "1", "-3.5", "x", "TRUE", "2019-12-31", "2020-01-31 23:59:59", "8:30"};
+  const ValueLabels labels = {{"1", "x"}, {"2", "1"}};
   test::FuzzInput input(data, size);
   std::string text = "_";
   for (size_t budget = input.Byte() % 12, hole = 0; (hole = text.find('_')) != std::string::npos;) {
@@ -71,8 +79,14 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
     test::Require(name < std::ssize(first->names), "it reads only the columns that it names");
     const absl::string_view spelling = kCells[(shift + name) % kCells.size()];
     if (spelling.empty()) return {};
-    return {Value::Kind::kCell, ParseNumber(spelling).value_or(NAN), spelling, name};
+    const Value plain{Value::Kind::kCell, ParseNumber(spelling).value_or(NAN), spelling, name};
+    // Half of the inputs are of a file that declares its types.
+    if (shift < 128) return plain;
+    if (IsOrSpellsTime(plain)) return AsTime(plain);
+    return {std::isnan(plain.number) ? Value::Kind::kText : plain.kind, plain.number, spelling,
+            name, &labels};
   };
+  test::Require(first->Uses(true).size() == first->names.size(), "each column has its use");
   const Value one = first->Evaluate(cell);
   const Value other = second->Evaluate(cell);
   test::Require(one.kind == other.kind && (!one.known() || Spell(one) == Spell(other)),
