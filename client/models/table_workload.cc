@@ -3,6 +3,7 @@
 #include <optional>
 #include <utility>
 
+#include "absl/strings/str_cat.h"
 #include "client/agent/custom_profile.h"
 #include "client/agent/failure_cause.h"
 #include "client/models/dispatch.h"
@@ -137,8 +138,14 @@ class TableWorkload final : public Workload {
     const Table& table = std::get<Table>(data_);
     ASSIGN_OR_RETURN(const Selection selection, SelectForFitting(table, task_.table(), site_));
     v1::Reading reading = DescribeReading(table, selection.Columns());
+    const int of_file = reading.warnings_size();
     RETURN_IF_ERROR(CompleteReading(&reading));
-    return WithReading(frame.status(), reading);
+    // If no site has a row there is no result, and a warning such as of a misspelt label would be
+    // lost.
+    const std::string hint =
+        reading.warnings_size() > of_file ? absl::StrCat(" (", reading.warnings(of_file), ")") : "";
+    return WithReading(
+        WithCause(Failed(frame.status().message(), hint), v1::Failure::CAUSE_NO_ROWS), reading);
   }
 
   // Adds what concerns whole columns, and applies the site's rules.

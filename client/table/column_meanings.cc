@@ -99,8 +99,7 @@ v1::ValueType DeclaredTypeOf(const Table::ColumnNotes& notes) {
 
 bool HoldsUnlabelledNumbers(const Table& table, size_t column) {
   const Value first = FirstValueOf(table, column);
-  return first.kind == Value::Kind::kCell && ParseNumber(first.text) &&
-         !table.notes().columns[column].all_labelled;
+  return first.has_text() && ParseNumber(first.text) && !table.notes().columns[column].all_labelled;
 }
 
 void WarnOfUse(const Table& table, const UseOfColumn& used, v1::Reading* reading) {

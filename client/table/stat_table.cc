@@ -57,10 +57,11 @@ void AttachLabels(ValueLabels labels, size_t column, Table* table) {
   notes.all_labelled = bare.empty();
   notes.labels = std::make_shared<const ValueLabels>(std::move(labels));
   if (bare.empty() || !any_labelled || notes.declared == Table::Declared::kText) return;
-  notes.warnings.push_back(absl::StrCat(
-      table->source(), ": only some values of column ", Quoted(table->columns()[column]),
-      " have labels, so it is numbers unless it stands in factor(); pass any code that means ",
-      "missing to --missing"));
+  notes.warnings.push_back(absl::StrCat(table->source(), ": only some values of column ",
+                                        Quoted(table->columns()[column]),
+                                        " have labels, so as a term it is numbers unless it stands "
+                                        "in factor(); pass any code that means ",
+                                        "missing to --missing"));
 }
 
 }  // namespace

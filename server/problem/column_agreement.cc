@@ -42,26 +42,40 @@ bool Knows(const SiteCoding& site, const std::string& label) {
   return std::ranges::count(site.labels | std::views::values, label) > 0;
 }
 
-// A label that `a` has selects no row at `b`, which may still have such rows under their code.
+bool IsComparedWith(const v1::Reading::Column& column, const std::string& text) {
+  return std::ranges::count(column.compared_with(), text) > 0;
+}
+
+// Whether it holds text without labels, which may be another site's labels or its codes.
+bool HoldsWords(const v1::Reading::Column& column) {
+  return !column.labelled() && !column.unlabelled_numbers();
+}
+
+// Whether `b` may have rows with this code of `a`, which a comparison with its label would miss.
+bool MayMissRows(const ColumnAtSite& a, const ColumnAtSite& b, const std::string& code,
+                 const std::string& label) {
+  if (Knows(b.coding, label) || IsComparedWith(*a.column, code)) return false;
+  if (const auto theirs = b.coding.labels.find(code); theirs != b.coding.labels.end())
+    return !Knows(a.coding, theirs->second) && !IsComparedWith(*a.column, theirs->second);
+  // It has kept its labels to itself, and warns if it lacks this one.
+  if (b.column->labelled() && b.coding.labels.empty()) return false;
+  if (b.column->unlabelled_numbers()) return !ParseNumber(label);
+  return HoldsWords(*b.column) && a.column->type() == v1::VALUE_TYPE_TEXT;
+}
+
 absl::Status CheckComparedLabels(const ColumnAtSite& a, const ColumnAtSite& b) {
   for (const auto& [code, label] : a.coding.labels) {
-    if (std::ranges::count(a.column->compared_with(), label) == 0) continue;
-    const bool words = !b.column->labelled() && !b.column->unlabelled_numbers();
-    if (words && a.column->compared_by_order()) {
+    if (!IsComparedWith(*a.column, label)) continue;
+    if (HoldsWords(*b.column) && a.column->compared_by_order()) {
       return Failed("column ", Quoted(a.column->name()), " is in the order of its codes at site ",
                     Quoted(a.coding.site), ", but is text at site ", Quoted(b.coding.site),
                     "; give the order with ordered(x, levels = ...), or use %in%");
     }
-    const auto theirs = b.coding.labels.find(code);
-    const bool hidden = theirs == b.coding.labels.end()
-                            ? b.column->unlabelled_numbers() && !ParseNumber(label) &&
-                                  !(b.column->labelled() && b.coding.labels.empty())
-                            : !Knows(a.coding, theirs->second);
-    if (Knows(b.coding, label) || !hidden) continue;
+    if (!MayMissRows(a, b, code, label)) continue;
     return Failed("the labels of column ", Quoted(a.column->name()), " differ: site ",
                   Quoted(a.coding.site), " has ", Quoted(label), " and site ",
                   Quoted(b.coding.site), " does not; compare it with the code, ",
-                  Abridged(code, 40));
+                  Abridged(code, 40), ", or with both by %in%");
   }
   return absl::OkStatus();
 }
@@ -89,7 +103,9 @@ absl::Status CheckColumn(const std::string& name, const std::vector<ColumnAtSite
     const v1::Reading::Column& column = *a.column;
     const bool is_new = distinct.emplace(column.SerializeAsString(), &a).second;
     if (is_new && column.labelled()) labelled.push_back(a.coding);
-    if (!column.labelled() && column.unlabelled_numbers()) unlabelled.push_back(a.coding.site);
+    if (!column.labelled()) unlabelled.push_back(a.coding.site);
+    const auto is_compared = [&](const auto& each) { return IsComparedWith(column, each.first); };
+    by_code |= std::ranges::any_of(a.coding.labels, is_compared);
     by_code |= column.labelled() && (column.used_as_number() || column.compared_by_order());
   }
   for (const ColumnAtSite* a : distinct | std::views::values) {

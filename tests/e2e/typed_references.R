@@ -6,7 +6,8 @@ set.seed(1)
 n <- 160
 stages <- c(none = 0, mild = 2, moderate = 9, severe = 10)
 rows <- data.frame(
-  x = round(rnorm(n), 2), stage = sample(stages, n, TRUE), zip = sample(c("01", "1", "V4"), n, TRUE),
+  x = round(rnorm(n), 2), stage = sample(stages, n, TRUE),
+  zip = sample(c("01", "1", "V4"), n, TRUE),
   born = as.Date("1958-01-01") + sample(1500, n), died = rbinom(n, 1, 0.6), days = sample(300, n),
   came = as.POSIXct("2021-03-01", tz = "UTC") + sample(4 * 86400, n), trials = sample(3:9, n, TRUE),
   clock = hms::hms(sample(86399, n)), heaped = pmin(rpois(n, 1) + 2 * (runif(n) < 0.2), 5)
@@ -15,15 +16,17 @@ rows$left <- rows$came + sample(-4000:90000, n)
 rows$y <- round(rows$x + rows$stage / 5 + rnorm(n), 2)
 rows$share <- rbinom(n, rows$trials, plogis(rows$x)) / rows$trials
 rows$rate <- rpois(n, rows$trials) / rows$trials
+rows$sex <- sample(c("F", "M"), n, TRUE)
 second <- seq_len(n) > n / 2
 rows$share[second] <- round(rows$share[second])
 rows$weight <- ifelse(second, 0, rows$trials)
 
 declared <- transform(rows, stage = labelled(stage, stages),
+                      sex = labelled(sex, c(woman = "F", man = "M")),
                       died = labelled(died, c(home = 0, elsewhere = 1)))
 for (site in c("a", "b")) {
   own <- second == (site == "b")
-  write_dta(declared[own, names(rows) != "clock"], paste0(site, ".dta"))
+  write_dta(declared[own, !names(rows) %in% c("clock", "sex")], paste0(site, ".dta"))
   write_sav(declared[own, ], paste0(site, ".sav"))
   write_xpt(rows[own, ], paste0(site, ".xpt"))
   write_sas(rows[own, ], paste0(site, ".sas7bdat"))
@@ -40,6 +43,7 @@ fits <- list(
   reference = lm(y ~ relevel(factor(stage), "9"), rows),
   emptied = lm(y ~ relevel(factor(stage), "10"), rows, stage < 10),
   ordinal = MASS::polr(named ~ y, rows, Hess = TRUE, control = list(reltol = 1e-14)),
+  sex = lm(y ~ sex, rows),
   text = lm(y ~ zip, rows),
   date = lm(y ~ born, rows),
   date_time = lm(y ~ came, rows),

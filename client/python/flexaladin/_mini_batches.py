@@ -98,14 +98,15 @@ def _find_stable_step(objective: Checked, batch_size: int) -> float:
 
 def _fingerprint_terms(objective: Checked) -> bytes:
     """Other data give another loss. The point is fixed, since the initial one may be random."""
-    point = 0.01 * (1 + np.arange(objective.size) % 7)
+    point = (0.01 * (1 + np.arange(objective.size) % 7)).astype(np.float64)
     # One term at a time, which any batch size allows.
     terms = objective.raw.terms
     batches = np.arange(0, terms, terms // 32 + 1).reshape(-1, 1)
     try:
         with np.errstate(all="ignore"):
             loss, again = (
-                sum(objective.mean_of_terms(point, batch)[0] for batch in batches) for _ in range(2)
+                math.fsum(objective.mean_of_terms(point, batch)[0] for batch in batches)
+                for _ in range(2)
             )
     except Exception:  # The point may be outside the objective's domain.
         return b""
