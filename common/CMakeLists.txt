@@ -5,6 +5,7 @@ add_library(flexaladin_common STATIC
   expression/dates.cc
   expression/evaluate.cc
   expression/syntax.cc
+  expression/type_rules.cc
   expression/value.cc
   family/family.cc
   family/link.cc

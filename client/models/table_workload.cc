@@ -133,19 +133,19 @@ class TableWorkload final : public Workload {
   // A site that is left without rows still says how it read its columns, which may be the reason.
   absl::Status ReadFrame() {
     absl::StatusOr<Frame> frame = MakeFrame(data_, task_.table(), site_);
-    frame_ = frame.ok() ? *std::move(frame) : Frame();
-    if (CauseOf(frame.status()) != v1::Failure::CAUSE_NO_ROWS) return frame.status();
+    absl::Status status = frame.status();
+    frame_ = std::move(frame).value_or(Frame());
+    if (CauseOf(status) != v1::Failure::CAUSE_NO_ROWS) return status;
     const Table& table = std::get<Table>(data_);
     ASSIGN_OR_RETURN(const Selection selection, SelectForFitting(table, task_.table(), site_));
     v1::Reading reading = DescribeReading(table, selection.Columns());
     const int of_file = reading.warnings_size();
     RETURN_IF_ERROR(CompleteReading(&reading));
-    // If no site has a row there is no result, and a warning such as of a misspelt label would be
-    // lost.
+    // If no site has a row, there is no result to warn of a misspelt label.
     const std::string hint =
         reading.warnings_size() > of_file ? absl::StrCat(" (", reading.warnings(of_file), ")") : "";
-    return WithReading(
-        WithCause(Failed(frame.status().message(), hint), v1::Failure::CAUSE_NO_ROWS), reading);
+    return WithReading(WithCause(Failed(status.message(), hint), v1::Failure::CAUSE_NO_ROWS),
+                       reading);
   }
 
   // Adds what concerns whole columns, and applies the site's rules.

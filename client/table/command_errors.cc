@@ -16,19 +16,19 @@ namespace {
 
 // The severities in the translations of PostgreSQL's server and of psql.
 constexpr char kFailures[] =
-    " error errore erreur erro fehler fel błąd hata chyba σφάλμα ошибка помилка შეცდომა エラー "
-    "错误 錯誤 오류"
-    " fatal fatale fatalt важно фатально ფატალური 致命的 致命错误 致命錯誤 嚴重錯誤 灾难性错误 "
-    "치명적오류"
+    " error errore erreur erro fehler fel błąd hata chyba σφάλμα ошибка помилка"
+    " შეცდომა エラー 错误 錯誤 오류"
+    " fatal fatale fatalt важно фатально ფატალური"
+    " 致命的 致命错误 致命錯誤 嚴重錯誤 灾难性错误 치명적오류"
     " panic panico panik паника паніка პანიკა 손상 ";
 constexpr char kHarmless[] =
-    " warning attention attenzione avviso precaución aviso varning warnung προειδοποίηση "
-    "предупреждение"
-    " попередження გაფრთხილება 警告 경고 notice hinweis notifica notis nota замечание повідомлення "
-    "注意"
-    " 알림 info информация інформація ინფორმაცია 信息 資訊 정보 log logg сообщение записування "
-    "ჟურნალი"
-    " 日志 日誌 로그 debug отладка налагодження გამართვა 调试 除錯 디버그 detail hint ";
+    " warning attention attenzione avviso precaución aviso varning warnung"
+    " προειδοποίηση предупреждение попередження გაფრთხილება 警告 경고"
+    " notice hinweis notifica notis nota замечание повідомлення 注意 알림"
+    " info информация інформація ინფორმაცია 信息 資訊 정보"
+    " log logg сообщение записування ჟურნალი 日志 日誌 로그"
+    " debug отладка налагодження გამართვა 调试 除錯 디버그"
+    " detail hint ";
 
 // The word before the first colon, with a space on each side. Without a colon, it is in neither
 // list.

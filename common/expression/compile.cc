@@ -12,9 +12,9 @@
 #include "common/expression/constants.h"
 #include "common/expression/dates.h"
 #include "common/expression/expression.h"
+#include "common/expression/type_rules.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
-#include "common/util/text.h"
 
 namespace flexaladin {
 
@@ -27,18 +27,6 @@ constexpr char kFunctionNames[] =
     "the functions are I, is.na, ifelse, log, log2, log10, log1p, exp, sqrt, abs, round, pmin, "
     "pmax, as.numeric, as.integer, as.character, as.Date, as.POSIXct, difftime, factor, as.factor, "
     "as_factor, ordered, as.ordered, relevel, cut and ns";
-
-bool IsWords(Type type) { return type == Type::kText || type == Type::kLevels; }
-
-// The type of a value that is one or the other. Nothing if a date meets a number.
-std::optional<Type> JoinTypes(Type a, const Operation& other) {
-  const Type b = other.type;
-  if (IsWords(a) || IsWords(b)) return Type::kText;
-  if (a == Type::kMissing || a == b) return b;
-  if (b == Type::kMissing) return a;
-  if (a != Type::kDate && b != Type::kDate) return Type::kNumber;
-  return a != Type::kDate || MayBeTime(other) ? std::optional(Type::kDate) : std::nullopt;
-}
 
 class Compiler {
  public:
@@ -133,51 +121,9 @@ class Compiler {
                       .ordered = symbol != "==" && symbol != "!="};
     ASSIGN_OR_RETURN(compare.operands.emplace_back(), Any(*left));
     ASSIGN_OR_RETURN(compare.operands.emplace_back(), Any(*right));
-    RETURN_IF_ERROR(CheckComparable(compare.operands[0], compare.operands[1], syntax));
-    if (compare.ordered) RETURN_IF_ERROR(CompareLevelsByPlace(syntax, &compare));
+    RETURN_IF_ERROR(CheckComparable(compare.operands[0], compare.operands[1], syntax, source_));
+    if (compare.ordered) RETURN_IF_ERROR(CompareLevelsByPlace(syntax, source_, &compare));
     return compare;
-  }
-
-  // Makes a comparison of an ordered factor with one of its levels into one of their places.
-  absl::Status CompareLevelsByPlace(const Syntax& at, Operation* compare) const {
-    const auto factor = std::ranges::find(compare->operands, Type::kLevels, &Operation::type);
-    if (factor == compare->operands.end()) return absl::OkStatus();
-    if (!factor->ordered)
-      return Error(at, "levels have no order to compare by, unless they are made by ordered()");
-    Operation& level = compare->operands[factor == compare->operands.begin() ? 1 : 0];
-    if (level.code != Code::kConstant || (level.type != Type::kText && level.type != Type::kNumber))
-      return Error(at, "an ordered factor can only be compared with one of its levels");
-    if (factor->labels.empty()) {
-      // The levels are then in the order of the values, which for numbers is not that of text.
-      if (level.type == Type::kNumber || !ParseNumber(level.text)) return absl::OkStatus();
-      return Error(at, "write this number without quotes, or give the factor its levels");
-    }
-    const auto found = std::ranges::find(factor->labels, level.type == Type::kText
-                                                             ? level.text
-                                                             : Spell(Value::Number(level.number)));
-    if (found == factor->labels.end()) return Error(at, "the factor has no such level");
-    level = {.type = Type::kNumber,
-             .number = static_cast<double>(found - factor->labels.begin() + 1)};
-    *factor = PlaceOf(std::move(*factor));
-    return absl::OkStatus();
-  }
-
-  static Operation PlaceOf(Operation factor) {
-    Operation place{.code = Code::kPlace, .type = Type::kNumber, .labels = factor.labels};
-    place.operands.push_back(std::move(factor));
-    return place;
-  }
-
-  static bool CanBeDate(const Operation& operation) {
-    return MayBeTime(operation) || operation.type == Type::kMissing ||
-           operation.code == Code::kText || ParseDate(operation.text);
-  }
-
-  absl::Status CheckComparable(const Operation& a, const Operation& b, const Syntax& at) const {
-    if (a.type != Type::kDate && b.type != Type::kDate) return absl::OkStatus();
-    return CanBeDate(a) && CanBeDate(b)
-               ? absl::OkStatus()
-               : Error(at, "a date can only be compared with a date, such as \"2020-01-31\"");
   }
 
   // A date and a number give a date, and two dates the days between them. Which of those a column
@@ -213,7 +159,7 @@ class Compiler {
       ASSIGN_OR_RETURN(made.operands.emplace_back(), Any(item));
       // R would look among all of that column's rows.
       if (ReadsColumn(item)) return Error(item, "a list cannot hold a column; text goes in quotes");
-      RETURN_IF_ERROR(CheckComparable(made.operands.front(), made.operands.back(), item));
+      RETURN_IF_ERROR(CheckComparable(made.operands.front(), made.operands.back(), item, source_));
     }
     return made;
   }

@@ -91,7 +91,7 @@ double UnitOf(const Value& value) {
   return value.kind == ValueKind::kDate ? kSecondsInDay : value.unit;
 }
 
-Value Shifted(Value time, const Value& by, double sign) {
+Value MovedBy(Value time, const Value& by, double sign) {
   if (time.has_date() && by.kind == ValueKind::kTimeOfDay) time.kind = ValueKind::kDateTime;
   const bool seconds = by.kind == ValueKind::kDuration || by.kind == ValueKind::kTimeOfDay;
   const Value amount = seconds ? by : AsNumber(by);
@@ -184,8 +184,8 @@ Value Add(const Value& left, const Value& right, double sign) {
   // number would then count in other units from row to row.
   if (left.has_date() && right.has_date()) return right.AsFault(ValueKind::kNotNumber);
   if (right.has_date() && sign < 0) return left.AsFault(ValueKind::kNotDate);
-  if (right.has_date()) return Shifted(right, left, 1);
-  if (left.is_time() || left.kind == ValueKind::kDuration) return Shifted(left, right, sign);
+  if (right.has_date()) return MovedBy(right, left, 1);
+  if (left.is_time() || left.kind == ValueKind::kDuration) return MovedBy(left, right, sign);
   const Value first = AsNumber(left);
   const Value second = AsNumber(right);
   if (first.faulty() || second.faulty()) return first.faulty() ? first : second;
