@@ -38,11 +38,17 @@ class IconvConverter {
   // was any.
   bool ConvertOrReplace(std::string* bytes, bool last, std::string* text) {
     bool valid = true;
-    while (!Convert(bytes, last, text) && !bytes->empty()) {
+    char* in = bytes->data();
+    size_t left = bytes->size();
+    for (int problem = Run(&in, &left, text); left > 0 && (last || problem != EINVAL);
+         problem = Run(&in, &left, text)) {
       valid = false;
-      bytes->erase(0, 1);
+      ++in;
+      --left;
       *text += "\ufffd";
     }
+    bytes->erase(0, bytes->size() - left);
+    if (last) Run(nullptr, nullptr, text);
     return valid;
   }
 
