@@ -41,8 +41,7 @@ ValueCounts CountValues(const Table& table, const BoundVariable& bound) {
     if (counts.by_spelling.size() > 2) continue;
     ++counts.by_spelling[Spell(value)];
     counts.all_labels = value.labels;
-    if (value.labels != nullptr && value.labels->contains(value.text))
-      counts.labels.emplace(value.text, value.shown());
+    value.AddLabelTo(&counts.labels);
   }
   return counts;
 }

@@ -64,9 +64,8 @@ Value Converted(const Value& value, ColumnType type) {
     const Value time = AsTime(value);
     return time.has_date() ? time.AsFault(Value::Kind::kNotNumber) : time;
   }
-  if (type != ColumnType::kDigits || value.kind != Value::Kind::kText) return value;
-  const std::optional<double> number = ParseNumber(value.text);
-  return number ? Value::Number(*number) : value;
+  return type == ColumnType::kDigits && value.kind == Value::Kind::kText ? AsNumberOrDigits(value)
+                                                                         : value;
 }
 
 // Reads a variable by its values, and keeps the first error.
@@ -82,9 +81,7 @@ class ValueReader {
       const Value value = bound_.At(table_, row);
       Check(row, value);
       if (value.kind == Value::Kind::kText && value.name >= 0) column_.type = v1::VALUE_TYPE_TEXT;
-      if (value.labels != nullptr && !column_.labels.contains(value.text) &&
-          value.labels->contains(value.text))
-        column_.labels.emplace(value.text, value.shown());
+      value.AddLabelTo(&column_.labels);
       return Spell(value);
     };
     SetLevels(rows, spell, &column_);

@@ -25,11 +25,7 @@ using UsesByName = std::map<std::string, UseOfColumn>;
 void AddUse(const std::string& name, size_t column, const ColumnUse& use, UsesByName* uses) {
   UseOfColumn& all = (*uses)[name];
   all.column = column;
-  all.use.by_code |= use.by_code;
-  all.use.by_unit |= use.by_unit;
-  all.use.subtracted |= use.subtracted;
-  all.use.by_order |= use.by_order;
-  all.use.texts.insert(use.texts.begin(), use.texts.end());
+  all.use.Add(use);
 }
 
 // `type` is as for ReadColumn. A plain column that is used as it stands has nothing to tell.

@@ -41,6 +41,7 @@ void AttachLabels(ValueLabels labels, size_t column, Table* table) {
     const auto& [code, label] = entry;
     return label.empty() || notes.IsMissing(code) || (code.size() <= 2 && code.starts_with('.'));
   });
+  if (labels.empty()) return;
   bool any_labelled = false;
   std::set<absl::string_view> bare;
   for (size_t row = 0; row < table->rows(); ++row) {
@@ -49,7 +50,6 @@ void AttachLabels(ValueLabels labels, size_t column, Table* table) {
     any_labelled |= labelled;
     if (!labelled) bare.insert(table->cell(row, column));
   }
-  if (labels.empty()) return;
   // A level is named by its label, or else by its code, and two must not share a name by chance.
   for (auto& [code, label] : labels) {
     if (bare.contains(label)) absl::StrAppend(&label, " (code ", code, ")");

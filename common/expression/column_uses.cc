@@ -79,14 +79,8 @@ ColumnUse UseOfOperand(const Operation& operation, size_t k, ColumnUse own) {
 }
 
 void FindUses(const Operation& operation, const ColumnUse& own, std::vector<ColumnUse>* uses) {
-  if (operation.code == Operation::Code::kColumn) {
-    ColumnUse& use = (*uses)[static_cast<size_t>(operation.number)];
-    use.by_code |= own.by_code;
-    use.by_unit |= own.by_unit;
-    use.subtracted |= own.subtracted;
-    use.by_order |= own.by_order;
-    use.texts.insert(own.texts.begin(), own.texts.end());
-  }
+  if (operation.code == Operation::Code::kColumn)
+    (*uses)[static_cast<size_t>(operation.number)].Add(own);
   for (size_t k = 0; k < operation.operands.size(); ++k) {
     const Operation& operand = operation.operands[k];
     if (operand.code != Operation::Code::kConstant)
@@ -95,6 +89,14 @@ void FindUses(const Operation& operation, const ColumnUse& own, std::vector<Colu
 }
 
 }  // namespace
+
+void ColumnUse::Add(const ColumnUse& other) {
+  by_code |= other.by_code;
+  by_unit |= other.by_unit;
+  subtracted |= other.subtracted;
+  by_order |= other.by_order;
+  texts.insert(other.texts.begin(), other.texts.end());
+}
 
 bool MayBeTime(const Operation& operation) {
   using enum Operation::Code;

@@ -2,11 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <optional>
 #include <vector>
 
 #include "common/expression/expression.h"
-#include "common/util/text.h"
 
 namespace flexaladin {
 
@@ -71,9 +69,7 @@ class Evaluator {
       return seconds ? Value::Number(value.number / unit)
                      : value.AsFault(Value::Kind::kNotDuration);
     }
-    if (value.kind != Value::Kind::kText) return AsNumber(value);
-    const std::optional<double> number = ParseNumber(value.text);
-    return number ? Value::Number(*number) : value.AsFault(Value::Kind::kNotNumber);
+    return AsNumberOrDigits(value);
   }
 
   // As with haven, a labelled column gives its code, and its factor() the label. A value without

@@ -93,6 +93,9 @@ struct SplineRequest {
 
 // What an expression does with one of its columns, whatever the rows hold.
 struct ColumnUse {
+  // Makes it that of both uses.
+  void Add(const ColumnUse& other);
+
   // Whether the value would change with a labelled column's codes, or with the unit of a time.
   bool by_code = false;
   bool by_unit = false;

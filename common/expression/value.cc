@@ -109,12 +109,23 @@ absl::string_view Value::shown() const {
   return found == labels->end() ? text : found->second;
 }
 
+void Value::AddLabelTo(ValueLabels* seen) const {
+  if (labels == nullptr) return;
+  if (const auto found = labels->find(text); found != labels->end()) seen->insert(*found);
+}
+
 Value AsNumber(const Value& value) {
   if (!value.known()) return value;
   if (!IsWord(value)) return Value::Number(value.number / UnitOf(value));
   const std::optional<bool> truth =
       value.kind == ValueKind::kCell ? ParseTruth(value.text) : std::nullopt;
   return truth ? Value::Number(*truth ? 1 : 0) : value.AsFault(ValueKind::kNotNumber);
+}
+
+Value AsNumberOrDigits(const Value& value) {
+  if (value.kind != ValueKind::kText) return AsNumber(value);
+  const std::optional<double> number = ParseNumber(value.text);
+  return number ? Value::Number(*number) : value.AsFault(ValueKind::kNotNumber);
 }
 
 Value AsTruth(const Value& value) {

@@ -50,6 +50,8 @@ struct Value {
 
   // The label of its code, or else its text.
   absl::string_view shown() const;
+  // Adds its code with its label, if it has one.
+  void AddLabelTo(ValueLabels* seen) const;
 
   Kind kind = Kind::kMissing;
   // 0 or 1 for a truth, and seconds for a time or a duration. NaN for a cell that is no number.
@@ -68,6 +70,9 @@ struct Value {
 // As in R, a date is its days since 1970, and any other time its seconds. A labelled value is its
 // code. A cell that says TRUE or FALSE is 1 or 0. Text is no number, whatever digits it holds.
 Value AsNumber(const Value& value);
+
+// The same, except that text is the number that it spells.
+Value AsNumberOrDigits(const Value& value);
 
 // A cell that says 1 or 0 is a truth too.
 Value AsTruth(const Value& value);

@@ -109,7 +109,11 @@ std::string SummaryCsv(const v1::Result& result) {
     cell(each.has_missing(), each.missing());
     const auto place = [&](bool present, double value) {
       const std::optional<std::string> time = SpellSummaryTime(each.type(), value);
-      present&& time ? void(csv.Text(*time)) : cell(present, value);
+      if (present && time) {
+        csv.Text(*time);
+      } else {
+        cell(present, value);
+      }
     };
     place(each.has_mean(), each.mean());
     cell(each.has_std_dev(), each.std_dev());

@@ -27,10 +27,6 @@ std::map<std::string, std::set<std::string>> CodesByLabel(const SiteCoding& site
   return codes;
 }
 
-bool HasLabel(const SiteCoding& site, const std::string& label) {
-  return std::ranges::count(site.labels | std::views::values, label) > 0;
-}
-
 // A code's or a spelling's level, and a site that says so.
 struct Claim {
   std::string level;
@@ -106,7 +102,7 @@ class CodeMatcher {
   // Such a spelling is another site's label, or else a code.
   absl::Status AddUnlabelled(const SiteCoding& site) {
     for (const std::string& spelling : site.spellings) {
-      if (HasLabel(site, spelling)) continue;
+      if (site.HasLabel(spelling)) continue;
       const std::string code = CodeName(spelling);
       const auto coded = by_code_.find(code);
       const std::string level = coded == by_code_.end() ? code : coded->second.level;
@@ -202,6 +198,10 @@ absl::StatusOr<CodedLevels> PoolByLabel(const std::string& what,
 
 void SiteCoding::AddLabels(const google::protobuf::RepeatedPtrField<v1::ValueLabel>& wire) {
   for (const v1::ValueLabel& each : wire) labels[CodeName(each.code())] = each.label();
+}
+
+bool SiteCoding::HasLabel(const std::string& label) const {
+  return std::ranges::count(labels | std::views::values, label) > 0;
 }
 
 std::string CodeName(const std::string& code) {

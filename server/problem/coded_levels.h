@@ -17,6 +17,7 @@ namespace flexaladin {
 // How one site spells a variable.
 struct SiteCoding {
   void AddLabels(const google::protobuf::RepeatedPtrField<v1::ValueLabel>& wire);
+  bool HasLabel(const std::string& label) const;
 
   std::string site;
   // By code, as CodeName gives it.

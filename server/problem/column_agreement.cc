@@ -38,10 +38,6 @@ absl::Status CheckTypes(const ColumnAtSite& a, const ColumnAtSite& b) {
       numbers ? "give it the same format in both files" : "use as.Date() or as.POSIXct()");
 }
 
-bool Knows(const SiteCoding& site, const std::string& label) {
-  return std::ranges::count(site.labels | std::views::values, label) > 0;
-}
-
 bool IsComparedWith(const v1::Reading::Column& column, const std::string& text) {
   return std::ranges::count(column.compared_with(), text) > 0;
 }
@@ -54,9 +50,9 @@ bool HoldsWords(const v1::Reading::Column& column) {
 // Whether `b` may have rows with this code of `a`, which a comparison with its label would miss.
 bool MayMissRows(const ColumnAtSite& a, const ColumnAtSite& b, const std::string& code,
                  const std::string& label) {
-  if (Knows(b.coding, label) || IsComparedWith(*a.column, code)) return false;
+  if (b.coding.HasLabel(label) || IsComparedWith(*a.column, code)) return false;
   if (const auto theirs = b.coding.labels.find(code); theirs != b.coding.labels.end())
-    return !Knows(a.coding, theirs->second) && !IsComparedWith(*a.column, theirs->second);
+    return !a.coding.HasLabel(theirs->second) && !IsComparedWith(*a.column, theirs->second);
   // It has kept its labels to itself, and warns if it lacks this one.
   if (b.column->labelled() && b.coding.labels.empty()) return false;
   if (b.column->unlabelled_numbers()) return !ParseNumber(label);

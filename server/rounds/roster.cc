@@ -253,7 +253,8 @@ absl::Status Roster::Restore(const Snapshot& snapshot) {
     if (IsGroup(*record.profile) != has_groups_) return Failed("its sites and groups are mixed up");
     RETURN_IF_ERROR(problem_->Check(*record.profile));
     static_cast<MemberRecord&>(members_[name]) = record;
-    members_[name].profile = std::make_shared<const v1::Profile>(WithPlainNames(*record.profile));
+    if (record.profile->custom().has_training())
+      members_[name].profile = std::make_shared<const v1::Profile>(WithPlainNames(*record.profile));
   }
   for (const v1::Result::Absentee& absentee : snapshot.header.sitting_out()) {
     if ((allows_refusals_ || !absentee.refused()) && !HolderOf(absentee.site()))
