@@ -132,6 +132,7 @@ void DescribeColumns(const Table& table, const Selection& selection, const v1::T
                                                                        : used.use.by_code);
     column->mutable_compared_with()->Assign(used.use.texts.begin(), used.use.texts.end());
     column->set_compared_by_order(used.use.by_order);
+    column->set_compared_with_number(used.use.compared_with_number);
     WarnOfUse(table, used, reading);
   }
 }

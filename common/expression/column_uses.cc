@@ -33,6 +33,7 @@ void AddComparison(const Operation& other, bool ordered, ColumnUse* use) {
   } else if (other.type != Operation::Type::kMissing) {
     use->by_code = true;
     use->by_unit |= !MayBeTime(other);
+    use->compared_with_number = true;
   }
 }
 
@@ -95,6 +96,7 @@ void ColumnUse::Add(const ColumnUse& other) {
   by_unit |= other.by_unit;
   subtracted |= other.subtracted;
   by_order |= other.by_order;
+  compared_with_number |= other.compared_with_number;
   texts.insert(other.texts.begin(), other.texts.end());
 }
 

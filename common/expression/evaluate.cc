@@ -182,14 +182,19 @@ class Evaluator {
     const Value value = Of(operation.operands[0]);
     if (value.faulty() || operation.operands.size() == 1) return value;
     const bool among = operation.code == Operation::Code::kAmong;
+    Value matched = among ? Value::Truth(false) : Value();
     for (size_t k = 1; k < operation.operands.size(); ++k) {
       const Value item = Of(operation.operands[k]);
       const Value order = Compare(value, item, /*ordered=*/false);
       if (order.faulty()) return order;
-      if (order.known() ? order.number == 0 : value.missing() && item.missing())
-        return among ? Value::Truth(true) : Value::Text(operation.labels[k - 1]);
+      if (order.known() ? order.number != 0 : !value.missing() || !item.missing()) continue;
+      if (among) return Value::Truth(true);
+      const Value level = Value::Text(operation.labels[k - 1]);
+      // The cell 07 equals "7", but belongs to the level "07" if that is listed too.
+      if (!item.has_text() || item.text == value.shown()) return level;
+      if (matched.missing()) matched = level;
     }
-    return among ? Value::Truth(false) : Value();
+    return matched;
   }
 
   static Value Interval(const Operation& cut, double number) {

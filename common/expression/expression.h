@@ -104,6 +104,8 @@ struct ColumnUse {
   // The quoted texts that it is compared with, and whether any of them by order.
   std::set<std::string> texts;
   bool by_order = false;
+  // Whether it is compared with a number, or with another column.
+  bool compared_with_number = false;
 };
 
 // A computation on one row. It has no loop and no state, and can read nothing but that row's cells.

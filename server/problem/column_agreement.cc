@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <optional>
 #include <ranges>
 
 #include "absl/strings/str_cat.h"
@@ -76,6 +77,25 @@ absl::Status CheckComparedLabels(const ColumnAtSite& a, const ColumnAtSite& b) {
   return absl::OkStatus();
 }
 
+// Among numbers 07 equals 7, and in declared text it does not, so one comparison may choose other
+// rows at two sites.
+std::optional<std::string> WarnOfTextBesideNumbers(const std::vector<ColumnAtSite>& sites) {
+  const auto text = std::ranges::find_if(
+      sites, [](const ColumnAtSite& site) { return site.column->type() == v1::VALUE_TYPE_TEXT; });
+  const auto numbers = std::ranges::find_if(sites, [](const ColumnAtSite& site) {
+    return site.column->type() != v1::VALUE_TYPE_TEXT && site.column->unlabelled_numbers();
+  });
+  if (text == sites.end() || numbers == sites.end()) return std::nullopt;
+  const v1::Reading::Column& column = *text->column;
+  const auto is_number = [](const std::string& each) { return ParseNumber(each).has_value(); };
+  if (!column.compared_with_number() && std::ranges::none_of(column.compared_with(), is_number))
+    return std::nullopt;
+  return absl::StrCat("the sites differ in column ", Quoted(column.name()),
+                      ": it is compared as text at site ", Quoted(text->coding.site),
+                      ", where 07 is not 7, and as numbers at site ", Quoted(numbers->coding.site),
+                      "; as.numeric() compares numbers at both");
+}
+
 // For a column whose codes count. `sites` has only those with labels.
 absl::StatusOr<std::vector<std::string>> CheckCodes(const std::string& name,
                                                     const std::vector<SiteCoding>& sites) {
@@ -110,6 +130,8 @@ absl::Status CheckColumn(const std::string& name, const std::vector<ColumnAtSite
       RETURN_IF_ERROR(CheckComparedLabels(*a, *b));
     }
   }
+  if (const std::optional<std::string> warning = WarnOfTextBesideNumbers(sites))
+    warnings->push_back(*warning);
   if (!by_code) return absl::OkStatus();
   ASSIGN_OR_RETURN(const std::vector<std::string> own, CheckCodes(name, labelled));
   warnings->insert(warnings->end(), own.begin(), own.end());

@@ -41,6 +41,11 @@ absl::string_view WithoutDecoration(absl::string_view number) {
   return number;
 }
 
+// The outermost operation of a variable's expression; a missing constant for a plain column.
+Operation RootOf(const v1::Variable& variable) {
+  return IsDerived(variable) ? ExpressionOf(variable).value_or(Expression()).root : Operation();
+}
+
 }  // namespace
 
 std::string Likeness(absl::string_view level) {
@@ -72,8 +77,7 @@ std::vector<PooledLevel> MergeLevels(const std::vector<PooledLevel>& levels,
 }
 
 bool HasGivenOrder(const v1::Variable& variable) {
-  if (!IsDerived(variable)) return false;
-  const Operation root = ExpressionOf(variable).value_or(Expression()).root;
+  const Operation root = RootOf(variable);
   return !root.labels.empty() || root.reference || root.reference_place > 0;
 }
 
@@ -161,6 +165,16 @@ std::vector<PooledLevel> PoolLevels(const std::map<std::string, uint64_t>& rows_
   for (const auto& [number, text] : numbers)
     levels.push_back({NumberName(number), text->spellings, text->rows});
   return MergeLevels(levels, std::identity());
+}
+
+std::vector<PooledLevel> PoolLevelsOf(const v1::Variable& variable, v1::ValueType type,
+                                      const std::map<std::string, uint64_t>& rows_by_spelling) {
+  const Operation root = RootOf(variable);
+  if (type == v1::VALUE_TYPE_TEXT || !root.labels.empty()) return LevelsAsSpelt(rows_by_spelling);
+  std::vector<PooledLevel> levels = PoolLevels(rows_by_spelling);
+  // as.character() of numbers is text, so "10" comes before "2".
+  if (root.code == Operation::Code::kText) std::ranges::sort(levels, {}, &PooledLevel::name);
+  return levels;
 }
 
 }  // namespace flexaladin

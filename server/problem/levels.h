@@ -26,6 +26,11 @@ struct PooledLevel {
 // each spelling is a level, in byte order, except that those of TRUE are one, and those of FALSE.
 std::vector<PooledLevel> PoolLevels(const std::map<std::string, uint64_t>& rows_by_spelling);
 
+// The same for a variable without labels, except that spellings stay apart and in byte order if its
+// file declares text or its expression lists the levels.
+std::vector<PooledLevel> PoolLevelsOf(const v1::Variable& variable, v1::ValueType type,
+                                      const std::map<std::string, uint64_t>& rows_by_spelling);
+
 // Each spelling as a level, in byte order.
 std::vector<PooledLevel> LevelsAsSpelt(const std::map<std::string, uint64_t>& rows_by_spelling);
 

@@ -147,8 +147,7 @@ absl::Status AddLevels(const v1::TableTask& task, const Totals& totals,
   if (rows.empty()) return absl::OkStatus();
   const std::string what = "column " + Quoted(variable->variable.column());
   if (std::ranges::all_of(codings, [](const SiteCoding& site) { return site.labels.empty(); })) {
-    variable->levels =
-        variable->type == v1::VALUE_TYPE_TEXT ? LevelsAsSpelt(rows) : PoolLevels(rows);
+    variable->levels = PoolLevelsOf(variable->variable, variable->type, rows);
   } else {
     ASSIGN_OR_RETURN(CodedLevels coded, PoolCodedLevels(what, codings, rows));
     if (ranked && !coded.disorder.empty()) {

@@ -48,6 +48,13 @@ void ExpectAll(const Cases& cases) {
   for (const auto& [text, expected] : cases) EXPECT_EQ(Computed(text), expected) << text;
 }
 
+TEST(Expression, GivesACellTheLevelThatIsSpeltAsItIs) {
+  ExpectAll({{"factor(code, levels = c('2', '2.0'))", "2.0"},
+             {"factor(code, levels = c('1', '2'))", "2"},
+             {"factor(zip, levels = c('7', '007'))", "007"},
+             {"factor(zip, levels = c('7', '07'))", "NA"}});
+}
+
 TEST(Expression, BindsItsOperatorsAsRDoes) {
   ExpectAll({{"-a^2", "-16"},
              {"2^3^2", "512"},

@@ -68,6 +68,21 @@ def test_where_that_is_ambiguous_both_sites_are_named(lab, labels, job):
     fit(lab, sites, *job).expect(1, "site 'a'", "site 'b'", "differ")
 
 
+@pytest.mark.parametrize(
+    ("condition", "warned"),
+    [("zip == 7", True), ("zip %in% c('07', '8')", True), ("as.numeric(zip) == 7", False)],
+)
+def test_a_comparison_of_text_at_one_site_and_numbers_at_another_is_named(lab, condition, warned):
+    digits = np.array(["07", "8", "9"])[ROWS % 3]
+    sites = [
+        stata(lab, name, None, [1], zip=own)
+        for name, own in (("a", digits), ("b", digits.astype(int)))
+    ]
+    fit(lab, sites, "linear", f"y ~ I({condition})").expect(0)
+    warnings = " ".join(lab.result().get("warnings", []))
+    assert ("as text at site 'a'" in warnings and "as numbers at site 'b'" in warnings) == warned
+
+
 def test_a_date_is_never_pooled_with_a_date_time(lab):
     days = pd.DataFrame({"y": ROWS % 7, "t": pd.date_range("2020-01-01", periods=60)})
     sites = [lab.folder / "a.dta", lab.folder / "b.dta"]

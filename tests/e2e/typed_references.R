@@ -45,6 +45,8 @@ fits <- list(
   ordinal = MASS::polr(named ~ y, rows, Hess = TRUE, control = list(reltol = 1e-14)),
   sex = lm(y ~ sex, rows),
   text = lm(y ~ zip, rows),
+  listed = lm(y ~ factor(zip, levels = c("1", "01")), rows),
+  characters = lm(y ~ as.character(stage), rows),
   date = lm(y ~ born, rows),
   date_time = lm(y ~ came, rows),
   clock = lm(y ~ as.numeric(clock), rows, clock > hms::hms(0, 30, 8)),
