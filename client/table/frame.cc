@@ -30,8 +30,10 @@ void KeepOnly(const std::vector<Index>& kept, Values* values) {
 }
 
 // As R's coxph does, since a time that is the difference of two others carries their rounding.
-void TieNearTimes(Vector* start, Vector* time) {
+void TieNearTimes(v1::ValueType type, Vector* start, Vector* time) {
   constexpr double kTolerance = 0x1p-26;  // The root of the machine's epsilon.
+  // Relative to the seconds since 1970, that would tie date-times that are 25 seconds apart.
+  constexpr double kDateTimeGap = 1e-4;
   std::vector<double> distinct(time->begin(), time->end());
   distinct.insert(distinct.end(), start->begin(), start->end());
   std::ranges::sort(distinct);
@@ -39,10 +41,11 @@ void TieNearTimes(Vector* start, Vector* time) {
   double typical = 0;
   for (const double each : distinct)
     typical += std::abs(each) / static_cast<double>(distinct.size());
+  const double gap =
+      type == v1::VALUE_TYPE_DATE_TIME ? kDateTimeGap : kTolerance * std::max(typical, 1.0);
   std::vector<double> firsts;
   for (size_t k = 0; k < distinct.size(); ++k) {
-    if (k == 0 || distinct[k] - distinct[k - 1] > kTolerance * std::max(typical, 1.0))
-      firsts.push_back(distinct[k]);
+    if (k == 0 || distinct[k] - distinct[k - 1] > gap) firsts.push_back(distinct[k]);
   }
   for (Vector* times : {start, time}) {
     for (double& each : *times) each = *(std::ranges::upper_bound(firsts, each) - 1);
@@ -185,7 +188,7 @@ class FrameReader {
           table_.source(), ": Surv() has a date or a date-time without one of the same ",
           "kind to start or stop at; subtract the start, as in Surv(stop - start, event)");
     }
-    if (!curves) TieNearTimes(&frame_.start, &frame_.time);
+    if (!curves) TieNearTimes(time.type, &frame_.start, &frame_.time);
     if (!selection_.start) return absl::OkStatus();
 
     const std::vector<size_t> empty = KeepPositive(frame_.time - frame_.start);

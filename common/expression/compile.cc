@@ -220,11 +220,20 @@ class Compiler {
   Made ToDate(const Syntax& call) {
     ASSIGN_OR_RETURN(const Arguments given, Match(call, {"x", "tz"}));
     RETURN_IF_ERROR(CheckZone(given[1]));
-    ASSIGN_OR_RETURN(Operation operand, Any(*given[0]));
+    return DateOf(*given[0], call.text == "as.Date" ? Code::kDate : Code::kDateTime);
+  }
+
+  Made DateOf(const Syntax& syntax, Code code) {
+    ASSIGN_OR_RETURN(Operation operand, Any(syntax));
     if (!CanBeDate(operand))
-      return Error(*given[0], "expected a column, or a date such as \"2020-01-31\"");
-    return Operation{
-        call.text == "as.Date" ? Code::kDate : Code::kDateTime, Type::kDate, {std::move(operand)}};
+      return Error(syntax, "expected a column, or a date such as \"2020-01-31\"");
+    return Operation{code, Type::kDate, {std::move(operand)}};
+  }
+
+  // The days from 1970 to a date, or to the day of a date-time.
+  Made DaysOf(const Syntax& syntax) {
+    ASSIGN_OR_RETURN(Operation date, DateOf(syntax, Code::kDate));
+    return Operation{Code::kNumber, Type::kNumber, {std::move(date)}};
   }
 
   // R would choose the unit from the least difference, which sites do not share.
@@ -343,16 +352,19 @@ class Compiler {
                                                   {"x", "breaks", "labels", "include.lowest",
                                                    "right", "dig.lab", "ordered_result"},
                                                   2));
-    ASSIGN_OR_RETURN(Operation cut, OfNumbers({Code::kCut, Type::kLevels}, {given[0]}));
-    ASSIGN_OR_RETURN(cut.breaks, DistinctNumbers(*given[1], source_));
+    const bool dates = IsListOfDates(*given[1]);
+    Operation cut{Code::kCut, Type::kLevels};
+    ASSIGN_OR_RETURN(cut.operands.emplace_back(), dates ? DaysOf(*given[0]) : Numeric(*given[0]));
+    ASSIGN_OR_RETURN(cut.breaks, (dates ? DistinctDates : DistinctNumbers)(*given[1], source_));
     if (cut.breaks.size() < 2)
       return Error(*given[1], "list the breaks, as in c(0, 60, Inf); no site sends its range");
     ASSIGN_OR_RETURN(cut.includes_end, given[3] ? ConstantTruth(*given[3], source_) : false);
-    ASSIGN_OR_RETURN(cut.closed_right, given[4] ? ConstantTruth(*given[4], source_) : true);
+    // As in R, a period starts with its date.
+    ASSIGN_OR_RETURN(cut.closed_right, given[4] ? ConstantTruth(*given[4], source_) : !dates);
     ASSIGN_OR_RETURN(const int digits, WholeOption(given[5], 3, 17));
     ASSIGN_OR_RETURN(cut.ordered, given[6] ? ConstantTruth(*given[6], source_) : false);
-    ASSIGN_OR_RETURN(cut.labels,
-                     given[2] ? ConstantLabels(*given[2], source_) : IntervalLabels(cut, digits));
+    cut.labels = dates ? PeriodLabels(cut) : IntervalLabels(cut, digits);
+    ASSIGN_OR_RETURN(cut.labels, given[2] ? ConstantLabels(*given[2], source_) : cut.labels);
     if (cut.labels.size() + 1 == cut.breaks.size()) return cut;
     return Error(call, "there must be one label for each interval");
   }

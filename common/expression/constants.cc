@@ -10,6 +10,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "common/expression/dates.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -65,6 +66,14 @@ absl::StatusOr<std::vector<Syntax>> ListItems(const Syntax& syntax, Source sourc
                        .number = to < from ? from - k : from + k,
                        .position = syntax.position});
     }
+  } else if ((syntax.IsCall("as.Date") || syntax.IsCall("as.POSIXct")) &&
+             !syntax.arguments.empty() && syntax.arguments[0].IsCall("c")) {
+    ASSIGN_OR_RETURN(std::vector<Syntax> texts, ListItems(syntax.arguments[0], source));
+    Syntax call = syntax;
+    for (Syntax& text : texts) {
+      call.arguments[0] = std::move(text);
+      items.push_back(call);
+    }
   } else {
     items.push_back(syntax);
   }
@@ -80,6 +89,25 @@ absl::StatusOr<std::vector<double>> DistinctNumbers(const Syntax& syntax, Source
       return source.ErrorAt(item.position, "this number is in the list twice");
   }
   return std::vector(numbers.begin(), numbers.end());
+}
+
+bool IsListOfDates(const Syntax& syntax) {
+  return syntax.IsCall("as.Date") ||
+         (syntax.IsCall("c") && !syntax.arguments.empty() && IsListOfDates(syntax.arguments[0]));
+}
+
+absl::StatusOr<std::vector<double>> DistinctDates(const Syntax& syntax, Source source) {
+  ASSIGN_OR_RETURN(const std::vector<Syntax> items, ListItems(syntax, source));
+  std::set<double> dates;
+  for (const Syntax& item : items) {
+    const bool quoted = item.IsCall("as.Date") && item.arguments.size() == 1 &&
+                        item.arguments[0].kind == Syntax::Kind::kText;
+    const std::optional<double> days = quoted ? ParseDate(item.arguments[0].text) : std::nullopt;
+    if (!days) return source.ErrorAt(item.position, R"(expected dates such as "2020-01-31")");
+    if (!dates.insert(*days).second)
+      return source.ErrorAt(item.position, "a date is in the list twice");
+  }
+  return std::vector(dates.begin(), dates.end());
 }
 
 absl::StatusOr<std::vector<std::string>> ConstantLabels(const Syntax& syntax, Source source) {
@@ -112,6 +140,13 @@ std::vector<std::string> IntervalLabels(const Operation& cut, int digits) {
     const bool right = cut.closed_right || (cut.includes_end && k + 1 == ends.size());
     labels.push_back(absl::StrCat(left ? "[" : "(", ends[k - 1], ",", ends[k], right ? "]" : ")"));
   }
+  return labels;
+}
+
+std::vector<std::string> PeriodLabels(const Operation& cut) {
+  std::vector<std::string> labels;
+  for (size_t k = 0; k + 1 < cut.breaks.size(); ++k)
+    labels.push_back(Spell({Value::Kind::kDate, cut.breaks[k] * kSecondsInDay}));
   return labels;
 }
 

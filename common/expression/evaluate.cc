@@ -62,7 +62,10 @@ class Evaluator {
                                                                      : AsNumber(value);
   }
 
-  static Value ToNumber(const Value& value, double unit) {
+  // A cell such as 18:00 counts as a time of day, as it would in a file that declares one.
+  static Value ToNumber(const Value& given, double unit) {
+    const Value time = given.kind == Value::Kind::kCell ? AsTime(given) : given;
+    const Value& value = time.kind == Value::Kind::kTimeOfDay ? time : given;
     if (unit > 0) {
       const bool seconds =
           value.kind == Value::Kind::kDuration || value.kind == Value::Kind::kTimeOfDay;

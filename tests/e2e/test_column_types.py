@@ -29,6 +29,7 @@ def fit(lab, files, formats, model, formula, *flags):
 
 
 AFTERNOON = ["--subset", 'came > "2021-03-02 12:00:30"']
+PERIODS = 'as.Date(c("1958-01-01", "1960-01-01", "1961-01-01", "1963-01-01"))'
 STAY = ["cox", "Surv(left - came, died) ~ x", "--subset", "left > came"]
 CASES = [
     ("labels", "dta sav", "linear", "y ~ x + stage"),
@@ -53,14 +54,17 @@ CASES = [
     ("date", "dta sav", "linear", "y ~ born"),
     ("date", "xpt sas7bdat", "linear", "y ~ born"),
     ("date", "dta csv", "linear", "y ~ as.Date(born)"),
+    ("periods", "dta csv", "linear", f"y ~ cut(born, {PERIODS})"),
     ("date_time", "dta xpt", "linear", "y ~ came"),
     ("date_time", "csv sav", "linear", "y ~ as.POSIXct(came)"),
     ("clock", "sav sas7bdat", "linear", "y ~ clock", "--subset", 'clock > "8:30"'),
+    ("clock", "csv sav", "linear", "y ~ as.numeric(clock)", "--subset", 'clock > "8:30"'),
     ("afternoon", "dta csv", "linear", "y ~ I(left > came)", *AFTERNOON),
     ("afternoon", "sav xpt", "linear", "y ~ I(left > came)", *AFTERNOON),
     ("hours", "csv sav", "linear", 'y ~ difftime(left, came, units = "hours")'),
     ("hours", "dta", "linear", 'y ~ as.numeric(left - came, units = "hours")'),
     ("stay", "dta csv", *STAY),
+    ("calendar", "dta sav", "cox", "Surv(came, left, died) ~ x"),
     ("event", "sav dta", "logistic", "died ~ x"),
     ("event", "sav csv", "logistic", "died ~ x", "--event", "1"),
     ("event", "csv sav", "logistic", "died ~ x", "--event", "elsewhere"),

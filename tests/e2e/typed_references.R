@@ -13,6 +13,7 @@ rows <- data.frame(
   clock = hms::hms(sample(86399, n)), heaped = pmin(rpois(n, 1) + 2 * (runif(n) < 0.2), 5)
 )
 rows$left <- rows$came + sample(-4000:90000, n)
+rows$left[1:20] <- rows$came[1:20] + 1:20
 rows$y <- round(rows$x + rows$stage / 5 + rnorm(n), 2)
 rows$share <- rbinom(n, rows$trials, plogis(rows$x)) / rows$trials
 rows$rate <- rpois(n, rows$trials) / rows$trials
@@ -36,6 +37,7 @@ for (site in c("a", "b")) {
 rows$site <- second
 rows$named <- factor(rows$stage, stages, names(stages), ordered = TRUE)
 noon <- as.POSIXct("2021-03-02 12:00:30", tz = "UTC")
+periods <- as.Date(c("1958-01-01", "1960-01-01", "1961-01-01", "1963-01-01"))
 fits <- list(
   labels = lm(y ~ x + factor(stage), rows),
   codes = lm(y ~ x + stage, rows),
@@ -48,11 +50,15 @@ fits <- list(
   listed = lm(y ~ factor(zip, levels = c("1", "01")), rows),
   characters = lm(y ~ as.character(stage), rows),
   date = lm(y ~ born, rows),
+  periods = lm(y ~ cut(born, periods), rows),
   date_time = lm(y ~ came, rows),
   clock = lm(y ~ as.numeric(clock), rows, clock > hms::hms(0, 30, 8)),
   afternoon = lm(y ~ I(left > came), rows, came > noon),
   hours = lm(y ~ as.numeric(difftime(left, came, units = "hours")), rows),
   stay = coxph(Surv(as.numeric(left - came), died) ~ x + strata(site), rows, subset = left > came),
+  calendar = coxph(Surv(as.numeric(came - noon, units = "secs"),
+                        as.numeric(left - noon, units = "secs"), died) ~ x + strata(site),
+                   rows[rows$left > rows$came, ]),
   event = glm(died ~ x, binomial, rows, epsilon = 1e-12),
   share = glm(share ~ x, binomial, rows, trials, epsilon = 1e-12),
   rate = suppressWarnings(glm(rate ~ x, poisson, rows, trials)),
