@@ -43,9 +43,23 @@ for (ours in list(fit_rows(subset = visits > 2, weights = visits),
                   fit_rows(subset = expression(visits > 2), weights = ~visits))) {
   same(coef(ours), coef(theirs))
   same(nobs(ours), nobs(theirs))
+  same(df.residual(ours), df.residual(theirs))
 }
+by_vector <- tryCatch(do.call(fit_rows, list(subset = rep(TRUE, 9))), error = conditionMessage)
+stopifnot(grepl("no vector", by_vector))
 same(nobs(fit_rows(missing = c(visits = 0), subset = visits < 9)), sum(pooled$visits %in% 1:8))
 stopifnot(grepl("--l2 is given twice", tryCatch(fit_rows(l2 = 1:2), error = conditionMessage)))
+
+# A date, a time in another zone and a factor's level, put in from the session.
+stays <- data.frame(y = sin(1:90), ward = factor(c("a", "b")),
+                    came = as.POSIXct("2021-03-01", tz = "UTC") + 3000 * 1:90)
+stays_file <- file.path(tempdir(), "stays.csv")
+write.csv(stays, stays_file, row.names = FALSE)
+limit <- as.POSIXct("2021-03-04 01:00:30", tz = "Asia/Tokyo")
+chosen <- bquote(as.Date(came) > .(as.Date("2021-03-01")) & came < .(limit) &
+                   ward == .(stays$ward[1]))
+same(coef(flexaladin(y ~ 1, subset = chosen, sites = stays_file, program = program)),
+     c(`(Intercept)` = mean(stays$y[suppressWarnings(eval(chosen, stays))])))
 
 # A level without events, in a file whose name a shell would act on.
 file <- file.path(tempdir(), "it's $(here).csv")

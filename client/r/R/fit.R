@@ -13,7 +13,7 @@ flexaladin <- function(formula, model = "linear", ..., subset = NULL, weights = 
     out <- tempfile("flexaladin")
     on.exit(unlink(out, recursive = TRUE))
   }
-  if (!is.character(formula)) formula <- deparse1(formula)
+  if (!is.character(formula)) formula <- deparse1(with_plain_constants(formula))
   flags <- list(..., model = model, formula = formula, server = server, site = sites, out = out,
                 subset = for_the_sites(substitute(subset), subset),
                 weights = for_the_sites(substitute(weights), weights),
@@ -44,13 +44,28 @@ is_complete <- function(fit) {
 for_the_sites <- function(written, value) {
   value <- tryCatch(suppressWarnings(value), error = function(error) NA)
   is_text <- is.character(value) && length(value) == 1
-  as_text(if (is.null(value) || is_text || is.language(value)) value else written)
+  if (is.null(value) || is_text || is.language(value)) return(as_text(value))
+  if (length(written) > 1 && !is.language(written)) {
+    stop("subset, weights and cluster name the sites' columns, and take no vector of values",
+         call. = FALSE)
+  }
+  as_text(written)
 }
 
 as_text <- function(value) {
   if (is.expression(value)) return(vapply(value, as_text, ""))
   if (inherits(value, "formula") && length(value) == 2) value <- value[[2]]
-  if (is.language(value)) deparse1(value, backtick = TRUE) else value
+  if (is.language(value)) deparse1(with_plain_constants(value), backtick = TRUE) else value
+}
+
+# bquote() puts a date or a factor into a call as it is, and R would write that with structure().
+with_plain_constants <- function(part) {
+  if (is.call(part)) return(as.call(lapply(part, with_plain_constants)))
+  if (inherits(part, "Date")) return(call("as.Date", format(unname(part))))
+  if (inherits(part, "POSIXt")) {
+    return(call("as.POSIXct", format(unname(as.POSIXct(part)), "%Y-%m-%d %H:%M:%OS3", tz = "UTC")))
+  }
+  if (is.factor(part)) as.character(part) else part
 }
 
 # max_rounds = 5 is --max-rounds=5, and a vector repeats its flag. In missing = c(age = 999), the

@@ -9,6 +9,7 @@
 fitted.flexaladin <- function(object, ...) refuse_rows("fitted values")
 residuals.flexaladin <- function(object, ...) refuse_rows("residuals")
 weights.flexaladin <- function(object, ...) refuse_rows("weights")
+model.frame.flexaladin <- function(formula, ...) refuse_rows("model frame")
 
 refuse_rows <- function(what) {
   stop("a fit has no ", what, ", since the rows stay at their sites; 'flexaladin predict' ",
@@ -17,6 +18,10 @@ refuse_rows <- function(what) {
 
 nobs.flexaladin <- function(object, ...) {
   object$rows
+}
+
+df.residual.flexaladin <- function(object, ...) {
+  object$residual_df
 }
 
 # A field of each coefficient, with NA where there is none.

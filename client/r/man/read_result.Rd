@@ -3,7 +3,9 @@
 \alias{coef.flexaladin}
 \alias{confint.flexaladin}
 \alias{$.flexaladin}
+\alias{df.residual.flexaladin}
 \alias{fitted.flexaladin}
+\alias{model.frame.flexaladin}
 \alias{nobs.flexaladin}
 \alias{residuals.flexaladin}
 \alias{weights.flexaladin}
@@ -36,7 +38,8 @@ read_result(path)
   are absent, and named in \code{fit$left_out}.
 
   \code{fit$name} takes a field's whole name, except for \code{fit$coef}. \code{fitted},
-  \code{residuals} and \code{weights} are errors, since the rows stay at their sites.
+  \code{residuals}, \code{weights} and \code{model.frame} are errors, since the rows stay at their
+  sites. \code{df.residual} is \code{NULL} unless the tests use Student's t.
 }
 \value{A list of class \code{"flexaladin"} with the file's fields.}
 \examples{

@@ -10,6 +10,6 @@ stopifnot(
   any(grepl("Null deviance", capture.output(summary(fit)))),
   is.null(fit$n), identical(fit$coef, table), nobs(fit) == fit$rows
 )
-for (method in c(fitted, residuals, weights)) {
+for (method in c(fitted, residuals, weights, model.frame)) {
   stopifnot(grepl("rows stay at their sites", tryCatch(method(fit), error = conditionMessage)))
 }
