@@ -8,7 +8,7 @@ namespace flexaladin {
 
 inline constexpr uint32_t kProtocolVersion = 1;
 // As TableProfile.revision.
-inline constexpr uint32_t kTableRevision = 2;
+inline constexpr uint32_t kTableRevision = 3;
 
 inline constexpr int kMaxAgents = 10'000;
 inline constexpr size_t kMaxNameBytes = 64;

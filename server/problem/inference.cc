@@ -213,7 +213,7 @@ absl::Status DescribeRegression(const TableTask& task, const v1::Design& design,
                                       ListSome(names, 20)));
   }
   const auto is_product = [](const std::string& name) { return absl::StrContains(name, ':'); };
-  if (const std::string old = NameOldAgents(sites);
+  if (const std::string old = NameAgentsOfRevision(0, sites);
       !old.empty() && std::ranges::any_of(result->left_out(), is_product)) {
     result->add_warnings(absl::StrCat("a product of a date, or another column far from 0, can be ",
                                       "left out wrongly; upgrade the agent of ", old));

@@ -66,7 +66,7 @@ absl::Status DescribePenalised(const v1::TableTask& task, const std::vector<Site
   if (FamilyOf(task).structure == Family::Structure::kClasses && !design.symmetric_classes()) {
     result->add_warnings(absl::StrCat(
         "the penalty acts on each class's difference from the first, so the fit depends on which ",
-        "is first; to treat all alike, upgrade the agent of ", NameOldAgents(sites)));
+        "is first; to treat all alike, upgrade the agent of ", NameAgentsOfRevision(0, sites)));
   }
   if (all_blocks) {
     const Index width = design.features_size();

@@ -225,10 +225,10 @@ absl::StatusOr<PooledTable> Pool(const v1::TableTask& task, const std::vector<Si
   return pooled;
 }
 
-std::string NameOldAgents(const std::vector<SiteProfile>& sites) {
+std::string NameAgentsOfRevision(uint32_t revision, const std::vector<SiteProfile>& sites) {
   std::vector<std::string> names;
-  for (const SiteProfile& site : sites) {
-    if (site.profile->table().revision() == 0) names.push_back(Quoted(site.name));
+  for (const auto& [site, table] : TablesOf(sites)) {
+    if (table->revision() == revision) names.push_back(Quoted(site));
   }
   return ListSome(names);
 }

@@ -39,8 +39,8 @@ struct PooledTable {
 // An error names the sites and the column that do not fit together.
 absl::StatusOr<PooledTable> Pool(const v1::TableTask& task, const std::vector<SiteProfile>& sites);
 
-// The sites, in quotes, whose agents are of TableProfile.revision 0; empty if none is.
-std::string NameOldAgents(const std::vector<SiteProfile>& sites);
+// The sites, in quotes, whose agents are of this TableProfile.revision; empty if none is.
+std::string NameAgentsOfRevision(uint32_t revision, const std::vector<SiteProfile>& sites);
 
 uint64_t TotalRows(const std::vector<SiteProfile>& sites);
 // The same, with each row counted as its weight.

@@ -234,6 +234,12 @@ class TableProblem final : public Problem {
         if (std::ranges::count(result->warnings(), warning) == 0) result->add_warnings(warning);
       }
     };
+    // Agents before revision 2 read no file that declares types.
+    if (const std::string old = NameAgentsOfRevision(2, sites);
+        !old.empty() && task_.has_formula()) {
+      warn({absl::StrCat("upgrade the agent of ", old, ": its release guesses each column's type, ",
+                         "and can misread labels, text of digits, times and SAS files")});
+    }
     warn(Pool(task_, sites).value_or(PooledTable()).warnings);
     warn(CheckColumnsAgree(ReadingsOf(sites, absentees_)).value_or(std::vector<std::string>()));
     warn(WarnOfLevels(design.outcome()));

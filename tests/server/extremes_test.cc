@@ -339,15 +339,15 @@ TEST(Infinite, AFitTooWideToCheckSaysThatItMayHoldOne) {
                        {"infinite", "--hessian exact"}));
 }
 
-// An agent of the first release, as far as a coordinator can tell.
+// An agent of an earlier release, as far as a coordinator can tell.
 class OldAgent final : public Workload {
  public:
-  explicit OldAgent(const std::string& csv)
-      : rows_(MakeTableWorkload(ParseDataset(csv, "f", {}).value(), {})) {}
+  explicit OldAgent(const std::string& csv, uint32_t revision = 0)
+      : rows_(MakeTableWorkload(ParseDataset(csv, "f", {}).value(), {})), revision_(revision) {}
 
   absl::StatusOr<v1::Profile> Describe(const v1::Task& task) override {
     v1::Profile profile = rows_->Describe(task).value();
-    profile.mutable_table()->clear_revision();
+    profile.mutable_table()->set_revision(revision_);
     return profile;
   }
 
@@ -361,6 +361,7 @@ class OldAgent final : public Workload {
 
  private:
   std::unique_ptr<Workload> rows_;
+  uint32_t revision_;
 };
 
 TEST(OldAgents, AreSentNothingThatTheyWouldMisread) {
@@ -372,7 +373,18 @@ TEST(OldAgents, AreSentNothingThatTheyWouldMisread) {
         .value();
   };
   EXPECT_EQ(fit("linear", "y ~ day * g", 0).coefficients_size(), 4);
-  EXPECT_TRUE(Mentions(WarningsOf(fit("multinomial", "g ~ w", 0.1)), {"upgrade", "'old'"}));
+  EXPECT_TRUE(Mentions(WarningsOf(fit("multinomial", "g ~ w", 0.1)),
+                       {"to treat all alike, upgrade the agent of 'old'"}));
+}
+
+TEST(OldAgents, AreNamedForGuessingTypes) {
+  Sites sites;
+  sites.AddCsv("new", Diary(2000));
+  sites.Add("first", std::make_unique<OldAgent>(Diary(2000)));
+  sites.Add("old", std::make_unique<OldAgent>(Diary(2000), 2));
+  const Job job{.model = "linear", .formula = "y ~ g", .agents = 3};
+  EXPECT_TRUE(Mentions(WarningsOf(Simulate(job, sites.list, {}).value()),
+                       {"upgrade the agent of 'old': its release guesses"}));
 }
 
 }  // namespace
