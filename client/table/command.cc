@@ -94,18 +94,21 @@ class SessionGuard {
     if (watcher_ > 0) waitpid(watcher_, nullptr, 0);
   }
 
-  absl::Status Watch(pid_t session) {
+  // Runs the command in the session to guard, and gives its shell. The watcher starts first, and
+  // learns the session from that shell, so the command is never without it.
+  absl::StatusOr<pid_t> Start(const std::string& command, int output, int errors) {
     // A part such as `timeout` has a process group of its own, which only /proc shows.
-    constexpr char kScript[] = R"sh(
+    constexpr char kWatch[] = R"sh(
+      read -r session || exit
       read -r
-      kill -KILL -- "-$0"
+      kill -KILL -- "-$session"
       for file in /proc/[0-9]*/stat; do
-        read -r about <"$file" && set -- ${about##*) } && [ "$4" = "$0" ] && kill -KILL "${about%% *}"
+        read -r about <"$file" && set -- ${about##*) } && [ "$4" = "$session" ] && kill -KILL -- "-$3"
       done)sh";
+    constexpr char kRun[] = R"sh(echo $$ >&0 && exec bash -eo pipefail -c "$1" </dev/null)sh";
     if (!lifeline_.Open()) return FileError("run", "--data-command");
-    ASSIGN_OR_RETURN(watcher_, StartShell({"-c", kScript, std::to_string(session)},
-                                          {lifeline_.near.number(), -1, -1}));
-    return absl::OkStatus();
+    ASSIGN_OR_RETURN(watcher_, StartShell({"-c", kWatch}, {lifeline_.near.number(), -1, -1}));
+    return StartShell({"-c", kRun, "bash", command}, {lifeline_.far.number(), output, errors});
   }
 
   // Lets a helper that the command has left behind, such as ssh's, live on.
@@ -119,16 +122,20 @@ class SessionGuard {
   pid_t watcher_ = 0;
 };
 
-// The shell's status as waitpid gives it, once it has ended and its output is closed.
-absl::StatusOr<int> Collect(pid_t shell, absl::Duration timeout, Tap* output, Tap* errors) {
+// The command's status as waitpid gives it, once it has ended and its output is closed.
+absl::StatusOr<int> RunToEnd(const std::string& command, absl::Duration timeout, Tap* output,
+                             Tap* errors) {
   constexpr size_t kMostErrorBytes = size_t{1} << 20;
   constexpr int kLookEveryMs = 10;
+  SessionGuard guard;
+  ASSIGN_OR_RETURN(const pid_t shell,
+                   guard.Start(command, output->far.number(), errors->far.number()));
+  output->far = Descriptor();
+  errors->far = Descriptor();
   absl::Cleanup end_all = [shell] {
     kill(-shell, SIGKILL);
     waitpid(shell, nullptr, 0);
   };
-  SessionGuard guard;
-  RETURN_IF_ERROR(guard.Watch(shell));
   for (const absl::Time until = SteadyNow() + timeout; SteadyNow() < until;) {
     std::array<pollfd, 2> waits = {pollfd{.fd = output->near.number(), .events = POLLIN},
                                    pollfd{.fd = errors->near.number(), .events = POLLIN}};
@@ -166,11 +173,7 @@ absl::StatusOr<DataCommand::Output> DataCommand::Run() const {
   Tap output;
   Tap errors;
   if (!output.Open() || !errors.Open()) return FileError("run", "--data-command");
-  ASSIGN_OR_RETURN(const pid_t shell, StartShell({"-eo", "pipefail", "-c", line},
-                                                 {-1, output.far.number(), errors.far.number()}));
-  output.far = Descriptor();
-  errors.far = Descriptor();
-  const absl::StatusOr<int> status = Collect(shell, timeout, &output, &errors);
+  const absl::StatusOr<int> status = RunToEnd(line, timeout, &output, &errors);
   const absl::Status verdict =
       status.ok() ? Judge(*status, output.bytes, errors.bytes) : status.status();
   absl::string_view said = absl::StripAsciiWhitespace(errors.bytes);

@@ -134,19 +134,29 @@ def test_a_failure_is_known_in_any_language_and_a_warning_reaches_the_result(lab
     assert said in site.log and said not in server.out + server.log
 
 
+def await_end(pid):
+    status = f"/proc/{pid.read_text().strip()}/status"
+    wait_until(lambda: "sleeping" not in call("sh", "-c", f"cat {status} || true"), "its end")
+
+
 @pytest.mark.parametrize("end", [None, signal.SIGTERM, signal.SIGKILL])
 def test_a_command_that_hangs_is_ended_with_all_that_it_started(lab, end):
     # timeout makes a process group of its own.
     pid = lab.folder / "pid"
     hangs = f"head -500 {FEW[0]}; timeout 400 sh -c 'echo $$ >{pid}; exec sleep 400' & wait"
     site = client(lab, hangs, "--data-timeout", "1h" if end else "2s")
-    status = Path(
-        "/proc", wait_until(lambda: pid.exists() and pid.read_text(), "its start").strip()
-    )
-    status /= "status"
+    wait_until(lambda: pid.exists() and pid.read_text(), "its start")
     if end:
         site.signal(end)
         site.wait()
     else:
         site.expect(1, "--data-timeout")
-    wait_until(lambda: "sleeping" not in call("sh", "-c", f"cat {status} || true"), "its end")
+    await_end(pid)
+
+
+def test_a_command_is_ended_though_its_site_dies_as_it_starts(lab):
+    pids = [lab.folder / f"pid{k}" for k in range(10)]
+    for site in [client(lab, f"echo $$ >{pid}; kill -KILL $PPID; sleep 400") for pid in pids]:
+        site.wait()
+    for pid in pids:
+        await_end(pid)
