@@ -22,10 +22,8 @@ v1::TableProfile::Summary OutlineOfColumn(const v1::TableProfile::Summary& summa
   }
   std::set<std::string> spellings(summary.levels().spellings().begin(),
                                   summary.levels().spellings().end());
-  if (IsDerived(summary.variable())) {
-    const Operation root = ExpressionOf(summary.variable()).value_or(Expression()).root;
-    spellings.insert(root.labels.begin(), root.labels.end());
-  }
+  const Operation root = RootOf(summary.variable());
+  spellings.insert(root.labels.begin(), root.labels.end());
   for (const std::string& spelling : spellings) outline.mutable_levels()->add_spellings(spelling);
   return outline;
 }

@@ -41,6 +41,10 @@ absl::StatusOr<Expression> ExpressionOf(const v1::Variable& variable) {
                  source);
 }
 
+Operation RootOf(const v1::Variable& variable) {
+  return IsDerived(variable) ? ExpressionOf(variable).value_or(Expression()).root : Operation();
+}
+
 std::optional<SplineRequest> SplineOf(const v1::Variable& variable) {
   if (!IsDerived(variable)) return std::nullopt;
   const absl::StatusOr<Expression> expression = ExpressionOf(variable);

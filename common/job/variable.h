@@ -25,6 +25,9 @@ inline bool IsDerived(const v1::Variable& variable) {
 // What any variable computes. It may have come from anywhere.
 absl::StatusOr<Expression> ExpressionOf(const v1::Variable& variable);
 
+// The outermost operation of a derived variable; a missing constant for any other.
+Operation RootOf(const v1::Variable& variable);
+
 // Nothing unless it is ns().
 std::optional<SplineRequest> SplineOf(const v1::Variable& variable);
 

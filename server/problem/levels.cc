@@ -41,11 +41,6 @@ absl::string_view WithoutDecoration(absl::string_view number) {
   return number;
 }
 
-// The outermost operation of a variable's expression; a missing constant for a plain column.
-Operation RootOf(const v1::Variable& variable) {
-  return IsDerived(variable) ? ExpressionOf(variable).value_or(Expression()).root : Operation();
-}
-
 }  // namespace
 
 std::string Likeness(absl::string_view level) {

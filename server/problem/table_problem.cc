@@ -99,7 +99,7 @@ void DescribeOutcome(const TableTask& task, const v1::Design::Column& outcome, v
 }
 
 bool IsOrderedFactor(const v1::Variable& variable) {
-  const Operation root = ExpressionOf(variable).value_or(Expression()).root;
+  const Operation root = RootOf(variable);
   return root.type == Operation::Type::kLevels && root.ordered;
 }
 
