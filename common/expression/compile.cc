@@ -363,8 +363,11 @@ class Compiler {
     ASSIGN_OR_RETURN(cut.closed_right, given[4] ? ConstantTruth(*given[4], source_) : !dates);
     ASSIGN_OR_RETURN(const int digits, WholeOption(given[5], 3, 17));
     ASSIGN_OR_RETURN(cut.ordered, given[6] ? ConstantTruth(*given[6], source_) : false);
-    cut.labels = dates ? PeriodLabels(cut) : IntervalLabels(cut, digits);
-    ASSIGN_OR_RETURN(cut.labels, given[2] ? ConstantLabels(*given[2], source_) : cut.labels);
+    if (given[2]) {
+      ASSIGN_OR_RETURN(cut.labels, ConstantLabels(*given[2], source_));
+    } else {
+      cut.labels = dates ? PeriodLabels(cut) : IntervalLabels(cut, digits);
+    }
     if (cut.labels.size() + 1 == cut.breaks.size()) return cut;
     return Error(call, "there must be one label for each interval");
   }

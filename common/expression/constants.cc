@@ -16,6 +16,33 @@
 
 namespace flexaladin {
 
+namespace {
+
+// The days since 1970 of as.Date("2020-01-31").
+absl::StatusOr<double> ConstantDays(const Syntax& syntax, Source source) {
+  const bool quoted = syntax.IsCall("as.Date") && syntax.arguments.size() == 1 &&
+                      syntax.arguments[0].kind == Syntax::Kind::kText;
+  const std::optional<double> days = quoted ? ParseDate(syntax.arguments[0].text) : std::nullopt;
+  if (!days) return source.ErrorAt(syntax.position, R"(expected dates such as "2020-01-31")");
+  return *days;
+}
+
+// A list's items as `read` gives them, in ascending order. `if_twice` is the error for a repeat.
+absl::StatusOr<std::vector<double>> DistinctItems(const Syntax& syntax, Source source,
+                                                  absl::StatusOr<double> (*read)(const Syntax&,
+                                                                                 Source),
+                                                  const char* if_twice) {
+  ASSIGN_OR_RETURN(const std::vector<Syntax> items, ListItems(syntax, source));
+  std::set<double> numbers;
+  for (const Syntax& item : items) {
+    ASSIGN_OR_RETURN(const double number, read(item, source));
+    if (!numbers.insert(number).second) return source.ErrorAt(item.position, if_twice);
+  }
+  return std::vector(numbers.begin(), numbers.end());
+}
+
+}  // namespace
+
 absl::StatusOr<double> ConstantNumber(const Syntax& syntax, Source source) {
   if (syntax.kind == Syntax::Kind::kNumber) return syntax.number;
   if (syntax.kind == Syntax::Kind::kKeyword && syntax.text == "Inf") return INFINITY;
@@ -81,14 +108,7 @@ absl::StatusOr<std::vector<Syntax>> ListItems(const Syntax& syntax, Source sourc
 }
 
 absl::StatusOr<std::vector<double>> DistinctNumbers(const Syntax& syntax, Source source) {
-  ASSIGN_OR_RETURN(const std::vector<Syntax> items, ListItems(syntax, source));
-  std::set<double> numbers;
-  for (const Syntax& item : items) {
-    ASSIGN_OR_RETURN(const double number, ConstantNumber(item, source));
-    if (!numbers.insert(number).second)
-      return source.ErrorAt(item.position, "this number is in the list twice");
-  }
-  return std::vector(numbers.begin(), numbers.end());
+  return DistinctItems(syntax, source, ConstantNumber, "this number is in the list twice");
 }
 
 bool IsListOfDates(const Syntax& syntax) {
@@ -97,17 +117,7 @@ bool IsListOfDates(const Syntax& syntax) {
 }
 
 absl::StatusOr<std::vector<double>> DistinctDates(const Syntax& syntax, Source source) {
-  ASSIGN_OR_RETURN(const std::vector<Syntax> items, ListItems(syntax, source));
-  std::set<double> dates;
-  for (const Syntax& item : items) {
-    const bool quoted = item.IsCall("as.Date") && item.arguments.size() == 1 &&
-                        item.arguments[0].kind == Syntax::Kind::kText;
-    const std::optional<double> days = quoted ? ParseDate(item.arguments[0].text) : std::nullopt;
-    if (!days) return source.ErrorAt(item.position, R"(expected dates such as "2020-01-31")");
-    if (!dates.insert(*days).second)
-      return source.ErrorAt(item.position, "a date is in the list twice");
-  }
-  return std::vector(dates.begin(), dates.end());
+  return DistinctItems(syntax, source, ConstantDays, "a date is in the list twice");
 }
 
 absl::StatusOr<std::vector<std::string>> ConstantLabels(const Syntax& syntax, Source source) {
