@@ -190,6 +190,7 @@ def test_an_intermediate_authority_serves_as_the_root(lab):
     server = lab.server(*FEW_JOB, "--agents", 1, *make("hub", *by_ward), cwd=lab.folder)
     site = make(NAMES[0], *by_ward)
     server.await_log("listening")
-    # With no time to connect, the diagnosis runs.
-    assert "not trusted" not in lab.status(*site, "--timeout", "0s", cwd=lab.folder).expect(1).log
+    # Only a failed connection is diagnosed. The fault here is the stranger's, not the hub's.
+    stranger = lab.status(*make("stranger"), "--timeout", "1s", cwd=lab.folder)
+    stranger.expect(1, "refused the certificate of 'stranger'")
     lab.client(FEW[0], *site, cwd=lab.folder).expect(0)
