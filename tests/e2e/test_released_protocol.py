@@ -8,43 +8,54 @@ from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from harness import ROOT
 from raw_agent import RawAgent
 
-RELEASED = descriptor_pb2.FileDescriptorSet.FromString(
-    (ROOT / "tests/samples/v1/protocol.binpb").read_bytes()
-)
+
+def descriptors(path):
+    return descriptor_pb2.FileDescriptorSet.FromString(path.read_bytes())
+
+
+SAMPLES = ROOT / "tests/samples/v1"
+FIRST_RELEASE = descriptors(SAMPLES / "protocol.binpb")
 
 
 def declarations(files):
-    """Each field, enum value and method, with all that its encoding depends on."""
+    """Each field, enum value and method, with all that its binary and JSON forms depend on."""
+
+    def of_field(message, field):
+        in_oneof = field.HasField("oneof_index")
+        oneof = message.oneof_decl[field.oneof_index].name if in_oneof else None
+        names = field.name, field.json_name
+        return *names, field.number, field.label, field.type, field.type_name, oneof
 
     def of_scope(name, messages, enums):
         for enum in enums:
             yield from ((name, enum.name, value.name, value.number) for value in enum.value)
         for message in messages:
             inner = f"{name}.{message.name}"
-            yield from (
-                (inner, f.name, f.number, f.label, f.type, f.type_name) for f in message.field
-            )
+            yield from ((inner, *of_field(message, field)) for field in message.field)
             yield from of_scope(inner, message.nested_type, message.enum_type)
 
     found = set()
     for file in files.file:
-        found.update(of_scope(file.name, file.message_type, file.enum_type))
+        found.update(of_scope(f"{file.name}:{file.package}", file.message_type, file.enum_type))
         for service in file.service:
             found.update((service.name, method.SerializeToString()) for method in service.method)
     return found
 
 
-def test_nothing_that_was_released_has_changed(tmp_path):
+@pytest.mark.parametrize(
+    ("sample", "count"), [("protocol.binpb", 222), ("protocol-a3cd6cc.binpb", 692)]
+)
+def test_nothing_that_was_released_has_changed(tmp_path, sample, count):
     files = sorted((ROOT / "proto").rglob("*.proto"))
     subprocess.run(["protoc", "-I", ROOT / "proto", "-o", tmp_path / "now", *files], check=True)
-    now = descriptor_pb2.FileDescriptorSet.FromString((tmp_path / "now").read_bytes())
-    assert len(declarations(RELEASED)) > 200
-    assert declarations(RELEASED) - declarations(now) == set()
+    released = descriptors(SAMPLES / sample)
+    assert sum(len(each) == 8 for each in declarations(released)) == count
+    assert declarations(released) - declarations(descriptors(tmp_path / "now")) == set()
 
 
 def test_a_table_agent_of_the_released_protocol_is_asked_only_what_it_knows(lab):
     pool = descriptor_pool.DescriptorPool()
-    for file in RELEASED.file:
+    for file in FIRST_RELEASE.file:
         pool.Add(file)
     factory = message_factory.MessageFactory(pool)
     agent_message = factory.GetPrototype(pool.FindMessageTypeByName("flexaladin.v1.AgentMessage"))
