@@ -1,7 +1,7 @@
 find_package(GTest CONFIG REQUIRED)
 
 add_library(flexaladin_test_support STATIC
-  support/custom_run.cc support/objectives.cc support/problems.cc)
+  support/custom_run.cc support/example_analyses.cc support/objectives.cc support/problems.cc)
 target_compile_options(flexaladin_test_support PRIVATE -O1)
 target_link_libraries(flexaladin_test_support PUBLIC flexaladin_simulator flexaladin_helpers flexaladin_settings)
 
