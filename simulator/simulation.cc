@@ -16,13 +16,14 @@ namespace {
 class Simulation final : public Stage {
  public:
   Simulation(const Job& job, const std::vector<SimulatedSite>& sites, const Faults& faults,
-             const SimulationObserver& observer, const bool* stop)
+             const SimulationObserver& observer, const bool* stop, std::string checkpoint)
       : Stage(faults, job.deadline, NamesOf(sites)),
         job_(job),
         sites_(sites),
         saves_checkpoints_(faults.coordinator_restarts > 0),
         observer_(observer),
         stop_(stop),
+        checkpoint_(std::move(checkpoint)),
         responders_(sites.size()) {}
 
   absl::StatusOr<v1::Result> Run() {
@@ -102,8 +103,8 @@ absl::Status SimulatedSites::FormGroups(int size) {
 
 absl::StatusOr<v1::Result> Simulate(const Job& job, const std::vector<SimulatedSite>& sites,
                                     const Faults& faults, const SimulationObserver& observer,
-                                    const bool* stop) {
-  return Simulation(job, sites, faults, observer, stop).Run();
+                                    const bool* stop, std::string checkpoint) {
+  return Simulation(job, sites, faults, observer, stop, std::move(checkpoint)).Run();
 }
 
 }  // namespace flexaladin

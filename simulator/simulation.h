@@ -49,9 +49,10 @@ using SimulationObserver = std::function<void(const Coordinator&, const Effects&
 
 // Runs the production coordinator and agents in one thread, on a virtual clock. Messages and
 // checkpoints pass through their real encodings. Equal arguments give an equal run, bit for bit,
-// but for the keys and masks. If the observer sets `*stop`, the run ends with kCancelled.
+// but for the keys and masks. If the observer sets `*stop`, the run ends with kCancelled. The
+// coordinator resumes from `checkpoint` unless that is empty.
 absl::StatusOr<v1::Result> Simulate(const Job& job, const std::vector<SimulatedSite>& sites,
                                     const Faults& faults, const SimulationObserver& observer = {},
-                                    const bool* stop = nullptr);
+                                    const bool* stop = nullptr, std::string checkpoint = "");
 
 }  // namespace flexaladin
