@@ -13,13 +13,20 @@ add_library(flexaladin_coordinator STATIC
   algorithm/quadratic_program.cc
   algorithm/run_off.cc
   algorithm/standard_form.cc
+  analysis/fit_model.cc
+  analysis/journal.cc
+  analysis/minimise_objectives.cc
+  analysis/script_runner.cc
+  analysis/session.cc
+  analysis/train_model.cc
   check/appraisal.cc
   check/diagnoses.cc
-  check/examiner.cc
   check/first_order.cc
   check/likelihood.cc
   check/nudge.cc
+  check/optimality_check.cc
   check/pooled_model.cc
+  check/search.cc
   check/trust_region.cc
   check/watch.cc
   federation/coordinator.cc
@@ -37,6 +44,13 @@ add_library(flexaladin_coordinator STATIC
   hub/hub_calls.cc
   hub/job_queue.cc
   hub/site_board.cc
+  operators/analysis_state.cc
+  operators/evaluate.cc
+  operators/fit.cc
+  operators/minimise.cc
+  operators/review.cc
+  operators/sum.cc
+  operators/train_rounds.cc
   output/chart.cc
   output/csv_files.cc
   output/curve_figures.cc
@@ -81,17 +95,11 @@ add_library(flexaladin_coordinator STATIC
   rounds/deadline.cc
   rounds/direct_run.cc
   rounds/ending.cc
-  rounds/fit.cc
-  rounds/inquiry.cc
   rounds/member.cc
-  rounds/minimise.cc
   rounds/polls.cc
-  rounds/procedure.cc
   rounds/roster.cc
   rounds/run_status.cc
   rounds/site_results.cc
-  rounds/sum.cc
-  rounds/survey.cc
   storage/checkpoint_format.cc
   storage/checkpoint_writer.cc
   storage/framing.cc
@@ -99,10 +107,7 @@ add_library(flexaladin_coordinator STATIC
   storage/safetensors.cc
   storage/trace.cc
   training/model_layout.cc
-  training/review.cc
   training/shared_model.cc
-  training/train_rounds.cc
-  training/training.cc
   training/training_plan.cc)
 target_link_libraries(flexaladin_coordinator
   PUBLIC flexaladin_study

@@ -52,7 +52,8 @@ class DescriptiveTable final : public Statistic {
     return Arrays{{"squares", Single(squares)}};
   }
 
-  absl::Status Run(FittedModel* model, Sums* sums, v1::Result* result) const override {
+  absl::Status Run(FittedModel* model, const SumOverSites& sum_over_sites,
+                   v1::Result* result) const override {
     constexpr Index kMostGroups = 100;
     constexpr Index kMostCells = 10'000;
     const v1::Design& design = *model->design;
@@ -62,8 +63,9 @@ class DescriptiveTable final : public Statistic {
       return Failed("a table may have at most ", kMostGroups, " groups, and ", kMostCells,
                     " variables over all groups; cut() makes groups of a number");
     }
-    ASSIGN_OR_RETURN(const Arrays sizes,
-                     sums->Ask({"groups", {Vector()}, {{"counts", groups}, {"withheld", groups}}}));
+    ASSIGN_OR_RETURN(
+        const Arrays sizes,
+        sum_over_sites({"groups", {Vector()}, {{"counts", groups}, {"withheld", groups}}}));
     RETURN_IF_ERROR(CheckCounts(sizes.at("counts")));
     for (int k = 0; k < groups; ++k) {
       v1::Group* const group = result->add_groups();
@@ -71,8 +73,8 @@ class DescriptiveTable final : public Statistic {
       if (sizes.at("withheld")[k] == 0)
         group->set_rows(static_cast<uint32_t>(sizes.at("counts")[k]));
     }
-    ASSIGN_OR_RETURN(std::vector<Spread> spreads, AddCounts(design, sums, result));
-    RETURN_IF_ERROR(AddSpreads(std::move(spreads), sums, result));
+    ASSIGN_OR_RETURN(std::vector<Spread> spreads, AddCounts(design, sum_over_sites, result));
+    RETURN_IF_ERROR(AddSpreads(std::move(spreads), sum_over_sites, result));
     if (std::ranges::any_of(result->summary(), &v1::VariableSummary::withheld)) {
       result->add_warnings(
           "some numbers are withheld, by sites whose strict rules keep counts of 1 or 2 back, "
@@ -143,7 +145,8 @@ class DescriptiveTable final : public Statistic {
   }
 
   // Adds every entry of the summary. Gives the numbers whose spread is yet to be found.
-  static absl::StatusOr<std::vector<Spread>> AddCounts(const v1::Design& design, Sums* sums,
+  static absl::StatusOr<std::vector<Spread>> AddCounts(const v1::Design& design,
+                                                       const SumOverSites& sum_over_sites,
                                                        v1::Result* result) {
     Question question{.part = "counts"};
     Index length = 0;
@@ -156,7 +159,7 @@ class DescriptiveTable final : public Statistic {
     }
     question.lengths = {
         {"counts", length}, {"withheld", length}, {"sum", std::ssize(question.points)}};
-    ASSIGN_OR_RETURN(const Arrays totals, sums->Ask(question));
+    ASSIGN_OR_RETURN(const Arrays totals, sum_over_sites(question));
     const Vector& counts = totals.at("counts");
     const Vector& withheld = totals.at("withheld");
     RETURN_IF_ERROR(CheckCounts(counts));
@@ -194,12 +197,13 @@ class DescriptiveTable final : public Statistic {
   }
 
   // Squares about the pooled mean keep their digits, however far that is from 0.
-  static absl::Status AddSpreads(std::vector<Spread> spreads, Sums* sums, v1::Result* result) {
+  static absl::Status AddSpreads(std::vector<Spread> spreads, const SumOverSites& sum_over_sites,
+                                 v1::Result* result) {
     if (spreads.empty()) return absl::OkStatus();
     Question question{.part = "squares", .lengths = {{"squares", std::ssize(spreads)}}};
     for (const Spread& each : spreads)
       question.points.push_back(Vector{{each.address[0], each.address[1], each.mean}});
-    ASSIGN_OR_RETURN(const Arrays totals, sums->Ask(std::move(question)));
+    ASSIGN_OR_RETURN(const Arrays totals, sum_over_sites(question));
     std::vector<std::vector<double>> places;
     for (Spread& each : spreads) {
       each.std_dev =
@@ -209,7 +213,7 @@ class DescriptiveTable final : public Statistic {
       places.push_back({PlaceOfQuantile(0.25, each.count), PlaceOfQuantile(0.5, each.count),
                         PlaceOfQuantile(0.75, each.count)});
     }
-    ASSIGN_OR_RETURN(const auto quartiles, FindAtPlaces(spreads, places, sums));
+    ASSIGN_OR_RETURN(const auto quartiles, FindAtPlaces(spreads, places, sum_over_sites));
     for (size_t k = 0; k < spreads.size(); ++k) {
       const Spread& each = spreads[k];
       v1::VariableSummary* const summary = result->mutable_summary(

@@ -37,12 +37,13 @@ class Dispersion final : public Statistic {
                   {"impossible", Single(residuals.impossible > 0 ? 1 : 0)}};
   }
 
-  absl::Status Run(FittedModel* model, Sums* sums, v1::Result* /*result*/) const override {
+  absl::Status Run(FittedModel* model, const SumOverSites& sum_over_sites,
+                   v1::Result* /*result*/) const override {
     const v1::TableTask& task = *model->task;
     ASSIGN_OR_RETURN(
         const Arrays totals,
-        sums->Ask({.points = {model->estimate.parameters},
-                   .lengths = {{"pearson", 1}, {"saturated_loss", 1}, {"impossible", 1}}}));
+        sum_over_sites({.points = {model->estimate.parameters},
+                        .lengths = {{"pearson", 1}, {"saturated_loss", 1}, {"impossible", 1}}}));
     if (totals.at("impossible")[0] != 0) {
       return Failed("with --link ", task.link(), " the likelihood is greatest where some rows' ",
                     "means are at the edge of what is possible, which gives no valid errors; use ",

@@ -39,16 +39,18 @@ class NullDeviance final : public Statistic {
                   {"slope", gradient.head(1)}};
   }
 
-  absl::Status Run(FittedModel* model, Sums* sums, v1::Result* result) const override {
+  absl::Status Run(FittedModel* model, const SumOverSites& sum_over_sites,
+                   v1::Result* result) const override {
     const Refit refit{WithScales(model->null_point, model->estimate), InterceptsOf(*model)};
     const bool rows_differ =
         model->task->has_weights() || !model->task->formula().offsets().empty();
     double loss = NAN;
     if (refit.free.size() > 1 && rows_differ) {
-      ASSIGN_OR_RETURN(const std::vector<NewtonSearch> fits, RunRefits({refit}, *model, sums));
+      ASSIGN_OR_RETURN(const std::vector<NewtonSearch> fits,
+                       RunRefits({refit}, *model, sum_over_sites));
       if (fits[0].converged()) loss = fits[0].loss();
     } else {
-      ASSIGN_OR_RETURN(loss, LeastLoss(LinkOf(*model->task), refit, sums));
+      ASSIGN_OR_RETURN(loss, LeastLoss(LinkOf(*model->task), refit, sum_over_sites));
     }
     const double scale = model->design->outcome_scale();
     const double deviance = 2 * (loss * scale * scale - model->saturated_loss);
@@ -75,7 +77,8 @@ class NullDeviance final : public Statistic {
   }
 
   // Moves the first parameter alone, which costs a site no Hessian. NaN if that finds no minimum.
-  static absl::StatusOr<double> LeastLoss(const LinkUse& use, const Refit& refit, Sums* sums) {
+  static absl::StatusOr<double> LeastLoss(const LinkUse& use, const Refit& refit,
+                                          const SumOverSites& sum_over_sites) {
     // Doubling out to any offset and then halving down to the tolerance takes fewer.
     constexpr int kMostSums = 80;
     // A Newton step this short leaves an error of its square in the loss.
@@ -84,8 +87,9 @@ class NullDeviance final : public Statistic {
     double below = -INFINITY;
     double above = INFINITY;
     for (int count = 1; count <= kMostSums && std::abs(point[0]) <= kMaxMagnitude; ++count) {
-      ASSIGN_OR_RETURN(const Arrays totals,
-                       sums->Ask({"", {point}, {{"curvature", 1}, {"loss", 1}, {"slope", 1}}}));
+      ASSIGN_OR_RETURN(
+          const Arrays totals,
+          sum_over_sites({"", {point}, {{"curvature", 1}, {"loss", 1}, {"slope", 1}}}));
       const double slope = totals.at("slope")[0];
       const double curvature = totals.at("curvature")[0];
       if (refit.free.empty() || std::abs(slope) <= kNegligibleStep * curvature)

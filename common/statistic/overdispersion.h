@@ -29,15 +29,16 @@ class Overdispersion final : public Statistic {
     return Arrays{{"score_products", site.likelihood->ScoreProducts(point).values()}};
   }
 
-  absl::Status Run(FittedModel* model, Sums* sums, v1::Result* /*result*/) const override {
+  absl::Status Run(FittedModel* model, const SumOverSites& sum_over_sites,
+                   v1::Result* /*result*/) const override {
     // Robust errors take weights for those of a sample, and the model's for counts of rows.
     const bool comparable =
         !model->task->has_weights() || model->rates || MayHaveShares(*model->task);
     if (!model->overdispersion || !comparable) return absl::OkStatus();
     const Index n = model->estimate.parameters.size();
     ASSIGN_OR_RETURN(const Arrays totals,
-                     sums->Ask({.points = {model->estimate.parameters},
-                                .lengths = {{"score_products", PackedLength(n)}}}));
+                     sum_over_sites({.points = {model->estimate.parameters},
+                                     .lengths = {{"score_products", PackedLength(n)}}}));
     const Vector& products = totals.at("score_products");
     if (products.allFinite()) model->robust_ratio = model->compare_errors(Unpack(products, n));
     return absl::OkStatus();

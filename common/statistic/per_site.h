@@ -49,12 +49,13 @@ class PerSite final : public Statistic {
     return arrays;
   }
 
-  absl::Status Run(FittedModel* model, Sums* sums, v1::Result* result) const override {
+  absl::Status Run(FittedModel* model, const SumOverSites& sum_over_sites,
+                   v1::Result* result) const override {
     const Vector start = WithScales(model->null_point, model->estimate);
     ASSIGN_OR_RETURN(const Arrays fits,
-                     sums->Ask({.points = std::vector(model->sites.size(), start),
-                                .lengths = Lengths(*model->task, start.size()),
-                                .apart = true}));
+                     sum_over_sites({.points = std::vector(model->sites.size(), start),
+                                     .lengths = Lengths(*model->task, start.size()),
+                                     .apart = true}));
     std::vector<std::string> without;
     for (Index k = 0; k < std::ssize(model->sites); ++k) {
       const FittedModel::Site& site = model->sites[k];

@@ -128,7 +128,7 @@ absl::StatusOr<Arrays> CountInBins(std::vector<double> numbers, const Vector& ed
 
 absl::StatusOr<std::vector<std::vector<double>>> FindAtPlaces(
     const std::vector<Spread>& spreads, const std::vector<std::vector<double>>& places,
-    Sums* sums) {
+    const SumOverSites& sum_over_sites) {
   // Each gains a digit, and only an outlier of as many digits could need them all.
   constexpr int kMostSums = 100;
   std::vector<Brackets> all;
@@ -154,7 +154,7 @@ absl::StatusOr<std::vector<std::vector<double>>> FindAtPlaces(
     }
     if (length == 0) break;
     question.lengths = {{"below", length}, {"up_to", length}};
-    ASSIGN_OR_RETURN(const Arrays counts, sums->Ask(std::move(question)));
+    ASSIGN_OR_RETURN(const Arrays counts, sum_over_sites(question));
     for (size_t k = 0; k < all.size(); ++k) {
       for (Bracket* bracket : wide[k]) bracket->Narrow(edges[k], counts);
     }

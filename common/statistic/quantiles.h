@@ -26,7 +26,8 @@ absl::StatusOr<Arrays> CountInBins(std::vector<double> numbers, const Vector& ed
 // For each spread, the numbers at its `places`, which count from 1 in ascending order and may lie
 // between two. Each is within 1% of the interquartile range, and a round number is exact.
 absl::StatusOr<std::vector<std::vector<double>>> FindAtPlaces(
-    const std::vector<Spread>& spreads, const std::vector<std::vector<double>>& places, Sums* sums);
+    const std::vector<Spread>& spreads, const std::vector<std::vector<double>>& places,
+    const SumOverSites& sum_over_sites);
 
 // Where R's quantile() looks.
 inline double PlaceOfQuantile(double share, double count) { return 1 + share * (count - 1); }

@@ -49,7 +49,8 @@ absl::StatusOr<Arrays> ComputeDerivatives(const SiteModel& site, const Vector& p
 }
 
 absl::StatusOr<std::vector<NewtonSearch>> RunRefits(const std::vector<Refit>& refits,
-                                                    const FittedModel& model, Sums* sums,
+                                                    const FittedModel& model,
+                                                    const SumOverSites& sum_over_sites,
                                                     bool as_rounds) {
   // In one answer, and in those of all sites, which the coordinator holds at once.
   constexpr Index kMostNumbers = 400'000;
@@ -78,8 +79,9 @@ absl::StatusOr<std::vector<NewtonSearch>> RunRefits(const std::vector<Refit>& re
     question.lengths = {
         {"loss", count}, {"gradient", count * n}, {"hessian", count * PackedLength(n)}};
     if (as_rounds) question.progress = progress;
+    question.digest = StepsOf(batch, n);
 
-    ASSIGN_OR_RETURN(const Arrays steps, sums->Ask(std::move(question), StepsOf(batch, n)));
+    ASSIGN_OR_RETURN(const Arrays steps, sum_over_sites(question));
     for (Index k = 0; k < count; ++k) {
       searches[batch[k] - refits.data()].Advance(
           {steps.at("loss")[k], steps.at("gradient").segment(k * n, n),

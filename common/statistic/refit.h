@@ -22,7 +22,8 @@ absl::StatusOr<Arrays> ComputeDerivatives(const SiteModel& site, const Vector& p
 // Runs Newton's method for each refit, several of them to a sum. With `as_rounds`, the one refit is
 // that of the estimate itself.
 absl::StatusOr<std::vector<NewtonSearch>> RunRefits(const std::vector<Refit>& refits,
-                                                    const FittedModel& model, Sums* sums,
+                                                    const FittedModel& model,
+                                                    const SumOverSites& sum_over_sites,
                                                     bool as_rounds = false);
 
 }  // namespace flexaladin

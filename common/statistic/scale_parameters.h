@@ -32,12 +32,13 @@ class ScaleParameters final : public Statistic {
     return ComputeDerivatives(site, point);
   }
 
-  absl::Status Run(FittedModel* model, Sums* sums, v1::Result* result) const override {
+  absl::Status Run(FittedModel* model, const SumOverSites& sum_over_sites,
+                   v1::Result* result) const override {
     RETURN_IF_ERROR(CheckGroups(*model));
     const Vector start = Start(*model);
-    ASSIGN_OR_RETURN(
-        const std::vector<NewtonSearch> fits,
-        RunRefits({{start, FirstIndices(start.size())}}, *model, sums, /*as_rounds=*/true));
+    ASSIGN_OR_RETURN(const std::vector<NewtonSearch> fits,
+                     RunRefits({{start, FirstIndices(start.size())}}, *model, sum_over_sites,
+                               /*as_rounds=*/true));
     if (!fits[0].converged()) {
       return Failed("the likelihood has no maximum that could be found: the groups or the columns ",
                     "may predict the outcome exactly; try a simpler model");

@@ -41,7 +41,8 @@ class SplineKnots final : public Statistic {
     return CountInBins({numbers.begin(), numbers.end()}, point.tail(point.size() - 1), site.strict);
   }
 
-  absl::Status Run(FittedModel* model, Sums* sums, v1::Result* /*result*/) const override {
+  absl::Status Run(FittedModel* model, const SumOverSites& sum_over_sites,
+                   v1::Result* /*result*/) const override {
     std::vector<Spread> spreads;
     std::vector<std::vector<double>> places;
     for (int k = 0; k < model->design->variables_size(); ++k) {
@@ -49,9 +50,10 @@ class SplineKnots final : public Statistic {
       if (!LacksKnots(variable)) continue;
       spreads.push_back(
           {Single(k), model->rows, model->moments[k].first, model->moments[k].second});
-      ASSIGN_OR_RETURN(places.emplace_back(), PlacesOf(*SplineOf(variable), spreads.back(), sums));
+      ASSIGN_OR_RETURN(places.emplace_back(),
+                       PlacesOf(*SplineOf(variable), spreads.back(), sum_over_sites));
     }
-    ASSIGN_OR_RETURN(const auto found, FindAtPlaces(spreads, places, sums));
+    ASSIGN_OR_RETURN(const auto found, FindAtPlaces(spreads, places, sum_over_sites));
     for (size_t k = 0; k < spreads.size(); ++k) {
       const auto index = static_cast<int>(spreads[k].address[0]);
       const v1::Variable& variable = model->design->variables(index).variable();
@@ -72,7 +74,8 @@ class SplineKnots final : public Statistic {
 
   // Those of the inner knots, between those of the outer ones if these are not given.
   static absl::StatusOr<std::vector<double>> PlacesOf(const SplineRequest& spline,
-                                                      const Spread& spread, Sums* sums) {
+                                                      const Spread& spread,
+                                                      const SumOverSites& sum_over_sites) {
     constexpr double kOuterShare = 0.01;
     constexpr double kRowsBeyond = 5;
     double before = 0;
@@ -81,7 +84,7 @@ class SplineKnots final : public Statistic {
       // As in R, only the values within a given boundary count.
       const Vector point{{spread.address[0], spline.boundary[0], spline.boundary[1]}};
       ASSIGN_OR_RETURN(const Arrays counts,
-                       sums->Ask({"bins", {point}, {{"below", 2}, {"up_to", 2}}}));
+                       sum_over_sites({"bins", {point}, {{"below", 2}, {"up_to", 2}}}));
       before = counts.at("below")[0];
       within = counts.at("up_to")[1] - before;
       if (!(before >= 0 && within >= 1 && before + within <= spread.count))

@@ -53,13 +53,14 @@ class StandardErrors final : public Statistic {
     return Arrays{{part, site.likelihood->ScoreProducts(point).values()}};
   }
 
-  absl::Status Run(FittedModel* model, Sums* sums, v1::Result* result) const override {
+  absl::Status Run(FittedModel* model, const SumOverSites& sum_over_sites,
+                   v1::Result* result) const override {
     const v1::TableTask& task = *model->task;
     Estimate& estimate = model->estimate;
     const Index n = estimate.parameters.size();
     const auto ask = [&](const std::string& part) -> absl::StatusOr<Curvature> {
       ASSIGN_OR_RETURN(const Arrays totals,
-                       sums->Ask({part, {estimate.parameters}, {{part, PackedLength(n)}}}));
+                       sum_over_sites({part, {estimate.parameters}, {{part, PackedLength(n)}}}));
       if (!totals.at(part).allFinite()) return Failed("the errors overflow; rescale the data");
       return Unpack(totals.at(part), n);
     };

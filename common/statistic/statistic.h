@@ -41,8 +41,9 @@ class Statistic {
                                          const Vector& point) const = 0;
 
   // At the coordinator: asks for its sums, and adds what it finds to the model or the result. It
-  // passes on any error of Sums::Ask; an error of its own fails the analysis.
-  virtual absl::Status Run(FittedModel* model, Sums* sums, v1::Result* result) const = 0;
+  // passes on any error of `sum_over_sites`; an error of its own fails the analysis.
+  virtual absl::Status Run(FittedModel* model, const SumOverSites& sum_over_sites,
+                           v1::Result* result) const = 0;
 
  protected:
   static Need RequiredIf(bool asked) { return asked ? Need::kRequired : Need::kNone; }

@@ -16,6 +16,12 @@ using Arrays = std::map<std::string, Vector>;
 using ArrayLengths = std::map<std::string, Index>;
 using WireArrays = google::protobuf::RepeatedPtrField<v1::NamedArray>;
 
+// What to keep of totals that are large. Its arrays have other names than theirs.
+struct Digest {
+  ArrayLengths lengths;
+  std::function<Arrays(const Arrays& totals)> of;
+};
+
 // One sum, as the coordinator asks for it. Sites count in order of name.
 struct Question {
   // How far a minimisation by sums has come.
@@ -37,49 +43,20 @@ struct Question {
   std::vector<int> without;
   // If set, the sum moves the estimate, and so its polls count as rounds.
   std::optional<Progress> progress;
+  // If set, the answer is this digest of the totals.
+  std::optional<Digest> digest;
 };
 
-// What to keep of totals that are large. Its arrays have other names than theirs.
-struct Digest {
-  ArrayLengths lengths;
-  std::function<Arrays(const Arrays& totals)> of;
-};
+// Gives the sites' totals, or an error that the statistic must return at once. Until the sites have
+// answered, that error is "pending", and the statistic is run again from its start when they have.
+using SumOverSites = std::function<absl::StatusOr<Arrays>(const Question&)>;
 
-// The sums of one analysis so far, which let a statistic be written as if it could wait for each.
-//
-// A statistic runs from its start whenever a sum ends. Ask gives it the totals that it had before,
-// and at its first new question an error, which it passes on. So it needs no state of its own, and
-// these totals are all that a checkpoint holds of it.
-class Sums {
- public:
-  struct Pending {
-    std::string statistic;
-    Question question;
-  };
-
-  // Before the statistics run, and before each of them.
-  void Rewind();
-  void Begin(const std::string& statistic) { statistic_ = statistic; }
-
-  absl::StatusOr<Arrays> Ask(Question question, const std::optional<Digest>& digest = std::nullopt);
-
-  // The question that Ask had no answer to.
-  const std::optional<Pending>& pending() const { return pending_; }
-  void AnswerPending(const Arrays& totals);
-
-  // They may come from a checkpoint: one that does not suit its question is asked again.
-  std::vector<v1::FinishedSum>& finished() { return finished_; }
-  const std::vector<v1::FinishedSum>& finished() const { return finished_; }
-
- private:
-  std::vector<v1::FinishedSum> finished_;
-  size_t next_ = 0;
-  std::string statistic_;
-  std::optional<Pending> pending_;
-};
+// Fails if the question or its answer could not be sent.
+absl::Status CheckQuestion(const std::string& statistic, const Question& question);
 
 // With all the points, or if the question is `apart` and a site is given, with that site's.
-v1::SumRequest RequestOf(const Sums::Pending& pending, std::optional<size_t> site = std::nullopt);
+v1::SumRequest RequestOf(const std::string& statistic, const Question& question,
+                         std::optional<size_t> site = std::nullopt);
 
 // The numbers in one site's answer.
 Index NumbersIn(const ArrayLengths& lengths);

@@ -67,8 +67,9 @@ class SurvivalCurves final : public Statistic {
     return arrays;
   }
 
-  absl::Status Run(FittedModel* model, Sums* sums, v1::Result* result) const override {
-    ASSIGN_OR_RETURN(const Counts counts, GatherCounts(*model->design, sums));
+  absl::Status Run(FittedModel* model, const SumOverSites& sum_over_sites,
+                   v1::Result* result) const override {
+    ASSIGN_OR_RETURN(const Counts counts, GatherCounts(*model->design, sum_over_sites));
     const Vector ending = (counts.events + counts.censored).rowwise().sum();
     if (!ending.any()) return Failed("every site withheld its counts, which are all 1 or 2");
     Index steps = ending.size();
@@ -181,7 +182,8 @@ class SurvivalCurves final : public Statistic {
     return counts;
   }
 
-  static absl::StatusOr<Counts> GatherCounts(const v1::Design& design, Sums* sums) {
+  static absl::StatusOr<Counts> GatherCounts(const v1::Design& design,
+                                             const SumOverSites& sum_over_sites) {
     constexpr Index kFirstSteps = 256;
     constexpr Index kMostCells = 400'000;
     ASSIGN_OR_RETURN(const Index groups, GroupCount(design));
@@ -196,7 +198,7 @@ class SurvivalCurves final : public Statistic {
                             std::pair{"censored", &counts.censored},
                             std::pair{"merged", &counts.merged}};
       for (const auto& [array, matrix] : by_step) question.lengths[array] = groups * count;
-      ASSIGN_OR_RETURN(const Arrays totals, sums->Ask(std::move(question)));
+      ASSIGN_OR_RETURN(const Arrays totals, sum_over_sites(question));
       for (const auto& [array, matrix] : by_step) {
         RETURN_IF_ERROR(CheckCounts(totals.at(array)));
         matrix->conservativeResize(first + count, groups);

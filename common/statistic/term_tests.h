@@ -32,14 +32,16 @@ class TermTests final : public Statistic {
     return ComputeDerivatives(site, point);
   }
 
-  absl::Status Run(FittedModel* model, Sums* sums, v1::Result* result) const override {
+  absl::Status Run(FittedModel* model, const SumOverSites& sum_over_sites,
+                   v1::Result* result) const override {
     const std::vector<Term> terms = HighestTerms(*model->design);
     // As drop1 does, this holds the theta of a glm.nb, and fits all of a mixed model again.
     const Index scales = model->task->formula().has_group() ? ScaleCount(*model->task) : 0;
     std::vector<Refit> refits;
     refits.reserve(terms.size());
     for (const Term& term : terms) refits.push_back(Without(term, *model, scales));
-    ASSIGN_OR_RETURN(const std::vector<NewtonSearch> fits, RunRefits(refits, *model, sums));
+    ASSIGN_OR_RETURN(const std::vector<NewtonSearch> fits,
+                     RunRefits(refits, *model, sum_over_sites));
 
     for (size_t k = 0; k < terms.size(); ++k) {
       const std::string term = NameOf(terms[k], *model->design);

@@ -36,19 +36,21 @@ class Validation final : public Statistic {
         site.measure(point.head(point.size() - ScaleCount(*site.task))).value_or(Measures()));
   }
 
-  absl::Status Run(FittedModel* model, Sums* sums, v1::Result* result) const override {
+  absl::Status Run(FittedModel* model, const SumOverSites& sum_over_sites,
+                   v1::Result* result) const override {
     if (model->sites.size() < 2) return Failed("--validate sites needs at least two sites");
     const Vector start = WithScales(model->null_point, model->estimate);
     std::vector<Refit> refits;
     refits.reserve(model->sites.size());
     for (int k = 0; k < std::ssize(model->sites); ++k)
       refits.push_back({start, FirstIndices(start.size()), k});
-    ASSIGN_OR_RETURN(const std::vector<NewtonSearch> fits, RunRefits(refits, *model, sums));
+    ASSIGN_OR_RETURN(const std::vector<NewtonSearch> fits,
+                     RunRefits(refits, *model, sum_over_sites));
 
     Question question{.part = "measures", .lengths = Lengths(), .apart = true};
     for (const NewtonSearch& fit : fits)
       question.points.push_back(fit.converged() ? fit.point() : start);
-    ASSIGN_OR_RETURN(const Arrays scored, sums->Ask(std::move(question)));
+    ASSIGN_OR_RETURN(const Arrays scored, sum_over_sites(question));
     RETURN_IF_ERROR(CheckCounts(scored.at("rows")));
     RETURN_IF_ERROR(CheckCounts(scored.at("bin_rows")));
 

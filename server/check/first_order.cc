@@ -1,6 +1,7 @@
 #include "server/check/first_order.h"
 
 #include <cmath>
+#include <utility>
 
 namespace flexaladin {
 namespace {
@@ -12,8 +13,17 @@ Vector SharesOf(const Vector& parts, const Vector& wholes) {
   return (parts.array() != 0).select(parts.cwiseAbs().cwiseQuotient(floored), 0);
 }
 
-}  // namespace
+// The condition that a point misses most, as a share of that condition's own terms.
+struct Imbalance {
+  double share = 0;
+  // The parameter whose gradients fail to cancel, or -1 for another condition.
+  Index parameter = -1;
+};
 
+// `subgradients` has, for each site with kinks or bounds, its standing report, and otherwise null.
+// That report's gradient counts in place of the true one, provided that its tangent passes through
+// the site's value. The gradients must cancel, together with the coupling's pull at `multipliers`,
+// and the coupling must be met.
 Imbalance MeasureImbalance(const std::vector<Evaluated>& sites,
                            const std::vector<const Report*>& subgradients, const PooledModel& model,
                            const Constraints& constraints, const Vector& multipliers,
@@ -52,6 +62,59 @@ Imbalance MeasureImbalance(const std::vector<Evaluated>& sites,
     consider(SharesOf(constraints.Unmet(model.point), constraints.RowSizes(sizes)).maxCoeff());
   }
   return worst;
+}
+
+}  // namespace
+
+Vector WithinAllBounds(const std::vector<Evaluated>& sites, Vector asked, bool coupled) {
+  const Vector before = asked;
+  Index first = 0;
+  for (const Evaluated& site : sites) {
+    const Index n = site.point.size();
+    asked.segment(first, n) = (site.point.array() != before.segment(first, n).array())
+                                  .select(site.point, asked.segment(first, n));
+    if (coupled) first += n;
+  }
+  return asked;
+}
+
+std::optional<Ending> JudgeFirstOrder(std::vector<Evaluated> answers, const Vector& asked,
+                                      const Vector& multipliers, const Roster& roster,
+                                      OptimalityCheck* check) {
+  // The test's shares are about as large as the sites' spread.
+  constexpr double kSlack = 10;
+  constexpr double kFallen = 1e10;
+  const Watch& watch = check->watch;
+  const Vector point = WithinAllBounds(answers, asked, check->coupled);
+  const bool apart = !check->coupled && point != asked;
+  const std::optional<PooledModel> model = Pool(answers, point, check->coupled);
+  check->objections.Clear();
+  Diagnoses objections(check->sites, &check->objections);
+  if (!model || apart) {
+    if (apart) objections.AddImbalance(-1, RelativeDistance(point, asked));
+    objections.AddUndefined(answers);
+    return std::nullopt;
+  }
+  std::vector<const Report*> subgradients;
+  for (const auto& [name, member] : roster.members())
+    subgradients.push_back(member.profile->custom().nonsmooth() ? member.report.get() : nullptr);
+  const Imbalance imbalance =
+      MeasureImbalance(answers, subgradients, *model, check->terrain.constraints, multipliers,
+                       check->terrain.start, watch);
+  const bool unbounded = model->value < -kFallen * watch.first_size() && watch.first_size() > 0;
+  const bool faulty = objections.AddAudits(answers);
+  const bool balanced = imbalance.share <= kSlack * check->terrain.tolerance;
+  if (!balanced && unbounded) {
+    check->objections.Clear();
+    objections.AddUnbounded(answers);
+  } else if (!balanced) {
+    objections.AddImbalance(imbalance.parameter, imbalance.share);
+    if (!watch.AgreesToRounding()) return std::nullopt;
+  }
+  check->SetBest(*model, imbalance.share, multipliers, std::move(answers));
+  check->best->mutable_diagnoses()->Swap(&check->objections);
+  if (balanced && !faulty) return Ending::kConverged;
+  return !balanced && unbounded ? Ending::kUnbounded : Ending::kStalled;
 }
 
 }  // namespace flexaladin

@@ -3,26 +3,18 @@
 
 #include <vector>
 
-#include "server/algorithm/constraints.h"
-#include "server/check/pooled_model.h"
-#include "server/check/watch.h"
+#include "server/check/optimality_check.h"
 
 namespace flexaladin {
 
-// The condition that a point misses most, as a share of that condition's own terms.
-struct Imbalance {
-  double share = 0;
-  // The parameter whose gradients fail to cancel, or -1 for another condition.
-  Index parameter = -1;
-};
+// The point that was `asked` for, with each parameter moved as the sites' private bounds moved it.
+Vector WithinAllBounds(const std::vector<Evaluated>& sites, Vector asked, bool coupled);
 
-// `subgradients` has, for each site with kinks or bounds, its standing report, and otherwise null.
-// That report's gradient counts in place of the true one, provided that its tangent passes through
-// the site's value. The gradients must cancel, together with the coupling's pull at `multipliers`,
-// and the coupling must be met.
-Imbalance MeasureImbalance(const std::vector<Evaluated>& sites,
-                           const std::vector<const Report*>& subgradients, const PooledModel& model,
-                           const Constraints& constraints, const Vector& multipliers,
-                           const Vector& start, const Watch& watch);
+// Tests whether the sites' gradients at the point that was `asked` for cancel, with the coupling's
+// `multipliers`. If that decides how the run ends, the point becomes the check's best. Otherwise it
+// gives nothing, and leaves the reasons in the check's objections.
+std::optional<Ending> JudgeFirstOrder(std::vector<Evaluated> answers, const Vector& asked,
+                                      const Vector& multipliers, const Roster& roster,
+                                      OptimalityCheck* check);
 
 }  // namespace flexaladin

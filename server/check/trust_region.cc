@@ -6,6 +6,8 @@
 
 #include "common/net/protocol.h"
 
+#include "common/math/linear_algebra.h"
+
 namespace flexaladin {
 namespace {
 

@@ -88,14 +88,15 @@ std::optional<FittedModel> MakeFittedModel(const v1::TableTask& task, const v1::
   const auto structure =
       std::make_shared<const Curvature>(solution.all_hessians.value_or(*solution.information));
   if (Dispersion::MayBeOverdispersed(task)) {
-    Estimate plain = model.estimate;
-    plain.information = solution.information;
+    // Shared, since the journal copies the model after each statistic.
+    const auto plain = std::make_shared<Estimate>(model.estimate);
+    plain->information = solution.information;
     model.compare_errors = [&task, units, structure, plain,
                             rows = model.rows](const Curvature& products) {
-      Estimate robust = plain;
+      Estimate robust = *plain;
       robust.score_products = products;
       return MeanRatioOfErrors(OwnCoefficients(task, units, *structure, robust, rows),
-                               OwnCoefficients(task, units, *structure, plain, rows));
+                               OwnCoefficients(task, units, *structure, *plain, rows));
     };
   }
   if (!task.per_site()) return model;

@@ -9,8 +9,6 @@
 #include "common/net/wire.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
-#include "server/rounds/procedure.h"
-#include "server/training/training.h"
 
 namespace flexaladin {
 namespace {
@@ -39,8 +37,8 @@ absl::StatusOr<std::unique_ptr<DirectRun>> DirectRun::Create(const Job& job, con
   if (saved == nullptr) return made;
   if (!SameMessage(saved->header.task(), task)) return Failed("it belongs to another job");
   RETURN_IF_ERROR(made->roster_.Restore(*saved));
-  made->BeginWorkflow();
-  RETURN_IF_ERROR(made->workflow_->Restore(*saved));
+  made->BeginScript();
+  RETURN_IF_ERROR(made->runner_->Restore(*saved));
   made->turned_away_.insert(saved->header.turned_away().begin(), saved->header.turned_away().end());
   made->resume_at_ = now + kRejoinTime;
   return made;
@@ -55,13 +53,9 @@ DirectRun::DirectRun(const Job& job, const v1::Task& task, Expel expel, Effects*
       roster_(job, task, effects),
       last_arrival_(now) {}
 
-void DirectRun::BeginWorkflow() {
-  if (!roster_.setup().has_training()) {
-    workflow_ = std::make_unique<Procedure>(&job_, &roster_, effects_);
-    return;
-  }
-  if (!job_.deadline_given) job_.deadline = kTrainingDeadline;
-  workflow_ = std::make_unique<Training>(&job_, &roster_, effects_);
+void DirectRun::BeginScript() {
+  if (roster_.setup().has_training() && !job_.deadline_given) job_.deadline = kTrainingDeadline;
+  runner_ = std::make_unique<ScriptRunner>(&job_, &roster_, effects_);
 }
 
 absl::Status DirectRun::OfferSeat(const std::string& name) {
@@ -81,7 +75,7 @@ void DirectRun::OnArrival(const std::string& site, absl::Time now) {
 }
 
 void DirectRun::OnPartOfAnswer(const std::string& group, absl::Duration taken) {
-  workflow_->polls().OnPartOfAnswer(roster_.members().at(group), taken);
+  runner_->polls().OnPartOfAnswer(roster_.members().at(group), taken);
 }
 
 v1::Welcome* DirectRun::Invite(const std::string& name, LinkId link) {
@@ -94,14 +88,14 @@ v1::Welcome* DirectRun::Invite(const std::string& name, LinkId link) {
 
 size_t DirectRun::SizeLimit(const std::string& name) const {
   const auto member = roster_.members().find(name);
-  if (member == roster_.members().end() || !member->second.link || !workflow_)
+  if (member == roster_.members().end() || !member->second.link || !runner_)
     return task_.has_table() ? kMaxTableProfileBytes : kMaxMessageBytes;
-  return kMaxTableProfileBytes + workflow_->LongestAnswer(member->second);
+  return kMaxTableProfileBytes + runner_->LongestAnswer(member->second);
 }
 
 void DirectRun::OnMessage(const std::string& name, v1::AgentMessage message, absl::Time now) {
   if (outcome_) return;
-  if (workflow_) workflow_->polls().CountBytes(message.ByteSizeLong());
+  if (runner_) runner_->polls().CountBytes(message.ByteSizeLong());
   const bool enrolled = roster_.FindConnected(name) != nullptr;
   if (message.has_failure()) {
     const v1::Failure::Cause cause = message.failure().cause();
@@ -118,12 +112,12 @@ void DirectRun::OnMessage(const std::string& name, v1::AgentMessage message, abs
     return;  // It was on its way when the site refused.
   } else if (message.has_profile() && !enrolled) {
     OnProfile(name, std::move(*message.mutable_profile()), now);
-  } else if (message.has_answer() && enrolled && workflow_) {
+  } else if (message.has_answer() && enrolled && runner_) {
     OnAnswer(name, std::move(message), now);
   } else if (message.has_piece() && enrolled && roster_.setup().has_training()) {
     Member& member = roster_.members().at(name);
     const absl::Status added =
-        member.pieces.Add(message.piece(), message.numbers(), workflow_->LongestAnswer(member));
+        member.pieces.Add(message.piece(), message.numbers(), runner_->LongestAnswer(member));
     if (!added.ok()) OnBadMessage(name, std::string(added.message()), /*fatal=*/true);
   } else {
     OnBadMessage(name, "it sent a message of an unknown kind, or out of turn", /*fatal=*/false);
@@ -133,7 +127,7 @@ void DirectRun::OnMessage(const std::string& name, v1::AgentMessage message, abs
 void DirectRun::OnAnswer(const std::string& name, v1::AgentMessage message, absl::Time now) {
   Member& member = roster_.members().at(name);
   member.numbers = member.pieces.Take(std::move(*message.mutable_numbers()));
-  workflow_->polls().OnAnswer(name, message.answer(), now);
+  runner_->polls().OnAnswer(name, message.answer(), now);
   // Assigning an empty string would keep the memory.
   std::string().swap(member.numbers);
 }
@@ -165,7 +159,7 @@ void DirectRun::OnProfile(const std::string& name, v1::Profile profile, absl::Ti
   }
   OnArrival(name, now);
   roster_changed_ = true;
-  if (workflow_) workflow_->OnRosterChange(*discarded);
+  if (runner_) runner_->OnRosterChange(*discarded);
 }
 
 void DirectRun::Excuse(const std::string& name, const std::string& why, bool refused,
@@ -185,7 +179,7 @@ void DirectRun::Excuse(const std::string& name, const std::string& why, bool ref
   EndIfNobodyIsLeft();
   if (outcome_) return;
   if (!discarded.ok()) return End(discarded.status());
-  if (workflow_) workflow_->OnRosterChange(*discarded);
+  if (runner_) runner_->OnRosterChange(*discarded);
 }
 
 // When every site has failed, the fault is the job's, and waiting would not mend it.
@@ -201,7 +195,7 @@ void DirectRun::EndIfNobodyIsLeft() {
 void DirectRun::OnBadMessage(const std::string& name, const std::string& why, bool fatal) {
   if (outcome_) return;
   Member* const member = roster_.FindConnected(name);
-  if (!fatal && member != nullptr && workflow_) return workflow_->polls().Refuse(name, why);
+  if (!fatal && member != nullptr && runner_) return runner_->polls().Refuse(name, why);
   if (fatal && member != nullptr) ++member->refused;
   OnFailure(name, why);
 }
@@ -209,14 +203,14 @@ void DirectRun::OnBadMessage(const std::string& name, const std::string& why, bo
 // Unless the job ends with it, the site may be mended and join again.
 void DirectRun::OnFailure(const std::string& name, const std::string& why) {
   const auto seats = static_cast<size_t>(job_.agents);
-  if (!workflow_ && (failures_.size() < seats || failures_.contains(name))) failures_[name] = why;
+  if (!runner_ && (failures_.size() < seats || failures_.contains(name))) failures_[name] = why;
   if (job_.fail_fast) return End(absl::AbortedError(DescribeFailures({{name, why}}).front()));
   if (const std::optional<std::string> holder = roster_.HolderOf(name)) {
     roster_.members().at(*holder).trouble =
         *holder == name ? why : DescribeFailures({{name, why}}).front();
   }
   expel_(name, why);
-  if (!workflow_) EndIfNobodyIsLeft();
+  if (!runner_) EndIfNobodyIsLeft();
 }
 
 void DirectRun::OnDeparture(const std::string& name) {
@@ -225,25 +219,25 @@ void DirectRun::OnDeparture(const std::string& name) {
   if (member == nullptr || outcome_) return;
   if (!IsGroup(*member->profile))
     effects_->Note(Severity::kWarning, "site ", Quoted(name), " is disconnected");
-  if (workflow_) workflow_->polls().OnDeparture(*member);
+  if (runner_) runner_->polls().OnDeparture(*member);
   roster_.Depart(name);
 }
 
 void DirectRun::OnTime(absl::Time now) {
   if (outcome_) return;
-  if (!workflow_) return TryToStart(now);
+  if (!runner_) return TryToStart(now);
   if (resume_at_ && now < *resume_at_ && !EveryoneConnected()) return;
   resume_at_.reset();
-  if (auto outcome = workflow_->Advance(now)) End(*std::move(outcome));
+  if (auto outcome = runner_->Advance(now)) End(*std::move(outcome));
 }
 
 absl::Time DirectRun::NextWake() const {
   if (outcome_) return absl::InfiniteFuture();
   absl::Time wake = absl::InfinitePast();
-  if (!workflow_) {
+  if (!runner_) {
     if (!roster_changed_) wake = last_arrival_ + job_.patience;
   } else if (!resume_at_) {
-    wake = workflow_->polls().NextWake();
+    wake = runner_->polls().NextWake();
   } else if (!EveryoneConnected()) {
     wake = *resume_at_;
   }
@@ -262,7 +256,7 @@ void DirectRun::TryToStart(absl::Time now) {
   if (std::exchange(roster_changed_, false) && joined >= needed) {
     disagreement_ = roster_.Start();
     if (disagreement_.ok()) {
-      BeginWorkflow();
+      BeginScript();
       return;
     }
     if (roster_.empty_seats() == 0) return End(disagreement_);
@@ -301,7 +295,7 @@ void DirectRun::Abort(const absl::Status& why) {
 }
 
 std::optional<Snapshot> DirectRun::TakeSnapshot() const {
-  if (!workflow_ || !workflow_->has_progress() || roster_.members().empty()) return std::nullopt;
+  if (!runner_ || !runner_->has_progress() || roster_.members().empty()) return std::nullopt;
   Snapshot snapshot;
   v1::CheckpointHeader& header = snapshot.header;
   *header.mutable_task() = task_;
@@ -311,7 +305,7 @@ std::optional<Snapshot> DirectRun::TakeSnapshot() const {
   header.mutable_turned_away()->Assign(turned_away_.begin(), turned_away_.end());
   for (const auto& [name, absentee] : roster_.absentees()) *header.add_sitting_out() = absentee;
   header.set_complete(outcome_ && outcome_->ok() && IsComplete(**outcome_));
-  workflow_->Save(&snapshot);
+  runner_->Save(&snapshot);
   for (const auto& [name, member] : roster_.members()) {
     snapshot.members.emplace_hint(snapshot.members.end(), name,
                                   static_cast<const MemberRecord&>(member));

@@ -9,11 +9,11 @@
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
 #include "common/job/job.h"
+#include "server/analysis/script_runner.h"
 #include "server/rounds/job_run.h"
 #include "server/rounds/roster.h"
 #include "server/rounds/run_status.h"
 #include "server/rounds/snapshot.h"
-#include "server/rounds/workflow.h"
 
 namespace flexaladin {
 
@@ -41,7 +41,7 @@ class DirectRun final : public JobRun {
 
   const Outcome& outcome() const override { return outcome_; }
   bool about_to_start() const override {
-    return !workflow_ && !outcome_ && roster_.empty_seats() == 0;
+    return !runner_ && !outcome_ && roster_.empty_seats() == 0;
   }
   bool has_invited(const std::string& name) const override { return invited_.contains(name); }
   bool HoldsItsData(const std::string& name) const override {
@@ -49,9 +49,9 @@ class DirectRun final : public JobRun {
   }
   const Roster& roster() const override { return roster_; }
   v1::RunStatus Describe() const override {
-    return DescribeRun(roster_, workflow_.get(), outcome_.has_value());
+    return DescribeRun(roster_, runner_.get(), outcome_.has_value());
   }
-  int rounds() const override { return workflow_ ? workflow_->rounds() : 0; }
+  int rounds() const override { return runner_ ? runner_->state().rounds() : 0; }
   std::optional<Snapshot> TakeSnapshot() const override;
 
   // What a GroupedRun also passes on. These four take the name of a site, even one in a group.
@@ -65,14 +65,12 @@ class DirectRun final : public JobRun {
   // Some of a group have answered, and the slowest took this long.
   void OnPartOfAnswer(const std::string& group, absl::Duration taken);
   // Of the sum that is under way; empty if none is.
-  ArrayLengths LengthsOfSum() const {
-    return workflow_ ? workflow_->LengthsOfSum() : ArrayLengths();
-  }
+  ArrayLengths LengthsOfSum() const { return runner_ ? runner_->LengthsOfSum() : ArrayLengths(); }
 
  private:
   DirectRun(const Job& job, const v1::Task& task, Expel expel, Effects* effects, absl::Time now);
 
-  void BeginWorkflow();
+  void BeginScript();
   void OnAnswer(const std::string& name, v1::AgentMessage message, absl::Time now);
   void OnProfile(const std::string& name, v1::Profile profile, absl::Time now);
   void EndIfNobodyIsLeft();
@@ -89,7 +87,7 @@ class DirectRun final : public JobRun {
   // Some of the sites that came when every seat was taken.
   std::set<std::string> turned_away_;
   // Null until the run starts.
-  std::unique_ptr<Workflow> workflow_;
+  std::unique_ptr<ScriptRunner> runner_;
   Outcome outcome_;
 
   // Before the start: when a site last joined, whether these members are yet to be tried, and

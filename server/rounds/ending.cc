@@ -210,12 +210,6 @@ void AddDiagnosis(const std::string& kind, const std::string& text, v1::Result* 
   diagnosis->set_text(text);
 }
 
-int BudgetOf(const Job& job, const v1::Plan& plan) {
-  if (job.rounds > 0) return job.rounds;
-  const int usual = DefaultBudget(plan);
-  return job.max_rounds > 0 ? std::min(usual, job.max_rounds) : usual;
-}
-
 bool IsCompleteStatus(const std::string& status) {
   return status == StatusName(Ending::kConverged) || status == StatusName(Ending::kFinished);
 }

@@ -35,9 +35,6 @@ absl::StatusOr<v1::Result> Conclude(Ending ending, const Standing& standing, con
 // A warning that concerns no site in particular, and that custom agents are told too.
 void AddDiagnosis(const std::string& kind, const std::string& text, v1::Result* result);
 
-// The number of rounds to spend, or 0 to stop at convergence.
-int BudgetOf(const Job& job, const v1::Plan& plan);
-
 // Whether the run did all that it was asked to.
 bool IsCompleteStatus(const std::string& status);
 inline bool IsComplete(const v1::Result& result) { return IsCompleteStatus(result.status()); }

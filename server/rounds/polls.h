@@ -21,7 +21,7 @@ class Polls {
   // Borrows all three.
   Polls(const Job* job, Roster* roster, Effects* effects);
 
-  // Turns to a step, which it borrows. Answers to the one before no longer count.
+  // Turns to a step, which it borrows, or to none. Answers to the one before no longer count.
   void Begin(Step* step);
 
   // False if --patience is spent, and so no poll was opened.

@@ -315,6 +315,19 @@ std::vector<SiteProfile> Roster::Profiles(const std::optional<SiteProfile>& chan
   return sites;
 }
 
+std::vector<std::shared_ptr<const v1::Profile>> Roster::SharedProfiles() const {
+  std::vector<std::shared_ptr<const v1::Profile>> profiles;
+  profiles.reserve(members_.size());
+  for (const auto& [name, member] : members_) profiles.push_back(member.profile);
+  return profiles;
+}
+
+bool Roster::AllOffer(const std::string& statistic) const {
+  return std::ranges::all_of(members_, [&](const auto& each) {
+    return std::ranges::count(each.second.profile->statistics(), statistic) > 0;
+  });
+}
+
 void Roster::SendSetup(Member& member) {
   if (!member.link) return;
   member.requests = {};

@@ -80,6 +80,9 @@ class Roster {
   std::vector<const Report*> Reports() const;
   std::vector<SiteProfile> ReportingSites() const;
   std::vector<SiteProfile> AllSites() const { return Profiles(std::nullopt); }
+  std::vector<std::shared_ptr<const v1::Profile>> SharedProfiles() const;
+  // Whether every member's agent can compute this statistic.
+  bool AllOffer(const std::string& statistic) const;
 
   // Changes of data that the result must mention.
   const std::vector<std::string>& warnings() const { return warnings_; }

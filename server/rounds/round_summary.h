@@ -19,6 +19,12 @@ enum class Attendance {
   kNotPolled,
 };
 
+// How far the rounds have come, as the log shows it.
+struct Progress {
+  double objective;
+  double residual;
+};
+
 struct RoundSummary {
   struct Site {
     std::string name;

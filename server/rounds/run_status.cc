@@ -13,17 +13,17 @@ const char* StateOf(const Member& member) {
 
 }  // namespace
 
-v1::RunStatus DescribeRun(const Roster& roster, const Workflow* workflow, bool ended) {
+v1::RunStatus DescribeRun(const Roster& roster, const ScriptRunner* runner, bool ended) {
   v1::RunStatus status;
-  status.set_phase(ended                         ? "ended"
-                   : workflow == nullptr         ? "joining"
-                   : workflow->polls().waiting() ? "waiting"
-                                                 : "running");
+  status.set_phase(ended                       ? "ended"
+                   : runner == nullptr         ? "joining"
+                   : runner->polls().waiting() ? "waiting"
+                                               : "running");
   status.set_seats(roster.seated() + roster.empty_seats());
-  if (workflow != nullptr) status.set_round(workflow->rounds());
-  if (const auto headline = workflow != nullptr ? workflow->CurrentHeadline() : std::nullopt) {
-    status.set_objective(headline->objective);
-    status.set_residual(headline->residual);
+  if (runner != nullptr) status.set_round(runner->state().rounds());
+  if (const auto progress = runner != nullptr ? runner->state().CurrentProgress() : std::nullopt) {
+    status.set_objective(progress->objective);
+    status.set_residual(progress->residual);
   }
   for (const auto& [name, member] : roster.members()) {
     v1::RunStatus::Site* const site = status.add_sites();

@@ -1,11 +1,11 @@
 #pragma once
 
 #include "flexaladin/v1/run_status.pb.h"
-#include "server/rounds/workflow.h"
+#include "server/analysis/script_runner.h"
 
 namespace flexaladin {
 
-// `workflow` is null before the start.
-v1::RunStatus DescribeRun(const Roster& roster, const Workflow* workflow, bool ended);
+// `runner` is null before the start.
+v1::RunStatus DescribeRun(const Roster& roster, const ScriptRunner* runner, bool ended);
 
 }  // namespace flexaladin

@@ -9,8 +9,7 @@
 
 namespace flexaladin {
 
-// One stage of an analysis, as Polls sees it: whom to ask what, and what to do with the answers.
-// The kinds are Minimise, Sum, Survey and those of TrainingStep.
+// An operator as Polls sees it: whom to ask what, and what to do with the answers.
 class Step {
  public:
   enum class Need {

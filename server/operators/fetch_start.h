@@ -4,17 +4,22 @@
 #include <string>
 #include <utility>
 
-#include "server/training/training_step.h"
+#include "server/operators/training_operator.h"
 
 namespace flexaladin {
 
-// The step that takes the starting weights from the first site, by name, that is present. A mean of
+// Takes the starting weights from the first site, by name, that is present. A mean of
 // the sites' random starts would be a far worse start than any of them.
-class FetchStart final : public TrainingStep {
+class FetchStart final : public TrainingOperator {
  public:
-  // Borrows both.
-  FetchStart(Roster* roster, SharedModel* model)
-      : TrainingStep(v1::TrainingRequest::KIND_START, roster, model) {}
+  // The name of the site whose weights they are.
+  using Output = std::string;
+
+  explicit FetchStart(AnalysisState* state)
+      : TrainingOperator(state, v1::TrainingRequest::KIND_START) {}
+
+  bool Done() override { return model_->begun(); }
+  Output TakeOutput() const { return model_->summary().started_from(); }
 
   Need NeedOf(const std::string& name, const Member& /*member*/) const override {
     return FirstPresent().value_or(name) == name ? Need::kItsAnswer : Need::kNothing;

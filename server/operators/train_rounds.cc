@@ -1,4 +1,4 @@
-#include "server/training/train_rounds.h"
+#include "server/operators/train_rounds.h"
 
 #include <algorithm>
 #include <cmath>
@@ -7,13 +7,9 @@
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
-#include "server/rounds/ending.h"
 #include "server/training/model_layout.h"
 
 namespace flexaladin {
-
-TrainRounds::TrainRounds(const Job* job, Roster* roster, SharedModel* model, Effects* effects)
-    : TrainingStep(v1::TrainingRequest::KIND_ROUND, roster, model), job_(job), effects_(effects) {}
 
 bool TrainRounds::HeldUp() const {
   return std::ranges::all_of(roster_->members(),
@@ -22,12 +18,12 @@ bool TrainRounds::HeldUp() const {
 
 void TrainRounds::FillRequest(const std::string& name, const Member& member,
                               v1::RoundRequest* request) const {
-  TrainingStep::FillRequest(name, member, request);
+  TrainingOperator::FillRequest(name, member, request);
   request->mutable_training()->set_relaxation(Relaxation());
   request->set_round(model_->rounds() + 1);
-  if (const std::optional<Workflow::Headline> headline = CurrentHeadline()) {
-    request->set_objective(headline->objective);
-    request->set_residual(headline->residual);
+  if (const std::optional<Progress> progress = state_->CurrentProgress()) {
+    request->set_objective(progress->objective);
+    request->set_residual(progress->residual);
   }
 }
 
@@ -49,7 +45,7 @@ double TrainRounds::Relaxation() const {
   if (roster_->setup().training().forgetting() > 0) return usual;
   // Without forgetting it has no part in the fixed point, so it can fade to average out the noise.
   constexpr double kFadingShare = 0.25;
-  const double left = 1 - static_cast<double>(model_->rounds()) / BudgetOf(*job_, plan);
+  const double left = 1 - static_cast<double>(model_->rounds()) / state_->Budget();
   return usual * std::min(1.0, left / kFadingShare);
 }
 
@@ -99,12 +95,12 @@ void TrainRounds::Close(RoundSummary cost) {
   rounds_without_weights_ = moved ? 0 : rounds_without_weights_ + 1;
   if (scored > 0) RecordScores(scored, &summary);
   moved ? MoveWeights() : model_->EndRound({}, std::nullopt);
-  if (const std::optional<Workflow::Headline> headline = CurrentHeadline()) {
-    summary.objective = headline->objective;
-    summary.residual = headline->residual;
+  if (const std::optional<Progress> progress = state_->CurrentProgress()) {
+    summary.objective = progress->objective;
+    summary.residual = progress->residual;
   }
-  effects_->rounds.push_back(std::move(summary));
-  effects_->progressed = true;
+  state_->effects->rounds.push_back(std::move(summary));
+  state_->effects->progressed = true;
 }
 
 bool TrainRounds::RecordRound(const std::string& name, Member& member, int round) {
@@ -116,8 +112,8 @@ bool TrainRounds::RecordRound(const std::string& name, Member& member, int round
     member.attendance = Attendance::kRefused;
     member.trouble = "its steps diverged";
     ++member.refused;
-    if (++divergences_[name] == 1)
-      effects_->Note(Severity::kWarning, "the steps of site ", Quoted(name), " diverged");
+    if (++state_->divergences[name] == 1)
+      state_->effects->Note(Severity::kWarning, "the steps of site ", Quoted(name), " diverged");
   }
   member.ClosePoll(usable);
   member.CountRound(usable, round);
@@ -143,28 +139,13 @@ void TrainRounds::MoveWeights() {
     parts.push_back(
         {static_cast<double>(TrainingOf(*member.profile).terms()), member.training->weights.get()});
   }
-  model_->EndRound(parts, CurrentHeadline()->objective);
+  model_->EndRound(parts, state_->CurrentProgress()->objective);
   if (roster_->setup().plan().algorithm() != v1::Plan::ALGORITHM_FEDAVG) return;
   for (auto& [name, member] : roster_->members()) {
     if (member.training)
       member.training =
           std::make_shared<const TrainingReport>(TrainingReport{member.training->answer});
   }
-}
-
-std::optional<Workflow::Headline> TrainRounds::CurrentHeadline() const {
-  Workflow::Headline headline{};
-  double terms = 0;
-  for (const auto& [name, member] : roster_->members()) {
-    if (!member.training) continue;
-    const auto own = static_cast<double>(TrainingOf(*member.profile).terms());
-    headline.objective += own * member.training->answer.loss();
-    headline.residual = std::max(headline.residual, member.training->answer.distance());
-    terms += own;
-  }
-  if (terms == 0) return std::nullopt;
-  headline.objective /= terms;
-  return headline;
 }
 
 bool TrainRounds::has_diverged() const {

@@ -1,4 +1,4 @@
-#include "server/rounds/fit.h"
+#include "server/operators/fit.h"
 
 #include <algorithm>
 #include <cmath>
@@ -72,9 +72,9 @@ void Fit::Save(v1::CheckpointHeader* header) const {
 
 void Fit::FillProgress(v1::RoundRequest* request) const {
   request->set_round(rounds_ + 1);
-  if (roster_->setup().has_design()) return;
-  if (progress_.objective) request->set_objective(*progress_.objective);
-  if (progress_.residual) request->set_residual(*progress_.residual);
+  if (roster_->setup().has_design() || !progress_) return;
+  request->set_objective(progress_->objective);
+  request->set_residual(progress_->residual);
 }
 
 void Fit::FillRequest(const std::string& name, const Member& member,

@@ -1,77 +1,72 @@
-#include "server/rounds/sum.h"
+#include "server/operators/sum.h"
 
 #include <algorithm>
 #include <cmath>
 #include <iterator>
 #include <utility>
 
-#include "common/util/check.h"
 #include "common/util/status.h"
 
 namespace flexaladin {
 
-Sum::Sum(Sums::Pending pending, Roster* roster, Fit* fit, Effects* effects)
-    : pending_(std::move(pending)), roster_(roster), fit_(fit), effects_(effects) {}
-
-Step::Need Sum::NeedOf(const std::string& name, const Member& /*member*/) const {
+Step::Need SumOperator::NeedOf(const std::string& name, const Member& /*member*/) const {
   return parts_.contains(name) ? Need::kNothing : Need::kItsAnswer;
 }
 
-bool Sum::HeldUp() const {
+bool SumOperator::HeldUp() const {
   return std::ranges::all_of(roster_->members(), [&](const auto& each) {
     return parts_.contains(each.first) || each.second.absent();
   });
 }
 
-void Sum::FillRequest(const std::string& name, const Member& /*member*/,
-                      v1::RoundRequest* request) const {
+void SumOperator::FillRequest(const std::string& name, const Member& /*member*/,
+                              v1::RoundRequest* request) const {
   const Roster::Members& members = roster_->members();
-  *request->mutable_sum() = RequestOf(
-      pending_, pending_.question.apart ? std::distance(members.begin(), members.find(name)) : 0);
+  *request->mutable_sum() =
+      RequestOf(statistic_, question_,
+                question_.apart ? std::distance(members.begin(), members.find(name)) : 0);
 }
 
-absl::Status Sum::Take(const std::string& name, const v1::RoundAnswer& answer) {
-  ASSIGN_OR_RETURN(Arrays arrays, DecodeArrays(answer.arrays(), pending_.question.lengths));
+absl::Status SumOperator::Take(const std::string& name, const v1::RoundAnswer& answer) {
+  ASSIGN_OR_RETURN(Arrays arrays, DecodeArrays(answer.arrays(), question_.lengths));
   parts_[name] = std::move(arrays);
   fresh_.insert(name);
   return absl::OkStatus();
 }
 
-void Sum::Close(RoundSummary cost) {
+void SumOperator::Close(RoundSummary cost) {
   const std::set<std::string> fresh = std::exchange(fresh_, {});
   for (auto& [name, member] : roster_->members()) member.ClosePoll(fresh.contains(name));
   if (!counts_rounds()) return;
   RoundSummary summary = std::move(cost);
-  summary.round = fit_->CountRound();
+  summary.round = state_->fit->CountRound();
   for (auto& [name, member] : roster_->members()) {
     member.CountRound(fresh.contains(name), summary.round);
     summary.sites.push_back({name, member.attendance});
   }
-  const Question::Progress& progress = *pending_.question.progress;
+  const Question::Progress& progress = *question_.progress;
   if (std::isfinite(progress.objective)) summary.objective = progress.objective;
   if (std::isfinite(progress.residual)) summary.residual = progress.residual;
-  effects_->rounds.push_back(std::move(summary));
+  state_->effects->rounds.push_back(std::move(summary));
 }
 
-bool Sum::complete() const {
+bool SumOperator::Done() {
   return roster_->empty_seats() == 0 && parts_.size() == roster_->members().size();
 }
 
-Arrays Sum::Totals() const {
-  FLEXALADIN_CHECK(complete());
-  const Question& question = pending_.question;
+Arrays SumOperator::TakeOutput() const {
   Arrays totals;
-  for (const auto& [array, length] : question.lengths) {
+  for (const auto& [array, length] : question_.lengths) {
     Vector& values = totals[array] =
-        Vector::Zero(question.apart ? length * std::ssize(parts_) : length);
+        Vector::Zero(question_.apart ? length * std::ssize(parts_) : length);
     Index site = 0;
     for (const auto& [name, part] : parts_) {
       Vector own = part.at(array);
-      for (Index k = 0, points = std::ssize(question.without); k < points; ++k) {
-        if (question.without[k] == site)
+      for (Index k = 0, points = std::ssize(question_.without); k < points; ++k) {
+        if (question_.without[k] == site)
           own.segment(k * length / points, length / points).setZero();
       }
-      values.segment(question.apart ? site * length : 0, length) += own;
+      values.segment(question_.apart ? site * length : 0, length) += own;
       ++site;
     }
   }

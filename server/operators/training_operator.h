@@ -3,18 +3,15 @@
 #include <string>
 #include <vector>
 
-#include "server/rounds/roster.h"
-#include "server/rounds/step.h"
-#include "server/training/shared_model.h"
+#include "server/operators/operator.h"
 
 namespace flexaladin {
 
-// What the steps of a Training share: FetchStart, TrainRounds and Review.
-class TrainingStep : public Step {
+// What the operators of training share: FetchStart, TrainRounds and Review.
+class TrainingOperator : public Operator {
  public:
-  // Borrows both pointers.
-  TrainingStep(v1::TrainingRequest::Kind kind, Roster* roster, SharedModel* model)
-      : roster_(roster), model_(model), kind_(kind) {}
+  TrainingOperator(AnalysisState* state, v1::TrainingRequest::Kind kind)
+      : Operator(state), model_(&state->model), kind_(kind) {}
 
   void FillRequest(const std::string& /*name*/, const Member& member,
                    v1::RoundRequest* request) const override {
@@ -44,7 +41,6 @@ class TrainingStep : public Step {
     return numbers;
   }
 
-  Roster* roster_;
   SharedModel* model_;
 
  private:

@@ -1,4 +1,4 @@
-#include "server/training/review.h"
+#include "server/operators/review.h"
 
 #include <algorithm>
 #include <cmath>

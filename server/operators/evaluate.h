@@ -1,33 +1,27 @@
 #pragma once
 
-#include <functional>
 #include <map>
 #include <set>
 #include <string>
 #include <vector>
 
-#include "server/check/pooled_model.h"
-#include "server/rounds/fit.h"
-#include "server/rounds/roster.h"
-#include "server/rounds/step.h"
+#include "server/operators/operator.h"
 
 namespace flexaladin {
 
-// The step that has every member evaluate its custom objective at one point. It asks again whoever
-// has not answered. Each poll is a round.
-class Survey final : public Step {
+// Has every member evaluate its custom objective at one point, and asks again whoever has not
+// answered. Each poll is a round.
+class EvaluateOperator final : public Operator {
  public:
-  struct Request {
-    // One for all the members, or one for each in order of name.
-    std::vector<Vector> points;
-    v1::EvaluationRequest what;
-  };
+  // In order of name.
+  using Output = std::vector<Evaluated>;
 
-  // It hears the answers, in order of name, as the last poll closes and before that is logged.
-  using Listener = std::function<void(std::vector<Evaluated>)>;
+  EvaluateOperator(AnalysisState* state, EvaluationPoints request)
+      : Operator(state), request_(std::move(request)) {}
 
-  // Borrows the last three.
-  Survey(Request request, Listener listener, Roster* roster, Fit* fit, Effects* effects);
+  bool Done() override { return complete_; }
+  Output TakeOutput();
+  bool counts_rounds() const override { return true; }
 
   Need NeedOf(const std::string& name, const Member& member) const override;
   bool HeldUp() const override;
@@ -39,16 +33,10 @@ class Survey final : public Step {
   bool HasNews() const override { return !fresh_.empty(); }
   void Close(RoundSummary cost) override;
 
-  bool complete() const { return complete_; }
-
  private:
   const Vector& PointOf(const std::string& name) const;
 
-  Request request_;
-  Listener listener_;
-  Roster* roster_;
-  Fit* fit_;
-  Effects* effects_;
+  EvaluationPoints request_;
   std::map<std::string, Evaluated> answers_;
   // Those who answered since the last poll closed.
   std::set<std::string> fresh_;

@@ -1,4 +1,4 @@
-#include "server/rounds/survey.h"
+#include "server/operators/evaluate.h"
 
 #include <algorithm>
 #include <cmath>
@@ -60,33 +60,33 @@ absl::StatusOr<Evaluated> DecodeHeldReport(const v1::Report& wire, const Vector&
 
 }  // namespace
 
-Survey::Survey(Request request, Listener listener, Roster* roster, Fit* fit, Effects* effects)
-    : request_(std::move(request)),
-      listener_(std::move(listener)),
-      roster_(roster),
-      fit_(fit),
-      effects_(effects) {}
+EvaluateOperator::Output EvaluateOperator::TakeOutput() {
+  Output all;
+  all.reserve(answers_.size());
+  for (auto& [name, answer] : answers_) all.push_back(std::move(answer));
+  return all;
+}
 
-const Vector& Survey::PointOf(const std::string& name) const {
+const Vector& EvaluateOperator::PointOf(const std::string& name) const {
   const Roster::Members& members = roster_->members();
   if (request_.points.size() == 1) return request_.points.front();
   return request_.points.at(std::distance(members.begin(), members.find(name)));
 }
 
-Step::Need Survey::NeedOf(const std::string& name, const Member& /*member*/) const {
+Step::Need EvaluateOperator::NeedOf(const std::string& name, const Member& /*member*/) const {
   return answers_.contains(name) ? Need::kNothing : Need::kItsAnswer;
 }
 
-bool Survey::HeldUp() const {
+bool EvaluateOperator::HeldUp() const {
   return std::ranges::all_of(roster_->members(), [&](const auto& each) {
     return answers_.contains(each.first) || each.second.absent();
   });
 }
 
-void Survey::FillRequest(const std::string& name, const Member& member,
-                         v1::RoundRequest* request) const {
+void EvaluateOperator::FillRequest(const std::string& name, const Member& member,
+                                   v1::RoundRequest* request) const {
   const Vector& point = PointOf(name);
-  fit_->FillProgress(request);
+  state_->fit->FillProgress(request);
   EncodeVector(point, request->mutable_consensus());
   if (member.profile->custom().evaluates()) {
     *request->mutable_evaluation() = request_.what;
@@ -97,7 +97,7 @@ void Survey::FillRequest(const std::string& name, const Member& member,
   EncodeVector(Vector::Constant(point.size(), kRigidFloor), request->mutable_proximal_floor());
 }
 
-absl::Status Survey::Take(const std::string& name, const v1::RoundAnswer& answer) {
+absl::Status EvaluateOperator::Take(const std::string& name, const v1::RoundAnswer& answer) {
   const v1::CustomProfile& custom = roster_->members().at(name).profile->custom();
   const Vector& asked = PointOf(name);
   ASSIGN_OR_RETURN(
@@ -115,27 +115,23 @@ absl::Status Survey::Take(const std::string& name, const v1::RoundAnswer& answer
   return absl::OkStatus();
 }
 
-void Survey::Close(RoundSummary cost) {
+void EvaluateOperator::Close(RoundSummary cost) {
   const std::set<std::string> fresh = std::exchange(fresh_, {});
   RoundSummary summary = std::move(cost);
-  summary.round = fit_->CountRound();
+  summary.round = state_->fit->CountRound();
   for (auto& [name, member] : roster_->members()) {
     member.ClosePoll(fresh.contains(name));
     member.CountRound(fresh.contains(name), summary.round);
     summary.sites.push_back({name, member.attendance});
   }
   complete_ = answers_.size() == roster_->members().size();
-  if (complete_) {
-    std::vector<Evaluated> all;
-    all.reserve(answers_.size());
-    for (auto& [name, answer] : answers_) all.push_back(std::move(answer));
-    listener_(std::move(all));
+  if (const std::optional<Progress>& progress = state_->fit->progress()) {
+    summary.objective = progress->objective;
+    summary.residual = progress->residual;
   }
-  summary.objective = fit_->progress().objective;
-  summary.residual = fit_->progress().residual;
   summary.evaluated = true;
-  effects_->rounds.push_back(std::move(summary));
-  effects_->progressed = true;
+  state_->effects->rounds.push_back(std::move(summary));
+  state_->effects->progressed = true;
 }
 
 }  // namespace flexaladin

@@ -13,7 +13,7 @@
 
 namespace flexaladin {
 
-// The estimate of a started roster, and the algorithm that moves it. Each Minimise step carries on
+// The estimate of a started roster, and the algorithm that moves it. Each operator carries on
 // from where the one before left it. It knows nothing of polls, time or when to stop.
 class Fit {
  public:
@@ -29,11 +29,7 @@ class Fit {
   void FillProgress(v1::RoundRequest* request) const;
 
   // As the last round's line in the log has it.
-  struct Progress {
-    std::optional<double> objective;
-    std::optional<double> residual;
-  };
-  const Progress& progress() const { return progress_; }
+  const std::optional<Progress>& progress() const { return progress_; }
   void set_progress(const Progress& progress) { progress_ = progress; }
 
   // Gives the new round's number.
@@ -68,7 +64,7 @@ class Fit {
   std::unique_ptr<Method> method_;
   int rounds_ = 0;
   double travelled_ = 0;
-  Progress progress_;
+  std::optional<Progress> progress_;
 };
 
 }  // namespace flexaladin

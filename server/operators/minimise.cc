@@ -1,4 +1,4 @@
-#include "server/rounds/minimise.h"
+#include "server/operators/minimise.h"
 
 #include <algorithm>
 #include <cmath>
@@ -9,21 +9,15 @@
 #include "common/math/absorb.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
-#include "common/util/check.h"
 #include "common/util/status.h"
 
 namespace flexaladin {
 
-Minimise::Minimise(Hessians hessians, const Job* job, Roster* roster, Fit* fit, Effects* effects)
-    : hessians_(hessians), job_(job), roster_(roster), fit_(fit), effects_(effects) {
-  FLEXALADIN_CHECK(roster->started());
-}
-
-Step::Need Minimise::NeedOf(const std::string& /*name*/, const Member& member) const {
+Step::Need MinimiseOperator::NeedOf(const std::string& /*name*/, const Member& member) const {
   return !member.report || hessians_ == Hessians::kExact ? Need::kItsAnswer : Need::kAnyOfThem;
 }
 
-bool Minimise::HeldUp() const {
+bool MinimiseOperator::HeldUp() const {
   // Without its absent sites a problem may have no optimum, so that the others never settle. This
   // keeps them from using up --max-rounds before the absent ones can return.
   constexpr int kMaxShorthandedRounds = 50;
@@ -36,12 +30,12 @@ bool Minimise::HeldUp() const {
     settled = settled && (member.absent() || Agrees(member, tolerance));
   }
   if (!anyone_present) return true;
-  return Budget() == 0 && anyone_absent &&
+  return state_->Budget() == 0 && anyone_absent &&
          (settled || shorthanded_rounds_ >= kMaxShorthandedRounds);
 }
 
-void Minimise::FillRequest(const std::string& name, const Member& member,
-                           v1::RoundRequest* request) const {
+void MinimiseOperator::FillRequest(const std::string& name, const Member& member,
+                                   v1::RoundRequest* request) const {
   constexpr double kBoldShare = 0.25;
   request->set_standing_report_id(member.requests.standing_report);
   request->set_exact(hessians_ == Hessians::kExact);
@@ -53,14 +47,14 @@ void Minimise::FillRequest(const std::string& name, const Member& member,
 // Large sites are mostly alike, so that each one's own step leads nearly to the pooled optimum, and
 // the whole Hessian would stop it half way. A lasso is no part of that step. Unlike sites can cycle
 // under a smaller share, so it is kept only for as long as alike ones need.
-bool Minimise::IsBold(const Member& member) const {
+bool MinimiseOperator::IsBold(const Member& member) const {
   constexpr int kBoldRounds = 5;
-  return plan().rule() == v1::Plan::RULE_EXACT && job_->l1 == 0 && member.report &&
+  return plan().rule() == v1::Plan::RULE_EXACT && state_->job->l1 == 0 && member.report &&
          fit_->rounds() < kBoldRounds &&
          member.profile->table().rows() >= uint64_t{kRowsOfLargeSite} * SiteCount(*member.profile);
 }
 
-absl::Status Minimise::Take(const std::string& name, const v1::RoundAnswer& answer) {
+absl::Status MinimiseOperator::Take(const std::string& name, const v1::RoundAnswer& answer) {
   Member& member = roster_->members().at(name);
   ASSIGN_OR_RETURN(Report report,
                    DecodeReport(answer.report(), DimensionOf(*member.profile, roster_->setup())));
@@ -81,12 +75,12 @@ absl::Status Minimise::Take(const std::string& name, const v1::RoundAnswer& answ
   return absl::OkStatus();
 }
 
-bool Minimise::HasNews() const {
+bool MinimiseOperator::HasNews() const {
   return std::ranges::any_of(roster_->members(),
                              [](const auto& each) { return each.second.fresh_report != nullptr; });
 }
 
-void Minimise::Close(RoundSummary cost) {
+void MinimiseOperator::Close(RoundSummary cost) {
   const bool news = HasNews();
   RoundSummary summary = std::move(cost);
   summary.round = fit_->CountRound();
@@ -111,11 +105,11 @@ void Minimise::Close(RoundSummary cost) {
                  !roster_->problem().CheckBounded(standing.highest_value()).ok();
   }
   summary.damped = news && fit_->damped();
-  effects_->rounds.push_back(std::move(summary));
-  effects_->progressed = true;
+  state_->effects->rounds.push_back(std::move(summary));
+  state_->effects->progressed = true;
 }
 
-void Minimise::RecordRound(Member& member, int round) {
+void MinimiseOperator::RecordRound(Member& member, int round) {
   member.ClosePoll(member.fresh_report != nullptr);
   member.CountRound(member.fresh_report != nullptr, round);
   if (!member.fresh_report) return;
@@ -123,10 +117,14 @@ void Minimise::RecordRound(Member& member, int round) {
   member.requests.standing_report = member.requests.fresh_report;
 }
 
-std::optional<Ending> Minimise::Verdict() const {
+std::optional<Ending> MinimiseOperator::Verdict() const {
   if (unbounded_) return Ending::kUnbounded;
-  if (Budget() > 0) {
-    if (fit_->rounds() < Budget()) return std::nullopt;
+  // Under a budget too, the rest of the rounds then go to exact Hessians.
+  if (hessians_ == Hessians::kAsPlanned && plan().final_hessian() &&
+      (state_->finishing || Converged()))
+    return Ending::kConverged;
+  if (state_->Budget() > 0) {
+    if (fit_->rounds() < state_->Budget()) return std::nullopt;
     const auto left_empty_handed = [](const auto& each) {
       return !each.second.report && !each.second.link;
     };
@@ -135,15 +133,10 @@ std::optional<Ending> Minimise::Verdict() const {
     return lacks_a_site ? Ending::kIncomplete : Ending::kFinished;
   }
   if (Converged()) return Ending::kConverged;
-  return OutOfRounds() ? std::optional(Ending::kRoundLimit) : std::nullopt;
+  return state_->OutOfRounds() ? std::optional(Ending::kRoundLimit) : std::nullopt;
 }
 
-bool Minimise::OutOfRounds() const {
-  return Budget() == 0 &&
-         fit_->rounds() >= (job_->max_rounds > 0 ? job_->max_rounds : DefaultRoundLimit(plan()));
-}
-
-bool Minimise::Converged() const {
+bool MinimiseOperator::Converged() const {
   const double tolerance = Tolerance();
   return (StepIsWithin(tolerance) || ReportsVouchForStep()) && roster_->empty_seats() == 0 &&
          std::ranges::all_of(roster_->members(),
@@ -152,29 +145,29 @@ bool Minimise::Converged() const {
 
 // A full Newton step from true Hessians leaves an error of the order of the reports' squared
 // distances from it. How far it went from the estimate before does not enter that.
-bool Minimise::ReportsVouchForStep() const {
+bool MinimiseOperator::ReportsVouchForStep() const {
   const Iterate& iterate = fit_->iterate();
   return plan().rule() == v1::Plan::RULE_EXACT && roster_->setup().has_design() &&
          !fit_->damped() && iterate.leap.size() == 0 && iterate.rank == iterate.consensus.size();
 }
 
-bool Minimise::StepIsWithin(double tolerance) const {
+bool MinimiseOperator::StepIsWithin(double tolerance) const {
   return fit_->iterate().step_size <= tolerance && !fit_->damped();
 }
 
-bool Minimise::Agrees(const Member& member, double tolerance) const {
+bool MinimiseOperator::Agrees(const Member& member, double tolerance) const {
   return member.report && member.residual <= tolerance &&
          (member.report->exact || hessians_ != Hessians::kExact);
 }
 
-double Minimise::Tolerance() const {
+double MinimiseOperator::Tolerance() const {
   // A Newton step squares the error that is left. So the check by exact Hessians may take a step
   // this many times --tolerance, up to one whose square is still negligible.
   constexpr double kNewtonSlack = 10;
   constexpr double kLongestNewtonStep = 1e-4;
   // Shorter steps are lost in rounding.
   constexpr double kShortestStep = 1e-14;
-  const double asked = job_->tolerance;
+  const double asked = state_->job->tolerance;
   if (hessians_ == Hessians::kExact)
     return std::max(asked, std::min(kNewtonSlack * asked, kLongestNewtonStep));
   if (plan().rule() == v1::Plan::RULE_EXACT) return asked;
@@ -185,13 +178,26 @@ double Minimise::Tolerance() const {
 
 // In a direction with a share c of the usual curvature, a step covers only c of the error. So the
 // steps must be small enough that even the flattest direction hides little.
-double Minimise::UncheckedShare() const {
+double MinimiseOperator::UncheckedShare() const {
   constexpr double kHiddenTolerances = 1e3;
   // Assumed without a ridge. Asking for less would take the steps down to rounding.
   constexpr double kFlattest = 1e-8;
   if (plan().final_hessian()) return 1;
   const std::optional<double> least = roster_->problem().LeastCurvature(roster_->setup());
   return least ? std::min(1.0, kHiddenTolerances * std::max(*least, kFlattest)) : 1;
+}
+
+bool MinimiseUntilCheckOperator::Done() {
+  if (candidate_) return true;
+  std::unique_ptr<OptimalityCheck>& check = state_->check;
+  if (!check && roster_->empty_seats() == 0)
+    check = std::make_unique<OptimalityCheck>(*state_->job, *roster_);
+  const std::optional<PlainRound> round = check ? fit_->LastRound() : std::nullopt;
+  const Watch::Call call = round ? check->watch.Observe(*round) : Watch::Call::kGoOn;
+  if (call == Watch::Call::kGoOn) return false;
+  candidate_ = {Joined(round->targets), check->coupled ? fit_->iterate().consensus : Vector(),
+                call == Watch::Call::kReady};
+  return true;
 }
 
 }  // namespace flexaladin

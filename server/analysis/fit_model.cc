@@ -1,0 +1,127 @@
+#include <algorithm>
+
+#include "common/util/text.h"
+#include "server/analysis/scripts.h"
+
+namespace flexaladin {
+namespace {
+
+// What the statistics have made of their sums so far.
+struct Statistics {
+  bool LacksRequired() const {
+    return std::ranges::any_of(unfinished, [&](const Statistic* statistic) {
+      return statistic->NeedOf(*model->task) == Statistic::Need::kRequired;
+    });
+  }
+
+  // Absent if the statistics cannot run.
+  std::optional<FittedModel> model;
+  // Their part of the result.
+  v1::Result result;
+  std::vector<const Statistic*> unfinished;
+};
+
+// Absent unless there are no parameters, or the sites agree and exact Hessians show it.
+std::optional<FittedModel> ModelAt(const AnalysisState& state, const Minimum& minimum) {
+  const Roster& roster = *state.roster;
+  Solution solution;
+  if (roster.has_parameters()) {
+    if (minimum.ending == Ending::kIncomplete || minimum.ending == Ending::kUnbounded) return {};
+    solution = state.fit->CurrentStanding(minimum.converged).solution;
+    if (!solution.information) return {};
+  }
+  return roster.problem().ModelAt(solution, roster.ReportingSites(), roster.setup());
+}
+
+// Runs each statistic that the job asks for and every site offers, such as standard errors and
+// tests of terms. Before the design has parameters, these are the summaries and a spline's knots.
+absl::StatusOr<Statistics> ComputeStatistics(Session* session, const Minimum& minimum) {
+  const Roster& roster = session->roster();
+  Statistics found;
+  RETURN_IF_ERROR(session->Once("model", &found, [&] {
+    found.model = ModelAt(session->state(), minimum);
+    return absl::OkStatus();
+  }));
+  if (!found.model) return found;
+  for (const Statistic* statistic : roster.problem().Statistics()) {
+    const std::string name = statistic->name();
+    if (statistic->precedes_rounds() == roster.has_parameters() || !roster.AllOffer(name)) continue;
+    const SumOverSites sum = [&](const Question& question) { return session->Sum(name, question); };
+    const auto run = [&] { return statistic->Run(&*found.model, sum, &found.result); };
+    const absl::Status ran =
+        found.unfinished.empty() ? session->Once(name, &found, run) : Pending();
+    if (IsPending(ran)) {
+      found.unfinished.push_back(statistic);
+    } else {
+      RETURN_IF_ERROR(ran);
+    }
+  }
+  // A complete run that is repeated does not wait for an optional statistic that it lacked.
+  const bool waits = !session->stopped() && (!session->repeating() || found.LacksRequired());
+  if (waits && !found.unfinished.empty()) return Pending();
+  return found;
+}
+
+std::string ExplainUnfinished(const Statistics& statistics, Ending ending, const Roster& roster) {
+  std::vector<std::string> names;
+  names.reserve(statistics.unfinished.size());
+  for (const Statistic* statistic : statistics.unfinished) names.emplace_back(statistic->name());
+  return absl::StrCat("there is no ", ListSome(names), ": ",
+                      ending == Ending::kRoundLimit
+                          ? "the rounds ran out"
+                          : NameAbsent(roster) + " did not answer within --patience");
+}
+
+absl::StatusOr<v1::Result> MakeModelResult(Session* session, const Minimum& minimum,
+                                           Statistics statistics) {
+  const AnalysisState& state = session->state();
+  const Roster& roster = session->roster();
+  Ending ending = session->stopped() == Ending::kRoundLimit ? Ending::kRoundLimit : minimum.ending;
+  Standing standing = state.fit->CurrentStanding(minimum.converged);
+  if (statistics.model) {
+    standing.solution.model = &*statistics.model;
+    if (!statistics.unfinished.empty() && !session->repeating())
+      statistics.result.add_warnings(ExplainUnfinished(statistics, ending, roster));
+    if (statistics.LacksRequired() && ending != Ending::kRoundLimit) ending = Ending::kIncomplete;
+  } else if (const std::string lacking = roster.problem().NameRequiredStatistics();
+             !lacking.empty()) {
+    statistics.result.add_warnings(
+        absl::StrCat("there is no ", lacking, ": the sites must first agree, with exact Hessians"));
+    if (ending == Ending::kConverged) ending = Ending::kIncomplete;
+  }
+  ASSIGN_OR_RETURN(v1::Result result, Conclude(ending, standing, *state.job, roster));
+  result.MergeFrom(statistics.result);
+  if (ending == Ending::kFinished && !standing.converged && state.fit->HasStoodStill()) {
+    AddDiagnosis("stalled",
+                 "the objective never fell by even a millionth, so the estimate is as good as "
+                 "untrained; the steps are too short (--rho, --step-size), or a gradient is noisy",
+                 &result);
+  }
+  result.set_repeated(session->repeating());
+  return result;
+}
+
+}  // namespace
+
+absl::StatusOr<v1::Result> FitModel(Session* session) {
+  const Roster& roster = session->roster();
+  if (!roster.has_parameters()) {
+    ASSIGN_OR_RETURN(Statistics summaries, ComputeStatistics(session, {}));
+    if (session->stopped()) {
+      return absl::UnavailableError(absl::StrCat("the analysis needs every site, and ",
+                                                 NameAbsent(roster),
+                                                 " did not answer within --patience"));
+    }
+    if (!summaries.model || summaries.model->knots.empty())
+      return MakeModelResult(session, {}, std::move(summaries));
+    RETURN_IF_ERROR(session->Prepare(summaries.model->knots));
+  }
+  ASSIGN_OR_RETURN(Minimum minimum, session->Minimise(Hessians::kAsPlanned));
+  if (minimum.ending == Ending::kConverged && roster.setup().plan().final_hessian()) {
+    ASSIGN_OR_RETURN(minimum, session->Minimise(Hessians::kExact));
+  }
+  ASSIGN_OR_RETURN(Statistics statistics, ComputeStatistics(session, minimum));
+  return MakeModelResult(session, minimum, std::move(statistics));
+}
+
+}  // namespace flexaladin

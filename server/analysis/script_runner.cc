@@ -1,0 +1,86 @@
+#include "server/analysis/script_runner.h"
+
+#include <algorithm>
+
+#include "common/net/protocol.h"
+#include "server/analysis/scripts.h"
+#include "server/operators/evaluate.h"
+#include "server/operators/sum.h"
+#include "server/training/model_layout.h"
+
+namespace flexaladin {
+
+ScriptRunner::ScriptRunner(const Job* job, Roster* roster, Effects* effects)
+    : state_(job, roster, effects), polls_(job, roster, effects) {}
+
+absl::Status ScriptRunner::Restore(const Snapshot& saved) {
+  RETURN_IF_ERROR(state_.Restore(saved));
+  polls_.ResumeAfter(saved.header.last_request_id());
+  if (state_.fit && state_.roster->outdated()) return absl::OkStatus();
+  session_.journal_.Restore(saved.header);
+  session_.repeating_ = saved.header.complete();
+  return absl::OkStatus();
+}
+
+void ScriptRunner::Save(Snapshot* snapshot) const {
+  state_.Save(snapshot);
+  snapshot->header.set_last_request_id(polls_.last_request_id());
+  session_.journal_.Save(&snapshot->header);
+}
+
+std::optional<absl::StatusOr<v1::Result>> ScriptRunner::Advance(absl::Time now) {
+  if (polls_.is_open()) {
+    ClosePollIfDue(now);
+    return std::nullopt;
+  }
+  const std::unique_ptr<Operator>& running = session_.running_.op;
+  if (!running || running->Done()) {
+    absl::StatusOr<v1::Result> result = Replay();
+    if (!IsPending(result.status())) return result;
+  }
+  if (running->counts_rounds() && state_.OutOfRounds()) return Stop(Ending::kRoundLimit);
+  if (!polls_.Open(now)) return Stop(Ending::kIncomplete);
+  return std::nullopt;
+}
+
+absl::StatusOr<v1::Result> ScriptRunner::Replay() {
+  absl::StatusOr<v1::Result> result = session_.Replay(!state_.fit          ? TrainModel
+                                                      : state_.IsChecked() ? MinimiseObjectives
+                                                                           : FitModel);
+  most_numbers_in_sum_ = std::max(most_numbers_in_sum_, NumbersIn(LengthsOfSum()));
+  return result;
+}
+
+void ScriptRunner::ClosePollIfDue(absl::Time now) {
+  polls_.CloseIfDue(now);
+  auto* const evaluation = dynamic_cast<EvaluateOperator*>(session_.running_.op.get());
+  if (evaluation == nullptr || polls_.is_open() || !evaluation->Done()) return;
+  // The round's summary and checkpoint must show what the script makes of the evaluation. If that
+  // ends the script, the next Advance gets the result again.
+  Replay().IgnoreError();
+  const std::optional<v1::Verdict>& best = state_.check->best;
+  if (!best) return;
+  state_.fit->set_progress({best->value(), best->residual()});
+  state_.effects->rounds.back().objective = best->value();
+  state_.effects->rounds.back().residual = best->residual();
+}
+
+absl::StatusOr<v1::Result> ScriptRunner::Stop(Ending why) {
+  session_.stopped_ = why;
+  return Replay();
+}
+
+size_t ScriptRunner::LongestAnswer(const Member& member) const {
+  const v1::Setup& setup = state_.roster->setup();
+  if (setup.has_training()) return VectorBytes(setup.training()) + setup.training().fixed_bytes();
+  const Index n = DimensionOf(*member.profile, setup);
+  const Index report = 2 * n + (n <= kMaxDenseDimension ? n * (n + 1) / 2 : n);
+  return sizeof(double) * std::max(report, most_numbers_in_sum_);
+}
+
+ArrayLengths ScriptRunner::LengthsOfSum() const {
+  const auto* const sum = dynamic_cast<const SumOperator*>(session_.running_.op.get());
+  return sum != nullptr ? sum->lengths() : ArrayLengths();
+}
+
+}  // namespace flexaladin

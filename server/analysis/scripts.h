@@ -1,0 +1,17 @@
+// The script of each kind of analysis. Session says how a script is run, and what it may do.
+#pragma once
+
+#include "server/analysis/session.h"
+
+namespace flexaladin {
+
+// A model or a summary of the sites' tables, or custom objectives on a budget of rounds.
+absl::StatusOr<v1::Result> FitModel(Session* session);
+
+// Custom objectives, whose minimum is checked before the run is called converged.
+absl::StatusOr<v1::Result> MinimiseObjectives(Session* session);
+
+// A model that is trained in mini-batches.
+absl::StatusOr<v1::Result> TrainModel(Session* session);
+
+}  // namespace flexaladin

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <vector>
+
+#include "server/check/optimality_check.h"
+#include "server/check/trust_region.h"
+
+namespace flexaladin {
+
+// A TrustRegion on the sum of the sites' objectives, with the diagnosis of where it ends. It keeps
+// the check's best point up to date.
+class TrustRegionSearch {
+ public:
+  // Borrows the check. With `near`, the start is thought to be the minimum.
+  TrustRegionSearch(OptimalityCheck* check, const SearchStart& start, bool near);
+
+  bool done() const { return region_.state() != TrustRegion::State::kSearching; }
+  EvaluationPoints NextPoints() const;
+  void Take(std::vector<Evaluated> answers);
+
+  // The rest is for a search that is done. `best` is absent if an objective is not finite at the
+  // start, and the search then has no ending or verdict.
+  const std::optional<Appraisal>& best() const { return region_.best(); }
+  Ending ending() const { return ending_; }
+  const v1::Verdict& verdict() const { return verdict_; }
+  const std::vector<Evaluated>& last_answers() const { return last_answers_; }
+  // Whether it has a best point, and that is above `value` by more than rounding.
+  bool IsAbove(double value) const;
+  // Whether its start may lie in a worse valley than the job's own start.
+  bool MayHaveStrayed() const;
+
+ private:
+  Ending Judge();
+
+  OptimalityCheck* check_;
+  TrustRegion region_;
+  std::vector<Evaluated> last_answers_;
+  Ending ending_ = Ending::kStalled;
+  v1::Verdict verdict_;
+};
+
+}  // namespace flexaladin

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "common/job/job.h"
+#include "server/check/optimality_check.h"
+#include "server/operators/fit.h"
+#include "server/training/shared_model.h"
+
+namespace flexaladin {
+
+// What the operators of one analysis work on, and leave to the next. A checkpoint is this state,
+// the roster and the journal.
+struct AnalysisState {
+  // Borrows all three. The roster must have started.
+  AnalysisState(const Job* job, Roster* roster, Effects* effects);
+
+  absl::Status Restore(const Snapshot& saved);
+  void Save(Snapshot* snapshot) const;
+
+  int rounds() const { return fit ? fit->rounds() : model.rounds(); }
+  // The number of rounds to spend, or 0 to stop at convergence.
+  int Budget() const;
+  // Whether --max-rounds is spent. Never under a budget.
+  bool OutOfRounds() const;
+  // Whether an OptimalityCheck decides the ending, as for custom objectives without a budget.
+  bool IsChecked() const { return !roster->setup().has_design() && Budget() == 0; }
+  // Absent until some site has reported.
+  std::optional<Progress> CurrentProgress() const;
+
+  const Job* job;
+  Roster* roster;
+  Effects* effects;
+
+  // Absent in a run that trains.
+  std::optional<Fit> fit;
+  // Whether the fit has converged with the plan's curvature, and goes on with exact Hessians.
+  bool finishing = false;
+  // Null unless IsChecked and every seat is taken.
+  std::unique_ptr<OptimalityCheck> check;
+
+  // In a run that trains: the weights, and by site the rounds in which its steps diverged.
+  SharedModel model;
+  std::map<std::string, int> divergences;
+};
+
+}  // namespace flexaladin
