@@ -7,6 +7,7 @@
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/hub/standing_hub.h"
 #include "server/hub_server.h"
 
 namespace flexaladin {
@@ -14,21 +15,20 @@ namespace {
 
 // Gives the signal that stopped it.
 absl::StatusOr<int> ServeHub(Roles roles, const ListenFlags& listen, const std::string& state) {
-  ASSIGN_OR_RETURN(const std::optional<Credentials> credentials, LoadCredentials(listen.tls));
-  if (credentials) roles.operator_name = credentials->name;
+  ASSIGN_OR_RETURN(ListenOptions options, listen.Load());
+  options.serve_analysts = true;
+  if (options.credentials) roles.operator_name = options.credentials->name;
   ASSIGN_OR_RETURN(const std::unique_ptr<Store> store, OpenStore(HubStateFolder(state)));
-  ASSIGN_OR_RETURN(const std::unique_ptr<Hub> hub,
-                   Hub::Create({roles, ReleaseName(), absl::Now}, store.get()));
+  ASSIGN_OR_RETURN(const std::unique_ptr<StandingHub> hub,
+                   StandingHub::Create({roles, ReleaseName(), absl::Now}, store.get()));
   const size_t open_jobs = hub->queue().open().size();
   HoldSignals();
-  ASSIGN_OR_RETURN(const std::unique_ptr<HubServer> server,
-                   HubServer::Start(hub.get(), {listen.address, listen.keepalive, credentials,
-                                                listen.revocations, listen.metrics}));
+  ASSIGN_OR_RETURN(const std::unique_ptr<HubServer> server, HubServer::Start(options, hub.get()));
   Log(Severity::kInfo,
       absl::StrCat("listening on ", server->address().ToString(), " for ",
                    Counted(roles.sites.size(), "site"), ", with ", Counted(open_jobs, "open job")));
   listen.WarnIfOpen();
-  if (!credentials && !roles.analysts.empty())
+  if (!options.credentials && !roles.analysts.empty())
     Log(Severity::kWarning,
         "without --tls, --analysts keeps nobody out: anyone who can connect can submit");
   const SignalWatcher signals([&] { server->Interrupt(); });
@@ -53,7 +53,7 @@ int HubCommand(const Arguments& arguments) {
   flags.Require("--state");
   listen.AddTo(&flags);
   if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
-  if (const absl::Status valid = listen.Resolve(); !valid.ok()) return UsageError(valid);
+  if (const absl::Status valid = listen.Check(); !valid.ok()) return UsageError(valid);
   if (const absl::Status valid = roles.Check(); !valid.ok()) return UsageError(valid);
 
   const absl::StatusOr<int> signal = ServeHub(roles, listen, state);

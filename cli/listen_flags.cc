@@ -32,30 +32,38 @@ bool TrustsFoldersAuthority(const TlsFiles& tls) {
 void ListenFlags::AddTo(Flags* flags) {
   flags->Section("Network");
   flags->Add("--listen HOST:PORT", &listen_, "Port 0 picks a free one");
-  flags->Add("--keepalive TIME", &keepalive, "A link that is silent for 1.5 times this is dead");
+  flags->Add("--keepalive TIME", &options_.keepalive,
+             "A link that is silent for 1.5 times this is dead");
   flags->Add("--metrics HOST:PORT", &metrics_, "Serve Prometheus metrics here");
-  AddTlsFlags(flags, &tls, &insecure_);
-  flags->Add("--tls-crl FILE", &revocations,
+  AddTlsFlags(flags, &tls_, &insecure_);
+  flags->Add("--tls-crl FILE", &options_.revocations,
              "Revoked certificates, in place of ca.crl; it is watched for changes");
 }
 
-absl::Status ListenFlags::Resolve() {
-  ASSIGN_OR_RETURN(address, Address::Parse(listen_, "--listen"));
-  RETURN_IF_ERROR(CheckKeepalive(keepalive));
-  RETURN_IF_ERROR(CheckTlsChoice(tls, address, insecure_));
-  if (!revocations.empty() && !NamesAnyFile(tls)) return Invalid("--tls-crl needs --tls");
-  if (!revocations.empty() && access(revocations.c_str(), R_OK) != 0)
-    return FileError("read --tls-crl", revocations);
-  if (revocations.empty() && TrustsFoldersAuthority(tls)) revocations = tls.directory + "/ca.crl";
+absl::Status ListenFlags::Check() {
+  ASSIGN_OR_RETURN(options_.address, Address::Parse(listen_, "--listen"));
+  RETURN_IF_ERROR(CheckKeepalive(options_.keepalive));
+  RETURN_IF_ERROR(CheckTlsChoice(tls_, options_.address, insecure_));
+  if (!options_.revocations.empty() && !NamesAnyFile(tls_)) return Invalid("--tls-crl needs --tls");
+  if (!options_.revocations.empty() && access(options_.revocations.c_str(), R_OK) != 0)
+    return FileError("read --tls-crl", options_.revocations);
+  if (options_.revocations.empty() && TrustsFoldersAuthority(tls_))
+    options_.revocations = tls_.directory + "/ca.crl";
   if (metrics_.empty()) return absl::OkStatus();
-  ASSIGN_OR_RETURN(metrics, Address::Parse(metrics_, "--metrics"));
-  if (metrics->IsLoopback() || insecure_) return absl::OkStatus();
+  ASSIGN_OR_RETURN(options_.metrics, Address::Parse(metrics_, "--metrics"));
+  if (options_.metrics->IsLoopback() || insecure_) return absl::OkStatus();
   return Invalid(
       "--metrics is plain HTTP and names the sites, so beyond loopback it needs --insecure");
 }
 
+absl::StatusOr<ListenOptions> ListenFlags::Load() const {
+  ListenOptions options = options_;
+  ASSIGN_OR_RETURN(options.credentials, LoadCredentials(tls_));
+  return options;
+}
+
 void ListenFlags::WarnIfOpen() const {
-  if (!address.IsLoopback() && !NamesAnyFile(tls))
+  if (!options_.address.IsLoopback() && !NamesAnyFile(tls_))
     Log(Severity::kWarning, "traffic is not encrypted, and anyone who can connect can join");
 }
 

@@ -1,30 +1,26 @@
 #pragma once
 
-#include <optional>
 #include <string>
 
 #include "cli/flags.h"
-#include "common/net/address.h"
 #include "flexaladin/tls.h"
+#include "server/net/listener.h"
 
 namespace flexaladin {
 
 // Where and how `server` and `hub` listen.
-struct ListenFlags {
-  // It leaves --help in the section on security.
+class ListenFlags {
+ public:
+  // Flags that are added after these join their section on security.
   void AddTo(Flags* flags);
-  // Checks the flags, and sets the two addresses and `revocations`.
-  absl::Status Resolve();
+  absl::Status Check();
+  // After Check: reads the certificates.
+  absl::StatusOr<ListenOptions> Load() const;
   void WarnIfOpen() const;
 
-  Address address;
-  std::optional<Address> metrics;
-  absl::Duration keepalive = absl::Seconds(20);
-  TlsFiles tls;
-  // The file of revoked certificates, which need not exist yet; or empty.
-  std::string revocations;
-
  private:
+  ListenOptions options_;
+  TlsFiles tls_;
   std::string listen_ = kDefaultAddress;
   std::string metrics_;
   bool insecure_ = false;

@@ -25,7 +25,7 @@ namespace {
 
 struct LocalStudy {
   std::vector<LocalSite> sites;
-  Hub::Options hub;
+  StandingHub::Options hub;
   v1::SubmitRequest request;
   Caller caller{.name = AccountName()};
 };
@@ -102,15 +102,18 @@ absl::Status SpawnSites(const std::vector<LocalSite>& sites, const SiteFlags& si
 }
 
 // Gives the signal that stopped it, or 0 once the job has ended.
-absl::StatusOr<int> ServeOneJob(Hub* hub, Children* children) {
+absl::StatusOr<int> ServeOneJob(StandingHub* hub, Children* children) {
   ASSIGN_OR_RETURN(const std::unique_ptr<HubServer> server,
-                   HubServer::Start(hub, {.address = {"127.0.0.1", 0}, .serve_analysts = false}));
+                   HubServer::Start({.address = {"127.0.0.1", 0}}, hub));
   RETURN_IF_ERROR(children->Release(server->address().port));
   const SignalWatcher signals([&] { server->Interrupt(); },
                               [&] {
                                 if (AnyFailed(children)) server->LosePatience();
                               });
-  server->Run([](const Hub& running) { return running.queue().open().empty(); });
+  server->Run([&](Effects*) {
+    if (hub->queue().open().empty()) server->Interrupt();
+    return false;
+  });
   return signals.stop_signal();
 }
 
@@ -135,7 +138,8 @@ int RunStudy(const StudyFlags& study, Job job, const SiteFlags& sites, OutputFla
         RETURN_IF_ERROR(SpawnSites(local.sites, sites, link, &children));
         ASSIGN_OR_RETURN(const std::unique_ptr<Store> store,
                          OpenStore(HubStateFolder(output->out() + "/.state")));
-        ASSIGN_OR_RETURN(const std::unique_ptr<Hub> hub, Hub::Create(local.hub, store.get()));
+        ASSIGN_OR_RETURN(const std::unique_ptr<StandingHub> hub,
+                         StandingHub::Create(local.hub, store.get()));
         // That of a run which was cut short. The analyses that it finished are repeated.
         for (const uint32_t earlier : std::set(hub->queue().open()))
           RETURN_IF_ERROR(hub->Cancel(local.caller, earlier).status());
@@ -160,13 +164,13 @@ int SimulateStudy(const StudyFlags& study, Job job, const SiteFlags& sites, Outp
           hub.sites.push_back(own.emplace_back(site, sites).options);
         Log(Severity::kInfo, "simulating " + faults.ToString());
         std::optional<absl::StatusOr<v1::JobStatus>> accepted;
-        RETURN_IF_ERROR(SimulateHub(hub, faults, deadline,
-                                    [&](Hub& running, const Effects& effects, absl::Duration) {
-                                      Show(effects);
-                                      if (!accepted)
-                                        accepted = running.Submit(local.caller, local.request);
-                                      return running.queue().open().empty();
-                                    }));
+        RETURN_IF_ERROR(
+            SimulateHub(hub, faults, deadline,
+                        [&](StandingHub& running, const Effects& effects, absl::Duration) {
+                          Show(effects);
+                          if (!accepted) accepted = running.Submit(local.caller, local.request);
+                          return running.queue().open().empty();
+                        }));
         ASSIGN_OR_RETURN(const v1::JobStatus status, accepted.value());
         ASSIGN_OR_RETURN(const JobQueue queue, JobQueue::Load(store.get()));
         return PresentStored(queue, status.id(), *output);

@@ -24,10 +24,9 @@ absl::Status OutputFlags::LoadTest(const Job& job, const ReadOptions& options) {
   return absl::OkStatus();
 }
 
-void OutputFlags::ApplyTo(ServerOptions* options) const {
-  options->out = out_;
-  options->overwrite = overwrite_;
-  options->amend = [this](v1::Result* result) { Score(result); };
+OutputOptions OutputFlags::ForServer() const {
+  return {
+      .out = out_, .overwrite = overwrite_, .amend = [this](v1::Result* result) { Score(result); }};
 }
 
 void OutputFlags::Score(v1::Result* result) const {

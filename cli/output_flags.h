@@ -6,7 +6,7 @@
 #include "cli/flags.h"
 #include "client/table/dataset.h"
 #include "common/job/job.h"
-#include "server/server.h"
+#include "server/single_job_server.h"
 
 namespace flexaladin {
 
@@ -23,7 +23,7 @@ class OutputFlags {
   void Score(v1::Result* result) const;
 
   // This object must outlive the server.
-  void ApplyTo(ServerOptions* options) const;
+  OutputOptions ForServer() const;
 
   const std::string& out() const { return out_; }
   bool overwrite() const { return overwrite_; }

@@ -14,7 +14,7 @@
 #include "common/util/parallel.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
-#include "server/server.h"
+#include "server/single_job_server.h"
 
 namespace flexaladin {
 namespace {
@@ -40,10 +40,10 @@ absl::Status SpawnClients(const std::vector<LocalSite>& sites, const SiteFlags& 
 }
 
 // Also gives the signal that interrupted it, or 0.
-std::pair<Conclusion, int> RunToTheEnd(Server* server, Children* children) {
-  const SignalWatcher signals([&] { server->Interrupt(); },
+std::pair<Conclusion, int> RunToTheEnd(SingleJobServer* server, Children* children) {
+  const SignalWatcher signals([&] { server->server().Interrupt(); },
                               [&] {
-                                if (AnyFailed(children)) server->LosePatience();
+                                if (AnyFailed(children)) server->server().LosePatience();
                               });
   Conclusion conclusion = server->Run();
   return {std::move(conclusion), signals.stop_signal()};
@@ -72,9 +72,7 @@ int RunCommand(const Arguments& arguments) {
   if (!sites.ok()) return Failure(sites.status());
   if (const absl::Status test = output.LoadTest(job, site_flags.read_options()); !test.ok())
     return Failure(test);
-  ServerOptions options;
-  output.ApplyTo(&options);
-  options.address = {"127.0.0.1", 0};
+  OutputOptions options = output.ForServer();
   for (const LocalSite& site : *sites) options.own_sites.push_back(site.name);
   if (loss > 0 && !flags.Given("--deadline")) {
     Log(Severity::kWarning, absl::StrCat("each round with a lost answer will last ",
@@ -87,10 +85,11 @@ int RunCommand(const Arguments& arguments) {
   const absl::Status spawned =
       SpawnClients(*sites, site_flags, {.loss = loss, .seed = job.seed}, &children);
   if (!spawned.ok()) return Failure(spawned);
-  const absl::StatusOr<std::unique_ptr<Server>> started = Server::Start(job, options);
+  const auto started = SingleJobServer::Start(job, {.address = {"127.0.0.1", 0}}, options);
   if (!started.ok()) return Failure(started.status());
-  Server& server = **started;
-  if (const absl::Status released = children.Release(server.address().port); !released.ok())
+  SingleJobServer& server = **started;
+  if (const absl::Status released = children.Release(server.server().address().port);
+      !released.ok())
     return Failure(released);
   auto [conclusion, stop_signal] = RunToTheEnd(&server, &children);
   children.Kill();

@@ -9,7 +9,7 @@
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
-#include "server/server.h"
+#include "server/single_job_server.h"
 
 namespace flexaladin {
 
@@ -27,23 +27,22 @@ int ServerCommand(const Arguments& arguments) {
   listen.AddTo(&flags);
   flags.AddList("--allow-sites NAME", &job.allow_sites, "The only sites that may join");
   if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
-  if (const absl::Status valid = listen.Resolve(); !valid.ok()) return UsageError(valid);
+  if (const absl::Status valid = listen.Check(); !valid.ok()) return UsageError(valid);
   if (const absl::Status valid = CheckJob(job); !valid.ok()) return UsageError(valid);
 
   if (const absl::Status test = output.LoadTest(job, {}); !test.ok()) return Failure(test);
-  ServerOptions options{listen.address, listen.keepalive, listen.tls, listen.revocations,
-                        listen.metrics};
-  output.ApplyTo(&options);
+  const absl::StatusOr<ListenOptions> options = listen.Load();
+  if (!options.ok()) return Failure(options.status());
 
   HoldSignals();
-  const absl::StatusOr<std::unique_ptr<Server>> started = Server::Start(job, options);
+  const auto started = SingleJobServer::Start(job, *options, output.ForServer());
   if (!started.ok()) return Failure(started.status());
-  Server& server = **started;
+  HubServer& server = (*started)->server();
   Log(Severity::kInfo, absl::StrCat("listening on ", server.address().ToString(), " for ",
                                     Counted(job.agents, "site")));
   listen.WarnIfOpen();
   const SignalWatcher signals([&] { server.Interrupt(); });
-  const Conclusion conclusion = server.Run();
+  const Conclusion conclusion = (*started)->Run();
   return Present(conclusion, signals.stop_signal());
 }
 

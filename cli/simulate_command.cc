@@ -53,7 +53,7 @@ absl::StatusOr<Conclusion> SimulateSites(const Job& job, const std::vector<Local
   Log(Severity::kInfo, "simulating " + faults.ToString());
   Trace trace(directory.TracePath(), 0);
   absl::StatusOr<v1::Result> result = Simulate(
-      job, sites.list, faults, [&](const Coordinator&, const Effects& effects, absl::Duration) {
+      job, sites.list, faults, [&](const SingleJobHub&, const Effects& effects, absl::Duration) {
         Show(effects);
         for (const RoundSummary& round : effects.rounds) trace.Add(round);
       });

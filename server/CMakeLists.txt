@@ -29,8 +29,6 @@ add_library(flexaladin_coordinator STATIC
   check/search.cc
   check/trust_region.cc
   check/watch.cc
-  federation/coordinator.cc
-  federation/federation.cc
   groups/by_site.cc
   groups/gathering.cc
   groups/group.cc
@@ -40,10 +38,12 @@ add_library(flexaladin_coordinator STATIC
   groups/relay.cc
   hub/access.cc
   hub/execution.cc
-  hub/hub.cc
-  hub/hub_calls.cc
+  hub/federation.cc
   hub/job_queue.cc
+  hub/single_job_hub.cc
   hub/site_board.cc
+  hub/standing_hub.cc
+  hub/standing_hub_calls.cc
   operators/analysis_state.cc
   operators/evaluate.cc
   operators/fit.cc
@@ -128,7 +128,7 @@ add_library(flexaladin_server STATIC
   net/doorkeeper.cc
   net/listener.cc
   net/switchboard.cc
-  server.cc)
+  single_job_server.cc)
 target_link_libraries(flexaladin_server
   PUBLIC flexaladin_coordinator
   PRIVATE flexaladin_settings flexaladin_common_grpc flexaladin_hub_service

@@ -1,110 +1,124 @@
 #include "server/hub_server.h"
 
 #include <algorithm>
-#include <atomic>
 #include <new>
 #include <utility>
 
-#include "common/util/mutex.h"
+#include "common/util/clock.h"
+#include "common/util/log.h"
 #include "common/util/status.h"
-#include "server/net/listener.h"
+#include "common/util/text.h"
 #include "server/net/metrics.h"
 #include "server/net/switchboard.h"
 #include "server/output/progress.h"
 
 namespace flexaladin {
-namespace {
 
-class RealHubServer final : public HubServer {
- public:
-  explicit RealHubServer(Hub* hub) : hub_(hub), switchboard_(hub) {}
+HubServer::HubServer() : now_(SteadyNow()) {}
+HubServer::~HubServer() = default;
 
-  absl::Status Open(const HubServerOptions& options, int sites) {
-    address_ = options.address;
-    ASSIGN_OR_RETURN(listener_,
-                     Listener::Start({address_, options.keepalive, sites, options.credentials,
-                                      options.revocations,
-                                      [this](const Certified& caller) { return StatusFor(caller); },
-                                      options.serve_analysts}));
-    address_.port = listener_->port();
-    if (!options.metrics) return absl::OkStatus();
-    ASSIGN_OR_RETURN(metrics_, MetricsServer::Start(*options.metrics, [this] {
-                       return StatusFor(std::nullopt).value();
-                     }));
-    return absl::OkStatus();
+absl::StatusOr<std::unique_ptr<HubServer>> HubServer::Start(
+    const ListenOptions& options, int sites,
+    const std::function<absl::StatusOr<Hub*>()>& make_hub) {
+  std::unique_ptr<HubServer> made(new HubServer);
+  HubServer* const server = made.get();
+  // Status calls wait until there is something to say.
+  const Lock lock(&server->mutex_);
+  const auto describe = [server](const Certified& caller) { return server->Describe(caller); };
+  ASSIGN_OR_RETURN(server->listener_, Listener::Start(options, sites, describe));
+  server->address_ = {options.address.host, server->listener_->port()};
+  if (options.metrics) {
+    const auto for_metrics = [describe] { return describe(std::nullopt).value(); };
+    ASSIGN_OR_RETURN(server->metrics_, MetricsServer::Start(*options.metrics, for_metrics));
   }
+  ASSIGN_OR_RETURN(server->hub_, make_hub());
+  return made;
+}
 
-  Address address() const override { return address_; }
-
-  void Run(const std::function<bool(const Hub&)>& done) override {
-    for (bool stopping = false; !stopping;) {
-      std::optional<LinkEvent> event = listener_->Next(NextWake());
-      const Lock lock(&mutex_);
-      try {
-        Handle(std::move(event));
-      } catch (const std::bad_alloc&) {
-        hub_->AbortAnalysis(absl::ResourceExhaustedError("the hub ran out of memory"));
-      }
-      stopping = interrupted_ || (done && done(*hub_));
-      if (stopping) hub_->Interrupt(now_);
-      Effects effects = hub_->TakeEffects();
-      Show(effects);
-      listener_->SendAll(std::move(effects.messages));
-      switchboard_.AnswerWatchers(stopping ? absl::InfiniteFuture() : now_);
-    }
-  }
-
-  void Interrupt() override {
-    interrupted_ = true;
-    listener_->Wake();
-  }
-
-  void LosePatience() override {
-    out_of_patience_ = true;
-    listener_->Wake();
-  }
-
- private:
-  absl::Time NextWake() {
-    const Lock lock(&mutex_);
-    return std::min(hub_->NextWake(), switchboard_.NextWake());
-  }
-
-  void Handle(std::optional<LinkEvent> event) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
-    if (out_of_patience_) hub_->LosePatience();
-    if (event && event->call) switchboard_.Take(std::move(event->call), event->time);
-    Feed(hub_, std::move(event), &now_);
-  }
-
-  absl::StatusOr<v1::RunStatus> StatusFor(const Certified& caller) {
-    const Lock lock(&mutex_);
-    if (caller && !hub_->roles().IsSite(*caller))
-      RETURN_IF_ERROR(hub_->roles().Identify(caller, "").status());
-    return hub_->Describe();
-  }
-
-  Address address_;
-  // Status calls and metrics read the hub from other threads.
-  Mutex mutex_;
-  Hub* hub_ ABSL_PT_GUARDED_BY(mutex_);
-  // It holds no call once Run has returned.
-  Switchboard switchboard_ ABSL_GUARDED_BY(mutex_);
-  absl::Time now_ = SteadyNow();
-  std::atomic<bool> interrupted_ = false;
-  std::atomic<bool> out_of_patience_ = false;
-  // Last, so that their threads end first.
-  std::unique_ptr<Listener> listener_;
-  std::unique_ptr<MetricsServer> metrics_;
-};
-
-}  // namespace
-
-absl::StatusOr<std::unique_ptr<HubServer>> HubServer::Start(Hub* hub,
-                                                            const HubServerOptions& options) {
+absl::StatusOr<std::unique_ptr<HubServer>> HubServer::Start(const ListenOptions& options,
+                                                            StandingHub* hub) {
   const auto sites = static_cast<int>(hub->roles().sites.size());
-  auto server = std::make_unique<RealHubServer>(hub);
-  RETURN_IF_ERROR(server->Open(options, sites));
+  ASSIGN_OR_RETURN(std::unique_ptr<HubServer> server, Start(options, sites, [hub] { return hub; }));
+  server->standing_ = hub;
+  server->switchboard_ = std::make_unique<Switchboard>(hub);
   return server;
+}
+
+void HubServer::Run(const Observer& observer) {
+  for (bool stopping = false; !stopping;) {
+    std::optional<LinkEvent> event = listener_->Next(NextWake());
+    const Lock lock(&mutex_);
+    stopping = interrupted_;
+    if (stopping) hub_->Interrupt(now_);
+    if (out_of_patience_) hub_->LosePatience();
+    try {
+      Feed(std::move(event));
+    } catch (const std::bad_alloc&) {
+      // A single job's process ends instead, so that its sites wait for it to resume.
+      if (standing_ == nullptr) throw;
+      standing_->AbortAnalysis(absl::ResourceExhaustedError("the hub ran out of memory"));
+    }
+    Effects effects = hub_->TakeEffects();
+    Show(effects);
+    stopping |= observer && observer(&effects);
+    listener_->SendAll(std::move(effects.messages));
+    if (switchboard_) switchboard_->AnswerWatchers(stopping ? absl::InfiniteFuture() : now_);
+  }
+}
+
+void HubServer::FinishGoodbyes(absl::Duration patience) {
+  constexpr absl::Duration kTimeForHello = absl::Seconds(1);
+  const Lock lock(&mutex_);
+  const absl::Time begun = SteadyNow();
+  if (listener_->delivering()) {
+    Log(Severity::kInfo, absl::StrCat("sending the result to the sites, for up to ",
+                                      Brief(patience), " (--patience)"));
+  }
+  while (true) {
+    const bool delivering = listener_->delivering() && !interrupted_;
+    const absl::Time until = begun + (delivering ? patience : kTimeForHello);
+    std::optional<LinkEvent> event = listener_->Next(
+        delivering || hub_->federation().has_links() ? until : absl::InfinitePast());
+    if (!event || event->time > until) return;
+    Feed(std::move(event));
+    Effects effects = hub_->TakeEffects();
+    Show(effects);
+    listener_->SendAll(std::move(effects.messages));
+  }
+}
+
+void HubServer::Interrupt() {
+  interrupted_ = true;
+  listener_->Wake();
+}
+
+void HubServer::LosePatience() {
+  out_of_patience_ = true;
+  listener_->Wake();
+}
+
+absl::Time HubServer::NextWake() {
+  const Lock lock(&mutex_);
+  return std::min(hub_->NextWake(),
+                  switchboard_ ? switchboard_->NextWake() : absl::InfiniteFuture());
+}
+
+// An event carries the time at which it happened, so a busy hub still judges each answer by when it
+// arrived.
+void HubServer::Feed(std::optional<LinkEvent> event) {
+  if (!event) return hub_->OnTime(now_ = SteadyNow());
+  now_ = std::max(now_, event->time);
+  if (event->call) switchboard_->Take(std::move(event->call), event->time);
+  ReportTo(&hub_->federation(), *std::move(event), now_);
+  // A flood of events must not hold back a deadline. Other work waits for a fresh clock reading.
+  const absl::Time wake = hub_->NextWake();
+  if (wake == absl::InfinitePast()) now_ = SteadyNow();
+  if (wake <= now_) hub_->OnTime(now_);
+}
+
+absl::StatusOr<v1::RunStatus> HubServer::Describe(const Certified& caller) {
+  const Lock lock(&mutex_);
+  return hub_ != nullptr ? hub_->Describe(caller) : v1::RunStatus();
 }
 
 }  // namespace flexaladin

@@ -1,44 +1,72 @@
 #pragma once
 
+#include <atomic>
 #include <functional>
 #include <memory>
 #include <optional>
+#include <string>
 
-#include "common/tls/credentials.h"
+#include "common/util/mutex.h"
 #include "server/hub/hub.h"
+#include "server/net/listener.h"
 
 namespace flexaladin {
 
-struct HubServerOptions {
-  Address address;
-  absl::Duration keepalive = absl::Seconds(20);
-  std::optional<Credentials> credentials;
-  // A revocation list to watch, which need not exist yet; or empty.
-  std::string revocations;
-  // Where to serve Prometheus metrics, if anywhere.
-  std::optional<Address> metrics;
-  // If not, it runs only the jobs that the hub has already.
-  bool serve_analysts = true;
-};
+class MetricsServer;
+class StandingHub;
+class Switchboard;
 
-// Drives a Hub with gRPC and the real clock.
+// Drives a Hub with gRPC and the real clock, on the thread that calls Run.
 class HubServer {
  public:
-  // Borrows the hub, which nobody else may use while the server lives.
-  static absl::StatusOr<std::unique_ptr<HubServer>> Start(Hub* hub,
-                                                          const HubServerOptions& options);
+  // Sees each event's effects before their messages are sent, and says whether to stop after that.
+  using Observer = std::function<bool(Effects*)>;
 
-  virtual ~HubServer() = default;
+  // Opens the ports for this many sites, and only then calls `make_hub`, so that a second server on
+  // the same port leaves the first one's files alone. Nobody else may use that hub while the
+  // server lives, except in an Observer.
+  static absl::StatusOr<std::unique_ptr<HubServer>> Start(
+      const ListenOptions& options, int sites,
+      const std::function<absl::StatusOr<Hub*>()>& make_hub);
+  // The same for a hub that exists.
+  static absl::StatusOr<std::unique_ptr<HubServer>> Start(const ListenOptions& options,
+                                                          StandingHub* hub);
+  ~HubServer();
 
-  virtual Address address() const = 0;
+  Address address() const { return address_; }
 
-  // Serves on this thread, and logs, until Interrupt or until `done`, if that is given. Call it
-  // once.
-  virtual void Run(const std::function<bool(const Hub&)>& done) = 0;
+  // Serves and logs until Interrupt, or until the observer says so. Call it once.
+  void Run(const Observer& observer);
+  // After Run has dismissed the sites: gives links that opened meanwhile their goodbye too, and a
+  // large goodbye up to `patience` to arrive.
+  void FinishGoodbyes(absl::Duration patience);
 
-  // Both are thread-safe, and do as the Hub's do.
-  virtual void Interrupt() = 0;
-  virtual void LosePatience() = 0;
+  // Both are thread-safe, and have Run call the Hub's function of the same name.
+  void Interrupt();
+  void LosePatience();
+
+ private:
+  HubServer();
+
+  absl::Time NextWake();
+  // Tells the hub of an event, or without one that its wait is over.
+  void Feed(std::optional<LinkEvent> event) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::StatusOr<v1::RunStatus> Describe(const Certified& caller);
+
+  Address address_;
+  // Status calls and metrics read the hub from other threads.
+  Mutex mutex_;
+  Hub* hub_ ABSL_GUARDED_BY(mutex_) = nullptr;
+  // Both are null unless the hub is a StandingHub. No call is held once Run has returned.
+  StandingHub* standing_ = nullptr;
+  std::unique_ptr<Switchboard> switchboard_;
+  // The last time that the hub was told.
+  absl::Time now_;
+  std::atomic<bool> interrupted_ = false;
+  std::atomic<bool> out_of_patience_ = false;
+  // Last, so that their threads end first.
+  std::unique_ptr<Listener> listener_;
+  std::unique_ptr<MetricsServer> metrics_;
 };
 
 }  // namespace flexaladin

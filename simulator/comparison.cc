@@ -8,7 +8,7 @@
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
-#include "server/federation/coordinator.h"
+#include "server/hub/single_job_hub.h"
 
 namespace flexaladin {
 namespace {
@@ -102,7 +102,8 @@ class Track {
     job.rounds = limit;
     Race race;
     double bytes = 0;
-    const auto watch = [&](const Coordinator& coordinator, const Effects& effects, absl::Duration) {
+    const auto watch = [&](const SingleJobHub& coordinator, const Effects& effects,
+                           absl::Duration) {
       for (const RoundSummary& round : effects.rounds) {
         const Snapshot state = coordinator.TakeSnapshot().value();
         if (plan != nullptr) *plan = state.header.setup().plan();

@@ -38,13 +38,10 @@ class HubSimulation final : public Stage {
     network().After(absl::Seconds(1), [this] { RefreshSites(); });
   }
 
-  absl::StatusOr<Federation*> StartCenter() override {
-    ASSIGN_OR_RETURN(hub_, Hub::Create(setup_.options, setup_.store));
-    return &hub_->federation();
+  absl::StatusOr<Hub*> StartHub() override {
+    ASSIGN_OR_RETURN(hub_, StandingHub::Create(setup_.options, setup_.store));
+    return hub_.get();
   }
-
-  absl::Time NextWake() const override { return hub_->NextWake(); }
-  void OnTime(absl::Time now) override { hub_->OnTime(now); }
 
   absl::StatusOr<Effects> TakeEffects(bool* done) override {
     Effects effects = hub_->TakeEffects();
@@ -65,7 +62,7 @@ class HubSimulation final : public Stage {
 
   const SimulatedHub& setup_;
   const HubScript& script_;
-  std::unique_ptr<Hub> hub_;
+  std::unique_ptr<StandingHub> hub_;
   std::vector<Process> sites_;
 };
 

@@ -4,21 +4,21 @@
 #include <vector>
 
 #include "client/site/site_options.h"
-#include "server/hub/hub.h"
+#include "server/hub/standing_hub.h"
 #include "simulator/faults.h"
 
 namespace flexaladin {
 
 // The stores are borrowed, and are all that survives a crash.
 struct SimulatedHub {
-  Hub::Options options;
+  StandingHub::Options options;
   Store* store;
   std::vector<SiteOptions> sites;
 };
 
 // Plays the analysts and the sites' staff. It is called after each event while the hub is up, with
 // the event's effects and the virtual time since the start, and returns whether to stop.
-using HubScript = std::function<bool(Hub&, const Effects&, absl::Duration)>;
+using HubScript = std::function<bool(StandingHub&, const Effects&, absl::Duration)>;
 
 // Runs the production hub and standing sites in one thread, on a virtual clock, as Simulate does
 // for one job. `deadline` is the scale of the faults' delays.

@@ -6,7 +6,7 @@
 
 #include "client/masking/group_responder.h"
 #include "common/util/status.h"
-#include "server/federation/coordinator.h"
+#include "server/hub/single_job_hub.h"
 #include "server/storage/checkpoint_format.h"
 #include "simulator/stage.h"
 
@@ -32,18 +32,15 @@ class Simulation final : public Stage {
   }
 
  private:
-  absl::StatusOr<Federation*> StartCenter() override {
+  absl::StatusOr<Hub*> StartHub() override {
     std::optional<Snapshot> saved;
     if (!checkpoint_.empty()) {
       ASSIGN_OR_RETURN(saved, DecodeCheckpoint(checkpoint_));
     }
     ASSIGN_OR_RETURN(coordinator_,
-                     Coordinator::Create(job_, saved ? &*saved : nullptr, network().now()));
-    return &coordinator_->federation();
+                     SingleJobHub::Create(job_, saved ? &*saved : nullptr, network().now()));
+    return coordinator_.get();
   }
-
-  absl::Time NextWake() const override { return coordinator_->NextWake(); }
-  void OnTime(absl::Time now) override { coordinator_->OnTime(now); }
 
   absl::StatusOr<Effects> TakeEffects(bool* done) override {
     Effects effects = coordinator_->TakeEffects();
@@ -85,7 +82,7 @@ class Simulation final : public Stage {
   bool saves_checkpoints_;
   const SimulationObserver& observer_;
   const bool* stop_;
-  std::unique_ptr<Coordinator> coordinator_;
+  std::unique_ptr<SingleJobHub> coordinator_;
   std::string checkpoint_;
   std::vector<std::optional<GroupResponder>> responders_;
 };

@@ -16,7 +16,7 @@
 
 namespace flexaladin {
 
-class Coordinator;
+class SingleJobHub;
 struct Effects;
 
 struct SimulatedSite {
@@ -45,7 +45,7 @@ struct SimulatedSites {
 };
 
 // Sees the coordinator and its effects after each event, with the virtual time since the start.
-using SimulationObserver = std::function<void(const Coordinator&, const Effects&, absl::Duration)>;
+using SimulationObserver = std::function<void(const SingleJobHub&, const Effects&, absl::Duration)>;
 
 // Runs the production coordinator and agents in one thread, on a virtual clock. Messages and
 // checkpoints pass through their real encodings. Equal arguments give an equal run, bit for bit,

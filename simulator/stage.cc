@@ -13,45 +13,45 @@ Stage::Stage(const Faults& faults, absl::Duration deadline, const std::vector<st
 }
 
 absl::Status Stage::Play() {
-  RaiseCenter();
+  RaiseHub();
   for (bool done = false; !done && failure_.ok();) {
-    const absl::Time wake = federation_ != nullptr ? NextWake() : absl::InfiniteFuture();
+    const absl::Time wake = hub_ != nullptr ? hub_->NextWake() : absl::InfiniteFuture();
     if (network_.NextActionTime() < wake) {
       network_.RunNextAction();
     } else if (wake == absl::InfiniteFuture()) {
       return Failed("the run would wait for ever");
     } else {
       network_.AdvanceTo(wake);
-      OnTime(network_.now());
+      hub_->OnTime(network_.now());
     }
-    if (federation_ == nullptr) continue;
+    if (hub_ == nullptr) continue;
     ASSIGN_OR_RETURN(Effects effects, TakeEffects(&done));
     SendDown(std::move(effects.messages));
   }
   return failure_;
 }
 
-void Stage::RaiseCenter() {
-  const absl::StatusOr<Federation*> started = StartCenter();
+void Stage::RaiseHub() {
+  const absl::StatusOr<Hub*> started = StartHub();
   failure_ = started.status();
-  federation_ = started.value_or(nullptr);
+  hub_ = started.value_or(nullptr);
   for (Agent& agent : agents_) Reconnect(agent);
 }
 
-void Stage::CrashCenter() {
-  federation_ = nullptr;
+void Stage::CrashHub() {
+  hub_ = nullptr;
   links_.clear();
   for (Agent& agent : agents_) agent.link = 0;
-  network_.AfterDowntime([this] { RaiseCenter(); });
+  network_.AfterDowntime([this] { RaiseHub(); });
 }
 
 void Stage::Reconnect(Agent& agent) {
-  if (federation_ == nullptr || !agent.running || agent.link != 0) return;
+  if (hub_ == nullptr || !agent.running || agent.link != 0) return;
   const LinkId link = agent.link = ++last_link_;
   links_[link] = &agent;
   agent.up = agent.down = {};
   network_.Carry(&agent.up, [this, link] {
-    if (links_.contains(link)) federation_->OnLinkOpened(link, network_.now());
+    if (links_.contains(link)) hub_->federation().OnLinkOpened(link, network_.now());
   });
   SendFrom(agent.index, Connect(agent.index, agent.instance));
 }
@@ -59,10 +59,10 @@ void Stage::Reconnect(Agent& agent) {
 void Stage::CrashSite(Agent& agent) {
   const LinkId link = std::exchange(agent.link, 0);
   agent.running = false;
-  // Half of the time its host goes down too, and nothing tells the center.
+  // Half of the time its host goes down too, and nothing tells the hub.
   if (!network_.Happens(0.5)) {
     network_.Carry(&agent.up, [this, link] {
-      if (links_.erase(link) > 0) federation_->OnLinkClosed(link);
+      if (links_.erase(link) > 0) hub_->federation().OnLinkClosed(link);
     });
   }
   network_.AfterDowntime([this, &agent] {
@@ -79,8 +79,8 @@ void Stage::SendFrom(size_t site, const v1::AgentMessage& message) {
                          message.has_decisions() || message.serial() != 0;
   const auto arrival = [this, link = agent.link, bytes = message.SerializeAsString(), may_crash] {
     if (!links_.contains(link)) return;
-    if (may_crash && network_.Happens(faults_.coordinator_restarts)) return CrashCenter();
-    federation_->OnMessage(link, bytes, network_.now());
+    if (may_crash && network_.Happens(faults_.coordinator_restarts)) return CrashHub();
+    hub_->federation().OnMessage(link, bytes, network_.now());
   };
   if (!message.has_answer()) {
     network_.Carry(&agent.up, arrival);

@@ -6,12 +6,12 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "server/federation/federation.h"
+#include "server/hub/hub.h"
 #include "simulator/network.h"
 
 namespace flexaladin {
 
-// The links between some sites and their center, a coordinator or a hub, with the faults of the
+// The links between some sites and their hub, with the faults of the
 // network and the crashes of both ends. A subclass supplies the ends.
 class Stage {
  public:
@@ -28,7 +28,7 @@ class Stage {
     return names;
   }
 
-  // Until TakeEffects sets `done`. Fails if the center does, or if nothing would ever happen again.
+  // Until TakeEffects sets `done`. Fails if the hub does, or if nothing would ever happen again.
   absl::Status Play();
   // Sends a message on a site's link, if it has one.
   void SendFrom(size_t site, const v1::AgentMessage& message);
@@ -36,11 +36,9 @@ class Stage {
   VirtualNetwork& network() { return network_; }
   absl::Duration elapsed() const { return network_.now() - absl::UnixEpoch(); }
 
-  // The center, which starts from what it has saved. The last three are only called while it is up.
-  virtual absl::StatusOr<Federation*> StartCenter() = 0;
-  virtual absl::Time NextWake() const = 0;
-  virtual void OnTime(absl::Time now) = 0;
-  // Follows every event.
+  // Makes the hub, from what it has saved.
+  virtual absl::StatusOr<Hub*> StartHub() = 0;
+  // Follows every event while the hub is up.
   virtual absl::StatusOr<Effects> TakeEffects(bool* done) = 0;
 
   // A site starts a stream, and gives its Hello. A new `instance` is a new process.
@@ -60,8 +58,8 @@ class Stage {
     VirtualNetwork::Lane down;
   };
 
-  void RaiseCenter();
-  void CrashCenter();
+  void RaiseHub();
+  void CrashHub();
   void Reconnect(Agent& agent);
   void CrashSite(Agent& agent);
   void Receive(Agent& agent, const v1::CoordinatorMessage& message);
@@ -69,10 +67,10 @@ class Stage {
 
   Faults faults_;
   VirtualNetwork network_;
-  // Null while the center is down.
-  Federation* federation_ = nullptr;
+  // Null while the hub is down.
+  Hub* hub_ = nullptr;
   std::deque<Agent> agents_;
-  // The links that the center believes to be open.
+  // The links that the hub believes to be open.
   std::map<LinkId, Agent*> links_;
   LinkId last_link_ = 0;
   uint64_t last_instance_ = 0;

@@ -1,105 +1,46 @@
 #pragma once
 
-#include <functional>
-#include <map>
-#include <memory>
 #include <string>
+#include <utility>
+#include <vector>
 
-#include "server/federation/federation.h"
-#include "server/hub/access.h"
-#include "server/hub/execution.h"
-#include "server/hub/site_board.h"
+#include "absl/status/statusor.h"
+#include "flexaladin/v1/run_status.pb.h"
+#include "server/hub/federation.h"
 
 namespace flexaladin {
 
-// A federation that outlives its jobs. It runs one analysis at a time: the next of the oldest job
-// whose sites are all connected and have approved it.
+// The coordinator: a federation of sites, and the analyses that run on it. A StandingHub takes its
+// jobs from analysts, and a SingleJobHub has one job. Both are state machines, with no network,
+// clock or global random source, so HubServer, the simulator and the fuzzers drive the same code.
 //
-// It is a state machine, and is driven as a Coordinator is. Its disk is a Store. Not thread-safe.
-class Hub final : private Federation::Host {
+// A driver reports what happens on its links to federation(), calls OnTime whenever NextWake has
+// come, and after each call carries out TakeEffects. Times never go backwards. Not thread-safe.
+class Hub : protected Federation::Host {
  public:
-  struct Options {
-    Roles roles;
-    // Results of another release are not repeated, since it may have been corrected.
-    std::string release;
-    // The time of day, only for people to read.
-    std::function<absl::Time()> calendar;
-  };
-
-  // Takes up the jobs in the store, which it borrows.
-  static absl::StatusOr<std::unique_ptr<Hub>> Create(Options options, Store* store);
+  Hub(const Hub&) = delete;
+  Hub& operator=(const Hub&) = delete;
+  ~Hub() override = default;
 
   Federation& federation() { return federation_; }
-  void OnTime(absl::Time now);
-  absl::Time NextWake() const;
-  Effects TakeEffects();
+  virtual void OnTime(absl::Time now) = 0;
+  virtual absl::Time NextWake() const = 0;
+  virtual Effects TakeEffects() { return std::exchange(effects_, {}); }
 
-  // The calls of hub.proto. A job that the caller may not see does not exist.
-  absl::StatusOr<v1::JobStatus> Submit(const Caller& caller, const v1::SubmitRequest& request);
-  v1::JobList List(const Caller& caller) const;
-  absl::StatusOr<v1::JobStatus> StatusOf(const Caller& caller, uint32_t job) const;
-  absl::StatusOr<v1::AnalysisOutput> Fetch(const Caller& caller, uint32_t job,
-                                           uint32_t analysis) const;
-  absl::StatusOr<v1::JobStatus> Cancel(const Caller& caller, uint32_t job);
+  // The reply to a status call, or why this caller may not have it.
+  virtual absl::StatusOr<v1::RunStatus> Describe(const Certified& caller) const = 0;
+  // Stops waiting for absent sites, for a driver that knows that none will return.
+  virtual void LosePatience() = 0;
+  // Ends the running analysis so that it can resume, and tells the sites to come back.
+  virtual void Interrupt(absl::Time now) = 0;
 
-  const Roles& roles() const { return options_.roles; }
-  const JobQueue& queue() const { return queue_; }
-  // It grows whenever some job's status may have changed.
-  uint64_t changes() const { return changes_; }
-  v1::RunStatus Describe() const;
+ protected:
+  // `allowed` lists the only names that may join, unless it is empty.
+  Hub(int sites, const std::vector<std::string>& allowed)
+      : federation_(sites, allowed, this, &effects_) {}
 
-  // For a driver that knows that no absent site will return.
-  void LosePatience();
-  // Fails the analysis that is running, if any.
-  void AbortAnalysis(const absl::Status& why);
-  // Saves it instead, and tells the sites to come back.
-  void Interrupt(absl::Time now);
-
- private:
-  Hub(Options options, Store* store, JobQueue queue);
-
-  absl::Status Admit(const v1::Hello& hello, const Certified& peer) override;
-  void OnArrival(const std::string& name, LinkId link) override;
-  size_t SizeLimit(const std::string& name) const override;
-  void OnSiteMessage(const std::string& name, v1::AgentMessage message, absl::Time now) override;
-  void OnBadMessage(const std::string& name, const std::string& why, bool fatal) override;
-  void OnDeparture(const std::string& name) override;
-
-  // Has the next OnTime look at the queue and the sites again.
-  void Changed();
-  void Schedule(absl::Time now);
-  // Ends the job's next analysis if sites have stayed away too long. Whether it can start.
-  bool IsReady(uint32_t job, absl::Time now);
-  void Start(uint32_t job, absl::Time now);
-  void InviteThoseReady();
-  // Acts on what the last event did to the running analysis.
-  void FollowExecution();
-  bool RepeatEarlierOutput();
-  std::string KeyOfExecution() const;
-  void Release(const std::string& status);
-  void FinishAnalysis(uint32_t job, absl::StatusOr<v1::AnalysisOutput> output,
-                      const std::string& key);
-  absl::Status EndJob(uint32_t job, const std::string& state, const std::string& message);
-  v1::JobStatus CurrentStatus(const v1::StoredJob& job) const;
-
-  Options options_;
-  Store* store_;
   Effects effects_;
   Federation federation_;
-  JobQueue queue_;
-  SiteBoard board_{&queue_, &effects_};
-  // Null while no job can run.
-  std::unique_ptr<Execution> execution_;
-  uint64_t last_serial_ = 0;
-  uint64_t changes_ = 0;
-  bool schedule_due_ = true;
-  bool patient_ = true;
-  bool stopping_ = false;
-  // Since when only absent sites have held each job up, and when the first of those waits ends.
-  std::map<uint32_t, absl::Time> held_up_since_;
-  absl::Time patience_ends_ = absl::InfiniteFuture();
-  // The most that each link has had use for: an answer may still come after its analysis has ended.
-  std::map<std::string, size_t> size_limits_;
 };
 
 }  // namespace flexaladin

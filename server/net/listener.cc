@@ -40,7 +40,7 @@ std::shared_ptr<grpc::ServerCredentials> ServerCredentials(const std::optional<C
   return grpc::SslServerCredentials(options);
 }
 
-void Configure(const Listener::Options& options, grpc::ServerBuilder& builder) {
+void Configure(const ListenOptions& options, int sites, grpc::ServerBuilder& builder) {
   // A ConnectionWatch judges the links. Pings give it something to hear, and come often enough that
   // a client with the same keepalive need not send its own.
   for (const auto& [name, value] : LinkArguments(options.keepalive / 2, absl::Hours(1)))
@@ -53,17 +53,19 @@ void Configure(const Listener::Options& options, grpc::ServerBuilder& builder) {
   // So the link applies the limit, and a quota bounds what can be held until then.
   builder.SetMaxReceiveMessageSize(-1);
   grpc::ResourceQuota quota;
-  builder.SetResourceQuota(quota.Resize((options.agents + size_t{4}) * kMaxMessageBytes));
+  builder.SetResourceQuota(quota.Resize((sites + size_t{4}) * kMaxMessageBytes));
   // Each link keeps a read buffer, so with many links they must be small.
   builder.AddChannelArgument(GRPC_ARG_TCP_MAX_READ_CHUNK_SIZE,
-                             std::clamp((16 << 20) / options.agents, 16 << 10, 4 << 20));
+                             std::clamp((16 << 20) / sites, 16 << 10, 4 << 20));
 }
 
 class GrpcListener final : public Listener,
                            v1::Coordinator::WithRawCallbackMethod_Join<v1::Coordinator::Service> {
  public:
-  explicit GrpcListener(const Options& options)
+  GrpcListener(const ListenOptions& options, int sites, StatusHandler status)
       : options_(options),
+        sites_(sites),
+        status_(std::move(status)),
         door_(options.credentials, options.revocations),
         connections_(options.keepalive * 1.5) {}
 
@@ -74,7 +76,7 @@ class GrpcListener final : public Listener,
     grpc::EnableDefaultHealthCheckService(true);
     grpc::reflection::InitProtoReflectionServerBuilderPlugin();
     grpc::ServerBuilder builder;
-    Configure(options_, builder);
+    Configure(options_, sites_, builder);
     intake_ = builder.experimental().AddExternalConnectionAcceptor(
         grpc::ServerBuilder::experimental_type::ExternalConnectionType::FROM_FD,
         ServerCredentials(options_.credentials));
@@ -172,7 +174,7 @@ class GrpcListener final : public Listener,
     const Certified caller = door_.Identify(*context);
     if (caller && caller->revoked)
       return {grpc::StatusCode::PERMISSION_DENIED, "this certificate has been revoked"};
-    const absl::StatusOr<v1::RunStatus> status = options_.status(caller);
+    const absl::StatusOr<v1::RunStatus> status = status_(caller);
     if (status.ok()) *reply = *status;
     return {static_cast<grpc::StatusCode>(status.status().code()),
             std::string(status.status().message())};
@@ -232,7 +234,9 @@ class GrpcListener final : public Listener,
     return found == links_.end() ? nullptr : found->second.stream;
   }
 
-  Options options_;
+  ListenOptions options_;
+  int sites_;
+  StatusHandler status_;
   Doorkeeper door_;
   ConnectionWatch connections_;
   std::set<LinkId> deliveries_;
@@ -278,8 +282,9 @@ void ReportTo(Federation* federation, LinkEvent event, absl::Time now) {
   }
 }
 
-absl::StatusOr<std::unique_ptr<Listener>> Listener::Start(const Options& options) {
-  auto listener = std::make_unique<GrpcListener>(options);
+absl::StatusOr<std::unique_ptr<Listener>> Listener::Start(const ListenOptions& options, int sites,
+                                                          const StatusHandler& status) {
+  auto listener = std::make_unique<GrpcListener>(options, sites, status);
   RETURN_IF_ERROR(listener->Listen());
   return listener;
 }

@@ -1,16 +1,15 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
 
-#include <functional>
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
 #include "common/net/address.h"
 #include "common/tls/credentials.h"
-#include "common/util/clock.h"
-#include "server/federation/federation.h"
+#include "server/hub/federation.h"
 #include "server/net/analyst_call.h"
 
 namespace flexaladin {
@@ -34,45 +33,30 @@ struct LinkEvent {
 // Tells a federation of an event on one of its links, as of `now`. Other kinds are ignored.
 void ReportTo(Federation* federation, LinkEvent event, absl::Time now);
 
-// Tells a Coordinator or a Hub of an event, or else that its wait is over. `now` is the last time
-// that it was told, and is moved on.
-//
-// Events carry the time at which they happened, so a machine that is busy still judges each answer
-// by when it arrived.
-template <typename Machine>
-void Feed(Machine* machine, std::optional<LinkEvent> event, absl::Time* now) {
-  if (!event) return machine->OnTime(*now = SteadyNow());
-  *now = std::max(*now, event->time);
-  ReportTo(&machine->federation(), *std::move(event), *now);
-  // A flood of events must not hold back a deadline. Other work waits for a fresh clock reading.
-  const absl::Time wake = machine->NextWake();
-  if (wake == absl::InfinitePast()) {
-    machine->OnTime(*now = SteadyNow());
-  } else if (wake <= *now) {
-    machine->OnTime(*now);
-  }
-}
+struct ListenOptions {
+  Address address;
+  absl::Duration keepalive = absl::Seconds(20);
+  std::optional<Credentials> credentials;
+  // A revocation list to watch, which need not exist yet; or empty.
+  std::string revocations;
+  // Where a HubServer serves Prometheus metrics, if anywhere.
+  std::optional<Address> metrics;
+  // Whether to serve hub.proto too, which needs a StandingHub.
+  bool serve_analysts = false;
+};
 
 // The gRPC service, seen as a queue of events and a way to send. Its memory is bounded: a link
 // delivers its next message only after the last was taken, and its outgoing messages are a Mailbox.
 // Wake is thread-safe; everything else belongs to one thread.
 class Listener {
  public:
-  struct Options {
-    Address address;
-    absl::Duration keepalive;
-    // Sizes the memory that gRPC may use for messages on their way in.
-    int agents;
-    std::optional<Credentials> credentials;
-    // A revocation list to watch, which need not exist yet; or empty.
-    std::string revocations;
-    // Answers GetStatus, on a thread of gRPC's that it may block.
-    std::function<absl::StatusOr<v1::RunStatus>(const Certified& caller)> status;
-    // Whether to serve hub.proto too. Its calls must be gone before the listener is.
-    bool serve_analysts = false;
-  };
+  // Answers GetStatus, on a thread of gRPC's that it may block.
+  using StatusHandler = std::function<absl::StatusOr<v1::RunStatus>(const Certified& caller)>;
 
-  static absl::StatusOr<std::unique_ptr<Listener>> Start(const Options& options);
+  // The number of sites sizes the memory that gRPC may use for messages on their way in. Analysts'
+  // calls must be gone before the listener is.
+  static absl::StatusOr<std::unique_ptr<Listener>> Start(const ListenOptions& options, int sites,
+                                                         const StatusHandler& status);
 
   // Gives goodbyes time to arrive, and then cuts every link.
   virtual ~Listener() = default;

@@ -3,7 +3,7 @@
 #include <deque>
 #include <memory>
 
-#include "server/hub/hub.h"
+#include "server/hub/standing_hub.h"
 #include "server/net/analyst_call.h"
 
 namespace flexaladin {
@@ -12,7 +12,7 @@ namespace flexaladin {
 class Switchboard {
  public:
   // Borrows the hub.
-  explicit Switchboard(Hub* hub) : hub_(hub) {}
+  explicit Switchboard(StandingHub* hub) : hub_(hub) {}
 
   void Take(std::unique_ptr<AnalystCall> call, absl::Time now);
   // Call it after anything has happened to the hub, and when NextWake has come.
@@ -30,7 +30,7 @@ class Switchboard {
   // Takes the call over if it must wait.
   absl::Status Dispatch(std::unique_ptr<AnalystCall>& call, absl::Time now);
 
-  Hub* hub_;
+  StandingHub* hub_;
   // Oldest first.
   std::deque<Watcher> watchers_;
   uint64_t changes_seen_ = 0;

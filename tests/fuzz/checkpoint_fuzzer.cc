@@ -15,7 +15,7 @@ std::string ValidCheckpoint(const Job& job) {
   static auto& made = *new std::map<std::string, std::string>;
   const std::string task = MakeTask(job)->SerializeAsString();
   if (!made.contains(task)) {
-    FuzzedFederation federation(job, Coordinator::Create(job, nullptr, absl::UnixEpoch()).value());
+    FuzzedFederation federation(job, SingleJobHub::Create(job, nullptr, absl::UnixEpoch()).value());
     federation.Behave(job.secure_aggregation || job.batch_size > 0 ? 5 : 3);
     made[task] = federation.Checkpoint();
     Require(!made[task].empty(), "there is a checkpoint to spoil");
@@ -33,7 +33,7 @@ void Fuzz(FuzzInput& input) {
 
   const absl::StatusOr<Snapshot> saved = DecodeCheckpoint(bytes);
   if (!saved.ok()) return;
-  auto resumed = Coordinator::Create(job, &*saved, absl::UnixEpoch());
+  auto resumed = SingleJobHub::Create(job, &*saved, absl::UnixEpoch());
   if (!resumed.ok()) return;
   FuzzedFederation federation(job, *std::move(resumed));
   federation.Behave(4);

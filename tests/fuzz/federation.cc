@@ -60,7 +60,7 @@ Job FuzzJob(size_t choice) {
   return job;
 }
 
-FuzzedFederation::FuzzedFederation(Job job, std::unique_ptr<Coordinator> coordinator)
+FuzzedFederation::FuzzedFederation(Job job, std::unique_ptr<SingleJobHub> coordinator)
     : job_(std::move(job)), coordinator_(std::move(coordinator)) {
   for (size_t index = 0; index < 3; ++index) Connect(index);
 }
@@ -158,7 +158,7 @@ void FuzzedFederation::CheckState() const {
   if (const std::string bytes = Checkpoint(); !bytes.empty()) {
     const absl::StatusOr<Snapshot> saved = DecodeCheckpoint(bytes);
     Require(saved.ok(), "its own checkpoint decodes");
-    const auto resumed = Coordinator::Create(job_, &*saved, now_);
+    const auto resumed = SingleJobHub::Create(job_, &*saved, now_);
     Require(resumed.ok(), resumed.status().ToString().c_str());
   }
   const auto& outcome = coordinator_->outcome();

@@ -7,7 +7,7 @@
 #include <string>
 
 #include "client/masking/group_responder.h"
-#include "server/federation/coordinator.h"
+#include "server/hub/single_job_hub.h"
 #include "tests/fuzz/input.h"
 
 namespace flexaladin::test {
@@ -19,7 +19,7 @@ Job FuzzJob(size_t choice);
 // aborts if the model stops being finite, or if the coordinator saves what it cannot resume from.
 class FuzzedFederation {
  public:
-  FuzzedFederation(Job job, std::unique_ptr<Coordinator> coordinator);
+  FuzzedFederation(Job job, std::unique_ptr<SingleJobHub> coordinator);
 
   void Play(FuzzInput& input);
   // Lets the sites behave for a while.
@@ -41,7 +41,7 @@ class FuzzedFederation {
   void CheckState() const;
 
   Job job_;
-  std::unique_ptr<Coordinator> coordinator_;
+  std::unique_ptr<SingleJobHub> coordinator_;
   std::array<Peer, 4> peers_;
   LinkId last_link_ = 0;
   absl::Time now_ = absl::UnixEpoch();

@@ -9,7 +9,7 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   const size_t choice = input.Byte();
   const Job job = test::FuzzJob(choice);
   test::FuzzedFederation federation(job,
-                                    Coordinator::Create(job, nullptr, absl::UnixEpoch()).value());
+                                    SingleJobHub::Create(job, nullptr, absl::UnixEpoch()).value());
   federation.Behave(static_cast<int>(choice / 64) * (job.secure_aggregation ? 2 : 1));
   federation.Play(input);
   return 0;

@@ -113,7 +113,7 @@ TEST(Infinite, TheDualsStillSumToZeroAfterALeap) {
   Job job = JobFor("logistic", "x + g");
   job.agents = 3;
   int leaps = 0;
-  const auto check = [&](const Coordinator& coordinator, const Effects& effects, absl::Duration) {
+  const auto check = [&](const SingleJobHub& coordinator, const Effects& effects, absl::Duration) {
     if (effects.rounds.empty()) return;
     const Snapshot state = coordinator.TakeSnapshot().value();
     leaps += state.header.leap().empty() ? 0 : 1;

@@ -6,7 +6,7 @@
 namespace flexaladin::test {
 
 Harness::Harness(const Job& job, const Snapshot* saved)
-    : coordinator_(Coordinator::Create(job, saved, now_).value()) {}
+    : coordinator_(SingleJobHub::Create(job, saved, now_).value()) {}
 
 Harness::Peer& Harness::Join(const SimulatedSite& site, uint64_t instance) {
   const LinkId link = peers_.size() + 1;

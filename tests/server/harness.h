@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "client/agent/responder.h"
-#include "server/federation/coordinator.h"
+#include "server/hub/single_job_hub.h"
 #include "tests/support/problems.h"
 
 namespace flexaladin::test {
@@ -37,7 +37,7 @@ class Harness {
   void Wait(absl::Duration time);
 
   Peer& peer(LinkId link) { return peers_.at(link); }
-  Coordinator& coordinator() { return *coordinator_; }
+  SingleJobHub& coordinator() { return *coordinator_; }
   bool ended() const { return coordinator_->outcome().has_value(); }
   // Only once the run has ended.
   const absl::StatusOr<v1::Result>& outcome() const { return coordinator_->outcome().value(); }
@@ -48,7 +48,7 @@ class Harness {
   void Settle();
 
   absl::Time now_ = absl::UnixEpoch();
-  std::unique_ptr<Coordinator> coordinator_;
+  std::unique_ptr<SingleJobHub> coordinator_;
   std::map<LinkId, Peer> peers_;
   std::vector<RoundSummary> rounds_;
   std::string log_;

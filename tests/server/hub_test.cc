@@ -1,6 +1,6 @@
 // The hub's queue and roles. tests/simulator has it at work.
 
-#include "server/hub/hub.h"
+#include "server/hub/standing_hub.h"
 
 #include "common/net/protocol.h"
 #include "tests/support/checks.h"
@@ -16,10 +16,12 @@ class HubTest : public testing::Test {
     Restart();
   }
 
-  void Restart() { hub = Hub::Create({{.sites = {"north"}}, "", absl::UnixEpoch}, &store).value(); }
+  void Restart() {
+    hub = StandingHub::Create({{.sites = {"north"}}, "", absl::UnixEpoch}, &store).value();
+  }
 
   FillableStore store;
-  std::unique_ptr<Hub> hub;
+  std::unique_ptr<StandingHub> hub;
   v1::SubmitRequest request;
   Caller ann{"ann", true};
 };

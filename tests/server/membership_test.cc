@@ -87,7 +87,7 @@ TEST_F(MembershipTest, ABudgetSpentWithoutSomeSitesIsIncomplete) {
 }
 
 TEST_F(MembershipTest, ALinkThatSaysNothingIsClosed) {
-  const auto coordinator = Coordinator::Create(job, nullptr, absl::UnixEpoch()).value();
+  const auto coordinator = SingleJobHub::Create(job, nullptr, absl::UnixEpoch()).value();
   coordinator->federation().OnLinkOpened(1, absl::UnixEpoch());
   EXPECT_EQ(coordinator->NextWake(), absl::FromUnixSeconds(10));
   coordinator->OnTime(coordinator->NextWake());

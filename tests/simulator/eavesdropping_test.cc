@@ -10,7 +10,7 @@
 #include "common/masking/fixed_point.h"
 #include "common/masking/group.h"
 #include "common/net/wire.h"
-#include "server/federation/coordinator.h"
+#include "server/hub/single_job_hub.h"
 #include "tests/support/problems.h"
 
 namespace flexaladin::test {
@@ -180,7 +180,7 @@ Overheard Overhear(bool masked, uint64_t seeds) {
                         .coordinator_restarts = 0.01,
                         .until = 40 * job.deadline};
     int rounds = 0;
-    const auto observer = [&](const Coordinator& coordinator, const Effects& effects,
+    const auto observer = [&](const SingleJobHub& coordinator, const Effects& effects,
                               absl::Duration) {
       heard.resumptions +=
           coordinator.rounds() < std::exchange(rounds, coordinator.rounds()) ? 1 : 0;

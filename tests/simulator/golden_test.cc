@@ -13,7 +13,7 @@
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
 #include "common/job/result_json.h"
-#include "server/federation/coordinator.h"
+#include "server/hub/single_job_hub.h"
 #include "tests/support/example_analyses.h"
 
 namespace flexaladin::test {
@@ -75,7 +75,7 @@ std::string TraceOf(const ExampleAnalysis& example) {
     absl::StrAppend(&trace, "== ", faults.ToString(), "\n");
     const absl::StatusOr<v1::Result> result =
         Simulate(example.job, example.make_sites().list, faults,
-                 [&](const Coordinator&, const Effects& effects, absl::Duration) {
+                 [&](const SingleJobHub&, const Effects& effects, absl::Duration) {
                    AppendEffects(effects, &trace);
                  });
     trace += result.ok() ? LinesOf(Without(*result, {"predictor", "covariance", "residual"}))

@@ -5,7 +5,7 @@
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "common/util/text.h"
-#include "server/federation/coordinator.h"
+#include "server/hub/single_job_hub.h"
 #include "tests/support/checks.h"
 #include "tests/support/custom_run.h"
 #include "tests/support/described.h"

@@ -55,7 +55,7 @@ class HubSchedules : public testing::Test {
     EXPECT_NEAR(got.null_deviance() / expected.null_deviance(), 1, 1e-9);
   }
 
-  uint32_t Submit(Hub& hub, const std::vector<Job>& jobs) const {
+  uint32_t Submit(StandingHub& hub, const std::vector<Job>& jobs) const {
     v1::SubmitRequest request;
     *request.mutable_study() = StudyOf(jobs);
     return hub.Submit(ann, request)->id();
@@ -65,7 +65,7 @@ class HubSchedules : public testing::Test {
   v1::JobStatus RunAlone(World& world, const std::vector<Job>& jobs) const {
     uint32_t id = 0;
     v1::JobStatus status;
-    const auto script = [&](Hub& hub, const Effects&, absl::Duration) {
+    const auto script = [&](StandingHub& hub, const Effects&, absl::Duration) {
       if (id == 0) id = Submit(hub, jobs);
       Rule(&world.sites[0].store, RulingFor(id, true)).IgnoreError();
       status = hub.StatusOf(ann, id).value();
@@ -101,7 +101,7 @@ TEST_F(HubSchedules, EveryAcceptedJobEndsAsItShouldOnceFaultsStop) {
     uint32_t submitted = 0;
     std::set<uint32_t> undecided = {kStudy, kCancelled, kRejected, kLast};
     int endless_rounds = 0;
-    const auto script = [&](Hub& hub, const Effects& effects, absl::Duration time) {
+    const auto script = [&](StandingHub& hub, const Effects& effects, absl::Duration time) {
       EXPECT_LT(time, faults.until + absl::Minutes(2)) << "the jobs must finish";
       EXPECT_EQ(hub.queue().all().size(), submitted) << "no accepted job may be lost";
       if (submitted < studies.size()) submitted = Submit(hub, studies[submitted]);

@@ -5,7 +5,7 @@
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_split.h"
 #include "common/util/gzip.h"
-#include "server/federation/coordinator.h"
+#include "server/hub/single_job_hub.h"
 #include "server/storage/checkpoint_format.h"
 #include "tests/support/example_analyses.h"
 
@@ -15,7 +15,7 @@ namespace {
 // An uninterrupted run, with a checkpoint from each time that it made progress.
 struct RecordedRun {
   explicit RecordedRun(const ExampleAnalysis& example) {
-    const auto save = [&](const Coordinator& coordinator, const Effects& effects, absl::Duration) {
+    const auto save = [&](const SingleJobHub& coordinator, const Effects& effects, absl::Duration) {
       if (!effects.progressed || !coordinator.TakeSnapshot()) return;
       const auto append = [&bytes = checkpoints.emplace_back()](absl::string_view piece) {
         absl::StrAppend(&bytes, piece);
@@ -34,7 +34,7 @@ void ExpectResumes(const ExampleAnalysis& example, const std::string& checkpoint
                    const v1::Result& whole) {
   const int saved_rounds = static_cast<int>(DecodeCheckpoint(checkpoint).value().header.rounds());
   SCOPED_TRACE(absl::StrCat(example.name, " after round ", saved_rounds));
-  const auto watch = [&](const Coordinator&, const Effects& effects, absl::Duration) {
+  const auto watch = [&](const SingleJobHub&, const Effects& effects, absl::Duration) {
     for (const RoundSummary& round : effects.rounds) EXPECT_GT(round.round, saved_rounds);
     for (const Effects::Notice& notice : effects.notices)
       EXPECT_EQ(notice.severity, Severity::kInfo) << notice.text;

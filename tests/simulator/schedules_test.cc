@@ -3,7 +3,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "common/net/wire.h"
-#include "server/federation/coordinator.h"
+#include "server/hub/single_job_hub.h"
 #include "server/output/progress.h"
 #include "tests/support/checks.h"
 #include "tests/support/custom_run.h"
@@ -70,7 +70,7 @@ TEST(Schedules, InvariantsHoldAndEveryRunEndsAtThePooledFitOnceFaultsStop) {
     int last_round = 0;
     const absl::StatusOr<v1::Result> result =
         Simulate(job, problem.sites.list, faults,
-                 [&](const Coordinator& coordinator, const Effects& effects, absl::Duration time) {
+                 [&](const SingleJobHub& coordinator, const Effects& effects, absl::Duration time) {
                    ASSERT_LT(time, faults.until + absl::Minutes(1)) << "the run must finish";
                    for (const RoundSummary& round : effects.rounds) {
                      CheckInvariants(job, coordinator.TakeSnapshot().value(), round);
@@ -111,7 +111,7 @@ TEST(Schedules, TheAutomaticDeadlineMakesLossCheapAndStarvesNoSlowSite) {
   problem.job.auto_deadline = true;
   for (uint64_t seed = 1; seed <= 50; ++seed) {
     absl::Duration elapsed;
-    const auto watch = [&](const Coordinator&, const Effects&, absl::Duration time) {
+    const auto watch = [&](const SingleJobHub&, const Effects&, absl::Duration time) {
       elapsed = time;
     };
     const Faults quick{.seed = seed, .loss = 0.3, .delay = absl::Milliseconds(1)};
@@ -128,7 +128,7 @@ TEST(Schedules, ASeedReplaysExactly) {
   const Regression problem("poisson", 4, 20, 5);
   const auto trace = [&](uint64_t seed) {
     std::string lines;
-    const auto record = [&](const Coordinator&, const Effects& effects, absl::Duration time) {
+    const auto record = [&](const SingleJobHub&, const Effects& effects, absl::Duration time) {
       for (const RoundSummary& round : effects.rounds) {
         absl::StrAppend(&lines, absl::FormatDuration(time), FormatRound(round));
       }

@@ -4,7 +4,7 @@
 #include "common/net/wire.h"
 #include "common/util/status.h"
 #include "server/algorithm/method.h"
-#include "server/federation/coordinator.h"
+#include "server/hub/single_job_hub.h"
 
 namespace flexaladin::test {
 namespace {
@@ -46,7 +46,7 @@ absl::StatusOr<v1::Result> CustomRun::Run(Job job, const Faults& faults) {
   if (job.secure_aggregation) RETURN_IF_ERROR(sites.FormGroups());
   rounds_.clear();
   return Simulate(job, sites.list, faults,
-                  [&](const Coordinator& coordinator, const Effects& effects, absl::Duration) {
+                  [&](const SingleJobHub& coordinator, const Effects& effects, absl::Duration) {
                     if (effects.rounds.empty()) return;
                     const Snapshot state = coordinator.TakeSnapshot().value();
                     rounds_.push_back({View(state.header.consensus()), NextProblems(state)});

@@ -1,4 +1,4 @@
-#include "server/federation/coordinator.h"
+#include "server/hub/single_job_hub.h"
 
 #include <algorithm>
 #include <utility>
@@ -9,10 +9,11 @@
 
 namespace flexaladin {
 
-absl::StatusOr<std::unique_ptr<Coordinator>> Coordinator::Create(const Job& job,
-                                                                 const Snapshot* saved,
-                                                                 absl::Time now) {
-  std::unique_ptr<Coordinator> made(new Coordinator(job));
+absl::StatusOr<std::unique_ptr<SingleJobHub>> SingleJobHub::Create(
+    const Job& job, const Snapshot* saved, absl::Time now, const std::string& operator_name) {
+  std::unique_ptr<SingleJobHub> made(new SingleJobHub(job));
+  made->status_callers_ = job.allow_sites;
+  if (!job.allow_sites.empty()) made->status_callers_.push_back(operator_name);
   const auto expel = [federation = &made->federation_](const std::string& name,
                                                        const std::string& why) {
     federation->RefuseSite(name, why);
@@ -21,49 +22,56 @@ absl::StatusOr<std::unique_ptr<Coordinator>> Coordinator::Create(const Job& job,
   return made;
 }
 
-Coordinator::Coordinator(const Job& job)
-    : federation_(job.agents, job.allow_sites, this, &effects_) {}
-
-absl::Status Coordinator::Admit(const v1::Hello& hello, const Certified& /*peer*/) {
+absl::Status SingleJobHub::Admit(const v1::Hello& hello, const Certified& /*peer*/) {
   if (hello.standing())
     return Failed("this is a server for one job, not a hub; join it with 'flexaladin client'");
   return run_->OfferSeat(hello.name());
 }
 
-void Coordinator::OnSiteMessage(const std::string& name, v1::AgentMessage message, absl::Time now) {
+void SingleJobHub::OnSiteMessage(const std::string& name, v1::AgentMessage message,
+                                 absl::Time now) {
   run_->OnMessage(name, std::move(message), now);
   DismissIfEnded();
 }
 
-void Coordinator::OnBadMessage(const std::string& name, const std::string& why, bool fatal) {
+void SingleJobHub::OnBadMessage(const std::string& name, const std::string& why, bool fatal) {
   run_->OnBadMessage(name, why, fatal);
   DismissIfEnded();
 }
 
-void Coordinator::OnTime(absl::Time now) {
+void SingleJobHub::OnTime(absl::Time now) {
   federation_.OnTime(now);
   run_->OnTime(now);
   DismissIfEnded();
 }
 
-absl::Time Coordinator::NextWake() const {
+absl::Time SingleJobHub::NextWake() const {
   return outcome() ? absl::InfiniteFuture() : std::min(run_->NextWake(), federation_.NextWake());
 }
 
-Effects Coordinator::TakeEffects() {
+Effects SingleJobHub::TakeEffects() {
   for (Effects::Outgoing& outgoing : effects_.messages) {
     if (outgoing.message.goodbye().result().has_training()) outgoing.numbers = final_weights_;
   }
-  return std::exchange(effects_, {});
+  return Hub::TakeEffects();
 }
 
-void Coordinator::Interrupt(const absl::Status& why) {
+absl::StatusOr<v1::RunStatus> SingleJobHub::Describe(const Certified& caller) const {
+  if (caller && !status_callers_.empty() &&
+      std::ranges::find_first_of(caller->names, status_callers_) == caller->names.end()) {
+    return absl::PermissionDeniedError(
+        "the coordinator's --allow-sites does not list this certificate's name");
+  }
+  return run_->Describe();
+}
+
+void SingleJobHub::Interrupt(absl::Time /*now*/) {
   if (std::exchange(dismissed_, true)) return;
-  run_->Abort(why);
+  run_->Abort(absl::CancelledError("interrupted"));
   federation_.DismissAll(v1::Goodbye::REASON_TRY_AGAIN, "the coordinator was stopped");
 }
 
-void Coordinator::DismissIfEnded() {
+void SingleJobHub::DismissIfEnded() {
   if (!outcome() || std::exchange(dismissed_, true)) return;
   if (!outcome()->ok()) {
     // A failure's text can quote other sites' files, so it stays with the coordinator's operator.
@@ -79,7 +87,7 @@ void Coordinator::DismissIfEnded() {
       [this](const std::string& name) { return GoodbyeFor(name, **outcome()); });
 }
 
-v1::Goodbye Coordinator::GoodbyeFor(const std::string& name, const v1::Result& result) {
+v1::Goodbye SingleJobHub::GoodbyeFor(const std::string& name, const v1::Result& result) {
   if (run_->roster().absentees().contains(name))
     return MakeGoodbye(v1::Goodbye::REASON_RUN_ENDED,
                        "the run has ended, and this site sat it out");

@@ -5,41 +5,35 @@
 #include <string>
 #include <vector>
 
-#include "server/federation/federation.h"
+#include "server/hub/hub.h"
 #include "server/rounds/job_run.h"
 #include "server/rounds/site_results.h"
 
 namespace flexaladin {
 
-// A federation with one job, whose end dismisses everyone: what `flexaladin server` runs. It is a
-// state machine, with no network, disk, clock or global random source.
-//
-// A driver reports what happens on its links to federation(), calls OnTime whenever NextWake has
-// come, and after each call carries out TakeEffects. Times never go backwards. Not thread-safe.
-class Coordinator final : private Federation::Host {
+// A hub with one job, as `flexaladin server` runs it. Its sites are agents that need no approval,
+// and the job's end dismisses them with the result.
+class SingleJobHub final : public Hub {
  public:
-  // Resumes from `saved` if that is not null.
-  static absl::StatusOr<std::unique_ptr<Coordinator>> Create(const Job& job, const Snapshot* saved,
-                                                             absl::Time now);
+  // Resumes from `saved` if that is not null. Under TLS, `operator_name` may ask for the status
+  // besides the sites.
+  static absl::StatusOr<std::unique_ptr<SingleJobHub>> Create(
+      const Job& job, const Snapshot* saved, absl::Time now, const std::string& operator_name = "");
 
-  Federation& federation() { return federation_; }
-  void OnTime(absl::Time now);
-  absl::Time NextWake() const;
-  Effects TakeEffects();
-
-  // For a driver that knows that no absent site will return.
-  void LosePatience() { run_->LosePatience(); }
-  // Ends the run without a result, and tells the agents to wait for its resumption.
-  void Interrupt(const absl::Status& why);
+  void OnTime(absl::Time now) override;
+  absl::Time NextWake() const override;
+  Effects TakeEffects() override;
+  absl::StatusOr<v1::RunStatus> Describe(const Certified& caller) const override;
+  void LosePatience() override { run_->LosePatience(); }
+  void Interrupt(absl::Time now) override;
 
   // Set once the run has ended. The goodbyes are among the effects by then.
   const std::optional<absl::StatusOr<v1::Result>>& outcome() const { return run_->outcome(); }
-  v1::RunStatus Describe() const { return run_->Describe(); }
   int rounds() const { return run_->rounds(); }
   std::optional<Snapshot> TakeSnapshot() const { return run_->TakeSnapshot(); }
 
  private:
-  explicit Coordinator(const Job& job);
+  explicit SingleJobHub(const Job& job) : Hub(job.agents, job.allow_sites) {}
 
   absl::Status Admit(const v1::Hello& hello, const Certified& peer) override;
   void OnArrival(const std::string& name, LinkId link) override { run_->Invite(name, link); }
@@ -51,8 +45,8 @@ class Coordinator final : private Federation::Host {
   void DismissIfEnded();
   v1::Goodbye GoodbyeFor(const std::string& name, const v1::Result& result);
 
-  Effects effects_;
-  Federation federation_;
+  // If not empty, a status call under TLS needs a certificate for one of these names.
+  std::vector<std::string> status_callers_;
   std::unique_ptr<JobRun> run_;
   bool dismissed_ = false;
   // Set if the run has ended with a result.

@@ -8,11 +8,12 @@
 #include "common/util/hash.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
-#include "server/hub/hub.h"
+#include "server/hub/standing_hub.h"
 
 namespace flexaladin {
 
-absl::StatusOr<v1::JobStatus> Hub::Submit(const Caller& caller, const v1::SubmitRequest& request) {
+absl::StatusOr<v1::JobStatus> StandingHub::Submit(const Caller& caller,
+                                                  const v1::SubmitRequest& request) {
   constexpr size_t kLongestToken = 64;
   if (caller.is_operator)
     return absl::PermissionDeniedError("the hub's own certificate cannot submit; use an analyst's");
@@ -43,7 +44,7 @@ absl::StatusOr<v1::JobStatus> Hub::Submit(const Caller& caller, const v1::Submit
   return CurrentStatus(*queue_.Find(id));
 }
 
-v1::JobList Hub::List(const Caller& caller) const {
+v1::JobList StandingHub::List(const Caller& caller) const {
   constexpr int kMostEnded = 100;
   v1::JobList list;
   int ended = 0;
@@ -60,20 +61,20 @@ v1::JobList Hub::List(const Caller& caller) const {
   return list;
 }
 
-absl::StatusOr<v1::JobStatus> Hub::StatusOf(const Caller& caller, uint32_t job) const {
+absl::StatusOr<v1::JobStatus> StandingHub::StatusOf(const Caller& caller, uint32_t job) const {
   const v1::StoredJob* const found = queue_.Find(job);
   if (found != nullptr && caller.MaySee(found->status().analyst())) return CurrentStatus(*found);
   return absl::NotFoundError(absl::StrCat("the hub has no job ", job,
                                           caller.verified ? " for " + Quoted(caller.name) : ""));
 }
 
-absl::StatusOr<v1::AnalysisOutput> Hub::Fetch(const Caller& caller, uint32_t job,
-                                              uint32_t analysis) const {
+absl::StatusOr<v1::AnalysisOutput> StandingHub::Fetch(const Caller& caller, uint32_t job,
+                                                      uint32_t analysis) const {
   RETURN_IF_ERROR(StatusOf(caller, job).status());
   return queue_.Output(job, analysis);
 }
 
-absl::StatusOr<v1::JobStatus> Hub::Cancel(const Caller& caller, uint32_t job) {
+absl::StatusOr<v1::JobStatus> StandingHub::Cancel(const Caller& caller, uint32_t job) {
   ASSIGN_OR_RETURN(const v1::JobStatus before, StatusOf(caller, job));
   if (before.state() == "cancelled") return before;
   if (!before.ended().empty())
@@ -87,7 +88,7 @@ absl::StatusOr<v1::JobStatus> Hub::Cancel(const Caller& caller, uint32_t job) {
   return StatusOf(caller, job);
 }
 
-v1::JobStatus Hub::CurrentStatus(const v1::StoredJob& job) const {
+v1::JobStatus StandingHub::CurrentStatus(const v1::StoredJob& job) const {
   v1::JobStatus status = job.status();
   if (status.ended().empty()) {
     const int next = queue_.NextAnalysis(status.id());

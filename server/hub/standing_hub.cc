@@ -1,6 +1,6 @@
-// The hub's sites and its scheduling. hub_calls.cc has what analysts call.
+// The hub's sites and its scheduling. standing_hub_calls.cc has what analysts call.
 
-#include "server/hub/hub.h"
+#include "server/hub/standing_hub.h"
 
 #include <algorithm>
 #include <utility>
@@ -15,34 +15,33 @@
 
 namespace flexaladin {
 
-absl::StatusOr<std::unique_ptr<Hub>> Hub::Create(Options options, Store* store) {
+absl::StatusOr<std::unique_ptr<StandingHub>> StandingHub::Create(Options options, Store* store) {
   RETURN_IF_ERROR(options.roles.Check());
   ASSIGN_OR_RETURN(JobQueue queue, JobQueue::Load(store));
-  return std::unique_ptr<Hub>(new Hub(std::move(options), store, std::move(queue)));
+  return std::unique_ptr<StandingHub>(new StandingHub(std::move(options), store, std::move(queue)));
 }
 
-Hub::Hub(Options options, Store* store, JobQueue queue)
-    : options_(std::move(options)),
+StandingHub::StandingHub(Options options, Store* store, JobQueue queue)
+    : Hub(static_cast<int>(options.roles.sites.size()), options.roles.sites),
+      options_(std::move(options)),
       store_(store),
-      federation_(static_cast<int>(options_.roles.sites.size()), options_.roles.sites, this,
-                  &effects_),
       queue_(std::move(queue)) {}
 
-absl::Status Hub::Admit(const v1::Hello& hello, const Certified& peer) {
+absl::Status StandingHub::Admit(const v1::Hello& hello, const Certified& peer) {
   if (peer && options_.roles.IsAnalyst(*peer))
     return Failed("its certificate is an analyst's, not a site's");
   if (!hello.standing()) return Failed("this is a hub, which only 'flexaladin site' can join");
   return absl::OkStatus();
 }
 
-void Hub::OnArrival(const std::string& name, LinkId link) {
+void StandingHub::OnArrival(const std::string& name, LinkId link) {
   effects_.Note(Severity::kInfo, "site ", Quoted(name), " is connected");
   size_limits_[name] = kMaxTableProfileBytes;
   board_.OnArrival(name, link);
   Changed();
 }
 
-void Hub::OnDeparture(const std::string& name) {
+void StandingHub::OnDeparture(const std::string& name) {
   if (!stopping_) effects_.Note(Severity::kWarning, "site ", Quoted(name), " is offline");
   board_.OnDeparture(name);
   if (execution_ && execution_->run().has_invited(name)) {
@@ -52,12 +51,12 @@ void Hub::OnDeparture(const std::string& name) {
   Changed();
 }
 
-size_t Hub::SizeLimit(const std::string& name) const {
+size_t StandingHub::SizeLimit(const std::string& name) const {
   const bool at_work = execution_ && execution_->run().has_invited(name);
   return std::max(size_limits_.at(name), at_work ? execution_->run().SizeLimit(name) : 0);
 }
 
-void Hub::OnSiteMessage(const std::string& name, v1::AgentMessage message, absl::Time now) {
+void StandingHub::OnSiteMessage(const std::string& name, v1::AgentMessage message, absl::Time now) {
   if (message.has_decisions()) {
     board_.OnDecisions(name, message.decisions());
     return Changed();
@@ -70,7 +69,7 @@ void Hub::OnSiteMessage(const std::string& name, v1::AgentMessage message, absl:
   FollowExecution();
 }
 
-void Hub::OnBadMessage(const std::string& name, const std::string& why, bool fatal) {
+void StandingHub::OnBadMessage(const std::string& name, const std::string& why, bool fatal) {
   if (execution_ && execution_->run().has_invited(name)) {
     execution_->run().OnBadMessage(name, why, fatal);
     FollowExecution();
@@ -78,12 +77,13 @@ void Hub::OnBadMessage(const std::string& name, const std::string& why, bool fat
   if (fatal) federation_.RefuseSite(name, why);
 }
 
-void Hub::Changed() {
+void StandingHub::Changed() {
   ++changes_;
   schedule_due_ = true;
 }
 
-void Hub::OnTime(absl::Time now) {
+void StandingHub::OnTime(absl::Time now) {
+  if (stopping_) return;
   federation_.OnTime(now);
   if (schedule_due_ || now >= patience_ends_) return Schedule(now);
   if (!execution_) return;
@@ -93,15 +93,13 @@ void Hub::OnTime(absl::Time now) {
   FollowExecution();
 }
 
-absl::Time Hub::NextWake() const {
+absl::Time StandingHub::NextWake() const {
   if (schedule_due_) return absl::InfinitePast();
   return std::min({federation_.NextWake(), patience_ends_,
                    execution_ ? execution_->NextWake() : absl::InfiniteFuture()});
 }
 
-Effects Hub::TakeEffects() { return std::exchange(effects_, {}); }
-
-void Hub::Schedule(absl::Time now) {
+void StandingHub::Schedule(absl::Time now) {
   schedule_due_ = false;
   patience_ends_ = absl::InfiniteFuture();
   for (const uint32_t job : std::set(queue_.open())) {
@@ -125,7 +123,7 @@ void Hub::Schedule(absl::Time now) {
   if (execution_) InviteThoseReady();
 }
 
-bool Hub::IsReady(uint32_t job, absl::Time now) {
+bool StandingHub::IsReady(uint32_t job, absl::Time now) {
   const v1::Proposal& proposal = queue_.Find(job)->proposal();
   const int next = queue_.NextAnalysis(job);
   const SiteBoard::Stances stances = board_.StancesOn(job, SitesOf(proposal, next));
@@ -149,7 +147,7 @@ bool Hub::IsReady(uint32_t job, absl::Time now) {
   return false;
 }
 
-void Hub::Start(uint32_t job, absl::Time now) {
+void StandingHub::Start(uint32_t job, absl::Time now) {
   const v1::Proposal& proposal = queue_.Find(job)->proposal();
   const v1::Analysis& analysis = proposal.study().analyses(queue_.NextAnalysis(job));
   effects_.Note(Severity::kInfo, "job ", job, ": starting ",
@@ -162,7 +160,7 @@ void Hub::Start(uint32_t job, absl::Time now) {
   ++changes_;
 }
 
-void Hub::InviteThoseReady() {
+void StandingHub::InviteThoseReady() {
   for (const std::string& name : execution_->sites()) {
     if (!execution_->run().has_invited(name) && board_.StancesOn(execution_->job(), {name}).ready)
       execution_->Invite(name, board_.LinkOf(name).value());
@@ -170,7 +168,7 @@ void Hub::InviteThoseReady() {
   execution_->Flush(&effects_);
 }
 
-void Hub::FollowExecution() {
+void StandingHub::FollowExecution() {
   execution_->Flush(&effects_);
   if (execution_->run().about_to_start() && RepeatEarlierOutput()) return;
   if (!execution_->run().outcome()) return;
@@ -186,7 +184,7 @@ void Hub::FollowExecution() {
 }
 
 // The sites have shown their data by now, under their rules as they are today.
-bool Hub::RepeatEarlierOutput() {
+bool StandingHub::RepeatEarlierOutput() {
   const uint32_t job = execution_->job();
   if (queue_.Find(job)->refit()) return false;
   const std::string key = KeyOfExecution();
@@ -209,14 +207,14 @@ bool Hub::RepeatEarlierOutput() {
 }
 
 // An analyst must not learn what others have asked.
-std::string Hub::KeyOfExecution() const {
+std::string StandingHub::KeyOfExecution() const {
   // Raise it with each correction that changes results, so that no earlier one is repeated.
   constexpr int kCorrections = 1;
   return execution_->Key(absl::StrCat(options_.release, " ", kCorrections, "\n",
                                       queue_.Find(execution_->job())->proposal().analyst()));
 }
 
-void Hub::Release(const std::string& status) {
+void StandingHub::Release(const std::string& status) {
   FLEXALADIN_CHECK(execution_ != nullptr);
   execution_->Flush(&effects_);
   for (const std::string& name : execution_->sites()) {
@@ -228,8 +226,8 @@ void Hub::Release(const std::string& status) {
   Changed();
 }
 
-void Hub::FinishAnalysis(uint32_t job, absl::StatusOr<v1::AnalysisOutput> output,
-                         const std::string& key) {
+void StandingHub::FinishAnalysis(uint32_t job, absl::StatusOr<v1::AnalysisOutput> output,
+                                 const std::string& key) {
   const int index = queue_.NextAnalysis(job);
   const absl::Status saved =
       queue_.FinishAnalysis(job, std::move(output), key, Timestamp(options_.calendar()));
@@ -242,7 +240,8 @@ void Hub::FinishAnalysis(uint32_t job, absl::StatusOr<v1::AnalysisOutput> output
   Changed();
 }
 
-absl::Status Hub::EndJob(uint32_t job, const std::string& state, const std::string& message) {
+absl::Status StandingHub::EndJob(uint32_t job, const std::string& state,
+                                 const std::string& message) {
   if (execution_ && execution_->job() == job) Release(state);
   Execution::Forget(store_, job, queue_.NextAnalysis(job));
   absl::Status saved = queue_.End(job, state, message, Timestamp(options_.calendar()));
@@ -253,19 +252,19 @@ absl::Status Hub::EndJob(uint32_t job, const std::string& state, const std::stri
   return saved;
 }
 
-void Hub::LosePatience() {
+void StandingHub::LosePatience() {
   if (!std::exchange(patient_, false)) return;
   if (execution_) execution_->run().LosePatience();
   Changed();
 }
 
-void Hub::AbortAnalysis(const absl::Status& why) {
+void StandingHub::AbortAnalysis(const absl::Status& why) {
   if (!execution_) return;
   execution_->run().Abort(why);
   FollowExecution();
 }
 
-void Hub::Interrupt(absl::Time now) {
+void StandingHub::Interrupt(absl::Time now) {
   if (execution_) {
     execution_->SaveCheckpoint(now);
     Release("interrupted");
@@ -274,7 +273,8 @@ void Hub::Interrupt(absl::Time now) {
   federation_.DismissAll(v1::Goodbye::REASON_TRY_AGAIN, "the hub was stopped");
 }
 
-v1::RunStatus Hub::Describe() const {
+absl::StatusOr<v1::RunStatus> StandingHub::Describe(const Certified& caller) const {
+  if (caller && !roles().IsSite(*caller)) RETURN_IF_ERROR(roles().Identify(caller, "").status());
   v1::RunStatus run;
   run.set_phase("idle");
   if (execution_) run = execution_->run().Describe();

@@ -1,4 +1,4 @@
-#include "server/federation/federation.h"
+#include "server/hub/federation.h"
 
 #include <bit>
 

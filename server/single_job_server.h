@@ -1,0 +1,57 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "common/job/job.h"
+#include "server/hub/single_job_hub.h"
+#include "server/hub_server.h"
+#include "server/output/conclusion.h"
+#include "server/storage/checkpoint_writer.h"
+#include "server/storage/output_directory.h"
+#include "server/storage/trace.h"
+
+namespace flexaladin {
+
+struct OutputOptions {
+  std::string out;
+  // Start afresh, whatever `out` holds.
+  bool overwrite = false;
+  // The sites' names, if the caller starts them itself. A complete run of the same job in `out` is
+  // then fitted again; otherwise its result is repeated to the agents that may still wait for it.
+  // Such sites get no goodbye, so end them before the server.
+  std::vector<std::string> own_sites;
+  // If set, it may add to the result before that is written.
+  std::function<void(v1::Result*)> amend;
+};
+
+// A HubServer for a SingleJobHub, whose checkpoints and result go to an output directory.
+class SingleJobServer {
+ public:
+  // Listens, and resumes from the checkpoint in `output.out` if there is one.
+  static absl::StatusOr<std::unique_ptr<SingleJobServer>> Start(const Job& job,
+                                                                const ListenOptions& listen,
+                                                                OutputOptions output);
+
+  HubServer& server() { return *server_; }
+  // Runs the rounds on this thread, saves the outcome, and says goodbye. Call it once. After
+  // HubServer::Interrupt it saves a checkpoint, and ends with kCancelled.
+  Conclusion Run();
+
+ private:
+  absl::StatusOr<Hub*> StartOrResume(const Job& job, const std::string& operator_name);
+  Conclusion Save(absl::StatusOr<v1::Result> outcome);
+
+  OutputOptions output_;
+  absl::Duration patience_;
+  std::unique_ptr<OutputDirectory> directory_;
+  std::unique_ptr<SingleJobHub> hub_;
+  std::unique_ptr<Trace> trace_;
+  std::unique_ptr<CheckpointWriter> checkpoints_;
+  // Last, so that its threads end first.
+  std::unique_ptr<HubServer> server_;
+};
+
+}  // namespace flexaladin
