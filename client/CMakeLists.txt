@@ -3,6 +3,7 @@ add_library(flexaladin_agent STATIC
   agent/custom_profile.cc
   agent/responder.cc
   agent/workload.cc
+  gate/gate.cc
   masking/group_responder.cc
   masking/local_groups.cc
   masking/masker.cc

@@ -33,7 +33,7 @@ class HubSimulation final : public Stage {
   void RefreshSites() {
     for (size_t k = 0; k < sites_.size(); ++k) {
       if (sites_[k].site == nullptr || !IsConnected(k)) continue;
-      for (const v1::AgentMessage& reply : sites_[k].site->Refresh()) SendFrom(k, reply);
+      for (const ClearedMessage& reply : sites_[k].site->Refresh()) SendFrom(k, reply);
     }
     network().After(absl::Seconds(1), [this] { RefreshSites(); });
   }
@@ -49,14 +49,13 @@ class HubSimulation final : public Stage {
     return effects;
   }
 
-  v1::AgentMessage Connect(size_t site, uint64_t instance) override {
+  ClearedMessage Connect(size_t site, uint64_t instance) override {
     if (sites_[site].instance != instance)
       sites_[site] = {instance, std::make_unique<StandingSite>(setup_.sites[site])};
     return sites_[site].site->Connect(instance);
   }
 
-  std::vector<v1::AgentMessage> Respond(size_t site,
-                                        const v1::CoordinatorMessage& message) override {
+  std::vector<ClearedMessage> Respond(size_t site, const v1::CoordinatorMessage& message) override {
     return sites_[site].site->Respond(message);
   }
 

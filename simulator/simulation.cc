@@ -4,7 +4,6 @@
 #include <optional>
 #include <utility>
 
-#include "client/masking/group_responder.h"
 #include "common/util/status.h"
 #include "server/hub/single_job_hub.h"
 #include "server/storage/checkpoint_format.h"
@@ -24,7 +23,7 @@ class Simulation final : public Stage {
         observer_(observer),
         stop_(stop),
         checkpoint_(std::move(checkpoint)),
-        responders_(sites.size()) {}
+        gates_(sites.size()) {}
 
   absl::StatusOr<v1::Result> Run() {
     RETURN_IF_ERROR(Play());
@@ -52,17 +51,16 @@ class Simulation final : public Stage {
     return effects;
   }
 
-  v1::AgentMessage Connect(size_t site, uint64_t instance) override {
-    responders_[site].emplace(sites_[site].workload, sites_[site].peers);
-    return MakeHello(sites_[site].name, instance);
+  ClearedMessage Connect(size_t site, uint64_t instance) override {
+    gates_[site].emplace(sites_[site].workload,
+                         Gate::Options{sites_[site].peers, /*share_details=*/true});
+    return Gate::Hello(sites_[site].name, instance);
   }
 
-  std::vector<v1::AgentMessage> Respond(size_t site,
-                                        const v1::CoordinatorMessage& message) override {
-    absl::StatusOr<std::optional<v1::AgentMessage>> reply = responders_[site]->Respond(message);
-    std::vector<v1::AgentMessage> replies;
-    if (!reply.ok()) replies.push_back(MakeFailure(reply.status(), /*with_details=*/true));
-    if (reply.ok() && *reply) replies.push_back(**std::move(reply));
+  std::vector<ClearedMessage> Respond(size_t site, const v1::CoordinatorMessage& message) override {
+    std::vector<ClearedMessage> replies;
+    if (std::optional<ClearedMessage> reply = gates_[site]->Respond(message))
+      replies.push_back(*std::move(reply));
     if (sites_[site].tap) sites_[site].tap(message, replies);
     return replies;
   }
@@ -84,7 +82,7 @@ class Simulation final : public Stage {
   const bool* stop_;
   std::unique_ptr<SingleJobHub> coordinator_;
   std::string checkpoint_;
-  std::vector<std::optional<GroupResponder>> responders_;
+  std::vector<std::optional<Gate>> gates_;
 };
 
 }  // namespace

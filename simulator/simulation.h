@@ -7,6 +7,7 @@
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
 #include "client/agent/workload.h"
+#include "client/gate/gate.h"
 #include "client/masking/local_groups.h"
 #include "common/job/job.h"
 #include "common/net/protocol.h"
@@ -25,7 +26,7 @@ struct SimulatedSite {
   // Null if it names none.
   const Peers* peers = nullptr;
   // If set, it sees each message that the site gets, with the replies, whether they arrive or not.
-  std::function<void(const v1::CoordinatorMessage&, const std::vector<v1::AgentMessage>&)> tap =
+  std::function<void(const v1::CoordinatorMessage&, const std::vector<ClearedMessage>&)> tap =
       nullptr;
 };
 

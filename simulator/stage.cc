@@ -72,7 +72,8 @@ void Stage::CrashSite(Agent& agent) {
   });
 }
 
-void Stage::SendFrom(size_t site, const v1::AgentMessage& message) {
+void Stage::SendFrom(size_t site, const ClearedMessage& cleared) {
+  const v1::AgentMessage& message = *cleared;
   Agent& agent = agents_[site];
   if (agent.link == 0) return;
   const bool may_crash = message.has_answer() || message.has_contribution() ||
@@ -98,7 +99,7 @@ void Stage::Receive(Agent& agent, const v1::CoordinatorMessage& message) {
   const bool may_crash = message.has_request() || message.has_gathering() || message.has_agenda() ||
                          message.has_release() || message.welcome().has_assignment();
   if (may_crash && network_.Happens(faults_.site_restarts)) return CrashSite(agent);
-  for (const v1::AgentMessage& reply : Respond(agent.index, message)) SendFrom(agent.index, reply);
+  for (const ClearedMessage& reply : Respond(agent.index, message)) SendFrom(agent.index, reply);
 }
 
 void Stage::SendDown(std::vector<Effects::Outgoing> messages) {

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "client/gate/gate.h"
 #include "server/hub/hub.h"
 #include "simulator/network.h"
 
@@ -31,7 +32,7 @@ class Stage {
   // Until TakeEffects sets `done`. Fails if the hub does, or if nothing would ever happen again.
   absl::Status Play();
   // Sends a message on a site's link, if it has one.
-  void SendFrom(size_t site, const v1::AgentMessage& message);
+  void SendFrom(size_t site, const ClearedMessage& cleared);
   bool IsConnected(size_t site) const { return agents_[site].link != 0; }
   VirtualNetwork& network() { return network_; }
   absl::Duration elapsed() const { return network_.now() - absl::UnixEpoch(); }
@@ -42,9 +43,9 @@ class Stage {
   virtual absl::StatusOr<Effects> TakeEffects(bool* done) = 0;
 
   // A site starts a stream, and gives its Hello. A new `instance` is a new process.
-  virtual v1::AgentMessage Connect(size_t site, uint64_t instance) = 0;
-  virtual std::vector<v1::AgentMessage> Respond(size_t site,
-                                                const v1::CoordinatorMessage& message) = 0;
+  virtual ClearedMessage Connect(size_t site, uint64_t instance) = 0;
+  virtual std::vector<ClearedMessage> Respond(size_t site,
+                                              const v1::CoordinatorMessage& message) = 0;
 
  private:
   struct Agent {

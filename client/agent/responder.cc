@@ -4,8 +4,6 @@
 #include <iterator>
 #include <utility>
 
-#include "client/agent/failure_cause.h"
-#include "client/agent/private_detail.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/statistic/statistic.h"
@@ -32,33 +30,7 @@ absl::StatusOr<LocalProblem> DecodeRequest(const v1::RoundRequest& request, Inde
 
 }  // namespace
 
-v1::AgentMessage MakeHello(const std::string& name, uint64_t instance) {
-  v1::AgentMessage message;
-  message.mutable_hello()->set_protocol_version(kProtocolVersion);
-  message.mutable_hello()->set_name(name);
-  message.mutable_hello()->set_instance(instance);
-  return message;
-}
-
-v1::AgentMessage MakeFailure(const absl::Status& error, bool with_details) {
-  v1::AgentMessage failure;
-  failure.mutable_failure()->set_message(
-      Abridged(with_details ? FullMessage(error) : PublicMessage(error), kMaxFailureBytes));
-  failure.mutable_failure()->set_cause(CauseOf(error));
-  if (std::optional<v1::Reading> reading = ReadingOf(error))
-    *failure.mutable_failure()->mutable_reading() = *std::move(reading);
-  return failure;
-}
-
 absl::StatusOr<std::optional<v1::AgentMessage>> Responder::Respond(
-    const v1::CoordinatorMessage& message) {
-  if (failed_ && (message.has_setup() || message.has_request())) return std::nullopt;
-  absl::StatusOr<std::optional<v1::AgentMessage>> reply = Reply(message);
-  if (!message.has_probe()) failed_ = !reply.ok();
-  return reply;
-}
-
-absl::StatusOr<std::optional<v1::AgentMessage>> Responder::Reply(
     const v1::CoordinatorMessage& message) {
   v1::AgentMessage reply;
   if (message.has_welcome()) {

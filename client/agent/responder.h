@@ -14,10 +14,6 @@
 
 namespace flexaladin {
 
-v1::AgentMessage MakeHello(const std::string& name, uint64_t instance);
-// `with_details` adds what private_detail.h keeps at the site.
-v1::AgentMessage MakeFailure(const absl::Status& error, bool with_details);
-
 // The agent's side of one stream, with no network or clock: a message in, perhaps a reply out.
 class Responder {
  public:
@@ -26,12 +22,10 @@ class Responder {
 
   explicit Responder(Workload* workload) : workload_(workload) {}
 
-  // An error means that the agent cannot go on, and should send a Failure; setups and requests are
-  // then ignored until the next Welcome. Goodbye is the driver's to handle.
+  // After an error, the next message must be a Welcome or a Probe.
   absl::StatusOr<std::optional<v1::AgentMessage>> Respond(const v1::CoordinatorMessage& message);
 
  private:
-  absl::StatusOr<std::optional<v1::AgentMessage>> Reply(const v1::CoordinatorMessage& message);
   void ForgetSetup();
   absl::Status SetUp(const v1::Setup& setup);
   absl::Status Answer(const v1::CoordinatorMessage& message, v1::AgentMessage* reply);
@@ -41,7 +35,6 @@ class Responder {
 
   Workload* workload_;
   bool described_ = false;
-  bool failed_ = false;
   // As the profile said.
   std::vector<std::string> statistics_;
   bool can_train_ = false;

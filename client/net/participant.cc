@@ -3,14 +3,13 @@
 #include <algorithm>
 #include <cmath>
 #include <memory>
-#include <new>
 #include <optional>
 #include <thread>
 #include <utility>
 
 #include "client/agent/failure_cause.h"
 #include "client/agent/private_detail.h"
-#include "client/masking/group_responder.h"
+#include "client/gate/gate.h"
 #include "client/net/stream.h"
 #include "common/job/job.h"
 #include "common/masking/group.h"
@@ -72,15 +71,6 @@ StreamEnd OnBreak(const absl::Status& status) {
   return {false, AsBrokenLink(status)};
 }
 
-absl::StatusOr<std::optional<v1::AgentMessage>> RespondWithinMemory(
-    GroupResponder* responder, const v1::CoordinatorMessage& message) {
-  try {
-    return responder->Respond(message);
-  } catch (const std::bad_alloc&) {
-    return absl::ResourceExhaustedError("the site ran out of memory");
-  }
-}
-
 class Participant {
  public:
   Participant(Workload* workload, const Peers* peers, AgentOptions options, Endpoint server,
@@ -123,8 +113,8 @@ class Participant {
     absl::StatusOr<std::unique_ptr<Stream>> opened = Stream::Open(server_, timeout);
     if (!opened.ok()) return {absl::IsPermissionDenied(opened.status()), opened.status()};
     Stream& stream = **opened;
-    stream.Send(MakeHello(options_.name, instance_));
-    GroupResponder responder(workload_, peers_);
+    stream.Send(Gate::Hello(options_.name, instance_));
+    Gate gate(workload_, {peers_, share_details_});
     absl::Status refusal;
     while (const std::optional<v1::CoordinatorMessage> message =
                stream.Receive(welcomed_ ? absl::InfiniteDuration() : kWelcomeTime)) {
@@ -140,21 +130,15 @@ class Participant {
                          ", to serve the ", TaskTitle(TaskOf(message->welcome()))));
       }
       if (message->has_request()) Announce(*message);
-      const absl::StatusOr<std::optional<v1::AgentMessage>> reply =
-          RespondWithinMemory(&responder, *message);
-      if (!reply.ok() && CauseOf(reply.status()) == v1::Failure::CAUSE_UNSPECIFIED)
-        return Fail(stream, reply.status());
-      if (!reply.ok()) {
-        // The job may go on without this site, which a restarted coordinator must hear again.
-        refusal = reply.status();
-        Log(Severity::kWarning, "this site takes no part: " + FullMessage(refusal));
-        stream.Send(MakeFailure(refusal, share_details_));
-        continue;
-      }
-      if (const std::optional<v1::AgentMessage>& sent = *reply;
-          sent && !IsLostOnPurpose(*sent, options_)) {
-        stream.Send(*sent);
-      }
+      const std::optional<ClearedMessage> reply = gate.Respond(*message);
+      if (!reply || IsLostOnPurpose(**reply, options_)) continue;
+      stream.Send(*reply);
+      if (!(*reply)->has_failure()) continue;
+      if (CauseOf(gate.error()) == v1::Failure::CAUSE_UNSPECIFIED)
+        return Fail(stream, gate.error());
+      // The job may go on without this site, which a restarted coordinator must hear again.
+      refusal = gate.error();
+      Log(Severity::kWarning, "this site takes no part: " + FullMessage(refusal));
     }
     return OnBreak(stream.Close());
   }
@@ -175,9 +159,8 @@ class Participant {
                        .residual = request.has_residual() ? request.residual() : NAN});
   }
 
-  StreamEnd Fail(Stream& stream, const absl::Status& error) const {
-    stream.Send(MakeFailure(error, share_details_));
-    // Closing at once could cancel the message; the goodbye shows that it arrived.
+  static StreamEnd Fail(Stream& stream, const absl::Status& error) {
+    // Closing at once could cancel the Failure; the goodbye shows that it arrived.
     std::optional<v1::CoordinatorMessage> message;
     do {
       message = stream.Receive(absl::Seconds(5));

@@ -73,8 +73,8 @@ class SiteLink {
   }
 
   void Send(Stream& stream, const StandingSite::Replies& replies) const {
-    for (const v1::AgentMessage& reply : replies) {
-      if (!IsLostOnPurpose(reply, options_)) stream.Send(reply);
+    for (const ClearedMessage& reply : replies) {
+      if (!IsLostOnPurpose(*reply, options_)) stream.Send(reply);
     }
   }
 

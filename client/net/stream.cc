@@ -64,7 +64,8 @@ class GrpcStream final : public Stream {
     return ended_ && mailbox_.empty();
   }
 
-  void Send(const v1::AgentMessage& message) override {
+  void Send(const ClearedMessage& cleared) override {
+    const v1::AgentMessage& message = *cleared;
     const absl::Time begun = SteadyNow();
     const bool large = message.ByteSizeLong() > kLargeAnswerBytes;
     if (large && !std::exchange(sent_large_, true)) AllowLongStalls(keepalive_);
@@ -121,9 +122,7 @@ class GrpcStream final : public Stream {
     Pieces pieces;
     while (stream_->Read(message)) {
       if (message->has_probe()) {
-        v1::AgentMessage reply;
-        reply.mutable_probe_reply();
-        Write(reply);
+        Write(*Gate::ProbeReply());
       } else if (!message->has_piece()) {
         message->set_numbers(pieces.Take(std::move(*message->mutable_numbers())));
         // The coordinator waits for this, and the caller may be in the middle of an epoch.

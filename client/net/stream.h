@@ -5,6 +5,7 @@
 
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
+#include "client/gate/gate.h"
 #include "common/net/channel.h"
 #include "flexaladin/v1/coordinator.pb.h"
 
@@ -24,7 +25,7 @@ class Stream {
   // Whether Receive will never give a message again.
   virtual bool ended() = 0;
   // If the link is broken, the next Receive shows it. With a large answer it waits for the arrival.
-  virtual void Send(const v1::AgentMessage& message) = 0;
+  virtual void Send(const ClearedMessage& message) = 0;
   // Ends the stream, and says why it had ended, if it had.
   virtual absl::Status Close() = 0;
 };

@@ -1,6 +1,7 @@
 #include "client/site/standing_site.h"
 
 #include <algorithm>
+#include <functional>
 #include <new>
 #include <utility>
 
@@ -18,6 +19,8 @@
 namespace flexaladin {
 namespace {
 
+constexpr char kOutOfMemory[] = "the site ran out of memory; lower its --max-memory";
+
 const char* KindOfReply(const v1::AgentMessage& reply, const v1::CoordinatorMessage& asked) {
   if (reply.has_introduction()) return "outline";
   if (reply.has_profile() || reply.has_contribution()) return "profile";
@@ -34,12 +37,10 @@ std::string NameOfDuty(const v1::AuditEntry& entry) {
 
 StandingSite::StandingSite(SiteOptions options) : options_(std::move(options)) {}
 
-v1::AgentMessage StandingSite::Connect(uint64_t instance) {
+ClearedMessage StandingSite::Connect(uint64_t instance) {
   EndDuty("interrupted");
   told_.reset();
-  v1::AgentMessage hello = MakeHello(options_.name, instance);
-  hello.mutable_hello()->set_standing(true);
-  return hello;
+  return Gate::Hello(options_.name, instance, /*standing=*/true);
 }
 
 StandingSite::Replies StandingSite::Respond(const v1::CoordinatorMessage& message) {
@@ -48,49 +49,39 @@ StandingSite::Replies StandingSite::Respond(const v1::CoordinatorMessage& messag
     if (!told_) told_.emplace();
     return NewDecisions();
   }
-  if (message.has_probe()) {
-    Replies replies(1);
-    replies[0].mutable_probe_reply();
-    return replies;
-  }
+  if (message.has_probe()) return {Gate::ProbeReply()};
   if (message.has_release()) EndDuty(Abridged(message.release().status(), kMaxNameBytes));
   if (message.has_welcome()) {
-    EndDuty("interrupted");
-    duty_.emplace().assignment = message.welcome().assignment();
-    duty_->entry.set_job(duty_->assignment.job());
-  } else if (!duty_ || !duty_->responder) {
-    return {};
+    if (std::optional<ClearedMessage> failure = BeginDuty(message)) return {*std::move(failure)};
   }
-  absl::StatusOr<std::optional<v1::AgentMessage>> reply;
-  try {
-    reply = Work(message);
-  } catch (const std::bad_alloc&) {
-    reply = absl::ResourceExhaustedError("the site ran out of memory; lower its --max-memory");
-  }
+  if (!duty_ || !duty_->gate) return {};
+  const v1::Request* const request = desk_.FindApproved(duty_->assignment);
+  // The hub hears of a withdrawn approval from the decisions.
+  if (request == nullptr || request->digest() != duty_->digest) return {};
   Replies replies;
-  if (!reply.ok() || *reply)
-    replies.push_back(Audited(reply.ok() ? **std::move(reply) : Fail(reply.status()), message));
+  if (std::optional<ClearedMessage> reply = duty_->gate->Respond(message))
+    replies.push_back(*std::move(reply));
+  if (!duty_->gate->error().ok()) {
+    LogFailure(duty_->gate->error());
+    duty_->gate.reset();
+    duty_->workload = nullptr;
+  }
   return replies;
 }
 
-absl::StatusOr<std::optional<v1::AgentMessage>> StandingSite::Work(
-    const v1::CoordinatorMessage& message) {
-  if (message.has_welcome()) {
-    const absl::Status taken = TakeUp(message.welcome());
-    RETURN_IF_ERROR(message.welcome().has_masked_task() ? WithPrivateNumbers(taken) : taken);
+std::optional<ClearedMessage> StandingSite::BeginDuty(const v1::CoordinatorMessage& welcome) {
+  EndDuty("interrupted");
+  duty_.emplace().assignment = welcome.welcome().assignment();
+  duty_->entry.set_job(duty_->assignment.job());
+  absl::Status begun;
+  try {
+    begun = TakeUp(welcome.welcome());
+  } catch (const std::bad_alloc&) {
+    begun = absl::ResourceExhaustedError(kOutOfMemory);
   }
-  const v1::Request* const request = desk_.FindApproved(duty_->assignment);
-  // The hub hears of a withdrawn approval from the decisions.
-  if (request == nullptr || request->digest() != duty_->digest) return std::nullopt;
-  ASSIGN_OR_RETURN(std::optional<v1::AgentMessage> reply, duty_->responder->Respond(message));
-  if (!reply || !message.has_welcome()) return reply;
-  v1::Profile* const sent = reply->has_profile() ? reply->mutable_profile()
-                                                 : reply->mutable_introduction()->mutable_outline();
-  if (duty_->source.data().number() > 0) *sent->mutable_data() = duty_->source.data();
-  const v1::Profile& own = duty_->responder->profile();
-  duty_->entry.set_rows(own.has_table() ? own.table().rows() : own.custom().initial_point_size());
-  *duty_->entry.mutable_group() = reply->introduction().offer().group();
-  return reply;
+  if (begun.ok()) return std::nullopt;
+  LogFailure(begun);
+  return Gate::Refuse(welcome, begun, GateOptions());
 }
 
 absl::Status StandingSite::TakeUp(const v1::Welcome& welcome) {
@@ -129,25 +120,33 @@ absl::Status StandingSite::TakeUp(const v1::Welcome& welcome) {
   *duty_->source.mutable_data() = held.version;
   duty_->source.set_data_sha256(held.sha256);
   duty_->workload = MakeTableWorkload(held.data, options_.rules, options_.name);
-  duty_->responder.emplace(duty_->workload.get(), options_.peers);
+  duty_->gate.emplace(duty_->workload.get(), GateOptions());
   if (!options_.quiet)
     Log(Severity::kInfo, absl::StrCat(NameOfDuty(duty_->entry), ": serving the ", TaskTitle(task)));
   return absl::OkStatus();
 }
 
-v1::AgentMessage StandingSite::Fail(const absl::Status& error) {
-  duty_->responder.reset();
-  duty_->workload = nullptr;
+void StandingSite::LogFailure(const absl::Status& error) const {
   if (!options_.quiet)
     Log(Severity::kWarning, absl::StrCat(NameOfDuty(duty_->entry), ": ", FullMessage(error)));
-  v1::AgentMessage failure = MakeFailure(error, options_.share_details);
-  failure.set_serial(duty_->assignment.serial());
-  return failure;
 }
 
-v1::AgentMessage StandingSite::Audited(v1::AgentMessage reply,
-                                       const v1::CoordinatorMessage& asked) {
-  reply.set_serial(duty_->assignment.serial());
+Gate::Options StandingSite::GateOptions() {
+  const v1::DataVersion& data = duty_->source.data();
+  return {.peers = options_.peers,
+          .share_details = options_.share_details,
+          .out_of_memory = kOutOfMemory,
+          .serial = duty_->assignment.serial(),
+          .data = data.number() > 0 ? std::optional(data) : std::nullopt,
+          .audit = std::bind_front(&StandingSite::AuditReply, this)};
+}
+
+absl::Status StandingSite::AuditReply(const v1::AgentMessage& reply,
+                                      const v1::CoordinatorMessage& asked, const v1::Profile& own) {
+  if (asked.has_welcome() && !reply.has_failure()) {
+    duty_->entry.set_rows(own.has_table() ? own.table().rows() : own.custom().initial_point_size());
+    *duty_->entry.mutable_group() = reply.introduction().offer().group();
+  }
   const std::string bytes = reply.SerializeAsString();
   v1::AuditEntry entry = duty_->entry;
   entry.set_event("sent");
@@ -157,9 +156,9 @@ v1::AgentMessage StandingSite::Audited(v1::AgentMessage reply,
   entry.set_reason(reply.failure().message());
   if (reply.has_profile() || reply.has_introduction()) entry.MergeFrom(duty_->source);
   const absl::Status logged = Audit(options_.store, {std::move(entry)});
-  if (logged.ok()) return reply;
+  if (logged.ok()) return logged;
   Log(Severity::kError, logged.message());
-  return Fail(Failed(kNoAuditLog));
+  return Failed(kNoAuditLog);
 }
 
 void StandingSite::EndDuty(const std::string& status) {
@@ -182,9 +181,7 @@ StandingSite::Replies StandingSite::NewDecisions() {
   v1::Decisions decisions = desk_.Decisions();
   if (!told_ || SameMessage(*told_, decisions)) return {};
   told_ = decisions;
-  Replies replies(1);
-  *replies[0].mutable_decisions() = std::move(decisions);
-  return replies;
+  return {Gate::Decisions(std::move(decisions))};
 }
 
 }  // namespace flexaladin

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "client/masking/group_responder.h"
+#include "client/gate/gate.h"
 #include "client/site/desk.h"
 
 namespace flexaladin {
@@ -14,14 +14,14 @@ namespace flexaladin {
 // each reply that is made from its data is in the audit log before the driver sees it.
 class StandingSite {
  public:
-  using Replies = std::vector<v1::AgentMessage>;
+  using Replies = std::vector<ClearedMessage>;
 
   explicit StandingSite(SiteOptions options);
   StandingSite(const StandingSite&) = delete;
   StandingSite& operator=(const StandingSite&) = delete;
 
   // Starts a stream, and gives its Hello.
-  v1::AgentMessage Connect(uint64_t instance);
+  ClearedMessage Connect(uint64_t instance);
   // Goodbye is the driver's to handle.
   Replies Respond(const v1::CoordinatorMessage& message);
   // Looks for the staff's rulings. The driver calls it a few times a second while has_open_jobs.
@@ -40,14 +40,16 @@ class StandingSite {
     v1::AuditEntry source;
     // Both null once it has failed.
     std::unique_ptr<Workload> workload;
-    std::optional<GroupResponder> responder;
+    std::optional<Gate> gate;
   };
 
+  // Begins the analysis that a Welcome asks for. Gives the Failure if it cannot.
+  std::optional<ClearedMessage> BeginDuty(const v1::CoordinatorMessage& welcome);
   absl::Status TakeUp(const v1::Welcome& welcome);
-  absl::StatusOr<std::optional<v1::AgentMessage>> Work(const v1::CoordinatorMessage& message);
-  v1::AgentMessage Fail(const absl::Status& error);
-  // Gives the reply, or a failure in its place if it cannot be logged.
-  v1::AgentMessage Audited(v1::AgentMessage reply, const v1::CoordinatorMessage& asked);
+  Gate::Options GateOptions();
+  absl::Status AuditReply(const v1::AgentMessage& reply, const v1::CoordinatorMessage& asked,
+                          const v1::Profile& own);
+  void LogFailure(const absl::Status& error) const;
   void EndDuty(const std::string& status);
   Replies NewDecisions();
 

@@ -30,7 +30,7 @@ class StandingSiteTest : public testing::Test {
     proposal->add_sites("north");
     *proposal->mutable_study() = study;
     site.Connect(1);
-    return site.Respond(message).at(0).decisions().decisions(0);
+    return site.Respond(message).at(0)->decisions().decisions(0);
   }
 
   void Decide(uint32_t id, bool approved) {
@@ -44,7 +44,7 @@ class StandingSiteTest : public testing::Test {
     message.mutable_welcome()->mutable_assignment()->set_job(id);
     message.mutable_welcome()->mutable_assignment()->set_analysis(analysis);
     message.mutable_welcome()->mutable_assignment()->set_serial(7);
-    return site.Respond(message).at(0);
+    return *site.Respond(message).at(0);
   }
 
   Premises premises{"north", "y,x,secret\n1,2,5\n2,1,6\n4,4,9\n3,0,1\n", false};

@@ -10,7 +10,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "client/agent/failure_cause.h"
-#include "client/agent/responder.h"
+#include "client/gate/gate.h"
 #include "client/models/table_workload.h"
 #include "common/statistic/quantiles.h"
 #include "server/output/result_text.h"
@@ -209,10 +209,12 @@ v1::Reading ReadingWithoutRows(const std::string& formula, const SiteRules& rule
   label("rare", {{"a", "common"}, {"b", "seldom"}});
   label("name", {{"p1", "the first"}});
   const Job job{.model = "cox", .formula = formula, .subset = "n < 0", .agents = 1};
-  const absl::Status empty =
-      MakeTableWorkload(table, rules)->Describe(MakeTask(job).value()).status();
-  EXPECT_EQ(CauseOf(empty), v1::Failure::CAUSE_NO_ROWS);
-  return MakeFailure(empty, /*with_details=*/false).failure().reading();
+  v1::CoordinatorMessage welcome;
+  *welcome.mutable_welcome()->mutable_task() = MakeTask(job).value();
+  const v1::Failure failure =
+      Gate(MakeTableWorkload(table, rules).get(), {}).Respond(welcome).value()->failure();
+  EXPECT_EQ(failure.cause(), v1::Failure::CAUSE_NO_ROWS);
+  return failure.reading();
 }
 
 TEST(StudyRules, WholeColumnsGiveNothingAwayThatLevelsWouldNot) {

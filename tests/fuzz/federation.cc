@@ -120,8 +120,8 @@ void FuzzedFederation::Connect(size_t index) {
   static const auto* const groups =
       new LocalGroups(LocalGroups::Make({"s0", "s1", "s2"}, 3).value());
   const std::string name = absl::StrCat("s", index % 3);
-  peer.responder.emplace(SiteOf(job_, index).workload, groups->Of(name));
-  peer.unsent = {MakeHello(name, index + 1).SerializeAsString()};
+  peer.gate.emplace(SiteOf(job_, index).workload, Gate::Options{groups->Of(name)});
+  peer.unsent = {Gate::Hello(name, index + 1)->SerializeAsString()};
   coordinator_->federation().OnLinkOpened(peer.link, now_);
 }
 
@@ -146,10 +146,8 @@ void FuzzedFederation::Settle() {
             "the coordinator's messages parse");
     for (Peer& peer : peers_) {
       if (peer.link != link) continue;
-      const auto reply = peer.responder->Respond(message);
-      const std::optional<v1::AgentMessage> sent =
-          reply.ok() ? *reply : MakeFailure(reply.status(), /*with_details=*/false);
-      if (sent) peer.unsent.push_back(sent->SerializeAsString());
+      if (const std::optional<ClearedMessage> reply = peer.gate->Respond(message))
+        peer.unsent.push_back((*reply)->SerializeAsString());
     }
   }
 }

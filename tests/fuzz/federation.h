@@ -6,7 +6,7 @@
 #include <optional>
 #include <string>
 
-#include "client/masking/group_responder.h"
+#include "client/gate/gate.h"
 #include "server/hub/single_job_hub.h"
 #include "tests/fuzz/input.h"
 
@@ -30,7 +30,7 @@ class FuzzedFederation {
  private:
   struct Peer {
     LinkId link = 0;
-    std::optional<GroupResponder> responder;
+    std::optional<Gate> gate;
     std::deque<std::string> unsent;
     std::string last_sent;
   };

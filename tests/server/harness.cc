@@ -10,9 +10,9 @@ Harness::Harness(const Job& job, const Snapshot* saved)
 
 Harness::Peer& Harness::Join(const SimulatedSite& site, uint64_t instance) {
   const LinkId link = peers_.size() + 1;
-  Peer& joined = peers_.emplace(link, Peer{link, Responder(site.workload)}).first->second;
+  Peer& joined = peers_.emplace(link, Peer{link, Gate(site.workload, {})}).first->second;
   coordinator_->federation().OnLinkOpened(link, now_);
-  Send(joined, MakeHello(site.name, instance == 0 ? link : instance));
+  Send(joined, *Gate::Hello(site.name, instance == 0 ? link : instance));
   return joined;
 }
 
@@ -59,10 +59,8 @@ void Harness::Settle() {
       Peer& to = peers_.at(link);
       if (message.has_goodbye()) to.goodbye = message.goodbye();
       if (message.has_probe() && !to.replies_to_probes) continue;
-      const auto replied = to.responder.Respond(message);
-      const v1::AgentMessage reply = replied.ok()
-                                         ? replied->value_or(v1::AgentMessage())
-                                         : MakeFailure(replied.status(), /*with_details=*/false);
+      const std::optional<ClearedMessage> cleared = to.gate.Respond(message);
+      const v1::AgentMessage reply = cleared ? **cleared : v1::AgentMessage();
       if (reply.has_answer()) {
         to.answer = reply;
       } else if (reply.kind_case() != v1::AgentMessage::KIND_NOT_SET) {

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "client/agent/responder.h"
+#include "client/gate/gate.h"
 #include "server/hub/single_job_hub.h"
 #include "tests/support/problems.h"
 
@@ -16,7 +16,7 @@ class Harness {
  public:
   struct Peer {
     LinkId link;
-    Responder responder;
+    Gate gate;
     // To the newest request, and not yet sent.
     v1::AgentMessage answer;
     v1::Goodbye goodbye;

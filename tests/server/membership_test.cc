@@ -68,7 +68,7 @@ TEST_F(MembershipTest, ASiteThatIsStillReadingAtTheEndHasNoSeatEither) {
   Harness run(job);
   Federation& federation = run.coordinator().federation();
   federation.OnLinkOpened(99, absl::UnixEpoch());
-  federation.OnMessage(99, MakeHello("slow", 99).SerializeAsString(), absl::UnixEpoch());
+  federation.OnMessage(99, Gate::Hello("slow", 99)->SerializeAsString(), absl::UnixEpoch());
   run.coordinator().TakeEffects();
   run.Join(sites[0]);
   run.Join(sites[1]);

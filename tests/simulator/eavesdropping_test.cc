@@ -55,8 +55,8 @@ class Recording {
                     });
       site.tap = [this, name = site.name, group = site.peers->group()](
                      const v1::CoordinatorMessage& asked,
-                     const std::vector<v1::AgentMessage>& replies) {
-        for (const v1::AgentMessage& reply : replies) Hear(name, GroupName(group), asked, reply);
+                     const std::vector<ClearedMessage>& replies) {
+        for (const ClearedMessage& reply : replies) Hear(name, GroupName(group), asked, *reply);
       };
     }
   }

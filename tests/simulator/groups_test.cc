@@ -170,9 +170,9 @@ TEST_F(GroupedTables, DeclaredLevelsDoNotShowWhoHasThem) {
   std::set<std::string> named;
   for (SimulatedSite& site : sites.list) {
     site.tap = [&](const v1::CoordinatorMessage& asked,
-                   const std::vector<v1::AgentMessage>& replies) {
+                   const std::vector<ClearedMessage>& replies) {
       if (!asked.has_welcome()) return;
-      const v1::TableProfile& outline = replies.at(0).introduction().outline().table();
+      const v1::TableProfile& outline = replies.at(0)->introduction().outline().table();
       named.insert(absl::StrJoin(outline.variables(0).levels().spellings(), ","));
     };
   }

@@ -1,0 +1,86 @@
+#include "client/gate/gate.h"
+
+#include <new>
+
+#include "client/agent/failure_cause.h"
+#include "client/agent/private_detail.h"
+#include "common/net/protocol.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+namespace {
+
+v1::AgentMessage MakeFailure(const absl::Status& error, bool with_details) {
+  v1::AgentMessage failure;
+  failure.mutable_failure()->set_message(
+      Abridged(with_details ? FullMessage(error) : PublicMessage(error), kMaxFailureBytes));
+  failure.mutable_failure()->set_cause(CauseOf(error));
+  if (std::optional<v1::Reading> reading = ReadingOf(error))
+    *failure.mutable_failure()->mutable_reading() = *std::move(reading);
+  return failure;
+}
+
+}  // namespace
+
+ClearedMessage Gate::Hello(const std::string& name, uint64_t instance, bool standing) {
+  v1::AgentMessage message;
+  message.mutable_hello()->set_protocol_version(kProtocolVersion);
+  message.mutable_hello()->set_name(name);
+  message.mutable_hello()->set_instance(instance);
+  message.mutable_hello()->set_standing(standing);
+  return ClearedMessage(std::move(message));
+}
+
+ClearedMessage Gate::ProbeReply() {
+  v1::AgentMessage message;
+  message.mutable_probe_reply();
+  return ClearedMessage(std::move(message));
+}
+
+ClearedMessage Gate::Decisions(v1::Decisions decisions) {
+  v1::AgentMessage message;
+  *message.mutable_decisions() = std::move(decisions);
+  return ClearedMessage(std::move(message));
+}
+
+std::optional<ClearedMessage> Gate::Respond(const v1::CoordinatorMessage& message) {
+  if (message.has_probe()) return ProbeReply();
+  if (message.has_welcome()) error_ = absl::OkStatus();
+  if (!error_.ok()) return std::nullopt;
+  GroupResponder::Reply reply;
+  try {
+    reply = responder_.Respond(message);
+  } catch (const std::bad_alloc&) {
+    reply = absl::ResourceExhaustedError(options_.out_of_memory);
+  }
+  error_ = reply.status();
+  if (!reply.ok()) return Release(MakeFailure(error_, options_.share_details), message);
+  if (!*reply) return std::nullopt;
+  return Release(**std::move(reply), message);
+}
+
+ClearedMessage Gate::Refuse(const v1::CoordinatorMessage& welcome, const absl::Status& error,
+                            Options options) {
+  v1::AgentMessage failure =
+      MakeFailure(welcome.welcome().has_masked_task() ? WithPrivateNumbers(error) : error,
+                  options.share_details);
+  return Gate(nullptr, std::move(options)).Release(std::move(failure), welcome);
+}
+
+ClearedMessage Gate::Release(v1::AgentMessage reply, const v1::CoordinatorMessage& asked) {
+  reply.set_serial(options_.serial);
+  if (options_.data && reply.has_profile())
+    *reply.mutable_profile()->mutable_data() = *options_.data;
+  if (options_.data && reply.has_introduction())
+    *reply.mutable_introduction()->mutable_outline()->mutable_data() = *options_.data;
+  const absl::Status logged =
+      options_.audit ? options_.audit(reply, asked, responder_.profile()) : absl::OkStatus();
+  if (!logged.ok()) {
+    error_ = logged;
+    reply = MakeFailure(logged, /*with_details=*/false);
+    reply.set_serial(options_.serial);
+  }
+  return ClearedMessage(std::move(reply));
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,76 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+#include <utility>
+
+#include "client/masking/group_responder.h"
+
+namespace flexaladin {
+
+// A message that may leave the site. Only the Gate can make one, and a Stream sends nothing else.
+class ClearedMessage {
+ public:
+  const v1::AgentMessage& operator*() const { return message_; }
+  const v1::AgentMessage* operator->() const { return &message_; }
+
+ private:
+  friend class Gate;
+  explicit ClearedMessage(v1::AgentMessage message) : message_(std::move(message)) {}
+
+  v1::AgentMessage message_;
+};
+
+// The one way out of a site, for one analysis. Every reply passes these stages, in this order:
+//
+//   1. rules: the Responder answers only what the profile offers, and a table's Workload computes
+//      nothing that the site's SiteRules refuse;
+//   2. masks: under secure aggregation the GroupResponder replaces the numbers;
+//   3. errors: a failure loses the details that are the site's own;
+//   4. the audit log, if the site keeps one. What cannot be logged does not leave.
+class Gate {
+ public:
+  struct Options {
+    // The site's group for secure aggregation, or null. It is borrowed.
+    const Peers* peers = nullptr;
+    // Whether a failure keeps what private_detail.h holds back, for a user who has all the data.
+    bool share_details = false;
+    // The failure's text if an allocation fails.
+    const char* out_of_memory = "the site ran out of memory";
+    // At a standing site: the Assignment's serial, and the version of the data.
+    uint64_t serial = 0;
+    std::optional<v1::DataVersion> data;
+    // Logs a reply to `asked`, made from data with the profile `own`. Its error is sent instead.
+    std::function<absl::Status(const v1::AgentMessage& reply, const v1::CoordinatorMessage& asked,
+                               const v1::Profile& own)>
+        audit;
+  };
+
+  // Messages that hold nothing of the site's data. `standing` is for a site of a StandingHub.
+  static ClearedMessage Hello(const std::string& name, uint64_t instance, bool standing = false);
+  static ClearedMessage ProbeReply();
+  static ClearedMessage Decisions(v1::Decisions decisions);
+
+  // Borrows the workload.
+  Gate(Workload* workload, Options options)
+      : options_(std::move(options)), responder_(workload, options_.peers) {}
+
+  // The reply, if the message needs one. After a Failure, only a Welcome or a Probe gets a reply.
+  // Goodbye is the driver's to handle.
+  std::optional<ClearedMessage> Respond(const v1::CoordinatorMessage& message);
+  // The Failure for an analysis that the site cannot begin, in reply to its Welcome.
+  static ClearedMessage Refuse(const v1::CoordinatorMessage& welcome, const absl::Status& error,
+                               Options options);
+  // The cause of the last Failure, with its details. It is OK again after a Welcome.
+  const absl::Status& error() const { return error_; }
+
+ private:
+  ClearedMessage Release(v1::AgentMessage reply, const v1::CoordinatorMessage& asked);
+
+  Options options_;
+  GroupResponder responder_;
+  absl::Status error_;
+};
+
+}  // namespace flexaladin
