@@ -103,6 +103,7 @@ add_library(flexaladin_coordinator STATIC
   storage/checkpoint_format.cc
   storage/checkpoint_writer.cc
   storage/framing.cc
+  storage/json_writer.cc
   storage/output_directory.cc
   storage/safetensors.cc
   storage/trace.cc

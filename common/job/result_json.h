@@ -4,7 +4,6 @@
 #include <string>
 
 #include "absl/status/statusor.h"
-#include "common/util/files.h"
 #include "flexaladin/v1/result.pb.h"
 
 namespace flexaladin {
@@ -13,9 +12,6 @@ inline constexpr uint32_t kResultFormatVersion = 1;
 
 // With the field names of the .proto file, and with fields that are zero.
 absl::StatusOr<std::string> ToJson(const google::protobuf::Message& message);
-
-// The bytes of ToJson, in little memory however many coefficients there are.
-absl::Status WriteResultJson(const v1::Result& result, const ByteSink& sink);
 
 // A copy that never holds these fields. Coefficients and covariances can be millions.
 v1::Result Without(const v1::Result& result, std::initializer_list<const char*> fields);

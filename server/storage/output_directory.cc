@@ -19,6 +19,7 @@
 #include "common/util/text.h"
 #include "server/output/csv_files.h"
 #include "server/output/report_page.h"
+#include "server/storage/json_writer.h"
 #include "server/storage/safetensors.h"
 
 namespace flexaladin {
@@ -186,8 +187,8 @@ Conclusion OutputDirectory::Publish(absl::StatusOr<v1::Result> outcome,
 
 absl::StatusOr<std::string> OutputDirectory::SaveResult(const v1::Result& result,
                                                         const History& history) const {
-  RETURN_IF_ERROR(Replace(kResult, "", kAnyone,
-                          [&](const ByteSink& sink) { return WriteResultJson(result, sink); }));
+  RETURN_IF_ERROR(
+      Replace(kResult, "", kAnyone, [&](const ByteSink& sink) { return WriteJson(result, sink); }));
   for (const CsvFile& file : CsvFiles()) {
     const std::string text = file.text_of(result);
     RETURN_IF_ERROR(text.empty() ? Remove(file.name) : WriteFile(PathOf(file.name), text));

@@ -3,8 +3,10 @@
 #include "common/job/result_json.h"
 #include "common/util/files.h"
 #include "server/storage/checkpoint_format.h"
+#include "server/storage/json_writer.h"
 #include "tests/server/harness.h"
 #include "tests/support/checks.h"
+#include "tests/support/example_analyses.h"
 
 namespace flexaladin::test {
 namespace {
@@ -77,7 +79,7 @@ TEST_F(CheckpointTest, ALaterVersionIsNotMistakenForDamage) {
   EXPECT_TRUE(FailsWith(status, {"version 99"}));
 }
 
-TEST(ResultJson, IsTheSameInBatchesAsAtOnce) {
+TEST(ResultJson, IsWhatProtobufWouldPrint) {
   const v1::Result sample = ResultFromJson(ReadFile(SAMPLES "/v1/result.json").value()).value();
   const std::string lookalike = "\n \"coefficients\": [\n ]";
   for (const int count : {0, 1, 1000, 2001}) {
@@ -89,8 +91,19 @@ TEST(ResultJson, IsTheSameInBatchesAsAtOnce) {
       if (j % 2 == 0) *added = sample.coefficients(0);
       added->set_name(absl::StrCat(lookalike, j));
     }
-    const auto write = [&](const ByteSink& sink) { return WriteResultJson(result, sink); };
+    const auto write = [&](const ByteSink& sink) { return WriteJson(result, sink); };
     EXPECT_EQ(Collected(write), ToJson(result).value()) << count;
+  }
+}
+
+TEST(ResultJson, IsWhatProtobufWouldPrintForEachKindOfAnalysis) {
+  for (const ExampleAnalysis& example : ExampleAnalyses()) {
+    v1::Result result = Simulate(example.job, example.make_sites().list, {}).value();
+    result.clear_covariance();
+    result.add_warnings("<b> \"é\" \u2028 \\ \x7f");
+    for (const double odd : {NAN, -INFINITY, -0.0F, 1e5F, 1e20F}) result.add_prices(odd);
+    const auto write = [&](const ByteSink& sink) { return WriteJson(result, sink); };
+    EXPECT_EQ(Collected(write), ToJson(result).value()) << example.name;
   }
 }
 
@@ -102,7 +115,7 @@ TEST(ResultJson, ACovarianceIsReadBackExactly) {
     row->add_values()->set_number_value(number);
     row->add_values()->set_null_value(google::protobuf::NULL_VALUE);
   }
-  const auto write = [&](const ByteSink& sink) { return WriteResultJson(result, sink); };
+  const auto write = [&](const ByteSink& sink) { return WriteJson(result, sink); };
   EXPECT_EQ(ResultFromJson(Collected(write)).value().SerializeAsString(),
             result.SerializeAsString());
 }

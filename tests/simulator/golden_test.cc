@@ -13,6 +13,7 @@
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
 #include "common/job/result_json.h"
+#include "common/util/files.h"
 #include "server/hub/single_job_hub.h"
 #include "tests/support/example_analyses.h"
 

@@ -4,6 +4,7 @@
 
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_split.h"
+#include "common/util/files.h"
 #include "common/util/gzip.h"
 #include "server/hub/single_job_hub.h"
 #include "server/storage/checkpoint_format.h"
