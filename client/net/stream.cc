@@ -10,7 +10,6 @@
 #include "common/net/echo.h"
 #include "common/net/mailbox.h"
 #include "common/net/protocol.h"
-#include "common/net/stall_limit.h"
 #include "common/net/weights.h"
 #include "common/util/clock.h"
 #include "common/util/mutex.h"
@@ -28,9 +27,8 @@ constexpr absl::Duration kLookInEvery = absl::Milliseconds(50);
 
 class GrpcStream final : public Stream {
  public:
-  GrpcStream(const std::shared_ptr<grpc::Channel>& channel, absl::Duration keepalive)
-      : keepalive_(keepalive),
-        channel_(channel),
+  explicit GrpcStream(const std::shared_ptr<grpc::Channel>& channel)
+      : channel_(channel),
         stub_(channel),
         stream_(stub_.Join(&context_)),
         reader_([this] { ReadInBackground(); }) {}
@@ -68,7 +66,6 @@ class GrpcStream final : public Stream {
     const v1::AgentMessage& message = *cleared;
     const absl::Time begun = SteadyNow();
     const bool large = message.ByteSizeLong() > kLargeAnswerBytes;
-    if (large && !std::exchange(sent_large_, true)) AllowLongStalls(keepalive_);
     if (WriteWhole(message) && large && message.has_answer()) AwaitDelivery(begun);
   }
 
@@ -167,8 +164,6 @@ class GrpcStream final : public Stream {
     arrived_.WakeOne();
   }
 
-  absl::Duration keepalive_;
-  bool sent_large_ = false;
   std::shared_ptr<grpc::Channel> channel_;
   v1::Coordinator::Stub stub_;
   grpc::ClientContext context_;
@@ -199,7 +194,7 @@ absl::StatusOr<std::unique_ptr<Stream>> Stream::Open(const Endpoint& server,
                                                      absl::Duration timeout) {
   // A new channel for each stream, so that no dead connection or old address is reused.
   ASSIGN_OR_RETURN(const std::shared_ptr<grpc::Channel> channel, ConnectTo(server, timeout));
-  return std::make_unique<GrpcStream>(channel, server.keepalive);
+  return std::make_unique<GrpcStream>(channel);
 }
 
 }  // namespace flexaladin

@@ -16,8 +16,9 @@ namespace {
 
 grpc::ChannelArguments ClientArguments(const Endpoint& server) {
   grpc::ChannelArguments arguments;
-  for (const auto& [name, value] : LinkArguments(server.keepalive, PingTimeout(server.keepalive)))
+  for (const auto& [name, value] : LinkArguments(server.keepalive, server.keepalive / 2))
     arguments.SetInt(name, value);
+  AllowLongStalls(server.keepalive, &arguments);
   arguments.SetMaxReceiveMessageSize(kMaxMessageBytes);
   // The defaults wait up to two minutes, and look a moved host up only every 30 seconds.
   arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
