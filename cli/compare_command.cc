@@ -39,8 +39,8 @@ int CompareCommand(const Arguments& arguments) {
   flags.Section("Comparison");
   flags.AddChances("--loss P", &options.losses, "The chances that an answer is lost");
   flags.Add("--seeds N", &options.seeds, "Runs for each algorithm and loss rate");
-  flags.AddPositive("--target X", &options.target,
-                    "How close to its minimum the objective must get");
+  flags.AddParsed("--target X", PositiveSyntax(&options.target),
+                  "How close to its minimum the objective must get");
   flags.Add("--max-rounds N", &options.max_rounds, "Give a run up after this many");
   flags.Add("--out DIR", &out, "Where comparison.csv and comparison.svg go");
   flags.Require("--out");

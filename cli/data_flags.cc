@@ -86,10 +86,11 @@ void AddReadFlags(Flags* flags, ReadOptions* options) {
            "Cells that are values after all: NA, or country=NA");
   flags->AddList("--ignore-labels NAME", &options->ignore_labels,
                  "Columns of a Stata, SPSS or SAS file to read by their codes");
-  flags->AddParsed("--skip-rows N", "", "Rows of labels or units beside the header",
-                   "a whole number, 0 or more", [options](const std::string& text) {
-                     return absl::SimpleAtoi(text, &options->skip_rows) && options->skip_rows >= 0;
-                   });
+  const auto parse_skipped = [options](const std::string& text) {
+    return absl::SimpleAtoi(text, &options->skip_rows) && options->skip_rows >= 0;
+  };
+  flags->AddParsed("--skip-rows N", {.rule = "a whole number, 0 or more", .parse = parse_skipped},
+                   "Rows of labels or units beside the header");
 }
 
 void AddSiteRuleFlags(Flags* flags, SiteRules* rules) {
@@ -101,10 +102,13 @@ void AddSiteRuleFlags(Flags* flags, SiteRules* rules) {
       "--disclosure", {"basic", "strict"}, [rules](int index) { rules->strict = index == 1; },
       "Whether to add DataSHIELD's limits");
   rules->max_memory = std::min(rules->max_memory, MemoryAtHand());
+  const auto parse_size = [rules](const std::string& text) {
+    return ParseSize(text, &rules->max_memory);
+  };
   flags->AddParsed(
-      "--max-memory SIZE", BriefBytes(rules->max_memory), "It refuses a model that needs more",
-      "a size with its unit, such as 500MB or 2GB",
-      [rules](const std::string& text) { return ParseSize(text, &rules->max_memory); });
+      "--max-memory SIZE",
+      {{}, BriefBytes(rules->max_memory), "a size with its unit, such as 500MB or 2GB", parse_size},
+      "It refuses a model that needs more");
 }
 
 }  // namespace flexaladin

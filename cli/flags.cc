@@ -46,6 +46,14 @@ std::string Environment(const std::string& spec) {
       " is ", Quoted(value), ", but must be ", rule));
 }
 
+std::string WithDefault(const std::string& help, const ValueSyntax& syntax) {
+  return syntax.shown.empty() ? help : absl::StrCat(help, " [", syntax.shown, "]");
+}
+
+bool ParseChance(const std::string& text, double* chance) {
+  return SyntaxOf(chance).parse(text) && *chance >= 0 && *chance < 1;
+}
+
 // One of two values would otherwise be dropped in silence.
 void RefuseIfTheyDiffer(const std::string& spec, const std::vector<std::string>& values) {
   const auto differing = std::ranges::adjacent_find(values, [](const auto& a, const auto& b) {
@@ -129,61 +137,26 @@ Flags::Flags(const std::string& command, const std::string& description)
       "--log-format", {"text", "json"}, [](int index) { SetJsonLogs(index == 1); },
       "The form of those messages");
   Section("");
-  AddParsed("--format-version N", "", "The version of a --config file's format",
-            "1, the only version that this release reads",
-            [](const std::string& text) { return text == "1"; });
+  AddParsed("--format-version N",
+            {.rule = "1, the only version that this release reads",
+             .parse = [](const std::string& text) { return text == "1"; }},
+            "The version of a --config file's format");
   Section("Options");
 }
 
 Flags::~Flags() = default;
 
-void Flags::AddParsed(const std::string& spec, const std::string& shown_default,
-                      const std::string& help, const std::string& rule,
-                      const std::function<bool(const std::string&)>& parse) {
+void Flags::AddParsed(const std::string& spec, const ValueSyntax& syntax, const std::string& help) {
   const auto on_value = [=](const CLI::results_t& values) {
     RefuseIfTheyDiffer(spec, values);
-    if (!parse(values.back())) Reject(spec, values.back(), rule);
+    if (!syntax.parse(values.back())) Reject(spec, values.back(), syntax.rule);
     return true;
   };
-  const std::string suffix = shown_default.empty() ? "" : " [" + shown_default + "]";
-  app_->add_option(FlagOf(spec), CLI::callback_t(on_value), help + suffix)
+  app_->add_option(FlagOf(spec), CLI::callback_t(on_value), WithDefault(help, syntax))
       ->type_name(PlaceholderOf(spec))
       ->envname(VariableOf(spec))
       ->multi_option_policy(CLI::MultiOptionPolicy::TakeAll)
       ->group(section_);
-}
-
-void Flags::Add(const std::string& spec, std::string* target, const std::string& help) {
-  AddParsed(spec, *target, help, "given a value", [=](const std::string& text) {
-    *target = text;
-    return !text.empty();
-  });
-}
-
-void Flags::Add(const std::string& spec, double* target, const std::string& help) {
-  AddParsed(spec, absl::StrCat(*target), help, "a number", [=](const std::string& text) {
-    *target = ParseNumber(text).value_or(NAN);
-    return std::isfinite(*target);
-  });
-}
-
-void Flags::Add(const std::string& spec, uint64_t* target, const std::string& help) {
-  AddParsed(spec, absl::StrCat(*target), help, "a whole number, 0 or more",
-            [=](const std::string& text) { return absl::SimpleAtoi(text, target); });
-}
-
-void Flags::Add(const std::string& spec, int* target, const std::string& help) {
-  AddParsed(
-      spec, *target == 0 ? "" : absl::StrCat(*target), help, "a whole number, 1 or more",
-      [=](const std::string& text) { return absl::SimpleAtoi(text, target) && *target >= 1; });
-}
-
-void Flags::Add(const std::string& spec, absl::Duration* target, const std::string& help) {
-  AddParsed(spec, Brief(*target), help, "a time with its unit, such as 200ms, 30s or 10m",
-            [=](const std::string& text) {
-              return absl::ParseDuration(text, target) && *target >= absl::ZeroDuration() &&
-                     *target != absl::InfiniteDuration();
-            });
 }
 
 void Flags::Add(const std::string& spec, std::vector<std::string>* target,
@@ -221,43 +194,28 @@ void Flags::AddEach(const std::string& spec, const std::string& help, const std:
   AddValues(spec, help, on_values);
 }
 
-template <typename Item, typename Read>
-void Flags::AddItems(const std::string& spec, std::vector<Item>* target, const std::string& help,
-                     const std::string& rule, Read parse) {
+void Flags::AddItems(const std::string& spec, const ValueSyntax& syntax,
+                     const std::function<void()>& clear, const std::string& help) {
   const auto on_values = [=](const std::vector<std::string>& values) {
-    target->clear();
+    clear();
     for (const std::string& value : values) {
       for (const absl::string_view item : SplitOutsideQuotes(value, ',')) {
-        if (!parse(UnquotedItem(item), &target->emplace_back())) Reject(spec, value, rule);
+        if (!syntax.parse(std::string(UnquotedItem(item)))) Reject(spec, value, syntax.rule);
       }
     }
   };
-  const std::string suffix =
-      target->empty() ? "" : absl::StrCat(" [", absl::StrJoin(*target, ","), "]");
-  AddValues(spec, help + suffix, on_values);
-}
-
-void Flags::AddList(const std::string& spec, std::vector<std::string>* target,
-                    const std::string& help) {
-  AddItems(spec, target, help, "a list of names", [](absl::string_view text, std::string* item) {
-    *item = std::string(text);
-    return !text.empty();
-  });
-}
-
-void Flags::AddCounts(const std::string& spec, std::vector<int>* target, const std::string& help) {
-  AddItems(
-      spec, target, help, "a list of whole numbers, each 1 or more",
-      [](absl::string_view text, int* item) { return absl::SimpleAtoi(text, item) && *item >= 1; });
+  AddValues(spec, WithDefault(help, syntax), on_values);
 }
 
 void Flags::AddChances(const std::string& spec, std::vector<double>* target,
                        const std::string& help) {
-  AddItems(spec, target, help, "a list of numbers, each at least 0 and below 1",
-           [](absl::string_view text, double* item) {
-             *item = ParseNumber(text).value_or(NAN);
-             return *item >= 0 && *item < 1;
-           });
+  const auto parse = [=](const std::string& text) {
+    return ParseChance(text, &target->emplace_back());
+  };
+  AddItems(
+      spec,
+      {{}, absl::StrJoin(*target, ","), "a list of numbers, each at least 0 and below 1", parse},
+      [=] { target->clear(); }, help);
 }
 
 void Flags::Add(const std::string& spec, bool* target, const std::string& help) {
@@ -277,37 +235,20 @@ void Flags::Add(const std::string& spec, bool* target, const std::string& help) 
       ->group(section_);
 }
 
-void Flags::Add(const std::string& spec, std::optional<double>* target, const std::string& help) {
-  AddParsed(spec, "", help, "a number", [=](const std::string& text) {
-    *target = ParseNumber(text);
-    return std::isfinite(target->value_or(NAN));
-  });
-}
-
-void Flags::AddPositive(const std::string& spec, double* target, const std::string& help) {
-  AddParsed(spec, *target == 0 ? "" : absl::StrCat(*target), help, "a number above 0",
-            [=](const std::string& text) {
-              *target = ParseNumber(text).value_or(NAN);
-              return *target > 0 && std::isfinite(*target);
-            });
-}
-
 void Flags::AddChance(const std::string& spec, double* target, const std::string& help) {
-  AddParsed(spec, "", help, "at least 0 and below 1", [=](const std::string& text) {
-    *target = ParseNumber(text).value_or(NAN);
-    return *target >= 0 && *target < 1;
-  });
+  const auto parse = [=](const std::string& text) { return ParseChance(text, target); };
+  AddParsed(spec, {.rule = "at least 0 and below 1", .parse = parse}, help);
 }
 
 void Flags::AddChoice(const std::string& flag, const std::vector<std::string>& choices,
                       const std::function<void(int)>& set, const std::string& help) {
   const std::string list = absl::StrJoin(choices, ", ");
-  AddParsed(flag + " NAME", choices.front(), help + ": " + list, "one of " + list,
-            [=](const std::string& text) {
-              const auto found = std::ranges::find(choices, text);
-              if (found != choices.end()) set(static_cast<int>(found - choices.begin()));
-              return found != choices.end();
-            });
+  const auto parse = [=](const std::string& text) {
+    const auto found = std::ranges::find(choices, text);
+    if (found != choices.end()) set(static_cast<int>(found - choices.begin()));
+    return found != choices.end();
+  };
+  AddParsed(flag + " NAME", {{}, choices.front(), "one of " + list, parse}, help + ": " + list);
 }
 
 void Flags::AddJobId(uint32_t* target, const std::string& help) {

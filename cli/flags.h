@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "absl/status/status.h"
-#include "absl/time/time.h"
+#include "common/util/value_syntax.h"
 
 namespace CLI {
 class App;
@@ -30,33 +30,31 @@ class Flags {
   // The heading under which --help lists the flags that follow; "" hides them.
   void Section(const std::string& heading) { section_ = heading; }
 
-  // `spec` is the flag and its placeholder, such as "--out DIR".
-  void Add(const std::string& spec, std::string* target, const std::string& help);
-  void Add(const std::string& spec, double* target, const std::string& help);
-  void Add(const std::string& spec, uint64_t* target, const std::string& help);
-  void Add(const std::string& spec, absl::Duration* target, const std::string& help);
-  void Add(const std::string& spec, std::vector<std::string>* target, const std::string& help);
-  // Lists, whose items may also be separated by commas. One that holds a comma stands in double
-  // quotes.
-  void AddList(const std::string& spec, std::vector<std::string>* target, const std::string& help);
-  void AddCounts(const std::string& spec, std::vector<int>* target, const std::string& help);
-  void AddChances(const std::string& spec, std::vector<double>* target, const std::string& help);
-  // A count of at least 1. A default of 0 stands for "not given".
-  void Add(const std::string& spec, int* target, const std::string& help);
+  // `spec` is the flag and its placeholder, such as "--out DIR". SyntaxOf says what each type
+  // takes.
+  template <typename Value>
+  void Add(const std::string& spec, Value* target, const std::string& help) {
+    AddParsed(spec, SyntaxOf(target), help);
+  }
   // A switch, with no placeholder.
   void Add(const std::string& spec, bool* target, const std::string& help);
-  void Add(const std::string& spec, std::optional<double>* target, const std::string& help);
-  // A number above 0. The default of 0 stands for "not given".
-  void AddPositive(const std::string& spec, double* target, const std::string& help);
+  // Several values, each taken whole.
+  void Add(const std::string& spec, std::vector<std::string>* target, const std::string& help);
+  // A list, whose items may also be separated by commas. An item that holds a comma stands in
+  // double quotes.
+  template <typename Item>
+  void AddList(const std::string& spec, std::vector<Item>* target, const std::string& help) {
+    AddItems(
+        spec, SyntaxOf(target), [target] { target->clear(); }, help);
+  }
+  void AddChances(const std::string& spec, std::vector<double>* target, const std::string& help);
   // A probability that is below 1.
   void AddChance(const std::string& spec, double* target, const std::string& help);
   // One of `choices`, the first by default; `set` gets its index.
   void AddChoice(const std::string& flag, const std::vector<std::string>& choices,
                  const std::function<void(int)>& set, const std::string& help);
-  // `parse` returns whether the text is valid, and `rule` says what would be.
-  void AddParsed(const std::string& spec, const std::string& shown_default, const std::string& help,
-                 const std::string& rule, const std::function<bool(const std::string&)>& parse);
-  // The same for each of several values.
+  void AddParsed(const std::string& spec, const ValueSyntax& syntax, const std::string& help);
+  // A flag with several values. `parse` says whether one is valid, and `rule` what would be.
   void AddEach(const std::string& spec, const std::string& help, const std::string& rule,
                const std::function<bool(const std::string&)>& parse);
 
@@ -77,10 +75,8 @@ class Flags {
   // A flag that takes several values, and hands them over together.
   void AddValues(const std::string& spec, const std::string& help,
                  const std::function<void(const std::vector<std::string>&)>& on_values);
-  // Replaces `target` with the items, each as `parse` reads it.
-  template <typename Item, typename Read>
-  void AddItems(const std::string& spec, std::vector<Item>* target, const std::string& help,
-                const std::string& rule, Read parse);
+  void AddItems(const std::string& spec, const ValueSyntax& syntax,
+                const std::function<void()>& clear, const std::string& help);
 
   std::unique_ptr<CLI::App> app_;
   std::string section_ = "Options";

@@ -6,7 +6,7 @@
 namespace flexaladin {
 
 // What to fit.
-void AddModelFlags(Flags* flags, Job* job, const std::string& excused_by = "");
+void AddModelFlags(Flags* flags, Job* job);
 
 // The same, with the algorithm and the rules of the rounds.
 // --model is required, unless the flag `excused_by` is given.

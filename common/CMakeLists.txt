@@ -13,6 +13,7 @@ add_library(flexaladin_common STATIC
   job/formula.cc
   job/job.cc
   job/level_numbers.cc
+  job/option.cc
   job/result_json.cc
   job/table_task.cc
   job/variable.cc
@@ -51,7 +52,8 @@ add_library(flexaladin_common STATIC
   util/parallel.cc
   util/pipeline.cc
   util/text.cc
-  util/ticker.cc)
+  util/ticker.cc
+  util/value_syntax.cc)
 target_include_directories(flexaladin_common PUBLIC include)
 target_link_libraries(flexaladin_common
   PUBLIC flexaladin_messages Eigen3::Eigen absl::status absl::statusor absl::strings
@@ -84,7 +86,7 @@ target_link_libraries(flexaladin_common_grpc
 
 if(FLEXALADIN_BUILD_PROGRAM)
   # What a hub, its sites and its analysts share.
-  add_library(flexaladin_study STATIC study/store.cc study/study.cc)
+  add_library(flexaladin_study STATIC study/analysis.cc study/store.cc study/study.cc)
   target_link_libraries(flexaladin_study
     PUBLIC flexaladin_crypto flexaladin_hub_messages
     PRIVATE flexaladin_settings)

@@ -1,11 +1,8 @@
 #include "client/site/review.h"
 
-#include <google/protobuf/text_format.h>
-
 #include <algorithm>
 
 #include "absl/strings/str_join.h"
-#include "absl/strings/str_replace.h"
 #include "client/masking/group_responder.h"
 #include "client/models/table_workload.h"
 #include "common/family/family.h"
@@ -43,26 +40,13 @@ std::string DigestOf(v1::Request request) {
   return Sha256(request.SerializeAsString());
 }
 
-// Every field that is set, so that none which a later release adds can go unseen.
+// The options that have no line of their own.
 std::string OtherFlags(v1::Analysis analysis) {
   analysis.clear_name();
   analysis.clear_model();
   analysis.clear_formula();
   analysis.clear_dataset();
-  std::vector<const google::protobuf::FieldDescriptor*> fields;
-  v1::Analysis::GetReflection()->ListFields(analysis, &fields);
-  google::protobuf::TextFormat::Printer printer;
-  printer.SetUseUtf8StringEscaping(true);
-  std::vector<std::string> words;
-  for (const google::protobuf::FieldDescriptor* field : fields) {
-    words.push_back("--" + absl::StrReplaceAll(field->name(), {{"_", "-"}}));
-    if (!field->is_repeated())
-      printer.PrintFieldValueToString(analysis, field, -1, &words.emplace_back());
-    for (int k = 0;
-         field->is_repeated() && k < v1::Analysis::GetReflection()->FieldSize(analysis, field); ++k)
-      printer.PrintFieldValueToString(analysis, field, k, &words.emplace_back());
-  }
-  return absl::StrJoin(words, " ");
+  return FormatOptions(analysis);
 }
 
 std::vector<std::string> WhatLeaves(const v1::Analysis& analysis) {

@@ -1,7 +1,5 @@
 #include "common/job/job.h"
 
-#include <cmath>
-
 #include "common/family/family.h"
 #include "common/job/algorithm_names.h"
 #include "common/job/formula.h"
@@ -21,27 +19,9 @@ absl::Status CheckRoundRules(const Job& job) {
                           job.min_agents, "from 1 to the number of agents"));
   RETURN_IF_ERROR(Require(job.allow_sites.empty() || std::ssize(job.allow_sites) >= job.agents,
                           "--agents", job.agents, "at most the number of names in --allow-sites"));
-  RETURN_IF_ERROR(Require(job.participation > 0 && job.participation <= 1, "--participation",
-                          job.participation, "above 0 and at most 1"));
   RETURN_IF_ERROR(Require(job.deadline >= absl::Milliseconds(1), "--deadline", Brief(job.deadline),
                           "at least 1ms"));
-  RETURN_IF_ERROR(
-      Require(job.patience > absl::ZeroDuration(), "--patience", Brief(job.patience), "above 0"));
-  RETURN_IF_ERROR(Require(job.tolerance > 0 && job.tolerance < 1, "--tolerance", job.tolerance,
-                          "between 0 and 1"));
-  RETURN_IF_ERROR(Require(job.max_rounds >= 0, "--max-rounds", job.max_rounds, "at least 1"));
-  return Require(job.rounds >= 0, "--rounds", job.rounds, "at least 1");
-}
-
-absl::Status CheckHasNoRowFlags(const Job& job) {
-  if (job.formula.empty() && job.l2 == 0 && job.l1 == 0 && job.hidden.empty() && job.link.empty() &&
-      job.subset.empty() && job.weights.empty() && job.errors.empty() && job.cluster.empty() &&
-      !job.term_tests && !job.per_site && job.validate.empty() && job.time_step == 0 &&
-      !job.allow_refusals) {
-    return absl::OkStatus();
-  }
-  return Invalid("--model ", job.model,
-                 " takes no --formula, --hidden or penalty, nor any other flag about rows");
+  return Require(job.patience > absl::ZeroDuration(), "--patience", Brief(job.patience), "above 0");
 }
 
 absl::Status CheckAlgorithmSuits(const Job& job, const v1::TableTask& task) {
@@ -65,11 +45,6 @@ absl::StatusOr<v1::PlanRequest> MakePlanRequest(const Job& job) {
   v1::PlanRequest request;
   ASSIGN_OR_RETURN(const v1::Plan::Algorithm algorithm, ParseAlgorithm(job.algorithm));
   ASSIGN_OR_RETURN(const v1::Plan::Rule rule, ParseHessianRule(job.hessian));
-  RETURN_IF_ERROR(
-      Require(job.rho >= 0 && job.rho <= 1e30, "--rho", job.rho, "above 0 and at most 1e30"));
-  RETURN_IF_ERROR(Require(job.step_size >= 0, "--step-size", job.step_size, "above 0"));
-  RETURN_IF_ERROR(Require(job.relaxation == 0 || (job.relaxation >= 0.1 && job.relaxation <= 1),
-                          "--relaxation", job.relaxation, "from 0.1 to 1"));
   request.set_algorithm(algorithm);
   request.set_relaxation(job.relaxation);
   request.set_rule(rule);
@@ -91,6 +66,7 @@ std::string ModelNames() {
 }
 
 absl::StatusOr<v1::Task> MakeTask(const Job& job) {
+  RETURN_IF_ERROR(CheckOptions(job));
   v1::Task task;
   if (job.model == "custom") {
     task.mutable_custom()->set_demand(job.demand.value_or(0));
@@ -101,12 +77,9 @@ absl::StatusOr<v1::Task> MakeTask(const Job& job) {
     ASSIGN_OR_RETURN(*task.mutable_table(), MakeTableTask(job));
     if (job.demand) return Invalid("--demand is for --model dispatch, not ", job.model);
   }
-  RETURN_IF_ERROR(task.has_table() ? CheckAlgorithmSuits(job, task.table())
-                                   : CheckHasNoRowFlags(job));
+  if (task.has_table()) RETURN_IF_ERROR(CheckAlgorithmSuits(job, task.table()));
   if (!job.event.empty() && !(task.has_table() && FamilyOf(task.table()).has_event()))
     return Invalid("--event is for --model logistic, cox and kaplan-meier, not ", job.model);
-  RETURN_IF_ERROR(Require(std::abs(job.demand.value_or(0)) <= kMaxMagnitude, "--demand",
-                          job.demand.value_or(0), "at most 1e80"));
   ASSIGN_OR_RETURN(*task.mutable_plan_request(), MakePlanRequest(job));
   RETURN_IF_ERROR(CheckRoundRules(job));
   if (job.secure_aggregation) RETURN_IF_ERROR(CheckNeedsOnlyTotals(job));

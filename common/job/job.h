@@ -1,12 +1,16 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
+#include <limits>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
+#include "common/job/algorithm_names.h"
+#include "common/job/option.h"
 
 namespace flexaladin {
 namespace v1 {
@@ -16,36 +20,27 @@ class Task;
 // "linear, logistic, ... or custom".
 std::string ModelNames();
 
-// What to fit, and the rules of the rounds. Nearly each field is the flag of the same name.
+// The settings of one analysis: what to fit, and the rules of the rounds. kJobOptions below says
+// what each member means.
 struct Job {
-  // One of ModelNames.
   std::string model;
-  // Empty for labelled samples.
   std::string formula;
-  // A column that the formula's dot leaves out.
   std::string site_column;
-  // The outcome's level that counts as the event; if empty, it is told from the levels' names.
   std::string event;
-  // Empty for the model's usual one.
   std::string link;
-  // Expressions: the rows to use, and their weights.
   std::string subset;
   std::string weights;
-  // "model", "robust", or empty to do as R does.
   std::string errors;
   std::string cluster;
   bool term_tests = false;
   bool per_site = false;
-  // "sites", or empty.
   std::string validate;
   bool secure_aggregation = false;
   double time_step = 0;
   double l2 = 0;
   double l1 = 0;
-  // The widths of a neural network's hidden layers.
   std::vector<int> hidden;
   std::optional<double> demand;
-  // On a hub: which of each site's data sets, and which sites if not all.
   std::string dataset;
   std::vector<std::string> only_sites;
 
@@ -58,6 +53,7 @@ struct Job {
   int batch_size = 0;
   double step_size = 0;
 
+  // These four are no options of the analysis: the command or the hub that runs it sets them.
   int agents = 0;
   // The run starts once this many have joined; 0 means all of them.
   int min_agents = 0;
@@ -66,27 +62,120 @@ struct Job {
   // End the run when any site reports a failure, instead of waiting for it to be mended.
   bool fail_fast = false;
 
-  // Go on without a site whose own rules refuse the job.
   bool allow_refusals = false;
-  // The probability that a site is polled in a round.
   double participation = 1;
   uint64_t seed = 1;
   absl::Duration deadline = absl::Seconds(30);
-  // If not, a run that trains waits far longer.
   bool deadline_given = false;
-  // Follow the sites' answer times instead. `deadline` then bounds only the wait for a silent site.
+  // With --deadline auto, `deadline` bounds only the wait for a silent site.
   bool auto_deadline = false;
-  // Use an answer that missed its deadline in the next round, instead of dropping it.
   bool keep_late_answers = false;
-  // How long to wait when only absent sites hold the run up.
   absl::Duration patience = absl::Minutes(10);
 
   double tolerance = 1e-7;
-  // If 0, it suits the algorithm.
   int max_rounds = 0;
-  // If positive, spend exactly this many rounds and do not stop at convergence.
   int rounds = 0;
 };
+
+// The table of options. A row gives the flag, its environment variable, its key in job and study
+// files, its help and reference, its check, its place in a stored study, and its line in what a
+// site's staff approve. To add an option, add its member above and its row here.
+inline constexpr auto kJobOptions = [] {
+  using enum OptionGroup;
+  constexpr double kTiny = std::numeric_limits<double>::denorm_min();
+  constexpr NumberRange kAny;
+  constexpr NumberRange kCount{"at least 1", 1};
+  constexpr NumberRange kPositive{"above 0", kTiny};
+  constexpr NumberRange kPenalty{"from 0 to 1e30", 0, 1e30};
+  constexpr bool kOfRows = true;
+  return std::to_array<JobOption>({
+      {kModel, "--model NAME", &Job::model, "The model"},
+      {kModel, "--formula TEXT", &Job::formula, "Such as 'y ~ age + factor(stage)', or 'y ~ .'",
+       kAny, kOfRows},
+      {kModel, "--event LEVEL", &Job::event, "The outcome's level that is the event"},
+      {kModel, "--link NAME", &Job::link,
+       "probit, cloglog, log or identity, if not the model's usual", kAny, kOfRows},
+      {kModel, "--subset TEXT", &Job::subset, "The rows to use, such as 'age >= 18 & sex == \"F\"'",
+       kAny, kOfRows},
+      {kModel, "--weights TEXT", &Job::weights, "Each row's weight: a column, or an expression",
+       kAny, kOfRows},
+      {kModel, "--l2 X", &Job::l2, "Adds X/2 |b|^2 to the mean loss; the intercept is free",
+       kPenalty, kOfRows},
+      {kModel, "--l1 X", &Job::l1, "Adds X |b|_1 likewise, which sets coefficients to exactly 0",
+       kPenalty, kOfRows},
+      {kModelDetail, "--hidden N", &Job::hidden, "The widths of the hidden layers of mlp [64]",
+       kAny, kOfRows},
+      {kModelDetail,
+       "--demand X",
+       &Job::demand,
+       "What the generators of --model dispatch must supply",
+       {"at most 1e80", -1e80, 1e80}},
+      {kModelDetail, "--time-step X", &Job::time_step, "The width of kaplan-meier's steps",
+       kPositive, kOfRows},
+
+      {kInference, "--errors KIND", &Job::errors, "model, or robust for sandwich errors", kAny,
+       kOfRows},
+      {kInference, "--cluster COLUMN", &Job::cluster,
+       "Robust errors for rows that come in clusters", kAny, kOfRows},
+      {kInference, "--term-tests", &Job::term_tests, "A likelihood-ratio test of each term", kAny,
+       kOfRows},
+      {kInference, "--per-site", &Job::per_site, "Each site's own fit, and how much they differ",
+       kAny, kOfRows},
+      {kInference, "--validate WHAT", &Job::validate,
+       "sites: each scores the model fitted without it", kAny, kOfRows},
+      {kInference, "--allow-refusals", &Job::allow_refusals,
+       "Go on without sites whose own rules refuse", kAny, kOfRows},
+
+      {kPrivacy, "--secure-aggregation", &Job::secure_aggregation,
+       "Mask all numbers, so that only the sums of groups of sites can be read"},
+
+      {kAlgorithm, "--algorithm NAME", &Job::algorithm, kAlgorithmNames},
+      {kAlgorithm, "--hessian NAME", &Job::hessian, kHessianNames},
+      {kAlgorithm,
+       "--rho X",
+       &Job::rho,
+       "A scalar curvature, for each row",
+       {"above 0 and at most 1e30", kTiny, 1e30}},
+      {kAlgorithm,
+       "--relaxation X",
+       &Job::relaxation,
+       "How far a stored report moves towards a new one",
+       {"from 0.1 to 1", 0.1, 1}},
+      {kAlgorithm, "--epochs N", &Job::epochs,
+       "Local passes over the rows, for fedavg, mlp and training", kCount},
+      {kAlgorithm, "--step-size X", &Job::step_size, "The length of their gradient steps",
+       kPositive},
+      {kAlgorithm, "--batch-size N", &Job::batch_size,
+       "Rows in each of those steps, for mlp and training", kCount},
+
+      {kRounds, "--deadline TIME", DeadlineSyntax,
+       "A later answer counts as lost; 'auto' follows the sites' answer times. Training waits 1h "
+       "unless this is given"},
+      {kRounds, "--late-answers NAME", LateAnswersSyntax,
+       "What to do with an answer after its deadline: drop, keep"},
+      {kRounds, "--patience TIME", &Job::patience, "How long to wait for absent sites"},
+      {kRounds,
+       "--participation P",
+       &Job::participation,
+       "The chance that a site is polled in a round",
+       {"above 0 and at most 1", kTiny, 1}},
+      {kRounds, "--seed N", &Job::seed, "Decides every random choice"},
+      {kRounds,
+       "--tolerance X",
+       &Job::tolerance,
+       "How closely the sites must agree",
+       {"between 0 and 1", kTiny, 1 - 1e-16}},
+      {kRounds, "--max-rounds N", &Job::max_rounds,
+       "Give up after this many: 500 with exact Hessians, or else 20000", kCount},
+      {kRounds, "--rounds N", &Job::rounds, "Spend exactly this many rounds, converged or not",
+       kCount},
+
+      {kData, "--dataset NAME", &Job::dataset, "Which of each site's data sets, if it has several"},
+      {kData, "--only-sites NAME", &Job::only_sites, "The sites to use, if not all of the hub's"},
+      {kInternal, "--site-column NAME", &Job::site_column,
+       "A column that the formula's dot leaves out"},
+  });
+}();
 
 // Whether the model is one of rows, and not dispatch or custom.
 inline bool FitsTable(const Job& job) { return job.model != "dispatch" && job.model != "custom"; }

@@ -171,8 +171,6 @@ absl::Status AddHiddenLayers(const Job& job, v1::TableTask* task) {
 absl::StatusOr<v1::TableTask> MakeTableTask(const Job& job) {
   const Family* const family = FindFamily(job.model);
   RETURN_IF_ERROR(Require(family != nullptr, "--model", Quoted(job.model), ModelNames()));
-  RETURN_IF_ERROR(Require(job.l2 >= 0 && job.l2 <= 1e30, "--l2", job.l2, "from 0 to 1e30"));
-  RETURN_IF_ERROR(Require(job.l1 >= 0 && job.l1 <= 1e30, "--l1", job.l1, "from 0 to 1e30"));
   v1::TableTask task;
   task.set_family(family->id);
   task.set_l2(job.l2);

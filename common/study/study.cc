@@ -12,12 +12,6 @@
 namespace flexaladin {
 namespace {
 
-absl::Status ReadTime(const char* flag, const std::string& text, absl::Duration* time) {
-  if (text.empty() || (absl::ParseDuration(text, time) && *time != absl::InfiniteDuration()))
-    return absl::OkStatus();
-  return Invalid(flag, " is ", Quoted(text), ", but must be a time with its unit, such as 30s");
-}
-
 absl::Status CheckAnalysis(const v1::Analysis& analysis) {
   if (analysis.model() == "custom")
     return Invalid("--model custom needs your own agents, and so 'flexaladin server'");
@@ -31,104 +25,6 @@ absl::Status CheckAnalysis(const v1::Analysis& analysis) {
 }
 
 }  // namespace
-
-v1::Analysis ToAnalysis(const std::string& name, const Job& job) {
-  const Job usual;
-  v1::Analysis analysis;
-  analysis.set_name(name);
-  analysis.set_model(job.model);
-  analysis.set_formula(job.formula);
-  analysis.set_event(job.event);
-  analysis.set_subset(job.subset);
-  analysis.set_weights(job.weights);
-  analysis.set_link(job.link);
-  analysis.set_errors(job.errors);
-  analysis.set_cluster(job.cluster);
-  analysis.set_term_tests(job.term_tests);
-  analysis.set_per_site(job.per_site);
-  analysis.set_validate(job.validate);
-  analysis.set_time_step(job.time_step);
-  analysis.set_allow_refusals(job.allow_refusals);
-  analysis.set_secure_aggregation(job.secure_aggregation);
-  analysis.set_l2(job.l2);
-  analysis.set_l1(job.l1);
-  analysis.mutable_hidden()->Assign(job.hidden.begin(), job.hidden.end());
-  if (job.demand) analysis.set_demand(*job.demand);
-  analysis.set_dataset(job.dataset);
-  analysis.mutable_only_sites()->Assign(job.only_sites.begin(), job.only_sites.end());
-  analysis.set_site_column(job.site_column);
-  analysis.set_algorithm(job.algorithm);
-  analysis.set_hessian(job.hessian);
-  analysis.set_rho(job.rho);
-  analysis.set_relaxation(job.relaxation);
-  analysis.set_epochs(job.epochs);
-  analysis.set_batch_size(job.batch_size);
-  analysis.set_step_size(job.step_size);
-  // Training takes a deadline that is not given for another one.
-  if (job.deadline_given || job.deadline != usual.deadline)
-    analysis.set_deadline(absl::FormatDuration(job.deadline));
-  if (job.auto_deadline) analysis.set_deadline("auto");
-  if (job.keep_late_answers) analysis.set_late_answers("keep");
-  if (job.patience != usual.patience) analysis.set_patience(absl::FormatDuration(job.patience));
-  if (job.participation != usual.participation) analysis.set_participation(job.participation);
-  if (job.seed != usual.seed) analysis.set_seed(job.seed);
-  if (job.tolerance != usual.tolerance) analysis.set_tolerance(job.tolerance);
-  analysis.set_max_rounds(job.max_rounds);
-  analysis.set_rounds(job.rounds);
-  return analysis;
-}
-
-absl::StatusOr<Job> ToJob(const v1::Analysis& analysis) {
-  Job job{.model = analysis.model(),
-          .formula = analysis.formula(),
-          .site_column = analysis.site_column(),
-          .event = analysis.event(),
-          .link = analysis.link(),
-          .subset = analysis.subset(),
-          .weights = analysis.weights(),
-          .errors = analysis.errors(),
-          .cluster = analysis.cluster(),
-          .term_tests = analysis.term_tests(),
-          .per_site = analysis.per_site(),
-          .validate = analysis.validate(),
-          .secure_aggregation = analysis.secure_aggregation(),
-          .time_step = analysis.time_step(),
-          .l2 = analysis.l2(),
-          .l1 = analysis.l1(),
-          .hidden = {analysis.hidden().begin(), analysis.hidden().end()},
-          .dataset = analysis.dataset(),
-          .only_sites = {analysis.only_sites().begin(), analysis.only_sites().end()},
-          .algorithm = analysis.algorithm(),
-          .hessian = analysis.hessian(),
-          .rho = analysis.rho(),
-          .relaxation = analysis.relaxation(),
-          .epochs = analysis.epochs(),
-          .batch_size = analysis.batch_size(),
-          .step_size = analysis.step_size(),
-          .agents = 1,
-          .fail_fast = true,
-          .allow_refusals = analysis.allow_refusals(),
-          .deadline_given = !analysis.deadline().empty(),
-          .auto_deadline = analysis.deadline() == "auto",
-          .keep_late_answers = analysis.late_answers() == "keep",
-          .max_rounds = analysis.max_rounds(),
-          .rounds = analysis.rounds()};
-  if (analysis.has_demand()) job.demand = analysis.demand();
-  if (analysis.has_participation()) job.participation = analysis.participation();
-  if (analysis.has_seed()) job.seed = analysis.seed();
-  if (analysis.has_tolerance()) job.tolerance = analysis.tolerance();
-  if (!job.auto_deadline)
-    RETURN_IF_ERROR(ReadTime("--deadline", analysis.deadline(), &job.deadline));
-  RETURN_IF_ERROR(ReadTime("--patience", analysis.patience(), &job.patience));
-  if (const std::string& late = analysis.late_answers();
-      !late.empty() && late != "drop" && late != "keep") {
-    return Invalid("--late-answers is ", Quoted(late), ", but must be drop or keep");
-  }
-  if (job.epochs < 0 || job.batch_size < 0)
-    return Invalid("--epochs and --batch-size must be at least 1");
-  RETURN_IF_ERROR(CheckJob(job));
-  return job;
-}
 
 absl::Status CheckAnalysisName(const std::string& name) {
   const std::string lower = LowerCase(name);

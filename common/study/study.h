@@ -1,22 +1,16 @@
-// Conversions between jobs and the analyses of a study, and the rules of study.proto.
+// The rules of study.proto.
 #pragma once
 
 #include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "common/job/job.h"
+#include "common/study/analysis.h"
 #include "flexaladin/v1/standing.pb.h"
 
 namespace flexaladin {
 
 inline constexpr uint32_t kStudyFormatVersion = 1;
-
-// It sets only the fields that differ from their defaults.
-v1::Analysis ToAnalysis(const std::string& name, const Job& job);
-
-// A job that passes CheckJob, for one site. Any failure ends it.
-absl::StatusOr<Job> ToJob(const v1::Analysis& analysis);
 
 // For a study from anywhere. An error names the analysis and the flag.
 absl::Status CheckStudy(const v1::Study& study);

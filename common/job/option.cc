@@ -1,0 +1,80 @@
+#include "common/job/option.h"
+
+#include "common/job/job.h"
+#include "common/util/status.h"
+#include "common/util/text.h"
+
+namespace flexaladin {
+
+std::string JobOption::name() const {
+  const absl::string_view flag = spec;
+  return std::string(flag.substr(0, flag.find(' ')).substr(2));
+}
+
+ValueSyntax JobOption::SyntaxIn(Job* job) const {
+  // A default that its range leaves out stands for "not given".
+  if (const auto* const number = std::get_if<double Job::*>(&field);
+      number != nullptr && range.least > 0 && Job().**number == 0)
+    return PositiveSyntax(&(job->**number));
+  const auto syntax = [&](auto each) {
+    if constexpr (std::is_member_pointer_v<decltype(each)>) {
+      return SyntaxOf(&(job->*each));
+    } else {
+      return each(job);
+    }
+  };
+  return std::visit(syntax, field);
+}
+
+std::vector<std::string> JobOption::ValuesIn(const Job& job) const {
+  Job own = job;
+  Job usual;
+  const std::vector<std::string> values = SyntaxIn(&own).values;
+  return values == SyntaxIn(&usual).values ? std::vector<std::string>() : values;
+}
+
+bool JobOption::is_list() const {
+  return std::holds_alternative<std::vector<std::string> Job::*>(field) ||
+         std::holds_alternative<std::vector<int> Job::*>(field);
+}
+
+ValueSyntax DeadlineSyntax(Job* job) {
+  ValueSyntax syntax = SyntaxOf(&job->deadline);
+  // Training waits longer if no deadline is given, so the default time counts once it is.
+  if (!job->deadline_given && job->deadline == Job().deadline) syntax.values.clear();
+  if (job->auto_deadline) syntax.values = {"auto"};
+  syntax.rule = "'auto', or " + syntax.rule;
+  syntax.parse = [job](const std::string& text) {
+    job->deadline_given = true;
+    job->auto_deadline = text == "auto";
+    return job->auto_deadline || SyntaxOf(&job->deadline).parse(text);
+  };
+  return syntax;
+}
+
+ValueSyntax LateAnswersSyntax(Job* job) {
+  const auto parse = [job](const std::string& text) {
+    job->keep_late_answers = text == "keep";
+    return text == "keep" || text == "drop";
+  };
+  const std::string value = job->keep_late_answers ? "keep" : "drop";
+  return {{value}, value, "one of drop, keep", parse};
+}
+
+absl::Status CheckOptions(const Job& job) {
+  for (const JobOption& option : kJobOptions) {
+    const NumberRange& range = option.range;
+    for (const std::string& value : option.ValuesIn(job)) {
+      if (option.needs_rows && !FitsTable(job)) {
+        return Invalid("--model ", job.model,
+                       " takes no --formula, --hidden or penalty, nor any other flag about rows");
+      }
+      const double number = ParseNumber(value).value_or(NAN);
+      if (range.rule != nullptr && !(number >= range.least && number <= range.most))
+        return Require(false, "--" + option.name(), number, range.rule);
+    }
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace flexaladin

@@ -1,0 +1,68 @@
+// The form of a row in the table of a job's options, which job.h has.
+#pragma once
+
+#include <cmath>
+#include <variant>
+
+#include "absl/status/status.h"
+#include "common/util/value_syntax.h"
+
+namespace flexaladin {
+
+struct Job;
+
+// The headings of --help, in its order. A command takes the options of some of them.
+enum class OptionGroup {
+  kModel,
+  // More of the model, which `compare` does not take.
+  kModelDetail,
+  kInference,
+  kPrivacy,
+  kAlgorithm,
+  kRounds,
+  kData,
+  // No flag sets these.
+  kInternal,
+};
+
+// The numbers that an option may have besides its default.
+struct NumberRange {
+  // To follow "but must be"; null if any number will do.
+  const char* rule = nullptr;
+  double least = -INFINITY;
+  double most = INFINITY;
+};
+
+struct JobOption {
+  // A member of Job, or a function that gives the syntax of an option which sets several.
+  using Field =
+      std::variant<std::string Job::*, bool Job::*, int Job::*, uint64_t Job::*, double Job::*,
+                   std::optional<double> Job::*, absl::Duration Job::*,
+                   std::vector<std::string> Job::*, std::vector<int> Job::*, ValueSyntax (*)(Job*)>;
+
+  // The flag without its dashes, which is also the key in a TOML file.
+  std::string name() const;
+  ValueSyntax SyntaxIn(Job* job) const;
+  // Its value in a job, as in ValueSyntax. Empty if that is the default.
+  std::vector<std::string> ValuesIn(const Job& job) const;
+  bool is_list() const;
+
+  OptionGroup group;
+  // The flag and its placeholder, such as "--l2 X". A switch has no placeholder.
+  const char* spec;
+  Field field;
+  const char* help;
+  NumberRange range = {};
+  // Whether only a model of rows takes it, and so not dispatch or custom.
+  bool needs_rows = false;
+};
+
+// --deadline: a time, or "auto".
+ValueSyntax DeadlineSyntax(Job* job);
+// --late-answers: "drop" or "keep".
+ValueSyntax LateAnswersSyntax(Job* job);
+
+// Checks each option's range, and that it suits a job without rows.
+absl::Status CheckOptions(const Job& job);
+
+}  // namespace flexaladin

@@ -1,0 +1,24 @@
+// A Job as a study stores it, and as a site's staff see it.
+#pragma once
+
+#include <span>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "common/job/job.h"
+#include "flexaladin/v1/study.pb.h"
+
+namespace flexaladin {
+
+// Holds the options that are not at their defaults. Only a test gives other `options`.
+v1::Analysis ToAnalysis(const std::string& name, const Job& job,
+                        std::span<const JobOption> options = kJobOptions);
+
+// Checks the analysis. The job is for one site, and ends at a site's first failure.
+absl::StatusOr<Job> ToJob(const v1::Analysis& analysis,
+                          std::span<const JobOption> options = kJobOptions);
+
+// Every option that is set, as its flag and values, whether this release knows it or not.
+std::string FormatOptions(const v1::Analysis& analysis);
+
+}  // namespace flexaladin
