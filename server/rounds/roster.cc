@@ -42,6 +42,9 @@ v1::Profile DataOf(v1::Profile profile) {
   v1::TableProfile* const table = profile.mutable_table();
   table->clear_revision();
   table->clear_reading();
+  // The fingerprint covers what these sums are made of, and their last bits depend on the library.
+  table->clear_saturated_loss();
+  table->clear_constant_loss();
   table->mutable_outcome()->clear_type();
   table->mutable_outcome()->clear_labels();
   for (v1::TableProfile::Summary& summary : *table->mutable_variables()) {
