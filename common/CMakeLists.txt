@@ -58,7 +58,8 @@ target_include_directories(flexaladin_common PUBLIC include)
 target_link_libraries(flexaladin_common
   PUBLIC flexaladin_messages Eigen3::Eigen absl::status absl::statusor absl::strings
          absl::str_format absl::time absl::cleanup absl::function_ref Threads::Threads
-  PRIVATE flexaladin_settings spdlog::spdlog FastFloat::fast_float OpenBLAS::serial ZLIB::ZLIB)
+  PRIVATE flexaladin_settings Boost::headers spdlog::spdlog FastFloat::fast_float
+          OpenBLAS::serial ZLIB::ZLIB)
 
 add_library(flexaladin_crypto STATIC
   tls/expiry.cc

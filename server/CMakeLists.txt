@@ -112,7 +112,7 @@ add_library(flexaladin_coordinator STATIC
   training/training_plan.cc)
 target_link_libraries(flexaladin_coordinator
   PUBLIC flexaladin_study
-  PRIVATE flexaladin_settings Boost::headers ZLIB::ZLIB)
+  PRIVATE flexaladin_settings ZLIB::ZLIB)
 
 # Apart, because httplib's <netinet/tcp.h> and the listener's <linux/tcp.h> cannot share a unit.
 add_library(flexaladin_metrics STATIC net/metrics.cc)

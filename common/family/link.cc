@@ -19,7 +19,8 @@ Jet LogLogistic(const Jet& x) {
 
 // The logarithm of the normal distribution function.
 Jet LogNormal(const Jet& x) {
-  // Further out erfc soon underflows, and Laplace's continued fraction is exact after these terms.
+  // Further out the tail soon underflows, and Laplace's continued fraction is exact after these
+  // terms.
   constexpr double kFarTail = -10;
   constexpr int kTerms = 20;
   const double z = x.value;
@@ -29,7 +30,7 @@ Jet LogNormal(const Jet& x) {
     for (int k = kTerms; k > 0; --k) excess = k / (excess - z);
     return x.Through(log_density - std::log(excess - z), excess - z, (z - excess) * excess);
   }
-  const double tail = std::erfc(std::abs(z) / std::numbers::sqrt2) / 2;
+  const double tail = NormalTail(std::abs(z));
   const double value = z < 0 ? std::log(tail) : std::log1p(-tail);
   const double slope = std::exp(log_density - value);
   return x.Through(value, slope, -slope * (z + slope));

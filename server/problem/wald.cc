@@ -1,33 +1,24 @@
 #include "server/problem/wald.h"
 
-#include <boost/math/distributions/normal.hpp>
-#include <boost/math/distributions/students_t.hpp>
 #include <cmath>
 
+#include "common/math/distributions.h"
+
 namespace flexaladin {
-namespace {
-
-template <typename Distribution>
-void AddTest(const Distribution& distribution, v1::Result::Coefficient* coefficient) {
-  const double margin = quantile(distribution, 0.975) * coefficient->std_error();
-  coefficient->set_conf_low(coefficient->estimate() - margin);
-  coefficient->set_conf_high(coefficient->estimate() + margin);
-  const double statistic = coefficient->estimate() / coefficient->std_error();
-  if (!std::isfinite(statistic)) return;  // A perfect fit has no test.
-  coefficient->set_statistic(statistic);
-  coefficient->set_p_value(2 * cdf(distribution, -std::abs(statistic)));
-}
-
-}  // namespace
 
 void AddWaldInference(double std_error, std::optional<double> degrees_of_freedom,
                       v1::Result::Coefficient* coefficient) {
   coefficient->set_std_error(std_error);
-  if (degrees_of_freedom) {
-    AddTest(boost::math::students_t(*degrees_of_freedom), coefficient);
-  } else {
-    AddTest(boost::math::normal(), coefficient);
-  }
+  const double margin =
+      std_error * (degrees_of_freedom ? StudentQuantile(0.975, *degrees_of_freedom) : kNormal95);
+  coefficient->set_conf_low(coefficient->estimate() - margin);
+  coefficient->set_conf_high(coefficient->estimate() + margin);
+  const double statistic = coefficient->estimate() / std_error;
+  if (!std::isfinite(statistic)) return;  // A perfect fit has no test.
+  coefficient->set_statistic(statistic);
+  const double size = std::abs(statistic);
+  coefficient->set_p_value(
+      2 * (degrees_of_freedom ? StudentTail(size, *degrees_of_freedom) : NormalTail(size)));
 }
 
 void SetCovariance(const Matrix& covariance, v1::Result* result) {
