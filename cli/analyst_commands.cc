@@ -31,7 +31,8 @@ void LogProgress(const v1::JobStatus& before, const v1::JobStatus& now) {
   }
 }
 
-// Also for a hub of an earlier release, which checks no uid.
+// Whether two statuses are of one job. This also works with a hub of an earlier release, which
+// checks no uid.
 bool IsSameJob(const v1::JobStatus& a, const v1::JobStatus& b) {
   const auto title = [](const v1::JobStatus::Analysis& analysis) { return analysis.title(); };
   return a.submitted() == b.submitted() && a.analyst() == b.analyst() &&

@@ -55,7 +55,7 @@ absl::StatusOr<Authority> Authority::OpenOrCreate(const std::string& directory) 
   const std::string key_path = directory + "/ca.key";
   if (access(cert_path.c_str(), F_OK) == 0 || access(key_path.c_str(), F_OK) == 0)
     return Open(directory);
-  // Its name tells one federation's authority from another's in messages.
+  // The name tells one federation's authority from another's in messages.
   ASSIGN_OR_RETURN(const Identity made,
                    MakeIdentity(absl::StrCat("flexaladin CA ", absl::Hex(UniqueNumber() >> 32)),
                                 /*analyst=*/false,

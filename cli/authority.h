@@ -21,7 +21,7 @@ class Authority {
   struct Subject {
     Role role;
     std::string name;
-    // Only a coordinator has them: it may also serve at these names and addresses.
+    // The names and addresses at which a coordinator may also serve.
     std::vector<std::string> hosts;
   };
 

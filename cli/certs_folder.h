@@ -7,7 +7,8 @@
 
 namespace flexaladin {
 
-// Not a likely name for a site, since --allow-sites lets it ask for the status.
+// The coordinator's own name must be unlikely for a site, since --allow-sites lets it ask for the
+// status.
 inline constexpr char kCoordinatorName[] = "flexaladin coordinator";
 
 // The --out of `flexaladin certs`: an authority, and beside it a folder for each holder, which

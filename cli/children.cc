@@ -23,7 +23,8 @@ namespace {
                               const std::function<int(const Children::AwaitPort&)>& body) noexcept {
   prctl(PR_SET_PDEATHSIG, SIGKILL);
   prctl(PR_SET_NAME, ("site " + name).c_str());
-  // Its own group, so that Ctrl-C reaches only the parent, which then saves and cleans up.
+  // Each child has its own process group, so that Ctrl-C reaches only the parent, which then saves
+  // and cleans up.
   setpgid(0, 0);
   sigset_t none;
   sigemptyset(&none);
@@ -50,7 +51,7 @@ void Children::Kill() const {
 absl::Status Children::Spawn(const std::string& name,
                              const std::function<int(const AwaitPort&)>& body) {
   if (!gate_in_.valid()) {
-    // Otherwise each child would copy the freed pages as it came to use them.
+    // Without this trim, each child would copy the freed pages as it came to use them.
     malloc_trim(0);
     std::array<int, 2> ends{};
     if (pipe(ends.data()) != 0) return FileError("start a process for site", name);

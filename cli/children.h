@@ -36,10 +36,10 @@ class Children {
   absl::Status Spawn(const std::string& name, const std::function<int(const AwaitPort&)>& body);
   absl::Status Release(int port);
 
-  // Without waiting for them.
+  // Kills the children, without waiting for them.
   void Kill() const;
 
-  // Those that have ended since the last call.
+  // The children that have ended since the last call.
   std::vector<Exit> Reap();
 
  private:

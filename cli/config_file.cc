@@ -68,7 +68,8 @@ absl::string_view WithoutComment(absl::string_view line) {
   return absl::StripAsciiWhitespace(line.substr(0, FindUnquoted(line, "#")));
 }
 
-// Nothing if a quote is not closed, or if another setting may hide in the item.
+// The item without its quotes. Gives nothing if a quote is not closed, or if another setting may
+// hide in the item.
 std::optional<std::string> Unquote(absl::string_view item, bool in_list) {
   item = absl::StripAsciiWhitespace(item);
   if (item.empty() || !absl::StrContains(kQuotes, item[0])) {

@@ -12,7 +12,7 @@ namespace flexaladin {
 struct Setting {
   std::string name;
   std::vector<std::string> values;
-  // 0 if it is not known.
+  // The setting's line, or 0 if that is not known.
   size_t line = 0;
 };
 
@@ -26,7 +26,7 @@ struct StudyFile {
     size_t line;
     std::vector<Setting> settings;
   };
-  // Those above the first analysis.
+  // The settings above the first analysis.
   std::vector<Setting> top;
   std::vector<Analysis> analyses;
 };

@@ -15,7 +15,7 @@ inline constexpr int kExitUsage = 2;
 // There is an estimate, but the sites have not agreed on it.
 inline constexpr int kExitUnconverged = 3;
 
-// Each prints its argument, and returns the exit code.
+// Each of these functions prints its argument, and returns the exit code.
 int UsageError(const absl::Status& error);
 int Failure(const absl::Status& error);
 // `signal` is the one that interrupted the run, or 0.

@@ -54,7 +54,7 @@ bool ParseChance(const std::string& text, double* chance) {
   return SyntaxOf(chance).parse(text) && *chance >= 0 && *chance < 1;
 }
 
-// One of two values would otherwise be dropped in silence.
+// Refuses a flag that is given twice with different values, since one would be dropped in silence.
 void RefuseIfTheyDiffer(const std::string& spec, const std::vector<std::string>& values) {
   const auto differing = std::ranges::adjacent_find(values, [](const auto& a, const auto& b) {
     return a != b && !(ParseNumber(a) && ParseNumber(a) == ParseNumber(b));
@@ -298,7 +298,7 @@ bool Flags::Given(const std::string& flag) const {
 
 absl::Status Flags::Set(const std::string& name, const std::vector<std::string>& values) {
   CLI::Option* const option = app_->get_option_no_throw("--" + name);
-  // Those that every command has are about the process.
+  // The flags that every command has are about the process.
   if (option == nullptr || option->get_group() == "Options")
     return absl::NotFoundError("there is no flag " + Quoted(name));
   if (option->get_items_expected_max() <= 1 && values.size() != 1)

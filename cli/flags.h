@@ -50,7 +50,7 @@ class Flags {
   void AddChances(const std::string& spec, std::vector<double>* target, const std::string& help);
   // A probability that is below 1.
   void AddChance(const std::string& spec, double* target, const std::string& help);
-  // One of `choices`, the first by default; `set` gets its index.
+  // A flag that takes one of `choices`, the first by default; `set` gets its index.
   void AddChoice(const std::string& flag, const std::vector<std::string>& choices,
                  const std::function<void(int)>& set, const std::string& help);
   void AddParsed(const std::string& spec, const ValueSyntax& syntax, const std::string& help);
@@ -61,12 +61,12 @@ class Flags {
   // A job's number, given without a flag. It stays 0 if there is none.
   void AddJobId(uint32_t* target, const std::string& help);
 
-  // It may be left out if the flag `excused_by` is given.
+  // Makes a flag required, unless the flag `excused_by` is given.
   void Require(const std::string& flag, const std::string& excused_by = "");
 
   // Gives the exit code if the program should end now, after --help or a wrong flag.
   std::optional<int> Parse(const Arguments& arguments);
-  // False also for a flag that the command lacks.
+  // Whether the flag was given; false also for one that the command lacks.
   bool Given(const std::string& flag) const;
   // In place of Parse: sets one flag, named without its dashes, whatever the environment says.
   absl::Status Set(const std::string& name, const std::vector<std::string>& values);
@@ -80,7 +80,7 @@ class Flags {
 
   std::unique_ptr<CLI::App> app_;
   std::string section_ = "Options";
-  // Each with the flag that excuses it.
+  // The required flags, each with the flag that excuses it.
   std::vector<std::pair<std::string, std::string>> required_;
 };
 

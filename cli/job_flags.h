@@ -8,11 +8,11 @@ namespace flexaladin {
 // What to fit.
 void AddModelFlags(Flags* flags, Job* job);
 
-// The same, with the algorithm and the rules of the rounds.
-// --model is required, unless the flag `excused_by` is given.
+// Adds the model's flags, with the algorithm and the rules of the rounds. --model is required,
+// unless the flag `excused_by` is given.
 void AddJobFlags(Flags* flags, Job* job, const std::string& excused_by = "");
 
-// Those that only a hub's jobs have.
+// Adds the flags that only a hub's jobs have.
 void AddHubJobFlags(Flags* flags, Job* job);
 
 }  // namespace flexaladin

@@ -119,7 +119,7 @@ std::vector<std::string> NamesIn(const v1::Study& study) {
 int PresentJob(const v1::JobStatus& job, const FetchOutput& fetch, const OutputFlags& output) {
   std::vector<std::string> names;
   for (int k = 0; IsStudy(job) && k < job.analyses_size(); ++k) {
-    // It has come over the network, and is about to be a path.
+    // The name has come over the network, and is about to be a path.
     names.push_back(job.analyses(k).name());
     if (const absl::Status valid = CheckAnalysisName(names.back()); !valid.ok())
       return Failure(valid);

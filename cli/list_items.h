@@ -17,7 +17,7 @@ std::vector<std::string> WithoutListBrackets(const std::vector<std::string>& val
 // or after an equals sign.
 std::vector<absl::string_view> SplitOutsideQuotes(absl::string_view text, char separator);
 
-// Without the spaces around it, and then without any double quotes around it.
+// The item without the spaces around it, and then without any double quotes around it.
 absl::string_view UnquotedItem(absl::string_view item);
 
 }  // namespace flexaladin

@@ -65,7 +65,8 @@ int WithLocalStudy(const StudyFlags& study_flags, Job job, const SiteFlags& site
   return exit_code.ok() ? *exit_code : Failure(exit_code.status());
 }
 
-// Its user holds all the data, so there is nothing to approve or to keep back.
+// A site of a local study. The user holds all the data, so there is nothing to approve or to keep
+// back.
 struct OwnSite {
   OwnSite(const LocalSite& site, const SiteFlags& flags)
       : data(MakeFixedData(flags.DataOf(site))),
@@ -140,7 +141,8 @@ int RunStudy(const StudyFlags& study, Job job, const SiteFlags& sites, OutputFla
                          OpenStore(HubStateFolder(output->out() + "/.state")));
         ASSIGN_OR_RETURN(const std::unique_ptr<StandingHub> hub,
                          StandingHub::Create(local.hub, store.get()));
-        // That of a run which was cut short. The analyses that it finished are repeated.
+        // An open job is that of a run which was cut short. The analyses that it finished are
+        // repeated.
         for (const uint32_t earlier : std::set(hub->queue().open()))
           RETURN_IF_ERROR(hub->Cancel(local.caller, earlier).status());
         ASSIGN_OR_RETURN(const v1::JobStatus accepted, hub->Submit(local.caller, local.request));

@@ -7,10 +7,10 @@
 
 namespace flexaladin {
 
-// Both give the exit code. `job` is the command's own, which has the seed.
+// Both functions give the exit code. `job` is the command's own, which has the seed.
 
-// With a process for each site. The hub's state stays in --out, so that a second run fits only what
-// has changed.
+// Runs the study with a process for each site. The hub's state stays in --out, so that a second run
+// fits only what has changed.
 int RunStudy(const StudyFlags& study, Job job, const SiteFlags& sites, OutputFlags* output,
              double loss);
 

@@ -87,7 +87,7 @@ void PrepareProcess() {
   // A closed pipe or a file size limit should be an error with a message, not a silent death.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
-  // If the parent ignored it, no child's exit code could be had.
+  // If the parent ignored SIGCHLD, no child's exit code could be had.
   std::signal(SIGCHLD, SIG_DFL);
   // The first process of a container gets no signal that it has no handler for.
   for (const int number : {SIGINT, SIGTERM}) {

@@ -39,7 +39,7 @@ absl::Status SpawnClients(const std::vector<LocalSite>& sites, const SiteFlags& 
   return absl::OkStatus();
 }
 
-// Also gives the signal that interrupted it, or 0.
+// Gives the run's conclusion, and the signal that interrupted it, or 0.
 std::pair<Conclusion, int> RunToTheEnd(SingleJobServer* server, Children* children) {
   const SignalWatcher signals([&] { server->server().Interrupt(); },
                               [&] {

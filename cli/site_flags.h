@@ -21,10 +21,10 @@ std::string StemOf(absl::string_view path);
 struct LocalSite {
   std::string name;
   std::string path;
-  // Null unless the file has been read already.
+  // The file's contents; null unless it has been read already.
   std::shared_ptr<const Dataset> whole;
   std::optional<std::vector<size_t>> rows;
-  // Of all the sites. Null without secure aggregation.
+  // The groups of all the sites. Null without secure aggregation.
   std::shared_ptr<const LocalGroups> groups;
 
   const Peers* peers() const { return groups ? groups->Of(name) : nullptr; }
@@ -38,13 +38,13 @@ void LoadSharedColumns(const std::vector<LocalSite>& sites, Job job);
 class SiteFlags {
  public:
   void AddTo(Flags* flags);
-  // For a command that has --secure-aggregation.
+  // Adds --group-size, for a command that has --secure-aggregation.
   void AddGroupFlag(Flags* flags);
 
   // Whether the flags make sense together, and with the job. It reads no file.
   absl::Status Check(Job job) const;
 
-  // Also completes the job with what follows from the sites.
+  // Gives the sites, and completes the job with what follows from the sites.
   absl::StatusOr<std::vector<LocalSite>> Load(Job* job) const;
 
   absl::StatusOr<Dataset> DataOf(const LocalSite& site) const;

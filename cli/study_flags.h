@@ -11,7 +11,7 @@ namespace flexaladin {
 // The flags of a job, or --study in their place.
 class StudyFlags {
  public:
-  // Both must outlive this object.
+  // The flags and the job must outlive this object.
   void AddTo(Flags* flags, Job* job);
 
   bool given() const { return !path_.empty(); }

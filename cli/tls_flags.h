@@ -7,7 +7,7 @@ namespace flexaladin {
 
 void AddTlsFlags(Flags* flags, TlsFiles* files, bool* insecure);
 
-// For a command that dials out.
+// Adds --proxy, for a command that dials out.
 void AddProxyFlag(Flags* flags, std::string* proxy);
 
 }  // namespace flexaladin

@@ -28,7 +28,7 @@ class HubServer {
   static absl::StatusOr<std::unique_ptr<HubServer>> Start(
       const ListenOptions& options, int sites,
       const std::function<absl::StatusOr<Hub*>()>& make_hub);
-  // The same for a hub that exists.
+  // Opens the ports for a hub that exists, which it borrows.
   static absl::StatusOr<std::unique_ptr<HubServer>> Start(const ListenOptions& options,
                                                           StandingHub* hub);
   ~HubServer();
@@ -41,7 +41,8 @@ class HubServer {
   // large goodbye up to `patience` to arrive.
   void FinishGoodbyes(absl::Duration patience);
 
-  // Both are thread-safe, and have Run call the Hub's function of the same name.
+  // Interrupt and LosePatience are thread-safe, and have Run call the Hub's function of the same
+  // name.
   void Interrupt();
   void LosePatience();
 
@@ -57,14 +58,15 @@ class HubServer {
   // Status calls and metrics read the hub from other threads.
   Mutex mutex_;
   Hub* hub_ ABSL_GUARDED_BY(mutex_) = nullptr;
-  // Both are null unless the hub is a StandingHub. No call is held once Run has returned.
+  // These two members are null unless the hub is a StandingHub. No call is held once Run has
+  // returned.
   StandingHub* standing_ = nullptr;
   std::unique_ptr<Switchboard> switchboard_;
   // The last time that the hub was told.
   absl::Time now_;
   std::atomic<bool> interrupted_ = false;
   std::atomic<bool> out_of_patience_ = false;
-  // Last, so that their threads end first.
+  // The listener and the metrics come last, so that their threads end first.
   std::unique_ptr<Listener> listener_;
   std::unique_ptr<MetricsServer> metrics_;
 };

@@ -85,7 +85,8 @@ Conclusion SingleJobServer::Save(absl::StatusOr<v1::Result> outcome) {
   const bool hopeless = absl::IsFailedPrecondition(status);
   Conclusion conclusion;
   absl::Status saved;
-  // Either alone is enough after a crash, so one is made while the other waits for the disk.
+  // The result or the checkpoint alone is enough after a crash, so one is made while the other
+  // waits for the disk.
   ParallelFor(renews_checkpoint ? 2 : 1, [&](int64_t part) {
     if (part == 0) {
       conclusion = directory_->Publish(std::move(outcome), trace_->history());

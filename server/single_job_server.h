@@ -23,7 +23,7 @@ struct OutputOptions {
   // then fitted again; otherwise its result is repeated to the agents that may still wait for it.
   // Such sites get no goodbye, so end them before the server.
   std::vector<std::string> own_sites;
-  // If set, it may add to the result before that is written.
+  // If set, this function may add to the result before that is written.
   std::function<void(v1::Result*)> amend;
 };
 
@@ -50,7 +50,7 @@ class SingleJobServer {
   std::unique_ptr<SingleJobHub> hub_;
   std::unique_ptr<Trace> trace_;
   std::unique_ptr<CheckpointWriter> checkpoints_;
-  // Last, so that its threads end first.
+  // The server comes last, so that its threads end first.
   std::unique_ptr<HubServer> server_;
 };
 

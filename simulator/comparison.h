@@ -20,9 +20,9 @@ struct ComparisonOptions {
 // One run, up to the round in which it reached the target or gave up.
 struct Race {
   struct Round {
-    // In both directions, so far.
+    // The bytes in both directions, so far.
     double bytes;
-    // Of the true pooled objective at the estimate.
+    // How far the true pooled objective at the estimate is above its minimum.
     double gap;
   };
 
@@ -35,12 +35,12 @@ struct Race {
 
 // One algorithm at one loss rate.
 struct Entry {
-  // Such as "fc-aladin bfgs".
+  // The algorithm's name, such as "fc-aladin bfgs".
   std::string name;
   double loss = 0;
   // The flags that tuning chose, or why the algorithm does not suit the model.
   std::string settings;
-  // One for each seed, the best first. Empty if the algorithm does not suit.
+  // A run for each seed, the best first. Empty if the algorithm does not suit.
   std::vector<Race> races;
 
   const Race& median() const { return races[races.size() / 2]; }

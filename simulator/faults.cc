@@ -10,7 +10,8 @@ namespace flexaladin {
 
 Faults Faults::Random(uint64_t seed, absl::Duration deadline) {
   const auto draw = [&](absl::string_view what) { return Draw(what, seed, "", 0); };
-  // Each kind is off in a third of the schedules, so that one kind does not always mask another.
+  // Each kind of fault is off in a third of the schedules, so that one kind does not always mask
+  // another.
   const auto up_to = [&](absl::string_view what, double most) {
     return std::max(0.0, 1.5 * draw(what) - 0.5) * most;
   };

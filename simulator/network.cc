@@ -19,7 +19,7 @@ void VirtualNetwork::RunNextAction() {
 }
 
 absl::Time VirtualNetwork::NextArrival(Lane* lane) {
-  // Never zero, so that time passes in every exchange.
+  // The delay is never zero, so that time passes in every exchange.
   absl::Duration delay = absl::Microseconds(100);
   if (faulty()) delay -= std::log(1 - Uniform()) * faults_.delay;
   return lane->last_arrival = std::max(lane->last_arrival, now_ + delay);

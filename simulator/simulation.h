@@ -23,9 +23,10 @@ struct Effects;
 struct SimulatedSite {
   std::string name;
   Workload* workload;
-  // Null if it names none.
+  // The site's group for secure aggregation, or null.
   const Peers* peers = nullptr;
-  // If set, it sees each message that the site gets, with the replies, whether they arrive or not.
+  // If set, this function sees each message that the site gets, with the replies, whether they
+  // arrive or not.
   std::function<void(const v1::CoordinatorMessage&, const std::vector<ClearedMessage>&)> tap =
       nullptr;
 };

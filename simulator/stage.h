@@ -29,7 +29,8 @@ class Stage {
     return names;
   }
 
-  // Until TakeEffects sets `done`. Fails if the hub does, or if nothing would ever happen again.
+  // Runs until TakeEffects sets `done`. Fails if the hub does, or if nothing would ever happen
+  // again.
   absl::Status Play();
   // Sends a message on a site's link, if it has one.
   void SendFrom(size_t site, const ClearedMessage& cleared);
@@ -68,7 +69,7 @@ class Stage {
 
   Faults faults_;
   VirtualNetwork network_;
-  // Null while the hub is down.
+  // The hub is null while it is down.
   Hub* hub_ = nullptr;
   std::deque<Agent> agents_;
   // The links that the hub believes to be open.

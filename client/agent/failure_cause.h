@@ -24,7 +24,7 @@ inline v1::Failure::Cause CauseOf(const absl::Status& error) {
   return cause;
 }
 
-// For Failure.reading.
+// The key under which an error carries its Failure.reading.
 inline constexpr char kReadingKey[] = "flexaladin/reading";
 
 inline absl::Status WithReading(absl::Status error, const v1::Reading& reading) {

@@ -20,7 +20,8 @@ inline absl::Status WithPrivateDetail(absl::Status error, absl::string_view deta
   return error;
 }
 
-// For a masked job, in which even a count of rows or a line's number is the site's own.
+// Marks an error of a masked job, in which even a count of rows or a line's number is the site's
+// own.
 inline absl::Status WithPrivateNumbers(absl::Status error) {
   error.SetPayload(kPrivateNumbersKey, absl::Cord());
   return error;

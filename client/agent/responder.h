@@ -17,12 +17,13 @@ namespace flexaladin {
 // The agent's side of one stream, with no network or clock: a message in, perhaps a reply out.
 class Responder {
  public:
-  // Of its own reports.
+  // The most of its own reports that an agent keeps.
   static constexpr size_t kMostKept = 3;
 
   explicit Responder(Workload* workload) : workload_(workload) {}
 
-  // After an error, the next message must be a Welcome or a Probe.
+  // Gives the reply, if the message needs one. After an error, the next message must be a Welcome
+  // or a Probe.
   absl::StatusOr<std::optional<v1::AgentMessage>> Respond(const v1::CoordinatorMessage& message);
 
  private:
@@ -35,12 +36,13 @@ class Responder {
 
   Workload* workload_;
   bool described_ = false;
-  // As the profile said.
+  // What the profile has offered.
   std::vector<std::string> statistics_;
   bool can_train_ = false;
   bool evaluates_ = false;
   bool has_inequalities_ = false;
-  // From a Setup until the next Welcome. There is a solver or a trainer if it has parameters.
+  // True from a Setup until the next Welcome. There is a solver or a trainer if the setup has
+  // parameters.
   bool set_up_ = false;
   std::optional<LocalSolver> solver_;
   std::optional<Trainer> trainer_;

@@ -24,7 +24,8 @@ class Workload {
   // null if the setup has no parameters.
   virtual absl::StatusOr<const Objective*> Prepare(const v1::Setup& setup) = 0;
 
-  // For the statistics that the profile offers, for as long as that objective lasts.
+  // The model from which the profile's statistics are computed. It lasts as long as Prepare's
+  // objective.
   virtual std::optional<SiteModel> ModelForSums() const { return std::nullopt; }
 
   // What the site keeps of a result: by default, the result as JSON.

@@ -82,7 +82,7 @@ GroupResponder::Reply GroupResponder::Welcome(const v1::CoordinatorMessage& mess
   profile_ = described.ok() ? (*described)->profile() : v1::Profile();
   if (!welcome.has_masked_task()) return described;
 
-  // Its group cannot go on without it, so it stays, and adds zeros.
+  // A site without rows stays and adds zeros, since its group cannot go on without it.
   const bool empty = CauseOf(described.status()) == v1::Failure::CAUSE_NO_ROWS;
   if (!empty) RETURN_IF_ERROR(WithPrivateNumbers(described.status()));
   RETURN_IF_ERROR(CheckCanBeSummed(profile_.custom()));

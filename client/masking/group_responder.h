@@ -22,7 +22,7 @@ class GroupResponder {
   // Borrows both. `peers` is null for a site that names none.
   GroupResponder(Workload* workload, const Peers* peers) : plain_(workload), peers_(peers) {}
 
-  // As in Responder.
+  // As Responder::Respond, but after an error it ignores all but a Welcome or a Probe.
   Reply Respond(const v1::CoordinatorMessage& message);
 
   // The site's own, since the last Welcome.
@@ -32,7 +32,7 @@ class GroupResponder {
   // What the member keeps of a round.
   struct Part {
     std::string context;
-    // Empty if it has no rows.
+    // The member's report, which is empty if it has no rows.
     Report report;
   };
 
@@ -50,11 +50,11 @@ class GroupResponder {
   const Peers* peers_;
   v1::Profile profile_;
   bool failed_ = false;
-  // Set while the job is masked.
+  // The masker is set while the job is masked.
   std::optional<Masker> masker_;
   std::optional<v1::Setup> setup_;
-  // By step: its part of the group's standing report, and of the latest ones, which may yet become
-  // it.
+  // By step: this member's part of the group's standing report, and of the latest ones, which may
+  // yet become it.
   std::map<uint64_t, Part> parts_;
 };
 

@@ -11,11 +11,11 @@ namespace flexaladin {
 // Groups for sites that all belong to one user, each with a new certificate.
 class LocalGroups {
  public:
-  // As many groups as can have `size` sites each, in order of name. Fails if that is none.
+  // Makes as many groups as can have `size` sites each, in order of name. Fails if that is none.
   static absl::StatusOr<LocalGroups> Make(std::vector<std::string> sites, int size,
                                           bool required = false);
 
-  // Null for a site that is in none. It lasts as long as this object, also if that is moved.
+  // A site's group, or null. The pointer lasts as long as this object, also if that is moved.
   const Peers* Of(const std::string& site) const;
 
  private:

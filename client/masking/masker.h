@@ -28,8 +28,8 @@ class Masker {
   // Verifies the group's keys, and masks with them from now on.
   absl::Status Accept(const PairMasks::Offers& offers);
 
-  // Nothing for a step that is past. `compute` is called once for each step, and may call Accept.
-  // If it gives no arrays, the numbers are zeros.
+  // Masks the arrays of one step, or gives nothing for a step that is past. `compute` is called
+  // once for each step, and may call Accept. If it gives no arrays, the numbers are zeros.
   absl::StatusOr<std::optional<v1::Contribution>> Contribute(
       const v1::Masking& masking, const std::string& context, Overflow overflow,
       absl::FunctionRef<absl::StatusOr<Arrays>()> compute);
@@ -44,7 +44,7 @@ class Masker {
   // The encodings of the offers that were accepted last, and their masks.
   std::vector<std::string> accepted_;
   std::optional<PairMasks> masks_;
-  // Of the latest step.
+  // The contribution to the latest step.
   v1::Contribution last_;
   std::string last_context_;
 };

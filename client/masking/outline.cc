@@ -10,7 +10,8 @@
 namespace flexaladin {
 namespace {
 
-// With all the declared levels, so that it does not show which of them the site has.
+// A column's outline has all the declared levels, so that it does not show which of them the site
+// has.
 v1::TableProfile::Summary OutlineOfColumn(const v1::TableProfile::Summary& summary) {
   v1::TableProfile::Summary outline;
   if (summary.has_variable()) *outline.mutable_variable() = summary.variable();

@@ -19,7 +19,7 @@
 namespace flexaladin {
 namespace {
 
-// These calls fail only for want of memory or of randomness, and then nothing may be sent.
+// OpenSSL's calls here fail only for want of memory or of randomness, and then nothing may be sent.
 void MustSucceed(int outcome) { FLEXALADIN_CHECK(outcome == 1); }
 
 std::string JoinParts(const std::vector<std::string>& parts) {
@@ -148,7 +148,7 @@ absl::StatusOr<PairMasks> PairMasks::Agree(const std::string& site, const Exchan
 }
 
 void PairMasks::Cover(uint64_t step, const std::string& context, FixedPoint* numbers) const {
-  // So few numbers that their mask stays in the processor's cache.
+  // A block has so few numbers that its mask stays in the processor's cache.
   constexpr Index kBlock = 512;
   for (const auto& [peer, secret] : pairs_) {
     const std::string info = JoinParts({"flexaladin mask 1", std::min(site_, peer),

@@ -12,7 +12,7 @@
 
 namespace flexaladin {
 
-// From OpenSSL's secure generator.
+// Fills the bytes from OpenSSL's secure generator.
 void FillWithNoise(std::span<char> bytes);
 
 // An X25519 key. Its private half never leaves the process.
@@ -22,7 +22,7 @@ class ExchangeKey {
 
   // A new one.
   ExchangeKey();
-  // For test vectors.
+  // Takes a given key, for test vectors.
   explicit ExchangeKey(std::string private_key) : private_key_(std::move(private_key)) {}
 
   std::string PublicKey() const;

@@ -16,7 +16,7 @@ namespace {
 
 std::vector<std::string> GroupOf(const AgentOptions& options) {
   std::vector<std::string> group = options.secure_aggregation.peers;
-  // All members may then be given one list.
+  // The site's own name may be among --peers, so that all members can be given one list.
   std::erase(group, options.name);
   group.push_back(options.name);
   std::ranges::sort(group);

@@ -16,11 +16,11 @@ class Peers {
  public:
   struct Choice {
     std::string site;
-    // With the site itself, in byte order.
+    // The group's names in byte order, with the site itself.
     std::vector<std::string> group;
     // Whether it refuses any job that is not masked.
     bool required = false;
-    // Its own certificate, and then any intermediates.
+    // The site's own certificate, and then any intermediates.
     std::vector<Certificate> chain;
     PrivateKey key;
     // Peers' own certificates, and authorities. A peer that has its own here can use no other.

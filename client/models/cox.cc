@@ -32,7 +32,7 @@ class Cox final : public Regression {
  private:
   struct Stratum {
     RiskSets sets;
-    // Only with late entry.
+    // There are sweeps only if some rows enter late.
     std::vector<RiskSets::Sweep> sweeps;
   };
 
@@ -44,7 +44,8 @@ class Cox final : public Regression {
     const std::vector<Index>* rows;
     double mean_weight;
     const RiskGroup* dying;
-    // With the dying merged in last, so that its gap is the survivors' mean less theirs.
+    // The risk set, with the dying merged in last, so that its gap is the survivors' mean less
+    // theirs.
     const RiskGroup* at_risk;
     // The survivors' log risk less that of the dying, if there are any.
     std::optional<double> surviving;
@@ -191,7 +192,7 @@ class Cox final : public Regression {
   const TableFeatures& rows_;
   std::vector<Stratum> strata_;
   mutable Vector row_;
-  // From the last point of the loss, where a solver then asks for the Hessian.
+  // What was computed from the last point of the loss, where a solver then asks for the Hessian.
   mutable Vector visited_;
   mutable Variances variances_;
 };

@@ -54,7 +54,8 @@ class LevelIndex {
   }
 
  private:
-  // Nothing if the column gives a label that the fit has seen to another code.
+  // The level of a code. Gives nothing if the column gives a label that the fit has seen to another
+  // code.
   std::optional<int> FindByCode(const std::string& code, const ValueLabels& labels) const {
     const std::optional<int> level = Find(code, {});
     for (const auto& [other, label] : labels) {

@@ -13,13 +13,13 @@ namespace flexaladin {
 // The error for a design that was not made for the frame.
 absl::Status Misfit(absl::string_view what);
 
-// With a column for each row of the frame.
+// The design matrix, with a column for each row of the frame.
 absl::StatusOr<Matrix> EncodeDensely(const Frame& frame, const v1::Design& design);
 
-// For the frame of a table, which the result borrows.
+// The features of a table's frame, which the result borrows.
 absl::StatusOr<FeatureColumns> EncodeAsColumns(const Frame& frame, const v1::Design& design);
 
-// It borrows the frame. Labelled samples stay sparse, unless the design centres them.
+// The result borrows the frame. Labelled samples stay sparse, unless the design centres them.
 absl::StatusOr<std::unique_ptr<Features>> EncodeFeatures(const Frame& frame,
                                                          const v1::Design& design);
 
@@ -29,7 +29,8 @@ absl::StatusOr<std::vector<size_t>> MatchVariables(const Frame& frame, const v1:
 // EncodeColumn for each of the design's variables.
 absl::StatusOr<std::vector<Vector>> EncodeVariables(const Frame& frame, const v1::Design& design);
 
-// With a row for each value, and a column for each of the spline's. Empty if there are no knots.
+// The spline's basis, with a row for each value, and a column for each of the spline's. Empty if
+// there are no knots.
 absl::StatusOr<Matrix> SplineColumns(const Vector& values, const v1::Design::Column& design);
 
 // The design's level for each of the column's spellings. An error names one that the design lacks.

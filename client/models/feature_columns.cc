@@ -20,7 +20,8 @@ namespace {
 
 using Part = v1::Design::Part;
 
-// For memory that is about to be filled, where faults on small pages would take most of the time.
+// Asks for huge pages for memory that is about to be filled, where faults on small pages would take
+// most of the time.
 void AskForHugePages(void* start, size_t bytes) {
   constexpr size_t kHugePage = size_t{2} << 20;
   if (std::align(kHugePage, kHugePage, start, bytes) != nullptr)
@@ -78,7 +79,7 @@ class PartValues {
     return made;
   }
 
-  // Null unless the feature is a column of the frame, as it stands.
+  // The feature's numbers, or null unless it is a column of the frame as it stands.
   const double* Plain(const v1::Design::Feature& feature) const {
     if (feature.parts_size() != 1 || feature.parts(0).center() != 0) return nullptr;
     const Variable& variable = variables_[feature.parts(0).variable()];
@@ -87,7 +88,7 @@ class PartValues {
                : nullptr;
   }
 
-  // Of the feature's parts, in as many rows from `first` on as `product` has.
+  // Sets the product of the feature's parts, in as many rows from `first` on as `product` has.
   void SetProduct(const v1::Design::Feature& feature, Index first,
                   Eigen::Ref<Vector> product) const {
     product.setOnes();
@@ -125,10 +126,10 @@ class PartValues {
     uint32_t LevelAt(Index row) const { return level_of_code[(*codes)[row]]; }
 
     const Vector* numbers = nullptr;
-    // Null if those are the frame's.
+    // The variable's numbers, or null if they are the frame's.
     std::shared_ptr<const Vector> own_numbers;
     Matrix spline;
-    // For a factor instead.
+    // A factor's codes, in place of numbers.
     const std::vector<int>* codes = nullptr;
     std::vector<int> level_of_code;
   };

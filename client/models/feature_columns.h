@@ -15,7 +15,7 @@ absl::StatusOr<FeatureColumns> ColumnsOfFeatures(const Frame& frame, const v1::D
 // What those hold for each row, with what they borrow.
 int64_t BytesForEachRow(const v1::Design& design);
 
-// With a column for each row of the frame.
+// The design matrix, with a column for each row of the frame.
 absl::StatusOr<Matrix> DenseMatrixOfFeatures(const Frame& frame, const v1::Design& design);
 
 }  // namespace flexaladin

@@ -67,7 +67,7 @@ class DenseFeatures final : public Features {
   }
 
  private:
-  // Both take as many rows, from `first` on, as `product` or `weights` has entries.
+  // These two functions take as many rows, from `first` on, as `product` or `weights` has entries.
   void RowsTimes(Index first, const Vector& coefficients, Eigen::Ref<Vector> product) const {
     product.setZero();
     AddProduct(columns_.middleCols(first, product.size()), Transpose::kYes, coefficients, product);

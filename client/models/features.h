@@ -24,8 +24,8 @@ class Features {
   using Weigh = std::function<void(Index first, Eigen::Ref<Vector> z)>;
   virtual Vector Sweep(const Vector& coefficients, const Weigh& weigh) const = 0;
 
-  // With a column for each of `count` sets of rows: the sum of its rows times their weights. A row
-  // whose label is negative is in none.
+  // A matrix with a column for each of `count` sets of rows: the sum of its rows times their
+  // weights. A row whose label is negative is in none.
   virtual Matrix SumsBy(const std::vector<int>& labels, int count, const Vector& weights) const = 0;
 
   // The lower triangle of X' diag(weights) X, and its diagonal. No weight is negative.

@@ -80,7 +80,8 @@ class Mixed final : public Likelihood {
   struct Posterior {
     std::vector<double> weights;
     std::vector<Vector> gradients;
-    // For each row, its second derivatives in the predictor and: that, the shape, the spread.
+    // For each row, the second derivatives in the predictor and each of: the predictor, the shape,
+    // the spread.
     Matrix by_row;
     // The second derivatives in the shape, both, and the spread.
     Eigen::Vector3d of_scales = Eigen::Vector3d::Zero();

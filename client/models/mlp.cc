@@ -9,7 +9,7 @@
 namespace flexaladin {
 namespace {
 
-// With a column for each output.
+// A layer's weights, with a column for each output.
 Eigen::Map<const Matrix> WeightsOfLayer(const Layer& layer, const Vector& x) {
   return {x.data() + layer.first, layer.inputs, layer.outputs};
 }

@@ -32,7 +32,7 @@ class Ordinal final : public Regression {
 
  private:
   Index width() const { return features().width(); }
-  // Those that are parameters: all but the first.
+  // The cut points that are parameters: all but the first.
   Index cuts() const { return Dimension() - width(); }
 
   // Each row's loss, with derivatives in its predictor, as a, and in its upper cut point, as b.
@@ -54,7 +54,7 @@ class Ordinal final : public Regression {
     return losses;
   }
 
-  // From the tail in which the two chances keep their digits.
+  // The log of the chance is taken from the tail in which the two chances keep their digits.
   Jet LogChanceBetween(const std::optional<Jet>& lower, const std::optional<Jet>& upper) const {
     if (!lower) return upper ? link_.log_mean(*upper) : Jet();
     if (!upper) return link_.log_complement(*lower);

@@ -27,7 +27,7 @@ struct Observations {
   Vector offset;
   // The weight of each parameter in the penalty sum(ridge_j x_j^2) / 2.
   Vector ridge;
-  // Both empty if there are none. Clusters are numbered from 0.
+  // The rows' weights and clusters, each empty if there are none. Clusters are numbered from 0.
   Vector weights;
   std::vector<int> clusters;
 };
@@ -85,11 +85,11 @@ class Regression : public Objective, public Likelihood {
   Observations data_;
 };
 
-// If the losses have a shape, it is the last parameter.
+// A generalised linear model. if the losses have a shape, it is the last parameter.
 std::unique_ptr<Regression> MakeGlm(const RowLosses& losses, Observations data);
 
-// The same rows with a normal intercept for each group, whose spread is one more parameter.
-// It copies `features`; data.features and data.ridge are not used.
+// A generalised linear model with a normal intercept for each group, whose spread is one more
+// parameter. It copies `features`; data.features and data.ridge are not used.
 std::unique_ptr<Likelihood> MakeMixed(const RowLosses& losses, const FeatureColumns& features,
                                       const std::vector<int>& groups, Observations data);
 
@@ -110,7 +110,7 @@ std::unique_ptr<Regression> MakeMultinomial(Observations data,
 // takes no room between them; else the cut points around it would cross without end.
 std::unique_ptr<Regression> MakeOrdinal(const Link& link, Observations data, bool alone = false);
 
-// It copies `features`; data.features is not used. The outcome is 1 for an event.
+// A Cox model. Copies `features`; data.features is not used. The outcome is 1 for an event.
 std::unique_ptr<Regression> MakeCox(const FeatureColumns& features, FollowUp follow_up,
                                     Observations data);
 

@@ -59,7 +59,7 @@ class Variances final : public MergeListener {
     Spread(group, count, shares.first, shares.second);
   }
 
-  // In the order of the merges.
+  // The weight of each merge's gap, in the order of the merges.
   Vector GapWeights() {
     Vector weights(std::ssize(merges_) - 1);
     for (Index group = weights.size(); group > kRow; --group) {
@@ -132,10 +132,10 @@ struct RiskGroup {
   Index id = MergeListener::kRow;
   double log_risk = 0;
   Vector mean;
-  // The last merge's: this group's mean before it, less the other's.
+  // This group's mean before the last merge, less the other group's mean.
   Vector gap;
 
-  // In both, `listener` may be null.
+  // In this function and the next, `listener` may be null.
   void Add(const RiskGroup& other, MergeListener* listener) {
     if (!other.empty) Add(other.id, other.log_risk, other.mean, listener);
   }
@@ -152,7 +152,7 @@ struct RiskGroup {
     gap = mean - other_mean;
     if (listener != nullptr) id = listener->Merge(id, other, shares, gap);
     log_risk = shares.log_risk;
-    // From the heavier side, so that a negligible share leaves no trace.
+    // The new mean is taken from the heavier side, so that a negligible share leaves no trace.
     if (shares.first >= shares.second) {
       mean -= shares.second * gap;
     } else {

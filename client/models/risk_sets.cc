@@ -20,7 +20,7 @@ void AddSweep(RiskSets::Sweep sweep, std::vector<RiskSets::Sweep>* sweeps) {
   sweeps->push_back(std::move(sweep));
 }
 
-// For spans within the moments from `low` to `high`, which are cut at `middle` if they cross it.
+// Takes spans within the moments from `low` to `high`, which are cut at `middle` if they cross it.
 void CutSpans(const Spans& spans, Index low, Index middle, Index high,
               std::vector<RiskSets::Sweep>* sweeps) {
   if (spans.empty()) return;

@@ -9,7 +9,7 @@ namespace flexaladin {
 // When each row is at risk: after its start, and until its time, among the rows of its stratum.
 struct FollowUp {
   Vector time;
-  // Both empty if there are none.
+  // The rows' start times and strata, each empty if there are none.
   Vector start;
   std::vector<int> strata;
 };
@@ -36,10 +36,10 @@ struct RiskSets {
       Index row;
     };
 
-    // In the order of the walk; at least one.
+    // The joins, in the order of the walk; at least one.
     std::vector<Join> joins;
     Index end;
-    // 1 or -1.
+    // The walk's direction: 1 or -1.
     Index direction;
   };
 
@@ -54,10 +54,10 @@ struct RiskSets {
   bool has_late_entry = false;
 };
 
-// By stratum, and within each the latest first.
+// The rows by stratum, and within each the latest first.
 std::vector<Index> OrderOfRows(const FollowUp& follow_up);
 
-// For each stratum that has an event. `event` is 1 for one.
+// The risk sets of each stratum that has an event. `event` is 1 for a row with one.
 std::vector<RiskSets> FindRiskSets(const FollowUp& follow_up, const Vector& event);
 
 }  // namespace flexaladin

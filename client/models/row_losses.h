@@ -19,7 +19,7 @@ class RowLosses {
   bool shaped() const { return shaped_; }
   bool has_usual_link() const { return use_ == family_->links.data(); }
 
-  // With its derivatives in the predictor, as a, and in the shape, as b.
+  // A row's loss, with its derivatives in the predictor, as a, and in the shape, as b.
   Jet At(double predictor, double shape, WeightedOutcome row) const {
     Jet loss;
     if (has_usual_link() && !shaped_) {

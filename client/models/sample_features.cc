@@ -92,7 +92,7 @@ class SampleFeatures final : public Features {
   }
 
  private:
-  // So many rows are still in cache for their second use.
+  // A block has so few rows that they are still in cache for their second use.
   static constexpr Index kBlock = 1024;
 
   // The rows of a run, or of one of its blocks.
@@ -100,7 +100,7 @@ class SampleFeatures final : public Features {
     return std::span(order_).subspan(first, count);
   }
 
-  // Of an entry.
+  // The slot of the sparse matrix's k-th entry.
   Index SlotOf(Index k) const { return Index{x_.columns[k]} + 1; }
   double ValueOf(Index k) const { return kOnlyOnes ? 1 : x_.values[k]; }
 
@@ -163,7 +163,7 @@ class SampleFeatures final : public Features {
   }
 
   const SparseRows& x_;
-  // That of the first feature.
+  // The slot of the first feature.
   Index first_slot_;
   Vector factors_;
   Index slots_;

@@ -161,8 +161,8 @@ class SlottedFeatures final : public TableFeatures {
     for (int32_t& code : term->codes) code = code < 0 ? code : slot_of[code];
   }
 
-  // So many rows stay in a core's cache for their second use. With a large power of 2, a row of the
-  // buffer would fall into one set of that cache.
+  // A block has so few rows that they stay in a core's cache for their second use. With a large
+  // power of 2, a row of the buffer would fall into one set of that cache.
   Index BlockSize() const { return std::clamp<Index>(50'000 / (full_ + 1) / 8 * 8, 120, 1000); }
 
   // `add(first, count, &sum)`, where the sum has a row for each slot, and one more.

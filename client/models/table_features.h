@@ -34,7 +34,7 @@ struct FeatureColumns {
     std::vector<Index> features;
     // For each row, a place among the features, or -1 for none.
     std::vector<int32_t> codes;
-    // Empty if each value is 1.
+    // Each row's value; empty if all are 1.
     Vector values;
   };
   std::vector<Coded> coded;
@@ -43,7 +43,7 @@ struct FeatureColumns {
   std::deque<Vector> own_values;
 };
 
-// These can also be read a few rows at a time, on the calling thread.
+// Features that can also be read a few rows at a time, on the calling thread.
 class TableFeatures : public Features {
  public:
   virtual void GetRow(Index row, Vector* values) const = 0;
@@ -51,7 +51,7 @@ class TableFeatures : public Features {
   virtual Vector SumOfRows(Index first, const Vector& weights) const = 0;
 };
 
-// Each feature must be in one list, once. It borrows whatever the full ones point to.
+// Each feature must be in one list, once. The result borrows whatever the full features point to.
 std::unique_ptr<TableFeatures> MakeTableFeatures(FeatureColumns columns, Index rows);
 
 }  // namespace flexaladin

@@ -11,9 +11,10 @@ namespace flexaladin {
 
 // What a site computes with under one design.
 struct TableModel {
-  // That of the rounds; null if the design has no features.
+  // The objective of the rounds; null if the design has no features.
   std::shared_ptr<const Objective> objective;
-  // As in SiteModel. Both are the objective itself in most models, and null for a network.
+  // The likelihoods of SiteModel. Both are the objective itself in most models, and null for a
+  // network.
   std::shared_ptr<const Likelihood> likelihood;
   std::shared_ptr<const Likelihood> own_likelihood;
   SiteModel::Columns columns;

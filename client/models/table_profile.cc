@@ -157,7 +157,8 @@ std::string Fingerprint(const Frame& frame) {
   for (const Column& column : frame.variables) add_column(column);
   add(frame.time);
   add(frame.offset);
-  // Only those that the frame has, so that any other's is as in earlier releases.
+  // Hashes only the lists that the frame has, so that a frame without them keeps the fingerprint of
+  // earlier releases.
   const auto add_any = [&](const auto&... lists) {
     ((std::ssize(lists) > 0 ? add(lists) : void()), ...);
   };

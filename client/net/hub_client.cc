@@ -109,7 +109,8 @@ class GrpcHubClient final : public HubClient {
 }  // namespace
 
 std::unique_ptr<HubClient> HubClient::Create(Endpoint hub, absl::Duration patience) {
-  // Never undone: shutting gRPC down with each channel would be a tenth of a small job's time.
+  // This is never undone: shutting gRPC down with each channel would be a tenth of a small job's
+  // time.
   grpc_init();
   return std::make_unique<GrpcHubClient>(std::move(hub), patience);
 }

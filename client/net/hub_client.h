@@ -9,7 +9,7 @@
 
 namespace flexaladin {
 
-// As in JobRequest. Without the uid, it is whichever job has the number now.
+// Names a job, as JobRequest does. Without the uid, it is whichever job has the number now.
 struct JobName {
   uint32_t id = 0;
   std::string uid;
@@ -27,7 +27,7 @@ class HubClient {
   // Gives the request a token, so that trying again cannot make two jobs.
   virtual absl::StatusOr<v1::JobStatus> Submit(v1::SubmitRequest request) = 0;
   virtual absl::StatusOr<v1::JobList> List() = 0;
-  // With an empty `seen`, it returns at once.
+  // Waits until the job's revision differs from `seen`. With an empty `seen`, it returns at once.
   virtual absl::StatusOr<v1::JobStatus> Watch(const JobName& job, const std::string& seen) = 0;
   virtual absl::StatusOr<v1::AnalysisOutput> Fetch(const JobName& job, int analysis) = 0;
   virtual absl::StatusOr<v1::JobStatus> Cancel(const JobName& job) = 0;

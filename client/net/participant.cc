@@ -176,7 +176,7 @@ class Participant {
   uint64_t instance_ = UniqueNumber();
   // Whether the latest stream got as far as the Welcome.
   bool welcomed_ = false;
-  // Of the latest request.
+  // The round of the latest request.
   uint32_t round_ = 0;
 };
 

@@ -112,7 +112,7 @@ class GrpcStream final : public Stream {
       arrived_.Wait(&mutex_, until - SteadyNow());
   }
 
-  // With the numbers of all its pieces. False once the stream has ended.
+  // Reads a message with the numbers of all its pieces. False once the stream has ended.
   bool ReadWhole(v1::CoordinatorMessage* message) {
     // A review has up to three vectors.
     constexpr size_t kMostBytes = 3 * sizeof(float) * kMaxWeights;

@@ -15,12 +15,12 @@ struct FittedParameters {
   Vector parameters;
 };
 
-// With a column for each row of a frame.
+// A model's predictions, with a column for each row of a frame.
 struct Applied {
   // The chance of each class, or else the expected outcome, or for Cox the log of the hazard
   // relative to the pooled means.
   Matrix values;
-  // Empty unless the model has just one.
+  // The linear predictor is empty unless the model has just one.
   Vector linear_predictor;
 };
 

@@ -35,7 +35,7 @@ class RankCounts {
   }
 
   double total() const { return total_; }
-  // Those of the same rank count half.
+  // The count of lower ranks, with those of the same rank counted as half.
   double Outranked(size_t rank) const { return (Below(rank) + Below(rank + 1)) / 2; }
 
  private:

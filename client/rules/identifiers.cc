@@ -18,7 +18,8 @@
 namespace flexaladin {
 namespace {
 
-// In lower case. Digits and punctuation part words, and so does a capital after a small letter.
+// A name's words, in lower case. Digits and punctuation part words, and so does a capital after a
+// small letter.
 std::vector<std::string> WordsOf(absl::string_view name) {
   std::string spaced;
   for (const char c : name) {

@@ -10,7 +10,7 @@ namespace flexaladin {
 // column whose cells an expression passes on.
 absl::Status CheckNotIdentifier(const Frame& frame, const Column& column);
 
-// The same, for all the rows of a table's column.
+// Whether a table's column looks like an identifier, judged by all its rows.
 bool LooksLikeIdentifier(const Table& table, size_t column);
 
 }  // namespace flexaladin

@@ -16,7 +16,7 @@ int DenseCopies(const v1::TableTask& task) {
   int copies = int{family.is_network()};
   // A Cox model with late entry holds two for each time of an event, and those may all differ.
   if (task.formula().has_start()) copies += 2;
-  // As the gradients of rows or clusters, which a plain GLM's rows do without.
+  // Sums take a copy of the features, as the gradients of rows or clusters, except in a plain GLM.
   const bool plain = family.structure == Family::Structure::kRows && !HasShape(task);
   if (NeedsSums(task) && (!plain || task.has_cluster())) copies += 1;
   return family.has_parameters() ? copies : 0;

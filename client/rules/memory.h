@@ -10,11 +10,11 @@
 
 namespace flexaladin {
 
-// For these columns, which may repeat, before any is read. The file itself may be far too large to
-// hold.
+// The bytes needed to read these columns, which may repeat, before any is read. The file itself may
+// be far too large to hold.
 double MemoryToRead(const Table& table, const std::vector<std::string>& columns);
 
-// From the site's own levels, so before there is a design, which can only have more columns.
+// A lower bound on the model's bytes, from the site's own levels. The design can only add columns.
 double LeastMemory(const Frame& frame, const v1::TableTask& task, bool strict);
 
 double MemoryOf(const Frame& frame, const v1::TableTask& task, const v1::Design& design,

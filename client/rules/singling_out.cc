@@ -42,7 +42,7 @@ class Basis {
     Vector leverage = Vector::Zero(basis.rows());
     for (const auto column : basis.colwise()) leverage += column.cwiseAbs2();
     for (Index i = 0; i < basis.rows(); ++i) {
-      // Of two rows that hold a combination, one holds half.
+      // If a combination lies in two rows, one of them has at least half of it.
       if (leverage[i] < 0.5 - kLeastForOthers) continue;
       Vector shared = Vector::Zero(basis.rows());
       AddProduct(basis, Transpose::kNo, basis.row(i).transpose(), shared);
@@ -101,7 +101,8 @@ class Basis {
 
 using Columns = std::vector<const Column*>;
 
-// Of unit length, so that products do not overflow, and centred, so that they keep their digits.
+// The numbers, scaled to unit length, so that products do not overflow, and centred, so that they
+// keep their digits.
 Vector Standardised(const Vector& numbers) {
   return Vector(numbers.array() - numbers[0] - (numbers.array() - numbers[0]).mean())
       .stableNormalized();

@@ -28,11 +28,11 @@ struct SiteRules {
   double max_memory = INFINITY;
 
   absl::Status CheckColumns(const Table& table, const std::vector<std::string>& used) const;
-  // Before the model is made, with an estimate from memory.h.
+  // Call this before the model is made, with an estimate from memory.h.
   absl::Status CheckMemory(double bytes) const;
-  // Before anything is said of the frame.
+  // Call this before anything is said of the frame.
   absl::Status CheckFrame(const Frame& frame, const v1::TableTask& task) const;
-  // Before any report is made under the design.
+  // Call this before any report is made under the design.
   absl::Status CheckDesign(const Frame& frame, const v1::Design& design, int64_t parameters) const;
   // Removes what the rules keep from leaving.
   void Withhold(const Table& table, const v1::TableTask& task, v1::Reading* reading) const;

@@ -14,7 +14,7 @@ namespace flexaladin {
 // The outcome, the weights and each offset count as terms.
 std::optional<std::string> FindSmallCell(const Frame& frame);
 
-// The same for one column by itself, which may have missing values.
+// Whether a cell is small in one column by itself, which may have missing values.
 bool HasSmallCell(const Column& column);
 
 }  // namespace flexaladin

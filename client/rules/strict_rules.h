@@ -8,10 +8,10 @@
 
 namespace flexaladin {
 
-// Before anything is said of the frame.
+// Call this before anything is said of the frame.
 absl::Status CheckFrameStrictly(const Frame& frame, const v1::TableTask& task);
 
-// Before any report is made under the design.
+// Call this before any report is made under the design.
 absl::Status CheckDesignStrictly(const Frame& frame, const v1::Design& design, int64_t parameters);
 
 }  // namespace flexaladin

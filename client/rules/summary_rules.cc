@@ -17,7 +17,7 @@ namespace flexaladin {
 
 namespace {
 
-// Such as relevel(factor(a), "b").
+// Whether the expression only puts a column's levels in order, as relevel(factor(a), "b") does.
 bool OnlyOrdersLevels(const Expression& expression) {
   const Operation& root = expression.root;
   return root.code == Operation::Code::kFactor && root.operands.size() == 1 &&

@@ -25,10 +25,10 @@ bool CanShowIdentifier(const Table& table, const BoundVariable& bound) {
 
 struct ValueCounts {
   int rows = 0;
-  // Of the first three values only.
+  // The counts of the first three values only.
   std::map<std::string, int> by_spelling;
   ValueLabels labels;
-  // Those of the column that the values come from, or null.
+  // The labels of the column that the values come from, or null.
   const ValueLabels* all_labels = nullptr;
 };
 

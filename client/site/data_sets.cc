@@ -74,7 +74,7 @@ class DataFiles final : public DataSets {
   struct Offer {
     DataFile file;
     HeldData held;
-    // Empty unless an equal stamp proves that the bytes are still those held.
+    // The file's stamp; empty unless an equal one proves that the bytes are still those held.
     std::string stamp;
     // How its command ended, until that expires.
     std::optional<absl::Status> last_run;

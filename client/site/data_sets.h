@@ -32,7 +32,7 @@ class DataSets {
 
 struct DataFile {
   std::string name;
-  // Empty if there is a command.
+  // The file's path; empty if there is a command.
   std::string path;
   bool is_default = false;
   std::optional<DataCommand> command;

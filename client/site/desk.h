@@ -22,7 +22,7 @@ class Desk {
 
   bool empty() const { return cases_.empty(); }
   v1::Decisions Decisions() const;
-  // Null unless the job is open and approved.
+  // The assignment's request; null unless the job is open and approved.
   const v1::Request* FindApproved(const v1::Assignment& assignment) const;
 
  private:

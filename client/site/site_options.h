@@ -21,7 +21,7 @@ struct SiteOptions {
   bool share_details = false;
   // Log nothing, as one of many sites in a process.
   bool quiet = false;
-  // Null if it names none.
+  // The site's group for secure aggregation, or null.
   const Peers* peers = nullptr;
 };
 

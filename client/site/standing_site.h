@@ -32,13 +32,13 @@ class StandingSite {
   // The analysis under way.
   struct Duty {
     v1::Assignment assignment;
-    // Of the request as it was approved.
+    // The digest of the request as it was approved.
     std::string digest;
     // What every entry about it has in common.
     v1::AuditEntry entry;
     // What the entry of its profile adds.
     v1::AuditEntry source;
-    // Both null once it has failed.
+    // The workload and its gate are gone once the analysis has failed.
     std::unique_ptr<Workload> workload;
     std::optional<Gate> gate;
   };
@@ -58,7 +58,7 @@ class StandingSite {
   std::optional<Duty> duty_;
   // What tells the last job that it served from any other, also of a hub that has no uids.
   std::string last_job_;
-  // The last on this stream; absent before its first agenda.
+  // The decisions last sent on this stream; absent before its first agenda.
   std::optional<v1::Decisions> told_;
 };
 

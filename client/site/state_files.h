@@ -17,14 +17,14 @@ inline constexpr char kAuditFile[] = "audit.jsonl";
 // `own` is for the site itself, and not for its staff's commands.
 StateFolder SiteStateFolder(const std::string& path, bool own);
 
-// On one line that ends in a line break, without the fields that are empty.
+// The message as JSON, on one line that ends in a line break, without the fields that are empty.
 absl::StatusOr<std::string> ToJsonLine(const google::protobuf::Message& message);
 
 // Whether there was such a file.
 absl::StatusOr<bool> ReadJson(const Store& store, const std::string& name,
                               google::protobuf::Message* message);
 
-// Nothing if there is no such file. An error names it.
+// Reads a state file, or gives nothing if there is none. An error names the file.
 template <typename Message>
 absl::StatusOr<std::optional<Message>> ReadState(const Store& store, const std::string& name) {
   Message message;

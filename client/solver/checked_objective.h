@@ -27,14 +27,15 @@ class CheckedObjective {
   const std::optional<Bounds>& bounds() const { return bounds_; }
 
   Vector Clamp(Vector point) const;
-  // At the nearest point within the bounds.
+  // Evaluates at the nearest point within the bounds.
   Sample Evaluate(Vector point) const;
-  // The same, but fails if the sample is not usable. The error calls the point `where`.
+  // As Evaluate, but fails if the sample is not usable. The error calls the point `where`.
   absl::StatusOr<Sample> MustEvaluate(Vector point, absl::string_view where) const;
 
-  // As the objective gives it, if it does. Only its shape is checked.
+  // The Hessian as the objective gives it, if it does. Only its shape is checked.
   absl::StatusOr<std::optional<Curvature>> OwnHessian(const Vector& point) const;
-  // These fail if the objective gives nothing. The Hessian is made positive semidefinite.
+  // The next functions fail if the objective gives nothing. The Hessian is made positive
+  // semidefinite.
   absl::StatusOr<Curvature> Hessian(const Vector& point) const;
   absl::StatusOr<Vector> HessianDiagonal(const Vector& point) const;
   absl::StatusOr<Curvature> CurvatureBound() const;

@@ -79,7 +79,8 @@ class Neighbourhood {
   struct Axis {
     Index parameter;
     double first_step;
-    // Absent if the parameter is fixed, or the objective is not finite beside the point.
+    // The samples along the parameter; absent if the parameter is fixed, or the objective is not
+    // finite beside the point.
     std::optional<Probe> probe;
   };
 

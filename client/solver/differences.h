@@ -15,8 +15,9 @@ struct Differences {
   v1::Audit audit;
 };
 
-// It takes about four evaluations for each parameter, all within the bounds. Without the Hessian,
-// and above kMostForDifferences parameters, it takes only a sample of them.
+// Checks the gradient, and measures the Hessian, by finite differences. That takes about four
+// evaluations for each parameter, all within the bounds. Without the Hessian, and above
+// kMostForDifferences parameters, it takes only a sample of them.
 Differences Differentiate(const CheckedObjective& objective, const Sample& at, bool with_hessian);
 
 }  // namespace flexaladin

@@ -13,7 +13,7 @@
 namespace flexaladin {
 namespace {
 
-// If so, the objective's own Hessian is the more accurate.
+// Whether the objective's own Hessian agrees with the measured one, and so is the more accurate.
 bool AgreesWithDifferences(const Curvature& own, const Curvature& measured, double error) {
   constexpr double kLeastError = 1e-5;
   constexpr double kMostError = 1e-2;

@@ -50,7 +50,7 @@ class LocalSolver {
   Vector start_;
   Origin origin_;
   bool has_proximal_step_;
-  // Under the rules that do not follow the point.
+  // The curvature under the rules in which it does not follow the point.
   Curvature fixed_;
 };
 

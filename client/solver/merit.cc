@@ -7,7 +7,7 @@ namespace flexaladin {
 namespace {
 
 constexpr int kMaxHalvings = 100;
-// On the scale of --tolerance. A shorter step is lost in rounding.
+// A shorter step, on the scale of --tolerance, is lost in rounding.
 constexpr double kLeastStep = 1e-15;
 // A change in value below this share of it may be rounding.
 constexpr double kValueNoise = 1e-6;

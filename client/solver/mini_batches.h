@@ -21,7 +21,7 @@ class MiniBatches {
 
   size_t per_epoch() const { return (order_.size() + size_ - 1) / size_; }
 
-  // It lasts until the next call.
+  // The next batch's terms, which last until the next call.
   std::span<const Index> Next() {
     if (next_ >= order_.size()) next_ = 0;
     for (size_t k = order_.size(); next_ == 0 && k > 1; --k)

@@ -72,7 +72,8 @@ absl::StatusOr<Report> MinimiseByNewton(
   constexpr int kMaxHessians = 10;
   // A gradient costs far less than a Hessian, so each factorisation serves a few steps.
   const int steps_for_each_hessian = effort == Effort::kSparing ? 5 : 3;
-  // Of the squared Newton decrement. The coordinator's step corrects what is left.
+  // The share to be left of the squared Newton decrement. The coordinator's step corrects what is
+  // left.
   const double enough_progress = effort == Effort::kSparing ? 1e-2 : 1e-3;
   Sample sample = std::move(start);
   std::optional<double> enough;

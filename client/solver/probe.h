@@ -13,7 +13,8 @@ inline double ExactStep(double x, double step) { return (std::abs(x) + step) - s
 // What three equally spaced samples along one parameter show. They lie on both sides of the point,
 // or next to a bound on one side.
 struct Probe {
-  // Nothing if the objective is not finite at one of them. The step is cut to suit the bounds.
+  // Takes the samples, or gives nothing if the objective is not finite at one of them. The step is
+  // cut to suit the bounds.
   static std::optional<Probe> Take(const CheckedObjective& objective, const Sample& at,
                                    Index parameter, double step);
 
@@ -38,13 +39,13 @@ struct Probe {
 struct Resolution {
   // The effect at which rounding and truncation spoil a Hessian about equally.
   double target() const { return TargetFor(size); }
-  // The same if none of those terms cancel, as where a parameter is a date far from 0.
+  // The target if no terms cancel, as where a parameter is a date far from 0.
   double least_target() const { return TargetFor(least_size); }
   double TargetFor(double terms) const;
   // A difference of values below this shows nothing.
   double rounding() const { return 20 * (noise + 1e-15 * size); }
 
-  // Of the terms that may cancel in a value, and of the value itself.
+  // The sizes of the terms that may cancel in a value, and of the value itself.
   double size = 0;
   double least_size = 0;
   // The rounding error of a value.

@@ -62,7 +62,8 @@ CellDecoder::Decoded CellDecoder::Decode(absl::string_view bytes) {
                                              encoding_, "; --encoding decides")};
   }
   if (IsUtf8(bytes)) return {std::string(bytes)};
-  // Without a sign of UTF-8, such an end is more likely a Western letter, as in "café".
+  // Without a sign of UTF-8, a last byte that looks like a cut letter is more likely a Western
+  // letter, as in "café".
   if (const std::optional<absl::string_view> whole = BeforeCutLetter(bytes);
       whole && (!encoding_.empty() || !IsAscii(*whole))) {
     return {std::string(*whole), kCutLetter};

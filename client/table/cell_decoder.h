@@ -33,7 +33,8 @@ class CellDecoder {
   Decoded Convert(absl::string_view bytes);
 
   std::unique_ptr<IconvConverter> western_;
-  // Null if the cells should be UTF-8, or if nothing is said of them.
+  // The converter from the named encoding; null if the cells should be UTF-8, or if nothing is said
+  // of them.
   std::unique_ptr<IconvConverter> named_;
   std::string encoding_;
   bool forced_ = false;

@@ -20,7 +20,7 @@ bool MayNeedRewriting(absl::string_view cell) {
   });
 }
 
-// The same for all the cells of some text at once.
+// Whether any cell in this text may be a number that is not in plain form.
 bool AnyMayNeedRewriting(absl::string_view text, char delimiter) {
   // Between commas, only a quoted cell can hold one.
   return absl::StrContains(text, delimiter == ',' ? '"' : ',') || absl::StrContains(text, ' ') ||
@@ -57,7 +57,7 @@ void CensusTaker::FindIrregular(const RowBlock& block) {
 }
 
 void CensusTaker::FindMarkers(const RowBlock& block) {
-  // The last one in each column, which is nearly always the next one too.
+  // The last marker in each column, which is nearly always the next one too.
   std::vector<std::optional<absl::string_view>> noted(block.width);
   for (size_t k = 0; k < block.size(); ++k) {
     for (size_t column = 0; column < block.width; ++column) {

@@ -17,7 +17,7 @@ struct Census {
   // For each column: whether it has a number with a comma or a space in it.
   std::vector<bool> irregular;
   Markers markers;
-  // Those with a cell that SaysTotal in English.
+  // The rows with a cell that SaysTotal in English.
   std::set<size_t> total_rows;
 };
 

@@ -24,21 +24,21 @@ struct Column {
   Vector numbers;
   std::vector<std::string> spellings;
   std::vector<int> codes;
-  // Null unless an expression gave the values.
+  // The expression that gave the values, or null.
   std::shared_ptr<const RowExpression> derived;
   v1::ValueType type = v1::VALUE_TYPE_UNSPECIFIED;
   // The codes behind those of `spellings` that are labels.
   ValueLabels labels;
 };
 
-// The last four are numbers for a fitted model, whatever the file declares: from digits in text
-// too, and from dates and times as they are written.
+// How to read a column. The last four are numbers for a fitted model, whatever the file declares:
+// from digits in text too, and from dates and times as they are written.
 enum class ColumnType { kDetect, kNumbers, kLevels, kDigits, kDates, kDateTimes, kTimesOfDay };
 
-// For rows in which the variable is not missing. An error names the line.
+// Reads a variable in rows in which the variable is not missing. An error names the line.
 absl::StatusOr<Column> ReadColumn(const Table& table, const std::vector<size_t>& rows,
                                   const BoundVariable& bound, ColumnType type);
-// The same for any rows. With none that has a value, the column is numeric.
+// Reads a variable in any rows. With none that has a value, the column is numeric.
 absl::StatusOr<Column> ReadColumnWithGaps(const Table& table, const std::vector<size_t>& rows,
                                           const BoundVariable& bound, ColumnType type);
 

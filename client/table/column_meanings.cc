@@ -19,7 +19,7 @@ struct UseOfColumn {
   ColumnUse use;
 };
 
-// By the task's names for them.
+// The columns' uses, by the task's names for the columns.
 using UsesByName = std::map<std::string, UseOfColumn>;
 
 void AddUse(const std::string& name, size_t column, const ColumnUse& use, UsesByName* uses) {

@@ -21,8 +21,8 @@ struct DataCommand {
     bool warned = false;
   };
 
-  // All that it prints, if bash ran it and every part of it succeeded in time. What it says on
-  // standard error is an error's private detail, or else a warning in the log.
+  // All that the command prints, if bash ran it and every part of it succeeded in time. What it
+  // says on standard error is an error's private detail, or else a warning in the log.
   absl::StatusOr<Output> Run() const;
 };
 

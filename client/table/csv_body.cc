@@ -25,7 +25,7 @@ class Numbering {
   absl::Status Add(BodyPiece* piece) {
     piece->block.rows.clear();
     if (footer_line_ > 0) return ReadFooter(piece->text);
-    // It was split before its first line was known, which an error must name.
+    // The piece was split before its first line was known, which an error must name.
     if (!piece->split) return piece->Split(layout_, line_);
     piece->block.rows.resize(piece->lines.size());
     std::iota(piece->block.rows.begin(), piece->block.rows.end(), body_.lines.rows());
@@ -74,7 +74,7 @@ class Numbering {
   }
 
   const BodyLayout& layout_;
-  // That of the next piece.
+  // The first line of the next piece.
   uint64_t line_;
   uint64_t footer_line_ = 0;
   std::vector<RecordReader::Gap> gaps_;
@@ -114,7 +114,7 @@ class EdgeKeeper {
   }
 
   size_t rows_ = 0;
-  // Each with its first row.
+  // The last pieces, each with its first row.
   std::deque<std::pair<size_t, std::string>> last_;
   EdgeRows edges_;
 };
@@ -162,7 +162,7 @@ class CsvRows final : public RowSource {
       const std::function<absl::Status(size_t)>& admit,
       const std::function<void(BodyPiece&)>& in_parallel,
       const std::function<absl::Status(const BodyPiece&)>& in_order) const {
-    // One thread reads, so more than these would only wait.
+    // One thread reads, so more than this many workers would only wait.
     constexpr int kMostWorkers = 16;
     std::vector<BodyPiece> pieces(std::min(ThreadLimit(), kMostWorkers));
     Cutter cutter(*text_, layout_);
@@ -192,7 +192,7 @@ class CsvRows final : public RowSource {
 
   std::unique_ptr<Text> text_;
   BodyLayout layout_;
-  // Of each piece in the first scan.
+  // The hash of each piece in the first scan.
   std::vector<size_t> hashes_;
 };
 

@@ -18,7 +18,7 @@ struct CsvBody {
   std::unique_ptr<RowSource> rows;
   LineIndex lines;
   EdgeRows edges;
-  // As in Table::Notes.
+  // The lines of rows that are empty or hold totals, as in Table::Notes.
   std::vector<uint64_t> gaps;
   std::vector<std::string> warnings;
 };

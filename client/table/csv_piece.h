@@ -33,7 +33,7 @@ class Cutter {
   Cutter(const Text& text, const BodyLayout& layout)
       : stream_(text.Open()), delimiter_(layout.delimiter), to_skip_(layout.offset) {}
 
-  // False if there is none left.
+  // Cuts the next piece. False if there is none left.
   absl::StatusOr<bool> Next(std::string* piece);
 
  private:

@@ -17,7 +17,7 @@ using Dataset = std::variant<Table, Samples>;
 
 // Reads any format that docs/data.md lists, as told by the content.
 absl::StatusOr<Dataset> ReadDataset(const std::string& path, const ReadOptions& options);
-// The same for what a command has printed.
+// As ParseDataset, for what a command has printed.
 absl::StatusOr<Dataset> ParseOutput(DataCommand::Output output, const ReadOptions& options);
 // The files that it may read for a path: that one, and for images or a SAS table their labels.
 std::vector<std::string> FilesOf(const std::string& path);

@@ -17,7 +17,7 @@ namespace {
 
 constexpr char kUnclear = '?';
 
-// Such as "1,3": the boxes that someone ticked, as likely as a number.
+// Whether a cell is like "1,3": the boxes that someone ticked, as likely as a number.
 bool MayBeChoices(absl::string_view cell) {
   const size_t comma = cell.find(',');
   int first = 0;
@@ -110,7 +110,7 @@ struct Verdict {
   bool guessed = false;
 };
 
-// For a column of cells such as 1.586.
+// Finds the decimal mark of a column of cells such as 1.586.
 Verdict JudgePoints(const Evidence& column, const Habits& file) {
   if (file.delimiter == ',') return {'.'};
   if (file.commas && !file.points && column.hundreds) return {','};
@@ -120,7 +120,7 @@ Verdict JudgePoints(const Evidence& column, const Habits& file) {
   return {file.commas && !file.points ? kUnclear : '.', file.commas};
 }
 
-// For a column of cells such as 1,586.
+// Finds the decimal mark of a column of cells such as 1,586.
 Verdict JudgeCommas(const Evidence& column, const Habits& file) {
   if (column.hundreds)
     return {file.delimiter == ',' || (file.points && !file.commas) ? '.' : kUnclear};

@@ -38,7 +38,7 @@ std::string DetectWideEncoding(absl::string_view bytes) {
   return "";
 }
 
-// In these, the text after a bad byte would be out of step.
+// In wide encodings, the text after a bad byte would be out of step.
 bool IsWide(const std::string& encoding) {
   std::string line_feed = "\n";
   std::string text;

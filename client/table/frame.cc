@@ -29,7 +29,8 @@ void KeepOnly(const std::vector<Index>& kept, Values* values) {
   *values = std::move(selected);
 }
 
-// As R's coxph does, since a time that is the difference of two others carries their rounding.
+// Ties times that are nearly equal, as R's coxph does, since a time that is the difference of two
+// others carries their rounding.
 void TieNearTimes(v1::ValueType type, Vector* start, Vector* time) {
   constexpr double kTolerance = 0x1p-26;  // The root of the machine's epsilon.
   // Relative to the seconds since 1970, that would tie date-times that are 25 seconds apart.
@@ -72,7 +73,7 @@ class FrameReader {
     frame_.set_aside = choice.set_aside;
     frame_.made_missing = choice.made_missing;
     if (selection_.terms_have_gaps) frame_.described = DescribedColumns();
-    // These three can leave more rows out, and so come before any levels are counted.
+    // The next three steps can leave more rows out, and so come before any levels are counted.
     if (selection_.weights) RETURN_IF_ERROR(ReadWeights());
     if (selection_.others) RETURN_IF_ERROR(ReadTrials());
     if (selection_.time) RETURN_IF_ERROR(ReadTimes());
@@ -232,7 +233,7 @@ class FrameReader {
   }
 
   void TakeWeightsAsTrials() {
-    // As in R's glm.
+    // The tolerance for whole numbers in R's glm.
     constexpr double kNearlyWhole = 1e-3;
     frame_.trials = frame_.weights;
     for (Index i = 0; i < frame_.trials.size(); ++i) {

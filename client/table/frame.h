@@ -22,41 +22,42 @@ struct Frame {
   // An error about the value of `column` in the frame's row `row`.
   absl::Status CellError(Index row, const Column& column, absl::string_view problem) const;
 
-  // Only these of a table's frame's rows. A level may be left without any.
+  // A copy of a table's frame with only these rows. A level may be left without any.
   Frame Select(const std::vector<Index>& kept) const;
 
   // The columns whose levels' names leave the site.
   std::vector<const Column*> OutcomeAndVariables() const;
 
   const Dataset* data = nullptr;
-  // Of the dataset. The next three are as in RowChoice.
+  // The used rows' places in the dataset. The next three members are as in RowChoice.
   std::vector<size_t> rows;
   std::vector<size_t> incomplete;
   int set_aside = 0;
   int made_missing = 0;
   // Every column that was read, in any role. Empty for labelled samples.
   std::vector<UsedColumn> used;
-  // Those that a descriptive table only describes, and that leave no row out.
+  // The variables that a descriptive table only describes, and that leave no row out.
   std::set<size_t> described;
   std::vector<std::string> warnings;
 
-  // Absent for prediction, and in a table without groups. With trials, the share of events.
+  // The outcome is absent for prediction, and in a table without groups. With trials, the share of
+  // events.
   std::optional<Column> outcome;
-  // These are empty unless the task has them.
+  // The members below are empty unless the task has them.
   Vector trials;
-  // With the trials as a factor. For a share that is given as such, they are the trials.
+  // The weights, multiplied by the trials. For a share that is given as such, they are the trials.
   Vector weights;
   Vector start;
   Vector time;
   std::vector<Column> offsets;
-  // Their sum.
+  // The sum of the offsets.
   Vector offset;
   // For each row, a number from 0 that stands for its label.
   std::vector<int> strata;
   std::vector<int> clusters;
   std::vector<int> groups;
 
-  // Both empty for labelled samples.
+  // The variables and the terms are empty for labelled samples.
   std::vector<Column> variables;
   std::vector<std::vector<uint32_t>> terms;
 };
@@ -73,12 +74,12 @@ inline int CountOf(const std::vector<int>& labels) {
 // The names of the table's columns that a task would read, before any is read.
 absl::StatusOr<std::vector<std::string>> ColumnsUsed(const Table& table, const v1::TableTask& task);
 
-// For fitting, with a task that passes CheckTableTask. `site` is the site's name. An error names
-// the file, and the line and column where there is one.
+// Makes the frame for fitting, with a task that passes CheckTableTask. `site` is the site's name.
+// An error names the file, and the line and column where there is one.
 absl::StatusOr<Frame> MakeFrame(const Dataset& data, const v1::TableTask& task,
                                 const std::string& site = "");
 
-// For applying a fitted design, with the rows and variables of SelectLike.
+// Makes the frame for applying a fitted design, with the rows and variables of SelectLike.
 absl::StatusOr<Frame> MakeFrameLike(const Dataset& data, const v1::TableTask& task,
                                     const v1::Design& design, bool with_outcome);
 

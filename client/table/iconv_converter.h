@@ -9,7 +9,7 @@
 
 namespace flexaladin {
 
-// From one encoding to UTF-8.
+// Converts text from one encoding to UTF-8.
 class IconvConverter {
  public:
   explicit IconvConverter(const std::string& encoding)
@@ -34,7 +34,7 @@ class IconvConverter {
     return problem == 0 && Run(nullptr, nullptr, text) == 0;
   }
 
-  // The same, but with the replacement character for each byte that is not valid. False if there
+  // As Convert, but with the replacement character for each byte that is not valid. False if there
   // was any.
   bool ConvertOrReplace(std::string* bytes, bool last, std::string* text) {
     bool valid = true;

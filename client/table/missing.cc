@@ -19,7 +19,8 @@ namespace {
 
 constexpr size_t kLongestMarker = 7;
 
-// As R, SAS, Stata, databases, pandas and spreadsheets write it.
+// Whether the cell is a missing value as R, SAS, Stata, databases, pandas or spreadsheets write
+// one.
 bool IsAlwaysMissing(absl::string_view cell) {
   constexpr std::array<absl::string_view, 17> kMarkers = {
       "",       "?",    "NA",  ".",      "NULL",    "\\N",     "<NA>",  "[NULL]", "(null)",
@@ -32,7 +33,7 @@ bool IsTaggedMissing(absl::string_view cell) {
   return cell.size() == 2 && cell[0] == '.' && (absl::ascii_isalpha(cell[1]) || cell[1] == '_');
 }
 
-// Among words these can be answers: "N/A" for not applicable, or the genotype "null".
+// Among words these spellings can be answers: "N/A" for not applicable, or the genotype "null".
 bool IsMissingAmongNumbers(absl::string_view cell) {
   if (IsTaggedMissing(cell)) return true;
   constexpr std::array<absl::string_view, 7> kMarkers = {"nan",  "-nan", "n/a",    "na",
@@ -106,7 +107,7 @@ struct Doubt {
   bool among_numbers() const { return numbers > 0 && (words == 0 || (words == 1 && numbers > 10)); }
 
   std::set<std::string> spellings;
-  // Of its other cells that are not missing.
+  // How many of the column's other cells are numbers, and how many are words.
   size_t numbers = 0;
   size_t words = 0;
 };
@@ -137,7 +138,7 @@ absl::Status SettleDoubts(const Markers& doubtful, Table* table) {
   for (const size_t column : columns) {
     Table::ColumnNotes& notes = table->notes().columns[column];
     for (const std::string& spelling : doubts[column].spellings) {
-      // These two are no answer even where a column has nothing else.
+      // These two spellings are no answer even where a column has nothing else.
       const bool alone = doubts[column].words == 0 && (IsTaggedMissing(Trimmed(spelling)) ||
                                                        absl::EqualsIgnoreCase(spelling, "nan"));
       if (notes.declared == Table::Declared::kNothing &&

@@ -14,9 +14,9 @@ namespace flexaladin {
 // Whether a cell is one of the usual spellings, at least among numbers. None ends in a digit.
 bool IsMarker(absl::string_view cell);
 
-// Those in each column of a table.
+// The spellings in each column of a table that may stand for a missing value.
 using Markers = std::vector<std::set<std::string>>;
-// For a table in which every column is loaded.
+// Finds the markers of a table in which every column is loaded.
 Markers MarkersOf(const Table& table);
 
 // Notes each column's missing spellings: its markers and `options.missing`, less

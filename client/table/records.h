@@ -37,7 +37,7 @@ class RecordReader {
   uint64_t line() const { return record_line_; }
   // The record as it is written, without surrounding spaces.
   absl::string_view text() const;
-  // Those that the last call of Next passed over.
+  // The empty rows that the last call of Next passed over.
   const std::vector<Gap>& gaps() const { return gaps_; }
   // The text from this record on.
   absl::string_view remaining() const {
@@ -80,7 +80,7 @@ size_t WholeRecords(absl::string_view text, char delimiter);
 // Removes the line end at the start of `text`, if there is one.
 void SkipLineEnd(absl::string_view* text);
 
-// Without spaces, tabs and no-break spaces at either end.
+// The cell without spaces, tabs and no-break spaces at either end.
 absl::string_view Trimmed(absl::string_view cell);
 
 }  // namespace flexaladin

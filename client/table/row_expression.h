@@ -31,12 +31,12 @@ class RowExpression {
   // Whether the row misses any of the cells that it reads.
   bool LacksCell(size_t row) const;
 
-  // For a value that is faulty, and for any other problem with a row's value.
+  // The errors for a value that is faulty, and for any other problem with a row's value.
   absl::Status FaultAt(size_t row, const Value& fault) const;
   absl::Status ErrorAt(size_t row, absl::string_view problem) const;
 
   const Expression& expression() const { return expression_; }
-  // Of one of the expression's names; nothing for the site's.
+  // The column of one of the expression's names; nothing for the site's.
   std::optional<size_t> ColumnOf(int name) const { return columns_[name]; }
   std::vector<UsedColumn> Columns() const;
 

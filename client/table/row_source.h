@@ -37,7 +37,7 @@ struct RowBlock {
 
 // What to do with each block. Either may be null.
 struct RowVisitor {
-  // It is called first, on several threads at once, and may change the block.
+  // This function is called first, on several threads at once, and may change the block.
   std::function<void(RowBlock&)> in_parallel;
   // An error ends the scan.
   std::function<absl::Status(const RowBlock&)> in_order;

@@ -18,13 +18,13 @@ struct SparseRows {
   // An entry of the row that EndRow will end.
   void Add(int32_t column, double value);
   void EndRow() { starts.push_back(entries()); }
-  // So many of the other's rows, from `first` on.
+  // Appends `count` of the other's rows, from `first` on.
   void Append(const SparseRows& other, size_t first, size_t count);
 
   // Row r has the entries from starts[r] up to starts[r + 1], in ascending order of column.
   std::vector<int64_t> starts = {0};
   std::vector<int32_t> columns;
-  // Empty if all are 1, as in many files.
+  // The entries' values; empty if all are 1, as in many files.
   std::vector<double> values;
 
  private:
@@ -35,7 +35,7 @@ struct SparseRows {
 // Labelled rows of numbers, as LIBSVM and IDX files hold them.
 struct Samples {
   size_t rows() const { return labels.size(); }
-  // Only these rows, which keep their line numbers.
+  // A copy with only these rows, which keep their line numbers.
   Samples Select(const std::vector<size_t>& rows) const;
 
   std::string source;
@@ -46,7 +46,7 @@ struct Samples {
   std::vector<uint64_t> lines;
 };
 
-// Each looks only at the start of a file.
+// These tests look only at the start of a file.
 bool LooksLikeLibsvm(absl::string_view text);
 bool LooksLikeIdx(absl::string_view bytes);
 

@@ -35,7 +35,7 @@ class SasPages {
   uint64_t declared() const { return declared_; }
 
  private:
-  // 0 beyond the file's end.
+  // The number at an offset, or 0 beyond the file's end.
   uint64_t Number(uint64_t at, size_t size) const {
     uint64_t number = 0;
     if (at > bytes_.size() - size) return 0;
@@ -99,7 +99,8 @@ class SasPages {
   size_t word_ = 4;
   bool little_endian_ = true;
   uint64_t page_size_ = 0;
-  // From the subheader of the rows' sizes. The rows include those that it declares as deleted.
+  // These come from the subheader of the rows' sizes. The rows include those that it declares as
+  // deleted.
   uint64_t row_length_ = 0;
   uint64_t row_count_at_ = 0;
   uint64_t rows_ = 0;

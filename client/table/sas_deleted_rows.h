@@ -13,7 +13,7 @@ namespace flexaladin {
 
 struct DeletedRows {
   uint64_t count = 0;
-  // Those that ReadStat will still give, from 0.
+  // The deleted rows that ReadStat will still give, from 0.
   std::set<uint64_t> to_skip;
 };
 

@@ -108,7 +108,7 @@ absl::StatusOr<Selection> SelectForFitting(const Table& table, const v1::TableTa
   selection.group = bind.If(formula.has_group(), formula.group());
   selection.cluster = bind.If(task.has_cluster(), task.cluster());
   selection.weights = bind.If(task.has_weights(), task.weights());
-  // Only an expression can say whether a row is in it.
+  // Only an expression can say whether a row is in the subset.
   selection.subset = bind.If(
       task.has_subset(), MakeVariable(Label(task.subset()), v1::Variable::TRANSFORM_EXPRESSION));
   RETURN_IF_ERROR(bind.status());

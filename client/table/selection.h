@@ -11,9 +11,9 @@ namespace flexaladin {
 
 // A task's variables, found in a table. It borrows the table.
 struct Selection {
-  // Those that a row must have to be used.
+  // The variables that a row must have to be used.
   std::vector<const BoundVariable*> Needed() const;
-  // All that are read, in any role, with repeats.
+  // All the columns that are read, in any role, with repeats.
   std::vector<UsedColumn> Columns() const;
 
   std::optional<BoundVariable> subset;
@@ -27,7 +27,7 @@ struct Selection {
   std::vector<BoundVariable> offsets;
   std::vector<BoundVariable> strata;
   Terms terms;
-  // One for each of the terms' variables.
+  // A type for each of the terms' variables.
   std::vector<ColumnType> types;
   // Whether those may be missing in a row that is used.
   bool terms_have_gaps = false;

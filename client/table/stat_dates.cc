@@ -57,7 +57,7 @@ std::optional<DateScale> SasScale(const std::string& name) {
                "B8601TZ B8601LZ IS8601TM IS8601TZ IS8601LZ ")) {
     return DateScale{kTimeOfDay};
   }
-  // Each of these may end in a letter for its separator.
+  // Each of these formats may end in a letter for its separator.
   const bool separated = std::ranges::any_of(
       std::initializer_list<absl::string_view>{"DDMMYY", "MMDDYY", "YYMMDD", "MMYY", "YYMM", "YYQ",
                                                "YYQR"},

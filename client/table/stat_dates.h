@@ -13,11 +13,11 @@ namespace flexaladin {
 struct DateScale {
   // A date, a date-time or a time of day.
   Table::Declared type;
-  // Of the number 0, in seconds since 1970.
+  // The time of the number 0, in seconds since 1970.
   double origin = 0;
   double seconds_per_unit = 1;
 
-  // Nothing unless the format shows one of those.
+  // The scale of a column with this display format; nothing unless that shows a date or a time.
   static std::optional<DateScale> Of(StatFormat file, absl::string_view display_format);
 
   // The number as a table's cell. Nothing for a time of day, which stays its seconds, or if the
@@ -25,7 +25,7 @@ struct DateScale {
   std::optional<std::string> Spell(double number) const;
 };
 
-// Without its width and decimals, and in upper case: "STAGE" for "stage8.2".
+// A SAS format's name without its width and decimals, and in upper case: "STAGE" for "stage8.2".
 std::string SasFormatName(absl::string_view format);
 
 }  // namespace flexaladin

@@ -103,7 +103,7 @@ class StatReader {
     parser->handlers.value_label = [](auto set, readstat_value_t value, auto label, void* self) {
       return Guarded(self, &StatReader::AddLabel, set, value, label);
     };
-    // In the order of StatFormat.
+    // The parsers, in the order of StatFormat.
     constexpr std::array kParsers = {readstat_parse_dta,   readstat_parse_sav,
                                      readstat_parse_por,   readstat_parse_sas7bdat,
                                      readstat_parse_xport, readstat_parse_sas7bcat};
@@ -237,7 +237,7 @@ class StatReader {
   std::vector<std::string> names_;
   std::vector<Table::ColumnNotes> notes_;
   std::vector<std::optional<DateScale>> dates_;
-  // Those that each column has been warned of.
+  // The problems that each column has been warned of.
   std::set<std::pair<size_t, std::string>> doubts_;
   // Whether `file_.cells` has its columns.
   bool started_ = false;
@@ -291,7 +291,7 @@ absl::StatusOr<StatFile> ParseStatFile(std::string bytes, StatFormat format,
   StatReader reader(format, source, &decoder, deleted.to_skip);
   readstat_error_t error = reader.Parse(bytes, encoding);
   if (error == READSTAT_ERROR_UNSUPPORTED_CHARSET && encoding.empty()) {
-    // Each cell is then judged by itself.
+    // Without a usable encoding, each cell is judged by itself.
     reader = StatReader(format, source, &decoder, deleted.to_skip);
     error = reader.Parse(bytes, "UNKNOWN");
   }

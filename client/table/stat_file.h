@@ -20,14 +20,14 @@ std::optional<StatFormat> DetectStatFormat(absl::string_view bytes);
 // What a file holds, before its labels and missing values are applied.
 struct StatFile {
   struct Variable {
-    // Its key in `labels`, if it is there.
+    // The variable's key in `labels`, if it is there.
     std::string label_set;
     // The spellings of those of its values that the file declares as missing.
     std::set<std::string> declared_missing;
   };
 
-  // With the declared types, and warnings. A missing number is ".", "._" or ".a" to ".z". Lines
-  // count the rows, also those that are marked as deleted.
+  // The cells, with the declared types, and warnings. A missing number is ".", "._" or ".a" to
+  // ".z". Lines count the rows, also those that are marked as deleted.
   Table cells;
   std::vector<Variable> variables;
   std::map<std::string, ValueLabels> labels;

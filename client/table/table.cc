@@ -18,7 +18,7 @@ namespace {
 // Narrows blocks of a file's rows to those of a selection, and numbers them as that does.
 class RowFilter {
  public:
-  // With null, it keeps them all.
+  // If `selected` is null, the filter keeps all rows.
   RowFilter(const std::vector<size_t>* selected, size_t rows_in_file)
       : places_(selected != nullptr ? rows_in_file : 0, kAbsent) {
     for (size_t row = 0; selected != nullptr && row < selected->size(); ++row)

@@ -46,13 +46,13 @@ class Table {
     bool all_labelled = false;
     // The spellings in it that stand for a missing value.
     std::vector<std::string> missing;
-    // If its numbers must be rewritten in plain form, their decimal mark. Otherwise 0.
+    // If the column's numbers must be rewritten in plain form, their decimal mark. Otherwise 0.
     char decimal_mark = 0;
     // Whether its cells, such as 1.234, would parse, but may well be thousands.
     bool unclear_decimal = false;
     // Whether it starts with words, so that a try at reading it as numbers would be wasted.
     bool starts_with_words = false;
-    // For whoever uses the column. Like an error, each may leave the site.
+    // Warnings for whoever uses the column. Like an error, each may leave the site.
     std::vector<std::string> warnings;
   };
 
@@ -68,7 +68,8 @@ class Table {
 
   // A table without rows, in which every column is loaded. `source` is the file's name in messages.
   Table(std::string source, std::vector<std::string> columns);
-  // Only for such a table, before it is copied. `cells` has one entry for each column.
+  // Adds a row, only to a table that was made without rows, before it is copied. `cells` has one
+  // entry for each column.
   void AddRow(uint64_t line, std::span<const absl::string_view> cells);
 
   // A table in which no column is loaded.
@@ -93,9 +94,10 @@ class Table {
 
   // Columns that a load only passes by, for the caller to take their numbers.
   struct Glance {
-    // Each has fewer than 256 missing spellings. The table keeps which cells are missing.
+    // Each of these columns has fewer than 256 missing spellings. The table keeps which cells are
+    // missing.
     std::vector<size_t> columns;
-    // It is called on several threads at once.
+    // This function is called on several threads at once.
     std::function<void(const RowBlock&)> look;
   };
 
@@ -103,7 +105,7 @@ class Table {
   absl::Status Load(std::vector<size_t> columns, const Glance& glance) const;
   bool IsLoaded(size_t column) const { return file_->columns[column].text.has_value(); }
 
-  // Of a column that is loaded.
+  // A cell of a column that is loaded.
   absl::string_view cell(size_t row, size_t column) const {
     const std::optional<TextColumn>& text = file_->columns[column].text;
     FLEXALADIN_CHECK(text.has_value());
@@ -112,7 +114,7 @@ class Table {
   // The cell of a loaded column as its type has it. `name` is for Value::name.
   Value ValueAt(size_t row, size_t column, int name = 0) const;
 
-  // Both are for a column that is loaded, or has had a glance.
+  // IsMissing and MissingAs are for a column that is loaded, or has had a glance.
   bool IsMissing(size_t row, size_t column) const { return MissingAs(row, column) != nullptr; }
   // The spelling among the column's notes, or null.
   const std::string* MissingAs(size_t row, size_t column) const {
@@ -140,13 +142,13 @@ class Table {
       std::vector<uint8_t> missing_places;
     };
 
-    // Null if the rows were added one by one.
+    // The source of the rows; null if they were added one by one.
     std::unique_ptr<RowSource> rows;
     LineIndex lines;
     std::vector<Column> columns;
   };
 
-  // Their number if it is none of them.
+  // The cell's index among the spellings, or their number if it is none of them.
   static size_t PlaceAmong(const std::vector<std::string>& spellings, absl::string_view cell) {
     return std::find(spellings.begin(), spellings.end(), cell) - spellings.begin();
   }

@@ -126,12 +126,12 @@ class Expander {
   const v1::TableTask* task_;
   const v1::Formula* formula_;
   std::string site_;
-  // If it is a plain column.
+  // The outcome's column, if the outcome is a plain column.
   std::optional<size_t> outcome_;
   std::set<size_t> outside_dot_;
   std::vector<BoundVariable> variables_;
   std::map<std::pair<std::string, int>, uint32_t> indices_;
-  // With the order in which they were added.
+  // The products, each with the order in which it was added.
   std::map<Product, size_t> products_;
   size_t added_ = 0;
 };

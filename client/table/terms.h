@@ -13,7 +13,7 @@ namespace flexaladin {
 // A variable, and where one site's table has it: in a column, or through an expression.
 struct BoundVariable {
   std::vector<UsedColumn> Columns() const;
-  // Without any factor() or log() of a variable that is not derived.
+  // The value in a row, before any factor() or log() of a variable that is not derived.
   Value At(const Table& table, size_t row) const {
     return derived ? derived->At(row) : table.ValueAt(row, column);
   }
@@ -33,9 +33,9 @@ absl::StatusOr<BoundVariable> Bind(const Table& table, const v1::Variable& varia
 
 // A formula's right side, with the dot expanded and removals done, in R's order.
 struct Terms {
-  // Only those that some term uses.
+  // The variables that some term uses.
   std::vector<BoundVariable> variables;
-  // Each is a product of variables, by their ascending indices.
+  // Each term is a product of variables, by their ascending indices.
   std::vector<std::vector<uint32_t>> products;
 };
 

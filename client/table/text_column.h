@@ -26,12 +26,13 @@ class TextColumn {
   }
 
  private:
-  // So few that their offsets fit into 32 bits, even if each is as long as a row may be.
+  // A page has so few rows that their offsets fit into 32 bits, even if each is as long as a row
+  // may be.
   static constexpr size_t kRowsInPage = 32;
 
   std::string text_;
   std::vector<size_t> page_starts_;
-  // From the start of the cell's page.
+  // Where each cell ends, from the start of its page.
   std::vector<uint32_t> ends_;
 };
 

@@ -67,7 +67,7 @@ class FileBytes {
  public:
   explicit FileBytes(const OpenFile* file) : file_(*file) {}
 
-  // Empty at the end, and valid until the next call.
+  // The next bytes, which are empty at the end, and valid until the next call.
   absl::StatusOr<absl::string_view> Next() {
     while (true) {
       if (unused_.empty()) RETURN_IF_ERROR(Refill());

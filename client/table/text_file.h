@@ -12,7 +12,7 @@ namespace flexaladin {
 // UTF-8 text, as a Decoder gives it.
 class Text {
  public:
-  // One pass from the start.
+  // One pass over the text, from its start.
   class Stream {
    public:
     virtual ~Stream() = default;
@@ -30,8 +30,8 @@ class Text {
 
 std::unique_ptr<Text> MakeHeldText(std::string text);
 
-// Of a regular file, which may be compressed. The text keeps it open, and ends where the file ends
-// now. A pass that takes long logs its progress.
+// The text of a regular file, which may be compressed. The text keeps it open, and ends where the
+// file ends now. A pass that takes long logs its progress.
 absl::StatusOr<std::unique_ptr<Text>> OpenTextFile(const std::string& path,
                                                    const std::string& encoding);
 

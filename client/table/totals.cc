@@ -47,7 +47,7 @@ constexpr Proof kWithLabel = {3, 1};
 // In a series of doublings, the last value is about the sum of the others.
 constexpr Proof kWithoutLabel = {8, 0.45};
 
-// Of one column's numbers in some rows.
+// The sum of one column's numbers in some rows.
 struct ColumnSum {
   void Add(absl::string_view cell) {
     const double term = ParseNumber(cell).value_or(0);
@@ -104,7 +104,7 @@ Tally Compare(const std::vector<double>& claims, const std::vector<ColumnSum>& s
 // Rows with "total" in a cell are subtotals if nearly all of them add up the rows since the one
 // before, or the whole table. Otherwise the word is a level.
 absl::StatusOr<bool> AreSubtotals(const Table& table, const RowSet& labelled) {
-  // So many that, if they mostly fail, the rest of a long file need not be read.
+  // If this many candidates mostly fail, the rest of a long file need not be read.
   constexpr size_t kEnoughToTell = 100;
   if (labelled.empty()) return false;
   std::vector<ColumnSum> since(table.columns().size());

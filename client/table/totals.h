@@ -8,7 +8,7 @@
 
 namespace flexaladin {
 
-// Such as "Total", "Grand total:" or "North Total".
+// Whether the cell is a label such as "Total", "Grand total:" or "North Total".
 bool SaysTotal(absl::string_view cell);
 
 // The table without them, with a warning that names their lines. A word such as "Total" is not

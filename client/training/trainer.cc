@@ -13,7 +13,7 @@
 namespace flexaladin {
 namespace {
 
-// Empty unless every number is finite as a float.
+// The vector as float32 bytes; empty unless every number is finite as a float.
 std::string AsWeights(const Vector& vector) {
   if (!(vector.array().abs() <= std::numeric_limits<float>::max()).all()) return "";
   std::string bytes(sizeof(float) * vector.size(), '\0');

@@ -18,7 +18,8 @@ class Trainer {
   // Borrows the objective.
   static absl::StatusOr<Trainer> Create(const Objective* objective, const v1::Setup& setup);
 
-  // For a message that has a TrainingRequest. Fills in the answer's `training`, and the numbers.
+  // Answers a message that has a TrainingRequest. Fills in the answer's `training`, and the
+  // numbers.
   absl::Status Answer(const v1::CoordinatorMessage& message, v1::AgentMessage* reply) const;
 
  private:

@@ -52,7 +52,7 @@ absl::StatusOr<double> FindStableStep(const Objective& objective, const Vector& 
   };
   if (is_stable(kUsualStepSize)) return kUsualStepSize;
   for (int halvings = 1; halvings < kMostHalvings; ++halvings) {
-    // One that is only just stable leaves much noise.
+    // A step size that is only just stable leaves much noise.
     if (const double size = std::ldexp(kUsualStepSize, -halvings); is_stable(size)) return size / 4;
   }
   return 0.0;
@@ -63,7 +63,7 @@ absl::StatusOr<double> FindStableStep(const Objective& objective, const Vector& 
 std::string FingerprintOfTerms(const Objective& objective) {
   const Vector point = Vector::NullaryExpr(
       objective.Dimension(), [](Index j) { return 0.01 * static_cast<double>(1 + j % 7); });
-  // One term at a time, which any --batch-size allows.
+  // The loss is taken one term at a time, which any --batch-size allows.
   const auto sampled_loss = [&] {
     constexpr Index kSampled = 32;
     Vector gradient;

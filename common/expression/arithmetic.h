@@ -9,7 +9,7 @@
 
 namespace flexaladin {
 
-// As R 4 does: to the nearer of the two candidates as doubles, and at a tie to the even one.
+// Rounds as R 4 does: to the nearer of the two candidates as doubles, and at a tie to the even one.
 inline double RoundToDigits(double number, double digits) {
   const double power = std::pow(10, std::round(digits));
   const double scaled = number * power;
@@ -52,7 +52,8 @@ inline constexpr std::array<Named<double(double, double)>, 7> kFunctionsOfTwo = 
     {"pmax", [](double x, double y) { return std::isnan(y) ? y : std::max(x, y); }},
 }};
 
-// Each is above 0 at the orders, of -1, 0 and 1, for which the comparison holds.
+// Each comparison's function is above 0 at the orders, of -1, 0 and 1, for which the comparison
+// holds.
 inline constexpr std::array<Named<double(double)>, 6> kComparisons = {{
     {"==", [](double order) { return 1 - std::abs(order); }},
     {"!=", [](double order) { return std::abs(order); }},
@@ -62,7 +63,7 @@ inline constexpr std::array<Named<double(double)>, 6> kComparisons = {{
     {">=", [](double order) { return 1 + order; }},
 }};
 
-// Null if there is none.
+// The function of this name, or null.
 template <typename Function, size_t kCount>
 Function* FindNamed(const std::array<Named<Function>, kCount>& table, absl::string_view name) {
   for (const Named<Function>& each : table) {

@@ -149,7 +149,7 @@ class Compiler {
   Made Matching(Operation made, const Syntax& value, const Syntax& list) {
     ASSIGN_OR_RETURN(made.operands.emplace_back(), Any(value));
     ASSIGN_OR_RETURN(std::vector<Syntax> items, ListItems(list, source_));
-    // As in R, one text makes all of them text.
+    // As in R, one text makes all the items text.
     const bool words = std::ranges::count(items, Syntax::Kind::kText, &Syntax::kind) > 0;
     for (Syntax& item : items) {
       if (const absl::StatusOr<double> number = ConstantNumber(item, source_); words && number.ok())

@@ -19,7 +19,7 @@ absl::StatusOr<double> ConstantTimeUnit(const Syntax& syntax, Source source);
 // The items of c(...) or of a range such as 1:4, or else the one item itself. Those of
 // as.Date(c(...)) or as.POSIXct(c(...)) each get a call of their own.
 absl::StatusOr<std::vector<Syntax>> ListItems(const Syntax& syntax, Source source);
-// In ascending order. It is an error if two are equal.
+// A list of numbers, in ascending order. It is an error if two are equal.
 absl::StatusOr<std::vector<double>> DistinctNumbers(const Syntax& syntax, Source source);
 // Whether it is as.Date(...), or a list that starts so.
 bool IsListOfDates(const Syntax& syntax);

@@ -17,7 +17,7 @@ namespace {
 
 constexpr absl::CivilDay kFirstDay(1970, 1, 1);
 
-// Each of these takes what it reads off the front of the text.
+// Each function below takes what it reads off the front of the text.
 
 std::optional<int> TakeDigits(size_t least, size_t most, absl::string_view* text) {
   int number = 0;

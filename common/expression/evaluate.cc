@@ -159,7 +159,8 @@ class Evaluator {
     return lacks_one && !operation.skips_missing ? Value() : best;
   }
 
-  // It has the kind and unit of both, whichever is picked, so that all rows have the same.
+  // The value of ifelse has the kind and unit of both branches, whichever is picked, so that all
+  // rows have the same.
   static Value Picked(const Operation& operation, const Value& left, const Value& right) {
     if (left.has_date() != right.has_date())
       return (left.has_date() ? right : left).AsFault(Value::Kind::kNotDate);

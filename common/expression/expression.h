@@ -85,7 +85,7 @@ struct SplineRequest {
   // Inner knots: these, or as many as `quantile_knots` at quantiles.
   std::vector<double> knots;
   int quantile_knots = 0;
-  // Two, or none.
+  // The two boundary knots, or none.
   std::vector<double> boundary;
   // The first argument, as text.
   std::string variable;
@@ -113,16 +113,16 @@ struct Expression {
   // `cell` gives the row's value for an index into `names`.
   Value Evaluate(absl::FunctionRef<Value(int name)> cell) const;
 
-  // Those of `names` whose cells can become the value as they are.
+  // The indices of the `names` whose cells can become the value as they are.
   std::vector<int> VerbatimNames() const;
 
-  // One for each of `names`. `as_number` says whether the value itself is used as a number.
+  // A use for each of `names`. `as_number` says whether the value itself is used as a number.
   std::vector<ColumnUse> Uses(bool as_number) const;
 
   Operation root;
   // The columns that it reads.
   std::vector<std::string> names;
-  // If the whole is ns(x, ...). `root` is then x.
+  // Set if the whole expression is ns(x, ...). `root` is then x.
   std::optional<SplineRequest> spline;
 };
 

@@ -35,9 +35,9 @@ struct Syntax {
   std::string text;
   double number = 0;
   std::vector<Syntax> arguments;
-  // For an argument that is given as `label = ...`.
+  // The name of an argument that is given as `label = ...`.
   std::string label;
-  // Of its first byte in the source, or of its operator's.
+  // The position of its first byte in the source, or of its operator's.
   size_t position = 0;
   int depth = 1;
 };
@@ -69,7 +69,7 @@ class SyntaxReader {
   absl::Status Error(absl::string_view problem) { return source_.ErrorAt(position(), problem); }
 
  private:
-  // With only the operators that bind at least as tightly as `least`.
+  // Reads an expression with only the operators that bind at least as tightly as `least`.
   absl::StatusOr<Syntax> ReadAbove(int least);
   absl::StatusOr<Syntax> ReadPrefixed();
   absl::StatusOr<Syntax> ReadPrimary();
@@ -88,10 +88,10 @@ class SyntaxReader {
 // The whole source as one expression.
 absl::StatusOr<Syntax> ParseSyntax(Source source);
 
-// As R writes it in the name of a coefficient. It reads back as the same syntax.
+// The syntax as R writes it in the name of a coefficient. It reads back as the same syntax.
 std::string Deparse(const Syntax& syntax);
 
-// In back-quotes, unless it is an R identifier.
+// The name in back-quotes, unless it is an R identifier.
 std::string QuoteName(absl::string_view name);
 
 // Matches a call's arguments to these parameters, by label and then in order, as R does. A

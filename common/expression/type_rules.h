@@ -15,7 +15,7 @@ bool IsWords(Operation::Type type);
 // The type of a value that is one or the other. Nothing if a date meets a number.
 std::optional<Operation::Type> JoinTypes(Operation::Type a, const Operation& other);
 
-// Also if it is text that spells one.
+// Whether the operation can give a date, or text that spells one.
 bool CanBeDate(const Operation& operation);
 
 absl::Status CheckComparable(const Operation& a, const Operation& b, const Syntax& at,

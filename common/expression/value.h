@@ -24,8 +24,8 @@ struct Value {
     // The difference of two of those three.
     kDuration,
     kText,
-    // As a file has it. What it is used for decides whether it is a number, a truth, a date or
-    // text.
+    // A cell as a file has it. What it is used for decides whether it is a number, a truth, a date
+    // or text.
     kCell,
     // The faults: a value was used as one of these, and is none.
     kNotNumber,
@@ -59,19 +59,20 @@ struct Value {
   absl::string_view text;
   // The column that it comes from, as an index into Expression::names; -1 if there is none.
   int name = -1;
-  // Null unless it is a code of a labelled column.
+  // The column's labels; null unless the value is a code of a labelled column.
   const ValueLabels* labels = nullptr;
   // For a duration: the seconds that count as 1.
   double unit = 1;
 };
 
-// All these keep a missing or faulty value as it is, and give a fault for one that does not suit.
+// The conversions below keep a missing or faulty value as it is, and give a fault for one that does
+// not suit.
 
 // As in R, a date is its days since 1970, and any other time its seconds. A labelled value is its
 // code. A cell that says TRUE or FALSE is 1 or 0. Text is no number, whatever digits it holds.
 Value AsNumber(const Value& value);
 
-// The same, except that text is the number that it spells.
+// As AsNumber, except that text is the number that it spells.
 Value AsNumberOrDigits(const Value& value);
 
 // A cell that says 1 or 0 is a truth too.
@@ -80,7 +81,7 @@ Value AsTruth(const Value& value);
 // A date, a date-time or a time of day, as the value is or as its text is written.
 Value AsTime(const Value& value);
 
-// The first drops the time of day, and the second takes a date for its midnight.
+// AsDate drops the time of day, and the next function takes a date for its midnight.
 Value AsDate(const Value& value);
 Value AsDateTime(const Value& value);
 

@@ -19,7 +19,7 @@
 namespace flexaladin {
 namespace {
 
-// In the order of --help.
+// The families, in the order of --help.
 constexpr std::array kFamilies = {
     &kLinear,      &kLogistic, &kPoisson, &kQuasiPoisson, &kNegativeBinomial, &kGamma,
     &kMultinomial, &kOrdinal,  &kCox,     &kMlp,          &kDescribe,         &kKaplanMeier};

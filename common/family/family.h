@@ -17,7 +17,8 @@ namespace flexaladin {
 // A smaller chance counts as 0; table.proto says why.
 inline constexpr double kNegligibleChance = 1e-12;
 
-// Never defined, so a constexpr descriptor that leaves a field at this default does not compile.
+// This function is never defined, so a constexpr descriptor that leaves a field at this default
+// does not compile.
 template <typename Field>
 Field Omitted();
 
@@ -41,7 +42,8 @@ struct RowModel {
   using OfOutcome = double (*)(double outcome);
   using OfRow = double (*)(WeightedOutcome row);
 
-  // With the usual link, a weight of 1 and a shape of 0. Most fits need no more, and it is fast.
+  // The loss with the usual link, a weight of 1 and a shape of 0. Most fits need no more, and it is
+  // fast.
   Loss loss = Omitted<Loss>();
   AnyLoss any_loss = Omitted<AnyLoss>();
   // The part of the loss that does not depend on the parameters, and that both leave out.
@@ -104,7 +106,7 @@ struct Family {
 
   enum class Dispersion {
     kOne,
-    // These two are estimated after the fit, and tests then use Student's t.
+    // The next two are estimated after the fit, and tests then use Student's t.
     kResidual,  // Of normal errors, from the loss. Beside a random intercept it is a shape: log sd.
     kPearson,
     kShape,  // A parameter of the likelihood, in which that is even.
@@ -114,16 +116,16 @@ struct Family {
   using OfFit = double (*)(const FitTotals& fit);
 
   v1::TableTask::Family id = Omitted<v1::TableTask::Family>();
-  // As in --model.
+  // The family's name in --model.
   const char* name = Omitted<const char*>();
   Outcome outcome = Omitted<Outcome>();
   Structure structure = Omitted<Structure>();
   // The usual one first. An intercept starts at the link of the outcome's mean.
   std::span<const LinkUse> links = Omitted<std::span<const LinkUse>>();
   Dispersion dispersion = Omitted<Dispersion>();
-  // Null unless the structure is kRows.
+  // The loss of a row; null unless the structure is kRows.
   const RowModel* rows = Omitted<const RowModel*>();
-  // Before TableProfile.constant_loss is taken off. NaN if the family has none.
+  // The log-likelihood, before TableProfile.constant_loss is taken off. NaN if the family has none.
   OfFit log_likelihood = Omitted<OfFit>();
   // Bounds a row's second derivative in its predictors, with the usual link; or infinity.
   double greatest_curvature = Omitted<double>();
@@ -142,20 +144,21 @@ struct Family {
   bool has_deviance() const { return has_parameters() && !has_implicit_intercept(); }
 };
 
-// These suit `log_likelihood`, and `typical_curvature` for classes.
+// Functions that suit `log_likelihood`, and `typical_curvature` for classes.
 inline double MinusLoss(const FitTotals& fit) { return -fit.loss; }
 inline double NoLikelihood(const FitTotals& /*fit*/) { return NAN; }
 double MeanVarianceOfLevels(const OutcomeTotals& outcome);
 
 std::span<const Family* const> AllFamilies();
 
-// Null if this release does not know it.
+// The family, or null if this release does not know it.
 const Family* FindFamily(v1::TableTask::Family id);
 const Family* FindFamily(absl::string_view name);
-// Null unless the family can have it. An empty name gives the usual one.
+// The link of this name, or null unless the family can have it. An empty name gives the usual one.
 const LinkUse* FindLink(const Family& family, absl::string_view name);
 
-// For a task that passes CheckTableTask, as any from MakeTask; the second, if it has parameters.
+// The family and the link of a task that passes CheckTableTask. Only a task with parameters has a
+// link.
 const Family& FamilyOf(const v1::TableTask& task);
 const LinkUse& LinkOf(const v1::TableTask& task);
 

@@ -13,7 +13,7 @@ struct Link {
   }
   double MeanOf(double predictor) const { return Mean({predictor}).value; }
 
-  // As in --link.
+  // The link's name in --link.
   const char* name;
   double (*predictor_of)(double mean);
   // The logarithms of the mean, and of 1 less the mean. They keep their digits in both tails.

@@ -25,7 +25,7 @@ inline Jet RisingLogs(const Jet& alpha, double count) {
   Jet sum;
   for (int j = 1; j < kSummed && j < count; ++j) sum = sum + Log1p(j * alpha);
   if (count <= kSummed) return sum;
-  // The others by Euler and Maclaurin's formula.
+  // The other terms come from the Euler-Maclaurin formula.
   const auto up_to = [&](double j) {
     const Jet x = j * alpha;
     const Jet slope = alpha * Inverse(x + 1);

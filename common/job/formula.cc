@@ -65,7 +65,7 @@ class Parser {
     return Set(*given.back(), formula_.mutable_outcome());
   }
 
-  // For any variable but those of the terms.
+  // Sets any variable but those of the terms.
   absl::Status Set(const Syntax& syntax, v1::Variable* variable) const {
     if (syntax.IsCall("ns")) return source_.ErrorAt(syntax.position, "ns() can only be in a term");
     ASSIGN_OR_RETURN(*variable, ToVariable(syntax, source_));
@@ -244,7 +244,8 @@ class Parser {
     });
   }
 
-  // In order and without repeats, except that two dots may stand for two columns.
+  // The term's variables, in order and without repeats, except that two dots may stand for two
+  // columns.
   FormulaTerm Reduced(FormulaTerm term) const {
     std::ranges::sort(term);
     const auto repeats = [&](int a, int b) { return a == b && !IsDot(a); };
@@ -255,7 +256,7 @@ class Parser {
   Source source_;
   SyntaxReader reader_;
   v1::Formula formula_;
-  // Those of the terms, in the order of the text, and their places by MatchKey.
+  // The variables of the terms, in the order of the text, and their places by MatchKey.
   std::vector<v1::Variable> variables_;
   std::map<std::string, int> places_;
   int first_unused_ = 0;

@@ -27,10 +27,11 @@ absl::StatusOr<v1::Formula> ParseFormula(absl::string_view text);
 // The formula as R would write it, with its products multiplied out.
 std::string FormulaText(const v1::Formula& formula);
 
-// That of Surv(); nothing in another formula.
+// The time of Surv(); nothing in another formula.
 std::optional<v1::Variable> TimeOf(const v1::Formula& formula);
 
-// All that it names, with repeats: those of the left side, and all of them.
+// The variables that a formula names, with repeats: first those of the left side, and then all of
+// them.
 std::vector<v1::Variable> LeftVariables(const v1::Formula& formula);
 std::vector<v1::Variable> AllVariables(const v1::Formula& formula);
 

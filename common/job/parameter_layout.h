@@ -45,13 +45,14 @@ inline int BlocksOf(const v1::TableTask& task, const v1::Design& design) {
   return design.outcome().levels_size() - (HasAllBlocks(task, design) ? 0 : 1);
 }
 
-// Those of an ordinal model's cut points that follow the features. The first is the intercept's.
+// The number of an ordinal model's cut points that follow the features. The first is the
+// intercept's.
 inline int LaterCutPoints(const v1::TableTask& task, const v1::Design& design) {
   const bool ordinal = FamilyOf(task).structure == Family::Structure::kCutPoints;
   return ordinal ? std::max(0, design.outcome().levels_size() - 2) : 0;
 }
 
-// Those of the rounds.
+// The number of parameters in the rounds.
 inline int64_t ParameterCount(const v1::TableTask& task, const v1::Design& design) {
   if (FamilyOf(task).is_network()) return LayersOf(task, design).back().end();
   return int64_t{design.features_size()} * BlocksOf(task, design) + LaterCutPoints(task, design);

@@ -10,7 +10,7 @@ namespace flexaladin {
 
 inline constexpr uint32_t kResultFormatVersion = 1;
 
-// With the field names of the .proto file, and with fields that are zero.
+// The message as JSON, with the field names of the .proto file, and with fields that are zero.
 absl::StatusOr<std::string> ToJson(const google::protobuf::Message& message);
 
 // A copy that never holds these fields. Coefficients and covariances can be millions.

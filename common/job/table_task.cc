@@ -146,7 +146,7 @@ absl::Status AddInferenceFlags(const Job& job, v1::TableTask* task) {
   RETURN_IF_ERROR(Require(job.validate.empty() || job.validate == "sites", "--validate",
                           Quoted(job.validate), "sites"));
   if (job.errors == "robust") task->set_errors(v1::TableTask::ERRORS_ROBUST);
-  // Only where it changes something, since it would shut older agents out.
+  // The field is set only where it changes something, since it would shut older agents out.
   if (job.errors == "model" && (task->has_weights() || task->has_cluster()))
     task->set_errors(v1::TableTask::ERRORS_MODEL);
   task->set_term_tests(job.term_tests);

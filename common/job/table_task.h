@@ -11,13 +11,13 @@
 
 namespace flexaladin {
 
-// For a job whose model is a family. An error gives the flag, its value and the rule.
+// The task of a job whose model is a family. An error gives the flag, its value and the rule.
 absl::StatusOr<v1::TableTask> MakeTableTask(const Job& job);
 
 // Whether a task from anywhere is one that MakeTableTask could give.
 absl::Status CheckTableTask(const v1::TableTask& task);
 
-// Those of the formula, and the subset, weights and cluster.
+// The variables of the formula, and the subset, weights and cluster.
 std::vector<v1::Variable> VariablesOf(const v1::TableTask& task);
 
 // The TableProfile.revision that agents need for it.
@@ -26,7 +26,7 @@ uint32_t RevisionFor(const v1::TableTask& task);
 // Whether it asks for anything that only sums after exact Hessians can give.
 bool NeedsSums(const v1::TableTask& task);
 
-// Those that are not empty, for the end of a title: ", where age > 18".
+// The flags that are not empty, for the end of a title: ", where age > 18".
 std::string DescribeRowFlags(const std::string& link, const std::string& subset,
                              const std::string& weights);
 

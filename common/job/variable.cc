@@ -26,7 +26,7 @@ absl::StatusOr<v1::Variable> ToVariable(const Syntax& syntax, Source source) {
   }
   RETURN_IF_ERROR(Compile(syntax, source).status());
   v1::Variable variable = MakeVariable(Deparse(syntax), v1::Variable::TRANSFORM_EXPRESSION);
-  // With R's spaces it may have become too long for a site to read.
+  // With R's spaces the expression may have become too long for a site to read.
   RETURN_IF_ERROR(ParseSyntax({source.flag, variable.column()}).status());
   return variable;
 }

@@ -28,7 +28,7 @@ absl::StatusOr<Expression> ExpressionOf(const v1::Variable& variable);
 // The outermost operation of a derived variable; a missing constant for any other.
 Operation RootOf(const v1::Variable& variable);
 
-// Nothing unless it is ns().
+// The variable's spline; nothing unless it is ns().
 std::optional<SplineRequest> SplineOf(const v1::Variable& variable);
 
 // A variable as R writes it: age, `fixed acidity`, factor(cp), I(age/10).

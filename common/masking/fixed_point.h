@@ -15,10 +15,10 @@ namespace flexaladin {
 class FixedPoint {
  public:
   static constexpr int kLeastWords = 3;
-  // These hold every double exactly.
+  // This many words hold every double exactly.
   static constexpr int kMostWords = 34;
 
-  // One site's numbers must be smaller than the first. They are cut to multiples of the second.
+  // One site's numbers must be smaller than Limit. They are cut to multiples of Resolution.
   static double Limit(int words) { return std::ldexp(1.0, 32 * words - 40); }
   static double Resolution(int words) { return std::ldexp(1.0, -32 * words); }
 
@@ -27,7 +27,8 @@ class FixedPoint {
   // NaN, and any number that is not below the limit, becomes 0.
   FixedPoint(const Vector& numbers, int words);
 
-  // Each takes the bytes of whole numbers, as wide as these, and begins at the number `first`.
+  // Each of these functions takes the bytes of whole numbers, as wide as these, and begins at the
+  // number `first`.
   void Add(absl::string_view other, Index first = 0) { Combine(other, first, /*subtract=*/false); }
   void Subtract(absl::string_view other, Index first = 0) {
     Combine(other, first, /*subtract=*/true);

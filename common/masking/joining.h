@@ -16,7 +16,7 @@ absl::StatusOr<Arrays> ShareOfProfile(const v1::Profile& own, const v1::Profile&
 // The lengths of those arrays.
 absl::StatusOr<ArrayLengths> ProfileLengths(const v1::Profile& outline, const Vector& means);
 
-// From the totals of a table's first arrays. Squares about these keep their digits.
+// The means, from the totals of a table's first arrays. Squares about these keep their digits.
 Vector MeansOf(const Arrays& totals);
 
 // The profile that one site with all the members' data would send, from the totals of all arrays.

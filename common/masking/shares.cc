@@ -85,8 +85,8 @@ absl::StatusOr<Arrays> ShareOfReport(const Report& report, const v1::RoundReques
                                      const v1::Plan& plan) {
   const Vector consensus = View(request.consensus());
   ASSIGN_OR_RETURN(Curvature curvature, InAskedForm(report.curvature, request.masking()));
-  // This outweighs all that is cut from a row. So the matrix stays positive semidefinite, and an
-  // entry that is too small for the words shows as small, and not as 0.
+  // This margin outweighs all that is cut from a row. So the matrix stays positive semidefinite,
+  // and an entry that is too small for the words shows as small, and not as 0.
   const double margin = FixedPoint::Resolution(static_cast<int>(request.masking().words())) *
                         static_cast<double>(consensus.size());
   const Vector margins = margin * (curvature.ToDiagonal().array() > 0).cast<double>();

@@ -16,7 +16,7 @@ absl::StatusOr<Arrays> ShareOfReport(const Report& report, const v1::RoundReques
 absl::StatusOr<Arrays> ShareOfEvaluation(const v1::Evaluation& evaluation,
                                          const v1::RoundRequest& request);
 
-// Of the arrays for a round or an evaluation.
+// The lengths of the arrays for a round or an evaluation.
 ArrayLengths ShareLengths(const v1::RoundRequest& request);
 
 // What one agent with all the members' objectives might have answered, without the ids. It also

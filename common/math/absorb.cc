@@ -8,7 +8,8 @@
 namespace flexaladin {
 namespace {
 
-// With Powell's damping, which keeps the curvature positive definite whatever the pair says.
+// The BFGS update, with Powell's damping, which keeps the curvature positive definite whatever the
+// pair says.
 Curvature UpdateByBfgs(const Report& before, const Report& after) {
   const Vector step = after.point - before.point;
   // The gradients' difference over a shorter step is mostly rounding.

@@ -9,7 +9,7 @@ namespace flexaladin {
 // This is where relaxation acts, and where BFGS learns a curvature.
 Report Absorb(const v1::Plan& plan, const Report* standing, Report fresh);
 
-// If not, the plan's curvatures say nothing of the objective between the points.
+// Whether the plan's curvatures model the objective between the sites' points.
 inline bool ModelsValues(const v1::Plan& plan) {
   return !plan.has_descent() && plan.rule() != v1::Plan::RULE_GROWING;
 }

@@ -15,20 +15,21 @@ namespace {
 
 class BlasBuffers {
  public:
-  // Never destroyed, since threads may compute while the process exits.
+  // The pool is never destroyed, since threads may compute while the process exits.
   static BlasBuffers& Get() {
     static auto* const buffers = new BlasBuffers;
     return *buffers;
   }
 
-  // If no more can be had, it waits for one that is in use. With none at all it throws.
+  // Gives a buffer. If no more can be had, it waits for one that is in use; with none at all it
+  // throws.
   void* Borrow() {
     // BUFFER_SIZE in OpenBLAS's common_x86_64.h, and the page that it adds. Little of it is
     // touched.
     constexpr size_t kBytes = (size_t{128} << 20) + 4096;
     const Lock lock(&mutex_);
     if (idle_.empty()) {
-      // So that Return cannot fail.
+      // Reserves room, so that Return cannot fail.
       idle_.reserve(made_ + 1);
       void* const fresh =
           mmap(nullptr, kBytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);

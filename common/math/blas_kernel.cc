@@ -22,7 +22,7 @@ namespace flexaladin {
 #ifdef __x86_64__
 namespace {
 
-// Null for a processor so old that OpenBLAS knows it.
+// The name of the best kernel; null for a processor so old that OpenBLAS knows it.
 const char* KernelForFeatures() {
   __builtin_cpu_init();
   if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl") &&

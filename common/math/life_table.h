@@ -29,7 +29,7 @@ std::optional<double> MedianStep(const Vector& survival);
 
 struct LogRankTest {
   double statistic = 0;
-  // 0 if fewer than two groups were at risk at any event.
+  // The degrees of freedom, which are 0 if fewer than two groups were at risk at any event.
   Index degrees = 0;
 };
 

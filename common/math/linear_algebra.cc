@@ -119,7 +119,8 @@ void SymmetricSolver::SetNullSpace(const Matrix& flat, double least_eigenvalue) 
     null_space_.row(coupled_[a]).head(flat.cols()) = flat.row(a);
   Index next = flat.cols();
   for (const Index j : std::exchange(undetermined_, {})) null_space_(j, next++) = 1;
-  // Of a unit vector. A smaller entry comes from what little curvature the direction has.
+  // The least entry that counts in a unit vector. A smaller entry comes from what little curvature
+  // the direction has.
   const double least_entry = std::max(1e-5, std::sqrt(least_eigenvalue));
   const double usual_scale =
       rank_ > 0 ? (inverse_scale_.array() > 0).select(inverse_scale_, INFINITY).minCoeff() : 1;

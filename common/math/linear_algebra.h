@@ -24,7 +24,7 @@ class SymmetricSolver {
   Index rank() const { return rank_; }
   // The parameters that take part in a direction without curvature; empty unless singular.
   const std::vector<Index>& undetermined() const { return undetermined_; }
-  // For a dense matrix, those directions as columns, in the parameters' own units.
+  // For a dense matrix, the flat directions as columns, in the parameters' own units.
   const Matrix& null_space() const { return null_space_; }
 
  private:
@@ -34,9 +34,10 @@ class SymmetricSolver {
 
   Vector inverse_scale_;
   Index rank_ = 0;
-  // Those with an entry off the diagonal. Any other is solved by its scale alone.
+  // The parameters with an entry off the diagonal. Any other is solved by its scale alone.
   std::vector<Index> coupled_;
-  // Their Cholesky factor, or the eigenvectors that are kept, each over the root of its eigenvalue.
+  // Those parameters' Cholesky factor, or the eigenvectors that are kept, each over the root of its
+  // eigenvalue.
   Matrix factor_;
   bool by_eigenvectors_ = false;
   std::vector<Index> undetermined_;
@@ -55,14 +56,15 @@ class DefiniteSolver {
 
  private:
   Vector inverse_scale_;
-  // Empty if only the diagonal is used: the matrix has no more, or is far from semidefinite.
+  // The Cholesky factor; empty if only the diagonal is used: the matrix has no more, or is far from
+  // semidefinite.
   Matrix factor_;
 };
 
 // The least eigenvalue of a symmetric matrix, and its unit vector.
 std::pair<double, Vector> LeastEigenpair(const Matrix& symmetric);
 
-// True up to the rounding errors of forming a Hessian.
+// Whether the matrix is positive semidefinite, up to the rounding errors of forming a Hessian.
 bool IsPositiveSemidefinite(const Curvature& matrix);
 
 // The columns of a positive semidefinite matrix that do not depend on earlier ones, in order.

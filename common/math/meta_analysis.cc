@@ -30,7 +30,7 @@ struct PooledAt {
   double slope;
 };
 
-// That likelihood can have several peaks, so each step of a grid is searched.
+// The restricted likelihood can have several peaks, so each step of a grid is searched.
 double BestTau2(const Vector& estimates, const Vector& variances) {
   constexpr double kGridRatio = 1.5;
   constexpr int kHalvings = 50;

@@ -15,7 +15,7 @@ struct MetaAnalysis {
   double i2;
 };
 
-// For at least two estimates, with positive variances.
+// Needs at least two estimates, with positive variances.
 MetaAnalysis MetaAnalyse(const Vector& estimates, const Vector& variances);
 
 }  // namespace flexaladin

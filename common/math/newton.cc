@@ -43,7 +43,7 @@ void NewtonSearch::Advance(const NewtonStep& step) {
     failed_ = true;
     return;
   } else {
-    // To the least of the parabola through both values and the first slope.
+    // Backtracks to the least of the parabola through both values and the first slope.
     const double promised = share_ * Decrement();
     const double least = promised / (2 * (step.loss - best_.loss + promised));
     share_ *= least > 0.1 ? std::min(least, 0.5) : 0.1;
@@ -67,7 +67,8 @@ void NewtonSearch::Accept(const NewtonStep& step) {
   // What the loss may still gain, as a share of it and of the weight.
   constexpr double kNegligibleShare = 1e-12;
   constexpr double kShortMove = 1e-4;
-  // By then the flat directions only jitter, as rows cross the negligible chance.
+  // After this many idle evaluations the flat directions only jitter, as rows cross the negligible
+  // chance.
   constexpr int kMostIdle = 20;
   base_ = point_;
   best_ = step;

@@ -14,7 +14,7 @@ struct NewtonStep {
   Vector gradient;
   // Downhill, and 0 in the parameters that are held.
   Vector move;
-  // Of the Hessian in the free parameters.
+  // The rank of the Hessian in the free parameters.
   double rank = 0;
   bool convex = true;
 };
@@ -66,13 +66,13 @@ class NewtonSearch {
   double share_ = 1;
   double first_rank_ = 0;
   int evaluations_ = 0;
-  // Since the gain became negligible.
+  // The evaluations since the gain became negligible.
   int idle_evaluations_ = 0;
   bool converged_ = false;
   bool failed_ = false;
 };
 
-// 0, 1, and so on.
+// The indices 0, 1, and so on.
 std::vector<Index> FirstIndices(Index count);
 
 }  // namespace flexaladin

@@ -15,7 +15,7 @@ class NaturalSpline {
 
   explicit NaturalSpline(std::vector<double> knots);
 
-  // One less than the knots.
+  // The number of columns, which is one less than the knots.
   Index size() const { return projection_.cols(); }
   Vector At(double x) const;
 
@@ -23,9 +23,9 @@ class NaturalSpline {
   // The B-splines but the first, or a derivative of them, within the outer knots.
   Vector BSplines(double x, int derivative) const;
 
-  // With the outer ones four times.
+  // The knots, with the outer ones four times.
   std::vector<double> knots_;
-  // From those B-splines to the basis.
+  // The projection from the B-splines to the natural spline's basis.
   Matrix projection_;
 };
 

@@ -57,7 +57,7 @@ FLEXALADIN_WIDE double Dot(Shifted x, const double* other) {
 FLEXALADIN_WIDE void AddPackedProduct(const double* packed, const double* v, ptrdiff_t size,
                                       double* out) {
   for (ptrdiff_t j = 0; j < size; packed += size - j, ++j) {
-    // Its entries are numbered by row.
+    // The column's entries are numbered by row.
     const double* const column = packed - j;
     const double factor = v[j];
     Four low{};

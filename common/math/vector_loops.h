@@ -13,8 +13,8 @@ struct Shifted {
   double center;
 };
 
-// Both fetch as many numbers from `next` into the cache meanwhile, for the call that follows.
-// out[k] += factor * x[k].
+// These two loops fetch as many numbers from `next` into the cache meanwhile, for the call that
+// follows. out[k] += factor * x[k].
 void AddMultiple(Shifted x, double factor, double* out, const double* next);
 // out[k] = factors[k] * x[k].
 void SetProducts(Shifted x, const double* factors, double* out, const double* next);

@@ -17,7 +17,7 @@ struct Endpoint {
   absl::Duration keepalive = absl::Seconds(20);
 };
 
-// The same as a user gives it. Each field is the flag of the same name.
+// An Endpoint as a user gives it. Each field is the flag of the same name.
 struct Route {
   std::string server = kDefaultAddress;
   TlsFiles tls;

@@ -7,19 +7,20 @@
 namespace flexaladin {
 
 inline constexpr uint32_t kProtocolVersion = 1;
-// As TableProfile.revision.
+// This release's TableProfile.revision.
 inline constexpr uint32_t kTableRevision = 3;
 
 inline constexpr int kMaxAgents = 10'000;
 inline constexpr size_t kMaxNameBytes = 64;
 inline constexpr int kMaxDimension = 2'000'000;
-// Of a model that is trained, frozen ones included.
+// The most weights of a model that is trained, frozen ones included.
 inline constexpr uint64_t kMaxWeights = 250'000'000;
 inline constexpr int kMaxDenseDimension = 4'000;
-// Of a Hessian from differences of gradients.
+// The most parameters of a Hessian from differences of gradients.
 inline constexpr int kMostForDifferences = 2'000;
 inline constexpr size_t kMaxParameterNameBytes = 256;
-// Of a result's covariance, which beyond this would be most of its time and size.
+// The most coefficients in a result's covariance, which beyond this would be most of its time and
+// size.
 inline constexpr int kMostWithCovariance = 500;
 inline constexpr int kMaxFeatures = 50'000;
 inline constexpr int kMaxLevels = 1'000;
@@ -43,10 +44,10 @@ inline constexpr size_t kMaxTableProfileBytes = size_t{4} << 20;
 inline constexpr size_t kMaxMessageBytes = size_t{80} << 20;
 // An answer above this size can take a slow link long enough that none should be sent in vain.
 inline constexpr size_t kLargeAnswerBytes = size_t{64} << 10;
-// Of the numbers in one message of a run that trains.
+// The most bytes of numbers in one message of a run that trains.
 inline constexpr size_t kPieceBytes = size_t{1} << 20;
 
-// Of mini-batch steps, unless a flag or an agent says otherwise.
+// The batch size of mini-batch steps, unless a flag or an agent says otherwise.
 inline constexpr uint32_t kUsualBatchSize = 50;
 inline constexpr double kUsualStepSize = 0.05;
 
@@ -56,7 +57,7 @@ inline constexpr int kRowsOfLargeSite = 5'000;
 // The largest size of a number in a report: sums of products of three of them stay finite.
 inline constexpr double kMaxMagnitude = 1e80;
 
-// Of one site's or file's calibration.
+// The most bins in one site's or file's calibration.
 inline constexpr int64_t kMaxCalibrationBins = 10;
 
 // Under strict rules, the fewest rows that a sum or a count may be over.

@@ -17,11 +17,11 @@ namespace {
 
 std::atomic<bool> warn_of_handshakes = false;
 
-// Its log is the only place where gRPC says that it refused a peer.
+// gRPC's log is the only place where it says that it refused a peer.
 void OnGrpcLog(gpr_log_func_args* entry) {
   static std::atomic<uint64_t> failures = 0;
   const absl::string_view text = absl::StripSuffix(entry->message, ".");
-  // Its last words. It aborts if it is refused a thread.
+  // gRPC aborts after this message, as it does if it is refused a thread.
   if (absl::StartsWith(text, "assertion failed")) {
     return Log(
         Severity::kError,
@@ -54,7 +54,7 @@ std::vector<std::pair<std::string, int>> LinkArguments(absl::Duration idle,
       {GRPC_ARG_KEEPALIVE_TIME_MS, static_cast<int>(absl::ToInt64Milliseconds(idle))},
       {GRPC_ARG_KEEPALIVE_TIMEOUT_MS, static_cast<int>(absl::ToInt64Milliseconds(timeout))},
       {GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1},
-      // Otherwise pings stop after two, and a long wait hides a dead link.
+      // Without this, pings stop after two, and a long wait hides a dead link.
       {GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0},
       // Each end picks its own rate, so no rate may be punished with too_many_pings.
       {GRPC_ARG_HTTP2_MAX_PING_STRIKES, 0},

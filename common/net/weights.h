@@ -18,7 +18,7 @@ namespace flexaladin {
 
 static_assert(std::endian::native == std::endian::little);
 
-// They never change, so messages on their way and checkpoints share them instead of copying.
+// Weights never change, so messages on their way and checkpoints share them instead of copying.
 using Weights = std::shared_ptr<const std::string>;
 
 inline Weights MakeWeights(std::string bytes) {

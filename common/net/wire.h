@@ -21,16 +21,16 @@ void EncodeReport(const Report& report, v1::Report* wire, Zeros zeros = Zeros::k
 v1::Curvature::Form EncodeForm(Curvature::Form form);
 absl::StatusOr<Curvature::Form> DecodeForm(v1::Curvature::Form wire);
 
-// For numbers that have been checked already.
+// A vector over numbers that have been checked already.
 inline Eigen::Map<const Vector> View(const WireVector& wire) { return {wire.data(), wire.size()}; }
 
 // Fails unless there are `size` numbers within kMaxMagnitude. The error calls them `what`.
 absl::StatusOr<Vector> DecodeVector(const WireVector& wire, Index size, absl::string_view what);
 
-// It may be indefinite.
+// Decodes a symmetric matrix, which may be indefinite.
 absl::StatusOr<Curvature> DecodeSymmetric(const v1::Curvature& wire, Index dimension);
 
-// Both fail unless every rule in report.proto is met.
+// The next two functions fail unless every rule in report.proto is met.
 absl::StatusOr<Curvature> DecodeCurvature(const v1::Curvature& wire, Index dimension);
 absl::StatusOr<Report> DecodeReport(const v1::Report& wire, Index dimension);
 

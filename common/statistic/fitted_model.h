@@ -15,12 +15,12 @@ namespace flexaladin {
 
 // Parameters, with what their standard errors come from.
 struct Estimate {
-  // Those of the rounds, and then any scale parameters that have been fitted.
+  // The parameters of the rounds, and then any scale parameters that have been fitted.
   Vector parameters;
   double loss = 0;
-  // For the parameters of the rounds. Absent if the rounds' Hessian serves.
+  // The information matrix for the parameters of the rounds. Absent if the rounds' Hessian serves.
   std::optional<Curvature> information;
-  // If set, the errors are the sandwich's.
+  // The filling of the sandwich. If it is set, the errors are robust.
   std::optional<Curvature> score_products;
   // Pearson's statistic, if the family's dispersion comes from it.
   std::optional<double> pearson;
@@ -37,14 +37,15 @@ struct FittedModel {
 
   double residual_df() const { return rows - static_cast<double>(rank); }
 
-  // From the loss at any point, in the parameters of `estimate`. NaN if the family has none.
+  // The log-likelihood from the loss at any point, in the parameters of `estimate`. NaN if the
+  // family has none.
   double LogLikelihood(double loss) const;
 
   const v1::TableTask* task = nullptr;
   const v1::Design* design = nullptr;
-  // In order of name.
+  // The sites, in order of name.
   std::vector<Site> sites;
-  // Over all sites, as in TableProfile.
+  // Totals over all sites, as in TableProfile.
   double rows = 0;
   double weight = 0;
   double clusters = 0;
@@ -57,7 +58,7 @@ struct FittedModel {
   // For each of the design's variables, its mean and standard deviation.
   std::vector<std::pair<double, double>> moments;
 
-  // The rest is empty if the design has no features.
+  // The members below are empty if the design has no features.
   Estimate estimate;
   // Whether the estimate still lacks something that its standard errors need.
   bool lacks_errors = false;
@@ -73,12 +74,13 @@ struct FittedModel {
   // cannot be overdispersed.
   std::function<std::optional<double>(const Curvature& score_products)> compare_errors;
 
-  // These two only with --per-site. The names of all coefficients, in the result's order.
+  // The next two members are set only with --per-site. The names of all coefficients, in the
+  // result's order.
   std::vector<std::string> names;
   // The coefficients that the estimate of a fit to `rows` rows determines, without their site.
   std::function<std::vector<v1::SiteEstimate>(const Estimate& estimate, double rows)> coefficients;
 
-  // For each of the design's variables that is a spline, once they are found.
+  // The knots for each of the design's variables that is a spline, once they are found.
   std::map<int, std::vector<double>> knots;
 };
 

@@ -129,7 +129,7 @@ absl::StatusOr<Arrays> CountInBins(std::vector<double> numbers, const Vector& ed
 absl::StatusOr<std::vector<std::vector<double>>> FindAtPlaces(
     const std::vector<Spread>& spreads, const std::vector<std::vector<double>>& places,
     const SumOverSites& sum_over_sites) {
-  // Each gains a digit, and only an outlier of as many digits could need them all.
+  // Each sum gains a digit, and only an outlier of as many digits could need them all.
   constexpr int kMostSums = 100;
   std::vector<Brackets> all;
   all.reserve(spreads.size());

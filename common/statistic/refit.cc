@@ -52,7 +52,7 @@ absl::StatusOr<std::vector<NewtonSearch>> RunRefits(const std::vector<Refit>& re
                                                     const FittedModel& model,
                                                     const SumOverSites& sum_over_sites,
                                                     bool as_rounds) {
-  // In one answer, and in those of all sites, which the coordinator holds at once.
+  // The most numbers in one answer, and in those of all sites, which the coordinator holds at once.
   constexpr Index kMostNumbers = 400'000;
   constexpr Index kMostOverSites = 10'000'000;
   const Index n = model.null_point.size() + ScaleCount(*model.task);

@@ -25,7 +25,8 @@ class Likelihood {
  public:
   virtual ~Likelihood() = default;
 
-  // As in Objective, except that there is always a Hessian, which may be indefinite.
+  // These functions are as in Objective, except that there is always a Hessian, which may be
+  // indefinite.
   virtual Index Dimension() const = 0;
   virtual double Evaluate(const Vector& x, Vector* gradient) const = 0;
   virtual std::optional<Curvature> Hessian(const Vector& x) const = 0;
@@ -44,10 +45,10 @@ struct SiteModel {
   // Numbers as they are, levels as their indices in the design, and NaN where a value is missing.
   struct Columns {
     Index rows = 0;
-    // Empty if the formula has none.
+    // The outcome; empty if the formula has none.
     Vector outcome;
     Vector time;
-    // In the design's order.
+    // The variables, in the design's order.
     std::vector<Vector> variables;
   };
 
@@ -56,12 +57,12 @@ struct SiteModel {
   // Whether no count or sum may be over fewer than kLeastCell rows.
   bool strict = false;
 
-  // Empty unless the design has no features.
+  // The columns are set only if the design has no features.
   const Columns* columns = nullptr;
 
-  // These three only if it has.
+  // The next three members are set only if the design has features.
   const Likelihood* likelihood = nullptr;
-  // The same, for a fit to this site alone, which may lack levels of the outcome.
+  // The likelihood for a fit to this site alone, which may lack levels of the outcome.
   const Likelihood* own_likelihood = nullptr;
   // How well these parameters predict the site's outcomes.
   std::function<absl::StatusOr<v1::Result::Measures>(const Vector& parameters)> measure;

@@ -72,7 +72,7 @@ class SplineKnots final : public Statistic {
     return spline && !spline->is_complete();
   }
 
-  // Those of the inner knots, between those of the outer ones if these are not given.
+  // The places of the inner knots, between those of the outer ones if these are not given.
   static absl::StatusOr<std::vector<double>> PlacesOf(const SplineRequest& spline,
                                                       const Spread& spread,
                                                       const SumOverSites& sum_over_sites) {

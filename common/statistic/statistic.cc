@@ -22,7 +22,7 @@ namespace flexaladin {
 
 namespace {
 
-// One may use what those before it have added to the model.
+// A statistic may use what those before it have added to the model.
 std::span<const Statistic* const> AllStatistics() {
   static const auto statistics = std::to_array<const Statistic*>(
       {new DescriptiveTable, new SurvivalCurves, new SplineKnots, new ScaleParameters,

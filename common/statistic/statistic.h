@@ -27,7 +27,7 @@ class Statistic {
 
   virtual ~Statistic() = default;
 
-  // As in SumRequest.
+  // The statistic's name in a SumRequest.
   virtual const char* name() const = 0;
   // What a site sends, in a line for its staff.
   virtual const char* what_leaves() const = 0;
@@ -49,10 +49,10 @@ class Statistic {
   static Need RequiredIf(bool asked) { return asked ? Need::kRequired : Need::kNone; }
 };
 
-// Those that the task has a need of, in the order in which they run.
+// The statistics that the task has a need of, in the order in which they run.
 std::vector<const Statistic*> StatisticsFor(const v1::TableTask& task);
 
-// Null if this release does not know it.
+// The statistic, or null if this release does not know it.
 const Statistic* FindStatistic(absl::string_view name);
 
 // A site's answer: the statistic's arrays at each point of the request, joined.

@@ -26,15 +26,15 @@ struct Digest {
 struct Question {
   // How far a minimisation by sums has come.
   struct Progress {
-    // Both as in the log of the rounds, and NaN at first.
+    // The objective and the residual for the log of the rounds, which are NaN at first.
     double objective;
     double residual;
   };
 
-  // As in SumRequest.
+  // The part and the points of the SumRequest.
   std::string part;
   std::vector<Vector> points;
-  // Of one site's answer.
+  // The arrays of one site's answer.
   ArrayLengths lengths;
   // Whether each site has a point of its own, and their answers follow one another unadded.
   bool apart = false;
@@ -54,7 +54,8 @@ using SumOverSites = std::function<absl::StatusOr<Arrays>(const Question&)>;
 // Fails if the question or its answer could not be sent.
 absl::Status CheckQuestion(const std::string& statistic, const Question& question);
 
-// With all the points, or if the question is `apart` and a site is given, with that site's.
+// The request with all the points, or if the question is `apart` and a site is given, with that
+// site's.
 v1::SumRequest RequestOf(const std::string& statistic, const Question& question,
                          std::optional<size_t> site = std::nullopt);
 

@@ -111,7 +111,7 @@ class SurvivalCurves final : public Statistic {
  private:
   static constexpr Index kMostSteps = 20'000;
 
-  // With a row for each step, and a column for each group.
+  // Counts, with a row for each step, and a column for each group.
   struct Counts {
     Matrix events;
     Matrix censored;
@@ -163,7 +163,8 @@ class SurvivalCurves final : public Statistic {
     return ParseNumber(NumberName(step * task.time_step())).value_or(0);
   }
 
-  // For as many steps from `first` as `merged` has, in which it marks those that were joined.
+  // Counts rows in as many steps from `first` as `merged` has, in which it marks those that were
+  // joined.
   static Vector CountSteps(const std::vector<double>& steps, Index first, bool strict,
                            Vector* merged) {
     MergedSteps counted;

@@ -97,7 +97,8 @@ class TermTests final : public Statistic {
     });
   }
 
-  // It starts from the intercepts, since without the term the estimate may be far from finite.
+  // The refit starts from the intercepts, since without the term the estimate may be far from
+  // finite.
   static Refit Without(const Term& term, const FittedModel& model, Index scales) {
     const int width = model.design->features_size();
     const Index of_features = Index{width} * BlocksOf(*model.task, *model.design);

@@ -20,7 +20,7 @@ class Store {
 
   virtual ~Store() = default;
 
-  // Nothing if there is no such file.
+  // The file's bytes, or nothing if there is no such file.
   virtual absl::StatusOr<std::optional<std::string>> Read(const std::string& name) const = 0;
   // The files in a folder, without the folder's name, in no order.
   virtual absl::StatusOr<std::vector<std::string>> List(const std::string& folder) const = 0;
@@ -28,9 +28,9 @@ class Store {
   virtual absl::Status Replace(const std::string& name, const Writer& write) = 0;
   // Adds whole lines. They start on a line of their own, even if a crash has cut the last short.
   virtual absl::Status AppendLines(const std::string& name, absl::string_view lines) = 0;
-  // For a file that does no harm if it stays, or comes back after a crash.
+  // Removes a file that does no harm if it stays, or comes back after a crash.
   virtual void Discard(const std::string& name) = 0;
-  // For messages.
+  // The file's path, for messages.
   virtual std::string PathOf(const std::string& name) const = 0;
 
   absl::Status Write(const std::string& name, absl::string_view bytes) {
@@ -40,7 +40,7 @@ class Store {
 
 struct StateFolder {
   std::string path;
-  // Of the files in it.
+  // The permissions of the files in the folder.
   int mode;
   // An owner creates the folder and these inside it, and locks it against another owner.
   bool own;

@@ -12,7 +12,7 @@ namespace flexaladin {
 
 inline constexpr uint32_t kStudyFormatVersion = 1;
 
-// For a study from anywhere. An error names the analysis and the flag.
+// Checks a study from anywhere. An error names the analysis and the flag.
 absl::Status CheckStudy(const v1::Study& study);
 absl::Status CheckAnalysisName(const std::string& name);
 

@@ -12,7 +12,7 @@ namespace flexaladin {
 
 using Bio = std::unique_ptr<BIO, FreeWith<BIO_free>>;
 
-// It borrows the text.
+// The result borrows the text.
 inline Bio BioForReading(const std::string& text) {
   return Bio(BIO_new_mem_buf(text.data(), static_cast<int>(text.size())));
 }

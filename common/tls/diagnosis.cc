@@ -103,7 +103,8 @@ absl::Status Handshake(const Endpoint& server) {
 }  // namespace
 
 absl::Status DiagnoseConnection(const Endpoint& server) {
-  // On a thread of its own, so that OpenSSL's writes cannot end the user's program with SIGPIPE.
+  // The handshake runs on a thread of its own, so that OpenSSL's writes cannot end the user's
+  // program with SIGPIPE.
   const auto probe = [&] {
     sigset_t broken_pipe;
     sigemptyset(&broken_pipe);

@@ -8,7 +8,7 @@ namespace flexaladin {
 
 // When a certificate runs out.
 struct Expiry {
-  // Such as "the certificate certs/tls.crt".
+  // What expires, such as "the certificate certs/tls.crt".
   std::string what;
   absl::Time time = absl::InfiniteFuture();
 

@@ -8,17 +8,17 @@
 
 namespace flexaladin {
 
-// Each is one of OpenSSL's NIDs, with its value as a configuration file would have it.
+// Each extension is one of OpenSSL's NIDs, with its value as a configuration file would have it.
 using Extensions = std::vector<std::pair<int, std::string>>;
 
-// On the curve P-256.
+// A new key on the curve P-256.
 PrivateKey MakeKey();
 
 // With a null issuer the key signs for itself, and so must be a private one.
 absl::StatusOr<Certificate> Certify(const std::string& name, bool analyst, const PublicKey& key,
                                     Extensions extensions, int days, const Identity* issuer);
 
-// Both at once.
+// Makes a key and its certificate.
 absl::StatusOr<Identity> MakeIdentity(const std::string& name, bool analyst, Extensions extensions,
                                       int days, const Identity* issuer);
 

@@ -14,8 +14,8 @@ using RevocationList = std::unique_ptr<X509_CRL, FreeWith<X509_CRL_free>>;
 // Tells one certificate from every other: its issuer and its serial number.
 std::string SerialOf(const Certificate& certificate);
 
-// One or more lists in PEM form, or one in DER. Each must be signed by one of the authorities. An
-// error calls the bytes `path`.
+// Parses one or more lists in PEM form, or one in DER. Each must be signed by one of the
+// authorities. An error calls the bytes `path`.
 absl::StatusOr<std::vector<RevocationList>> ParseRevocationLists(
     const std::string& bytes, const std::string& path, const std::vector<Certificate>& authorities);
 

@@ -47,7 +47,7 @@ absl::StatusOr<std::string> MakeSigningRequest(const std::string& name, const Pr
 
 absl::StatusOr<SigningRequest> ParseSigningRequest(const std::string& pem,
                                                    const std::string& path) {
-  // That of RSA with 2,048 bits.
+  // The bits of security of RSA with 2,048 bits.
   constexpr int kLeastStrength = 112;
   const OwnedRequest request(
       PEM_read_bio_X509_REQ(BioForReading(pem).get(), nullptr, NoPassword, nullptr));

@@ -13,14 +13,14 @@ struct SigningRequest {
   PublicKey key;
 };
 
-// In PEM form.
+// A certificate request, in PEM form.
 absl::StatusOr<std::string> MakeSigningRequest(const std::string& name, const PrivateKey& key);
 
 // Fails unless its sender holds the private key, and that is strong enough. An error calls the text
 // `path`.
 absl::StatusOr<SigningRequest> ParseSigningRequest(const std::string& pem, const std::string& path);
 
-// Of the public half, short enough to be compared over the telephone.
+// A fingerprint of the key's public half, short enough to be compared over the telephone.
 std::string KeyFingerprint(const EVP_PKEY& key);
 
 }  // namespace flexaladin

@@ -33,10 +33,10 @@ struct Identity {
   PrivateKey key;
 };
 
-// At least one. An error calls the text `path`.
+// Parses at least one certificate in PEM form. An error calls the text `path`.
 absl::StatusOr<std::vector<Certificate>> ParseCertificates(const std::string& pem,
                                                            const std::string& path);
-// The first in a file.
+// The first certificate in a file.
 absl::StatusOr<Certificate> ReadCertificate(const std::string& path);
 absl::StatusOr<PrivateKey> ParsePrivateKey(const std::string& pem, const std::string& path);
 // The first certificate of a chain, if it is in date and the key is its own.
@@ -46,10 +46,10 @@ absl::StatusOr<Identity> ParseIdentity(const std::string& cert_pem, const std::s
 std::string ToPem(const Certificate& certificate);
 std::string ToPem(const PrivateKey& key);
 std::string ToDer(const Certificate& certificate);
-// Null if it is malformed.
+// The certificate, or null if it is malformed.
 Certificate FromDer(const std::string& der);
 
-// Empty if there is none.
+// The common name; empty if there is none.
 std::string CommonName(const X509_NAME* name);
 // The host names and addresses among its alternative names.
 std::vector<std::string> HostsIn(const X509& certificate);

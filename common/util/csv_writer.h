@@ -12,7 +12,7 @@ class CsvWriter {
  public:
   // Text that a spreadsheet would run as a formula gets an apostrophe in front.
   CsvWriter& Text(absl::string_view text);
-  // With every digit; NaN gives NA.
+  // Writes a number with every digit; NaN gives NA.
   CsvWriter& Number(double number);
   void EndRow();
 

@@ -35,8 +35,8 @@ class Inflater {
   bool whole_ = false;
 };
 
-// The same at once. Fails with kOutOfRange as soon as the output passes `limit` bytes, and with
-// kDataLoss if the input is damaged or cut short.
+// Decompresses all the bytes at once. Fails with kOutOfRange as soon as the output passes `limit`
+// bytes, and with kDataLoss if the input is damaged or cut short.
 absl::StatusOr<std::string> Inflate(absl::string_view bytes, size_t limit = SIZE_MAX);
 
 }  // namespace flexaladin

@@ -23,7 +23,7 @@ std::atomic<bool> only_progress = false;
 constexpr char kTextPattern[] = "%H:%M:%S %v";
 
 spdlog::logger& Logger() {
-  // Never destroyed, because gRPC's threads may log while the process exits.
+  // The logger is never destroyed, because gRPC's threads may log while the process exits.
   static spdlog::logger* const logger = [] {
     auto* made = new spdlog::logger("", std::make_shared<spdlog::sinks::stderr_sink_mt>());
     made->set_pattern(kTextPattern);

@@ -36,7 +36,7 @@ class ABSL_SCOPED_LOCKABLE Lock {
 
 class Condition {
  public:
-  // It may return early, so call it in a loop.
+  // A wait may return early, so call it in a loop.
   void Wait(Mutex* mutex, absl::Duration timeout = absl::InfiniteDuration())
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex) {
     // A longer time could overflow the clock.

@@ -9,7 +9,7 @@
 
 namespace flexaladin {
 
-// For UTF-8 text; other bytes are kept.
+// Lower-cases UTF-8 text; other bytes are kept.
 std::string LowerCase(absl::string_view text);
 
 // Finds columns by name, as people type them: if none is spelt exactly so, case, spaces, dots and

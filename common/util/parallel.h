@@ -8,7 +8,7 @@ namespace flexaladin {
 // The most threads that ParallelFor uses. The default is the processors available to the process.
 void SetThreadLimit(int threads);
 int ThreadLimit();
-// Those that it may run on, but no more than its CPU quota, rounded up.
+// The processors that this process may run on, but no more than its CPU quota, rounded up.
 int AvailableProcessors();
 
 // Calls `work(k)` for each k below `count`, on several threads if there is more than one.

@@ -8,10 +8,10 @@
 
 namespace flexaladin {
 
-// In hexadecimal, as sha256sum prints it.
+// The hash in hexadecimal, as sha256sum prints it.
 std::string Sha256(absl::string_view bytes);
 
-// The same for the bytes of some files, one after the other, in little memory.
+// The hash of the bytes of some files, one after the other, in little memory.
 absl::StatusOr<std::string> Sha256OfFiles(const std::vector<std::string>& paths);
 
 }  // namespace flexaladin

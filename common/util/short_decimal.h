@@ -47,7 +47,7 @@ inline double ParseShortDecimal(absl::string_view text) {
   digits = (digits * 10 + (digits >> 8)) & 0x00ff00ff00ff00ff;
   digits = (digits * 100 + (digits >> 16)) & 0x0000ffff0000ffff;
   digits = (digits * 10000 + (digits >> 32)) & 0xffffffff;
-  // Both are exact, so their quotient is rounded correctly.
+  // The digits and the power of ten are exact, so their quotient is rounded correctly.
   const double size = static_cast<int32_t>(digits) / kPowersOfTen[decimals];
   return std::bit_cast<double>(std::bit_cast<uint64_t>(size) | negative << 63);
 }

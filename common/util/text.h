@@ -32,13 +32,13 @@ std::string WithoutNumbers(absl::string_view text);
 // "a, b, c and 4 more".
 std::string ListSome(const std::vector<std::string>& items, size_t most = 8);
 
-// The same for names, each in quotes.
+// As ListSome, for names, each in quotes.
 std::string ListQuoted(std::vector<std::string> names);
 
 // "1 row", "2 rows".
 std::string Counted(uint64_t count, absl::string_view noun);
 
-// Three significant digits, in the form that flags accept: "1.25s", "200ms", "10m".
+// A time with three significant digits, in the form that flags accept: "1.25s", "200ms", "10m".
 std::string Brief(absl::Duration duration);
 
 // "512 B", "3.6 kB", "2.0 GB".

@@ -16,7 +16,7 @@ class Ticker {
   ~Ticker();
 
  private:
-  // False once the ticker is to stop.
+  // Sleeps, and gives false once the ticker is to stop.
   bool Sleep(absl::Duration pause);
 
   Mutex mutex_;

@@ -40,7 +40,7 @@ class Blocks {
   Vector operator*(const Vector& vector) const;
   Vector Diagonal() const;
   Matrix ToMatrix() const;
-  // With the absolute value of each entry.
+  // A copy with the absolute value of each entry.
   Blocks Abs() const;
   // factor * this + diag(diagonal).
   Blocks Plus(const Vector& diagonal, double factor = 1) const;

@@ -72,7 +72,7 @@ void Consensus::Step(const std::vector<Party>& parties, const StepTerms& terms) 
 }
 
 bool Consensus::PrepareToRunOff(const Reports& reports, const Curvature& sum) {
-  // With other sites or other rows, it is another objective.
+  // With other sites or other rows, the sum is another objective.
   const bool same_sites = std::exchange(sites_at_last_step_, reports.size()) == reports.size();
   if (!same_sites || !iterate_.all_hessians) run_off_ = RunOff();
   if (std::optional<Vector> refuge = run_off_.Retreat(SumValues(reports))) {
@@ -143,7 +143,7 @@ LocalProblem Consensus::Pose(const Party& party) const {
     return {from_start ? start_ : iterate_.consensus, Vector::Zero(start_.size())};
   }
   if (retreating_) {
-    // No dual, and a proximal term that holds the site where it is sent.
+    // A zero dual, and a proximal term that holds the site where it is sent.
     constexpr double kRigid = 1e12;
     return {iterate_.consensus, Vector::Zero(start_.size()),
             Vector::Constant(start_.size(), kRigid)};
@@ -184,7 +184,7 @@ bool Consensus::DualsBalance(const Reports& reports, const Vector& l1) const {
     const double y = iterate_.consensus[j];
     sum[j] -= y == 0 ? std::clamp(sum[j], -l1[j], l1[j]) : std::copysign(l1[j], y);
   }
-  // Of the duals' sum, as a share of the terms that cancel in it.
+  // The rounding error of the duals' sum, as a share of the terms that cancel in it.
   constexpr double kRoundedImbalance = 1e-8;
   return sum.cwiseQuotient(root).norm() <= kRoundedImbalance * magnitude;
 }

@@ -36,14 +36,14 @@ class Consensus final : public Method {
   bool DualsBalance(const Reports& reports, const Vector& l1) const;
   bool WithinReach(const Reports& reports) const;
   void WatchGrowth(const Vector& step);
-  // Before a step that may be followed by a leap. False if the run must go back instead.
+  // Call this before a step that may be extrapolated. False if the run must go back instead.
   bool PrepareToRunOff(const Reports& reports, const Curvature& sum);
   void Leap(const Vector& from, const Reports& reports, const Curvature& sum);
 
   Vector start_;
   v1::Plan plan_;
   Vector floor_;
-  // Under a quadratic programme.
+  // The sites' bounds, if the step is a quadratic programme.
   std::optional<Constraints> bounds_;
   RunOff run_off_;
   size_t sites_at_last_step_ = 0;

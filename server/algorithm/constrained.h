@@ -25,7 +25,7 @@ class Constrained final : public Method {
   // Gives the number of all their parameters.
   Index Locate(const std::vector<Party>& parties);
 
-  // By name: where a party's parameters begin among the targets.
+  // For each party's name, the index of its first parameter among the targets.
   std::map<std::string, Index> firsts_;
 };
 

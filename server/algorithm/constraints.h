@@ -10,7 +10,7 @@ namespace flexaladin {
 
 // lower <= x <= upper, and rows x = right_side, or <= in the rows that `at_most` marks.
 struct Constraints {
-  // No bounds and no rows.
+  // Constraints with no bounds and no rows.
   static Constraints None(Index dimension);
 
   bool empty() const { return rows.rows() == 0 && !bounded(); }
@@ -18,7 +18,7 @@ struct Constraints {
   Vector Clamp(const Vector& x) const { return x.cwiseMax(lower).cwiseMin(upper); }
   // For each row, by how much x misses it.
   Vector Unmet(const Vector& x) const;
-  // For each row, the sum of its terms' sizes, if the parameters have these.
+  // For each row, the sum of its terms' absolute values, if the parameters have these sizes.
   Vector RowSizes(const Vector& sizes) const;
 
   // An entry may be infinite.
@@ -37,7 +37,7 @@ using RowMajorMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eig
 
 // A_i.
 Eigen::Map<const RowMajorMatrix> CouplingMatrix(const v1::Profile& profile);
-// For each of its rows, whether it is an inequality.
+// For each row of the profile's coupling, whether it is an inequality.
 Mask InequalitiesOf(const v1::Profile& profile);
 
 }  // namespace flexaladin

@@ -13,7 +13,8 @@ namespace {
 
 Index RowsOf(const Party& party) { return party.profile->custom().coupling().share_size(); }
 
-// They minimise lambda' M lambda / 2 - R'lambda, and those of inequalities are not negative.
+// The multipliers minimise lambda' M lambda / 2 - R'lambda, and those of inequalities are not
+// negative.
 Vector FindMultipliers(const Curvature& dual_hessian, const Vector& dual_gradient,
                        const Mask& at_most) {
   const Vector zero = Vector::Zero(dual_gradient.size());

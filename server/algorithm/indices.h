@@ -5,7 +5,8 @@
 namespace flexaladin {
 
 using Mask = Eigen::Array<bool, Eigen::Dynamic, 1>;
-// To pick entries with. GCC 12 warns wrongly when Eigen copies a std::vector for that.
+// Indices that select entries of a vector. GCC 12 warns wrongly when Eigen copies a std::vector for
+// that.
 using Indices = Eigen::Array<Index, Eigen::Dynamic, 1>;
 
 inline Indices Where(const Mask& mask) {

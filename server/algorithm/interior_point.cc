@@ -109,7 +109,7 @@ double InteriorPointMethod::GapAfter(const Point& move) const {
 
 std::optional<Point> InteriorPointMethod::Polish() const {
   constexpr int kMostCorrections = 3;
-  // Until the gap is small, the point is too far off to judge rounding by.
+  // Until the duality gap is small, the point is too far off to judge rounding by.
   if (gap_ > 1e-3 * Worth(at_)) return std::nullopt;
   Eigen::ArrayXd held = Eigen::ArrayXd::Constant(sizes_.size(), NAN);
   for (Index k = 0; k < holds_.size(); ++k) {

@@ -16,7 +16,7 @@ class InteriorPointMethod {
   struct Point {
     Vector step;
     Vector multipliers;
-    // For each limit: the distance from it, and its multiplier.
+    // For each bound or inequality: its slack, and its multiplier.
     Vector room;
     Vector push;
   };
@@ -24,14 +24,14 @@ class InteriorPointMethod {
   // Borrows the programme.
   explicit InteriorPointMethod(const StandardForm* form);
 
-  // False once the numbers have left the range in which they mean anything.
+  // Takes one step. False once the numbers have left the range in which they mean anything.
   bool Advance();
   // The solution's step and multipliers, if the guess is right or nearly.
   std::optional<Point> Polish() const;
   std::vector<Index> UnmetRows() const { return form_.UnmetRows(at_.multipliers, sizes_); }
 
  private:
-  // Of the Lagrangian, without the limits' push.
+  // The gradient of the Lagrangian, without the terms of the bounds and inequalities.
   Vector Slope(const Point& at) const;
   Vector Unmet(const Point& at) const { return form_.unmet - form_.rows * at.step; }
   // Adds up a number for each limit by variable.

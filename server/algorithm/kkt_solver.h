@@ -28,7 +28,7 @@ class KktSolver {
 
   const Matrix* rows_;
   std::vector<DefiniteSolver> blocks_;
-  // Of A K^-1 A'; absent if there are no rows.
+  // The factorisation of the Schur complement A K^-1 A'; absent if there are no rows.
   std::optional<DefiniteSolver> schur_;
 };
 

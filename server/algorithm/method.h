@@ -14,7 +14,7 @@ namespace flexaladin {
 // A member, as a step sees it.
 struct Party {
   const v1::Profile* profile = nullptr;
-  // Null before its first report.
+  // The party's latest report; null before its first.
   const Report* report = nullptr;
   // Whether the report came in the round that just closed.
   bool fresh = false;
@@ -33,13 +33,14 @@ struct Iterate {
   // The growth guard: the least damping that it asks for, and a fading maximum of the steps.
   double caution = 0;
   double recent_step = 0;
-  // With StepTerms::may_run_off: the rank of the last summed Hessian, and its sum over all steps.
-  // A direction that is flat in the first but not in the second is one in which it has run off.
+  // With StepTerms::may_run_off: the rank of the last summed Hessian, and its sum over all steps. A
+  // direction that is flat in the first but not in the second is one in which the estimate tends to
+  // infinity.
   Index rank = 0;
   std::optional<Curvature> all_hessians;
   // How far the consensus has leapt past the step's end, to which the duals belong; or empty.
   Vector leap;
-  // Under a quadratic programme with a coupling: its solution, party after party.
+  // If the step is a quadratic programme with a coupling: its solution, party after party.
   Vector targets;
 };
 
@@ -78,11 +79,11 @@ class Method {
 
 std::unique_ptr<Method> MakeMethod(const v1::Setup& setup);
 
-// One after another.
+// The parts, concatenated.
 Vector Joined(const std::vector<Vector>& parts);
 
 bool AllReported(const std::vector<Party>& parties);
-// Of parties or sites.
+// The profile of each party or site.
 template <typename Holder>
 std::vector<const v1::Profile*> ProfilesOf(const std::vector<Holder>& holders) {
   std::vector<const v1::Profile*> profiles;

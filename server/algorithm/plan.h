@@ -9,7 +9,8 @@
 
 namespace flexaladin {
 
-// All that the choice may depend on. A "has" holds only if it holds at every agent.
+// The properties of a problem that decide its algorithm. A "has" holds only if it holds at every
+// agent.
 struct Traits {
   int64_t dimension = 1;
   bool has_hessian = true;
@@ -42,7 +43,7 @@ bool WillBeExact(const v1::PlanRequest& request, int64_t dimension);
 // Whether the plans differ at most in settings that were derived from the data or the seed.
 bool SameKind(v1::Plan a, v1::Plan b);
 
-// For the log, such as "fedaladin with rho 0.06".
+// The plan in words for the log, such as "fedaladin with rho 0.06".
 std::string Describe(const v1::Plan& plan);
 
 // The rounds to spend under a plan that never brings the sites to agree; 0 for any other.

@@ -8,11 +8,11 @@
 namespace flexaladin {
 
 struct QpSolution {
-  // If not, the programme has no minimum, or no point meets its constraints, or rounding won.
+  // False if the programme has no minimum, or is infeasible, or rounding kept it from being solved.
   bool solved = false;
-  // Within the bounds, and exactly at those that hold it.
+  // The solution lies within the bounds, and exactly on those that are active.
   Vector point;
-  // One for each row, and not negative for an inequality. The price is minus this.
+  // A multiplier for each row, which is not negative for an inequality. The price is minus this.
   Vector multipliers;
   // For each parameter, the size that the point's rounding is a share of; empty if that is its own.
   Vector sizes;

@@ -30,7 +30,7 @@ class RunOff {
   // Where to go in place of `step.to`.
   Vector Extend(const Step& step);
 
-  // If the objective has shot up since a leap, a point at which all was well. The sites
+  // If the objective has shot up since a leap, gives the point from before the leaps. The sites
   // should report there, since their last reports mislead.
   std::optional<Vector> Retreat(double value);
 

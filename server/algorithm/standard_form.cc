@@ -89,7 +89,8 @@ Vector StandardForm::GuessSizes(bool by_bounds) const {
     if (by_bounds) sizes = sizes.cwiseMax(own.array().isFinite().select(own, 0));
   }
   SpreadAlongRows(*this, &sizes);
-  // The rest are sized to cost as much as those, or else as Newton's step would gain.
+  // The other parameters are scaled to cost as much as those with a known range, or else as much as
+  // Newton's step would gain.
   const Vector diagonal = hessian.Diagonal();
   double cost = CostsOf(sizes).maxCoeff();
   if (cost == 0)

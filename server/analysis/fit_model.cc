@@ -14,14 +14,15 @@ struct Statistics {
     });
   }
 
-  // Absent if the statistics cannot run.
+  // The fit that the statistics start from and add to; absent if they cannot run.
   std::optional<FittedModel> model;
-  // Their part of the result.
+  // The statistics' part of the result.
   v1::Result result;
   std::vector<const Statistic*> unfinished;
 };
 
-// Absent unless there are no parameters, or the sites agree and exact Hessians show it.
+// The model at the estimate. Absent unless there are no parameters, or the sites agree and exact
+// Hessians show it.
 std::optional<FittedModel> ModelAt(const AnalysisState& state, const Minimum& minimum) {
   const Roster& roster = *state.roster;
   Solution solution;

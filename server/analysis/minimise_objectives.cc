@@ -75,8 +75,8 @@ absl::StatusOr<Ending> SearchFrom(Session* session, const SearchStart& start, bo
   return first->ending();
 }
 
-// For rounds that do not settle. Without convexity, their estimate may still be in a better valley
-// than the one that a search from the start finds.
+// Takes over from rounds that do not settle. Without convexity, their estimate may still be in a
+// better valley than the one that a search from the start finds.
 absl::StatusOr<Ending> SearchInsteadOfRounds(Session* session, const Vector& estimate) {
   const OptimalityCheck& check = *session->state().check;
   session->Note(Severity::kInfo, "the rounds are not settling, so a trust region takes over");

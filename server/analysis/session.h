@@ -73,8 +73,8 @@ class Session {
   // Empties the journal, for a script that goes back to its first call. Not within Once.
   void StartOver() { journal_.Clear(); }
 
-  // Set once --patience or --max-rounds is spent. No pending call will be answered then, and the
-  // script must make a result of what it has.
+  // Why the analysis must stop, once --patience or --max-rounds is spent. No pending call will be
+  // answered then, and the script must make a result of what it has.
   const std::optional<Ending>& stopped() const { return stopped_; }
   // Whether the checkpoint's run was complete, and nothing has happened since to change its result.
   bool repeating() const { return repeating_; }

@@ -71,7 +71,8 @@ absl::StatusOr<v1::Result> MakeTrainingResult(Session* session, const TrainingOu
   std::vector<std::string> diverged;
   for (const auto& [name, count] : state.divergences) {
     diverged.push_back(absl::StrCat(Quoted(name), " (", Counted(count, "round"), ")"));
-    // Such a site has answered, and must not be reported as having missed the deadline.
+    // A site that always diverged has answered, and must not be reported as having missed the
+    // deadline.
     if (Member& member = state.roster->members().at(name); !member.has_report())
       member.trouble = "its steps diverged in every round: look for NaN in its data";
   }

@@ -11,7 +11,7 @@
 namespace flexaladin {
 namespace {
 
-// Of a number that a few operations have made.
+// The relative rounding error of a number that a few operations have made.
 constexpr double kRoundedNumber = 20 * std::numeric_limits<double>::epsilon();
 
 // A parameter at a bound is cut loose from the others first. Its negative curvature is harmless,

@@ -11,7 +11,7 @@ namespace flexaladin {
 struct Terrain {
   Constraints constraints;
   Vector start;
-  // As the agents declare.
+  // Whether every agent declares its objective convex.
   bool convex = true;
   double tolerance = 0;
 };
@@ -31,7 +31,7 @@ class Appraisal {
   // infinite if there is none.
   const QpSolution& newton() const { return newton_; }
   double gain() const { return gain_; }
-  // 0 if there is none.
+  // Newton's step from the point, or 0 if there is none.
   Vector NewtonStep() const;
 
   // The root of the gain, as a share of the objective's scale. This is what --tolerance bounds.
@@ -51,16 +51,16 @@ class Appraisal {
   Mask IsFree() const;
   // The least eigenvalue that is not the Hessian's error, beside a unit diagonal.
   double LeastCurvature() const;
-  // Those of the free parameters that take part in a direction without curvature. With a coupling
-  // there are none, since ties are usual there.
+  // The free parameters that take part in a direction without curvature. With a coupling there are
+  // none, since ties are usual there.
   Indices Flat() const;
   // A step within the constraints along which the model curves down, and loses about `fall`.
   std::optional<Vector> StepOffSaddle(double fall) const;
 
  private:
   double GainOf(const Vector& step) const;
-  // Of the objective: no more than its size, nor than what the way from the start is worth, so that
-  // neither an added constant nor a poor start loosens the test.
+  // The scale of the objective: no more than its size, nor than what the way from the start is
+  // worth, so that neither an added constant nor a poor start loosens the test.
   double Scale() const;
 
   PooledModel model_;

@@ -29,7 +29,7 @@ void Diagnoses::Add(const char* kind, const std::vector<std::string>& sites, con
   added->set_kind(kind);
   for (const std::string& name : sites) {
     const auto holder = std::ranges::lower_bound(sites_, name, {}, &SiteProfile::name);
-    // Any other name is that of one site within a group.
+    // A name that is no member's is that of one site within a group.
     const bool whole = holder != sites_.end() && holder->name == name;
     for (const std::string& site : whole ? SitesBehind(name, *holder->profile) : std::vector{name})
       added->add_sites(site);
@@ -96,7 +96,7 @@ void Diagnoses::AddContradiction(const std::string& site, double given, double m
 }
 
 void Diagnoses::AddUnbounded(const std::vector<Evaluated>& evaluated) {
-  // Of the greatest fall. A site that falls less does not drive the sum.
+  // The share of the greatest fall below which a site does not drive the sum.
   constexpr double kDriving = 1e-3;
   const auto fall = [](const Evaluated& site) { return site.start_value.value_or(0) - site.value; };
   double greatest = 0;

@@ -30,7 +30,8 @@ class Diagnoses {
   // `plateau` if that is no sign of a minimum.
   void AddFlat(const Indices& parameters, bool plateau);
   void AddStalled(double residual, bool noisy);
-  // The first-order test failed, in a parameter or, if that is negative, in the sites' agreement.
+  // Says that the first-order test failed in this parameter or, if that is negative, in the sites'
+  // agreement.
   void AddImbalance(Index parameter, double share);
   // What the sites' agents and objectives kept the check from testing.
   void AddUnchecked(bool second_order);

@@ -6,7 +6,8 @@
 namespace flexaladin {
 namespace {
 
-// 0 where both are. A part far smaller than the largest inherits that one's rounding.
+// Each part as a share of its whole, and 0 where both are 0. A part far smaller than the largest
+// inherits that one's rounding.
 Vector SharesOf(const Vector& parts, const Vector& wholes) {
   constexpr double kSmallestWhole = 1e-9;
   const Vector floored = wholes.cwiseMax(kSmallestWhole * wholes.maxCoeff());

@@ -11,7 +11,7 @@ namespace flexaladin {
 
 bool NeedsNudge(const SiteProfile& site);
 
-// Each parameter moves downhill by a small, irregular share of itself.
+// A point nearby: each parameter moves downhill by a small, irregular share of itself.
 Vector Nudge(const Evaluated& from);
 
 struct Changes {
@@ -19,7 +19,8 @@ struct Changes {
   double by_values;
 };
 
-// Nothing if the two changes agree, as far as curvature and single precision let one tell.
+// The change in value by the gradients and by the values, if they disagree by more than curvature
+// and single precision can explain.
 std::optional<Changes> FindContradiction(const Evaluated& before, const Evaluated& after);
 
 }  // namespace flexaladin

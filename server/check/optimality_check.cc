@@ -10,8 +10,8 @@ namespace flexaladin {
 namespace {
 
 bool GivesHessians(const std::vector<SiteProfile>& sites, const v1::Plan& plan) {
-  // Of all the sites' Hessians together, which is 1 GB. A run that was planned without them may
-  // have too many sites for them.
+  // The most numbers in all the sites' Hessians together, which is 1 GB. A run that was planned
+  // without Hessians may have too many sites for them.
   constexpr double kMostNumbers = 1.25e8;
   if (plan.rule() == v1::Plan::RULE_EXACT) return true;
   double numbers = 0;

@@ -29,7 +29,7 @@ struct SearchStart {
 // The state of the check that a run of custom objectives must pass to be called converged. The
 // script MinimiseObjectives is the check's method.
 struct OptimalityCheck {
-  // For a roster whose seats are all taken, and only while its profiles stay the same.
+  // The roster's seats must all be taken. The check holds only while its profiles stay the same.
   OptimalityCheck(const Job& job, const Roster& roster);
   OptimalityCheck(const OptimalityCheck&) = delete;
   OptimalityCheck& operator=(const OptimalityCheck&) = delete;
@@ -47,7 +47,7 @@ struct OptimalityCheck {
   // Adds what the check has found, also if the run ends before the check does.
   void AddDiagnoses(v1::Result* result) const;
 
-  // They keep `sites` alive.
+  // The members' profiles, which `sites` points to.
   std::vector<std::shared_ptr<const v1::Profile>> profiles;
   std::vector<SiteProfile> sites;
   bool coupled;
@@ -64,7 +64,7 @@ struct OptimalityCheck {
   std::vector<Evaluated> at_best;
   // Why the last first-order test failed.
   Diagnoses::List objections;
-  // Set once the check has ended; an error if an objective is not finite at the start.
+  // How the check ended, once it has; an error if an objective is not finite at the start.
   std::optional<absl::StatusOr<Ending>> ending;
 };
 

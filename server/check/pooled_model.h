@@ -16,7 +16,7 @@ namespace flexaladin {
 struct Evaluated {
   std::string site;
   Vector point;
-  // If not, the fields below are not set.
+  // Whether the objective is finite at the point. If not, the fields below are not set.
   bool finite = false;
   double value = 0;
   Vector gradient;
@@ -42,7 +42,7 @@ struct PooledModel {
   Vector point;
   double value = 0;
   Vector gradient;
-  // It may be indefinite. It is empty unless every site gave one.
+  // The summed Hessian, which may be indefinite. It is empty unless every site gave one.
   Blocks hessian;
   // The sum at the start, if every site gave its part.
   std::optional<double> start_value;
@@ -50,14 +50,14 @@ struct PooledModel {
   // The sums of the sizes of the sites' values and gradients, which rounding is a share of.
   double size = 0;
   Vector slopes;
-  // As in Audit, for the sum.
+  // What the sites' checks by finite differences found, as in v1::Audit, but for the sum.
   double noise = 0;
   bool noisy = false;
   bool contradicted = false;
   double hessian_error = 0;
 };
 
-// Nothing unless every objective is finite.
+// Adds the sites' answers up. Gives nothing unless every objective is finite.
 std::optional<PooledModel> Pool(const std::vector<Evaluated>& sites, const Vector& point,
                                 bool coupled);
 

@@ -18,8 +18,8 @@ class TrustRegionSearch {
   EvaluationPoints NextPoints() const;
   void Take(std::vector<Evaluated> answers);
 
-  // The rest is for a search that is done. `best` is absent if an objective is not finite at the
-  // start, and the search then has no ending or verdict.
+  // The functions below are for a search that is done. `best` is absent if an objective is not
+  // finite at the start, and the search then has no ending or verdict.
   const std::optional<Appraisal>& best() const { return region_.best(); }
   Ending ending() const { return ending_; }
   const v1::Verdict& verdict() const { return verdict_; }

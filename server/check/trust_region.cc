@@ -19,7 +19,7 @@ constexpr double kStill = 1e-3;
 
 // A gain or a curvature that falls below this share of itself has faded.
 constexpr double kFading = 0.6;
-// Of the agreement between a step's fall and its prediction.
+// Thresholds for the ratio of a step's actual fall to its predicted fall.
 constexpr double kPoor = 0.25;
 
 bool MeetsRows(const Terrain& terrain, const Vector& point) {
@@ -56,7 +56,7 @@ bool TrustRegion::Take(std::optional<PooledModel> model) {
   }
   if (move_ == Move::kOffSaddle)
     accepted = model && model->value < best_->model().value - best_->Rounding();
-  // Only a whole step lands on the rows.
+  // Only a whole step meets the coupling's constraints.
   if (accepted && !best_meets_rows_)
     best_meets_rows_ = (move_ == Move::kOntoRows && refused_ == 0) || MeetsRows(*terrain_, trial_);
   refused_ = accepted ? 0 : refused_ + 1;
@@ -168,7 +168,8 @@ TrustRegion::State TrustRegion::Propose() {
   constexpr double kNear = 1e-3;
   constexpr int kMostRefused = 4;
   constexpr int kMostSteps = 60;
-  // Of the first size: how far below 0 the value must fall, or how near to it.
+  // As multiples of the objective's first size: how far below 0 the value must fall, or how near to
+  // 0.
   constexpr double kFallen = 1e8;
   constexpr double kVanished = 1e-10;
   const PooledModel& at = best_->model();
@@ -179,7 +180,7 @@ TrustRegion::State TrustRegion::Propose() {
             steps_ >= kMostSteps || vanishing;
   if (!best_meets_rows_) return ProposeOntoRows();
   if (best_->IsSwamped() || IsUnbounded(kFallen)) return State::kUnbounded;
-  // It has followed the tail for as long as the values mean anything.
+  // The search has followed the tail for as long as the values mean anything.
   if (vanishing && (at.noisy || at.contradicted)) return State::kRunningOff;
   // A few steps may lead out of a region where the objective is clipped.
   contradicted_ = at.contradicted ? contradicted_ + 1 : 0;

@@ -31,7 +31,7 @@ class TrustRegion {
   // point is now the best.
   bool Take(std::optional<PooledModel> model);
 
-  // Absent if the objective is not finite at the first point.
+  // The best point so far; absent if the objective is not finite at the first point.
   const std::optional<Appraisal>& best() const { return best_; }
   // The parameters that were last seen to drift, and in that state run off.
   const Indices& running_off() const { return running_off_; }
@@ -49,7 +49,8 @@ class TrustRegion {
   double Agreement(const std::optional<PooledModel>& model) const;
   // Sets the radius and the stretch by that, and says whether the step is taken.
   bool Learn(const std::optional<PooledModel>& model, double agreement);
-  // False unless the model at a poor step's end promises what the step should have gained.
+  // Tries a second-order correction of a poor step. False unless the model at that step's end
+  // promises what the step should have gained.
   bool ProposeBackToValley(const PooledModel& model);
   void Adopt(PooledModel model);
   void WatchDrift(const Appraisal& next);
@@ -57,7 +58,7 @@ class TrustRegion {
   State Propose();
   State ProposeOntoRows();
   State ProposeDownhill();
-  // For a point from which no step gains anything.
+  // The final state, at a point from which no step gains anything.
   State Conclude();
   // Whether it has fallen by this many times its first size, with no bottom in sight.
   bool IsUnbounded(double fallen) const;

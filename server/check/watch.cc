@@ -55,7 +55,8 @@ void Watch::Tighten() {
 
 bool Watch::AgreesToRounding() const { return spread_ <= kRoundedSpread; }
 
-// Each parameter is weighed by the root of its curvature, which takes its unit out.
+// The sites' distance from the estimate, relative to its size. Each parameter is weighed by the
+// root of its curvature, which takes its unit out.
 double Watch::Spread(const PlainRound& round) const {
   Vector curvatures = Vector::Zero(start_.size());
   Vector distances = curvatures;

@@ -46,7 +46,7 @@ class Watch {
   void Tighten();
   bool AgreesToRounding() const;
 
-  // As in Check.
+  // The sizes of the gradients and values in the first rounds, as in v1::Check.
   const Vector& first_slopes() const { return first_slopes_; }
   double first_size() const { return first_size_; }
   void Restore(const v1::Check& saved);
@@ -65,7 +65,7 @@ class Watch {
   // The last round of the last sweep, and the objective that it predicted.
   int swept_ = 0;
   double swept_value_ = std::numeric_limits<double>::infinity();
-  // No check comes before this sweep.
+  // The first sweep in which the next check may come.
   int resting_until_ = 0;
   // The residual that the next must halve, and the sweep that had it.
   double mark_ = std::numeric_limits<double>::infinity();

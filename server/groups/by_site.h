@@ -7,12 +7,13 @@
 
 namespace flexaladin {
 
-// Also counts the round in each site's tally.
+// Turns a round's summary by group into one by site, and counts the round in each site's tally.
 RoundSummary RoundBySite(RoundSummary round, Groups* groups);
 
 v1::RunStatus StatusBySite(v1::RunStatus status, const Groups& groups);
 
-// With each site's tally, and if the run lacks a group, with the members that kept it away.
+// Adds each site's tally to an outcome, and if the run lacks a group, the members that kept it
+// away.
 absl::StatusOr<v1::Result> OutcomeBySite(absl::StatusOr<v1::Result> outcome, const Groups& groups,
                                          const Roster& roster);
 

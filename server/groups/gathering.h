@@ -17,8 +17,8 @@ class Gathering {
   // The steps that it may take.
   static constexpr uint64_t kMostSteps = 2;
 
-  // Of all the members by name, not all of which are empty. It borrows the task. An error says why
-  // they do not fit together.
+  // Takes every member's introduction by name; at least one must have rows. Borrows the task. An
+  // error says why they do not fit together.
   static absl::StatusOr<Gathering> Begin(
       const v1::Task* task, const std::map<std::string, const v1::Introduction*>& members,
       uint64_t first_step);
@@ -27,7 +27,7 @@ class Gathering {
   const v1::Gathering& request() const { return request_; }
   MaskedSum& sum() { return *sum_; }
   const MaskedSum& sum() const { return *sum_; }
-  // Once that sum is complete: gives the profile, or else makes the next request.
+  // Once the masked sum is complete: gives the profile, or else makes the next request.
   absl::StatusOr<std::optional<v1::Profile>> Advance();
 
  private:

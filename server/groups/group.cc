@@ -71,7 +71,7 @@ void Group::SendGathering() {
 
 absl::StatusOr<std::optional<v1::Profile>> Group::OnContribution(
     const std::string& site, const v1::Contribution& contribution) {
-  // Any other was on its way when a peer left.
+  // A contribution that is not awaited was on its way when a peer left.
   if (!gathering_ || !gathering_->sum().Awaits(site, contribution.step())) return std::nullopt;
   RETURN_IF_ERROR(gathering_->sum().Add(site, contribution));
   if (!gathering_->sum().complete()) return std::nullopt;

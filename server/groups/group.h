@@ -18,12 +18,12 @@ namespace flexaladin {
 class Group {
  public:
   struct Site {
-    // Both from its introduction until it leaves.
+    // The member's link and introduction, both set until it leaves.
     LinkId link = 0;
     std::optional<v1::Introduction> introduction;
     // Whether the group's profile was made since that introduction.
     bool counted = false;
-    // Since the last round closed.
+    // What the member has done since the last round closed.
     Attendance attendance = Attendance::kNotPolled;
     v1::Result::Site tally;
   };
@@ -50,18 +50,18 @@ class Group {
 
   void Introduce(const std::string& site, LinkId link, v1::Introduction introduction);
   void Depart(const std::string& site);
-  // Those who are not here, or else those whose contributions are awaited.
+  // The members that are not connected, or else those whose contributions are awaited.
   std::vector<std::string> Missing() const;
   size_t Here() const;
   size_t WithRows() const;
 
-  // Once all are here, and some have rows.
+  // Begins to add up the group's profile. All members must be here, and some must have rows.
   absl::Status Gather();
   // Gives the group's profile once it is known.
   absl::StatusOr<std::optional<v1::Profile>> OnContribution(const std::string& site,
                                                             const v1::Contribution& contribution);
 
-  // Once it has its profile. The second is as in Relay.
+  // These two pass a setup and a request on to the members, once the group has its profile.
   void SetUp(const v1::Setup& setup);
   absl::Status Ask(const v1::RoundRequest& request, const ArrayLengths& sum_lengths,
                    const Report* standing);
@@ -70,12 +70,12 @@ class Group {
 
   // Adds each member's part in a round in which the group's was `attendance`, and the bytes.
   void CloseRound(Attendance attendance, RoundSummary* summary);
-  // Of the largest contribution that it has asked for.
+  // The size of the largest contribution that it has asked for.
   size_t most_bytes() const { return most_bytes_; }
 
  private:
   void SendGathering();
-  // To the members that the open step awaits.
+  // Sends the request to the members that the open step awaits.
   void SendRequest();
 
   std::string name_;
@@ -84,7 +84,7 @@ class Group {
   std::map<std::string, Site> sites_;
   std::string newcomer_;
   uint64_t last_step_ = 0;
-  // One after the other, and none of them while a member is away.
+  // The group first has a gathering and then a relay, and neither while a member is away.
   std::optional<Gathering> gathering_;
   std::optional<v1::Profile> profile_;
   std::optional<Relay> relay_;
@@ -92,7 +92,7 @@ class Group {
   uint64_t round_bytes_ = 0;
 };
 
-// By name.
+// The groups, by name.
 using Groups = std::map<std::string, Group>;
 
 }  // namespace flexaladin

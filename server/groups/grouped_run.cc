@@ -120,7 +120,7 @@ void GroupedRun::Handle(const std::string& name, v1::AgentMessage message, absl:
 
 absl::Status GroupedRun::OnIntroduction(const std::string& name, v1::Introduction introduction,
                                         absl::Time now) {
-  // Each is copied to all the peers.
+  // A key offer is limited, since each is copied to all the peers.
   constexpr size_t kLargestOffer = size_t{64} << 10;
   const v1::KeyOffer& offer = introduction.offer();
   if (offer.site() != name || std::ranges::count(offer.group(), name) == 0 ||
@@ -163,7 +163,7 @@ void GroupedRun::OnContribution(const std::string& name, const v1::Contribution&
 void GroupedRun::OnAnswer(const std::string& name, const v1::RoundAnswer& answer, absl::Time now) {
   Group& group = *GroupOf(name);
   absl::StatusOr<Group::Progress> progress = group.OnAnswer(name, answer, now);
-  // No member is to blame for that, and asking again would give the same.
+  // No member is to blame for this error, and asking again would give the same.
   if (absl::IsFailedPrecondition(progress.status())) return run_->Abort(progress.status());
   if (!progress.ok())
     return OnBadMessage(name, std::string(progress.status().message()), /*fatal=*/false);

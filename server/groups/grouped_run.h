@@ -16,7 +16,7 @@ namespace flexaladin {
 // group counts as connected from its profile until any member leaves.
 class GroupedRun final : public JobRun {
  public:
-  // As in StartRun.
+  // The arguments are those of StartRun.
   static absl::StatusOr<std::unique_ptr<GroupedRun>> Create(const Job& job, const Snapshot* saved,
                                                             Expel expel, Effects* effects,
                                                             absl::Time now);
@@ -47,9 +47,9 @@ class GroupedRun final : public JobRun {
  private:
   GroupedRun(const Job& job, v1::Task task, Expel expel, Effects* effects);
 
-  // Null unless some site has named it as a member.
+  // The site's group; null unless some site has named it as a member.
   Group* GroupOf(const std::string& site) const;
-  // The same, but only if the site has been introduced, and has not left since.
+  // The site's group, but only if the site has been introduced, and has not left since.
   Group* GroupThatHas(const std::string& site) const;
   absl::StatusOr<Group*> FindOrAddGroup(const std::vector<std::string>& sites);
 
@@ -74,7 +74,7 @@ class GroupedRun final : public JobRun {
   std::unique_ptr<DirectRun> run_;
   std::map<std::string, LinkId> invited_;
   Groups groups_;
-  // By site, and by the link that stands for it in the inner run.
+  // Each group by its sites' names, and by the link that stands for it in the inner run.
   std::map<std::string, Group*> by_site_;
   std::map<LinkId, Group*> by_link_;
   LinkId last_link_ = 0;

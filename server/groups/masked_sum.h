@@ -14,7 +14,7 @@ namespace flexaladin {
 // The contributions to one step of a group, added up as they come. Until the last, that is noise.
 class MaskedSum {
  public:
-  // These hold from 1e-58 to 1e45, for numbers whose scale is not known.
+  // This many words hold from 1e-58 to 1e45, for numbers whose scale is not known.
   static constexpr int kWordsForAnyScale = 6;
 
   // Completes `masking`, which has its step. The numbers get `wanted_words` if a message has room
@@ -24,14 +24,15 @@ class MaskedSum {
                                          v1::Masking* masking);
 
   bool Awaits(const std::string& site) const { return missing_.contains(site); }
-  // False also for a contribution to another step, which is to be ignored.
+  // Whether the site's part of this step is still needed. A contribution to another step is to be
+  // ignored.
   bool Awaits(const std::string& site, uint64_t step) const {
     return step == step_ && missing_.contains(site);
   }
-  // Of a site that it awaits.
+  // Adds the contribution of a site that the sum awaits.
   absl::Status Add(const std::string& site, const v1::Contribution& contribution);
   bool complete() const { return missing_.empty(); }
-  // Once it is complete. Fails if the masks do not cancel.
+  // The totals of a complete sum. Fails if the masks do not cancel.
   absl::StatusOr<Arrays> Open() const;
 
   size_t contribution_bytes() const { return sum_.bytes().size(); }

@@ -26,7 +26,8 @@ int WordsForReports(const v1::Profile& profile) {
              : MaskedSum::kWordsForAnyScale;
 }
 
-// Those that keep every digit of each diagonal entry. A far outlier leaves the other rows' tiny.
+// The number of words that keeps every digit of each diagonal entry. A far outlier leaves the other
+// rows' tiny.
 int WordsToResolve(const Curvature& curvature) {
   const Eigen::ArrayXd diagonal = curvature.ToDiagonal();
   const double finest =

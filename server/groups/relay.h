@@ -30,7 +30,7 @@ class Relay {
                    const Report* standing);
   // After Ask: the request for the members that the sum awaits.
   const v1::RoundRequest& request() const { return request_; }
-  // Null if no step is open.
+  // The open step's sum; null if no step is open.
   MaskedSum* sum() { return sum_ ? &*sum_ : nullptr; }
   const MaskedSum* sum() const { return sum_ ? &*sum_ : nullptr; }
 

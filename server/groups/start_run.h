@@ -7,7 +7,8 @@
 
 namespace flexaladin {
 
-// Of the kind that the job needs. Resumes from `saved` if that is not null. Borrows `effects`.
+// Makes the kind of JobRun that the job needs. Resumes from `saved` if that is not null. Borrows
+// `effects`.
 inline absl::StatusOr<std::unique_ptr<JobRun>> StartRun(const Job& job, const Snapshot* saved,
                                                         JobRun::Expel expel, Effects* effects,
                                                         absl::Time now) {

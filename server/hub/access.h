@@ -25,7 +25,7 @@ struct Caller {
 
 struct Roles {
   std::vector<std::string> sites;
-  // If empty, anyone with an analyst's certificate.
+  // The analysts' names. If empty, anyone with an analyst's certificate is one.
   std::vector<std::string> analysts;
   // The name in the hub's own certificate.
   std::string operator_name;

@@ -132,14 +132,14 @@ v1::Course Execution::CourseSoFar() const {
 
 std::string Execution::Key(const std::string& salt) const {
   v1::Analysis settings = settings_;
-  // These decide how long the rounds take, and not where they end.
+  // These settings decide how long the rounds take, and not where they end.
   settings.clear_name();
   settings.clear_deadline();
   settings.clear_late_answers();
   settings.clear_patience();
   std::string hashes = Sha256(salt) + Sha256(settings.SerializeAsString());
   for (const auto& [name, member] : run_->roster().members()) {
-    // Its fingerprint covers the cells that are used, so an edit elsewhere changes nothing.
+    // A profile's fingerprint covers the cells that are used, so an edit elsewhere changes nothing.
     v1::Profile profile = *member.profile;
     profile.clear_data();
     for (v1::Profile::Member& each : *profile.mutable_members()) each.clear_data();

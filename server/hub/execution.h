@@ -14,7 +14,7 @@ namespace flexaladin {
 // The analysis that a hub is running: a JobRun, with its checkpoints and the course of its rounds.
 class Execution {
  public:
-  // Of a job's next analysis. It resumes from a checkpoint if the store, which it borrows, has one
+  // Starts a job's next analysis. Resumes from a checkpoint if the store, which it borrows, has one
   // that it can use.
   static absl::StatusOr<std::unique_ptr<Execution>> Start(const v1::Proposal& proposal,
                                                           int analysis, uint64_t serial,
@@ -28,7 +28,7 @@ class Execution {
   const std::vector<std::string>& sites() const { return sites_; }
   JobRun& run() { return *run_; }
   const JobRun& run() const { return *run_; }
-  // As of the last checkpoint, so that those who watch are not told of every round.
+  // The rounds as of the last checkpoint, so that those who watch are not told of every round.
   int shown_rounds() const { return shown_rounds_; }
 
   void Invite(const std::string& name, LinkId link);
@@ -40,7 +40,7 @@ class Execution {
 
   // Once every site has its seat: a hash of all that decides the result. `salt` is hashed too.
   std::string Key(const std::string& salt) const;
-  // Once the run has an outcome.
+  // The result with its history, once the run has an outcome.
   absl::StatusOr<v1::AnalysisOutput> Output() const;
 
  private:

@@ -26,7 +26,7 @@ inline size_t MaxLinks(int sites) { return 2 * static_cast<size_t>(sites) + 64; 
 // loses it if not. The loser is refused for good, so two processes cannot evict each other in turn.
 class Federation {
  public:
-  // Any of these may call the federation back.
+  // What gives the sites their work. Any of its functions may call the federation back.
   class Host {
    public:
     virtual ~Host() = default;
@@ -66,7 +66,7 @@ class Federation {
   void RefuseSite(const std::string& name, const std::string& why);
   // Dismisses every link, and each that opens later.
   void DismissAll(v1::Goodbye::Reason reason, const std::string& message);
-  // The same with a goodbye for each name, so a link waits until it has said Hello.
+  // As DismissAll, but with a goodbye for each name, so a link waits until it has said Hello.
   void DismissEach(Farewell farewell);
   bool has_links() const { return !links_.empty(); }
 
@@ -78,13 +78,13 @@ class Federation {
     absl::Time timer = absl::InfiniteFuture();
   };
 
-  // Set once the link holds its name.
+  // The site's name, once the link holds it.
   std::optional<std::string> NameOf(LinkId link) const;
   void OnHello(LinkId link, const v1::Hello& hello, absl::Time now);
   absl::Status CheckIdentity(const v1::Hello& hello, const Certified& peer) const;
   void OnProbeReply(const std::string& name);
   void GiveName(LinkId link);
-  // Each says goodbye, and forgets the link.
+  // Each of these three says goodbye, and forgets the link.
   void Dismiss(LinkId link, v1::Goodbye goodbye);
   void Dismiss(LinkId link, v1::Goodbye::Reason reason, const std::string& message);
   void Refuse(LinkId link, const std::string& message);

@@ -28,17 +28,15 @@ class JobQueue {
   // job.
   absl::StatusOr<uint32_t> Add(v1::StoredJob job, absl::Time now);
 
-  // Null if there is none. The pointer lasts as long as the queue.
+  // The job with this number, or null if there is none. The pointer lasts as long as the queue.
   const v1::StoredJob* Find(uint32_t id) const;
   const std::map<uint32_t, v1::StoredJob>& all() const { return jobs_; }
   const std::set<uint32_t>& open() const { return open_; }
-  // Of an open job.
+  // The index of an open job's first analysis that has not ended.
   int NextAnalysis(uint32_t id) const { return jobs_.at(id).keys_size(); }
 
-  // Both are for an open job, and change it in memory even if the store then fails.
-  //
-  // Ends its next analysis, and the job with its last. With a `key`, FindEqual will find the
-  // output.
+  // Ends an open job's next analysis, and the job with its last. With a `key`, FindEqual will find
+  // the output. This and End change the job in memory even if the store then fails.
   absl::Status FinishAnalysis(uint32_t id, absl::StatusOr<v1::AnalysisOutput> output,
                               const std::string& key, const std::string& time);
   absl::Status End(uint32_t id, const std::string& state, const std::string& message,
@@ -60,9 +58,9 @@ class JobQueue {
   uint32_t last_id_ = 0;
   std::map<uint32_t, v1::StoredJob> jobs_;
   std::set<uint32_t> open_;
-  // By analyst and token.
+  // Each job's number, by its analyst and its request's token.
   std::map<std::pair<std::string, std::string>, uint32_t> tokens_;
-  // By key: a job and an analysis.
+  // For each key, the job and the analysis that have its output.
   std::map<std::string, std::pair<uint32_t, uint32_t>> outputs_;
   // By analyst, site and data set: the version in that analyst's last ended job.
   std::map<std::tuple<std::string, std::string, std::string>, v1::DataVersion> last_data_;

@@ -101,7 +101,7 @@ v1::Goodbye SingleJobHub::GoodbyeFor(const std::string& name, const v1::Result& 
       MakeGoodbye(v1::Goodbye::REASON_RUN_ENDED,
                   absl::StrCat(result.repeated() ? "an earlier" : "the", " run ended with status ",
                                result.status(), " after ", Counted(result.rounds(), "round")));
-  // One that has not shown its data again may no longer hold what the result was made from.
+  // A site that has not shown its data again may no longer hold what the result was made from.
   if (run_->HoldsItsData(name)) *goodbye.mutable_result() = told_->For(name);
   return goodbye;
 }

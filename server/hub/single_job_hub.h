@@ -27,7 +27,7 @@ class SingleJobHub final : public Hub {
   void LosePatience() override { run_->LosePatience(); }
   void Interrupt(absl::Time now) override;
 
-  // Set once the run has ended. The goodbyes are among the effects by then.
+  // The result or the failure, once the run has ended. The goodbyes are among the effects by then.
   const std::optional<absl::StatusOr<v1::Result>>& outcome() const { return run_->outcome(); }
   int rounds() const { return run_->rounds(); }
   std::optional<Snapshot> TakeSnapshot() const { return run_->TakeSnapshot(); }
@@ -49,7 +49,7 @@ class SingleJobHub final : public Hub {
   std::vector<std::string> status_callers_;
   std::unique_ptr<JobRun> run_;
   bool dismissed_ = false;
-  // Set if the run has ended with a result.
+  // Each site's part of the result, if the run has ended with one.
   std::optional<SiteResults> told_;
   // What goes with a result of training.
   std::vector<Weights> final_weights_;

@@ -278,7 +278,8 @@ absl::StatusOr<v1::RunStatus> StandingHub::Describe(const Certified& caller) con
   v1::RunStatus run;
   run.set_phase("idle");
   if (execution_) run = execution_->run().Describe();
-  // They are the analyst's, and any site or analyst may ask for this.
+  // The objective and the residual are the analyst's, and any site or analyst may ask for the
+  // status.
   run.clear_objective();
   run.clear_residual();
   v1::RunStatus status = run;

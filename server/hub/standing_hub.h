@@ -43,7 +43,7 @@ class StandingHub final : public Hub {
 
   const Roles& roles() const { return options_.roles; }
   const JobQueue& queue() const { return queue_; }
-  // It grows whenever some job's status may have changed.
+  // A counter that grows whenever some job's status may have changed.
   uint64_t changes() const { return changes_; }
 
   // Fails the analysis that is running, if any.
@@ -80,7 +80,7 @@ class StandingHub final : public Hub {
   Store* store_;
   JobQueue queue_;
   SiteBoard board_{&queue_, &effects_};
-  // Null while no job can run.
+  // The running analysis; null while no job can run.
   std::unique_ptr<Execution> execution_;
   uint64_t last_serial_ = 0;
   uint64_t changes_ = 0;

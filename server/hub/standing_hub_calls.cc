@@ -105,7 +105,7 @@ v1::JobStatus StandingHub::CurrentStatus(const v1::StoredJob& job) const {
     if (!stances.offline.empty())
       absl::StrAppend(&holdups, holdups.empty() ? "" : "; ",
                       "offline: ", ListQuoted(stances.offline));
-    // Otherwise the sites are about to answer, and may all approve by themselves.
+    // If neither holds, the sites are about to answer, and may all approve by themselves.
     if (stances.awaits_staff || !stances.offline.empty()) {
       status.set_state("waiting");
       status.set_message(holdups);

@@ -18,7 +18,7 @@ class Acceptor {
   Acceptor() = default;
   ~Acceptor() { Stop(); }
 
-  // On every address that the host's name has.
+  // Listens on every address that the host's name has.
   absl::Status Listen(const Address& address);
   int port() const { return port_; }
 

@@ -25,7 +25,7 @@ void AgentLink::Send(v1::CoordinatorMessage message, std::vector<Weights> number
   ending_ = message.has_goodbye();
   awaits_close_ = IsLongGoodbye(message, numbers);
   if (ending_ || message.has_request()) waiting_numbers_ = std::move(numbers);
-  // It must not wait for a long transfer, or the site would lose its name.
+  // A probe must not wait for a long transfer, or the site would lose its name.
   if (message.has_probe() && transfer_) {
     probe_due_ = true;
   } else {
@@ -84,7 +84,7 @@ void AgentLink::Pump() {
     writing_ = true;
     StartWrite(&outgoing_);
   } else if (ending_ && !awaits_close_) {
-    // Always OK, because an error status could overtake the Goodbye.
+    // The status is always OK, because an error status could overtake the Goodbye.
     finished_ = true;
     Finish(grpc::Status::OK);
   }

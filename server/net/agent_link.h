@@ -60,7 +60,7 @@ class AgentLink final : public grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::B
   // threads, never inside the call that starts their operation.
   Mutex mutex_;
   Mailbox mailbox_ ABSL_GUARDED_BY(mutex_);
-  // Those of the mailbox's request or goodbye; it never has both.
+  // The weights that go with the mailbox's request or goodbye; it never has both.
   std::vector<Weights> waiting_numbers_ ABSL_GUARDED_BY(mutex_);
   std::optional<Transfer<v1::CoordinatorMessage>> transfer_ ABSL_GUARDED_BY(mutex_);
   bool probe_due_ ABSL_GUARDED_BY(mutex_) = false;

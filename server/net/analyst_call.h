@@ -20,7 +20,7 @@ class AnalystCall {
 
   Method method{};
   Certified peer;
-  // It may be anything, within a limit.
+  // The request's bytes, which are within a size limit but otherwise unchecked.
   std::string request;
 };
 

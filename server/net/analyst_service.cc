@@ -42,7 +42,7 @@ class GrpcCall final : public AnalystCall {
     if (reactor_ != nullptr) std::exchange(reactor_, nullptr)->Finish(status);
   }
 
-  // Null once the call is finished.
+  // The call's reactor; null once the call is finished.
   grpc::ServerUnaryReactor* reactor_;
   grpc::ByteBuffer* response_;
   std::atomic<int>* open_calls_;

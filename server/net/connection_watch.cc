@@ -17,7 +17,7 @@
 namespace flexaladin {
 namespace {
 
-// 0 if the descriptor is closed.
+// The socket's inode, or 0 if the descriptor is closed.
 ino_t InodeOf(int descriptor) {
   struct stat about {};
   return fstat(descriptor, &about) == 0 ? about.st_ino : 0;

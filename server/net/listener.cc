@@ -105,7 +105,7 @@ class GrpcListener final : public Listener,
     acceptor_.Stop();
     // Shutting down waits for every call to be answered, and dropping one does that.
     DropEvents();
-    // It returns as soon as every peer has answered a last ping, which follows its goodbye.
+    // Shutdown returns as soon as every peer has answered a last ping, which follows its goodbye.
     constexpr size_t kSlowLinkBytesPerMs = 5;
     server_->Shutdown(std::chrono::system_clock::now() +
                       std::chrono::milliseconds(1000 + longest_goodbye_ / kSlowLinkBytesPerMs));
@@ -142,7 +142,7 @@ class GrpcListener final : public Listener,
  private:
   struct OpenLink {
     std::shared_ptr<AgentLink> stream;
-    // As gRPC names it.
+    // The peer's address, as gRPC names it.
     std::string address;
     Certified peer;
   };
@@ -190,7 +190,7 @@ class GrpcListener final : public Listener,
       Post(std::move(event));
     });
     links_[id] = {link, context->peer(), peer};
-    // Under the same lock, so that no kRevoked can come first.
+    // The event is queued under the same lock, so that no kRevoked can come first.
     Enqueue({.kind = LinkEvent::Kind::kOpened, .link = id, .peer = peer});
     mutex_.unlock();
     link->ReadNext();
@@ -240,7 +240,7 @@ class GrpcListener final : public Listener,
   Doorkeeper door_;
   ConnectionWatch connections_;
   std::set<LinkId> deliveries_;
-  // In bytes, of those that are not deliveries.
+  // The bytes of the longest goodbye that is not tracked as a delivery.
   size_t longest_goodbye_ = 0;
   Mutex mutex_;
   Condition arrived_;

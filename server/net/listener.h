@@ -19,11 +19,11 @@ struct LinkEvent {
 
   Kind kind;
   LinkId link = 0;
-  // As they came, and so perhaps compressed.
+  // The message's bytes as they came, and so perhaps compressed.
   std::string bytes;
-  // Of an oversized message, whose bytes are dropped. Its link delivers no more.
+  // The size of an oversized message, whose bytes are dropped. Its link delivers no more.
   size_t size = 0;
-  // Of a link that has opened.
+  // Who holds a link that has opened.
   Certified peer;
   std::unique_ptr<AnalystCall> call;
   // When it happened, however long it then waited in the queue.
@@ -65,7 +65,7 @@ class Listener {
 
   // The oldest event, or nothing if none comes by `deadline`.
   virtual std::optional<LinkEvent> Next(absl::Time deadline) = 0;
-  // Never blocks. A link that has closed is ignored.
+  // Queues a message, and never blocks. A link that has closed is ignored.
   virtual void Send(Effects::Outgoing outgoing) = 0;
   void SendAll(std::vector<Effects::Outgoing> messages) {
     for (Effects::Outgoing& outgoing : messages) Send(std::move(outgoing));

@@ -28,18 +28,18 @@ struct AnalysisState {
   bool OutOfRounds() const;
   // Whether an OptimalityCheck decides the ending, as for custom objectives without a budget.
   bool IsChecked() const { return !roster->setup().has_design() && Budget() == 0; }
-  // Absent until some site has reported.
+  // The objective and the residual; absent until some site has reported.
   std::optional<Progress> CurrentProgress() const;
 
   const Job* job;
   Roster* roster;
   Effects* effects;
 
-  // Absent in a run that trains.
+  // The estimate and its algorithm; absent in a run that trains.
   std::optional<Fit> fit;
   // Whether the fit has converged with the plan's curvature, and goes on with exact Hessians.
   bool finishing = false;
-  // Null unless IsChecked and every seat is taken.
+  // The check of custom objectives; null unless IsChecked and every seat is taken.
   std::unique_ptr<OptimalityCheck> check;
 
   // In a run that trains: the weights, and by site the rounds in which its steps diverged.

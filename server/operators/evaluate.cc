@@ -43,7 +43,8 @@ absl::StatusOr<Evaluated> DecodeEvaluation(const v1::Evaluation& wire, Index dim
   return found;
 }
 
-// From an agent that does not evaluate. One that is not finite where it is sent reports elsewhere.
+// An evaluation from the report of an agent of the first release, which was held at the point. An
+// agent whose objective is not finite there reports elsewhere.
 absl::StatusOr<Evaluated> DecodeHeldReport(const v1::Report& wire, const Vector& asked,
                                            bool may_clamp, bool with_hessian) {
   constexpr double kNearEnoughForModel = 1e-6;

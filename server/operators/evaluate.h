@@ -13,7 +13,7 @@ namespace flexaladin {
 // answered. Each poll is a round.
 class EvaluateOperator final : public Operator {
  public:
-  // In order of name.
+  // The sites' answers, in order of name.
   using Output = std::vector<Evaluated>;
 
   EvaluateOperator(AnalysisState* state, EvaluationPoints request)
@@ -38,7 +38,7 @@ class EvaluateOperator final : public Operator {
 
   EvaluationPoints request_;
   std::map<std::string, Evaluated> answers_;
-  // Those who answered since the last poll closed.
+  // The sites that answered since the last poll closed.
   std::set<std::string> fresh_;
   bool complete_ = false;
 };

@@ -39,7 +39,7 @@ class FetchStart final : public TrainingOperator {
     for (auto& [name, member] : roster_->members()) member.ClosePoll(name == giver_);
     if (!giver_) return;
     model_->Begin(*giver_, std::move(numbers_), roster_->setup().training());
-    // They say nothing of how long a round takes.
+    // The times of this transfer say nothing of how long a round takes.
     for (auto& [name, member] : roster_->members()) member.recent_answer_times.clear();
   }
 

@@ -28,7 +28,7 @@ class Fit {
   // The next round's number, and for a custom objective the progress.
   void FillProgress(v1::RoundRequest* request) const;
 
-  // As the last round's line in the log has it.
+  // The objective and the residual of the last round's line in the log.
   const std::optional<Progress>& progress() const { return progress_; }
   void set_progress(const Progress& progress) { progress_ = progress; }
 
@@ -49,7 +49,7 @@ class Fit {
   // Whether the reports put the objective within a millionth of what it was at the start.
   bool HasStoodStill() const;
   Standing CurrentStanding(bool converged) const;
-  // Nothing until every member has reported.
+  // The last round as the ConvergenceMonitor needs it; nothing until every member has reported.
   std::optional<PlainRound> LastRound() const;
 
  private:

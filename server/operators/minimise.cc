@@ -64,7 +64,7 @@ absl::Status MinimiseOperator::Take(const std::string& name, const v1::RoundAnsw
     return Invalid("the curvature is not dense, as the standard errors need");
   }
   if (IsGroup(*member.profile)) {
-    // Its members have each absorbed their own part.
+    // A group's members have each absorbed their own part.
     report.lag = answer.scatter().distance();
     if (!std::isfinite(report.lag)) return Invalid("its members' distances are impossible");
   } else {

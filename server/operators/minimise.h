@@ -8,7 +8,7 @@ namespace flexaladin {
 
 enum class Hessians {
   kAsPlanned,
-  // True ones, which check an estimate that a cheaper curvature found, and give its errors.
+  // The true Hessians, which check an estimate that a cheaper curvature found, and give its errors.
   kExact,
 };
 
@@ -49,7 +49,7 @@ class MinimiseOperator : public Operator {
   Fit* fit_;
 
  private:
-  // Nothing while more rounds are due.
+  // Why the rounds must end; nothing while more are due.
   std::optional<Ending> Verdict() const;
   const v1::Plan& plan() const { return roster_->setup().plan(); }
   // The largest step and residual that count as agreement.
@@ -72,9 +72,9 @@ class MinimiseOperator : public Operator {
 // An estimate of custom objectives, for the check. It is laid out as in PooledModel.
 struct Candidate {
   Vector estimate;
-  // Of the coupling, if there is one.
+  // The multipliers of the coupling, if there is one.
   Vector multipliers;
-  // If not, the rounds have stopped making progress.
+  // False if the rounds have stopped making progress without agreeing.
   bool settled = false;
 };
 

@@ -39,11 +39,12 @@ class SumOperator final : public Operator {
 
  private:
   std::string statistic_;
-  // Its digest may refer to the variables of an earlier replay, and so is never called.
+  // The question's digest may refer to the variables of an earlier replay, and so is never called.
   Question question_;
-  // In order of name, so that the total does not depend on the order of arrival.
+  // Each site's answer, in order of name, so that the total does not depend on the order of
+  // arrival.
   std::map<std::string, Arrays> parts_;
-  // Those who answered since the last poll closed.
+  // The sites that answered since the last poll closed.
   std::set<std::string> fresh_;
 };
 

@@ -43,7 +43,8 @@ double TrainRounds::Relaxation() const {
   }
   const double usual = std::clamp(kLeast * due / answered, kLeast, kMost);
   if (roster_->setup().training().forgetting() > 0) return usual;
-  // Without forgetting it has no part in the fixed point, so it can fade to average out the noise.
+  // Without forgetting the relaxation has no part in the fixed point, so it can fade to average out
+  // the noise.
   constexpr double kFadingShare = 0.25;
   const double left = 1 - static_cast<double>(model_->rounds()) / state_->Budget();
   return usual * std::min(1.0, left / kFadingShare);

@@ -44,7 +44,7 @@ class TrainRounds final : public TrainingOperator {
   void RecordScores(int current, RoundSummary* summary);
   void MoveWeights();
 
-  // Those of sites whose steps diverged have no weights.
+  // The reports of the open poll. That of a site whose steps diverged has no weights.
   std::map<std::string, TrainingReport> fresh_;
   int rounds_without_weights_ = 0;
 };

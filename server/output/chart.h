@@ -11,7 +11,7 @@ namespace flexaladin {
 struct Chart {
   struct Curve {
     const char* colour;
-    // In the data's units, with x positive.
+    // The points, in the data's units, with x positive.
     std::vector<Svg::Point> points;
   };
 

@@ -10,7 +10,8 @@ namespace flexaladin {
 
 struct CsvFile {
   const char* name;
-  // With every digit, and NA for a number that is absent. Empty if the result has no such table.
+  // Gives the file's text, with every digit, and NA for a number that is absent. Empty if the
+  // result has no such table.
   std::string (*text_of)(const v1::Result& result);
 };
 

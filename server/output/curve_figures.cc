@@ -21,7 +21,7 @@ uint32_t AtRisk(const v1::CurveStep& step) {
   return step.withheld() ? step.about_at_risk() : step.at_risk();
 }
 
-// From 1 at time 0, for as long as anyone is at risk.
+// The points of a step function, from 1 at time 0, for as long as anyone is at risk.
 template <typename Height>
 std::vector<Svg::Point> Staircase(const Steps& steps, const Height& height) {
   std::vector<Svg::Point> points = {{0, 1}};

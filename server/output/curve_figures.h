@@ -8,7 +8,7 @@
 
 namespace flexaladin {
 
-// With their bands, and the numbers at risk below.
+// The survival curves, with their confidence bands and the numbers at risk below.
 std::string DrawSurvival(const v1::Result& result);
 
 std::string DrawSpline(const v1::Result& result, const v1::SplineCurve& spline);

@@ -26,7 +26,7 @@ void DrawTally(const History::Tally& tally, Svg::Point corner, double width, dou
   }
 }
 
-// In order of name. If there are too many, those that lost the most answers.
+// The sites in order of name. If there are too many, only those that lost the most answers.
 std::vector<std::string> SitesToDraw(const History& history) {
   constexpr size_t kMost = 100;
   std::vector<std::pair<int64_t, std::string>> ranked;

@@ -15,7 +15,7 @@ TextTable TermTestTable(const v1::Result& result);
 TextTable HeterogeneityTable(const v1::Result& result);
 TextTable ValidationTable(const v1::Result& result);
 
-// Its name, or "all".
+// The group's name, or "all".
 std::string GroupTitle(const v1::Group& group);
 
 // A mean or a quartile as the time that it stands for; nothing if VariableSummary.type is empty.

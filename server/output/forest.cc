@@ -17,10 +17,10 @@ namespace flexaladin {
 
 namespace {
 
-// On the scale of the coefficients.
+// One line of a forest plot, on the scale of the coefficients.
 struct ForestRow {
   std::string label;
-  // Absent if it is infinite.
+  // The estimate is absent if it is infinite.
   std::optional<double> estimate;
   std::optional<std::pair<double, double>> interval;
   const char* colour = Svg::kBlue;

@@ -10,7 +10,8 @@ namespace flexaladin {
 // The coefficients that are effects, with their intervals.
 std::string DrawForest(const v1::Result& result);
 
-// One coefficient in each site's own fit, in their meta-analysis, and in the pooled fit.
+// A forest plot of one coefficient in each site's own fit, in their meta-analysis, and in the
+// pooled fit.
 std::string DrawForestBySite(const v1::Result& result, const v1::Heterogeneity& coefficient);
 
 // False for an intercept, a cut point, and a spline's coefficient, which means nothing by itself.

@@ -28,7 +28,7 @@ class History {
   enum Kind { kAnswered, kMissed, kRefused, kNotPolled, kKinds };
   using Tally = std::array<uint32_t, kKinds>;
 
-  // Empty if the course is impossible.
+  // Reads a stored history. Gives an empty one if that is impossible.
   static History From(const v1::Course& course);
   // Leaves the course's rows as they are.
   void CopyTo(v1::Course* course) const;
@@ -36,7 +36,7 @@ class History {
   void Add(const RoundSummary& round);
 
   const std::vector<Span>& spans() const { return spans_; }
-  // By name, with a tally for each span.
+  // For each site's name, a tally for each span.
   const std::map<std::string, std::vector<Tally>>& sites() const { return sites_; }
 
  private:

@@ -19,7 +19,7 @@ std::string HtmlPage(absl::string_view title, absl::string_view body);
 std::string Element(absl::string_view tag, absl::string_view text,
                     absl::string_view attributes = "");
 
-// Empty if the table is.
+// The table as HTML; empty if it has no rows.
 std::string HtmlTable(const TextTable& table, bool as_in_paper = false);
 
 }  // namespace flexaladin

@@ -12,14 +12,14 @@ bool IsStudy(const v1::JobStatus& job);
 
 // "converged after 5 rounds", or "failed: " and why.
 std::string DescribeState(const v1::JobStatus::Analysis& analysis);
-// The same after its name, if it has one.
+// The analysis's name, if it has one, and how it stands.
 std::string DescribeAnalysis(const v1::JobStatus::Analysis& analysis);
 
 // "job 3 is waiting; yet to approve: 'north'".
 std::string DescribeJob(const v1::JobStatus& job);
 
 std::string FormatJobs(const v1::JobList& list);
-// With a line for each analysis.
+// The job's state, with a line for each analysis.
 std::string FormatJob(const v1::JobStatus& job);
 
 }  // namespace flexaladin

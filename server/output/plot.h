@@ -36,7 +36,7 @@ class Plot {
   // Values beyond the axes are drawn at the frame.
   Svg::Point At(Svg::Point value) const;
   void Line(std::vector<Svg::Point> values, const char* colour, double width = 2);
-  // Between two lines with the same x.
+  // Shades the area between two lines with the same x.
   void Band(std::vector<Svg::Point> lower, const std::vector<Svg::Point>& upper,
             const char* colour);
   // Adds an entry to the right of the frame.

@@ -19,7 +19,7 @@ std::string Section(const char* tag, absl::string_view heading, const std::strin
   return html.empty() ? "" : Element(tag, heading) + html;
 }
 
-// Only the first is open, since a page of them would bury what follows.
+// Only the first forest plot is open, since a page of them would bury what follows.
 std::string ForestsBySite(const v1::Result& result) {
   constexpr int kMost = 30;
   std::string html;

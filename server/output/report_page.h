@@ -12,7 +12,8 @@ namespace flexaladin {
 // One HTML page that needs no script and no network.
 std::string ReportPage(const v1::Result& result, const History& history);
 
-// The same for every analysis of a study that has ended. It holds no result, only their markup.
+// The report page of every analysis of a study that has ended. It holds no result, only their
+// markup.
 class StudyPage {
  public:
   explicit StudyPage(v1::JobStatus job) : job_(std::move(job)) {}

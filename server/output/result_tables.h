@@ -25,7 +25,7 @@ double ShownEstimate(const v1::Result::Coefficient& coefficient);
 TextTable CoefficientTable(const v1::Result& result, int most);
 
 TextTable SiteTable(const v1::Result& result);
-// Empty without secure aggregation.
+// The groups of sites and their rows; empty without secure aggregation.
 TextTable SiteGroupTable(const v1::Result& result);
 
 // Sentences to go below the coefficients.

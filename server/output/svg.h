@@ -27,7 +27,7 @@ inline constexpr double kFigureWidth = 900;
 // A drawing in pixels, with y downwards. Text is escaped; colours are not.
 class Svg {
  public:
-  // They stay apart for readers who confuse red and green.
+  // These colours stay apart for readers who confuse red and green.
   static constexpr char kBlue[] = "#0072b2";
   static constexpr char kOrange[] = "#e69f00";
   static constexpr char kRed[] = "#a02c00";

@@ -99,7 +99,7 @@ class CodeMatcher {
     return std::ranges::includes(site.labels | std::views::keys, other.labels | std::views::keys);
   }
 
-  // Such a spelling is another site's label, or else a code.
+  // A spelling at a site without labels is another site's label, or else a code.
   absl::Status AddUnlabelled(const SiteCoding& site) {
     for (const std::string& spelling : site.spellings) {
       if (site.HasLabel(spelling)) continue;

@@ -20,13 +20,13 @@ struct SiteCoding {
   bool HasLabel(const std::string& label) const;
 
   std::string site;
-  // By code, as CodeName gives it.
+  // The label of each code, with the code as CodeName gives it.
   std::map<std::string, std::string> labels;
-  // Its levels: labels, and the codes or words that have none.
+  // The site's levels: labels, and the codes or words that have none.
   std::set<std::string> spellings;
 };
 
-// One spelling for all those of a number. Leading zeros make it text.
+// The one spelling that stands for all spellings of a number. Leading zeros make it text.
 std::string CodeName(const std::string& code);
 
 // If two sites give one label different codes: "site 'a' has 'yes' as 1, and site 'b' as 2".

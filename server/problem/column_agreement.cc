@@ -54,7 +54,7 @@ bool MayMissRows(const ColumnAtSite& a, const ColumnAtSite& b, const std::string
   if (b.coding.HasLabel(label) || IsComparedWith(*a.column, code)) return false;
   if (const auto theirs = b.coding.labels.find(code); theirs != b.coding.labels.end())
     return !a.coding.HasLabel(theirs->second) && !IsComparedWith(*a.column, theirs->second);
-  // It has kept its labels to itself, and warns if it lacks this one.
+  // The site has kept its labels to itself, and warns if it lacks this one.
   if (b.column->labelled() && b.coding.labels.empty()) return false;
   if (b.column->unlabelled_numbers()) return !ParseNumber(label);
   return HoldsWords(*b.column) && a.column->type() == v1::VALUE_TYPE_TEXT;
@@ -96,7 +96,7 @@ std::optional<std::string> WarnOfTextBesideNumbers(const std::vector<ColumnAtSit
                       "; as.numeric() compares numbers at both");
 }
 
-// For a column whose codes count. `sites` has only those with labels.
+// Checks a column that is used by its codes. `sites` has only the sites with labels.
 absl::StatusOr<std::vector<std::string>> CheckCodes(const std::string& name,
                                                     const std::vector<SiteCoding>& sites) {
   if (const std::optional<std::string> recoded = FindRecodedLabel(sites)) {

@@ -28,7 +28,8 @@ absl::Status CheckCoupling(const v1::Coupling& coupling, Index dimension) {
   return Invalid("its coupling's range does not have one entry for each row");
 }
 
-// It fails only on a proof. Private bounds can still keep the rows from being met.
+// Fails only if the coupling is proved infeasible. Private bounds can still keep the rows from
+// being met.
 absl::Status CheckRowsCanBeMet(const Constraints& all) {
   const Vector zero = Vector::Zero(all.lower.size());
   std::vector<std::string> rows;
@@ -42,7 +43,7 @@ absl::Status CheckRowsCanBeMet(const Constraints& all) {
                 all.bounded() ? "the sites' bounds" : (rows.size() == 1 ? "itself" : "each other"));
 }
 
-// Each row alone, against the range that the sites give for it.
+// Checks each row alone against the range that the sites give for it.
 absl::Status CheckRanges(const std::vector<SiteProfile>& sites, double demand,
                          const Mask& at_most) {
   const Index rows = at_most.size();

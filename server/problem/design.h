@@ -15,7 +15,8 @@ absl::StatusOr<v1::Setup> AgreeOnDesign(const v1::TableTask& task, const v1::Pla
                                         const std::vector<SiteProfile>& sites,
                                         const Absentees& absentees, const v1::Design* earlier);
 
-// That start: the parameters of the intercepts' fit if every row had the mean offset, and else 0.
+// Where the rounds start: the parameters of the intercepts' fit if every row had the mean offset,
+// and else 0.
 Vector NullPoint(const v1::TableTask& task, const PooledTable& pooled, const v1::Design& design);
 
 // A typical second derivative of one row's loss at that start, in a scaled feature.

@@ -83,7 +83,7 @@ bool IsWithin(const Feature& inner, const Feature& outer) {
 // change that. Centring the date does, and gives the same model if the group is a term too.
 void CentreParts(const PooledTable& pooled, bool free_constant, bool centred, bool drops_terms,
                  v1::Design* design) {
-  // In standard deviations. Nearer to zero, a variable costs a product few digits.
+  // A distance in standard deviations. Nearer to zero, a variable costs a product few digits.
   constexpr double kFarFromZero = 10;
   // Each centred part doubles the terms of the product's expansion.
   constexpr int kMostParts = 6;

@@ -12,7 +12,7 @@ absl::Status AddFeatures(const v1::TableTask& task, const PooledTable& pooled,
                          const v1::TableProfile& first, const v1::PlanRequest& request,
                          v1::Design* design);
 
-// As in R: numbered from 1, unless there is only one.
+// The name of a spline's column, as in R: numbered from 1, unless there is only one.
 inline std::string SplineColumnName(const std::string& label, Index column, Index columns) {
   return columns == 1 ? label : label + std::to_string(column + 1);
 }

@@ -53,7 +53,8 @@ void Determined::LeaveOutOthers(const Matrix& structure, const SymmetricSolver& 
   dependence_.setZero(rank(), std::ssize(left_out_));
   moves_ = covariance_.null_space().rowwise().norm();
   if (kept_.empty()) return;
-  // From the last to the first, since a feature depends only on earlier ones.
+  // The features are taken from the last to the first, since a feature depends only on earlier
+  // ones.
   for (Index d = dependence_.cols(); d-- > 0;) {
     const Index j = left_out_[d];
     dependence_.col(d) = solver.Solve(structure(kept_, j));

@@ -32,13 +32,14 @@ class Determined {
   void UseForErrors(const std::optional<Curvature>& information,
                     const std::optional<Curvature>& score_products);
 
-  // The same predictions, with the parameters that are left out at zero.
+  // Parameters that give the same predictions, with those that are left out at zero.
   Vector Reduce(const Vector& parameters) const;
-  // For reduced parameters. Those that are left out are zero.
+  // The coefficients of reduced parameters. Those that are left out are zero.
   Vector Coefficients(const Vector& parameters) const;
-  // Of a coefficient that stays, at a dispersion of 1. Nothing if it is infinite.
+  // The variance of a coefficient that stays, at a dispersion of 1. Nothing if it is infinite.
   std::optional<double> Variance(Index j) const;
-  // The same for every pair of them, in order. An entry means nothing if either is infinite.
+  // The covariance of the coefficients that stay, in order. An entry means nothing if either is
+  // infinite.
   Matrix Covariance() const;
 
  private:

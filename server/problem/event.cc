@@ -24,7 +24,7 @@ constexpr char kOtherWords[] =
     "|0|false|f|no|n|nein|non|nee|nej|nie|não|нет|否|falsch|faux|falso|negative|neg|-|absent|none"
     "|control|censored|censor|alive|living|survived|survivor|benign|healthy|normal|";
 
-// In lower case, with spaces between its words.
+// The level in lower case, with spaces between its words.
 std::string Words(const std::string& level) {
   std::string words = LowerCase(level);
   return words.size() < 2 ? words : absl::StrReplaceAll(words, {{"_", " "}, {"-", " "}});
@@ -40,7 +40,7 @@ std::optional<absl::string_view> Denied(absl::string_view words) {
 }
 
 int ListedLean(absl::string_view words) {
-  // As in "1:DECEASED" and "0 = no".
+  // Drops a code in front, as in "1:DECEASED" and "0 = no".
   if (words.size() > 1 && absl::StrContains(":=,. ", words[1]) && !ParseNumber(words) &&
       absl::StrContains("01", words[0])) {
     words = words.substr(0, 1);
@@ -85,8 +85,8 @@ bool AreCodedZeroAndOne(const PooledLevel& a, const PooledLevel& b) {
   return (CodeOf(a) == 0.0 && CodeOf(b) == 1.0) || (CodeOf(a) == 1.0 && CodeOf(b) == 0.0);
 }
 
-// Of 0 and 1, every program takes 1, whatever its label. Other codes, such as 1 for yes and 2 for
-// no, follow no rule, so labels that leave no doubt come first.
+// Picks the event. Of 0 and 1, every program takes 1, whatever its label. Other codes, such as 1
+// for yes and 2 for no, follow no rule, so labels that leave no doubt come first.
 Choice Choose(const PooledLevel& first, const PooledLevel& second) {
   const Choice by_name = ChooseByName(first.name, second.name);
   if (!CodeOf(first) || !CodeOf(second)) return by_name;
@@ -212,7 +212,7 @@ absl::StatusOr<std::vector<PooledLevel>> CompleteEventLevels(
   }
   const std::vector<PooledLevel> alone = {only};
   if (!named.empty() && FindNamed(alone, named) != alone.end()) return alone;
-  // Any other name may well be a slip.
+  // An --event that is no number and no usual word for an event may well be a slip.
   if (!named.empty() && !ParseNumber(named) && Lean(named) <= 0 &&
       FindNamed(whole.levels, named) == whole.levels.end()) {
     return NoSuchEvent(task, whole.levels);

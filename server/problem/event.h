@@ -18,10 +18,10 @@ namespace flexaladin {
 absl::StatusOr<std::vector<PooledLevel>> PutEventLast(const v1::TableTask& task,
                                                       const std::vector<PooledLevel>& levels);
 
-// For a survival outcome whose used rows all have one level. The whole columns of all the sites
-// decide whether that is the event. If it is not, an event without rows follows it. With
-// `settled`, as in a checkpoint, the run has taken it for the event, which holds unless a site
-// tells otherwise.
+// Completes the levels of a survival outcome whose used rows all have one level. The whole columns
+// of all the sites decide whether that is the event. If it is not, an event without rows follows
+// it. With `settled`, as in a checkpoint, the run has taken it for the event, which holds unless a
+// site tells otherwise.
 absl::StatusOr<std::vector<PooledLevel>> CompleteEventLevels(
     const v1::TableTask& task, const PooledLevel& only, const std::vector<ReadingAtSite>& sites,
     bool settled);

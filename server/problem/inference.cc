@@ -34,7 +34,7 @@ void AddRatio(v1::Result::Coefficient* coefficient) {
   coefficient->set_ratio_high(finite(coefficient->conf_high()));
 }
 
-// Of the residuals, if the family estimates it and there are rows to spare for that.
+// The dispersion of the residuals, if the family estimates it and there are rows to spare for that.
 std::optional<double> DispersionOf(const TableTask& task, const Estimate& estimate,
                                    double degrees) {
   const Family::Dispersion kind = FamilyOf(task).dispersion;

@@ -17,7 +17,7 @@ struct PooledLevel {
   std::string name;
   std::vector<std::string> spellings;
   uint64_t rows = 0;
-  // As in Design.Level.
+  // The codes that stand for this level, as in Design.Level.
   std::vector<std::string> codes;
 };
 
@@ -26,8 +26,8 @@ struct PooledLevel {
 // each spelling is a level, in byte order, except that those of TRUE are one, and those of FALSE.
 std::vector<PooledLevel> PoolLevels(const std::map<std::string, uint64_t>& rows_by_spelling);
 
-// The same for a variable without labels, except that spellings stay apart and in byte order if its
-// file declares text or its expression lists the levels.
+// Pools the levels of a variable without labels. Spellings stay apart and in byte order if its file
+// declares text or its expression lists the levels.
 std::vector<PooledLevel> PoolLevelsOf(const v1::Variable& variable, v1::ValueType type,
                                       const std::map<std::string, uint64_t>& rows_by_spelling);
 
@@ -49,7 +49,7 @@ absl::StatusOr<std::optional<std::string>> PutInGivenOrder(const v1::Variable& v
 std::vector<PooledLevel> MergeLevels(const std::vector<PooledLevel>& levels,
                                      const std::function<std::string(const std::string&)>& key);
 
-// For levels that may be one and count as two, or the reverse.
+// Warnings for levels that may be one and count as two, or the reverse.
 std::vector<std::string> WarnOfLevels(const v1::Design::Column& column);
 
 }  // namespace flexaladin

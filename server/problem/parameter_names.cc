@@ -16,7 +16,7 @@ int CountParameters(const v1::CustomProfile& custom) {
                                : custom.initial_point_size();
 }
 
-// The first that gives names, or else the first of all.
+// The first site that gives names, or else the first of all.
 const SiteProfile& FirstWithNames(const std::vector<SiteProfile>& sites) {
   const auto named = std::ranges::find_if(
       sites, [](const SiteProfile& site) { return !site.profile->custom().names().empty(); });

@@ -9,10 +9,11 @@
 namespace flexaladin {
 
 absl::Status CheckParameterNames(const v1::CustomProfile& custom);
-// For sites that share their parameters.
+// Fails unless sites that share their parameters give them the same names.
 absl::Status CheckSameNames(const std::vector<SiteProfile>& sites);
 
-// As the result gives them. With a coupling they follow one another, site after site.
+// The parameters' names as the result gives them. With a coupling they follow one another, site
+// after site.
 std::vector<std::string> ParameterNames(const std::vector<SiteProfile>& sites);
 
 }  // namespace flexaladin

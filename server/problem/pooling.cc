@@ -36,7 +36,7 @@ class Totals {
     rows_ += part_rows;
   }
 
-  // From each site in turn. If any has numbers, the others' levels count as theirs.
+  // Adds each site's summary in turn. If any site has numbers, the others' levels count as theirs.
   void Add(const SiteSummaries& summaries, const std::vector<SiteProfile>& sites) {
     const bool numeric = std::ranges::any_of(summaries, &Summary::has_numeric);
     for (size_t i = 0; i < sites.size(); ++i) {

@@ -18,7 +18,7 @@ struct PooledVariable {
   double mean = 0;
   double variance = 0;
   std::vector<PooledLevel> levels;
-  // Of a spline, once the design has set them.
+  // The knots of a spline, once the design has set them.
   std::vector<double> knots;
   v1::ValueType type = v1::VALUE_TYPE_UNSPECIFIED;
 };
@@ -30,9 +30,10 @@ struct PooledTable {
   // An event is its last level, except where a survival outcome has only one: see event.h.
   PooledVariable outcome;
   double mean_offset = 0;
-  // In the first site's order and spelling. The inputs of labelled samples count as variables.
+  // The variables, in the first site's order and spelling. The inputs of labelled samples count as
+  // variables.
   std::vector<PooledVariable> variables;
-  // Of levels that are matched or ordered otherwise than they are spelt.
+  // Warnings about levels that are matched or ordered otherwise than they are spelt.
   std::vector<std::string> warnings;
 };
 
@@ -43,7 +44,7 @@ absl::StatusOr<PooledTable> Pool(const v1::TableTask& task, const std::vector<Si
 std::string NameAgentsOfRevision(uint32_t revision, const std::vector<SiteProfile>& sites);
 
 uint64_t TotalRows(const std::vector<SiteProfile>& sites);
-// The same, with each row counted as its weight.
+// The sites' rows, with each counted as its weight.
 double TotalWeight(const std::vector<SiteProfile>& sites);
 
 }  // namespace flexaladin

@@ -27,14 +27,16 @@ using Absentees = std::map<std::string, v1::Result::Absentee>;
 
 // Where the rounds ended, in the parameters that the agents use.
 struct Solution {
-  // With a coupling, these are its multipliers, and `points` has the parameters, site after site.
+  // The shared parameters. With a coupling these are its multipliers instead, and `points` has the
+  // parameters, site after site.
   Vector estimate;
   Vector points;
   // The sum of the agents' objectives.
   double value = 0;
   // The sum of their exact Hessians, if the sites agree on the estimate.
   std::optional<Curvature> information;
-  // That sum added up over the rounds, if all had exact Hessians and the estimate can be infinite.
+  // The information added up over the rounds, if all had exact Hessians and the estimate can be
+  // infinite.
   std::optional<Curvature> all_hessians;
   // What the statistics have made of all this; null if they could not run.
   const FittedModel* model = nullptr;
@@ -78,9 +80,10 @@ class Problem {
   virtual double ShownObjective(double value, const std::vector<SiteProfile>& sites,
                                 const v1::Setup& setup) const = 0;
 
-  // In the order in which they run.
+  // The statistics that the task needs, in the order in which they run.
   virtual std::vector<const Statistic*> Statistics() const { return {}; }
-  // Those after the rounds that the result cannot do without, as a list; empty if there is none.
+  // The names of the statistics after the rounds that the result cannot do without, as a list;
+  // empty if there is none.
   virtual std::string NameRequiredStatistics() const { return ""; }
 
   // What they start from, for a solution that has its information or no parameters. It borrows the
@@ -96,7 +99,7 @@ class Problem {
                                 const v1::Setup& setup, v1::Result* result) const = 0;
 };
 
-// It borrows `absentees`, which may be null, and may change.
+// The problem borrows `absentees`, which may be null, and may change.
 std::unique_ptr<Problem> MakeTableProblem(const v1::TableTask& task, const v1::PlanRequest& request,
                                           const Absentees* absentees = nullptr);
 std::unique_ptr<Problem> MakeCustomProblem(double demand);

@@ -10,26 +10,26 @@
 
 namespace flexaladin {
 
-// These borrow the profiles and the absentees.
+// The structs below borrow the profiles and the absentees.
 
 struct TableAtSite {
   std::string site;
-  // For a member of a group, its outline.
+  // The site's table, or for a member of a group its outline.
   const v1::TableProfile* table;
 };
 
-// Of the sites that have rows.
+// The tables of the sites that have rows.
 std::vector<TableAtSite> TablesOf(const std::vector<SiteProfile>& sites);
 
 struct ReadingAtSite {
-  // Null if it has none of that name.
+  // The column with this name, or null.
   const v1::Reading::Column* Find(const std::string& column) const;
 
   std::string site;
   const v1::Reading* reading;
 };
 
-// Also of those that have none, unless their rules refused.
+// How each site read its file, also a site that has no rows, unless its rules refused.
 std::vector<ReadingAtSite> ReadingsOf(const std::vector<SiteProfile>& sites,
                                       const Absentees& absentees = {});
 

@@ -20,7 +20,7 @@ class Units {
   std::string Name(Index j) const;
   std::vector<std::string> QuotedNames(const std::vector<Index>& coefficients) const;
   bool IsCutPoint(Index j) const { return ordinal_ && (j == 0 || j >= design_->features_size()); }
-  // Of `count` coefficients, as R lists them.
+  // The order in which R lists `count` coefficients.
   std::vector<Index> ShownOrder(Index count) const;
 
   Vector Coefficients(const Vector& parameters) const;

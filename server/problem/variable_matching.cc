@@ -58,7 +58,7 @@ bool AreAllCodes(const Summary& levels, const SiteProfile& levels_site,
          std::ranges::all_of(ReadingsOf({levels_site, numbers_site}), is_labelled);
 }
 
-// Both have values.
+// Fails unless two summaries, both of which have values, are of the same kind.
 absl::Status CheckSameKind(const Summary& a, const SiteProfile& a_site, const Summary& b,
                            const SiteProfile& b_site) {
   if (a.has_numeric() && !b.has_numeric()) return CheckSameKind(b, b_site, a, a_site);

@@ -10,14 +10,15 @@
 
 namespace flexaladin {
 
-// Of one variable, from each site in turn.
+// The summaries of one variable, from each site in turn.
 using SiteSummaries = std::vector<const v1::TableProfile::Summary*>;
 
-// For each of the first site's variables. An error names the sites and the column that do not fit.
+// The sites' summaries for each of the first site's variables. An error names the sites and the
+// column that do not fit.
 absl::StatusOr<std::vector<SiteSummaries>> MatchVariables(const std::vector<SiteProfile>& sites);
 
-// The same for the outcome. Classes are levels at every site, so numbers at one and words at
-// another would otherwise pass unnoticed.
+// The sites' summaries of the outcome. Classes are levels at every site, so numbers at one and
+// words at another would otherwise pass unnoticed.
 absl::StatusOr<SiteSummaries> MatchOutcomes(const std::vector<SiteProfile>& sites);
 
 // The type that any of them has.

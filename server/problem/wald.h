@@ -12,8 +12,8 @@ namespace flexaladin {
 void AddWaldInference(double std_error, std::optional<double> degrees_of_freedom,
                       v1::Result::Coefficient* coefficient);
 
-// For a result that has its coefficients. An entry is null if it is not finite, or if one of its
-// coefficients is infinite.
+// Adds the covariance to a result that has its coefficients. An entry is null if it is not finite,
+// or if one of its coefficients is infinite.
 void SetCovariance(const Matrix& covariance, v1::Result* result);
 
 }  // namespace flexaladin

@@ -276,7 +276,7 @@ void DirectRun::TryToStart(absl::Time now) {
 }
 
 void DirectRun::End(absl::StatusOr<v1::Result> outcome) {
-  // One that is still reading its file has lost the race for a seat too.
+  // A site that is still reading its file has lost the race for a seat too.
   for (const auto& [name, link] : invited_) OfferSeat(name).IgnoreError();
   std::vector<std::string> names;
   for (const std::string& name : turned_away_) {

@@ -20,7 +20,7 @@ namespace flexaladin {
 // A job whose members answer for themselves. Inside a GroupedRun, its members are the groups.
 class DirectRun final : public JobRun {
  public:
-  // As in StartRun.
+  // The arguments are those of StartRun.
   static absl::StatusOr<std::unique_ptr<DirectRun>> Create(const Job& job, const Snapshot* saved,
                                                            Expel expel, Effects* effects,
                                                            absl::Time now);
@@ -64,7 +64,7 @@ class DirectRun final : public JobRun {
   void TurnAway(const std::string& site);
   // Some of a group have answered, and the slowest took this long.
   void OnPartOfAnswer(const std::string& group, absl::Duration taken);
-  // Of the sum that is under way; empty if none is.
+  // The arrays in an answer to the running sum; empty if no sum is running.
   ArrayLengths LengthsOfSum() const { return runner_ ? runner_->LengthsOfSum() : ArrayLengths(); }
 
  private:
@@ -86,7 +86,7 @@ class DirectRun final : public JobRun {
   std::map<std::string, LinkId> invited_;
   // Some of the sites that came when every seat was taken.
   std::set<std::string> turned_away_;
-  // Null until the run starts.
+  // The script's runner is null until the run starts.
   std::unique_ptr<ScriptRunner> runner_;
   Outcome outcome_;
 

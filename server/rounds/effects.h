@@ -23,14 +23,14 @@ using LinkId = uint64_t;
 struct PeerIdentity {
   std::vector<std::string> names;
   bool is_analyst = false;
-  // Of the certificate and those above it, as a revocation list would name them.
+  // The serial numbers of the certificate and those above it, as a revocation list would name them.
   std::vector<std::string> serials;
   bool revoked = false;
   Expiry expiry;
 
   bool Has(const std::string& name) const { return std::ranges::count(names, name) > 0; }
 };
-// Absent without TLS.
+// A peer's identity, which is absent without TLS.
 using Certified = std::optional<PeerIdentity>;
 
 // What the state machine asks its driver to do.
@@ -39,7 +39,7 @@ struct Effects {
     LinkId link;
     // After a Goodbye the driver closes the link.
     v1::CoordinatorMessage message;
-    // One after another, they are the message's `numbers`.
+    // Concatenated, these weights are the message's `numbers`.
     std::vector<Weights> numbers;
   };
   struct Notice {

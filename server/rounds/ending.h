@@ -16,9 +16,9 @@ enum class Ending { kConverged, kFinished, kIncomplete, kRoundLimit, kUnbounded,
 
 // How the fit stands after the last step.
 struct Standing {
-  // Its value is the sum of the reports' models at the estimate.
+  // The solution's value is the sum of the reports' models at the estimate.
   Solution solution;
-  // That value as the user sees it.
+  // The solution's value as the user sees it.
   double objective = 0;
   // The sum of the objectives at the sites' own points.
   double reported_value = 0;

@@ -28,7 +28,7 @@ class JobRun {
   // Sends the Welcome, which the caller may add to.
   virtual v1::Welcome* Invite(const std::string& name, LinkId link) = 0;
 
-  // These are for sites that were invited, and have not departed since.
+  // The next four functions are for sites that were invited, and have not departed since.
   virtual size_t SizeLimit(const std::string& name) const = 0;
   virtual void OnMessage(const std::string& name, v1::AgentMessage message, absl::Time now) = 0;
   virtual void OnBadMessage(const std::string& name, const std::string& why, bool fatal) = 0;
@@ -42,7 +42,7 @@ class JobRun {
   // Ends it now, unless it has ended.
   virtual void Abort(const absl::Status& why) = 0;
 
-  // Once it is set, the job hears nothing more.
+  // The result or the failure. Once it is set, the job hears nothing more.
   virtual const Outcome& outcome() const = 0;
   // Whether the next OnTime would set every seat's site to work.
   virtual bool about_to_start() const = 0;
@@ -51,9 +51,9 @@ class JobRun {
   virtual bool HoldsItsData(const std::string& name) const = 0;
   virtual const Roster& roster() const = 0;
   virtual v1::RunStatus Describe() const = 0;
-  // Those closed so far, also before a restart.
+  // The rounds closed so far, also before a restart.
   virtual int rounds() const = 0;
-  // Absent before the first round or sum has closed.
+  // The state to save; absent before the first round or sum has closed.
   virtual std::optional<Snapshot> TakeSnapshot() const = 0;
 };
 

@@ -15,7 +15,7 @@ namespace flexaladin {
 // A site's report in a run that trains.
 struct TrainingReport {
   v1::TrainingAnswer answer;
-  // Null under FedAvg, which has no use for them after their round.
+  // The weights are null under FedAvg, which has no use for them after their round.
   Weights weights;
 };
 
@@ -28,7 +28,7 @@ struct MemberRecord {
   std::shared_ptr<const Report> report;
   std::shared_ptr<const TrainingReport> training;
   int report_round = 0;
-  // As in Result.Site.
+  // The site's attendance, as in Result.Site.
   uint32_t answered = 0;
   uint32_t missed = 0;
   uint32_t late = 0;
@@ -63,7 +63,7 @@ struct Member : MemberRecord {
 
   // Settles its strikes, and what its attendance in the poll is called.
   void ClosePoll(bool usable_answer);
-  // After that, if the poll was a round.
+  // Call this after ClosePoll, if the poll was a round.
   void CountRound(bool usable_answer, int round);
   void RecordAnswerTime(absl::Duration time);
   std::optional<absl::Duration> TypicalAnswerTime() const;
@@ -77,7 +77,7 @@ struct Member : MemberRecord {
   // Weights on their way in, and those of the answer that a step is taking.
   Pieces pieces;
   std::string numbers;
-  // Its part in the open poll, so far.
+  // The member's part in the open poll, so far.
   Attendance attendance = Attendance::kNotPolled;
   int strikes = 0;
   // Requests sent since it last answered, in time or not.

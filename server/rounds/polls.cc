@@ -112,7 +112,8 @@ void Polls::OnAnswer(const std::string& name, const v1::RoundAnswer& answer, abs
     return Refuse(name,
                   absl::StrCat("it answered request ", answer.id(), ", which was never made"));
   }
-  // Such an answer may have crossed a new Setup on the wire, so it is dropped without blame.
+  // An answer from before this link's first request may have crossed a new Setup on the wire, so it
+  // is dropped without blame.
   if (requests.first == 0 || answer.id() < requests.first) return;
   if (answer.id() > requests.last) {
     return Refuse(name,

@@ -24,7 +24,7 @@ class Polls {
   // Turns to a step, which it borrows, or to none. Answers to the one before no longer count.
   void Begin(Step* step);
 
-  // False if --patience is spent, and so no poll was opened.
+  // Sends the next requests. false if --patience is spent, and so no poll was opened.
   bool Open(absl::Time now);
   bool is_open() const { return poll_.has_value(); }
   void CloseIfDue(absl::Time now);

@@ -21,7 +21,8 @@ void DiscardReports(Member& member) {
   member.fresh_report = nullptr;
 }
 
-// Without what an upgrade of the agent, or an edit to columns that are not used, may change.
+// The profile without what an upgrade of the agent, or an edit to columns that are not used, may
+// change.
 v1::Profile DataOf(v1::Profile profile) {
   profile.clear_statistics();
   profile.clear_data();
@@ -229,7 +230,7 @@ absl::StatusOr<Roster::Discarded> Roster::Excuse(const v1::Result::Absentee& abs
   const bool was_member = members_.erase(HolderOf(absentee.site()).value_or("")) > 0;
   if (!started()) return Discarded::kNothing;
   if (!was_member) {
-    // Its columns may still contradict the others', or show which level is the event.
+    // The absentee's columns may still contradict the others', or show which level is the event.
     ASSIGN_OR_RETURN(const v1::Setup same, Agree(Profiles(std::nullopt), &*setup_));
     if (KeepsReports(*setup_, same)) return Discarded::kNothing;
   }

@@ -14,7 +14,7 @@
 
 namespace flexaladin {
 
-// One from the network.
+// Checks the size of a data version that came from the network.
 absl::Status CheckDataVersion(const v1::DataVersion& version);
 
 // The members of one job, and the setup that they share. It sees to it that every standing
@@ -22,7 +22,7 @@ absl::Status CheckDataVersion(const v1::DataVersion& version);
 // each member is a group, and holds a seat for each of its sites.
 class Roster {
  public:
-  // In order of name, so that sums do not depend on the order of arrival.
+  // The members, in order of name, so that sums do not depend on the order of arrival.
   using Members = std::map<std::string, Member>;
 
   // What an enrolment cost.
@@ -39,7 +39,8 @@ class Roster {
   // Seats a new or returning site, for which HasSeats holds. A site that is refused changes
   // nothing.
   absl::StatusOr<Discarded> Enrol(const std::string& name, LinkId link, v1::Profile profile);
-  // Before the start this frees the seat. After it, the site stays a member.
+  // Notes that a site's link has ended. Before the start this frees its seat; after it, the site
+  // stays a member.
   void Depart(const std::string& name);
 
   // Goes on without a site for which HasSeats holds, and without its group, until it is enrolled
@@ -56,7 +57,7 @@ class Roster {
   // Whether the snapshot's reports were dropped, because an earlier release set the model up
   // otherwise.
   bool outdated() const { return outdated_; }
-  // Also sends the setup again, so that answers on their way do not count.
+  // Drops every report, and sends the setup again, so that answers on their way do not count.
   void DiscardAllReports();
 
   bool started() const { return setup_.has_value(); }
@@ -64,7 +65,7 @@ class Roster {
   int seated() const;
   int empty_seats() const { return seats_ - seated() - static_cast<int>(absentees_.size()); }
   const Absentees& absentees() const { return absentees_; }
-  // Only once started.
+  // The setup is empty until the roster has started.
   const v1::Setup& setup() const;
   // False for a table or a curve, and until a spline has its knots.
   bool has_parameters() const {
@@ -73,7 +74,7 @@ class Roster {
   const Problem& problem() const { return *problem_; }
   Members& members() { return members_; }
   const Members& members() const { return members_; }
-  // Null unless the site is a member and connected.
+  // The member of this name; null unless the site is a member and connected.
   Member* FindConnected(const std::string& name);
 
   // The standing reports, and the sites that made them; without parameters, all sites.
@@ -104,7 +105,7 @@ class Roster {
   uint64_t seed_;
   v1::PlanRequest plan_request_;
   Absentees absentees_;
-  // It borrows the absentees.
+  // The problem borrows the absentees.
   std::unique_ptr<Problem> problem_;
   Effects* effects_;
   Members members_;

@@ -33,17 +33,18 @@ struct RoundSummary {
 
   int round = 0;
   std::vector<Site> sites;
-  // Both absent until some site has reported.
+  // The objective and the residual are absent until some site has reported.
   std::optional<double> objective;
   std::optional<double> residual;
-  // In a run that trains: of the weights that the round began with, if a site scored them.
+  // In a run that trains: the scores of the weights that the round began with, if a site scored
+  // them.
   std::optional<double> held_out_loss;
   std::optional<double> held_out_accuracy;
   bool damped = false;
   // Whether the sites only evaluated their objectives, for the check or the safeguard.
   bool evaluated = false;
   absl::Duration elapsed;
-  // Of all messages in both directions since the round before.
+  // The bytes of all messages in both directions since the round before.
   uint64_t bytes = 0;
 };
 

@@ -17,14 +17,14 @@ struct TrainedWeights {
   Weights fixed;
   Weights start;
   Weights shared;
-  // Null without held-out data.
+  // The weights with the best held-out loss; null without held-out data.
   Weights best;
 };
 
 // All that a coordinator needs to resume. It shares the reports, which never change, with the
 // coordinator, so it is cheap to take and another thread may write it out.
 struct Snapshot {
-  // Of the members, or of their groups' members.
+  // The names of the members, or of their groups' sites.
   std::set<std::string> Sites() const {
     std::set<std::string> sites;
     for (const auto& [name, record] : members) {

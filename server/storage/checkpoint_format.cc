@@ -114,7 +114,7 @@ absl::StatusOr<Snapshot> DecodeRecords(absl::string_view rest) {
   return snapshot;
 }
 
-// In the file's order.
+// The snapshot's weights, in the file's order.
 std::vector<const std::string*> WeightsIn(const Snapshot& snapshot) {
   const TrainedWeights& weights = snapshot.weights;
   std::vector<const std::string*> all = {weights.fixed.get(), weights.start.get(),

@@ -14,7 +14,7 @@ namespace flexaladin {
 struct FileFormat {
   absl::string_view magic;
   uint32_t version;
-  // For errors, such as "a checkpoint".
+  // The format's name in errors, such as "a checkpoint".
   const char* what;
 };
 

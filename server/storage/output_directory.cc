@@ -40,7 +40,7 @@ constexpr mode_t kAnyone = 0666;
 
 bool Exists(const std::string& path) { return access(path.c_str(), F_OK) == 0; }
 
-// For a result of the same model, formula and penalty.
+// Whether a result of the same model, formula and penalty also has the task's other flags.
 bool HasFlagsOf(const v1::Result& result, v1::TableTask task) {
   if (!result.has_predictor())
     return result.subset() == task.subset().column() && result.time_step() == task.time_step();
@@ -166,7 +166,8 @@ absl::Status OutputDirectory::HoldsAnotherJob(absl::string_view how) const {
 }
 
 absl::Status OutputDirectory::SaveCheckpoint(const Snapshot& snapshot) const {
-  // It becomes the previous one, and an earlier release may have left it readable by all.
+  // The checkpoint becomes the previous one, and an earlier release may have left it readable by
+  // all.
   chmod(PathOf(kCheckpoint).c_str(), kOwnerOnly);
   return Replace(kCheckpoint, kPreviousCheckpoint, kOwnerOnly,
                  [&](const ByteSink& sink) { return EncodeCheckpoint(snapshot, sink); });
@@ -242,7 +243,7 @@ absl::Status OutputDirectory::Replace(absl::string_view name, absl::string_view 
                                       const Writer& write) const {
   const std::string path = PathOf(name);
   const std::string partial = PathOf(PartialName(name));
-  // One that a crash left behind would keep its own mode.
+  // A partial file that a crash left behind would keep its own mode.
   unlink(partial.c_str());
   const Descriptor file(open(partial.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, mode));
   if (!file.valid()) return FileError("write", path);

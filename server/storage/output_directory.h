@@ -31,7 +31,7 @@ class OutputDirectory {
                                                   const std::vector<std::string>& sites) const;
 
   absl::Status SaveCheckpoint(const Snapshot& snapshot) const;
-  // Those that a run which trained has kept.
+  // Writes the weights that a run which trained has kept.
   absl::Status SaveWeights(const Snapshot& snapshot) const;
   // Writes the result, if there is one, with its table and its page.
   Conclusion Publish(absl::StatusOr<v1::Result> outcome, const History& history) const;

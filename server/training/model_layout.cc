@@ -18,7 +18,7 @@ using Tensor = v1::TrainingProfile::Tensor;
 // By name, the phrase that describes each part of a model.
 using Parts = std::map<std::string, std::string>;
 
-// 0 for a type that safetensors lacks.
+// The bytes of one element; 0 for a type that safetensors lacks.
 uint64_t BytesOfOne(absl::string_view type) {
   static constexpr auto kTypes =
       std::to_array<std::pair<absl::string_view, uint64_t>>({{"BOOL", 1},
@@ -42,7 +42,7 @@ uint64_t BytesOfOne(absl::string_view type) {
   return 0;
 }
 
-// Any count above the limit comes out as just above it.
+// The tensor's elements. any count above the limit comes out as just above it.
 uint64_t CountOf(const Tensor& tensor) {
   uint64_t count = 1;
   for (const uint64_t length : tensor.shape()) count = std::min(count * length, kMaxWeights + 1);
@@ -84,7 +84,7 @@ Parts LayerPhrases(const v1::TrainingProfile& profile, bool with_settings) {
   return parts;
 }
 
-// Empty if there is none.
+// Describes the first difference between two models' parts; empty if there is none.
 std::string FirstDifference(absl::string_view what, Parts one, const std::string& place,
                             Parts other, const std::string& other_place) {
   constexpr size_t kLongest = 300;

@@ -15,11 +15,11 @@ inline const v1::TrainingProfile& TrainingOf(const v1::Profile& profile) {
 // Whether one from the network is well formed. All else here is for those that are.
 absl::Status CheckTrainingProfile(const v1::TrainingProfile& profile);
 
-// Its type as safetensors names it, and its length, in a vector or in the fixed part.
+// A tensor's type as safetensors names it, and its length, in a vector or in the fixed part.
 std::string TypeOf(const v1::TrainingProfile::Tensor& tensor);
 uint64_t BytesOf(const v1::TrainingProfile::Tensor& tensor);
 
-// With only the lengths set.
+// A setup for this model, with only the lengths set.
 v1::TrainingSetup LayoutOf(const v1::TrainingProfile& profile);
 
 // An error names the first tensor or layer that differs. The places are such as "at site 'a'".

@@ -24,11 +24,11 @@ class ScorePool {
   int sites_ = 0;
   double rows_ = 0;
   double loss_ = 0;
-  // Absent once a site has given none.
+  // The accuracy is absent once a site has given none.
   std::optional<double> accuracy_ = 0;
 };
 
-// One from the network.
+// Checks a score that came from the network.
 absl::Status CheckScore(const v1::Score& score);
 
 // The weights of a run that trains: the first, the latest and the best, with their curve.
@@ -46,8 +46,8 @@ class SharedModel {
   void Begin(const std::string& site, std::string numbers, const v1::TrainingSetup& setup);
   bool begun() const { return weights_.start != nullptr; }
 
-  // Of the latest weights, which may thereby become the best. `current` of the sites scored these,
-  // and the others earlier ones.
+  // Records the scores of the latest weights, which may thereby become the best. `current` of the
+  // sites scored these, and the others earlier ones.
   void RecordScores(const ScorePool& scores, int current);
   // Ends a round with the weighted mean of some vectors; without any, the weights stay.
   void EndRound(const std::vector<Part>& parts, std::optional<double> training_loss);
@@ -67,7 +67,7 @@ class SharedModel {
  private:
   TrainedWeights weights_;
   v1::TrainingSummary summary_;
-  // As in TrainingState.
+  // How many sites had scored any weights when the best were chosen.
   int best_among_ = 0;
 };
 

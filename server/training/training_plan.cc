@@ -54,7 +54,7 @@ absl::Status CheckSuitsTraining(const v1::PlanRequest& request) {
   return absl::OkStatus();
 }
 
-// With each site counted in proportion to its terms.
+// The mean of a value over the sites, with each site counted in proportion to its terms.
 template <typename Value>
 double MeanOverTerms(const std::vector<SiteProfile>& sites, Value value_of) {
   double sum = 0;

@@ -9,7 +9,7 @@
 
 namespace flexaladin {
 
-// For the sites of a custom task.
+// Whether the sites of a custom task must be trained in mini-batches.
 bool WantsTraining(const std::vector<SiteProfile>& sites, const v1::PlanRequest& request);
 
 // The setup with its plan, or why the sites cannot train together. A run that has a `current` setup
@@ -18,7 +18,8 @@ absl::StatusOr<v1::Setup> AgreeOnTraining(const std::vector<SiteProfile>& sites,
                                           const v1::PlanRequest& request, uint64_t seed,
                                           const v1::Setup* current);
 
-// For the log, such as "fedaladin, rho 0.05, in mini-batches: 1 epoch in a round".
+// The plan in words for the log, such as "fedaladin, rho 0.05, in mini-batches: 1 epoch in a
+// round".
 std::string DescribeTraining(const v1::Plan& plan, const std::vector<SiteProfile>& sites);
 
 }  // namespace flexaladin

@@ -14,11 +14,12 @@ namespace flexaladin {
 
 // How the run stands as a round begins.
 struct RoundStart {
-  // From 1.
+  // The round's number, from 1.
   int round = 0;
   // The point that the round tries: the shared parameters or, with a coupling, this agent's own.
   Vector estimate;
-  // As in the coordinator's log after the round before; NaN at first.
+  // The objective and the residual, as in the coordinator's log after the round before; NaN at
+  // first.
   double objective = 0;
   double residual = 0;
 };
@@ -43,8 +44,8 @@ struct AgentOptions {
   std::string server = "127.0.0.1:7451";
   // This site's name, which no other site may have.
   std::string name;
-  // Its certificate must be for `name`. Without TLS, a coordinator that is not on loopback needs
-  // `insecure`.
+  // The site's TLS files. Its certificate must be for `name`. Without TLS, a coordinator that is
+  // not on loopback needs `insecure`.
   TlsFiles tls;
   bool insecure = false;
   // How long to keep trying when the coordinator cannot be reached.
@@ -72,7 +73,8 @@ struct AgentResult {
   // The sum of all agents' objectives; after training, their mean for each term.
   double objective = 0;
   int rounds = 0;
-  // Of the solution, for a likelihood, with NaN where one is lacking; otherwise empty.
+  // The standard errors of the solution, for a likelihood, with NaN where one is lacking; otherwise
+  // empty.
   Vector std_errors = {};
   // What the coordinator's check found of this agent's objective, or of the sum, with the remedy.
   std::vector<std::string> warnings = {};

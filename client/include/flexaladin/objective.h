@@ -56,7 +56,8 @@ class Objective {
   // The Hessian of f, or an approximation. Without it, the agent takes differences of gradients.
   virtual std::optional<Curvature> Hessian(const Vector& /*x*/) const { return std::nullopt; }
 
-  // For --hessian diagonal. Override it if that is much cheaper than the whole Hessian.
+  // The Hessian's diagonal, for --hessian diagonal. Override it if that is much cheaper than the
+  // whole Hessian.
   virtual std::optional<Vector> HessianDiagonal(const Vector& x) const {
     const std::optional<Curvature> hessian = Hessian(x);
     return hessian ? std::optional(hessian->ToDiagonal()) : std::nullopt;
@@ -88,10 +89,12 @@ class Objective {
   // Empty, or a name for each parameter. Agents that share parameters give the same names, or none.
   virtual std::vector<std::string> ParameterNames() const { return {}; }
 
-  // If this is true at every agent, the result has standard errors.
+  // Whether f is a negative log-likelihood. If that is true at every agent, the result has standard
+  // errors.
   virtual bool IsNegativeLogLikelihood() const { return false; }
 
-  // With a coupling, each agent has parameters of its own, and the algorithm is FT-ALADIN.
+  // A linear constraint that ties the agents together. With one, each agent has parameters of its
+  // own, and the algorithm is FT-ALADIN.
   virtual std::optional<Coupling> GetCoupling() const { return std::nullopt; }
 
   // For mini-batches: f is a sum of this many terms, such as rows. --rho is for each term.
@@ -111,7 +114,7 @@ class Objective {
   // does the same. The run then starts at one site's initial point, and holds it as float32.
   virtual bool IsStochastic() const { return false; }
 
-  // In a run that trains, it is called with each round's parameters.
+  // The loss on held-out data. In a run that trains, it is called with each round's parameters.
   virtual std::optional<Score> ScoreHeldOut(const Vector& /*x*/) const { return std::nullopt; }
 };
 

@@ -12,7 +12,7 @@ using Index = Eigen::Index;
 // Operands must have the matrix's dimension.
 class Curvature {
  public:
-  // From the least general form to the most.
+  // The forms, from the least general to the most.
   enum class Form { kScalar, kDiagonal, kDense };
 
   // The matrix of dimension 0.
