@@ -6,9 +6,9 @@
 #include "client/agent/private_detail.h"
 #include "common/util/files.h"
 #include "common/util/log.h"
-#include "server/output/conclusion.h"
+#include "server/analysis/make_result.h"
 #include "server/output/result_text.h"
-#include "server/rounds/ending.h"
+#include "server/output/saved_outcome.h"
 
 namespace flexaladin {
 

@@ -10,10 +10,10 @@
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/analysis/make_result.h"
 #include "server/output/job_text.h"
 #include "server/output/report_page.h"
 #include "server/output/result_text.h"
-#include "server/rounds/ending.h"
 #include "server/storage/output_directory.h"
 #include "server/storage/trace.h"
 

@@ -8,8 +8,8 @@
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/analysis/make_result.h"
 #include "server/output/result_tables.h"
-#include "server/rounds/ending.h"
 
 namespace flexaladin {
 namespace {

@@ -20,7 +20,7 @@
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
-#include "server/rounds/site_results.h"
+#include "server/job/site_results.h"
 
 namespace flexaladin {
 

@@ -4,8 +4,8 @@
 #include "cli/account.h"
 #include "cli/commands.h"
 #include "cli/exit.h"
+#include "client/site/approval_request.h"
 #include "client/site/approvals.h"
-#include "client/site/review.h"
 #include "common/util/text.h"
 
 namespace flexaladin {

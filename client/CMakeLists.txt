@@ -46,12 +46,11 @@ add_library(flexaladin_agent STATIC
   solver/checked_objective.cc
   solver/differences.cc
   solver/evaluation.cc
+  solver/finite_difference.cc
   solver/local_solver.cc
   solver/merit.cc
   solver/minimisers.cc
-  solver/probe.cc
   table/cell_decoder.cc
-  table/census.cc
   table/column.cc
   table/column_meanings.cc
   table/csv.cc
@@ -60,6 +59,7 @@ add_library(flexaladin_agent STATIC
   table/dataset.cc
   table/decimal.cc
   table/decode.cc
+  table/first_pass.cc
   table/frame.cc
   table/idx.cc
   table/layout.cc
@@ -131,8 +131,8 @@ if(FLEXALADIN_BUILD_PROGRAM)
   add_library(flexaladin_site STATIC
     site/approvals.cc
     site/data_sets.cc
-    site/desk.cc
-    site/review.cc
+    site/approval_queue.cc
+    site/approval_request.cc
     site/standing_site.cc
     site/state_files.cc)
   target_link_libraries(flexaladin_site

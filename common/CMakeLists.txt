@@ -21,7 +21,6 @@ add_library(flexaladin_common STATIC
   masking/group.cc
   masking/joining.cc
   masking/shares.cc
-  math/absorb.cc
   math/blas.cc
   math/blas_buffers.cc
   math/blas_kernel.cc
@@ -33,6 +32,7 @@ add_library(flexaladin_common STATIC
   math/newton.cc
   math/report.cc
   math/spline.cc
+  math/update_report.cc
   math/vector_loops.cc
   net/address.cc
   net/wire.cc

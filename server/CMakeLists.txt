@@ -11,39 +11,44 @@ add_library(flexaladin_coordinator STATIC
   algorithm/method.cc
   algorithm/plan.cc
   algorithm/quadratic_program.cc
-  algorithm/run_off.cc
+  algorithm/separation.cc
   algorithm/standard_form.cc
   analysis/fit_model.cc
   analysis/journal.cc
+  analysis/make_result.cc
   analysis/minimise_objectives.cc
   analysis/script_runner.cc
   analysis/session.cc
   analysis/train_model.cc
-  check/appraisal.cc
+  check/convergence_monitor.cc
   check/diagnoses.cc
+  check/directional_check.cc
   check/first_order.cc
   check/likelihood.cc
-  check/nudge.cc
   check/optimality_check.cc
+  check/optimality_measures.cc
   check/pooled_model.cc
   check/search.cc
   check/trust_region.cc
-  check/watch.cc
-  groups/by_site.cc
-  groups/gathering.cc
   groups/group.cc
-  groups/grouped_run.cc
   groups/masked_sum.cc
   groups/outlines.cc
+  groups/profile_aggregation.cc
   groups/relay.cc
   hub/access.cc
-  hub/execution.cc
+  hub/analyst_dispatcher.cc
+  hub/approval_tracker.cc
   hub/federation.cc
   hub/job_queue.cc
+  hub/running_analysis.cc
   hub/single_job_hub.cc
-  hub/site_board.cc
   hub/standing_hub.cc
   hub/standing_hub_calls.cc
+  job/by_site.cc
+  job/direct_run.cc
+  job/grouped_run.cc
+  job/run_status.cc
+  job/site_results.cc
   operators/analysis_state.cc
   operators/evaluate.cc
   operators/fit.cc
@@ -69,15 +74,16 @@ add_library(flexaladin_coordinator STATIC
   output/text_table.cc
   output/training_report.cc
   problem/coded_levels.cc
+  problem/coefficient_scaling.cc
   problem/column_agreement.cc
   problem/custom_constraints.cc
   problem/custom_problem.cc
   problem/design.cc
   problem/design_features.cc
-  problem/determined.cc
   problem/event.cc
   problem/feature_span.cc
   problem/fitted.cc
+  problem/identifiability.cc
   problem/inference.cc
   problem/infinite.cc
   problem/levels.cc
@@ -89,17 +95,12 @@ add_library(flexaladin_coordinator STATIC
   problem/site_tables.cc
   problem/spline_curves.cc
   problem/table_problem.cc
-  problem/units.cc
   problem/variable_matching.cc
   problem/wald.cc
   rounds/deadline.cc
-  rounds/direct_run.cc
-  rounds/ending.cc
   rounds/member.cc
   rounds/polls.cc
   rounds/roster.cc
-  rounds/run_status.cc
-  rounds/site_results.cc
   storage/checkpoint_format.cc
   storage/checkpoint_writer.cc
   storage/framing.cc
@@ -125,10 +126,9 @@ add_library(flexaladin_server STATIC
   net/acceptor.cc
   net/agent_link.cc
   net/analyst_service.cc
+  net/authenticator.cc
   net/connection_watch.cc
-  net/doorkeeper.cc
   net/listener.cc
-  net/switchboard.cc
   single_job_server.cc)
 target_link_libraries(flexaladin_server
   PUBLIC flexaladin_coordinator

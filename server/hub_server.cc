@@ -8,8 +8,8 @@
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/hub/analyst_dispatcher.h"
 #include "server/net/metrics.h"
-#include "server/net/switchboard.h"
 #include "server/output/progress.h"
 
 namespace flexaladin {

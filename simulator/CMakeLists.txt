@@ -5,7 +5,7 @@ add_library(flexaladin_simulator STATIC
   hub_simulation.cc
   network.cc
   simulation.cc
-  stage.cc)
+  simulated_links.cc)
 target_link_libraries(flexaladin_simulator
   PUBLIC flexaladin_site flexaladin_coordinator
   PRIVATE flexaladin_settings)

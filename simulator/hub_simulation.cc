@@ -5,7 +5,7 @@
 
 #include "client/site/standing_site.h"
 #include "common/util/status.h"
-#include "simulator/stage.h"
+#include "simulator/simulated_links.h"
 
 namespace flexaladin {
 namespace {

@@ -7,7 +7,7 @@
 #include "common/util/status.h"
 #include "server/hub/single_job_hub.h"
 #include "server/storage/checkpoint_format.h"
-#include "simulator/stage.h"
+#include "simulator/simulated_links.h"
 
 namespace flexaladin {
 namespace {

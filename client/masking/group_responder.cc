@@ -11,7 +11,7 @@
 #include "common/masking/group.h"
 #include "common/masking/joining.h"
 #include "common/masking/shares.h"
-#include "common/math/absorb.h"
+#include "common/math/update_report.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/log.h"

@@ -7,8 +7,8 @@
 
 #include "client/agent/private_detail.h"
 #include "client/models/table_workload.h"
+#include "client/site/approval_request.h"
 #include "client/site/audit_log.h"
-#include "client/site/review.h"
 #include "common/masking/group.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "client/gate/gate.h"
-#include "client/site/desk.h"
+#include "client/site/approval_queue.h"
 
 namespace flexaladin {
 

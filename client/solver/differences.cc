@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "client/solver/probe.h"
+#include "client/solver/finite_difference.h"
 #include "common/net/protocol.h"
 #include "common/util/hash.h"
 

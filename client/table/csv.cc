@@ -9,9 +9,9 @@
 
 #include "absl/container/flat_hash_set.h"
 #include "absl/strings/match.h"
-#include "client/table/census.h"
 #include "client/table/csv_body.h"
 #include "client/table/decimal.h"
+#include "client/table/first_pass.h"
 #include "client/table/layout.h"
 #include "client/table/missing.h"
 #include "client/table/numbers.h"

@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "common/masking/fixed_point.h"
-#include "common/math/absorb.h"
+#include "common/math/update_report.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/status.h"

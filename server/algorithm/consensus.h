@@ -5,7 +5,7 @@
 
 #include "server/algorithm/constraints.h"
 #include "server/algorithm/method.h"
-#include "server/algorithm/run_off.h"
+#include "server/algorithm/separation.h"
 
 namespace flexaladin {
 

@@ -1,6 +1,7 @@
 // The script of each kind of analysis. Session says how a script is run, and what it may do.
 #pragma once
 
+#include "server/analysis/make_result.h"
 #include "server/analysis/session.h"
 
 namespace flexaladin {

@@ -3,8 +3,8 @@
 #include <vector>
 
 #include "flexaladin/v1/checkpoint.pb.h"
-#include "server/check/appraisal.h"
 #include "server/check/diagnoses.h"
+#include "server/check/optimality_measures.h"
 
 namespace flexaladin {
 

@@ -6,10 +6,11 @@
 
 #include "common/job/job.h"
 #include "flexaladin/v1/checkpoint.pb.h"
-#include "server/check/appraisal.h"
+#include "server/algorithm/termination.h"
+#include "server/check/convergence_monitor.h"
 #include "server/check/diagnoses.h"
-#include "server/check/watch.h"
-#include "server/rounds/ending.h"
+#include "server/check/optimality_measures.h"
+#include "server/rounds/roster.h"
 
 namespace flexaladin {
 

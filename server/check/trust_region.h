@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "server/check/appraisal.h"
+#include "server/check/optimality_measures.h"
 
 namespace flexaladin {
 

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "server/groups/gathering.h"
+#include "server/groups/profile_aggregation.h"
 #include "server/groups/relay.h"
 #include "server/rounds/effects.h"
 

@@ -5,7 +5,7 @@
 
 #include "common/util/status.h"
 #include "common/util/text.h"
-#include "server/groups/start_run.h"
+#include "server/job/start_run.h"
 
 namespace flexaladin {
 

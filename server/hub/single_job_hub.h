@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "server/hub/hub.h"
-#include "server/rounds/job_run.h"
-#include "server/rounds/site_results.h"
+#include "server/job/job_run.h"
+#include "server/job/site_results.h"
 
 namespace flexaladin {
 

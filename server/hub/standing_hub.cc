@@ -10,8 +10,8 @@
 #include "common/util/check.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/analysis/make_result.h"
 #include "server/output/job_text.h"
-#include "server/rounds/ending.h"
 
 namespace flexaladin {
 

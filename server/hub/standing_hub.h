@@ -6,9 +6,9 @@
 #include <string>
 
 #include "server/hub/access.h"
-#include "server/hub/execution.h"
+#include "server/hub/approval_tracker.h"
 #include "server/hub/hub.h"
-#include "server/hub/site_board.h"
+#include "server/hub/running_analysis.h"
 
 namespace flexaladin {
 

@@ -1,4 +1,4 @@
-// What analysts call. hub.cc has the sites and the scheduling.
+// What analysts call. standing_hub.cc has the sites and the scheduling.
 
 #include <algorithm>
 #include <utility>

@@ -3,8 +3,8 @@
 #include <functional>
 #include <memory>
 
-#include "server/net/analyst_call.h"
-#include "server/net/doorkeeper.h"
+#include "server/hub/analyst_call.h"
+#include "server/net/authenticator.h"
 
 namespace grpc {
 class Service;

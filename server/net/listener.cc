@@ -24,8 +24,8 @@
 #include "server/net/acceptor.h"
 #include "server/net/agent_link.h"
 #include "server/net/analyst_service.h"
+#include "server/net/authenticator.h"
 #include "server/net/connection_watch.h"
-#include "server/net/doorkeeper.h"
 
 namespace flexaladin {
 namespace {

@@ -9,8 +9,8 @@
 #include "absl/time/time.h"
 #include "common/net/address.h"
 #include "common/tls/credentials.h"
+#include "server/hub/analyst_call.h"
 #include "server/hub/federation.h"
-#include "server/net/analyst_call.h"
 
 namespace flexaladin {
 

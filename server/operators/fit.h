@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <memory>
 #include <optional>
 #include <string>
@@ -7,11 +9,25 @@
 
 #include "absl/status/statusor.h"
 #include "server/algorithm/method.h"
-#include "server/check/watch.h"
-#include "server/rounds/ending.h"
+#include "server/check/convergence_monitor.h"
 #include "server/rounds/roster.h"
 
 namespace flexaladin {
+
+// How the fit stands after the last step.
+struct Standing {
+  // The solution's value is the sum of the reports' models at the estimate.
+  Solution solution;
+  // The solution's value as the user sees it.
+  double objective = 0;
+  // The sum of the objectives at the sites' own points.
+  double reported_value = 0;
+  double residual = 0;
+  int rounds = 0;
+  bool converged = false;
+
+  double highest_value() const { return std::max(std::abs(solution.value), reported_value); }
+};
 
 // The estimate of a started roster, and the algorithm that moves it. Each operator carries on
 // from where the one before left it. It knows nothing of polls, time or when to stop.

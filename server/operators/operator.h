@@ -1,7 +1,7 @@
 #pragma once
 
 #include "server/operators/analysis_state.h"
-#include "server/rounds/step.h"
+#include "server/rounds/poll_handler.h"
 
 namespace flexaladin {
 

@@ -2,6 +2,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "common/util/text.h"
+#include "server/analysis/make_result.h"
 #include "server/output/curve_figures.h"
 #include "server/output/figures.h"
 #include "server/output/finding_tables.h"
@@ -10,7 +11,6 @@
 #include "server/output/job_text.h"
 #include "server/output/result_tables.h"
 #include "server/output/training_report.h"
-#include "server/rounds/ending.h"
 
 namespace flexaladin {
 namespace {

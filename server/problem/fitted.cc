@@ -6,7 +6,7 @@
 #include "common/statistic/dispersion.h"
 #include "common/statistic/standard_errors.h"
 #include "server/problem/design.h"
-#include "server/problem/determined.h"
+#include "server/problem/identifiability.h"
 #include "server/problem/inference.h"
 #include "server/problem/site_tables.h"
 

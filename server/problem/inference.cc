@@ -12,11 +12,11 @@
 #include "common/net/wire.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/problem/coefficient_scaling.h"
 #include "server/problem/design_features.h"
-#include "server/problem/determined.h"
+#include "server/problem/identifiability.h"
 #include "server/problem/infinite.h"
 #include "server/problem/pooling.h"
-#include "server/problem/units.h"
 #include "server/problem/wald.h"
 
 namespace flexaladin {

@@ -10,8 +10,8 @@
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/problem/coefficient_scaling.h"
 #include "server/problem/feature_span.h"
-#include "server/problem/units.h"
 
 namespace flexaladin {
 namespace {

@@ -10,7 +10,6 @@
 #include "common/util/hash.h"
 #include "common/util/text.h"
 #include "server/rounds/deadline.h"
-#include "server/rounds/ending.h"
 
 namespace flexaladin {
 namespace {

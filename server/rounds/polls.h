@@ -6,8 +6,8 @@
 
 #include "absl/time/time.h"
 #include "common/job/job.h"
+#include "server/rounds/poll_handler.h"
 #include "server/rounds/roster.h"
-#include "server/rounds/step.h"
 
 namespace flexaladin {
 

@@ -346,4 +346,14 @@ void Roster::Warn(const std::string& text) {
   if (std::ranges::find(warnings_, text) == warnings_.end()) warnings_.push_back(text);
 }
 
+std::string NameAbsent(const Roster& roster) {
+  std::vector<std::string> names;
+  for (const auto& [name, member] : roster.members()) {
+    if (member.absent()) names.push_back(Quoted(name));
+  }
+  if (roster.empty_seats() == 0) return ListSome(names);
+  return absl::StrCat(ListSome(names), names.empty() ? "" : " and ",
+                      Counted(roster.empty_seats(), "site"), " yet to join");
+}
+
 }  // namespace flexaladin

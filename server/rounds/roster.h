@@ -114,4 +114,7 @@ class Roster {
   bool outdated_ = false;
 };
 
+// Lists the sites that a run waits for: "'a', 'b' and 1 site yet to join".
+std::string NameAbsent(const Roster& roster);
+
 }  // namespace flexaladin

@@ -10,8 +10,8 @@
 #include "absl/status/statusor.h"
 #include "common/job/job.h"
 #include "common/util/files.h"
-#include "server/output/conclusion.h"
 #include "server/output/history.h"
+#include "server/output/saved_outcome.h"
 #include "server/storage/checkpoint_format.h"
 
 namespace flexaladin {

@@ -15,7 +15,7 @@
 #include "common/tls/issue.h"
 #include "common/util/files.h"
 #include "common/util/sha256.h"
-#include "server/groups/gathering.h"
+#include "server/groups/profile_aggregation.h"
 #include "tests/support/checks.h"
 #include "tests/support/described.h"
 

@@ -2,8 +2,8 @@
 
 #include "client/site/standing_site.h"
 
+#include "client/site/approval_request.h"
 #include "client/site/approvals.h"
-#include "client/site/review.h"
 #include "common/net/mailbox.h"
 #include "common/util/sha256.h"
 #include "tests/support/checks.h"

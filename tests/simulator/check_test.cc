@@ -6,7 +6,7 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
-#include "server/rounds/site_results.h"
+#include "server/job/site_results.h"
 #include "tests/support/custom_run.h"
 #include "tests/support/described.h"
 

@@ -6,7 +6,7 @@
 #include <cmath>
 
 #include "client/agent/responder.h"
-#include "server/rounds/site_results.h"
+#include "server/job/site_results.h"
 #include "tests/support/checks.h"
 #include "tests/support/custom_run.h"
 #include "tests/support/described.h"

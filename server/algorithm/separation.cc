@@ -1,4 +1,4 @@
-#include "server/algorithm/run_off.h"
+#include "server/algorithm/separation.h"
 
 #include <algorithm>
 #include <cmath>

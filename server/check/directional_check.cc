@@ -1,4 +1,4 @@
-#include "server/check/nudge.h"
+#include "server/check/directional_check.h"
 
 #include <cmath>
 

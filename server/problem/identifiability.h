@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "common/math/linear_algebra.h"
-#include "server/problem/units.h"
+#include "server/problem/coefficient_scaling.h"
 
 namespace flexaladin {
 

@@ -1,4 +1,4 @@
-#include "server/hub/site_board.h"
+#include "server/hub/approval_tracker.h"
 
 #include <algorithm>
 #include <utility>

@@ -1,4 +1,4 @@
-#include "simulator/stage.h"
+#include "simulator/simulated_links.h"
 
 #include <utility>
 

@@ -1,4 +1,4 @@
-#include "server/net/switchboard.h"
+#include "server/hub/analyst_dispatcher.h"
 
 #include <utility>
 

@@ -1,4 +1,4 @@
-#include "client/solver/probe.h"
+#include "client/solver/finite_difference.h"
 
 #include <algorithm>
 #include <array>

@@ -1,4 +1,4 @@
-#include "server/problem/determined.h"
+#include "server/problem/identifiability.h"
 
 #include <algorithm>
 #include <cmath>

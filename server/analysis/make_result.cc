@@ -1,4 +1,4 @@
-#include "server/rounds/ending.h"
+#include "server/analysis/make_result.h"
 
 #include <algorithm>
 #include <cmath>
@@ -212,16 +212,6 @@ void AddDiagnosis(const std::string& kind, const std::string& text, v1::Result* 
 
 bool IsCompleteStatus(const std::string& status) {
   return status == StatusName(Ending::kConverged) || status == StatusName(Ending::kFinished);
-}
-
-std::string NameAbsent(const Roster& roster) {
-  std::vector<std::string> names;
-  for (const auto& [name, member] : roster.members()) {
-    if (member.absent()) names.push_back(Quoted(name));
-  }
-  if (roster.empty_seats() == 0) return ListSome(names);
-  return absl::StrCat(ListSome(names), names.empty() ? "" : " and ",
-                      Counted(roster.empty_seats(), "site"), " yet to join");
 }
 
 }  // namespace flexaladin

@@ -1,4 +1,4 @@
-#include "server/rounds/site_results.h"
+#include "server/job/site_results.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,4 +1,4 @@
-#include "server/groups/by_site.h"
+#include "server/job/by_site.h"
 
 #include <algorithm>
 #include <utility>

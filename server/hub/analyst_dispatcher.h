@@ -3,8 +3,8 @@
 #include <deque>
 #include <memory>
 
+#include "server/hub/analyst_call.h"
 #include "server/hub/standing_hub.h"
-#include "server/net/analyst_call.h"
 
 namespace flexaladin {
 

@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "server/hub/job_queue.h"
+#include "server/job/job_run.h"
 #include "server/output/history.h"
-#include "server/rounds/job_run.h"
 
 namespace flexaladin {
 

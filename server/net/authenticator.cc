@@ -1,4 +1,4 @@
-#include "server/net/doorkeeper.h"
+#include "server/net/authenticator.h"
 
 #include <grpc/grpc_security_constants.h>
 #include <grpcpp/server_context.h>

@@ -1,4 +1,4 @@
-#include "server/check/appraisal.h"
+#include "server/check/optimality_measures.h"
 
 #include <algorithm>
 #include <cmath>

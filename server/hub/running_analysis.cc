@@ -1,4 +1,4 @@
-#include "server/hub/execution.h"
+#include "server/hub/running_analysis.h"
 
 #include <algorithm>
 #include <iterator>
@@ -8,7 +8,7 @@
 #include "common/study/study.h"
 #include "common/util/sha256.h"
 #include "common/util/status.h"
-#include "server/groups/start_run.h"
+#include "server/job/start_run.h"
 #include "server/storage/checkpoint_format.h"
 #include "server/storage/trace.h"
 

@@ -1,4 +1,4 @@
-#include "client/site/review.h"
+#include "client/site/approval_request.h"
 
 #include <algorithm>
 

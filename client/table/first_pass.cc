@@ -1,4 +1,4 @@
-#include "client/table/census.h"
+#include "client/table/first_pass.h"
 
 #include <algorithm>
 #include <optional>

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "server/groups/group.h"
-#include "server/rounds/direct_run.h"
+#include "server/job/direct_run.h"
 
 namespace flexaladin {
 

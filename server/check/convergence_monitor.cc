@@ -1,4 +1,4 @@
-#include "server/check/watch.h"
+#include "server/check/convergence_monitor.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,4 +1,4 @@
-#include "server/problem/units.h"
+#include "server/problem/coefficient_scaling.h"
 
 #include <algorithm>
 

@@ -3,7 +3,7 @@
 #include <memory>
 #include <utility>
 
-#include "server/groups/grouped_run.h"
+#include "server/job/grouped_run.h"
 
 namespace flexaladin {
 

@@ -1,4 +1,4 @@
-#include "server/groups/grouped_run.h"
+#include "server/job/grouped_run.h"
 
 #include <algorithm>
 #include <utility>
@@ -7,7 +7,7 @@
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
-#include "server/groups/by_site.h"
+#include "server/job/by_site.h"
 
 namespace flexaladin {
 

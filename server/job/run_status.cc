@@ -1,4 +1,4 @@
-#include "server/rounds/run_status.h"
+#include "server/job/run_status.h"
 
 namespace flexaladin {
 namespace {

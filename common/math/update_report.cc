@@ -1,4 +1,4 @@
-#include "common/math/absorb.h"
+#include "common/math/update_report.h"
 
 #include <utility>
 

@@ -1,4 +1,4 @@
-#include "server/groups/gathering.h"
+#include "server/groups/profile_aggregation.h"
 
 #include <utility>
 

@@ -1,4 +1,4 @@
-#include "server/rounds/direct_run.h"
+#include "server/job/direct_run.h"
 
 #include <algorithm>
 #include <utility>
@@ -9,6 +9,7 @@
 #include "common/net/wire.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/analysis/make_result.h"
 
 namespace flexaladin {
 namespace {

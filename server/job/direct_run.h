@@ -10,9 +10,9 @@
 #include "absl/time/time.h"
 #include "common/job/job.h"
 #include "server/analysis/script_runner.h"
-#include "server/rounds/job_run.h"
+#include "server/job/job_run.h"
+#include "server/job/run_status.h"
 #include "server/rounds/roster.h"
-#include "server/rounds/run_status.h"
 #include "server/rounds/snapshot.h"
 
 namespace flexaladin {

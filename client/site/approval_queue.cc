@@ -1,12 +1,12 @@
-#include "client/site/desk.h"
+#include "client/site/approval_queue.h"
 
 #include <algorithm>
 #include <set>
 #include <utility>
 
+#include "client/site/approval_request.h"
 #include "client/site/approvals.h"
 #include "client/site/audit_log.h"
-#include "client/site/review.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/study/study.h"

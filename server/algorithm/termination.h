@@ -1,0 +1,8 @@
+#pragma once
+
+namespace flexaladin {
+
+// Why an analysis ended. Each is a `status` of result.proto, which says what it means.
+enum class Ending { kConverged, kFinished, kIncomplete, kRoundLimit, kUnbounded, kStalled };
+
+}  // namespace flexaladin
