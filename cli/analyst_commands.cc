@@ -20,7 +20,7 @@
 namespace flexaladin {
 namespace {
 
-void LogProgress(const v1::JobStatus& before, const v1::JobStatus& now) {
+void LogJobChange(const v1::JobStatus& before, const v1::JobStatus& now) {
   // Between two analyses a job is queued for a moment, which is no news.
   const bool wait_changed = before.message() != now.message();
   if (now.ended().empty() && wait_changed) Log(Severity::kInfo, DescribeJob(now));
@@ -69,7 +69,7 @@ int Follow(HubClient& hub, v1::JobStatus job, const HubFlags& flags, absl::Durat
       return give_up(
           absl::NotFoundError(absl::StrCat("the hub's job ", id.id, " is now another one")));
     if (job.state() != "waiting") waiting_since = SteadyNow();
-    LogProgress(job, *next);
+    LogJobChange(job, *next);
     job = *std::move(next);
   }
   return PresentJob(
@@ -99,7 +99,7 @@ absl::Status CancelJob(const HubFlags& flags, const JobName& id) {
 }  // namespace
 
 int SubmitCommand(const Arguments& arguments) {
-  Job job;
+  JobOptions job;
   StudyFlags study_flags;
   OutputFlags output;
   HubFlags hub_flags;
@@ -153,7 +153,7 @@ int FetchCommand(const Arguments& arguments) {
   if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
   if (const absl::Status valid = hub_flags.Check(); !valid.ok()) return UsageError(valid);
 
-  if (const absl::Status test = output.LoadTest(Job(), {}); !test.ok()) return Failure(test);
+  if (const absl::Status test = output.LoadTest(JobOptions(), {}); !test.ok()) return Failure(test);
   const absl::StatusOr<std::unique_ptr<HubClient>> hub = hub_flags.MakeClient();
   const absl::StatusOr<v1::JobStatus> job = hub.ok() ? (*hub)->Watch(id, "") : hub.status();
   if (!job.ok()) return Failure(job.status());

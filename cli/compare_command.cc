@@ -13,8 +13,8 @@
 namespace flexaladin {
 namespace {
 
-absl::Status CompareSites(Job job, const SiteFlags& site_flags, const ComparisonOptions& options,
-                          const std::string& out) {
+absl::Status CompareSites(JobOptions job, const SiteFlags& site_flags,
+                          const ComparisonOptions& options, const std::string& out) {
   ASSIGN_OR_RETURN(const std::vector<LocalSite> local_sites, site_flags.Load(&job));
   ASSIGN_OR_RETURN(const OutputDirectory locked, OutputDirectory::Open(out));
   const SimulatedSites sites = site_flags.MakeWorkloads(local_sites);
@@ -29,7 +29,7 @@ absl::Status CompareSites(Job job, const SiteFlags& site_flags, const Comparison
 }  // namespace
 
 int CompareCommand(const Arguments& arguments) {
-  Job job;
+  JobOptions job;
   SiteFlags site_flags;
   ComparisonOptions options;
   std::string out;

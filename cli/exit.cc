@@ -22,18 +22,18 @@ int Failure(const absl::Status& error) {
   return kExitFailure;
 }
 
-int Present(const Conclusion& conclusion, int signal) {
-  if (absl::IsCancelled(conclusion.result.status()) && signal != 0) {
+int Present(const SavedOutcome& saved_outcome, int signal) {
+  if (absl::IsCancelled(saved_outcome.result.status()) && signal != 0) {
     Log(Severity::kWarning, "interrupted before the run had a result");
     return 128 + signal;
   }
-  if (!conclusion.result.ok()) return Failure(conclusion.result.status());
-  if (conclusion.path.ok()) Log(Severity::kInfo, "wrote " + *conclusion.path);
+  if (!saved_outcome.result.ok()) return Failure(saved_outcome.result.status());
+  if (saved_outcome.path.ok()) Log(Severity::kInfo, "wrote " + *saved_outcome.path);
   // Printed even if the file could not be written, so that the fit is not lost.
-  const absl::Status printed = Print(FormatResult(*conclusion.result));
-  if (!conclusion.path.ok()) return Failure(conclusion.path.status());
+  const absl::Status printed = Print(FormatResult(*saved_outcome.result));
+  if (!saved_outcome.path.ok()) return Failure(saved_outcome.path.status());
   if (!printed.ok()) return Failure(printed);
-  return IsComplete(*conclusion.result) ? kExitSuccess : kExitUnconverged;
+  return IsComplete(*saved_outcome.result) ? kExitSuccess : kExitUnconverged;
 }
 
 int WithinLimits(const std::function<int()>& body) {

@@ -7,7 +7,7 @@
 
 namespace flexaladin {
 
-struct Conclusion;
+struct SavedOutcome;
 
 inline constexpr int kExitSuccess = 0;
 inline constexpr int kExitFailure = 1;
@@ -19,7 +19,7 @@ inline constexpr int kExitUnconverged = 3;
 int UsageError(const absl::Status& error);
 int Failure(const absl::Status& error);
 // `signal` is the one that interrupted the run, or 0.
-int Present(const Conclusion& conclusion, int signal);
+int Present(const SavedOutcome& saved_outcome, int signal);
 
 // The exit code of `body`, or a failure if the system refuses it memory or a thread.
 int WithinLimits(const std::function<int()>& body);

@@ -5,7 +5,7 @@
 namespace flexaladin {
 namespace {
 
-void AddGroups(OptionGroup first, OptionGroup last, Flags* flags, Job* job) {
+void AddGroups(OptionGroup first, OptionGroup last, Flags* flags, JobOptions* job) {
   // In the order of OptionGroup.
   constexpr std::array kHeadings = {"Model",
                                     "Model",
@@ -14,15 +14,15 @@ void AddGroups(OptionGroup first, OptionGroup last, Flags* flags, Job* job) {
                                     "Algorithm (chosen to suit the problem if not given)",
                                     "Rounds",
                                     "Data"};
-  for (const JobOption& option : kJobOptions) {
+  for (const OptionSpec& option : kOptionTable) {
     if (option.group < first || option.group > last) continue;
     flags->Section(kHeadings.at(static_cast<size_t>(option.group)));
     const std::string help = option.name() == "model" ? ModelNames() : option.help;
     const auto add = [&]<typename Field>(Field field) {
-      if constexpr (std::is_same_v<Field, bool Job::*>) {
+      if constexpr (std::is_same_v<Field, bool JobOptions::*>) {
         flags->Add(option.spec, &(job->*field), help);
-      } else if constexpr (std::is_same_v<Field, std::vector<int> Job::*> ||
-                           std::is_same_v<Field, std::vector<std::string> Job::*>) {
+      } else if constexpr (std::is_same_v<Field, std::vector<int> JobOptions::*> ||
+                           std::is_same_v<Field, std::vector<std::string> JobOptions::*>) {
         flags->AddList(option.spec, &(job->*field), help);
       } else {
         flags->AddParsed(option.spec, option.SyntaxIn(job), help);
@@ -34,17 +34,17 @@ void AddGroups(OptionGroup first, OptionGroup last, Flags* flags, Job* job) {
 
 }  // namespace
 
-void AddModelFlags(Flags* flags, Job* job) {
+void AddModelFlags(Flags* flags, JobOptions* job) {
   AddGroups(OptionGroup::kModel, OptionGroup::kModel, flags, job);
   flags->Require("--model");
 }
 
-void AddJobFlags(Flags* flags, Job* job, const std::string& excused_by) {
+void AddJobFlags(Flags* flags, JobOptions* job, const std::string& excused_by) {
   AddGroups(OptionGroup::kModel, OptionGroup::kRounds, flags, job);
   flags->Require("--model", excused_by);
 }
 
-void AddHubJobFlags(Flags* flags, Job* job) {
+void AddHubJobFlags(Flags* flags, JobOptions* job) {
   AddGroups(OptionGroup::kData, OptionGroup::kData, flags, job);
 }
 

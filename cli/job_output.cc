@@ -25,9 +25,9 @@ std::string Within(const std::string& folder, const std::string& name) {
 }
 
 // Fills a folder with one analysis's result, or with why it has none. Gives the result, if any.
-absl::StatusOr<Conclusion> WriteAnalysis(const v1::JobStatus& job, int index,
-                                         const FetchOutput& fetch, const OutputFlags& output,
-                                         const std::string& folder, StudyPage* page) {
+absl::StatusOr<SavedOutcome> WriteAnalysis(const v1::JobStatus& job, int index,
+                                           const FetchOutput& fetch, const OutputFlags& output,
+                                           const std::string& folder, StudyPage* page) {
   const v1::JobStatus::Analysis& analysis = job.analyses(index);
   v1::AnalysisOutput fetched;
   if (analysis.has_result()) {
@@ -38,16 +38,16 @@ absl::StatusOr<Conclusion> WriteAnalysis(const v1::JobStatus& job, int index,
   if (!analysis.has_result()) {
     const std::string why = analysis.error().empty() ? DescribeJob(job) : analysis.error();
     RETURN_IF_ERROR(directory.WriteError(why));
-    return Conclusion{Failed(why), Failed(why)};
+    return SavedOutcome{Failed(why), Failed(why)};
   }
   output.Score(fetched.mutable_result());
   const History history = History::From(fetched.course());
   if (page != nullptr) page->AddResult(index, fetched.result(), history);
-  Conclusion conclusion = directory.Publish(std::move(*fetched.mutable_result()), history);
+  SavedOutcome saved_outcome = directory.Publish(std::move(*fetched.mutable_result()), history);
   const absl::Status traced =
       WriteFile(directory.TracePath(), absl::StrCat(kTraceHeader, fetched.course().rows()));
-  if (conclusion.path.ok() && !traced.ok()) conclusion.path = traced;
-  return conclusion;
+  if (saved_outcome.path.ok() && !traced.ok()) saved_outcome.path = traced;
+  return saved_outcome;
 }
 
 void WarnOfOtherFolders(const std::vector<std::string>& analyses, const std::string& out) {
@@ -76,7 +76,7 @@ absl::Status WriteStudy(const v1::JobStatus& job, const std::vector<std::string>
   // A closed pipe must not cost the files.
   absl::Status printed;
   for (int k = 0; k < job.analyses_size(); ++k) {
-    ASSIGN_OR_RETURN(const Conclusion written,
+    ASSIGN_OR_RETURN(const SavedOutcome written,
                      WriteAnalysis(job, k, fetch, output, Within(output.out(), names[k]), &page));
     if (!written.result.ok()) continue;
     printed.Update(Print(absl::StrCat("== ", names[k], "\n", FormatResult(*written.result), "\n")));
@@ -126,7 +126,7 @@ int PresentJob(const v1::JobStatus& job, const FetchOutput& fetch, const OutputF
   }
   if (const absl::Status room = CheckRoomFor(names, output); !room.ok()) return Failure(room);
   if (!IsStudy(job)) {
-    const absl::StatusOr<Conclusion> written =
+    const absl::StatusOr<SavedOutcome> written =
         WriteAnalysis(job, 0, fetch, output, output.out(), nullptr);
     return written.ok() ? Present(*written, 0) : Failure(written.status());
   }

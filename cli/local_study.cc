@@ -34,14 +34,14 @@ absl::Status CheckSuitsFiles(const v1::Study& study, const SiteFlags& site_flags
   for (const v1::Analysis& analysis : study.analyses()) {
     if (analysis.dataset() != study.analyses(0).dataset())
       return Invalid("the study names several data sets, and a local site has one file; use a hub");
-    ASSIGN_OR_RETURN(const Job job, ToJob(analysis));
+    ASSIGN_OR_RETURN(const JobOptions job, ToJobOptions(analysis));
     RETURN_IF_ERROR(site_flags.Check(job));
   }
   return absl::OkStatus();
 }
 
 // Checks all that can be checked, and then gives what `body` does.
-int WithLocalStudy(const StudyFlags& study_flags, Job job, const SiteFlags& site_flags,
+int WithLocalStudy(const StudyFlags& study_flags, JobOptions job, const SiteFlags& site_flags,
                    OutputFlags* output,
                    const std::function<absl::StatusOr<int>(LocalStudy&)>& body) {
   const absl::StatusOr<v1::Study> study = study_flags.Load();
@@ -125,13 +125,13 @@ int PresentStored(const JobQueue& queue, uint32_t id, const OutputFlags& output)
 
 }  // namespace
 
-int RunStudy(const StudyFlags& study, Job job, const SiteFlags& sites, OutputFlags* output,
+int RunStudy(const StudyFlags& study, JobOptions job, const SiteFlags& sites, OutputFlags* output,
              double loss) {
   const AgentOptions link{.loss = loss, .seed = job.seed};
   return WithLocalStudy(
       study, std::move(job), sites, output, [&](LocalStudy& local) -> absl::StatusOr<int> {
         for (const v1::Analysis& analysis : local.request.study().analyses()) {
-          ASSIGN_OR_RETURN(const Job each, ToJob(analysis));
+          ASSIGN_OR_RETURN(const JobOptions each, ToJobOptions(analysis));
           LoadSharedColumns(local.sites, each);
         }
         HoldSignals();
@@ -153,8 +153,8 @@ int RunStudy(const StudyFlags& study, Job job, const SiteFlags& sites, OutputFla
       });
 }
 
-int SimulateStudy(const StudyFlags& study, Job job, const SiteFlags& sites, OutputFlags* output,
-                  const Faults& faults) {
+int SimulateStudy(const StudyFlags& study, JobOptions job, const SiteFlags& sites,
+                  OutputFlags* output, const Faults& faults) {
   const absl::Duration deadline = job.deadline;
   return WithLocalStudy(
       study, std::move(job), sites, output, [&](LocalStudy& local) -> absl::StatusOr<int> {

@@ -11,10 +11,10 @@ namespace flexaladin {
 
 // Runs the study with a process for each site. The hub's state stays in --out, so that a second run
 // fits only what has changed.
-int RunStudy(const StudyFlags& study, Job job, const SiteFlags& sites, OutputFlags* output,
+int RunStudy(const StudyFlags& study, JobOptions job, const SiteFlags& sites, OutputFlags* output,
              double loss);
 
-int SimulateStudy(const StudyFlags& study, Job job, const SiteFlags& sites, OutputFlags* output,
-                  const Faults& faults);
+int SimulateStudy(const StudyFlags& study, JobOptions job, const SiteFlags& sites,
+                  OutputFlags* output, const Faults& faults);
 
 }  // namespace flexaladin

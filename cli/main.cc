@@ -100,7 +100,7 @@ void PrepareProcess() {
   setrlimit(RLIMIT_NOFILE, &files);
 }
 
-int Dispatch(const Arguments& arguments) {
+int RunNamedCommand(const Arguments& arguments) {
   if (arguments.empty()) {
     std::cerr << Usage();
     return kExitUsage;
@@ -128,5 +128,7 @@ const char* ReleaseName() { return FLEXALADIN_VERSION; }
 int main(int argc, char** argv) {
   flexaladin::PrepareProcess();
   flexaladin::TuneLibraries();
-  return flexaladin::WithinLimits([&] { return flexaladin::Dispatch({argv + 1, argv + argc}); });
+  return flexaladin::WithinLimits([&] {
+    return flexaladin::RunNamedCommand({argv + 1, argv + argc});
+  });
 }

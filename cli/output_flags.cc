@@ -15,7 +15,7 @@ void OutputFlags::AddTo(Flags* flags, const std::string& excused_by) {
   flags->Add("--test FILE", &test_path_, "Held-out rows on which to measure the model");
 }
 
-absl::Status OutputFlags::LoadTest(const Job& job, const ReadOptions& options) {
+absl::Status OutputFlags::LoadTest(const JobOptions& job, const ReadOptions& options) {
   if (test_path_.empty()) return absl::OkStatus();
   const Family* const family = FindFamily(job.model);
   if (!FitsTable(job) || (family != nullptr && !family->has_parameters()))

@@ -17,7 +17,7 @@ class OutputFlags {
   void AddTo(Flags* flags, const std::string& excused_by = "");
 
   // Reads --test before the run, so that a wrong file costs no rounds.
-  absl::Status LoadTest(const Job& job, const ReadOptions& options);
+  absl::Status LoadTest(const JobOptions& job, const ReadOptions& options);
 
   // Adds the measures on --test to the result, or else a warning that says why not.
   void Score(v1::Result* result) const;

@@ -40,19 +40,19 @@ absl::Status SpawnClients(const std::vector<LocalSite>& sites, const SiteFlags& 
 }
 
 // Gives the run's conclusion, and the signal that interrupted it, or 0.
-std::pair<Conclusion, int> RunToTheEnd(SingleJobServer* server, Children* children) {
+std::pair<SavedOutcome, int> RunToTheEnd(SingleJobServer* server, Children* children) {
   const SignalWatcher signals([&] { server->server().Interrupt(); },
                               [&] {
                                 if (AnyFailed(children)) server->server().LosePatience();
                               });
-  Conclusion conclusion = server->Run();
-  return {std::move(conclusion), signals.stop_signal()};
+  SavedOutcome saved_outcome = server->Run();
+  return {std::move(saved_outcome), signals.stop_signal()};
 }
 
 }  // namespace
 
 int RunCommand(const Arguments& arguments) {
-  Job job;
+  JobOptions job;
   StudyFlags study;
   OutputFlags output;
   SiteFlags site_flags;
@@ -91,14 +91,14 @@ int RunCommand(const Arguments& arguments) {
   if (const absl::Status released = children.Release(server.server().address().port);
       !released.ok())
     return Failure(released);
-  auto [conclusion, stop_signal] = RunToTheEnd(&server, &children);
+  auto [saved_outcome, stop_signal] = RunToTheEnd(&server, &children);
   children.Kill();
-  if (conclusion.path.ok()) {
+  if (saved_outcome.path.ok()) {
     const absl::Status written =
-        site_flags.WriteSchedules(*sites, job, *conclusion.result, output.out());
-    if (!written.ok()) conclusion.path = written;
+        site_flags.WriteSchedules(*sites, job, *saved_outcome.result, output.out());
+    if (!written.ok()) saved_outcome.path = written;
   }
-  return Present(conclusion, stop_signal);
+  return Present(saved_outcome, stop_signal);
 }
 
 }  // namespace flexaladin

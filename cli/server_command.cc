@@ -14,7 +14,7 @@
 namespace flexaladin {
 
 int ServerCommand(const Arguments& arguments) {
-  Job job;
+  JobOptions job;
   ListenFlags listen;
   Flags flags("server", "Waits for the sites, coordinates the fit, and writes the result.");
   AddJobFlags(&flags, &job);
@@ -42,8 +42,8 @@ int ServerCommand(const Arguments& arguments) {
                                     Counted(job.agents, "site")));
   listen.WarnIfOpen();
   const SignalWatcher signals([&] { server.Interrupt(); });
-  const Conclusion conclusion = (*started)->Run();
-  return Present(conclusion, signals.stop_signal());
+  const SavedOutcome saved_outcome = (*started)->Run();
+  return Present(saved_outcome, signals.stop_signal());
 }
 
 }  // namespace flexaladin

@@ -33,7 +33,8 @@ void AddFaultFlags(Flags* flags, Faults* faults) {
                    "The chance that the coordinator crashes on an answer");
 }
 
-absl::StatusOr<OutputDirectory> OpenOutput(const std::string& out, bool overwrite, const Job& job) {
+absl::StatusOr<OutputDirectory> OpenOutput(const std::string& out, bool overwrite,
+                                           const JobOptions& job) {
   ASSIGN_OR_RETURN(OutputDirectory directory, OutputDirectory::Open(out));
   if (overwrite) RETURN_IF_ERROR(directory.Clear());
   ASSIGN_OR_RETURN(const std::optional<Snapshot> saved, directory.Recover(job, {}));
@@ -44,9 +45,10 @@ absl::StatusOr<OutputDirectory> OpenOutput(const std::string& out, bool overwrit
   return directory;
 }
 
-absl::StatusOr<Conclusion> SimulateSites(const Job& job, const std::vector<LocalSite>& local_sites,
-                                         const SiteFlags& site_flags, const Faults& faults,
-                                         const OutputFlags& output) {
+absl::StatusOr<SavedOutcome> SimulateSites(const JobOptions& job,
+                                           const std::vector<LocalSite>& local_sites,
+                                           const SiteFlags& site_flags, const Faults& faults,
+                                           const OutputFlags& output) {
   ASSIGN_OR_RETURN(const OutputDirectory directory,
                    OpenOutput(output.out(), output.overwrite(), job));
   const SimulatedSites sites = site_flags.MakeWorkloads(local_sites);
@@ -59,16 +61,16 @@ absl::StatusOr<Conclusion> SimulateSites(const Job& job, const std::vector<Local
       });
   if (!result.ok()) return result.status();
   output.Score(&*result);
-  Conclusion conclusion = directory.Publish(result, trace.history());
+  SavedOutcome saved_outcome = directory.Publish(result, trace.history());
   const absl::Status written = site_flags.WriteSchedules(local_sites, job, *result, output.out());
-  if (!written.ok()) conclusion.path = written;
-  return conclusion;
+  if (!written.ok()) saved_outcome.path = written;
+  return saved_outcome;
 }
 
 }  // namespace
 
 int SimulateCommand(const Arguments& arguments) {
-  Job job;
+  JobOptions job;
   StudyFlags study;
   OutputFlags output;
   SiteFlags site_flags;
@@ -95,9 +97,9 @@ int SimulateCommand(const Arguments& arguments) {
   if (!sites.ok()) return Failure(sites.status());
   if (const absl::Status test = output.LoadTest(job, site_flags.read_options()); !test.ok())
     return Failure(test);
-  const absl::StatusOr<Conclusion> conclusion =
+  const absl::StatusOr<SavedOutcome> saved_outcome =
       SimulateSites(job, *sites, site_flags, faults, output);
-  return conclusion.ok() ? Present(*conclusion, 0) : Failure(conclusion.status());
+  return saved_outcome.ok() ? Present(*saved_outcome, 0) : Failure(saved_outcome.status());
 }
 
 }  // namespace flexaladin

@@ -38,7 +38,7 @@ std::string StemOf(absl::string_view path) {
   return std::filesystem::path(std::string(path)).stem();
 }
 
-void LoadSharedColumns(const std::vector<LocalSite>& sites, Job job) {
+void LoadSharedColumns(const std::vector<LocalSite>& sites, JobOptions job) {
   if (sites.size() <= kMostStreamingShares || !sites[0].rows) return;
   job.agents = static_cast<int>(sites.size());
   const Table* const table = std::get_if<Table>(sites[0].whole.get());
@@ -67,7 +67,7 @@ void SiteFlags::AddGroupFlag(Flags* flags) {
   flags->Add("--group-size N", &group_size_, "The fewest sites in a group of --secure-aggregation");
 }
 
-absl::Status SiteFlags::Check(Job job) const {
+absl::Status SiteFlags::Check(JobOptions job) const {
   job.agents = 1;
   RETURN_IF_ERROR(CheckJob(job));
   if (job.model == "custom") {
@@ -88,7 +88,7 @@ absl::Status SiteFlags::Check(Job job) const {
                  group_size_, absl::StrCat("from ", kLeastInGroup, " to ", kMostInGroup / 2));
 }
 
-absl::StatusOr<std::vector<LocalSite>> SiteFlags::Load(Job* job) const {
+absl::StatusOr<std::vector<LocalSite>> SiteFlags::Load(JobOptions* job) const {
   ASSIGN_OR_RETURN(std::vector<LocalSite> sites,
                    files_.empty() ? SplitFile(job->seed) : NameFiles());
   if (sites.size() > size_t{kMaxAgents}) {
@@ -141,12 +141,12 @@ absl::StatusOr<std::vector<LocalSite>> SiteFlags::NameFiles() const {
 
 absl::StatusOr<std::vector<LocalSite>> SiteFlags::SplitFile(uint64_t seed) const {
   ASSIGN_OR_RETURN(const std::shared_ptr<const Dataset> whole, Read(data_));
-  ASSIGN_OR_RETURN(std::vector<Share> shares,
+  ASSIGN_OR_RETURN(std::vector<SitePart> shares,
                    count_ > 0 ? SplitEvenly(*whole, {count_, sort_by_, shards_, seed})
                               : SplitByColumn(*whole, site_column_));
   std::vector<LocalSite> sites;
   sites.reserve(shares.size());
-  for (Share& share : shares) sites.push_back({share.name, data_, whole, std::move(share.rows)});
+  for (SitePart& share : shares) sites.push_back({share.name, data_, whole, std::move(share.rows)});
   return sites;
 }
 
@@ -175,7 +175,7 @@ SimulatedSites SiteFlags::MakeWorkloads(const std::vector<LocalSite>& sites) con
   return made;
 }
 
-absl::Status SiteFlags::WriteSchedules(const std::vector<LocalSite>& sites, const Job& job,
+absl::Status SiteFlags::WriteSchedules(const std::vector<LocalSite>& sites, const JobOptions& job,
                                        const v1::Result& result, const std::string& out) const {
   if (job.model != "dispatch") return absl::OkStatus();
   ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));

@@ -32,7 +32,7 @@ struct LocalSite {
 
 // Loads the job's columns of a file that many sites share, so that their processes inherit them and
 // do not each read it. Any error is left for the sites to report.
-void LoadSharedColumns(const std::vector<LocalSite>& sites, Job job);
+void LoadSharedColumns(const std::vector<LocalSite>& sites, JobOptions job);
 
 // The flags that say where local sites come from.
 class SiteFlags {
@@ -42,10 +42,10 @@ class SiteFlags {
   void AddGroupFlag(Flags* flags);
 
   // Whether the flags make sense together, and with the job. It reads no file.
-  absl::Status Check(Job job) const;
+  absl::Status Check(JobOptions job) const;
 
   // Gives the sites, and completes the job with what follows from the sites.
-  absl::StatusOr<std::vector<LocalSite>> Load(Job* job) const;
+  absl::StatusOr<std::vector<LocalSite>> Load(JobOptions* job) const;
 
   absl::StatusOr<Dataset> DataOf(const LocalSite& site) const;
   // If the site's file cannot be read, the workload reports that.
@@ -53,7 +53,7 @@ class SiteFlags {
   SimulatedSites MakeWorkloads(const std::vector<LocalSite>& sites) const;
 
   // For dispatch, writes what each site would be given to `out`/schedule-NAME.csv.
-  absl::Status WriteSchedules(const std::vector<LocalSite>& sites, const Job& job,
+  absl::Status WriteSchedules(const std::vector<LocalSite>& sites, const JobOptions& job,
                               const v1::Result& result, const std::string& out) const;
 
   const SiteRules& rules() const { return rules_; }

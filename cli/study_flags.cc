@@ -34,7 +34,7 @@ class JobReader {
     AddHubJobFlags(&flags_, &job_);
   }
 
-  absl::StatusOr<Job> Read(const Job& base, const std::vector<Setting>& settings) {
+  absl::StatusOr<JobOptions> Read(const JobOptions& base, const std::vector<Setting>& settings) {
     job_ = base;
     for (const Setting& setting : settings) {
       // An empty value only sets a default aside.
@@ -48,13 +48,13 @@ class JobReader {
   }
 
  private:
-  Job job_;
+  JobOptions job_;
   Flags flags_{"", ""};
 };
 
 }  // namespace
 
-void StudyFlags::AddTo(Flags* flags, Job* job) {
+void StudyFlags::AddTo(Flags* flags, JobOptions* job) {
   flags_ = flags;
   job_ = job;
   flags->Section("Study");
@@ -101,7 +101,7 @@ absl::StatusOr<v1::Study> StudyFlags::Read() const {
           std::ranges::count(settings, usual.name, &Setting::name) == 0)
         settings.push_back(usual);
     }
-    ASSIGN_OR_RETURN(const Job job, reader.Read(*job_, settings));
+    ASSIGN_OR_RETURN(const JobOptions job, reader.Read(*job_, settings));
     if (job.model.empty())
       return Invalid("line ", line, ": analysis ", Quoted(name), " has no model");
     *study.add_analyses() = ToAnalysis(name, job);

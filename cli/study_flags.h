@@ -12,7 +12,7 @@ namespace flexaladin {
 class StudyFlags {
  public:
   // The flags and the job must outlive this object.
-  void AddTo(Flags* flags, Job* job);
+  void AddTo(Flags* flags, JobOptions* job);
 
   bool given() const { return !path_.empty(); }
 
@@ -24,7 +24,7 @@ class StudyFlags {
   absl::StatusOr<v1::Study> Read() const;
 
   const Flags* flags_ = nullptr;
-  const Job* job_ = nullptr;
+  const JobOptions* job_ = nullptr;
   std::string path_;
 };
 

@@ -24,7 +24,7 @@ absl::StatusOr<std::unique_ptr<HubServer>> HubServer::Start(
   HubServer* const server = made.get();
   // Status calls wait until there is something to say.
   const Lock lock(&server->mutex_);
-  const auto describe = [server](const Certified& caller) { return server->Describe(caller); };
+  const auto describe = [server](const OptionalPeer& caller) { return server->Describe(caller); };
   ASSIGN_OR_RETURN(server->listener_, Listener::Start(options, sites, describe));
   server->address_ = {options.address.host, server->listener_->port()};
   if (options.metrics) {
@@ -40,7 +40,7 @@ absl::StatusOr<std::unique_ptr<HubServer>> HubServer::Start(const ListenOptions&
   const auto sites = static_cast<int>(hub->roles().sites.size());
   ASSIGN_OR_RETURN(std::unique_ptr<HubServer> server, Start(options, sites, [hub] { return hub; }));
   server->standing_ = hub;
-  server->switchboard_ = std::make_unique<Switchboard>(hub);
+  server->dispatcher_ = std::make_unique<AnalystDispatcher>(hub);
   return server;
 }
 
@@ -62,7 +62,7 @@ void HubServer::Run(const Observer& observer) {
     Show(effects);
     stopping |= observer && observer(&effects);
     listener_->SendAll(std::move(effects.messages));
-    if (switchboard_) switchboard_->AnswerWatchers(stopping ? absl::InfiniteFuture() : now_);
+    if (dispatcher_) dispatcher_->AnswerWatchers(stopping ? absl::InfiniteFuture() : now_);
   }
 }
 
@@ -99,8 +99,7 @@ void HubServer::LosePatience() {
 
 absl::Time HubServer::NextWake() {
   const Lock lock(&mutex_);
-  return std::min(hub_->NextWake(),
-                  switchboard_ ? switchboard_->NextWake() : absl::InfiniteFuture());
+  return std::min(hub_->NextWake(), dispatcher_ ? dispatcher_->NextWake() : absl::InfiniteFuture());
 }
 
 // An event carries the time at which it happened, so a busy hub still judges each answer by when it
@@ -108,7 +107,7 @@ absl::Time HubServer::NextWake() {
 void HubServer::Feed(std::optional<LinkEvent> event) {
   if (!event) return hub_->OnTime(now_ = SteadyNow());
   now_ = std::max(now_, event->time);
-  if (event->call) switchboard_->Take(std::move(event->call), event->time);
+  if (event->call) dispatcher_->Take(std::move(event->call), event->time);
   ReportTo(&hub_->federation(), *std::move(event), now_);
   // A flood of events must not hold back a deadline. Other work waits for a fresh clock reading.
   const absl::Time wake = hub_->NextWake();
@@ -116,7 +115,7 @@ void HubServer::Feed(std::optional<LinkEvent> event) {
   if (wake <= now_) hub_->OnTime(now_);
 }
 
-absl::StatusOr<v1::RunStatus> HubServer::Describe(const Certified& caller) {
+absl::StatusOr<v1::RunStatus> HubServer::Describe(const OptionalPeer& caller) {
   const Lock lock(&mutex_);
   return hub_ != nullptr ? hub_->Describe(caller) : v1::RunStatus();
 }

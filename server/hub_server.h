@@ -14,7 +14,7 @@ namespace flexaladin {
 
 class MetricsServer;
 class StandingHub;
-class Switchboard;
+class AnalystDispatcher;
 
 // Drives a Hub with gRPC and the real clock, on the thread that calls Run.
 class HubServer {
@@ -52,7 +52,7 @@ class HubServer {
   absl::Time NextWake();
   // Tells the hub of an event, or without one that its wait is over.
   void Feed(std::optional<LinkEvent> event) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  absl::StatusOr<v1::RunStatus> Describe(const Certified& caller);
+  absl::StatusOr<v1::RunStatus> Describe(const OptionalPeer& caller);
 
   Address address_;
   // Status calls and metrics read the hub from other threads.
@@ -61,7 +61,7 @@ class HubServer {
   // These two members are null unless the hub is a StandingHub. No call is held once Run has
   // returned.
   StandingHub* standing_ = nullptr;
-  std::unique_ptr<Switchboard> switchboard_;
+  std::unique_ptr<AnalystDispatcher> dispatcher_;
   // The last time that the hub was told.
   absl::Time now_;
   std::atomic<bool> interrupted_ = false;

@@ -11,7 +11,7 @@
 
 namespace flexaladin {
 
-absl::StatusOr<std::unique_ptr<SingleJobServer>> SingleJobServer::Start(const Job& job,
+absl::StatusOr<std::unique_ptr<SingleJobServer>> SingleJobServer::Start(const JobOptions& job,
                                                                         const ListenOptions& listen,
                                                                         OutputOptions output) {
   RETURN_IF_ERROR(CheckJob(job));
@@ -25,7 +25,7 @@ absl::StatusOr<std::unique_ptr<SingleJobServer>> SingleJobServer::Start(const Jo
   return made;
 }
 
-absl::StatusOr<Hub*> SingleJobServer::StartOrResume(const Job& job,
+absl::StatusOr<Hub*> SingleJobServer::StartOrResume(const JobOptions& job,
                                                     const std::string& operator_name) {
   ASSIGN_OR_RETURN(OutputDirectory directory, OutputDirectory::Open(output_.out));
   directory_ = std::make_unique<OutputDirectory>(std::move(directory));
@@ -46,13 +46,13 @@ absl::StatusOr<Hub*> SingleJobServer::StartOrResume(const Job& job,
   return hub_.get();
 }
 
-Conclusion SingleJobServer::Run() {
-  Conclusion conclusion;
+SavedOutcome SingleJobServer::Run() {
+  SavedOutcome saved_outcome;
   server_->Run([&](Effects* effects) {
     for (const RoundSummary& round : effects->rounds) trace_->Add(round);
     if (const auto& outcome = hub_->outcome()) {
       // Saved first: agents that have heard goodbye would not rejoin after a crash.
-      conclusion = Save(*outcome);
+      saved_outcome = Save(*outcome);
       if (!output_.own_sites.empty()) effects->messages.clear();
       return true;
     }
@@ -62,10 +62,10 @@ Conclusion SingleJobServer::Run() {
     return false;
   });
   if (output_.own_sites.empty()) server_->FinishGoodbyes(patience_);
-  return conclusion;
+  return saved_outcome;
 }
 
-Conclusion SingleJobServer::Save(absl::StatusOr<v1::Result> outcome) {
+SavedOutcome SingleJobServer::Save(absl::StatusOr<v1::Result> outcome) {
   checkpoints_->Stop();
   if (outcome.ok() && output_.amend) output_.amend(&*outcome);
   const bool repeated = outcome.ok() && outcome->repeated();
@@ -83,26 +83,26 @@ Conclusion SingleJobServer::Save(absl::StatusOr<v1::Result> outcome) {
   const bool renews_checkpoint = snapshot && !repeated;
   // The data cannot determine this model: resuming would fail again, and block the mended job.
   const bool hopeless = absl::IsFailedPrecondition(status);
-  Conclusion conclusion;
+  SavedOutcome saved_outcome;
   absl::Status saved;
   // The result or the checkpoint alone is enough after a crash, so one is made while the other
   // waits for the disk.
   ParallelFor(renews_checkpoint ? 2 : 1, [&](int64_t part) {
     if (part == 0) {
-      conclusion = directory_->Publish(std::move(outcome), trace_->history());
+      saved_outcome = directory_->Publish(std::move(outcome), trace_->history());
     } else {
       saved = hopeless ? directory_->RemoveCheckpoints() : directory_->SaveCheckpoint(*snapshot);
     }
   });
-  if (!weights.ok()) conclusion.path = weights;
-  if (!renews_checkpoint) return conclusion;
+  if (!weights.ok()) saved_outcome.path = weights;
+  if (!renews_checkpoint) return saved_outcome;
   if (!saved.ok()) {
     Log(Severity::kWarning, saved.message());
   } else if (absl::IsCancelled(status)) {
     Log(Severity::kInfo, absl::StrCat("saved after round ", snapshot->header.rounds(),
                                       "; the same command resumes the run"));
   }
-  return conclusion;
+  return saved_outcome;
 }
 
 }  // namespace flexaladin

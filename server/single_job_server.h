@@ -31,18 +31,18 @@ struct OutputOptions {
 class SingleJobServer {
  public:
   // Listens, and resumes from the checkpoint in `output.out` if there is one.
-  static absl::StatusOr<std::unique_ptr<SingleJobServer>> Start(const Job& job,
+  static absl::StatusOr<std::unique_ptr<SingleJobServer>> Start(const JobOptions& job,
                                                                 const ListenOptions& listen,
                                                                 OutputOptions output);
 
   HubServer& server() { return *server_; }
   // Runs the rounds on this thread, saves the outcome, and says goodbye. Call it once. After
   // HubServer::Interrupt it saves a checkpoint, and ends with kCancelled.
-  Conclusion Run();
+  SavedOutcome Run();
 
  private:
-  absl::StatusOr<Hub*> StartOrResume(const Job& job, const std::string& operator_name);
-  Conclusion Save(absl::StatusOr<v1::Result> outcome);
+  absl::StatusOr<Hub*> StartOrResume(const JobOptions& job, const std::string& operator_name);
+  SavedOutcome Save(absl::StatusOr<v1::Result> outcome);
 
   OutputOptions output_;
   absl::Duration patience_;

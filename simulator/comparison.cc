@@ -39,11 +39,11 @@ class Track {
   Track(const std::vector<SimulatedSite>* sites, ComparisonOptions options, double optimum)
       : sites_(sites), options_(std::move(options)), optimum_(optimum) {}
 
-  absl::StatusOr<Entry> Enter(Job job, double loss) const {
+  absl::StatusOr<Entry> Enter(JobOptions job, double loss) const {
     Entry entry{.name = job.algorithm + (job.hessian.empty() ? "" : " " + job.hessian),
                 .loss = loss};
     v1::Plan plan;
-    if (const absl::StatusOr<Race> trial = Run(job, 0, 1, 1, &plan); !trial.ok()) {
+    if (const absl::StatusOr<ComparisonRun> trial = Run(job, 0, 1, 1, &plan); !trial.ok()) {
       entry.settings = std::string(trial.status().message());
       return entry;
     }
@@ -55,15 +55,15 @@ class Track {
       entry.settings = absl::StrFormat("--epochs %d --step-size %.3g", job.epochs, job.step_size);
     }
     for (int seed = 1; seed <= (loss > 0 ? options_.seeds : 1); ++seed) {
-      ASSIGN_OR_RETURN(entry.races.emplace_back(), Run(job, loss, seed, options_.max_rounds));
+      ASSIGN_OR_RETURN(entry.runs.emplace_back(), Run(job, loss, seed, options_.max_rounds));
     }
-    std::ranges::stable_sort(entry.races, &Race::Beats);
+    std::ranges::stable_sort(entry.runs, &ComparisonRun::Beats);
     return entry;
   }
 
  private:
-  static std::vector<Job> AdmmGrid(Job job, const v1::Plan& plan) {
-    std::vector<Job> grid;
+  static std::vector<JobOptions> AdmmGrid(JobOptions job, const v1::Plan& plan) {
+    std::vector<JobOptions> grid;
     for (const int power : {0, 1, -1, 2, -2, 3, -3, 4, -4, -5, -6}) {
       job.rho = std::ldexp(plan.rho(), power);
       grid.push_back(job);
@@ -71,8 +71,8 @@ class Track {
     return grid;
   }
 
-  static std::vector<Job> FedAvgGrid(Job job, const v1::Plan& plan) {
-    std::vector<Job> grid;
+  static std::vector<JobOptions> FedAvgGrid(JobOptions job, const v1::Plan& plan) {
+    std::vector<JobOptions> grid;
     for (const int epochs : {1, 3, 10}) {
       for (const int power : {5, 4, 3, 2, 1, 0, -2}) {
         job.epochs = epochs;
@@ -83,24 +83,24 @@ class Track {
     return grid;
   }
 
-  Job Best(const std::vector<Job>& grid, double loss) const {
-    Job winner = grid.back();
-    Race best;
-    for (const Job& job : grid) {
+  JobOptions Best(const std::vector<JobOptions>& grid, double loss) const {
+    JobOptions winner = grid.back();
+    ComparisonRun best;
+    for (const JobOptions& job : grid) {
       const int limit = best.reached ? static_cast<int>(best.rounds.size()) : options_.max_rounds;
-      const Race race = Run(job, loss, 1, limit).value_or(Race());
-      if (!race.Beats(best)) continue;
-      best = race;
+      const ComparisonRun run = Run(job, loss, 1, limit).value_or(ComparisonRun());
+      if (!run.Beats(best)) continue;
+      best = run;
       winner = job;
     }
     return winner;
   }
 
   // Fails only if no round closed. A run that diverges later has simply not reached the target.
-  absl::StatusOr<Race> Run(Job job, double loss, uint64_t seed, int limit,
-                           v1::Plan* plan = nullptr) const {
+  absl::StatusOr<ComparisonRun> Run(JobOptions job, double loss, uint64_t seed, int limit,
+                                    v1::Plan* plan = nullptr) const {
     job.rounds = limit;
-    Race race;
+    ComparisonRun run;
     double bytes = 0;
     const auto watch = [&](const SingleJobHub& coordinator, const Effects& effects,
                            absl::Duration) {
@@ -108,15 +108,15 @@ class Track {
         const Snapshot state = coordinator.TakeSnapshot().value();
         if (plan != nullptr) *plan = state.header.setup().plan();
         bytes += static_cast<double>(round.bytes);
-        race.rounds.push_back(
+        run.rounds.push_back(
             {bytes, PooledObjective(state, *sites_).value_or(INFINITY) - optimum_});
-        race.reached = race.rounds.back().gap <= options_.target;
+        run.reached = run.rounds.back().gap <= options_.target;
       }
     };
     const absl::Status status =
-        Simulate(job, *sites_, {.seed = seed, .loss = loss}, watch, &race.reached).status();
-    if (race.rounds.empty()) return status;
-    return race;
+        Simulate(job, *sites_, {.seed = seed, .loss = loss}, watch, &run.reached).status();
+    if (run.rounds.empty()) return status;
+    return run;
   }
 
   const std::vector<SimulatedSite>* sites_;
@@ -126,14 +126,15 @@ class Track {
 
 }  // namespace
 
-bool Race::Beats(const Race& other) const {
+bool ComparisonRun::Beats(const ComparisonRun& other) const {
   if (rounds.empty() || other.rounds.empty()) return !rounds.empty();
   if (reached != other.reached) return reached;
   return reached ? rounds.size() < other.rounds.size()
                  : rounds.back().gap < other.rounds.back().gap;
 }
 
-absl::StatusOr<std::vector<Entry>> Compare(const Job& job, const std::vector<SimulatedSite>& sites,
+absl::StatusOr<std::vector<Entry>> Compare(const JobOptions& job,
+                                           const std::vector<SimulatedSite>& sites,
                                            const ComparisonOptions& options) {
   ASSIGN_OR_RETURN(const v1::Result reference, Simulate(job, sites, {}));
   if (reference.status() != "converged") {
@@ -151,7 +152,7 @@ absl::StatusOr<std::vector<Entry>> Compare(const Job& job, const std::vector<Sim
                                              {"newton", ""},
                                              {"admm", ""},
                                              {"fedavg", ""}}) {
-      Job contender = job;
+      JobOptions contender = job;
       contender.algorithm = algorithm;
       contender.hessian = hessian;
       ASSIGN_OR_RETURN(entries.emplace_back(), track.Enter(contender, loss));

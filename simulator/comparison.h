@@ -18,7 +18,7 @@ struct ComparisonOptions {
 };
 
 // One run, up to the round in which it reached the target or gave up.
-struct Race {
+struct ComparisonRun {
   struct Round {
     // The bytes in both directions, so far.
     double bytes;
@@ -27,7 +27,7 @@ struct Race {
   };
 
   // Reaching the target sooner or, failing that, getting closer.
-  bool Beats(const Race& other) const;
+  bool Beats(const ComparisonRun& other) const;
 
   std::vector<Round> rounds;
   bool reached = false;
@@ -41,14 +41,15 @@ struct Entry {
   // The flags that tuning chose, or why the algorithm does not suit the model.
   std::string settings;
   // A run for each seed, the best first. Empty if the algorithm does not suit.
-  std::vector<Race> races;
+  std::vector<ComparisonRun> runs;
 
-  const Race& median() const { return races[races.size() / 2]; }
+  const ComparisonRun& median() const { return runs[runs.size() / 2]; }
 };
 
 // The ALADIN variants run with their defaults. ADMM and FedAvg get the best settings on a grid, for
 // each loss rate.
-absl::StatusOr<std::vector<Entry>> Compare(const Job& job, const std::vector<SimulatedSite>& sites,
+absl::StatusOr<std::vector<Entry>> Compare(const JobOptions& job,
+                                           const std::vector<SimulatedSite>& sites,
                                            const ComparisonOptions& options);
 
 }  // namespace flexaladin

@@ -15,19 +15,19 @@ std::string FormatComparison(const std::vector<Entry>& entries, const Comparison
   TextTable table = {{"algorithm", "loss", "reached", "rounds", "kB", "gap", "tuned to"}};
   std::string notes;
   for (const Entry& entry : entries) {
-    if (entry.races.empty()) {
+    if (entry.runs.empty()) {
       if (entry.loss == options.losses.front())
         absl::StrAppend(&notes, "\nNot run: ", entry.settings, ".\n");
       continue;
     }
-    const Race& race = entry.median();
-    const char* const more = race.reached ? "" : ">";
+    const ComparisonRun& run = entry.median();
+    const char* const more = run.reached ? "" : ">";
     table.push_back({entry.name, absl::StrCat(entry.loss),
-                     absl::StrCat(std::ranges::count(entry.races, true, &Race::reached), "/",
-                                  entry.races.size()),
-                     absl::StrCat(more, race.rounds.size()),
-                     absl::StrFormat("%s%.1f", more, race.rounds.back().bytes / 1e3),
-                     absl::StrFormat("%.1e", std::max(0.0, race.rounds.back().gap)),
+                     absl::StrCat(std::ranges::count(entry.runs, true, &ComparisonRun::reached),
+                                  "/", entry.runs.size()),
+                     absl::StrCat(more, run.rounds.size()),
+                     absl::StrFormat("%s%.1f", more, run.rounds.back().bytes / 1e3),
+                     absl::StrFormat("%.1e", std::max(0.0, run.rounds.back().gap)),
                      entry.settings.empty() ? "-" : entry.settings});
   }
   return absl::StrCat("Rounds and bytes until the pooled objective is within ", options.target,
@@ -40,10 +40,10 @@ std::string ComparisonCsv(const std::vector<Entry>& entries) {
     csv.Text(name);
   csv.EndRow();
   for (const Entry& entry : entries) {
-    for (const Race& race : entry.races) {
-      csv.Text(entry.name).Number(entry.loss).Number(race.reached ? 1 : 0);
-      csv.Number(static_cast<double>(race.rounds.size())).Number(race.rounds.back().bytes);
-      csv.Number(race.rounds.back().gap).EndRow();
+    for (const ComparisonRun& run : entry.runs) {
+      csv.Text(entry.name).Number(entry.loss).Number(run.reached ? 1 : 0);
+      csv.Number(static_cast<double>(run.rounds.size())).Number(run.rounds.back().bytes);
+      csv.Number(run.rounds.back().gap).EndRow();
     }
   }
   return csv.Take();
@@ -72,9 +72,9 @@ std::string DrawComparison(const std::vector<Entry>& entries, const ComparisonOp
                   .least_y = options.target / 10};
       for (size_t k = 0; k < algorithms; ++k) {
         const Entry& entry = entries[row * algorithms + k];
-        if (entry.races.empty()) continue;
+        if (entry.runs.empty()) continue;
         Chart::Curve& curve = chart.curves.emplace_back(Chart::Curve{kColours.at(k)});
-        for (const Race::Round& round : entry.median().rounds) {
+        for (const ComparisonRun::Round& round : entry.median().rounds) {
           curve.points.push_back(
               {by_bytes ? round.bytes : static_cast<double>(curve.points.size() + 1), round.gap});
         }

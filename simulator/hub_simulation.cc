@@ -10,11 +10,11 @@
 namespace flexaladin {
 namespace {
 
-class HubSimulation final : public Stage {
+class HubSimulation final : public SimulatedLinks {
  public:
   HubSimulation(const SimulatedHub& setup, const Faults& faults, absl::Duration deadline,
                 const HubScript& script)
-      : Stage(faults, deadline, NamesOf(setup.sites)),
+      : SimulatedLinks(faults, deadline, NamesOf(setup.sites)),
         setup_(setup),
         script_(script),
         sites_(setup.sites.size()) {}

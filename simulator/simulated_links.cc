@@ -6,13 +6,14 @@
 
 namespace flexaladin {
 
-Stage::Stage(const Faults& faults, absl::Duration deadline, const std::vector<std::string>& sites)
+SimulatedLinks::SimulatedLinks(const Faults& faults, absl::Duration deadline,
+                               const std::vector<std::string>& sites)
     : faults_(faults), network_(faults, deadline) {
   for (const std::string& name : sites)
     agents_.push_back({.index = agents_.size(), .name = name, .instance = ++last_instance_});
 }
 
-absl::Status Stage::Play() {
+absl::Status SimulatedLinks::Play() {
   RaiseHub();
   for (bool done = false; !done && failure_.ok();) {
     const absl::Time wake = hub_ != nullptr ? hub_->NextWake() : absl::InfiniteFuture();
@@ -31,21 +32,21 @@ absl::Status Stage::Play() {
   return failure_;
 }
 
-void Stage::RaiseHub() {
+void SimulatedLinks::RaiseHub() {
   const absl::StatusOr<Hub*> started = StartHub();
   failure_ = started.status();
   hub_ = started.value_or(nullptr);
   for (Agent& agent : agents_) Reconnect(agent);
 }
 
-void Stage::CrashHub() {
+void SimulatedLinks::CrashHub() {
   hub_ = nullptr;
   links_.clear();
   for (Agent& agent : agents_) agent.link = 0;
   network_.AfterDowntime([this] { RaiseHub(); });
 }
 
-void Stage::Reconnect(Agent& agent) {
+void SimulatedLinks::Reconnect(Agent& agent) {
   if (hub_ == nullptr || !agent.running || agent.link != 0) return;
   const LinkId link = agent.link = ++last_link_;
   links_[link] = &agent;
@@ -56,7 +57,7 @@ void Stage::Reconnect(Agent& agent) {
   SendFrom(agent.index, Connect(agent.index, agent.instance));
 }
 
-void Stage::CrashSite(Agent& agent) {
+void SimulatedLinks::CrashSite(Agent& agent) {
   const LinkId link = std::exchange(agent.link, 0);
   agent.running = false;
   // Half of the time its host goes down too, and nothing tells the hub.
@@ -72,7 +73,7 @@ void Stage::CrashSite(Agent& agent) {
   });
 }
 
-void Stage::SendFrom(size_t site, const ClearedMessage& cleared) {
+void SimulatedLinks::SendFrom(size_t site, const ClearedMessage& cleared) {
   const v1::AgentMessage& message = *cleared;
   Agent& agent = agents_[site];
   if (agent.link == 0) return;
@@ -90,7 +91,7 @@ void Stage::SendFrom(size_t site, const ClearedMessage& cleared) {
   }
 }
 
-void Stage::Receive(Agent& agent, const v1::CoordinatorMessage& message) {
+void SimulatedLinks::Receive(Agent& agent, const v1::CoordinatorMessage& message) {
   if (message.has_goodbye()) {
     agent.link = 0;
     agent.running = message.goodbye().reason() == v1::Goodbye::REASON_TRY_AGAIN;
@@ -102,7 +103,7 @@ void Stage::Receive(Agent& agent, const v1::CoordinatorMessage& message) {
   for (const ClearedMessage& reply : Respond(agent.index, message)) SendFrom(agent.index, reply);
 }
 
-void Stage::SendDown(std::vector<Effects::Outgoing> messages) {
+void SimulatedLinks::SendDown(std::vector<Effects::Outgoing> messages) {
   for (Effects::Outgoing& outgoing : messages) {
     const auto found = links_.find(outgoing.link);
     if (found == links_.end() || found->second->link != outgoing.link) continue;

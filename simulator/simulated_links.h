@@ -14,12 +14,13 @@ namespace flexaladin {
 
 // The links between some sites and their hub, with the faults of the
 // network and the crashes of both ends. A subclass supplies the ends.
-class Stage {
+class SimulatedLinks {
  public:
-  virtual ~Stage() = default;
+  virtual ~SimulatedLinks() = default;
 
  protected:
-  Stage(const Faults& faults, absl::Duration deadline, const std::vector<std::string>& sites);
+  SimulatedLinks(const Faults& faults, absl::Duration deadline,
+                 const std::vector<std::string>& sites);
 
   template <typename Site>
   static std::vector<std::string> NamesOf(const std::vector<Site>& sites) {

@@ -12,11 +12,11 @@
 namespace flexaladin {
 namespace {
 
-class Simulation final : public Stage {
+class Simulation final : public SimulatedLinks {
  public:
-  Simulation(const Job& job, const std::vector<SimulatedSite>& sites, const Faults& faults,
+  Simulation(const JobOptions& job, const std::vector<SimulatedSite>& sites, const Faults& faults,
              const SimulationObserver& observer, const bool* stop, std::string checkpoint)
-      : Stage(faults, job.deadline, NamesOf(sites)),
+      : SimulatedLinks(faults, job.deadline, NamesOf(sites)),
         job_(job),
         sites_(sites),
         saves_checkpoints_(faults.coordinator_restarts > 0),
@@ -75,7 +75,7 @@ class Simulation final : public Stage {
     });
   }
 
-  const Job& job_;
+  const JobOptions& job_;
   const std::vector<SimulatedSite>& sites_;
   bool saves_checkpoints_;
   const SimulationObserver& observer_;
@@ -96,7 +96,7 @@ absl::Status SimulatedSites::FormGroups(int size) {
   return absl::OkStatus();
 }
 
-absl::StatusOr<v1::Result> Simulate(const Job& job, const std::vector<SimulatedSite>& sites,
+absl::StatusOr<v1::Result> Simulate(const JobOptions& job, const std::vector<SimulatedSite>& sites,
                                     const Faults& faults, const SimulationObserver& observer,
                                     const bool* stop, std::string checkpoint) {
   return Simulation(job, sites, faults, observer, stop, std::move(checkpoint)).Run();

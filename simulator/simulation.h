@@ -53,7 +53,7 @@ using SimulationObserver = std::function<void(const SingleJobHub&, const Effects
 // checkpoints pass through their real encodings. Equal arguments give an equal run, bit for bit,
 // but for the keys and masks. If the observer sets `*stop`, the run ends with kCancelled. The
 // coordinator resumes from `checkpoint` unless that is empty.
-absl::StatusOr<v1::Result> Simulate(const Job& job, const std::vector<SimulatedSite>& sites,
+absl::StatusOr<v1::Result> Simulate(const JobOptions& job, const std::vector<SimulatedSite>& sites,
                                     const Faults& faults, const SimulationObserver& observer = {},
                                     const bool* stop = nullptr, std::string checkpoint = "");
 

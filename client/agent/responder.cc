@@ -125,10 +125,10 @@ absl::Status Responder::AnswerRound(const v1::RoundRequest& request, v1::RoundAn
   ASSIGN_OR_RETURN(const LocalProblem problem, DecodeRequest(request, solver_->dimension()));
   reports_.erase(reports_.begin(), reports_.lower_bound(request.standing_report_id()));
   const auto found = reports_.find(request.standing_report_id());
-  const Report* const standing = found == reports_.end() ? nullptr : &found->second;
+  const Report* const stored = found == reports_.end() ? nullptr : &found->second;
   ASSIGN_OR_RETURN(Report report, request.exact()
                                       ? solver_->SolveExactly(problem, nullptr)
-                                      : solver_->Solve(problem, standing, request.round()));
+                                      : solver_->Solve(problem, stored, request.round()));
   EncodeReport(report, answer->mutable_report(),
                request.accepts_runs() ? Zeros::kLeftOut : Zeros::kWritten);
   if (reports_.size() == kMostKept) reports_.erase(std::next(reports_.begin()));

@@ -48,8 +48,8 @@ class Responder {
   std::optional<Trainer> trainer_;
   // A sum is asked for again if its answer is lost or slow.
   v1::FinishedSum last_sum_;
-  // By request id: the standing report, and the latest ones, which may yet become it. A solve
-  // depends only on the request and the standing report, so lost answers leave no trace.
+  // By request id: the stored report, and the latest ones, which may yet become it. A solve
+  // depends only on the request and the stored report, so lost answers leave no trace.
   std::map<uint64_t, Report> reports_;
 };
 

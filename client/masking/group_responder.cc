@@ -33,13 +33,13 @@ absl::Status CheckCanBeSummed(const v1::CustomProfile& custom) {
 
 // The one that the coordinator would have sent, had it known the member's part.
 absl::StatusOr<Vector> OwnDual(const v1::RoundRequest& request, const v1::Plan& plan,
-                               const Report* standing) {
+                               const Report* stored) {
   const WireVector& balanced_at = request.masking().balanced_at();
-  if (standing == nullptr || balanced_at.empty()) return Vector::Zero(request.consensus_size());
-  if (plan.algorithm() == v1::Plan::ALGORITHM_ADMM && !standing->exact) return -standing->gradient;
+  if (stored == nullptr || balanced_at.empty()) return Vector::Zero(request.consensus_size());
+  if (plan.algorithm() == v1::Plan::ALGORITHM_ADMM && !stored->exact) return -stored->gradient;
   ASSIGN_OR_RETURN(const Vector point,
-                   DecodeVector(balanced_at, standing->point.size(), "the request's balance"));
-  return -standing->GradientAt(point);
+                   DecodeVector(balanced_at, stored->point.size(), "the request's balance"));
+  return -stored->GradientAt(point);
 }
 
 }  // namespace
@@ -131,9 +131,9 @@ GroupResponder::Reply GroupResponder::SetUp(const v1::CoordinatorMessage& messag
 
 GroupResponder::Reply GroupResponder::Answer(const v1::RoundRequest& request) {
   if (!setup_) return Invalid("the coordinator sent a request before its Setup");
-  const auto standing = parts_.find(request.standing_report_id());
+  const auto stored = parts_.find(request.standing_report_id());
   const std::string context =
-      ContextOf(*setup_, request, standing == parts_.end() ? "" : standing->second.context);
+      ContextOf(*setup_, request, stored == parts_.end() ? "" : stored->second.context);
   const bool is_round = !request.has_sum() && !request.has_evaluation();
   // A search takes a shorter step after an overflow, as it does without masks.
   const auto overflow = is_round ? Masker::Overflow::kFails : Masker::Overflow::kMakesNan;
@@ -161,24 +161,24 @@ absl::StatusOr<Arrays> GroupResponder::ShareOfSum(const v1::RoundRequest& reques
 
 absl::StatusOr<Arrays> GroupResponder::ShareOfRound(const v1::RoundRequest& request,
                                                     const std::string& context) {
-  const uint64_t standing = request.standing_report_id();
-  if (standing != 0 && !parts_.contains(standing))
+  const uint64_t stored = request.standing_report_id();
+  if (stored != 0 && !parts_.contains(stored))
     return Invalid("the coordinator builds on a step that this site has no report for");
-  parts_.erase(parts_.begin(), parts_.lower_bound(standing));
+  parts_.erase(parts_.begin(), parts_.lower_bound(stored));
   if (parts_.size() == Responder::kMostKept) parts_.erase(std::next(parts_.begin()));
   Part& part = parts_[request.masking().step()] = {context};
   if (has_no_rows()) return Arrays();
   ASSIGN_OR_RETURN(part.report,
-                   SolveOwn(request, standing == 0 ? nullptr : &parts_.at(standing).report));
+                   SolveOwn(request, stored == 0 ? nullptr : &parts_.at(stored).report));
   return ShareOfReport(part.report, request, setup_->plan());
 }
 
 absl::StatusOr<Report> GroupResponder::SolveOwn(const v1::RoundRequest& request,
-                                                const Report* standing) {
+                                                const Report* stored) {
   const v1::Plan& plan = setup_->plan();
   v1::RoundRequest own = request;
   own.set_id(request.masking().step());
-  ASSIGN_OR_RETURN(const Vector dual, OwnDual(request, plan, standing));
+  ASSIGN_OR_RETURN(const Vector dual, OwnDual(request, plan, stored));
   EncodeVector(dual, own.mutable_dual());
   ASSIGN_OR_RETURN(const v1::RoundAnswer answer, AskPlainly(std::move(own)));
 
@@ -188,7 +188,7 @@ absl::StatusOr<Report> GroupResponder::SolveOwn(const v1::RoundRequest& request,
                .value = wire.value(),
                .exact = request.exact() || plan.rule() == v1::Plan::RULE_EXACT};
   ASSIGN_OR_RETURN(fresh.curvature, DecodeSymmetric(wire.curvature(), wire.point_size()));
-  return Absorb(plan, standing, std::move(fresh));
+  return UpdateReport(plan, stored, std::move(fresh));
 }
 
 absl::StatusOr<v1::RoundAnswer> GroupResponder::AskPlainly(v1::RoundRequest request) {

@@ -42,7 +42,7 @@ class GroupResponder {
   Reply Answer(const v1::RoundRequest& request);
   absl::StatusOr<Arrays> ShareOfSum(const v1::RoundRequest& request);  // Or of an evaluation.
   absl::StatusOr<Arrays> ShareOfRound(const v1::RoundRequest& request, const std::string& context);
-  absl::StatusOr<Report> SolveOwn(const v1::RoundRequest& request, const Report* standing);
+  absl::StatusOr<Report> SolveOwn(const v1::RoundRequest& request, const Report* stored);
   absl::StatusOr<v1::RoundAnswer> AskPlainly(v1::RoundRequest request);
   bool has_no_rows() const { return masker_->offer().empty(); }
 
@@ -53,7 +53,7 @@ class GroupResponder {
   // The masker is set while the job is masked.
   std::optional<Masker> masker_;
   std::optional<v1::Setup> setup_;
-  // By step: this member's part of the group's standing report, and of the latest ones, which may
+  // By step: this member's part of the group's stored report, and of the latest ones, which may
   // yet become it.
   std::map<uint64_t, Part> parts_;
 };

@@ -123,11 +123,10 @@ std::string ContextOf(const v1::Gathering& gathering) {
   return Sha256(JoinParts({gathering.SerializeAsString()}));
 }
 
-std::string ContextOf(const v1::Setup& setup, v1::RoundRequest request,
-                      const std::string& standing) {
+std::string ContextOf(const v1::Setup& setup, v1::RoundRequest request, const std::string& stored) {
   request.clear_id();
   request.clear_sent_micros();
-  return Sha256(JoinParts({setup.SerializeAsString(), request.SerializeAsString(), standing}));
+  return Sha256(JoinParts({setup.SerializeAsString(), request.SerializeAsString(), stored}));
 }
 
 absl::StatusOr<PairMasks> PairMasks::Agree(const std::string& site, const ExchangeKey& key,

@@ -37,10 +37,9 @@ class ExchangeKey {
 std::string StatementOf(const v1::Welcome& welcome, v1::KeyOffer offer);
 // What a mask is bound to, besides the keys and the step.
 std::string ContextOf(const v1::Gathering& gathering);
-// `standing` is the context of the step that the request builds on. Members that were sent
+// `stored` is the context of the step that the request builds on. Members that were sent
 // different points there have different duals, so their sum must not open now either.
-std::string ContextOf(const v1::Setup& setup, v1::RoundRequest request,
-                      const std::string& standing);
+std::string ContextOf(const v1::Setup& setup, v1::RoundRequest request, const std::string& stored);
 
 // One member's secrets with each of its peers.
 class PairMasks {

@@ -127,7 +127,7 @@ class Cox final : public Regression {
           variances_.Add(tie.at_risk->id, tie.mean_weight);
           continue;
         }
-        const Shares shares(*tie.surviving, tie.Left(k));
+        const RiskFractions shares(*tie.surviving, tie.Left(k));
         value += tie.mean_weight * shares.log_risk;
         pull += tie.mean_weight * shares.first;
         variances_.Add(tie.at_risk->id, tie.mean_weight, shares);
@@ -163,7 +163,7 @@ class Cox final : public Regression {
         RiskGroup of_dying;
         Vector means = Vector::Zero(Dimension());
         for (int k = 0; k < std::ssize(*tie.rows); ++k) {
-          const Shares shares(tie.surviving.value_or(-INFINITY), tie.Left(k));
+          const RiskFractions shares(tie.surviving.value_or(-INFINITY), tie.Left(k));
           Vector mean = tie.dying->mean;
           if (tie.surviving) mean += shares.first * tie.at_risk->gap;
           const double log_hazard =

@@ -85,7 +85,7 @@ class Regression : public Objective, public Likelihood {
   Observations data_;
 };
 
-// A generalised linear model. if the losses have a shape, it is the last parameter.
+// A generalised linear model. If the losses have a shape, it is the last parameter.
 std::unique_ptr<Regression> MakeGlm(const RowLosses& losses, Observations data);
 
 // A generalised linear model with a normal intercept for each group, whose spread is one more

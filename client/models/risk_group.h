@@ -12,8 +12,8 @@
 namespace flexaladin {
 
 // Two groups' shares of their joint risk, and its logarithm.
-struct Shares {
-  Shares(double first_log_risk, double second_log_risk) {
+struct RiskFractions {
+  RiskFractions(double first_log_risk, double second_log_risk) {
     double ratio = std::exp(-std::abs(first_log_risk - second_log_risk));
     if (ratio < kNegligibleChance) ratio = 0;
     log_risk = std::max(first_log_risk, second_log_risk) + std::log1p(ratio);
@@ -35,7 +35,8 @@ class MergeListener {
 
   virtual ~MergeListener() = default;
   // Gives the merged group. They are numbered from 1.
-  virtual Index Merge(Index first, Index second, const Shares& shares, const Vector& gap) = 0;
+  virtual Index Merge(Index first, Index second, const RiskFractions& shares,
+                      const Vector& gap) = 0;
 };
 
 // The Hessian is a sum of the features' variances over risk sets, and those grow by merging groups
@@ -48,14 +49,15 @@ class Variances final : public MergeListener {
   // Starts a sum.
   void Clear() { merges_.assign(1, {}); }
 
-  Index Merge(Index first, Index second, const Shares& shares, const Vector& /*gap*/) override {
+  Index Merge(Index first, Index second, const RiskFractions& shares,
+              const Vector& /*gap*/) override {
     merges_.push_back({first, second, shares.first, shares.second});
     return std::ssize(merges_) - 1;
   }
 
   void Add(Index group, double count) { merges_[group].count += count; }
   // Adds the variance that a merged group would have with other shares.
-  void Add(Index group, double count, const Shares& shares) {
+  void Add(Index group, double count, const RiskFractions& shares) {
     Spread(group, count, shares.first, shares.second);
   }
 
@@ -99,7 +101,7 @@ class GapSquares final : public MergeListener {
         gaps_(width, kGapsAtOnce),
         total_(Matrix::Zero(width, width)) {}
 
-  Index Merge(Index /*first*/, Index /*second*/, const Shares& /*shares*/,
+  Index Merge(Index /*first*/, Index /*second*/, const RiskFractions& /*shares*/,
               const Vector& gap) override {
     gaps_.col(held_++) = gap;
     if (held_ == kGapsAtOnce) AddHeld();
@@ -148,7 +150,7 @@ struct RiskGroup {
       mean = other_mean;
       return;
     }
-    const Shares shares(log_risk, other_log_risk);
+    const RiskFractions shares(log_risk, other_log_risk);
     gap = mean - other_mean;
     if (listener != nullptr) id = listener->Merge(id, other, shares, gap);
     log_risk = shares.log_risk;

@@ -62,7 +62,7 @@ bool IsNamedLikeAnIdentifier(const std::string& name) {
          (words.size() > 1 && is_owner_and_label(words[words.size() - 2] + words.back()));
 }
 
-absl::Status CheckCounts(const std::string& name, bool named_so, size_t levels, size_t rows) {
+absl::Status CheckLevelCounts(const std::string& name, bool named_so, size_t levels, size_t rows) {
   const bool many = levels > 20;
   if ((many && (2 * levels > rows || named_so)) || (levels >= 8 && 10 * levels >= 9 * rows)) {
     return Refusal("column ", Quoted(name), " looks like an identifier, with ", levels,
@@ -88,7 +88,7 @@ absl::Status CheckAllRows(const Table& table, size_t column, const std::string& 
     values.insert(table.cell(row, column));
     ++rows;
   }
-  return CheckCounts(asked, IsNamedSo(table, column), values.size(), rows);
+  return CheckLevelCounts(asked, IsNamedSo(table, column), values.size(), rows);
 }
 
 }  // namespace
@@ -103,15 +103,15 @@ absl::Status CheckNotIdentifier(const Frame& frame, const Column& column) {
   const size_t levels = column.spellings.size();
   const bool too_many = levels > size_t{kMaxLevels};
   const Table* const table = std::get_if<Table>(frame.data);
-  if (table == nullptr) return CheckCounts(asked, too_many, levels, frame.rows.size());
+  if (table == nullptr) return CheckLevelCounts(asked, too_many, levels, frame.rows.size());
   const size_t rows = column.codes.size() - std::ranges::count(column.codes, -1);
   if (!column.derived) {
     ASSIGN_OR_RETURN(const size_t index, table->FindColumn(asked));
-    RETURN_IF_ERROR(CheckCounts(asked, too_many || IsNamedSo(*table, index), levels, rows));
+    RETURN_IF_ERROR(CheckLevelCounts(asked, too_many || IsNamedSo(*table, index), levels, rows));
     return rows == table->rows() ? absl::OkStatus() : CheckAllRows(*table, index, asked);
   }
   const auto named_so = [&](const UsedColumn& used) { return IsNamedSo(*table, used.column); };
-  RETURN_IF_ERROR(CheckCounts(
+  RETURN_IF_ERROR(CheckLevelCounts(
       asked, too_many || std::ranges::any_of(column.derived->Columns(), named_so), levels, rows));
   const Expression& expression = column.derived->expression();
   for (const int name : expression.VerbatimNames()) {

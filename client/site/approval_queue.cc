@@ -29,11 +29,11 @@ v1::AuditEntry DecisionEntry(const v1::Request& request, const char* decision) {
 
 }  // namespace
 
-void Desk::OnAgenda(const v1::Agenda& agenda) {
+void ApprovalQueue::OnAgenda(const v1::Agenda& agenda) {
   const int listed = std::min(agenda.open_jobs_size(), static_cast<int>(kMaxOpenJobs));
   const std::set<uint32_t> open(agenda.open_jobs().begin(), agenda.open_jobs().begin() + listed);
   std::vector<v1::AuditEntry> withdrawn;
-  std::erase_if(cases_, [&](const auto& each) {
+  std::erase_if(jobs_, [&](const auto& each) {
     if (open.contains(each.first)) return false;
     if (each.second.decision.verdict() == v1::Decision::VERDICT_WAITING)
       withdrawn.push_back(DecisionEntry(each.second.request, "withdrawn"));
@@ -43,19 +43,19 @@ void Desk::OnAgenda(const v1::Agenda& agenda) {
     Log(Severity::kError, logged.message());
   KeepRequests(options_->store, open);
   for (const v1::Proposal& proposal : agenda.proposals()) {
-    const auto known = cases_.find(proposal.job());
+    const auto known = jobs_.find(proposal.job());
     const bool same =
-        known != cases_.end() && SameMessage(known->second.request.proposal(), proposal);
+        known != jobs_.end() && SameMessage(known->second.request.proposal(), proposal);
     if (open.contains(proposal.job()) && !same) Open(proposal);
   }
 }
 
-void Desk::Open(const v1::Proposal& proposal) {
-  Case& open = cases_[proposal.job()] = {};
+void ApprovalQueue::Open(const v1::Proposal& proposal) {
+  OpenJob& open = jobs_[proposal.job()] = {};
   open.decision.set_job(proposal.job());
   *open.request.mutable_proposal() = proposal;
   absl::Status usable = CheckStudy(proposal.study());
-  if (usable.ok()) open.request = Review(proposal, *options_);
+  if (usable.ok()) open.request = MakeApprovalRequest(proposal, *options_);
   if (usable.ok() && !options_->approve_all) usable = PostRequest(options_->store, open.request);
 
   std::vector<v1::AuditEntry> entries = {AuditEntryFor("asked", proposal)};
@@ -73,11 +73,11 @@ void Desk::Open(const v1::Proposal& proposal) {
   Decide(&open, std::move(entries));
 }
 
-void Desk::Refresh() {
-  for (auto& [job, open] : cases_) Decide(&open, {});
+void ApprovalQueue::Refresh() {
+  for (auto& [job, open] : jobs_) Decide(&open, {});
 }
 
-void Desk::Decide(Case* open, std::vector<v1::AuditEntry> entries) {
+void ApprovalQueue::Decide(OpenJob* open, std::vector<v1::AuditEntry> entries) {
   if (!open->settled) {
     const absl::StatusOr<std::optional<v1::Ruling>> read =
         RulingOn(*options_->store, open->request);
@@ -109,7 +109,7 @@ void Desk::Decide(Case* open, std::vector<v1::AuditEntry> entries) {
   if (!options_->quiet) Announce(*open);
 }
 
-void Desk::Announce(const Case& open) const {
+void ApprovalQueue::Announce(const OpenJob& open) const {
   const v1::Proposal& proposal = open.request.proposal();
   std::string text = absl::StrCat("job ", proposal.job(), " from ", Quoted(proposal.analyst()),
                                   " is ", NameOfVerdict(open.decision.verdict()));
@@ -122,15 +122,15 @@ void Desk::Announce(const Case& open) const {
   Log(Severity::kInfo, text);
 }
 
-v1::Decisions Desk::Decisions() const {
+v1::Decisions ApprovalQueue::Decisions() const {
   v1::Decisions decisions;
-  for (const auto& [job, open] : cases_) *decisions.add_decisions() = open.decision;
+  for (const auto& [job, open] : jobs_) *decisions.add_decisions() = open.decision;
   return decisions;
 }
 
-const v1::Request* Desk::FindApproved(const v1::Assignment& assignment) const {
-  const auto found = cases_.find(assignment.job());
-  const bool approved = found != cases_.end() &&
+const v1::Request* ApprovalQueue::FindApproved(const v1::Assignment& assignment) const {
+  const auto found = jobs_.find(assignment.job());
+  const bool approved = found != jobs_.end() &&
                         found->second.request.proposal().uid() == assignment.uid() &&
                         found->second.decision.verdict() == v1::Decision::VERDICT_APPROVED;
   return approved ? &found->second.request : nullptr;

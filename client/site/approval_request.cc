@@ -16,7 +16,7 @@ namespace flexaladin {
 namespace {
 
 absl::Status FindUse(const v1::Analysis& analysis, const SiteOptions& site, v1::Request::Use* use) {
-  ASSIGN_OR_RETURN(const Job job, ToJob(analysis));
+  ASSIGN_OR_RETURN(const JobOptions job, ToJobOptions(analysis));
   ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
   ASSIGN_OR_RETURN(const HeldData held, site.data->Get(job.dataset));
   use->set_dataset(held.version.dataset());
@@ -33,7 +33,8 @@ std::string DigestOf(v1::Request request) {
   request.mutable_proposal()->clear_uid();
   // Approvals from releases that left the default out must still hold.
   for (v1::Analysis& analysis : *request.mutable_proposal()->mutable_study()->mutable_analyses()) {
-    if (analysis.deadline() == absl::FormatDuration(Job().deadline)) analysis.clear_deadline();
+    if (analysis.deadline() == absl::FormatDuration(JobOptions().deadline))
+      analysis.clear_deadline();
   }
   request.DiscardUnknownFields();
   for (v1::Request::Use& use : *request.mutable_uses()) use.clear_problem();
@@ -50,7 +51,7 @@ std::string OtherFlags(v1::Analysis analysis) {
 }
 
 std::vector<std::string> WhatLeaves(const v1::Analysis& analysis) {
-  const absl::StatusOr<Job> job = ToJob(analysis);
+  const absl::StatusOr<JobOptions> job = ToJobOptions(analysis);
   const absl::StatusOr<v1::Task> task = job.ok() ? MakeTask(*job) : job.status();
   if (!task.ok()) return {"nothing"};
   if (!task->has_table())
@@ -94,7 +95,7 @@ absl::StatusOr<std::vector<std::string>> ColumnsToRead(const Dataset& data, cons
   return columns;
 }
 
-v1::Request Review(const v1::Proposal& proposal, const SiteOptions& site) {
+v1::Request MakeApprovalRequest(const v1::Proposal& proposal, const SiteOptions& site) {
   v1::Request request;
   *request.mutable_proposal() = proposal;
   site.data->Expire();

@@ -13,7 +13,7 @@ namespace flexaladin {
 absl::StatusOr<std::vector<std::string>> ColumnsToRead(const Dataset& data, const v1::Task& task);
 
 // The proposal's study must pass CheckStudy. No row is read.
-v1::Request Review(const v1::Proposal& proposal, const SiteOptions& site);
+v1::Request MakeApprovalRequest(const v1::Proposal& proposal, const SiteOptions& site);
 
 // Who asks, and each analysis with its columns and what will leave. It is safe for a terminal.
 std::string FormatRequest(const v1::Request& request);

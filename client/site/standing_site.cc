@@ -28,7 +28,7 @@ const char* KindOfReply(const v1::AgentMessage& reply, const v1::CoordinatorMess
   return asked.request().has_sum() || asked.request().has_evaluation() ? "sum" : "report";
 }
 
-std::string NameOfDuty(const v1::AuditEntry& entry) {
+std::string NameOfAnalysis(const v1::AuditEntry& entry) {
   return absl::StrCat("job ", entry.job(),
                       entry.analysis().empty() ? "" : ", analysis " + Quoted(entry.analysis()));
 }
@@ -38,44 +38,45 @@ std::string NameOfDuty(const v1::AuditEntry& entry) {
 StandingSite::StandingSite(SiteOptions options) : options_(std::move(options)) {}
 
 ClearedMessage StandingSite::Connect(uint64_t instance) {
-  EndDuty("interrupted");
+  EndAnalysis("interrupted");
   told_.reset();
   return Gate::Hello(options_.name, instance, /*standing=*/true);
 }
 
 StandingSite::Replies StandingSite::Respond(const v1::CoordinatorMessage& message) {
   if (message.has_agenda()) {
-    desk_.OnAgenda(message.agenda());
+    approvals_.OnAgenda(message.agenda());
     if (!told_) told_.emplace();
     return NewDecisions();
   }
   if (message.has_probe()) return {Gate::ProbeReply()};
-  if (message.has_release()) EndDuty(Abridged(message.release().status(), kMaxNameBytes));
+  if (message.has_release()) EndAnalysis(Abridged(message.release().status(), kMaxNameBytes));
   if (message.has_welcome()) {
-    if (std::optional<ClearedMessage> failure = BeginDuty(message)) return {*std::move(failure)};
+    if (std::optional<ClearedMessage> failure = BeginAnalysis(message))
+      return {*std::move(failure)};
   }
-  if (!duty_ || !duty_->gate) return {};
-  const v1::Request* const request = desk_.FindApproved(duty_->assignment);
+  if (!current_ || !current_->gate) return {};
+  const v1::Request* const request = approvals_.FindApproved(current_->assignment);
   // The hub hears of a withdrawn approval from the decisions.
-  if (request == nullptr || request->digest() != duty_->digest) return {};
+  if (request == nullptr || request->digest() != current_->digest) return {};
   Replies replies;
-  if (std::optional<ClearedMessage> reply = duty_->gate->Respond(message))
+  if (std::optional<ClearedMessage> reply = current_->gate->Respond(message))
     replies.push_back(*std::move(reply));
-  if (!duty_->gate->error().ok()) {
-    LogFailure(duty_->gate->error());
-    duty_->gate.reset();
-    duty_->workload = nullptr;
+  if (!current_->gate->error().ok()) {
+    LogFailure(current_->gate->error());
+    current_->gate.reset();
+    current_->workload = nullptr;
   }
   return replies;
 }
 
-std::optional<ClearedMessage> StandingSite::BeginDuty(const v1::CoordinatorMessage& welcome) {
-  EndDuty("interrupted");
-  duty_.emplace().assignment = welcome.welcome().assignment();
-  duty_->entry.set_job(duty_->assignment.job());
+std::optional<ClearedMessage> StandingSite::BeginAnalysis(const v1::CoordinatorMessage& welcome) {
+  EndAnalysis("interrupted");
+  current_.emplace().assignment = welcome.welcome().assignment();
+  current_->entry.set_job(current_->assignment.job());
   absl::Status begun;
   try {
-    begun = TakeUp(welcome.welcome());
+    begun = LoadApprovedAnalysis(welcome.welcome());
   } catch (const std::bad_alloc&) {
     begun = absl::ResourceExhaustedError(kOutOfMemory);
   }
@@ -84,8 +85,8 @@ std::optional<ClearedMessage> StandingSite::BeginDuty(const v1::CoordinatorMessa
   return Gate::Refuse(welcome, begun, GateOptions());
 }
 
-absl::Status StandingSite::TakeUp(const v1::Welcome& welcome) {
-  const v1::Request* const request = desk_.FindApproved(welcome.assignment());
+absl::Status StandingSite::LoadApprovedAnalysis(const v1::Welcome& welcome) {
+  const v1::Request* const request = approvals_.FindApproved(welcome.assignment());
   const uint32_t index = welcome.assignment().analysis();
   if (request == nullptr || index >= static_cast<uint32_t>(request->uses_size()) ||
       !request->uses(static_cast<int>(index)).takes_part()) {
@@ -93,11 +94,11 @@ absl::Status StandingSite::TakeUp(const v1::Welcome& welcome) {
   }
   const v1::Analysis& analysis = request->proposal().study().analyses(static_cast<int>(index));
   const v1::Request::Use& approved = request->uses(static_cast<int>(index));
-  duty_->digest = request->digest();
-  duty_->entry = AuditEntryFor("", request->proposal());
-  duty_->entry.set_analysis(analysis.name());
-  duty_->entry.set_model(AnalysisTitle(analysis));
-  ASSIGN_OR_RETURN(const Job job, ToJob(analysis));
+  current_->digest = request->digest();
+  current_->entry = AuditEntryFor("", request->proposal());
+  current_->entry.set_analysis(analysis.name());
+  current_->entry.set_model(AnalysisTitle(analysis));
+  ASSIGN_OR_RETURN(const JobOptions job, ToJobOptions(analysis));
   ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
   if (!SameMessage(task, TaskOf(welcome)))
     return Failed("the hub's task is not the analysis that the site approved");
@@ -116,27 +117,29 @@ absl::Status StandingSite::TakeUp(const v1::Welcome& welcome) {
     return Failed("the site's file has changed, and the analysis would now use a column that its ",
                   "staff were not shown; submit it again");
   }
-  duty_->source.mutable_columns()->Assign(columns.begin(), columns.end());
-  *duty_->source.mutable_data() = held.version;
-  duty_->source.set_data_sha256(held.sha256);
-  duty_->workload = MakeTableWorkload(held.data, options_.rules, options_.name);
-  duty_->gate.emplace(duty_->workload.get(), GateOptions());
+  current_->source.mutable_columns()->Assign(columns.begin(), columns.end());
+  *current_->source.mutable_data() = held.version;
+  current_->source.set_data_sha256(held.sha256);
+  current_->workload = MakeTableWorkload(held.data, options_.rules, options_.name);
+  current_->gate.emplace(current_->workload.get(), GateOptions());
   if (!options_.quiet)
-    Log(Severity::kInfo, absl::StrCat(NameOfDuty(duty_->entry), ": serving the ", TaskTitle(task)));
+    Log(Severity::kInfo,
+        absl::StrCat(NameOfAnalysis(current_->entry), ": serving the ", TaskTitle(task)));
   return absl::OkStatus();
 }
 
 void StandingSite::LogFailure(const absl::Status& error) const {
   if (!options_.quiet)
-    Log(Severity::kWarning, absl::StrCat(NameOfDuty(duty_->entry), ": ", FullMessage(error)));
+    Log(Severity::kWarning,
+        absl::StrCat(NameOfAnalysis(current_->entry), ": ", FullMessage(error)));
 }
 
 Gate::Options StandingSite::GateOptions() {
-  const v1::DataVersion& data = duty_->source.data();
+  const v1::DataVersion& data = current_->source.data();
   return {.peers = options_.peers,
           .share_details = options_.share_details,
           .out_of_memory = kOutOfMemory,
-          .serial = duty_->assignment.serial(),
+          .serial = current_->assignment.serial(),
           .data = data.number() > 0 ? std::optional(data) : std::nullopt,
           .audit = std::bind_front(&StandingSite::AuditReply, this)};
 }
@@ -144,41 +147,42 @@ Gate::Options StandingSite::GateOptions() {
 absl::Status StandingSite::AuditReply(const v1::AgentMessage& reply,
                                       const v1::CoordinatorMessage& asked, const v1::Profile& own) {
   if (asked.has_welcome() && !reply.has_failure()) {
-    duty_->entry.set_rows(own.has_table() ? own.table().rows() : own.custom().initial_point_size());
-    *duty_->entry.mutable_group() = reply.introduction().offer().group();
+    current_->entry.set_rows(own.has_table() ? own.table().rows()
+                                             : own.custom().initial_point_size());
+    *current_->entry.mutable_group() = reply.introduction().offer().group();
   }
   const std::string bytes = reply.SerializeAsString();
-  v1::AuditEntry entry = duty_->entry;
+  v1::AuditEntry entry = current_->entry;
   entry.set_event("sent");
   entry.set_kind(KindOfReply(reply, asked));
   entry.set_bytes(bytes.size());
   entry.set_sha256(Sha256(bytes));
   entry.set_reason(reply.failure().message());
-  if (reply.has_profile() || reply.has_introduction()) entry.MergeFrom(duty_->source);
+  if (reply.has_profile() || reply.has_introduction()) entry.MergeFrom(current_->source);
   const absl::Status logged = Audit(options_.store, {std::move(entry)});
   if (logged.ok()) return logged;
   Log(Severity::kError, logged.message());
   return Failed(kNoAuditLog);
 }
 
-void StandingSite::EndDuty(const std::string& status) {
-  if (!duty_) return;
-  v1::AuditEntry entry = std::move(duty_->entry);
-  duty_.reset();
+void StandingSite::EndAnalysis(const std::string& status) {
+  if (!current_) return;
+  v1::AuditEntry entry = std::move(current_->entry);
+  current_.reset();
   entry.set_event("ended");
   entry.set_status(status);
-  if (!options_.quiet) Log(Severity::kInfo, absl::StrCat(NameOfDuty(entry), ": ", status));
+  if (!options_.quiet) Log(Severity::kInfo, absl::StrCat(NameOfAnalysis(entry), ": ", status));
   if (const absl::Status logged = Audit(options_.store, {std::move(entry)}); !logged.ok())
     Log(Severity::kError, logged.message());
 }
 
 StandingSite::Replies StandingSite::Refresh() {
-  desk_.Refresh();
+  approvals_.Refresh();
   return NewDecisions();
 }
 
 StandingSite::Replies StandingSite::NewDecisions() {
-  v1::Decisions decisions = desk_.Decisions();
+  v1::Decisions decisions = approvals_.Decisions();
   if (!told_ || SameMessage(*told_, decisions)) return {};
   told_ = decisions;
   return {Gate::Decisions(std::move(decisions))};

@@ -26,11 +26,11 @@ class StandingSite {
   Replies Respond(const v1::CoordinatorMessage& message);
   // Looks for the staff's rulings. The driver calls it a few times a second while has_open_jobs.
   Replies Refresh();
-  bool has_open_jobs() const { return !desk_.empty(); }
+  bool has_open_jobs() const { return !approvals_.empty(); }
 
  private:
   // The analysis under way.
-  struct Duty {
+  struct CurrentAnalysis {
     v1::Assignment assignment;
     // The digest of the request as it was approved.
     std::string digest;
@@ -44,18 +44,18 @@ class StandingSite {
   };
 
   // Begins the analysis that a Welcome asks for. Gives the Failure if it cannot.
-  std::optional<ClearedMessage> BeginDuty(const v1::CoordinatorMessage& welcome);
-  absl::Status TakeUp(const v1::Welcome& welcome);
+  std::optional<ClearedMessage> BeginAnalysis(const v1::CoordinatorMessage& welcome);
+  absl::Status LoadApprovedAnalysis(const v1::Welcome& welcome);
   Gate::Options GateOptions();
   absl::Status AuditReply(const v1::AgentMessage& reply, const v1::CoordinatorMessage& asked,
                           const v1::Profile& own);
   void LogFailure(const absl::Status& error) const;
-  void EndDuty(const std::string& status);
+  void EndAnalysis(const std::string& status);
   Replies NewDecisions();
 
   SiteOptions options_;
-  Desk desk_{&options_};
-  std::optional<Duty> duty_;
+  ApprovalQueue approvals_{&options_};
+  std::optional<CurrentAnalysis> current_;
   // What tells the last job that it served from any other, also of a hub that has no uids.
   std::string last_job_;
   // The decisions last sent on this stream; absent before its first agenda.

@@ -24,7 +24,7 @@ class Neighbourhood {
     for (Index k = 0, count = all ? n : kSampled; k < count; ++k) {
       const Index j = all ? k : k * (n - 1) / (count - 1);
       const double step = kFirstStep * (at->point[j] != 0 ? std::abs(at->point[j]) : 1);
-      axes_.push_back({j, step, Probe::Take(objective_, at_, j, step)});
+      axes_.push_back({j, step, FiniteDifference::Take(objective_, at_, j, step)});
     }
     // The second time, the sizes come from probes that suit.
     SettleAll();
@@ -37,10 +37,10 @@ class Neighbourhood {
   Curvature Hessian(double* asymmetry) const {
     Matrix matrix = Matrix::Zero(at_.point.size(), at_.point.size());
     for (const Axis& axis : axes_) {
-      if (axis.probe) matrix.col(axis.parameter) = axis.probe->column;
+      if (axis.difference) matrix.col(axis.parameter) = axis.difference->column;
     }
     for (const Axis& axis : axes_) {
-      if (!axis.probe) matrix.row(axis.parameter).setZero();
+      if (!axis.difference) matrix.row(axis.parameter).setZero();
     }
     const Vector roots = matrix.diagonal().cwiseAbs().cwiseSqrt();
     const Vector scale = (roots.array() > 0).select(roots.cwiseInverse(), 0);
@@ -63,12 +63,12 @@ class Neighbourhood {
       return audit;
     }
     for (const Axis& axis : axes_) {
-      if (!axis.probe) continue;
+      if (!axis.difference) continue;
       if (!audit.has_contradiction() && Contradicts(axis)) {
         v1::Audit::Contradiction* const found = audit.mutable_contradiction();
         found->set_parameter(axis.parameter);
         found->set_given(at_.gradient[axis.parameter]);
-        found->set_measured(found->given() + axis.probe->slope_error);
+        found->set_measured(found->given() + axis.difference->slope_error);
       }
       if (!audit.has_kink() && HasKink(axis)) audit.set_kink(axis.parameter);
     }
@@ -81,7 +81,7 @@ class Neighbourhood {
     double first_step;
     // The samples along the parameter; absent if the parameter is fixed, or the objective is not
     // finite beside the point.
-    std::optional<Probe> probe;
+    std::optional<FiniteDifference> difference;
   };
 
   double LinearSize() const {
@@ -92,8 +92,9 @@ class Neighbourhood {
   double QuadraticSize() const {
     double sum = 0;
     for (const Axis& axis : axes_) {
-      if (axis.probe)
-        sum += axis.probe->effect() * std::pow(at_.point[axis.parameter] / axis.probe->step, 2);
+      if (axis.difference)
+        sum += axis.difference->effect() *
+               std::pow(at_.point[axis.parameter] / axis.difference->step, 2);
     }
     return sum;
   }
@@ -104,8 +105,8 @@ class Neighbourhood {
     resolution_.size = LinearSize() + 1e-10 * quadratic;
     resolution_.least_size = std::abs(at_.value) + 1e-16 * quadratic;
     for (Axis& axis : axes_) {
-      axis.probe = Settle(objective_, at_, axis.parameter, resolution_, axis.first_step,
-                          std::move(axis.probe));
+      axis.difference = Settle(objective_, at_, axis.parameter, resolution_, axis.first_step,
+                               std::move(axis.difference));
     }
   }
 
@@ -145,8 +146,8 @@ class Neighbourhood {
     StableHash random;
     for (const Axis& axis : axes_) {
       const Index j = axis.parameter;
-      if (!axis.probe || (axis.probe->change == 0 && at_.gradient[j] == 0)) continue;
-      const double length = stretch * axis.probe->step * (1 + random.Add(j).unit()) / 4;
+      if (!axis.difference || (axis.difference->change == 0 && at_.gradient[j] == 0)) continue;
+      const double length = stretch * axis.difference->step * (1 + random.Add(j).unit()) / 4;
       double above = INFINITY;
       double below = INFINITY;
       if (const std::optional<Bounds>& bounds = objective_.bounds()) {
@@ -160,43 +161,44 @@ class Neighbourhood {
     return spacing;
   }
 
-  // Whether the gradient differs from call to call by about as much as over a probe, as one from a
-  // mini-batch does.
+  // Whether the gradient differs from call to call by about as much as over a difference, as one
+  // from a mini-batch does.
   bool IsErratic() const {
     const Sample again = objective_.Evaluate(at_.point);
     return !again.usable() || std::ranges::any_of(axes_, [&](const Axis& axis) {
       const double slope = at_.gradient[axis.parameter];
-      return axis.probe && std::abs(again.gradient[axis.parameter] - slope) >
-                               std::abs(axis.probe->change) / 10 + 1e-6 * std::abs(slope);
+      return axis.difference && std::abs(again.gradient[axis.parameter] - slope) >
+                                    std::abs(axis.difference->change) / 10 + 1e-6 * std::abs(slope);
     });
   }
 
   // An error counts if it would move the minimum, and if a shorter step finds the same.
   bool Contradicts(const Axis& axis) const {
     constexpr double kRelativeError = 1e-4;
-    const Probe& probe = *axis.probe;
-    const double slack = std::abs(probe.bend) + resolution_.rounding() / probe.step +
-                         kRelativeError * std::abs(at_.gradient[axis.parameter]) +
-                         std::sqrt(probe.effect() * resolution_.least_target()) / probe.step;
-    if (std::abs(probe.slope_error) <= slack) return false;
-    const std::optional<Probe> shorter =
-        Probe::Take(objective_, at_, axis.parameter, probe.step / 3);
-    return shorter &&
-           std::abs(shorter->slope_error - probe.slope_error) < std::abs(probe.slope_error) / 3;
+    const FiniteDifference& difference = *axis.difference;
+    const double slack =
+        std::abs(difference.bend) + resolution_.rounding() / difference.step +
+        kRelativeError * std::abs(at_.gradient[axis.parameter]) +
+        std::sqrt(difference.effect() * resolution_.least_target()) / difference.step;
+    if (std::abs(difference.slope_error) <= slack) return false;
+    const std::optional<FiniteDifference> shorter =
+        FiniteDifference::Take(objective_, at_, axis.parameter, difference.step / 3);
+    return shorter && std::abs(shorter->slope_error - difference.slope_error) <
+                          std::abs(difference.slope_error) / 3;
   }
 
   // The trapezoid rule happens to be right for a kink in the middle of a step.
   bool HasKink(const Axis& axis) const {
-    if (Jumps(*axis.probe)) return true;
-    if (!(axis.probe->unevenness() > 0.5)) return false;
-    const std::optional<Probe> longer =
-        Probe::Take(objective_, at_, axis.parameter, 1.5 * axis.probe->step);
+    if (Jumps(*axis.difference)) return true;
+    if (!(axis.difference->unevenness() > 0.5)) return false;
+    const std::optional<FiniteDifference> longer =
+        FiniteDifference::Take(objective_, at_, axis.parameter, 1.5 * axis.difference->step);
     return longer && Jumps(*longer);
   }
 
-  bool Jumps(const Probe& probe) const {
-    return resolution_.size > 0 && probe.effect() > 1e-3 * resolution_.least_target() &&
-           probe.mismatch > probe.effect() / 10 + resolution_.rounding();
+  bool Jumps(const FiniteDifference& difference) const {
+    return resolution_.size > 0 && difference.effect() > 1e-3 * resolution_.least_target() &&
+           difference.mismatch > difference.effect() / 10 + resolution_.rounding();
   }
 
   const CheckedObjective& objective_;

@@ -13,36 +13,41 @@ constexpr double kWindow = 1e3;
 constexpr double kLeap = 1e4;
 
 // The mismatch counts too, since a step may be so long that both its ends are flat.
-double Nonlinearity(const Probe& probe, const Resolution& resolution) {
-  return std::max(probe.effect(), probe.mismatch - resolution.rounding());
+double Nonlinearity(const FiniteDifference& difference, const Resolution& resolution) {
+  return std::max(difference.effect(), difference.mismatch - resolution.rounding());
 }
 
-// The factor by which a probe that is lost in rounding should grow; at most 1 if it should not.
-double Growth(const Probe& probe, double parameter, double slope, const Resolution& resolution) {
+// The factor by which a difference that is lost in rounding should grow; at most 1 if it should
+// not.
+double Growth(const FiniteDifference& difference, double parameter, double slope,
+              const Resolution& resolution) {
   const double target = resolution.target();
-  if (Nonlinearity(probe, resolution) * kWindow >= target) return 1;
+  if (Nonlinearity(difference, resolution) * kWindow >= target) return 1;
   // The objective is as good as linear if the slope has its share of effect long before curvature.
-  const double until_linear = std::sqrt(target * resolution.size) / (std::abs(slope) * probe.step);
-  const double until_unused = 100 * std::max(std::abs(parameter), 1.0) / probe.step;
-  if (until_linear <= 1 || (probe.change == 0 && slope == 0 && until_unused <= 1)) return 1;
-  return std::min({kLeap, std::sqrt(target / probe.effect()), 3 * until_linear});
+  const double until_linear =
+      std::sqrt(target * resolution.size) / (std::abs(slope) * difference.step);
+  const double until_unused = 100 * std::max(std::abs(parameter), 1.0) / difference.step;
+  if (until_linear <= 1 || (difference.change == 0 && slope == 0 && until_unused <= 1)) return 1;
+  return std::min({kLeap, std::sqrt(target / difference.effect()), 3 * until_linear});
 }
 
 // Likewise below 1 for one that is too long. That costs nothing while the objective is quadratic.
-double Shrinkage(const Probe& probe, const Resolution& resolution) {
+double Shrinkage(const FiniteDifference& difference, const Resolution& resolution) {
   constexpr double kNearlyQuadratic = 1e-4;
   const double target = resolution.least_target();
-  const double nonlinearity = Nonlinearity(probe, resolution);
-  if (nonlinearity <= kWindow * target || probe.mismatch <= kNearlyQuadratic * probe.effect())
+  const double nonlinearity = Nonlinearity(difference, resolution);
+  if (nonlinearity <= kWindow * target ||
+      difference.mismatch <= kNearlyQuadratic * difference.effect())
     return 1;
   return std::max({1 / kLeap, std::sqrt(target / nonlinearity),
-                   kNearlyQuadratic / 10 * probe.effect() / probe.mismatch});
+                   kNearlyQuadratic / 10 * difference.effect() / difference.mismatch});
 }
 
 }  // namespace
 
-std::optional<Probe> Probe::Take(const CheckedObjective& objective, const Sample& at,
-                                 Index parameter, double step) {
+std::optional<FiniteDifference> FiniteDifference::Take(const CheckedObjective& objective,
+                                                       const Sample& at, Index parameter,
+                                                       double step) {
   const double x = at.point[parameter];
   // The point's place among the three samples.
   int home = 1;
@@ -67,7 +72,7 @@ std::optional<Probe> Probe::Take(const CheckedObjective& objective, const Sample
   const Vector first = samples[1].gradient - samples[0].gradient;
   const Vector second = samples[2].gradient - samples[1].gradient;
   const Eigen::Array2d rises = values.tail<2>() - values.head<2>();
-  return Probe{
+  return FiniteDifference{
       .step = step,
       .column = ((first + second) / 2 + (home - 1) * (second - first)) / step,
       .change = first[parameter] + second[parameter],
@@ -81,31 +86,35 @@ double Resolution::TargetFor(double terms) const {
   return std::max(kInDoublePrecision * terms, std::cbrt(noise * noise * terms));
 }
 
-std::optional<Probe> Settle(const CheckedObjective& objective, const Sample& at, Index parameter,
-                            const Resolution& resolution, double step, std::optional<Probe> probe) {
+std::optional<FiniteDifference> Settle(const CheckedObjective& objective, const Sample& at,
+                                       Index parameter, const Resolution& resolution, double step,
+                                       std::optional<FiniteDifference> difference) {
   constexpr int kMostTries = 12;
   constexpr double kTooUneven = 0.05;
   const double x = at.point[parameter];
-  for (int tries = 0; !probe && tries < kMostTries; ++tries)
-    probe = Probe::Take(objective, at, parameter, step /= 100);
-  for (int tries = 0; probe && tries < kMostTries; ++tries) {
-    const double growth = Growth(*probe, x, at.gradient[parameter], resolution);
+  for (int tries = 0; !difference && tries < kMostTries; ++tries)
+    difference = FiniteDifference::Take(objective, at, parameter, step /= 100);
+  for (int tries = 0; difference && tries < kMostTries; ++tries) {
+    const double growth = Growth(*difference, x, at.gradient[parameter], resolution);
     if (!(growth > 1)) break;
-    std::optional<Probe> longer = Probe::Take(objective, at, parameter, growth * probe->step);
-    if (!longer || longer->step <= probe->step) break;
+    std::optional<FiniteDifference> longer =
+        FiniteDifference::Take(objective, at, parameter, growth * difference->step);
+    if (!longer || longer->step <= difference->step) break;
     // The first change that rounding lets through is always uneven.
-    if (probe->change != 0 && longer->unevenness() > std::max(kTooUneven, probe->unevenness()))
+    if (difference->change != 0 &&
+        longer->unevenness() > std::max(kTooUneven, difference->unevenness()))
       break;
-    probe = std::move(longer);
+    difference = std::move(longer);
   }
-  for (int tries = 0; probe && tries < kMostTries; ++tries) {
-    const double share = Shrinkage(*probe, resolution);
+  for (int tries = 0; difference && tries < kMostTries; ++tries) {
+    const double share = Shrinkage(*difference, resolution);
     if (!(share < 1)) break;
-    std::optional<Probe> shorter = Probe::Take(objective, at, parameter, share * probe->step);
+    std::optional<FiniteDifference> shorter =
+        FiniteDifference::Take(objective, at, parameter, share * difference->step);
     if (!shorter) break;
-    probe = std::move(shorter);
+    difference = std::move(shorter);
   }
-  return probe;
+  return difference;
 }
 
 }  // namespace flexaladin

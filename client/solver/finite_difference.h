@@ -12,11 +12,11 @@ inline double ExactStep(double x, double step) { return (std::abs(x) + step) - s
 
 // What three equally spaced samples along one parameter show. They lie on both sides of the point,
 // or next to a bound on one side.
-struct Probe {
+struct FiniteDifference {
   // Takes the samples, or gives nothing if the objective is not finite at one of them. The step is
   // cut to suit the bounds.
-  static std::optional<Probe> Take(const CheckedObjective& objective, const Sample& at,
-                                   Index parameter, double step);
+  static std::optional<FiniteDifference> Take(const CheckedObjective& objective, const Sample& at,
+                                              Index parameter, double step);
 
   // The part of the change in value that is due to curvature.
   double effect() const { return std::abs(change) * step / 2; }
@@ -35,7 +35,7 @@ struct Probe {
   double mismatch = 0;
 };
 
-// The sizes that a probe's step must suit, all in the objective's units.
+// The sizes that a difference's step must suit, all in the objective's units.
 struct Resolution {
   // The effect at which rounding and truncation spoil a Hessian about equally.
   double target() const { return TargetFor(size); }
@@ -52,8 +52,10 @@ struct Resolution {
   double noise = 0;
 };
 
-// Lengthens or shortens a probe until it suits. `probe` is the one at `step`, if that was finite.
-std::optional<Probe> Settle(const CheckedObjective& objective, const Sample& at, Index parameter,
-                            const Resolution& resolution, double step, std::optional<Probe> probe);
+// Lengthens or shortens a difference until it suits. `difference` is the one at `step`, if that was
+// finite.
+std::optional<FiniteDifference> Settle(const CheckedObjective& objective, const Sample& at,
+                                       Index parameter, const Resolution& resolution, double step,
+                                       std::optional<FiniteDifference> difference);
 
 }  // namespace flexaladin

@@ -101,20 +101,19 @@ absl::StatusOr<Curvature> LocalSolver::CurvatureAt(const Vector& point, uint32_t
 }
 
 absl::StatusOr<Sample> LocalSolver::FirstSample(const LocalProblem& problem,
-                                                const Report* standing) const {
+                                                const Report* stored) const {
   if (Sample sample = objective_.Evaluate(problem.consensus); sample.usable()) return sample;
-  return objective_.MustEvaluate(standing != nullptr ? standing->point : start_,
-                                 "the starting point");
+  return objective_.MustEvaluate(stored != nullptr ? stored->point : start_, "the starting point");
 }
 
-absl::StatusOr<Report> LocalSolver::Solve(const LocalProblem& problem, const Report* standing,
+absl::StatusOr<Report> LocalSolver::Solve(const LocalProblem& problem, const Report* stored,
                                           uint32_t round) const {
-  if (plan_.rule() == Plan::RULE_EXACT) return SolveExactly(problem, standing);
-  ASSIGN_OR_RETURN(Curvature metric, standing != nullptr && plan_.rule() == Plan::RULE_DIAGONAL
-                                         ? standing->curvature
+  if (plan_.rule() == Plan::RULE_EXACT) return SolveExactly(problem, stored);
+  ASSIGN_OR_RETURN(Curvature metric, stored != nullptr && plan_.rule() == Plan::RULE_DIAGONAL
+                                         ? stored->curvature
                                          : CurvatureAt(start_, round));
   if (problem.floor) metric += Curvature::Diagonal(*problem.floor);
-  ASSIGN_OR_RETURN(Sample sample, Move(problem, std::move(metric), standing, round));
+  ASSIGN_OR_RETURN(Sample sample, Move(problem, std::move(metric), stored, round));
   if (!sample.usable()) {
     return Failed("its steps have diverged; ",
                   plan_.has_descent() ? "lower --step-size" : "raise --rho");
@@ -125,12 +124,12 @@ absl::StatusOr<Report> LocalSolver::Solve(const LocalProblem& problem, const Rep
 }
 
 absl::StatusOr<Sample> LocalSolver::Move(const LocalProblem& problem, Curvature metric,
-                                         const Report* standing, uint32_t round) const {
+                                         const Report* stored, uint32_t round) const {
   if (plan_.algorithm() == Plan::ALGORITHM_FEDAVG) metric = Curvature::Scalar(dimension(), 0);
   const Merit merit(&objective_, &problem, std::move(metric));
   if (plan_.has_descent()) return Descend(merit, plan_.descent(), round);
   if (has_proximal_step_) return TakeProximalStep(merit);
-  ASSIGN_OR_RETURN(Sample sample, FirstSample(problem, standing));
+  ASSIGN_OR_RETURN(Sample sample, FirstSample(problem, stored));
   if (plan_.algorithm() != Plan::ALGORITHM_INEXACT)
     return MinimiseByLbfgs(merit, std::move(sample));
   return objective_.Evaluate(sample.point -
@@ -138,8 +137,8 @@ absl::StatusOr<Sample> LocalSolver::Move(const LocalProblem& problem, Curvature 
 }
 
 absl::StatusOr<Report> LocalSolver::SolveExactly(const LocalProblem& problem,
-                                                 const Report* standing) const {
-  absl::StatusOr<Report> report = MoveExactly(problem, standing);
+                                                 const Report* stored) const {
+  absl::StatusOr<Report> report = MoveExactly(problem, stored);
   if (report.ok() || origin_ == Origin::kTable) return report;
   // The Hessian may overflow where the value does not, and any point gives a valid report.
   ASSIGN_OR_RETURN(Sample start, objective_.MustEvaluate(start_, "the starting point"));
@@ -152,20 +151,18 @@ absl::StatusOr<v1::Evaluation> LocalSolver::Evaluate(const v1::EvaluationRequest
 }
 
 absl::StatusOr<Report> LocalSolver::MoveExactly(const LocalProblem& problem,
-                                                const Report* standing) const {
-  ASSIGN_OR_RETURN(Sample sample, FirstSample(problem, standing));
+                                                const Report* stored) const {
+  ASSIGN_OR_RETURN(Sample sample, FirstSample(problem, stored));
   if (plan_.algorithm() == Plan::ALGORITHM_NEWTON) return ReportAt(std::move(sample));
-  ASSIGN_OR_RETURN(Curvature hessian,
-                   standing != nullptr ? standing->curvature : HessianAt(sample));
+  ASSIGN_OR_RETURN(Curvature hessian, stored != nullptr ? stored->curvature : HessianAt(sample));
   Curvature metric =
       Curvature::FromValues(hessian.form(), dimension(), problem.share * hessian.values());
   metric +=
       Curvature::Diagonal(problem.floor ? *problem.floor : ProximalFloor(hessian.ToDiagonal()));
   const Merit merit(&objective_, &problem, std::move(metric));
   // After an overshoot, the old point is the better start.
-  if (standing != nullptr) {
-    if (Sample old{standing->point, standing->gradient, standing->value};
-        merit.Prefers(old, sample)) {
+  if (stored != nullptr) {
+    if (Sample old{stored->point, stored->gradient, stored->value}; merit.Prefers(old, sample)) {
       sample = std::move(old);
     }
   }

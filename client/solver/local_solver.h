@@ -23,11 +23,11 @@ class LocalSolver {
 
   Index dimension() const { return start_.size(); }
 
-  // Answers as the plan says. `standing` is the report that the coordinator holds, or null.
-  absl::StatusOr<Report> Solve(const LocalProblem& problem, const Report* standing,
+  // Answers as the plan says. `stored` is the report that the coordinator holds, or null.
+  absl::StatusOr<Report> Solve(const LocalProblem& problem, const Report* stored,
                                uint32_t round) const;
-  // Answers with the true Hessian, whatever the plan. Here `standing` must have one too.
-  absl::StatusOr<Report> SolveExactly(const LocalProblem& problem, const Report* standing) const;
+  // Answers with the true Hessian, whatever the plan. Here `stored` must have one too.
+  absl::StatusOr<Report> SolveExactly(const LocalProblem& problem, const Report* stored) const;
   absl::StatusOr<v1::Evaluation> Evaluate(const v1::EvaluationRequest& request,
                                           const Vector& point) const;
 
@@ -38,11 +38,11 @@ class LocalSolver {
   // Positive semidefinite.
   absl::StatusOr<Curvature> HessianAt(const Sample& at) const;
   absl::StatusOr<Report> ReportAt(Sample at) const;
-  absl::StatusOr<Report> MoveExactly(const LocalProblem& problem, const Report* standing) const;
+  absl::StatusOr<Report> MoveExactly(const LocalProblem& problem, const Report* stored) const;
   absl::StatusOr<Curvature> CurvatureAt(const Vector& point, uint32_t round) const;
   // f at the consensus, or if it is not finite there, at an earlier point.
-  absl::StatusOr<Sample> FirstSample(const LocalProblem& problem, const Report* standing) const;
-  absl::StatusOr<Sample> Move(const LocalProblem& problem, Curvature metric, const Report* standing,
+  absl::StatusOr<Sample> FirstSample(const LocalProblem& problem, const Report* stored) const;
+  absl::StatusOr<Sample> Move(const LocalProblem& problem, Curvature metric, const Report* stored,
                               uint32_t round) const;
 
   CheckedObjective objective_;

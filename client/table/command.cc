@@ -26,7 +26,7 @@ namespace flexaladin {
 namespace {
 
 // A pipe, which is read at its near end, and what has come from it.
-struct Tap {
+struct PipeReader {
   Descriptor near;
   Descriptor far;
   std::string bytes;
@@ -118,13 +118,13 @@ class SessionGuard {
   }
 
  private:
-  Tap lifeline_;
+  PipeReader lifeline_;
   pid_t watcher_ = 0;
 };
 
 // The command's status as waitpid gives it, once it has ended and its output is closed.
-absl::StatusOr<int> RunToEnd(const std::string& command, absl::Duration timeout, Tap* output,
-                             Tap* errors) {
+absl::StatusOr<int> RunToEnd(const std::string& command, absl::Duration timeout, PipeReader* output,
+                             PipeReader* errors) {
   constexpr size_t kMostErrorBytes = size_t{1} << 20;
   constexpr int kLookEveryMs = 10;
   SessionGuard guard;
@@ -170,8 +170,8 @@ absl::Status Judge(int status, const std::string& output, absl::string_view erro
 
 absl::StatusOr<DataCommand::Output> DataCommand::Run() const {
   constexpr size_t kShownBytes = 1000;
-  Tap output;
-  Tap errors;
+  PipeReader output;
+  PipeReader errors;
   if (!output.Open() || !errors.Open()) return FileError("run", "--data-command");
   const absl::StatusOr<int> status = RunToEnd(line, timeout, &output, &errors);
   const absl::Status verdict =

@@ -161,12 +161,12 @@ absl::StatusOr<Table> ReadCsv(std::unique_ptr<Text> text, const std::string& sou
                               const ReadOptions& options) {
   ASSIGN_OR_RETURN(TableHeader header, ReadHeader(*text, source, options));
   const char delimiter = header.body.delimiter;
-  CensusTaker taker(header.body.width, delimiter);
+  FirstPassScanner taker(header.body.width, delimiter);
   // The body will own it.
   const Text& decoded = *text;
   ASSIGN_OR_RETURN(CsvBody body, ReadBody(std::move(text), header.body,
-                                          std::bind_front(&CensusTaker::Add, &taker)));
-  const Census census = taker.Take();
+                                          std::bind_front(&FirstPassScanner::Add, &taker)));
+  const FirstPassNotes first_pass = taker.Take();
 
   Table table(source, std::move(header.names), std::move(body.rows), std::move(body.lines));
   Table::Notes& notes = table.notes();
@@ -176,10 +176,10 @@ absl::StatusOr<Table> ReadCsv(std::unique_ptr<Text> text, const std::string& sou
   if (!decoded.warning().empty()) notes.warnings.push_back(decoded.warning());
   notes.gaps = std::move(body.gaps);
   NoteWords(body.edges, &table);
-  RETURN_IF_ERROR(NoteDecimalMarks(census.irregular, delimiter, options.decimal, &table));
+  RETURN_IF_ERROR(NoteDecimalMarks(first_pass.irregular, delimiter, options.decimal, &table));
   ASSIGN_OR_RETURN(table,
-                   WithoutTotals(std::move(table), census.total_rows, std::move(body.edges)));
-  RETURN_IF_ERROR(MarkMissing(census.markers, options, &table));
+                   WithoutTotals(std::move(table), first_pass.total_rows, std::move(body.edges)));
+  RETURN_IF_ERROR(MarkMissing(first_pass.markers, options, &table));
   return table;
 }
 

@@ -98,20 +98,20 @@ struct Evidence {
 };
 
 // What the rest of the file suggests. It is heard only where a column's own cells say nothing.
-struct Habits {
+struct FileEvidence {
   char delimiter;
   bool points = false;
   bool commas = false;
 };
 
-struct Verdict {
+struct MarkGuess {
   char mark;
   // Whether to warn of it.
   bool guessed = false;
 };
 
 // Finds the decimal mark of a column of cells such as 1.586.
-Verdict JudgePoints(const Evidence& column, const Habits& file) {
+MarkGuess JudgePoints(const Evidence& column, const FileEvidence& file) {
   if (file.delimiter == ',') return {'.'};
   if (file.commas && !file.points && column.hundreds) return {','};
   if (file.delimiter == ';') {
@@ -121,7 +121,7 @@ Verdict JudgePoints(const Evidence& column, const Habits& file) {
 }
 
 // Finds the decimal mark of a column of cells such as 1,586.
-Verdict JudgeCommas(const Evidence& column, const Habits& file) {
+MarkGuess JudgeCommas(const Evidence& column, const FileEvidence& file) {
   if (column.hundreds)
     return {file.delimiter == ',' || (file.points && !file.commas) ? '.' : kUnclear};
   if (file.delimiter == ',') return {file.commas ? kUnclear : '.', !file.points};
@@ -130,7 +130,7 @@ Verdict JudgeCommas(const Evidence& column, const Habits& file) {
   return {file.points ? '.' : ',', true};
 }
 
-Verdict Judge(const Evidence& column, const Habits& file) {
+MarkGuess Judge(const Evidence& column, const FileEvidence& file) {
   if (column.shows_point() && column.shows_comma()) return {kUnclear};
   // Beside 1,3, a cell such as 1.586 may come from another hand, unless the column shows that
   // points separate its thousands.
@@ -144,7 +144,7 @@ Verdict Judge(const Evidence& column, const Habits& file) {
   }
   if (column.point.either && column.comma.either) return {kUnclear};
   if (column.point.either) return JudgePoints(column, file);
-  return column.comma.either ? JudgeCommas(column, file) : Verdict{'.'};
+  return column.comma.either ? JudgeCommas(column, file) : MarkGuess{'.'};
 }
 
 absl::StatusOr<std::vector<Evidence>> Weigh(const Table& table,
@@ -169,7 +169,7 @@ absl::StatusOr<std::vector<Evidence>> Weigh(const Table& table,
 absl::StatusOr<std::vector<char>> DetectMarks(const std::vector<bool>& irregular, char delimiter,
                                               Table* table) {
   ASSIGN_OR_RETURN(const std::vector<Evidence> evidence, Weigh(*table, irregular));
-  Habits file{delimiter};
+  FileEvidence file{delimiter};
   for (const Evidence& column : evidence) {
     if (column.words >= column.numbers || column.shows_point() == column.shows_comma()) continue;
     file.points |= column.shows_point();

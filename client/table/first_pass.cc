@@ -33,30 +33,30 @@ bool MentionsTotal(absl::string_view text) {
 
 }  // namespace
 
-void CensusTaker::Add(const RowBlock& block, absl::string_view text) {
+void FirstPassScanner::Add(const RowBlock& block, absl::string_view text) {
   if (AnyMayNeedRewriting(text, delimiter_)) FindIrregular(block);
   FindMarkers(block);
   if (MentionsTotal(text)) FindTotals(block);
 }
 
-Census CensusTaker::Take() {
+FirstPassNotes FirstPassScanner::Take() {
   const Lock lock(&mutex_);
-  return std::move(census_);
+  return std::move(notes_);
 }
 
-void CensusTaker::FindIrregular(const RowBlock& block) {
+void FirstPassScanner::FindIrregular(const RowBlock& block) {
   for (size_t column = 0; column < block.width; ++column) {
     for (size_t k = 0; k < block.size(); ++k) {
       const absl::string_view cell = block.cell(k, column);
       if (!MayNeedRewriting(cell) || !LooksNumeric(cell)) continue;
       const Lock lock(&mutex_);
-      census_.irregular[column] = true;
+      notes_.irregular[column] = true;
       break;
     }
   }
 }
 
-void CensusTaker::FindMarkers(const RowBlock& block) {
+void FirstPassScanner::FindMarkers(const RowBlock& block) {
   // The last marker in each column, which is nearly always the next one too.
   std::vector<std::optional<absl::string_view>> noted(block.width);
   for (size_t k = 0; k < block.size(); ++k) {
@@ -65,18 +65,18 @@ void CensusTaker::FindMarkers(const RowBlock& block) {
       if (EndsInDigit(cell) || cell == noted[column] || !IsMarker(cell)) continue;
       noted[column] = cell;
       const Lock lock(&mutex_);
-      census_.markers[column].emplace(cell);
+      notes_.markers[column].emplace(cell);
     }
   }
 }
 
-void CensusTaker::FindTotals(const RowBlock& block) {
+void FirstPassScanner::FindTotals(const RowBlock& block) {
   for (size_t k = 0; k < block.size(); ++k) {
     for (size_t column = 0; column < block.width; ++column) {
       const absl::string_view cell = block.cell(k, column);
       if (!MentionsTotal(cell) || !SaysTotal(cell)) continue;
       const Lock lock(&mutex_);
-      census_.total_rows.insert(block.rows[k]);
+      notes_.total_rows.insert(block.rows[k]);
     }
   }
 }

@@ -13,7 +13,7 @@
 
 namespace flexaladin {
 
-struct Census {
+struct FirstPassNotes {
   // For each column: whether it has a number with a comma or a space in it.
   std::vector<bool> irregular;
   Markers markers;
@@ -21,14 +21,14 @@ struct Census {
   std::set<size_t> total_rows;
 };
 
-class CensusTaker {
+class FirstPassScanner {
  public:
-  CensusTaker(size_t width, char delimiter)
-      : delimiter_(delimiter), census_{std::vector<bool>(width), Markers(width)} {}
+  FirstPassScanner(size_t width, char delimiter)
+      : delimiter_(delimiter), notes_{std::vector<bool>(width), Markers(width)} {}
 
   // `text` is what the block was split from. Several threads may call it at once.
   void Add(const RowBlock& block, absl::string_view text);
-  Census Take();
+  FirstPassNotes Take();
 
  private:
   void FindIrregular(const RowBlock& block);
@@ -37,7 +37,7 @@ class CensusTaker {
 
   char delimiter_;
   Mutex mutex_;
-  Census census_ ABSL_GUARDED_BY(mutex_);
+  FirstPassNotes notes_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace flexaladin

@@ -96,8 +96,8 @@ absl::Status FindCodes(const Table& table, const std::vector<Codes>& coded, Mark
 }
 
 // A column with spellings that are missing only among numbers.
-struct Doubt {
-  void Add(const Doubt& other) {
+struct AmbiguousMarkers {
+  void Add(const AmbiguousMarkers& other) {
     spellings.insert(other.spellings.begin(), other.spellings.end());
     numbers += other.numbers;
     words += other.words;
@@ -115,11 +115,11 @@ struct Doubt {
 absl::Status SettleDoubts(const Markers& doubtful, Table* table) {
   std::vector<size_t> columns = table->EveryColumn();
   std::erase_if(columns, [&](size_t column) { return doubtful[column].empty(); });
-  std::vector<Doubt> doubts(doubtful.size());
+  std::vector<AmbiguousMarkers> doubts(doubtful.size());
   Mutex mutex;
   const auto count = [&](const RowBlock& block) {
     for (const size_t column : columns) {
-      Doubt part;
+      AmbiguousMarkers part;
       for (size_t k = 0; k < block.size(); ++k) {
         const absl::string_view cell = block.cell(k, column);
         const auto is_cell = [&](const std::string& spelling) { return spelling == cell; };

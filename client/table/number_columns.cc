@@ -51,7 +51,7 @@ absl::StatusOr<NumberColumns> NumberColumns::Read(const Table* table, std::vecto
   NumberColumns read(table, std::move(columns));
   const bool streams = IsWorthStreaming(*table, read.columns_.size());
   const std::set<size_t> as_text(others.begin(), others.end());
-  Table::Glance glance;
+  Table::StreamedColumns streamed;
   std::vector<double*> targets;
   for (size_t k = 0; k < read.columns_.size(); ++k) {
     const size_t column = read.columns_[k];
@@ -59,19 +59,19 @@ absl::StatusOr<NumberColumns> NumberColumns::Read(const Table* table, std::vecto
     if (streams && read.MayBeNumbers(column) && !notes.starts_with_words &&
         notes.missing.size() <= UINT8_MAX && !table->IsLoaded(column) &&
         !as_text.contains(column)) {
-      glance.columns.push_back(column);
+      streamed.columns.push_back(column);
       targets.push_back(read.numbers_[k].emplace(table->rows()).data());
     } else {
       others.push_back(column);
     }
   }
-  glance.look = [&](const RowBlock& block) {
+  streamed.look = [&](const RowBlock& block) {
     for (size_t j = 0; j < targets.size(); ++j) {
       for (size_t k = 0; k < block.size(); ++k)
-        targets[j][block.rows[k]] = UsableNumber(block.cell(k, glance.columns[j]));
+        targets[j][block.rows[k]] = UsableNumber(block.cell(k, streamed.columns[j]));
     }
   };
-  RETURN_IF_ERROR(table->Load(std::move(others), glance));
+  RETURN_IF_ERROR(table->Load(std::move(others), streamed));
   return read;
 }
 

@@ -50,7 +50,8 @@ void SortBy(const Table& column, std::vector<size_t>* order) {
 
 }  // namespace
 
-absl::StatusOr<std::vector<Share>> SplitByColumn(const Dataset& data, const std::string& column) {
+absl::StatusOr<std::vector<SitePart>> SplitByColumn(const Dataset& data,
+                                                    const std::string& column) {
   ASSIGN_OR_RETURN(const Table names, ColumnOf(data, column));
   if (names.rows() == 0) return Invalid(names.source(), " has a header but no rows");
   std::map<absl::string_view, std::vector<size_t>> groups;
@@ -65,13 +66,13 @@ absl::StatusOr<std::vector<Share>> SplitByColumn(const Dataset& data, const std:
     }
     groups[name].push_back(row);
   }
-  std::vector<Share> shares;
+  std::vector<SitePart> shares;
   shares.reserve(groups.size());
   for (auto& [name, rows] : groups) shares.push_back({std::string(name), std::move(rows)});
   return shares;
 }
 
-absl::StatusOr<std::vector<Share>> SplitEvenly(const Dataset& data, const EvenSplit& split) {
+absl::StatusOr<std::vector<SitePart>> SplitEvenly(const Dataset& data, const EvenSplit& split) {
   const size_t runs = static_cast<size_t>(split.sites) * split.shards;
   if (runs < 1 || runs > RowsOf(data)) {
     return Invalid("--sites is ", split.sites,
@@ -91,9 +92,9 @@ absl::StatusOr<std::vector<Share>> SplitEvenly(const Dataset& data, const EvenSp
   }
   const auto digits = static_cast<int>(std::to_string(split.sites).size());
   const auto boundary = [&](size_t run) { return order.data() + order.size() * run / runs; };
-  std::vector<Share> shares(split.sites);
+  std::vector<SitePart> shares(split.sites);
   for (size_t k = 0; k < runs; ++k) {
-    Share& share = shares[k / split.shards];
+    SitePart& share = shares[k / split.shards];
     share.name = absl::StrFormat("site-%0*d", digits, k / split.shards + 1);
     share.rows.insert(share.rows.end(), boundary(deal[k]), boundary(deal[k] + 1));
   }

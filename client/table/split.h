@@ -10,13 +10,13 @@
 
 namespace flexaladin {
 
-struct Share {
+struct SitePart {
   std::string name;
   std::vector<size_t> rows;
 };
 
 // One site for each value of `column`, named after it. Labelled samples have the column "label".
-absl::StatusOr<std::vector<Share>> SplitByColumn(const Dataset& data, const std::string& column);
+absl::StatusOr<std::vector<SitePart>> SplitByColumn(const Dataset& data, const std::string& column);
 
 struct EvenSplit {
   int sites = 0;
@@ -28,6 +28,6 @@ struct EvenSplit {
   uint64_t seed = 1;
 };
 
-absl::StatusOr<std::vector<Share>> SplitEvenly(const Dataset& data, const EvenSplit& split);
+absl::StatusOr<std::vector<SitePart>> SplitEvenly(const Dataset& data, const EvenSplit& split);
 
 }  // namespace flexaladin

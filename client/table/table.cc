@@ -116,29 +116,29 @@ absl::Status Table::Scan(const std::vector<size_t>& columns, const RowVisitor& v
   return ScanFile({prepare, visitor.in_order});
 }
 
-absl::Status Table::Load(std::vector<size_t> columns, const Glance& glance) const {
+absl::Status Table::Load(std::vector<size_t> columns, const StreamedColumns& streamed) const {
   std::ranges::sort(columns);
   columns.erase(std::unique(columns.begin(), columns.end()), columns.end());
   std::erase_if(columns, [this](size_t column) { return IsLoaded(column); });
-  if (columns.empty() && glance.columns.empty()) return absl::OkStatus();
+  if (columns.empty() && streamed.columns.empty()) return absl::OkStatus();
 
   std::map<size_t, std::vector<uint8_t>> missing_places;
-  for (const size_t column : glance.columns) {
+  for (const size_t column : streamed.columns) {
     if (!notes_.columns[column].missing.empty()) missing_places[column].resize(rows_in_file());
   }
-  const RowFilter filter(glance.columns.empty() ? nullptr : selected_.get(), rows_in_file());
+  const RowFilter filter(streamed.columns.empty() ? nullptr : selected_.get(), rows_in_file());
   const auto prepare = [&](RowBlock& block) {
     RewriteNumbers(columns, &block);
-    if (glance.columns.empty()) return;
-    RewriteNumbers(glance.columns, &block);
+    if (streamed.columns.empty()) return;
+    RewriteNumbers(streamed.columns, &block);
     for (auto& [column, places] : missing_places) {
       for (size_t k = 0; k < block.size(); ++k)
         places[block.rows[k]] = PlaceAmong(notes_.columns[column].missing, block.cell(k, column));
     }
-    if (filter.keeps_all()) return glance.look(block);
+    if (filter.keeps_all()) return streamed.look(block);
     RowBlock own{block.width, block.rows, block.cells};
     filter.Apply(&own);
-    glance.look(own);
+    streamed.look(own);
   };
   std::vector<TextColumn> texts(columns.size());
   for (TextColumn& text : texts) text.Reserve(rows_in_file());

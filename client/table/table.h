@@ -93,7 +93,7 @@ class Table {
   absl::Status Scan(const std::vector<size_t>& columns, const RowVisitor& visitor) const;
 
   // Columns that a load only passes by, for the caller to take their numbers.
-  struct Glance {
+  struct StreamedColumns {
     // Each of these columns has fewer than 256 missing spellings. The table keeps which cells are
     // missing.
     std::vector<size_t> columns;
@@ -102,7 +102,7 @@ class Table {
   };
 
   absl::Status Load(std::vector<size_t> columns) const { return Load(std::move(columns), {}); }
-  absl::Status Load(std::vector<size_t> columns, const Glance& glance) const;
+  absl::Status Load(std::vector<size_t> columns, const StreamedColumns& streamed) const;
   bool IsLoaded(size_t column) const { return file_->columns[column].text.has_value(); }
 
   // A cell of a column that is loaded.
@@ -114,7 +114,7 @@ class Table {
   // The cell of a loaded column as its type has it. `name` is for Value::name.
   Value ValueAt(size_t row, size_t column, int name = 0) const;
 
-  // IsMissing and MissingAs are for a column that is loaded, or has had a glance.
+  // IsMissing and MissingAs are for a column that is loaded, or was streamed.
   bool IsMissing(size_t row, size_t column) const { return MissingAs(row, column) != nullptr; }
   // The spelling among the column's notes, or null.
   const std::string* MissingAs(size_t row, size_t column) const {
@@ -138,7 +138,7 @@ class Table {
   struct File {
     struct Column {
       std::optional<TextColumn> text;
-      // After a glance, each cell's PlaceAmong the missing spellings, if there are any.
+      // For a streamed column, each cell's PlaceAmong the missing spellings, if there are any.
       std::vector<uint8_t> missing_places;
     };
 

@@ -37,15 +37,15 @@ struct Tally {
 };
 
 // What a sum needs to be more than chance: terms that are not zero, and each a small share of it.
-struct Proof {
+struct RequiredEvidence {
   int least_terms;
   double greatest_share;
 };
 
-constexpr Proof kForSubtotal = {2, 1};
-constexpr Proof kWithLabel = {3, 1};
+constexpr RequiredEvidence kForSubtotal = {2, 1};
+constexpr RequiredEvidence kWithLabel = {3, 1};
 // In a series of doublings, the last value is about the sum of the others.
-constexpr Proof kWithoutLabel = {8, 0.45};
+constexpr RequiredEvidence kWithoutLabel = {8, 0.45};
 
 // The sum of one column's numbers in some rows.
 struct ColumnSum {
@@ -64,11 +64,11 @@ struct ColumnSum {
   }
 
   // More terms cannot make this true again.
-  bool MayGive(double claimed, const Proof& proof) const {
+  bool MayGive(double claimed, const RequiredEvidence& proof) const {
     return greatest < proof.greatest_share * std::abs(claimed);
   }
 
-  bool Gives(double claimed, const Proof& proof) const {
+  bool Gives(double claimed, const RequiredEvidence& proof) const {
     // The rows may be shown rounded, and their total not.
     constexpr double kRounding = 1e-3;
     return MayGive(claimed, proof) && terms >= proof.least_terms &&
@@ -91,8 +91,8 @@ std::vector<double> ClaimsIn(const Cells& cells) {
   return claims;
 }
 
-Tally Compare(const std::vector<double>& claims, const std::vector<ColumnSum>& sums,
-              const Proof& proof) {
+Tally CompareSums(const std::vector<double>& claims, const std::vector<ColumnSum>& sums,
+                  const RequiredEvidence& proof) {
   Tally tally;
   for (size_t column = 0; column < claims.size(); ++column) {
     tally.numbers += claims[column] != 0 ? 1 : 0;
@@ -123,7 +123,7 @@ absl::StatusOr<bool> AreSubtotals(const Table& table, const RowSet& labelled) {
         for (size_t column = 0; column < cells.size(); ++column) since[column].Add(cells[column]);
         continue;
       }
-      if (Compare(ClaimsIn(cells), since, kForSubtotal).mostly_sums()) {
+      if (CompareSums(ClaimsIn(cells), since, kForSubtotal).mostly_sums()) {
         ++adding_up;
       } else if (block.rows[k] == 0 || block.rows[k] == *labelled.rbegin()) {
         outermost.push_back(ClaimsIn(cells));
@@ -138,7 +138,7 @@ absl::StatusOr<bool> AreSubtotals(const Table& table, const RowSet& labelled) {
   RETURN_IF_ERROR(scanned);
   close_run();
   for (const std::vector<double>& claims : outermost)
-    adding_up += Compare(claims, all, kForSubtotal).mostly_sums() ? 1 : 0;
+    adding_up += CompareSums(claims, all, kForSubtotal).mostly_sums() ? 1 : 0;
   return 4 * adding_up >= 3 * labelled.size();
 }
 
@@ -197,7 +197,7 @@ class EdgeJudge {
 
   // Whether the row adds up all others but `skipped`.
   absl::StatusOr<bool> AddsUp(size_t row, bool labelled, const RowSet& skipped) const {
-    const Proof& proof = labelled ? kWithLabel : kWithoutLabel;
+    const RequiredEvidence& proof = labelled ? kWithLabel : kWithoutLabel;
     const auto is_enough = [&](const Tally& tally) {
       return labelled ? tally.sums > 0 : tally.mostly_sums();
     };
@@ -225,7 +225,7 @@ class EdgeJudge {
       return absl::OkStatus();
     };
     RETURN_IF_ERROR(table_.Scan(columns, {.in_order = add}));
-    return is_enough(Compare(claims, sums, proof));
+    return is_enough(CompareSums(claims, sums, proof));
   }
 
  private:

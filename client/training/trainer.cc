@@ -88,7 +88,7 @@ absl::Status Trainer::Answer(const v1::CoordinatorMessage& message, v1::AgentMes
   return absl::OkStatus();
 }
 
-std::string Trainer::Train(const Vector& shared, const Vector& standing,
+std::string Trainer::Train(const Vector& shared, const Vector& stored,
                            const v1::RoundRequest& request, v1::TrainingAnswer* answer) const {
   const v1::Plan& plan = setup_.plan();
   const v1::Plan::Descent& descent = plan.descent();
@@ -110,13 +110,13 @@ std::string Trainer::Train(const Vector& shared, const Vector& standing,
       const double share = size * static_cast<double>(batches.per_epoch()) /
                            static_cast<double>(objective_->Terms());
       x = (1 - pull) * (x - std::min(share, 1.0) * descent.step_size() * gradient) +
-          pull * (2 * shared - standing);
+          pull * (2 * shared - stored);
     }
   }
   const double distance = RelativeDistance(x, shared);
   if (!fedavg) {
-    x = standing + 2 * request.training().relaxation() * (x - shared) -
-        setup_.training().forgetting() * (standing - shared);
+    x = stored + 2 * request.training().relaxation() * (x - shared) -
+        setup_.training().forgetting() * (stored - shared);
   }
   std::string report = std::abs(sum) <= kMaxMagnitude ? AsWeights(x) : "";
   if (report.empty()) return report;

@@ -26,8 +26,8 @@ class Trainer {
   Trainer(const Objective* objective, v1::Setup setup)
       : objective_(objective), setup_(std::move(setup)) {}
 
-  // `standing` is the site's last report. Gives the new one, or nothing if the steps diverge.
-  std::string Train(const Vector& shared, const Vector& standing, const v1::RoundRequest& request,
+  // `stored` is the site's last report. Gives the new one, or nothing if the steps diverge.
+  std::string Train(const Vector& shared, const Vector& stored, const v1::RoundRequest& request,
                     v1::TrainingAnswer* answer) const;
   // The mean loss of each of a sample of batches, which is always the same.
   Vector SampleLosses(const Vector& x) const;

@@ -12,7 +12,7 @@
 namespace flexaladin {
 namespace {
 
-absl::Status CheckRoundRules(const Job& job) {
+absl::Status CheckRoundRules(const JobOptions& job) {
   RETURN_IF_ERROR(Require(job.agents >= 1 && job.agents <= kMaxAgents, "--agents", job.agents,
                           absl::StrCat("from 1 to ", kMaxAgents)));
   RETURN_IF_ERROR(Require(job.min_agents >= 0 && job.min_agents <= job.agents, "--min-agents",
@@ -24,12 +24,12 @@ absl::Status CheckRoundRules(const Job& job) {
   return Require(job.patience > absl::ZeroDuration(), "--patience", Brief(job.patience), "above 0");
 }
 
-absl::Status CheckAlgorithmSuits(const Job& job, const v1::TableTask& task) {
+absl::Status CheckAlgorithmSuits(const JobOptions& job, const v1::TableTask& task) {
   if (job.algorithm != "fedavg" || !NeedsSums(task)) return absl::OkStatus();
   return Invalid("--algorithm fedavg gives no exact Hessians, which this analysis needs");
 }
 
-absl::Status CheckNeedsOnlyTotals(const Job& job) {
+absl::Status CheckNeedsOnlyTotals(const JobOptions& job) {
   const auto refuse = [](absl::string_view what, absl::string_view why) {
     return Invalid(what, " needs each site's own numbers, ", why, ", and --secure-aggregation ",
                    "gives only the sums of groups");
@@ -41,7 +41,7 @@ absl::Status CheckNeedsOnlyTotals(const Job& job) {
   return absl::OkStatus();
 }
 
-absl::StatusOr<v1::PlanRequest> MakePlanRequest(const Job& job) {
+absl::StatusOr<v1::PlanRequest> MakePlanRequest(const JobOptions& job) {
   v1::PlanRequest request;
   ASSIGN_OR_RETURN(const v1::Plan::Algorithm algorithm, ParseAlgorithm(job.algorithm));
   ASSIGN_OR_RETURN(const v1::Plan::Rule rule, ParseHessianRule(job.hessian));
@@ -65,7 +65,7 @@ std::string ModelNames() {
   return names + "dispatch or custom";
 }
 
-absl::StatusOr<v1::Task> MakeTask(const Job& job) {
+absl::StatusOr<v1::Task> MakeTask(const JobOptions& job) {
   RETURN_IF_ERROR(CheckOptions(job));
   v1::Task task;
   if (job.model == "custom") {
@@ -105,6 +105,6 @@ std::string TaskTitle(const v1::Task& task) {
   return title + masked;
 }
 
-absl::Status CheckJob(const Job& job) { return MakeTask(job).status(); }
+absl::Status CheckJob(const JobOptions& job) { return MakeTask(job).status(); }
 
 }  // namespace flexaladin

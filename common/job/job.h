@@ -22,7 +22,7 @@ std::string ModelNames();
 
 // The settings of one analysis: what to fit, and the rules of the rounds. kJobOptions below says
 // what each member means.
-struct Job {
+struct JobOptions {
   std::string model;
   std::string formula;
   std::string site_column;
@@ -80,7 +80,7 @@ struct Job {
 // The table of options. A row gives the flag, its environment variable, its key in job and study
 // files, its help and reference, its check, its place in a stored study, and its line in what a
 // site's staff approve. To add an option, add its member above and its row here.
-inline constexpr auto kJobOptions = [] {
+inline constexpr auto kOptionTable = [] {
   using enum OptionGroup;
   constexpr double kTiny = std::numeric_limits<double>::denorm_min();
   constexpr NumberRange kAny;
@@ -88,64 +88,64 @@ inline constexpr auto kJobOptions = [] {
   constexpr NumberRange kPositive{"above 0", kTiny};
   constexpr NumberRange kPenalty{"from 0 to 1e30", 0, 1e30};
   constexpr bool kOfRows = true;
-  return std::to_array<JobOption>({
-      {kModel, "--model NAME", &Job::model, "The model"},
-      {kModel, "--formula TEXT", &Job::formula, "Such as 'y ~ age + factor(stage)', or 'y ~ .'",
-       kAny, kOfRows},
-      {kModel, "--event LEVEL", &Job::event, "The outcome's level that is the event"},
-      {kModel, "--link NAME", &Job::link,
+  return std::to_array<OptionSpec>({
+      {kModel, "--model NAME", &JobOptions::model, "The model"},
+      {kModel, "--formula TEXT", &JobOptions::formula,
+       "Such as 'y ~ age + factor(stage)', or 'y ~ .'", kAny, kOfRows},
+      {kModel, "--event LEVEL", &JobOptions::event, "The outcome's level that is the event"},
+      {kModel, "--link NAME", &JobOptions::link,
        "probit, cloglog, log or identity, if not the model's usual", kAny, kOfRows},
-      {kModel, "--subset TEXT", &Job::subset, "The rows to use, such as 'age >= 18 & sex == \"F\"'",
-       kAny, kOfRows},
-      {kModel, "--weights TEXT", &Job::weights, "Each row's weight: a column, or an expression",
-       kAny, kOfRows},
-      {kModel, "--l2 X", &Job::l2, "Adds X/2 |b|^2 to the mean loss; the intercept is free",
+      {kModel, "--subset TEXT", &JobOptions::subset,
+       "The rows to use, such as 'age >= 18 & sex == \"F\"'", kAny, kOfRows},
+      {kModel, "--weights TEXT", &JobOptions::weights,
+       "Each row's weight: a column, or an expression", kAny, kOfRows},
+      {kModel, "--l2 X", &JobOptions::l2, "Adds X/2 |b|^2 to the mean loss; the intercept is free",
        kPenalty, kOfRows},
-      {kModel, "--l1 X", &Job::l1, "Adds X |b|_1 likewise, which sets coefficients to exactly 0",
-       kPenalty, kOfRows},
-      {kModelDetail, "--hidden N", &Job::hidden, "The widths of the hidden layers of mlp [64]",
-       kAny, kOfRows},
+      {kModel, "--l1 X", &JobOptions::l1,
+       "Adds X |b|_1 likewise, which sets coefficients to exactly 0", kPenalty, kOfRows},
+      {kModelDetail, "--hidden N", &JobOptions::hidden,
+       "The widths of the hidden layers of mlp [64]", kAny, kOfRows},
       {kModelDetail,
        "--demand X",
-       &Job::demand,
+       &JobOptions::demand,
        "What the generators of --model dispatch must supply",
        {"at most 1e80", -1e80, 1e80}},
-      {kModelDetail, "--time-step X", &Job::time_step, "The width of kaplan-meier's steps",
+      {kModelDetail, "--time-step X", &JobOptions::time_step, "The width of kaplan-meier's steps",
        kPositive, kOfRows},
 
-      {kInference, "--errors KIND", &Job::errors, "model, or robust for sandwich errors", kAny,
-       kOfRows},
-      {kInference, "--cluster COLUMN", &Job::cluster,
-       "Robust errors for rows that come in clusters", kAny, kOfRows},
-      {kInference, "--term-tests", &Job::term_tests, "A likelihood-ratio test of each term", kAny,
-       kOfRows},
-      {kInference, "--per-site", &Job::per_site, "Each site's own fit, and how much they differ",
+      {kInference, "--errors KIND", &JobOptions::errors, "model, or robust for sandwich errors",
        kAny, kOfRows},
-      {kInference, "--validate WHAT", &Job::validate,
+      {kInference, "--cluster COLUMN", &JobOptions::cluster,
+       "Robust errors for rows that come in clusters", kAny, kOfRows},
+      {kInference, "--term-tests", &JobOptions::term_tests, "A likelihood-ratio test of each term",
+       kAny, kOfRows},
+      {kInference, "--per-site", &JobOptions::per_site,
+       "Each site's own fit, and how much they differ", kAny, kOfRows},
+      {kInference, "--validate WHAT", &JobOptions::validate,
        "sites: each scores the model fitted without it", kAny, kOfRows},
-      {kInference, "--allow-refusals", &Job::allow_refusals,
+      {kInference, "--allow-refusals", &JobOptions::allow_refusals,
        "Go on without sites whose own rules refuse", kAny, kOfRows},
 
-      {kPrivacy, "--secure-aggregation", &Job::secure_aggregation,
+      {kPrivacy, "--secure-aggregation", &JobOptions::secure_aggregation,
        "Mask all numbers, so that only the sums of groups of sites can be read"},
 
-      {kAlgorithm, "--algorithm NAME", &Job::algorithm, kAlgorithmNames},
-      {kAlgorithm, "--hessian NAME", &Job::hessian, kHessianNames},
+      {kAlgorithm, "--algorithm NAME", &JobOptions::algorithm, kAlgorithmNames},
+      {kAlgorithm, "--hessian NAME", &JobOptions::hessian, kHessianNames},
       {kAlgorithm,
        "--rho X",
-       &Job::rho,
+       &JobOptions::rho,
        "A scalar curvature, for each row",
        {"above 0 and at most 1e30", kTiny, 1e30}},
       {kAlgorithm,
        "--relaxation X",
-       &Job::relaxation,
+       &JobOptions::relaxation,
        "How far a stored report moves towards a new one",
        {"from 0.1 to 1", 0.1, 1}},
-      {kAlgorithm, "--epochs N", &Job::epochs,
+      {kAlgorithm, "--epochs N", &JobOptions::epochs,
        "Local passes over the rows, for fedavg, mlp and training", kCount},
-      {kAlgorithm, "--step-size X", &Job::step_size, "The length of their gradient steps",
+      {kAlgorithm, "--step-size X", &JobOptions::step_size, "The length of their gradient steps",
        kPositive},
-      {kAlgorithm, "--batch-size N", &Job::batch_size,
+      {kAlgorithm, "--batch-size N", &JobOptions::batch_size,
        "Rows in each of those steps, for mlp and training", kCount},
 
       {kRounds, "--deadline TIME", DeadlineSyntax,
@@ -153,41 +153,45 @@ inline constexpr auto kJobOptions = [] {
        "unless this is given"},
       {kRounds, "--late-answers NAME", LateAnswersSyntax,
        "What to do with an answer after its deadline: drop, keep"},
-      {kRounds, "--patience TIME", &Job::patience, "How long to wait for absent sites"},
+      {kRounds, "--patience TIME", &JobOptions::patience, "How long to wait for absent sites"},
       {kRounds,
        "--participation P",
-       &Job::participation,
+       &JobOptions::participation,
        "The chance that a site is polled in a round",
        {"above 0 and at most 1", kTiny, 1}},
-      {kRounds, "--seed N", &Job::seed, "Decides every random choice"},
+      {kRounds, "--seed N", &JobOptions::seed, "Decides every random choice"},
       {kRounds,
        "--tolerance X",
-       &Job::tolerance,
+       &JobOptions::tolerance,
        "How closely the sites must agree",
        {"between 0 and 1", kTiny, 1 - 1e-16}},
-      {kRounds, "--max-rounds N", &Job::max_rounds,
+      {kRounds, "--max-rounds N", &JobOptions::max_rounds,
        "Give up after this many: 500 with exact Hessians, or else 20000", kCount},
-      {kRounds, "--rounds N", &Job::rounds, "Spend exactly this many rounds, converged or not",
-       kCount},
+      {kRounds, "--rounds N", &JobOptions::rounds,
+       "Spend exactly this many rounds, converged or not", kCount},
 
-      {kData, "--dataset NAME", &Job::dataset, "Which of each site's data sets, if it has several"},
-      {kData, "--only-sites NAME", &Job::only_sites, "The sites to use, if not all of the hub's"},
-      {kInternal, "--site-column NAME", &Job::site_column,
+      {kData, "--dataset NAME", &JobOptions::dataset,
+       "Which of each site's data sets, if it has several"},
+      {kData, "--only-sites NAME", &JobOptions::only_sites,
+       "The sites to use, if not all of the hub's"},
+      {kInternal, "--site-column NAME", &JobOptions::site_column,
        "A column that the formula's dot leaves out"},
   });
 }();
 
 // Whether the model is one of rows, and not dispatch or custom.
-inline bool FitsTable(const Job& job) { return job.model != "dispatch" && job.model != "custom"; }
+inline bool FitsTable(const JobOptions& job) {
+  return job.model != "dispatch" && job.model != "custom";
+}
 
 // Checks every field, and returns the part of the job that agents are told. An error gives the
 // flag, its value and the rule.
-absl::StatusOr<v1::Task> MakeTask(const Job& job);
+absl::StatusOr<v1::Task> MakeTask(const JobOptions& job);
 
 // "logistic model: y ~ a, with --l2 0.1", for a task from anywhere.
 std::string TaskTitle(const v1::Task& task);
 
 // MakeTask, for callers that want only its verdict.
-absl::Status CheckJob(const Job& job);
+absl::Status CheckJob(const JobOptions& job);
 
 }  // namespace flexaladin

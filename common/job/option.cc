@@ -6,15 +6,15 @@
 
 namespace flexaladin {
 
-std::string JobOption::name() const {
+std::string OptionSpec::name() const {
   const absl::string_view flag = spec;
   return std::string(flag.substr(0, flag.find(' ')).substr(2));
 }
 
-ValueSyntax JobOption::SyntaxIn(Job* job) const {
+ValueSyntax OptionSpec::SyntaxIn(JobOptions* job) const {
   // A default that its range leaves out stands for "not given".
-  if (const auto* const number = std::get_if<double Job::*>(&field);
-      number != nullptr && range.least > 0 && Job().**number == 0)
+  if (const auto* const number = std::get_if<double JobOptions::*>(&field);
+      number != nullptr && range.least > 0 && JobOptions().**number == 0)
     return PositiveSyntax(&(job->**number));
   const auto syntax = [&](auto each) {
     if constexpr (std::is_member_pointer_v<decltype(each)>) {
@@ -26,22 +26,22 @@ ValueSyntax JobOption::SyntaxIn(Job* job) const {
   return std::visit(syntax, field);
 }
 
-std::vector<std::string> JobOption::ValuesIn(const Job& job) const {
-  Job own = job;
-  Job usual;
+std::vector<std::string> OptionSpec::ValuesIn(const JobOptions& job) const {
+  JobOptions own = job;
+  JobOptions usual;
   const std::vector<std::string> values = SyntaxIn(&own).values;
   return values == SyntaxIn(&usual).values ? std::vector<std::string>() : values;
 }
 
-bool JobOption::is_list() const {
-  return std::holds_alternative<std::vector<std::string> Job::*>(field) ||
-         std::holds_alternative<std::vector<int> Job::*>(field);
+bool OptionSpec::is_list() const {
+  return std::holds_alternative<std::vector<std::string> JobOptions::*>(field) ||
+         std::holds_alternative<std::vector<int> JobOptions::*>(field);
 }
 
-ValueSyntax DeadlineSyntax(Job* job) {
+ValueSyntax DeadlineSyntax(JobOptions* job) {
   ValueSyntax syntax = SyntaxOf(&job->deadline);
   // Training waits longer if no deadline is given, so the default time counts once it is.
-  if (!job->deadline_given && job->deadline == Job().deadline) syntax.values.clear();
+  if (!job->deadline_given && job->deadline == JobOptions().deadline) syntax.values.clear();
   if (job->auto_deadline) syntax.values = {"auto"};
   syntax.rule = "'auto', or " + syntax.rule;
   syntax.parse = [job](const std::string& text) {
@@ -52,7 +52,7 @@ ValueSyntax DeadlineSyntax(Job* job) {
   return syntax;
 }
 
-ValueSyntax LateAnswersSyntax(Job* job) {
+ValueSyntax LateAnswersSyntax(JobOptions* job) {
   const auto parse = [job](const std::string& text) {
     job->keep_late_answers = text == "keep";
     return text == "keep" || text == "drop";
@@ -61,8 +61,8 @@ ValueSyntax LateAnswersSyntax(Job* job) {
   return {{value}, value, "one of drop, keep", parse};
 }
 
-absl::Status CheckOptions(const Job& job) {
-  for (const JobOption& option : kJobOptions) {
+absl::Status CheckOptions(const JobOptions& job) {
+  for (const OptionSpec& option : kOptionTable) {
     const NumberRange& range = option.range;
     for (const std::string& value : option.ValuesIn(job)) {
       if (option.needs_rows && !FitsTable(job)) {

@@ -9,7 +9,7 @@
 
 namespace flexaladin {
 
-struct Job;
+struct JobOptions;
 
 // The headings of --help, in its order. A command takes the options of some of them.
 enum class OptionGroup {
@@ -33,18 +33,19 @@ struct NumberRange {
   double most = INFINITY;
 };
 
-struct JobOption {
-  // A member of Job, or a function that gives the syntax of an option which sets several.
-  using Field =
-      std::variant<std::string Job::*, bool Job::*, int Job::*, uint64_t Job::*, double Job::*,
-                   std::optional<double> Job::*, absl::Duration Job::*,
-                   std::vector<std::string> Job::*, std::vector<int> Job::*, ValueSyntax (*)(Job*)>;
+struct OptionSpec {
+  // A member of JobOptions, or a function that gives the syntax of an option which sets several.
+  using Field = std::variant<std::string JobOptions::*, bool JobOptions::*, int JobOptions::*,
+                             uint64_t JobOptions::*, double JobOptions::*,
+                             std::optional<double> JobOptions::*, absl::Duration JobOptions::*,
+                             std::vector<std::string> JobOptions::*, std::vector<int> JobOptions::*,
+                             ValueSyntax (*)(JobOptions*)>;
 
   // The flag without its dashes, which is also the key in a TOML file.
   std::string name() const;
-  ValueSyntax SyntaxIn(Job* job) const;
+  ValueSyntax SyntaxIn(JobOptions* job) const;
   // Its value in a job, as in ValueSyntax. Empty if that is the default.
-  std::vector<std::string> ValuesIn(const Job& job) const;
+  std::vector<std::string> ValuesIn(const JobOptions& job) const;
   bool is_list() const;
 
   OptionGroup group;
@@ -58,11 +59,11 @@ struct JobOption {
 };
 
 // --deadline: a time, or "auto".
-ValueSyntax DeadlineSyntax(Job* job);
+ValueSyntax DeadlineSyntax(JobOptions* job);
 // --late-answers: "drop" or "keep".
-ValueSyntax LateAnswersSyntax(Job* job);
+ValueSyntax LateAnswersSyntax(JobOptions* job);
 
 // Checks each option's range, and that it suits a job without rows.
-absl::Status CheckOptions(const Job& job);
+absl::Status CheckOptions(const JobOptions& job);
 
 }  // namespace flexaladin

@@ -126,7 +126,7 @@ absl::Status SetExpression(const char* flag, const std::string& text, bool condi
   return absl::OkStatus();
 }
 
-absl::Status AddRowFlags(const Job& job, v1::TableTask* task) {
+absl::Status AddRowFlags(const JobOptions& job, v1::TableTask* task) {
   if (!job.subset.empty())
     RETURN_IF_ERROR(SetExpression("--subset", job.subset, true, task->mutable_subset()));
   if (!job.weights.empty())
@@ -140,7 +140,7 @@ absl::Status AddRowFlags(const Job& job, v1::TableTask* task) {
   return absl::OkStatus();
 }
 
-absl::Status AddInferenceFlags(const Job& job, v1::TableTask* task) {
+absl::Status AddInferenceFlags(const JobOptions& job, v1::TableTask* task) {
   RETURN_IF_ERROR(Require(job.errors.empty() || job.errors == "model" || job.errors == "robust",
                           "--errors", Quoted(job.errors), "model or robust"));
   RETURN_IF_ERROR(Require(job.validate.empty() || job.validate == "sites", "--validate",
@@ -155,7 +155,7 @@ absl::Status AddInferenceFlags(const Job& job, v1::TableTask* task) {
   return absl::OkStatus();
 }
 
-absl::Status AddHiddenLayers(const Job& job, v1::TableTask* task) {
+absl::Status AddHiddenLayers(const JobOptions& job, v1::TableTask* task) {
   if (!FamilyOf(*task).is_network())
     return job.hidden.empty() ? absl::OkStatus() : Invalid("--hidden is for --model mlp");
   for (const int width : job.hidden.empty() ? std::vector{64} : job.hidden) {
@@ -168,7 +168,7 @@ absl::Status AddHiddenLayers(const Job& job, v1::TableTask* task) {
 
 }  // namespace
 
-absl::StatusOr<v1::TableTask> MakeTableTask(const Job& job) {
+absl::StatusOr<v1::TableTask> MakeTableTask(const JobOptions& job) {
   const Family* const family = FindFamily(job.model);
   RETURN_IF_ERROR(Require(family != nullptr, "--model", Quoted(job.model), ModelNames()));
   v1::TableTask task;

@@ -30,7 +30,7 @@ struct LocalProblem {
   Vector consensus;
   Vector dual;
   std::optional<Vector> floor;
-  // Where the model of the agent's standing report has about minus that dual as its gradient. From
+  // Where the model of the agent's stored report has about minus that dual as its gradient. From
   // this, each member of a group finds a dual of its own. Absent if the dual is zero.
   std::optional<Vector> balanced_at;
   // How much of an exact Hessian goes into P.

@@ -33,19 +33,19 @@ Curvature UpdateByBfgs(const Report& before, const Report& after) {
 
 }  // namespace
 
-Report Absorb(const v1::Plan& plan, const Report* standing, Report fresh) {
-  if (standing != nullptr && plan.rule() == v1::Plan::RULE_BFGS && !fresh.exact) {
-    fresh.curvature = UpdateByBfgs(*standing, fresh);
+Report UpdateReport(const v1::Plan& plan, const Report* stored, Report fresh) {
+  if (stored != nullptr && plan.rule() == v1::Plan::RULE_BFGS && !fresh.exact) {
+    fresh.curvature = UpdateByBfgs(*stored, fresh);
   }
   if (plan.algorithm() == v1::Plan::ALGORITHM_FT_ALADIN && !plan.quadratic_program()) {
     fresh.curvature = MakeDefinite(std::move(fresh.curvature));
   }
-  if (standing != nullptr && plan.relaxation() < 1 && !fresh.exact) {
+  if (stored != nullptr && plan.relaxation() < 1 && !fresh.exact) {
     const double kept = 1 - plan.relaxation();
     const Vector sent = fresh.point;
-    fresh.point += kept * (standing->point - fresh.point);
-    fresh.gradient += kept * (standing->gradient - fresh.gradient);
-    fresh.value += kept * (standing->value - fresh.value);
+    fresh.point += kept * (stored->point - fresh.point);
+    fresh.gradient += kept * (stored->gradient - fresh.gradient);
+    fresh.value += kept * (stored->value - fresh.value);
     fresh.lag = RelativeDistance(sent, fresh.point);
   }
   return fresh;

@@ -5,9 +5,9 @@
 
 namespace flexaladin {
 
-// The report to store when `fresh` arrives and `standing`, which may be null, was stored before.
+// The report to store when `fresh` arrives and `stored`, which may be null, was stored before.
 // This is where relaxation acts, and where BFGS learns a curvature.
-Report Absorb(const v1::Plan& plan, const Report* standing, Report fresh);
+Report UpdateReport(const v1::Plan& plan, const Report* stored, Report fresh);
 
 // Whether the plan's curvatures model the objective between the sites' points.
 inline bool ModelsValues(const v1::Plan& plan) {

@@ -148,25 +148,23 @@ class DescriptiveTable final : public Statistic {
   static absl::StatusOr<std::vector<Spread>> AddCounts(const v1::Design& design,
                                                        const SumOverSites& sum_over_sites,
                                                        v1::Result* result) {
-    Question question{.part = "counts"};
+    SumQuery query{.part = "counts"};
     Index length = 0;
     for (int variable = 0; variable < design.variables_size(); ++variable) {
       for (int group = 0; group < result->groups_size(); ++group) {
-        question.points.push_back(
-            Vector{{static_cast<double>(variable), static_cast<double>(group)}});
+        query.points.push_back(Vector{{static_cast<double>(variable), static_cast<double>(group)}});
         length += std::max(design.variables(variable).levels_size(), 1) + 1;
       }
     }
-    question.lengths = {
-        {"counts", length}, {"withheld", length}, {"sum", std::ssize(question.points)}};
-    ASSIGN_OR_RETURN(const Arrays totals, sum_over_sites(question));
+    query.lengths = {{"counts", length}, {"withheld", length}, {"sum", std::ssize(query.points)}};
+    ASSIGN_OR_RETURN(const Arrays totals, sum_over_sites(query));
     const Vector& counts = totals.at("counts");
     const Vector& withheld = totals.at("withheld");
     RETURN_IF_ERROR(CheckCounts(counts));
 
     std::vector<Spread> spreads;
     Index next = 0;
-    for (const Vector& address : question.points) {
+    for (const Vector& address : query.points) {
       const v1::Design::Column& column = design.variables(static_cast<int>(address[0]));
       const double sum = totals.at("sum")[result->summary_size()];
       v1::VariableSummary* const summary = result->add_summary();
@@ -200,10 +198,10 @@ class DescriptiveTable final : public Statistic {
   static absl::Status AddSpreads(std::vector<Spread> spreads, const SumOverSites& sum_over_sites,
                                  v1::Result* result) {
     if (spreads.empty()) return absl::OkStatus();
-    Question question{.part = "squares", .lengths = {{"squares", std::ssize(spreads)}}};
+    SumQuery query{.part = "squares", .lengths = {{"squares", std::ssize(spreads)}}};
     for (const Spread& each : spreads)
-      question.points.push_back(Vector{{each.address[0], each.address[1], each.mean}});
-    ASSIGN_OR_RETURN(const Arrays totals, sum_over_sites(question));
+      query.points.push_back(Vector{{each.address[0], each.address[1], each.mean}});
+    ASSIGN_OR_RETURN(const Arrays totals, sum_over_sites(query));
     std::vector<std::vector<double>> places;
     for (Spread& each : spreads) {
       each.std_dev =

@@ -136,7 +136,7 @@ absl::StatusOr<std::vector<std::vector<double>>> FindAtPlaces(
   for (size_t k = 0; k < spreads.size(); ++k) all.emplace_back(spreads[k], places[k]);
 
   for (int count = 0; count < kMostSums; ++count) {
-    Question question{.part = "bins"};
+    SumQuery query{.part = "bins"};
     std::vector<std::vector<Bracket*>> wide;
     std::vector<std::map<double, Index>> edges(all.size());
     Index length = 0;
@@ -145,7 +145,7 @@ absl::StatusOr<std::vector<std::vector<double>>> FindAtPlaces(
         bracket->AddEdges(&edges[k]);
       if (edges[k].empty()) continue;
       Index next = spreads[k].address.size();
-      Vector& point = question.points.emplace_back(next + std::ssize(edges[k]));
+      Vector& point = query.points.emplace_back(next + std::ssize(edges[k]));
       point.head(next) = spreads[k].address;
       for (auto& [edge, place] : edges[k]) {
         point[next++] = edge;
@@ -153,8 +153,8 @@ absl::StatusOr<std::vector<std::vector<double>>> FindAtPlaces(
       }
     }
     if (length == 0) break;
-    question.lengths = {{"below", length}, {"up_to", length}};
-    ASSIGN_OR_RETURN(const Arrays counts, sum_over_sites(question));
+    query.lengths = {{"below", length}, {"up_to", length}};
+    ASSIGN_OR_RETURN(const Arrays counts, sum_over_sites(query));
     for (size_t k = 0; k < all.size(); ++k) {
       for (Bracket* bracket : wide[k]) bracket->Narrow(edges[k], counts);
     }

@@ -11,9 +11,9 @@ namespace flexaladin {
 namespace {
 
 // A sum's Hessians are needed only for their steps, which are far smaller.
-Digest StepsOf(const std::vector<const Refit*>& batch, Index n) {
+Reduction StepsOf(const std::vector<const Refit*>& batch, Index n) {
   const Index count = std::ssize(batch);
-  const auto digest = [=](const Arrays& totals) {
+  const auto reduction = [=](const Arrays& totals) {
     Arrays steps = {{"loss", totals.at("loss")},
                     {"gradient", totals.at("gradient")},
                     {"move", Vector(count * n)},
@@ -34,7 +34,7 @@ Digest StepsOf(const std::vector<const Refit*>& batch, Index n) {
            {"move", count * n},
            {"rank", count},
            {"convex", count}},
-          digest};
+          reduction};
 }
 
 }  // namespace
@@ -64,24 +64,24 @@ absl::StatusOr<std::vector<NewtonSearch>> RunRefits(const std::vector<Refit>& re
   for (const Refit& refit : refits)
     searches.emplace_back(refit.start,
                           NewtonSearch::Options{SpreadsOf(*model.task, n), model.weight});
-  Question::Progress progress{NAN, NAN};
+  SumQuery::Progress progress{NAN, NAN};
   while (true) {
     std::vector<const Refit*> batch;
-    Question question{.part = "derivatives"};
+    SumQuery query{.part = "derivatives"};
     for (size_t k = 0; k < refits.size() && batch.size() < most; ++k) {
       if (searches[k].done()) continue;
       batch.push_back(&refits[k]);
-      question.points.push_back(searches[k].point());
-      question.without.push_back(refits[k].without);
+      query.points.push_back(searches[k].point());
+      query.without.push_back(refits[k].without);
     }
     if (batch.empty()) return searches;
     const Index count = std::ssize(batch);
-    question.lengths = {
+    query.lengths = {
         {"loss", count}, {"gradient", count * n}, {"hessian", count * PackedLength(n)}};
-    if (as_rounds) question.progress = progress;
-    question.digest = StepsOf(batch, n);
+    if (as_rounds) query.progress = progress;
+    query.reduction = StepsOf(batch, n);
 
-    ASSIGN_OR_RETURN(const Arrays steps, sum_over_sites(question));
+    ASSIGN_OR_RETURN(const Arrays steps, sum_over_sites(query));
     for (Index k = 0; k < count; ++k) {
       searches[batch[k] - refits.data()].Advance(
           {steps.at("loss")[k], steps.at("gradient").segment(k * n, n),

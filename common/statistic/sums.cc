@@ -10,25 +10,25 @@
 
 namespace flexaladin {
 
-absl::Status CheckQuestion(const std::string& statistic, const Question& question) {
+absl::Status CheckSumQuery(const std::string& statistic, const SumQuery& query) {
   const auto too_large = [](const Vector& point) {
     return !(point.array().abs() <= kMaxMagnitude).all();
   };
-  if (NumbersIn(question.lengths) * sizeof(double) > kMaxMessageBytes - kMaxTableProfileBytes)
+  if (NumbersIn(query.lengths) * sizeof(double) > kMaxMessageBytes - kMaxTableProfileBytes)
     return Failed("the model is too large for its ", statistic, " to be sent");
-  if (std::ranges::any_of(question.points, too_large))
+  if (std::ranges::any_of(query.points, too_large))
     return Failed("the numbers overflow in its ", statistic, "; rescale the data");
   return absl::OkStatus();
 }
 
-v1::SumRequest RequestOf(const std::string& statistic, const Question& question,
+v1::SumRequest RequestOf(const std::string& statistic, const SumQuery& query,
                          std::optional<size_t> site) {
   v1::SumRequest request;
   request.set_statistic(statistic);
-  request.set_part(question.part);
-  for (size_t k = 0; k < question.points.size(); ++k) {
-    if (!question.apart || site.value_or(k) == k)
-      EncodeVector(question.points[k], request.add_points()->mutable_values());
+  request.set_part(query.part);
+  for (size_t k = 0; k < query.points.size(); ++k) {
+    if (!query.apart || site.value_or(k) == k)
+      EncodeVector(query.points[k], request.add_points()->mutable_values());
   }
   return request;
 }

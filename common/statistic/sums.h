@@ -17,13 +17,13 @@ using ArrayLengths = std::map<std::string, Index>;
 using WireArrays = google::protobuf::RepeatedPtrField<v1::NamedArray>;
 
 // What to keep of totals that are large. Its arrays have other names than theirs.
-struct Digest {
+struct Reduction {
   ArrayLengths lengths;
   std::function<Arrays(const Arrays& totals)> of;
 };
 
 // One sum, as the coordinator asks for it. Sites count in order of name.
-struct Question {
+struct SumQuery {
   // How far a minimisation by sums has come.
   struct Progress {
     // The objective and the residual for the log of the rounds, which are NaN at first.
@@ -43,20 +43,20 @@ struct Question {
   std::vector<int> without;
   // If set, the sum moves the estimate, and so its polls count as rounds.
   std::optional<Progress> progress;
-  // If set, the answer is this digest of the totals.
-  std::optional<Digest> digest;
+  // If set, the answer is this reduction of the totals.
+  std::optional<Reduction> reduction;
 };
 
 // Gives the sites' totals, or an error that the statistic must return at once. Until the sites have
 // answered, that error is "pending", and the statistic is run again from its start when they have.
-using SumOverSites = std::function<absl::StatusOr<Arrays>(const Question&)>;
+using SumOverSites = std::function<absl::StatusOr<Arrays>(const SumQuery&)>;
 
-// Fails if the question or its answer could not be sent.
-absl::Status CheckQuestion(const std::string& statistic, const Question& question);
+// Fails if the query or its answer could not be sent.
+absl::Status CheckSumQuery(const std::string& statistic, const SumQuery& query);
 
-// The request with all the points, or if the question is `apart` and a site is given, with that
+// The request with all the points, or if the query is `apart` and a site is given, with that
 // site's.
-v1::SumRequest RequestOf(const std::string& statistic, const Question& question,
+v1::SumRequest RequestOf(const std::string& statistic, const SumQuery& query,
                          std::optional<size_t> site = std::nullopt);
 
 // The numbers in one site's answer.

@@ -70,10 +70,10 @@ class SurvivalCurves final : public Statistic {
   absl::Status Run(FittedModel* model, const SumOverSites& sum_over_sites,
                    v1::Result* result) const override {
     ASSIGN_OR_RETURN(const Counts counts, GatherCounts(*model->design, sum_over_sites));
-    const Vector ending = (counts.events + counts.censored).rowwise().sum();
-    if (!ending.any()) return Failed("every site withheld its counts, which are all 1 or 2");
-    Index steps = ending.size();
-    while (ending[steps - 1] == 0) --steps;
+    const Vector termination = (counts.events + counts.censored).rowwise().sum();
+    if (!termination.any()) return Failed("every site withheld its counts, which are all 1 or 2");
+    Index steps = termination.size();
+    while (termination[steps - 1] == 0) --steps;
 
     std::vector<LifeTable> tables;
     std::vector<std::string> lacking;
@@ -83,7 +83,8 @@ class SurvivalCurves final : public Statistic {
       if (counts.withheld[k] > 0) lacking.push_back(group);
       if (!table.AtRisk().any()) continue;
       tables.push_back(table);
-      AddCurve(group, table, counts.merged.col(k), ending[0] > 0 ? 0 : 1, *model->task, result);
+      AddCurve(group, table, counts.merged.col(k), termination[0] > 0 ? 0 : 1, *model->task,
+               result);
       result->mutable_groups()->rbegin()->set_approximate(counts.withheld[k] > 0 ||
                                                           counts.merged.col(k).any());
     }
@@ -192,14 +193,14 @@ class SurvivalCurves final : public Statistic {
     Counts counts;
     for (Index first = 0; first < most;) {
       const Index count = std::min(most - first, std::max(kFirstSteps, 3 * first));
-      Question question{.lengths = {{"rows", groups}, {"withheld", groups}}};
+      SumQuery query{.lengths = {{"rows", groups}, {"withheld", groups}}};
       for (Index k = 0; k < groups; ++k)
-        question.points.emplace_back(Eigen::Vector<Index, 3>(k, first, count).cast<double>());
+        query.points.emplace_back(Eigen::Vector<Index, 3>(k, first, count).cast<double>());
       const auto by_step = {std::pair{"events", &counts.events},
                             std::pair{"censored", &counts.censored},
                             std::pair{"merged", &counts.merged}};
-      for (const auto& [array, matrix] : by_step) question.lengths[array] = groups * count;
-      ASSIGN_OR_RETURN(const Arrays totals, sum_over_sites(question));
+      for (const auto& [array, matrix] : by_step) query.lengths[array] = groups * count;
+      ASSIGN_OR_RETURN(const Arrays totals, sum_over_sites(query));
       for (const auto& [array, matrix] : by_step) {
         RETURN_IF_ERROR(CheckCounts(totals.at(array)));
         matrix->conservativeResize(first + count, groups);

@@ -47,10 +47,10 @@ class Validation final : public Statistic {
     ASSIGN_OR_RETURN(const std::vector<NewtonSearch> fits,
                      RunRefits(refits, *model, sum_over_sites));
 
-    Question question{.part = "measures", .lengths = Lengths(), .apart = true};
+    SumQuery query{.part = "measures", .lengths = Lengths(), .apart = true};
     for (const NewtonSearch& fit : fits)
-      question.points.push_back(fit.converged() ? fit.point() : start);
-    ASSIGN_OR_RETURN(const Arrays scored, sum_over_sites(question));
+      query.points.push_back(fit.converged() ? fit.point() : start);
+    ASSIGN_OR_RETURN(const Arrays scored, sum_over_sites(query));
     RETURN_IF_ERROR(CheckCounts(scored.at("rows")));
     RETURN_IF_ERROR(CheckCounts(scored.at("bin_rows")));
 

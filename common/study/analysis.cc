@@ -58,11 +58,11 @@ std::string InQuotes(const std::string& text) {
 
 }  // namespace
 
-v1::Analysis ToAnalysis(const std::string& name, const Job& job,
-                        std::span<const JobOption> options) {
+v1::Analysis ToAnalysis(const std::string& name, const JobOptions& job,
+                        std::span<const OptionSpec> options) {
   v1::Analysis analysis;
   analysis.set_name(name);
-  for (const JobOption& option : options) {
+  for (const OptionSpec& option : options) {
     const std::vector<std::string> values = option.ValuesIn(job);
     if (const FieldDescriptor* const field = OwnFieldOf(option.name())) {
       for (const std::string& value : values)
@@ -77,16 +77,17 @@ v1::Analysis ToAnalysis(const std::string& name, const Job& job,
   return analysis;
 }
 
-absl::StatusOr<Job> ToJob(const v1::Analysis& analysis, std::span<const JobOption> options) {
+absl::StatusOr<JobOptions> ToJobOptions(const v1::Analysis& analysis,
+                                        std::span<const OptionSpec> options) {
   // An option in two places, or twice, would show staff one value and use another.
   for (const v1::Analysis::Option& other : analysis.other_options()) {
     if (OwnFieldOf(other.name()) != nullptr ||
         std::ranges::count(analysis.other_options(), other.name(), &v1::Analysis::Option::name) > 1)
       return Invalid("the option ", Quoted(other.name()), " is out of its place");
   }
-  Job job{.agents = 1, .fail_fast = true};
+  JobOptions job{.agents = 1, .fail_fast = true};
   for (const v1::Analysis::Option& stored : OptionsIn(analysis)) {
-    const auto option = std::ranges::find(options, stored.name(), &JobOption::name);
+    const auto option = std::ranges::find(options, stored.name(), &OptionSpec::name);
     if (option == options.end()) {
       return Invalid("the study uses ", Quoted("--" + stored.name()),
                      ", a flag of a later release; upgrade the hub and the sites");

@@ -1,4 +1,4 @@
-// A Job as a study stores it, and as a site's staff see it.
+// A JobOptions as a study stores it, and as a site's staff see it.
 #pragma once
 
 #include <span>
@@ -11,12 +11,12 @@
 namespace flexaladin {
 
 // Holds the options that are not at their defaults. Only a test gives other `options`.
-v1::Analysis ToAnalysis(const std::string& name, const Job& job,
-                        std::span<const JobOption> options = kJobOptions);
+v1::Analysis ToAnalysis(const std::string& name, const JobOptions& job,
+                        std::span<const OptionSpec> options = kOptionTable);
 
 // Checks the analysis. The job is for one site, and ends at a site's first failure.
-absl::StatusOr<Job> ToJob(const v1::Analysis& analysis,
-                          std::span<const JobOption> options = kJobOptions);
+absl::StatusOr<JobOptions> ToJobOptions(const v1::Analysis& analysis,
+                                        std::span<const OptionSpec> options = kOptionTable);
 
 // Every option that is set, as its flag and values, whether this release knows it or not.
 std::string FormatOptions(const v1::Analysis& analysis);

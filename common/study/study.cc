@@ -21,7 +21,7 @@ absl::Status CheckAnalysis(const v1::Analysis& analysis) {
     if (const absl::Status valid = CheckSiteName(site); !valid.ok())
       return Invalid("--only-sites: ", valid.message());
   }
-  return ToJob(analysis).status();
+  return ToJobOptions(analysis).status();
 }
 
 }  // namespace

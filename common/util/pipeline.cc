@@ -55,7 +55,7 @@ class PipelineRun {
     return true;
   }
 
-  // Waits for the item's turn. false if an earlier item has failed.
+  // Waits for the item's turn. False if an earlier item has failed.
   bool AwaitTurn(size_t stage, int64_t item) {
     const Lock lock(&mutex_);
     while (turns_[stage] != item && item < failed_item_) changed_.Wait(&mutex_);

@@ -40,8 +40,8 @@ Consensus::Consensus(Vector start, v1::Plan plan)
   iterate_.consensus = start_;
 }
 
-void Consensus::Step(const std::vector<Party>& parties, const StepTerms& terms) {
-  const Reports reports = ReportsOf(parties);
+void Consensus::Step(const std::vector<AgentState>& agents, const StepTerms& terms) {
+  const Reports reports = ReportsOf(agents);
   iterate_.leap = Vector();
   retreating_ = false;
   if (reports.empty()) {
@@ -49,7 +49,7 @@ void Consensus::Step(const std::vector<Party>& parties, const StepTerms& terms) 
     return;
   }
   floor_ = FloorOf(reports);
-  if (plan_.quadratic_program()) bounds_ = ConstraintsOf(ProfilesOf(parties), 0);
+  if (plan_.quadratic_program()) bounds_ = ConstraintsOf(ProfilesOf(agents), 0);
   const Curvature sum = SumCurvatures(reports);
   const Vector previous = iterate_.consensus;
   const bool may_run_off = terms.may_run_off && plan_.rule() == v1::Plan::RULE_EXACT;
@@ -60,7 +60,7 @@ void Consensus::Step(const std::vector<Party>& parties, const StepTerms& terms) 
     iterate_.damping = iterate_.caution + damping;
     if (!TryStep(previous, sum, reports, terms.l1)) continue;
     // A site that has yet to report may hold the very events that are lacking.
-    if (may_run_off && iterate_.damping == 0 && reports.size() == parties.size())
+    if (may_run_off && iterate_.damping == 0 && reports.size() == agents.size())
       Leap(previous, reports, sum);
     iterate_.step_size = RelativeDistance(previous, iterate_.consensus);
     if (plan_.cautious()) WatchGrowth(iterate_.consensus - previous);
@@ -74,7 +74,7 @@ void Consensus::Step(const std::vector<Party>& parties, const StepTerms& terms) 
 bool Consensus::PrepareToRunOff(const Reports& reports, const Curvature& sum) {
   // With other sites or other rows, the sum is another objective.
   const bool same_sites = std::exchange(sites_at_last_step_, reports.size()) == reports.size();
-  if (!same_sites || !iterate_.all_hessians) run_off_ = RunOff();
+  if (!same_sites || !iterate_.all_hessians) run_off_ = SeparationExtrapolator();
   if (std::optional<Vector> refuge = run_off_.Retreat(SumValues(reports))) {
     iterate_.consensus = *std::move(refuge);
     iterate_.damping = 1;
@@ -128,15 +128,15 @@ void Consensus::WatchGrowth(const Vector& step) {
   if (iterate_.caution < 0.1) iterate_.caution = 0;
 }
 
-bool Consensus::Restore(Iterate iterate, const std::vector<Party>& parties) {
+bool Consensus::Restore(Iterate iterate, const std::vector<AgentState>& agents) {
   iterate_ = std::move(iterate);
-  if (const Reports reports = ReportsOf(parties); !reports.empty()) floor_ = FloorOf(reports);
+  if (const Reports reports = ReportsOf(agents); !reports.empty()) floor_ = FloorOf(reports);
   return iterate_.consensus.size() == start_.size();
 }
 
-LocalProblem Consensus::Pose(const Party& party) const {
+LocalProblem Consensus::SubproblemFor(const AgentState& agent) const {
   const bool exact = plan_.rule() == v1::Plan::RULE_EXACT;
-  if (party.report == nullptr) {
+  if (agent.report == nullptr) {
     // The others may have drifted far without this site, to where its objective is flat or
     // overflows. A Hessian from the start pulls them back; one from there would not.
     const bool from_start = exact || plan_.rule() == v1::Plan::RULE_DIAGONAL;
@@ -149,9 +149,9 @@ LocalProblem Consensus::Pose(const Party& party) const {
             Vector::Constant(start_.size(), kRigid)};
   }
   // ADMM updates the dual before the consensus, which leaves it at minus the gradient.
-  const bool admm = plan_.algorithm() == v1::Plan::ALGORITHM_ADMM && !party.report->exact;
+  const bool admm = plan_.algorithm() == v1::Plan::ALGORITHM_ADMM && !agent.report->exact;
   LocalProblem problem{iterate_.consensus,
-                       admm ? Vector(-party.report->gradient) : Dual(*party.report)};
+                       admm ? Vector(-agent.report->gradient) : Dual(*agent.report)};
   const double floors = iterate_.damping + (exact ? (plan_.cautious() ? 10 : 1) : 0);
   if (floors > 0) problem.floor = floors * floor_;
   problem.balanced_at = iterate_.consensus;

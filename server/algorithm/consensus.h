@@ -18,11 +18,11 @@ class Consensus final : public Method {
   // Minimises the sum of the reports' models, plus the L1 penalty or within the bounds. Where they
   // leave a direction free, the consensus does not move in it. A step that is not finite, that
   // leaves the duals out of balance, or that lands far beyond every agent's point is damped.
-  void Step(const std::vector<Party>& parties, const StepTerms& terms) override;
-  bool Restore(Iterate iterate, const std::vector<Party>& parties) override;
+  void Step(const std::vector<AgentState>& agents, const StepTerms& terms) override;
+  bool Restore(Iterate iterate, const std::vector<AgentState>& agents) override;
 
-  LocalProblem Pose(const Party& party) const override;
-  Vector Target(const Party& /*party*/) const override { return iterate_.consensus; }
+  LocalProblem SubproblemFor(const AgentState& agent) const override;
+  Vector Target(const AgentState& /*agent*/) const override { return iterate_.consensus; }
 
   // The QP's multiplier lambda_i for one of the last step's reports. Over all of them these sum to
   // zero, or to the L1 penalty's subgradient, or to the push of the bounds.
@@ -45,7 +45,7 @@ class Consensus final : public Method {
   Vector floor_;
   // The sites' bounds, if the step is a quadratic programme.
   std::optional<Constraints> bounds_;
-  RunOff run_off_;
+  SeparationExtrapolator run_off_;
   size_t sites_at_last_step_ = 0;
   bool retreating_ = false;
 };

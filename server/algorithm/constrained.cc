@@ -9,29 +9,29 @@
 
 namespace flexaladin {
 
-Index Constrained::Locate(const std::vector<Party>& parties) {
+Index Constrained::Locate(const std::vector<AgentState>& agents) {
   firsts_.clear();
   Index first = 0;
-  for (const Party& party : parties) {
-    firsts_[party.name] = first;
-    first += party.profile->custom().initial_point_size();
+  for (const AgentState& agent : agents) {
+    firsts_[agent.name] = first;
+    first += agent.profile->custom().initial_point_size();
   }
   return first;
 }
 
-void Constrained::Step(const std::vector<Party>& parties, const StepTerms& terms) {
+void Constrained::Step(const std::vector<AgentState>& agents, const StepTerms& terms) {
   // The reports alone decide each step, so its size says nothing that the residuals do not.
   iterate_ = {.step_size = 0};
-  if (!AllReported(parties)) return;
-  Vector points(Locate(parties));
+  if (!AllReported(agents)) return;
+  Vector points(Locate(agents));
   Vector gradients(points.size());
   Blocks curvatures;
-  for (const Party& party : parties) {
-    points.segment(curvatures.dimension(), party.report->point.size()) = party.report->point;
-    gradients.segment(curvatures.dimension(), party.report->point.size()) = party.report->gradient;
-    curvatures.Append(party.report->curvature);
+  for (const AgentState& agent : agents) {
+    points.segment(curvatures.dimension(), agent.report->point.size()) = agent.report->point;
+    gradients.segment(curvatures.dimension(), agent.report->point.size()) = agent.report->gradient;
+    curvatures.Append(agent.report->curvature);
   }
-  const Constraints constraints = ConstraintsOf(ProfilesOf(parties), terms.demand);
+  const Constraints constraints = ConstraintsOf(ProfilesOf(agents), terms.demand);
   QpSolution step = SolveQp(curvatures, gradients, points, constraints);
   if (!step.solved || !(step.multipliers.array().abs() <= kMaxMagnitude).all()) {
     step = {.point = points, .multipliers = Vector::Zero(constraints.rows.rows())};
@@ -41,37 +41,37 @@ void Constrained::Step(const std::vector<Party>& parties, const StepTerms& terms
   iterate_.consensus = std::move(step.multipliers);
 }
 
-bool Constrained::Restore(Iterate iterate, const std::vector<Party>& parties) {
+bool Constrained::Restore(Iterate iterate, const std::vector<AgentState>& agents) {
   iterate_ = std::move(iterate);
   if (!stepped()) return iterate_.consensus.size() == 0;
-  return AllReported(parties) && iterate_.targets.size() == Locate(parties) &&
-         iterate_.consensus.size() == CouplingMatrix(*parties.front().profile).rows();
+  return AllReported(agents) && iterate_.targets.size() == Locate(agents) &&
+         iterate_.consensus.size() == CouplingMatrix(*agents.front().profile).rows();
 }
 
-LocalProblem Constrained::Pose(const Party& party) const {
-  const v1::CustomProfile& custom = party.profile->custom();
+LocalProblem Constrained::SubproblemFor(const AgentState& agent) const {
+  const v1::CustomProfile& custom = agent.profile->custom();
   if (!stepped()) return {View(custom.initial_point()), Vector::Zero(custom.initial_point_size())};
-  LocalProblem problem{Target(party),
-                       CouplingMatrix(*party.profile).transpose() * iterate_.consensus};
+  LocalProblem problem{Target(agent),
+                       CouplingMatrix(*agent.profile).transpose() * iterate_.consensus};
   // A linear cost has no curvature to take a floor from. It gets the one at which its slope and
   // its price would move it across all its range.
   const Vector forces =
-      party.report->gradient.cwiseAbs() +
-      CouplingMatrix(*party.profile).cwiseAbs().transpose() * iterate_.consensus.cwiseAbs();
+      agent.report->gradient.cwiseAbs() +
+      CouplingMatrix(*agent.profile).cwiseAbs().transpose() * iterate_.consensus.cwiseAbs();
   Vector range = problem.consensus.cwiseAbs();
   if (!custom.lower().empty()) {
     const Vector width = View(custom.upper()) - View(custom.lower());
     range = width.array().isFinite().select(width, range);
   }
   const Vector borrowed = (range.array() > 0).select(forces.cwiseQuotient(range), 0);
-  problem.floor = ProximalFloor(party.report->curvature.ToDiagonal().cwiseMax(borrowed))
+  problem.floor = ProximalFloor(agent.report->curvature.ToDiagonal().cwiseMax(borrowed))
                       .cwiseMin(kMaxMagnitude);
   return problem;
 }
 
-Vector Constrained::Target(const Party& party) const {
-  if (!stepped()) return party.report->point;
-  return iterate_.targets.segment(firsts_.at(party.name), party.report->point.size());
+Vector Constrained::Target(const AgentState& agent) const {
+  if (!stepped()) return agent.report->point;
+  return iterate_.targets.segment(firsts_.at(agent.name), agent.report->point.size());
 }
 
 }  // namespace flexaladin

@@ -11,7 +11,7 @@
 namespace flexaladin {
 namespace {
 
-Index RowsOf(const Party& party) { return party.profile->custom().coupling().share_size(); }
+Index RowsOf(const AgentState& agent) { return agent.profile->custom().coupling().share_size(); }
 
 // The multipliers minimise lambda' M lambda / 2 - R'lambda, and those of inequalities are not
 // negative.
@@ -28,25 +28,25 @@ Vector FindMultipliers(const Curvature& dual_hessian, const Vector& dual_gradien
 
 }  // namespace
 
-void Coupled::Step(const std::vector<Party>& parties, const StepTerms& terms) {
+void Coupled::Step(const std::vector<AgentState>& agents, const StepTerms& terms) {
   // The reports alone decide each step, so its size says nothing that the residuals do not.
   iterate_ = {.step_size = 0};
-  if (!AllReported(parties)) return;
-  const Index rows = RowsOf(parties.front());
+  if (!AllReported(agents)) return;
+  const Index rows = RowsOf(agents.front());
   Matrix dual_hessian = Matrix::Zero(rows, rows);                // M
   Vector dual_gradient = Vector::Constant(rows, -terms.demand);  // R
   Vector magnitude = dual_gradient.cwiseAbs();
-  for (const Party& party : parties) {
-    const auto coupling = CouplingMatrix(*party.profile);
-    const Vector share = View(party.profile->custom().coupling().share());
-    const SymmetricSolver inverse(party.report->curvature);
-    const Vector free_optimum = party.report->point - inverse.Solve(party.report->gradient);
+  for (const AgentState& agent : agents) {
+    const auto coupling = CouplingMatrix(*agent.profile);
+    const Vector share = View(agent.profile->custom().coupling().share());
+    const SymmetricSolver inverse(agent.report->curvature);
+    const Vector free_optimum = agent.report->point - inverse.Solve(agent.report->gradient);
     dual_gradient += coupling * free_optimum - share;
     magnitude += coupling.cwiseAbs() * free_optimum.cwiseAbs() + share.cwiseAbs();
     for (Index k = 0; k < rows; ++k)
       dual_hessian.col(k) += coupling * inverse.Solve(coupling.row(k));
   }
-  const Mask at_most = InequalitiesOf(*parties.front().profile);
+  const Mask at_most = InequalitiesOf(*agents.front().profile);
   const Vector multipliers =
       FindMultipliers(Curvature::Dense(dual_hessian), dual_gradient, at_most);
   const bool finite = (multipliers.array().abs() <= kMaxMagnitude).all();
@@ -64,22 +64,21 @@ void Coupled::Step(const std::vector<Party>& parties, const StepTerms& terms) {
   }
 }
 
-bool Coupled::Restore(Iterate iterate, const std::vector<Party>& parties) {
+bool Coupled::Restore(Iterate iterate, const std::vector<AgentState>& agents) {
   iterate_ = std::move(iterate);
-  return !stepped() ||
-         (AllReported(parties) && iterate_.consensus.size() == RowsOf(parties.front()));
+  return !stepped() || (AllReported(agents) && iterate_.consensus.size() == RowsOf(agents.front()));
 }
 
-LocalProblem Coupled::Pose(const Party& party) const {
-  const auto initial_point = View(party.profile->custom().initial_point());
+LocalProblem Coupled::SubproblemFor(const AgentState& agent) const {
+  const auto initial_point = View(agent.profile->custom().initial_point());
   if (!stepped()) return {initial_point, Vector::Zero(initial_point.size())};
-  return {Target(party), CouplingMatrix(*party.profile).transpose() * iterate_.consensus};
+  return {Target(agent), CouplingMatrix(*agent.profile).transpose() * iterate_.consensus};
 }
 
-Vector Coupled::Target(const Party& party) const {
-  const Report& report = *party.report;
+Vector Coupled::Target(const AgentState& agent) const {
+  const Report& report = *agent.report;
   if (!stepped()) return report.point;
-  const Vector dual = CouplingMatrix(*party.profile).transpose() * iterate_.consensus;
+  const Vector dual = CouplingMatrix(*agent.profile).transpose() * iterate_.consensus;
   return report.point - SymmetricSolver(report.curvature).Solve(report.gradient + dual);
 }
 

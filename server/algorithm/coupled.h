@@ -6,16 +6,16 @@
 
 namespace flexaladin {
 
-// The step of FT-ALADIN, for parties with parameters of their own and a coupling. Their curvatures
+// The step of FT-ALADIN, for agents with parameters of their own and a coupling. Their curvatures
 // must be positive definite. docs/algorithms.md has the equations.
 class Coupled final : public Method {
  public:
-  // Does nothing until every party has reported.
-  void Step(const std::vector<Party>& parties, const StepTerms& terms) override;
-  bool Restore(Iterate iterate, const std::vector<Party>& parties) override;
+  // Does nothing until every agent has reported.
+  void Step(const std::vector<AgentState>& agents, const StepTerms& terms) override;
+  bool Restore(Iterate iterate, const std::vector<AgentState>& agents) override;
 
-  LocalProblem Pose(const Party& party) const override;
-  Vector Target(const Party& party) const override;
+  LocalProblem SubproblemFor(const AgentState& agent) const override;
+  Vector Target(const AgentState& agent) const override;
 
  private:
   bool stepped() const { return iterate_.consensus.size() > 0; }

@@ -33,14 +33,15 @@ Vector Joined(const std::vector<Vector>& parts) {
   return whole;
 }
 
-bool AllReported(const std::vector<Party>& parties) {
-  return std::ranges::all_of(parties, [](const Party& party) { return party.report != nullptr; });
+bool AllReported(const std::vector<AgentState>& agents) {
+  return std::ranges::all_of(agents,
+                             [](const AgentState& agent) { return agent.report != nullptr; });
 }
 
-std::vector<const Report*> ReportsOf(const std::vector<Party>& parties) {
+std::vector<const Report*> ReportsOf(const std::vector<AgentState>& agents) {
   std::vector<const Report*> reports;
-  for (const Party& party : parties) {
-    if (party.report != nullptr) reports.push_back(party.report);
+  for (const AgentState& agent : agents) {
+    if (agent.report != nullptr) reports.push_back(agent.report);
   }
   return reports;
 }

@@ -12,9 +12,9 @@
 namespace flexaladin {
 
 // A member, as a step sees it.
-struct Party {
+struct AgentState {
   const v1::Profile* profile = nullptr;
-  // The party's latest report; null before its first.
+  // The agent's latest report; null before its first.
   const Report* report = nullptr;
   // Whether the report came in the round that just closed.
   bool fresh = false;
@@ -40,7 +40,7 @@ struct Iterate {
   std::optional<Curvature> all_hessians;
   // How far the consensus has leapt past the step's end, to which the duals belong; or empty.
   Vector leap;
-  // If the step is a quadratic programme with a coupling: its solution, party after party.
+  // If the step is a quadratic programme with a coupling: its solution, agent after agent.
   Vector targets;
 };
 
@@ -55,19 +55,19 @@ struct StepTerms {
   bool may_run_off = false;
 };
 
-// The coordinator's side of an algorithm. Sums run in the order of the parties.
+// The coordinator's side of an algorithm. Sums run in the order of the agents.
 class Method {
  public:
   virtual ~Method() = default;
 
-  virtual void Step(const std::vector<Party>& parties, const StepTerms& terms) = 0;
-  // Continues from an iterate that Step made from these parties. False if it cannot be one.
-  virtual bool Restore(Iterate iterate, const std::vector<Party>& parties) = 0;
+  virtual void Step(const std::vector<AgentState>& agents, const StepTerms& terms) = 0;
+  // Continues from an iterate that Step made from these agents. False if it cannot be one.
+  virtual bool Restore(Iterate iterate, const std::vector<AgentState>& agents) = 0;
 
-  // What to ask of a party after the last step.
-  virtual LocalProblem Pose(const Party& party) const = 0;
-  // Where the last step wants a party's point to be.
-  virtual Vector Target(const Party& party) const = 0;
+  // What to ask of an agent after the last step.
+  virtual LocalProblem SubproblemFor(const AgentState& agent) const = 0;
+  // Where the last step wants an agent's point to be.
+  virtual Vector Target(const AgentState& agent) const = 0;
 
   // Drops what was learnt from the history of the reports, when one of them is withdrawn.
   void Forget() { iterate_ = {.consensus = iterate_.consensus}; }
@@ -82,8 +82,8 @@ std::unique_ptr<Method> MakeMethod(const v1::Setup& setup);
 // The parts, concatenated.
 Vector Joined(const std::vector<Vector>& parts);
 
-bool AllReported(const std::vector<Party>& parties);
-// The profile of each party or site.
+bool AllReported(const std::vector<AgentState>& agents);
+// The profile of each agent or site.
 template <typename Holder>
 std::vector<const v1::Profile*> ProfilesOf(const std::vector<Holder>& holders) {
   std::vector<const v1::Profile*> profiles;
@@ -91,8 +91,8 @@ std::vector<const v1::Profile*> ProfilesOf(const std::vector<Holder>& holders) {
   for (const Holder& holder : holders) profiles.push_back(holder.profile);
   return profiles;
 }
-// The reports of those parties that have one.
-std::vector<const Report*> ReportsOf(const std::vector<Party>& parties);
+// The reports of those agents that have one.
+std::vector<const Report*> ReportsOf(const std::vector<AgentState>& agents);
 Curvature SumCurvatures(const std::vector<const Report*>& reports);
 
 }  // namespace flexaladin

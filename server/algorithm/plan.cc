@@ -23,7 +23,7 @@ T Or(T given, T otherwise) {
   return given != T{} ? given : otherwise;
 }
 
-Plan::Algorithm DefaultAlgorithm(const v1::PlanRequest& request, const Traits& traits) {
+Plan::Algorithm DefaultAlgorithm(const v1::PlanRequest& request, const ProblemTraits& traits) {
   if (traits.coupled) return Plan::ALGORITHM_FT_ALADIN;
   if (traits.subgradient_only) return Plan::ALGORITHM_INEXACT;
   const bool nothing_better = !traits.has_hessian && !traits.has_diagonal &&
@@ -34,7 +34,7 @@ Plan::Algorithm DefaultAlgorithm(const v1::PlanRequest& request, const Traits& t
   return Plan::ALGORITHM_FC_ALADIN;
 }
 
-absl::Status CheckAlgorithm(Plan::Algorithm algorithm, const Traits& traits) {
+absl::Status CheckAlgorithm(Plan::Algorithm algorithm, const ProblemTraits& traits) {
   const auto refuse = [&](absl::string_view why) {
     return Invalid("--algorithm ", NameOf(algorithm), " ", why);
   };
@@ -63,11 +63,11 @@ absl::Status CheckAlgorithm(Plan::Algorithm algorithm, const Traits& traits) {
   return absl::OkStatus();
 }
 
-bool IsAffordable(const Traits& traits) {
+bool IsAffordable(const ProblemTraits& traits) {
   return !traits.hessian_is_dense || traits.dimension <= kMostForExact;
 }
 
-Plan::Rule DefaultRule(const Traits& traits) {
+Plan::Rule DefaultRule(const ProblemTraits& traits) {
   const bool affordable = IsAffordable(traits);
   if (traits.nonsmooth) {
     return traits.has_hessian && affordable ? Plan::RULE_CONSTANT : Plan::RULE_SCALAR;
@@ -77,7 +77,7 @@ Plan::Rule DefaultRule(const Traits& traits) {
   return traits.dimension <= kMostForBfgs ? Plan::RULE_BFGS : Plan::RULE_SCALAR;
 }
 
-absl::Status CheckRule(Plan::Rule rule, const Traits& traits) {
+absl::Status CheckRule(Plan::Rule rule, const ProblemTraits& traits) {
   const auto refuse = [&](const auto&... why) {
     return Invalid("--hessian ", NameOf(rule), why...);
   };
@@ -97,7 +97,7 @@ absl::Status CheckRule(Plan::Rule rule, const Traits& traits) {
 }
 
 absl::StatusOr<Plan::Rule> ChooseRule(Plan::Algorithm algorithm, const v1::PlanRequest& request,
-                                      const Traits& traits) {
+                                      const ProblemTraits& traits) {
   const bool asked = request.rule() != Plan::RULE_UNSPECIFIED;
   if (algorithm == Plan::ALGORITHM_FC_ALADIN || algorithm == Plan::ALGORITHM_FT_ALADIN) {
     if (!asked) return DefaultRule(traits);
@@ -127,7 +127,7 @@ bool UsesRho(const Plan& plan) {
 }
 
 // The best scalar lies between the least and the greatest curvature, below their mean.
-double DefaultRho(const Plan& plan, const Traits& traits) {
+double DefaultRho(const Plan& plan, const ProblemTraits& traits) {
   if (traits.stochastic) return 0.1;
   if (traits.nonsmooth || traits.nonconvex) return traits.typical_curvature;
   return (plan.rule() == Plan::RULE_BFGS ? 0.5 : 0.35) * traits.typical_curvature;
@@ -140,13 +140,13 @@ bool CanRelax(const Plan& plan) {
 
 // With a fixed curvature ALADIN is Peaceman-Rachford splitting. That cycles at kinks and bounds,
 // and also wherever two sites are flat in one direction, as when each holds one level of a factor.
-double DefaultRelaxation(const Plan& plan, const Traits& traits) {
+double DefaultRelaxation(const Plan& plan, const ProblemTraits& traits) {
   if (!CanRelax(plan) || plan.rule() == Plan::RULE_GROWING || traits.stochastic) return 1;
   return plan.rule() == Plan::RULE_SCALAR && !traits.nonsmooth ? 0.9 : 0.8;
 }
 
-absl::Status ChooseDescent(const v1::PlanRequest& request, const Traits& traits, uint64_t seed,
-                           Plan* plan) {
+absl::Status ChooseDescent(const v1::PlanRequest& request, const ProblemTraits& traits,
+                           uint64_t seed, Plan* plan) {
   const Plan::Descent& asked = request.descent();
   if (!traits.stochastic && plan->algorithm() != Plan::ALGORITHM_FEDAVG) {
     if (!request.has_descent()) return absl::OkStatus();
@@ -167,7 +167,7 @@ absl::Status ChooseDescent(const v1::PlanRequest& request, const Traits& traits,
 }
 
 // Whether the Hessians that the objectives lack are worth their cost in gradients.
-bool WantsDifferences(const v1::PlanRequest& request, const Traits& traits) {
+bool WantsDifferences(const v1::PlanRequest& request, const ProblemTraits& traits) {
   // A Hessian then takes about as many gradients as a local solve may. Bounds and couplings leave
   // the other methods so slow that it pays for longer.
   constexpr int kMostByDefault = 50;
@@ -181,7 +181,7 @@ bool WantsDifferences(const v1::PlanRequest& request, const Traits& traits) {
 }
 
 // Whether the step can hold the bounds, and nothing that was asked for needs the other way.
-bool WantsBoundsInStep(const v1::PlanRequest& request, const Traits& traits) {
+bool WantsBoundsInStep(const v1::PlanRequest& request, const ProblemTraits& traits) {
   const Plan::Algorithm algorithm = Or(request.algorithm(), Plan::ALGORITHM_FC_ALADIN);
   return traits.shares_bounds && traits.has_hessian && request.relaxation() == 0 &&
          (algorithm == Plan::ALGORITHM_FC_ALADIN || algorithm == Plan::ALGORITHM_FT_ALADIN) &&
@@ -191,7 +191,8 @@ bool WantsBoundsInStep(const v1::PlanRequest& request, const Traits& traits) {
 
 }  // namespace
 
-absl::StatusOr<Plan> ChoosePlan(const v1::PlanRequest& request, Traits traits, uint64_t seed) {
+absl::StatusOr<Plan> ChoosePlan(const v1::PlanRequest& request, ProblemTraits traits,
+                                uint64_t seed) {
   const bool differences = WantsDifferences(request, traits);
   if (differences) traits.has_hessian = traits.hessian_is_dense = true;
   const bool bounds_in_step = traits.nonsmooth && WantsBoundsInStep(request, traits);

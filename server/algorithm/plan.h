@@ -11,7 +11,7 @@ namespace flexaladin {
 
 // The properties of a problem that decide its algorithm. A "has" holds only if it holds at every
 // agent.
-struct Traits {
+struct ProblemTraits {
   int64_t dimension = 1;
   bool has_hessian = true;
   bool hessian_is_dense = true;
@@ -35,7 +35,8 @@ struct Traits {
   double typical_curvature = 1;
 };
 
-absl::StatusOr<v1::Plan> ChoosePlan(const v1::PlanRequest& request, Traits traits, uint64_t seed);
+absl::StatusOr<v1::Plan> ChoosePlan(const v1::PlanRequest& request, ProblemTraits traits,
+                                    uint64_t seed);
 
 // Whether ChoosePlan gives a regression of this dimension exact Hessians in every round.
 bool WillBeExact(const v1::PlanRequest& request, int64_t dimension);

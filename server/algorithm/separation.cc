@@ -9,7 +9,7 @@
 
 namespace flexaladin {
 
-Vector RunOff::Extend(const Step& step) {
+Vector SeparationExtrapolator::Extend(const Step& step) {
   // Running off, the curvature along a step falls to 1/e of the last; near an optimum it settles.
   constexpr double kFallen = 0.6;
   // A leap goes this many times the way so far, but within this share of a standard error.
@@ -49,7 +49,7 @@ Vector RunOff::Extend(const Step& step) {
 // Multiplying by (H + s A)^-1 s A keeps the directions in which H has fallen below a share s of A,
 // and shrinks the others. The separated rows weigh about the decrement, and the others about 1, so
 // s lies between them.
-Vector RunOff::FlatPart(const Step& step, double decrement) {
+Vector SeparationExtrapolator::FlatPart(const Step& step, double decrement) {
   // s is this far below the geometric mean of the two, but large enough to solve with.
   constexpr double kBelowTheMean = 1e-2;
   constexpr double kLeastShare = 1e-7;
@@ -60,7 +60,7 @@ Vector RunOff::FlatPart(const Step& step, double decrement) {
   return filter.Solve(weak * filter.Solve(weak * (step.to - step.start)));
 }
 
-std::optional<Vector> RunOff::Retreat(double value) {
+std::optional<Vector> SeparationExtrapolator::Retreat(double value) {
   // Reports from different rounds make the sum wander a little.
   constexpr double kSlack = 10;
   if (!(value > 2 * std::abs(value_at_refuge_) + kSlack)) return std::nullopt;

@@ -14,7 +14,7 @@ namespace flexaladin {
 // their right sides. A leap that repeats it multiplies all their margins at once.
 //
 // Later reports correct any leap, so this memory is not saved in a checkpoint.
-class RunOff {
+class SeparationExtrapolator {
  public:
   // One of Newton's steps. `start` is where the run began, and `value` the sum of the reports'.
   struct Step {

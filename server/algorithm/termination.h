@@ -3,6 +3,6 @@
 namespace flexaladin {
 
 // Why an analysis ended. Each is a `status` of result.proto, which says what it means.
-enum class Ending { kConverged, kFinished, kIncomplete, kRoundLimit, kUnbounded, kStalled };
+enum class Termination { kConverged, kFinished, kIncomplete, kRoundLimit, kUnbounded, kStalled };
 
 }  // namespace flexaladin

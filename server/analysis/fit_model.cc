@@ -27,8 +27,10 @@ std::optional<FittedModel> ModelAt(const AnalysisState& state, const Minimum& mi
   const Roster& roster = *state.roster;
   Solution solution;
   if (roster.has_parameters()) {
-    if (minimum.ending == Ending::kIncomplete || minimum.ending == Ending::kUnbounded) return {};
-    solution = state.fit->CurrentStanding(minimum.converged).solution;
+    if (minimum.termination == Termination::kIncomplete ||
+        minimum.termination == Termination::kUnbounded)
+      return {};
+    solution = state.fit->Summarise(minimum.converged).solution;
     if (!solution.information) return {};
   }
   return roster.problem().ModelAt(solution, roster.ReportingSites(), roster.setup());
@@ -47,7 +49,7 @@ absl::StatusOr<Statistics> ComputeStatistics(Session* session, const Minimum& mi
   for (const Statistic* statistic : roster.problem().Statistics()) {
     const std::string name = statistic->name();
     if (statistic->precedes_rounds() == roster.has_parameters() || !roster.AllOffer(name)) continue;
-    const SumOverSites sum = [&](const Question& question) { return session->Sum(name, question); };
+    const SumOverSites sum = [&](const SumQuery& query) { return session->Sum(name, query); };
     const auto run = [&] { return statistic->Run(&*found.model, sum, &found.result); };
     const absl::Status ran =
         found.unfinished.empty() ? session->Once(name, &found, run) : Pending();
@@ -63,12 +65,13 @@ absl::StatusOr<Statistics> ComputeStatistics(Session* session, const Minimum& mi
   return found;
 }
 
-std::string ExplainUnfinished(const Statistics& statistics, Ending ending, const Roster& roster) {
+std::string ExplainUnfinished(const Statistics& statistics, Termination termination,
+                              const Roster& roster) {
   std::vector<std::string> names;
   names.reserve(statistics.unfinished.size());
   for (const Statistic* statistic : statistics.unfinished) names.emplace_back(statistic->name());
   return absl::StrCat("there is no ", ListSome(names), ": ",
-                      ending == Ending::kRoundLimit
+                      termination == Termination::kRoundLimit
                           ? "the rounds ran out"
                           : NameAbsent(roster) + " did not answer within --patience");
 }
@@ -77,22 +80,26 @@ absl::StatusOr<v1::Result> MakeModelResult(Session* session, const Minimum& mini
                                            Statistics statistics) {
   const AnalysisState& state = session->state();
   const Roster& roster = session->roster();
-  Ending ending = session->stopped() == Ending::kRoundLimit ? Ending::kRoundLimit : minimum.ending;
-  Standing standing = state.fit->CurrentStanding(minimum.converged);
+  Termination termination = session->stopped() == Termination::kRoundLimit
+                                ? Termination::kRoundLimit
+                                : minimum.termination;
+  FitSummary fit_summary = state.fit->Summarise(minimum.converged);
   if (statistics.model) {
-    standing.solution.model = &*statistics.model;
+    fit_summary.solution.model = &*statistics.model;
     if (!statistics.unfinished.empty() && !session->repeating())
-      statistics.result.add_warnings(ExplainUnfinished(statistics, ending, roster));
-    if (statistics.LacksRequired() && ending != Ending::kRoundLimit) ending = Ending::kIncomplete;
+      statistics.result.add_warnings(ExplainUnfinished(statistics, termination, roster));
+    if (statistics.LacksRequired() && termination != Termination::kRoundLimit)
+      termination = Termination::kIncomplete;
   } else if (const std::string lacking = roster.problem().NameRequiredStatistics();
              !lacking.empty()) {
     statistics.result.add_warnings(
         absl::StrCat("there is no ", lacking, ": the sites must first agree, with exact Hessians"));
-    if (ending == Ending::kConverged) ending = Ending::kIncomplete;
+    if (termination == Termination::kConverged) termination = Termination::kIncomplete;
   }
-  ASSIGN_OR_RETURN(v1::Result result, Conclude(ending, standing, *state.job, roster));
+  ASSIGN_OR_RETURN(v1::Result result, MakeResult(termination, fit_summary, *state.job, roster));
   result.MergeFrom(statistics.result);
-  if (ending == Ending::kFinished && !standing.converged && state.fit->HasStoodStill()) {
+  if (termination == Termination::kFinished && !fit_summary.converged &&
+      state.fit->HasStoodStill()) {
     AddDiagnosis("stalled",
                  "the objective never fell by even a millionth, so the estimate is as good as "
                  "untrained; the steps are too short (--rho, --step-size), or a gradient is noisy",
@@ -118,7 +125,7 @@ absl::StatusOr<v1::Result> FitModel(Session* session) {
     RETURN_IF_ERROR(session->Prepare(summaries.model->knots));
   }
   ASSIGN_OR_RETURN(Minimum minimum, session->Minimise(Hessians::kAsPlanned));
-  if (minimum.ending == Ending::kConverged && roster.setup().plan().final_hessian()) {
+  if (minimum.termination == Termination::kConverged && roster.setup().plan().final_hessian()) {
     ASSIGN_OR_RETURN(minimum, session->Minimise(Hessians::kExact));
   }
   ASSIGN_OR_RETURN(Statistics statistics, ComputeStatistics(session, minimum));

@@ -24,19 +24,19 @@ void Journal::Clear() {
   Truncate();
 }
 
-std::optional<Arrays> Journal::NextSum(const v1::SumRequest& request, const Question& question) {
+std::optional<Arrays> Journal::NextSum(const v1::SumRequest& request, const SumQuery& query) {
   if (next_sum_ >= sums_.size() || !SameMessage(sums_[next_sum_].request(), request))
     return std::nullopt;
   v1::FinishedSum& sum = sums_[next_sum_];
-  ArrayLengths lengths = question.lengths;
-  for (auto& [name, length] : lengths) length *= question.apart ? std::ssize(question.points) : 1;
+  ArrayLengths lengths = query.lengths;
+  for (auto& [name, length] : lengths) length *= query.apart ? std::ssize(query.points) : 1;
   absl::StatusOr<Arrays> totals = DecodeArrays(sum.totals(), lengths);
-  if (question.digest && totals.ok()) {
+  if (query.reduction && totals.ok()) {
     WireArrays kept;
-    EncodeArrays(question.digest->of(*totals), &kept);
+    EncodeArrays(query.reduction->of(*totals), &kept);
     sum.mutable_totals()->Swap(&kept);
   }
-  if (question.digest) totals = DecodeArrays(sum.totals(), question.digest->lengths);
+  if (query.reduction) totals = DecodeArrays(sum.totals(), query.reduction->lengths);
   if (!totals.ok()) return std::nullopt;
   ++next_sum_;
   return *std::move(totals);

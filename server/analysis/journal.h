@@ -30,8 +30,8 @@ class Journal {
   void ClearAllButSums() { entries_.clear(); }
 
   // Gives the totals of the sum at the cursor and moves past it, if that sum's request is this one
-  // to the last bit. Totals from a checkpoint that do not suit the question count as missing.
-  std::optional<Arrays> NextSum(const v1::SumRequest& request, const Question& question);
+  // to the last bit. Totals from a checkpoint that do not suit the query count as missing.
+  std::optional<Arrays> NextSum(const v1::SumRequest& request, const SumQuery& query);
   // Puts a sum at the cursor, in place of all later sums, for NextSum to find.
   void RecordSum(const v1::SumRequest& request, const Arrays& totals);
 

@@ -14,15 +14,15 @@
 namespace flexaladin {
 namespace {
 
-const char* StatusName(Ending ending) {
-  if (ending == Ending::kConverged) return "converged";
-  if (ending == Ending::kFinished) return "finished";
-  if (ending == Ending::kUnbounded) return "unbounded";
-  if (ending == Ending::kStalled) return "stalled";
-  return ending == Ending::kIncomplete ? "incomplete" : "round_limit";
+const char* StatusName(Termination termination) {
+  if (termination == Termination::kConverged) return "converged";
+  if (termination == Termination::kFinished) return "finished";
+  if (termination == Termination::kUnbounded) return "unbounded";
+  if (termination == Termination::kStalled) return "stalled";
+  return termination == Termination::kIncomplete ? "incomplete" : "round_limit";
 }
 
-std::string WhyAbsent(const Member& member, const Job& job) {
+std::string WhyAbsent(const Member& member, const JobOptions& job) {
   if (!member.trouble.empty()) return absl::StrCat("dropped out (", member.trouble, ")");
   if (!member.link) return "is not connected";
   if (member.disconnects_since_answer > 0) {
@@ -41,7 +41,7 @@ std::string WhyAbsent(const Member& member, const Job& job) {
                       Brief(job.deadline), " (if it is slow, raise --deadline)");
 }
 
-std::vector<std::string> ExplainAbsences(const Job& job, const Roster& roster, int rounds) {
+std::vector<std::string> ExplainAbsences(const JobOptions& job, const Roster& roster, int rounds) {
   std::vector<std::string> lines;
   for (const auto& [name, member] : roster.members()) {
     if (!member.absent() && member.has_report()) continue;
@@ -59,7 +59,7 @@ std::vector<std::string> ExplainAbsences(const Job& job, const Roster& roster, i
   return lines;
 }
 
-const char* WhatLeavesNoRow(const Job& job) {
+const char* WhatLeavesNoRow(const JobOptions& job) {
   if (job.subset.empty()) return job.weights.empty() ? "a count of 0 trials" : "--weights";
   return job.weights.empty() ? "--subset" : "--subset or --weights";
 }
@@ -83,7 +83,7 @@ void AddSite(const std::string& name, const Member& member, v1::Result* result) 
 }
 
 // Only the GroupedRun has the attendance of the group's sites.
-void AddGroup(const Member& member, const Job& job, v1::Result* result) {
+void AddGroup(const Member& member, const JobOptions& job, v1::Result* result) {
   const v1::Profile& profile = *member.profile;
   v1::Result::SiteGroup* const group = result->add_site_groups();
   std::vector<std::string> empty;
@@ -104,7 +104,7 @@ void AddGroup(const Member& member, const Job& job, v1::Result* result) {
                                     Counted(profile.members_size() - empty.size(), "site")));
 }
 
-void AddMembers(const Roster& roster, const Job& job, v1::Result* result) {
+void AddMembers(const Roster& roster, const JobOptions& job, v1::Result* result) {
   for (const auto& [name, member] : roster.members()) {
     IsGroup(*member.profile) ? AddGroup(member, job, result) : AddSite(name, member, result);
     if (!member.report && roster.has_parameters()) continue;
@@ -115,7 +115,7 @@ void AddMembers(const Roster& roster, const Job& job, v1::Result* result) {
   std::ranges::sort(*result->mutable_sites(), {}, &v1::Result::Site::name);
 }
 
-void AddAbsentees(const Roster& roster, const Job& job, v1::Result* result) {
+void AddAbsentees(const Roster& roster, const JobOptions& job, v1::Result* result) {
   std::vector<std::string> refusing;
   std::vector<std::string> empty;
   for (const auto& [name, absentee] : roster.absentees()) {
@@ -134,7 +134,7 @@ void AddAbsentees(const Roster& roster, const Job& job, v1::Result* result) {
   }
 }
 
-std::string ExplainRoundLimit(const Job& job, const v1::Setup& setup, int rounds) {
+std::string ExplainRoundLimit(const JobOptions& job, const v1::Setup& setup, int rounds) {
   const char* advice = "";
   if (setup.start().empty() && setup.plan().rule() != v1::Plan::RULE_EXACT) {
     advice = "; if the price keeps growing, the coupling cannot be met";
@@ -152,19 +152,19 @@ std::string ExplainRoundLimit(const Job& job, const v1::Setup& setup, int rounds
 
 }  // namespace
 
-absl::StatusOr<v1::Result> Conclude(Ending ending, const Standing& standing, const Job& job,
-                                    const Roster& roster) {
-  const std::vector<std::string> absences = ExplainAbsences(job, roster, standing.rounds);
+absl::StatusOr<v1::Result> MakeResult(Termination termination, const FitSummary& fit_summary,
+                                      const JobOptions& job, const Roster& roster) {
+  const std::vector<std::string> absences = ExplainAbsences(job, roster, fit_summary.rounds);
   const auto has_report = [](const auto& each) { return each.second.has_report(); };
   if (std::ranges::none_of(roster.members(), has_report) && roster.has_parameters()) {
     return absl::UnavailableError(
         absl::StrCat("no site gave a usable answer: ", ListSome(absences, 4)));
   }
-  if (ending == Ending::kUnbounded)
-    RETURN_IF_ERROR(roster.problem().CheckBounded(standing.highest_value()));
+  if (termination == Termination::kUnbounded)
+    RETURN_IF_ERROR(roster.problem().CheckBounded(fit_summary.highest_value()));
   v1::Result result;
   result.set_format_version(kResultFormatVersion);
-  result.set_status(StatusName(ending));
+  result.set_status(StatusName(termination));
   result.set_model(job.model);
   result.set_formula(job.formula);
   result.set_l2(job.l2);
@@ -176,21 +176,21 @@ absl::StatusOr<v1::Result> Conclude(Ending ending, const Standing& standing, con
                            ? "differences"
                            : NameOf(plan.rule()));
   }
-  result.set_rounds(standing.rounds);
-  result.set_objective(standing.objective);
-  result.set_residual(standing.residual);
+  result.set_rounds(fit_summary.rounds);
+  result.set_objective(fit_summary.objective);
+  result.set_residual(fit_summary.residual);
   if (job.secure_aggregation) result.set_secure_aggregation(true);
   AddMembers(roster, job, &result);
   AddAbsentees(roster, job, &result);
-  if (ending == Ending::kRoundLimit)
-    result.add_warnings(ExplainRoundLimit(job, roster.setup(), standing.rounds));
-  if (!standing.converged && roster.has_parameters())
+  if (termination == Termination::kRoundLimit)
+    result.add_warnings(ExplainRoundLimit(job, roster.setup(), fit_summary.rounds));
+  if (!fit_summary.converged && roster.has_parameters())
     result.mutable_warnings()->Add(absences.begin(), absences.end());
   result.mutable_warnings()->Add(roster.warnings().begin(), roster.warnings().end());
   if (roster.setup().has_training()) return result;
 
   const absl::Status described = roster.problem().Describe(
-      standing.solution, roster.ReportingSites(), roster.setup(), &result);
+      fit_summary.solution, roster.ReportingSites(), roster.setup(), &result);
   if (absl::IsUnavailable(described)) {
     return absl::UnavailableError(absl::StrCat(described.message(), ": ", ListSome(absences, 4)));
   }
@@ -211,7 +211,8 @@ void AddDiagnosis(const std::string& kind, const std::string& text, v1::Result* 
 }
 
 bool IsCompleteStatus(const std::string& status) {
-  return status == StatusName(Ending::kConverged) || status == StatusName(Ending::kFinished);
+  return status == StatusName(Termination::kConverged) ||
+         status == StatusName(Termination::kFinished);
 }
 
 }  // namespace flexaladin

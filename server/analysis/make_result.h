@@ -11,8 +11,8 @@
 
 namespace flexaladin {
 
-absl::StatusOr<v1::Result> Conclude(Ending ending, const Standing& standing, const Job& job,
-                                    const Roster& roster);
+absl::StatusOr<v1::Result> MakeResult(Termination termination, const FitSummary& fit_summary,
+                                      const JobOptions& job, const Roster& roster);
 
 // A warning that concerns no site in particular, and that custom agents are told too.
 void AddDiagnosis(const std::string& kind, const std::string& text, v1::Result* result);

@@ -10,7 +10,7 @@
 
 namespace flexaladin {
 
-ScriptRunner::ScriptRunner(const Job* job, Roster* roster, Effects* effects)
+ScriptRunner::ScriptRunner(const JobOptions* job, Roster* roster, Effects* effects)
     : state_(job, roster, effects), polls_(job, roster, effects) {}
 
 absl::Status ScriptRunner::Restore(const Snapshot& saved) {
@@ -38,8 +38,8 @@ std::optional<absl::StatusOr<v1::Result>> ScriptRunner::Advance(absl::Time now) 
     absl::StatusOr<v1::Result> result = Replay();
     if (!IsPending(result.status())) return result;
   }
-  if (running->counts_rounds() && state_.OutOfRounds()) return Stop(Ending::kRoundLimit);
-  if (!polls_.Open(now)) return Stop(Ending::kIncomplete);
+  if (running->counts_rounds() && state_.OutOfRounds()) return Stop(Termination::kRoundLimit);
+  if (!polls_.Open(now)) return Stop(Termination::kIncomplete);
   return std::nullopt;
 }
 
@@ -65,7 +65,7 @@ void ScriptRunner::ClosePollIfDue(absl::Time now) {
   state_.effects->rounds.back().residual = best->residual();
 }
 
-absl::StatusOr<v1::Result> ScriptRunner::Stop(Ending why) {
+absl::StatusOr<v1::Result> ScriptRunner::Stop(Termination why) {
   session_.stopped_ = why;
   return Replay();
 }

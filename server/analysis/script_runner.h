@@ -11,7 +11,7 @@ namespace flexaladin {
 class ScriptRunner {
  public:
   // Borrows all three.
-  ScriptRunner(const Job* job, Roster* roster, Effects* effects);
+  ScriptRunner(const JobOptions* job, Roster* roster, Effects* effects);
   ScriptRunner(const ScriptRunner&) = delete;
   ScriptRunner& operator=(const ScriptRunner&) = delete;
 
@@ -37,7 +37,7 @@ class ScriptRunner {
  private:
   absl::StatusOr<v1::Result> Replay();
   void ClosePollIfDue(absl::Time now);
-  absl::StatusOr<v1::Result> Stop(Ending why);
+  absl::StatusOr<v1::Result> Stop(Termination why);
 
   AnalysisState state_;
   Polls polls_;

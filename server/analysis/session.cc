@@ -49,22 +49,22 @@ absl::StatusOr<Minimum> Session::Minimise(Hessians hessians) {
   return Minimum{*stopped_, MinimiseOperator(state_, hessians).Converged()};
 }
 
-absl::StatusOr<Arrays> Session::Sum(const std::string& statistic, const Question& question) {
-  RETURN_IF_ERROR(CheckQuestion(statistic, question));
-  const v1::SumRequest request = RequestOf(statistic, question);
-  if (std::optional<Arrays> known = journal_.NextSum(request, question)) return *std::move(known);
+absl::StatusOr<Arrays> Session::Sum(const std::string& statistic, const SumQuery& query) {
+  RETURN_IF_ERROR(CheckSumQuery(statistic, query));
+  const v1::SumRequest request = RequestOf(statistic, query);
+  if (std::optional<Arrays> known = journal_.NextSum(request, query)) return *std::move(known);
   ASSIGN_OR_RETURN(const Arrays totals,
-                   Await<SumOperator>("sum " + request.SerializeAsString(), statistic, question));
+                   Await<SumOperator>("sum " + request.SerializeAsString(), statistic, query));
   journal_.RecordSum(request, totals);
   state_->effects->progressed = true;
-  return journal_.NextSum(request, question).value();
+  return journal_.NextSum(request, query).value();
 }
 
 absl::StatusOr<Candidate> Session::MinimiseUntilCheck() {
   return Ask<MinimiseUntilCheckOperator>("minimise until the check");
 }
 
-absl::StatusOr<std::vector<Evaluated>> Session::Evaluate(const EvaluationPoints& points) {
+absl::StatusOr<std::vector<SiteEvaluation>> Session::Evaluate(const EvaluationPoints& points) {
   return Ask<EvaluateOperator>("evaluate", points);
 }
 
@@ -82,11 +82,13 @@ absl::StatusOr<const TrustRegionSearch*> Session::Search(const SearchStart& star
   return search;
 }
 
-absl::Status Session::FetchStartingWeights() { return Ask<FetchStart>("fetch weights").status(); }
+absl::Status Session::FetchStartingWeights() {
+  return Ask<FetchWeightsOperator>("fetch weights").status();
+}
 
-absl::StatusOr<bool> Session::Train() { return Ask<TrainRounds>("train"); }
+absl::StatusOr<bool> Session::Train() { return Ask<TrainOperator>("train"); }
 
-absl::StatusOr<ReviewOutcome> Session::ReviewWeights() { return Ask<Review>("review"); }
+absl::StatusOr<ReviewOutcome> Session::ReviewWeights() { return Ask<ReviewOperator>("review"); }
 
 void Session::Note(Severity severity, const std::string& text) {
   if (journal_.Next<bool>("note") != nullptr) return;

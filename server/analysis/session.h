@@ -39,12 +39,12 @@ class Session {
   // Runs rounds until the sites agree, or the rounds are spent, or the analysis is stopped.
   absl::StatusOr<Minimum> Minimise(Hessians hessians);
   // Adds up arrays that every site computes for a statistic.
-  absl::StatusOr<Arrays> Sum(const std::string& statistic, const Question& question);
+  absl::StatusOr<Arrays> Sum(const std::string& statistic, const SumQuery& query);
 
   // Runs rounds on custom objectives until the estimate is ready for the check, or is not settling.
   absl::StatusOr<Candidate> MinimiseUntilCheck();
   // Has every site evaluate its custom objective. The answers are in order of name.
-  absl::StatusOr<std::vector<Evaluated>> Evaluate(const EvaluationPoints& points);
+  absl::StatusOr<std::vector<SiteEvaluation>> Evaluate(const EvaluationPoints& points);
   // Runs a trust-region search to its end. With `near`, the start is thought to be the minimum.
   absl::StatusOr<const TrustRegionSearch*> Search(const SearchStart& start, bool near = false);
 
@@ -75,7 +75,7 @@ class Session {
 
   // Why the analysis must stop, once --patience or --max-rounds is spent. No pending call will be
   // answered then, and the script must make a result of what it has.
-  const std::optional<Ending>& stopped() const { return stopped_; }
+  const std::optional<Termination>& stopped() const { return stopped_; }
   // Whether the checkpoint's run was complete, and nothing has happened since to change its result.
   bool repeating() const { return repeating_; }
   AnalysisState& state() { return *state_; }
@@ -111,7 +111,7 @@ class Session {
   Call requested_;
   // The members' profiles as of the last change to the roster, in order of name.
   std::vector<std::shared_ptr<const v1::Profile>> profiles_ = state_->roster->SharedProfiles();
-  std::optional<Ending> stopped_;
+  std::optional<Termination> stopped_;
   bool repeating_ = false;
 };
 

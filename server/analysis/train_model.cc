@@ -10,7 +10,7 @@ namespace {
 
 // How training ended, and what the user must know of that.
 struct TrainingOutcome {
-  Ending ending = Ending::kFinished;
+  Termination termination = Termination::kFinished;
   std::vector<std::string> warnings;
 };
 
@@ -44,9 +44,9 @@ absl::StatusOr<TrainingOutcome> TrainAndReview(Session* session) {
   if (review.fault) outcome.warnings.push_back(*review.fault);
   const auto has_report = [](const auto& each) { return each.second.has_report(); };
   if (!outcome.warnings.empty()) {
-    outcome.ending = Ending::kStalled;
+    outcome.termination = Termination::kStalled;
   } else if (roster.empty_seats() > 0 || !std::ranges::all_of(roster.members(), has_report)) {
-    outcome.ending = Ending::kIncomplete;
+    outcome.termination = Termination::kIncomplete;
   }
   outcome.warnings.insert(outcome.warnings.end(), review.gaps.begin(), review.gaps.end());
   return outcome;
@@ -83,13 +83,13 @@ absl::StatusOr<v1::Result> MakeTrainingResult(Session* session, const TrainingOu
   if (!progress && !diverged.empty()) return Failed(divergence);
 
   const v1::TrainingSummary& summary = state.model.summary();
-  Standing standing{.rounds = state.rounds()};
+  FitSummary fit_summary{.rounds = state.rounds()};
   if (progress) {
-    standing.objective = summary.has_kept_loss() ? summary.kept_loss() : progress->objective;
-    standing.residual = progress->residual;
+    fit_summary.objective = summary.has_kept_loss() ? summary.kept_loss() : progress->objective;
+    fit_summary.residual = progress->residual;
   }
   ASSIGN_OR_RETURN(v1::Result result,
-                   Conclude(outcome.ending, standing, *state.job, *state.roster));
+                   MakeResult(outcome.termination, fit_summary, *state.job, *state.roster));
   *result.mutable_training() = summary;
   result.set_repeated(session->repeating());
   AddWeightsAsCoefficients(state, &result);
@@ -109,7 +109,7 @@ absl::StatusOr<v1::Result> TrainModel(Session* session) {
   if (outcome.ok()) return MakeTrainingResult(session, *outcome);
   if (!session->stopped()) return outcome.status();
   return MakeTrainingResult(
-      session, {Ending::kIncomplete,
+      session, {Termination::kIncomplete,
                 {"no site answered within --patience, so the weights were not reviewed"}});
 }
 

@@ -12,7 +12,7 @@ namespace {
 constexpr int kFirstSweeps = 3;
 constexpr double kRoundedSpread = 1e-15;
 
-double PredictedValue(const PlainRound& round) {
+double PredictedValue(const AladinRound& round) {
   double value = 0;
   for (size_t i = 0; i < round.reports.size(); ++i)
     value += round.reports[i]->ValueAt(round.targets[round.coupled ? i : 0]);
@@ -21,10 +21,10 @@ double PredictedValue(const PlainRound& round) {
 
 }  // namespace
 
-Watch::Watch(Options options, Vector start)
+ConvergenceMonitor::ConvergenceMonitor(Options options, Vector start)
     : options_(options), start_(std::move(start)), first_slopes_(Vector::Zero(start_.size())) {}
 
-Watch::Call Watch::Observe(const PlainRound& round) {
+ConvergenceMonitor::Advice ConvergenceMonitor::Observe(const AladinRound& round) {
   if (sweeps_ < kFirstSweeps) RecordFirstSizes(round);
   bool repeats = false;
   if (round.oldest > swept_) {
@@ -42,22 +42,22 @@ Watch::Call Watch::Observe(const PlainRound& round) {
   }
   spread_ = Spread(round);
   const bool agreed = spread_ <= options_.spread || (options_.exact && repeats);
-  if (agreed && !round.damped && sweeps_ >= resting_until_) return Call::kReady;
+  if (agreed && !round.damped && sweeps_ >= resting_until_) return Advice::kReady;
   const bool stuck = sweeps_ - marked_ >= options_.patience;
-  return stuck || (options_.exact && round.damped) ? Call::kMisbehaves : Call::kGoOn;
+  return stuck || (options_.exact && round.damped) ? Advice::kNotSettling : Advice::kContinue;
 }
 
-void Watch::Tighten() {
+void ConvergenceMonitor::Tighten() {
   resting_until_ = sweeps_ + 2;
   marked_ = sweeps_;
   if (spread_ <= options_.spread) options_.spread = std::max(spread_ / 4, kRoundedSpread);
 }
 
-bool Watch::AgreesToRounding() const { return spread_ <= kRoundedSpread; }
+bool ConvergenceMonitor::AgreesToRounding() const { return spread_ <= kRoundedSpread; }
 
 // The sites' distance from the estimate, relative to its size. Each parameter is weighed by the
 // root of its curvature, which takes its unit out.
-double Watch::Spread(const PlainRound& round) const {
+double ConvergenceMonitor::Spread(const AladinRound& round) const {
   Vector curvatures = Vector::Zero(start_.size());
   Vector distances = curvatures;
   Vector sizes = start_.cwiseAbs();
@@ -83,7 +83,7 @@ double Watch::Spread(const PlainRound& round) const {
       lag / std::min(1.0, sizes.maxCoeff()));
 }
 
-void Watch::RecordFirstSizes(const PlainRound& round) {
+void ConvergenceMonitor::RecordFirstSizes(const AladinRound& round) {
   Vector slopes = Vector::Zero(start_.size());
   double size = 0;
   Index first = 0;
@@ -96,7 +96,7 @@ void Watch::RecordFirstSizes(const PlainRound& round) {
   if (first_size_ == 0) first_size_ = size;
 }
 
-void Watch::Restore(const v1::Check& saved) {
+void ConvergenceMonitor::Restore(const v1::Check& saved) {
   const absl::StatusOr<Vector> slopes = DecodeVector(saved.first_slopes(), start_.size(), "");
   if (!slopes.ok() || !std::isfinite(saved.first_size())) return;
   first_slopes_ = slopes->cwiseAbs();
@@ -104,7 +104,7 @@ void Watch::Restore(const v1::Check& saved) {
   if (first_size_ > 0) marked_ = sweeps_ = kFirstSweeps;
 }
 
-void Watch::Save(v1::Check* saved) const {
+void ConvergenceMonitor::Save(v1::Check* saved) const {
   EncodeVector(first_slopes_, saved->mutable_first_slopes());
   saved->set_first_size(first_size_);
 }

@@ -9,8 +9,8 @@
 
 namespace flexaladin {
 
-// The plain method's state after a round in which every site has a report.
-struct PlainRound {
+// ALADIN's state after a round in which every site has a report.
+struct AladinRound {
   std::vector<const Report*> reports;
   // Where the step wants the sites: with a coupling a point for each, and otherwise one for all.
   std::vector<Vector> targets;
@@ -22,12 +22,12 @@ struct PlainRound {
   bool damped = false;
 };
 
-// Says when the plain method is ready to be checked, and when it misbehaves. It counts time in
+// Says when ALADIN is ready to be checked, and when it is not settling. It counts time in
 // sweeps, in each of which every site reports, so that lost answers are not held against the
 // method.
-class Watch {
+class ConvergenceMonitor {
  public:
-  enum class Call { kGoOn, kReady, kMisbehaves };
+  enum class Advice { kContinue, kReady, kNotSettling };
 
   struct Options {
     // The spread of the sites' points, beside the estimate, at which it is ready.
@@ -39,9 +39,9 @@ class Watch {
   };
 
   // `start` is laid out as in PooledModel.
-  Watch(Options options, Vector start);
+  ConvergenceMonitor(Options options, Vector start);
 
-  Call Observe(const PlainRound& round);
+  Advice Observe(const AladinRound& round);
   // After a check has failed, asks for a closer agreement, in a later sweep.
   void Tighten();
   bool AgreesToRounding() const;
@@ -53,8 +53,8 @@ class Watch {
   void Save(v1::Check* saved) const;
 
  private:
-  double Spread(const PlainRound& round) const;
-  void RecordFirstSizes(const PlainRound& round);
+  double Spread(const AladinRound& round) const;
+  void RecordFirstSizes(const AladinRound& round);
 
   Options options_;
   Vector start_;

@@ -45,7 +45,7 @@ std::string Diagnoses::ListParameters(const Indices& parameters) const {
   return ListQuoted(names);
 }
 
-bool Diagnoses::AddAudits(const std::vector<Evaluated>& evaluated) {
+bool Diagnoses::AddAudits(const std::vector<SiteEvaluation>& evaluated) {
   constexpr int kMostNamed = 10;
   const std::vector<std::string> names = ParameterNames(sites_);
   const bool coupled = sites_.front().profile->custom().has_coupling();
@@ -53,7 +53,7 @@ bool Diagnoses::AddAudits(const std::vector<Evaluated>& evaluated) {
   double loudest = 0;
   int faults = 0;
   Index first = 0;
-  for (const Evaluated& site : evaluated) {
+  for (const SiteEvaluation& site : evaluated) {
     const v1::Audit& audit = site.audit ? *site.audit : v1::Audit::default_instance();
     if (audit.noisy()) {
       noisy.push_back(site.site);
@@ -95,18 +95,20 @@ void Diagnoses::AddContradiction(const std::string& site, double given, double m
       ", but the value changes by ", measured, kMendGradient);
 }
 
-void Diagnoses::AddUnbounded(const std::vector<Evaluated>& evaluated) {
+void Diagnoses::AddUnbounded(const std::vector<SiteEvaluation>& evaluated) {
   // The share of the greatest fall below which a site does not drive the sum.
   constexpr double kDriving = 1e-3;
-  const auto fall = [](const Evaluated& site) { return site.start_value.value_or(0) - site.value; };
+  const auto fall = [](const SiteEvaluation& site) {
+    return site.start_value.value_or(0) - site.value;
+  };
   double greatest = 0;
   double sum = 0;
-  for (const Evaluated& site : evaluated) {
+  for (const SiteEvaluation& site : evaluated) {
     greatest = std::max(greatest, fall(site));
     sum += site.value;
   }
   std::vector<std::string> falling;
-  for (const Evaluated& site : evaluated) {
+  for (const SiteEvaluation& site : evaluated) {
     if (fall(site) > kDriving * greatest) falling.push_back(site.site);
   }
   Add("unbounded", falling, "the objective is unbounded: the sum has fallen to ", Rough(sum),
@@ -114,9 +116,9 @@ void Diagnoses::AddUnbounded(const std::vector<Evaluated>& evaluated) {
       "bounds");
 }
 
-void Diagnoses::AddUndefined(const std::vector<Evaluated>& evaluated) {
+void Diagnoses::AddUndefined(const std::vector<SiteEvaluation>& evaluated) {
   std::vector<std::string> undefined;
-  for (const Evaluated& site : evaluated) {
+  for (const SiteEvaluation& site : evaluated) {
     if (!site.finite) undefined.push_back(site.site);
   }
   if (undefined.empty()) return;

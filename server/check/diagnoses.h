@@ -20,12 +20,12 @@ class Diagnoses {
 
   // Names each gradient that contradicts its values or else jumps, and noise. Says whether any of
   // the first two was found, in which case the model there proves nothing.
-  bool AddAudits(const std::vector<Evaluated>& evaluated);
+  bool AddAudits(const std::vector<SiteEvaluation>& evaluated);
   // An older agent's values changed by `measured` over a step, and by its gradient would by
   // `given`.
   void AddContradiction(const std::string& site, double given, double measured);
-  void AddUnbounded(const std::vector<Evaluated>& evaluated);
-  void AddUndefined(const std::vector<Evaluated>& evaluated);
+  void AddUnbounded(const std::vector<SiteEvaluation>& evaluated);
+  void AddUndefined(const std::vector<SiteEvaluation>& evaluated);
   void AddRunningOff(const Indices& parameters);
   // `plateau` if that is no sign of a minimum.
   void AddFlat(const Indices& parameters, bool plateau);

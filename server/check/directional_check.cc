@@ -6,27 +6,28 @@
 
 namespace flexaladin {
 
-bool NeedsNudge(const SiteProfile& site) {
+bool NeedsDirectionalCheck(const SiteProfile& site) {
   return !site.profile->custom().evaluates() && !site.profile->custom().nonsmooth();
 }
 
-Vector Nudge(const Evaluated& from) {
+Vector PerturbedPoint(const SiteEvaluation& from) {
   constexpr double kShare = 1e-3;
   StableHash random;
-  Vector nudged = from.point;
-  for (Index j = 0; j < nudged.size(); ++j)
-    nudged[j] -= std::copysign(kShare * random.Add(j).unit() * nudged[j], from.gradient[j]);
-  return nudged;
+  Vector perturbed = from.point;
+  for (Index j = 0; j < perturbed.size(); ++j)
+    perturbed[j] -= std::copysign(kShare * random.Add(j).unit() * perturbed[j], from.gradient[j]);
+  return perturbed;
 }
 
-std::optional<Changes> FindContradiction(const Evaluated& before, const Evaluated& after) {
+std::optional<ValueChanges> FindContradiction(const SiteEvaluation& before,
+                                              const SiteEvaluation& after) {
   constexpr double kSinglePrecision = 1e-6;
   constexpr double kRelativeError = 1e-2;
   if (!after.finite) return std::nullopt;
   const Vector step = after.point - before.point;
   const double first = before.gradient.dot(step);
   const double last = after.gradient.dot(step);
-  const Changes changes{(first + last) / 2, after.value - before.value};
+  const ValueChanges changes{(first + last) / 2, after.value - before.value};
   const double slack = std::abs(last - first) + kSinglePrecision * std::abs(before.value) +
                        kRelativeError * std::abs(changes.by_gradient);
   if (std::abs(changes.by_values - changes.by_gradient) <= slack) return std::nullopt;

@@ -9,18 +9,19 @@
 
 namespace flexaladin {
 
-bool NeedsNudge(const SiteProfile& site);
+bool NeedsDirectionalCheck(const SiteProfile& site);
 
 // A point nearby: each parameter moves downhill by a small, irregular share of itself.
-Vector Nudge(const Evaluated& from);
+Vector PerturbedPoint(const SiteEvaluation& from);
 
-struct Changes {
+struct ValueChanges {
   double by_gradient;
   double by_values;
 };
 
 // The change in value by the gradients and by the values, if they disagree by more than curvature
 // and single precision can explain.
-std::optional<Changes> FindContradiction(const Evaluated& before, const Evaluated& after);
+std::optional<ValueChanges> FindContradiction(const SiteEvaluation& before,
+                                              const SiteEvaluation& after);
 
 }  // namespace flexaladin

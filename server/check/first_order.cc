@@ -21,20 +21,20 @@ struct Imbalance {
   Index parameter = -1;
 };
 
-// `subgradients` has, for each site with kinks or bounds, its standing report, and otherwise null.
+// `subgradients` has, for each site with kinks or bounds, its stored report, and otherwise null.
 // That report's gradient counts in place of the true one, provided that its tangent passes through
 // the site's value. The gradients must cancel, together with the coupling's pull at `multipliers`,
 // and the coupling must be met.
-Imbalance MeasureImbalance(const std::vector<Evaluated>& sites,
+Imbalance MeasureImbalance(const std::vector<SiteEvaluation>& sites,
                            const std::vector<const Report*>& subgradients, const PooledModel& model,
                            const Constraints& constraints, const Vector& multipliers,
-                           const Vector& start, const Watch& watch) {
+                           const Vector& start, const ConvergenceMonitor& monitor) {
   const bool coupled = constraints.rows.rows() > 0;
   Vector sum = constraints.rows.transpose() * multipliers;
   // The first slopes count, for a parameter in which every site's gradient tends to 0. After a poor
   // start they are far too large, so they count in full only once the method can do no better.
-  const double of_first_slopes = watch.AgreesToRounding() ? 1 : 1e-4;
-  Vector terms = of_first_slopes * watch.first_slopes() +
+  const double of_first_slopes = monitor.AgreesToRounding() ? 1 : 1e-4;
+  Vector terms = of_first_slopes * monitor.first_slopes() +
                  constraints.rows.cwiseAbs().transpose() * multipliers.cwiseAbs();
   double off_tangents = 0;
   double along_tangents = 0;
@@ -57,7 +57,8 @@ Imbalance MeasureImbalance(const std::vector<Evaluated>& sites,
   const auto consider = [&](double share) {
     if (share > worst.share) worst = {share, -1};
   };
-  if (off_tangents > 0) consider(off_tangents / (model.size + watch.first_size() + along_tangents));
+  if (off_tangents > 0)
+    consider(off_tangents / (model.size + monitor.first_size() + along_tangents));
   if (coupled) {
     const Vector sizes = model.point.cwiseAbs().cwiseMax(start.cwiseAbs());
     consider(SharesOf(constraints.Unmet(model.point), constraints.RowSizes(sizes)).maxCoeff());
@@ -67,10 +68,10 @@ Imbalance MeasureImbalance(const std::vector<Evaluated>& sites,
 
 }  // namespace
 
-Vector WithinAllBounds(const std::vector<Evaluated>& sites, Vector asked, bool coupled) {
+Vector WithinAllBounds(const std::vector<SiteEvaluation>& sites, Vector asked, bool coupled) {
   const Vector before = asked;
   Index first = 0;
-  for (const Evaluated& site : sites) {
+  for (const SiteEvaluation& site : sites) {
     const Index n = site.point.size();
     asked.segment(first, n) = (site.point.array() != before.segment(first, n).array())
                                   .select(site.point, asked.segment(first, n));
@@ -79,13 +80,13 @@ Vector WithinAllBounds(const std::vector<Evaluated>& sites, Vector asked, bool c
   return asked;
 }
 
-std::optional<Ending> JudgeFirstOrder(std::vector<Evaluated> answers, const Vector& asked,
-                                      const Vector& multipliers, const Roster& roster,
-                                      OptimalityCheck* check) {
+std::optional<Termination> JudgeFirstOrder(std::vector<SiteEvaluation> answers, const Vector& asked,
+                                           const Vector& multipliers, const Roster& roster,
+                                           OptimalityCheck* check) {
   // The test's shares are about as large as the sites' spread.
   constexpr double kSlack = 10;
   constexpr double kFallen = 1e10;
-  const Watch& watch = check->watch;
+  const ConvergenceMonitor& monitor = check->monitor;
   const Vector point = WithinAllBounds(answers, asked, check->coupled);
   const bool apart = !check->coupled && point != asked;
   const std::optional<PooledModel> model = Pool(answers, point, check->coupled);
@@ -100,22 +101,22 @@ std::optional<Ending> JudgeFirstOrder(std::vector<Evaluated> answers, const Vect
   for (const auto& [name, member] : roster.members())
     subgradients.push_back(member.profile->custom().nonsmooth() ? member.report.get() : nullptr);
   const Imbalance imbalance =
-      MeasureImbalance(answers, subgradients, *model, check->terrain.constraints, multipliers,
-                       check->terrain.start, watch);
-  const bool unbounded = model->value < -kFallen * watch.first_size() && watch.first_size() > 0;
+      MeasureImbalance(answers, subgradients, *model, check->problem.constraints, multipliers,
+                       check->problem.start, monitor);
+  const bool unbounded = model->value < -kFallen * monitor.first_size() && monitor.first_size() > 0;
   const bool faulty = objections.AddAudits(answers);
-  const bool balanced = imbalance.share <= kSlack * check->terrain.tolerance;
+  const bool balanced = imbalance.share <= kSlack * check->problem.tolerance;
   if (!balanced && unbounded) {
     check->objections.Clear();
     objections.AddUnbounded(answers);
   } else if (!balanced) {
     objections.AddImbalance(imbalance.parameter, imbalance.share);
-    if (!watch.AgreesToRounding()) return std::nullopt;
+    if (!monitor.AgreesToRounding()) return std::nullopt;
   }
   check->SetBest(*model, imbalance.share, multipliers, std::move(answers));
   check->best->mutable_diagnoses()->Swap(&check->objections);
-  if (balanced && !faulty) return Ending::kConverged;
-  return !balanced && unbounded ? Ending::kUnbounded : Ending::kStalled;
+  if (balanced && !faulty) return Termination::kConverged;
+  return !balanced && unbounded ? Termination::kUnbounded : Termination::kStalled;
 }
 
 }  // namespace flexaladin

@@ -14,7 +14,7 @@ namespace {
 
 // The inverse of the Hessian in the free parameters. Other rows and columns, and those of a flat
 // direction, hold NaN.
-Matrix CovarianceAt(const Appraisal& minimum) {
+Matrix CovarianceAt(const OptimalityMeasures& minimum) {
   const Index n = minimum.model().point.size();
   const Indices free = Where(minimum.IsFree());
   const Index count = free.size();
@@ -33,7 +33,7 @@ Matrix CovarianceAt(const Appraisal& minimum) {
 
 }  // namespace
 
-void AddStandardErrors(const std::vector<SiteProfile>& sites, const Appraisal* minimum,
+void AddStandardErrors(const std::vector<SiteProfile>& sites, const OptimalityMeasures* minimum,
                        Diagnoses* diagnoses, v1::Verdict* verdict) {
   std::vector<std::string> undeclared;
   int count = 0;

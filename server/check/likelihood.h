@@ -10,7 +10,7 @@ namespace flexaladin {
 
 // If the sites declare a likelihood, gives the verdict its standard errors, or says why it has
 // none. `minimum` is null if the check had no Hessian.
-void AddStandardErrors(const std::vector<SiteProfile>& sites, const Appraisal* minimum,
+void AddStandardErrors(const std::vector<SiteProfile>& sites, const OptimalityMeasures* minimum,
                        Diagnoses* diagnoses, v1::Verdict* verdict);
 
 }  // namespace flexaladin

@@ -27,21 +27,24 @@ bool GivesHessians(const std::vector<SiteProfile>& sites, const v1::Plan& plan) 
   return numbers <= kMostNumbers;
 }
 
-Terrain TerrainOf(const Job& job, const v1::Setup& setup, const std::vector<SiteProfile>& sites) {
-  Terrain terrain{.constraints = ConstraintsOf(ProfilesOf(sites), job.demand.value_or(0)),
-                  .start = View(setup.start()),
-                  .convex = !setup.plan().cautious(),
-                  .tolerance = job.tolerance};
-  if (!setup.start().empty()) return terrain;
+MinimisationProblem MinimisationProblemOf(const JobOptions& job, const v1::Setup& setup,
+                                          const std::vector<SiteProfile>& sites) {
+  MinimisationProblem problem{
+      .constraints = ConstraintsOf(ProfilesOf(sites), job.demand.value_or(0)),
+      .start = View(setup.start()),
+      .convex = !setup.plan().cautious(),
+      .tolerance = job.tolerance};
+  if (!setup.start().empty()) return problem;
   std::vector<Vector> starts;
   starts.reserve(sites.size());
   for (const SiteProfile& site : sites)
     starts.emplace_back(View(site.profile->custom().initial_point()));
-  terrain.start = Joined(starts);
-  return terrain;
+  problem.start = Joined(starts);
+  return problem;
 }
 
-Watch::Options WatchOptions(const Job& job, const v1::Plan& plan, bool second_order) {
+ConvergenceMonitor::Options MonitorOptions(const JobOptions& job, const v1::Plan& plan,
+                                           bool second_order) {
   // Newton's step squares the error, so the check's point is far nearer than the sites' are.
   if (plan.rule() == v1::Plan::RULE_EXACT) return {std::sqrt(job.tolerance / 10), 3, true};
   // A method that the user asked for, or that nothing can relieve, gets longer.
@@ -51,22 +54,22 @@ Watch::Options WatchOptions(const Job& job, const v1::Plan& plan, bool second_or
 
 }  // namespace
 
-OptimalityCheck::OptimalityCheck(const Job& job, const Roster& roster)
+OptimalityCheck::OptimalityCheck(const JobOptions& job, const Roster& roster)
     : profiles(roster.SharedProfiles()),
       sites(roster.AllSites()),
       coupled(roster.setup().start().empty()),
       second_order(GivesHessians(sites, roster.setup().plan())),
-      terrain(TerrainOf(job, roster.setup(), sites)),
-      watch(WatchOptions(job, roster.setup().plan(), second_order), terrain.start) {}
+      problem(MinimisationProblemOf(job, roster.setup(), sites)),
+      monitor(MonitorOptions(job, roster.setup().plan(), second_order), problem.start) {}
 
 void OptimalityCheck::Restore(const v1::Check& saved) {
-  watch.Restore(saved);
-  const Index n = terrain.start.size();
+  monitor.Restore(saved);
+  const Index n = problem.start.size();
   const v1::Verdict& verdict = saved.verdict();
-  if (saved.tolerance() <= terrain.tolerance && DecodeVector(verdict.point(), n, "").ok() &&
-      DecodeVector(verdict.multipliers(), terrain.constraints.rows.rows(), "").ok()) {
+  if (saved.tolerance() <= problem.tolerance && DecodeVector(verdict.point(), n, "").ok() &&
+      DecodeVector(verdict.multipliers(), problem.constraints.rows.rows(), "").ok()) {
     best = verdict;
-    ending = Ending::kConverged;
+    termination = Termination::kConverged;
   } else if (const absl::StatusOr<Vector> point = DecodeVector(saved.point(), n, "");
              point.ok() && second_order) {
     resumed_search = current_search = {*point, saved.from_start()};
@@ -74,15 +77,16 @@ void OptimalityCheck::Restore(const v1::Check& saved) {
 }
 
 void OptimalityCheck::Save(v1::Check* saved) const {
-  watch.Save(saved);
-  const bool converged = ending && ending->value_or(Ending::kStalled) == Ending::kConverged;
+  monitor.Save(saved);
+  const bool converged =
+      termination && termination->value_or(Termination::kStalled) == Termination::kConverged;
   if (converged) {
     *saved->mutable_verdict() = *best;
-    saved->set_tolerance(terrain.tolerance);
+    saved->set_tolerance(problem.tolerance);
   }
   if (!current_search) return;
   // Why a search failed shows only on its way, so a run that resumes after that begins it again.
-  const SearchStart start = ending && !converged ? LastResort() : *current_search;
+  const SearchStart start = termination && !converged ? LastResort() : *current_search;
   EncodeVector(start.point, saved->mutable_point());
   saved->set_from_start(start.is_last_resort);
 }
@@ -99,7 +103,7 @@ EvaluationPoints OptimalityCheck::PointsAt(const Vector& point) const {
 }
 
 void OptimalityCheck::SetBest(const PooledModel& model, double residual, const Vector& multipliers,
-                              std::vector<Evaluated> answers) {
+                              std::vector<SiteEvaluation> answers) {
   best.emplace();
   EncodeVector(model.point, best->mutable_point());
   best->set_value(model.value);
@@ -109,8 +113,9 @@ void OptimalityCheck::SetBest(const PooledModel& model, double residual, const V
 }
 
 void OptimalityCheck::AddDiagnoses(v1::Result* result) const {
-  *result->mutable_diagnoses() = ending ? best->diagnoses() : objections;
-  if (!ending && current_search) Diagnoses(sites, result->mutable_diagnoses()).AddAudits(at_best);
+  *result->mutable_diagnoses() = termination ? best->diagnoses() : objections;
+  if (!termination && current_search)
+    Diagnoses(sites, result->mutable_diagnoses()).AddAudits(at_best);
   for (const v1::Result::Diagnosis& each : result->diagnoses())
     result->add_warnings(AsWarning(each));
 }

@@ -31,7 +31,7 @@ struct SearchStart {
 // script MinimiseObjectives is the check's method.
 struct OptimalityCheck {
   // The roster's seats must all be taken. The check holds only while its profiles stay the same.
-  OptimalityCheck(const Job& job, const Roster& roster);
+  OptimalityCheck(const JobOptions& job, const Roster& roster);
   OptimalityCheck(const OptimalityCheck&) = delete;
   OptimalityCheck& operator=(const OptimalityCheck&) = delete;
 
@@ -41,9 +41,9 @@ struct OptimalityCheck {
 
   // Asks for values and gradients at a point that is laid out as in PooledModel.
   EvaluationPoints PointsAt(const Vector& point) const;
-  SearchStart LastResort() const { return {terrain.start, true}; }
+  SearchStart LastResort() const { return {problem.start, true}; }
   void SetBest(const PooledModel& model, double residual, const Vector& multipliers,
-               std::vector<Evaluated> answers);
+               std::vector<SiteEvaluation> answers);
   Diagnoses DiagnoseBest() { return {sites, best->mutable_diagnoses()}; }
   // Adds what the check has found, also if the run ends before the check does.
   void AddDiagnoses(v1::Result* result) const;
@@ -54,19 +54,19 @@ struct OptimalityCheck {
   bool coupled;
   // Whether every site can give a Hessian, and has no kinks or private bounds.
   bool second_order;
-  Terrain terrain;
-  Watch watch;
+  MinimisationProblem problem;
+  ConvergenceMonitor monitor;
 
   // Where the checkpoint left a search, and where the latest search stands now.
   std::optional<SearchStart> resumed_search;
   std::optional<SearchStart> current_search;
   // The best point that the check has seen, and the sites' answers there without their Hessians.
   std::optional<v1::Verdict> best;
-  std::vector<Evaluated> at_best;
+  std::vector<SiteEvaluation> at_best;
   // Why the last first-order test failed.
   Diagnoses::List objections;
   // How the check ended, once it has; an error if an objective is not finite at the start.
-  std::optional<absl::StatusOr<Ending>> ending;
+  std::optional<absl::StatusOr<Termination>> termination;
 };
 
 }  // namespace flexaladin

@@ -41,8 +41,8 @@ double ShareInside(const Constraints& constraints, const Vector& point, const Ve
 
 }  // namespace
 
-Appraisal::Appraisal(PooledModel model, const Terrain* terrain)
-    : model_(std::move(model)), terrain_(terrain) {
+OptimalityMeasures::OptimalityMeasures(PooledModel model, const MinimisationProblem* problem)
+    : model_(std::move(model)), problem_(problem) {
   const Eigen::ArrayXd free = IsFree().cast<double>();
   curvature_ = model_.hessian.Map([&](const Curvature& block, Index first) {
     if (IsPositiveSemidefinite(block)) return block;
@@ -50,37 +50,37 @@ Appraisal::Appraisal(PooledModel model, const Terrain* terrain)
     return MakeConvex(block, free.segment(first, block.dimension()));
   });
   diagonal_ = curvature_.Diagonal();
-  newton_ = SolveQp(curvature_, model_.gradient, model_.point, terrain_->constraints);
+  newton_ = SolveQp(curvature_, model_.gradient, model_.point, problem_->constraints);
   gain_ = newton_.solved ? GainOf(NewtonStep()) : INFINITY;
 }
 
 // A loss counts too: the point then owes its low value to missing a row.
-double Appraisal::GainOf(const Vector& step) const {
+double OptimalityMeasures::GainOf(const Vector& step) const {
   return std::abs(step.dot(model_.gradient + curvature_ * step / 2));
 }
 
-Vector Appraisal::NewtonStep() const {
+Vector OptimalityMeasures::NewtonStep() const {
   return newton_.solved ? Vector(newton_.point - model_.point) : Vector::Zero(model_.point.size());
 }
 
-double Appraisal::Scale() const {
-  const Vector way = (model_.point - terrain_->start).cwiseAbs();
+double OptimalityMeasures::Scale() const {
+  const Vector way = (model_.point - problem_->start).cwiseAbs();
   const double linear = model_.gradient.cwiseAbs().dot(way);
   return std::min(model_.size, diagonal_.dot(way.cwiseAbs2()) + linear);
 }
 
-double Appraisal::Residual() const {
+double OptimalityMeasures::Residual() const {
   if (gain_ == 0) return 0;
   const double residual = std::sqrt(2 * gain_ / Scale());
   return residual < 1 ? residual : 1;
 }
 
-bool Appraisal::Settled() const {
-  if (Residual() <= terrain_->tolerance) return true;
+bool OptimalityMeasures::Settled() const {
+  if (Residual() <= problem_->tolerance) return true;
   if (!newton_.solved) return false;
   // A parameter that tends to 0 is known only to a share of the size that it had.
   const Vector sizes = model_.point.cwiseAbs();
-  Vector had = terrain_->start.cwiseAbs();
+  Vector had = problem_->start.cwiseAbs();
   if (newton_.sizes.size() > 0) had = had.cwiseMax(newton_.sizes);
   const Vector step = NewtonStep();
   const double gain = GainOf((step.array().abs() > kRoundedNumber * had.array()).select(step, 0));
@@ -93,21 +93,21 @@ bool Appraisal::Settled() const {
              (along_slope + kRoundedNumber * (diagonal_.dot(sizes.cwiseAbs2()) + cancelled.sum()));
 }
 
-bool Appraisal::IsSwamped() const {
+bool OptimalityMeasures::IsSwamped() const {
   constexpr double kResolved = 1e-12;
   constexpr double kFallen = 1e3;
-  const double terms = diagonal_.dot((model_.point - terrain_->start).cwiseAbs2());
+  const double terms = diagonal_.dot((model_.point - problem_->start).cwiseAbs2());
   return model_.start_value && -model_.value > kFallen * std::abs(*model_.start_value) &&
          -model_.value > Rounding() && model_.size < kResolved * terms;
 }
 
-double Appraisal::Rounding() const {
+double OptimalityMeasures::Rounding() const {
   const double terms = model_.size + model_.gradient.cwiseAbs().dot(model_.point.cwiseAbs());
   return 10 * (kRoundedNumber * terms + model_.noise);
 }
 
-Vector Appraisal::RelativeStep() const {
-  const Constraints& constraints = terrain_->constraints;
+Vector OptimalityMeasures::RelativeStep() const {
+  const Constraints& constraints = problem_->constraints;
   const Vector sizes = model_.point.cwiseAbs()
                            .cwiseMin(model_.point - constraints.lower)
                            .cwiseMin(constraints.upper - model_.point);
@@ -116,31 +116,31 @@ Vector Appraisal::RelativeStep() const {
       .select(step.cwiseQuotient(sizes.cwiseMax(step)), 0);
 }
 
-Mask Appraisal::IsFree() const {
-  const Constraints& constraints = terrain_->constraints;
+Mask OptimalityMeasures::IsFree() const {
+  const Constraints& constraints = problem_->constraints;
   return model_.point.array() > constraints.lower.array() &&
          model_.point.array() < constraints.upper.array();
 }
 
-double Appraisal::LeastCurvature() const {
+double OptimalityMeasures::LeastCurvature() const {
   constexpr double kRoundedEigenvalue = 1e-13;
   constexpr double kMostError = 1e-4;
   double error = model_.hessian_error;
-  if (!terrain_->convex) {
+  if (!problem_->convex) {
     // Beside a curved valley, its direction has a curvature in proportion to the distance.
     const Indices free = Where(IsFree());
     const Vector roots = ProximalFloor(10 * diagonal_)(free).cwiseSqrt();
     const double distance = model_.gradient(free).cwiseQuotient(roots).norm();
     const double size = roots.cwiseProduct(model_.point(free)).norm();
-    if (distance > 0) error += std::min(distance / size, terrain_->tolerance);
+    if (distance > 0) error += std::min(distance / size, problem_->tolerance);
   }
   return std::clamp(10 * error, kRoundedEigenvalue, kMostError);
 }
 
-Indices Appraisal::Flat() const {
+Indices OptimalityMeasures::Flat() const {
   const Indices free = Where(IsFree());
   Mask flat = Mask::Zero(model_.point.size());
-  if (terrain_->constraints.rows.rows() > 0 || free.size() == 0) return {};
+  if (problem_->constraints.rows.rows() > 0 || free.size() == 0) return {};
   curvature_.ForEach([&](const Curvature& all, Index /*first*/) {
     const SymmetricSolver solver(all.form() == Curvature::Form::kDense
                                      ? Curvature::Dense(all.ToMatrix()(free, free))
@@ -151,14 +151,14 @@ Indices Appraisal::Flat() const {
   return Where(flat);
 }
 
-std::optional<Vector> Appraisal::StepOffSaddle(double fall) const {
+std::optional<Vector> OptimalityMeasures::StepOffSaddle(double fall) const {
   // Beside a unit diagonal, a negative eigenvalue above this may be the Hessian's error.
   constexpr double kFaint = 1e-6;
   const Indices free = Where(IsFree());
   if (!indefinite_ || !newton_.solved || free.size() == 0 ||
       model_.point.size() > kMostForDifferences)
     return std::nullopt;
-  const Constraints& constraints = terrain_->constraints;
+  const Constraints& constraints = problem_->constraints;
   const Vector scale = ProximalFloor(10 * diagonal_)(free).cwiseSqrt().cwiseInverse();
   Matrix scaled = scale.asDiagonal() * model_.hessian.ToMatrix()(free, free) * scale.asDiagonal();
   const Mask slack = constraints.at_most && newton_.multipliers.array() == 0;

@@ -8,7 +8,7 @@
 namespace flexaladin {
 
 // What is fixed while a minimum is sought.
-struct Terrain {
+struct MinimisationProblem {
   Constraints constraints;
   Vector start;
   // Whether every agent declares its objective convex.
@@ -18,10 +18,10 @@ struct Terrain {
 
 // How near a point is to a minimum, by the pooled model there. Nothing in it depends on the units
 // of a parameter, a row or the objective.
-class Appraisal {
+class OptimalityMeasures {
  public:
-  // Borrows the terrain.
-  Appraisal(PooledModel model, const Terrain* terrain);
+  // Borrows the problem.
+  OptimalityMeasures(PooledModel model, const MinimisationProblem* problem);
 
   const PooledModel& model() const { return model_; }
   // The model's Hessian, with negative curvature made positive.
@@ -64,7 +64,7 @@ class Appraisal {
   double Scale() const;
 
   PooledModel model_;
-  const Terrain* terrain_;
+  const MinimisationProblem* problem_;
   Blocks curvature_;
   Vector diagonal_;
   bool indefinite_ = false;

@@ -6,9 +6,9 @@
 
 namespace flexaladin {
 
-std::optional<PooledModel> Pool(const std::vector<Evaluated>& sites, const Vector& point,
+std::optional<PooledModel> Pool(const std::vector<SiteEvaluation>& sites, const Vector& point,
                                 bool coupled) {
-  if (!std::ranges::all_of(sites, &Evaluated::finite)) return std::nullopt;
+  if (!std::ranges::all_of(sites, &SiteEvaluation::finite)) return std::nullopt;
   const Vector zero = Vector::Zero(point.size());
   PooledModel model{.point = point, .gradient = zero, .start_value = 0, .slopes = zero};
   const bool curved =
@@ -18,7 +18,7 @@ std::optional<PooledModel> Pool(const std::vector<Evaluated>& sites, const Vecto
   Vector errors = zero;
   Vector diagonals = zero;
   Index first = 0;
-  for (const Evaluated& site : sites) {
+  for (const SiteEvaluation& site : sites) {
     const Index n = site.gradient.size();
     model.value += site.value;
     if (!site.start_value) model.start_value.reset();

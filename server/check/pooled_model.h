@@ -13,7 +13,7 @@
 namespace flexaladin {
 
 // One site's answer to an evaluation, as evaluation.proto describes it.
-struct Evaluated {
+struct SiteEvaluation {
   std::string site;
   Vector point;
   // Whether the objective is finite at the point. If not, the fields below are not set.
@@ -58,7 +58,7 @@ struct PooledModel {
 };
 
 // Adds the sites' answers up. Gives nothing unless every objective is finite.
-std::optional<PooledModel> Pool(const std::vector<Evaluated>& sites, const Vector& point,
+std::optional<PooledModel> Pool(const std::vector<SiteEvaluation>& sites, const Vector& point,
                                 bool coupled);
 
 }  // namespace flexaladin

@@ -6,7 +6,7 @@
 namespace flexaladin {
 
 TrustRegionSearch::TrustRegionSearch(OptimalityCheck* check, const SearchStart& start, bool near)
-    : check_(check), region_(&check->terrain, start.point, near) {
+    : check_(check), region_(&check->problem, start.point, near) {
   check_->current_search = {region_.trial(), start.is_last_resort};
 }
 
@@ -17,15 +17,15 @@ EvaluationPoints TrustRegionSearch::NextPoints() const {
   return points;
 }
 
-void TrustRegionSearch::Take(std::vector<Evaluated> answers) {
+void TrustRegionSearch::Take(std::vector<SiteEvaluation> answers) {
   const bool better = region_.Take(Pool(answers, region_.trial(), check_->coupled));
-  for (Evaluated& site : answers) site.hessian.reset();
+  for (SiteEvaluation& site : answers) site.hessian.reset();
   if (better)
     check_->SetBest(best()->model(), best()->Residual(), best()->newton().multipliers, answers);
   check_->current_search->point = best() ? best()->model().point : region_.trial();
   last_answers_ = std::move(answers);
   if (!done() || !best()) return;
-  ending_ = Judge();
+  termination_ = Judge();
   verdict_ = *check_->best;
 }
 
@@ -38,33 +38,33 @@ bool TrustRegionSearch::MayHaveStrayed() const {
   const PooledModel& at = best()->model();
   const bool above_start =
       !check_->coupled && at.value > at.start_value.value_or(INFINITY) + best()->Rounding();
-  return !check_->terrain.convex && (ending_ == Ending::kStalled || above_start);
+  return !check_->problem.convex && (termination_ == Termination::kStalled || above_start);
 }
 
-Ending TrustRegionSearch::Judge() {
+Termination TrustRegionSearch::Judge() {
   using State = TrustRegion::State;
-  const Appraisal& at = *best();
+  const OptimalityMeasures& at = *best();
   Diagnoses diagnoses = check_->DiagnoseBest();
   if (region_.state() == State::kUnbounded) {
     diagnoses.AddUnbounded(check_->at_best);
-    return Ending::kUnbounded;
+    return Termination::kUnbounded;
   }
   // Far out on a tail, the values are mostly rounding, and an audit would blame that.
   if (region_.state() == State::kRunningOff) {
     diagnoses.AddRunningOff(region_.running_off());
-    return Ending::kStalled;
+    return Termination::kStalled;
   }
-  if (diagnoses.AddAudits(check_->at_best)) return Ending::kStalled;
+  if (diagnoses.AddAudits(check_->at_best)) return Termination::kStalled;
   if (region_.state() == State::kStalled) {
     diagnoses.AddUndefined(last_answers_);
     if (!at.Settled()) diagnoses.AddStalled(at.Residual(), at.model().noisy);
-    return Ending::kStalled;
+    return Termination::kStalled;
   }
   const Indices flat = at.Flat();
-  const bool plateau = !check_->terrain.convex && at.model().value != 0 &&
+  const bool plateau = !check_->problem.convex && at.model().value != 0 &&
                        (at.curvature().Diagonal()(flat).array() == 0).any();
   if (flat.size() > 0) diagnoses.AddFlat(flat, plateau);
-  return plateau ? Ending::kStalled : Ending::kConverged;
+  return plateau ? Termination::kStalled : Termination::kConverged;
 }
 
 }  // namespace flexaladin

@@ -16,26 +16,26 @@ class TrustRegionSearch {
 
   bool done() const { return region_.state() != TrustRegion::State::kSearching; }
   EvaluationPoints NextPoints() const;
-  void Take(std::vector<Evaluated> answers);
+  void Take(std::vector<SiteEvaluation> answers);
 
   // The functions below are for a search that is done. `best` is absent if an objective is not
   // finite at the start, and the search then has no ending or verdict.
-  const std::optional<Appraisal>& best() const { return region_.best(); }
-  Ending ending() const { return ending_; }
+  const std::optional<OptimalityMeasures>& best() const { return region_.best(); }
+  Termination termination() const { return termination_; }
   const v1::Verdict& verdict() const { return verdict_; }
-  const std::vector<Evaluated>& last_answers() const { return last_answers_; }
+  const std::vector<SiteEvaluation>& last_answers() const { return last_answers_; }
   // Whether it has a best point, and that is above `value` by more than rounding.
   bool IsAbove(double value) const;
   // Whether its start may lie in a worse valley than the job's own start.
   bool MayHaveStrayed() const;
 
  private:
-  Ending Judge();
+  Termination Judge();
 
   OptimalityCheck* check_;
   TrustRegion region_;
-  std::vector<Evaluated> last_answers_;
-  Ending ending_ = Ending::kStalled;
+  std::vector<SiteEvaluation> last_answers_;
+  Termination termination_ = Termination::kStalled;
   v1::Verdict verdict_;
 };
 

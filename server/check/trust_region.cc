@@ -22,15 +22,15 @@ constexpr double kFading = 0.6;
 // Thresholds for the ratio of a step's actual fall to its predicted fall.
 constexpr double kPoor = 0.25;
 
-bool MeetsRows(const Terrain& terrain, const Vector& point) {
+bool MeetsRows(const MinimisationProblem& problem, const Vector& point) {
   constexpr double kRoundedRow = 1e-12;
-  const Constraints& constraints = terrain.constraints;
+  const Constraints& constraints = problem.constraints;
   return (constraints.Unmet(point).array() <= kRoundedRow * constraints.RowSizes(point).array())
       .all();
 }
 
 // The objective's size, also where its terms happen to cancel.
-double SizeOf(const Appraisal& at) {
+double SizeOf(const OptimalityMeasures& at) {
   const PooledModel& model = at.model();
   const double size = model.size + model.gradient.cwiseAbs().dot(model.point.cwiseAbs());
   if (size > 0) return size;
@@ -39,9 +39,9 @@ double SizeOf(const Appraisal& at) {
 
 }  // namespace
 
-TrustRegion::TrustRegion(const Terrain* terrain, const Vector& from, bool near)
-    : terrain_(terrain),
-      trial_(terrain->constraints.Clamp(from)),
+TrustRegion::TrustRegion(const MinimisationProblem* problem, const Vector& from, bool near)
+    : problem_(problem),
+      trial_(problem->constraints.Clamp(from)),
       audits_(near),
       steepest_(Vector::Zero(from.size())) {}
 
@@ -58,7 +58,7 @@ bool TrustRegion::Take(std::optional<PooledModel> model) {
     accepted = model && model->value < best_->model().value - best_->Rounding();
   // Only a whole step meets the coupling's constraints.
   if (accepted && !best_meets_rows_)
-    best_meets_rows_ = (move_ == Move::kOntoRows && refused_ == 0) || MeetsRows(*terrain_, trial_);
+    best_meets_rows_ = (move_ == Move::kOntoRows && refused_ == 0) || MeetsRows(*problem_, trial_);
   refused_ = accepted ? 0 : refused_ + 1;
   if (accepted) Adopt(*std::move(model));
   ++steps_;
@@ -101,12 +101,12 @@ bool TrustRegion::Learn(const std::optional<PooledModel>& model, double agreemen
 // The damping is far above the curvature along the step, so it corrects only across the valley.
 bool TrustRegion::ProposeBackToValley(const PooledModel& model) {
   constexpr double kAcross = 30;
-  if (terrain_->convex || predicted_ <= best_->Rounding()) return false;
+  if (problem_->convex || predicted_ <= best_->Rounding()) return false;
   const Blocks curvature = model.hessian.Map(
       [](const Curvature& block, Index /*first*/) { return FlipNegativeCurvature(block); });
   const double damping = kAcross * predicted_ / std::pow(Length(step_), 2);
   const QpSolution back = SolveQp(curvature.Plus(damping * Metric()), model.gradient, model.point,
-                                  terrain_->constraints);
+                                  problem_->constraints);
   if (!back.solved) return false;
   const Vector step = back.point - model.point;
   const double rise = model.value - best_->model().value;
@@ -118,7 +118,7 @@ bool TrustRegion::ProposeBackToValley(const PooledModel& model) {
 }
 
 void TrustRegion::Adopt(PooledModel model) {
-  Appraisal next(std::move(model), terrain_);
+  OptimalityMeasures next(std::move(model), problem_);
   const Vector diagonal = next.curvature().Diagonal();
   if (move_ == Move::kDownhill) {
     WatchDrift(next);
@@ -142,7 +142,7 @@ void TrustRegion::Adopt(PooledModel model) {
 }
 
 // Towards a minimum Newton's steps shrink. Along a tail like exp(-x) they stay as long.
-void TrustRegion::WatchDrift(const Appraisal& next) {
+void TrustRegion::WatchDrift(const OptimalityMeasures& next) {
   const Eigen::ArrayXd moves =
       (best_->RelativeStep().array() > kStill)
           .select(steepest_.cwiseSqrt().cwiseProduct(best_->NewtonStep()), 0)
@@ -152,8 +152,8 @@ void TrustRegion::WatchDrift(const Appraisal& next) {
   const double kept = next.NewtonStep()[j] / best_->NewtonStep()[j];
   const bool fading = next.gain() < kFading * best_->gain() ||
                       next.curvature().Diagonal()[j] < kFading * best_->curvature().Diagonal()[j];
-  const Constraints& constraints = terrain_->constraints;
-  const double way = best_->model().point[j] - terrain_->start[j];
+  const Constraints& constraints = problem_->constraints;
+  const double way = best_->model().point[j] - problem_->start[j];
   const bool open =
       way * next.NewtonStep()[j] > 0 &&
       std::isinf(next.NewtonStep()[j] > 0 ? constraints.upper[j] : constraints.lower[j]);
@@ -204,7 +204,7 @@ TrustRegion::State TrustRegion::ProposeOntoRows() {
   move_ = Move::kOntoRows;
   trial_ = refused_ == 0
                ? step.point
-               : terrain_->constraints.Clamp(from + std::ldexp(1, -refused_) * (step.point - from));
+               : problem_->constraints.Clamp(from + std::ldexp(1, -refused_) * (step.point - from));
   return State::kSearching;
 }
 
@@ -212,7 +212,7 @@ TrustRegion::State TrustRegion::ProposeDownhill() {
   const PooledModel& from = best_->model();
   if (radius_ == 0 && refused_ == 0) {
     const double own = Length(from.point);
-    radius_ = terrain_->convex || own == 0 ? std::max(own, std::sqrt(2 * SizeOf(*best_))) : own;
+    radius_ = problem_->convex || own == 0 ? std::max(own, std::sqrt(2 * SizeOf(*best_))) : own;
   }
   QpSolution step = stretch_ > 1 ? Step(0) : best_->newton();
   cut_short_ = !step.solved || Length(step.point - from.point) > radius_;
@@ -261,7 +261,7 @@ TrustRegion::State TrustRegion::Conclude() {
       step && tries < kMostTriesOffSaddle) {
     refused_ = tries;
     move_ = Move::kOffSaddle;
-    trial_ = terrain_->constraints.Clamp(at.point + *step);
+    trial_ = problem_->constraints.Clamp(at.point + *step);
     return State::kSearching;
   }
   return State::kAtMinimum;
@@ -275,7 +275,7 @@ bool TrustRegion::IsUnbounded(double fallen) const {
       at.point.cwiseAbs().maxCoeff() > std::sqrt(kMaxMagnitude))
     return true;
   if (-at.value <= fallen * first_size_ || best_->gain() < -at.value / kFar) return false;
-  const Constraints& constraints = terrain_->constraints;
+  const Constraints& constraints = problem_->constraints;
   // A parameter between two bounds has no part in a way without end.
   const Vector way =
       (constraints.upper - constraints.lower).array().isFinite().select(0, at.point - first_point_);
@@ -302,7 +302,7 @@ double TrustRegion::Length(const Vector& step) const {
 
 QpSolution TrustRegion::Step(double damping) const {
   return SolveQp(best_->curvature().Plus(damping * Metric(), 1 / stretch_), best_->model().gradient,
-                 best_->model().point, terrain_->constraints);
+                 best_->model().point, problem_->constraints);
 }
 
 }  // namespace flexaladin

@@ -19,8 +19,8 @@ class TrustRegion {
     kStalled,
   };
 
-  // Borrows the terrain. With `near`, the point is thought to be the minimum.
-  TrustRegion(const Terrain* terrain, const Vector& from, bool near);
+  // Borrows the problem. With `near`, the point is thought to be the minimum.
+  TrustRegion(const MinimisationProblem* problem, const Vector& from, bool near);
 
   State state() const { return state_; }
   // While searching: where to evaluate next, and whether with an audit. Only an audited point is
@@ -32,7 +32,7 @@ class TrustRegion {
   bool Take(std::optional<PooledModel> model);
 
   // The best point so far; absent if the objective is not finite at the first point.
-  const std::optional<Appraisal>& best() const { return best_; }
+  const std::optional<OptimalityMeasures>& best() const { return best_; }
   // The parameters that were last seen to drift, and in that state run off.
   const Indices& running_off() const { return running_off_; }
 
@@ -53,7 +53,7 @@ class TrustRegion {
   // promises what the step should have gained.
   bool ProposeBackToValley(const PooledModel& model);
   void Adopt(PooledModel model);
-  void WatchDrift(const Appraisal& next);
+  void WatchDrift(const OptimalityMeasures& next);
 
   State Propose();
   State ProposeOntoRows();
@@ -69,9 +69,9 @@ class TrustRegion {
   double Length(const Vector& step) const;
   QpSolution Step(double damping) const;
 
-  const Terrain* terrain_;
+  const MinimisationProblem* problem_;
   State state_ = State::kSearching;
-  std::optional<Appraisal> best_;
+  std::optional<OptimalityMeasures> best_;
   bool best_is_audited_ = false;
   bool best_meets_rows_ = false;
   Vector trial_;

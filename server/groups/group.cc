@@ -57,8 +57,8 @@ size_t Group::WithRows() const {
 absl::Status Group::Gather() {
   std::map<std::string, const v1::Introduction*> members;
   for (const auto& [name, site] : sites_) members[name] = &site.introduction.value();
-  ASSIGN_OR_RETURN(gathering_, Gathering::Begin(task_, members, last_step_ + 1));
-  last_step_ += Gathering::kMostSteps;
+  ASSIGN_OR_RETURN(gathering_, ProfileAggregation::Begin(task_, members, last_step_ + 1));
+  last_step_ += ProfileAggregation::kMostSteps;
   SendGathering();
   return absl::OkStatus();
 }

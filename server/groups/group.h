@@ -85,7 +85,7 @@ class Group {
   std::string newcomer_;
   uint64_t last_step_ = 0;
   // The group first has a gathering and then a relay, and neither while a member is away.
-  std::optional<Gathering> gathering_;
+  std::optional<ProfileAggregation> gathering_;
   std::optional<v1::Profile> profile_;
   std::optional<Relay> relay_;
   size_t most_bytes_ = 0;

@@ -9,10 +9,10 @@
 
 namespace flexaladin {
 
-absl::StatusOr<Gathering> Gathering::Begin(
+absl::StatusOr<ProfileAggregation> ProfileAggregation::Begin(
     const v1::Task* task, const std::map<std::string, const v1::Introduction*>& members,
     uint64_t first_step) {
-  Gathering made(task);
+  ProfileAggregation made(task);
   std::vector<SiteProfile> outlines;
   for (const auto& [site, introduction] : members) {
     const v1::Profile& outline = introduction->outline();
@@ -34,7 +34,7 @@ absl::StatusOr<Gathering> Gathering::Begin(
   return made;
 }
 
-absl::Status Gathering::Ask(uint64_t step, const Vector& means) {
+absl::Status ProfileAggregation::Ask(uint64_t step, const Vector& means) {
   request_.mutable_masking()->set_step(step);
   EncodeVector(means, request_.mutable_means());
   ASSIGN_OR_RETURN(ArrayLengths lengths, ProfileLengths(request_.outline(), means));
@@ -43,7 +43,7 @@ absl::Status Gathering::Ask(uint64_t step, const Vector& means) {
   return absl::OkStatus();
 }
 
-absl::StatusOr<std::optional<v1::Profile>> Gathering::Advance() {
+absl::StatusOr<std::optional<v1::Profile>> ProfileAggregation::Advance() {
   ASSIGN_OR_RETURN(Arrays totals, sum_->Open());
   totals_.merge(totals);
   if (task_->has_table() && request_.means().empty()) {

@@ -12,14 +12,14 @@ namespace flexaladin {
 
 // Makes a group's profile from its members' introductions, in one masked step or two. It knows
 // nothing of links.
-class Gathering {
+class ProfileAggregation {
  public:
   // The steps that it may take.
   static constexpr uint64_t kMostSteps = 2;
 
   // Takes every member's introduction by name; at least one must have rows. Borrows the task. An
   // error says why they do not fit together.
-  static absl::StatusOr<Gathering> Begin(
+  static absl::StatusOr<ProfileAggregation> Begin(
       const v1::Task* task, const std::map<std::string, const v1::Introduction*>& members,
       uint64_t first_step);
 
@@ -31,7 +31,7 @@ class Gathering {
   absl::StatusOr<std::optional<v1::Profile>> Advance();
 
  private:
-  explicit Gathering(const v1::Task* task) : task_(task) {}
+  explicit ProfileAggregation(const v1::Task* task) : task_(task) {}
 
   absl::Status Ask(uint64_t step, const Vector& means);
 

@@ -47,7 +47,7 @@ Relay::Relay(const v1::Profile& profile, v1::Plan plan, uint64_t* last_step)
       last_step_(last_step) {}
 
 absl::Status Relay::Ask(const v1::RoundRequest& request, const ArrayLengths& sum_lengths,
-                        const Report* standing) {
+                        const Report* stored) {
   if (Serves(request)) {
     request_.set_id(request.id());
     request_.set_sent_micros(request.sent_micros());
@@ -63,7 +63,7 @@ absl::Status Relay::Ask(const v1::RoundRequest& request, const ArrayLengths& sum
   request_.set_standing_report_id(step == steps_.end() ? 0 : step->second);
   request_.mutable_masking()->set_form(FormFor(request));
   int words = AsksForReport(request) ? words_for_reports_ : MaskedSum::kWordsForAnyScale;
-  if (standing != nullptr) words = std::max(words, WordsToResolve(standing->curvature));
+  if (stored != nullptr) words = std::max(words, WordsToResolve(stored->curvature));
   return BeginStep(request.has_sum() ? sum_lengths : ShareLengths(request_), words);
 }
 

@@ -24,10 +24,10 @@ class Relay {
   // `profile` is the group's, and `last_step` counts all the steps of its members. Borrows that.
   Relay(const v1::Profile& profile, v1::Plan plan, uint64_t* last_step);
 
-  // `sum_lengths` are those of the request's sum, if it has one. The group's standing report, which
+  // `sum_lengths` are those of the request's sum, if it has one. The group's stored report, which
   // may be null, shows how fine the numbers must be.
   absl::Status Ask(const v1::RoundRequest& request, const ArrayLengths& sum_lengths,
-                   const Report* standing);
+                   const Report* stored);
   // After Ask: the request for the members that the sum awaits.
   const v1::RoundRequest& request() const { return request_; }
   // The open step's sum; null if no step is open.

@@ -36,7 +36,7 @@ bool Roles::IsAnalyst(const PeerIdentity& peer) const {
   return peer.is_analyst || FindListed(analysts, peer) != nullptr;
 }
 
-absl::StatusOr<Caller> Roles::Identify(const Certified& peer, const std::string& claimed) const {
+absl::StatusOr<Caller> Roles::Identify(const OptionalPeer& peer, const std::string& claimed) const {
   if (!peer)
     return Caller{.name = claimed.empty() ? "anonymous" : Abridged(claimed, kMaxNameBytes)};
   const auto deny = [&](const char* why) {

@@ -33,7 +33,7 @@ struct Roles {
   // An error names the flag.
   absl::Status Check() const;
   // `claimed` is the name for a caller without a certificate. Fails with kPermissionDenied.
-  absl::StatusOr<Caller> Identify(const Certified& peer, const std::string& claimed) const;
+  absl::StatusOr<Caller> Identify(const OptionalPeer& peer, const std::string& claimed) const;
   bool IsSite(const PeerIdentity& peer) const;
   bool IsAnalyst(const PeerIdentity& peer) const;
 };

@@ -19,7 +19,7 @@ class AnalystCall {
   virtual void Refuse(const absl::Status& error) = 0;
 
   Method method{};
-  Certified peer;
+  OptionalPeer peer;
   // The request's bytes, which are within a size limit but otherwise unchecked.
   std::string request;
 };

@@ -16,11 +16,11 @@ absl::Status ReplyWith(const absl::StatusOr<Reply>& reply, AnalystCall* call) {
 
 }  // namespace
 
-void Switchboard::Take(std::unique_ptr<AnalystCall> call, absl::Time now) {
+void AnalystDispatcher::Take(std::unique_ptr<AnalystCall> call, absl::Time now) {
   if (const absl::Status done = Dispatch(call, now); !done.ok()) call->Refuse(done);
 }
 
-absl::Status Switchboard::Dispatch(std::unique_ptr<AnalystCall>& call, absl::Time now) {
+absl::Status AnalystDispatcher::Dispatch(std::unique_ptr<AnalystCall>& call, absl::Time now) {
   using enum AnalystCall::Method;
   constexpr absl::Duration kLongestWatch = absl::Seconds(10);
   ASSIGN_OR_RETURN(Caller caller, hub_->roles().Identify(call->peer, ""));
@@ -47,7 +47,7 @@ absl::Status Switchboard::Dispatch(std::unique_ptr<AnalystCall>& call, absl::Tim
   return absl::OkStatus();
 }
 
-void Switchboard::AnswerWatchers(absl::Time now) {
+void AnalystDispatcher::AnswerWatchers(absl::Time now) {
   if (std::exchange(changes_seen_, hub_->changes()) == hub_->changes() && now < NextWake()) return;
   std::erase_if(watchers_, [&](const Watcher& watcher) {
     // The hub forgets no job, and this caller has seen this one.
@@ -58,7 +58,7 @@ void Switchboard::AnswerWatchers(absl::Time now) {
   });
 }
 
-absl::Time Switchboard::NextWake() const {
+absl::Time AnalystDispatcher::NextWake() const {
   return watchers_.empty() ? absl::InfiniteFuture() : watchers_.front().until;
 }
 

@@ -9,10 +9,10 @@
 namespace flexaladin {
 
 // Puts analysts' calls through to a hub, and holds those that watch a job until it changes.
-class Switchboard {
+class AnalystDispatcher {
  public:
   // Borrows the hub.
-  explicit Switchboard(StandingHub* hub) : hub_(hub) {}
+  explicit AnalystDispatcher(StandingHub* hub) : hub_(hub) {}
 
   void Take(std::unique_ptr<AnalystCall> call, absl::Time now);
   // Call it after anything has happened to the hub, and when NextWake has come.

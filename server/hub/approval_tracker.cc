@@ -18,18 +18,18 @@ bool Concerns(const v1::Proposal& proposal, const std::string& site) {
 
 }  // namespace
 
-void SiteBoard::OnArrival(const std::string& name, LinkId link) {
+void ApprovalTracker::OnArrival(const std::string& name, LinkId link) {
   Site& site = sites_[name];
   site.link = link;
   SendAgenda(name, site);
 }
 
-void SiteBoard::OnDeparture(const std::string& name) {
+void ApprovalTracker::OnDeparture(const std::string& name) {
   Site& site = sites_.at(name);
   site = {.decisions = std::move(site.decisions)};
 }
 
-void SiteBoard::OnDecisions(const std::string& name, const v1::Decisions& decisions) {
+void ApprovalTracker::OnDecisions(const std::string& name, const v1::Decisions& decisions) {
   Site& site = sites_.at(name);
   for (const v1::Decision& decision : decisions.decisions()) {
     if (!site.told || !site.told->contains(decision.job())) continue;
@@ -40,11 +40,11 @@ void SiteBoard::OnDecisions(const std::string& name, const v1::Decisions& decisi
   }
 }
 
-void SiteBoard::SendAgendas() {
+void ApprovalTracker::SendAgendas() {
   for (auto& [name, site] : sites_) SendAgenda(name, site);
 }
 
-void SiteBoard::SendAgenda(const std::string& name, Site& site) {
+void ApprovalTracker::SendAgenda(const std::string& name, Site& site) {
   std::erase_if(site.decisions,
                 [&](const auto& each) { return !queue_->open().contains(each.first); });
   std::erase_if(site.answered, [&](uint32_t job) { return !queue_->open().contains(job); });
@@ -62,28 +62,29 @@ void SiteBoard::SendAgenda(const std::string& name, Site& site) {
   site.told = std::move(jobs);
 }
 
-std::optional<LinkId> SiteBoard::LinkOf(const std::string& name) const {
+std::optional<LinkId> ApprovalTracker::LinkOf(const std::string& name) const {
   const auto found = sites_.find(name);
   return found == sites_.end() ? std::nullopt : found->second.link;
 }
 
-SiteBoard::Stances SiteBoard::StancesOn(uint32_t job, const std::vector<std::string>& sites) const {
+ApprovalTracker::Readiness ApprovalTracker::ReadinessFor(
+    uint32_t job, const std::vector<std::string>& sites) const {
   const Site never_seen;
-  Stances stances;
+  Readiness readiness;
   for (const std::string& name : sites) {
     const Site& site = sites_.contains(name) ? sites_.at(name) : never_seen;
     const auto decision = site.decisions.find(job);
     const bool known = decision != site.decisions.end();
     const bool approved = known && decision->second.verdict() == v1::Decision::VERDICT_APPROVED;
-    if (!approved) stances.unapproved.push_back(name);
-    if (!site.link) stances.offline.push_back(name);
-    stances.awaits_staff |= known && !approved;
-    stances.ready &= approved && site.answered.contains(job);
+    if (!approved) readiness.unapproved.push_back(name);
+    if (!site.link) readiness.offline.push_back(name);
+    readiness.awaits_staff |= known && !approved;
+    readiness.ready &= approved && site.answered.contains(job);
   }
-  return stances;
+  return readiness;
 }
 
-std::optional<SiteBoard::Rejection> SiteBoard::FindRejection(uint32_t job) const {
+std::optional<ApprovalTracker::Rejection> ApprovalTracker::FindRejection(uint32_t job) const {
   for (const auto& [name, site] : sites_) {
     const auto decision = site.decisions.find(job);
     if (decision != site.decisions.end() &&

@@ -13,10 +13,10 @@ namespace flexaladin {
 
 // Puts a hub's open jobs to its sites, and keeps their decisions. None of this is stored: a site
 // says it all again on each link.
-class SiteBoard {
+class ApprovalTracker {
  public:
   // How some sites stand on a job.
-  struct Stances {
+  struct Readiness {
     std::vector<std::string> unapproved;
     std::vector<std::string> offline;
     // Whether some site's staff have it before them. Only people can end that wait.
@@ -30,7 +30,7 @@ class SiteBoard {
   };
 
   // Borrows both.
-  SiteBoard(const JobQueue* queue, Effects* effects) : queue_(queue), effects_(effects) {}
+  ApprovalTracker(const JobQueue* queue, Effects* effects) : queue_(queue), effects_(effects) {}
 
   void OnArrival(const std::string& name, LinkId link);
   void OnDeparture(const std::string& name);
@@ -39,7 +39,7 @@ class SiteBoard {
   void SendAgendas();
 
   std::optional<LinkId> LinkOf(const std::string& name) const;
-  Stances StancesOn(uint32_t job, const std::vector<std::string>& sites) const;
+  Readiness ReadinessFor(uint32_t job, const std::vector<std::string>& sites) const;
   std::optional<Rejection> FindRejection(uint32_t job) const;
 
  private:

@@ -36,7 +36,7 @@ Federation::Federation(int sites, const std::vector<std::string>& allowed, Host*
       host_(host),
       effects_(effects) {}
 
-void Federation::OnLinkOpened(LinkId link, absl::Time now, Certified peer) {
+void Federation::OnLinkOpened(LinkId link, absl::Time now, OptionalPeer peer) {
   FLEXALADIN_CHECK(!links_.contains(link));
   links_[link] = {.peer = std::move(peer)};
   SetTimer(link, now + kHelloTime);
@@ -59,7 +59,7 @@ void Federation::OnLinkClosed(LinkId link) {
   holders_.erase(name);
   host_->OnDeparture(name);
   const auto contender = contenders_.extract(name);
-  if (contender && !last_word_ && !farewell_) GiveName(contender.mapped());
+  if (contender && !last_word_ && !goodbye_for_) GiveName(contender.mapped());
 }
 
 void Federation::OnMessage(LinkId link, absl::string_view bytes, absl::Time now) {
@@ -100,7 +100,7 @@ size_t Federation::SizeLimit(LinkId link) const {
   return name ? host_->SizeLimit(*name) : kMaxHelloBytes;
 }
 
-absl::Status Federation::CheckIdentity(const v1::Hello& hello, const Certified& peer) const {
+absl::Status Federation::CheckIdentity(const v1::Hello& hello, const OptionalPeer& peer) const {
   if (hello.protocol_version() != kProtocolVersion) {
     return Failed("it speaks protocol version ", hello.protocol_version(),
                   ", and the coordinator speaks version ", kProtocolVersion);
@@ -124,9 +124,9 @@ void Federation::OnHello(LinkId link, const v1::Hello& hello, absl::Time now) {
   }
   links_.at(link).name = name;
   links_.at(link).instance = hello.instance();
-  const Certified& peer = links_.at(link).peer;
+  const OptionalPeer& peer = links_.at(link).peer;
   absl::Status admitted = CheckIdentity(hello, peer);
-  if (admitted.ok() && farewell_) return Dismiss(link, farewell_(name));
+  if (admitted.ok() && goodbye_for_) return Dismiss(link, goodbye_for_(name));
   if (admitted.ok()) admitted = host_->Admit(hello, peer);
   if (!admitted.ok()) return Refuse(link, std::string(admitted.message()));
   if (!holders_.contains(name)) return GiveName(link);
@@ -191,13 +191,13 @@ void Federation::DismissAll(v1::Goodbye::Reason reason, const std::string& messa
   while (!links_.empty()) Dismiss(links_.begin()->first, *last_word_);
 }
 
-void Federation::DismissEach(Farewell farewell) {
-  farewell_ = std::move(farewell);
+void Federation::DismissEach(MakeGoodbyeFor goodbye_for) {
+  goodbye_for_ = std::move(goodbye_for);
   std::map<LinkId, std::string> named;
   for (const auto& [id, link] : links_) {
     if (!link.name.empty()) named[id] = link.name;
   }
-  for (const auto& [id, name] : named) Dismiss(id, farewell_(name));
+  for (const auto& [id, name] : named) Dismiss(id, goodbye_for_(name));
 }
 
 std::optional<std::string> Federation::NameOf(LinkId link) const {

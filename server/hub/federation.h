@@ -32,7 +32,7 @@ class Federation {
     virtual ~Host() = default;
 
     // Whether a site that has proved its name may come in.
-    virtual absl::Status Admit(const v1::Hello& hello, const Certified& peer) = 0;
+    virtual absl::Status Admit(const v1::Hello& hello, const OptionalPeer& peer) = 0;
     virtual void OnArrival(const std::string& name, LinkId link) = 0;
     // Parsing takes several times a message's size, so a site may send only what it has use for.
     virtual size_t SizeLimit(const std::string& name) const = 0;
@@ -43,13 +43,13 @@ class Federation {
     // The name's link has ended, for whatever reason.
     virtual void OnDeparture(const std::string& name) = 0;
   };
-  using Farewell = std::function<v1::Goodbye(const std::string& name)>;
+  using MakeGoodbyeFor = std::function<v1::Goodbye(const std::string& name)>;
 
   // `allowed` lists the only names that may join, unless it is empty. Borrows the last two.
   Federation(int sites, const std::vector<std::string>& allowed, Host* host, Effects* effects);
 
   // What a driver reports. Times never go backwards.
-  void OnLinkOpened(LinkId link, absl::Time now, Certified peer = std::nullopt);
+  void OnLinkOpened(LinkId link, absl::Time now, OptionalPeer peer = std::nullopt);
   void OnLinkClosed(LinkId link);
   // `bytes` should be an AgentMessage, and may be anything.
   void OnMessage(LinkId link, absl::string_view bytes, absl::Time now);
@@ -67,13 +67,13 @@ class Federation {
   // Dismisses every link, and each that opens later.
   void DismissAll(v1::Goodbye::Reason reason, const std::string& message);
   // As DismissAll, but with a goodbye for each name, so a link waits until it has said Hello.
-  void DismissEach(Farewell farewell);
+  void DismissEach(MakeGoodbyeFor goodbye_for);
   bool has_links() const { return !links_.empty(); }
 
  private:
   struct Link {
     std::string name;  // Empty before its Hello.
-    Certified peer;
+    OptionalPeer peer;
     uint64_t instance = 0;
     absl::Time timer = absl::InfiniteFuture();
   };
@@ -81,7 +81,7 @@ class Federation {
   // The site's name, once the link holds it.
   std::optional<std::string> NameOf(LinkId link) const;
   void OnHello(LinkId link, const v1::Hello& hello, absl::Time now);
-  absl::Status CheckIdentity(const v1::Hello& hello, const Certified& peer) const;
+  absl::Status CheckIdentity(const v1::Hello& hello, const OptionalPeer& peer) const;
   void OnProbeReply(const std::string& name);
   void GiveName(LinkId link);
   // Each of these three says goodbye, and forgets the link.
@@ -100,7 +100,7 @@ class Federation {
   std::map<std::string, LinkId> contenders_;
   std::set<std::pair<absl::Time, LinkId>> timers_;
   std::optional<v1::Goodbye> last_word_;
-  Farewell farewell_;
+  MakeGoodbyeFor goodbye_for_;
   uint64_t warnings_ = 0;
 };
 

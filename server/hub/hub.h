@@ -28,7 +28,7 @@ class Hub : protected Federation::Host {
   virtual Effects TakeEffects() { return std::exchange(effects_, {}); }
 
   // The reply to a status call, or why this caller may not have it.
-  virtual absl::StatusOr<v1::RunStatus> Describe(const Certified& caller) const = 0;
+  virtual absl::StatusOr<v1::RunStatus> Describe(const OptionalPeer& caller) const = 0;
   // Stops waiting for absent sites, for a driver that knows that none will return.
   virtual void LosePatience() = 0;
   // Ends the running analysis so that it can resume, and tells the sites to come back.

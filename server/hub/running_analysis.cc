@@ -24,8 +24,8 @@ std::string CheckpointFile(uint32_t job, int analysis) {
 
 }  // namespace
 
-Execution::Execution(const v1::Proposal& proposal, int analysis, uint64_t serial, Store* store,
-                     absl::Time now)
+RunningAnalysis::RunningAnalysis(const v1::Proposal& proposal, int analysis, uint64_t serial,
+                                 Store* store, absl::Time now)
     : settings_(proposal.study().analyses(analysis)),
       sites_(SitesOf(proposal, analysis)),
       store_(store),
@@ -36,11 +36,11 @@ Execution::Execution(const v1::Proposal& proposal, int analysis, uint64_t serial
   assignment_.set_serial(serial);
 }
 
-absl::StatusOr<std::unique_ptr<Execution>> Execution::Start(const v1::Proposal& proposal,
-                                                            int analysis, uint64_t serial,
-                                                            Store* store, absl::Time now) {
-  std::unique_ptr<Execution> made(new Execution(proposal, analysis, serial, store, now));
-  ASSIGN_OR_RETURN(Job job, ToJob(made->settings_));
+absl::StatusOr<std::unique_ptr<RunningAnalysis>> RunningAnalysis::Start(
+    const v1::Proposal& proposal, int analysis, uint64_t serial, Store* store, absl::Time now) {
+  std::unique_ptr<RunningAnalysis> made(
+      new RunningAnalysis(proposal, analysis, serial, store, now));
+  ASSIGN_OR_RETURN(JobOptions job, ToJobOptions(made->settings_));
   job.agents = static_cast<int>(made->sites_.size());
   job.allow_sites = made->sites_;
   if (const absl::Status resumed = made->Resume(job, now); !resumed.ok()) {
@@ -53,7 +53,7 @@ absl::StatusOr<std::unique_ptr<Execution>> Execution::Start(const v1::Proposal& 
   return made;
 }
 
-absl::Status Execution::Resume(const Job& job, absl::Time now) {
+absl::Status RunningAnalysis::Resume(const JobOptions& job, absl::Time now) {
   ASSIGN_OR_RETURN(const std::optional<std::string> bytes,
                    store_->Read(CheckpointFile(assignment_.job(), analysis())));
   if (!bytes) return absl::OkStatus();
@@ -70,25 +70,25 @@ absl::Status Execution::Resume(const Job& job, absl::Time now) {
   return absl::OkStatus();
 }
 
-void Execution::Forget(Store* store, uint32_t job, int analysis) {
+void RunningAnalysis::Forget(Store* store, uint32_t job, int analysis) {
   store->Discard(CheckpointFile(job, analysis));
 }
 
-void Execution::Invite(const std::string& name, LinkId link) {
+void RunningAnalysis::Invite(const std::string& name, LinkId link) {
   *run_->Invite(name, link)->mutable_assignment() = assignment_;
 }
 
-void Execution::OnTime(absl::Time now) {
+void RunningAnalysis::OnTime(absl::Time now) {
   // Saved before the run moves on, so that the time it takes counts against no deadline.
   if (unsaved_ && now >= next_save_) return SaveCheckpoint(now);
   run_->OnTime(now);
 }
 
-absl::Time Execution::NextWake() const {
+absl::Time RunningAnalysis::NextWake() const {
   return std::min(run_->NextWake(), unsaved_ ? next_save_ : absl::InfiniteFuture());
 }
 
-void Execution::Flush(Effects* effects) {
+void RunningAnalysis::Flush(Effects* effects) {
   constexpr size_t kMostRowBytes = size_t{2} << 20;
   Effects own = std::exchange(effects_, {});
   unsaved_ |= own.progressed;
@@ -102,12 +102,12 @@ void Execution::Flush(Effects* effects) {
   }
 }
 
-void Execution::SaveCheckpoint(absl::Time now) {
+void RunningAnalysis::SaveCheckpoint(absl::Time now) {
   // The hub waits for the disk, so a large checkpoint is saved less often.
   constexpr double kBytesPerSecond = 1e7;
   std::optional<Snapshot> snapshot = run_->TakeSnapshot();
   if (!std::exchange(unsaved_, false) || !snapshot) return;
-  *snapshot->header.mutable_course() = CourseSoFar();
+  *snapshot->header.mutable_course() = HistorySoFar();
   double size = 0;
   const absl::Status saved =
       store_->Replace(CheckpointFile(job(), analysis()), [&](const ByteSink& sink) {
@@ -123,14 +123,14 @@ void Execution::SaveCheckpoint(absl::Time now) {
   next_save_ = now + absl::Seconds(1 + size / kBytesPerSecond);
 }
 
-v1::Course Execution::CourseSoFar() const {
+v1::Course RunningAnalysis::HistorySoFar() const {
   v1::Course course;
   history_.CopyTo(&course);
   course.set_rows(rows_);
   return course;
 }
 
-std::string Execution::Key(const std::string& salt) const {
+std::string RunningAnalysis::Key(const std::string& salt) const {
   v1::Analysis settings = settings_;
   // These settings decide how long the rounds take, and not where they end.
   settings.clear_name();
@@ -150,10 +150,10 @@ std::string Execution::Key(const std::string& salt) const {
   return Sha256(hashes);
 }
 
-absl::StatusOr<v1::AnalysisOutput> Execution::Output() const {
+absl::StatusOr<v1::AnalysisOutput> RunningAnalysis::Output() const {
   v1::AnalysisOutput output;
   ASSIGN_OR_RETURN(*output.mutable_result(), run_->outcome().value());
-  *output.mutable_course() = CourseSoFar();
+  *output.mutable_course() = HistorySoFar();
   return output;
 }
 

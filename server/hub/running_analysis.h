@@ -12,13 +12,13 @@
 namespace flexaladin {
 
 // The analysis that a hub is running: a JobRun, with its checkpoints and the course of its rounds.
-class Execution {
+class RunningAnalysis {
  public:
   // Starts a job's next analysis. Resumes from a checkpoint if the store, which it borrows, has one
   // that it can use.
-  static absl::StatusOr<std::unique_ptr<Execution>> Start(const v1::Proposal& proposal,
-                                                          int analysis, uint64_t serial,
-                                                          Store* store, absl::Time now);
+  static absl::StatusOr<std::unique_ptr<RunningAnalysis>> Start(const v1::Proposal& proposal,
+                                                                int analysis, uint64_t serial,
+                                                                Store* store, absl::Time now);
   // Removes the checkpoint of an analysis that has ended.
   static void Forget(Store* store, uint32_t job, int analysis);
 
@@ -44,11 +44,11 @@ class Execution {
   absl::StatusOr<v1::AnalysisOutput> Output() const;
 
  private:
-  Execution(const v1::Proposal& proposal, int analysis, uint64_t serial, Store* store,
-            absl::Time now);
+  RunningAnalysis(const v1::Proposal& proposal, int analysis, uint64_t serial, Store* store,
+                  absl::Time now);
 
-  absl::Status Resume(const Job& job, absl::Time now);
-  v1::Course CourseSoFar() const;
+  absl::Status Resume(const JobOptions& job, absl::Time now);
+  v1::Course HistorySoFar() const;
 
   v1::Assignment assignment_;
   v1::Analysis settings_;

@@ -10,7 +10,8 @@
 namespace flexaladin {
 
 absl::StatusOr<std::unique_ptr<SingleJobHub>> SingleJobHub::Create(
-    const Job& job, const Snapshot* saved, absl::Time now, const std::string& operator_name) {
+    const JobOptions& job, const Snapshot* saved, absl::Time now,
+    const std::string& operator_name) {
   std::unique_ptr<SingleJobHub> made(new SingleJobHub(job));
   made->status_callers_ = job.allow_sites;
   if (!job.allow_sites.empty()) made->status_callers_.push_back(operator_name);
@@ -22,7 +23,7 @@ absl::StatusOr<std::unique_ptr<SingleJobHub>> SingleJobHub::Create(
   return made;
 }
 
-absl::Status SingleJobHub::Admit(const v1::Hello& hello, const Certified& /*peer*/) {
+absl::Status SingleJobHub::Admit(const v1::Hello& hello, const OptionalPeer& /*peer*/) {
   if (hello.standing())
     return Failed("this is a server for one job, not a hub; join it with 'flexaladin client'");
   return run_->OfferSeat(hello.name());
@@ -56,7 +57,7 @@ Effects SingleJobHub::TakeEffects() {
   return Hub::TakeEffects();
 }
 
-absl::StatusOr<v1::RunStatus> SingleJobHub::Describe(const Certified& caller) const {
+absl::StatusOr<v1::RunStatus> SingleJobHub::Describe(const OptionalPeer& caller) const {
   if (caller && !status_callers_.empty() &&
       std::ranges::find_first_of(caller->names, status_callers_) == caller->names.end()) {
     return absl::PermissionDeniedError(

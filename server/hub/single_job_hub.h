@@ -18,12 +18,13 @@ class SingleJobHub final : public Hub {
   // Resumes from `saved` if that is not null. Under TLS, `operator_name` may ask for the status
   // besides the sites.
   static absl::StatusOr<std::unique_ptr<SingleJobHub>> Create(
-      const Job& job, const Snapshot* saved, absl::Time now, const std::string& operator_name = "");
+      const JobOptions& job, const Snapshot* saved, absl::Time now,
+      const std::string& operator_name = "");
 
   void OnTime(absl::Time now) override;
   absl::Time NextWake() const override;
   Effects TakeEffects() override;
-  absl::StatusOr<v1::RunStatus> Describe(const Certified& caller) const override;
+  absl::StatusOr<v1::RunStatus> Describe(const OptionalPeer& caller) const override;
   void LosePatience() override { run_->LosePatience(); }
   void Interrupt(absl::Time now) override;
 
@@ -33,9 +34,9 @@ class SingleJobHub final : public Hub {
   std::optional<Snapshot> TakeSnapshot() const { return run_->TakeSnapshot(); }
 
  private:
-  explicit SingleJobHub(const Job& job) : Hub(job.agents, job.allow_sites) {}
+  explicit SingleJobHub(const JobOptions& job) : Hub(job.agents, job.allow_sites) {}
 
-  absl::Status Admit(const v1::Hello& hello, const Certified& peer) override;
+  absl::Status Admit(const v1::Hello& hello, const OptionalPeer& peer) override;
   void OnArrival(const std::string& name, LinkId link) override { run_->Invite(name, link); }
   size_t SizeLimit(const std::string& name) const override { return run_->SizeLimit(name); }
   void OnSiteMessage(const std::string& name, v1::AgentMessage message, absl::Time now) override;

@@ -27,7 +27,7 @@ StandingHub::StandingHub(Options options, Store* store, JobQueue queue)
       store_(store),
       queue_(std::move(queue)) {}
 
-absl::Status StandingHub::Admit(const v1::Hello& hello, const Certified& peer) {
+absl::Status StandingHub::Admit(const v1::Hello& hello, const OptionalPeer& peer) {
   if (peer && options_.roles.IsAnalyst(*peer))
     return Failed("its certificate is an analyst's, not a site's");
   if (!hello.standing()) return Failed("this is a hub, which only 'flexaladin site' can join");
@@ -37,42 +37,41 @@ absl::Status StandingHub::Admit(const v1::Hello& hello, const Certified& peer) {
 void StandingHub::OnArrival(const std::string& name, LinkId link) {
   effects_.Note(Severity::kInfo, "site ", Quoted(name), " is connected");
   size_limits_[name] = kMaxTableProfileBytes;
-  board_.OnArrival(name, link);
+  approvals_.OnArrival(name, link);
   Changed();
 }
 
 void StandingHub::OnDeparture(const std::string& name) {
   if (!stopping_) effects_.Note(Severity::kWarning, "site ", Quoted(name), " is offline");
-  board_.OnDeparture(name);
-  if (execution_ && execution_->run().has_invited(name)) {
-    execution_->run().OnDeparture(name);
-    execution_->Flush(&effects_);
+  approvals_.OnDeparture(name);
+  if (running_ && running_->run().has_invited(name)) {
+    running_->run().OnDeparture(name);
+    running_->Flush(&effects_);
   }
   Changed();
 }
 
 size_t StandingHub::SizeLimit(const std::string& name) const {
-  const bool at_work = execution_ && execution_->run().has_invited(name);
-  return std::max(size_limits_.at(name), at_work ? execution_->run().SizeLimit(name) : 0);
+  const bool at_work = running_ && running_->run().has_invited(name);
+  return std::max(size_limits_.at(name), at_work ? running_->run().SizeLimit(name) : 0);
 }
 
 void StandingHub::OnSiteMessage(const std::string& name, v1::AgentMessage message, absl::Time now) {
   if (message.has_decisions()) {
-    board_.OnDecisions(name, message.decisions());
+    approvals_.OnDecisions(name, message.decisions());
     return Changed();
   }
   // Anything else that has another serial was on its way when its analysis ended.
-  if (!execution_ || message.serial() != execution_->serial() ||
-      !execution_->run().has_invited(name))
+  if (!running_ || message.serial() != running_->serial() || !running_->run().has_invited(name))
     return;
-  execution_->run().OnMessage(name, std::move(message), now);
-  FollowExecution();
+  running_->run().OnMessage(name, std::move(message), now);
+  FollowAnalysis();
 }
 
 void StandingHub::OnBadMessage(const std::string& name, const std::string& why, bool fatal) {
-  if (execution_ && execution_->run().has_invited(name)) {
-    execution_->run().OnBadMessage(name, why, fatal);
-    FollowExecution();
+  if (running_ && running_->run().has_invited(name)) {
+    running_->run().OnBadMessage(name, why, fatal);
+    FollowAnalysis();
   }
   if (fatal) federation_.RefuseSite(name, why);
 }
@@ -86,24 +85,24 @@ void StandingHub::OnTime(absl::Time now) {
   if (stopping_) return;
   federation_.OnTime(now);
   if (schedule_due_ || now >= patience_ends_) return Schedule(now);
-  if (!execution_) return;
-  const int shown = execution_->shown_rounds();
-  execution_->OnTime(now);
-  if (execution_->shown_rounds() != shown) ++changes_;
-  FollowExecution();
+  if (!running_) return;
+  const int shown = running_->shown_rounds();
+  running_->OnTime(now);
+  if (running_->shown_rounds() != shown) ++changes_;
+  FollowAnalysis();
 }
 
 absl::Time StandingHub::NextWake() const {
   if (schedule_due_) return absl::InfinitePast();
   return std::min({federation_.NextWake(), patience_ends_,
-                   execution_ ? execution_->NextWake() : absl::InfiniteFuture()});
+                   running_ ? running_->NextWake() : absl::InfiniteFuture()});
 }
 
 void StandingHub::Schedule(absl::Time now) {
   schedule_due_ = false;
   patience_ends_ = absl::InfiniteFuture();
   for (const uint32_t job : std::set(queue_.open())) {
-    const std::optional<SiteBoard::Rejection> rejection = board_.FindRejection(job);
+    const std::optional<ApprovalTracker::Rejection> rejection = approvals_.FindRejection(job);
     if (!rejection) continue;
     EndJob(job, "rejected",
            absl::StrCat("site ", Quoted(rejection->site), " rejected it",
@@ -111,38 +110,39 @@ void StandingHub::Schedule(absl::Time now) {
         .IgnoreError();
   }
   // A site has come back, and wants its staff to look again. Other jobs need not wait for that.
-  if (execution_ && board_.StancesOn(execution_->job(), execution_->sites()).awaits_staff) {
-    execution_->SaveCheckpoint(now);
+  if (running_ && approvals_.ReadinessFor(running_->job(), running_->sites()).awaits_staff) {
+    running_->SaveCheckpoint(now);
     Release("suspended");
   }
   for (const uint32_t job : std::set(queue_.open())) {
-    if (execution_ && execution_->job() == job) continue;
-    if (IsReady(job, now) && !execution_) Start(job, now);
+    if (running_ && running_->job() == job) continue;
+    if (IsReady(job, now) && !running_) Start(job, now);
   }
-  board_.SendAgendas();
-  if (execution_) InviteThoseReady();
+  approvals_.SendAgendas();
+  if (running_) InviteThoseReady();
 }
 
 bool StandingHub::IsReady(uint32_t job, absl::Time now) {
   const v1::Proposal& proposal = queue_.Find(job)->proposal();
   const int next = queue_.NextAnalysis(job);
-  const SiteBoard::Stances stances = board_.StancesOn(job, SitesOf(proposal, next));
-  if (stances.offline.empty() || stances.awaits_staff) {
+  const ApprovalTracker::Readiness readiness =
+      approvals_.ReadinessFor(job, SitesOf(proposal, next));
+  if (readiness.offline.empty() || readiness.awaits_staff) {
     held_up_since_.erase(job);
-    return stances.ready;
+    return readiness.ready;
   }
   const absl::Duration patience =
-      patient_ ? ToJob(proposal.study().analyses(next)).value_or(Job()).patience
+      patient_ ? ToJobOptions(proposal.study().analyses(next)).value_or(JobOptions()).patience
                : absl::ZeroDuration();
   const absl::Time ends = held_up_since_.emplace(job, now).first->second + patience;
   if (now < ends) {
     patience_ends_ = std::min(patience_ends_, ends);
   } else {
-    FinishAnalysis(
-        job,
-        absl::UnavailableError(absl::StrCat(ListQuoted(stances.offline), " did not connect within ",
-                                            Brief(patience), " (--patience)")),
-        "");
+    FinishAnalysis(job,
+                   absl::UnavailableError(absl::StrCat(ListQuoted(readiness.offline),
+                                                       " did not connect within ", Brief(patience),
+                                                       " (--patience)")),
+                   "");
   }
   return false;
 }
@@ -153,46 +153,48 @@ void StandingHub::Start(uint32_t job, absl::Time now) {
   effects_.Note(Severity::kInfo, "job ", job, ": starting ",
                 analysis.name().empty() ? "the" : Quoted(analysis.name()) + ", the", " ",
                 AnalysisTitle(analysis));
-  auto started = Execution::Start(proposal, queue_.NextAnalysis(job), ++last_serial_, store_, now);
+  auto started =
+      RunningAnalysis::Start(proposal, queue_.NextAnalysis(job), ++last_serial_, store_, now);
   if (!started.ok()) return FinishAnalysis(job, started.status(), "");
-  execution_ = *std::move(started);
-  if (!patient_) execution_->run().LosePatience();
+  running_ = *std::move(started);
+  if (!patient_) running_->run().LosePatience();
   ++changes_;
 }
 
 void StandingHub::InviteThoseReady() {
-  for (const std::string& name : execution_->sites()) {
-    if (!execution_->run().has_invited(name) && board_.StancesOn(execution_->job(), {name}).ready)
-      execution_->Invite(name, board_.LinkOf(name).value());
+  for (const std::string& name : running_->sites()) {
+    if (!running_->run().has_invited(name) &&
+        approvals_.ReadinessFor(running_->job(), {name}).ready)
+      running_->Invite(name, approvals_.LinkOf(name).value());
   }
-  execution_->Flush(&effects_);
+  running_->Flush(&effects_);
 }
 
-void StandingHub::FollowExecution() {
-  execution_->Flush(&effects_);
-  if (execution_->run().about_to_start() && RepeatEarlierOutput()) return;
-  if (!execution_->run().outcome()) return;
-  absl::StatusOr<v1::AnalysisOutput> output = execution_->Output();
-  const uint32_t job = execution_->job();
+void StandingHub::FollowAnalysis() {
+  running_->Flush(&effects_);
+  if (running_->run().about_to_start() && RepeatEarlierOutput()) return;
+  if (!running_->run().outcome()) return;
+  absl::StatusOr<v1::AnalysisOutput> output = running_->Output();
+  const uint32_t job = running_->job();
   if (output.ok()) {
     output->mutable_result()->set_job(job);
     output->mutable_result()->set_fitted(Timestamp(options_.calendar()));
   }
-  const std::string key = output.ok() && IsComplete(output->result()) ? KeyOfExecution() : "";
+  const std::string key = output.ok() && IsComplete(output->result()) ? KeyOfAnalysis() : "";
   Release(output.ok() ? output->result().status() : "failed");
   FinishAnalysis(job, std::move(output), key);
 }
 
 // The sites have shown their data by now, under their rules as they are today.
 bool StandingHub::RepeatEarlierOutput() {
-  const uint32_t job = execution_->job();
+  const uint32_t job = running_->job();
   if (queue_.Find(job)->refit()) return false;
-  const std::string key = KeyOfExecution();
+  const std::string key = KeyOfAnalysis();
   std::optional<v1::AnalysisOutput> output = queue_.FindEqual(key);
   if (!output) return false;
   output->mutable_result()->set_repeated(true);
   std::map<std::string, v1::DataVersion> versions;
-  for (const auto& [name, member] : execution_->run().roster().members()) {
+  for (const auto& [name, member] : running_->run().roster().members()) {
     if (member.profile->has_data()) versions[name] = member.profile->data();
     for (const v1::Profile::Member& each : member.profile->members()) {
       if (each.has_data()) versions[each.name()] = each.data();
@@ -207,22 +209,22 @@ bool StandingHub::RepeatEarlierOutput() {
 }
 
 // An analyst must not learn what others have asked.
-std::string StandingHub::KeyOfExecution() const {
+std::string StandingHub::KeyOfAnalysis() const {
   // Raise it with each correction that changes results, so that no earlier one is repeated.
   constexpr int kCorrections = 1;
-  return execution_->Key(absl::StrCat(options_.release, " ", kCorrections, "\n",
-                                      queue_.Find(execution_->job())->proposal().analyst()));
+  return running_->Key(absl::StrCat(options_.release, " ", kCorrections, "\n",
+                                    queue_.Find(running_->job())->proposal().analyst()));
 }
 
 void StandingHub::Release(const std::string& status) {
-  FLEXALADIN_CHECK(execution_ != nullptr);
-  execution_->Flush(&effects_);
-  for (const std::string& name : execution_->sites()) {
-    if (!execution_->run().has_invited(name)) continue;
+  FLEXALADIN_CHECK(running_ != nullptr);
+  running_->Flush(&effects_);
+  for (const std::string& name : running_->sites()) {
+    if (!running_->run().has_invited(name)) continue;
     size_limits_[name] = SizeLimit(name);
-    effects_.Send(board_.LinkOf(name).value()).mutable_release()->set_status(status);
+    effects_.Send(approvals_.LinkOf(name).value()).mutable_release()->set_status(status);
   }
-  execution_ = nullptr;
+  running_ = nullptr;
   Changed();
 }
 
@@ -231,7 +233,7 @@ void StandingHub::FinishAnalysis(uint32_t job, absl::StatusOr<v1::AnalysisOutput
   const int index = queue_.NextAnalysis(job);
   const absl::Status saved =
       queue_.FinishAnalysis(job, std::move(output), key, Timestamp(options_.calendar()));
-  if (saved.ok()) Execution::Forget(store_, job, index);
+  if (saved.ok()) RunningAnalysis::Forget(store_, job, index);
   if (!saved.ok()) effects_.Note(Severity::kError, saved.message());
   const v1::JobStatus::Analysis& entry = queue_.Find(job)->status().analyses(index);
   effects_.Note(entry.has_result() ? Severity::kInfo : Severity::kWarning, "job ", job, ": ",
@@ -242,8 +244,8 @@ void StandingHub::FinishAnalysis(uint32_t job, absl::StatusOr<v1::AnalysisOutput
 
 absl::Status StandingHub::EndJob(uint32_t job, const std::string& state,
                                  const std::string& message) {
-  if (execution_ && execution_->job() == job) Release(state);
-  Execution::Forget(store_, job, queue_.NextAnalysis(job));
+  if (running_ && running_->job() == job) Release(state);
+  RunningAnalysis::Forget(store_, job, queue_.NextAnalysis(job));
   absl::Status saved = queue_.End(job, state, message, Timestamp(options_.calendar()));
   effects_.Note(Severity::kInfo, "job ", job, ": ", message);
   if (!saved.ok()) effects_.Note(Severity::kError, saved.message());
@@ -254,30 +256,30 @@ absl::Status StandingHub::EndJob(uint32_t job, const std::string& state,
 
 void StandingHub::LosePatience() {
   if (!std::exchange(patient_, false)) return;
-  if (execution_) execution_->run().LosePatience();
+  if (running_) running_->run().LosePatience();
   Changed();
 }
 
 void StandingHub::AbortAnalysis(const absl::Status& why) {
-  if (!execution_) return;
-  execution_->run().Abort(why);
-  FollowExecution();
+  if (!running_) return;
+  running_->run().Abort(why);
+  FollowAnalysis();
 }
 
 void StandingHub::Interrupt(absl::Time now) {
-  if (execution_) {
-    execution_->SaveCheckpoint(now);
+  if (running_) {
+    running_->SaveCheckpoint(now);
     Release("interrupted");
   }
   stopping_ = true;
   federation_.DismissAll(v1::Goodbye::REASON_TRY_AGAIN, "the hub was stopped");
 }
 
-absl::StatusOr<v1::RunStatus> StandingHub::Describe(const Certified& caller) const {
+absl::StatusOr<v1::RunStatus> StandingHub::Describe(const OptionalPeer& caller) const {
   if (caller && !roles().IsSite(*caller)) RETURN_IF_ERROR(roles().Identify(caller, "").status());
   v1::RunStatus run;
   run.set_phase("idle");
-  if (execution_) run = execution_->run().Describe();
+  if (running_) run = running_->run().Describe();
   // The objective and the residual are the analyst's, and any site or analyst may ask for the
   // status.
   run.clear_objective();
@@ -290,7 +292,7 @@ absl::StatusOr<v1::RunStatus> StandingHub::Describe(const Certified& caller) con
     const auto at_work = std::ranges::find(run.sites(), name, &v1::RunStatus::Site::name);
     v1::RunStatus::Site* const site = status.add_sites();
     site->set_name(name);
-    site->set_state(board_.LinkOf(name) ? "idle" : "offline");
+    site->set_state(approvals_.LinkOf(name) ? "idle" : "offline");
     if (at_work != run.sites().end()) *site = *at_work;
   }
   return status;

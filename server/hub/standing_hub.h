@@ -29,7 +29,7 @@ class StandingHub final : public Hub {
 
   void OnTime(absl::Time now) override;
   absl::Time NextWake() const override;
-  absl::StatusOr<v1::RunStatus> Describe(const Certified& caller) const override;
+  absl::StatusOr<v1::RunStatus> Describe(const OptionalPeer& caller) const override;
   void LosePatience() override;
   void Interrupt(absl::Time now) override;
 
@@ -52,7 +52,7 @@ class StandingHub final : public Hub {
  private:
   StandingHub(Options options, Store* store, JobQueue queue);
 
-  absl::Status Admit(const v1::Hello& hello, const Certified& peer) override;
+  absl::Status Admit(const v1::Hello& hello, const OptionalPeer& peer) override;
   void OnArrival(const std::string& name, LinkId link) override;
   size_t SizeLimit(const std::string& name) const override;
   void OnSiteMessage(const std::string& name, v1::AgentMessage message, absl::Time now) override;
@@ -67,9 +67,9 @@ class StandingHub final : public Hub {
   void Start(uint32_t job, absl::Time now);
   void InviteThoseReady();
   // Acts on what the last event did to the running analysis.
-  void FollowExecution();
+  void FollowAnalysis();
   bool RepeatEarlierOutput();
-  std::string KeyOfExecution() const;
+  std::string KeyOfAnalysis() const;
   void Release(const std::string& status);
   void FinishAnalysis(uint32_t job, absl::StatusOr<v1::AnalysisOutput> output,
                       const std::string& key);
@@ -79,9 +79,9 @@ class StandingHub final : public Hub {
   Options options_;
   Store* store_;
   JobQueue queue_;
-  SiteBoard board_{&queue_, &effects_};
+  ApprovalTracker approvals_{&queue_, &effects_};
   // The running analysis; null while no job can run.
-  std::unique_ptr<Execution> execution_;
+  std::unique_ptr<RunningAnalysis> running_;
   uint64_t last_serial_ = 0;
   uint64_t changes_ = 0;
   bool schedule_due_ = true;

@@ -96,24 +96,25 @@ v1::JobStatus StandingHub::CurrentStatus(const v1::StoredJob& job) const {
     for (int k = next; k < status.analyses_size(); ++k) {
       for (std::string& site : SitesOf(job.proposal(), k)) needed.insert(std::move(site));
     }
-    const SiteBoard::Stances stances =
-        board_.StancesOn(status.id(), {needed.begin(), needed.end()});
-    status.mutable_unapproved()->Assign(stances.unapproved.begin(), stances.unapproved.end());
-    status.mutable_offline()->Assign(stances.offline.begin(), stances.offline.end());
+    const ApprovalTracker::Readiness readiness =
+        approvals_.ReadinessFor(status.id(), {needed.begin(), needed.end()});
+    status.mutable_unapproved()->Assign(readiness.unapproved.begin(), readiness.unapproved.end());
+    status.mutable_offline()->Assign(readiness.offline.begin(), readiness.offline.end());
     std::string holdups;
-    if (!stances.unapproved.empty()) holdups = "yet to approve: " + ListQuoted(stances.unapproved);
-    if (!stances.offline.empty())
+    if (!readiness.unapproved.empty())
+      holdups = "yet to approve: " + ListQuoted(readiness.unapproved);
+    if (!readiness.offline.empty())
       absl::StrAppend(&holdups, holdups.empty() ? "" : "; ",
-                      "offline: ", ListQuoted(stances.offline));
+                      "offline: ", ListQuoted(readiness.offline));
     // If neither holds, the sites are about to answer, and may all approve by themselves.
-    if (stances.awaits_staff || !stances.offline.empty()) {
+    if (readiness.awaits_staff || !readiness.offline.empty()) {
       status.set_state("waiting");
       status.set_message(holdups);
     }
-    if (execution_ && execution_->job() == status.id()) {
+    if (running_ && running_->job() == status.id()) {
       status.set_state("running");
       status.mutable_analyses(next)->set_state("running");
-      status.mutable_analyses(next)->set_rounds(execution_->shown_rounds());
+      status.mutable_analyses(next)->set_rounds(running_->shown_rounds());
     }
   }
   status.set_revision(

@@ -30,9 +30,9 @@ std::vector<std::string> DescribeFailures(const std::map<std::string, std::strin
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<DirectRun>> DirectRun::Create(const Job& job, const Snapshot* saved,
-                                                             Expel expel, Effects* effects,
-                                                             absl::Time now) {
+absl::StatusOr<std::unique_ptr<DirectRun>> DirectRun::Create(const JobOptions& job,
+                                                             const Snapshot* saved, Expel expel,
+                                                             Effects* effects, absl::Time now) {
   ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
   std::unique_ptr<DirectRun> made(new DirectRun(job, task, std::move(expel), effects, now));
   if (saved == nullptr) return made;
@@ -45,7 +45,7 @@ absl::StatusOr<std::unique_ptr<DirectRun>> DirectRun::Create(const Job& job, con
   return made;
 }
 
-DirectRun::DirectRun(const Job& job, const v1::Task& task, Expel expel, Effects* effects,
+DirectRun::DirectRun(const JobOptions& job, const v1::Task& task, Expel expel, Effects* effects,
                      absl::Time now)
     : job_(job),
       task_(task),

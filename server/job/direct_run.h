@@ -21,9 +21,9 @@ namespace flexaladin {
 class DirectRun final : public JobRun {
  public:
   // The arguments are those of StartRun.
-  static absl::StatusOr<std::unique_ptr<DirectRun>> Create(const Job& job, const Snapshot* saved,
-                                                           Expel expel, Effects* effects,
-                                                           absl::Time now);
+  static absl::StatusOr<std::unique_ptr<DirectRun>> Create(const JobOptions& job,
+                                                           const Snapshot* saved, Expel expel,
+                                                           Effects* effects, absl::Time now);
 
   absl::Status OfferSeat(const std::string& name) override;
   v1::Welcome* Invite(const std::string& name, LinkId link) override;
@@ -68,7 +68,8 @@ class DirectRun final : public JobRun {
   ArrayLengths LengthsOfSum() const { return runner_ ? runner_->LengthsOfSum() : ArrayLengths(); }
 
  private:
-  DirectRun(const Job& job, const v1::Task& task, Expel expel, Effects* effects, absl::Time now);
+  DirectRun(const JobOptions& job, const v1::Task& task, Expel expel, Effects* effects,
+            absl::Time now);
 
   void BeginScript();
   void OnAnswer(const std::string& name, v1::AgentMessage message, absl::Time now);
@@ -78,7 +79,7 @@ class DirectRun final : public JobRun {
   void TryToStart(absl::Time now);
   void End(absl::StatusOr<v1::Result> outcome);
 
-  Job job_;
+  JobOptions job_;
   v1::Task task_;
   Expel expel_;
   Effects* effects_;

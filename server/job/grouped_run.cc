@@ -11,7 +11,7 @@
 
 namespace flexaladin {
 
-absl::StatusOr<std::unique_ptr<GroupedRun>> GroupedRun::Create(const Job& job,
+absl::StatusOr<std::unique_ptr<GroupedRun>> GroupedRun::Create(const JobOptions& job,
                                                                const Snapshot* saved, Expel expel,
                                                                Effects* effects, absl::Time now) {
   ASSIGN_OR_RETURN(v1::Task task, MakeTask(job));
@@ -22,7 +22,7 @@ absl::StatusOr<std::unique_ptr<GroupedRun>> GroupedRun::Create(const Job& job,
     const bool is_site = run->invited_.contains(name) || group == run->groups_.end();
     run->expel_(is_site ? name : std::string(group->second.newcomer()), why);
   };
-  Job inner = job;
+  JobOptions inner = job;
   // A step stays open until every member has answered, so no contribution comes too late.
   inner.keep_late_answers = true;
   ASSIGN_OR_RETURN(made->run_,
@@ -38,7 +38,7 @@ absl::StatusOr<std::unique_ptr<GroupedRun>> GroupedRun::Create(const Job& job,
   return made;
 }
 
-GroupedRun::GroupedRun(const Job& job, v1::Task task, Expel expel, Effects* effects)
+GroupedRun::GroupedRun(const JobOptions& job, v1::Task task, Expel expel, Effects* effects)
     : job_(job), task_(std::move(task)), expel_(std::move(expel)), effects_(effects) {}
 
 v1::Welcome* GroupedRun::Invite(const std::string& name, LinkId link) {

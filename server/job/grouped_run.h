@@ -17,9 +17,9 @@ namespace flexaladin {
 class GroupedRun final : public JobRun {
  public:
   // The arguments are those of StartRun.
-  static absl::StatusOr<std::unique_ptr<GroupedRun>> Create(const Job& job, const Snapshot* saved,
-                                                            Expel expel, Effects* effects,
-                                                            absl::Time now);
+  static absl::StatusOr<std::unique_ptr<GroupedRun>> Create(const JobOptions& job,
+                                                            const Snapshot* saved, Expel expel,
+                                                            Effects* effects, absl::Time now);
 
   absl::Status OfferSeat(const std::string& name) override { return run_->OfferSeat(name); }
   v1::Welcome* Invite(const std::string& name, LinkId link) override;
@@ -45,7 +45,7 @@ class GroupedRun final : public JobRun {
   std::optional<Snapshot> TakeSnapshot() const override;
 
  private:
-  GroupedRun(const Job& job, v1::Task task, Expel expel, Effects* effects);
+  GroupedRun(const JobOptions& job, v1::Task task, Expel expel, Effects* effects);
 
   // The site's group; null unless some site has named it as a member.
   Group* GroupOf(const std::string& site) const;
@@ -66,7 +66,7 @@ class GroupedRun final : public JobRun {
   // Carries out what the inner run has asked for, and takes its outcome.
   void Follow();
 
-  Job job_;
+  JobOptions job_;
   v1::Task task_;
   Expel expel_;
   Effects* effects_;

@@ -9,9 +9,9 @@ namespace flexaladin {
 
 // Makes the kind of JobRun that the job needs. Resumes from `saved` if that is not null. Borrows
 // `effects`.
-inline absl::StatusOr<std::unique_ptr<JobRun>> StartRun(const Job& job, const Snapshot* saved,
-                                                        JobRun::Expel expel, Effects* effects,
-                                                        absl::Time now) {
+inline absl::StatusOr<std::unique_ptr<JobRun>> StartRun(const JobOptions& job,
+                                                        const Snapshot* saved, JobRun::Expel expel,
+                                                        Effects* effects, absl::Time now) {
   if (job.secure_aggregation) return GroupedRun::Create(job, saved, std::move(expel), effects, now);
   return DirectRun::Create(job, saved, std::move(expel), effects, now);
 }

@@ -55,8 +55,8 @@ using RawHubService = v1::Hub::WithRawCallbackMethod_Submit<v1::Hub::WithRawCall
 
 class AnalystService final : public RawHubService {
  public:
-  AnalystService(const Doorkeeper* door, std::function<void(std::unique_ptr<AnalystCall>)> post)
-      : door_(door), post_(std::move(post)) {}
+  AnalystService(const Authenticator* door, std::function<void(std::unique_ptr<AnalystCall>)> post)
+      : authenticator_(door), post_(std::move(post)) {}
 
  private:
   using Context = grpc::CallbackServerContext;
@@ -98,14 +98,14 @@ class AnalystService final : public RawHubService {
           absl::StrCat("the hub is at its limit of ", kMostOpenCalls, " open calls")));
     } else {
       call->method = method;
-      call->peer = door_->Identify(*context);
+      call->peer = authenticator_->Identify(*context);
       call->request = *std::move(bytes);
       post_(std::move(call));
     }
     return reactor;
   }
 
-  const Doorkeeper* door_;
+  const Authenticator* authenticator_;
   std::function<void(std::unique_ptr<AnalystCall>)> post_;
   std::atomic<int> open_calls_ = 0;
 };
@@ -113,7 +113,7 @@ class AnalystService final : public RawHubService {
 }  // namespace
 
 std::unique_ptr<grpc::Service> MakeAnalystService(
-    const Doorkeeper* door, std::function<void(std::unique_ptr<AnalystCall>)> post) {
+    const Authenticator* door, std::function<void(std::unique_ptr<AnalystCall>)> post) {
   return std::make_unique<AnalystService>(door, std::move(post));
 }
 

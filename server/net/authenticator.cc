@@ -26,10 +26,10 @@ std::vector<Certificate> CertificatesUnder(const grpc::AuthContext& peer, const 
 
 }  // namespace
 
-Doorkeeper::Doorkeeper(std::optional<Credentials> credentials, std::string revocations)
+Authenticator::Authenticator(std::optional<Credentials> credentials, std::string revocations)
     : credentials_(std::move(credentials)), path_(std::move(revocations)) {}
 
-absl::Status Doorkeeper::Refresh() {
+absl::Status Authenticator::Refresh() {
   if (!credentials_) return absl::OkStatus();
   credentials_->WarnOfExpiry();
   const Lock lock(&mutex_);
@@ -40,7 +40,7 @@ absl::Status Doorkeeper::Refresh() {
   return read.ok() ? Adopt(*read) : read.status();
 }
 
-absl::Status Doorkeeper::Adopt(const std::string& list) {
+absl::Status Authenticator::Adopt(const std::string& list) {
   // An intermediate authority may stand only in this end's own chain.
   const Credentials& own = credentials_.value();
   ASSIGN_OR_RETURN(const auto authorities, ParseCertificates(own.ca + "\n" + own.cert, "ca.crt"));
@@ -52,7 +52,7 @@ absl::Status Doorkeeper::Adopt(const std::string& list) {
   return absl::OkStatus();
 }
 
-Certified Doorkeeper::Identify(const grpc::ServerContextBase& caller) const {
+OptionalPeer Authenticator::Identify(const grpc::ServerContextBase& caller) const {
   if (!credentials_) return std::nullopt;
   const std::shared_ptr<const grpc::AuthContext> peer = caller.auth_context();
   PeerIdentity identity;
@@ -72,7 +72,7 @@ Certified Doorkeeper::Identify(const grpc::ServerContextBase& caller) const {
   return identity;
 }
 
-bool Doorkeeper::IsRevoked(const PeerIdentity& peer) const {
+bool Authenticator::IsRevoked(const PeerIdentity& peer) const {
   const Lock lock(&mutex_);
   size_t listed = 0;
   for (const std::string& serial : peer.serials) listed += revoked_.count(serial);

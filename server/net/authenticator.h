@@ -15,16 +15,16 @@ class ServerContextBase;
 namespace flexaladin {
 
 // Says who a caller is, by its certificate and by the revocation list. Thread-safe.
-class Doorkeeper {
+class Authenticator {
  public:
   // Without credentials, nobody has an identity. The file of the list need not exist yet.
-  Doorkeeper(std::optional<Credentials> credentials, std::string revocations);
+  Authenticator(std::optional<Credentials> credentials, std::string revocations);
 
   // Reads the list, and warns if this end's certificates are about to expire. If the file is bad or
   // has gone, the last good list stays in force. The same fault is an error only the first time.
   absl::Status Refresh();
 
-  Certified Identify(const grpc::ServerContextBase& caller) const;
+  OptionalPeer Identify(const grpc::ServerContextBase& caller) const;
   bool IsRevoked(const PeerIdentity& peer) const;
 
  private:

@@ -66,12 +66,12 @@ class GrpcListener final : public Listener,
       : options_(options),
         sites_(sites),
         status_(std::move(status)),
-        door_(options.credentials, options.revocations),
+        authenticator_(options.credentials, options.revocations),
         connections_(options.keepalive * 1.5) {}
 
   absl::Status Listen() {
     CaptureLibraryLogs();
-    RETURN_IF_ERROR(door_.Refresh());
+    RETURN_IF_ERROR(authenticator_.Refresh());
     RETURN_IF_ERROR(acceptor_.Listen(options_.address));
     grpc::EnableDefaultHealthCheckService(true);
     grpc::reflection::InitProtoReflectionServerBuilderPlugin();
@@ -82,7 +82,7 @@ class GrpcListener final : public Listener,
         ServerCredentials(options_.credentials));
     builder.RegisterService(this);
     if (options_.serve_analysts) {
-      analysts_ = MakeAnalystService(&door_, [this](auto call) {
+      analysts_ = MakeAnalystService(&authenticator_, [this](auto call) {
         Post({.kind = LinkEvent::Kind::kCall, .call = std::move(call)});
       });
       builder.RegisterService(analysts_.get());
@@ -144,11 +144,11 @@ class GrpcListener final : public Listener,
     std::shared_ptr<AgentLink> stream;
     // The peer's address, as gRPC names it.
     std::string address;
-    Certified peer;
+    OptionalPeer peer;
   };
 
   void LookAround() {
-    if (const absl::Status read = door_.Refresh(); !read.ok()) {
+    if (const absl::Status read = authenticator_.Refresh(); !read.ok()) {
       Log(Severity::kWarning,
           absl::StrCat(read.message(), "; the revocations read before stay in force"));
     }
@@ -161,7 +161,7 @@ class GrpcListener final : public Listener,
         if (sending.contains(link.address)) arriving.push_back(link.stream);
         if (!link.peer || link.peer->revoked) continue;
         link.peer->expiry.WarnIfNear();
-        link.peer->revoked = door_.IsRevoked(*link.peer);
+        link.peer->revoked = authenticator_.IsRevoked(*link.peer);
         if (link.peer->revoked) revoked.push_back(id);
       }
     }
@@ -171,7 +171,7 @@ class GrpcListener final : public Listener,
 
   grpc::Status GetStatus(grpc::ServerContext* context, const v1::StatusRequest* /*request*/,
                          v1::RunStatus* reply) override {
-    const Certified caller = door_.Identify(*context);
+    const OptionalPeer caller = authenticator_.Identify(*context);
     if (caller && caller->revoked)
       return {grpc::StatusCode::PERMISSION_DENIED, "this certificate has been revoked"};
     const absl::StatusOr<v1::RunStatus> status = status_(caller);
@@ -182,7 +182,7 @@ class GrpcListener final : public Listener,
 
   grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::ByteBuffer>* Join(
       grpc::CallbackServerContext* context) override {
-    const Certified peer = door_.Identify(*context);
+    const OptionalPeer peer = authenticator_.Identify(*context);
     mutex_.lock();
     const LinkId id = ++last_link_;
     const std::shared_ptr<AgentLink> link = AgentLink::Create([this, id](LinkEvent event) {
@@ -237,7 +237,7 @@ class GrpcListener final : public Listener,
   ListenOptions options_;
   int sites_;
   StatusHandler status_;
-  Doorkeeper door_;
+  Authenticator authenticator_;
   ConnectionWatch connections_;
   std::set<LinkId> deliveries_;
   // The bytes of the longest goodbye that is not tracked as a delivery.

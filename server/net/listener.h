@@ -24,7 +24,7 @@ struct LinkEvent {
   // The size of an oversized message, whose bytes are dropped. Its link delivers no more.
   size_t size = 0;
   // Who holds a link that has opened.
-  Certified peer;
+  OptionalPeer peer;
   std::unique_ptr<AnalystCall> call;
   // When it happened, however long it then waited in the queue.
   absl::Time time;
@@ -51,7 +51,7 @@ struct ListenOptions {
 class Listener {
  public:
   // Answers GetStatus, on a thread of gRPC's that it may block.
-  using StatusHandler = std::function<absl::StatusOr<v1::RunStatus>(const Certified& caller)>;
+  using StatusHandler = std::function<absl::StatusOr<v1::RunStatus>(const OptionalPeer& caller)>;
 
   // The number of sites sizes the memory that gRPC may use for messages on their way in. Analysts'
   // calls must be gone before the listener is.

@@ -26,7 +26,7 @@ std::optional<Progress> TrainingProgress(const Roster& roster) {
 
 }  // namespace
 
-AnalysisState::AnalysisState(const Job* its_job, Roster* its_roster, Effects* its_effects)
+AnalysisState::AnalysisState(const JobOptions* its_job, Roster* its_roster, Effects* its_effects)
     : job(its_job), roster(its_roster), effects(its_effects) {
   if (!roster->setup().has_training()) fit.emplace(roster);
 }
@@ -66,8 +66,8 @@ std::optional<Progress> AnalysisState::CurrentProgress() const {
   if (!fit) return TrainingProgress(*roster);
   if (roster->Reports().empty()) return std::nullopt;
   if (check && check->best) return Progress{check->best->value(), check->best->residual()};
-  const Standing standing = fit->CurrentStanding(/*converged=*/false);
-  return Progress{standing.objective, standing.residual};
+  const FitSummary fit_summary = fit->Summarise(/*converged=*/false);
+  return Progress{fit_summary.objective, fit_summary.residual};
 }
 
 }  // namespace flexaladin

@@ -16,7 +16,7 @@ namespace flexaladin {
 // the roster and the journal.
 struct AnalysisState {
   // Borrows all three. The roster must have started.
-  AnalysisState(const Job* job, Roster* roster, Effects* effects);
+  AnalysisState(const JobOptions* job, Roster* roster, Effects* effects);
 
   absl::Status Restore(const Snapshot& saved);
   void Save(Snapshot* snapshot) const;
@@ -31,7 +31,7 @@ struct AnalysisState {
   // The objective and the residual; absent until some site has reported.
   std::optional<Progress> CurrentProgress() const;
 
-  const Job* job;
+  const JobOptions* job;
   Roster* roster;
   Effects* effects;
 

@@ -24,9 +24,9 @@ absl::Status CheckAudit(const v1::Audit& audit, Index dimension) {
   return Invalid("its audit is impossible");
 }
 
-absl::StatusOr<Evaluated> DecodeEvaluation(const v1::Evaluation& wire, Index dimension,
-                                           bool with_hessian) {
-  Evaluated found{.finite = wire.has_value(), .value = wire.value()};
+absl::StatusOr<SiteEvaluation> DecodeEvaluation(const v1::Evaluation& wire, Index dimension,
+                                                bool with_hessian) {
+  SiteEvaluation found{.finite = wire.has_value(), .value = wire.value()};
   ASSIGN_OR_RETURN(found.point, DecodeVector(wire.point(), dimension, "the point"));
   if (!found.finite) return found;
   if (!(std::abs(wire.value()) <= kMaxMagnitude && std::abs(wire.start_value()) <= kMaxMagnitude))
@@ -45,13 +45,13 @@ absl::StatusOr<Evaluated> DecodeEvaluation(const v1::Evaluation& wire, Index dim
 
 // An evaluation from the report of an agent of the first release, which was held at the point. An
 // agent whose objective is not finite there reports elsewhere.
-absl::StatusOr<Evaluated> DecodeHeldReport(const v1::Report& wire, const Vector& asked,
-                                           bool may_clamp, bool with_hessian) {
+absl::StatusOr<SiteEvaluation> DecodeHeldReport(const v1::Report& wire, const Vector& asked,
+                                                bool may_clamp, bool with_hessian) {
   constexpr double kNearEnoughForModel = 1e-6;
   ASSIGN_OR_RETURN(Report report, DecodeReport(wire, asked.size()));
-  if (may_clamp) return Evaluated{{}, report.point, true, report.value, report.gradient};
-  Evaluated found{.point = asked,
-                  .finite = RelativeDistance(report.point, asked) <= kNearEnoughForModel};
+  if (may_clamp) return SiteEvaluation{{}, report.point, true, report.value, report.gradient};
+  SiteEvaluation found{.point = asked,
+                       .finite = RelativeDistance(report.point, asked) <= kNearEnoughForModel};
   if (!found.finite) return found;
   found.value = report.ValueAt(asked);
   found.gradient = report.GradientAt(asked);
@@ -74,7 +74,8 @@ const Vector& EvaluateOperator::PointOf(const std::string& name) const {
   return request_.points.at(std::distance(members.begin(), members.find(name)));
 }
 
-Step::Need EvaluateOperator::NeedOf(const std::string& name, const Member& /*member*/) const {
+PollHandler::Need EvaluateOperator::NeedOf(const std::string& name,
+                                           const Member& /*member*/) const {
   return answers_.contains(name) ? Need::kNothing : Need::kItsAnswer;
 }
 
@@ -93,7 +94,7 @@ void EvaluateOperator::FillRequest(const std::string& name, const Member& member
     *request->mutable_evaluation() = request_.what;
     return;
   }
-  request->set_standing_report_id(member.requests.standing_report);
+  request->set_standing_report_id(member.requests.stored_report);
   EncodeVector(Vector::Zero(point.size()), request->mutable_dual());
   EncodeVector(Vector::Constant(point.size(), kRigidFloor), request->mutable_proximal_floor());
 }
@@ -102,7 +103,7 @@ absl::Status EvaluateOperator::Take(const std::string& name, const v1::RoundAnsw
   const v1::CustomProfile& custom = roster_->members().at(name).profile->custom();
   const Vector& asked = PointOf(name);
   ASSIGN_OR_RETURN(
-      Evaluated found,
+      SiteEvaluation found,
       custom.evaluates()
           ? DecodeEvaluation(answer.evaluation(), asked.size(), request_.what.hessian())
           : DecodeHeldReport(answer.report(), asked, custom.nonsmooth(), request_.what.hessian()));

@@ -14,7 +14,7 @@ namespace flexaladin {
 class EvaluateOperator final : public Operator {
  public:
   // The sites' answers, in order of name.
-  using Output = std::vector<Evaluated>;
+  using Output = std::vector<SiteEvaluation>;
 
   EvaluateOperator(AnalysisState* state, EvaluationPoints request)
       : Operator(state), request_(std::move(request)) {}
@@ -37,7 +37,7 @@ class EvaluateOperator final : public Operator {
   const Vector& PointOf(const std::string& name) const;
 
   EvaluationPoints request_;
-  std::map<std::string, Evaluated> answers_;
+  std::map<std::string, SiteEvaluation> answers_;
   // The sites that answered since the last poll closed.
   std::set<std::string> fresh_;
   bool complete_ = false;

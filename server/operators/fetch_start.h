@@ -10,12 +10,12 @@ namespace flexaladin {
 
 // Takes the starting weights from the first site, by name, that is present. A mean of
 // the sites' random starts would be a far worse start than any of them.
-class FetchStart final : public TrainingOperator {
+class FetchWeightsOperator final : public TrainingOperator {
  public:
   // The name of the site whose weights they are.
   using Output = std::string;
 
-  explicit FetchStart(AnalysisState* state)
+  explicit FetchWeightsOperator(AnalysisState* state)
       : TrainingOperator(state, v1::TrainingRequest::KIND_START) {}
 
   bool Done() override { return model_->begun(); }

@@ -18,7 +18,7 @@ constexpr int kNoRound = -1;
 // Far above the most that a guard adds.
 constexpr double kImpossibleDamping = 1e9;
 
-Party PartyOf(const std::string& name, const Member& member) {
+AgentState AgentStateOf(const std::string& name, const Member& member) {
   return {.profile = member.profile.get(), .report = member.report.get(), .name = name};
 }
 
@@ -49,7 +49,7 @@ absl::Status Fit::Restore(const v1::CheckpointHeader& header) {
   }
   const auto is_damping = [](double value) { return value >= 0 && value < kImpossibleDamping; };
   if (!is_damping(iterate.damping) || !is_damping(iterate.caution) ||
-      !method_->Restore(std::move(iterate), Parties(kNoRound))) {
+      !method_->Restore(std::move(iterate), Agents(kNoRound))) {
     return Invalid("its last step is impossible");
   }
   MeasureResiduals();
@@ -80,7 +80,7 @@ void Fit::FillProgress(v1::RoundRequest* request) const {
 void Fit::FillRequest(const std::string& name, const Member& member,
                       v1::RoundRequest* request) const {
   FillProgress(request);
-  const LocalProblem problem = method_->Pose(PartyOf(name, member));
+  const LocalProblem problem = method_->SubproblemFor(AgentStateOf(name, member));
   EncodeVector(problem.consensus, request->mutable_consensus());
   EncodeVector(problem.dual, request->mutable_dual());
   if (problem.floor) EncodeVector(*problem.floor, request->mutable_proximal_floor());
@@ -97,7 +97,7 @@ void Fit::OnEnrolment(Roster::Discarded discarded) {
 }
 
 void Fit::StepFrom(int fresh_round) {
-  method_->Step(Parties(fresh_round), Terms());
+  method_->Step(Agents(fresh_round), Terms());
   MeasureResiduals();
 }
 
@@ -105,13 +105,13 @@ StepTerms Fit::Terms() const {
   return roster_->problem().TermsOf(roster_->ReportingSites(), roster_->setup());
 }
 
-std::vector<Party> Fit::Parties(int fresh_round) const {
-  std::vector<Party> parties;
+std::vector<AgentState> Fit::Agents(int fresh_round) const {
+  std::vector<AgentState> agents;
   for (const auto& [name, member] : roster_->members()) {
-    parties.push_back(PartyOf(name, member));
-    parties.back().fresh = member.report && member.report_round == fresh_round;
+    agents.push_back(AgentStateOf(name, member));
+    agents.back().fresh = member.report && member.report_round == fresh_round;
   }
-  return parties;
+  return agents;
 }
 
 void Fit::MeasureResiduals() {
@@ -119,7 +119,7 @@ void Fit::MeasureResiduals() {
   travelled_ = 0;
   for (auto& [name, member] : roster_->members()) {
     if (!member.report) continue;
-    const Vector target = method_->Target(PartyOf(name, member));
+    const Vector target = method_->Target(AgentStateOf(name, member));
     member.residual = std::max(member.report->lag, RelativeDistance(member.report->point, target));
     travelled_ = std::max(travelled_, start.size() > 0 ? RelativeDistance(start, target) : 1);
   }
@@ -142,29 +142,29 @@ bool Fit::HasStoodStill() const {
   return std::abs(fall) < 1e-6 * size;
 }
 
-std::optional<PlainRound> Fit::LastRound() const {
-  PlainRound round{.coupled = roster_->setup().start().empty(),
-                   .oldest = rounds_,
-                   .latest = rounds_,
-                   .damped = damped()};
+std::optional<AladinRound> Fit::LastRound() const {
+  AladinRound round{.coupled = roster_->setup().start().empty(),
+                    .oldest = rounds_,
+                    .latest = rounds_,
+                    .damped = damped()};
   for (const auto& [name, member] : roster_->members()) {
     if (!member.report) return std::nullopt;
     round.reports.push_back(member.report.get());
     if (round.coupled || round.targets.empty())
-      round.targets.push_back(method_->Target(PartyOf(name, member)));
+      round.targets.push_back(method_->Target(AgentStateOf(name, member)));
     round.oldest = std::min(round.oldest, member.report_round);
     round.residual = std::max(round.residual, member.residual);
   }
   return round;
 }
 
-Standing Fit::CurrentStanding(bool converged) const {
-  Standing standing{.rounds = rounds_, .converged = converged};
-  Solution& solution = standing.solution;
+FitSummary Fit::Summarise(bool converged) const {
+  FitSummary fit_summary{.rounds = rounds_, .converged = converged};
+  Solution& solution = fit_summary.solution;
   solution.estimate = method_->iterate().consensus;
-  if (standing.converged) solution.all_hessians = method_->iterate().all_hessians;
+  if (fit_summary.converged) solution.all_hessians = method_->iterate().all_hessians;
   if (const std::vector<const Report*> reports = roster_->Reports();
-      standing.converged && roster_->setup().has_design() && !reports.empty() &&
+      fit_summary.converged && roster_->setup().has_design() && !reports.empty() &&
       std::ranges::all_of(reports, &Report::exact)) {
     solution.information = SumCurvatures(reports);
   }
@@ -173,19 +173,20 @@ Standing Fit::CurrentStanding(bool converged) const {
   std::vector<Vector> points;
   for (const auto& [name, member] : roster_->members()) {
     if (!member.report) continue;
-    if (coupled) points.push_back(method_->Target(PartyOf(name, member)));
+    if (coupled) points.push_back(method_->Target(AgentStateOf(name, member)));
     const Vector& target = coupled ? points.back() : solution.estimate;
     solution.value += use_models ? member.report->ValueAt(target) : member.report->value;
-    standing.reported_value += member.report->value;
-    standing.residual = std::max(standing.residual, member.residual);
+    fit_summary.reported_value += member.report->value;
+    fit_summary.residual = std::max(fit_summary.residual, member.residual);
   }
   solution.points = Joined(points);
   const std::vector<SiteProfile> sites = roster_->ReportingSites();
   if (const Vector l1 = roster_->problem().TermsOf(sites, roster_->setup()).l1; l1.size() > 0) {
     solution.value += l1.dot(solution.estimate.cwiseAbs());
   }
-  standing.objective = roster_->problem().ShownObjective(solution.value, sites, roster_->setup());
-  return standing;
+  fit_summary.objective =
+      roster_->problem().ShownObjective(solution.value, sites, roster_->setup());
+  return fit_summary;
 }
 
 }  // namespace flexaladin

@@ -15,7 +15,7 @@
 namespace flexaladin {
 
 // How the fit stands after the last step.
-struct Standing {
+struct FitSummary {
   // The solution's value is the sum of the reports' models at the estimate.
   Solution solution;
   // The solution's value as the user sees it.
@@ -50,7 +50,7 @@ class Fit {
 
   // Gives the new round's number.
   int CountRound() { return ++rounds_; }
-  // Moves the estimate by the standing reports, and sets each member's residual.
+  // Moves the estimate by the stored reports, and sets each member's residual.
   void Step() { StepFrom(rounds_); }
   void OnEnrolment(Roster::Discarded discarded);
 
@@ -59,20 +59,20 @@ class Fit {
   bool damped() const { return iterate().damping > 0; }
   // The RelativeDistance from the start to the estimate; 1 with a coupling.
   double travelled() const { return travelled_; }
-  // Whether some direction has gone flat. The standing reports then cannot show which directions
+  // Whether some direction has gone flat. The stored reports then cannot show which directions
   // the data determine.
   bool MayHaveRunOff() const;
   // Whether the reports put the objective within a millionth of what it was at the start.
   bool HasStoodStill() const;
-  Standing CurrentStanding(bool converged) const;
+  FitSummary Summarise(bool converged) const;
   // The last round as the ConvergenceMonitor needs it; nothing until every member has reported.
-  std::optional<PlainRound> LastRound() const;
+  std::optional<AladinRound> LastRound() const;
 
  private:
   const v1::Plan& plan() const { return roster_->setup().plan(); }
   StepTerms Terms() const;
   // Reports from `fresh_round` count as new.
-  std::vector<Party> Parties(int fresh_round) const;
+  std::vector<AgentState> Agents(int fresh_round) const;
   void StepFrom(int fresh_round);
   void MeasureResiduals();
 

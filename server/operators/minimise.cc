@@ -13,7 +13,8 @@
 
 namespace flexaladin {
 
-Step::Need MinimiseOperator::NeedOf(const std::string& /*name*/, const Member& member) const {
+PollHandler::Need MinimiseOperator::NeedOf(const std::string& /*name*/,
+                                           const Member& member) const {
   return !member.report || hessians_ == Hessians::kExact ? Need::kItsAnswer : Need::kAnyOfThem;
 }
 
@@ -37,7 +38,7 @@ bool MinimiseOperator::HeldUp() const {
 void MinimiseOperator::FillRequest(const std::string& name, const Member& member,
                                    v1::RoundRequest* request) const {
   constexpr double kBoldShare = 0.25;
-  request->set_standing_report_id(member.requests.standing_report);
+  request->set_standing_report_id(member.requests.stored_report);
   request->set_exact(hessians_ == Hessians::kExact);
   request->set_accepts_runs(true);
   if (IsBold(member)) request->set_proximal_share(kBoldShare);
@@ -68,7 +69,7 @@ absl::Status MinimiseOperator::Take(const std::string& name, const v1::RoundAnsw
     report.lag = answer.scatter().distance();
     if (!std::isfinite(report.lag)) return Invalid("its members' distances are impossible");
   } else {
-    report = Absorb(plan(), member.report.get(), std::move(report));
+    report = UpdateReport(plan(), member.report.get(), std::move(report));
   }
   member.fresh_report = std::make_shared<const Report>(std::move(report));
   member.requests.fresh_report = answer.id();
@@ -97,12 +98,12 @@ void MinimiseOperator::Close(RoundSummary cost) {
   // A round in which nobody answered changes nothing and proves nothing.
   if (news) fit_->Step();
   if (const size_t reports = roster_->Reports().size(); reports > 0) {
-    const Standing standing = fit_->CurrentStanding(/*converged=*/false);
-    summary.objective = standing.objective;
-    summary.residual = standing.residual;
-    fit_->set_progress({standing.objective, standing.residual});
+    const FitSummary fit_summary = fit_->Summarise(/*converged=*/false);
+    summary.objective = fit_summary.objective;
+    summary.residual = fit_summary.residual;
+    fit_->set_progress({fit_summary.objective, fit_summary.residual});
     unbounded_ = roster_->empty_seats() == 0 && reports == roster_->members().size() &&
-                 !roster_->problem().CheckBounded(standing.highest_value()).ok();
+                 !roster_->problem().CheckBounded(fit_summary.highest_value()).ok();
   }
   summary.damped = news && fit_->damped();
   state_->effects->rounds.push_back(std::move(summary));
@@ -114,15 +115,15 @@ void MinimiseOperator::RecordRound(Member& member, int round) {
   member.CountRound(member.fresh_report != nullptr, round);
   if (!member.fresh_report) return;
   member.report = std::exchange(member.fresh_report, nullptr);
-  member.requests.standing_report = member.requests.fresh_report;
+  member.requests.stored_report = member.requests.fresh_report;
 }
 
-std::optional<Ending> MinimiseOperator::Verdict() const {
-  if (unbounded_) return Ending::kUnbounded;
+std::optional<Termination> MinimiseOperator::ReasonToStop() const {
+  if (unbounded_) return Termination::kUnbounded;
   // Under a budget too, the rest of the rounds then go to exact Hessians.
   if (hessians_ == Hessians::kAsPlanned && plan().final_hessian() &&
       (state_->finishing || Converged()))
-    return Ending::kConverged;
+    return Termination::kConverged;
   if (state_->Budget() > 0) {
     if (fit_->rounds() < state_->Budget()) return std::nullopt;
     const auto left_empty_handed = [](const auto& each) {
@@ -130,10 +131,10 @@ std::optional<Ending> MinimiseOperator::Verdict() const {
     };
     const bool lacks_a_site =
         roster_->empty_seats() > 0 || std::ranges::any_of(roster_->members(), left_empty_handed);
-    return lacks_a_site ? Ending::kIncomplete : Ending::kFinished;
+    return lacks_a_site ? Termination::kIncomplete : Termination::kFinished;
   }
-  if (Converged()) return Ending::kConverged;
-  return state_->OutOfRounds() ? std::optional(Ending::kRoundLimit) : std::nullopt;
+  if (Converged()) return Termination::kConverged;
+  return state_->OutOfRounds() ? std::optional(Termination::kRoundLimit) : std::nullopt;
 }
 
 bool MinimiseOperator::Converged() const {
@@ -192,11 +193,12 @@ bool MinimiseUntilCheckOperator::Done() {
   std::unique_ptr<OptimalityCheck>& check = state_->check;
   if (!check && roster_->empty_seats() == 0)
     check = std::make_unique<OptimalityCheck>(*state_->job, *roster_);
-  const std::optional<PlainRound> round = check ? fit_->LastRound() : std::nullopt;
-  const Watch::Call call = round ? check->watch.Observe(*round) : Watch::Call::kGoOn;
-  if (call == Watch::Call::kGoOn) return false;
+  const std::optional<AladinRound> round = check ? fit_->LastRound() : std::nullopt;
+  const ConvergenceMonitor::Advice advice =
+      round ? check->monitor.Observe(*round) : ConvergenceMonitor::Advice::kContinue;
+  if (advice == ConvergenceMonitor::Advice::kContinue) return false;
   candidate_ = {Joined(round->targets), check->coupled ? fit_->iterate().consensus : Vector(),
-                call == Watch::Call::kReady};
+                advice == ConvergenceMonitor::Advice::kReady};
   return true;
 }
 

@@ -14,7 +14,7 @@ enum class Hessians {
 
 // How the rounds ended. The estimate is in the Fit.
 struct Minimum {
-  Ending ending = Ending::kConverged;
+  Termination termination = Termination::kConverged;
   // Whether the sites agree, which they may also do when a budget of rounds is spent.
   bool converged = false;
 };
@@ -27,8 +27,8 @@ class MinimiseOperator : public Operator {
   MinimiseOperator(AnalysisState* state, Hessians hessians)
       : Operator(state), fit_(&state->fit.value()), hessians_(hessians) {}
 
-  bool Done() override { return Verdict().has_value(); }
-  Minimum TakeOutput() const { return {Verdict().value(), Converged()}; }
+  bool Done() override { return ReasonToStop().has_value(); }
+  Minimum TakeOutput() const { return {ReasonToStop().value(), Converged()}; }
   bool counts_rounds() const override { return true; }
   // The roster has discarded any report that no longer holds.
   bool SurvivesNewProfile(bool /*other_rows*/) const override { return true; }
@@ -50,7 +50,7 @@ class MinimiseOperator : public Operator {
 
  private:
   // Why the rounds must end; nothing while more are due.
-  std::optional<Ending> Verdict() const;
+  std::optional<Termination> ReasonToStop() const;
   const v1::Plan& plan() const { return roster_->setup().plan(); }
   // The largest step and residual that count as agreement.
   double Tolerance() const;
@@ -60,7 +60,7 @@ class MinimiseOperator : public Operator {
   bool ReportsVouchForStep() const;
   bool StepIsWithin(double tolerance) const;
   bool Agrees(const Member& member, double tolerance) const;
-  // Makes a member's fresh report its standing one, and counts its attendance.
+  // Makes a member's fresh report its stored one, and counts its attendance.
   void RecordRound(Member& member, int round);
 
   Hessians hessians_;
@@ -78,8 +78,8 @@ struct Candidate {
   bool settled = false;
 };
 
-// Runs rounds until the check's Watch calls for the check. It begins that check once every seat is
-// taken.
+// Runs rounds until the check's ConvergenceMonitor calls for the check. It begins that check once
+// every seat is taken.
 class MinimiseUntilCheckOperator final : public MinimiseOperator {
  public:
   using Output = Candidate;

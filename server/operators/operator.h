@@ -7,7 +7,7 @@ namespace flexaladin {
 
 // Carries out one call of a script over as many polls as that takes. Each kind also has a type
 // `Output`, and a function `TakeOutput`, which is called once, after Done has said yes.
-class Operator : public Step {
+class Operator : public PollHandler {
  public:
   // Borrows the state.
   explicit Operator(AnalysisState* state) : state_(state), roster_(state->roster) {}

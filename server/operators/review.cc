@@ -16,7 +16,7 @@ bool IsUsableLoss(double loss) { return std::abs(loss) <= kMaxMagnitude; }
 
 }  // namespace
 
-bool Review::IsAwaited(const std::string& name, const Member& member) const {
+bool ReviewOperator::IsAwaited(const std::string& name, const Member& member) const {
   // Enough to get through heavy loss. The weights stand without any one site's review.
   constexpr int kMostPolls = 10;
   const auto misses = misses_.find(name);
@@ -24,23 +24,23 @@ bool Review::IsAwaited(const std::string& name, const Member& member) const {
          (misses == misses_.end() || misses->second < kMostPolls);
 }
 
-Step::Need Review::NeedOf(const std::string& name, const Member& member) const {
+PollHandler::Need ReviewOperator::NeedOf(const std::string& name, const Member& member) const {
   return answers_.empty() || IsAwaited(name, member) ? Need::kItsAnswer : Need::kNothing;
 }
 
-bool Review::HeldUp() const {
+bool ReviewOperator::HeldUp() const {
   return std::ranges::none_of(roster_->members(),
                               [&](const auto& each) { return IsAwaited(each.first, each.second); });
 }
 
-std::vector<Weights> Review::VectorsFor(const Member& /*member*/) const {
+std::vector<Weights> ReviewOperator::VectorsFor(const Member& /*member*/) const {
   std::vector<Weights> vectors;
   vectors.reserve(rounds_.size());
   for (const int round : rounds_) vectors.push_back(model_->WeightsAfter(round));
   return vectors;
 }
 
-absl::Status Review::Take(const std::string& name, const v1::RoundAnswer& answer) {
+absl::Status ReviewOperator::Take(const std::string& name, const v1::RoundAnswer& answer) {
   const auto& reviews = answer.training().reviews();
   if (reviews.size() != std::ssize(rounds_))
     return Invalid("it has ", reviews.size(), " reviews instead of ", rounds_.size());
@@ -53,7 +53,7 @@ absl::Status Review::Take(const std::string& name, const v1::RoundAnswer& answer
   return absl::OkStatus();
 }
 
-void Review::Close(RoundSummary /*cost*/) {
+void ReviewOperator::Close(RoundSummary /*cost*/) {
   has_news_ = false;
   for (auto& [name, member] : roster_->members()) {
     if (member.attendance != Attendance::kNotPolled) ++misses_[name];
@@ -61,7 +61,7 @@ void Review::Close(RoundSummary /*cost*/) {
   }
 }
 
-Review::Finding Review::Pool(int index) const {
+ReviewOperator::Finding ReviewOperator::Pool(int index) const {
   Finding finding;
   double terms = 0;
   for (const auto& [name, answer] : answers_) {
@@ -81,7 +81,7 @@ Review::Finding Review::Pool(int index) const {
   return finding;
 }
 
-std::optional<std::string> Review::Decide() {
+std::optional<std::string> ReviewOperator::Decide() {
   std::vector<Finding> findings(rounds_.size());
   for (int k = 0; k < std::ssize(rounds_); ++k) findings[k] = Pool(k);
   const Finding& start = findings.front();
@@ -112,7 +112,7 @@ std::optional<std::string> Review::Decide() {
   return "the held-out loss never fell, so the starting weights were kept";
 }
 
-std::vector<std::string> Review::WarnOfGaps() const {
+std::vector<std::string> ReviewOperator::WarnOfGaps() const {
   std::vector<std::string> silent;
   std::vector<std::string> spoilt;
   for (const auto& [name, member] : roster_->members()) {

@@ -18,11 +18,11 @@ struct ReviewOutcome {
 // The last part of training. During the rounds, a loss is taken at a site's own weights, and a
 // score may be rounds old. Here every site that can be reached measures the same first, best and
 // last weights, which decides what is kept, and whether training did any good.
-class Review final : public TrainingOperator {
+class ReviewOperator final : public TrainingOperator {
  public:
   using Output = ReviewOutcome;
 
-  explicit Review(AnalysisState* state)
+  explicit ReviewOperator(AnalysisState* state)
       : TrainingOperator(state, v1::TrainingRequest::KIND_REVIEW), rounds_(model_->HeldRounds()) {}
 
   bool Done() override { return !answers_.empty() && HeldUp(); }

@@ -9,7 +9,7 @@
 
 namespace flexaladin {
 
-Step::Need SumOperator::NeedOf(const std::string& name, const Member& /*member*/) const {
+PollHandler::Need SumOperator::NeedOf(const std::string& name, const Member& /*member*/) const {
   return parts_.contains(name) ? Need::kNothing : Need::kItsAnswer;
 }
 
@@ -22,13 +22,12 @@ bool SumOperator::HeldUp() const {
 void SumOperator::FillRequest(const std::string& name, const Member& /*member*/,
                               v1::RoundRequest* request) const {
   const Roster::Members& members = roster_->members();
-  *request->mutable_sum() =
-      RequestOf(statistic_, question_,
-                question_.apart ? std::distance(members.begin(), members.find(name)) : 0);
+  *request->mutable_sum() = RequestOf(
+      statistic_, query_, query_.apart ? std::distance(members.begin(), members.find(name)) : 0);
 }
 
 absl::Status SumOperator::Take(const std::string& name, const v1::RoundAnswer& answer) {
-  ASSIGN_OR_RETURN(Arrays arrays, DecodeArrays(answer.arrays(), question_.lengths));
+  ASSIGN_OR_RETURN(Arrays arrays, DecodeArrays(answer.arrays(), query_.lengths));
   parts_[name] = std::move(arrays);
   fresh_.insert(name);
   return absl::OkStatus();
@@ -44,7 +43,7 @@ void SumOperator::Close(RoundSummary cost) {
     member.CountRound(fresh.contains(name), summary.round);
     summary.sites.push_back({name, member.attendance});
   }
-  const Question::Progress& progress = *question_.progress;
+  const SumQuery::Progress& progress = *query_.progress;
   if (std::isfinite(progress.objective)) summary.objective = progress.objective;
   if (std::isfinite(progress.residual)) summary.residual = progress.residual;
   state_->effects->rounds.push_back(std::move(summary));
@@ -56,17 +55,16 @@ bool SumOperator::Done() {
 
 Arrays SumOperator::TakeOutput() const {
   Arrays totals;
-  for (const auto& [array, length] : question_.lengths) {
+  for (const auto& [array, length] : query_.lengths) {
     Vector& values = totals[array] =
-        Vector::Zero(question_.apart ? length * std::ssize(parts_) : length);
+        Vector::Zero(query_.apart ? length * std::ssize(parts_) : length);
     Index site = 0;
     for (const auto& [name, part] : parts_) {
       Vector own = part.at(array);
-      for (Index k = 0, points = std::ssize(question_.without); k < points; ++k) {
-        if (question_.without[k] == site)
-          own.segment(k * length / points, length / points).setZero();
+      for (Index k = 0, points = std::ssize(query_.without); k < points; ++k) {
+        if (query_.without[k] == site) own.segment(k * length / points, length / points).setZero();
       }
-      values.segment(question_.apart ? site * length : 0, length) += own;
+      values.segment(query_.apart ? site * length : 0, length) += own;
       ++site;
     }
   }

@@ -9,18 +9,18 @@
 
 namespace flexaladin {
 
-// Gets the answer to a statistic's question from every member, once every seat is taken, and asks
+// Gets the answer to a statistic's query from every member, once every seat is taken, and asks
 // again whoever has not answered. Its polls are rounds only if the sum moves the estimate.
 class SumOperator final : public Operator {
  public:
   using Output = Arrays;
 
-  SumOperator(AnalysisState* state, std::string statistic, Question question)
-      : Operator(state), statistic_(std::move(statistic)), question_(std::move(question)) {}
+  SumOperator(AnalysisState* state, std::string statistic, SumQuery query)
+      : Operator(state), statistic_(std::move(statistic)), query_(std::move(query)) {}
 
   bool Done() override;
   Arrays TakeOutput() const;
-  bool counts_rounds() const override { return question_.progress.has_value(); }
+  bool counts_rounds() const override { return query_.progress.has_value(); }
   bool SurvivesNewProfile(bool other_rows) const override {
     return !other_rows && roster_->AllOffer(statistic_);
   }
@@ -35,12 +35,12 @@ class SumOperator final : public Operator {
   bool HasNews() const override { return !fresh_.empty(); }
   void Close(RoundSummary cost) override;
 
-  const ArrayLengths& lengths() const { return question_.lengths; }
+  const ArrayLengths& lengths() const { return query_.lengths; }
 
  private:
   std::string statistic_;
-  // The question's digest may refer to the variables of an earlier replay, and so is never called.
-  Question question_;
+  // The query's reduction may refer to the variables of an earlier replay, and so is never called.
+  SumQuery query_;
   // Each site's answer, in order of name, so that the total does not depend on the order of
   // arrival.
   std::map<std::string, Arrays> parts_;

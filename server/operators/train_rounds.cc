@@ -11,13 +11,13 @@
 
 namespace flexaladin {
 
-bool TrainRounds::HeldUp() const {
+bool TrainOperator::HeldUp() const {
   return std::ranges::all_of(roster_->members(),
                              [](const auto& each) { return each.second.absent(); });
 }
 
-void TrainRounds::FillRequest(const std::string& name, const Member& member,
-                              v1::RoundRequest* request) const {
+void TrainOperator::FillRequest(const std::string& name, const Member& member,
+                                v1::RoundRequest* request) const {
   TrainingOperator::FillRequest(name, member, request);
   request->mutable_training()->set_relaxation(Relaxation());
   request->set_round(model_->rounds() + 1);
@@ -29,7 +29,7 @@ void TrainRounds::FillRequest(const std::string& name, const Member& member,
 
 // The shared weights move by twice this, times the share of the terms that answers, times the
 // sites' own moves. Going further than the sites did overshoots.
-double TrainRounds::Relaxation() const {
+double TrainOperator::Relaxation() const {
   constexpr double kLeast = 0.5;
   constexpr double kMost = 0.8;
   const v1::Plan& plan = roster_->setup().plan();
@@ -50,13 +50,13 @@ double TrainRounds::Relaxation() const {
   return usual * std::min(1.0, left / kFadingShare);
 }
 
-std::vector<Weights> TrainRounds::VectorsFor(const Member& member) const {
+std::vector<Weights> TrainOperator::VectorsFor(const Member& member) const {
   std::vector<Weights> vectors = {model_->weights().shared};
   if (member.training && member.training->weights) vectors.push_back(member.training->weights);
   return vectors;
 }
 
-absl::Status TrainRounds::Take(const std::string& name, const v1::RoundAnswer& answer) {
+absl::Status TrainOperator::Take(const std::string& name, const v1::RoundAnswer& answer) {
   if (!answer.has_training()) return Invalid("it says nothing of training");
   Member& member = roster_->members().at(name);
   TrainingReport report{answer.training()};
@@ -74,7 +74,7 @@ absl::Status TrainRounds::Take(const std::string& name, const v1::RoundAnswer& a
   return absl::OkStatus();
 }
 
-void TrainRounds::Close(RoundSummary cost) {
+void TrainOperator::Close(RoundSummary cost) {
   // The rounds are a budget, and a poll that nobody answered has had none of it.
   if (fresh_.empty()) {
     for (auto& [name, member] : roster_->members()) member.ClosePoll(false);
@@ -104,7 +104,7 @@ void TrainRounds::Close(RoundSummary cost) {
   state_->effects->progressed = true;
 }
 
-bool TrainRounds::RecordRound(const std::string& name, Member& member, int round) {
+bool TrainOperator::RecordRound(const std::string& name, Member& member, int round) {
   const auto fresh = fresh_.find(name);
   const bool usable = fresh != fresh_.end() && fresh->second.weights != nullptr;
   if (usable) {
@@ -121,7 +121,7 @@ bool TrainRounds::RecordRound(const std::string& name, Member& member, int round
   return usable;
 }
 
-void TrainRounds::RecordScores(int current, RoundSummary* summary) {
+void TrainOperator::RecordScores(int current, RoundSummary* summary) {
   ScorePool scores;
   for (const auto& [name, member] : roster_->members()) {
     if (member.training && member.training->answer.has_score())
@@ -133,7 +133,7 @@ void TrainRounds::RecordScores(int current, RoundSummary* summary) {
   if (point.has_held_out_accuracy()) summary->held_out_accuracy = point.held_out_accuracy();
 }
 
-void TrainRounds::MoveWeights() {
+void TrainOperator::MoveWeights() {
   std::vector<SharedModel::Part> parts;
   for (const auto& [name, member] : roster_->members()) {
     if (!member.training || !member.training->weights) continue;
@@ -149,7 +149,7 @@ void TrainRounds::MoveWeights() {
   }
 }
 
-bool TrainRounds::has_diverged() const {
+bool TrainOperator::has_diverged() const {
   // One bad batch at the only site that answered must not end the run.
   constexpr int kMostInARow = 3;
   return rounds_without_weights_ >= kMostInARow;

@@ -12,12 +12,12 @@ namespace flexaladin {
 // Spends the budget of rounds. Each poll that brings an answer is one. With a scalar curvature,
 // FedALADIN's step is the mean of every site's last x - g / rho, which is what a site sends.
 // FedAvg's is the mean of the weights that came in the round.
-class TrainRounds final : public TrainingOperator {
+class TrainOperator final : public TrainingOperator {
  public:
   // Whether the whole budget was spent.
   using Output = bool;
 
-  explicit TrainRounds(AnalysisState* state)
+  explicit TrainOperator(AnalysisState* state)
       : TrainingOperator(state, v1::TrainingRequest::KIND_ROUND) {}
 
   bool Done() override { return model_->rounds() >= state_->Budget() || has_diverged(); }
@@ -39,7 +39,7 @@ class TrainRounds final : public TrainingOperator {
   bool has_diverged() const;
   std::vector<Weights> VectorsFor(const Member& member) const override;
   double Relaxation() const;
-  // Makes a member's fresh report its standing one. False if there is none to use.
+  // Makes a member's fresh report its stored one. False if there is none to use.
   bool RecordRound(const std::string& name, Member& member, int round);
   void RecordScores(int current, RoundSummary* summary);
   void MoveWeights();

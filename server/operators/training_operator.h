@@ -7,7 +7,7 @@
 
 namespace flexaladin {
 
-// What the operators of training share: FetchStart, TrainRounds and Review.
+// What the operators of training share: FetchWeightsOperator, TrainOperator and ReviewOperator.
 class TrainingOperator : public Operator {
  public:
   TrainingOperator(AnalysisState* state, v1::TrainingRequest::Kind kind)

@@ -203,7 +203,7 @@ TextTable SiteTable(const v1::Result& result) {
     table.back().insert(table.back().end(),
                         {absl::StrCat(site.rows()), absl::StrCat(site.rows_left_out())});
   }
-  // Four of the columns are about rounds.
+  // A table or a curve has no rounds, and so none of the four columns about them.
   for (std::vector<std::string>& row : table) {
     if (!result.groups().empty()) row.erase(row.begin() + 1, row.begin() + 5);
   }

@@ -8,7 +8,7 @@
 namespace flexaladin {
 
 // How a run ended.
-struct Conclusion {
+struct SavedOutcome {
   absl::StatusOr<v1::Result> result;
   // If there is a result: where it was written, or why it could not be.
   absl::StatusOr<std::string> path;

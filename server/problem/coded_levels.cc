@@ -28,7 +28,7 @@ std::map<std::string, std::set<std::string>> CodesByLabel(const SiteCoding& site
 }
 
 // A code's or a spelling's level, and a site that says so.
-struct Claim {
+struct LabelSource {
   std::string level;
   const SiteCoding* site;
 };
@@ -80,13 +80,15 @@ class CodeMatcher {
     for (const auto& [code, label] : site.labels) {
       const auto spelt = by_spelling_.find(label);
       const std::string fresh = spelt == by_spelling_.end() ? code : spelt->second.level;
-      const Claim& claim = by_code_.try_emplace(code, Claim{fresh, &site}).first->second;
-      if (by_spelling_.try_emplace(label, Claim{claim.level, &site}).first->second.level !=
+      const LabelSource& claim =
+          by_code_.try_emplace(code, LabelSource{fresh, &site}).first->second;
+      if (by_spelling_.try_emplace(label, LabelSource{claim.level, &site}).first->second.level !=
               claim.level ||
           label_of_level.try_emplace(claim.level, label).first->second != label) {
         return Ambiguous(*claim.site, site, "one gives two codes the same label");
       }
-      const Claim& name = names_.try_emplace(claim.level, Claim{label, &site}).first->second;
+      const LabelSource& name =
+          names_.try_emplace(claim.level, LabelSource{label, &site}).first->second;
       if (name.level == label) continue;
       if (!HasCodesOf(site, *name.site) && !HasCodesOf(*name.site, site))
         return Ambiguous(*name.site, site, "each also has a code that the other lacks");
@@ -106,18 +108,19 @@ class CodeMatcher {
       const std::string code = CodeName(spelling);
       const auto coded = by_code_.find(code);
       const std::string level = coded == by_code_.end() ? code : coded->second.level;
-      const Claim& claim = by_spelling_.try_emplace(spelling, Claim{level, &site}).first->second;
+      const LabelSource& claim =
+          by_spelling_.try_emplace(spelling, LabelSource{level, &site}).first->second;
       if (coded == by_code_.end()) continue;
       if (claim.level != level)
         return Ambiguous(*claim.site, site,
                          Quoted(spelling) + " is both a label and another's code");
-      if (const Claim& name = names_.at(level); name.level != spelling)
+      if (const LabelSource& name = names_.at(level); name.level != spelling)
         NoteDifference(code, name, "has no label", site);
     }
     return absl::OkStatus();
   }
 
-  void NoteDifference(const std::string& code, const Claim& name, absl::string_view other,
+  void NoteDifference(const std::string& code, const LabelSource& name, absl::string_view other,
                       const SiteCoding& site) {
     differences_.push_back(absl::StrCat(Abridged(code, 40), " is ", Quoted(name.level), " at ",
                                         Quoted(name.site->site), " and ", other, " at ",
@@ -126,10 +129,10 @@ class CodeMatcher {
 
   std::string what_;
   const std::vector<SiteCoding>& sites_;
-  std::map<std::string, Claim> by_code_;
-  std::map<std::string, Claim> by_spelling_;
+  std::map<std::string, LabelSource> by_code_;
+  std::map<std::string, LabelSource> by_spelling_;
   // Each level's first label.
-  std::map<std::string, Claim> names_;
+  std::map<std::string, LabelSource> names_;
   std::vector<std::string> differences_;
 };
 

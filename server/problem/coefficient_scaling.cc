@@ -11,7 +11,7 @@
 
 namespace flexaladin {
 
-Units::Units(const v1::TableTask& task, const v1::Design* design)
+CoefficientScaling::CoefficientScaling(const v1::TableTask& task, const v1::Design* design)
     : design_(design),
       by_class_(FamilyOf(task).structure == Family::Structure::kClasses),
       ordinal_(FamilyOf(task).structure == Family::Structure::kCutPoints),
@@ -34,21 +34,21 @@ Units::Units(const v1::TableTask& task, const v1::Design* design)
   }
 }
 
-std::vector<Index> Units::ShownOrder(Index count) const {
+std::vector<Index> CoefficientScaling::ShownOrder(Index count) const {
   std::vector<Index> order = FirstIndices(count);
   if (ordinal_)
     std::rotate(order.begin(), order.begin() + 1, order.begin() + design_->features_size());
   return order;
 }
 
-Vector Units::WithIntercept(Vector coefficients) const {
+Vector CoefficientScaling::WithIntercept(Vector coefficients) const {
   if (!ordinal_) return coefficients;
   coefficients.tail(width() - design_->features_size()).array() -= coefficients[0];
   coefficients[0] = -coefficients[0];
   return coefficients;
 }
 
-std::string Units::Name(Index j) const {
+std::string CoefficientScaling::Name(Index j) const {
   if (IsCutPoint(j)) {
     const int below = j == 0 ? 0 : static_cast<int>(j) - design_->features_size() + 1;
     const auto& levels = design_->outcome().levels();
@@ -59,20 +59,21 @@ std::string Units::Name(Index j) const {
                       FeatureOf(j).name());
 }
 
-std::vector<std::string> Units::QuotedNames(const std::vector<Index>& coefficients) const {
+std::vector<std::string> CoefficientScaling::QuotedNames(
+    const std::vector<Index>& coefficients) const {
   std::vector<std::string> names;
   names.reserve(coefficients.size());
   for (const Index j : coefficients) names.push_back(Quoted(Name(j)));
   return names;
 }
 
-Vector Units::Coefficients(const Vector& parameters) const {
+Vector CoefficientScaling::Coefficients(const Vector& parameters) const {
   Vector coefficients = Change(parameters);
   if (has_intercept()) coefficients[0] += design_->outcome_center();
   return coefficients;
 }
 
-Vector Units::Change(const Vector& parameters) const {
+Vector CoefficientScaling::Change(const Vector& parameters) const {
   Vector change = Vector::Zero(parameters.size());
   for (Index j = 0; j < change.size(); ++j) {
     for (const auto& [k, weight] : weights_[j % width()])
@@ -81,13 +82,13 @@ Vector Units::Change(const Vector& parameters) const {
   return change;
 }
 
-Vector Units::Weights(Index j, Index count) const {
+Vector CoefficientScaling::Weights(Index j, Index count) const {
   Vector weights = Vector::Zero(count);
   for (const auto& [k, weight] : weights_[j % width()]) weights[j - j % width() + k] = weight;
   return weights;
 }
 
-Vector Units::Parameters(const Vector& change) const {
+Vector CoefficientScaling::Parameters(const Vector& change) const {
   Vector parameters = Vector::Zero(change.size());
   for (Index j = 0; j < change.size(); ++j) {
     if (j > 0 && IsCutPoint(j)) {

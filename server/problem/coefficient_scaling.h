@@ -13,9 +13,9 @@ namespace flexaladin {
 // that the user sees. Both have a block for each class. It borrows the design.
 //
 // In an ordinal model the first cut point takes the intercept's place, with the other sign.
-class Units {
+class CoefficientScaling {
  public:
-  Units(const v1::TableTask& task, const v1::Design* design);
+  CoefficientScaling(const v1::TableTask& task, const v1::Design* design);
 
   std::string Name(Index j) const;
   std::vector<std::string> QuotedNames(const std::vector<Index>& coefficients) const;

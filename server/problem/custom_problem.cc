@@ -96,12 +96,12 @@ class CustomProblem final : public Problem {
     return setup;
   }
 
-  Traits TraitsOf(const std::vector<SiteProfile>& sites,
-                  const v1::Setup& /*setup*/) const override {
-    Traits traits{.hessian_is_dense = false,
-                  .coupled = RowsOf(sites.front()) > 0,
-                  .takes_differences = true,
-                  .shares_bounds = true};
+  ProblemTraits TraitsOf(const std::vector<SiteProfile>& sites,
+                         const v1::Setup& /*setup*/) const override {
+    ProblemTraits traits{.hessian_is_dense = false,
+                         .coupled = RowsOf(sites.front()) > 0,
+                         .takes_differences = true,
+                         .shares_bounds = true};
     std::vector<double> curvatures;
     for (const SiteProfile& site : sites) {
       const v1::CustomProfile& custom = site.profile->custom();

@@ -37,8 +37,8 @@ v1::Design::Column ColumnOf(const PooledVariable& pooled) {
   return column;
 }
 
-// Keeps the knots of an earlier design. false if the variable is a spline whose knots are yet to be
-// found.
+// Sets the knots, from the formula or an earlier design. False if the variable is a spline whose
+// knots are yet to be found.
 absl::StatusOr<bool> SetKnots(const v1::Design* earlier, PooledVariable* variable) {
   const std::optional<SplineRequest> spline = SplineOf(variable->variable);
   if (!spline) return true;

@@ -107,8 +107,8 @@ bool HasName(const PooledLevel& level, const std::string& name) {
 }
 
 // The level that --event names, by its label or else its code.
-std::vector<PooledLevel>::const_iterator FindNamed(const std::vector<PooledLevel>& levels,
-                                                   const std::string& name) {
+std::vector<PooledLevel>::const_iterator FindLevelNamed(const std::vector<PooledLevel>& levels,
+                                                        const std::string& name) {
   const auto found =
       std::ranges::find_if(levels, [&](auto& level) { return HasName(level, name); });
   if (found != levels.end()) return found;
@@ -187,11 +187,11 @@ absl::StatusOr<std::vector<PooledLevel>> PutEventLast(const v1::TableTask& task,
   }
   if (survival && two.size() == 1) return two;
   const bool named = !task.event().empty();
-  if (named && FindNamed(two, task.event()) == two.end()) return NoSuchEvent(task, two);
+  if (named && FindLevelNamed(two, task.event()) == two.end()) return NoSuchEvent(task, two);
   if (two.size() < 2)
     return Failed(NameOutcome(task),
                   " has the same value in every used row, so there is nothing to fit");
-  if (named ? FindNamed(two, task.event()) == two.begin()
+  if (named ? FindLevelNamed(two, task.event()) == two.begin()
             : !HasGivenOrder(task.formula().outcome()) && Choose(two[0], two[1]).first_is_event)
     std::swap(two[0], two[1]);
   return two;
@@ -211,10 +211,10 @@ absl::StatusOr<std::vector<PooledLevel>> CompleteEventLevels(
     return two;
   }
   const std::vector<PooledLevel> alone = {only};
-  if (!named.empty() && FindNamed(alone, named) != alone.end()) return alone;
+  if (!named.empty() && FindLevelNamed(alone, named) != alone.end()) return alone;
   // An --event that is no number and no usual word for an event may well be a slip.
   if (!named.empty() && !ParseNumber(named) && Lean(named) <= 0 &&
-      FindNamed(whole.levels, named) == whole.levels.end()) {
+      FindLevelNamed(whole.levels, named) == whole.levels.end()) {
     return NoSuchEvent(task, whole.levels);
   }
   const int lean = named.empty() ? LeanAlone(task, only, whole.untold && !settled) : -1;

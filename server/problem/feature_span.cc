@@ -5,7 +5,7 @@
 namespace flexaladin {
 namespace {
 
-void AddMultiple(const Combination& term, double factor, Combination* sum) {
+void AddTerm(const Combination& term, double factor, Combination* sum) {
   for (const auto& [feature, weight] : term) (*sum)[feature] += factor * weight;
 }
 
@@ -50,7 +50,7 @@ std::optional<Combination> FeatureSpan::Expand(const v1::Design::Feature& featur
   for (const auto& [product, factor] : terms) {
     const std::optional<Combination> term = Express(product);
     if (!term) return std::nullopt;
-    AddMultiple(*term, factor, &sum);
+    AddTerm(*term, factor, &sum);
   }
   return sum;
 }
@@ -70,7 +70,7 @@ std::optional<Combination> FeatureSpan::ThroughReferenceLevel(const Monomial& pr
   for (Monomial other = product; sum && ++other[part].second < LevelsOf(other[part].first);) {
     const std::optional<Combination> term = Express(other);
     if (!term) return std::nullopt;
-    AddMultiple(*term, -1, &*sum);
+    AddTerm(*term, -1, &*sum);
   }
   return sum;
 }

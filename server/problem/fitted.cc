@@ -15,12 +15,13 @@ namespace flexaladin {
 namespace {
 
 // `structure` is a Hessian of the pooled rows, so that a site leaves out the same columns.
-std::vector<v1::SiteEstimate> OwnCoefficients(const v1::TableTask& task, const Units& units,
+std::vector<v1::SiteEstimate> OwnCoefficients(const v1::TableTask& task,
+                                              const CoefficientScaling& units,
                                               const Curvature& structure, const Estimate& estimate,
                                               double rows) {
   const Curvature& information = estimate.information.value();
   if (!IsPositiveSemidefinite(information)) return {};
-  Determined determined(&units, information, structure);
+  Identifiability determined(&units, information, structure);
   determined.UseForErrors(std::nullopt, estimate.score_products);
   const std::optional<double> factor =
       VarianceFactor(task, estimate, rows - static_cast<double>(determined.finite_rank()));
@@ -82,8 +83,8 @@ std::optional<FittedModel> MakeFittedModel(const v1::TableTask& task, const v1::
       StandardErrors::MayBeRobust(task) &&
       (task.errors() == v1::TableTask::ERRORS_ROBUST || task.has_cluster() || fractional_weights);
   model.lacks_errors = StandardErrors().NeedOf(task) != Statistic::Need::kNone;
-  const Units units(task, &design);
-  model.rank = Determined(&units, solution.information.value(), solution.all_hessians).rank();
+  const CoefficientScaling units(task, &design);
+  model.rank = Identifiability(&units, solution.information.value(), solution.all_hessians).rank();
   if (!task.per_site() && !Dispersion::MayBeOverdispersed(task)) return model;
   const auto structure =
       std::make_shared<const Curvature>(solution.all_hessians.value_or(*solution.information));

@@ -10,8 +10,8 @@
 
 namespace flexaladin {
 
-Determined::Determined(const Units* units, const Curvature& information,
-                       const std::optional<Curvature>& all_hessians)
+Identifiability::Identifiability(const CoefficientScaling* units, const Curvature& information,
+                                 const std::optional<Curvature>& all_hessians)
     : units_(units),
       count_(information.dimension()),
       covariance_(information),
@@ -44,7 +44,7 @@ Determined::Determined(const Units* units, const Curvature& information,
   LeaveOutOthers(structure, covariance_);
 }
 
-void Determined::LeaveOutOthers(const Matrix& structure, const SymmetricSolver& solver) {
+void Identifiability::LeaveOutOthers(const Matrix& structure, const SymmetricSolver& solver) {
   // A smaller weight of one scaled feature in another is rounding.
   constexpr double kLeastWeight = 1e-9;
   for (Index j = 0; j < count_; ++j) {
@@ -63,13 +63,13 @@ void Determined::LeaveOutOthers(const Matrix& structure, const SymmetricSolver& 
     Vector idle = Vector::Unit(count_, j);
     idle(kept_) = (dependence_.col(d).array().abs() > kLeastWeight).select(-dependence_.col(d), 0);
     const Vector direction = units_->Change(idle);
-    transfers_.push_back({direction / direction[j], std::move(weights)});
+    aliasings_.push_back({direction / direction[j], std::move(weights)});
   }
 }
 
-bool Determined::Keeps(Index j) const { return std::ranges::binary_search(kept_, j); }
+bool Identifiability::Keeps(Index j) const { return std::ranges::binary_search(kept_, j); }
 
-Vector Determined::Reduce(const Vector& parameters) const {
+Vector Identifiability::Reduce(const Vector& parameters) const {
   Vector reduced = parameters;
   if (left_out_.empty()) return reduced;
   reduced(kept_) += dependence_.lazyProduct(parameters(left_out_));
@@ -77,33 +77,33 @@ Vector Determined::Reduce(const Vector& parameters) const {
   return reduced;
 }
 
-Vector Determined::Coefficients(const Vector& parameters) const {
+Vector Identifiability::Coefficients(const Vector& parameters) const {
   Vector coefficients = units_->Coefficients(parameters);
-  for (const Transfer& transfer : transfers_)
-    coefficients -= transfer.weights.dot(parameters) * transfer.direction;
+  for (const Aliasing& aliasing : aliasings_)
+    coefficients -= aliasing.weights.dot(parameters) * aliasing.direction;
   return coefficients;
 }
 
-Vector Determined::Weights(Index j) const {
+Vector Identifiability::Weights(Index j) const {
   Vector weights = units_->Weights(j, count_);
-  for (const Transfer& transfer : transfers_) weights -= transfer.direction[j] * transfer.weights;
+  for (const Aliasing& aliasing : aliasings_) weights -= aliasing.direction[j] * aliasing.weights;
   return weights;
 }
 
-void Determined::UseForErrors(const std::optional<Curvature>& information,
-                              const std::optional<Curvature>& score_products) {
+void Identifiability::UseForErrors(const std::optional<Curvature>& information,
+                                   const std::optional<Curvature>& score_products) {
   if (kept_.empty()) return;
   if (information)
     other_covariance_.emplace(Curvature::Dense(information->ToMatrix()(kept_, kept_)));
   if (score_products) filling_ = Curvature::Dense(score_products->ToMatrix()(kept_, kept_));
 }
 
-Vector Determined::TimesCovariance(const Vector& weights) const {
+Vector Identifiability::TimesCovariance(const Vector& weights) const {
   const SymmetricSolver& bread = other_covariance_ ? *other_covariance_ : covariance_;
   return bread.Solve(filling_ ? *filling_ * bread.Solve(weights) : weights);
 }
 
-Matrix Determined::Covariance() const {
+Matrix Identifiability::Covariance() const {
   Matrix weights(rank(), rank());
   Matrix solved(rank(), rank());
   for (Index k = 0; k < rank(); ++k) {
@@ -115,7 +115,7 @@ Matrix Determined::Covariance() const {
   return (covariance + covariance.transpose()) / 2;
 }
 
-std::optional<double> Determined::Variance(Index j) const {
+std::optional<double> Identifiability::Variance(Index j) const {
   // A coefficient stays put if its parameters' moves cancel to this share, or are that small.
   constexpr double kCancelled = 1e-5;
   const Vector all_weights = Weights(j);

@@ -13,12 +13,12 @@ namespace flexaladin {
 // The information is flat in a direction for one of two reasons. If no row ever felt it, a column
 // depends on earlier ones, and is left out as in R. Otherwise the estimate has run off along it,
 // and every coefficient that moves with it is infinite.
-class Determined {
+class Identifiability {
  public:
   // `all_hessians` is the information added up over the rounds. Without it, every flat direction
   // counts as a dependence. Borrows `units`.
-  Determined(const Units* units, const Curvature& information,
-             const std::optional<Curvature>& all_hessians);
+  Identifiability(const CoefficientScaling* units, const Curvature& information,
+                  const std::optional<Curvature>& all_hessians);
 
   // The parameters that take part in a flat direction of either kind.
   const std::vector<Index>& flat() const { return flat_; }
@@ -45,7 +45,7 @@ class Determined {
  private:
   // Centred parts can give weight to a coefficient that is left out. `direction` changes no
   // prediction and is 1 in that coefficient, whose weights in the parameters are `weights`.
-  struct Transfer {
+  struct Aliasing {
     Vector direction;
     Vector weights;
   };
@@ -57,7 +57,7 @@ class Determined {
   // The covariance of the parameters that stay, times a vector.
   Vector TimesCovariance(const Vector& weights) const;
 
-  const Units* units_;
+  const CoefficientScaling* units_;
   Index count_;
   SymmetricSolver covariance_;
   std::optional<SymmetricSolver> other_covariance_;
@@ -67,7 +67,7 @@ class Determined {
   std::vector<Index> left_out_;
   // Each feature that is left out, as a combination of those that stay.
   Matrix dependence_;
-  std::vector<Transfer> transfers_;
+  std::vector<Aliasing> aliasings_;
   // How far each parameter that stays moves in the directions that have run off, if any have.
   Vector moves_;
 };

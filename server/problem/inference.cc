@@ -109,8 +109,9 @@ void AddDispersion(const FittedModel& model, v1::Result* result) {
   }
 }
 
-void AddCoefficients(const Units& units, const Vector& values, const Determined* determined,
-                     std::optional<double> dispersion, v1::Result* result) {
+void AddCoefficients(const CoefficientScaling& units, const Vector& values,
+                     const Identifiability* determined, std::optional<double> dispersion,
+                     v1::Result* result) {
   std::optional<double> degrees;
   if (result->has_residual_df()) degrees = result->residual_df();
   for (const Index j : units.ShownOrder(values.size())) {
@@ -133,8 +134,8 @@ void AddCoefficients(const Units& units, const Vector& values, const Determined*
   }
 }
 
-void AddCovariance(const Units& units, const Determined& determined, double dispersion,
-                   v1::Result* result) {
+void AddCovariance(const CoefficientScaling& units, const Identifiability& determined,
+                   double dispersion, v1::Result* result) {
   if (determined.rank() > kMostWithCovariance) return;
   const Index left_out = result->left_out_size();
   std::vector<Index> order = units.ShownOrder(determined.rank() + left_out);
@@ -151,7 +152,7 @@ void SetPredictor(const TableTask& task, Vector parameters, Vector coefficients,
   v1::Design* const design = predictor->mutable_design();
   if (UncentreParts(design)) {
     if (design->features(0).parts().empty()) coefficients[0] -= design->outcome_center();
-    const Units plain(task, design);
+    const CoefficientScaling plain(task, design);
     parameters = plain.Parameters(plain.WithIntercept(coefficients));
   }
   EncodeVector(parameters, predictor->mutable_parameters());
@@ -175,7 +176,7 @@ std::optional<double> VarianceFactor(const TableTask& task, const Estimate& esti
 absl::Status DescribeRegression(const TableTask& task, const v1::Design& design,
                                 const std::vector<SiteProfile>& sites, const Solution& solution,
                                 v1::Result* result) {
-  const Units units(task, &design);
+  const CoefficientScaling units(task, &design);
   *result->mutable_predictor()->mutable_design() = design;
   result->set_ratio_name(LinkOf(task).ratio_name);
   Vector parameters = solution.estimate;
@@ -190,7 +191,7 @@ absl::Status DescribeRegression(const TableTask& task, const v1::Design& design,
 
   const FittedModel& model = *solution.model;
   const Curvature& information = *solution.information;
-  Determined determined(&units, information, solution.all_hessians);
+  Identifiability determined(&units, information, solution.all_hessians);
   if (MayRunOff(task) && !solution.all_hessians && !determined.flat().empty()) {
     return Failed("the data do not determine ", ListSome(units.QuotedNames(determined.flat())),
                   ", through collinearity or perfect separation; fc-aladin with --hessian exact ",

@@ -7,8 +7,8 @@
 
 namespace flexaladin {
 
-// What turns Determined's variances into the estimate's, with this many rows to spare. Nothing if
-// those are too few.
+// What turns Identifiability's variances into the estimate's, with this many rows to spare. Nothing
+// if those are too few.
 std::optional<double> VarianceFactor(const v1::TableTask& task, const Estimate& estimate,
                                      double degrees);
 

@@ -93,7 +93,7 @@ class Flatness {
   }
 
  private:
-  Units units_;
+  CoefficientScaling units_;
   Index width_;
   Index blocks_;
   Matrix information_;

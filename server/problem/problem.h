@@ -60,7 +60,8 @@ class Problem {
 
   // What the choice of algorithm needs, and what its step does. `sites` may be empty for the
   // latter.
-  virtual Traits TraitsOf(const std::vector<SiteProfile>& sites, const v1::Setup& setup) const = 0;
+  virtual ProblemTraits TraitsOf(const std::vector<SiteProfile>& sites,
+                                 const v1::Setup& setup) const = 0;
   virtual StepTerms TermsOf(const std::vector<SiteProfile>& sites,
                             const v1::Setup& setup) const = 0;
 

@@ -130,7 +130,8 @@ class TableProblem final : public Problem {
     return current == nullptr ? fresh : WithOldScalings(fresh, *current).value_or(fresh);
   }
 
-  Traits TraitsOf(const std::vector<SiteProfile>& sites, const v1::Setup& setup) const override {
+  ProblemTraits TraitsOf(const std::vector<SiteProfile>& sites,
+                         const v1::Setup& setup) const override {
     const bool network = family_.is_network();
     return {
         .dimension = setup.start_size(),

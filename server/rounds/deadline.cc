@@ -19,7 +19,8 @@ absl::Duration SlowestLately(const Member& member) {
 
 }  // namespace
 
-absl::Duration AutomaticDeadline(const Job& job, const Roster::Members& members, bool waiting) {
+absl::Duration AutomaticDeadline(const JobOptions& job, const Roster::Members& members,
+                                 bool waiting) {
   std::optional<absl::Duration> slowest;
   for (const auto& [name, member] : members) {
     if (member.recent_answer_times.empty()) continue;

@@ -8,6 +8,7 @@ namespace flexaladin {
 
 // How long a poll whose requests have been sent may last, if the job asks for --deadline auto.
 // `waiting` says that only absent sites are polled. docs/faults.md states the rule.
-absl::Duration AutomaticDeadline(const Job& job, const Roster::Members& members, bool waiting);
+absl::Duration AutomaticDeadline(const JobOptions& job, const Roster::Members& members,
+                                 bool waiting);
 
 }  // namespace flexaladin

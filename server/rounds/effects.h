@@ -31,7 +31,7 @@ struct PeerIdentity {
   bool Has(const std::string& name) const { return std::ranges::count(names, name) > 0; }
 };
 // A peer's identity, which is absent without TLS.
-using Certified = std::optional<PeerIdentity>;
+using OptionalPeer = std::optional<PeerIdentity>;
 
 // What the state machine asks its driver to do.
 struct Effects {

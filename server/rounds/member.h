@@ -24,7 +24,7 @@ struct MemberRecord {
   bool has_report() const { return report != nullptr || training != nullptr; }
 
   std::shared_ptr<const v1::Profile> profile;
-  // The standing report, if any, in the kind that suits the run, and the round that took it.
+  // The stored report, if any, in the kind that suits the run, and the round that took it.
   std::shared_ptr<const Report> report;
   std::shared_ptr<const TrainingReport> training;
   int report_round = 0;
@@ -52,7 +52,7 @@ struct Member : MemberRecord {
     uint64_t last = 0;
     uint64_t last_answered = 0;
     uint64_t fresh_report = 0;
-    uint64_t standing_report = 0;
+    uint64_t stored_report = 0;
     // Whether it has answered a request that had the fixed part of a model's weights.
     bool has_fixed_weights = false;
   };
@@ -74,7 +74,7 @@ struct Member : MemberRecord {
   double residual = 0;
   // Accepted, and waiting for the round to close.
   std::shared_ptr<const Report> fresh_report;
-  // Weights on their way in, and those of the answer that a step is taking.
+  // Weights on their way in, and those of the answer that an operator is taking.
   Pieces pieces;
   std::string numbers;
   // The member's part in the open poll, so far.

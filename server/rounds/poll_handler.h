@@ -10,7 +10,7 @@
 namespace flexaladin {
 
 // An operator as Polls sees it: whom to ask what, and what to do with the answers.
-class Step {
+class PollHandler {
  public:
   enum class Need {
     kNothing,
@@ -18,10 +18,10 @@ class Step {
     kItsAnswer,
   };
 
-  virtual ~Step() = default;
+  virtual ~PollHandler() = default;
 
   virtual Need NeedOf(const std::string& name, const Member& member) const = 0;
-  // Whether only an absent site's answer can take the step further.
+  // Whether only an absent site's answer can take the operator further.
   virtual bool HeldUp() const = 0;
   virtual void FillRequest(const std::string& name, const Member& member,
                            v1::RoundRequest* request) const = 0;
@@ -29,7 +29,7 @@ class Step {
   virtual std::vector<Weights> NumbersFor(const Member& /*member*/) const { return {}; }
 
   virtual bool TakesLateAnswers() const = 0;
-  // Checks an answer to one of this step's requests, and keeps it until the poll closes.
+  // Checks an answer to one of this operator's requests, and keeps it until the poll closes.
   virtual absl::Status Take(const std::string& name, const v1::RoundAnswer& answer) = 0;
   // Whether it keeps any such answer.
   virtual bool HasNews() const = 0;

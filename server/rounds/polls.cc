@@ -18,18 +18,18 @@ bool IsAwaited(const Member& member) { return member.attendance == Attendance::k
 
 }  // namespace
 
-Polls::Polls(const Job* job, Roster* roster, Effects* effects)
+Polls::Polls(const JobOptions* job, Roster* roster, Effects* effects)
     : job_(job), roster_(roster), effects_(effects) {}
 
-void Polls::Begin(Step* step) {
-  step_ = step;
-  step_began_after_ = last_request_id_;
+void Polls::Begin(PollHandler* handler) {
+  handler_ = handler;
+  handler_began_after_ = last_request_id_;
   poll_.reset();
 }
 
 bool Polls::Open(absl::Time now) {
-  FLEXALADIN_CHECK(step_ != nullptr && !poll_);
-  if (step_->HasNews() || !step_->HeldUp()) {
+  FLEXALADIN_CHECK(handler_ != nullptr && !poll_);
+  if (handler_->HasNews() || !handler_->HeldUp()) {
     waiting_since_.reset();
   } else if (!waiting_since_) {
     waiting_since_ = now;
@@ -44,9 +44,9 @@ bool Polls::Open(absl::Time now) {
 void Polls::CloseIfDue(absl::Time now) {
   if (!poll_ || NextWake() > now) return;
   const absl::Duration elapsed = now - std::exchange(poll_, std::nullopt)->opened;
-  if (waiting_since_ && !step_->HasNews()) return;
+  if (waiting_since_ && !handler_->HasNews()) return;
   waiting_since_.reset();
-  step_->Close({.elapsed = elapsed, .bytes = std::exchange(bytes_, 0)});
+  handler_->Close({.elapsed = elapsed, .bytes = std::exchange(bytes_, 0)});
 }
 
 absl::Time Polls::NextWake() const {
@@ -76,10 +76,11 @@ void Polls::SendRequests(absl::Time now) {
   }
   Poll poll{.opened = now};
   for (auto& [name, member] : roster_->members()) {
-    const Step::Need need = step_->NeedOf(name, member);
-    const bool picked =
-        need == Step::Need::kItsAnswer || draw(name) <= std::max(job_->participation, least_draw);
-    const bool due = need != Step::Need::kNothing && (waiting_since_ ? member.absent() : picked);
+    const PollHandler::Need need = handler_->NeedOf(name, member);
+    const bool picked = need == PollHandler::Need::kItsAnswer ||
+                        draw(name) <= std::max(job_->participation, least_draw);
+    const bool due =
+        need != PollHandler::Need::kNothing && (waiting_since_ ? member.absent() : picked);
     poll.timed |= !member.recent_answer_times.empty();
     member.attendance = due ? Attendance::kOffline : Attendance::kNotPolled;
     if (!due || !member.link) continue;
@@ -98,9 +99,9 @@ void Polls::SendRequest(const std::string& name, Member& member, absl::Time now)
   v1::RoundRequest* const request = effects_->Send(member.link.value_or(0)).mutable_request();
   request->set_id(last_request_id_);
   request->set_sent_micros(absl::ToUnixMicros(now));
-  step_->FillRequest(name, member, request);
+  handler_->FillRequest(name, member, request);
   bytes_ += request->ByteSizeLong();
-  effects_->messages.back().numbers = step_->NumbersFor(member);
+  effects_->messages.back().numbers = handler_->NumbersFor(member);
   for (const Weights& each : effects_->messages.back().numbers) bytes_ += each->size();
 }
 
@@ -134,9 +135,10 @@ void Polls::OnAnswer(const std::string& name, const v1::RoundAnswer& answer, abs
   // A deadline that the user did not set is no reason to have a large answer sent twice.
   const bool costly = !on_time && (job_->auto_deadline || !job_->deadline_given) &&
                       answer.ByteSizeLong() + member.numbers.size() > kLargeAnswerBytes;
-  if (answer.id() <= step_began_after_ || !(on_time || costly || step_->TakesLateAnswers())) return;
+  if (answer.id() <= handler_began_after_ || !(on_time || costly || handler_->TakesLateAnswers()))
+    return;
 
-  const absl::Status taken = step_->Take(name, answer);
+  const absl::Status taken = handler_->Take(name, answer);
   if (on_time) StopAwaiting(member, taken.ok() ? Attendance::kAnswered : Attendance::kRefused);
   if (!taken.ok()) return Refuse(name, absl::StrCat("its answer is invalid: ", taken.message()));
   member.trouble.clear();

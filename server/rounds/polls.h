@@ -11,20 +11,20 @@
 
 namespace flexaladin {
 
-// Carries a step's requests to a started roster and its answers back, against deadlines.
+// Carries an operator's requests to a started roster and its answers back, against deadlines.
 //
 // A poll is one request to each of some members, with a deadline. While only absent members hold
-// the step up, they alone are polled, again and again until --patience is spent, and the step hears
-// of such a poll only if one of them answers.
+// the operator up, they alone are polled, again and again until --patience is spent, and the
+// operator hears of such a poll only if one of them answers.
 class Polls {
  public:
   // Borrows all three.
-  Polls(const Job* job, Roster* roster, Effects* effects);
+  Polls(const JobOptions* job, Roster* roster, Effects* effects);
 
-  // Turns to a step, which it borrows, or to none. Answers to the one before no longer count.
-  void Begin(Step* step);
+  // Turns to an operator, which it borrows, or to none. Answers to the one before no longer count.
+  void Begin(PollHandler* handler);
 
-  // Sends the next requests. false if --patience is spent, and so no poll was opened.
+  // Sends the next requests. False if --patience is spent, and so no poll was opened.
   bool Open(absl::Time now);
   bool is_open() const { return poll_.has_value(); }
   void CloseIfDue(absl::Time now);
@@ -60,13 +60,13 @@ class Polls {
   void RetimePoll();
   void StopAwaiting(Member& member, Attendance attendance);
 
-  const Job* job_;
+  const JobOptions* job_;
   Roster* roster_;
   Effects* effects_;
-  Step* step_ = nullptr;
+  PollHandler* handler_ = nullptr;
   uint64_t last_request_id_ = 0;
-  // The last request that an earlier step made.
-  uint64_t step_began_after_ = 0;
+  // The last request that an earlier operator made.
+  uint64_t handler_began_after_ = 0;
   std::optional<Poll> poll_;
   std::optional<absl::Time> waiting_since_;
   // Whether a site has connected since the poll opened.

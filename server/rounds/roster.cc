@@ -81,7 +81,7 @@ absl::Status CheckDataVersion(const v1::DataVersion& version) {
   return Invalid("its data's version is over the limit of ", kLongest, " bytes");
 }
 
-Roster::Roster(const Job& job, const v1::Task& task, Effects* effects)
+Roster::Roster(const JobOptions& job, const v1::Task& task, Effects* effects)
     : seats_(job.agents),
       has_groups_(job.secure_aggregation),
       may_train_(task.has_custom() && !job.secure_aggregation),
@@ -105,7 +105,7 @@ absl::StatusOr<v1::Setup> Roster::Agree(const std::vector<SiteProfile>& sites,
     return Failed("a coupling needs every site from the start, whatever --min-agents says");
   }
   ASSIGN_OR_RETURN(v1::Setup setup, problem_->Agree(sites, current));
-  Traits traits = problem_->TraitsOf(sites, setup);
+  ProblemTraits traits = problem_->TraitsOf(sites, setup);
   ASSIGN_OR_RETURN(*setup.mutable_plan(), ChoosePlan(plan_request_, traits, seed_));
   if (has_groups_ && traits.nonsmooth && !setup.plan().quadratic_program())
     return Failed("with bounds, --secure-aggregation needs exact Hessians: --hessian exact");

@@ -17,7 +17,7 @@ namespace flexaladin {
 // Checks the size of a data version that came from the network.
 absl::Status CheckDataVersion(const v1::DataVersion& version);
 
-// The members of one job, and the setup that they share. It sees to it that every standing
+// The members of one job, and the setup that they share. It sees to it that every stored
 // report was made from its site's current data, under the current setup. Under secure aggregation
 // each member is a group, and holds a seat for each of its sites.
 class Roster {
@@ -28,7 +28,7 @@ class Roster {
   // What an enrolment cost.
   enum class Discarded { kNothing, kItsReport, kAllReports };
 
-  Roster(const Job& job, const v1::Task& task, Effects* effects);
+  Roster(const JobOptions& job, const v1::Task& task, Effects* effects);
   Roster(const Roster&) = delete;
   Roster& operator=(const Roster&) = delete;
 
@@ -77,7 +77,7 @@ class Roster {
   // The member of this name; null unless the site is a member and connected.
   Member* FindConnected(const std::string& name);
 
-  // The standing reports, and the sites that made them; without parameters, all sites.
+  // The stored reports, and the sites that made them; without parameters, all sites.
   std::vector<const Report*> Reports() const;
   std::vector<SiteProfile> ReportingSites() const;
   std::vector<SiteProfile> AllSites() const { return Profiles(std::nullopt); }

@@ -90,7 +90,7 @@ absl::StatusOr<OutputDirectory> OutputDirectory::Open(const std::string& path) {
 }
 
 absl::StatusOr<std::optional<Snapshot>> OutputDirectory::Recover(
-    const Job& job, const std::vector<std::string>& sites) const {
+    const JobOptions& job, const std::vector<std::string>& sites) const {
   absl::StatusOr<std::optional<Snapshot>> saved = LoadCheckpoint(kCheckpoint);
   const absl::Status damage = saved.status();
   // Without hard links, a crash in mid-save can leave only the previous checkpoint.
@@ -149,7 +149,7 @@ absl::StatusOr<std::optional<Snapshot>> OutputDirectory::LoadCheckpoint(
                       absl::StrCat(path, verdict, ": ", snapshot.status().message()));
 }
 
-absl::Status OutputDirectory::CheckResultBelongsTo(const Job& job) const {
+absl::Status OutputDirectory::CheckResultBelongsTo(const JobOptions& job) const {
   if (!Exists(PathOf(kResult))) return absl::OkStatus();
   ASSIGN_OR_RETURN(const std::string json, ReadFile(PathOf(kResult)));
   const absl::StatusOr<v1::Result> result = ResultFromJson(json);
@@ -178,12 +178,12 @@ absl::Status OutputDirectory::SaveWeights(const Snapshot& snapshot) const {
                  [&](const ByteSink& sink) { return WriteSafetensors(snapshot, sink); });
 }
 
-Conclusion OutputDirectory::Publish(absl::StatusOr<v1::Result> outcome,
-                                    const History& history) const {
-  Conclusion conclusion;
-  conclusion.result = std::move(outcome);
-  if (conclusion.result.ok()) conclusion.path = SaveResult(*conclusion.result, history);
-  return conclusion;
+SavedOutcome OutputDirectory::Publish(absl::StatusOr<v1::Result> outcome,
+                                      const History& history) const {
+  SavedOutcome saved_outcome;
+  saved_outcome.result = std::move(outcome);
+  if (saved_outcome.result.ok()) saved_outcome.path = SaveResult(*saved_outcome.result, history);
+  return saved_outcome;
 }
 
 absl::StatusOr<std::string> OutputDirectory::SaveResult(const v1::Result& result,

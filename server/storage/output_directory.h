@@ -27,14 +27,14 @@ class OutputDirectory {
   // What an earlier run of this job saved here, if anything. Fails, and changes nothing, if the
   // directory holds another job or only damaged checkpoints. `sites` lists the job's sites in
   // order, if they are known. If only the newest checkpoint is damaged, it is set aside.
-  absl::StatusOr<std::optional<Snapshot>> Recover(const Job& job,
+  absl::StatusOr<std::optional<Snapshot>> Recover(const JobOptions& job,
                                                   const std::vector<std::string>& sites) const;
 
   absl::Status SaveCheckpoint(const Snapshot& snapshot) const;
   // Writes the weights that a run which trained has kept.
   absl::Status SaveWeights(const Snapshot& snapshot) const;
   // Writes the result, if there is one, with its table and its page.
-  Conclusion Publish(absl::StatusOr<v1::Result> outcome, const History& history) const;
+  SavedOutcome Publish(absl::StatusOr<v1::Result> outcome, const History& history) const;
 
   // Whether it holds a checkpoint or a result that no hub keeps, which Clear would lose.
   bool HoldsOnlyCopy() const;
@@ -57,7 +57,7 @@ class OutputDirectory {
   std::string PathOf(absl::string_view name) const;
   absl::StatusOr<std::string> SaveResult(const v1::Result& result, const History& history) const;
   absl::StatusOr<std::optional<Snapshot>> LoadCheckpoint(absl::string_view name) const;
-  absl::Status CheckResultBelongsTo(const Job& job) const;
+  absl::Status CheckResultBelongsTo(const JobOptions& job) const;
   absl::Status HoldsAnotherJob(absl::string_view how) const;
   // If `backup` is not empty, the old file gets that name.
   absl::Status Replace(absl::string_view name, absl::string_view backup, mode_t mode,

@@ -42,7 +42,7 @@ uint64_t BytesOfOne(absl::string_view type) {
   return 0;
 }
 
-// The tensor's elements. any count above the limit comes out as just above it.
+// The tensor's elements. Any count above the limit comes out as just above it.
 uint64_t CountOf(const Tensor& tensor) {
   uint64_t count = 1;
   for (const uint64_t length : tensor.shape()) count = std::min(count * length, kMaxWeights + 1);

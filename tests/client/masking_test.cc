@@ -115,7 +115,7 @@ class RogueCoordinator : public testing::Test {
     std::map<std::string, const v1::Introduction*> all;
     for (int k = 0; k < 3; ++k) all[names[k]] = &introductions[k];
     v1::CoordinatorMessage message;
-    *message.mutable_gathering() = Gathering::Begin(&task, all, step)->request();
+    *message.mutable_gathering() = ProfileAggregation::Begin(&task, all, step)->request();
     return message;
   }
 

@@ -16,7 +16,7 @@ class StandingSiteTest : public testing::Test {
  protected:
   StandingSiteTest() { site.Connect(1); }
 
-  static Job Linear(const char* formula) {
+  static JobOptions Linear(const char* formula) {
     return {.model = "linear", .formula = formula, .agents = 1};
   }
 
@@ -38,7 +38,7 @@ class StandingSiteTest : public testing::Test {
     ASSERT_EQ(site.Refresh().size(), 1U);
   }
 
-  v1::AgentMessage Ask(uint32_t id, const Job& job, uint32_t analysis = 0) {
+  v1::AgentMessage Ask(uint32_t id, const JobOptions& job, uint32_t analysis = 0) {
     v1::CoordinatorMessage message;
     *message.mutable_welcome()->mutable_task() = MakeTask(job).value();
     message.mutable_welcome()->mutable_assignment()->set_job(id);
@@ -47,9 +47,9 @@ class StandingSiteTest : public testing::Test {
     return *site.Respond(message).at(0);
   }
 
-  Premises premises{"north", "y,x,secret\n1,2,5\n2,1,6\n4,4,9\n3,0,1\n", false};
+  SiteFixture premises{"north", "y,x,secret\n1,2,5\n2,1,6\n4,4,9\n3,0,1\n", false};
   StandingSite site{premises.options};
-  Job asked = Linear("y ~ x");
+  JobOptions asked = Linear("y ~ x");
 };
 
 TEST_F(StandingSiteTest, ServesOnlyTheAnalysisThatWasApproved) {

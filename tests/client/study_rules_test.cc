@@ -33,7 +33,7 @@ std::string Staff() {
   return csv;
 }
 
-absl::StatusOr<v1::Result> Analyse(Job job, const SiteRules& rules) {
+absl::StatusOr<v1::Result> Analyse(JobOptions job, const SiteRules& rules) {
   Sites sites;
   sites.AddCsv("s", Staff(), rules);
   if (job.model.empty()) job.model = "linear";
@@ -43,24 +43,24 @@ absl::StatusOr<v1::Result> Analyse(Job job, const SiteRules& rules) {
   return Simulate(job, sites.list, {});
 }
 
-std::string FlagsOf(const Job& job) {
+std::string FlagsOf(const JobOptions& job) {
   return absl::StrCat(job.formula, " ", job.subset, job.weights, job.cluster);
 }
 
 TEST(StudyRules, AllowedColumnsHoldInEveryRole) {
   const SiteRules rules{.allowed_columns = {"pay", "age", "left"}};
-  for (const Job& job :
-       std::vector<Job>{{.subset = "n > 5"},
-                        {.weights = "1 + n"},
-                        {.cluster = "n"},
-                        {.formula = "pay ~ I(age + 0 * n)"},
-                        {.formula = "I(pay / n) ~ age"},
-                        {.formula = "pay ~ offset(n / 2)"},
-                        {.formula = "pay ~ (1 | n)"},
-                        {.model = "cox", .formula = "Surv(n, pay, left) ~ age"},
-                        {.model = "cox", .formula = "Surv(pay, left) ~ age + strata(n > 9)"},
-                        {.model = "logistic", .formula = "cbind(left, n) ~ age"},
-                        {.model = "describe", .formula = "~ ifelse(age > 99, n, 0)"}}) {
+  for (const JobOptions& job :
+       std::vector<JobOptions>{{.subset = "n > 5"},
+                               {.weights = "1 + n"},
+                               {.cluster = "n"},
+                               {.formula = "pay ~ I(age + 0 * n)"},
+                               {.formula = "I(pay / n) ~ age"},
+                               {.formula = "pay ~ offset(n / 2)"},
+                               {.formula = "pay ~ (1 | n)"},
+                               {.model = "cox", .formula = "Surv(n, pay, left) ~ age"},
+                               {.model = "cox", .formula = "Surv(pay, left) ~ age + strata(n > 9)"},
+                               {.model = "logistic", .formula = "cbind(left, n) ~ age"},
+                               {.model = "describe", .formula = "~ ifelse(age > 99, n, 0)"}}) {
     EXPECT_TRUE(FailsWith(Analyse(job, rules).status(), {"--allow-columns", "'n'"}))
         << FlagsOf(job);
   }
@@ -68,14 +68,14 @@ TEST(StudyRules, AllowedColumnsHoldInEveryRole) {
 }
 
 TEST(StudyRules, TheLeastRowsHoldThroughSubsetsWeightsAndTerms) {
-  for (const Job& job :
-       std::vector<Job>{{.subset = "n < 10"},
-                        {.weights = "n < 10"},
-                        {.weights = "ifelse(n < 10, 1, 1e-4)"},
-                        {.weights = "exp(n)"},
-                        {.formula = "pay ~ cut(n, c(0, 4, 9))"},
-                        {.formula = "ifelse(n < 10, pay, NA) ~ age"},
-                        {.model = "describe", .formula = "~ ifelse(n == 7, pay, NA)"}}) {
+  for (const JobOptions& job :
+       std::vector<JobOptions>{{.subset = "n < 10"},
+                               {.weights = "n < 10"},
+                               {.weights = "ifelse(n < 10, 1, 1e-4)"},
+                               {.weights = "exp(n)"},
+                               {.formula = "pay ~ cut(n, c(0, 4, 9))"},
+                               {.formula = "ifelse(n < 10, pay, NA) ~ age"},
+                               {.model = "describe", .formula = "~ ifelse(n == 7, pay, NA)"}}) {
     EXPECT_TRUE(FailsWith(Analyse(job, {}).status(), {"--min-rows 10"})) << FlagsOf(job);
   }
   EXPECT_EQ(Analyse({.subset = "n <= 10"}, {})->rows(), 10U);
@@ -85,7 +85,7 @@ TEST(StudyRules, AnExpressionCannotPassAnIdentifierOn) {
   for (const char* term :
        {"as.factor(name)", "ifelse(n == 7, name, 'x')", "relevel(name, 'p1')", "factor(n + 0)"}) {
     for (const char* model : {"linear", "describe"}) {
-      const Job job{.model = model, .formula = absl::StrCat("left ~ ", term)};
+      const JobOptions job{.model = model, .formula = absl::StrCat("left ~ ", term)};
       EXPECT_TRUE(FailsWith(Analyse(job, {}).status(), {"identifier"})) << term;
     }
   }
@@ -93,8 +93,8 @@ TEST(StudyRules, AnExpressionCannotPassAnIdentifierOn) {
 
 TEST(StudyRules, LabelsOfClustersAndGroupsStayAtTheSite) {
   const auto site = MakeTableWorkload(Parsed(Staff()), {});
-  for (Job job : std::vector<Job>{{.formula = "pay ~ . - rare", .cluster = "name"},
-                                  {.formula = "pay ~ age + (1 | name)"}}) {
+  for (JobOptions job : std::vector<JobOptions>{{.formula = "pay ~ . - rare", .cluster = "name"},
+                                                {.formula = "pay ~ age + (1 | name)"}}) {
     job.model = "linear";
     job.agents = 1;
     EXPECT_FALSE(absl::StrContains(site->Describe(MakeTask(job).value())->DebugString(), "p17"));
@@ -102,7 +102,7 @@ TEST(StudyRules, LabelsOfClustersAndGroupsStayAtTheSite) {
 }
 
 TEST(StudyRules, StrictRulesRefuseWhatSinglesOutOrLeavesOutOneOrTwoRows) {
-  for (const Job& job : std::vector<Job>{
+  for (const JobOptions& job : std::vector<JobOptions>{
            {.subset = "n <= 2"},
            {.subset = "n != 7"},
            {.subset = "n > 2"},
@@ -135,7 +135,7 @@ TEST(StudyRules, StrictRulesRefuseWhatSinglesOutOrLeavesOutOneOrTwoRows) {
 }
 
 TEST(StudyRules, StrictRulesAllowAnOrdinaryStudy) {
-  for (const Job& job : std::vector<Job>{
+  for (const JobOptions& job : std::vector<JobOptions>{
            {.subset = "n > 3"},
            {.weights = "ifelse(arm == 'x', 1, 2.5)"},
            {.weights = "1 / age"},
@@ -173,7 +173,8 @@ TEST(StudyRules, ATableWithholdsASmallCountAndTheOneThatWouldGiveItAway) {
 }
 
 TEST(StudyRules, NoCountOfOneOrTwoLeavesInACurveOrABin) {
-  const Job job{.model = "kaplan-meier", .formula = "Surv(years, left) ~ arm", .time_step = 1};
+  const JobOptions job{
+      .model = "kaplan-meier", .formula = "Surv(years, left) ~ arm", .time_step = 1};
   const v1::Result merged = Analyse(job, {.strict = true}).value();
   const v1::Result exact = Analyse(job, {}).value();
   int withheld = 0;
@@ -208,7 +209,7 @@ v1::Reading ReadingWithoutRows(const std::string& formula, const SiteRules& rule
   };
   label("rare", {{"a", "common"}, {"b", "seldom"}});
   label("name", {{"p1", "the first"}});
-  const Job job{.model = "cox", .formula = formula, .subset = "n < 0", .agents = 1};
+  const JobOptions job{.model = "cox", .formula = formula, .subset = "n < 0", .agents = 1};
   v1::CoordinatorMessage welcome;
   *welcome.mutable_welcome()->mutable_task() = MakeTask(job).value();
   const v1::Failure failure =
@@ -246,7 +247,7 @@ TEST(StudyRules, ASiteAnswersOnlyTheSumsThatTheTaskCallsFor) {
   const auto site = MakeTableWorkload(Parsed(Staff()), {});
   Responder responder(site.get());
   v1::CoordinatorMessage message;
-  const Job job{.model = "linear", .formula = "pay ~ age", .agents = 1};
+  const JobOptions job{.model = "linear", .formula = "pay ~ age", .agents = 1};
   *message.mutable_welcome()->mutable_task() = MakeTask(job).value();
   ASSERT_TRUE(responder.Respond(message).ok());
   v1::Design* const design = message.mutable_setup()->mutable_design();

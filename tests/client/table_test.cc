@@ -151,14 +151,14 @@ TEST(Frame, RefusesColumnsThatWouldMislead) {
 }
 
 TEST(Split, SortsByNumberAndKeepsEveryRowOnce) {
-  const std::vector<Share> sites = SplitEvenly(Parsed("a\n10\n?\n9\n-1\n2\n"), {2, "a"}).value();
+  const std::vector<SitePart> sites = SplitEvenly(Parsed("a\n10\n?\n9\n-1\n2\n"), {2, "a"}).value();
   EXPECT_EQ(sites.at(0).rows, (std::vector<size_t>{3, 4}));
   EXPECT_EQ(sites.at(1).rows, (std::vector<size_t>{2, 0, 1}));
   EXPECT_TRUE(FailsWith(SplitEvenly(Parsed("a\n1\n"), {2}).status(), {"--sites is 2", "1 row"}));
 }
 
 TEST(Split, NamesSitesAfterTheColumnAndRefusesARowWithout) {
-  const std::vector<Share> sites = SplitByColumn(Parsed("s,a\nq,1\np,2\nq,3\n"), "s").value();
+  const std::vector<SitePart> sites = SplitByColumn(Parsed("s,a\nq,1\np,2\nq,3\n"), "s").value();
   EXPECT_EQ(sites.at(1).name, "q");
   EXPECT_EQ(sites.at(1).rows, (std::vector<size_t>{0, 2}));
   EXPECT_TRUE(FailsWith(SplitByColumn(Parsed("s,a\n,1\n"), "s").status(), {"line 2", "missing"}));

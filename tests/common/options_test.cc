@@ -13,41 +13,42 @@ TEST(Options, EachFieldOfAStoredAnalysisHasItsRow) {
     std::string name = stored.field(k)->name();
     std::ranges::replace(name, '_', '-');
     if (name == "name" || name == "other-options") continue;
-    EXPECT_EQ(std::ranges::count(kJobOptions, name, &JobOption::name), 1) << name;
+    EXPECT_EQ(std::ranges::count(kOptionTable, name, &OptionSpec::name), 1) << name;
   }
 }
 
 TEST(Options, AJobIsStoredExactly) {
-  const Job job{.model = "mlp",
-                .formula = "`é \"\\\\` ~ a",
-                .l2 = 0.1 + 0.2,
-                .hidden = {3, 4},
-                .only_sites = {"a,b", "c"},
-                .seed = 0,
-                .deadline_given = true,
-                .keep_late_answers = true,
-                .patience = absl::Nanoseconds(1'000'000'001)};
+  const JobOptions job{.model = "mlp",
+                       .formula = "`é \"\\\\` ~ a",
+                       .l2 = 0.1 + 0.2,
+                       .hidden = {3, 4},
+                       .only_sites = {"a,b", "c"},
+                       .seed = 0,
+                       .deadline_given = true,
+                       .keep_late_answers = true,
+                       .patience = absl::Nanoseconds(1'000'000'001)};
   const v1::Analysis stored = ToAnalysis("", job);
   EXPECT_EQ(stored.formula(), job.formula);
   EXPECT_EQ(stored.l2(), job.l2);
   EXPECT_EQ(stored.deadline(), "30s");
   EXPECT_TRUE(stored.has_seed() && !stored.has_tolerance() && stored.other_options().empty());
-  const Job read = ToJob(stored).value();
-  for (const JobOption& option : kJobOptions)
+  const JobOptions read = ToJobOptions(stored).value();
+  for (const OptionSpec& option : kOptionTable)
     EXPECT_EQ(option.ValuesIn(read), option.ValuesIn(job)) << option.name();
 }
 
 TEST(Options, ANewRowIsStoredShownAndCheckedWithoutAFieldOfItsOwn) {
-  std::vector<JobOption> later(kJobOptions.begin(), kJobOptions.end());
-  later.push_back({OptionGroup::kRounds, "--quorum N", &Job::min_agents, ""});
+  std::vector<OptionSpec> later(kOptionTable.begin(), kOptionTable.end());
+  later.push_back({OptionGroup::kRounds, "--quorum N", &JobOptions::min_agents, ""});
   v1::Analysis stored = ToAnalysis("", {.model = "linear", .min_agents = 1}, later);
-  EXPECT_EQ(ToJob(stored, later)->min_agents, 1);
+  EXPECT_EQ(ToJobOptions(stored, later)->min_agents, 1);
   EXPECT_EQ(FormatOptions(stored), R"(--model "linear" --quorum "1")");
-  EXPECT_TRUE(FailsWith(ToJob(stored).status(), {"'--quorum'", "a later release"}));
+  EXPECT_TRUE(FailsWith(ToJobOptions(stored).status(), {"'--quorum'", "a later release"}));
   stored.mutable_other_options(0)->set_values(0, "many");
-  EXPECT_TRUE(FailsWith(ToJob(stored, later).status(), {"--quorum is 'many'", "whole number"}));
+  EXPECT_TRUE(
+      FailsWith(ToJobOptions(stored, later).status(), {"--quorum is 'many'", "whole number"}));
   stored.mutable_other_options(0)->set_name("model");
-  EXPECT_TRUE(FailsWith(ToJob(stored).status(), {"'model' is out of its place"}));
+  EXPECT_TRUE(FailsWith(ToJobOptions(stored).status(), {"'model' is out of its place"}));
 }
 
 }  // namespace

@@ -11,7 +11,7 @@
 namespace flexaladin::test {
 namespace {
 
-std::string ValidCheckpoint(const Job& job) {
+std::string ValidCheckpoint(const JobOptions& job) {
   static auto& made = *new std::map<std::string, std::string>;
   const std::string task = MakeTask(job)->SerializeAsString();
   if (!made.contains(task)) {
@@ -24,7 +24,7 @@ std::string ValidCheckpoint(const Job& job) {
 }
 
 void Fuzz(FuzzInput& input) {
-  const Job job = FuzzJob(input.Byte());
+  const JobOptions job = FuzzJob(input.Byte());
   std::string bytes = ValidCheckpoint(job);
   bytes.resize(bytes.size() - 4);
   for (size_t patches = input.Byte() % 4; patches > 0; --patches) input.Spoil(&bytes);

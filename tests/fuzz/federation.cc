@@ -14,7 +14,7 @@ namespace flexaladin::test {
 namespace {
 
 // The last peer claims the first one's name, with other data.
-const SimulatedSite& SiteOf(const Job& job, size_t index) {
+const SimulatedSite& SiteOf(const JobOptions& job, size_t index) {
   static const auto* const tables = new Regression("logistic", 4, 12, 1);
   static const auto* const objectives =
       new std::array{Quadratic(Curvature::Scalar(2, 1), Vector{{1, 2}}),
@@ -31,15 +31,15 @@ const SimulatedSite& SiteOf(const Job& job, size_t index) {
 
 }  // namespace
 
-Job FuzzJob(size_t choice) {
+JobOptions FuzzJob(size_t choice) {
   constexpr std::array kModels = {"linear", "logistic", "poisson", "custom"};
-  Job job{.model = kModels[choice % 4],
-          .agents = 3,
-          .min_agents = (choice & 4) != 0 ? 1 : 0,
-          .deadline = absl::Seconds(4),
-          .keep_late_answers = (choice & 8) != 0,
-          .patience = absl::Seconds(40),
-          .max_rounds = 30};
+  JobOptions job{.model = kModels[choice % 4],
+                 .agents = 3,
+                 .min_agents = (choice & 4) != 0 ? 1 : 0,
+                 .deadline = absl::Seconds(4),
+                 .keep_late_answers = (choice & 8) != 0,
+                 .patience = absl::Seconds(40),
+                 .max_rounds = 30};
   if (job.model != "custom") job.formula = "y ~ .";
   job.secure_aggregation = choice % 5 == 0;
   // These train.
@@ -60,7 +60,7 @@ Job FuzzJob(size_t choice) {
   return job;
 }
 
-FuzzedFederation::FuzzedFederation(Job job, std::unique_ptr<SingleJobHub> coordinator)
+FuzzedFederation::FuzzedFederation(JobOptions job, std::unique_ptr<SingleJobHub> coordinator)
     : job_(std::move(job)), coordinator_(std::move(coordinator)) {
   for (size_t index = 0; index < 3; ++index) Connect(index);
 }

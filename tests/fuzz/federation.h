@@ -13,13 +13,13 @@
 namespace flexaladin::test {
 
 // One of a few small jobs.
-Job FuzzJob(size_t choice);
+JobOptions FuzzJob(size_t choice);
 
 // A coordinator and real agents, whose messages, links and clock a fuzzer's input controls. It
 // aborts if the model stops being finite, or if the coordinator saves what it cannot resume from.
 class FuzzedFederation {
  public:
-  FuzzedFederation(Job job, std::unique_ptr<SingleJobHub> coordinator);
+  FuzzedFederation(JobOptions job, std::unique_ptr<SingleJobHub> coordinator);
 
   void Play(FuzzInput& input);
   // Lets the sites behave for a while.
@@ -40,7 +40,7 @@ class FuzzedFederation {
   void Settle();
   void CheckState() const;
 
-  Job job_;
+  JobOptions job_;
   std::unique_ptr<SingleJobHub> coordinator_;
   std::array<Peer, 4> peers_;
   LinkId last_link_ = 0;

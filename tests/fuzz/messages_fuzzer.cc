@@ -7,7 +7,7 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   const google::protobuf::LogSilencer silence;
   test::FuzzInput input(data, size);
   const size_t choice = input.Byte();
-  const Job job = test::FuzzJob(choice);
+  const JobOptions job = test::FuzzJob(choice);
   test::FuzzedFederation federation(job,
                                     SingleJobHub::Create(job, nullptr, absl::UnixEpoch()).value());
   federation.Behave(static_cast<int>(choice / 64) * (job.secure_aggregation ? 2 : 1));

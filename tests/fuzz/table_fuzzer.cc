@@ -34,10 +34,10 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   SetLogLevel(Severity::kOff);
   test::FuzzInput input(data, size);
   std::string file = kFiles[input.Byte() % kFiles.size()];
-  Job job{.model = kModels[input.Byte() % kModels.size()],
-          .agents = 1,
-          .fail_fast = true,
-          .max_rounds = 20};
+  JobOptions job{.model = kModels[input.Byte() % kModels.size()],
+                 .agents = 1,
+                 .fail_fast = true,
+                 .max_rounds = 20};
   job.formula = kFormulas[input.Byte() % kFormulas.size()];
   const size_t flags = input.Byte() % 3 == 0 ? input.Byte() : 0;
   if (job.model == "kaplan-meier") job.time_step = 2;

@@ -36,12 +36,12 @@ std::vector<std::string> Clinics(int count, uint64_t seed = 1) {
 }
 
 TEST(Analyses, AnInfiniteEstimateLeavesTheOthersAsTheFitWithoutItsRows) {
-  for (const Job& job : std::vector<Job>{
+  for (const JobOptions& job : std::vector<JobOptions>{
            {.model = "logistic", .formula = "y ~ x + f + (1 | g)"},
            {.model = "logistic", .formula = "y ~ x + f", .link = "probit", .cluster = "g"},
            {.model = "negative-binomial", .formula = "I(y * k) ~ x + f"},
            {.model = "ordinal", .formula = "I(y * pmin(k, 2)) ~ x + f"}}) {
-    Job without = job;
+    JobOptions without = job;
     without.subset = "f != 'z'";
     const v1::Result all = FitTables(job, Clinics(3)).value();
     const v1::Result rest = FitTables(without, Clinics(3)).value();
@@ -124,7 +124,7 @@ TEST(Analyses, CountsThatVaryTooLittleGiveThePoissonFit) {
 }
 
 TEST(Analyses, RoundsThatRunOutBeforeTheShapeIsFittedSaySo) {
-  Job job{.model = "negative-binomial", .formula = "k ~ x"};
+  JobOptions job{.model = "negative-binomial", .formula = "k ~ x"};
   const auto rounds = static_cast<int>(FitTables(job, Clinics(2))->rounds());
   for (const int most : {2, rounds - 1}) {
     job.max_rounds = most;
@@ -138,7 +138,7 @@ TEST(Analyses, RoundsThatRunOutBeforeTheShapeIsFittedSaySo) {
 }
 
 TEST(Analyses, FlagsThatDoNotGoTogetherAreNamed) {
-  const std::vector<std::pair<Job, const char*>> cases = {
+  const std::vector<std::pair<JobOptions, const char*>> cases = {
       {{.model = "poisson", .link = "probit"}, "only log, identity"},
       {{.model = "linear", .subset = "x + 1"}, "TRUE or FALSE"},
       {{.model = "linear", .errors = "robust", .l2 = 1}, "penalised"},
@@ -174,15 +174,15 @@ class ManyStages : public testing::Test {
                {.min_rows = 1, .strict = true});
   }
 
-  Job job{.model = "negative-binomial",
-          .formula = "k ~ ns(x, df = 2) + f",
-          .errors = "robust",
-          .term_tests = true,
-          .per_site = true,
-          .validate = "sites",
-          .agents = 3,
-          .fail_fast = true,
-          .allow_refusals = true};
+  JobOptions job{.model = "negative-binomial",
+                 .formula = "k ~ ns(x, df = 2) + f",
+                 .errors = "robust",
+                 .term_tests = true,
+                 .per_site = true,
+                 .validate = "sites",
+                 .agents = 3,
+                 .fail_fast = true,
+                 .allow_refusals = true};
   Sites willing;
   Sites all;
 };
@@ -225,12 +225,12 @@ TEST_F(ManyStages, WithoutASumThatItNeedsTheResultIsIncompleteAndHasNoErrors) {
 TEST(Analyses, AnOlderAgentIsRefusedOnlyForWhatItWouldGetWrong) {
   Sites sites;
   sites.AddCsv("s", Clinics(1)[0]);
-  for (const Job& each : std::vector<Job>{{},
-                                          {.subset = "x > 0"},
-                                          {.weights = "1 + k"},
-                                          {.errors = "robust"},
-                                          {.link = "identity"}}) {
-    Job job = each;
+  for (const JobOptions& each : std::vector<JobOptions>{{},
+                                                        {.subset = "x > 0"},
+                                                        {.weights = "1 + k"},
+                                                        {.errors = "robust"},
+                                                        {.link = "identity"}}) {
+    JobOptions job = each;
     job.model = "poisson";
     job.formula = "k ~ (x + f)^2";
     job.agents = 1;

@@ -30,10 +30,10 @@ Consensus Stepped(Vector start, const std::vector<const Report*>& reports,
                   const StepTerms& terms = {}) {
   v1::Plan plan;
   plan.set_rule(v1::Plan::RULE_EXACT);
-  std::vector<Party> parties(reports.size());
-  for (size_t i = 0; i < reports.size(); ++i) parties[i].report = reports[i];
+  std::vector<AgentState> agents(reports.size());
+  for (size_t i = 0; i < reports.size(); ++i) agents[i].report = reports[i];
   Consensus consensus(std::move(start), plan);
-  consensus.Step(parties, terms);
+  consensus.Step(agents, terms);
   return consensus;
 }
 

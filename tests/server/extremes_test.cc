@@ -36,7 +36,7 @@ Files Trial(const std::string& odd = "") {
 const std::map<std::string, std::string> kOutcomes = {
     {"logistic", "ill"}, {"poisson", "count"}, {"multinomial", "kind"}, {"cox", "Surv(t, ill)"}};
 
-Job JobFor(const std::string& model, const std::string& terms) {
+JobOptions JobFor(const std::string& model, const std::string& terms) {
   return {.model = model, .formula = absl::StrCat(kOutcomes.at(model), " ~ ", terms)};
 }
 
@@ -92,7 +92,7 @@ TEST(Infinite, AReferenceLevelTakesItsWholeFactorAlong) {
 
 TEST(Infinite, IsToldFromCollinearityWhateverIsLostOrRestarted) {
   for (const auto& [model, outcome] : kOutcomes) {
-    const Job job = JobFor(model, "x * g + factor(g)");
+    const JobOptions job = JobFor(model, "x * g + factor(g)");
     const v1::Result expected = FitTables(job, Trial()).value();
     for (uint64_t seed = 1; seed <= 4; ++seed) {
       SCOPED_TRACE(absl::StrCat(model, " ", seed));
@@ -110,7 +110,7 @@ TEST(Infinite, IsToldFromCollinearityWhateverIsLostOrRestarted) {
 TEST(Infinite, TheDualsStillSumToZeroAfterALeap) {
   Sites sites;
   for (const std::string& csv : Trial("a")) sites.AddCsv(absl::StrCat("s", sites.list.size()), csv);
-  Job job = JobFor("logistic", "x + g");
+  JobOptions job = JobFor("logistic", "x + g");
   job.agents = 3;
   int leaps = 0;
   const auto check = [&](const SingleJobHub& coordinator, const Effects& effects, absl::Duration) {
@@ -141,7 +141,7 @@ TEST(Infinite, ASiteWithOtherRowsStartsTheFitAgain) {
   Sites sites;
   for (const std::string& csv : files) sites.AddCsv(absl::StrCat("s", sites.list.size()), csv);
   sites.AddCsv("s2", files[2] + "1,0,p,1,0.5,m\n");
-  Job job = JobFor("logistic", "x + g");
+  JobOptions job = JobFor("logistic", "x + g");
   job.agents = 3;
   job.rounds = 15;
   Harness before(job);
@@ -163,7 +163,7 @@ TEST(Infinite, ASiteThatJoinsLateCanBringTheEstimateBack) {
   files[2] += "1,0,p,1,0.5,rare\n";
   Sites sites;
   for (const std::string& csv : files) sites.AddCsv(absl::StrCat("s", sites.list.size()), csv);
-  Job job = JobFor("logistic", "x + g");
+  JobOptions job = JobFor("logistic", "x + g");
   const v1::Result together = FitTables(job, files).value();
   job.agents = 3;
   job.min_agents = 2;
@@ -301,13 +301,13 @@ TEST(Penalty, NoCurvatureStopsShortOfTheOptimum) {
   for (const auto& [algorithm, hessian] :
        {std::pair{"", "exact"}, {"", "diagonal"}, {"", "bfgs"}, {"fedaladin", ""}, {"admm", ""}}) {
     for (const double l1 : {0.0, 1e-13}) {
-      const Job job{.model = "linear",
-                    .formula = "y ~ a + b",
-                    .l2 = 1e-13,
-                    .l1 = l1,
-                    .algorithm = algorithm,
-                    .hessian = hessian,
-                    .max_rounds = 500};
+      const JobOptions job{.model = "linear",
+                           .formula = "y ~ a + b",
+                           .l2 = 1e-13,
+                           .l1 = l1,
+                           .algorithm = algorithm,
+                           .hessian = hessian,
+                           .max_rounds = 500};
       const v1::Result result = FitTables(job, NearTwins(1e-4)).value();
       // Its steps crawl along just above the tolerance, and it says so.
       if (job.algorithm == "fedaladin" && result.status() == "round_limit") continue;
@@ -334,7 +334,7 @@ TEST(Penalty, TooWideForExactHessiansItIsNotConvergedWhileFarOff) {
 }
 
 TEST(Infinite, AFitTooWideToCheckSaysThatItMayHoldOne) {
-  const Job job{.model = "logistic", .rounds = 2};
+  const JobOptions job{.model = "logistic", .rounds = 2};
   EXPECT_TRUE(Mentions(WarningsOf(FitTables(job, {"1 1:1\n0 1:1\n0\n1 2001:1\n"}).value()),
                        {"infinite", "--hessian exact"}));
 }
@@ -382,7 +382,7 @@ TEST(OldAgents, AreNamedForGuessingTypes) {
   sites.AddCsv("new", Diary(2000));
   sites.Add("first", std::make_unique<OldAgent>(Diary(2000)));
   sites.Add("old", std::make_unique<OldAgent>(Diary(2000), 2));
-  const Job job{.model = "linear", .formula = "y ~ g", .agents = 3};
+  const JobOptions job{.model = "linear", .formula = "y ~ g", .agents = 3};
   EXPECT_TRUE(Mentions(WarningsOf(Simulate(job, sites.list, {}).value()),
                        {"upgrade the agent of 'old': its release guesses"}));
 }

@@ -10,7 +10,7 @@
 
 namespace flexaladin::test {
 
-inline absl::StatusOr<v1::Result> FitTables(Job job, const std::vector<std::string>& files,
+inline absl::StatusOr<v1::Result> FitTables(JobOptions job, const std::vector<std::string>& files,
                                             const Faults& faults = {}) {
   Sites sites;
   for (const std::string& csv : files) sites.AddCsv(absl::StrCat("s", sites.list.size()), csv);

@@ -5,7 +5,7 @@
 
 namespace flexaladin::test {
 
-Harness::Harness(const Job& job, const Snapshot* saved)
+Harness::Harness(const JobOptions& job, const Snapshot* saved)
     : coordinator_(SingleJobHub::Create(job, saved, now_).value()) {}
 
 Harness::Peer& Harness::Join(const SimulatedSite& site, uint64_t instance) {

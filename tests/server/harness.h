@@ -23,7 +23,7 @@ class Harness {
     bool replies_to_probes = true;
   };
 
-  explicit Harness(const Job& job, const Snapshot* saved = nullptr);
+  explicit Harness(const JobOptions& job, const Snapshot* saved = nullptr);
 
   // Connects, and goes through the handshake. Each call is a new process unless `instance` is
   // given.

@@ -39,7 +39,7 @@ TEST_F(HubTest, TheQueueHasALimitAndCancellingMakesRoom) {
 TEST_F(HubTest, AStudyHasLimits) {
   request.mutable_study()->set_title(std::string(kMaxStudyBytes, 'x'));
   EXPECT_TRUE(FailsWith(hub->Submit(ann, request).status(), {"the limit is 262144"}));
-  *request.mutable_study() = StudyOf(std::vector(kMaxAnalyses + 1, Job{.model = "linear"}));
+  *request.mutable_study() = StudyOf(std::vector(kMaxAnalyses + 1, JobOptions{.model = "linear"}));
   EXPECT_TRUE(FailsWith(hub->Submit(ann, request).status(), {"201 analyses"}));
   *request.mutable_study() = StudyOf({{.model = "linear", .only_sites = {"south"}}});
   EXPECT_TRUE(FailsWith(hub->Submit(ann, request).status(), {"--only-sites", "'south'"}));

@@ -7,7 +7,7 @@ namespace {
 class MembershipTest : public testing::Test {
  protected:
   Regression problem{"poisson", 3, 30, 1};
-  Job& job = problem.job;
+  JobOptions& job = problem.job;
   const std::vector<SimulatedSite>& sites = problem.sites.list;
 };
 

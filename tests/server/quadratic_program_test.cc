@@ -18,9 +18,9 @@ struct KnownProgramme {
     Index n = 0;
     for (Index i = 0; i < sites; ++i) n += sizes.emplace_back(1 + Below(8));
     const Index m = Below(9);
-    const Vector units = Units(n, decades);
-    const Vector row_units = Units(m, decades);
-    cost_unit = Units(1, decades)[0];
+    const Vector units = CoefficientScaling(n, decades);
+    const Vector row_units = CoefficientScaling(m, decades);
+    cost_unit = CoefficientScaling(1, decades)[0];
     for (const Index size : sizes) {
       const Vector own = units.segment(hessian.dimension(), size);
       const Matrix root = Numbers(Below(3) == 0 ? 0 : Below(size + 2), size) * own.asDiagonal();
@@ -76,7 +76,7 @@ struct KnownProgramme {
   }
   double Gap() { return Below(3) == 0 ? 0 : std::abs(Numbers(1, 1)(0)); }
   // Powers of two, so that the programme is exactly the same in any units.
-  Vector Units(Index count, double decades) {
+  Vector CoefficientScaling(Index count, double decades) {
     return random.Normal(count).unaryExpr(
         [&](double z) { return std::exp2(std::round(std::log2(10) * decades * z)); });
   }

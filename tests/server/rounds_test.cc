@@ -9,7 +9,7 @@ namespace {
 class RoundsTest : public testing::Test {
  protected:
   Regression problem{"logistic", 3, 40, 1};
-  Job& job = problem.job;
+  JobOptions& job = problem.job;
 };
 
 TEST_F(RoundsTest, ClosesEarlyWhenAllHaveAnsweredAndOtherwiseAtTheDeadline) {

@@ -131,7 +131,7 @@ TEST(TableProblem, SeparationOfEveryRowIsNeverAConvergedFit) {
 TEST(TableProblem, WithoutExactHessiansSeparationIsNotTakenForCollinearity) {
   Sites sites;
   sites.AddCsv("s", "y,a\n0,0\n1,0\n0,0\n1,1\n1,1\n");
-  const Job job{.model = "logistic", .formula = "y ~ a", .hessian = "bfgs", .agents = 1};
+  const JobOptions job{.model = "logistic", .formula = "y ~ a", .hessian = "bfgs", .agents = 1};
   EXPECT_TRUE(FailsWith(Simulate(job, sites.list, {}).status(), {"'a'", "separation", "--l2"}));
 }
 

@@ -25,7 +25,7 @@ TEST(Algorithms, EachGivesThePooledFitAndItsExactStandardErrorsThroughRandomFaul
   for (const auto& [algorithm, hessian] : kVariants) {
     for (uint64_t seed = 1; seed <= 12; ++seed) {
       SCOPED_TRACE(testing::Message() << algorithm << " " << hessian << ", seed " << seed);
-      Job job = problem.job;
+      JobOptions job = problem.job;
       job.algorithm = algorithm;
       job.hessian = hessian;
       job.participation = seed % 2 == 0 ? 0.7 : 1;
@@ -63,7 +63,7 @@ TEST(Algorithms, FedAvgWithOneEpochIsGradientDescentAndClaimsNoStandardErrors) {
 TEST(Algorithms, CombinationsThatMakeNoSenseAreRefusedWithTheReason) {
   const Regression problem("poisson", 2, 20, 1);
   const auto error = [&](const char* algorithm, const char* hessian, double rho = 0) {
-    Job job = problem.job;
+    JobOptions job = problem.job;
     job.algorithm = algorithm;
     job.hessian = hessian;
     job.rho = rho;
@@ -216,7 +216,7 @@ TEST(Coupling, SurvivesRandomFaults) {
   }
   const Vector calm = Estimates(run.Run().value());
   for (uint64_t seed = 1; seed <= 40; ++seed) {
-    const v1::Result result = run.Run({}, Faults::Random(seed, Job().deadline)).value();
+    const v1::Result result = run.Run({}, Faults::Random(seed, JobOptions().deadline)).value();
     EXPECT_EQ(result.status(), "converged") << seed;
     EXPECT_TRUE(Estimates(result).isApprox(calm, 1e-7)) << seed;
   }

@@ -73,7 +73,7 @@ class CheckedFit : public testing::Test {
     return parts;
   }
 
-  v1::Result Fit(const std::vector<Description>& parts, const Job& job = {},
+  v1::Result Fit(const std::vector<Description>& parts, const JobOptions& job = {},
                  const Faults& faults = {}, int older = 0) {
     run = CustomRun();
     for (const Description& part : parts) run.Add<Described>(part);
@@ -131,7 +131,8 @@ TEST_F(CheckedFit, ConvexLossesNeedNoScalingWithOrWithoutHessians) {
 TEST_F(CheckedFit, TheSafeguardSurvivesLossAndRestarts) {
   for (uint64_t seed = 1; seed <= 12; ++seed) {
     SCOPED_TRACE(seed);
-    ExpectMinimum(Fit(Parts(HuberLoss, seed % 3 > 0), {}, Faults::Random(seed, Job().deadline)));
+    ExpectMinimum(
+        Fit(Parts(HuberLoss, seed % 3 > 0), {}, Faults::Random(seed, JobOptions().deadline)));
   }
 }
 

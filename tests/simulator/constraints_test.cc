@@ -26,7 +26,7 @@ Description Costs(const Vector& linear, double quadratic, Bounds bounds, Couplin
           .coupling = std::move(coupling)};
 }
 
-absl::StatusOr<v1::Result> Couple(const std::vector<Description>& parts, const Job& job = {},
+absl::StatusOr<v1::Result> Couple(const std::vector<Description>& parts, const JobOptions& job = {},
                                   const Faults& faults = {}) {
   CustomRun run;
   for (const Description& part : parts) run.Add<Described>(part);
@@ -73,7 +73,8 @@ TEST(BoundsInTheStep, APowerFlowHasItsPublishedPricesInAnyUnitAndThroughFaults) 
   for (const double unit : {1e-3, 1.0, 1e6}) {
     for (const bool faulty : {false, true, true, true}) {
       const v1::Result result =
-          Couple(FiveBuses(unit), {}, faulty ? Faults::Random(++seed, Job().deadline) : Faults())
+          Couple(FiveBuses(unit), {},
+                 faulty ? Faults::Random(++seed, JobOptions().deadline) : Faults())
               .value();
       ASSERT_EQ(result.status(), "converged");
       EXPECT_TRUE(faulty || result.rounds() <= 4) << result.rounds();

@@ -46,7 +46,7 @@ void ForEachNumber(const Message& message,
 class Recording {
  public:
   // Listens to the sites from now on.
-  Recording(const Job& job, Sites* sites) {
+  Recording(const JobOptions& job, Sites* sites) {
     for (SimulatedSite& site : sites->list) {
       ForEachNumber(site.workload->Describe(MakeTask(job).value()).value(),
                     [&](const FieldDescriptor* field, double number) {
@@ -162,7 +162,7 @@ struct Overheard {
 
 Overheard Overhear(bool masked, uint64_t seeds) {
   Regression problem("poisson", 6, 25, 1);
-  Job& job = problem.job;
+  JobOptions& job = problem.job;
   job.secure_aggregation = masked;
   job.errors = "robust";
   job.term_tests = true;

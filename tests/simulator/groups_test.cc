@@ -44,7 +44,7 @@ class GroupedTables : public testing::Test {
     ASSERT_TRUE(sites.FormGroups().ok());
   }
 
-  absl::StatusOr<v1::Result> Fit(Job job, bool masked, const Faults& faults = {}) const {
+  absl::StatusOr<v1::Result> Fit(JobOptions job, bool masked, const Faults& faults = {}) const {
     job.agents = kSites;
     job.fail_fast = true;
     job.secure_aggregation = masked;
@@ -78,7 +78,7 @@ class GroupedTables : public testing::Test {
     }
   }
 
-  v1::Result ExpectAsUnmasked(const Job& job) const {
+  v1::Result ExpectAsUnmasked(const JobOptions& job) const {
     SCOPED_TRACE(absl::StrCat(job.model, " ", job.formula, " ", job.algorithm, job.hessian));
     const v1::Result plain = Fit(job, false).value();
     v1::Result masked = Fit(job, true).value();
@@ -92,7 +92,7 @@ class GroupedTables : public testing::Test {
 
 TEST_F(GroupedTables, EveryKindOfAnalysisIsAsWithoutMasks) {
   AddSites();
-  for (const Job& job : std::vector<Job>{
+  for (const JobOptions& job : std::vector<JobOptions>{
            {.model = "linear", .formula = "z ~ ."},
            {.model = "logistic", .formula = "y ~ x + g + same"},
            {.model = "logistic", .formula = "y ~ x + z", .l1 = 0.05},
@@ -111,10 +111,10 @@ TEST_F(GroupedTables, EveryKindOfAnalysisIsAsWithoutMasks) {
 
 TEST_F(GroupedTables, EveryAlgorithmTakesTheSameCourse) {
   AddSites();
-  const Job job{.model = "logistic", .formula = "y ~ x + z"};
+  const JobOptions job{.model = "logistic", .formula = "y ~ x + z"};
   for (const std::string name :
        {"fedaladin", "admm", "inexact", "constant", "diagonal", "bfgs", "fedavg"}) {
-    Job varied = job;
+    JobOptions varied = job;
     (name == "constant" || name == "diagonal" || name == "bfgs" ? varied.hessian
                                                                 : varied.algorithm) = name;
     varied.rounds = 8;
@@ -141,9 +141,9 @@ TEST_F(GroupedTables, AWideModelKeepsTheDigitsOfTheRowsBesideAFarOutlier) {
   sites.AddCsv("s0", RowsOf(0, 1) + "1,1,1,a,0.1,1e70,1\n");
   AddSites();
   // Most of these columns are left out, but they make the answers too large to be exact.
-  const Job job{.model = "logistic",
-                .formula = "y ~ x + factor(t) * cut(t, c(0, 3, 6, 9, 13))",
-                .errors = "robust"};
+  const JobOptions job{.model = "logistic",
+                       .formula = "y ~ x + factor(t) * cut(t, c(0, 3, 6, 9, 13))",
+                       .errors = "robust"};
   const v1::Result result = ExpectAsUnmasked(job);
   ExpectSameFindings(Fit(job, true, {.coordinator_restarts = 0.02}).value(), result);
 }
@@ -176,19 +176,21 @@ TEST_F(GroupedTables, DeclaredLevelsDoNotShowWhoHasThem) {
       named.insert(absl::StrJoin(outline.variables(0).levels().spellings(), ","));
     };
   }
-  const Job job{.model = "linear", .formula = "z ~ factor(g, levels = c('a', 'b', 'c', 'd'))"};
+  const JobOptions job{.model = "linear",
+                       .formula = "z ~ factor(g, levels = c('a', 'b', 'c', 'd'))"};
   EXPECT_EQ(Fit(job, true)->coefficients_size(), 3);
   EXPECT_EQ(named, std::set<std::string>{"a,b,c,d"});
 }
 
 TEST_F(GroupedTables, EveryRunEndsAtThePooledFitOnceFaultsStop) {
   AddSites();
-  const std::vector<Job> jobs = {{.model = "logistic", .formula = "y ~ x + g", .errors = "robust"},
-                                 {.model = "poisson", .formula = "k ~ x", .hessian = "constant"},
-                                 {.model = "describe", .formula = "y ~ x + g"}};
+  const std::vector<JobOptions> jobs = {
+      {.model = "logistic", .formula = "y ~ x + g", .errors = "robust"},
+      {.model = "poisson", .formula = "k ~ x", .hessian = "constant"},
+      {.model = "describe", .formula = "y ~ x + g"}};
   for (uint64_t seed = 1; seed <= 45; ++seed) {
     SCOPED_TRACE(seed);
-    Job job = jobs[seed % jobs.size()];
+    JobOptions job = jobs[seed % jobs.size()];
     const v1::Result plain = Fit(job, false).value();
     job.seed = seed;
     job.auto_deadline = seed % 2 == 0;
@@ -199,7 +201,8 @@ TEST_F(GroupedTables, EveryRunEndsAtThePooledFitOnceFaultsStop) {
 
 TEST_F(GroupedTables, AMemberWithoutRowsAddsZerosAndTheResultWarns) {
   AddSites();
-  const Job job{.model = "linear", .formula = "z ~ x", .subset = "site %in% c('s3', 's4', 's6')"};
+  const JobOptions job{
+      .model = "linear", .formula = "z ~ x", .subset = "site %in% c('s3', 's4', 's6')"};
   const v1::Result result = ExpectAsUnmasked(job);
   EXPECT_EQ(result.sitting_out_size(), 3);
   EXPECT_TRUE(Mentions(absl::StrJoin(result.warnings(), "\n"), {"no row at 's5'", "only 3 sites"}));
@@ -209,7 +212,7 @@ TEST_F(GroupedTables, ASiteThatRequiresMasksNeedsTwoPeersWithRows) {
   AddSites();
   const LocalGroups strict = LocalGroups::Make({"s0", "s1", "s2"}, 3, /*required=*/true).value();
   for (int k = 0; k < 3; ++k) sites.list[k].peers = strict.Of(sites.list[k].name);
-  Job job{.model = "linear", .formula = "z ~ x", .subset = "site != 's1'"};
+  JobOptions job{.model = "linear", .formula = "z ~ x", .subset = "site != 's1'"};
   EXPECT_TRUE(FailsWith(Fit(job, true).status(), {"fewer than 3 sites of its group"}));
   job.allow_refusals = true;
   EXPECT_EQ(Fit(job, true)->rows(), 4 * 41);
@@ -222,7 +225,7 @@ TEST_F(GroupedTables, ARefusalTakesItsWholeGroupOut) {
     sites = Sites();
     sites.AddCsv("s0", RowsOf(0, 1), rules);
     AddSites();
-    Job job{.model = "linear", .formula = "z ~ x * factor(k > 0) * t * y"};
+    JobOptions job{.model = "linear", .formula = "z ~ x * factor(k > 0) * t * y"};
     EXPECT_TRUE(FailsWith(Fit(job, true).status(), {"site 's0'", "--allow-refusals"}));
     job.allow_refusals = true;
     const v1::Result result = Fit(job, true).value();
@@ -242,7 +245,7 @@ TEST_F(GroupedTables, MembersThatDoNotFitTogetherAreNamed) {
 
 TEST_F(GroupedTables, SitesThatNameOtherGroupsOrNoneAreRefused) {
   AddSites();
-  const Job job{.model = "linear", .formula = "z ~ x"};
+  const JobOptions job{.model = "linear", .formula = "z ~ x"};
   const LocalGroups other = LocalGroups::Make({"s2", "s3", "s4"}, 3).value();
   sites.list[2].peers = other.Of("s2");
   EXPECT_TRUE(
@@ -255,7 +258,7 @@ TEST_F(GroupedTables, AMemberThatStaysAwayIsNamedWithItsGroup) {
   AddSites();
   sites.list.pop_back();
   const std::string named = "site 's6' stayed away, and the group 's3 + s4 + s5 + s6'";
-  Job job{.model = "linear", .formula = "z ~ x"};
+  JobOptions job{.model = "linear", .formula = "z ~ x"};
   EXPECT_TRUE(FailsWith(Fit(job, true).status(), {named}));
   job.min_agents = 3;
   const v1::Result result = Fit(job, true).value();
@@ -264,10 +267,10 @@ TEST_F(GroupedTables, AMemberThatStaysAwayIsNamedWithItsGroup) {
 }
 
 TEST_F(GroupedTables, WhatNeedsOneSitesNumbersIsRefused) {
-  for (const Job& job :
-       std::vector<Job>{{.model = "linear", .formula = "z ~ x", .per_site = true},
-                        {.model = "linear", .formula = "z ~ x", .validate = "sites"},
-                        {.model = "dispatch", .demand = 1}}) {
+  for (const JobOptions& job :
+       std::vector<JobOptions>{{.model = "linear", .formula = "z ~ x", .per_site = true},
+                               {.model = "linear", .formula = "z ~ x", .validate = "sites"},
+                               {.model = "dispatch", .demand = 1}}) {
     EXPECT_TRUE(
         FailsWith(Fit(job, true).status(), {"each site's own numbers", "--secure-aggregation"}));
   }
@@ -291,7 +294,8 @@ class GroupedObjectives : public testing::Test {
     }
   }
 
-  absl::StatusOr<v1::Result> Fit(bool masked, const Faults& faults = {}, Job job = {}) const {
+  absl::StatusOr<v1::Result> Fit(bool masked, const Faults& faults = {},
+                                 JobOptions job = {}) const {
     CustomRun run;
     for (const Description& part : parts) run.Add<Described>(part);
     job.secure_aggregation = masked;

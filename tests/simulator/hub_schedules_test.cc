@@ -33,15 +33,15 @@ class HubSchedules : public testing::Test {
 
     FillableStore store;
     SimulatedHub hub{{.calendar = absl::UnixEpoch}, &store};
-    std::deque<Premises> sites;
+    std::deque<SiteFixture> sites;
   };
 
-  static Job Quick(const char* model, const char* formula) {
+  static JobOptions Quick(const char* model, const char* formula) {
     return {.model = model, .formula = formula, .deadline = absl::Seconds(1)};
   }
 
   // The fit that one coordinator gives without faults, which other tests compare with pooling.
-  static v1::Result Undisturbed(Job job, const std::string& third = RowsOfSite(2)) {
+  static v1::Result Undisturbed(JobOptions job, const std::string& third = RowsOfSite(2)) {
     Sites sites;
     for (int k = 0; k < 3; ++k) sites.AddCsv(absl::StrCat("s", k), k == 2 ? third : RowsOfSite(k));
     job.agents = 3;
@@ -55,14 +55,14 @@ class HubSchedules : public testing::Test {
     EXPECT_NEAR(got.null_deviance() / expected.null_deviance(), 1, 1e-9);
   }
 
-  uint32_t Submit(StandingHub& hub, const std::vector<Job>& jobs) const {
+  uint32_t Submit(StandingHub& hub, const std::vector<JobOptions>& jobs) const {
     v1::SubmitRequest request;
     *request.mutable_study() = StudyOf(jobs);
     return hub.Submit(ann, request)->id();
   }
 
   // Runs one study to its end without faults, with the staff approving it.
-  v1::JobStatus RunAlone(World& world, const std::vector<Job>& jobs) const {
+  v1::JobStatus RunAlone(World& world, const std::vector<JobOptions>& jobs) const {
     uint32_t id = 0;
     v1::JobStatus status;
     const auto script = [&](StandingHub& hub, const Effects&, absl::Duration) {
@@ -76,15 +76,15 @@ class HubSchedules : public testing::Test {
   }
 
   Caller ann{"ann", true};
-  Job logistic = Quick("logistic", "y ~ x");
-  Job poisson = Quick("poisson", "count ~ x");
-  Job linear = Quick("linear", "count ~ x + y");
+  JobOptions logistic = Quick("logistic", "y ~ x");
+  JobOptions poisson = Quick("poisson", "count ~ x");
+  JobOptions linear = Quick("linear", "count ~ x + y");
 };
 
 TEST_F(HubSchedules, EveryAcceptedJobEndsAsItShouldOnceFaultsStop) {
   const std::vector<v1::Result> expected = {Undisturbed(logistic), Undisturbed(poisson),
                                             Undisturbed(linear)};
-  Job endless = logistic;
+  JobOptions endless = logistic;
   endless.rounds = 1'000'000;
   enum : uint32_t { kNeverApproved = 1, kStudy, kCancelled, kRejected, kLast };
   std::map<std::string, int> seen;
@@ -92,7 +92,7 @@ TEST_F(HubSchedules, EveryAcceptedJobEndsAsItShouldOnceFaultsStop) {
     World world;
     const Faults faults = Faults::Random(seed, absl::Seconds(1));
     SCOPED_TRACE(absl::StrCat("seed ", seed, ": ", faults.ToString()));
-    const std::vector<std::vector<Job>> studies = {
+    const std::vector<std::vector<JobOptions>> studies = {
         {Quick("linear", "x ~ y")},
         {logistic, Quick("linear", "y ~ absent"), poisson},
         {endless},

@@ -13,7 +13,7 @@ namespace flexaladin::test {
 namespace {
 
 // What must hold after every round, whatever the faults.
-void CheckInvariants(const Job& job, const Snapshot& state, const RoundSummary& round) {
+void CheckInvariants(const JobOptions& job, const Snapshot& state, const RoundSummary& round) {
   const Index n = state.header.setup().start_size();
   const absl::StatusOr<Vector> estimate = DecodeVector(state.header.consensus(), n, "the estimate");
   ASSERT_TRUE(estimate.ok()) << estimate.status();
@@ -59,7 +59,7 @@ TEST(Schedules, InvariantsHoldAndEveryRunEndsAtThePooledFitOnceFaultsStop) {
   int resumptions = 0;
   for (uint64_t seed = 1; seed <= 1200; ++seed) {
     const Regression& problem = problems[seed % problems.size()];
-    Job job = problem.job;
+    JobOptions job = problem.job;
     job.seed = seed;
     job.deadline = absl::Seconds(1);
     job.keep_late_answers = seed % 4 == 0;

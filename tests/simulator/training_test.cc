@@ -105,11 +105,11 @@ class TrainedLines : public testing::Test {
   }
   double ErrorOf(const v1::Result& result) const { return (Estimates(result) - Pooled()).norm(); }
 
-  Job job{.model = "custom",
-          .agents = 3,
-          .fail_fast = true,
-          .deadline = absl::Seconds(1),
-          .deadline_given = true};
+  JobOptions job{.model = "custom",
+                 .agents = 3,
+                 .fail_fast = true,
+                 .deadline = absl::Seconds(1),
+                 .deadline_given = true};
   // Their sizes, inputs and slopes all differ, so that a mean of their own fits is far off.
   std::vector<LineRows> lines = {{300, -1, -2}, {1000, 0, 1}, {600, 1, 3}};
 };

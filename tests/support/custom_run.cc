@@ -33,7 +33,7 @@ class OlderWorkload final : public Workload {
 
 }  // namespace
 
-absl::StatusOr<v1::Result> CustomRun::Run(Job job, const Faults& faults) {
+absl::StatusOr<v1::Result> CustomRun::Run(JobOptions job, const Faults& faults) {
   job.model = "custom";
   job.agents = static_cast<int>(objectives_.size());
   job.fail_fast = true;
@@ -66,20 +66,20 @@ double CustomRun::Evaluate(const Vector& x, Vector* gradient) const {
 }
 
 std::vector<LocalProblem> NextProblems(const Snapshot& state) {
-  std::vector<Party> parties;
-  parties.reserve(state.members.size());
+  std::vector<AgentState> agents;
+  agents.reserve(state.members.size());
   for (const auto& [name, member] : state.members)
-    parties.push_back(
+    agents.push_back(
         {.profile = member.profile.get(), .report = member.report.get(), .name = name});
   const std::unique_ptr<Method> method = MakeMethod(state.header.setup());
   method->Restore({.consensus = View(state.header.consensus()),
                    .damping = state.header.damping(),
                    .leap = View(state.header.leap()),
                    .targets = View(state.header.targets())},
-                  parties);
+                  agents);
   std::vector<LocalProblem> problems;
-  problems.reserve(parties.size());
-  for (const Party& party : parties) problems.push_back(method->Pose(party));
+  problems.reserve(agents.size());
+  for (const AgentState& agent : agents) problems.push_back(method->SubproblemFor(agent));
   return problems;
 }
 

@@ -29,7 +29,7 @@ class CustomRun {
   // The first this many agents will offer only what the first release did.
   void MakeOlder(size_t count) { older_ = count; }
 
-  absl::StatusOr<v1::Result> Run(Job job = {}, const Faults& faults = {});
+  absl::StatusOr<v1::Result> Run(JobOptions job = {}, const Faults& faults = {});
 
   // The sum of the objectives.
   double Evaluate(const Vector& x, Vector* gradient = nullptr) const;

@@ -31,7 +31,7 @@ std::string ExampleTable(int site) {
   return csv;
 }
 
-ExampleAnalysis OfTables(const std::string& name, Job job) {
+ExampleAnalysis OfTables(const std::string& name, JobOptions job) {
   const bool masked = job.secure_aggregation;
   return {name, std::move(job), [masked] {
             ExampleSites sites;
@@ -42,7 +42,7 @@ ExampleAnalysis OfTables(const std::string& name, Job job) {
           }};
 }
 
-ExampleAnalysis OfObjectives(const std::string& name, Job job,
+ExampleAnalysis OfObjectives(const std::string& name, JobOptions job,
                              const std::function<std::unique_ptr<Objective>(int site)>& make) {
   job.model = "custom";
   return {name, std::move(job), [make] {

@@ -17,7 +17,7 @@ struct ExampleSites : Sites {
 
 struct ExampleAnalysis {
   std::string name;
-  Job job;
+  JobOptions job;
   // Makes new sites on each call, since a workload keeps state from a run.
   std::function<ExampleSites()> make_sites;
 };

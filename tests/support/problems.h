@@ -57,7 +57,7 @@ struct Regression {
   Regression(const std::string& model, int site_count, int rows_per_site, uint64_t seed,
              double l2 = 0);
 
-  Job job;
+  JobOptions job;
   Sites sites;
   // By Newton's method on all rows, in their own units.
   Vector estimates;

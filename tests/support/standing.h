@@ -53,8 +53,8 @@ class EditableData final : public DataSets {
 };
 
 // What a site keeps across restarts.
-struct Premises {
-  Premises(const std::string& name, const std::string& csv, bool approve_all)
+struct SiteFixture {
+  SiteFixture(const std::string& name, const std::string& csv, bool approve_all)
       : data(csv),
         options{.name = name,
                 .data = &data,
@@ -79,10 +79,10 @@ struct Premises {
   SiteOptions options;
 };
 
-inline v1::Study StudyOf(const std::vector<Job>& jobs) {
+inline v1::Study StudyOf(const std::vector<JobOptions>& jobs) {
   v1::Study study;
   study.set_format_version(kStudyFormatVersion);
-  for (const Job& job : jobs)
+  for (const JobOptions& job : jobs)
     *study.add_analyses() = ToAnalysis(absl::StrCat("a", study.analyses_size()), job);
   return study;
 }
