@@ -7,7 +7,7 @@
 
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 // The name of the account that runs this process, or its number if it has none.
 inline std::string AccountName() {
@@ -15,4 +15,4 @@ inline std::string AccountName() {
   return account != nullptr ? Printable(account->pw_name) : "user " + std::to_string(getuid());
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -17,17 +17,19 @@
 #include "common/util/status.h"
 #include "server/output/job_text.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
 void LogJobChange(const v1::JobStatus& before, const v1::JobStatus& now) {
   // Between two analyses a job is queued for a moment, which is no news.
   const bool wait_changed = before.message() != now.message();
-  if (now.ended().empty() && wait_changed) Log(Severity::kInfo, DescribeJob(now));
+  if (now.ended().empty() && wait_changed) Log(Severity::kInfo, server::DescribeJob(now));
   for (int k = 0; k < std::min(before.analyses_size(), now.analyses_size()); ++k) {
-    const std::string state = DescribeAnalysis(now.analyses(k));
-    const bool worth_a_line = IsStudy(now) || (now.ended().empty() && now.analyses(k).rounds() > 0);
-    if (worth_a_line && state != DescribeAnalysis(before.analyses(k))) Log(Severity::kInfo, state);
+    const std::string state = server::DescribeAnalysis(now.analyses(k));
+    const bool worth_a_line =
+        server::IsStudy(now) || (now.ended().empty() && now.analyses(k).rounds() > 0);
+    if (worth_a_line && state != server::DescribeAnalysis(before.analyses(k)))
+      Log(Severity::kInfo, state);
   }
 }
 
@@ -39,7 +41,7 @@ bool IsSameJob(const v1::JobStatus& a, const v1::JobStatus& b) {
          std::ranges::equal(a.analyses(), b.analyses(), {}, title, title);
 }
 
-void AddJobName(Flags* flags, JobName* job, const std::string& help) {
+void AddJobName(Flags* flags, client::JobName* job, const std::string& help) {
   flags->AddJobId(&job->id, help);
   flags->Add("--uid TEXT", &job->uid,
              "Fail unless the job has this uid, which no other job ever has");
@@ -47,12 +49,12 @@ void AddJobName(Flags* flags, JobName* job, const std::string& help) {
 
 // Follows a job to its end, and presents it. It gives up on one that has been waiting for its sites
 // for `waiting_limit`.
-int Follow(HubClient& hub, v1::JobStatus job, const HubFlags& flags, absl::Duration waiting_limit,
-           const OutputFlags& output) {
+int Follow(client::HubClient& hub, v1::JobStatus job, const HubFlags& flags,
+           absl::Duration waiting_limit, const OutputFlags& output) {
   // The hub has the job, so a restart is worth waiting for.
   constexpr absl::Duration kTimeForRestart = absl::Minutes(10);
   hub.set_patience(std::max(flags.timeout(), kTimeForRestart));
-  const JobName id{job.id(), job.uid()};
+  const client::JobName id{job.id(), job.uid()};
   const auto give_up = [&](const absl::Status& why) {
     if (absl::IsNotFound(why)) return Failure(Failed(why.message(), "; submit the job again"));
     return Failure(Failed(why.message(), "; 'flexaladin fetch ", id.id, " --wait",
@@ -62,7 +64,7 @@ int Follow(HubClient& hub, v1::JobStatus job, const HubFlags& flags, absl::Durat
   absl::Time waiting_since = SteadyNow();
   while (job.ended().empty()) {
     if (job.state() == "waiting" && SteadyNow() - waiting_since >= waiting_limit)
-      return give_up(Failed(DescribeJob(job)));
+      return give_up(Failed(server::DescribeJob(job)));
     absl::StatusOr<v1::JobStatus> next = hub.Watch(id, job.revision());
     if (!next.ok()) return give_up(next.status());
     if (!IsSameJob(job, *next))
@@ -78,20 +80,20 @@ int Follow(HubClient& hub, v1::JobStatus job, const HubFlags& flags, absl::Durat
 
 int ExitCodeOf(const absl::Status& status) { return status.ok() ? kExitSuccess : Failure(status); }
 
-absl::Status ShowJobs(const HubFlags& flags, const JobName& id, bool json) {
-  ASSIGN_OR_RETURN(const std::unique_ptr<HubClient> hub, flags.MakeClient());
+absl::Status ShowJobs(const HubFlags& flags, const client::JobName& id, bool json) {
+  ASSIGN_OR_RETURN(const std::unique_ptr<client::HubClient> hub, flags.MakeClient());
   if (id.id == 0) {
     ASSIGN_OR_RETURN(const v1::JobList list, hub->List());
-    ASSIGN_OR_RETURN(const std::string text, json ? ToJson(list) : FormatJobs(list));
+    ASSIGN_OR_RETURN(const std::string text, json ? ToJson(list) : server::FormatJobs(list));
     return Print(text);
   }
   ASSIGN_OR_RETURN(const v1::JobStatus job, hub->Watch(id, ""));
-  ASSIGN_OR_RETURN(const std::string text, json ? ToJson(job) : FormatJob(job));
+  ASSIGN_OR_RETURN(const std::string text, json ? ToJson(job) : server::FormatJob(job));
   return Print(text);
 }
 
-absl::Status CancelJob(const HubFlags& flags, const JobName& id) {
-  ASSIGN_OR_RETURN(const std::unique_ptr<HubClient> hub, flags.MakeClient());
+absl::Status CancelJob(const HubFlags& flags, const client::JobName& id) {
+  ASSIGN_OR_RETURN(const std::unique_ptr<client::HubClient> hub, flags.MakeClient());
   ASSIGN_OR_RETURN(const v1::JobStatus job, hub->Cancel(id));
   return Print(absl::StrCat("job ", job.id(), " is cancelled\n"));
 }
@@ -122,7 +124,7 @@ int SubmitCommand(const Arguments& arguments) {
 
   absl::Status ready = output.LoadTest(job, {});
   if (ready.ok() && !detach) ready = CheckRoomFor(NamesIn(*study), output);
-  const absl::StatusOr<std::unique_ptr<HubClient>> hub =
+  const absl::StatusOr<std::unique_ptr<client::HubClient>> hub =
       ready.ok() ? hub_flags.MakeClient() : ready;
   if (!hub.ok()) return Failure(hub.status());
   v1::SubmitRequest request;
@@ -131,7 +133,7 @@ int SubmitCommand(const Arguments& arguments) {
   request.set_refit(refit);
   const absl::StatusOr<v1::JobStatus> accepted = (*hub)->Submit(request);
   if (!accepted.ok()) return Failure(accepted.status());
-  Log(Severity::kInfo, DescribeJob(*accepted));
+  Log(Severity::kInfo, server::DescribeJob(*accepted));
   if (detach && !accepted->uid().empty()) Log(Severity::kInfo, "its --uid is " + accepted->uid());
   if (detach) return ExitCodeOf(Print(absl::StrCat(accepted->id(), "\n")));
   Log(Severity::kInfo, absl::StrCat("it goes on if you stop this command; 'flexaladin cancel ",
@@ -140,7 +142,7 @@ int SubmitCommand(const Arguments& arguments) {
 }
 
 int FetchCommand(const Arguments& arguments) {
-  JobName id;
+  client::JobName id;
   OutputFlags output;
   HubFlags hub_flags;
   bool wait = false;
@@ -154,16 +156,16 @@ int FetchCommand(const Arguments& arguments) {
   if (const absl::Status valid = hub_flags.Check(); !valid.ok()) return UsageError(valid);
 
   if (const absl::Status test = output.LoadTest(JobOptions(), {}); !test.ok()) return Failure(test);
-  const absl::StatusOr<std::unique_ptr<HubClient>> hub = hub_flags.MakeClient();
+  const absl::StatusOr<std::unique_ptr<client::HubClient>> hub = hub_flags.MakeClient();
   const absl::StatusOr<v1::JobStatus> job = hub.ok() ? (*hub)->Watch(id, "") : hub.status();
   if (!job.ok()) return Failure(job.status());
-  if (job->ended().empty()) Log(Severity::kInfo, DescribeJob(*job));
+  if (job->ended().empty()) Log(Severity::kInfo, server::DescribeJob(*job));
   return Follow(**hub, *job, hub_flags, wait ? absl::InfiniteDuration() : hub_flags.timeout(),
                 output);
 }
 
 int JobsCommand(const Arguments& arguments) {
-  JobName id;
+  client::JobName id;
   HubFlags hub_flags;
   bool json = false;
   Flags flags("jobs", "Lists your jobs at a hub, with the sites that each is waiting for.");
@@ -176,7 +178,7 @@ int JobsCommand(const Arguments& arguments) {
 }
 
 int CancelCommand(const Arguments& arguments) {
-  JobName id;
+  client::JobName id;
   HubFlags hub_flags;
   Flags flags("cancel", "Ends a hub's job. The results that it has so far are kept.");
   AddJobName(&flags, &id, "The job");
@@ -187,4 +189,4 @@ int CancelCommand(const Arguments& arguments) {
   return ExitCodeOf(CancelJob(hub_flags, id));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -16,7 +16,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
 constexpr int kAuthorityDays = 3650;
@@ -150,4 +150,4 @@ bool Authority::Vouches(const Certificate& certificate, const Subject& subject) 
          std::ranges::all_of(subject.hosts, covers);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

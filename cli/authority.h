@@ -6,7 +6,7 @@
 #include "common/tls/revocation.h"
 #include "common/tls/x509.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 // A federation's own certificate authority. Its directory has ca.crt and ca.key, the revocation
 // list ca.crl, and a copy of each certificate under issued/.
@@ -54,4 +54,4 @@ class Authority {
   std::vector<RevocationList> revocations_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

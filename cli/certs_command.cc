@@ -10,7 +10,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
 struct CertsRequest {
@@ -112,4 +112,4 @@ int CertsCommand(const Arguments& arguments) {
   return made.ok() ? kExitSuccess : Failure(made);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -15,7 +15,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
 using Role = Authority::Role;
@@ -189,4 +189,4 @@ absl::Status MakeKeyAndRequest(const std::string& folder, const std::string& nam
                             "tls.crt and ca.crt that come back beside it\n"));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -5,7 +5,7 @@
 
 #include "cli/authority.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 // The coordinator's own name must be unlikely for a site, since --allow-sites lets it ask for the
 // status.
@@ -53,4 +53,4 @@ class CertsFolder {
 // At a site or an analyst: leaves tls.key and tls.csr in the folder. A key that is there is kept.
 absl::Status MakeKeyAndRequest(const std::string& folder, const std::string& name);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

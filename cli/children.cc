@@ -14,7 +14,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
 // An exception must not unwind into the parent's code, which would end the other children.
@@ -97,4 +97,4 @@ bool AnyFailed(Children* sites) {
   return failed;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

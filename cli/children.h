@@ -10,7 +10,7 @@
 #include "absl/status/status.h"
 #include "common/util/files.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 // Forks of this process that do not outlive it, even if it is killed. A fork starts far sooner than
 // a new program, and already holds its rows. Not thread-safe.
@@ -52,4 +52,4 @@ class Children {
 // Reaps the sites' processes that have ended, and warns of those that were killed.
 bool AnyFailed(Children* sites);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -10,11 +10,12 @@
 #include "common/util/parallel.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
 // A schedule is what a site takes part for, so it is printed unless it is saved.
-absl::Status Keep(const Workload& workload, const v1::Result& result, const std::string& path) {
+absl::Status Keep(const client::Workload& workload, const v1::Result& result,
+                  const std::string& path) {
   if (path.empty() && result.model() != "dispatch") return absl::OkStatus();
   if (result.status().empty())
     return Failed("the run ended without this site, so there is no result to save");
@@ -27,19 +28,20 @@ absl::Status Keep(const Workload& workload, const v1::Result& result, const std:
   return written;
 }
 
-absl::StatusOr<Dataset> ReadOutput(const DataCommand& command, const ReadOptions& options) {
-  ASSIGN_OR_RETURN(DataCommand::Output output, command.Run());
-  return ParseOutput(std::move(output), options);
+absl::StatusOr<client::Dataset> ReadOutput(const client::DataCommand& command,
+                                           const client::ReadOptions& options) {
+  ASSIGN_OR_RETURN(client::DataCommand::Output output, command.Run());
+  return client::ParseOutput(std::move(output), options);
 }
 
 }  // namespace
 
 int ClientCommand(const Arguments& arguments) {
   AgentOptions options;
-  ReadOptions read_options;
-  SiteRules rules;
+  client::ReadOptions read_options;
+  client::SiteRules rules;
   std::string path;
-  DataCommand command;
+  client::DataCommand command;
   std::string save;
   int threads = AvailableProcessors();
   Flags flags("client", "Takes part in a fit as one site. Its rows stay here.");
@@ -60,25 +62,27 @@ int ClientCommand(const Arguments& arguments) {
   flags.Add("--patience TIME", &options.patience, "How long to try when it cannot be reached");
   AddLinkFlags(&flags, &options);
   if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
-  if (const absl::Status valid = CheckAgentOptions(options); !valid.ok()) return UsageError(valid);
+  if (const absl::Status valid = client::CheckAgentOptions(options); !valid.ok())
+    return UsageError(valid);
   if (flags.Given("--data") && flags.Given("--data-command"))
     return UsageError(Invalid("give --data or --data-command, and not both"));
-  const absl::StatusOr<std::unique_ptr<Peers>> peers = LoadPeers(options);
+  const absl::StatusOr<std::unique_ptr<client::Peers>> peers = client::LoadPeers(options);
   if (!peers.ok()) return Failure(peers.status());
   SetThreadLimit(threads);
 
-  absl::StatusOr<Dataset> data =
-      flags.Given("--data") ? ReadDataset(path, read_options) : ReadOutput(command, read_options);
+  absl::StatusOr<client::Dataset> data = flags.Given("--data")
+                                             ? client::ReadDataset(path, read_options)
+                                             : ReadOutput(command, read_options);
   if (!data.ok()) {
     // The site's operator hears first. The coordinator's does too, if it can be reached soon.
     Failure(data.status());
     options.patience = std::min(options.patience, absl::Seconds(2));
-    Participate(MakeFailedWorkload(data.status()).get(), peers->get(), options,
+    Participate(client::MakeFailedWorkload(data.status()).get(), peers->get(), options,
                 /*share_details=*/false)
         .IgnoreError();
     return kExitFailure;
   }
-  const std::unique_ptr<Workload> workload =
+  const std::unique_ptr<client::Workload> workload =
       MakeTableWorkload(*std::move(data), rules, options.name);
   const absl::StatusOr<v1::Result> result =
       Participate(workload.get(), peers->get(), options, /*share_details=*/false);
@@ -86,4 +90,4 @@ int ClientCommand(const Arguments& arguments) {
   return kept.ok() ? kExitSuccess : Failure(kept);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -3,7 +3,7 @@
 
 #include "cli/flags.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 int ServerCommand(const Arguments& arguments);
 int ClientCommand(const Arguments& arguments);
@@ -22,4 +22,4 @@ int CancelCommand(const Arguments& arguments);
 int ApproveCommand(const Arguments& arguments);
 int RejectCommand(const Arguments& arguments);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

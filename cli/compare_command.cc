@@ -10,18 +10,18 @@
 #include "server/storage/output_directory.h"
 #include "simulator/comparison_output.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
 absl::Status CompareSites(JobOptions job, const SiteFlags& site_flags,
-                          const ComparisonOptions& options, const std::string& out) {
+                          const simulator::ComparisonOptions& options, const std::string& out) {
   ASSIGN_OR_RETURN(const std::vector<LocalSite> local_sites, site_flags.Load(&job));
-  ASSIGN_OR_RETURN(const OutputDirectory locked, OutputDirectory::Open(out));
-  const SimulatedSites sites = site_flags.MakeWorkloads(local_sites);
-  ASSIGN_OR_RETURN(const std::vector<Entry> entries, Compare(job, sites.list, options));
-  RETURN_IF_ERROR(Print(FormatComparison(entries, options)));
-  RETURN_IF_ERROR(WriteFile(out + "/comparison.csv", ComparisonCsv(entries)));
-  RETURN_IF_ERROR(WriteFile(out + "/comparison.svg", DrawComparison(entries, options)));
+  ASSIGN_OR_RETURN(const server::OutputDirectory locked, server::OutputDirectory::Open(out));
+  const simulator::SimulatedSites sites = site_flags.MakeWorkloads(local_sites);
+  ASSIGN_OR_RETURN(const std::vector<simulator::Entry> entries, Compare(job, sites.list, options));
+  RETURN_IF_ERROR(Print(simulator::FormatComparison(entries, options)));
+  RETURN_IF_ERROR(WriteFile(out + "/comparison.csv", simulator::ComparisonCsv(entries)));
+  RETURN_IF_ERROR(WriteFile(out + "/comparison.svg", simulator::DrawComparison(entries, options)));
   Log(Severity::kInfo, absl::StrCat("wrote ", out, "/comparison.csv and ", out, "/comparison.svg"));
   return absl::OkStatus();
 }
@@ -31,7 +31,7 @@ absl::Status CompareSites(JobOptions job, const SiteFlags& site_flags,
 int CompareCommand(const Arguments& arguments) {
   JobOptions job;
   SiteFlags site_flags;
-  ComparisonOptions options;
+  simulator::ComparisonOptions options;
   std::string out;
   Flags flags("compare",
               "Simulates every algorithm on one regression, across loss rates and seeds.");
@@ -66,4 +66,4 @@ int CompareCommand(const Arguments& arguments) {
   return status.ok() ? kExitSuccess : Failure(status);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -15,7 +15,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
 using Settings = std::vector<Setting>;
@@ -168,4 +168,4 @@ absl::StatusOr<StudyFile> ParseStudyFile(absl::string_view text) {
   return study;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -6,7 +6,7 @@
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 // A flag without its dashes, and its values as they would be typed.
 struct Setting {
@@ -34,4 +34,4 @@ struct StudyFile {
 // Reads the TOML of --study, which has none of INI's habits. An error names the line.
 absl::StatusOr<StudyFile> ParseStudyFile(absl::string_view text);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

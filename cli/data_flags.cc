@@ -14,13 +14,13 @@
 #include "common/util/cgroup.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
 // Reads "-9,age=998,999": a column's name holds for the codes after it. Codes that follow each
 // other also count as one, since a cell such as "Unknown, not asked" has a comma of its own.
-bool ParseCodes(const std::string& text, std::vector<CellCode>* codes) {
-  CellCode joined;
+bool ParseCodes(const std::string& text, std::vector<client::CellCode>* codes) {
+  client::CellCode joined;
   const auto add_joined = [&] {
     if (absl::StrContains(joined.text, ','))
       codes->push_back({joined.column, std::string(absl::StripAsciiWhitespace(joined.text))});
@@ -39,7 +39,7 @@ bool ParseCodes(const std::string& text, std::vector<CellCode>* codes) {
   return true;
 }
 
-void AddCodes(Flags* flags, const std::string& flag, std::vector<CellCode>* codes,
+void AddCodes(Flags* flags, const std::string& flag, std::vector<client::CellCode>* codes,
               const std::string& help) {
   flags->AddEach(flag + " CODE", help, "a list of codes, such as -9 or age=998,999",
                  [codes](const std::string& text) { return ParseCodes(text, codes); });
@@ -71,14 +71,14 @@ double MemoryAtHand() {
 
 }  // namespace
 
-void AddReadFlags(Flags* flags, ReadOptions* options) {
+void AddReadFlags(Flags* flags, client::ReadOptions* options) {
   flags->Section("Reading");
   flags->AddList("--columns NAME", &options->columns, "The columns of a file that has no header");
   flags->Add("--encoding NAME", &options->encoding,
              "Such as CP1250, if not Unicode or Windows-1252");
   flags->AddChoice(
       "--decimal", {"detect", "point", "comma"},
-      [options](int index) { options->decimal = static_cast<DecimalMark>(index); },
+      [options](int index) { options->decimal = static_cast<client::DecimalMark>(index); },
       "The decimal mark");
   AddCodes(flags, "--missing", &options->missing,
            "More cells that mean missing: -9 in all columns, or age=998,999 in one");
@@ -93,7 +93,7 @@ void AddReadFlags(Flags* flags, ReadOptions* options) {
                    "Rows of labels or units beside the header");
 }
 
-void AddSiteRuleFlags(Flags* flags, SiteRules* rules) {
+void AddSiteRuleFlags(Flags* flags, client::SiteRules* rules) {
   flags->Section("A site's own rules");
   flags->Add("--min-rows N", &rules->min_rows, "With fewer usable rows it refuses to take part");
   flags->AddList("--allow-columns NAME", &rules->allowed_columns,
@@ -111,4 +111,4 @@ void AddSiteRuleFlags(Flags* flags, SiteRules* rules) {
       "It refuses a model that needs more");
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -4,12 +4,12 @@
 #include "client/rules/site_rules.h"
 #include "client/table/read_options.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 // How a file is read.
-void AddReadFlags(Flags* flags, ReadOptions* options);
+void AddReadFlags(Flags* flags, client::ReadOptions* options);
 
 // How a site limits what it takes part in.
-void AddSiteRuleFlags(Flags* flags, SiteRules* rules);
+void AddSiteRuleFlags(Flags* flags, client::SiteRules* rules);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

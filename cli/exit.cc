@@ -10,7 +10,7 @@
 #include "server/output/result_text.h"
 #include "server/output/saved_outcome.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 int UsageError(const absl::Status& error) {
   Log(Severity::kError, error.message());
@@ -18,11 +18,11 @@ int UsageError(const absl::Status& error) {
 }
 
 int Failure(const absl::Status& error) {
-  Log(Severity::kError, FullMessage(error));
+  Log(Severity::kError, client::FullMessage(error));
   return kExitFailure;
 }
 
-int Present(const SavedOutcome& saved_outcome, int signal) {
+int Present(const server::SavedOutcome& saved_outcome, int signal) {
   if (absl::IsCancelled(saved_outcome.result.status()) && signal != 0) {
     Log(Severity::kWarning, "interrupted before the run had a result");
     return 128 + signal;
@@ -30,10 +30,10 @@ int Present(const SavedOutcome& saved_outcome, int signal) {
   if (!saved_outcome.result.ok()) return Failure(saved_outcome.result.status());
   if (saved_outcome.path.ok()) Log(Severity::kInfo, "wrote " + *saved_outcome.path);
   // Printed even if the file could not be written, so that the fit is not lost.
-  const absl::Status printed = Print(FormatResult(*saved_outcome.result));
+  const absl::Status printed = Print(server::FormatResult(*saved_outcome.result));
   if (!saved_outcome.path.ok()) return Failure(saved_outcome.path.status());
   if (!printed.ok()) return Failure(printed);
-  return IsComplete(*saved_outcome.result) ? kExitSuccess : kExitUnconverged;
+  return server::IsComplete(*saved_outcome.result) ? kExitSuccess : kExitUnconverged;
 }
 
 int WithinLimits(const std::function<int()>& body) {
@@ -48,4 +48,4 @@ int WithinLimits(const std::function<int()>& body) {
   }
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -5,9 +5,11 @@
 
 #include "absl/status/status.h"
 
-namespace flexaladin {
-
+namespace flexaladin::server {
 struct SavedOutcome;
+}  // namespace flexaladin::server
+
+namespace flexaladin::cli {
 
 inline constexpr int kExitSuccess = 0;
 inline constexpr int kExitFailure = 1;
@@ -19,9 +21,9 @@ inline constexpr int kExitUnconverged = 3;
 int UsageError(const absl::Status& error);
 int Failure(const absl::Status& error);
 // `signal` is the one that interrupted the run, or 0.
-int Present(const SavedOutcome& saved_outcome, int signal);
+int Present(const server::SavedOutcome& saved_outcome, int signal);
 
 // The exit code of `body`, or a failure if the system refuses it memory or a thread.
 int WithinLimits(const std::function<int()>& body);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -21,7 +21,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
 std::string FlagOf(const std::string& spec) { return spec.substr(0, spec.find(' ')); }
@@ -313,4 +313,4 @@ absl::Status Flags::Set(const std::string& name, const std::vector<std::string>&
   return absl::OkStatus();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -15,7 +15,7 @@ namespace CLI {
 class App;
 }
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 using Arguments = std::vector<std::string>;
 
@@ -84,4 +84,4 @@ class Flags {
   std::vector<std::pair<std::string, std::string>> required_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

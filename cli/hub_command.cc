@@ -10,20 +10,22 @@
 #include "server/hub/standing_hub.h"
 #include "server/hub_server.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
 // Gives the signal that stopped it.
-absl::StatusOr<int> ServeHub(Roles roles, const ListenFlags& listen, const std::string& state) {
-  ASSIGN_OR_RETURN(ListenOptions options, listen.Load());
+absl::StatusOr<int> ServeHub(server::Roles roles, const ListenFlags& listen,
+                             const std::string& state) {
+  ASSIGN_OR_RETURN(server::ListenOptions options, listen.Load());
   options.serve_analysts = true;
   if (options.credentials) roles.operator_name = options.credentials->name;
-  ASSIGN_OR_RETURN(const std::unique_ptr<Store> store, OpenStore(HubStateFolder(state)));
-  ASSIGN_OR_RETURN(const std::unique_ptr<StandingHub> hub,
-                   StandingHub::Create({roles, ReleaseName(), absl::Now}, store.get()));
+  ASSIGN_OR_RETURN(const std::unique_ptr<Store> store, OpenStore(server::HubStateFolder(state)));
+  ASSIGN_OR_RETURN(const std::unique_ptr<server::StandingHub> hub,
+                   server::StandingHub::Create({roles, ReleaseName(), absl::Now}, store.get()));
   const size_t open_jobs = hub->queue().open().size();
   HoldSignals();
-  ASSIGN_OR_RETURN(const std::unique_ptr<HubServer> server, HubServer::Start(options, hub.get()));
+  ASSIGN_OR_RETURN(const std::unique_ptr<server::HubServer> server,
+                   server::HubServer::Start(options, hub.get()));
   Log(Severity::kInfo,
       absl::StrCat("listening on ", server->address().ToString(), " for ",
                    Counted(roles.sites.size(), "site"), ", with ", Counted(open_jobs, "open job")));
@@ -40,7 +42,7 @@ absl::StatusOr<int> ServeHub(Roles roles, const ListenFlags& listen, const std::
 }  // namespace
 
 int HubCommand(const Arguments& arguments) {
-  Roles roles;
+  server::Roles roles;
   ListenFlags listen;
   std::string state;
   Flags flags("hub", "Keeps sites connected, and runs on them the jobs that analysts submit.");
@@ -60,4 +62,4 @@ int HubCommand(const Arguments& arguments) {
   return signal.ok() ? 128 + *signal : Failure(signal.status());
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -5,7 +5,7 @@
 #include "cli/tls_flags.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 void HubFlags::AddTo(Flags* flags) {
   flags->Section("Network");
@@ -15,9 +15,9 @@ void HubFlags::AddTo(Flags* flags) {
   AddTlsFlags(flags, &route_.tls, &route_.insecure);
 }
 
-absl::StatusOr<std::unique_ptr<HubClient>> HubFlags::MakeClient() const {
+absl::StatusOr<std::unique_ptr<client::HubClient>> HubFlags::MakeClient() const {
   ASSIGN_OR_RETURN(Endpoint hub, route_.Load());
-  return HubClient::Create(std::move(hub), timeout_);
+  return client::HubClient::Create(std::move(hub), timeout_);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

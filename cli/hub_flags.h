@@ -6,7 +6,7 @@
 #include "cli/flags.h"
 #include "client/net/hub_client.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 // How an analyst's command reaches the hub.
 class HubFlags {
@@ -15,7 +15,7 @@ class HubFlags {
 
   // Whether the flags make sense together. It reads no file.
   absl::Status Check() const { return route_.Check(); }
-  absl::StatusOr<std::unique_ptr<HubClient>> MakeClient() const;
+  absl::StatusOr<std::unique_ptr<client::HubClient>> MakeClient() const;
 
   absl::Duration timeout() const { return timeout_; }
 
@@ -24,4 +24,4 @@ class HubFlags {
   absl::Duration timeout_ = absl::Seconds(10);
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -2,7 +2,7 @@
 
 #include <array>
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
 void AddGroups(OptionGroup first, OptionGroup last, Flags* flags, JobOptions* job) {
@@ -48,4 +48,4 @@ void AddHubJobFlags(Flags* flags, JobOptions* job) {
   AddGroups(OptionGroup::kData, OptionGroup::kData, flags, job);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

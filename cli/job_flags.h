@@ -3,7 +3,7 @@
 #include "cli/flags.h"
 #include "common/job/job.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 // What to fit.
 void AddModelFlags(Flags* flags, JobOptions* job);
@@ -15,4 +15,4 @@ void AddJobFlags(Flags* flags, JobOptions* job, const std::string& excused_by = 
 // Adds the flags that only a hub's jobs have.
 void AddHubJobFlags(Flags* flags, JobOptions* job);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

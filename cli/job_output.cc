@@ -17,7 +17,7 @@
 #include "server/storage/output_directory.h"
 #include "server/storage/trace.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
 std::string Within(const std::string& folder, const std::string& name) {
@@ -25,27 +25,30 @@ std::string Within(const std::string& folder, const std::string& name) {
 }
 
 // Fills a folder with one analysis's result, or with why it has none. Gives the result, if any.
-absl::StatusOr<SavedOutcome> WriteAnalysis(const v1::JobStatus& job, int index,
-                                           const FetchOutput& fetch, const OutputFlags& output,
-                                           const std::string& folder, StudyPage* page) {
+absl::StatusOr<server::SavedOutcome> WriteAnalysis(const v1::JobStatus& job, int index,
+                                                   const FetchOutput& fetch,
+                                                   const OutputFlags& output,
+                                                   const std::string& folder,
+                                                   server::StudyPage* page) {
   const v1::JobStatus::Analysis& analysis = job.analyses(index);
   v1::AnalysisOutput fetched;
   if (analysis.has_result()) {
     ASSIGN_OR_RETURN(fetched, fetch(index));
   }
-  ASSIGN_OR_RETURN(const OutputDirectory directory, OutputDirectory::Open(folder));
+  ASSIGN_OR_RETURN(const server::OutputDirectory directory, server::OutputDirectory::Open(folder));
   RETURN_IF_ERROR(directory.Clear());
   if (!analysis.has_result()) {
-    const std::string why = analysis.error().empty() ? DescribeJob(job) : analysis.error();
+    const std::string why = analysis.error().empty() ? server::DescribeJob(job) : analysis.error();
     RETURN_IF_ERROR(directory.WriteError(why));
-    return SavedOutcome{Failed(why), Failed(why)};
+    return server::SavedOutcome{Failed(why), Failed(why)};
   }
   output.Score(fetched.mutable_result());
-  const History history = History::From(fetched.course());
+  const server::History history = server::History::From(fetched.course());
   if (page != nullptr) page->AddResult(index, fetched.result(), history);
-  SavedOutcome saved_outcome = directory.Publish(std::move(*fetched.mutable_result()), history);
+  server::SavedOutcome saved_outcome =
+      directory.Publish(std::move(*fetched.mutable_result()), history);
   const absl::Status traced =
-      WriteFile(directory.TracePath(), absl::StrCat(kTraceHeader, fetched.course().rows()));
+      WriteFile(directory.TracePath(), absl::StrCat(server::kTraceHeader, fetched.course().rows()));
   if (saved_outcome.path.ok() && !traced.ok()) saved_outcome.path = traced;
   return saved_outcome;
 }
@@ -70,16 +73,17 @@ void WarnOfOtherFolders(const std::vector<std::string>& analyses, const std::str
 
 absl::Status WriteStudy(const v1::JobStatus& job, const std::vector<std::string>& names,
                         const FetchOutput& fetch, const OutputFlags& output) {
-  ASSIGN_OR_RETURN(const OutputDirectory top, OutputDirectory::Open(output.out()));
+  ASSIGN_OR_RETURN(const server::OutputDirectory top, server::OutputDirectory::Open(output.out()));
   RETURN_IF_ERROR(top.Clear());
-  StudyPage page(job);
+  server::StudyPage page(job);
   // A closed pipe must not cost the files.
   absl::Status printed;
   for (int k = 0; k < job.analyses_size(); ++k) {
-    ASSIGN_OR_RETURN(const SavedOutcome written,
+    ASSIGN_OR_RETURN(const server::SavedOutcome written,
                      WriteAnalysis(job, k, fetch, output, Within(output.out(), names[k]), &page));
     if (!written.result.ok()) continue;
-    printed.Update(Print(absl::StrCat("== ", names[k], "\n", FormatResult(*written.result), "\n")));
+    printed.Update(
+        Print(absl::StrCat("== ", names[k], "\n", server::FormatResult(*written.result), "\n")));
     RETURN_IF_ERROR(written.path.status());
   }
   ASSIGN_OR_RETURN(const std::string json, ToJson(job));
@@ -88,7 +92,7 @@ absl::Status WriteStudy(const v1::JobStatus& job, const std::vector<std::string>
   RETURN_IF_ERROR(WriteFile(report, page.Finish()));
   WarnOfOtherFolders(names, output.out());
   Log(Severity::kInfo, "wrote " + report);
-  printed.Update(Print(FormatJob(job)));
+  printed.Update(Print(server::FormatJob(job)));
   return printed;
 }
 
@@ -102,7 +106,8 @@ absl::Status CheckRoomFor(const std::vector<std::string>& analyses, const Output
       folders.push_back(Within(output.out(), name));
   }
   for (const std::string& folder : folders) {
-    ASSIGN_OR_RETURN(const OutputDirectory directory, OutputDirectory::Open(folder));
+    ASSIGN_OR_RETURN(const server::OutputDirectory directory,
+                     server::OutputDirectory::Open(folder));
     if (output.overwrite() || !directory.HoldsOnlyCopy()) continue;
     return Failed(Quoted(folder), " holds a run that no hub keeps; choose another --out, or pass ",
                   "--overwrite to replace it");
@@ -118,25 +123,25 @@ std::vector<std::string> NamesIn(const v1::Study& study) {
 
 int PresentJob(const v1::JobStatus& job, const FetchOutput& fetch, const OutputFlags& output) {
   std::vector<std::string> names;
-  for (int k = 0; IsStudy(job) && k < job.analyses_size(); ++k) {
+  for (int k = 0; server::IsStudy(job) && k < job.analyses_size(); ++k) {
     // The name has come over the network, and is about to be a path.
     names.push_back(job.analyses(k).name());
     if (const absl::Status valid = CheckAnalysisName(names.back()); !valid.ok())
       return Failure(valid);
   }
   if (const absl::Status room = CheckRoomFor(names, output); !room.ok()) return Failure(room);
-  if (!IsStudy(job)) {
-    const absl::StatusOr<SavedOutcome> written =
+  if (!server::IsStudy(job)) {
+    const absl::StatusOr<server::SavedOutcome> written =
         WriteAnalysis(job, 0, fetch, output, output.out(), nullptr);
     return written.ok() ? Present(*written, 0) : Failure(written.status());
   }
   if (const absl::Status written = WriteStudy(job, names, fetch, output); !written.ok())
     return Failure(written);
   if (!std::ranges::all_of(job.analyses(), &v1::JobStatus::Analysis::has_result))
-    return Failure(Failed(DescribeJob(job)));
-  const bool complete =
-      std::ranges::all_of(job.analyses(), IsCompleteStatus, &v1::JobStatus::Analysis::state);
+    return Failure(Failed(server::DescribeJob(job)));
+  const bool complete = std::ranges::all_of(job.analyses(), server::IsCompleteStatus,
+                                            &v1::JobStatus::Analysis::state);
   return complete ? kExitSuccess : kExitUnconverged;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

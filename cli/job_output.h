@@ -8,7 +8,7 @@
 #include "cli/output_flags.h"
 #include "flexaladin/v1/hub.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 using FetchOutput = std::function<absl::StatusOr<v1::AnalysisOutput>(int analysis)>;
 
@@ -19,4 +19,4 @@ std::vector<std::string> NamesIn(const v1::Study& study);
 
 int PresentJob(const v1::JobStatus& job, const FetchOutput& fetch, const OutputFlags& output);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

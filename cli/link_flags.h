@@ -4,7 +4,7 @@
 #include "cli/tls_flags.h"
 #include "flexaladin/agent.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 // What `client` and `site` share of their link. No flag may follow these in --help.
 inline void AddLinkFlags(Flags* flags, AgentOptions* link) {
@@ -25,4 +25,4 @@ inline void AddLinkFlags(Flags* flags, AgentOptions* link) {
              "Refuse every job that is not masked");
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

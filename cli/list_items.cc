@@ -5,7 +5,7 @@
 #include "absl/strings/strip.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 std::vector<std::string> WithoutListBrackets(const std::vector<std::string>& values) {
   std::vector<std::string> items;
@@ -48,4 +48,4 @@ absl::string_view UnquotedItem(absl::string_view item) {
   return quoted ? item.substr(1, item.size() - 2) : item;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

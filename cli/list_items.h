@@ -7,7 +7,7 @@
 
 #include "absl/strings/string_view.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 // A value such as [a,b], [64] or [] is a list, as in TOML. Any other brackets are part of the
 // value, as in [Not Available].
@@ -20,4 +20,4 @@ std::vector<absl::string_view> SplitOutsideQuotes(absl::string_view text, char s
 // The item without the spaces around it, and then without any double quotes around it.
 absl::string_view UnquotedItem(absl::string_view item);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

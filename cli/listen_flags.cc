@@ -12,7 +12,7 @@
 #include "common/util/log.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
 // If --tls-ca names only other authorities, the folder's revocation list is about nobody who can
@@ -56,8 +56,8 @@ absl::Status ListenFlags::Check() {
       "--metrics is plain HTTP and names the sites, so beyond loopback it needs --insecure");
 }
 
-absl::StatusOr<ListenOptions> ListenFlags::Load() const {
-  ListenOptions options = options_;
+absl::StatusOr<server::ListenOptions> ListenFlags::Load() const {
+  server::ListenOptions options = options_;
   ASSIGN_OR_RETURN(options.credentials, LoadCredentials(tls_));
   return options;
 }
@@ -67,4 +67,4 @@ void ListenFlags::WarnIfOpen() const {
     Log(Severity::kWarning, "traffic is not encrypted, and anyone who can connect can join");
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -6,7 +6,7 @@
 #include "flexaladin/tls.h"
 #include "server/net/listener.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 // Where and how `server` and `hub` listen.
 class ListenFlags {
@@ -15,15 +15,15 @@ class ListenFlags {
   void AddTo(Flags* flags);
   absl::Status Check();
   // After Check: reads the certificates.
-  absl::StatusOr<ListenOptions> Load() const;
+  absl::StatusOr<server::ListenOptions> Load() const;
   void WarnIfOpen() const;
 
  private:
-  ListenOptions options_;
+  server::ListenOptions options_;
   TlsFiles tls_;
   std::string listen_ = kDefaultAddress;
   std::string metrics_;
   bool insecure_ = false;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -20,14 +20,14 @@
 #include "server/output/progress.h"
 #include "simulator/hub_simulation.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
 struct LocalStudy {
   std::vector<LocalSite> sites;
-  StandingHub::Options hub;
+  server::StandingHub::Options hub;
   v1::SubmitRequest request;
-  Caller caller{.name = AccountName()};
+  server::Caller caller{.name = AccountName()};
 };
 
 absl::Status CheckSuitsFiles(const v1::Study& study, const SiteFlags& site_flags) {
@@ -69,7 +69,7 @@ int WithLocalStudy(const StudyFlags& study_flags, JobOptions job, const SiteFlag
 // back.
 struct OwnSite {
   OwnSite(const LocalSite& site, const SiteFlags& flags)
-      : data(MakeFixedData(flags.DataOf(site))),
+      : data(client::MakeFixedData(flags.DataOf(site))),
         options{.name = site.name,
                 .data = data.get(),
                 .store = store.get(),
@@ -79,9 +79,9 @@ struct OwnSite {
                 .quiet = true,
                 .peers = site.peers()} {}
 
-  std::unique_ptr<DataSets> data;
+  std::unique_ptr<client::DataSets> data;
   std::unique_ptr<Store> store = MakeMemoryStore();
-  SiteOptions options;
+  client::SiteOptions options;
 };
 
 absl::Status SpawnSites(const std::vector<LocalSite>& sites, const SiteFlags& site_flags,
@@ -94,7 +94,7 @@ absl::Status SpawnSites(const std::vector<LocalSite>& sites, const SiteFlags& si
       LogOnlyProgress();
       link.name = site.name;
       link.server = Address{"127.0.0.1", await_port()}.ToString();
-      StandingSite standing(own.options);
+      client::StandingSite standing(own.options);
       StayConnected(&standing, link).IgnoreError();
       return kExitFailure;
     }));
@@ -103,22 +103,22 @@ absl::Status SpawnSites(const std::vector<LocalSite>& sites, const SiteFlags& si
 }
 
 // Gives the signal that stopped it, or 0 once the job has ended.
-absl::StatusOr<int> ServeOneJob(StandingHub* hub, Children* children) {
-  ASSIGN_OR_RETURN(const std::unique_ptr<HubServer> server,
-                   HubServer::Start({.address = {"127.0.0.1", 0}}, hub));
+absl::StatusOr<int> ServeOneJob(server::StandingHub* hub, Children* children) {
+  ASSIGN_OR_RETURN(const std::unique_ptr<server::HubServer> server,
+                   server::HubServer::Start({.address = {"127.0.0.1", 0}}, hub));
   RETURN_IF_ERROR(children->Release(server->address().port));
   const SignalWatcher signals([&] { server->Interrupt(); },
                               [&] {
                                 if (AnyFailed(children)) server->LosePatience();
                               });
-  server->Run([&](Effects*) {
+  server->Run([&](server::Effects*) {
     if (hub->queue().open().empty()) server->Interrupt();
     return false;
   });
   return signals.stop_signal();
 }
 
-int PresentStored(const JobQueue& queue, uint32_t id, const OutputFlags& output) {
+int PresentStored(const server::JobQueue& queue, uint32_t id, const OutputFlags& output) {
   return PresentJob(
       queue.Find(id)->status(), [&](int analysis) { return queue.Output(id, analysis); }, output);
 }
@@ -138,9 +138,9 @@ int RunStudy(const StudyFlags& study, JobOptions job, const SiteFlags& sites, Ou
         Children children;
         RETURN_IF_ERROR(SpawnSites(local.sites, sites, link, &children));
         ASSIGN_OR_RETURN(const std::unique_ptr<Store> store,
-                         OpenStore(HubStateFolder(output->out() + "/.state")));
-        ASSIGN_OR_RETURN(const std::unique_ptr<StandingHub> hub,
-                         StandingHub::Create(local.hub, store.get()));
+                         OpenStore(server::HubStateFolder(output->out() + "/.state")));
+        ASSIGN_OR_RETURN(const std::unique_ptr<server::StandingHub> hub,
+                         server::StandingHub::Create(local.hub, store.get()));
         // An open job is that of a run which was cut short. The analyses that it finished are
         // repeated.
         for (const uint32_t earlier : std::set(hub->queue().open()))
@@ -154,29 +154,29 @@ int RunStudy(const StudyFlags& study, JobOptions job, const SiteFlags& sites, Ou
 }
 
 int SimulateStudy(const StudyFlags& study, JobOptions job, const SiteFlags& sites,
-                  OutputFlags* output, const Faults& faults) {
+                  OutputFlags* output, const simulator::Faults& faults) {
   const absl::Duration deadline = job.deadline;
   return WithLocalStudy(
       study, std::move(job), sites, output, [&](LocalStudy& local) -> absl::StatusOr<int> {
         const std::unique_ptr<Store> store = MakeMemoryStore();
-        SimulatedHub hub{local.hub, store.get()};
+        simulator::SimulatedHub hub{local.hub, store.get()};
         std::vector<OwnSite> own;
         own.reserve(local.sites.size());
         for (const LocalSite& site : local.sites)
           hub.sites.push_back(own.emplace_back(site, sites).options);
         Log(Severity::kInfo, "simulating " + faults.ToString());
         std::optional<absl::StatusOr<v1::JobStatus>> accepted;
-        RETURN_IF_ERROR(
-            SimulateHub(hub, faults, deadline,
-                        [&](StandingHub& running, const Effects& effects, absl::Duration) {
-                          Show(effects);
-                          if (!accepted) accepted = running.Submit(local.caller, local.request);
-                          return running.queue().open().empty();
-                        }));
+        RETURN_IF_ERROR(simulator::SimulateHub(
+            hub, faults, deadline,
+            [&](server::StandingHub& running, const server::Effects& effects, absl::Duration) {
+              Show(effects);
+              if (!accepted) accepted = running.Submit(local.caller, local.request);
+              return running.queue().open().empty();
+            }));
         ASSIGN_OR_RETURN(const v1::JobStatus status, accepted.value());
-        ASSIGN_OR_RETURN(const JobQueue queue, JobQueue::Load(store.get()));
+        ASSIGN_OR_RETURN(const server::JobQueue queue, server::JobQueue::Load(store.get()));
         return PresentStored(queue, status.id(), *output);
       });
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

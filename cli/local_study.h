@@ -5,7 +5,7 @@
 #include "cli/site_flags.h"
 #include "cli/study_flags.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 // Both functions give the exit code. `job` is the command's own, which has the seed.
 
@@ -15,6 +15,6 @@ int RunStudy(const StudyFlags& study, JobOptions job, const SiteFlags& sites, Ou
              double loss);
 
 int SimulateStudy(const StudyFlags& study, JobOptions job, const SiteFlags& sites,
-                  OutputFlags* output, const Faults& faults);
+                  OutputFlags* output, const simulator::Faults& faults);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

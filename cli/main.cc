@@ -18,7 +18,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
 struct Command {
@@ -123,12 +123,12 @@ int RunNamedCommand(const Arguments& arguments) {
 
 const char* ReleaseName() { return FLEXALADIN_VERSION; }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli
 
 int main(int argc, char** argv) {
-  flexaladin::PrepareProcess();
-  flexaladin::TuneLibraries();
-  return flexaladin::WithinLimits([&] {
-    return flexaladin::RunNamedCommand({argv + 1, argv + argc});
+  flexaladin::cli::PrepareProcess();
+  flexaladin::cli::TuneLibraries();
+  return flexaladin::cli::WithinLimits([&] {
+    return flexaladin::cli::RunNamedCommand({argv + 1, argv + argc});
   });
 }

@@ -11,11 +11,11 @@
 #include "server/analysis/make_result.h"
 #include "server/output/result_tables.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
 absl::Status Predict(const std::string& model, const std::string& path,
-                     const ReadOptions& options) {
+                     const client::ReadOptions& options) {
   ASSIGN_OR_RETURN(const std::string json, ReadFile(model));
   const absl::StatusOr<v1::Result> result = ResultFromJson(json);
   if (!result.ok()) return Invalid("--model ", model, ": ", result.status().message());
@@ -23,25 +23,27 @@ absl::Status Predict(const std::string& model, const std::string& path,
     return Invalid("--model ", model, " holds a ", result->model(),
                    " result, which predicts nothing");
   }
-  if (!IsComplete(*result)) {
+  if (!server::IsComplete(*result)) {
     Log(Severity::kWarning, "the model's run ended with status " + result->status());
   }
-  ASSIGN_OR_RETURN(const Dataset data, ReadDataset(path, options));
-  ASSIGN_OR_RETURN(const Predictions predictions, PredictRows(result->predictor(), data));
+  ASSIGN_OR_RETURN(const client::Dataset data, client::ReadDataset(path, options));
+  ASSIGN_OR_RETURN(const client::Predictions predictions,
+                   client::PredictRows(result->predictor(), data));
   for (const v1::Reading::LooseMatch& match : predictions.reading.loose_matches()) {
     Log(Severity::kInfo,
         absl::StrCat("column ", Quoted(match.column()), " stands for ", Quoted(match.name())));
   }
   for (const std::string& each : predictions.reading.warnings()) Log(Severity::kWarning, each);
-  for (const std::string& each : WarnOfMissingCodes(*result, data)) Log(Severity::kWarning, each);
+  for (const std::string& each : client::WarnOfMissingCodes(*result, data))
+    Log(Severity::kWarning, each);
   RETURN_IF_ERROR(Print(predictions.csv));
-  if (!HasOutcome(result->predictor(), data)) return absl::OkStatus();
+  if (!client::HasOutcome(result->predictor(), data)) return absl::OkStatus();
 
-  const absl::StatusOr<v1::Result::Measures> measures = Measure(result->predictor(), data);
+  const absl::StatusOr<v1::Result::Measures> measures = client::Measure(result->predictor(), data);
   if (measures.ok()) {
-    Log(Severity::kInfo, DescribeMeasures(*measures));
+    Log(Severity::kInfo, server::DescribeMeasures(*measures));
   } else {
-    Log(Severity::kWarning, "the fit was not measured: " + FullMessage(measures.status()));
+    Log(Severity::kWarning, "the fit was not measured: " + client::FullMessage(measures.status()));
   }
   return absl::OkStatus();
 }
@@ -51,7 +53,7 @@ absl::Status Predict(const std::string& model, const std::string& path,
 int PredictCommand(const Arguments& arguments) {
   std::string model;
   std::string path;
-  ReadOptions options;
+  client::ReadOptions options;
   Flags flags("predict",
               "Applies a fitted model to a file, and prints a CSV row for each of its rows.");
   flags.Add("--model FILE", &model, "A result.json, or what a client saved");
@@ -65,4 +67,4 @@ int PredictCommand(const Arguments& arguments) {
   return status.ok() ? kExitSuccess : Failure(status);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -1,8 +1,8 @@
 #pragma once
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 // The program's version, such as "0.1.0".
 const char* ReleaseName();
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -16,7 +16,7 @@
 #include "common/util/text.h"
 #include "server/single_job_server.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
 absl::Status SpawnClients(const std::vector<LocalSite>& sites, const SiteFlags& site_flags,
@@ -25,13 +25,13 @@ absl::Status SpawnClients(const std::vector<LocalSite>& sites, const SiteFlags& 
   for (const LocalSite& site : sites) {
     RETURN_IF_ERROR(children->Spawn(site.name, [&](const Children::AwaitPort& await_port) {
       SetThreadLimit(threads);
-      const std::unique_ptr<Workload> workload = site_flags.MakeWorkload(site);
+      const std::unique_ptr<client::Workload> workload = site_flags.MakeWorkload(site);
       // Only the reader's lines are shown. Failures come back through the coordinator, whose
       // user holds all the data.
       LogOnlyProgress();
       options.name = site.name;
       options.server = Address{"127.0.0.1", await_port()}.ToString();
-      return Participate(workload.get(), site.peers(), options, /*share_details=*/true).ok()
+      return client::Participate(workload.get(), site.peers(), options, /*share_details=*/true).ok()
                  ? kExitSuccess
                  : kExitFailure;
     }));
@@ -40,12 +40,13 @@ absl::Status SpawnClients(const std::vector<LocalSite>& sites, const SiteFlags& 
 }
 
 // Gives the run's conclusion, and the signal that interrupted it, or 0.
-std::pair<SavedOutcome, int> RunToTheEnd(SingleJobServer* server, Children* children) {
+std::pair<server::SavedOutcome, int> RunToTheEnd(server::SingleJobServer* server,
+                                                 Children* children) {
   const SignalWatcher signals([&] { server->server().Interrupt(); },
                               [&] {
                                 if (AnyFailed(children)) server->server().LosePatience();
                               });
-  SavedOutcome saved_outcome = server->Run();
+  server::SavedOutcome saved_outcome = server->Run();
   return {std::move(saved_outcome), signals.stop_signal()};
 }
 
@@ -72,7 +73,7 @@ int RunCommand(const Arguments& arguments) {
   if (!sites.ok()) return Failure(sites.status());
   if (const absl::Status test = output.LoadTest(job, site_flags.read_options()); !test.ok())
     return Failure(test);
-  OutputOptions options = output.ForServer();
+  server::OutputOptions options = output.ForServer();
   for (const LocalSite& site : *sites) options.own_sites.push_back(site.name);
   if (loss > 0 && !flags.Given("--deadline")) {
     Log(Severity::kWarning, absl::StrCat("each round with a lost answer will last ",
@@ -85,9 +86,9 @@ int RunCommand(const Arguments& arguments) {
   const absl::Status spawned =
       SpawnClients(*sites, site_flags, {.loss = loss, .seed = job.seed}, &children);
   if (!spawned.ok()) return Failure(spawned);
-  const auto started = SingleJobServer::Start(job, {.address = {"127.0.0.1", 0}}, options);
+  const auto started = server::SingleJobServer::Start(job, {.address = {"127.0.0.1", 0}}, options);
   if (!started.ok()) return Failure(started.status());
-  SingleJobServer& server = **started;
+  server::SingleJobServer& server = **started;
   if (const absl::Status released = children.Release(server.server().address().port);
       !released.ok())
     return Failure(released);
@@ -101,4 +102,4 @@ int RunCommand(const Arguments& arguments) {
   return Present(saved_outcome, stop_signal);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

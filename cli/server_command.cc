@@ -11,7 +11,7 @@
 #include "common/util/text.h"
 #include "server/single_job_server.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 int ServerCommand(const Arguments& arguments) {
   JobOptions job;
@@ -31,19 +31,19 @@ int ServerCommand(const Arguments& arguments) {
   if (const absl::Status valid = CheckJob(job); !valid.ok()) return UsageError(valid);
 
   if (const absl::Status test = output.LoadTest(job, {}); !test.ok()) return Failure(test);
-  const absl::StatusOr<ListenOptions> options = listen.Load();
+  const absl::StatusOr<server::ListenOptions> options = listen.Load();
   if (!options.ok()) return Failure(options.status());
 
   HoldSignals();
-  const auto started = SingleJobServer::Start(job, *options, output.ForServer());
+  const auto started = server::SingleJobServer::Start(job, *options, output.ForServer());
   if (!started.ok()) return Failure(started.status());
-  HubServer& server = (*started)->server();
+  server::HubServer& server = (*started)->server();
   Log(Severity::kInfo, absl::StrCat("listening on ", server.address().ToString(), " for ",
                                     Counted(job.agents, "site")));
   listen.WarnIfOpen();
   const SignalWatcher signals([&] { server.Interrupt(); });
-  const SavedOutcome saved_outcome = (*started)->Run();
+  const server::SavedOutcome saved_outcome = (*started)->Run();
   return Present(saved_outcome, signals.stop_signal());
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

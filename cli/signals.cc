@@ -5,7 +5,7 @@
 #include <csignal>
 #include <utility>
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
 sigset_t HeldSignals() {
@@ -47,4 +47,4 @@ SignalWatcher::~SignalWatcher() {
   thread_.join();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -4,7 +4,7 @@
 #include <functional>
 #include <thread>
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 // Holds back SIGINT, SIGTERM, SIGHUP and SIGCHLD for a SignalWatcher. Call it before any thread
 // starts, since threads inherit the mask.
@@ -25,4 +25,4 @@ class SignalWatcher {
   std::thread thread_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -15,14 +15,16 @@
 #include "server/storage/trace.h"
 #include "simulator/simulation.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
-void AddFaultFlags(Flags* flags, Faults* faults) {
+void AddFaultFlags(Flags* flags, simulator::Faults* faults) {
   flags->AddChance("--loss P", &faults->loss, "The chance that an answer is lost");
   flags->AddChoice(
       "--loss-pattern", {"independent", "bursty", "unequal"},
-      [faults](int index) { faults->loss_pattern = static_cast<Faults::LossPattern>(index); },
+      [faults](int index) {
+        faults->loss_pattern = static_cast<simulator::Faults::LossPattern>(index);
+      },
       "How losses fall");
   flags->Add("--delay TIME", &faults->delay, "The mean time that a message takes");
   flags->AddChance("--duplication P", &faults->duplication, "The chance that it comes twice");
@@ -33,11 +35,11 @@ void AddFaultFlags(Flags* flags, Faults* faults) {
                    "The chance that the coordinator crashes on an answer");
 }
 
-absl::StatusOr<OutputDirectory> OpenOutput(const std::string& out, bool overwrite,
-                                           const JobOptions& job) {
-  ASSIGN_OR_RETURN(OutputDirectory directory, OutputDirectory::Open(out));
+absl::StatusOr<server::OutputDirectory> OpenOutput(const std::string& out, bool overwrite,
+                                                   const JobOptions& job) {
+  ASSIGN_OR_RETURN(server::OutputDirectory directory, server::OutputDirectory::Open(out));
   if (overwrite) RETURN_IF_ERROR(directory.Clear());
-  ASSIGN_OR_RETURN(const std::optional<Snapshot> saved, directory.Recover(job, {}));
+  ASSIGN_OR_RETURN(const std::optional<server::Snapshot> saved, directory.Recover(job, {}));
   if (saved) {
     return Failed("--out ", Quoted(out),
                   " holds a real run; choose another --out, or pass --overwrite to replace it");
@@ -45,23 +47,25 @@ absl::StatusOr<OutputDirectory> OpenOutput(const std::string& out, bool overwrit
   return directory;
 }
 
-absl::StatusOr<SavedOutcome> SimulateSites(const JobOptions& job,
-                                           const std::vector<LocalSite>& local_sites,
-                                           const SiteFlags& site_flags, const Faults& faults,
-                                           const OutputFlags& output) {
-  ASSIGN_OR_RETURN(const OutputDirectory directory,
+absl::StatusOr<server::SavedOutcome> SimulateSites(const JobOptions& job,
+                                                   const std::vector<LocalSite>& local_sites,
+                                                   const SiteFlags& site_flags,
+                                                   const simulator::Faults& faults,
+                                                   const OutputFlags& output) {
+  ASSIGN_OR_RETURN(const server::OutputDirectory directory,
                    OpenOutput(output.out(), output.overwrite(), job));
-  const SimulatedSites sites = site_flags.MakeWorkloads(local_sites);
+  const simulator::SimulatedSites sites = site_flags.MakeWorkloads(local_sites);
   Log(Severity::kInfo, "simulating " + faults.ToString());
-  Trace trace(directory.TracePath(), 0);
-  absl::StatusOr<v1::Result> result = Simulate(
-      job, sites.list, faults, [&](const SingleJobHub&, const Effects& effects, absl::Duration) {
+  server::Trace trace(directory.TracePath(), 0);
+  absl::StatusOr<v1::Result> result = simulator::Simulate(
+      job, sites.list, faults,
+      [&](const server::SingleJobHub&, const server::Effects& effects, absl::Duration) {
         Show(effects);
-        for (const RoundSummary& round : effects.rounds) trace.Add(round);
+        for (const server::RoundSummary& round : effects.rounds) trace.Add(round);
       });
   if (!result.ok()) return result.status();
   output.Score(&*result);
-  SavedOutcome saved_outcome = directory.Publish(result, trace.history());
+  server::SavedOutcome saved_outcome = directory.Publish(result, trace.history());
   const absl::Status written = site_flags.WriteSchedules(local_sites, job, *result, output.out());
   if (!written.ok()) saved_outcome.path = written;
   return saved_outcome;
@@ -74,7 +78,7 @@ int SimulateCommand(const Arguments& arguments) {
   StudyFlags study;
   OutputFlags output;
   SiteFlags site_flags;
-  Faults faults;
+  simulator::Faults faults;
   bool random_faults = false;
   Flags flags("simulate", "Runs the same logic as 'run' in one process, on a virtual clock.");
   study.AddTo(&flags, &job);
@@ -85,11 +89,11 @@ int SimulateCommand(const Arguments& arguments) {
   AddFaultFlags(&flags, &faults);
   flags.Add("--random-faults", &random_faults, "Let --seed pick all of these, for a limited time");
   if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
-  if (random_faults && faults != Faults()) {
+  if (random_faults && faults != simulator::Faults()) {
     return UsageError(Invalid("--random-faults picks the faults itself; give no other fault flag"));
   }
   faults.seed = job.seed;
-  if (random_faults) faults = Faults::Random(job.seed, job.deadline);
+  if (random_faults) faults = simulator::Faults::Random(job.seed, job.deadline);
   if (study.given()) return SimulateStudy(study, job, site_flags, &output, faults);
   if (const absl::Status valid = site_flags.Check(job); !valid.ok()) return UsageError(valid);
 
@@ -97,9 +101,9 @@ int SimulateCommand(const Arguments& arguments) {
   if (!sites.ok()) return Failure(sites.status());
   if (const absl::Status test = output.LoadTest(job, site_flags.read_options()); !test.ok())
     return Failure(test);
-  const absl::StatusOr<SavedOutcome> saved_outcome =
+  const absl::StatusOr<server::SavedOutcome> saved_outcome =
       SimulateSites(job, *sites, site_flags, faults, output);
   return saved_outcome.ok() ? Present(*saved_outcome, 0) : Failure(saved_outcome.status());
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

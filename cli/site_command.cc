@@ -14,11 +14,11 @@
 #include "common/util/parallel.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
 // FILE or NAME=FILE. Without a name, it may be the default.
-DataFile NameDataFile(const std::string& given) {
+client::DataFile NameDataFile(const std::string& given) {
   std::error_code unused;
   const size_t equals =
       std::filesystem::exists(given, unused) ? std::string::npos : given.find('=');
@@ -27,30 +27,30 @@ DataFile NameDataFile(const std::string& given) {
 }
 
 // COMMAND or NAME=COMMAND. A word in capitals, as in PGHOST=db psql, is left to the shell.
-DataFile NameDataCommand(const std::string& given, absl::Duration timeout) {
+client::DataFile NameDataCommand(const std::string& given, absl::Duration timeout) {
   const std::string name = given.substr(0, given.find('='));
   const auto in_name = [](char c) { return absl::ascii_isalnum(c) || c == '-' || c == '_'; };
   if (name == given || !std::ranges::all_of(name, in_name) || absl::AsciiStrToUpper(name) == name)
-    return {"command", "", true, DataCommand{given, timeout}};
-  return {name, "", false, DataCommand{given.substr(name.size() + 1), timeout}};
+    return {"command", "", true, client::DataCommand{given, timeout}};
+  return {name, "", false, client::DataCommand{given.substr(name.size() + 1), timeout}};
 }
 
 // The default is the only data set, or the only one without a name.
-absl::StatusOr<std::vector<DataFile>> NameDataSets(const std::vector<std::string>& paths,
-                                                   const std::vector<std::string>& commands,
-                                                   absl::Duration timeout) {
-  std::vector<DataFile> files;
+absl::StatusOr<std::vector<client::DataFile>> NameDataSets(const std::vector<std::string>& paths,
+                                                           const std::vector<std::string>& commands,
+                                                           absl::Duration timeout) {
+  std::vector<client::DataFile> files;
   files.reserve(paths.size() + commands.size());
   for (const std::string& each : paths) files.push_back(NameDataFile(each));
   for (const std::string& each : commands) files.push_back(NameDataCommand(each, timeout));
-  const bool unclear = std::ranges::count_if(files, &DataFile::is_default) > 1;
-  for (DataFile& file : files) {
+  const bool unclear = std::ranges::count_if(files, &client::DataFile::is_default) > 1;
+  for (client::DataFile& file : files) {
     const char* const flag = file.command ? "--data-command" : "--data";
     if (!CheckSiteName(file.name).ok()) {
       return Invalid(flag, ": a data set's name needs 1 to ", kMaxNameBytes,
                      " bytes of text, and is ", Quoted(file.name));
     }
-    if (std::ranges::count(files, file.name, &DataFile::name) > 1) {
+    if (std::ranges::count(files, file.name, &client::DataFile::name) > 1) {
       return Invalid(flag, ": two data sets are named ", Quoted(file.name),
                      "; write NAME=", file.command ? "COMMAND" : "FILE");
     }
@@ -59,22 +59,22 @@ absl::StatusOr<std::vector<DataFile>> NameDataSets(const std::vector<std::string
   return files;
 }
 
-absl::Status ServeSite(SiteOptions site, const AgentOptions& link,
-                       const std::vector<DataFile>& files, const ReadOptions& reading,
-                       const std::string& state) {
-  ASSIGN_OR_RETURN(const std::unique_ptr<Peers> peers, LoadPeers(link));
+absl::Status ServeSite(client::SiteOptions site, const AgentOptions& link,
+                       const std::vector<client::DataFile>& files,
+                       const client::ReadOptions& reading, const std::string& state) {
+  ASSIGN_OR_RETURN(const std::unique_ptr<client::Peers> peers, client::LoadPeers(link));
   ASSIGN_OR_RETURN(const std::unique_ptr<Store> store,
-                   OpenStore(SiteStateFolder(state, /*own=*/true)));
+                   OpenStore(client::SiteStateFolder(state, /*own=*/true)));
   // A log that cannot be written shows now, and not at the first job.
-  RETURN_IF_ERROR(store->AppendLines(kAuditFile, ""));
-  ASSIGN_OR_RETURN(const std::unique_ptr<DataSets> data,
+  RETURN_IF_ERROR(store->AppendLines(client::kAuditFile, ""));
+  ASSIGN_OR_RETURN(const std::unique_ptr<client::DataSets> data,
                    OpenDataFiles(files, reading, store.get()));
   site.name = link.name;
   site.store = store.get();
   site.data = data.get();
   site.peers = peers.get();
-  StandingSite standing(site);
-  return StayConnected(&standing, link);
+  client::StandingSite standing(site);
+  return client::StayConnected(&standing, link);
 }
 
 }  // namespace
@@ -83,11 +83,11 @@ int SiteCommand(const Arguments& arguments) {
   // Nobody watches a standing site, and it shares its machine.
   constexpr double kUsualMemory = 2e9;
   AgentOptions link;
-  SiteOptions site{.rules = {.max_memory = kUsualMemory}};
-  ReadOptions reading;
+  client::SiteOptions site{.rules = {.max_memory = kUsualMemory}};
+  client::ReadOptions reading;
   std::vector<std::string> data;
   std::vector<std::string> commands;
-  absl::Duration timeout = DataCommand().timeout;
+  absl::Duration timeout = client::DataCommand().timeout;
   std::string state;
   int threads = AvailableProcessors();
   Flags flags("site", "Stays connected to a hub, and serves the jobs that its staff approve.");
@@ -115,11 +115,12 @@ int SiteCommand(const Arguments& arguments) {
   flags.Add("--server HOST:PORT", &link.server, "The hub");
   AddLinkFlags(&flags, &link);
   if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
-  if (const absl::Status valid = CheckAgentOptions(link); !valid.ok()) return UsageError(valid);
-  const absl::StatusOr<std::vector<DataFile>> files = NameDataSets(data, commands, timeout);
+  if (const absl::Status valid = client::CheckAgentOptions(link); !valid.ok())
+    return UsageError(valid);
+  const absl::StatusOr<std::vector<client::DataFile>> files = NameDataSets(data, commands, timeout);
   if (!files.ok()) return UsageError(files.status());
   SetThreadLimit(threads);
   return Failure(ServeSite(site, link, *files, reading, state));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

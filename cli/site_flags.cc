@@ -22,7 +22,7 @@
 #include "common/util/text.h"
 #include "server/job/site_results.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 namespace {
 
@@ -39,13 +39,14 @@ std::string StemOf(absl::string_view path) {
 }
 
 void LoadSharedColumns(const std::vector<LocalSite>& sites, JobOptions job) {
-  if (sites.size() <= kMostStreamingShares || !sites[0].rows) return;
+  if (sites.size() <= client::kMostStreamingShares || !sites[0].rows) return;
   job.agents = static_cast<int>(sites.size());
-  const Table* const table = std::get_if<Table>(sites[0].whole.get());
+  const client::Table* const table = std::get_if<client::Table>(sites[0].whole.get());
   const absl::StatusOr<v1::Task> task = MakeTask(job);
   if (table == nullptr || !task.ok()) return;
   std::vector<size_t> columns;
-  for (const std::string& name : ColumnsOfTask(*table, *task).value_or(std::vector<std::string>()))
+  for (const std::string& name :
+       client::ColumnsOfTask(*table, *task).value_or(std::vector<std::string>()))
     std::ranges::copy(table->Matches(name), std::back_inserter(columns));
   table->Load(std::move(columns)).IgnoreError();
 }
@@ -102,8 +103,8 @@ absl::StatusOr<std::vector<LocalSite>> SiteFlags::Load(JobOptions* job) const {
   std::vector<std::string> names;
   names.reserve(sites.size());
   for (const LocalSite& site : sites) names.push_back(site.name);
-  ASSIGN_OR_RETURN(LocalGroups made, LocalGroups::Make(names, group_size_));
-  const auto groups = std::make_shared<const LocalGroups>(std::move(made));
+  ASSIGN_OR_RETURN(client::LocalGroups made, client::LocalGroups::Make(names, group_size_));
+  const auto groups = std::make_shared<const client::LocalGroups>(std::move(made));
   for (LocalSite& site : sites) site.groups = groups;
   return sites;
 }
@@ -140,34 +141,36 @@ absl::StatusOr<std::vector<LocalSite>> SiteFlags::NameFiles() const {
 }
 
 absl::StatusOr<std::vector<LocalSite>> SiteFlags::SplitFile(uint64_t seed) const {
-  ASSIGN_OR_RETURN(const std::shared_ptr<const Dataset> whole, Read(data_));
-  ASSIGN_OR_RETURN(std::vector<SitePart> shares,
-                   count_ > 0 ? SplitEvenly(*whole, {count_, sort_by_, shards_, seed})
+  ASSIGN_OR_RETURN(const std::shared_ptr<const client::Dataset> whole, Read(data_));
+  ASSIGN_OR_RETURN(std::vector<client::SitePart> shares,
+                   count_ > 0 ? client::SplitEvenly(*whole, {count_, sort_by_, shards_, seed})
                               : SplitByColumn(*whole, site_column_));
   std::vector<LocalSite> sites;
   sites.reserve(shares.size());
-  for (SitePart& share : shares) sites.push_back({share.name, data_, whole, std::move(share.rows)});
+  for (client::SitePart& share : shares)
+    sites.push_back({share.name, data_, whole, std::move(share.rows)});
   return sites;
 }
 
-absl::StatusOr<std::shared_ptr<const Dataset>> SiteFlags::Read(const std::string& path) const {
-  ASSIGN_OR_RETURN(Dataset data, ReadDataset(path, read_options_));
-  return std::make_shared<const Dataset>(std::move(data));
+absl::StatusOr<std::shared_ptr<const client::Dataset>> SiteFlags::Read(
+    const std::string& path) const {
+  ASSIGN_OR_RETURN(client::Dataset data, client::ReadDataset(path, read_options_));
+  return std::make_shared<const client::Dataset>(std::move(data));
 }
 
-absl::StatusOr<Dataset> SiteFlags::DataOf(const LocalSite& site) const {
-  if (!site.whole) return ReadDataset(site.path, read_options_);
-  return site.rows ? SelectRows(*site.whole, *site.rows) : *site.whole;
+absl::StatusOr<client::Dataset> SiteFlags::DataOf(const LocalSite& site) const {
+  if (!site.whole) return client::ReadDataset(site.path, read_options_);
+  return site.rows ? client::SelectRows(*site.whole, *site.rows) : *site.whole;
 }
 
-std::unique_ptr<Workload> SiteFlags::MakeWorkload(const LocalSite& site) const {
-  absl::StatusOr<Dataset> data = DataOf(site);
-  return data.ok() ? MakeTableWorkload(*std::move(data), rules_, site.name)
-                   : MakeFailedWorkload(data.status());
+std::unique_ptr<client::Workload> SiteFlags::MakeWorkload(const LocalSite& site) const {
+  absl::StatusOr<client::Dataset> data = DataOf(site);
+  return data.ok() ? client::MakeTableWorkload(*std::move(data), rules_, site.name)
+                   : client::MakeFailedWorkload(data.status());
 }
 
-SimulatedSites SiteFlags::MakeWorkloads(const std::vector<LocalSite>& sites) const {
-  SimulatedSites made;
+simulator::SimulatedSites SiteFlags::MakeWorkloads(const std::vector<LocalSite>& sites) const {
+  simulator::SimulatedSites made;
   for (const LocalSite& site : sites) {
     made.Add(site.name, MakeWorkload(site));
     made.list.back().peers = site.peers();
@@ -179,9 +182,9 @@ absl::Status SiteFlags::WriteSchedules(const std::vector<LocalSite>& sites, cons
                                        const v1::Result& result, const std::string& out) const {
   if (job.model != "dispatch") return absl::OkStatus();
   ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
-  const SiteResults told(result);
+  const server::SiteResults told(result);
   for (const LocalSite& site : sites) {
-    const std::unique_ptr<Workload> workload = MakeWorkload(site);
+    const std::unique_ptr<client::Workload> workload = MakeWorkload(site);
     RETURN_IF_ERROR(workload->Describe(task).status());
     ASSIGN_OR_RETURN(const std::string schedule, workload->Render(told.For(site.name)));
     const std::string name = absl::StrReplaceAll(site.name, {{"%", "%25"}, {"/", "%2F"}});
@@ -191,4 +194,4 @@ absl::Status SiteFlags::WriteSchedules(const std::vector<LocalSite>& sites, cons
   return absl::OkStatus();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -12,7 +12,7 @@
 #include "common/job/job.h"
 #include "simulator/simulation.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 // A file's name without its folder and its endings.
 std::string StemOf(absl::string_view path);
@@ -22,12 +22,12 @@ struct LocalSite {
   std::string name;
   std::string path;
   // The file's contents; null unless it has been read already.
-  std::shared_ptr<const Dataset> whole;
+  std::shared_ptr<const client::Dataset> whole;
   std::optional<std::vector<size_t>> rows;
   // The groups of all the sites. Null without secure aggregation.
-  std::shared_ptr<const LocalGroups> groups;
+  std::shared_ptr<const client::LocalGroups> groups;
 
-  const Peers* peers() const { return groups ? groups->Of(name) : nullptr; }
+  const client::Peers* peers() const { return groups ? groups->Of(name) : nullptr; }
 };
 
 // Loads the job's columns of a file that many sites share, so that their processes inherit them and
@@ -47,22 +47,22 @@ class SiteFlags {
   // Gives the sites, and completes the job with what follows from the sites.
   absl::StatusOr<std::vector<LocalSite>> Load(JobOptions* job) const;
 
-  absl::StatusOr<Dataset> DataOf(const LocalSite& site) const;
+  absl::StatusOr<client::Dataset> DataOf(const LocalSite& site) const;
   // If the site's file cannot be read, the workload reports that.
-  std::unique_ptr<Workload> MakeWorkload(const LocalSite& site) const;
-  SimulatedSites MakeWorkloads(const std::vector<LocalSite>& sites) const;
+  std::unique_ptr<client::Workload> MakeWorkload(const LocalSite& site) const;
+  simulator::SimulatedSites MakeWorkloads(const std::vector<LocalSite>& sites) const;
 
   // For dispatch, writes what each site would be given to `out`/schedule-NAME.csv.
   absl::Status WriteSchedules(const std::vector<LocalSite>& sites, const JobOptions& job,
                               const v1::Result& result, const std::string& out) const;
 
-  const SiteRules& rules() const { return rules_; }
-  const ReadOptions& read_options() const { return read_options_; }
+  const client::SiteRules& rules() const { return rules_; }
+  const client::ReadOptions& read_options() const { return read_options_; }
 
  private:
   absl::StatusOr<std::vector<LocalSite>> NameFiles() const;
   absl::StatusOr<std::vector<LocalSite>> SplitFile(uint64_t seed) const;
-  absl::StatusOr<std::shared_ptr<const Dataset>> Read(const std::string& path) const;
+  absl::StatusOr<std::shared_ptr<const client::Dataset>> Read(const std::string& path) const;
 
   std::vector<std::string> files_;
   std::string data_;
@@ -71,8 +71,8 @@ class SiteFlags {
   std::string sort_by_;
   int shards_ = 1;
   int group_size_ = kLeastInGroup;
-  ReadOptions read_options_;
-  SiteRules rules_;
+  client::ReadOptions read_options_;
+  client::SiteRules rules_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

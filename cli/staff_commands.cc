@@ -8,13 +8,14 @@
 #include "client/site/approvals.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
 absl::Status ListWaiting(Store* store, const std::string& state) {
-  ASSIGN_OR_RETURN(const std::vector<v1::Request> waiting, ShowWaiting(store));
+  ASSIGN_OR_RETURN(const std::vector<v1::Request> waiting, client::ShowWaiting(store));
   if (waiting.empty()) return Print("Nothing is waiting for approval.\n");
-  for (const v1::Request& request : waiting) RETURN_IF_ERROR(Print(FormatRequest(request) + "\n"));
+  for (const v1::Request& request : waiting)
+    RETURN_IF_ERROR(Print(client::FormatRequest(request) + "\n"));
   return Print(absl::StrCat("No row leaves the site, and its own rules still apply. To decide:\n",
                             "  flexaladin approve --state ", Printable(state), " ID\n",
                             "  flexaladin reject --state ", Printable(state),
@@ -23,14 +24,14 @@ absl::Status ListWaiting(Store* store, const std::string& state) {
 
 absl::Status Decide(const std::string& state, v1::Ruling ruling) {
   ASSIGN_OR_RETURN(const std::unique_ptr<Store> store,
-                   OpenStore(SiteStateFolder(state, /*own=*/false)));
+                   OpenStore(client::SiteStateFolder(state, /*own=*/false)));
   if (ruling.job() == 0) return ListWaiting(store.get(), state);
   ruling.set_by(AccountName());
   ruling.set_time(Timestamp(absl::Now()));
-  ASSIGN_OR_RETURN(const std::optional<v1::Request> request, Rule(store.get(), ruling));
+  ASSIGN_OR_RETURN(const std::optional<v1::Request> request, client::Rule(store.get(), ruling));
   if (!request)
     return Print(absl::StrCat("The approval of job ", ruling.job(), " is withdrawn.\n"));
-  return Print(absl::StrCat(FormatRequest(*request), "\nJob ", ruling.job(), " is ",
+  return Print(absl::StrCat(client::FormatRequest(*request), "\nJob ", ruling.job(), " is ",
                             ruling.approved() ? "approved" : "rejected", ".\n"));
 }
 
@@ -59,4 +60,4 @@ int StaffCommand(bool approve, const Arguments& arguments) {
 int ApproveCommand(const Arguments& arguments) { return StaffCommand(true, arguments); }
 int RejectCommand(const Arguments& arguments) { return StaffCommand(false, arguments); }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

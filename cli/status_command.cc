@@ -12,7 +12,7 @@
 #include "flexaladin/v1/coordinator.grpc.pb.h"
 #include "server/output/text_table.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
 std::string FormatStatus(const v1::RunStatus& status) {
@@ -22,14 +22,14 @@ std::string FormatStatus(const v1::RunStatus& status) {
     absl::StrAppendFormat(&text, "; objective %.10g; residual %.1e", status.objective(),
                           status.residual());
   }
-  TextTable table = {{"site", "state", "staleness", "answer time", "answered", "missed"}};
+  server::TextTable table = {{"site", "state", "staleness", "answer time", "answered", "missed"}};
   for (const v1::RunStatus::Site& site : status.sites()) {
     table.push_back({site.name(), site.state(),
                      site.has_staleness() ? Counted(site.staleness(), "round") : "-",
                      site.has_answer_seconds() ? Brief(absl::Seconds(site.answer_seconds())) : "-",
                      absl::StrCat(site.answered()), absl::StrCat(site.missed())});
   }
-  if (!status.sites().empty()) absl::StrAppend(&text, "\n\n", FormatTable(table));
+  if (!status.sites().empty()) absl::StrAppend(&text, "\n\n", server::FormatTable(table));
   return status.sites().empty() ? text + "\n" : text;
 }
 
@@ -70,4 +70,4 @@ int StatusCommand(const Arguments& arguments) {
   return shown.ok() ? kExitSuccess : Failure(shown);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

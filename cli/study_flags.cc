@@ -12,7 +12,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 namespace {
 
 // Removes a key that is no flag, and gives its value, or "" if it is not there.
@@ -79,7 +79,7 @@ absl::StatusOr<v1::Study> StudyFlags::Load() const {
 
 absl::StatusOr<v1::Study> StudyFlags::Read() const {
   ASSIGN_OR_RETURN(std::string bytes, ReadFile(path_));
-  ASSIGN_OR_RETURN(const DecodedText decoded, ToUtf8(std::move(bytes), "", path_));
+  ASSIGN_OR_RETURN(const client::DecodedText decoded, client::ToUtf8(std::move(bytes), "", path_));
   if (!decoded.warning.empty()) Log(Severity::kWarning, decoded.warning);
   ASSIGN_OR_RETURN(StudyFile file, ParseStudyFile(decoded.text));
   ASSIGN_OR_RETURN(const std::string version, TakeKey("format-version", &file.top));
@@ -109,4 +109,4 @@ absl::StatusOr<v1::Study> StudyFlags::Read() const {
   return study;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

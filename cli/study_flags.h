@@ -6,7 +6,7 @@
 #include "common/job/job.h"
 #include "flexaladin/v1/study.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 // The flags of a job, or --study in their place.
 class StudyFlags {
@@ -28,4 +28,4 @@ class StudyFlags {
   std::string path_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -1,6 +1,6 @@
 #include "cli/tls_flags.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 void AddTlsFlags(Flags* flags, TlsFiles* files, bool* insecure) {
   flags->Section("Security");
@@ -16,4 +16,4 @@ void AddProxyFlag(Flags* flags, std::string* proxy) {
   flags->Add("--proxy URL", proxy, "Connect through http://[USER:PASSWORD@]HOST:PORT");
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -3,11 +3,11 @@
 #include "cli/flags.h"
 #include "flexaladin/tls.h"
 
-namespace flexaladin {
+namespace flexaladin::cli {
 
 void AddTlsFlags(Flags* flags, TlsFiles* files, bool* insecure);
 
 // Adds --proxy, for a command that dials out.
 void AddProxyFlag(Flags* flags, std::string* proxy);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::cli

@@ -12,7 +12,7 @@
 #include "server/net/metrics.h"
 #include "server/output/progress.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 HubServer::HubServer() : now_(SteadyNow()) {}
 HubServer::~HubServer() = default;
@@ -120,4 +120,4 @@ absl::StatusOr<v1::RunStatus> HubServer::Describe(const OptionalPeer& caller) {
   return hub_ != nullptr ? hub_->Describe(caller) : v1::RunStatus();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -10,7 +10,7 @@
 #include "server/hub/hub.h"
 #include "server/net/listener.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 class MetricsServer;
 class StandingHub;
@@ -71,4 +71,4 @@ class HubServer {
   std::unique_ptr<MetricsServer> metrics_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -9,7 +9,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 absl::StatusOr<std::unique_ptr<SingleJobServer>> SingleJobServer::Start(const JobOptions& job,
                                                                         const ListenOptions& listen,
@@ -105,4 +105,4 @@ SavedOutcome SingleJobServer::Save(absl::StatusOr<v1::Result> outcome) {
   return saved_outcome;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

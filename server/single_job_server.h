@@ -13,7 +13,7 @@
 #include "server/storage/output_directory.h"
 #include "server/storage/trace.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 struct OutputOptions {
   std::string out;
@@ -54,4 +54,4 @@ class SingleJobServer {
   std::unique_ptr<HubServer> server_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

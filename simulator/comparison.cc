@@ -10,11 +10,11 @@
 #include "common/util/text.h"
 #include "server/hub/single_job_hub.h"
 
-namespace flexaladin {
+namespace flexaladin::simulator {
 namespace {
 
 // The objective of all sites together, which a real coordinator cannot evaluate.
-absl::StatusOr<double> PooledObjective(const Snapshot& state,
+absl::StatusOr<double> PooledObjective(const server::Snapshot& state,
                                        const std::vector<SimulatedSite>& sites) {
   const v1::Setup& setup = state.header.setup();
   const Vector estimate = View(state.header.consensus());
@@ -24,10 +24,10 @@ absl::StatusOr<double> PooledObjective(const Snapshot& state,
     Vector gradient = Vector::Zero(estimate.size());
     value += objective->Evaluate(estimate, &gradient);
   }
-  std::vector<SiteProfile> profiles;
+  std::vector<server::SiteProfile> profiles;
   profiles.reserve(state.members.size());
   for (const auto& [name, member] : state.members) profiles.push_back({name, member.profile.get()});
-  const std::unique_ptr<Problem> problem = MakeProblem(state.header.task());
+  const std::unique_ptr<server::Problem> problem = server::MakeProblem(state.header.task());
   if (const Vector l1 = problem->TermsOf(profiles, setup).l1; l1.size() > 0) {
     value += l1.dot(estimate.cwiseAbs());
   }
@@ -102,10 +102,10 @@ class Track {
     job.rounds = limit;
     ComparisonRun run;
     double bytes = 0;
-    const auto watch = [&](const SingleJobHub& coordinator, const Effects& effects,
+    const auto watch = [&](const server::SingleJobHub& coordinator, const server::Effects& effects,
                            absl::Duration) {
-      for (const RoundSummary& round : effects.rounds) {
-        const Snapshot state = coordinator.TakeSnapshot().value();
+      for (const server::RoundSummary& round : effects.rounds) {
+        const server::Snapshot state = coordinator.TakeSnapshot().value();
         if (plan != nullptr) *plan = state.header.setup().plan();
         bytes += static_cast<double>(round.bytes);
         run.rounds.push_back(
@@ -162,4 +162,4 @@ absl::StatusOr<std::vector<Entry>> Compare(const JobOptions& job,
   return entries;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::simulator

@@ -7,7 +7,7 @@
 
 #include "simulator/simulation.h"
 
-namespace flexaladin {
+namespace flexaladin::simulator {
 
 struct ComparisonOptions {
   std::vector<double> losses = {0, 0.3};
@@ -52,4 +52,4 @@ absl::StatusOr<std::vector<Entry>> Compare(const JobOptions& job,
                                            const std::vector<SimulatedSite>& sites,
                                            const ComparisonOptions& options);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::simulator

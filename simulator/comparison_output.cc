@@ -9,10 +9,10 @@
 #include "server/output/chart.h"
 #include "server/output/text_table.h"
 
-namespace flexaladin {
+namespace flexaladin::simulator {
 
 std::string FormatComparison(const std::vector<Entry>& entries, const ComparisonOptions& options) {
-  TextTable table = {{"algorithm", "loss", "reached", "rounds", "kB", "gap", "tuned to"}};
+  server::TextTable table = {{"algorithm", "loss", "reached", "rounds", "kB", "gap", "tuned to"}};
   std::string notes;
   for (const Entry& entry : entries) {
     if (entry.runs.empty()) {
@@ -31,7 +31,7 @@ std::string FormatComparison(const std::vector<Entry>& entries, const Comparison
                      entry.settings.empty() ? "-" : entry.settings});
   }
   return absl::StrCat("Rounds and bytes until the pooled objective is within ", options.target,
-                      " of its minimum, in the median run.\n\n", FormatTable(table), notes);
+                      " of its minimum, in the median run.\n\n", server::FormatTable(table), notes);
 }
 
 std::string ComparisonCsv(const std::vector<Entry>& entries) {
@@ -50,30 +50,33 @@ std::string ComparisonCsv(const std::vector<Entry>& entries) {
 }
 
 std::string DrawComparison(const std::vector<Entry>& entries, const ComparisonOptions& options) {
-  constexpr std::array kColours = {Svg::kBlue, "#56b4e9", "#009e73",    "#8a6fd1", "#cc79a7",
-                                   Svg::kInk,  "#8c6d31", Svg::kOrange, Svg::kRed};
+  constexpr std::array kColours = {
+      server::Svg::kBlue, "#56b4e9",         "#009e73", "#8a6fd1",
+      "#cc79a7",          server::Svg::kInk, "#8c6d31", server::Svg::kOrange,
+      server::Svg::kRed};
   constexpr double kWidth = 460;
   constexpr double kHeight = 290;
   constexpr double kLegend = 56;
   const size_t algorithms = entries.size() / options.losses.size();
-  Svg svg(2 * kWidth, kLegend + kHeight * static_cast<double>(options.losses.size()),
-          "comparison of algorithms");
+  server::Svg svg(2 * kWidth, kLegend + kHeight * static_cast<double>(options.losses.size()),
+                  "comparison of algorithms");
   for (size_t k = 0; k < algorithms; ++k) {
-    const Svg::Point at{52 + 200 * static_cast<double>(k % 4), k < 4 ? 14.0 : 34.0};
+    const server::Svg::Point at{52 + 200 * static_cast<double>(k % 4), k < 4 ? 14.0 : 34.0};
     svg.Line({at, {at.x + 24, at.y}}, kColours.at(k), 3);
-    svg.Text({at.x + 30, at.y}, Svg::Anchor::kStart, entries[k].name);
+    svg.Text({at.x + 30, at.y}, server::Svg::Anchor::kStart, entries[k].name);
   }
   for (size_t row = 0; row < options.losses.size(); ++row) {
     for (const bool by_bytes : {false, true}) {
-      Chart chart{.title = absl::StrFormat("objective gap, with %g%% of answers lost",
-                                           100 * options.losses[row]),
-                  .x_label = by_bytes ? "bytes" : "rounds",
-                  .log_x = true,
-                  .least_y = options.target / 10};
+      server::Chart chart{.title = absl::StrFormat("objective gap, with %g%% of answers lost",
+                                                   100 * options.losses[row]),
+                          .x_label = by_bytes ? "bytes" : "rounds",
+                          .log_x = true,
+                          .least_y = options.target / 10};
       for (size_t k = 0; k < algorithms; ++k) {
         const Entry& entry = entries[row * algorithms + k];
         if (entry.runs.empty()) continue;
-        Chart::Curve& curve = chart.curves.emplace_back(Chart::Curve{kColours.at(k)});
+        server::Chart::Curve& curve =
+            chart.curves.emplace_back(server::Chart::Curve{kColours.at(k)});
         for (const ComparisonRun::Round& round : entry.median().rounds) {
           curve.points.push_back(
               {by_bytes ? round.bytes : static_cast<double>(curve.points.size() + 1), round.gap});
@@ -86,4 +89,4 @@ std::string DrawComparison(const std::vector<Entry>& entries, const ComparisonOp
   return svg.ToString();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::simulator

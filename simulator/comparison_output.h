@@ -5,7 +5,7 @@
 
 #include "simulator/comparison.h"
 
-namespace flexaladin {
+namespace flexaladin::simulator {
 
 // Medians, for the terminal.
 std::string FormatComparison(const std::vector<Entry>& entries, const ComparisonOptions& options);
@@ -16,4 +16,4 @@ std::string ComparisonCsv(const std::vector<Entry>& entries);
 // The gap of each median run against rounds and against bytes, as SVG.
 std::string DrawComparison(const std::vector<Entry>& entries, const ComparisonOptions& options);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::simulator

@@ -6,7 +6,7 @@
 #include "common/util/hash.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::simulator {
 
 Faults Faults::Random(uint64_t seed, absl::Duration deadline) {
   const auto draw = [&](absl::string_view what) { return Draw(what, seed, "", 0); };
@@ -36,4 +36,4 @@ std::string Faults::ToString() const {
       until == absl::InfiniteDuration() ? "" : ", for " + Brief(until));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::simulator

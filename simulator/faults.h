@@ -5,7 +5,7 @@
 
 #include "absl/time/time.h"
 
-namespace flexaladin {
+namespace flexaladin::simulator {
 
 // What goes wrong in a simulated run. Chances are for each request or answer.
 struct Faults {
@@ -37,4 +37,4 @@ struct Faults {
   bool operator==(const Faults&) const = default;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::simulator

@@ -7,7 +7,7 @@
 #include "common/util/status.h"
 #include "simulator/simulated_links.h"
 
-namespace flexaladin {
+namespace flexaladin::simulator {
 namespace {
 
 class HubSimulation final : public SimulatedLinks {
@@ -20,48 +20,49 @@ class HubSimulation final : public SimulatedLinks {
         sites_(setup.sites.size()) {}
 
   absl::Status Run() {
-    if (!std::ranges::all_of(setup_.sites, &SiteOptions::approve_all)) RefreshSites();
+    if (!std::ranges::all_of(setup_.sites, &client::SiteOptions::approve_all)) RefreshSites();
     return Play();
   }
 
  private:
   struct Process {
     uint64_t instance = 0;
-    std::unique_ptr<StandingSite> site;
+    std::unique_ptr<client::StandingSite> site;
   };
 
   void RefreshSites() {
     for (size_t k = 0; k < sites_.size(); ++k) {
       if (sites_[k].site == nullptr || !IsConnected(k)) continue;
-      for (const ClearedMessage& reply : sites_[k].site->Refresh()) SendFrom(k, reply);
+      for (const client::ClearedMessage& reply : sites_[k].site->Refresh()) SendFrom(k, reply);
     }
     network().After(absl::Seconds(1), [this] { RefreshSites(); });
   }
 
-  absl::StatusOr<Hub*> StartHub() override {
-    ASSIGN_OR_RETURN(hub_, StandingHub::Create(setup_.options, setup_.store));
+  absl::StatusOr<server::Hub*> StartHub() override {
+    ASSIGN_OR_RETURN(hub_, server::StandingHub::Create(setup_.options, setup_.store));
     return hub_.get();
   }
 
-  absl::StatusOr<Effects> TakeEffects(bool* done) override {
-    Effects effects = hub_->TakeEffects();
+  absl::StatusOr<server::Effects> TakeEffects(bool* done) override {
+    server::Effects effects = hub_->TakeEffects();
     *done = script_(*hub_, effects, elapsed());
     return effects;
   }
 
-  ClearedMessage Connect(size_t site, uint64_t instance) override {
+  client::ClearedMessage Connect(size_t site, uint64_t instance) override {
     if (sites_[site].instance != instance)
-      sites_[site] = {instance, std::make_unique<StandingSite>(setup_.sites[site])};
+      sites_[site] = {instance, std::make_unique<client::StandingSite>(setup_.sites[site])};
     return sites_[site].site->Connect(instance);
   }
 
-  std::vector<ClearedMessage> Respond(size_t site, const v1::CoordinatorMessage& message) override {
+  std::vector<client::ClearedMessage> Respond(size_t site,
+                                              const v1::CoordinatorMessage& message) override {
     return sites_[site].site->Respond(message);
   }
 
   const SimulatedHub& setup_;
   const HubScript& script_;
-  std::unique_ptr<StandingHub> hub_;
+  std::unique_ptr<server::StandingHub> hub_;
   std::vector<Process> sites_;
 };
 
@@ -72,4 +73,4 @@ absl::Status SimulateHub(const SimulatedHub& hub, const Faults& faults, absl::Du
   return HubSimulation(hub, faults, deadline, script).Run();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::simulator

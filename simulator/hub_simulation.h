@@ -7,22 +7,22 @@
 #include "server/hub/standing_hub.h"
 #include "simulator/faults.h"
 
-namespace flexaladin {
+namespace flexaladin::simulator {
 
 // The stores are borrowed, and are all that survives a crash.
 struct SimulatedHub {
-  StandingHub::Options options;
+  server::StandingHub::Options options;
   Store* store;
-  std::vector<SiteOptions> sites;
+  std::vector<client::SiteOptions> sites;
 };
 
 // Plays the analysts and the sites' staff. It is called after each event while the hub is up, with
 // the event's effects and the virtual time since the start, and returns whether to stop.
-using HubScript = std::function<bool(StandingHub&, const Effects&, absl::Duration)>;
+using HubScript = std::function<bool(server::StandingHub&, const server::Effects&, absl::Duration)>;
 
 // Runs the production hub and standing sites in one thread, on a virtual clock, as Simulate does
 // for one job. `deadline` is the scale of the faults' delays.
 absl::Status SimulateHub(const SimulatedHub& hub, const Faults& faults, absl::Duration deadline,
                          const HubScript& script);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::simulator

@@ -6,7 +6,7 @@
 
 #include "common/util/hash.h"
 
-namespace flexaladin {
+namespace flexaladin::simulator {
 
 absl::Time VirtualNetwork::NextActionTime() const {
   return actions_.empty() ? absl::InfiniteFuture() : actions_.begin()->first;
@@ -63,4 +63,4 @@ bool VirtualNetwork::LosesAnswer(const std::string& site, uint64_t request_id) {
 
 double VirtualNetwork::Uniform() { return Draw("network", faults_.seed, "", ++draws_); }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::simulator

@@ -9,7 +9,7 @@
 #include "absl/time/time.h"
 #include "simulator/faults.h"
 
-namespace flexaladin {
+namespace flexaladin::simulator {
 
 // A virtual clock, the actions that wait for it, and the chances of a faulty network.
 class VirtualNetwork {
@@ -56,4 +56,4 @@ class VirtualNetwork {
   std::set<std::string> in_burst_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::simulator

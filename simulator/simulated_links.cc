@@ -4,7 +4,7 @@
 
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::simulator {
 
 SimulatedLinks::SimulatedLinks(const Faults& faults, absl::Duration deadline,
                                const std::vector<std::string>& sites)
@@ -26,14 +26,14 @@ absl::Status SimulatedLinks::Play() {
       hub_->OnTime(network_.now());
     }
     if (hub_ == nullptr) continue;
-    ASSIGN_OR_RETURN(Effects effects, TakeEffects(&done));
+    ASSIGN_OR_RETURN(server::Effects effects, TakeEffects(&done));
     SendDown(std::move(effects.messages));
   }
   return failure_;
 }
 
 void SimulatedLinks::RaiseHub() {
-  const absl::StatusOr<Hub*> started = StartHub();
+  const absl::StatusOr<server::Hub*> started = StartHub();
   failure_ = started.status();
   hub_ = started.value_or(nullptr);
   for (Agent& agent : agents_) Reconnect(agent);
@@ -48,7 +48,7 @@ void SimulatedLinks::CrashHub() {
 
 void SimulatedLinks::Reconnect(Agent& agent) {
   if (hub_ == nullptr || !agent.running || agent.link != 0) return;
-  const LinkId link = agent.link = ++last_link_;
+  const server::LinkId link = agent.link = ++last_link_;
   links_[link] = &agent;
   agent.up = agent.down = {};
   network_.Carry(&agent.up, [this, link] {
@@ -58,7 +58,7 @@ void SimulatedLinks::Reconnect(Agent& agent) {
 }
 
 void SimulatedLinks::CrashSite(Agent& agent) {
-  const LinkId link = std::exchange(agent.link, 0);
+  const server::LinkId link = std::exchange(agent.link, 0);
   agent.running = false;
   // Half of the time its host goes down too, and nothing tells the hub.
   if (!network_.Happens(0.5)) {
@@ -73,7 +73,7 @@ void SimulatedLinks::CrashSite(Agent& agent) {
   });
 }
 
-void SimulatedLinks::SendFrom(size_t site, const ClearedMessage& cleared) {
+void SimulatedLinks::SendFrom(size_t site, const client::ClearedMessage& cleared) {
   const v1::AgentMessage& message = *cleared;
   Agent& agent = agents_[site];
   if (agent.link == 0) return;
@@ -100,11 +100,12 @@ void SimulatedLinks::Receive(Agent& agent, const v1::CoordinatorMessage& message
   const bool may_crash = message.has_request() || message.has_gathering() || message.has_agenda() ||
                          message.has_release() || message.welcome().has_assignment();
   if (may_crash && network_.Happens(faults_.site_restarts)) return CrashSite(agent);
-  for (const ClearedMessage& reply : Respond(agent.index, message)) SendFrom(agent.index, reply);
+  for (const client::ClearedMessage& reply : Respond(agent.index, message))
+    SendFrom(agent.index, reply);
 }
 
-void SimulatedLinks::SendDown(std::vector<Effects::Outgoing> messages) {
-  for (Effects::Outgoing& outgoing : messages) {
+void SimulatedLinks::SendDown(std::vector<server::Effects::Outgoing> messages) {
+  for (server::Effects::Outgoing& outgoing : messages) {
     const auto found = links_.find(outgoing.link);
     if (found == links_.end() || found->second->link != outgoing.link) continue;
     Agent& agent = *found->second;
@@ -118,4 +119,4 @@ void SimulatedLinks::SendDown(std::vector<Effects::Outgoing> messages) {
   }
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::simulator

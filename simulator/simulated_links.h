@@ -10,7 +10,7 @@
 #include "server/hub/hub.h"
 #include "simulator/network.h"
 
-namespace flexaladin {
+namespace flexaladin::simulator {
 
 // The links between some sites and their hub, with the faults of the
 // network and the crashes of both ends. A subclass supplies the ends.
@@ -34,20 +34,20 @@ class SimulatedLinks {
   // again.
   absl::Status Play();
   // Sends a message on a site's link, if it has one.
-  void SendFrom(size_t site, const ClearedMessage& cleared);
+  void SendFrom(size_t site, const client::ClearedMessage& cleared);
   bool IsConnected(size_t site) const { return agents_[site].link != 0; }
   VirtualNetwork& network() { return network_; }
   absl::Duration elapsed() const { return network_.now() - absl::UnixEpoch(); }
 
   // Makes the hub, from what it has saved.
-  virtual absl::StatusOr<Hub*> StartHub() = 0;
+  virtual absl::StatusOr<server::Hub*> StartHub() = 0;
   // Follows every event while the hub is up.
-  virtual absl::StatusOr<Effects> TakeEffects(bool* done) = 0;
+  virtual absl::StatusOr<server::Effects> TakeEffects(bool* done) = 0;
 
   // A site starts a stream, and gives its Hello. A new `instance` is a new process.
-  virtual ClearedMessage Connect(size_t site, uint64_t instance) = 0;
-  virtual std::vector<ClearedMessage> Respond(size_t site,
-                                              const v1::CoordinatorMessage& message) = 0;
+  virtual client::ClearedMessage Connect(size_t site, uint64_t instance) = 0;
+  virtual std::vector<client::ClearedMessage> Respond(size_t site,
+                                                      const v1::CoordinatorMessage& message) = 0;
 
  private:
   struct Agent {
@@ -56,7 +56,7 @@ class SimulatedLinks {
     uint64_t instance = 0;
     bool running = true;
     // The current stream; 0 if there is none.
-    LinkId link = 0;
+    server::LinkId link = 0;
     VirtualNetwork::Lane up;
     VirtualNetwork::Lane down;
   };
@@ -66,18 +66,18 @@ class SimulatedLinks {
   void Reconnect(Agent& agent);
   void CrashSite(Agent& agent);
   void Receive(Agent& agent, const v1::CoordinatorMessage& message);
-  void SendDown(std::vector<Effects::Outgoing> messages);
+  void SendDown(std::vector<server::Effects::Outgoing> messages);
 
   Faults faults_;
   VirtualNetwork network_;
   // The hub is null while it is down.
-  Hub* hub_ = nullptr;
+  server::Hub* hub_ = nullptr;
   std::deque<Agent> agents_;
   // The links that the hub believes to be open.
-  std::map<LinkId, Agent*> links_;
-  LinkId last_link_ = 0;
+  std::map<server::LinkId, Agent*> links_;
+  server::LinkId last_link_ = 0;
   uint64_t last_instance_ = 0;
   absl::Status failure_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::simulator

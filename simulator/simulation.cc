@@ -9,7 +9,7 @@
 #include "server/storage/checkpoint_format.h"
 #include "simulator/simulated_links.h"
 
-namespace flexaladin {
+namespace flexaladin::simulator {
 namespace {
 
 class Simulation final : public SimulatedLinks {
@@ -31,18 +31,18 @@ class Simulation final : public SimulatedLinks {
   }
 
  private:
-  absl::StatusOr<Hub*> StartHub() override {
-    std::optional<Snapshot> saved;
+  absl::StatusOr<server::Hub*> StartHub() override {
+    std::optional<server::Snapshot> saved;
     if (!checkpoint_.empty()) {
-      ASSIGN_OR_RETURN(saved, DecodeCheckpoint(checkpoint_));
+      ASSIGN_OR_RETURN(saved, server::DecodeCheckpoint(checkpoint_));
     }
-    ASSIGN_OR_RETURN(coordinator_,
-                     SingleJobHub::Create(job_, saved ? &*saved : nullptr, network().now()));
+    ASSIGN_OR_RETURN(coordinator_, server::SingleJobHub::Create(job_, saved ? &*saved : nullptr,
+                                                                network().now()));
     return coordinator_.get();
   }
 
-  absl::StatusOr<Effects> TakeEffects(bool* done) override {
-    Effects effects = coordinator_->TakeEffects();
+  absl::StatusOr<server::Effects> TakeEffects(bool* done) override {
+    server::Effects effects = coordinator_->TakeEffects();
     if (observer_) observer_(*coordinator_, effects, elapsed());
     // A real checkpoint is often a few rounds old.
     if (effects.progressed && saves_checkpoints_ && !network().Happens(0.5))
@@ -51,22 +51,23 @@ class Simulation final : public SimulatedLinks {
     return effects;
   }
 
-  ClearedMessage Connect(size_t site, uint64_t instance) override {
+  client::ClearedMessage Connect(size_t site, uint64_t instance) override {
     gates_[site].emplace(sites_[site].workload,
-                         Gate::Options{sites_[site].peers, /*share_details=*/true});
-    return Gate::Hello(sites_[site].name, instance);
+                         client::Gate::Options{sites_[site].peers, /*share_details=*/true});
+    return client::Gate::Hello(sites_[site].name, instance);
   }
 
-  std::vector<ClearedMessage> Respond(size_t site, const v1::CoordinatorMessage& message) override {
-    std::vector<ClearedMessage> replies;
-    if (std::optional<ClearedMessage> reply = gates_[site]->Respond(message))
+  std::vector<client::ClearedMessage> Respond(size_t site,
+                                              const v1::CoordinatorMessage& message) override {
+    std::vector<client::ClearedMessage> replies;
+    if (std::optional<client::ClearedMessage> reply = gates_[site]->Respond(message))
       replies.push_back(*std::move(reply));
     if (sites_[site].tap) sites_[site].tap(message, replies);
     return replies;
   }
 
   absl::Status SaveCheckpoint() {
-    const std::optional<Snapshot> snapshot = coordinator_->TakeSnapshot();
+    const std::optional<server::Snapshot> snapshot = coordinator_->TakeSnapshot();
     if (!snapshot) return absl::OkStatus();
     checkpoint_.clear();
     return EncodeCheckpoint(*snapshot, [&](absl::string_view bytes) {
@@ -80,9 +81,9 @@ class Simulation final : public SimulatedLinks {
   bool saves_checkpoints_;
   const SimulationObserver& observer_;
   const bool* stop_;
-  std::unique_ptr<SingleJobHub> coordinator_;
+  std::unique_ptr<server::SingleJobHub> coordinator_;
   std::string checkpoint_;
-  std::vector<std::optional<Gate>> gates_;
+  std::vector<std::optional<client::Gate>> gates_;
 };
 
 }  // namespace
@@ -91,7 +92,7 @@ absl::Status SimulatedSites::FormGroups(int size) {
   std::vector<std::string> names;
   names.reserve(list.size());
   for (const SimulatedSite& site : list) names.push_back(site.name);
-  ASSIGN_OR_RETURN(groups, LocalGroups::Make(names, size));
+  ASSIGN_OR_RETURN(groups, client::LocalGroups::Make(names, size));
   for (SimulatedSite& site : list) site.peers = groups.Of(site.name);
   return absl::OkStatus();
 }
@@ -102,4 +103,4 @@ absl::StatusOr<v1::Result> Simulate(const JobOptions& job, const std::vector<Sim
   return Simulation(job, sites, faults, observer, stop, std::move(checkpoint)).Run();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::simulator

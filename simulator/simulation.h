@@ -15,25 +15,27 @@
 #include "flexaladin/v1/result.pb.h"
 #include "simulator/faults.h"
 
-namespace flexaladin {
-
+namespace flexaladin::server {
 class SingleJobHub;
 struct Effects;
+}  // namespace flexaladin::server
+
+namespace flexaladin::simulator {
 
 struct SimulatedSite {
   std::string name;
-  Workload* workload;
+  client::Workload* workload;
   // The site's group for secure aggregation, or null.
-  const Peers* peers = nullptr;
+  const client::Peers* peers = nullptr;
   // If set, this function sees each message that the site gets, with the replies, whether they
   // arrive or not.
-  std::function<void(const v1::CoordinatorMessage&, const std::vector<ClearedMessage>&)> tap =
-      nullptr;
+  std::function<void(const v1::CoordinatorMessage&, const std::vector<client::ClearedMessage>&)>
+      tap = nullptr;
 };
 
 // Sites that own their workloads.
 struct SimulatedSites {
-  void Add(const std::string& name, std::unique_ptr<Workload> workload) {
+  void Add(const std::string& name, std::unique_ptr<client::Workload> workload) {
     list.push_back({name, workload.get()});
     workloads.push_back(std::move(workload));
   }
@@ -41,13 +43,14 @@ struct SimulatedSites {
   // Puts the sites so far in groups, for secure aggregation.
   absl::Status FormGroups(int size = kLeastInGroup);
 
-  LocalGroups groups;
-  std::vector<std::unique_ptr<Workload>> workloads;
+  client::LocalGroups groups;
+  std::vector<std::unique_ptr<client::Workload>> workloads;
   std::vector<SimulatedSite> list;
 };
 
 // Sees the coordinator and its effects after each event, with the virtual time since the start.
-using SimulationObserver = std::function<void(const SingleJobHub&, const Effects&, absl::Duration)>;
+using SimulationObserver =
+    std::function<void(const server::SingleJobHub&, const server::Effects&, absl::Duration)>;
 
 // Runs the production coordinator and agents in one thread, on a virtual clock. Messages and
 // checkpoints pass through their real encodings. Equal arguments give an equal run, bit for bit,
@@ -57,4 +60,4 @@ absl::StatusOr<v1::Result> Simulate(const JobOptions& job, const std::vector<Sim
                                     const Faults& faults, const SimulationObserver& observer = {},
                                     const bool* stop = nullptr, std::string checkpoint = "");
 
-}  // namespace flexaladin
+}  // namespace flexaladin::simulator

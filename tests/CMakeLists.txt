@@ -2,7 +2,8 @@ find_package(GTest CONFIG REQUIRED)
 
 add_library(flexaladin_test_support STATIC
   support/custom_run.cc support/example_analyses.cc support/objectives.cc support/problems.cc)
-target_compile_options(flexaladin_test_support PRIVATE -O1)
+target_compile_options(flexaladin_test_support PRIVATE -O1
+  PUBLIC -include ${CMAKE_CURRENT_SOURCE_DIR}/support/namespaces.h)
 target_link_libraries(flexaladin_test_support PUBLIC flexaladin_simulator flexaladin_helpers flexaladin_settings)
 
 foreach(part common client server simulator)

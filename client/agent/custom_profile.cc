@@ -12,7 +12,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // How fast the slope flattens on the way downhill, measured up to where it has halved. This works
@@ -152,4 +152,4 @@ absl::StatusOr<v1::Profile> ProfileObjective(const Objective& objective) {
   return profile;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -8,7 +8,7 @@
 #include "common/util/status.h"
 #include "flexaladin/v1/coordinator.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 inline constexpr char kCauseKey[] = "flexaladin/cause";
 
@@ -45,4 +45,4 @@ absl::Status Refusal(const Parts&... parts) {
   return WithCause(Failed(parts...), v1::Failure::CAUSE_RULES);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

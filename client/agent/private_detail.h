@@ -10,7 +10,7 @@
 #include "absl/strings/str_cat.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 inline constexpr char kPrivateDetailKey[] = "flexaladin/private-detail";
 inline constexpr char kPrivateNumbersKey[] = "flexaladin/private-numbers";
@@ -40,4 +40,4 @@ inline std::string FullMessage(const absl::Status& error) {
   return absl::StrCat(error.message(), " (", std::string(*detail), ")");
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

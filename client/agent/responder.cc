@@ -10,7 +10,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 absl::StatusOr<LocalProblem> DecodeRequest(const v1::RoundRequest& request, Index dimension) {
@@ -136,4 +136,4 @@ absl::Status Responder::AnswerRound(const v1::RoundRequest& request, v1::RoundAn
   return absl::OkStatus();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -12,7 +12,7 @@
 #include "client/training/trainer.h"
 #include "flexaladin/v1/coordinator.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // The agent's side of one stream, with no network or clock: a message in, perhaps a reply out.
 class Responder {
@@ -53,4 +53,4 @@ class Responder {
   std::map<uint64_t, Report> reports_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

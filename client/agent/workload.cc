@@ -6,7 +6,7 @@
 #include "common/job/result_json.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 class CustomWorkload final : public Workload {
@@ -53,4 +53,4 @@ std::unique_ptr<Workload> MakeFailedWorkload(absl::Status failure) {
   return std::make_unique<FailedWorkload>(std::move(failure));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -10,7 +10,7 @@
 #include "flexaladin/v1/result.pb.h"
 #include "flexaladin/v1/task.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // What a site brings to a run: it turns the coordinator's task and setup into an Objective.
 // The text of an error is sent to the coordinator; see private_detail.h for what must not be.
@@ -38,4 +38,4 @@ std::unique_ptr<Workload> MakeCustomWorkload(const Objective* objective);
 // Tells every coordinator that the site has failed.
 std::unique_ptr<Workload> MakeFailedWorkload(absl::Status failure);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

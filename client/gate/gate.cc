@@ -7,7 +7,7 @@
 #include "common/net/protocol.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 v1::AgentMessage MakeFailure(const absl::Status& error, bool with_details) {
@@ -83,4 +83,4 @@ ClearedMessage Gate::Release(v1::AgentMessage reply, const v1::CoordinatorMessag
   return ClearedMessage(std::move(reply));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

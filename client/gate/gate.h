@@ -7,7 +7,7 @@
 
 #include "client/masking/group_responder.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // A message that may leave the site. Only the Gate can make one, and a Stream sends nothing else.
 class ClearedMessage {
@@ -73,4 +73,4 @@ class Gate {
   absl::Status error_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

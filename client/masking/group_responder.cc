@@ -17,7 +17,7 @@
 #include "common/util/log.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 absl::Status CheckCanBeSummed(const v1::CustomProfile& custom) {
@@ -199,4 +199,4 @@ absl::StatusOr<v1::RoundAnswer> GroupResponder::AskPlainly(v1::RoundRequest requ
   return std::move(*reply->value().mutable_answer());
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

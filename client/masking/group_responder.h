@@ -8,7 +8,7 @@
 #include "client/agent/responder.h"
 #include "client/masking/masker.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // Whether a site with these peers, which may be null, takes part in a job that is masked or not.
 absl::Status CheckMaskingSuits(const Peers* peers, bool masked);
@@ -58,4 +58,4 @@ class GroupResponder {
   std::map<uint64_t, Part> parts_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -7,7 +7,7 @@
 #include "common/tls/issue.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 Certificate Shared(const Certificate& certificate) {
@@ -51,4 +51,4 @@ const Peers* LocalGroups::Of(const std::string& site) const {
   return found == peers_.end() ? nullptr : &found->second;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

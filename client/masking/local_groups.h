@@ -6,7 +6,7 @@
 
 #include "client/masking/peers.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // Groups for sites that all belong to one user, each with a new certificate.
 class LocalGroups {
@@ -22,4 +22,4 @@ class LocalGroups {
   std::map<std::string, Peers> peers_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

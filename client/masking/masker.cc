@@ -13,7 +13,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 absl::Status CheckMasking(const v1::Masking& masking) {
@@ -111,4 +111,4 @@ absl::StatusOr<std::optional<v1::Contribution>> Masker::Contribute(
   return last_;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

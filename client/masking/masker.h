@@ -8,7 +8,7 @@
 #include "client/masking/pair_masks.h"
 #include "common/statistic/sums.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 class Peers;
 
@@ -49,4 +49,4 @@ class Masker {
   std::string last_context_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

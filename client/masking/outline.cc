@@ -7,7 +7,7 @@
 #include "common/job/variable.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // A column's outline has all the declared levels, so that it does not show which of them the site
@@ -70,4 +70,4 @@ v1::Profile OutlineOf(const v1::Profile& profile) {
   return outline;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -2,11 +2,11 @@
 
 #include "flexaladin/v1/task.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // What a member says of its data in the clear: its profile, without any number that comes from
 // them.
 v1::Profile OutlineOf(const v1::Profile& profile);
 v1::Reading OutlineOf(const v1::Reading& reading);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

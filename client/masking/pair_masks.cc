@@ -16,7 +16,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // OpenSSL's calls here fail only for want of memory or of randomness, and then nothing may be sent.
@@ -161,4 +161,4 @@ void PairMasks::Cover(uint64_t step, const std::string& context, FixedPoint* num
   }
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

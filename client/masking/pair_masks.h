@@ -10,7 +10,7 @@
 #include "common/masking/fixed_point.h"
 #include "flexaladin/v1/coordinator.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // Fills the bytes from OpenSSL's secure generator.
 void FillWithNoise(std::span<char> bytes);
@@ -64,4 +64,4 @@ class PairMasks {
   std::vector<Pair> pairs_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

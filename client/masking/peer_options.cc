@@ -11,7 +11,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 std::vector<std::string> GroupOf(const AgentOptions& options) {
@@ -84,4 +84,4 @@ absl::StatusOr<std::unique_ptr<Peers>> LoadPeers(const AgentOptions& options) {
   return std::make_unique<Peers>(std::move(choice));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -10,7 +10,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 using DigestContext = std::unique_ptr<EVP_MD_CTX, FreeWith<EVP_MD_CTX_free>>;
@@ -91,4 +91,4 @@ absl::Status Peers::CheckChain(const std::string& peer,
                  X509_verify_cert_error_string(X509_STORE_CTX_get_error(check.get())), ")");
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

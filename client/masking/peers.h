@@ -8,7 +8,7 @@
 #include "common/tls/x509.h"
 #include "flexaladin/v1/masking.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // A site's own choice of its group for secure aggregation: who is in it, how the site proves its
 // name to them, and how it checks theirs. The coordinator has no say in any of this.
@@ -44,4 +44,4 @@ class Peers {
   Choice choice_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -10,7 +10,7 @@
 #include "client/models/regression.h"
 #include "client/models/risk_group.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 namespace {
 
@@ -213,4 +213,4 @@ std::unique_ptr<Regression> MakeCox(const FeatureColumns& features, FollowUp fol
   return std::make_unique<Cox>(rows.get(), follow_up, std::move(data));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

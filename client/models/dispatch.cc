@@ -11,7 +11,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 absl::StatusOr<Dispatch> Dispatch::FromTable(const Table& table) {
   if (table.rows() == 0) return Invalid(table.source(), " lists no generators");
@@ -62,4 +62,4 @@ absl::StatusOr<std::string> Dispatch::Schedule(const Table& table, const v1::Res
   return csv.Take();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

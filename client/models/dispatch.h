@@ -7,7 +7,7 @@
 #include "flexaladin/objective.h"
 #include "flexaladin/v1/result.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // A site's generators. Each has an output p between pmin and pmax, at the cost c2 p^2 + c1 p + c0.
 class Dispatch final : public Objective {
@@ -31,4 +31,4 @@ class Dispatch final : public Objective {
   Vector c0_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

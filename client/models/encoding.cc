@@ -16,7 +16,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 using Feature = v1::Design::Feature;
@@ -241,4 +241,4 @@ absl::StatusOr<std::unique_ptr<Features>> EncodeFeatures(const Frame& frame,
   return MakeSampleFeatures(samples, intercept, ScalesOf(design));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

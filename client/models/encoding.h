@@ -8,7 +8,7 @@
 #include "client/models/table_features.h"
 #include "client/table/frame.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // The error for a design that was not made for the frame.
 absl::Status Misfit(absl::string_view what);
@@ -51,4 +51,4 @@ inline Vector EventsIn(const Vector& levels, const v1::Design& design) {
   return (levels.array() == design.outcome().levels_size() - 1).cast<double>();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

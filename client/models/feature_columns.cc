@@ -15,7 +15,7 @@
 #include "common/job/formula.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 using Part = v1::Design::Part;
@@ -233,4 +233,4 @@ absl::StatusOr<Matrix> DenseMatrixOfFeatures(const Frame& frame, const v1::Desig
   return dense;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

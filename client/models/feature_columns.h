@@ -7,7 +7,7 @@
 #include "client/models/table_features.h"
 #include "client/table/frame.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // The result borrows the frame's numbers.
 absl::StatusOr<FeatureColumns> ColumnsOfFeatures(const Frame& frame, const v1::Design& design);
@@ -18,4 +18,4 @@ int64_t BytesForEachRow(const v1::Design& design);
 // The design matrix, with a column for each row of the frame.
 absl::StatusOr<Matrix> DenseMatrixOfFeatures(const Frame& frame, const v1::Design& design);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

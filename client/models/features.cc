@@ -6,7 +6,7 @@
 #include "client/models/runs_of_rows.h"
 #include "common/math/blas.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 class DenseFeatures final : public Features {
@@ -87,4 +87,4 @@ std::unique_ptr<Features> MakeDenseFeatures(Matrix transposed) {
   return std::make_unique<DenseFeatures>(std::move(transposed));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

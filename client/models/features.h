@@ -6,7 +6,7 @@
 
 #include "flexaladin/curvature.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // A design matrix X, with a row for each observation. Large products use several threads, and give
 // the same bits with any number of them.
@@ -36,4 +36,4 @@ class Features {
 // `transposed` has a column for each observation.
 std::unique_ptr<Features> MakeDenseFeatures(Matrix transposed);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -9,7 +9,7 @@
 
 #include "client/models/regression.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 namespace {
 
@@ -163,4 +163,4 @@ std::unique_ptr<Regression> MakeGlm(const RowLosses& losses, Observations data) 
   return std::make_unique<Glm>(losses, std::move(data));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -11,7 +11,7 @@
 #include "client/models/regression.h"
 #include "common/math/blas.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 namespace {
 
@@ -242,4 +242,4 @@ std::unique_ptr<Likelihood> MakeMixed(const RowLosses& losses, const FeatureColu
                                  std::move(ends), std::move(data));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

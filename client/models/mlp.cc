@@ -6,7 +6,7 @@
 #include "client/models/regression.h"
 #include "common/math/blas.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // A layer's weights, with a column for each output.
@@ -75,4 +75,4 @@ double Mlp::EvaluateTerms(const Vector& x, std::span<const Index> terms, Vector*
   return value;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -5,7 +5,7 @@
 #include "common/job/parameter_layout.h"
 #include "flexaladin/objective.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // A classifier with ReLU between its layers, and the cross-entropy loss.
 class Mlp final : public Objective {
@@ -31,4 +31,4 @@ class Mlp final : public Objective {
 std::vector<Matrix> Forward(const std::vector<Layer>& layers, const Vector& x,
                             const Matrix& inputs);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -6,7 +6,7 @@
 #include "client/models/regression.h"
 #include "common/family/family.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 class Multinomial final : public Regression {
@@ -150,4 +150,4 @@ std::unique_ptr<Regression> MakeMultinomial(Observations data, ClassBlocks block
   return std::make_unique<Multinomial>(std::move(data), blocks);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -10,7 +10,7 @@
 #include "client/models/regression.h"
 #include "common/math/linear_algebra.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 namespace {
 
@@ -128,4 +128,4 @@ std::unique_ptr<Regression> MakeOrdinal(const Link& link, Observations data, boo
   return std::make_unique<Ordinal>(link, std::move(data), alone);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

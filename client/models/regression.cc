@@ -4,7 +4,7 @@
 
 #include "common/math/blas.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 void Observations::Reorder(const std::vector<Index>& order) {
   for (Vector* values : {&outcome, &offset, &weights}) {
@@ -26,4 +26,4 @@ Curvature Regression::ScoreProducts(const Vector& x) const {
   return Curvature::Dense(products);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -12,7 +12,7 @@
 #include "common/statistic/site_model.h"
 #include "flexaladin/objective.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // One site's rows, encoded.
 struct Observations {
@@ -118,4 +118,4 @@ std::unique_ptr<Regression> MakeCox(const FeatureColumns& features, FollowUp fol
 // each times its weight if there are any.
 double Softmax(Matrix* scores, const Vector& weights = {});
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

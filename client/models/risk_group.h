@@ -9,7 +9,7 @@
 #include "common/family/family.h"
 #include "common/math/blas.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // Two groups' shares of their joint risk, and its logarithm.
 struct RiskFractions {
@@ -163,4 +163,4 @@ struct RiskGroup {
   }
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

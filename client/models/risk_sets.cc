@@ -7,7 +7,7 @@
 
 #include "common/math/newton.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 namespace {
 
@@ -97,4 +97,4 @@ std::vector<RiskSets> FindRiskSets(const FollowUp& follow_up, const Vector& even
   return all;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -4,7 +4,7 @@
 
 #include "flexaladin/curvature.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // When each row is at risk: after its start, and until its time, among the rows of its stratum.
 struct FollowUp {
@@ -60,4 +60,4 @@ std::vector<Index> OrderOfRows(const FollowUp& follow_up);
 // The risk sets of each stratum that has an event. `event` is 1 for a row with one.
 std::vector<RiskSets> FindRiskSets(const FollowUp& follow_up, const Vector& event);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

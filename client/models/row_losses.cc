@@ -1,6 +1,6 @@
 #include "client/models/row_losses.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 RowLosses::RowLosses(const Family& family, const LinkUse& use, bool shaped)
     : family_(&family),
@@ -33,4 +33,4 @@ double RowLosses::ExpectedCurvature(const Jet& loss, double predictor, double sh
          family_->rows->any_loss(*use_->link, at, {shape}, {0, weight}).a;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -5,7 +5,7 @@
 
 #include "common/family/family.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // A family's RowModel under one of its links.
 class RowLosses {
@@ -49,4 +49,4 @@ class RowLosses {
   double greatest_ = INFINITY;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -7,7 +7,7 @@
 #include "common/util/parallel.h"
 #include "flexaladin/curvature.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // `work(first, count)` for each block of at most `size` of these rows.
 template <typename Work>
@@ -55,4 +55,4 @@ class RunsOfRows {
   Index runs_ = 1;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

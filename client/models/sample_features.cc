@@ -8,7 +8,7 @@
 
 #include "client/models/runs_of_rows.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // The sums are first formed in slots, unscaled: one for an intercept, and one for each input.
@@ -181,4 +181,4 @@ std::unique_ptr<Features> MakeSampleFeatures(const Samples* samples, bool interc
   return std::make_unique<SampleFeatures<false>>(samples, intercept, scales);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -7,7 +7,7 @@
 #include "common/math/blas.h"
 #include "common/math/vector_loops.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // The sums are first formed in slots: one for each full feature, centred, and then one for each
@@ -300,4 +300,4 @@ std::unique_ptr<TableFeatures> MakeTableFeatures(FeatureColumns columns, Index r
   return std::make_unique<SlottedFeatures>(std::move(columns), rows);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

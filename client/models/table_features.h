@@ -9,7 +9,7 @@
 
 #include "client/models/features.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 struct FeatureColumns {
   // A feature for each column of `values`, as it stands. It borrows them.
@@ -54,4 +54,4 @@ class TableFeatures : public Features {
 // Each feature must be in one list, once. The result borrows whatever the full features point to.
 std::unique_ptr<TableFeatures> MakeTableFeatures(FeatureColumns columns, Index rows);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -10,7 +10,7 @@
 #include "client/models/regression.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 namespace {
 
@@ -118,4 +118,4 @@ absl::Status CheckOutcomeValues(const Frame& frame, const TableTask& task) {
   return absl::OkStatus();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -7,7 +7,7 @@
 #include "common/statistic/site_model.h"
 #include "flexaladin/objective.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // What a site computes with under one design.
 struct TableModel {
@@ -27,4 +27,4 @@ absl::StatusOr<TableModel> MakeTableModel(const Frame& frame, const v1::TableTas
 // Whether the outcome's values suit the family.
 absl::Status CheckOutcomeValues(const Frame& frame, const v1::TableTask& task);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -19,7 +19,7 @@
 #include "common/statistic/statistic.h"
 #include "common/util/hash.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // Shifting by the first value keeps a constant column's variance at exactly zero.
@@ -206,4 +206,4 @@ v1::Profile ProfileFrame(const Frame& frame, const v1::TableTask& task) {
   return profile;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

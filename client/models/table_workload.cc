@@ -22,7 +22,7 @@
 #include "common/net/wire.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 using v1::TableTask;
@@ -192,4 +192,4 @@ absl::StatusOr<std::vector<std::string>> ColumnsOfTask(const Table& table, const
   return ColumnsUsed(table, task.table());
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -6,7 +6,7 @@
 #include "client/rules/site_rules.h"
 #include "client/table/dataset.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // Serves the built-in models from a site's file. `site` is its name, for expressions.
 std::unique_ptr<Workload> MakeTableWorkload(Dataset data, const SiteRules& rules,
@@ -17,4 +17,4 @@ std::unique_ptr<Workload> MakeTableWorkload(std::shared_ptr<const Dataset> data,
 // The columns that such a workload would read.
 absl::StatusOr<std::vector<std::string>> ColumnsOfTask(const Table& table, const v1::Task& task);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

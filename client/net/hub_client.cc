@@ -15,7 +15,7 @@
 #include "common/util/text.h"
 #include "flexaladin/v1/hub.grpc.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 v1::JobRequest RequestFor(const JobName& job, int analysis = 0, const std::string& seen = "") {
@@ -115,4 +115,4 @@ std::unique_ptr<HubClient> HubClient::Create(Endpoint hub, absl::Duration patien
   return std::make_unique<GrpcHubClient>(std::move(hub), patience);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

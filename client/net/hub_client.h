@@ -7,7 +7,7 @@
 #include "common/net/channel.h"
 #include "flexaladin/v1/hub.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // Names a job, as JobRequest does. Without the uid, it is whichever job has the number now.
 struct JobName {
@@ -33,4 +33,4 @@ class HubClient {
   virtual absl::StatusOr<v1::JobStatus> Cancel(const JobName& job) = 0;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

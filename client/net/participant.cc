@@ -23,7 +23,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // How long one attempt to connect lasts, and how long the coordinator has to reply to Hello.
@@ -217,4 +217,4 @@ absl::StatusOr<v1::Result> Participate(Workload* workload, const Peers* peers,
   return Participant(workload, peers, options, std::move(server), share_details).Run();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -7,7 +7,7 @@
 #include "flexaladin/agent.h"
 #include "flexaladin/v1/coordinator.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // An error names the flag of `flexaladin client` that sets the field.
 absl::Status CheckAgentOptions(const AgentOptions& options);
@@ -25,4 +25,4 @@ bool IsLostOnPurpose(const v1::AgentMessage& reply, const AgentOptions& options)
 absl::StatusOr<v1::Result> Participate(Workload* workload, const Peers* peers,
                                        const AgentOptions& options, bool share_details);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -6,11 +6,12 @@
 namespace flexaladin {
 
 absl::StatusOr<AgentResult> RunAgent(const Objective& objective, const AgentOptions& options) {
-  RETURN_IF_ERROR(CheckAgentOptions(options));
-  ASSIGN_OR_RETURN(const std::unique_ptr<Peers> peers, LoadPeers(options));
-  ASSIGN_OR_RETURN(const v1::Result result,
-                   Participate(MakeCustomWorkload(&objective).get(), peers.get(), options,
-                               /*share_details=*/false));
+  RETURN_IF_ERROR(client::CheckAgentOptions(options));
+  ASSIGN_OR_RETURN(const std::unique_ptr<client::Peers> peers, client::LoadPeers(options));
+  ASSIGN_OR_RETURN(
+      const v1::Result result,
+      client::Participate(client::MakeCustomWorkload(&objective).get(), peers.get(), options,
+                          /*share_details=*/false));
   if (result.status().empty()) return Failed("the run had ended before this agent joined");
   Vector solution = View(result.solution());
   // The coordinator has heeded private bounds only if the run converged.

@@ -13,7 +13,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 class SiteLink {
@@ -109,4 +109,4 @@ absl::Status StayConnected(StandingSite* site, const AgentOptions& options) {
   return SiteLink(site, options, std::move(hub)).Run();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

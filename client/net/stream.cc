@@ -16,7 +16,7 @@
 #include "common/util/status.h"
 #include "flexaladin/v1/coordinator.grpc.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // After a solve this quick the caller reads for itself, since handing a message from one thread to
@@ -197,4 +197,4 @@ absl::StatusOr<std::unique_ptr<Stream>> Stream::Open(const Endpoint& server,
   return std::make_unique<GrpcStream>(channel);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -9,7 +9,7 @@
 #include "common/net/channel.h"
 #include "flexaladin/v1/coordinator.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // One gRPC stream to the coordinator. A thread of its own keeps reading while the caller solves, so
 // that pings and probes are answered, and only the newest request is kept.
@@ -33,4 +33,4 @@ class Stream {
 // What Close gave, as kUnavailable with a reason for the log.
 absl::Status AsBrokenLink(const absl::Status& closed);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -11,7 +11,7 @@
 #include "common/net/wire.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 namespace {
 
@@ -94,4 +94,4 @@ absl::StatusOr<Applied> Apply(const FittedParameters& model, const Frame& frame)
   return applied;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -6,7 +6,7 @@
 #include "common/job/parameter_layout.h"
 #include "flexaladin/v1/result.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // A fitted model. It borrows a task that passes CheckTableTask, and a design from anywhere.
 struct FittedParameters {
@@ -41,4 +41,4 @@ inline Index Likeliest(const Matrix& chances, Index row) {
   return best;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -13,7 +13,7 @@
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 namespace {
 
@@ -147,4 +147,4 @@ absl::StatusOr<Measures> MeasureFrame(const FittedParameters& model, const Frame
   return measures;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -3,7 +3,7 @@
 #include "absl/status/statusor.h"
 #include "client/predict/apply.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // How well a model predicts the outcomes of a frame with at least one row. Each row counts once, or
 // as its trials. A bin of the calibration has at least 10 rows, and `least_rows`; under strict
@@ -11,4 +11,4 @@ namespace flexaladin {
 absl::StatusOr<v1::Result::Measures> MeasureFrame(const FittedParameters& model, const Frame& frame,
                                                   int least_rows = 0, bool strict = false);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

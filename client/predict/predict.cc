@@ -17,7 +17,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 std::vector<std::string> Header(const v1::Predictor& predictor) {
@@ -131,4 +131,4 @@ absl::StatusOr<v1::Result::Measures> Measure(const v1::Predictor& predictor, con
   return MeasureFrame(model, frame);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

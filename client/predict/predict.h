@@ -8,7 +8,7 @@
 #include "client/table/dataset.h"
 #include "flexaladin/v1/result.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 struct Predictions {
   // A row for each of the file's, in order. One that is empty, holds totals or has a missing value
@@ -29,4 +29,4 @@ bool HasOutcome(const v1::Predictor& predictor, const Dataset& data);
 // the columns for that.
 absl::StatusOr<v1::Result::Measures> Measure(const v1::Predictor& predictor, const Dataset& data);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

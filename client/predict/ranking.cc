@@ -7,7 +7,7 @@
 
 #include "common/math/newton.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 namespace {
 
@@ -85,4 +85,4 @@ std::optional<double> Auc(const Vector& risk, const Vector& events, const Vector
   return pairs > 0 ? std::optional(concordant / pairs) : std::nullopt;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

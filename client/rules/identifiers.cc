@@ -15,7 +15,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // A name's words, in lower case. Digits and punctuation part words, and so does a capital after a
@@ -121,4 +121,4 @@ absl::Status CheckNotIdentifier(const Frame& frame, const Column& column) {
   return absl::OkStatus();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -7,7 +7,7 @@
 #include "common/job/parameter_layout.h"
 #include "common/job/table_task.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // How many times the model holds a number for each row and feature, besides its Features.
@@ -87,4 +87,4 @@ double MemoryOf(const Frame& frame, const v1::TableTask& task, const v1::Design&
   return FeatureBytes(frame, task, design) + numbers * sizeof(double);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -8,7 +8,7 @@
 #include "client/table/frame.h"
 #include "flexaladin/v1/plan.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // The bytes needed to read these columns, which may repeat, before any is read. The file itself may
 // be far too large to hold.
@@ -20,4 +20,4 @@ double LeastMemory(const Frame& frame, const v1::TableTask& task, bool strict);
 double MemoryOf(const Frame& frame, const v1::TableTask& task, const v1::Design& design,
                 const v1::Plan& plan);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

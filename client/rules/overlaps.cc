@@ -10,7 +10,7 @@
 #include "absl/strings/str_cat.h"
 #include "common/net/protocol.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 namespace {
 
@@ -112,4 +112,4 @@ std::optional<std::string> FindSmallOverlap(const Frame& frame) {
   return std::nullopt;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

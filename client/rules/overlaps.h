@@ -6,7 +6,7 @@
 
 #include "client/table/frame.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // A Hessian holds the sum of each two columns' product. Expressions can make columns that are each
 // spread over many rows, and yet are both off their usual value in only one or two, so that this
@@ -15,4 +15,4 @@ namespace flexaladin {
 // For a frame with no more columns than FindSinglingOut allows.
 std::optional<std::string> FindSmallOverlap(const Frame& frame);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

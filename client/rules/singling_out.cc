@@ -12,7 +12,7 @@
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // An orthonormal basis of the columns that are added, by Gram and Schmidt's method. Unlike X'X it
@@ -196,4 +196,4 @@ absl::StatusOr<std::optional<std::string>> FindSinglingOut(const Frame& frame) {
   return term ? std::optional(WeightsColumn(frame).variable.column()) : std::nullopt;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -7,7 +7,7 @@
 #include "absl/status/statusor.h"
 #include "client/table/frame.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // Sums are linear, so a coordinator can combine them. If some combination of the terms, offsets,
 // weights and outcome is zero, or nearly, in all but one or two rows, its sums are those rows'
@@ -15,4 +15,4 @@ namespace flexaladin {
 // that completes such a combination. Fails if there are too many columns to check.
 absl::StatusOr<std::optional<std::string>> FindSinglingOut(const Frame& frame);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -17,7 +17,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 absl::Status CheckLevelLengths(const Frame& frame, const Column& column) {
@@ -109,4 +109,4 @@ void SiteRules::Withhold(const Table& table, const v1::TableTask& task,
   missing.erase(std::remove_if(missing.begin(), missing.end(), small), missing.end());
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

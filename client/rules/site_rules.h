@@ -7,15 +7,16 @@
 
 #include "absl/status/status.h"
 
-namespace flexaladin {
-
-struct Frame;
-class Table;
-namespace v1 {
+namespace flexaladin::v1 {
 class Design;
 class Reading;
 class TableTask;
-}  // namespace v1
+}  // namespace flexaladin::v1
+
+namespace flexaladin::client {
+
+struct Frame;
+class Table;
 
 struct SiteRules {
   // Sums over very few rows say too much about each of them.
@@ -38,4 +39,4 @@ struct SiteRules {
   void Withhold(const Table& table, const v1::TableTask& task, v1::Reading* reading) const;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

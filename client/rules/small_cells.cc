@@ -9,7 +9,7 @@
 #include "absl/container/flat_hash_map.h"
 #include "absl/strings/str_join.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // How a column divides the rows.
@@ -125,4 +125,4 @@ bool HasSmallCell(const Column& column) {
   return !present.empty() && FindSmallCell(alone.Select(present));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -7,7 +7,7 @@
 #include "client/table/frame.h"
 #include "common/net/protocol.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // The columns, such as "a:b", of a cross-table with a cell of too few rows. A table counts if it is
 // that of one term, or if a sum of two terms' product would give some measurement for each cell.
@@ -17,4 +17,4 @@ std::optional<std::string> FindSmallCell(const Frame& frame);
 // Whether a cell is small in one column by itself, which may have missing values.
 bool HasSmallCell(const Column& column);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

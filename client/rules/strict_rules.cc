@@ -18,7 +18,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 namespace {
 
@@ -141,4 +141,4 @@ absl::Status CheckDesignStrictly(const Frame& frame, const v1::Design& design, i
   return frame.time.size() > 0 ? CheckRowsAtRisk(frame, design) : absl::OkStatus();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

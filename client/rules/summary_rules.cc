@@ -13,7 +13,7 @@
 #include "common/statistic/withholding.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 namespace {
 
@@ -78,4 +78,4 @@ absl::StatusOr<std::optional<std::string>> FindSinglingOutInSummary(const Frame&
   return std::nullopt;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

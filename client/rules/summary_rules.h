@@ -7,7 +7,7 @@
 #include "absl/status/statusor.h"
 #include "client/table/frame.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // The rows in which a derived variable of a table is missing though the row has its cells.
 Index CountMadeMissing(const Frame& frame, const Column& column);
@@ -17,4 +17,4 @@ Index CountMadeMissing(const Frame& frame, const Column& column);
 // or two rows of a group. It fails as FindSinglingOut does.
 absl::StatusOr<std::optional<std::string>> FindSinglingOutInSummary(const Frame& frame);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -2,7 +2,7 @@
 
 #include "flexaladin/curvature.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // The rows that weigh too little to hide the others: under a hundredth of the weight that the rows
 // have on average, when they count by their weights.
@@ -13,4 +13,4 @@ inline Index CountLightRows(const Vector& weights) {
   return (shares.array() < kLight * shares.squaredNorm() / shares.sum()).count();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

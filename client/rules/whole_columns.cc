@@ -11,7 +11,7 @@
 #include "common/net/protocol.h"
 #include "common/statistic/withholding.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 namespace {
 
@@ -94,4 +94,4 @@ std::optional<v1::Reading::EventValues> TellEventValues(const Table& table, cons
   return values;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

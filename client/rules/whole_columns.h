@@ -9,7 +9,7 @@
 #include "client/table/terms.h"
 #include "flexaladin/v1/table.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // Labels that were made from a column's text tell who is in the file. So this removes those of an
 // identifier or a tiny file, all of a long list, and under strict rules any that few rows have.
@@ -20,4 +20,4 @@ void WithholdLabels(const Table& table, const SiteRules& rules, v1::Reading::Col
 std::optional<v1::Reading::EventValues> TellEventValues(const Table& table, const SiteRules& rules,
                                                         const BoundVariable& event);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

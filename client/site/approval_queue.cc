@@ -12,7 +12,7 @@
 #include "common/study/study.h"
 #include "common/util/log.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 const char* NameOfVerdict(v1::Decision::Verdict verdict) {
@@ -136,4 +136,4 @@ const v1::Request* ApprovalQueue::FindApproved(const v1::Assignment& assignment)
   return approved ? &found->second.request : nullptr;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

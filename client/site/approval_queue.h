@@ -7,7 +7,7 @@
 #include "client/site/site_options.h"
 #include "flexaladin/v1/state.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // The hub's open jobs as a site sees them, and its decision on each. A decision counts only once it
 // is in the audit log.
@@ -43,4 +43,4 @@ class ApprovalQueue {
   std::map<uint32_t, OpenJob> jobs_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

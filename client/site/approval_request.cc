@@ -12,7 +12,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 absl::Status FindUse(const v1::Analysis& analysis, const SiteOptions& site, v1::Request::Use* use) {
@@ -144,4 +144,4 @@ std::string FormatRequest(const v1::Request& request) {
   return text;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -7,7 +7,7 @@
 #include "client/site/site_options.h"
 #include "flexaladin/v1/state.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // The columns of the data that a task would read; for labelled samples, a phrase that says so.
 absl::StatusOr<std::vector<std::string>> ColumnsToRead(const Dataset& data, const v1::Task& task);
@@ -18,4 +18,4 @@ v1::Request MakeApprovalRequest(const v1::Proposal& proposal, const SiteOptions&
 // Who asks, and each analysis with its columns and what will leave. It is safe for a terminal.
 std::string FormatRequest(const v1::Request& request);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -4,7 +4,7 @@
 
 #include "absl/strings/numbers.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 std::string RequestFile(uint32_t job) { return absl::StrCat("requests/", job); }
@@ -94,4 +94,4 @@ absl::StatusOr<std::optional<v1::Request>> Rule(Store* store, v1::Ruling ruling)
   return request;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -9,7 +9,7 @@
 
 #include "client/site/state_files.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 absl::Status PostRequest(Store* store, const v1::Request& request);
 // Removes the requests of all other jobs.
@@ -26,4 +26,4 @@ absl::StatusOr<std::vector<v1::Request>> ShowWaiting(Store* store);
 // under its number, and then there is no request.
 absl::StatusOr<std::optional<v1::Request>> Rule(Store* store, v1::Ruling ruling);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -8,7 +8,7 @@
 #include "common/net/protocol.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // Adds entries to STATE/audit.jsonl, with their time. Once it has succeeded they are on disk, and
 // only then may what they describe leave the site.
@@ -35,4 +35,4 @@ inline v1::AuditEntry AuditEntryFor(const char* event, const v1::Proposal& propo
 // All that a site says while it cannot write the log.
 inline constexpr char kNoAuditLog[] = "the site cannot write its audit log, and so sends nothing";
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -13,7 +13,7 @@
 #include "common/util/sha256.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 constexpr char kVersionsFile[] = "data.json";
@@ -182,4 +182,4 @@ std::unique_ptr<DataSets> MakeFixedData(absl::StatusOr<Dataset> data) {
   return std::make_unique<FixedData>(HeldData{std::make_shared<const Dataset>(*std::move(data))});
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -10,7 +10,7 @@
 #include "common/study/store.h"
 #include "flexaladin/v1/task.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // One content of a data set. It stays valid, whatever then happens to the file.
 struct HeldData {
@@ -46,4 +46,4 @@ absl::StatusOr<std::unique_ptr<DataSets>> OpenDataFiles(const std::vector<DataFi
 // Gives the same rows, or the same error, under any name, and has no versions.
 std::unique_ptr<DataSets> MakeFixedData(absl::StatusOr<Dataset> data);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -6,7 +6,7 @@
 #include "client/site/data_sets.h"
 #include "common/study/store.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 class Peers;
 
@@ -25,4 +25,4 @@ struct SiteOptions {
   const Peers* peers = nullptr;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

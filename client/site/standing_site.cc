@@ -16,7 +16,7 @@
 #include "common/util/log.h"
 #include "common/util/sha256.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 constexpr char kOutOfMemory[] = "the site ran out of memory; lower its --max-memory";
@@ -188,4 +188,4 @@ StandingSite::Replies StandingSite::NewDecisions() {
   return {Gate::Decisions(std::move(decisions))};
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

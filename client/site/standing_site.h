@@ -8,7 +8,7 @@
 #include "client/gate/gate.h"
 #include "client/site/approval_queue.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // A site of a hub, with no network: messages in, replies out. It serves only what was approved, and
 // each reply that is made from its data is in the audit log before the driver sees it.
@@ -62,4 +62,4 @@ class StandingSite {
   std::optional<v1::Decisions> told_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -4,7 +4,7 @@
 
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 StateFolder SiteStateFolder(const std::string& path, bool own) {
   return {.path = path, .mode = 0644, .own = own, .folders = {"requests", "rulings", "shown"}};
@@ -30,4 +30,4 @@ absl::StatusOr<bool> ReadJson(const Store& store, const std::string& name,
   return Failed(store.PathOf(name), " is damaged: ", Abridged(status.ToString(), 200));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -9,7 +9,7 @@
 #include "common/util/status.h"
 #include "flexaladin/v1/state.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 inline constexpr uint32_t kSiteStateVersion = 1;
 inline constexpr char kAuditFile[] = "audit.jsonl";
@@ -42,4 +42,4 @@ absl::Status WriteState(Store* store, const std::string& name, Message message) 
   return store->Write(name, json);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

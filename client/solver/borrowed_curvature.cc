@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 Vector BorrowedCurvature(const CheckedObjective& objective, const Sample& at,
                          const Vector& diagonal, double usual) {
@@ -21,4 +21,4 @@ Vector BorrowedCurvature(const CheckedObjective& objective, const Sample& at,
   return (range == 0).select(kFixed * std::max((diagonal + borrowed).maxCoeff(), 1.0), borrowed);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

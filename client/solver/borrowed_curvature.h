@@ -2,7 +2,7 @@
 
 #include "client/solver/checked_objective.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // What to add to a Hessian's diagonal to make it a good fixed curvature. A parameter between two
 // bounds whose cost is linear, or nearly, borrows one from its slope and its range. One that
@@ -10,4 +10,4 @@ namespace flexaladin {
 Vector BorrowedCurvature(const CheckedObjective& objective, const Sample& at,
                          const Vector& diagonal, double usual);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

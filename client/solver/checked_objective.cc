@@ -7,7 +7,7 @@
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 bool Sample::usable() const {
   return std::abs(value) <= kMaxMagnitude && gradient.size() == point.size() &&
@@ -97,4 +97,4 @@ absl::StatusOr<Curvature> CheckedObjective::Check(std::optional<Curvature> curva
   return *std::move(curvature);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

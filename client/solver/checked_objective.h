@@ -5,7 +5,7 @@
 #include "absl/status/statusor.h"
 #include "flexaladin/objective.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // f at one point.
 struct Sample {
@@ -50,4 +50,4 @@ class CheckedObjective {
   std::optional<Bounds> bounds_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -17,11 +17,13 @@ struct Differences {
   Vector noise;
 };
 
-absl::StatusOr<Differences> Differentiate(const CheckedObjective& objective, const Vector& x,
-                                          Index j, double step) {
+absl::StatusOr<Differences> Differentiate(const client::CheckedObjective& objective,
+                                          const Vector& x, Index j, double step) {
   const Vector offset = step * Vector::Unit(x.size(), j);
-  ASSIGN_OR_RETURN(const Sample above, objective.MustEvaluate(x + offset, "a point beside x"));
-  ASSIGN_OR_RETURN(const Sample below, objective.MustEvaluate(x - offset, "a point beside x"));
+  ASSIGN_OR_RETURN(const client::Sample above,
+                   objective.MustEvaluate(x + offset, "a point beside x"));
+  ASSIGN_OR_RETURN(const client::Sample below,
+                   objective.MustEvaluate(x - offset, "a point beside x"));
   Matrix ends(x.size() + 1, 2);
   ends << above.gradient, below.gradient, above.value, below.value;
   const double width = above.point[j] - below.point[j];
@@ -33,11 +35,12 @@ absl::StatusOr<Differences> Differentiate(const CheckedObjective& objective, con
 }  // namespace
 
 absl::Status CheckDerivatives(const Objective& objective, const Vector& x, double tolerance) {
-  ASSIGN_OR_RETURN(const CheckedObjective checked, CheckedObjective::Create(&objective));
+  ASSIGN_OR_RETURN(const client::CheckedObjective checked,
+                   client::CheckedObjective::Create(&objective));
   const Index n = objective.Dimension();
   if (x.size() != n)
     return Invalid("x has length ", x.size(), ", and the objective has dimension ", n);
-  ASSIGN_OR_RETURN(const Sample at, checked.MustEvaluate(x, "x"));
+  ASSIGN_OR_RETURN(const client::Sample at, checked.MustEvaluate(x, "x"));
   const bool has_hessian =
       dynamic_cast<const LeastSquares*>(&objective) == nullptr && objective.Hessian(at.point);
   if (has_hessian) RETURN_IF_ERROR(checked.Hessian(at.point).status());

@@ -9,7 +9,7 @@
 #include "common/net/protocol.h"
 #include "common/util/hash.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // Probes of one point, along some of the parameters.
@@ -220,4 +220,4 @@ Differences Differentiate(const CheckedObjective& objective, const Sample& at, b
   return found;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

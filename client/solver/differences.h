@@ -7,7 +7,7 @@
 #include "client/solver/checked_objective.h"
 #include "flexaladin/v1/evaluation.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 struct Differences {
   // Diagonal if every other entry is exactly 0. Absent unless it was asked for.
@@ -20,4 +20,4 @@ struct Differences {
 // kMostForDifferences parameters, it takes only a sample of them.
 Differences Differentiate(const CheckedObjective& objective, const Sample& at, bool with_hessian);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

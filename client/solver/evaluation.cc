@@ -10,7 +10,7 @@
 #include "common/net/wire.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // Whether the objective's own Hessian agrees with the measured one, and so is the more accurate.
@@ -59,4 +59,4 @@ absl::StatusOr<v1::Evaluation> EvaluateOnRequest(const CheckedObjective& objecti
   return answer;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

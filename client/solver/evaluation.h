@@ -4,7 +4,7 @@
 #include "client/solver/checked_objective.h"
 #include "flexaladin/v1/evaluation.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // The answer that evaluation.proto specifies. A point where the objective is not finite is no
 // error.
@@ -12,4 +12,4 @@ absl::StatusOr<v1::Evaluation> EvaluateOnRequest(const CheckedObjective& objecti
                                                  const v1::EvaluationRequest& request,
                                                  const Vector& point, const Vector& start);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

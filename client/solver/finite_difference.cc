@@ -4,7 +4,7 @@
 #include <array>
 #include <utility>
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // An effect within this factor of the target will do.
@@ -117,4 +117,4 @@ std::optional<FiniteDifference> Settle(const CheckedObjective& objective, const 
   return difference;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -5,7 +5,7 @@
 
 #include "client/solver/checked_objective.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // The nearest step that can be added to x without rounding.
 inline double ExactStep(double x, double step) { return (std::abs(x) + step) - std::abs(x); }
@@ -58,4 +58,4 @@ std::optional<FiniteDifference> Settle(const CheckedObjective& objective, const 
                                        Index parameter, const Resolution& resolution, double step,
                                        std::optional<FiniteDifference> difference);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

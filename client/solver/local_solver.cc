@@ -12,7 +12,7 @@
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 using v1::Plan;
@@ -175,4 +175,4 @@ absl::StatusOr<Report> LocalSolver::MoveExactly(const LocalProblem& problem,
                           [this](const Sample& at) { return HessianAt(at); });
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -9,7 +9,7 @@
 #include "flexaladin/v1/evaluation.pb.h"
 #include "flexaladin/v1/plan.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // The agent's side of every algorithm. docs/algorithms.md has the equations.
 class LocalSolver {
@@ -61,4 +61,4 @@ inline bool TakesDifferences(const Objective& objective, const Vector& point) {
   return objective.IsSmooth() && !HasProximalStep(objective, point);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -3,7 +3,7 @@
 #include <cmath>
 #include <utility>
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 constexpr int kMaxHalvings = 100;
@@ -64,4 +64,4 @@ std::optional<Sample> Merit::SearchLine(const Sample& from, const Vector& step) 
   return std::nullopt;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -5,7 +5,7 @@
 #include "client/solver/checked_objective.h"
 #include "common/math/report.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // The function that an agent minimises in a round, in terms of samples of f.
 class Merit {
@@ -40,4 +40,4 @@ class Merit {
   mutable Vector pull_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -8,7 +8,7 @@
 #include "common/util/hash.h"
 #include "flexaladin/curvature.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // Deals an objective's terms into batches, in a new order for each epoch.
 class MiniBatches {
@@ -38,4 +38,4 @@ class MiniBatches {
   size_t next_ = 0;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -10,7 +10,7 @@
 #include "common/util/hash.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // 1 for a parameter that may move downhill, and 0 for one that a bound holds.
@@ -155,4 +155,4 @@ Sample Descend(const Merit& merit, const v1::Plan::Descent& descent, uint64_t ro
   return sample;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

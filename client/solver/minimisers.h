@@ -8,7 +8,7 @@
 #include "client/solver/merit.h"
 #include "flexaladin/v1/plan.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // Sparing suits an objective in which each evaluation is a pass over many rows.
 enum class Effort { kThorough, kSparing };
@@ -27,4 +27,4 @@ Sample MinimiseByLbfgs(const Merit& merit, Sample start);
 // last epoch as its value.
 Sample Descend(const Merit& merit, const v1::Plan::Descent& descent, uint64_t round);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -9,7 +9,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 namespace {
 
@@ -90,4 +90,4 @@ absl::Status UnknownEncoding(const std::string& encoding) {
   return Invalid("--encoding ", Quoted(encoding), " is not known; try UTF-8 or WINDOWS-1250");
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

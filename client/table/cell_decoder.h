@@ -6,7 +6,7 @@
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 class IconvConverter;
 
@@ -42,4 +42,4 @@ class CellDecoder {
 
 absl::Status UnknownEncoding(const std::string& encoding);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -9,7 +9,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 namespace {
 
@@ -219,4 +219,4 @@ absl::Status ValueError(const Table& table, size_t row, const BoundVariable& bou
                        : table.CellError(row, bound.column, problem);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

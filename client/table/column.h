@@ -11,7 +11,7 @@
 #include "client/table/terms.h"
 #include "flexaladin/curvature.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // One variable's values in some rows.
 struct Column {
@@ -62,4 +62,4 @@ void SetLevels(const std::vector<size_t>& rows, const Spelling& spell, Column* c
   }
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -10,7 +10,7 @@
 #include "common/job/parameter_layout.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 namespace {
 
@@ -137,4 +137,4 @@ void DescribeColumns(const Table& table, const Selection& selection, const v1::T
   }
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -7,10 +7,10 @@
 #include "client/table/table.h"
 #include "flexaladin/v1/table.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // Adds Reading.columns, and warnings of what the task does to them. The columns must be loaded.
 void DescribeColumns(const Table& table, const Selection& selection, const v1::TableTask& task,
                      v1::Reading* reading);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

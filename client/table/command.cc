@@ -22,7 +22,7 @@
 #include "common/util/log.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // A pipe, which is read at its near end, and what has come from it.
@@ -184,4 +184,4 @@ absl::StatusOr<DataCommand::Output> DataCommand::Run() const {
   return Output{std::move(output.bytes), !said.empty()};
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

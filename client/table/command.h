@@ -5,7 +5,7 @@
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // A site's own command, which prints its table.
 struct DataCommand {
@@ -26,4 +26,4 @@ struct DataCommand {
   absl::StatusOr<Output> Run() const;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

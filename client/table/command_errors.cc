@@ -10,7 +10,7 @@
 #include "absl/strings/strip.h"
 #include "common/util/names.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 namespace {
 
@@ -57,4 +57,4 @@ bool ReportsFailure(absl::string_view errors) {
   return false;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -19,7 +19,7 @@
 #include "client/table/totals.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 std::vector<std::string> NamesIn(const std::vector<absl::string_view>& cells) {
@@ -183,4 +183,4 @@ absl::StatusOr<Table> ReadCsv(std::unique_ptr<Text> text, const std::string& sou
   return table;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

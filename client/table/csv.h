@@ -9,7 +9,7 @@
 #include "client/table/table.h"
 #include "client/table/text_file.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // Reads delimited UTF-8 text, as docs/data.md describes it. An error names the line.
 absl::StatusOr<Table> ReadCsv(std::unique_ptr<Text> text, const std::string& source,
@@ -20,4 +20,4 @@ inline absl::StatusOr<Table> ParseCsv(std::string text, const std::string& sourc
   return ReadCsv(MakeHeldText(std::move(text)), source, options);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -14,7 +14,7 @@
 #include "common/util/pipeline.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // Takes a body's pieces in order, and gives their rows numbers and lines.
@@ -206,4 +206,4 @@ absl::StatusOr<CsvBody> ReadBody(std::unique_ptr<Text> text, const BodyLayout& l
   return body;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -12,7 +12,7 @@
 #include "client/table/row_source.h"
 #include "client/table/text_file.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 struct CsvBody {
   std::unique_ptr<RowSource> rows;
@@ -29,4 +29,4 @@ using FirstLook = std::function<void(const RowBlock& block, absl::string_view te
 absl::StatusOr<CsvBody> ReadBody(std::unique_ptr<Text> text, const BodyLayout& layout,
                                  const FirstLook& look);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

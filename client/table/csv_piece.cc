@@ -12,7 +12,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 bool EndsTable(const RecordReader& reader, const BodyLayout& layout) {
@@ -104,4 +104,4 @@ std::optional<uint64_t> CountInFooter(absl::string_view line) {
   return count;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -13,7 +13,7 @@
 #include "client/table/row_source.h"
 #include "client/table/text_file.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 struct BodyLayout {
   // The file's name in messages.
@@ -65,4 +65,4 @@ struct BodyPiece {
 // The count in a database shell's "(60 rows)", "(60 rows affected)" or "60 rows in set".
 std::optional<uint64_t> CountInFooter(absl::string_view line);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -1,6 +1,6 @@
 #include "client/table/dataset.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 const std::string& SourceOf(const Dataset& data) {
   const Table* const table = std::get_if<Table>(&data);
@@ -15,4 +15,4 @@ Dataset SelectRows(const Dataset& data, const std::vector<size_t>& rows) {
   return std::visit([&](const auto& held) { return Dataset(held.Select(rows)); }, data);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -10,7 +10,7 @@
 #include "client/table/samples.h"
 #include "client/table/table.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // What a site's file holds.
 using Dataset = std::variant<Table, Samples>;
@@ -29,4 +29,4 @@ const std::string& SourceOf(const Dataset& data);
 size_t RowsOf(const Dataset& data);
 Dataset SelectRows(const Dataset& data, const std::vector<size_t>& rows);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

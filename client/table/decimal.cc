@@ -12,7 +12,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 constexpr char kUnclear = '?';
@@ -206,4 +206,4 @@ absl::Status NoteDecimalMarks(const std::vector<bool>& irregular, char delimiter
   return absl::OkStatus();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -6,7 +6,7 @@
 #include "client/table/read_options.h"
 #include "client/table/table.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // Has the table rewrite decimal commas as points, and drop thousands separators. Unless `mark` is
 // given, each column is judged as docs/data.md says; one that stays unclear fails when it is read
@@ -14,4 +14,4 @@ namespace flexaladin {
 absl::Status NoteDecimalMarks(const std::vector<bool>& irregular, char delimiter, DecimalMark mark,
                               Table* table);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

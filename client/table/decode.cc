@@ -17,7 +17,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // How many bytes tell a wide encoding.
@@ -186,4 +186,4 @@ absl::StatusOr<DecodedText> ToUtf8(std::string bytes, const std::string& encodin
   return DecodedText{std::move(text), decoder.warning()};
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

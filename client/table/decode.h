@@ -8,7 +8,7 @@
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 class IconvConverter;
 
@@ -62,4 +62,4 @@ std::string Composed(std::string text);
 absl::StatusOr<std::string> Decompress(std::string bytes, const std::string& source);
 absl::Status DamagedGzip(const std::string& source);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

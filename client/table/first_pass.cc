@@ -10,7 +10,7 @@
 #include "client/table/totals.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // A quick test that lets nearly every cell of an ordinary file pass untouched.
@@ -81,4 +81,4 @@ void FirstPassScanner::FindTotals(const RowBlock& block) {
   }
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -11,7 +11,7 @@
 #include "client/table/row_source.h"
 #include "common/util/mutex.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 struct FirstPassNotes {
   // For each column: whether it has a number with a comma or a space in it.
@@ -40,4 +40,4 @@ class FirstPassScanner {
   FirstPassNotes notes_ ABSL_GUARDED_BY(mutex_);
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -17,7 +17,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 namespace {
 
@@ -397,4 +397,4 @@ absl::StatusOr<Frame> MakeFrameLike(const Dataset& data, const v1::TableTask& ta
   return FrameReader(&data, &selection, &task).Run();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

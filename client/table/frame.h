@@ -12,7 +12,7 @@
 #include "client/table/column.h"
 #include "client/table/dataset.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // The part of a dataset that an analysis uses: its rows, with typed columns. It borrows the
 // dataset.
@@ -83,4 +83,4 @@ absl::StatusOr<Frame> MakeFrame(const Dataset& data, const v1::TableTask& task,
 absl::StatusOr<Frame> MakeFrameLike(const Dataset& data, const v1::TableTask& task,
                                     const v1::Design& design, bool with_outcome);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

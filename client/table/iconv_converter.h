@@ -7,7 +7,7 @@
 #include <cstdint>
 #include <string>
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // Converts text from one encoding to UTF-8.
 class IconvConverter {
@@ -68,4 +68,4 @@ class IconvConverter {
   std::array<char, size_t{1} << 16> buffer_{};
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -7,7 +7,7 @@
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // The sizes in an IDX header, which is then removed. Empty if the rest is not as long as they say.
@@ -55,4 +55,4 @@ absl::StatusOr<Samples> ParseIdx(absl::string_view images, absl::string_view lab
   return samples;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

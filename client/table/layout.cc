@@ -9,7 +9,7 @@
 #include "client/table/numbers.h"
 #include "client/table/records.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 constexpr int kRecordsSampled = 40;
@@ -152,4 +152,4 @@ absl::StatusOr<Layout> DetectLayout(absl::string_view text, const std::string& s
   }
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -7,7 +7,7 @@
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 struct Layout {
   char delimiter = ',';
@@ -24,4 +24,4 @@ absl::StatusOr<Layout> DetectLayout(absl::string_view text, const std::string& s
 // Whether a line is one that database shells and Markdown draw, such as "----+---".
 bool IsRule(absl::string_view line);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -14,7 +14,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // Takes the next line from `text`, without its end or its comment.
@@ -164,4 +164,4 @@ absl::StatusOr<Samples> ParseLibsvm(absl::string_view text, const std::string& s
   return samples;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -14,7 +14,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 constexpr size_t kLongestMarker = 7;
@@ -202,4 +202,4 @@ absl::Status MarkMissing(const Markers& markers, const ReadOptions& options, Tab
   return SettleDoubts(doubtful, table);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

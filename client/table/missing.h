@@ -9,7 +9,7 @@
 #include "client/table/read_options.h"
 #include "client/table/table.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // Whether a cell is one of the usual spellings, at least among numbers. None ends in a digit.
 bool IsMarker(absl::string_view cell);
@@ -26,4 +26,4 @@ absl::Status MarkMissing(const Markers& markers, const ReadOptions& options, Tab
 // Whether a cell is the code: the same text, or the same number.
 bool MatchesCode(absl::string_view cell, absl::string_view code);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

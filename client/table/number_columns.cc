@@ -12,7 +12,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 double UsableNumber(absl::string_view cell) {
@@ -106,4 +106,4 @@ std::optional<Vector> NumberColumns::ParseLoaded(const std::vector<size_t>& rows
   return numbers;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -8,7 +8,7 @@
 #include "client/table/table.h"
 #include "flexaladin/curvature.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // If a file is shared out among more sites, each loads its numbers as text.
 inline constexpr size_t kMostStreamingShares = 4;
@@ -38,4 +38,4 @@ class NumberColumns {
   std::vector<std::optional<Vector>> numbers_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

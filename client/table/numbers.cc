@@ -14,7 +14,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 std::optional<std::string> PlainNumber(absl::string_view cell, char mark) {
   const char separator = mark == '.' ? ',' : '.';
@@ -89,4 +89,4 @@ absl::StatusOr<Vector> ReadNumbers(const Table& table, const std::vector<size_t>
   return numbers;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -10,7 +10,7 @@
 #include "client/table/table.h"
 #include "flexaladin/curvature.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // The cell in plain form, if it is a number with this decimal mark, and with the other mark or
 // spaces only between groups of three digits.
@@ -27,4 +27,4 @@ bool LooksNumeric(absl::string_view cell);
 absl::StatusOr<Vector> ReadNumbers(const Table& table, const std::vector<size_t>& rows,
                                    size_t column, absl::string_view not_a_number);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

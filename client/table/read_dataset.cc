@@ -14,7 +14,7 @@
 #include "common/util/files.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 absl::StatusOr<std::string> ReadDecompressed(const std::string& path) {
@@ -118,4 +118,4 @@ absl::StatusOr<Dataset> ParseDataset(std::string bytes, const std::string& sourc
   return table;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 enum class DecimalMark { kDetect, kPoint, kComma };
 
@@ -25,4 +25,4 @@ struct ReadOptions {
   std::vector<std::string> ignore_labels;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -5,7 +5,7 @@
 #include <string>
 #include <utility>
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 v1::Reading DescribeReading(const Table& table, const std::vector<UsedColumn>& used) {
   v1::Reading reading;
@@ -56,4 +56,4 @@ v1::Reading DescribeReading(const Frame& frame) {
   return reading;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -5,7 +5,7 @@
 #include "client/table/frame.h"
 #include "flexaladin/v1/table.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // The reader's warnings and loose matches for these columns.
 v1::Reading DescribeReading(const Table& table, const std::vector<UsedColumn>& used);
@@ -13,4 +13,4 @@ v1::Reading DescribeReading(const Table& table, const std::vector<UsedColumn>& u
 // What a user should know of how the frame's columns were found and read.
 v1::Reading DescribeReading(const Frame& frame);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

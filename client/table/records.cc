@@ -10,7 +10,7 @@
 #include "absl/strings/str_replace.h"
 #include "absl/strings/strip.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 bool EndsLine(char c) { return c == '\n' || c == '\r'; }
@@ -187,4 +187,4 @@ void RecordReader::SkipSpaces() {
   }
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -9,7 +9,7 @@
 #include "absl/strings/string_view.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // Splits text into records of cells, by RFC 4180 with any line ends. Spaces around a cell are
 // dropped, unless they are inside its quotes. If the delimiter is a space, a run of them is one.
@@ -83,4 +83,4 @@ void SkipLineEnd(absl::string_view* text);
 // The cell without spaces, tabs and no-break spaces at either end.
 absl::string_view Trimmed(absl::string_view cell);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -11,7 +11,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 namespace {
 
@@ -96,4 +96,4 @@ std::vector<UsedColumn> RowExpression::Columns() const {
   return used;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

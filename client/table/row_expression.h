@@ -9,7 +9,7 @@
 #include "client/table/table.h"
 #include "common/job/variable.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // A column of a table, with the name that a task has for it.
 struct UsedColumn {
@@ -48,4 +48,4 @@ class RowExpression {
   std::string site_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -16,7 +16,7 @@
 #include "absl/status/status.h"
 #include "absl/strings/string_view.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // Some rows, in the file's order, with all their cells.
 struct RowBlock {
@@ -80,4 +80,4 @@ class LineIndex {
   size_t rows_ = 0;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

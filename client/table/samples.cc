@@ -1,6 +1,6 @@
 #include "client/table/samples.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 void SparseRows::Add(int32_t column, double value) {
   if (value != 1 || !values.empty()) {
@@ -40,4 +40,4 @@ Samples Samples::Select(const std::vector<size_t>& rows) const {
   return part;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -7,7 +7,7 @@
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // Rows of numbers, of which only those that are not zero are kept.
 struct SparseRows {
@@ -56,4 +56,4 @@ absl::StatusOr<Samples> ParseLibsvm(absl::string_view text, const std::string& s
 absl::StatusOr<Samples> ParseIdx(absl::string_view images, absl::string_view labels,
                                  const std::string& source);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -5,7 +5,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 namespace {
 
@@ -121,4 +121,4 @@ absl::StatusOr<DeletedRows> FindDeletedSasRows(const std::string& source, std::s
                  "; a copy that a DATA step makes has none");
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

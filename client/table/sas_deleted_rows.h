@@ -9,7 +9,7 @@
 
 #include "absl/status/statusor.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 struct DeletedRows {
   uint64_t count = 0;
@@ -22,4 +22,4 @@ struct DeletedRows {
 // marked. Any other damage is left for ReadStat to find.
 absl::StatusOr<DeletedRows> FindDeletedSasRows(const std::string& source, std::string* bytes);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

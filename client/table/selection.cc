@@ -10,7 +10,7 @@
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 namespace {
 
@@ -164,4 +164,4 @@ absl::StatusOr<RowChoice> ChooseRows(const Table& table, const Selection& select
   return choice;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

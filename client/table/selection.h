@@ -7,7 +7,7 @@
 #include "absl/status/statusor.h"
 #include "client/table/column.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // A task's variables, found in a table. It borrows the table.
 struct Selection {
@@ -54,4 +54,4 @@ struct RowChoice {
 
 absl::StatusOr<RowChoice> ChooseRows(const Table& table, const Selection& selection);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

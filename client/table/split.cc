@@ -13,7 +13,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // The one column, as a table.
@@ -101,4 +101,4 @@ absl::StatusOr<std::vector<SitePart>> SplitEvenly(const Dataset& data, const Eve
   return shares;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

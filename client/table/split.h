@@ -8,7 +8,7 @@
 #include "absl/status/statusor.h"
 #include "client/table/dataset.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 struct SitePart {
   std::string name;
@@ -30,4 +30,4 @@ struct EvenSplit {
 
 absl::StatusOr<std::vector<SitePart>> SplitEvenly(const Dataset& data, const EvenSplit& split);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -9,7 +9,7 @@
 #include "absl/strings/strip.h"
 #include "common/expression/dates.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 namespace {
 
@@ -92,4 +92,4 @@ std::string SasFormatName(absl::string_view format) {
   return absl::AsciiStrToUpper(format.substr(0, format.find_last_not_of("0123456789. ") + 1));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

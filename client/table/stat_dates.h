@@ -7,7 +7,7 @@
 #include "client/table/stat_file.h"
 #include "client/table/table.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // Stata, SPSS and SAS store a time as a number, which only the column's display format gives away.
 struct DateScale {
@@ -28,4 +28,4 @@ struct DateScale {
 // A SAS format's name without its width and decimals, and in upper case: "STAGE" for "stage8.2".
 std::string SasFormatName(absl::string_view format);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

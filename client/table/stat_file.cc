@@ -20,7 +20,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // Lets ReadStat read bytes that are in memory, which may have come from gzip or a command.
@@ -308,4 +308,4 @@ absl::StatusOr<StatFile> ParseStatFile(std::string bytes, StatFormat format,
   return file;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -11,7 +11,7 @@
 #include "absl/strings/string_view.h"
 #include "client/table/table.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 enum class StatFormat { kStata, kSpss, kSpssPortable, kSas, kSasTransport, kSasCatalog };
 
@@ -39,4 +39,4 @@ struct StatFile {
 absl::StatusOr<StatFile> ParseStatFile(std::string bytes, StatFormat format,
                                        const std::string& source, const std::string& encoding);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -9,7 +9,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // A declared code is marked as if --missing had named it, so that --not-missing can undo that. The
@@ -90,4 +90,4 @@ absl::StatusOr<Table> ApplyLabels(StatFile file, const ReadOptions& options) {
   return std::move(codes);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -12,7 +12,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // Narrows blocks of a file's rows to those of a selection, and numbers them as that does.
@@ -205,4 +205,4 @@ absl::Status Table::CellError(size_t row, size_t column, absl::string_view probl
       "the cell is " + Quoted(cell(row, column)));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

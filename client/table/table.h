@@ -17,7 +17,7 @@
 #include "common/util/check.h"
 #include "common/util/names.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // The cells of a file as UTF-8 text, with the line on which each row starts.
 //
@@ -166,4 +166,4 @@ class Table {
   std::shared_ptr<const std::vector<size_t>> selected_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -10,7 +10,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 using Product = std::vector<uint32_t>;
@@ -157,4 +157,4 @@ absl::StatusOr<Terms> ExpandTerms(const Table& table, const v1::TableTask& task,
   return Expander(&table, &task, site).Run();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -8,7 +8,7 @@
 #include "absl/status/statusor.h"
 #include "client/table/row_expression.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // A variable, and where one site's table has it: in a column, or through an expression.
 struct BoundVariable {
@@ -42,4 +42,4 @@ struct Terms {
 absl::StatusOr<Terms> ExpandTerms(const Table& table, const v1::TableTask& task,
                                   const std::string& site);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -7,7 +7,7 @@
 
 #include "absl/strings/string_view.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // One column's cells, with about four bytes beside each one's text.
 class TextColumn {
@@ -36,4 +36,4 @@ class TextColumn {
   std::vector<uint32_t> ends_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

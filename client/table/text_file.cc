@@ -18,7 +18,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 constexpr size_t kPieceOfText = size_t{1} << 16;
@@ -196,4 +196,4 @@ absl::Status FileHasChanged(const std::string& source) {
   return Failed(source, " changed while the site read it; try again");
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -7,7 +7,7 @@
 
 #include "absl/status/statusor.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // UTF-8 text, as a Decoder gives it.
 class Text {
@@ -44,4 +44,4 @@ absl::StatusOr<std::string> HeadOf(const Text& text, int more_lines = 0);
 // The error of a pass that finds other text than the one before.
 absl::Status FileHasChanged(const std::string& source);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -15,7 +15,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 using RowSet = std::set<size_t>;
@@ -294,4 +294,4 @@ absl::StatusOr<Table> WithoutTotals(Table table, const RowSet& labelled, EdgeRow
   return table.Select(std::move(rows));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

@@ -6,7 +6,7 @@
 #include "absl/status/statusor.h"
 #include "client/table/table.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // Whether the cell is a label such as "Total", "Grand total:" or "North Total".
 bool SaysTotal(absl::string_view cell);
@@ -16,4 +16,4 @@ bool SaysTotal(absl::string_view cell);
 // could stand. `labelled` lists the rows that may be subtotals, and `edges` are as they were read.
 absl::StatusOr<Table> WithoutTotals(Table table, const std::set<size_t>& labelled, EdgeRows edges);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

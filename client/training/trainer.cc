@@ -10,7 +10,7 @@
 #include "common/net/weights.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 // The vector as float32 bytes; empty unless every number is finite as a float.
@@ -148,4 +148,4 @@ absl::StatusOr<std::optional<v1::Score>> Trainer::ScoreAt(const Vector& x) const
   return score;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

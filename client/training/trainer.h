@@ -6,7 +6,7 @@
 #include "flexaladin/objective.h"
 #include "flexaladin/v1/coordinator.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 
 // The mean of some terms, and of their gradients. It is NaN if the gradient has the wrong length.
 double EvaluateMean(const Objective& objective, const Vector& x, std::span<const Index> terms,
@@ -37,4 +37,4 @@ class Trainer {
   v1::Setup setup_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

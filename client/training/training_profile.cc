@@ -12,7 +12,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::client {
 namespace {
 
 using v1::TrainingProfile;
@@ -136,4 +136,4 @@ absl::StatusOr<v1::Profile> ProfileWithTraining(const Objective& objective, cons
   return profile;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::client

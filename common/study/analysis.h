@@ -1,4 +1,4 @@
-// A JobOptions as a study stores it, and as a site's staff see it.
+// A job's options as a study stores them, and as a site's staff see them.
 #pragma once
 
 #include <span>

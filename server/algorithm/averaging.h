@@ -4,7 +4,7 @@
 
 #include "server/algorithm/method.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // FedAvg: the mean of the points that arrived in this round, weighted by the sites' rows.
 class Averaging final : public Method {
@@ -36,4 +36,4 @@ class Averaging final : public Method {
   Vector Target(const AgentState& /*agent*/) const override { return iterate_.consensus; }
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -1,6 +1,6 @@
 #include "server/algorithm/blocks.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 Vector Blocks::operator*(const Vector& vector) const {
   Vector product(dimension_);
@@ -39,4 +39,4 @@ Blocks Blocks::Plus(const Vector& diagonal, double factor) const {
   });
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -5,7 +5,7 @@
 
 #include "flexaladin/curvature.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // A block-diagonal symmetric matrix: a block for each site with a coupling, and otherwise one.
 class Blocks {
@@ -50,4 +50,4 @@ class Blocks {
   Index dimension_ = 0;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

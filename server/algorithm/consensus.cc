@@ -9,7 +9,7 @@
 #include "server/algorithm/lasso.h"
 #include "server/algorithm/quadratic_program.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 Vector FloorOf(const std::vector<const Report*>& reports) {
@@ -208,4 +208,4 @@ bool Consensus::WithinReach(const Reports& reports) const {
          RelativeDistance(start_, iterate_.consensus) < kUnmoved;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

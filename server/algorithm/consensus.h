@@ -7,7 +7,7 @@
 #include "server/algorithm/method.h"
 #include "server/algorithm/separation.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // The step of FC-ALADIN and its variants, and of consensus ADMM. docs/algorithms.md has the
 // equations.
@@ -50,4 +50,4 @@ class Consensus final : public Method {
   bool retreating_ = false;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

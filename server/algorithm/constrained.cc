@@ -7,7 +7,7 @@
 #include "common/net/wire.h"
 #include "server/algorithm/quadratic_program.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 Index Constrained::Locate(const std::vector<AgentState>& agents) {
   firsts_.clear();
@@ -74,4 +74,4 @@ Vector Constrained::Target(const AgentState& agent) const {
   return iterate_.targets.segment(firsts_.at(agent.name), agent.report->point.size());
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -6,7 +6,7 @@
 
 #include "server/algorithm/method.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // FT-ALADIN with the agents' bounds in its step, which is then a quadratic programme. Their
 // curvatures may be singular, or zero.
@@ -29,4 +29,4 @@ class Constrained final : public Method {
   std::map<std::string, Index> firsts_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -4,7 +4,7 @@
 
 #include "common/net/wire.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 Constraints Constraints::None(Index dimension) {
   return {Vector::Constant(dimension, -INFINITY), Vector::Constant(dimension, INFINITY),
@@ -57,4 +57,4 @@ Mask InequalitiesOf(const v1::Profile& profile) {
   return Eigen::Map<const Mask>(coupling.at_most().data(), coupling.at_most_size());
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

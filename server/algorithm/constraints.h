@@ -6,7 +6,7 @@
 #include "flexaladin/v1/task.pb.h"
 #include "server/algorithm/indices.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // lower <= x <= upper, and rows x = right_side, or <= in the rows that `at_most` marks.
 struct Constraints {
@@ -40,4 +40,4 @@ Eigen::Map<const RowMajorMatrix> CouplingMatrix(const v1::Profile& profile);
 // For each row of the profile's coupling, whether it is an inequality.
 Mask InequalitiesOf(const v1::Profile& profile);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

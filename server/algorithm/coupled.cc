@@ -8,7 +8,7 @@
 #include "common/net/wire.h"
 #include "server/algorithm/quadratic_program.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 Index RowsOf(const AgentState& agent) { return agent.profile->custom().coupling().share_size(); }
@@ -82,4 +82,4 @@ Vector Coupled::Target(const AgentState& agent) const {
   return report.point - SymmetricSolver(report.curvature).Solve(report.gradient + dual);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -4,7 +4,7 @@
 
 #include "server/algorithm/method.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // The step of FT-ALADIN, for agents with parameters of their own and a coupling. Their curvatures
 // must be positive definite. docs/algorithms.md has the equations.
@@ -21,4 +21,4 @@ class Coupled final : public Method {
   bool stepped() const { return iterate_.consensus.size() > 0; }
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -2,7 +2,7 @@
 
 #include "flexaladin/curvature.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 using Mask = Eigen::Array<bool, Eigen::Dynamic, 1>;
 // Indices that select entries of a vector. GCC 12 warns wrongly when Eigen copies a std::vector for
@@ -17,4 +17,4 @@ inline Indices Where(const Mask& mask) {
   return indices;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

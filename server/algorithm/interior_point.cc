@@ -6,7 +6,7 @@
 
 #include "common/net/protocol.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 using Point = InteriorPointMethod::Point;
@@ -176,4 +176,4 @@ Mask InteriorPointMethod::Unbalanced(const Point& exact) const {
            (slope >= -slack || exact.step.array() == form_.upper.array()));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -6,7 +6,7 @@
 #include "server/algorithm/kkt_solver.h"
 #include "server/algorithm/standard_form.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Mehrotra's interior-point method, which here only guesses the bounds that hold. An answer is
 // given once a solve with those bounds fixed meets every condition of optimality.
@@ -67,4 +67,4 @@ class InteriorPointMethod {
   double least_worth_ = 0;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -2,7 +2,7 @@
 
 #include "server/algorithm/indices.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 KktSolver::KktSolver(const Blocks& curvature, const Matrix* rows) : rows_(rows) {
   Matrix schur = Matrix::Zero(rows->rows(), rows->rows());
@@ -35,4 +35,4 @@ KktSolver::Solution KktSolver::Solve(const Vector& force, const Vector& unmet) c
   return {SolveBlocks(force - rows_->transpose() * change), change};
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

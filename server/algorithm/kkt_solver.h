@@ -6,7 +6,7 @@
 #include "common/math/linear_algebra.h"
 #include "server/algorithm/blocks.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Solves  K step + A'change = force  and  A step = unmet,  block by block, so that the cost is
 // linear in the number of sites. Rows of A may repeat. A parameter whose diagonal entry in K is
@@ -32,4 +32,4 @@ class KktSolver {
   std::optional<DefiniteSolver> schur_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -8,7 +8,7 @@
 #include "server/algorithm/constrained.h"
 #include "server/algorithm/coupled.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 std::unique_ptr<Method> MakeMethod(const v1::Setup& setup) {
   const v1::Plan::Algorithm algorithm = setup.plan().algorithm();
@@ -52,4 +52,4 @@ Curvature SumCurvatures(const std::vector<const Report*>& reports) {
   return sum;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -9,7 +9,7 @@
 #include "common/math/report.h"
 #include "flexaladin/v1/task.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // A member, as a step sees it.
 struct AgentState {
@@ -83,7 +83,7 @@ std::unique_ptr<Method> MakeMethod(const v1::Setup& setup);
 Vector Joined(const std::vector<Vector>& parts);
 
 bool AllReported(const std::vector<AgentState>& agents);
-// The profile of each agent or site.
+// The profile of each AgentState or SiteProfile.
 template <typename Holder>
 std::vector<const v1::Profile*> ProfilesOf(const std::vector<Holder>& holders) {
   std::vector<const v1::Profile*> profiles;
@@ -95,4 +95,4 @@ std::vector<const v1::Profile*> ProfilesOf(const std::vector<Holder>& holders) {
 std::vector<const Report*> ReportsOf(const std::vector<AgentState>& agents);
 Curvature SumCurvatures(const std::vector<const Report*>& reports);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -8,7 +8,7 @@
 #include "common/net/wire.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 using v1::Plan;
@@ -257,4 +257,4 @@ int DefaultBudget(const Plan& plan) {
 
 int DefaultRoundLimit(const Plan& plan) { return plan.rule() == Plan::RULE_EXACT ? 500 : 20'000; }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -7,7 +7,7 @@
 #include "absl/status/statusor.h"
 #include "flexaladin/v1/plan.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // The properties of a problem that decide its algorithm. A "has" holds only if it holds at every
 // agent.
@@ -51,4 +51,4 @@ std::string Describe(const v1::Plan& plan);
 int DefaultBudget(const v1::Plan& plan);
 int DefaultRoundLimit(const v1::Plan& plan);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

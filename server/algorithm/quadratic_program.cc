@@ -7,7 +7,7 @@
 #include "common/net/protocol.h"
 #include "server/algorithm/interior_point.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 QpSolution SolveUnconstrained(const Blocks& hessian, const Vector& gradient, const Vector& center) {
@@ -82,4 +82,4 @@ QpSolution SolveQp(const Blocks& hessian, const Vector& gradient, const Vector& 
   return solution;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -5,7 +5,7 @@
 #include "server/algorithm/blocks.h"
 #include "server/algorithm/constraints.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 struct QpSolution {
   // False if the programme has no minimum, or is infeasible, or rounding kept it from being solved.
@@ -25,4 +25,4 @@ struct QpSolution {
 QpSolution SolveQp(const Blocks& hessian, const Vector& gradient, const Vector& center,
                    const Constraints& constraints);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

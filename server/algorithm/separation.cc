@@ -7,7 +7,7 @@
 #include "common/math/linear_algebra.h"
 #include "server/algorithm/method.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 Vector SeparationExtrapolator::Extend(const Step& step) {
   // Running off, the curvature along a step falls to 1/e of the last; near an optimum it settles.
@@ -70,4 +70,4 @@ std::optional<Vector> SeparationExtrapolator::Retreat(double value) {
   return refuge_;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -5,7 +5,7 @@
 
 #include "flexaladin/curvature.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Hurries an estimate on its way to infinity.
 //
@@ -53,4 +53,4 @@ class SeparationExtrapolator {
   bool retreating_ = false;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

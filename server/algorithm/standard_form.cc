@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 // Gives a size to those variables that lack one and share a row with something that has one.
@@ -126,4 +126,4 @@ std::vector<Index> StandardForm::UnmetRows(const Vector& multipliers, const Vect
   return found;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -5,7 +5,7 @@
 #include "server/algorithm/blocks.h"
 #include "server/algorithm/constraints.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // A quadratic programme in the step d from its centre, with a slack variable after the others for
 // each inequality:
@@ -36,4 +36,4 @@ struct StandardForm {
   Vector row_sizes;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

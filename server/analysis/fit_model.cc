@@ -3,7 +3,7 @@
 #include "common/util/text.h"
 #include "server/analysis/scripts.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 // What the statistics have made of their sums so far.
@@ -132,4 +132,4 @@ absl::StatusOr<v1::Result> FitModel(Session* session) {
   return MakeModelResult(session, minimum, std::move(statistics));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -2,7 +2,7 @@
 
 #include "common/net/wire.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 void Journal::Restore(const v1::CheckpointHeader& header) {
   sums_.assign(header.sums().begin(), header.sums().end());
@@ -49,4 +49,4 @@ void Journal::RecordSum(const v1::SumRequest& request, const Arrays& totals) {
   EncodeArrays(totals, sum.mutable_totals());
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -10,7 +10,7 @@
 #include "common/statistic/sums.h"
 #include "flexaladin/v1/checkpoint.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // The answers that a script's calls have had, in order, with a cursor that follows each replay.
 //
@@ -69,4 +69,4 @@ class Journal {
   size_t next_entry_ = 0;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

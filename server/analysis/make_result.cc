@@ -11,7 +11,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 const char* StatusName(Termination termination) {
@@ -215,4 +215,4 @@ bool IsCompleteStatus(const std::string& status) {
          status == StatusName(Termination::kFinished);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

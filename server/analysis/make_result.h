@@ -9,7 +9,7 @@
 #include "server/algorithm/termination.h"
 #include "server/operators/fit.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 absl::StatusOr<v1::Result> MakeResult(Termination termination, const FitSummary& fit_summary,
                                       const JobOptions& job, const Roster& roster);
@@ -21,4 +21,4 @@ void AddDiagnosis(const std::string& kind, const std::string& text, v1::Result* 
 bool IsCompleteStatus(const std::string& status);
 inline bool IsComplete(const v1::Result& result) { return IsCompleteStatus(result.status()); }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -9,7 +9,7 @@
 #include "server/check/first_order.h"
 #include "server/check/likelihood.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 // An agent of the first release cannot compare its gradient with finite differences. This does so
@@ -170,4 +170,4 @@ absl::StatusOr<v1::Result> MinimiseObjectives(Session* session) {
   return MakeCheckedResult(session, termination);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -8,7 +8,7 @@
 #include "server/operators/sum.h"
 #include "server/training/model_layout.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 ScriptRunner::ScriptRunner(const JobOptions* job, Roster* roster, Effects* effects)
     : state_(job, roster, effects), polls_(job, roster, effects) {}
@@ -83,4 +83,4 @@ ArrayLengths ScriptRunner::LengthsOfSum() const {
   return sum != nullptr ? sum->lengths() : ArrayLengths();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -4,7 +4,7 @@
 
 #include "server/analysis/session.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Runs the script of one analysis on a started roster. It polls the sites for the operator that the
 // script waits for, and replays the script whenever that operator is done.
@@ -46,4 +46,4 @@ class ScriptRunner {
   Index most_numbers_in_sum_ = 0;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

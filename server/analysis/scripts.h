@@ -4,7 +4,7 @@
 #include "server/analysis/make_result.h"
 #include "server/analysis/session.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // A model or a summary of the sites' tables, or custom objectives on a budget of rounds.
 absl::StatusOr<v1::Result> FitModel(Session* session);
@@ -15,4 +15,4 @@ absl::StatusOr<v1::Result> MinimiseObjectives(Session* session);
 // A model that is trained in mini-batches.
 absl::StatusOr<v1::Result> TrainModel(Session* session);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -7,7 +7,7 @@
 #include "server/operators/sum.h"
 #include "server/operators/train_rounds.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 absl::Status Pending() { return absl::UnavailableError("the sites have yet to answer"); }
 
@@ -143,4 +143,4 @@ void Session::OnRosterChange(Roster::Discarded discarded) {
     CancelOperator();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -15,7 +15,7 @@
 #include "server/operators/review.h"
 #include "server/rounds/polls.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // The status of a call whose answer needs more rounds.
 absl::Status Pending();
@@ -115,4 +115,4 @@ class Session {
   bool repeating_ = false;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

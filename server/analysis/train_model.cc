@@ -5,7 +5,7 @@
 #include "server/problem/parameter_names.h"
 #include "server/training/model_layout.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 // How training ended, and what the user must know of that.
@@ -113,4 +113,4 @@ absl::StatusOr<v1::Result> TrainModel(Session* session) {
                 {"no site answered within --patience, so the weights were not reviewed"}});
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

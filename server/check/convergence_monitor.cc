@@ -6,7 +6,7 @@
 
 #include "common/net/wire.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 constexpr int kFirstSweeps = 3;
@@ -109,4 +109,4 @@ void ConvergenceMonitor::Save(v1::Check* saved) const {
   saved->set_first_size(first_size_);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

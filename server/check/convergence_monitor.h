@@ -7,7 +7,7 @@
 #include "flexaladin/v1/checkpoint.pb.h"
 #include "server/algorithm/method.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // ALADIN's state after a round in which every site has a report.
 struct AladinRound {
@@ -72,4 +72,4 @@ class ConvergenceMonitor {
   int marked_ = 0;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

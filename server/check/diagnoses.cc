@@ -10,7 +10,7 @@
 #include "common/util/text.h"
 #include "server/problem/parameter_names.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 constexpr char kMendGradient[] =
@@ -193,4 +193,4 @@ std::string AsWarning(const v1::Result::Diagnosis& diagnosis) {
                       diagnosis.text());
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

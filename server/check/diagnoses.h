@@ -8,7 +8,7 @@
 #include "server/check/pooled_model.h"
 #include "server/problem/problem.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Puts what the check finds into words, each with its remedy.
 class Diagnoses {
@@ -50,4 +50,4 @@ class Diagnoses {
 // "site 'a': TEXT".
 std::string AsWarning(const v1::Result::Diagnosis& diagnosis);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -4,7 +4,7 @@
 
 #include "common/util/hash.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 bool NeedsDirectionalCheck(const SiteProfile& site) {
   return !site.profile->custom().evaluates() && !site.profile->custom().nonsmooth();
@@ -34,4 +34,4 @@ std::optional<ValueChanges> FindContradiction(const SiteEvaluation& before,
   return changes;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -7,7 +7,7 @@
 #include "server/check/pooled_model.h"
 #include "server/problem/problem.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 bool NeedsDirectionalCheck(const SiteProfile& site);
 
@@ -24,4 +24,4 @@ struct ValueChanges {
 std::optional<ValueChanges> FindContradiction(const SiteEvaluation& before,
                                               const SiteEvaluation& after);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

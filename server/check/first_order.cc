@@ -3,7 +3,7 @@
 #include <cmath>
 #include <utility>
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 // Each part as a share of its whole, and 0 where both are 0. A part far smaller than the largest
@@ -119,4 +119,4 @@ std::optional<Termination> JudgeFirstOrder(std::vector<SiteEvaluation> answers, 
   return !balanced && unbounded ? Termination::kUnbounded : Termination::kStalled;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -5,7 +5,7 @@
 
 #include "server/check/optimality_check.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // The point that was `asked` for, with each parameter moved as the sites' private bounds moved it.
 Vector WithinAllBounds(const std::vector<SiteEvaluation>& sites, Vector asked, bool coupled);
@@ -17,4 +17,4 @@ std::optional<Termination> JudgeFirstOrder(std::vector<SiteEvaluation> answers, 
                                            const Vector& multipliers, const Roster& roster,
                                            OptimalityCheck* check);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

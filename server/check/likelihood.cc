@@ -9,7 +9,7 @@
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 // The inverse of the Hessian in the free parameters. Other rows and columns, and those of a flat
@@ -69,4 +69,4 @@ void AddStandardErrors(const std::vector<SiteProfile>& sites, const OptimalityMe
                    "; the others' errors take that as fixed"));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -6,7 +6,7 @@
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 bool GivesHessians(const std::vector<SiteProfile>& sites, const v1::Plan& plan) {
@@ -120,4 +120,4 @@ void OptimalityCheck::AddDiagnoses(v1::Result* result) const {
     result->add_warnings(AsWarning(each));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

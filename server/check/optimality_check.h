@@ -12,7 +12,7 @@
 #include "server/check/optimality_measures.h"
 #include "server/rounds/roster.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Where the sites must evaluate their objectives, and what they must give there.
 struct EvaluationPoints {
@@ -69,4 +69,4 @@ struct OptimalityCheck {
   std::optional<absl::StatusOr<Termination>> termination;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -8,7 +8,7 @@
 #include "common/math/linear_algebra.h"
 #include "common/net/protocol.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 // The relative rounding error of a number that a few operations have made.
@@ -180,4 +180,4 @@ std::optional<Vector> OptimalityMeasures::StepOffSaddle(double fall) const {
   return (forwards >= backwards ? forwards : -backwards) * step;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

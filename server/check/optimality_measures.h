@@ -5,7 +5,7 @@
 #include "server/algorithm/quadratic_program.h"
 #include "server/check/pooled_model.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // What is fixed while a minimum is sought.
 struct MinimisationProblem {
@@ -72,4 +72,4 @@ class OptimalityMeasures {
   double gain_ = 0;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <utility>
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 std::optional<PooledModel> Pool(const std::vector<SiteEvaluation>& sites, const Vector& point,
                                 bool coupled) {
@@ -48,4 +48,4 @@ std::optional<PooledModel> Pool(const std::vector<SiteEvaluation>& sites, const 
   return model;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -10,7 +10,7 @@
 #include "flexaladin/v1/evaluation.pb.h"
 #include "server/algorithm/blocks.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // One site's answer to an evaluation, as evaluation.proto describes it.
 struct SiteEvaluation {
@@ -61,4 +61,4 @@ struct PooledModel {
 std::optional<PooledModel> Pool(const std::vector<SiteEvaluation>& sites, const Vector& point,
                                 bool coupled);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -3,7 +3,7 @@
 #include <cmath>
 #include <utility>
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 TrustRegionSearch::TrustRegionSearch(OptimalityCheck* check, const SearchStart& start, bool near)
     : check_(check), region_(&check->problem, start.point, near) {
@@ -67,4 +67,4 @@ Termination TrustRegionSearch::Judge() {
   return plateau ? Termination::kStalled : Termination::kConverged;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -5,7 +5,7 @@
 #include "server/check/optimality_check.h"
 #include "server/check/trust_region.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // A TrustRegion on the sum of the sites' objectives, with the diagnosis of where it ends. It keeps
 // the check's best point up to date.
@@ -39,4 +39,4 @@ class TrustRegionSearch {
   v1::Verdict verdict_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -8,7 +8,7 @@
 
 #include "common/math/linear_algebra.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 // After this many idle steps, or steps from a settled point, no more will help.
@@ -305,4 +305,4 @@ QpSolution TrustRegion::Step(double damping) const {
                  best_->model().point, problem_->constraints);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -4,7 +4,7 @@
 
 #include "server/check/optimality_measures.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Lowers the pooled objective from some point until it is at a minimum, with steps that it trusts
 // only as far as the model has proved right. It names a point, and is given the model there.
@@ -104,4 +104,4 @@ class TrustRegion {
   Indices running_off_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -6,7 +6,7 @@
 #include "common/masking/group.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 Group::Group(const std::vector<std::string>& sites, const v1::Task* task, Effects* effects)
     : name_(GroupName(sites)), task_(task), effects_(effects) {
@@ -145,4 +145,4 @@ void Group::CloseRound(Attendance attendance, RoundSummary* summary) {
   summary->bytes += std::exchange(round_bytes_, 0);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -10,7 +10,7 @@
 #include "server/groups/relay.h"
 #include "server/rounds/effects.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // The coordinator's end of masking.proto for one group: it sends each member its messages, and
 // keeps each member's attendance. The group can be gathered, and then set up, only while all are
@@ -95,4 +95,4 @@ class Group {
 // The groups, by name.
 using Groups = std::map<std::string, Group>;
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -7,7 +7,7 @@
 #include "common/util/check.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 absl::StatusOr<MaskedSum> MaskedSum::Begin(const std::vector<std::string>& sites,
                                            ArrayLengths lengths, int wanted_words,
@@ -61,4 +61,4 @@ absl::StatusOr<Arrays> MaskedSum::Open() const {
   return totals;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -9,7 +9,7 @@
 #include "common/statistic/sums.h"
 #include "flexaladin/v1/masking.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // The contributions to one step of a group, added up as they come. Until the last, that is noise.
 class MaskedSum {
@@ -48,4 +48,4 @@ class MaskedSum {
   FixedPoint sum_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

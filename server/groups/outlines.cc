@@ -11,7 +11,7 @@
 #include "server/algorithm/constraints.h"
 #include "server/problem/variable_matching.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 absl::StatusOr<v1::TableProfile::Summary> MergeColumn(const SiteSummaries& summaries) {
@@ -99,4 +99,4 @@ absl::StatusOr<v1::Profile> MergeOutlines(const v1::Task& task,
   return merged;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

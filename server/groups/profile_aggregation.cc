@@ -7,7 +7,7 @@
 #include "common/util/status.h"
 #include "server/groups/outlines.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 absl::StatusOr<ProfileAggregation> ProfileAggregation::Begin(
     const v1::Task* task, const std::map<std::string, const v1::Introduction*>& members,
@@ -56,4 +56,4 @@ absl::StatusOr<std::optional<v1::Profile>> ProfileAggregation::Advance() {
   return profile;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

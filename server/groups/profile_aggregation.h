@@ -8,7 +8,7 @@
 #include "absl/status/statusor.h"
 #include "server/groups/masked_sum.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Makes a group's profile from its members' introductions, in one masked step or two. It knows
 // nothing of links.
@@ -43,4 +43,4 @@ class ProfileAggregation {
   Arrays totals_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

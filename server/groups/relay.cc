@@ -10,7 +10,7 @@
 #include "common/net/wire.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 bool AsksForReport(const v1::RoundRequest& request) {
@@ -129,4 +129,4 @@ absl::StatusOr<std::optional<v1::RoundAnswer>> Relay::Close() {
       "outliers out");
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -12,7 +12,7 @@
 #include "flexaladin/v1/coordinator.pb.h"
 #include "server/groups/masked_sum.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Turns the requests for a group under one Setup into masked steps, and its members' contributions
 // into the group's answers. It knows nothing of links.
@@ -58,4 +58,4 @@ class Relay {
   std::map<uint64_t, uint64_t> steps_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -6,7 +6,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 const std::string* FindListed(const std::vector<std::string>& list, const PeerIdentity& peer) {
@@ -55,4 +55,4 @@ absl::StatusOr<Caller> Roles::Identify(const OptionalPeer& peer, const std::stri
   return Caller{.name = Printable(peer->names.front()), .verified = true};
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -7,7 +7,7 @@
 #include "absl/status/statusor.h"
 #include "server/rounds/effects.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Somebody who calls the analysts' service.
 struct Caller {
@@ -38,4 +38,4 @@ struct Roles {
   bool IsAnalyst(const PeerIdentity& peer) const;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -5,7 +5,7 @@
 #include "absl/status/status.h"
 #include "server/rounds/effects.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // One call of hub.proto's service. Answer it once, at any time and from any thread. If it is
 // destroyed without an answer, the caller is told to try again.
@@ -24,4 +24,4 @@ class AnalystCall {
   std::string request;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -5,7 +5,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 template <typename Reply>
@@ -62,4 +62,4 @@ absl::Time AnalystDispatcher::NextWake() const {
   return watchers_.empty() ? absl::InfiniteFuture() : watchers_.front().until;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

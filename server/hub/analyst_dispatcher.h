@@ -6,7 +6,7 @@
 #include "server/hub/analyst_call.h"
 #include "server/hub/standing_hub.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Puts analysts' calls through to a hub, and holds those that watch a job until it changes.
 class AnalystDispatcher {
@@ -36,4 +36,4 @@ class AnalystDispatcher {
   uint64_t changes_seen_ = 0;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -6,7 +6,7 @@
 #include "common/net/protocol.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 bool Concerns(const v1::Proposal& proposal, const std::string& site) {
@@ -95,4 +95,4 @@ std::optional<ApprovalTracker::Rejection> ApprovalTracker::FindRejection(uint32_
   return std::nullopt;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -9,7 +9,7 @@
 #include "server/hub/job_queue.h"
 #include "server/rounds/effects.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Puts a hub's open jobs to its sites, and keeps their decisions. None of this is stored: a site
 // says it all again on each link.
@@ -59,4 +59,4 @@ class ApprovalTracker {
   std::map<std::string, Site> sites_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

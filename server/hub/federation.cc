@@ -8,7 +8,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 constexpr absl::Duration kHelloTime = absl::Seconds(10);
@@ -230,4 +230,4 @@ void Federation::Warn(const std::string& text) {
   }
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

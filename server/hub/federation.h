@@ -13,7 +13,7 @@
 #include "absl/time/time.h"
 #include "server/rounds/effects.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // The most links that a federation of this many sites keeps open: room for each to reconnect
 // before its old link is known to be dead, and for a few strangers.
@@ -106,4 +106,4 @@ class Federation {
 
 v1::Goodbye MakeGoodbye(v1::Goodbye::Reason reason, const std::string& message);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -8,7 +8,7 @@
 #include "flexaladin/v1/run_status.pb.h"
 #include "server/hub/federation.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // The coordinator: a federation of sites, and the analyses that run on it. A StandingHub takes its
 // jobs from analysts, and a SingleJobHub has one job. Both are state machines, with no network,
@@ -43,4 +43,4 @@ class Hub : protected Federation::Host {
   Federation federation_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -13,7 +13,7 @@
 #include "common/util/text.h"
 #include "server/storage/framing.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 constexpr FileFormat kHubRecord = {"FLEXHUB\n", 1, "a hub's record"};
@@ -256,4 +256,4 @@ void JobQueue::Index(v1::StoredJob* job) {
   job->Swap(&summary);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -13,7 +13,7 @@
 #include "common/study/store.h"
 #include "flexaladin/v1/state.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 StateFolder HubStateFolder(const std::string& path);
 
@@ -66,4 +66,4 @@ class JobQueue {
   std::map<std::tuple<std::string, std::string, std::string>, v1::DataVersion> last_data_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

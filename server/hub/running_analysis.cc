@@ -12,7 +12,7 @@
 #include "server/storage/checkpoint_format.h"
 #include "server/storage/trace.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 // An analysis that ends sooner is quicker to do again than to save.
@@ -157,4 +157,4 @@ absl::StatusOr<v1::AnalysisOutput> RunningAnalysis::Output() const {
   return output;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

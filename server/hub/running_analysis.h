@@ -9,7 +9,7 @@
 #include "server/job/job_run.h"
 #include "server/output/history.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // The analysis that a hub is running: a JobRun, with its checkpoints and the course of its rounds.
 class RunningAnalysis {
@@ -64,4 +64,4 @@ class RunningAnalysis {
   absl::Status last_save_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -7,7 +7,7 @@
 #include "common/util/text.h"
 #include "server/job/start_run.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 absl::StatusOr<std::unique_ptr<SingleJobHub>> SingleJobHub::Create(
     const JobOptions& job, const Snapshot* saved, absl::Time now,
@@ -107,4 +107,4 @@ v1::Goodbye SingleJobHub::GoodbyeFor(const std::string& name, const v1::Result& 
   return goodbye;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -9,7 +9,7 @@
 #include "server/job/job_run.h"
 #include "server/job/site_results.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // A hub with one job, as `flexaladin server` runs it. Its sites are agents that need no approval,
 // and the job's end dismisses them with the result.
@@ -56,4 +56,4 @@ class SingleJobHub final : public Hub {
   std::vector<Weights> final_weights_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

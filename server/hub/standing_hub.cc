@@ -13,7 +13,7 @@
 #include "server/analysis/make_result.h"
 #include "server/output/job_text.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 absl::StatusOr<std::unique_ptr<StandingHub>> StandingHub::Create(Options options, Store* store) {
   RETURN_IF_ERROR(options.roles.Check());
@@ -298,4 +298,4 @@ absl::StatusOr<v1::RunStatus> StandingHub::Describe(const OptionalPeer& caller) 
   return status;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

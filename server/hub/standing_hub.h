@@ -10,7 +10,7 @@
 #include "server/hub/hub.h"
 #include "server/hub/running_analysis.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // A hub that outlives its jobs. It runs one analysis at a time: the next of the oldest job
 // whose sites are all connected and have approved it. Its disk is a Store.
@@ -94,4 +94,4 @@ class StandingHub final : public Hub {
   std::map<std::string, size_t> size_limits_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -10,7 +10,7 @@
 #include "common/util/text.h"
 #include "server/hub/standing_hub.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 absl::StatusOr<v1::JobStatus> StandingHub::Submit(const Caller& caller,
                                                   const v1::SubmitRequest& request) {
@@ -122,4 +122,4 @@ v1::JobStatus StandingHub::CurrentStatus(const v1::StoredJob& job) const {
   return status;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

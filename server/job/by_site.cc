@@ -6,7 +6,7 @@
 #include "absl/strings/str_cat.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 std::vector<std::string> ExplainLackingGroups(const Groups& groups, const Roster& roster) {
@@ -82,4 +82,4 @@ absl::StatusOr<v1::Result> OutcomeBySite(absl::StatusOr<v1::Result> outcome, con
   return outcome;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

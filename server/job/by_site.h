@@ -5,7 +5,7 @@
 #include "server/groups/group.h"
 #include "server/rounds/roster.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Turns a round's summary by group into one by site, and counts the round in each site's tally.
 RoundSummary RoundBySite(RoundSummary round, Groups* groups);
@@ -17,4 +17,4 @@ v1::RunStatus StatusBySite(v1::RunStatus status, const Groups& groups);
 absl::StatusOr<v1::Result> OutcomeBySite(absl::StatusOr<v1::Result> outcome, const Groups& groups,
                                          const Roster& roster);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

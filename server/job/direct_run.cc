@@ -11,7 +11,7 @@
 #include "common/util/text.h"
 #include "server/analysis/make_result.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 // Longer than an agent's longest pause between attempts to reconnect.
@@ -314,4 +314,4 @@ std::optional<Snapshot> DirectRun::TakeSnapshot() const {
   return snapshot;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -15,7 +15,7 @@
 #include "server/rounds/roster.h"
 #include "server/rounds/snapshot.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // A job whose members answer for themselves. Inside a GroupedRun, its members are the groups.
 class DirectRun final : public JobRun {
@@ -101,4 +101,4 @@ class DirectRun final : public JobRun {
   std::optional<absl::Time> resume_at_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -9,7 +9,7 @@
 #include "common/util/text.h"
 #include "server/job/by_site.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 absl::StatusOr<std::unique_ptr<GroupedRun>> GroupedRun::Create(const JobOptions& job,
                                                                const Snapshot* saved, Expel expel,
@@ -271,4 +271,4 @@ std::optional<Snapshot> GroupedRun::TakeSnapshot() const {
   return snapshot;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

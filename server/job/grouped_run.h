@@ -9,7 +9,7 @@
 #include "server/groups/group.h"
 #include "server/job/direct_run.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // A job with secure aggregation. It stands between the sites and a DirectRun whose members are
 // their groups, so that run, its checkpoints and its log never have more than a group's sums. A
@@ -81,4 +81,4 @@ class GroupedRun final : public JobRun {
   Outcome outcome_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

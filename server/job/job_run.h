@@ -9,7 +9,7 @@
 #include "server/rounds/roster.h"
 #include "server/rounds/snapshot.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // One job, from inviting its sites to its outcome. It knows sites by name, and opens and ends no
 // link: the Federation's host does, and passes on what concerns the job. The kinds are DirectRun
@@ -17,7 +17,7 @@ namespace flexaladin {
 class JobRun {
  public:
   // Ends a site's link for cause, and so calls OnDeparture. It is never called under
-  // Job::fail_fast, where the job ends instead.
+  // JobOptions::fail_fast, where the job ends instead.
   using Expel = std::function<void(const std::string& name, const std::string& why)>;
   using Outcome = std::optional<absl::StatusOr<v1::Result>>;
 
@@ -57,4 +57,4 @@ class JobRun {
   virtual std::optional<Snapshot> TakeSnapshot() const = 0;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

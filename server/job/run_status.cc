@@ -1,6 +1,6 @@
 #include "server/job/run_status.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 const char* StateOf(const Member& member) {
@@ -40,4 +40,4 @@ v1::RunStatus DescribeRun(const Roster& roster, const ScriptRunner* runner, bool
   return status;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -3,9 +3,9 @@
 #include "flexaladin/v1/run_status.pb.h"
 #include "server/analysis/script_runner.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // `runner` is null before the start.
 v1::RunStatus DescribeRun(const Roster& roster, const ScriptRunner* runner, bool ended);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -5,7 +5,7 @@
 
 #include "common/job/result_json.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 SiteResults::SiteResults(const v1::Result& result)
     : shared_(result.has_predictor() ? Without(result, {"covariance"})
@@ -58,4 +58,4 @@ v1::Result SiteResults::For(const std::string& site) const {
   return told;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -6,7 +6,7 @@
 
 #include "flexaladin/v1/result.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // What each site is told of a result: nothing of the other sites.
 class SiteResults {
@@ -22,4 +22,4 @@ class SiteResults {
   std::vector<v1::Result::Diagnosis> diagnoses_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

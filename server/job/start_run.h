@@ -5,7 +5,7 @@
 
 #include "server/job/grouped_run.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Makes the kind of JobRun that the job needs. Resumes from `saved` if that is not null. Borrows
 // `effects`.
@@ -16,4 +16,4 @@ inline absl::StatusOr<std::unique_ptr<JobRun>> StartRun(const JobOptions& job,
   return DirectRun::Create(job, saved, std::move(expel), effects, now);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -21,7 +21,7 @@
 #include "common/util/log.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 in_port_t& PortIn(sockaddr* address) {
@@ -126,4 +126,4 @@ void Acceptor::WarnOfShortage(const std::string& what) {
                    "; if it lasts, raise the limit on descriptors (ulimit -n)"));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

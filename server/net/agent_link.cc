@@ -5,7 +5,7 @@
 #include "common/net/protocol.h"
 #include "server/net/buffers.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 std::shared_ptr<AgentLink> AgentLink::Create(Post post) {
   std::shared_ptr<AgentLink> link(new AgentLink(std::move(post)));
@@ -114,4 +114,4 @@ void AgentLink::Break() {
   Pump();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -12,7 +12,7 @@
 #include "common/util/mutex.h"
 #include "server/net/listener.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // One agent's stream. Messages arrive as bytes, so that the state machine can name the sender of
 // one that does not parse; gRPC would show it as a clean close. Thread-safe.
@@ -74,4 +74,4 @@ class AgentLink final : public grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::B
   bool finished_ ABSL_GUARDED_BY(mutex_) = false;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

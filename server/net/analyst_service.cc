@@ -10,7 +10,7 @@
 #include "flexaladin/v1/hub.grpc.pb.h"
 #include "server/net/buffers.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 class GrpcCall final : public AnalystCall {
@@ -117,4 +117,4 @@ std::unique_ptr<grpc::Service> MakeAnalystService(
   return std::make_unique<AnalystService>(door, std::move(post));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

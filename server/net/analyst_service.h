@@ -10,11 +10,11 @@ namespace grpc {
 class Service;
 }
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // The gRPC service of hub.proto. It hands each call to `post` on a thread of gRPC's, and holds no
 // thread while the call waits. It refuses calls that are too large, or too many at once.
 std::unique_ptr<grpc::Service> MakeAnalystService(
     const Authenticator* door, std::function<void(std::unique_ptr<AnalystCall>)> post);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

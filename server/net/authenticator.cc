@@ -13,7 +13,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 std::vector<Certificate> CertificatesUnder(const grpc::AuthContext& peer, const char* property) {
@@ -79,4 +79,4 @@ bool Authenticator::IsRevoked(const PeerIdentity& peer) const {
   return listed > 0;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -12,7 +12,7 @@ namespace grpc {
 class ServerContextBase;
 }
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Says who a caller is, by its certificate and by the revocation list. Thread-safe.
 class Authenticator {
@@ -38,4 +38,4 @@ class Authenticator {
   std::set<std::string> revoked_ ABSL_GUARDED_BY(mutex_);
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // What a peer sent, in one piece.
 inline std::string Flatten(const grpc::ByteBuffer& buffer) {
@@ -27,4 +27,4 @@ inline grpc::ByteBuffer Serialize(const google::protobuf::MessageLite& message) 
   return {&slice, 1};
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

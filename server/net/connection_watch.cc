@@ -14,7 +14,7 @@
 #include "common/util/clock.h"
 #include "common/util/files.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 // The socket's inode, or 0 if the descriptor is closed.
@@ -80,4 +80,4 @@ std::set<std::string> ConnectionWatch::Inspect(absl::Time now) {
   return sending;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

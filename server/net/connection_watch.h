@@ -10,7 +10,7 @@
 #include "absl/time/time.h"
 #include "common/util/mutex.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Cuts the connections that have stopped moving bytes, by the kernel's counts. gRPC would cut one
 // whose ping goes unanswered, even if the ping only waits behind a long message. Thread-safe.
@@ -42,4 +42,4 @@ class ConnectionWatch {
   std::map<int, Connection> connections_ ABSL_GUARDED_BY(mutex_);
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -27,7 +27,7 @@
 #include "server/net/authenticator.h"
 #include "server/net/connection_watch.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 std::shared_ptr<grpc::ServerCredentials> ServerCredentials(const std::optional<Credentials>& tls) {
@@ -289,4 +289,4 @@ absl::StatusOr<std::unique_ptr<Listener>> Listener::Start(const ListenOptions& o
   return listener;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

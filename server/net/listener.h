@@ -12,7 +12,7 @@
 #include "server/hub/analyst_call.h"
 #include "server/hub/federation.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 struct LinkEvent {
   enum class Kind { kOpened, kMessage, kOversizedMessage, kRevoked, kClosed, kCall, kWoken };
@@ -77,4 +77,4 @@ class Listener {
   virtual void Wake() = 0;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -11,7 +11,7 @@
 #include "common/util/log.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 using prometheus::MetricType;
@@ -110,4 +110,4 @@ absl::StatusOr<std::unique_ptr<MetricsServer>> MetricsServer::Start(
   return server;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

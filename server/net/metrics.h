@@ -7,7 +7,7 @@
 #include "common/net/address.h"
 #include "flexaladin/v1/run_status.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Serves /metrics over HTTP for Prometheus, for as long as it lives.
 class MetricsServer {
@@ -18,4 +18,4 @@ class MetricsServer {
   virtual ~MetricsServer() = default;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

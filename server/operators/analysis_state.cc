@@ -5,7 +5,7 @@
 #include "common/util/status.h"
 #include "server/training/model_layout.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 // The sites' mean loss, and the largest distance of a site's weights from the shared ones.
@@ -70,4 +70,4 @@ std::optional<Progress> AnalysisState::CurrentProgress() const {
   return Progress{fit_summary.objective, fit_summary.residual};
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

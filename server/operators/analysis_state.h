@@ -10,7 +10,7 @@
 #include "server/operators/fit.h"
 #include "server/training/shared_model.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // What the operators of one analysis work on, and leave to the next. A checkpoint is this state,
 // the roster and the journal.
@@ -47,4 +47,4 @@ struct AnalysisState {
   std::map<std::string, int> divergences;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

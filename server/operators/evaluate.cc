@@ -10,7 +10,7 @@
 #include "common/net/wire.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 // A proximal floor that holds an agent where it is sent.
@@ -136,4 +136,4 @@ void EvaluateOperator::Close(RoundSummary cost) {
   state_->effects->progressed = true;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -7,7 +7,7 @@
 
 #include "server/operators/operator.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Has every member evaluate its custom objective at one point, and asks again whoever has not
 // answered. Each poll is a round.
@@ -43,4 +43,4 @@ class EvaluateOperator final : public Operator {
   bool complete_ = false;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -6,7 +6,7 @@
 
 #include "server/operators/training_operator.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Takes the starting weights from the first site, by name, that is present. A mean of
 // the sites' random starts would be a far worse start than any of them.
@@ -57,4 +57,4 @@ class FetchWeightsOperator final : public TrainingOperator {
   std::string numbers_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

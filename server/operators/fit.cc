@@ -10,7 +10,7 @@
 #include "common/net/wire.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 // Stands for the round of a step that no new report caused.
@@ -189,4 +189,4 @@ FitSummary Fit::Summarise(bool converged) const {
   return fit_summary;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

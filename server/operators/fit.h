@@ -12,7 +12,7 @@
 #include "server/check/convergence_monitor.h"
 #include "server/rounds/roster.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // How the fit stands after the last step.
 struct FitSummary {
@@ -83,4 +83,4 @@ class Fit {
   std::optional<Progress> progress_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -11,7 +11,7 @@
 #include "common/net/wire.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 PollHandler::Need MinimiseOperator::NeedOf(const std::string& /*name*/,
                                            const Member& member) const {
@@ -202,4 +202,4 @@ bool MinimiseUntilCheckOperator::Done() {
   return true;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -4,7 +4,7 @@
 
 #include "server/operators/operator.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 enum class Hessians {
   kAsPlanned,
@@ -94,4 +94,4 @@ class MinimiseUntilCheckOperator final : public MinimiseOperator {
   std::optional<Candidate> candidate_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -3,7 +3,7 @@
 #include "server/operators/analysis_state.h"
 #include "server/rounds/poll_handler.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Carries out one call of a script over as many polls as that takes. Each kind also has a type
 // `Output`, and a function `TakeOutput`, which is called once, after Done has said yes.
@@ -24,4 +24,4 @@ class Operator : public PollHandler {
   Roster* roster_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -9,7 +9,7 @@
 #include "common/util/text.h"
 #include "server/training/model_layout.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 bool IsUsableLoss(double loss) { return std::abs(loss) <= kMaxMagnitude; }
@@ -134,4 +134,4 @@ std::vector<std::string> ReviewOperator::WarnOfGaps() const {
   return warnings;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

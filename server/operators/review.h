@@ -6,7 +6,7 @@
 
 #include "server/operators/training_operator.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 struct ReviewOutcome {
   // Why training did no good, if so.
@@ -58,4 +58,4 @@ class ReviewOperator final : public TrainingOperator {
   bool has_news_ = false;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -7,7 +7,7 @@
 
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 PollHandler::Need SumOperator::NeedOf(const std::string& name, const Member& /*member*/) const {
   return parts_.contains(name) ? Need::kNothing : Need::kItsAnswer;
@@ -71,4 +71,4 @@ Arrays SumOperator::TakeOutput() const {
   return totals;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -7,7 +7,7 @@
 #include "common/statistic/sums.h"
 #include "server/operators/operator.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Gets the answer to a statistic's query from every member, once every seat is taken, and asks
 // again whoever has not answered. Its polls are rounds only if the sum moves the estimate.
@@ -48,4 +48,4 @@ class SumOperator final : public Operator {
   std::set<std::string> fresh_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

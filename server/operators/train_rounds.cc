@@ -9,7 +9,7 @@
 #include "common/util/text.h"
 #include "server/training/model_layout.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 bool TrainOperator::HeldUp() const {
   return std::ranges::all_of(roster_->members(),
@@ -155,4 +155,4 @@ bool TrainOperator::has_diverged() const {
   return rounds_without_weights_ >= kMostInARow;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -7,7 +7,7 @@
 
 #include "server/operators/training_operator.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Spends the budget of rounds. Each poll that brings an answer is one. With a scalar curvature,
 // FedALADIN's step is the mean of every site's last x - g / rho, which is what a site sends.
@@ -49,4 +49,4 @@ class TrainOperator final : public TrainingOperator {
   int rounds_without_weights_ = 0;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

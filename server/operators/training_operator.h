@@ -5,7 +5,7 @@
 
 #include "server/operators/operator.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // What the operators of training share: FetchWeightsOperator, TrainOperator and ReviewOperator.
 class TrainingOperator : public Operator {
@@ -51,4 +51,4 @@ class TrainingOperator : public Operator {
   v1::TrainingRequest::Kind kind_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -5,7 +5,7 @@
 
 #include "absl/strings/str_format.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 struct Range {
@@ -74,4 +74,4 @@ Svg DrawChart(const Chart& chart, double width, double height) {
   return svg;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -5,7 +5,7 @@
 
 #include "server/output/svg.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Curves of something that falls by orders of magnitude, so y is logarithmic.
 struct Chart {
@@ -26,4 +26,4 @@ struct Chart {
 
 Svg DrawChart(const Chart& chart, double width, double height);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

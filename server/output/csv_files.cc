@@ -11,7 +11,7 @@
 #include "server/output/finding_tables.h"
 #include "server/output/result_tables.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 namespace {
 
@@ -172,4 +172,4 @@ std::span<const CsvFile> CsvFiles() {
   return kFiles;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -6,7 +6,7 @@
 
 #include "flexaladin/v1/result.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 struct CsvFile {
   const char* name;
@@ -17,4 +17,4 @@ struct CsvFile {
 
 std::span<const CsvFile> CsvFiles();
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -11,7 +11,7 @@
 #include "server/output/finding_tables.h"
 #include "server/output/plot.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 namespace {
 
@@ -154,4 +154,4 @@ std::string DrawCalibration(const std::vector<const v1::Result::Measures*>& meas
   return plot.svg().ToString();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

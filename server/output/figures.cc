@@ -7,7 +7,7 @@
 #include "absl/strings/str_cat.h"
 #include "server/output/chart.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 using Anchor = Svg::Anchor;
@@ -103,4 +103,4 @@ std::string DrawAttendance(const History& history) {
   return svg.ToString();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

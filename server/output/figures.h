@@ -6,11 +6,11 @@
 
 #include "server/output/history.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 std::string DrawConvergence(const History& history);
 
 // Sites by rounds.
 std::string DrawAttendance(const History& history);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

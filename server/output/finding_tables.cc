@@ -13,7 +13,7 @@
 #include "common/job/formula.h"
 #include "server/output/result_tables.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 namespace {
 
@@ -197,4 +197,4 @@ TextTable ValidationTable(const v1::Result& result) {
   return UnlessBare(table);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -5,7 +5,7 @@
 #include "flexaladin/v1/result.pb.h"
 #include "server/output/text_table.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // The descriptive table, with a column for each group, as in a paper.
 TextTable SummaryTable(const v1::Result& result);
@@ -21,4 +21,4 @@ std::string GroupTitle(const v1::Group& group);
 // A mean or a quartile as the time that it stands for; nothing if VariableSummary.type is empty.
 std::optional<std::string> SpellSummaryTime(const std::string& type, double value);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

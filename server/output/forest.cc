@@ -13,7 +13,7 @@
 #include "common/math/distributions.h"
 #include "server/output/svg.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 namespace {
 
@@ -155,4 +155,4 @@ std::string DrawForestBySite(const v1::Result& result, const v1::Heterogeneity& 
           coefficient.sites() > kMost ? absl::StrCat("; the first ", kMost, " sites") : ""));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

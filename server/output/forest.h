@@ -5,7 +5,7 @@
 
 #include "flexaladin/v1/result.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // The coefficients that are effects, with their intervals.
 std::string DrawForest(const v1::Result& result);
@@ -17,4 +17,4 @@ std::string DrawForestBySite(const v1::Result& result, const v1::Heterogeneity& 
 // False for an intercept, a cut point, and a spline's coefficient, which means nothing by itself.
 bool IsEffect(const v1::Result& result, const std::string& coefficient);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -1,6 +1,6 @@
 #include "server/output/history.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 History::Kind KindOf(Attendance attendance) {
@@ -79,4 +79,4 @@ void History::MergeNeighbours() {
   for (auto& [name, tallies] : sites_) tallies.resize(kMostSpans / 2);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

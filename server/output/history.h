@@ -10,7 +10,7 @@
 #include "flexaladin/v1/checkpoint.pb.h"
 #include "server/rounds/round_summary.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // The course of a run in bounded memory: as the rounds grow, neighbours are merged.
 class History {
@@ -47,4 +47,4 @@ class History {
   std::map<std::string, std::vector<Tally>> sites_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

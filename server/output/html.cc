@@ -3,7 +3,7 @@
 #include "absl/strings/str_cat.h"
 #include "server/output/svg.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 constexpr char kPageHead[] = R"(<!doctype html>
@@ -62,4 +62,4 @@ std::string HtmlTable(const TextTable& table, bool as_in_paper) {
   return html + "</table></div>\n";
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

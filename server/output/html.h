@@ -6,7 +6,7 @@
 #include "absl/strings/string_view.h"
 #include "server/output/text_table.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Attributes for a paragraph that stands out.
 inline constexpr char kGoodBox[] = " class=\"good\"";
@@ -22,4 +22,4 @@ std::string Element(absl::string_view tag, absl::string_view text,
 // The table as HTML; empty if it has no rows.
 std::string HtmlTable(const TextTable& table, bool as_in_paper = false);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

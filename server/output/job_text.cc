@@ -4,7 +4,7 @@
 #include "absl/strings/str_format.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 std::string SubjectOf(const v1::JobStatus& job) {
@@ -63,4 +63,4 @@ std::string FormatJob(const v1::JobStatus& job) {
   return text;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -5,7 +5,7 @@
 
 #include "flexaladin/v1/hub.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Whether it has named analyses, and is not a single job.
 bool IsStudy(const v1::JobStatus& job);
@@ -22,4 +22,4 @@ std::string FormatJobs(const v1::JobList& list);
 // The job's state, with a line for each analysis.
 std::string FormatJob(const v1::JobStatus& job);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -6,7 +6,7 @@
 
 #include "absl/strings/str_cat.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 Plot::Plot(const std::string& label, Axis x, Axis y, Frame frame)
     : x_(std::move(x)),
@@ -53,4 +53,4 @@ void Plot::Legend(const std::string& name, const char* colour) {
   svg_.Text({frame_.right + 42, y}, Svg::Anchor::kStart, ShortLabel(name));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

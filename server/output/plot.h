@@ -6,7 +6,7 @@
 
 #include "server/output/svg.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // A drawing with two linear axes, in the data's units.
 class Plot {
@@ -52,4 +52,4 @@ class Plot {
   int entries_ = 0;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -11,7 +11,7 @@
 #include "common/util/text.h"
 #include "server/rounds/effects.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 std::vector<std::string> NamesWith(const RoundSummary& round, Attendance attendance) {
@@ -64,4 +64,4 @@ std::string FormatRound(const RoundSummary& round) {
   return line;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -4,7 +4,7 @@
 
 #include "server/rounds/round_summary.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 struct Effects;
 
@@ -14,4 +14,4 @@ void Show(const Effects& effects);
 // The live line for a round.
 std::string FormatRound(const RoundSummary& round);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -12,7 +12,7 @@
 #include "server/output/result_tables.h"
 #include "server/output/training_report.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 std::string Section(const char* tag, absl::string_view heading, const std::string& html) {
@@ -134,4 +134,4 @@ std::string StudyPage::Finish() const {
                                Element("h2", "Analyses"), contents, "</table>\n", sections));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

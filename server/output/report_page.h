@@ -7,7 +7,7 @@
 #include "flexaladin/v1/hub.pb.h"
 #include "server/output/history.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // One HTML page that needs no script and no network.
 std::string ReportPage(const v1::Result& result, const History& history);
@@ -28,4 +28,4 @@ class StudyPage {
   std::map<int, int> warnings_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

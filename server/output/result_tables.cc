@@ -15,7 +15,7 @@
 #include "common/util/text.h"
 #include "server/output/training_report.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 std::string Number(double value) { return absl::StrFormat("%.6g", value); }
@@ -289,4 +289,4 @@ std::string DescribeMeasures(const v1::Result::Measures& measures) {
                       parts.empty() ? "no pair can be compared" : absl::StrJoin(parts, ", "));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -8,7 +8,7 @@
 #include "flexaladin/v1/result.pb.h"
 #include "server/output/text_table.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // "logistic model: y ~ a".
 std::string ResultTitle(const v1::Result& result);
@@ -34,4 +34,4 @@ std::vector<std::string> ResultNotes(const v1::Result& result);
 // "on 100 rows: accuracy 0.81, AUC 0.9".
 std::string DescribeMeasures(const v1::Result::Measures& measures);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -5,7 +5,7 @@
 #include "server/output/finding_tables.h"
 #include "server/output/result_tables.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 std::string FormatResult(const v1::Result& result) {
   constexpr int kMostCoefficients = 200;
@@ -35,4 +35,4 @@ std::string FormatResult(const v1::Result& result) {
   return text;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

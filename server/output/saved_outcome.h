@@ -5,7 +5,7 @@
 #include "absl/status/statusor.h"
 #include "flexaladin/v1/result.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // How a run ended.
 struct SavedOutcome {
@@ -14,4 +14,4 @@ struct SavedOutcome {
   absl::StatusOr<std::string> path;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -9,7 +9,7 @@
 #include "absl/strings/str_replace.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 std::string EscapeMarkup(absl::string_view text) {
   return absl::StrReplaceAll(
@@ -98,4 +98,4 @@ void Svg::Embed(Point corner, const Svg& other) {
                         corner.y, other.ToString());
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -6,7 +6,7 @@
 
 #include "absl/strings/string_view.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Text that stays text in HTML and SVG, also in a quoted attribute.
 std::string EscapeMarkup(absl::string_view text);
@@ -61,4 +61,4 @@ class Svg {
   std::string text_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

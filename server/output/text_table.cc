@@ -5,7 +5,7 @@
 #include "absl/strings/str_cat.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 size_t Characters(const std::string& utf8) {
@@ -33,4 +33,4 @@ std::string FormatTable(TextTable table) {
   return text;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

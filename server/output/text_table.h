@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Rows of cells, the header first. All rows have the same length.
 using TextTable = std::vector<std::vector<std::string>>;
@@ -11,4 +11,4 @@ using TextTable = std::vector<std::vector<std::string>>;
 // Aligns the first column left and the others right. Control characters are escaped.
 std::string FormatTable(TextTable table);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -7,7 +7,7 @@
 #include "common/util/text.h"
 #include "server/output/plot.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 using CurvePoint = v1::TrainingSummary::Point;
@@ -96,4 +96,4 @@ std::string DrawTraining(const v1::TrainingSummary& training) {
          DrawByRound(training, "accuracy", {accuracy});
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

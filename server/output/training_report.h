@@ -6,7 +6,7 @@
 
 #include "flexaladin/v1/training.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Sentences of plain text.
 std::vector<std::string> TrainingNotes(const v1::TrainingSummary& training);
@@ -14,4 +14,4 @@ std::vector<std::string> TrainingNotes(const v1::TrainingSummary& training);
 // The losses and the accuracy by round, as SVG; empty if there is nothing to draw.
 std::string DrawTraining(const v1::TrainingSummary& training);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

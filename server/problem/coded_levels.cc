@@ -10,7 +10,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 namespace {
 
@@ -237,4 +237,4 @@ absl::StatusOr<CodedLevels> PoolCodedLevels(
   return CodeMatcher(what, &sites).Run(rows_by_spelling);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -12,7 +12,7 @@
 #include "flexaladin/v1/table.pb.h"
 #include "server/problem/levels.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // How one site spells a variable.
 struct SiteCoding {
@@ -46,4 +46,4 @@ absl::StatusOr<CodedLevels> PoolCodedLevels(
     const std::string& what, const std::vector<SiteCoding>& sites,
     const std::map<std::string, uint64_t>& rows_by_spelling);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -9,7 +9,7 @@
 #include "common/util/text.h"
 #include "server/problem/feature_span.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 CoefficientScaling::CoefficientScaling(const v1::TableTask& task, const v1::Design* design)
     : design_(design),
@@ -102,4 +102,4 @@ Vector CoefficientScaling::Parameters(const Vector& change) const {
   return parameters / design_->outcome_scale();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -7,7 +7,7 @@
 #include "flexaladin/curvature.h"
 #include "flexaladin/v1/table.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Converts between the parameters of a design's centred and scaled features, and the coefficients
 // that the user sees. Both have a block for each class. It borrows the design.
@@ -47,4 +47,4 @@ class CoefficientScaling {
   std::vector<std::vector<std::pair<Index, double>>> weights_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -10,7 +10,7 @@
 #include "common/util/text.h"
 #include "server/problem/coded_levels.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 namespace {
 
@@ -168,4 +168,4 @@ const char* NameOfValues(v1::ValueType type) {
   return type == v1::VALUE_TYPE_TIME_OF_DAY ? "times of day" : "numbers";
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -8,7 +8,7 @@
 #include "absl/status/statusor.h"
 #include "server/problem/site_tables.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Gives any warnings. An error names the column and two sites.
 absl::StatusOr<std::vector<std::string>> CheckColumnsAgree(const std::vector<ReadingAtSite>& sites);
@@ -16,4 +16,4 @@ absl::StatusOr<std::vector<std::string>> CheckColumnsAgree(const std::vector<Rea
 // "dates", "text" and so on; "numbers" for no type.
 const char* NameOfValues(v1::ValueType type);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -9,7 +9,7 @@
 #include "server/algorithm/quadratic_program.h"
 #include "server/problem/parameter_names.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 absl::Status CheckCoupling(const v1::Coupling& coupling, Index dimension) {
@@ -125,4 +125,4 @@ absl::Status CheckConstraintsAgree(const std::vector<SiteProfile>& sites, double
   return CheckRowsCanBeMet(ConstraintsOf(ProfilesOf(sites), demand));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -5,7 +5,7 @@
 
 #include "server/problem/problem.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Whether those of one profile are well formed.
 absl::Status CheckConstraints(const v1::CustomProfile& custom);
@@ -14,4 +14,4 @@ absl::Status CheckConstraints(const v1::CustomProfile& custom);
 // rows as many parameters.
 absl::Status CheckConstraintsAgree(const std::vector<SiteProfile>& sites, double demand);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -17,7 +17,7 @@
 #include "server/problem/wald.h"
 #include "server/training/model_layout.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 int RowsOf(const SiteProfile& site) { return site.profile->custom().coupling().share_size(); }
@@ -178,4 +178,4 @@ std::unique_ptr<Problem> MakeCustomProblem(double demand) {
   return std::make_unique<CustomProblem>(demand);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

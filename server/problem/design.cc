@@ -18,7 +18,7 @@
 #include "server/problem/event.h"
 #include "server/problem/pooling.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 using v1::TableTask;
@@ -180,4 +180,4 @@ double TypicalCurvature(const TableTask& task, const std::vector<SiteProfile>& s
   return FamilyOf(task).typical_curvature(outcome) * TotalWeight(sites) / pooled->rows;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

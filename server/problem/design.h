@@ -6,7 +6,7 @@
 #include "server/problem/pooling.h"
 #include "server/problem/problem.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // The one design that all sites use, with the features that R's model.matrix would give, and a
 // start at the best fit of the intercept alone. Knots that the formula does not give are taken from
@@ -22,4 +22,4 @@ Vector NullPoint(const v1::TableTask& task, const PooledTable& pooled, const v1:
 // A typical second derivative of one row's loss at that start, in a scaled feature.
 double TypicalCurvature(const v1::TableTask& task, const std::vector<SiteProfile>& sites);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

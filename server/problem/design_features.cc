@@ -16,7 +16,7 @@
 #include "server/algorithm/plan.h"
 #include "server/problem/feature_span.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 using v1::TableTask;
@@ -221,4 +221,4 @@ bool UncentreParts(v1::Design* design) {
   return changed;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

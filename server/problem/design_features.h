@@ -3,7 +3,7 @@
 #include "absl/status/status.h"
 #include "server/problem/pooling.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Adds the columns of R's model.matrix to a design that has its variables, with the centres and
 // scales that keep the arithmetic exact, and suit the algorithm that is requested. `first` is any
@@ -20,4 +20,4 @@ inline std::string SplineColumnName(const std::string& label, Index column, Inde
 // Makes every feature a plain product, centred as a whole. False if they all were.
 bool UncentreParts(v1::Design* design);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

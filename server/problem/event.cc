@@ -13,7 +13,7 @@
 #include "common/util/text.h"
 #include "server/problem/coded_levels.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 constexpr char kEventWords[] =
@@ -245,4 +245,4 @@ std::optional<std::string> WarnOfGuessedEvent(const v1::TableTask& task,
       Quoted(event.name), ", and not ", Quoted(other.name), "; --event says which it is");
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

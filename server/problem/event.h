@@ -11,7 +11,7 @@
 #include "server/problem/levels.h"
 #include "server/problem/site_tables.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // The outcome's two levels, whatever their case, with the event last. A survival outcome may have
 // only one, for CompleteEventLevels.
@@ -30,4 +30,4 @@ absl::StatusOr<std::vector<PooledLevel>> CompleteEventLevels(
 std::optional<std::string> WarnOfGuessedEvent(const v1::TableTask& task,
                                               const v1::Design::Column& outcome);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 void AddTerm(const Combination& term, double factor, Combination* sum) {
@@ -91,4 +91,4 @@ std::optional<Combination> FeatureSpan::OverAllLevels(const Monomial& product,
   return sum;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

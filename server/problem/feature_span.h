@@ -8,7 +8,7 @@
 
 #include "flexaladin/v1/table.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // A product of variables as they stand in the file: pairs of a variable's index and, for a factor,
 // its level, in order of index. The empty product is the constant 1.
@@ -38,4 +38,4 @@ class FeatureSpan {
   std::map<Monomial, int> features_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -10,7 +10,7 @@
 #include "server/problem/inference.h"
 #include "server/problem/site_tables.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 namespace {
 
@@ -109,4 +109,4 @@ std::optional<FittedModel> MakeFittedModel(const v1::TableTask& task, const v1::
   return model;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -5,7 +5,7 @@
 
 #include "server/problem/problem.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // What statistics start from: the sites' totals and, if the design has features, a solution that
 // has its information. Nothing if the sites do not fit together. It borrows the task and the
@@ -14,4 +14,4 @@ std::optional<FittedModel> MakeFittedModel(const v1::TableTask& task, const v1::
                                            const std::vector<SiteProfile>& sites,
                                            const Solution& solution);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -8,7 +8,7 @@
 
 #include "common/math/blas.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 Identifiability::Identifiability(const CoefficientScaling* units, const Curvature& information,
                                  const std::optional<Curvature>& all_hessians)
@@ -129,4 +129,4 @@ std::optional<double> Identifiability::Variance(Index j) const {
   return std::max(0.0, weights.dot(TimesCovariance(weights)));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

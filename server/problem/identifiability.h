@@ -6,7 +6,7 @@
 #include "common/math/linear_algebra.h"
 #include "server/problem/coefficient_scaling.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // What the data determine of a regression's coefficients.
 //
@@ -72,4 +72,4 @@ class Identifiability {
   Vector moves_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

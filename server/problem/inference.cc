@@ -19,7 +19,7 @@
 #include "server/problem/pooling.h"
 #include "server/problem/wald.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 using v1::TableTask;
@@ -230,4 +230,4 @@ absl::Status DescribeRegression(const TableTask& task, const v1::Design& design,
   return absl::OkStatus();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

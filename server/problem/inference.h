@@ -5,7 +5,7 @@
 #include "absl/status/status.h"
 #include "server/problem/problem.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // What turns Identifiability's variances into the estimate's, with this many rows to spare. Nothing
 // if those are too few.
@@ -19,4 +19,4 @@ absl::Status DescribeRegression(const v1::TableTask& task, const v1::Design& des
                                 const std::vector<SiteProfile>& sites, const Solution& solution,
                                 v1::Result* result);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -13,7 +13,7 @@
 #include "server/problem/coefficient_scaling.h"
 #include "server/problem/feature_span.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 using v1::TableTask;
@@ -151,4 +151,4 @@ std::string ExplainInfinite(const TableTask& task, const v1::Design& design,
       ". The other coefficients are their limits, which the remaining rows determine");
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

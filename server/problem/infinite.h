@@ -8,7 +8,7 @@
 #include "flexaladin/curvature.h"
 #include "flexaladin/v1/table.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Whether the model's estimate can be infinite at all.
 bool MayRunOff(const v1::TableTask& task);
@@ -22,4 +22,4 @@ std::string ExplainInfinite(const v1::TableTask& task, const v1::Design& design,
                             const std::vector<std::string>& coefficients,
                             const Curvature& information, const Curvature& all_hessians);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -12,7 +12,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 std::vector<PooledLevel> MergeTruths(const std::vector<PooledLevel>& texts) {
@@ -172,4 +172,4 @@ std::vector<PooledLevel> PoolLevelsOf(const v1::Variable& variable, v1::ValueTyp
   return levels;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -11,7 +11,7 @@
 #include "absl/status/statusor.h"
 #include "flexaladin/v1/table.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 struct PooledLevel {
   std::string name;
@@ -52,4 +52,4 @@ std::vector<PooledLevel> MergeLevels(const std::vector<PooledLevel>& levels,
 // Warnings for levels that may be one and count as two, or the reverse.
 std::vector<std::string> WarnOfLevels(const v1::Design::Column& column);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

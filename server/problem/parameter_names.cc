@@ -8,7 +8,7 @@
 #include "common/util/text.h"
 #include "server/training/model_layout.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 int CountParameters(const v1::CustomProfile& custom) {
@@ -70,4 +70,4 @@ std::vector<std::string> ParameterNames(const std::vector<SiteProfile>& sites) {
   return names;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -6,7 +6,7 @@
 
 #include "server/problem/problem.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 absl::Status CheckParameterNames(const v1::CustomProfile& custom);
 // Fails unless sites that share their parameters give them the same names.
@@ -16,4 +16,4 @@ absl::Status CheckSameNames(const std::vector<SiteProfile>& sites);
 // after site.
 std::vector<std::string> ParameterNames(const std::vector<SiteProfile>& sites);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -11,7 +11,7 @@
 #include "server/problem/inference.h"
 #include "server/problem/pooling.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 // The features, among those that the lasso has not set to zero, along which even the penalised
@@ -79,4 +79,4 @@ absl::Status DescribePenalised(const v1::TableTask& task, const std::vector<Site
   return DescribeRegression(task, design, sites, solution, result);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -6,7 +6,7 @@
 #include "absl/status/status.h"
 #include "server/problem/problem.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // The weight of each parameter in the L1 penalty, for a fit to rows of this total weight.
 Vector LassoWeights(const v1::TableTask& task, const v1::Design& design, double rows);
@@ -18,4 +18,4 @@ double LeastRidgeShare(const v1::TableTask& task, const v1::Design& design);
 absl::Status DescribePenalised(const v1::TableTask& task, const std::vector<SiteProfile>& sites,
                                Solution solution, v1::Design design, v1::Result* result);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

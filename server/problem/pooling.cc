@@ -19,7 +19,7 @@
 #include "server/problem/site_tables.h"
 #include "server/problem/variable_matching.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 using Moments = v1::TableProfile::Moments;
@@ -248,4 +248,4 @@ uint64_t TotalRows(const std::vector<SiteProfile>& sites) {
   return rows;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -9,7 +9,7 @@
 #include "server/problem/levels.h"
 #include "server/problem/problem.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 struct PooledVariable {
   v1::Variable variable;
@@ -47,4 +47,4 @@ uint64_t TotalRows(const std::vector<SiteProfile>& sites);
 // The sites' rows, with each counted as its weight.
 double TotalWeight(const std::vector<SiteProfile>& sites);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

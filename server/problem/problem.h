@@ -15,7 +15,7 @@
 #include "server/algorithm/method.h"
 #include "server/algorithm/plan.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 struct SiteProfile {
   std::string name;
@@ -111,4 +111,4 @@ inline std::unique_ptr<Problem> MakeProblem(const v1::Task& task,
   return MakeCustomProblem(task.has_dispatch() ? task.dispatch().demand() : task.custom().demand());
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -11,7 +11,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 namespace {
 
@@ -72,4 +72,4 @@ absl::Status CheckTableProfile(const v1::TableProfile& profile, const v1::TableT
   return absl::OkStatus();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -12,7 +12,7 @@
 #include "common/util/text.h"
 #include "server/problem/site_tables.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 void DescribeReadings(const v1::Design& design, const std::vector<SiteProfile>& sites,
                       const Absentees& absentees, v1::Result* result) {
@@ -59,4 +59,4 @@ void SiteWarnings::AddTo(v1::Result* result) const {
   }
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

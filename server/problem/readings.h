@@ -6,7 +6,7 @@
 
 #include "server/problem/problem.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Passes on how each site read its file: its warnings, missing cells and loosely matched columns.
 // The result lists its sites already.
@@ -24,4 +24,4 @@ class SiteWarnings {
   std::map<std::string, std::vector<std::string>> sites_by_warning_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -4,7 +4,7 @@
 
 #include "common/masking/group.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 std::vector<TableAtSite> TablesOf(const std::vector<SiteProfile>& sites) {
   std::vector<TableAtSite> tables;
@@ -40,4 +40,4 @@ std::vector<ReadingAtSite> ReadingsOf(const std::vector<SiteProfile>& sites,
   return readings;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

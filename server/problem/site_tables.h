@@ -8,7 +8,7 @@
 #include "flexaladin/v1/table.pb.h"
 #include "server/problem/problem.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // The structs below borrow the profiles and the absentees.
 
@@ -33,4 +33,4 @@ struct ReadingAtSite {
 std::vector<ReadingAtSite> ReadingsOf(const std::vector<SiteProfile>& sites,
                                       const Absentees& absentees = {});
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -11,7 +11,7 @@
 #include "common/math/spline.h"
 #include "server/problem/design_features.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 namespace {
 
@@ -76,4 +76,4 @@ void AddSplineCurves(const v1::Design& design, v1::Result* result) {
   }
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -22,7 +22,7 @@
 #include "server/problem/readings.h"
 #include "server/problem/spline_curves.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 using v1::TableTask;
@@ -276,4 +276,4 @@ std::unique_ptr<Problem> MakeTableProblem(const TableTask& task, const v1::PlanR
   return std::make_unique<TableProblem>(task, request, absentees);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

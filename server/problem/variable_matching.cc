@@ -12,7 +12,7 @@
 #include "server/problem/column_agreement.h"
 #include "server/problem/site_tables.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 namespace {
 
@@ -146,4 +146,4 @@ v1::ValueType TypeOf(const SiteSummaries& summaries) {
   return v1::VALUE_TYPE_UNSPECIFIED;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

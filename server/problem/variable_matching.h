@@ -8,7 +8,7 @@
 #include "flexaladin/v1/table.pb.h"
 #include "server/problem/problem.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // The summaries of one variable, from each site in turn.
 using SiteSummaries = std::vector<const v1::TableProfile::Summary*>;
@@ -24,4 +24,4 @@ absl::StatusOr<SiteSummaries> MatchOutcomes(const std::vector<SiteProfile>& site
 // The type that any of them has.
 v1::ValueType TypeOf(const SiteSummaries& summaries);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -4,7 +4,7 @@
 
 #include "common/math/distributions.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 void AddWaldInference(double std_error, std::optional<double> degrees_of_freedom,
                       v1::Result::Coefficient* coefficient) {
@@ -35,4 +35,4 @@ void SetCovariance(const Matrix& covariance, v1::Result* result) {
   }
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

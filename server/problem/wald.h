@@ -5,7 +5,7 @@
 #include "flexaladin/curvature.h"
 #include "flexaladin/v1/result.pb.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Gives a coefficient that has its estimate a standard error, a test and a 95% interval. They use
 // Student's t with `degrees_of_freedom`, and the normal distribution without.
@@ -16,4 +16,4 @@ void AddWaldInference(double std_error, std::optional<double> degrees_of_freedom
 // or if one of its coefficients is infinite.
 void SetCovariance(const Matrix& covariance, v1::Result* result);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

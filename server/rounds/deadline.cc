@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 // Covers a busy processor, where the answer times themselves are tiny.
@@ -43,4 +43,4 @@ absl::Duration AutomaticDeadline(const JobOptions& job, const Roster::Members& m
   return deadline > absl::ZeroDuration() ? deadline : job.deadline;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -14,7 +14,7 @@
 #include "flexaladin/v1/coordinator.pb.h"
 #include "server/rounds/round_summary.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Names one stream to an agent. The driver picks it, and never uses it twice.
 using LinkId = uint64_t;
@@ -64,4 +64,4 @@ struct Effects {
   bool progressed = false;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

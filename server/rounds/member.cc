@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <vector>
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 void Member::ClosePoll(bool usable_answer) {
   if (usable_answer) {
@@ -44,4 +44,4 @@ std::optional<absl::Duration> Member::TypicalAnswerTime() const {
   return times[times.size() / 2];
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -10,7 +10,7 @@
 #include "common/math/report.h"
 #include "server/rounds/effects.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // A site's report in a run that trains.
 struct TrainingReport {
@@ -89,4 +89,4 @@ struct Member : MemberRecord {
   int disconnects_since_answer = 0;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

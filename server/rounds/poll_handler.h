@@ -7,7 +7,7 @@
 #include "absl/time/time.h"
 #include "server/rounds/member.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // An operator as Polls sees it: whom to ask what, and what to do with the answers.
 class PollHandler {
@@ -38,4 +38,4 @@ class PollHandler {
   virtual void Close(RoundSummary cost) = 0;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -11,7 +11,7 @@
 #include "common/util/text.h"
 #include "server/rounds/deadline.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 bool IsAwaited(const Member& member) { return member.attendance == Attendance::kMissed; }
@@ -178,4 +178,4 @@ void Polls::StopAwaiting(Member& member, Attendance attendance) {
   --poll_->awaited;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -9,7 +9,7 @@
 #include "server/rounds/poll_handler.h"
 #include "server/rounds/roster.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Carries an operator's requests to a started roster and its answers back, against deadlines.
 //
@@ -74,4 +74,4 @@ class Polls {
   uint64_t bytes_ = 0;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -12,7 +12,7 @@
 #include "server/training/model_layout.h"
 #include "server/training/training_plan.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 void DiscardReports(Member& member) {
@@ -356,4 +356,4 @@ std::string NameAbsent(const Roster& roster) {
                       Counted(roster.empty_seats(), "site"), " yet to join");
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -12,7 +12,7 @@
 #include "server/rounds/member.h"
 #include "server/rounds/snapshot.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Checks the size of a data version that came from the network.
 absl::Status CheckDataVersion(const v1::DataVersion& version);
@@ -117,4 +117,4 @@ class Roster {
 // Lists the sites that a run waits for: "'a', 'b' and 1 site yet to join".
 std::string NameAbsent(const Roster& roster);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

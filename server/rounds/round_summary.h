@@ -7,7 +7,7 @@
 
 #include "absl/time/time.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // What a site did in one round.
 enum class Attendance {
@@ -48,4 +48,4 @@ struct RoundSummary {
   uint64_t bytes = 0;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

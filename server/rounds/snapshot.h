@@ -8,7 +8,7 @@
 #include "flexaladin/v1/checkpoint.pb.h"
 #include "server/rounds/member.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Laid out as training.proto says. All are null in a run that does not train.
 struct TrainedWeights {
@@ -38,4 +38,4 @@ struct Snapshot {
   TrainedWeights weights;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -11,7 +11,7 @@
 #include "common/util/text.h"
 #include "server/storage/framing.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 constexpr FileFormat kCheckpointFormat = {"FLEXCKPT", 1, "a checkpoint"};
@@ -155,4 +155,4 @@ absl::StatusOr<Snapshot> DecodeCheckpoint(absl::string_view bytes) {
   return snapshot;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

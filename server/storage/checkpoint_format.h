@@ -6,7 +6,7 @@
 #include "common/util/files.h"
 #include "server/rounds/snapshot.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Writes in pieces, so that memory holds one encoded report at a time.
 absl::Status EncodeCheckpoint(const Snapshot& snapshot, const ByteSink& sink);
@@ -15,4 +15,4 @@ absl::Status EncodeCheckpoint(const Snapshot& snapshot, const ByteSink& sink);
 // come from a later release.
 absl::StatusOr<Snapshot> DecodeCheckpoint(absl::string_view bytes);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -5,7 +5,7 @@
 #include "common/util/clock.h"
 #include "common/util/log.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 CheckpointWriter::CheckpointWriter(const OutputDirectory* directory)
     : directory_(directory), thread_([this] { Work(); }) {}
@@ -54,4 +54,4 @@ void CheckpointWriter::Work() {
   }
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

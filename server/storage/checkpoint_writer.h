@@ -7,7 +7,7 @@
 #include "common/util/mutex.h"
 #include "server/storage/output_directory.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Saves snapshots on a thread of its own, so that a slow disk never stalls a round. The first is
 // saved at once and later ones at most once a second, skipping to the newest. A save that fails is
@@ -34,4 +34,4 @@ class CheckpointWriter {
   std::thread thread_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

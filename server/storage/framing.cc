@@ -5,7 +5,7 @@
 #include "absl/strings/strip.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 constexpr size_t kVersionBytes = 4;
@@ -63,4 +63,4 @@ absl::StatusOr<absl::string_view> BodyOf(const FileFormat& format, absl::string_
   return body.substr(kVersionBytes);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

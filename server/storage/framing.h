@@ -9,7 +9,7 @@
 #include "absl/status/statusor.h"
 #include "common/util/files.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 struct FileFormat {
   absl::string_view magic;
@@ -29,4 +29,4 @@ absl::StatusOr<absl::string_view> BodyOf(const FileFormat& format, absl::string_
 std::string LittleEndian(uint64_t number, size_t width);
 uint64_t FromLittleEndian(absl::string_view bytes);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -13,7 +13,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 using google::protobuf::FieldDescriptor;
@@ -161,4 +161,4 @@ absl::Status WriteJson(const google::protobuf::Message& message, const ByteSink&
   return JsonWriter(sink).WriteAll(message);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

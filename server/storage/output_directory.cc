@@ -22,7 +22,7 @@
 #include "server/storage/json_writer.h"
 #include "server/storage/safetensors.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 constexpr absl::string_view kCheckpoint = "checkpoint";
@@ -263,4 +263,4 @@ absl::Status OutputDirectory::Remove(absl::string_view name) const {
   return FileError("remove", PathOf(name));
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

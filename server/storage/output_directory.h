@@ -14,7 +14,7 @@
 #include "server/output/saved_outcome.h"
 #include "server/storage/checkpoint_format.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // The directory given by --out, locked against other runs for as long as this object lives. The
 // checkpoint and result.json are replaced atomically and synced, so a crash or a full disk leaves
@@ -68,4 +68,4 @@ class OutputDirectory {
   Descriptor directory_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -11,7 +11,7 @@
 #include "server/storage/framing.h"
 #include "server/training/model_layout.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 struct StoredTensor {
@@ -72,4 +72,4 @@ absl::Status WriteSafetensors(const Snapshot& snapshot, const ByteSink& sink) {
   return absl::OkStatus();
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -4,10 +4,10 @@
 #include "common/util/files.h"
 #include "server/rounds/snapshot.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Writes the kept weights of a run that trains as a safetensors file, without copying them. Tied
 // tensors are written under each of their names, so that the file is a whole state dictionary.
 absl::Status WriteSafetensors(const Snapshot& snapshot, const ByteSink& sink);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

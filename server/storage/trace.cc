@@ -11,7 +11,7 @@
 #include "common/util/csv_writer.h"
 #include "common/util/log.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 // The length of the header and of the whole rows up to a round; 0 if this is no trace.
@@ -70,4 +70,4 @@ absl::Status Trace::Open() {
   return kept > 0 ? absl::OkStatus() : WriteAll(file_.number(), kTraceHeader, path_);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -5,7 +5,7 @@
 #include "common/util/files.h"
 #include "server/output/history.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 inline constexpr absl::string_view kTraceHeader =
     "round,objective,residual,seconds,bytes,damped,answered,missed,late,refused,offline,"
@@ -35,4 +35,4 @@ class Trace {
   History history_;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -11,7 +11,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 using Tensor = v1::TrainingProfile::Tensor;
@@ -217,4 +217,4 @@ std::vector<std::string> WarnOfDifferences(const std::vector<SiteProfile>& sites
   return warnings;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

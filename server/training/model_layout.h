@@ -6,7 +6,7 @@
 
 #include "server/problem/problem.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 inline const v1::TrainingProfile& TrainingOf(const v1::Profile& profile) {
   return profile.custom().training();
@@ -38,4 +38,4 @@ std::string DescribeOtherExperiment(const v1::TrainingProfile& before,
 std::vector<std::string> WarnOfDifferences(const std::vector<SiteProfile>& sites,
                                            const std::string& starter);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

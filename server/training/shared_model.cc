@@ -7,7 +7,7 @@
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 // Adds in double precision, a block at a time, so that it needs no memory but the result's.
@@ -137,4 +137,4 @@ void SharedModel::Keep(int held_round, double start_loss, double kept_loss) {
   if (std::isfinite(kept_loss)) summary_.set_kept_loss(kept_loss);
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

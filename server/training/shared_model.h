@@ -7,7 +7,7 @@
 #include "absl/status/status.h"
 #include "server/rounds/snapshot.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Pools the scores of several sites.
 class ScorePool {
@@ -71,4 +71,4 @@ class SharedModel {
   int best_among_ = 0;
 };
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -12,7 +12,7 @@
 #include "server/problem/parameter_names.h"
 #include "server/training/model_layout.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 namespace {
 
 using v1::TrainingProfile;
@@ -163,4 +163,4 @@ std::string DescribeTraining(const v1::Plan& plan, const std::vector<SiteProfile
   return text;
 }
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

@@ -7,7 +7,7 @@
 
 #include "server/problem/problem.h"
 
-namespace flexaladin {
+namespace flexaladin::server {
 
 // Whether the sites of a custom task must be trained in mini-batches.
 bool WantsTraining(const std::vector<SiteProfile>& sites, const v1::PlanRequest& request);
@@ -22,4 +22,4 @@ absl::StatusOr<v1::Setup> AgreeOnTraining(const std::vector<SiteProfile>& sites,
 // round".
 std::string DescribeTraining(const v1::Plan& plan, const std::vector<SiteProfile>& sites);
 
-}  // namespace flexaladin
+}  // namespace flexaladin::server

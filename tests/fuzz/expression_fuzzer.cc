@@ -10,6 +10,7 @@
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   using namespace flexaladin;
+  using namespace flexaladin::test;
   // Each _ becomes another of these, so that most inputs get past the grammar.
   constexpr std::array kForms = {"a",
                                  "b",

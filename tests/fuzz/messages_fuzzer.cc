@@ -4,6 +4,7 @@
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   using namespace flexaladin;
+  using namespace flexaladin::test;
   const google::protobuf::LogSilencer silence;
   test::FuzzInput input(data, size);
   const size_t choice = input.Byte();

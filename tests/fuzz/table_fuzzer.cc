@@ -13,6 +13,7 @@
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   using namespace flexaladin;
+  using namespace flexaladin::test;
   constexpr std::array kFiles = {
       "y,t,a,g\n1,3,0.5,u\n0,2,1.5,v\n1,2,2,\"w\"\n0,9,?,u\n0,4,1,u\n1,5,3,v\n0,1,4,w\n",
       "title\r\n\r\nY;t;a;g\r\n1;3;0,5;u\r\n0;2;1.200,5;\xe9\r\n1;7;2;\xe9\r\n0;1;4;u\r\n",
