@@ -6,6 +6,7 @@ option(FLEXALADIN_BUILD_TESTS "Build the tests" OFF)
 option(FLEXALADIN_STATIC_GRPC "Link gRPC, protobuf and Abseil into the program" ON)
 option(FLEXALADIN_WERROR "Treat compiler warnings as errors" OFF)
 option(FLEXALADIN_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(FLEXALADIN_SANITIZE_THREADS "Build with ThreadSanitizer" OFF)
 option(FLEXALADIN_FUZZ "Link the fuzz targets with libFuzzer; needs Clang" OFF)
 
 include(GNUInstallDirs)

@@ -1,12 +1,14 @@
 #!/usr/bin/env bash
 # Installs what is missing, builds, and runs every test.
 #   --sanitize   all but the packages and containers, under AddressSanitizer and UndefinedBehaviorSanitizer, in build-sanitize/
+#   --threads    the threaded code that has no gRPC, under ThreadSanitizer, in build-threads/
 #   --no-run     stop after the build
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source scripts/packages.sh
 
 build=build
+target=all
 options=(-DFLEXALADIN_BUILD_TESTS=ON)
 run=true
 for flag in "$@"; do
@@ -17,8 +19,14 @@ for flag in "$@"; do
       # Larger units parse the headers less often. The usual build keeps to less memory.
       options+=(-DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=40)
       ;;
+    --threads)
+      build=build-threads
+      target=thread_tests
+      options+=(-DFLEXALADIN_SANITIZE_THREADS=ON -DCMAKE_BUILD_TYPE=Debug "-DCMAKE_CXX_FLAGS_DEBUG=-O0 -g1")
+      options+=(-DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=40)
+      ;;
     --no-run) run=false ;;
-    *) echo "usage: scripts/test.sh [--sanitize] [--no-run]" >&2; exit 2 ;;
+    *) echo "usage: scripts/test.sh [--sanitize | --threads] [--no-run]" >&2; exit 2 ;;
   esac
 done
 [ -z "${CI:-}" ] || options+=(-DFLEXALADIN_WERROR=ON)
@@ -31,7 +39,7 @@ sharing=()
 if [ "$build" = build ] && shares_objects; then
   sharing=("CCACHE_REMOTE_STORAGE=file:$PWD/build-cache" CCACHE_RESHARE=1)
 fi
-env "${sharing[@]}" BUILD_DIR=$build BUILD_TARGET=all scripts/build.sh "${options[@]}"
+env "${sharing[@]}" BUILD_DIR=$build BUILD_TARGET=$target scripts/build.sh "${options[@]}"
 $run || exit 0
 # Most end-to-end tests wait for timers, so there is room for one more than the processors.
 ctest --test-dir "$build" --parallel "$(($(nproc) + 1))" --output-on-failure --no-tests=error

@@ -6,6 +6,19 @@ target_compile_options(flexaladin_test_support PRIVATE -O1
   PUBLIC -include ${CMAKE_CURRENT_SOURCE_DIR}/support/namespaces.h)
 target_link_libraries(flexaladin_test_support PUBLIC flexaladin_simulator flexaladin_helpers flexaladin_settings)
 
+# gRPC is not instrumented, so ThreadSanitizer gets only the threaded code that does without it.
+if(FLEXALADIN_SANITIZE_THREADS)
+  add_executable(thread_tests client/large_table_test.cc common/pipeline_test.cc server/threads_test.cc)
+  target_link_libraries(thread_tests PRIVATE flexaladin_test_support GTest::gtest_main)
+  # GCC 12's ThreadSanitizer cannot start under the wider address randomisation of newer kernels.
+  execute_process(COMMAND setarch -R true RESULT_VARIABLE cannot_turn_off OUTPUT_QUIET ERROR_QUIET)
+  if(cannot_turn_off EQUAL 0)
+    set(launcher setarch -R)
+  endif()
+  add_test(NAME threads COMMAND ${launcher} $<TARGET_FILE:thread_tests> --gtest_brief=1)
+  return()
+endif()
+
 foreach(part common client server simulator)
   file(GLOB sources CONFIGURE_DEPENDS ${part}/*.cc)
   add_executable(${part}_tests ${sources})

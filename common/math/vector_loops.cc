@@ -1,6 +1,7 @@
 #include "common/math/vector_loops.h"
 
-#ifdef __x86_64__
+// The choice between clones is made before ThreadSanitizer has started, and would crash under it.
+#if defined(__x86_64__) && !defined(__SANITIZE_THREAD__)
 #define FLEXALADIN_WIDE __attribute__((target_clones("avx2", "default")))
 #else
 #define FLEXALADIN_WIDE
