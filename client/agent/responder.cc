@@ -49,8 +49,6 @@ absl::StatusOr<std::optional<v1::AgentMessage>> Responder::Respond(
     RETURN_IF_ERROR(SetUp(message.setup()));
   } else if (message.has_request()) {
     RETURN_IF_ERROR(Answer(message, &reply));
-  } else if (message.has_probe()) {
-    reply.mutable_probe_reply();
   }
   if (reply.kind_case() == v1::AgentMessage::KIND_NOT_SET) return std::nullopt;
   return reply;

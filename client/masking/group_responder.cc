@@ -54,7 +54,6 @@ absl::Status CheckMaskingSuits(const Peers* peers, bool masked) {
 }
 
 GroupResponder::Reply GroupResponder::Respond(const v1::CoordinatorMessage& message) {
-  if (message.has_probe()) return plain_.Respond(message);
   if (failed_ && !message.has_welcome()) return std::nullopt;
   Reply reply = message.has_welcome()     ? Welcome(message)
                 : !masker_                ? plain_.Respond(message)

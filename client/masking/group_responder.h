@@ -22,7 +22,7 @@ class GroupResponder {
   // Borrows both. `peers` is null for a site that names none.
   GroupResponder(Workload* workload, const Peers* peers) : plain_(workload), peers_(peers) {}
 
-  // As Responder::Respond, but after an error it ignores all but a Welcome or a Probe.
+  // As Responder::Respond, but after an error it ignores all but a Welcome.
   Reply Respond(const v1::CoordinatorMessage& message);
 
   // The site's own, since the last Welcome.

@@ -1,8 +1,6 @@
 #include "server/operators/evaluate.h"
 
-#include <algorithm>
 #include <cmath>
-#include <iterator>
 #include <utility>
 
 #include "common/masking/group.h"
@@ -69,20 +67,7 @@ EvaluateOperator::Output EvaluateOperator::TakeOutput() {
 }
 
 const Vector& EvaluateOperator::PointOf(const std::string& name) const {
-  const Roster::Members& members = roster_->members();
-  if (request_.points.size() == 1) return request_.points.front();
-  return request_.points.at(std::distance(members.begin(), members.find(name)));
-}
-
-PollHandler::Need EvaluateOperator::NeedOf(const std::string& name,
-                                           const Member& /*member*/) const {
-  return answers_.contains(name) ? Need::kNothing : Need::kItsAnswer;
-}
-
-bool EvaluateOperator::HeldUp() const {
-  return std::ranges::all_of(roster_->members(), [&](const auto& each) {
-    return answers_.contains(each.first) || each.second.absent();
-  });
+  return request_.points.at(request_.points.size() == 1 ? 0 : PlaceOf(name));
 }
 
 void EvaluateOperator::FillRequest(const std::string& name, const Member& member,
@@ -112,27 +97,17 @@ absl::Status EvaluateOperator::Take(const std::string& name, const v1::RoundAnsw
   if (found.finite && IsGroup(*roster_->members().at(name).profile))
     found.sizes = {answer.scatter().size(), View(answer.scatter().slopes())};
   found.site = name;
-  answers_[name] = std::move(found);
-  fresh_.insert(name);
+  Keep(name, std::move(found));
   return absl::OkStatus();
 }
 
-void EvaluateOperator::Close(RoundSummary cost) {
-  const std::set<std::string> fresh = std::exchange(fresh_, {});
-  RoundSummary summary = std::move(cost);
-  summary.round = state_->fit->CountRound();
-  for (auto& [name, member] : roster_->members()) {
-    member.ClosePoll(fresh.contains(name));
-    member.CountRound(fresh.contains(name), summary.round);
-    summary.sites.push_back({name, member.attendance});
-  }
+void EvaluateOperator::OnRound(RoundSummary* summary) {
   complete_ = answers_.size() == roster_->members().size();
   if (const std::optional<Progress>& progress = state_->fit->progress()) {
-    summary.objective = progress->objective;
-    summary.residual = progress->residual;
+    summary->objective = progress->objective;
+    summary->residual = progress->residual;
   }
-  summary.evaluated = true;
-  state_->effects->rounds.push_back(std::move(summary));
+  summary->evaluated = true;
   state_->effects->progressed = true;
 }
 

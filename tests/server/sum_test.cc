@@ -75,6 +75,29 @@ TEST_F(SumTest, ChangedDataSendsTheRunBackToMinimising) {
   EXPECT_NEAR(run.outcome()->null_deviance(), expected.null_deviance(), 1e-9);
 }
 
+// Its profile is new, so the setup is made again, and the model must not point into the old one.
+TEST_F(SumTest, AnUpgradedAgentWithTheSameRowsCostsNoRound) {
+  struct Upgraded final : Workload {
+    absl::StatusOr<v1::Profile> Describe(const v1::Task& task) override {
+      absl::StatusOr<v1::Profile> profile = inner->Describe(task);
+      profile->add_statistics("of a later release");
+      return profile;
+    }
+    absl::StatusOr<const Objective*> Prepare(const v1::Setup& setup) override {
+      return inner->Prepare(setup);
+    }
+    std::optional<SiteModel> ModelForSums() const override { return inner->ModelForSums(); }
+    Workload* inner = nullptr;
+  } upgraded;
+  upgraded.inner = problem.sites.list[2].workload;
+  run.Leave(run.peer(3));
+  run.peer(3).answer = {};
+  run.Join({"s2", &upgraded});
+  run.AnswerUntilQuiet();
+  EXPECT_EQ(run.outcome()->rounds(), rounds);
+  EXPECT_EQ(run.outcome()->null_deviance(), undisturbed.null_deviance());
+}
+
 TEST_F(SumTest, ACheckpointKeepsTheTotals) {
   run.Answer(run.peer(3));
   const Snapshot saved = run.coordinator().TakeSnapshot().value();
