@@ -1,4 +1,4 @@
-# A hub with five standing sites on a Docker Swarm, over mutual TLS. docs/deployment.md has the steps.
+# A hub with five standing sites on a Docker Swarm, over mutual TLS. docs/reference/deployment.md has the steps.
 version: "3.8"
 
 x-service: &service

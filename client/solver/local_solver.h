@@ -11,7 +11,7 @@
 
 namespace flexaladin::client {
 
-// The agent's side of every algorithm. docs/algorithms.md has the equations.
+// The agent's side of every algorithm. docs/reference/algorithms.md has the equations.
 class LocalSolver {
  public:
   // A custom objective may lack a Hessian, or have an indefinite one though it claims to be convex.

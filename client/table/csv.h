@@ -11,7 +11,7 @@
 
 namespace flexaladin::client {
 
-// Reads delimited UTF-8 text, as docs/data.md describes it. An error names the line.
+// Reads delimited UTF-8 text, as docs/reference/data.md describes it. An error names the line.
 absl::StatusOr<Table> ReadCsv(std::unique_ptr<Text> text, const std::string& source,
                               const ReadOptions& options);
 

@@ -15,7 +15,7 @@ namespace flexaladin::client {
 // What a site's file holds.
 using Dataset = std::variant<Table, Samples>;
 
-// Reads any format that docs/data.md lists, as told by the content.
+// Reads any format that docs/reference/data.md lists, as told by the content.
 absl::StatusOr<Dataset> ReadDataset(const std::string& path, const ReadOptions& options);
 // As ParseDataset, for what a command has printed.
 absl::StatusOr<Dataset> ParseOutput(DataCommand::Output output, const ReadOptions& options);

@@ -1,4 +1,4 @@
-// Expressions, as R would compute them on a row. docs/study.md lists what they can hold.
+// Expressions, as R would compute them on a row. docs/reference/study.md lists what they can hold.
 #pragma once
 
 #include <optional>

@@ -1,4 +1,5 @@
-// The protocol's version and limits. The .proto files and docs/faults.md state them to users.
+// The protocol's version and limits. The .proto files and docs/reference/faults.md state them to
+// users.
 #pragma once
 
 #include <cstddef>

@@ -9,8 +9,8 @@
 
 namespace flexaladin::server {
 
-// The step of FC-ALADIN and its variants, and of consensus ADMM. docs/algorithms.md has the
-// equations.
+// The step of FC-ALADIN and its variants, and of consensus ADMM. docs/reference/algorithms.md has
+// the equations.
 class Consensus final : public Method {
  public:
   Consensus(Vector start, v1::Plan plan);

@@ -7,7 +7,7 @@
 namespace flexaladin::server {
 
 // The step of FT-ALADIN, for agents with parameters of their own and a coupling. Their curvatures
-// must be positive definite. docs/algorithms.md has the equations.
+// must be positive definite. docs/reference/algorithms.md has the equations.
 class Coupled final : public Method {
  public:
   // Does nothing until every agent has reported.

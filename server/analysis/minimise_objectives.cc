@@ -1,4 +1,4 @@
-// docs/algorithms.md gives the method of this script, and the reasons for it.
+// docs/reference/algorithms.md gives the method of this script, and the reasons for it.
 
 #include <algorithm>
 

@@ -7,7 +7,7 @@
 namespace flexaladin::server {
 
 // How long a poll whose requests have been sent may last, if the job asks for --deadline auto.
-// `waiting` says that only absent sites are polled. docs/faults.md states the rule.
+// `waiting` says that only absent sites are polled. docs/reference/faults.md states the rule.
 absl::Duration AutomaticDeadline(const JobOptions& job, const Roster::Members& members,
                                  bool waiting);
 

@@ -17,7 +17,7 @@ namespace {
 
 using v1::TrainingProfile;
 
-// docs/training.md says how these were chosen.
+// docs/reference/training.md says how these were chosen.
 // The share of the way to the proximal term's centre that it pulls a site in one round.
 constexpr double kConvexPull = 0.25;
 constexpr double kNonconvexPull = 0.1;

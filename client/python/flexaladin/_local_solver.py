@@ -1,4 +1,4 @@
-"""The agent's side of every algorithm. docs/algorithms.md has the equations."""
+"""The agent's side of every algorithm. docs/reference/algorithms.md has the equations."""
 
 from typing import Any
 

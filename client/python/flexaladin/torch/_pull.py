@@ -9,7 +9,7 @@ import torch
 # Where optimizers that divide each step by the size of past gradients keep its square.
 _SQUARES = ("exp_avg_sq", "square_avg", "sum")
 # Such steps do not shrink where a site's gradient does, so they need a stiffer spring.
-# docs/training.md says how it was chosen.
+# docs/reference/training.md says how it was chosen.
 _STIFFER = 10
 
 
