@@ -64,7 +64,7 @@ find_program(FLEXALADIN_PYTHON python3 HINTS /usr/bin REQUIRED)
 file(GLOB e2e_files CONFIGURE_DEPENDS e2e/test_*.py)
 if(FLEXALADIN_SANITIZE)
   # These are about packages, and a sanitized library cannot be linked into ordinary programs.
-  list(FILTER e2e_files EXCLUDE REGEX "test_helm_chart|test_packages|test_python_package|test_r_package|test_torch_package")
+  list(FILTER e2e_files EXCLUDE REGEX "test_docs|test_helm_chart|test_packages|test_python_package|test_r_package|test_torch_package")
 endif()
 foreach(file ${e2e_files})
   get_filename_component(name ${file} NAME_WE)
@@ -75,6 +75,6 @@ foreach(file ${e2e_files})
 endforeach()
 if(NOT FLEXALADIN_SANITIZE)
   # They are by far the longest, so they start first.
-  set_tests_properties(e2e/test_packages e2e/test_python_package e2e/test_torch_package
+  set_tests_properties(e2e/test_docs e2e/test_packages e2e/test_python_package e2e/test_torch_package
                        PROPERTIES COST 300)
 endif()
