@@ -9,7 +9,6 @@
 #include <csignal>
 
 #include "cli/exit.h"
-#include "common/util/files.h"
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"

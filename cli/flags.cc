@@ -5,7 +5,6 @@
 #include <CLI/Formatter.hpp>
 #include <algorithm>
 #include <array>
-#include <cmath>
 #include <iostream>
 
 #include "absl/strings/ascii.h"

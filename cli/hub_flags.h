@@ -1,7 +1,6 @@
 #pragma once
 
 #include <memory>
-#include <string>
 
 #include "cli/flags.h"
 #include "client/net/hub_client.h"

@@ -1,5 +1,3 @@
-#include <memory>
-#include <utility>
 
 #include "cli/commands.h"
 #include "cli/exit.h"

@@ -4,7 +4,6 @@
 #include <functional>
 #include <memory>
 #include <optional>
-#include <string>
 
 #include "common/util/mutex.h"
 #include "server/hub/hub.h"

@@ -1,7 +1,6 @@
 #include "client/masking/group_responder.h"
 
 #include <iterator>
-#include <string>
 #include <utility>
 
 #include "client/agent/failure_cause.h"

@@ -4,7 +4,6 @@
 #include <utility>
 #include <vector>
 
-#include "absl/status/statusor.h"
 #include "common/tls/x509.h"
 #include "flexaladin/v1/masking.pb.h"
 

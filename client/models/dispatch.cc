@@ -1,7 +1,6 @@
 #include "client/models/dispatch.h"
 
 #include <algorithm>
-#include <cmath>
 #include <numeric>
 #include <utility>
 #include <vector>

@@ -1,7 +1,6 @@
 #include "client/models/features.h"
 
 #include <utility>
-#include <vector>
 
 #include "client/models/runs_of_rows.h"
 #include "common/math/blas.h"

@@ -1,6 +1,5 @@
 #include "client/predict/apply.h"
 
-#include <algorithm>
 #include <memory>
 #include <utility>
 

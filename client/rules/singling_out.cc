@@ -1,6 +1,5 @@
 #include "client/rules/singling_out.h"
 
-#include <algorithm>
 #include <cmath>
 #include <map>
 #include <set>

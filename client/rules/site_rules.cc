@@ -1,7 +1,6 @@
 #include "client/rules/site_rules.h"
 
 #include <algorithm>
-#include <optional>
 #include <set>
 
 #include "client/agent/failure_cause.h"

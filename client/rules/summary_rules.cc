@@ -1,6 +1,5 @@
 #include "client/rules/summary_rules.h"
 
-#include <algorithm>
 #include <cmath>
 #include <cstdint>
 #include <map>

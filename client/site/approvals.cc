@@ -1,7 +1,5 @@
 #include "client/site/approvals.h"
 
-#include <algorithm>
-
 #include "absl/strings/numbers.h"
 
 namespace flexaladin::client {

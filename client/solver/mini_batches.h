@@ -1,6 +1,5 @@
 #pragma once
 
-#include <cstdint>
 #include <numeric>
 #include <span>
 #include <vector>

@@ -9,7 +9,6 @@
 #include <algorithm>
 #include <array>
 #include <csignal>
-#include <string>
 #include <utility>
 #include <vector>
 

@@ -1,7 +1,6 @@
 #include "client/table/csv_piece.h"
 
 #include <algorithm>
-#include <functional>
 #include <utility>
 
 #include "absl/strings/match.h"

@@ -2,7 +2,6 @@
 
 #include <cmath>
 #include <numeric>
-#include <set>
 #include <utility>
 
 #include "absl/container/flat_hash_map.h"

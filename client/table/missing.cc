@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <optional>
-#include <set>
-#include <string>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"

@@ -1,6 +1,5 @@
 #include "client/table/number_columns.h"
 
-#include <algorithm>
 #include <cmath>
 #include <cstdint>
 #include <set>

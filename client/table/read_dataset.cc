@@ -5,7 +5,6 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_replace.h"
-#include "absl/strings/strip.h"
 #include "client/table/command.h"
 #include "client/table/csv.h"
 #include "client/table/dataset.h"

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
 
 #include "client/solver/mini_batches.h"
 #include "common/math/report.h"

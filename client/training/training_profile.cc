@@ -1,6 +1,5 @@
 #include "client/training/training_profile.h"
 
-#include <algorithm>
 #include <cmath>
 #include <utility>
 

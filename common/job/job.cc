@@ -1,7 +1,6 @@
 #include "common/job/job.h"
 
 #include "common/family/family.h"
-#include "common/job/algorithm_names.h"
 #include "common/job/formula.h"
 #include "common/job/table_task.h"
 #include "common/net/protocol.h"

@@ -3,8 +3,6 @@
 #include <google/protobuf/util/field_mask_util.h>
 #include <google/protobuf/util/json_util.h>
 
-#include <initializer_list>
-
 #include "common/util/status.h"
 #include "common/util/text.h"
 

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
 
 #include "common/masking/fixed_point.h"
 #include "common/math/update_report.h"

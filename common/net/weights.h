@@ -4,7 +4,6 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <bit>
-#include <cstdint>
 #include <memory>
 #include <string>
 #include <utility>

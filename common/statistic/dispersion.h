@@ -4,7 +4,6 @@
 #include <string>
 
 #include "absl/status/statusor.h"
-#include "absl/strings/str_format.h"
 #include "common/math/distributions.h"
 #include "common/statistic/statistic.h"
 #include "common/util/status.h"

@@ -5,7 +5,6 @@
 #include <cmath>
 #include <map>
 #include <numeric>
-#include <utility>
 
 #include "common/net/protocol.h"
 #include "common/statistic/withholding.h"

@@ -1,6 +1,5 @@
 #include "common/study/study.h"
 
-#include <algorithm>
 #include <set>
 
 #include "absl/strings/match.h"

@@ -4,7 +4,6 @@
 #include <string>
 #include <vector>
 
-#include "absl/status/statusor.h"
 #include "common/study/analysis.h"
 #include "flexaladin/v1/standing.pb.h"
 

@@ -1,6 +1,5 @@
 #include "server/algorithm/constrained.h"
 
-#include <cmath>
 #include <utility>
 
 #include "common/net/protocol.h"

@@ -1,6 +1,5 @@
 #include "server/algorithm/coupled.h"
 
-#include <algorithm>
 #include <utility>
 
 #include "common/math/linear_algebra.h"

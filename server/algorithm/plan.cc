@@ -1,7 +1,5 @@
 #include "server/algorithm/plan.h"
 
-#include <cmath>
-
 #include "absl/strings/str_format.h"
 #include "common/job/algorithm_names.h"
 #include "common/net/protocol.h"

@@ -1,7 +1,6 @@
 #include "server/check/diagnoses.h"
 
 #include <algorithm>
-#include <cmath>
 #include <utility>
 
 #include "absl/strings/str_format.h"

@@ -1,7 +1,5 @@
 #include "server/check/pooled_model.h"
 
-#include <algorithm>
-#include <cmath>
 #include <utility>
 
 namespace flexaladin::server {

@@ -2,7 +2,6 @@
 
 #include <bit>
 
-#include <algorithm>
 #include "common/net/protocol.h"
 #include "common/util/check.h"
 #include "common/util/status.h"

@@ -1,7 +1,5 @@
 #include "server/operators/fit.h"
 
-#include <algorithm>
-#include <cmath>
 #include <utility>
 
 #include "common/masking/group.h"

@@ -7,7 +7,6 @@
 #include <string>
 #include <vector>
 
-#include "absl/status/statusor.h"
 #include "server/algorithm/method.h"
 #include "server/check/convergence_monitor.h"
 #include "server/rounds/roster.h"

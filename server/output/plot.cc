@@ -1,7 +1,6 @@
 #include "server/output/plot.h"
 
 #include <algorithm>
-#include <cmath>
 #include <utility>
 
 #include "absl/strings/str_cat.h"

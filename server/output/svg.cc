@@ -1,6 +1,5 @@
 #include "server/output/svg.h"
 
-#include <array>
 #include <cmath>
 
 #include "absl/strings/ascii.h"

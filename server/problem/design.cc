@@ -1,6 +1,5 @@
 #include "server/problem/design.h"
 
-#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -16,7 +15,6 @@
 #include "server/problem/column_agreement.h"
 #include "server/problem/design_features.h"
 #include "server/problem/event.h"
-#include "server/problem/pooling.h"
 
 namespace flexaladin::server {
 namespace {

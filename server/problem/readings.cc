@@ -1,9 +1,5 @@
 #include "server/problem/readings.h"
 
-#include <algorithm>
-#include <map>
-#include <string>
-
 #include "absl/strings/str_cat.h"
 #include "common/job/formula.h"
 #include "common/masking/group.h"

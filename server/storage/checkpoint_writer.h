@@ -3,7 +3,6 @@
 #include <optional>
 #include <thread>
 
-#include "absl/status/status.h"
 #include "common/util/mutex.h"
 #include "server/storage/output_directory.h"
 
