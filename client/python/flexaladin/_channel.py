@@ -5,7 +5,6 @@ import ipaddress
 import logging
 import os
 import re
-import socket
 import threading
 import weakref
 from contextlib import suppress
@@ -22,13 +21,14 @@ from flexaladin._proxy import Proxy, unused_proxy_hint
 _log = logging.getLogger("flexaladin")
 
 _KEEPALIVE_SECONDS = 20
-# Half of that, and a few milliseconds by which our sockets can be told from others.
-_PING_TIMEOUT_MS = 10_007
 _CHANNEL_OPTIONS = [
     ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
     ("grpc.keepalive_time_ms", _KEEPALIVE_SECONDS * 1000),
-    ("grpc.keepalive_timeout_ms", _PING_TIMEOUT_MS),
-    ("grpc.http2.ping_timeout_ms", _PING_TIMEOUT_MS),
+    # gRPC also gives this time to the kernel, as the longest that a connection may be unable to
+    # send. It must be long, since a slow proxy takes bytes in bursts, with stalls between.
+    ("grpc.keepalive_timeout_ms", 6 * _KEEPALIVE_SECONDS * 1000),
+    # This finds a dead link. An older gRPC, such as 1.51, knows only the time above.
+    ("grpc.http2.ping_timeout_ms", _KEEPALIVE_SECONDS // 2 * 1000),
     # The pings that size the window have that time-out too, and their answers wait behind any long
     # message. So the window is fixed.
     ("grpc.http2.bdp_probe", 0),
@@ -72,27 +72,6 @@ class Channel:
     def close(self) -> None:
         self._closed.set()
         self.grpc.close()
-
-
-def allow_long_stalls() -> None:
-    """Lets this package's connections go six keepalives without being able to send.
-
-    gRPC has the kernel drop them after a ping's time-out, and offers no other setting for that. But
-    a slow proxy takes bytes in bursts, with longer stalls between.
-    """
-    if not hasattr(socket, "TCP_USER_TIMEOUT"):
-        return
-    option = socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT
-    for path in Path("/proc/self/fd").glob("*"):
-        with suppress(OSError):
-            # Given this type, the wrapper leaves the socket's blocking mode alone.
-            kind = socket.SOCK_STREAM | socket.SOCK_NONBLOCK
-            borrowed = socket.socket(socket.AF_INET, kind, 0, int(path.name))
-            try:
-                if borrowed.getsockopt(*option) == _PING_TIMEOUT_MS:
-                    borrowed.setsockopt(*option, 6000 * _KEEPALIVE_SECONDS)
-            finally:
-                borrowed.detach()
 
 
 def _call(check: Any, timeout: float | None) -> None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import grpc
 
-from flexaladin._channel import Endpoint, allow_long_stalls
+from flexaladin._channel import Endpoint
 from flexaladin._protocol import (
     JOIN,
     LARGE_ANSWER_BYTES,
@@ -65,8 +65,6 @@ class Stream:
     def send(self, reply: Reply) -> None:
         """With a large answer it waits for the arrival."""
         large = reply.is_large_answer()
-        if large:
-            allow_long_stalls()
         with self._changed:
             self._outbox.append(reply)
             self._sending = True
