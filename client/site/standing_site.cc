@@ -160,7 +160,7 @@ absl::Status StandingSite::AuditReply(const v1::AgentMessage& reply,
   entry.set_reason(reply.failure().message());
   if (reply.has_profile() || reply.has_introduction()) entry.MergeFrom(current_->source);
   const absl::Status logged = Audit(options_.store, {std::move(entry)});
-  if (logged.ok()) return logged;
+  if (logged.ok()) return absl::OkStatus();
   Log(Severity::kError, logged.message());
   return Failed(kNoAuditLog);
 }
