@@ -3,7 +3,6 @@ add_executable(flexaladin
   authority.cc
   certs_command.cc
   certs_folder.cc
-  children.cc
   client_command.cc
   compare_command.cc
   config_file.cc
@@ -11,9 +10,9 @@ add_executable(flexaladin
   exit.cc
   flags.cc
   hub_command.cc
-  hub_flags.cc
   job_flags.cc
   job_output.cc
+  link_flags.cc
   list_items.cc
   listen_flags.cc
   local_study.cc
@@ -26,10 +25,10 @@ add_executable(flexaladin
   simulate_command.cc
   site_command.cc
   site_flags.cc
+  site_processes.cc
   staff_commands.cc
   status_command.cc
-  study_flags.cc
-  tls_flags.cc)
+  study_flags.cc)
 set_source_files_properties(main.cc PROPERTIES
   COMPILE_DEFINITIONS FLEXALADIN_VERSION="${PROJECT_VERSION}")
 # Only toml++'s headers: its shared library is built to throw, and the program reads errors as values.

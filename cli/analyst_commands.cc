@@ -6,10 +6,11 @@
 #include "cli/account.h"
 #include "cli/commands.h"
 #include "cli/exit.h"
-#include "cli/hub_flags.h"
 #include "cli/job_flags.h"
 #include "cli/job_output.h"
+#include "cli/link_flags.h"
 #include "cli/study_flags.h"
+#include "client/net/hub_client.h"
 #include "common/job/result_json.h"
 #include "common/util/clock.h"
 #include "common/util/files.h"
@@ -19,6 +20,25 @@
 
 namespace flexaladin::cli {
 namespace {
+
+// How an analyst's command reaches the hub.
+struct HubFlags {
+  void AddTo(Flags* flags) {
+    flags->Section("Network");
+    flags->Add("--server HOST:PORT", &route.server, "The hub");
+    flags->Add("--timeout TIME", &timeout, "How long to try when it cannot be reached");
+    AddRouteFlags(flags, &route);
+  }
+
+  absl::StatusOr<std::unique_ptr<client::HubClient>> MakeClient() const {
+    RETURN_IF_ERROR(AsUsageError(route.Check()));
+    ASSIGN_OR_RETURN(Endpoint hub, route.Load());
+    return client::HubClient::Create(std::move(hub), timeout);
+  }
+
+  Route route;
+  absl::Duration timeout = absl::Seconds(10);
+};
 
 void LogJobChange(const v1::JobStatus& before, const v1::JobStatus& now) {
   // Between two analyses a job is queued for a moment, which is no news.
@@ -49,17 +69,17 @@ void AddJobName(Flags* flags, client::JobName* job, const std::string& help) {
 
 // Follows a job to its end, and presents it. It gives up on one that has been waiting for its sites
 // for `waiting_limit`.
-int Follow(client::HubClient& hub, v1::JobStatus job, const HubFlags& flags,
-           absl::Duration waiting_limit, const OutputFlags& output) {
+absl::Status Follow(client::HubClient& hub, v1::JobStatus job, const HubFlags& flags,
+                    absl::Duration waiting_limit, const OutputFlags& output) {
   // The hub has the job, so a restart is worth waiting for.
   constexpr absl::Duration kTimeForRestart = absl::Minutes(10);
-  hub.set_patience(std::max(flags.timeout(), kTimeForRestart));
+  hub.set_patience(std::max(flags.timeout, kTimeForRestart));
   const client::JobName id{job.id(), job.uid()};
   const auto give_up = [&](const absl::Status& why) {
-    if (absl::IsNotFound(why)) return Failure(Failed(why.message(), "; submit the job again"));
-    return Failure(Failed(why.message(), "; 'flexaladin fetch ", id.id, " --wait",
-                          id.uid.empty() ? "" : " --uid ", Printable(id.uid),
-                          "' gets the job when it ends"));
+    if (absl::IsNotFound(why)) return Failed(why.message(), "; submit the job again");
+    return Failed(why.message(), "; 'flexaladin fetch ", id.id, " --wait",
+                  id.uid.empty() ? "" : " --uid ", Printable(id.uid),
+                  "' gets the job when it ends");
   };
   absl::Time waiting_since = SteadyNow();
   while (job.ended().empty()) {
@@ -78,29 +98,9 @@ int Follow(client::HubClient& hub, v1::JobStatus job, const HubFlags& flags,
       job, [&](int analysis) { return hub.Fetch(id, analysis); }, output);
 }
 
-int ExitCodeOf(const absl::Status& status) { return status.ok() ? kExitSuccess : Failure(status); }
-
-absl::Status ShowJobs(const HubFlags& flags, const client::JobName& id, bool json) {
-  ASSIGN_OR_RETURN(const std::unique_ptr<client::HubClient> hub, flags.MakeClient());
-  if (id.id == 0) {
-    ASSIGN_OR_RETURN(const v1::JobList list, hub->List());
-    ASSIGN_OR_RETURN(const std::string text, json ? ToJson(list) : server::FormatJobs(list));
-    return Print(text);
-  }
-  ASSIGN_OR_RETURN(const v1::JobStatus job, hub->Watch(id, ""));
-  ASSIGN_OR_RETURN(const std::string text, json ? ToJson(job) : server::FormatJob(job));
-  return Print(text);
-}
-
-absl::Status CancelJob(const HubFlags& flags, const client::JobName& id) {
-  ASSIGN_OR_RETURN(const std::unique_ptr<client::HubClient> hub, flags.MakeClient());
-  ASSIGN_OR_RETURN(const v1::JobStatus job, hub->Cancel(id));
-  return Print(absl::StrCat("job ", job.id(), " is cancelled\n"));
-}
-
 }  // namespace
 
-int SubmitCommand(const Arguments& arguments) {
+absl::Status SubmitCommand(const Arguments& arguments) {
   JobOptions job;
   StudyFlags study_flags;
   OutputFlags output;
@@ -117,31 +117,26 @@ int SubmitCommand(const Arguments& arguments) {
   hub_flags.AddTo(&flags);
   flags.Add("--name NAME", &name,
             "Your name, if there is no certificate to give it [your account]");
-  if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
-  if (const absl::Status valid = hub_flags.Check(); !valid.ok()) return UsageError(valid);
+  RETURN_IF_ERROR(flags.Parse(arguments));
   const absl::StatusOr<v1::Study> study = study_flags.Load();
-  if (!study.ok()) return UsageError(study.status());
-
-  absl::Status ready = output.LoadTest(job, {});
-  if (ready.ok() && !detach) ready = CheckRoomFor(NamesIn(*study), output);
-  const absl::StatusOr<std::unique_ptr<client::HubClient>> hub =
-      ready.ok() ? hub_flags.MakeClient() : ready;
-  if (!hub.ok()) return Failure(hub.status());
+  RETURN_IF_ERROR(AsUsageError(study.status()));
+  ASSIGN_OR_RETURN(const std::unique_ptr<client::HubClient> hub, hub_flags.MakeClient());
+  RETURN_IF_ERROR(output.LoadTest(job, {}));
+  if (!detach) RETURN_IF_ERROR(CheckRoomFor(NamesIn(*study), output));
   v1::SubmitRequest request;
   *request.mutable_study() = *study;
   request.set_analyst(name.empty() ? AccountName() : Printable(name));
   request.set_refit(refit);
-  const absl::StatusOr<v1::JobStatus> accepted = (*hub)->Submit(request);
-  if (!accepted.ok()) return Failure(accepted.status());
-  Log(Severity::kInfo, server::DescribeJob(*accepted));
-  if (detach && !accepted->uid().empty()) Log(Severity::kInfo, "its --uid is " + accepted->uid());
-  if (detach) return ExitCodeOf(Print(absl::StrCat(accepted->id(), "\n")));
+  ASSIGN_OR_RETURN(const v1::JobStatus accepted, hub->Submit(request));
+  Log(Severity::kInfo, server::DescribeJob(accepted));
+  if (detach && !accepted.uid().empty()) Log(Severity::kInfo, "its --uid is " + accepted.uid());
+  if (detach) return Print(absl::StrCat(accepted.id(), "\n"));
   Log(Severity::kInfo, absl::StrCat("it goes on if you stop this command; 'flexaladin cancel ",
-                                    accepted->id(), "' ends it"));
-  return Follow(**hub, *accepted, hub_flags, absl::InfiniteDuration(), output);
+                                    accepted.id(), "' ends it"));
+  return Follow(*hub, accepted, hub_flags, absl::InfiniteDuration(), output);
 }
 
-int FetchCommand(const Arguments& arguments) {
+absl::Status FetchCommand(const Arguments& arguments) {
   client::JobName id;
   OutputFlags output;
   HubFlags hub_flags;
@@ -152,19 +147,16 @@ int FetchCommand(const Arguments& arguments) {
   output.AddTo(&flags);
   flags.Add("--wait", &wait, "Also wait for approvals and offline sites, beyond --timeout");
   hub_flags.AddTo(&flags);
-  if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
-  if (const absl::Status valid = hub_flags.Check(); !valid.ok()) return UsageError(valid);
+  RETURN_IF_ERROR(flags.Parse(arguments));
 
-  if (const absl::Status test = output.LoadTest(JobOptions(), {}); !test.ok()) return Failure(test);
-  const absl::StatusOr<std::unique_ptr<client::HubClient>> hub = hub_flags.MakeClient();
-  const absl::StatusOr<v1::JobStatus> job = hub.ok() ? (*hub)->Watch(id, "") : hub.status();
-  if (!job.ok()) return Failure(job.status());
-  if (job->ended().empty()) Log(Severity::kInfo, server::DescribeJob(*job));
-  return Follow(**hub, *job, hub_flags, wait ? absl::InfiniteDuration() : hub_flags.timeout(),
-                output);
+  ASSIGN_OR_RETURN(const std::unique_ptr<client::HubClient> hub, hub_flags.MakeClient());
+  RETURN_IF_ERROR(output.LoadTest(JobOptions(), {}));
+  ASSIGN_OR_RETURN(const v1::JobStatus job, hub->Watch(id, ""));
+  if (job.ended().empty()) Log(Severity::kInfo, server::DescribeJob(job));
+  return Follow(*hub, job, hub_flags, wait ? absl::InfiniteDuration() : hub_flags.timeout, output);
 }
 
-int JobsCommand(const Arguments& arguments) {
+absl::Status JobsCommand(const Arguments& arguments) {
   client::JobName id;
   HubFlags hub_flags;
   bool json = false;
@@ -172,21 +164,29 @@ int JobsCommand(const Arguments& arguments) {
   AddJobName(&flags, &id, "Show this one, with its analyses");
   flags.Add("--json", &json, "Print JSON instead");
   hub_flags.AddTo(&flags);
-  if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
-  if (const absl::Status valid = hub_flags.Check(); !valid.ok()) return UsageError(valid);
-  return ExitCodeOf(ShowJobs(hub_flags, id, json));
+  RETURN_IF_ERROR(flags.Parse(arguments));
+  ASSIGN_OR_RETURN(const std::unique_ptr<client::HubClient> hub, hub_flags.MakeClient());
+  if (id.id == 0) {
+    ASSIGN_OR_RETURN(const v1::JobList list, hub->List());
+    ASSIGN_OR_RETURN(const std::string text, json ? ToJson(list) : server::FormatJobs(list));
+    return Print(text);
+  }
+  ASSIGN_OR_RETURN(const v1::JobStatus job, hub->Watch(id, ""));
+  ASSIGN_OR_RETURN(const std::string text, json ? ToJson(job) : server::FormatJob(job));
+  return Print(text);
 }
 
-int CancelCommand(const Arguments& arguments) {
+absl::Status CancelCommand(const Arguments& arguments) {
   client::JobName id;
   HubFlags hub_flags;
   Flags flags("cancel", "Ends a hub's job. The results that it has so far are kept.");
   AddJobName(&flags, &id, "The job");
   flags.Require("ID");
   hub_flags.AddTo(&flags);
-  if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
-  if (const absl::Status valid = hub_flags.Check(); !valid.ok()) return UsageError(valid);
-  return ExitCodeOf(CancelJob(hub_flags, id));
+  RETURN_IF_ERROR(flags.Parse(arguments));
+  ASSIGN_OR_RETURN(const std::unique_ptr<client::HubClient> hub, hub_flags.MakeClient());
+  ASSIGN_OR_RETURN(const v1::JobStatus job, hub->Cancel(id));
+  return Print(absl::StrCat("job ", job.id(), " is cancelled\n"));
 }
 
 }  // namespace flexaladin::cli

@@ -83,7 +83,7 @@ absl::Status MakeCertificates(const CertsRequest& request) {
 
 }  // namespace
 
-int CertsCommand(const Arguments& arguments) {
+absl::Status CertsCommand(const Arguments& arguments) {
   CertsRequest request;
   Flags flags("certs",
               "Makes an authority, and a folder for --tls for the coordinator or hub, each site "
@@ -105,11 +105,10 @@ int CertsCommand(const Arguments& arguments) {
             "At the holder: put a key and a request for its --site or --analyst in --out");
   flags.Add("--sign FILE", &request.sign,
             "At the authority: certify that request's key for this --site or --analyst");
-  if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
-  if (const absl::Status valid = CheckRequest(request); !valid.ok()) return UsageError(valid);
+  RETURN_IF_ERROR(flags.Parse(arguments));
+  RETURN_IF_ERROR(AsUsageError(CheckRequest(request)));
 
-  const absl::Status made = MakeCertificates(request);
-  return made.ok() ? kExitSuccess : Failure(made);
+  return MakeCertificates(request);
 }
 
 }  // namespace flexaladin::cli

@@ -2,6 +2,7 @@
 #include "cli/data_flags.h"
 #include "cli/exit.h"
 #include "cli/link_flags.h"
+#include "client/agent/private_detail.h"
 #include "client/models/table_workload.h"
 #include "client/net/participant.h"
 #include "client/table/command.h"
@@ -36,7 +37,7 @@ absl::StatusOr<client::Dataset> ReadOutput(const client::DataCommand& command,
 
 }  // namespace
 
-int ClientCommand(const Arguments& arguments) {
+absl::Status ClientCommand(const Arguments& arguments) {
   AgentOptions options;
   client::ReadOptions read_options;
   client::SiteRules rules;
@@ -61,13 +62,11 @@ int ClientCommand(const Arguments& arguments) {
   flags.Add("--server HOST:PORT", &options.server, "The coordinator");
   flags.Add("--patience TIME", &options.patience, "How long to try when it cannot be reached");
   AddLinkFlags(&flags, &options);
-  if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
-  if (const absl::Status valid = client::CheckAgentOptions(options); !valid.ok())
-    return UsageError(valid);
+  RETURN_IF_ERROR(flags.Parse(arguments));
+  RETURN_IF_ERROR(AsUsageError(client::CheckAgentOptions(options)));
   if (flags.Given("--data") && flags.Given("--data-command"))
-    return UsageError(Invalid("give --data or --data-command, and not both"));
-  const absl::StatusOr<std::unique_ptr<client::Peers>> peers = client::LoadPeers(options);
-  if (!peers.ok()) return Failure(peers.status());
+    return AsUsageError(Invalid("give --data or --data-command, and not both"));
+  ASSIGN_OR_RETURN(const std::unique_ptr<client::Peers> peers, client::LoadPeers(options));
   SetThreadLimit(threads);
 
   absl::StatusOr<client::Dataset> data = flags.Given("--data")
@@ -75,19 +74,18 @@ int ClientCommand(const Arguments& arguments) {
                                              : ReadOutput(command, read_options);
   if (!data.ok()) {
     // The site's operator hears first. The coordinator's does too, if it can be reached soon.
-    Failure(data.status());
+    Log(Severity::kError, client::FullMessage(data.status()));
     options.patience = std::min(options.patience, absl::Seconds(2));
-    Participate(client::MakeFailedWorkload(data.status()).get(), peers->get(), options,
+    Participate(client::MakeFailedWorkload(data.status()).get(), peers.get(), options,
                 /*share_details=*/false)
         .IgnoreError();
-    return kExitFailure;
+    return ExitWith(kExitFailure);
   }
   const std::unique_ptr<client::Workload> workload =
       MakeTableWorkload(*std::move(data), rules, options.name);
-  const absl::StatusOr<v1::Result> result =
-      Participate(workload.get(), peers->get(), options, /*share_details=*/false);
-  const absl::Status kept = result.ok() ? Keep(*workload, *result, save) : result.status();
-  return kept.ok() ? kExitSuccess : Failure(kept);
+  ASSIGN_OR_RETURN(const v1::Result result,
+                   Participate(workload.get(), peers.get(), options, /*share_details=*/false));
+  return Keep(*workload, result, save);
 }
 
 }  // namespace flexaladin::cli

@@ -1,25 +1,25 @@
-// The subcommands. Each gets the arguments after its name, and returns the exit code.
+// The subcommands. Each gets the arguments after its name, and returns a Status for ExitCodeOf.
 #pragma once
 
 #include "cli/flags.h"
 
 namespace flexaladin::cli {
 
-int ServerCommand(const Arguments& arguments);
-int ClientCommand(const Arguments& arguments);
-int RunCommand(const Arguments& arguments);
-int SimulateCommand(const Arguments& arguments);
-int CompareCommand(const Arguments& arguments);
-int PredictCommand(const Arguments& arguments);
-int StatusCommand(const Arguments& arguments);
-int CertsCommand(const Arguments& arguments);
-int HubCommand(const Arguments& arguments);
-int SiteCommand(const Arguments& arguments);
-int SubmitCommand(const Arguments& arguments);
-int JobsCommand(const Arguments& arguments);
-int FetchCommand(const Arguments& arguments);
-int CancelCommand(const Arguments& arguments);
-int ApproveCommand(const Arguments& arguments);
-int RejectCommand(const Arguments& arguments);
+absl::Status ServerCommand(const Arguments& arguments);
+absl::Status ClientCommand(const Arguments& arguments);
+absl::Status RunCommand(const Arguments& arguments);
+absl::Status SimulateCommand(const Arguments& arguments);
+absl::Status CompareCommand(const Arguments& arguments);
+absl::Status PredictCommand(const Arguments& arguments);
+absl::Status StatusCommand(const Arguments& arguments);
+absl::Status CertsCommand(const Arguments& arguments);
+absl::Status HubCommand(const Arguments& arguments);
+absl::Status SiteCommand(const Arguments& arguments);
+absl::Status SubmitCommand(const Arguments& arguments);
+absl::Status JobsCommand(const Arguments& arguments);
+absl::Status FetchCommand(const Arguments& arguments);
+absl::Status CancelCommand(const Arguments& arguments);
+absl::Status ApproveCommand(const Arguments& arguments);
+absl::Status RejectCommand(const Arguments& arguments);
 
 }  // namespace flexaladin::cli

@@ -11,24 +11,8 @@
 #include "simulator/comparison_output.h"
 
 namespace flexaladin::cli {
-namespace {
 
-absl::Status CompareSites(JobOptions job, const SiteFlags& site_flags,
-                          const simulator::ComparisonOptions& options, const std::string& out) {
-  ASSIGN_OR_RETURN(const std::vector<LocalSite> local_sites, site_flags.Load(&job));
-  ASSIGN_OR_RETURN(const server::OutputDirectory locked, server::OutputDirectory::Open(out));
-  const simulator::SimulatedSites sites = site_flags.MakeWorkloads(local_sites);
-  ASSIGN_OR_RETURN(const std::vector<simulator::Entry> entries, Compare(job, sites.list, options));
-  RETURN_IF_ERROR(Print(simulator::FormatComparison(entries, options)));
-  RETURN_IF_ERROR(WriteFile(out + "/comparison.csv", simulator::ComparisonCsv(entries)));
-  RETURN_IF_ERROR(WriteFile(out + "/comparison.svg", simulator::DrawComparison(entries, options)));
-  Log(Severity::kInfo, absl::StrCat("wrote ", out, "/comparison.csv and ", out, "/comparison.svg"));
-  return absl::OkStatus();
-}
-
-}  // namespace
-
-int CompareCommand(const Arguments& arguments) {
+absl::Status CompareCommand(const Arguments& arguments) {
   JobOptions job;
   SiteFlags site_flags;
   simulator::ComparisonOptions options;
@@ -45,25 +29,32 @@ int CompareCommand(const Arguments& arguments) {
   flags.Add("--out DIR", &out, "Where comparison.csv and comparison.svg go");
   flags.Require("--out");
   site_flags.AddTo(&flags);
-  if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
+  RETURN_IF_ERROR(flags.Parse(arguments));
   const Family* const family = FindFamily(job.model);
   if (!FitsTable(job) ||
       (family != nullptr && (family->is_network() || !family->has_parameters()))) {
-    return UsageError(Invalid("compare is for regressions, not --model ", job.model,
-                              "; run 'flexaladin simulate' with each --algorithm"));
+    return AsUsageError(Invalid("compare is for regressions, not --model ", job.model,
+                                "; run 'flexaladin simulate' with each --algorithm"));
   }
-  if (const absl::Status valid = site_flags.Check(job); !valid.ok()) return UsageError(valid);
+  RETURN_IF_ERROR(AsUsageError(site_flags.Check(job)));
 
   job.agents = 1;
   if (ScaleCount(MakeTask(job)->table()) > 0) {
-    return UsageError(Invalid("compare races the rounds, which fit neither a shape nor a random ",
-                              "intercept; compare the model without it"));
+    return AsUsageError(Invalid("compare races the rounds, which fit neither a shape nor a random ",
+                                "intercept; compare the model without it"));
   }
 
   // On the virtual clock, waiting for a site whose answers are lost costs nothing.
   job.patience = 1000 * job.deadline;
-  const absl::Status status = CompareSites(job, site_flags, options, out);
-  return status.ok() ? kExitSuccess : Failure(status);
+  ASSIGN_OR_RETURN(const std::vector<LocalSite> local_sites, site_flags.Load(&job));
+  ASSIGN_OR_RETURN(const server::OutputDirectory locked, server::OutputDirectory::Open(out));
+  const simulator::SimulatedSites sites = site_flags.MakeWorkloads(local_sites);
+  ASSIGN_OR_RETURN(const std::vector<simulator::Entry> entries, Compare(job, sites.list, options));
+  RETURN_IF_ERROR(Print(simulator::FormatComparison(entries, options)));
+  RETURN_IF_ERROR(WriteFile(out + "/comparison.csv", simulator::ComparisonCsv(entries)));
+  RETURN_IF_ERROR(WriteFile(out + "/comparison.svg", simulator::DrawComparison(entries, options)));
+  Log(Severity::kInfo, absl::StrCat("wrote ", out, "/comparison.csv and ", out, "/comparison.svg"));
+  return absl::OkStatus();
 }
 
 }  // namespace flexaladin::cli

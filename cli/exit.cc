@@ -6,46 +6,57 @@
 #include "client/agent/private_detail.h"
 #include "common/util/files.h"
 #include "common/util/log.h"
+#include "common/util/status.h"
 #include "server/analysis/make_result.h"
 #include "server/output/result_text.h"
 #include "server/output/saved_outcome.h"
 
 namespace flexaladin::cli {
+namespace {
 
-int UsageError(const absl::Status& error) {
-  Log(Severity::kError, error.message());
-  return kExitUsage;
+constexpr char kExitCodeKey[] = "flexaladin/exit-code";
+
+absl::Status WithExitCode(absl::Status status, int code) {
+  status.SetPayload(kExitCodeKey, absl::Cord(absl::StrCat(code)));
+  return status;
 }
 
-int Failure(const absl::Status& error) {
-  Log(Severity::kError, client::FullMessage(error));
-  return kExitFailure;
+}  // namespace
+
+absl::Status ExitWith(int code) { return WithExitCode(absl::CancelledError(""), code); }
+
+absl::Status AsUsageError(absl::Status status) {
+  return WithExitCode(std::move(status), kExitUsage);
 }
 
-int Present(const server::SavedOutcome& saved_outcome, int signal) {
+absl::Status Present(const server::SavedOutcome& saved_outcome, int signal) {
   if (absl::IsCancelled(saved_outcome.result.status()) && signal != 0) {
     Log(Severity::kWarning, "interrupted before the run had a result");
-    return 128 + signal;
+    return ExitWith(kExitBySignal + signal);
   }
-  if (!saved_outcome.result.ok()) return Failure(saved_outcome.result.status());
+  RETURN_IF_ERROR(saved_outcome.result.status());
   if (saved_outcome.path.ok()) Log(Severity::kInfo, "wrote " + *saved_outcome.path);
   // Printed even if the file could not be written, so that the fit is not lost.
   const absl::Status printed = Print(server::FormatResult(*saved_outcome.result));
-  if (!saved_outcome.path.ok()) return Failure(saved_outcome.path.status());
-  if (!printed.ok()) return Failure(printed);
-  return server::IsComplete(*saved_outcome.result) ? kExitSuccess : kExitUnconverged;
+  RETURN_IF_ERROR(saved_outcome.path.status());
+  RETURN_IF_ERROR(printed);
+  return server::IsComplete(*saved_outcome.result) ? absl::OkStatus() : ExitWith(kExitUnconverged);
 }
 
-int WithinLimits(const std::function<int()>& body) {
+int ExitCodeOf(const std::function<absl::Status()>& command) {
+  absl::Status status;
   try {
-    return body();
+    status = command();
   } catch (const std::bad_alloc&) {
-    return Failure(absl::ResourceExhaustedError("out of memory"));
+    status = Failed("out of memory");
   } catch (const std::system_error& error) {
-    return Failure(absl::ResourceExhaustedError(
-        absl::StrCat("the system refused a thread or a file (", error.what(),
-                     "); check the limits on memory and processes")));
+    status = Failed("the system refused a thread or a file (", error.what(),
+                    "); check the limits on memory and processes");
   }
+  if (status.ok()) return kExitSuccess;
+  const auto code = status.GetPayload(kExitCodeKey);
+  if (!code || !status.message().empty()) Log(Severity::kError, client::FullMessage(status));
+  return code ? std::stoi(std::string(*code)) : kExitFailure;
 }
 
 }  // namespace flexaladin::cli

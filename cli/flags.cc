@@ -266,7 +266,7 @@ void Flags::Require(const std::string& flag, const std::string& excused_by) {
   required_.emplace_back(flag, excused_by);
 }
 
-std::optional<int> Flags::Parse(const Arguments& arguments) {
+absl::Status Flags::Parse(const Arguments& arguments) {
   const std::string hint = "; see '" + app_->get_name() + " --help'";
   try {
     app_->parse(Arguments(arguments.rbegin(), arguments.rend()));
@@ -274,20 +274,21 @@ std::optional<int> Flags::Parse(const Arguments& arguments) {
     // The footer says it once for all flags.
     for (CLI::Option* const option : app_->get_options()) option->envname("");
     std::cout << app_->help();
-    return kExitSuccess;
+    return ExitWith(kExitSuccess);
   } catch (const CLI::ConfigError& error) {
-    return UsageError(Invalid("--config ",
-                              Quoted(Given("--config") ? app_->get_config_ptr()->as<std::string>()
-                                                       : Environment("--config")),
-                              ": ", error.what(), hint));
+    return AsUsageError(Invalid("--config ",
+                                Quoted(Given("--config") ? app_->get_config_ptr()->as<std::string>()
+                                                         : Environment("--config")),
+                                ": ", error.what(), hint));
   } catch (const CLI::Error& error) {
-    return UsageError(Invalid(error.what(), hint));
+    return AsUsageError(Invalid(error.what(), hint));
   }
   // Checked here, so that a misspelt flag is reported as such and not as a missing one.
   for (const auto& [flag, excused_by] : required_) {
-    if (!Given(flag) && !Given(excused_by)) return UsageError(Invalid(flag, " is required", hint));
+    if (!Given(flag) && !Given(excused_by))
+      return AsUsageError(Invalid(flag, " is required", hint));
   }
-  return std::nullopt;
+  return absl::OkStatus();
 }
 
 bool Flags::Given(const std::string& flag) const {

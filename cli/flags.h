@@ -3,7 +3,6 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
-#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -64,8 +63,8 @@ class Flags {
   // Makes a flag required, unless the flag `excused_by` is given.
   void Require(const std::string& flag, const std::string& excused_by = "");
 
-  // Gives the exit code if the program should end now, after --help or a wrong flag.
-  std::optional<int> Parse(const Arguments& arguments);
+  // Gives a usage error for a wrong flag. After --help, its Status ends the command with success.
+  absl::Status Parse(const Arguments& arguments);
   // Whether the flag was given; false also for one that the command lacks.
   bool Given(const std::string& flag) const;
   // In place of Parse: sets one flag, named without its dashes, whatever the environment says.

@@ -11,11 +11,24 @@
 #include "server/hub_server.h"
 
 namespace flexaladin::cli {
-namespace {
 
-// Gives the signal that stopped it.
-absl::StatusOr<int> ServeHub(server::Roles roles, const ListenFlags& listen,
-                             const std::string& state) {
+absl::Status HubCommand(const Arguments& arguments) {
+  server::Roles roles;
+  ListenFlags listen;
+  std::string state;
+  Flags flags("hub", "Keeps sites connected, and runs on them the jobs that analysts submit.");
+  flags.Section("Federation");
+  flags.AddList("--allow-sites NAME", &roles.sites, "Its sites");
+  flags.Require("--allow-sites");
+  flags.AddList("--analysts NAME", &roles.analysts,
+                "The only analysts [anyone with an analyst's certificate]");
+  flags.Add("--state DIR", &state, "Where it keeps the queue and the results");
+  flags.Require("--state");
+  listen.AddTo(&flags);
+  RETURN_IF_ERROR(flags.Parse(arguments));
+  RETURN_IF_ERROR(AsUsageError(listen.Check()));
+  RETURN_IF_ERROR(AsUsageError(roles.Check()));
+
   ASSIGN_OR_RETURN(server::ListenOptions options, listen.Load());
   options.serve_analysts = true;
   if (options.credentials) roles.operator_name = options.credentials->name;
@@ -36,30 +49,7 @@ absl::StatusOr<int> ServeHub(server::Roles roles, const ListenFlags& listen,
   const SignalWatcher signals([&] { server->Interrupt(); });
   server->Run({});
   Log(Severity::kInfo, "stopped; the same command takes the open jobs up again");
-  return signals.stop_signal();
-}
-
-}  // namespace
-
-int HubCommand(const Arguments& arguments) {
-  server::Roles roles;
-  ListenFlags listen;
-  std::string state;
-  Flags flags("hub", "Keeps sites connected, and runs on them the jobs that analysts submit.");
-  flags.Section("Federation");
-  flags.AddList("--allow-sites NAME", &roles.sites, "Its sites");
-  flags.Require("--allow-sites");
-  flags.AddList("--analysts NAME", &roles.analysts,
-                "The only analysts [anyone with an analyst's certificate]");
-  flags.Add("--state DIR", &state, "Where it keeps the queue and the results");
-  flags.Require("--state");
-  listen.AddTo(&flags);
-  if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
-  if (const absl::Status valid = listen.Check(); !valid.ok()) return UsageError(valid);
-  if (const absl::Status valid = roles.Check(); !valid.ok()) return UsageError(valid);
-
-  const absl::StatusOr<int> signal = ServeHub(roles, listen, state);
-  return signal.ok() ? 128 + *signal : Failure(signal.status());
+  return ExitWith(kExitBySignal + signals.stop_signal());
 }
 
 }  // namespace flexaladin::cli

@@ -121,27 +121,26 @@ std::vector<std::string> NamesIn(const v1::Study& study) {
   return names;
 }
 
-int PresentJob(const v1::JobStatus& job, const FetchOutput& fetch, const OutputFlags& output) {
+absl::Status PresentJob(const v1::JobStatus& job, const FetchOutput& fetch,
+                        const OutputFlags& output) {
   std::vector<std::string> names;
   for (int k = 0; server::IsStudy(job) && k < job.analyses_size(); ++k) {
     // The name has come over the network, and is about to be a path.
     names.push_back(job.analyses(k).name());
-    if (const absl::Status valid = CheckAnalysisName(names.back()); !valid.ok())
-      return Failure(valid);
+    RETURN_IF_ERROR(CheckAnalysisName(names.back()));
   }
-  if (const absl::Status room = CheckRoomFor(names, output); !room.ok()) return Failure(room);
+  RETURN_IF_ERROR(CheckRoomFor(names, output));
   if (!server::IsStudy(job)) {
-    const absl::StatusOr<server::SavedOutcome> written =
-        WriteAnalysis(job, 0, fetch, output, output.out(), nullptr);
-    return written.ok() ? Present(*written, 0) : Failure(written.status());
+    ASSIGN_OR_RETURN(const server::SavedOutcome written,
+                     WriteAnalysis(job, 0, fetch, output, output.out(), nullptr));
+    return Present(written);
   }
-  if (const absl::Status written = WriteStudy(job, names, fetch, output); !written.ok())
-    return Failure(written);
+  RETURN_IF_ERROR(WriteStudy(job, names, fetch, output));
   if (!std::ranges::all_of(job.analyses(), &v1::JobStatus::Analysis::has_result))
-    return Failure(Failed(server::DescribeJob(job)));
+    return Failed(server::DescribeJob(job));
   const bool complete = std::ranges::all_of(job.analyses(), server::IsCompleteStatus,
                                             &v1::JobStatus::Analysis::state);
-  return complete ? kExitSuccess : kExitUnconverged;
+  return complete ? absl::OkStatus() : ExitWith(kExitUnconverged);
 }
 
 }  // namespace flexaladin::cli

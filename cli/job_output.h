@@ -1,4 +1,4 @@
-// Turns a hub's job that has ended into files, a printout and an exit code.
+// Turns a hub's job that has ended into files, a printout and the command's Status.
 #pragma once
 
 #include <functional>
@@ -17,6 +17,7 @@ using FetchOutput = std::function<absl::StatusOr<v1::AnalysisOutput>(int analysi
 absl::Status CheckRoomFor(const std::vector<std::string>& analyses, const OutputFlags& output);
 std::vector<std::string> NamesIn(const v1::Study& study);
 
-int PresentJob(const v1::JobStatus& job, const FetchOutput& fetch, const OutputFlags& output);
+absl::Status PresentJob(const v1::JobStatus& job, const FetchOutput& fetch,
+                        const OutputFlags& output);
 
 }  // namespace flexaladin::cli

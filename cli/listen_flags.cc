@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "cli/tls_flags.h"
+#include "cli/link_flags.h"
 #include "common/net/transport.h"
 #include "common/tls/credentials.h"
 #include "common/tls/x509.h"

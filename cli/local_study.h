@@ -7,14 +7,14 @@
 
 namespace flexaladin::cli {
 
-// Both functions give the exit code. `job` is the command's own, which has the seed.
+// Both functions present the results. `job` is the command's own, which has the seed.
 
 // Runs the study with a process for each site. The hub's state stays in --out, so that a second run
 // fits only what has changed.
-int RunStudy(const StudyFlags& study, JobOptions job, const SiteFlags& sites, OutputFlags* output,
-             double loss);
+absl::Status RunStudy(const StudyFlags& study, const JobOptions& job, const SiteFlags& sites,
+                      OutputFlags* output, double loss);
 
-int SimulateStudy(const StudyFlags& study, JobOptions job, const SiteFlags& sites,
-                  OutputFlags* output, const simulator::Faults& faults);
+absl::Status SimulateStudy(const StudyFlags& study, const JobOptions& job, const SiteFlags& sites,
+                           OutputFlags* output, const simulator::Faults& faults);
 
 }  // namespace flexaladin::cli

@@ -1,14 +1,13 @@
-#include <sys/resource.h>
-
-#include <array>
-#include <csignal>
-#include <iostream>
-
 #include <malloc.h>
 #include <openssl/crypto.h>
 #include <pthread.h>
+#include <sys/resource.h>
 #include <unistd.h>
+
+#include <array>
+#include <csignal>
 #include <cstdlib>
+#include <iostream>
 #include "absl/strings/str_format.h"
 #include "absl/synchronization/mutex.h"
 #include "cli/commands.h"
@@ -23,7 +22,7 @@ namespace {
 
 struct Command {
   const char* name;
-  int (*run)(const Arguments&);
+  absl::Status (*run)(const Arguments&);
   const char* summary;
 };
 
@@ -91,7 +90,7 @@ void PrepareProcess() {
   std::signal(SIGCHLD, SIG_DFL);
   // The first process of a container gets no signal that it has no handler for.
   for (const int number : {SIGINT, SIGTERM}) {
-    if (getpid() == 1) std::signal(number, [](int caught) { _exit(128 + caught); });
+    if (getpid() == 1) std::signal(number, [](int caught) { _exit(kExitBySignal + caught); });
   }
   // Each site takes a descriptor, and the usual soft limit is 1,024.
   rlimit files{};
@@ -100,10 +99,10 @@ void PrepareProcess() {
   setrlimit(RLIMIT_NOFILE, &files);
 }
 
-int RunNamedCommand(const Arguments& arguments) {
+absl::Status RunNamedCommand(const Arguments& arguments) {
   if (arguments.empty()) {
     std::cerr << Usage();
-    return kExitUsage;
+    return ExitWith(kExitUsage);
   }
   const std::string& first = arguments.front();
   if (first == "--help" || first == "-h" || first == "help" || first == "--version") {
@@ -111,12 +110,12 @@ int RunNamedCommand(const Arguments& arguments) {
                                                       ", with OpenBLAS kernels for ",
                                                       BlasKernel(), "\n")
                                        : Usage());
-    return kExitSuccess;
+    return absl::OkStatus();
   }
   for (const Command& command : kCommands) {
     if (first == command.name) return command.run({arguments.begin() + 1, arguments.end()});
   }
-  return UsageError(Invalid("there is no command ", Quoted(first), "; see 'flexaladin --help'"));
+  return AsUsageError(Invalid("there is no command ", Quoted(first), "; see 'flexaladin --help'"));
 }
 
 }  // namespace
@@ -128,7 +127,7 @@ const char* ReleaseName() { return FLEXALADIN_VERSION; }
 int main(int argc, char** argv) {
   flexaladin::cli::PrepareProcess();
   flexaladin::cli::TuneLibraries();
-  return flexaladin::cli::WithinLimits([&] {
+  return flexaladin::cli::ExitCodeOf([&] {
     return flexaladin::cli::RunNamedCommand({argv + 1, argv + argc});
   });
 }

@@ -1,6 +1,5 @@
 #include "cli/commands.h"
 #include "cli/data_flags.h"
-#include "cli/exit.h"
 #include "client/agent/private_detail.h"
 #include "client/predict/predict.h"
 #include "common/job/result_json.h"
@@ -12,10 +11,20 @@
 #include "server/output/result_tables.h"
 
 namespace flexaladin::cli {
-namespace {
 
-absl::Status Predict(const std::string& model, const std::string& path,
-                     const client::ReadOptions& options) {
+absl::Status PredictCommand(const Arguments& arguments) {
+  std::string model;
+  std::string path;
+  client::ReadOptions options;
+  Flags flags("predict",
+              "Applies a fitted model to a file, and prints a CSV row for each of its rows.");
+  flags.Add("--model FILE", &model, "A result.json, or what a client saved");
+  flags.Require("--model");
+  flags.Add("--data FILE", &path, "If it has the outcome, the fit is measured too");
+  flags.Require("--data");
+  AddReadFlags(&flags, &options);
+  RETURN_IF_ERROR(flags.Parse(arguments));
+
   ASSIGN_OR_RETURN(const std::string json, ReadFile(model));
   const absl::StatusOr<v1::Result> result = ResultFromJson(json);
   if (!result.ok()) return Invalid("--model ", model, ": ", result.status().message());
@@ -46,25 +55,6 @@ absl::Status Predict(const std::string& model, const std::string& path,
     Log(Severity::kWarning, "the fit was not measured: " + client::FullMessage(measures.status()));
   }
   return absl::OkStatus();
-}
-
-}  // namespace
-
-int PredictCommand(const Arguments& arguments) {
-  std::string model;
-  std::string path;
-  client::ReadOptions options;
-  Flags flags("predict",
-              "Applies a fitted model to a file, and prints a CSV row for each of its rows.");
-  flags.Add("--model FILE", &model, "A result.json, or what a client saved");
-  flags.Require("--model");
-  flags.Add("--data FILE", &path, "If it has the outcome, the fit is measured too");
-  flags.Require("--data");
-  AddReadFlags(&flags, &options);
-  if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
-
-  const absl::Status status = Predict(model, path, options);
-  return status.ok() ? kExitSuccess : Failure(status);
 }
 
 }  // namespace flexaladin::cli

@@ -12,7 +12,7 @@
 
 namespace flexaladin::cli {
 
-int ServerCommand(const Arguments& arguments) {
+absl::Status ServerCommand(const Arguments& arguments) {
   JobOptions job;
   ListenFlags listen;
   Flags flags("server", "Waits for the sites, coordinates the fit, and writes the result.");
@@ -25,23 +25,22 @@ int ServerCommand(const Arguments& arguments) {
   flags.Add("--min-agents N", &job.min_agents, "Start with this many; the rest may join later");
   listen.AddTo(&flags);
   flags.AddList("--allow-sites NAME", &job.allow_sites, "The only sites that may join");
-  if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
-  if (const absl::Status valid = listen.Check(); !valid.ok()) return UsageError(valid);
-  if (const absl::Status valid = CheckJob(job); !valid.ok()) return UsageError(valid);
+  RETURN_IF_ERROR(flags.Parse(arguments));
+  RETURN_IF_ERROR(AsUsageError(listen.Check()));
+  RETURN_IF_ERROR(AsUsageError(CheckJob(job)));
 
-  if (const absl::Status test = output.LoadTest(job, {}); !test.ok()) return Failure(test);
-  const absl::StatusOr<server::ListenOptions> options = listen.Load();
-  if (!options.ok()) return Failure(options.status());
+  RETURN_IF_ERROR(output.LoadTest(job, {}));
+  ASSIGN_OR_RETURN(const server::ListenOptions options, listen.Load());
 
   HoldSignals();
-  const auto started = server::SingleJobServer::Start(job, *options, output.ForServer());
-  if (!started.ok()) return Failure(started.status());
-  server::HubServer& server = (*started)->server();
+  ASSIGN_OR_RETURN(const auto started,
+                   server::SingleJobServer::Start(job, options, output.ForServer()));
+  server::HubServer& server = started->server();
   Log(Severity::kInfo, absl::StrCat("listening on ", server.address().ToString(), " for ",
                                     Counted(job.agents, "site")));
   listen.WarnIfOpen();
   const SignalWatcher signals([&] { server.Interrupt(); });
-  const server::SavedOutcome saved_outcome = (*started)->Run();
+  const server::SavedOutcome saved_outcome = started->Run();
   return Present(saved_outcome, signals.stop_signal());
 }
 

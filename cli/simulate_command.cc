@@ -45,11 +45,9 @@ absl::StatusOr<server::OutputDirectory> OpenOutput(const std::string& out, bool 
   return directory;
 }
 
-absl::StatusOr<server::SavedOutcome> SimulateSites(const JobOptions& job,
-                                                   const std::vector<LocalSite>& local_sites,
-                                                   const SiteFlags& site_flags,
-                                                   const simulator::Faults& faults,
-                                                   const OutputFlags& output) {
+absl::Status SimulateSites(const JobOptions& job, const std::vector<LocalSite>& local_sites,
+                           const SiteFlags& site_flags, const simulator::Faults& faults,
+                           const OutputFlags& output) {
   ASSIGN_OR_RETURN(const server::OutputDirectory directory,
                    OpenOutput(output.out(), output.overwrite(), job));
   const simulator::SimulatedSites sites = site_flags.MakeWorkloads(local_sites);
@@ -66,12 +64,12 @@ absl::StatusOr<server::SavedOutcome> SimulateSites(const JobOptions& job,
   server::SavedOutcome saved_outcome = directory.Publish(result, trace.history());
   const absl::Status written = site_flags.WriteSchedules(local_sites, job, *result, output.out());
   if (!written.ok()) saved_outcome.path = written;
-  return saved_outcome;
+  return Present(saved_outcome);
 }
 
 }  // namespace
 
-int SimulateCommand(const Arguments& arguments) {
+absl::Status SimulateCommand(const Arguments& arguments) {
   JobOptions job;
   StudyFlags study;
   OutputFlags output;
@@ -86,22 +84,19 @@ int SimulateCommand(const Arguments& arguments) {
   flags.Section("Faults");
   AddFaultFlags(&flags, &faults);
   flags.Add("--random-faults", &random_faults, "Let --seed pick all of these, for a limited time");
-  if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
+  RETURN_IF_ERROR(flags.Parse(arguments));
   if (random_faults && faults != simulator::Faults()) {
-    return UsageError(Invalid("--random-faults picks the faults itself; give no other fault flag"));
+    return AsUsageError(
+        Invalid("--random-faults picks the faults itself; give no other fault flag"));
   }
   faults.seed = job.seed;
   if (random_faults) faults = simulator::Faults::Random(job.seed, job.deadline);
   if (study.given()) return SimulateStudy(study, job, site_flags, &output, faults);
-  if (const absl::Status valid = site_flags.Check(job); !valid.ok()) return UsageError(valid);
+  RETURN_IF_ERROR(AsUsageError(site_flags.Check(job)));
 
-  absl::StatusOr<std::vector<LocalSite>> sites = site_flags.Load(&job);
-  if (!sites.ok()) return Failure(sites.status());
-  if (const absl::Status test = output.LoadTest(job, site_flags.read_options()); !test.ok())
-    return Failure(test);
-  const absl::StatusOr<server::SavedOutcome> saved_outcome =
-      SimulateSites(job, *sites, site_flags, faults, output);
-  return saved_outcome.ok() ? Present(*saved_outcome, 0) : Failure(saved_outcome.status());
+  ASSIGN_OR_RETURN(const std::vector<LocalSite> sites, site_flags.Load(&job));
+  RETURN_IF_ERROR(output.LoadTest(job, site_flags.read_options()));
+  return SimulateSites(job, sites, site_flags, faults, output);
 }
 
 }  // namespace flexaladin::cli

@@ -12,6 +12,7 @@
 #include "client/site/state_files.h"
 #include "common/net/protocol.h"
 #include "common/util/parallel.h"
+#include "common/util/status.h"
 #include "common/util/text.h"
 
 namespace flexaladin::cli {
@@ -79,7 +80,7 @@ absl::Status ServeSite(client::SiteOptions site, const AgentOptions& link,
 
 }  // namespace
 
-int SiteCommand(const Arguments& arguments) {
+absl::Status SiteCommand(const Arguments& arguments) {
   // Nobody watches a standing site, and it shares its machine.
   constexpr double kUsualMemory = 2e9;
   AgentOptions link;
@@ -114,13 +115,12 @@ int SiteCommand(const Arguments& arguments) {
   flags.Section("Network");
   flags.Add("--server HOST:PORT", &link.server, "The hub");
   AddLinkFlags(&flags, &link);
-  if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
-  if (const absl::Status valid = client::CheckAgentOptions(link); !valid.ok())
-    return UsageError(valid);
+  RETURN_IF_ERROR(flags.Parse(arguments));
+  RETURN_IF_ERROR(AsUsageError(client::CheckAgentOptions(link)));
   const absl::StatusOr<std::vector<client::DataFile>> files = NameDataSets(data, commands, timeout);
-  if (!files.ok()) return UsageError(files.status());
+  RETURN_IF_ERROR(AsUsageError(files.status()));
   SetThreadLimit(threads);
-  return Failure(ServeSite(site, link, *files, reading, state));
+  return ServeSite(site, link, *files, reading, state);
 }
 
 }  // namespace flexaladin::cli

@@ -3,9 +3,9 @@
 #include "absl/time/clock.h"
 #include "cli/account.h"
 #include "cli/commands.h"
-#include "cli/exit.h"
 #include "client/site/approval_request.h"
 #include "client/site/approvals.h"
+#include "common/util/status.h"
 #include "common/util/text.h"
 
 namespace flexaladin::cli {
@@ -22,20 +22,7 @@ absl::Status ListWaiting(Store* store, const std::string& state) {
                             " ID --reason TEXT\n"));
 }
 
-absl::Status Decide(const std::string& state, v1::Ruling ruling) {
-  ASSIGN_OR_RETURN(const std::unique_ptr<Store> store,
-                   OpenStore(client::SiteStateFolder(state, /*own=*/false)));
-  if (ruling.job() == 0) return ListWaiting(store.get(), state);
-  ruling.set_by(AccountName());
-  ruling.set_time(Timestamp(absl::Now()));
-  ASSIGN_OR_RETURN(const std::optional<v1::Request> request, client::Rule(store.get(), ruling));
-  if (!request)
-    return Print(absl::StrCat("The approval of job ", ruling.job(), " is withdrawn.\n"));
-  return Print(absl::StrCat(client::FormatRequest(*request), "\nJob ", ruling.job(), " is ",
-                            ruling.approved() ? "approved" : "rejected", ".\n"));
-}
-
-int StaffCommand(bool approve, const Arguments& arguments) {
+absl::Status StaffCommand(bool approve, const Arguments& arguments) {
   uint32_t id = 0;
   std::string state;
   std::string reason;
@@ -46,18 +33,25 @@ int StaffCommand(bool approve, const Arguments& arguments) {
   flags.Add("--state DIR", &state, "The site's");
   flags.Require("--state");
   flags.Add("--reason TEXT", &reason, "For the audit log and the analyst");
-  if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
+  RETURN_IF_ERROR(flags.Parse(arguments));
+  ASSIGN_OR_RETURN(const std::unique_ptr<Store> store,
+                   OpenStore(client::SiteStateFolder(state, /*own=*/false)));
+  if (id == 0) return ListWaiting(store.get(), state);
   v1::Ruling ruling;
   ruling.set_job(id);
   ruling.set_approved(approve);
   ruling.set_reason(Printable(reason));
-  const absl::Status decided = Decide(state, ruling);
-  return decided.ok() ? kExitSuccess : Failure(decided);
+  ruling.set_by(AccountName());
+  ruling.set_time(Timestamp(absl::Now()));
+  ASSIGN_OR_RETURN(const std::optional<v1::Request> request, client::Rule(store.get(), ruling));
+  if (!request) return Print(absl::StrCat("The approval of job ", id, " is withdrawn.\n"));
+  return Print(absl::StrCat(client::FormatRequest(*request), "\nJob ", id, " is ",
+                            approve ? "approved" : "rejected", ".\n"));
 }
 
 }  // namespace
 
-int ApproveCommand(const Arguments& arguments) { return StaffCommand(true, arguments); }
-int RejectCommand(const Arguments& arguments) { return StaffCommand(false, arguments); }
+absl::Status ApproveCommand(const Arguments& arguments) { return StaffCommand(true, arguments); }
+absl::Status RejectCommand(const Arguments& arguments) { return StaffCommand(false, arguments); }
 
 }  // namespace flexaladin::cli

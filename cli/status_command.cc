@@ -3,7 +3,7 @@
 #include "absl/strings/str_format.h"
 #include "cli/commands.h"
 #include "cli/exit.h"
-#include "cli/tls_flags.h"
+#include "cli/link_flags.h"
 #include "common/job/result_json.h"
 #include "common/net/channel.h"
 #include "common/util/files.h"
@@ -43,17 +43,9 @@ absl::StatusOr<v1::RunStatus> Ask(const Endpoint& server, absl::Duration timeout
   return status;
 }
 
-absl::Status ShowStatus(const Route& route, absl::Duration timeout, bool json) {
-  ASSIGN_OR_RETURN(const Endpoint server, route.Load());
-  const absl::StatusOr<v1::RunStatus> status = Ask(server, timeout);
-  if (!status.ok()) return Failed("no status from ", route.server, ": ", status.status().message());
-  ASSIGN_OR_RETURN(const std::string text, json ? ToJson(*status) : FormatStatus(*status));
-  return Print(text);
-}
-
 }  // namespace
 
-int StatusCommand(const Arguments& arguments) {
+absl::Status StatusCommand(const Arguments& arguments) {
   Route route;
   absl::Duration timeout = absl::Seconds(3);
   bool json = false;
@@ -61,13 +53,15 @@ int StatusCommand(const Arguments& arguments) {
   flags.Add("--server HOST:PORT", &route.server, "The coordinator");
   flags.Add("--timeout TIME", &timeout, "How long to wait for it");
   flags.Add("--json", &json, "Print JSON instead of a table");
-  AddProxyFlag(&flags, &route.proxy);
-  AddTlsFlags(&flags, &route.tls, &route.insecure);
-  if (const std::optional<int> exit_code = flags.Parse(arguments)) return *exit_code;
-  if (const absl::Status valid = route.Check(); !valid.ok()) return UsageError(valid);
+  AddRouteFlags(&flags, &route);
+  RETURN_IF_ERROR(flags.Parse(arguments));
+  RETURN_IF_ERROR(AsUsageError(route.Check()));
 
-  const absl::Status shown = ShowStatus(route, std::min(timeout, absl::Hours(24)), json);
-  return shown.ok() ? kExitSuccess : Failure(shown);
+  ASSIGN_OR_RETURN(const Endpoint server, route.Load());
+  const absl::StatusOr<v1::RunStatus> status = Ask(server, std::min(timeout, absl::Hours(24)));
+  if (!status.ok()) return Failed("no status from ", route.server, ": ", status.status().message());
+  ASSIGN_OR_RETURN(const std::string text, json ? ToJson(*status) : FormatStatus(*status));
+  return Print(text);
 }
 
 }  // namespace flexaladin::cli
