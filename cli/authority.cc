@@ -2,10 +2,8 @@
 
 #include <arpa/inet.h>
 #include <openssl/x509v3.h>
-#include <unistd.h>
 
 #include <algorithm>
-#include <cstdio>
 #include <filesystem>
 
 #include "absl/strings/str_join.h"
@@ -29,10 +27,8 @@ bool IsIpAddress(const std::string& host) {
 
 // A running hub must never see half of a list.
 absl::Status WriteAtOnce(const std::string& path, const std::string& bytes) {
-  const std::string draft = path + ".new";
-  RETURN_IF_ERROR(WriteFile(draft, bytes, 0644));
-  return std::rename(draft.c_str(), path.c_str()) == 0 ? absl::OkStatus()
-                                                       : FileError("write", path);
+  return ReplaceFile(
+      path, [&](const ByteSink& sink) { return sink(bytes); }, 0644);
 }
 
 }  // namespace
@@ -45,7 +41,7 @@ absl::StatusOr<Authority> Authority::Open(const std::string& directory) {
   ASSIGN_OR_RETURN(Identity own, ParseIdentity(cert_pem, cert_path, key_pem, key_path));
   Authority authority(directory, std::move(own));
   // An empty list from the start lets a deployment name the file before anything is revoked.
-  const bool has_list = access((directory + "/ca.crl").c_str(), F_OK) == 0;
+  const bool has_list = Exists(directory + "/ca.crl");
   RETURN_IF_ERROR(has_list ? authority.ReadRevocations() : authority.Revoke({}));
   return authority;
 }
@@ -53,8 +49,7 @@ absl::StatusOr<Authority> Authority::Open(const std::string& directory) {
 absl::StatusOr<Authority> Authority::OpenOrCreate(const std::string& directory) {
   const std::string cert_path = directory + "/ca.crt";
   const std::string key_path = directory + "/ca.key";
-  if (access(cert_path.c_str(), F_OK) == 0 || access(key_path.c_str(), F_OK) == 0)
-    return Open(directory);
+  if (Exists(cert_path) || Exists(key_path)) return Open(directory);
   // The name tells one federation's authority from another's in messages.
   ASSIGN_OR_RETURN(const Identity made,
                    MakeIdentity(absl::StrCat("flexaladin CA ", absl::Hex(UniqueNumber() >> 32)),

@@ -1,4 +1,3 @@
-#include <unistd.h>
 
 #include <filesystem>
 
@@ -7,6 +6,7 @@
 #include "cli/commands.h"
 #include "cli/exit.h"
 #include "common/net/address.h"
+#include "common/util/files.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -41,7 +41,7 @@ absl::Status CheckHolders(const char* flag, const std::vector<std::string>& name
       return Invalid(flag, ": ", valid.message());
     if (absl::StrContains(name, '/') || name == "." || name == ".." || name == kCoordinatorName)
       return Invalid(flag, " ", Quoted(name), " cannot have a folder and a certificate of its own");
-    if (std::ranges::count(others, name) > 0 || access((their_folder / name).c_str(), F_OK) == 0)
+    if (std::ranges::count(others, name) > 0 || Exists(their_folder / name))
       return Invalid(flag, " ", Quoted(name), ": a site and an analyst cannot share a name");
   }
   return absl::OkStatus();

@@ -20,8 +20,6 @@ namespace {
 
 using Role = Authority::Role;
 
-bool IsThere(const std::string& path) { return access(path.c_str(), F_OK) == 0; }
-
 absl::Status MakePrivateDirectory(const std::filesystem::path& path) {
   std::error_code unused;
   std::filesystem::create_directories((path / "").parent_path().parent_path(), unused);
@@ -51,7 +49,7 @@ std::vector<std::string> AllHosts(const std::vector<std::string>& asked, const C
 
 absl::StatusOr<CertsFolder> CertsFolder::Open(Options options, bool create) {
   const std::string directory = options.out + "/ca";
-  if (!create && !IsThere(directory))
+  if (!create && !Exists(directory))
     return Failed("--out ", options.out,
                   " holds no authority; 'flexaladin certs --host' makes one");
   RETURN_IF_ERROR(MakePrivateDirectory(directory));
@@ -76,9 +74,9 @@ absl::StatusOr<Certificate> CertsFolder::Held(const Subject& subject) const {
 
 absl::Status CertsFolder::Provide(Subject subject) const {
   const std::string folder = FolderOf(subject);
-  const bool has_own_key = IsThere(folder + "/tls.csr");
+  const bool has_own_key = Exists(folder + "/tls.csr");
   ASSIGN_OR_RETURN(const Certificate held, Held(subject));
-  if (!options_.renew && (has_own_key || IsThere(folder + "/tls.key"))) return Keep(subject, held);
+  if (!options_.renew && (has_own_key || Exists(folder + "/tls.key"))) return Keep(subject, held);
   if (has_own_key) return Sign(subject, folder + "/tls.csr");
   if (subject.role == Role::kCoordinator) subject.hosts = AllHosts(subject.hosts, held);
   const PrivateKey key = MakeKey();
@@ -92,12 +90,12 @@ absl::Status CertsFolder::Keep(const Subject& subject, const Certificate& held) 
   const std::string folder = FolderOf(subject);
   const absl::StatusOr<PrivateKey> key = ReadKey(folder + "/tls.key");
   if (!held || !authority_.Vouches(held, subject) ||
-      !(key.ok() ? HasKey(held, *key) : IsThere(folder + "/tls.csr"))) {
+      !(key.ok() ? HasKey(held, *key) : Exists(folder + "/tls.csr"))) {
     return Failed("the certificate in ", folder,
                   " has expired, is revoked, lacks a --host, or is another authority's; ",
                   "--renew replaces it");
   }
-  if (subject.role == Role::kCoordinator && !IsThere(folder + "/ca.crl"))
+  if (subject.role == Role::kCoordinator && !Exists(folder + "/ca.crl"))
     RETURN_IF_ERROR(authority_.PublishRevocations(folder));
   Expiry{"the certificate in " + folder, EndOf(held)}.WarnIfNear();
   return Print(absl::StrCat("kept ", Printable(folder), "\n"));
@@ -146,7 +144,7 @@ absl::StatusOr<std::vector<Certificate>> CertsFolder::Find(const std::string& na
     return CommonName(X509_get_subject_name(each.get())) != name_or_file;
   });
   if (!found.empty()) return found;
-  if (!IsThere(name_or_file)) {
+  if (!Exists(name_or_file)) {
     return Failed("--revoke ", Quoted(name_or_file), " is no file, and ", options_.out,
                   " has no certificate under that name");
   }
@@ -169,16 +167,16 @@ absl::Status CertsFolder::Revoke(const std::string& name_or_file) {
   std::erase_if(found, [&](const Certificate& each) { return authority_.HasRevoked(each); });
   if (!found.empty()) RETURN_IF_ERROR(authority_.Revoke(found));
   const std::string coordinator = FolderOf({Role::kCoordinator});
-  if (IsThere(coordinator)) RETURN_IF_ERROR(authority_.PublishRevocations(coordinator));
+  if (Exists(coordinator)) RETURN_IF_ERROR(authority_.PublishRevocations(coordinator));
   return Print(absl::StrCat(
       "revoked ", Counted(count, "certificate"), " of ", Quoted(name), "; that takes effect once ",
       Printable(options_.out), "/ca/ca.crl is in the coordinator's --tls folder",
-      IsThere(coordinator) ? ", as it now is in " + Printable(coordinator) : "", "\n"));
+      Exists(coordinator) ? ", as it now is in " + Printable(coordinator) : "", "\n"));
 }
 
 absl::Status MakeKeyAndRequest(const std::string& folder, const std::string& name) {
   const std::string key_path = folder + "/tls.key";
-  const bool keep = IsThere(key_path);
+  const bool keep = Exists(key_path);
   RETURN_IF_ERROR(MakePrivateDirectory(folder));
   ASSIGN_OR_RETURN(const PrivateKey key, keep ? ReadKey(key_path) : MakeKey());
   ASSIGN_OR_RETURN(const std::string request, MakeSigningRequest(name, key));

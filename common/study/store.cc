@@ -7,9 +7,9 @@
 
 #include <cerrno>
 #include <filesystem>
+#include <map>
 #include <utility>
 
-#include "absl/cleanup/cleanup.h"
 #include "absl/strings/match.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -17,14 +17,8 @@
 namespace flexaladin {
 namespace {
 
-absl::Status SyncFolderOf(const std::filesystem::path& path) {
-  const Descriptor folder(open(path.parent_path().c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
-  if (folder.valid() && (fsync(folder.number()) == 0 || errno == EINVAL)) return absl::OkStatus();
-  return FileError("sync", path.parent_path().string());
-}
-
 absl::Status MakeFolder(const std::filesystem::path& path, int mode) {
-  if (mkdir(path.c_str(), mode) == 0) return SyncFolderOf(std::filesystem::absolute(path));
+  if (mkdir(path.c_str(), mode) == 0) return SyncFolderOf(path);
   return errno == EEXIST ? absl::OkStatus() : FileError("create", path.string());
 }
 
@@ -37,7 +31,7 @@ class FolderStore final : public Store {
     const std::string path = PathOf(name);
     absl::StatusOr<std::string> bytes = ReadFile(path);
     if (bytes.ok()) return *std::move(bytes);
-    if (access(path.c_str(), F_OK) != 0 && errno == ENOENT) return std::nullopt;
+    if (!Exists(path) && errno == ENOENT) return std::nullopt;
     return bytes.status();
   }
 
@@ -53,23 +47,9 @@ class FolderStore final : public Store {
     return names;
   }
 
-  absl::Status Replace(const std::string& name, const Writer& write) override {
-    const std::filesystem::path path = PathOf(name);
-    const std::string partial =
-        path.parent_path() / absl::StrCat(".", path.filename().string(), ".partial");
-    unlink(partial.c_str());
-    const Descriptor file(
-        open(partial.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, state_.mode));
-    if (!file.valid()) return FileError("write", path.string());
-    absl::Cleanup remove_partial = [&] { unlink(partial.c_str()); };
+  absl::Status Replace(const std::string& name, const ByteSource& write) override {
     // Whatever the umask, the owner must be able to read what root writes for it.
-    if (!state_.own) fchmod(file.number(), state_.mode);
-    RETURN_IF_ERROR(write(
-        [&](absl::string_view bytes) { return WriteAll(file.number(), bytes, path.string()); }));
-    if (fsync(file.number()) != 0 || rename(partial.c_str(), path.c_str()) != 0)
-      return FileError("write", path.string());
-    std::move(remove_partial).Cancel();
-    return SyncFolderOf(path);
+    return ReplaceFile(PathOf(name), write, state_.mode, /*ignore_umask=*/!state_.own);
   }
 
   // The file is opened each time, so that its operator may move it away at any moment.
@@ -113,7 +93,7 @@ class MemoryStore final : public Store {
     return names;
   }
 
-  absl::Status Replace(const std::string& name, const Writer& write) override {
+  absl::Status Replace(const std::string& name, const ByteSource& write) override {
     std::string bytes;
     RETURN_IF_ERROR(write([&](absl::string_view piece) {
       absl::StrAppend(&bytes, piece);
@@ -153,7 +133,7 @@ absl::StatusOr<std::unique_ptr<Store>> OpenStore(const StateFolder& state) {
   for (const std::string& folder : state.folders) {
     if (state.own) {
       RETURN_IF_ERROR(MakeFolder(path / folder, 0777));
-    } else if (access((path / folder).c_str(), F_OK) != 0) {
+    } else if (!Exists(path / folder)) {
       return Failed("--state ", Quoted(state.path), " has no folder '", folder,
                     "'; give the one that the site was started with");
     }

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
@@ -15,8 +14,6 @@ namespace flexaladin {
 // disk, so that the simulator can crash them. A change that has succeeded survives any crash.
 class Store {
  public:
-  using Writer = std::function<absl::Status(const ByteSink&)>;
-
   virtual ~Store() = default;
 
   // The file's bytes, or nothing if there is no such file.
@@ -24,7 +21,7 @@ class Store {
   // The files in a folder, without the folder's name, in no order.
   virtual absl::StatusOr<std::vector<std::string>> List(const std::string& folder) const = 0;
   // Replaces a file in one step, or else leaves it as it was.
-  virtual absl::Status Replace(const std::string& name, const Writer& write) = 0;
+  virtual absl::Status Replace(const std::string& name, const ByteSource& write) = 0;
   // Adds whole lines. They start on a line of their own, even if a crash has cut the last short.
   virtual absl::Status AppendLines(const std::string& name, absl::string_view lines) = 0;
   // Removes a file that does no harm if it stays, or comes back after a crash.

@@ -2,7 +2,6 @@
 
 #include <grpc/grpc_security_constants.h>
 #include <grpcpp/server_context.h>
-#include <unistd.h>
 
 #include <cerrno>
 #include <utility>
@@ -33,7 +32,7 @@ absl::Status Authenticator::Refresh() {
   if (!credentials_) return absl::OkStatus();
   credentials_->WarnOfExpiry();
   const Lock lock(&mutex_);
-  if (!last_read_ && access(path_.c_str(), F_OK) != 0 && errno == ENOENT) return absl::OkStatus();
+  if (!last_read_ && !Exists(path_) && errno == ENOENT) return absl::OkStatus();
   const absl::StatusOr<std::string> read = ReadFile(path_);
   if (std::exchange(last_read_, std::optional(read)) == std::optional(read))
     return absl::OkStatus();

@@ -33,8 +33,7 @@ uint64_t FromLittleEndian(absl::string_view bytes) {
   return number;
 }
 
-absl::Status WriteFramed(const FileFormat& format,
-                         const std::function<absl::Status(const ByteSink&)>& write_body,
+absl::Status WriteFramed(const FileFormat& format, const ByteSource& write_body,
                          const ByteSink& sink) {
   uint64_t checksum = 0;
   const auto put = [&](absl::string_view bytes) {

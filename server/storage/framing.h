@@ -3,7 +3,6 @@
 #pragma once
 
 #include <cstdint>
-#include <functional>
 #include <string>
 
 #include "absl/status/statusor.h"
@@ -18,8 +17,7 @@ struct FileFormat {
   const char* what;
 };
 
-absl::Status WriteFramed(const FileFormat& format,
-                         const std::function<absl::Status(const ByteSink&)>& write_body,
+absl::Status WriteFramed(const FileFormat& format, const ByteSource& write_body,
                          const ByteSink& sink);
 
 // Fails with kDataLoss if the bytes are damaged, and with kUnimplemented if they are whole but

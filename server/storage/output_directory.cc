@@ -11,7 +11,6 @@
 #include <filesystem>
 #include <utility>
 
-#include "absl/cleanup/cleanup.h"
 #include "common/job/result_json.h"
 #include "common/net/wire.h"
 #include "common/util/log.h"
@@ -38,8 +37,6 @@ constexpr absl::string_view kStartAgain =
 constexpr mode_t kOwnerOnly = 0600;
 constexpr mode_t kAnyone = 0666;
 
-bool Exists(const std::string& path) { return access(path.c_str(), F_OK) == 0; }
-
 // Whether a result of the same model, formula and penalty also has the task's other flags.
 bool HasFlagsOf(const v1::Result& result, v1::TableTask task) {
   if (!result.has_predictor())
@@ -47,27 +44,6 @@ bool HasFlagsOf(const v1::Result& result, v1::TableTask task) {
   *task.mutable_hidden() = result.predictor().task().hidden();
   if (task.has_formula()) *task.mutable_formula() = result.predictor().task().formula();
   return SameMessage(task, result.predictor().task());
-}
-
-// The hidden names of a file's new and old content while it is replaced. A crash can leave either.
-std::string PartialName(absl::string_view name) { return absl::StrCat(".", name, ".partial"); }
-std::string OldName(absl::string_view name) { return absl::StrCat(".", name, ".old"); }
-
-absl::Status Move(const std::string& from, const std::string& to) {
-  return rename(from.c_str(), to.c_str()) == 0 ? absl::OkStatus() : FileError("write", to);
-}
-
-// Moves `fresh` over `path`, whose content goes to `backup`. Meanwhile `spare` is a second name for
-// that content, so that a reader always finds `path`, unless the file system has no hard links.
-absl::Status MoveWithBackup(const std::string& fresh, const std::string& path,
-                            const std::string& spare, const std::string& backup) {
-  unlink(spare.c_str());
-  if (link(path.c_str(), spare.c_str()) == 0) {
-    RETURN_IF_ERROR(Move(fresh, path));
-    return Move(spare, backup);
-  }
-  if (Exists(path)) RETURN_IF_ERROR(Move(path, backup));
-  return Move(fresh, path);
 }
 
 }  // namespace
@@ -169,13 +145,13 @@ absl::Status OutputDirectory::SaveCheckpoint(const Snapshot& snapshot) const {
   // The checkpoint becomes the previous one, and an earlier release may have left it readable by
   // all.
   chmod(PathOf(kCheckpoint).c_str(), kOwnerOnly);
-  return Replace(kCheckpoint, kPreviousCheckpoint, kOwnerOnly,
-                 [&](const ByteSink& sink) { return EncodeCheckpoint(snapshot, sink); });
+  return ReplaceFile(PathOf(kCheckpoint), std::bind_front(EncodeCheckpoint, std::cref(snapshot)),
+                     kOwnerOnly, /*ignore_umask=*/false, PathOf(kPreviousCheckpoint));
 }
 
 absl::Status OutputDirectory::SaveWeights(const Snapshot& snapshot) const {
-  return Replace(kWeights, "", kAnyone,
-                 [&](const ByteSink& sink) { return WriteSafetensors(snapshot, sink); });
+  return ReplaceFile(PathOf(kWeights), std::bind_front(WriteSafetensors, std::cref(snapshot)),
+                     kAnyone);
 }
 
 SavedOutcome OutputDirectory::Publish(absl::StatusOr<v1::Result> outcome,
@@ -189,7 +165,7 @@ SavedOutcome OutputDirectory::Publish(absl::StatusOr<v1::Result> outcome,
 absl::StatusOr<std::string> OutputDirectory::SaveResult(const v1::Result& result,
                                                         const History& history) const {
   RETURN_IF_ERROR(
-      Replace(kResult, "", kAnyone, [&](const ByteSink& sink) { return WriteJson(result, sink); }));
+      ReplaceFile(PathOf(kResult), std::bind_front(WriteJson, std::cref(result)), kAnyone));
   for (const CsvFile& file : CsvFiles()) {
     const std::string text = file.text_of(result);
     RETURN_IF_ERROR(text.empty() ? Remove(file.name) : WriteFile(PathOf(file.name), text));
@@ -221,8 +197,7 @@ std::string OutputDirectory::CheckpointTime() const {
 std::string OutputDirectory::TracePath() const { return PathOf(kTrace); }
 
 absl::Status OutputDirectory::RemoveCheckpoints() const {
-  RETURN_IF_ERROR(Remove(PartialName(kCheckpoint)));
-  RETURN_IF_ERROR(Remove(OldName(kCheckpoint)));
+  RemoveLeftovers(PathOf(kCheckpoint));
   RETURN_IF_ERROR(Remove(kPreviousCheckpoint));
   return Remove(kCheckpoint);
 }
@@ -237,25 +212,6 @@ absl::Status OutputDirectory::Clear() const {
 
 std::string OutputDirectory::PathOf(absl::string_view name) const {
   return std::filesystem::path(path_) / std::string(name);
-}
-
-absl::Status OutputDirectory::Replace(absl::string_view name, absl::string_view backup, mode_t mode,
-                                      const Writer& write) const {
-  const std::string path = PathOf(name);
-  const std::string partial = PathOf(PartialName(name));
-  // A partial file that a crash left behind would keep its own mode.
-  unlink(partial.c_str());
-  const Descriptor file(open(partial.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, mode));
-  if (!file.valid()) return FileError("write", path);
-  const absl::Cleanup remove_partial = [&] { unlink(partial.c_str()); };
-  RETURN_IF_ERROR(
-      write([&](absl::string_view bytes) { return WriteAll(file.number(), bytes, path); }));
-  if (fsync(file.number()) != 0) return FileError("write", path);
-  RETURN_IF_ERROR(backup.empty()
-                      ? Move(partial, path)
-                      : MoveWithBackup(partial, path, PathOf(OldName(name)), PathOf(backup)));
-  if (fsync(directory_.number()) != 0 && errno != EINVAL) return FileError("sync", path_);
-  return absl::OkStatus();
 }
 
 absl::Status OutputDirectory::Remove(absl::string_view name) const {

@@ -50,8 +50,6 @@ class OutputDirectory {
   absl::Status Clear() const;
 
  private:
-  using Writer = std::function<absl::Status(const ByteSink&)>;
-
   OutputDirectory(std::string path, Descriptor directory);
 
   std::string PathOf(absl::string_view name) const;
@@ -59,12 +57,10 @@ class OutputDirectory {
   absl::StatusOr<std::optional<Snapshot>> LoadCheckpoint(absl::string_view name) const;
   absl::Status CheckResultBelongsTo(const JobOptions& job) const;
   absl::Status HoldsAnotherJob(absl::string_view how) const;
-  // If `backup` is not empty, the old file gets that name.
-  absl::Status Replace(absl::string_view name, absl::string_view backup, mode_t mode,
-                       const Writer& write) const;
   absl::Status Remove(absl::string_view name) const;
 
   std::string path_;
+  // The open directory, which holds the lock.
   Descriptor directory_;
 };
 

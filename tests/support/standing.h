@@ -22,7 +22,7 @@ class FillableStore final : public Store {
   absl::StatusOr<std::vector<std::string>> List(const std::string& folder) const override {
     return files_->List(folder);
   }
-  absl::Status Replace(const std::string& name, const Writer& write) override {
+  absl::Status Replace(const std::string& name, const ByteSource& write) override {
     return full ? Failed("the disk is full") : files_->Replace(name, write);
   }
   absl::Status AppendLines(const std::string& name, absl::string_view lines) override {
