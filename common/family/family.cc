@@ -3,21 +3,132 @@
 #include <algorithm>
 #include <array>
 
-#include "common/family/cox.h"
 #include "common/family/gamma.h"
 #include "common/family/linear.h"
 #include "common/family/logistic.h"
-#include "common/family/mlp.h"
-#include "common/family/multinomial.h"
 #include "common/family/negative_binomial.h"
-#include "common/family/ordinal.h"
 #include "common/family/poisson.h"
-#include "common/family/quasipoisson.h"
-#include "common/family/summaries.h"
 #include "common/util/check.h"
 
 namespace flexaladin {
 namespace {
+
+// Poisson regression's estimates, with errors for a variance that is any multiple of the mean.
+constexpr Family kQuasiPoisson = {
+    .id = v1::TableTask::FAMILY_QUASIPOISSON,
+    .name = "quasipoisson",
+    .outcome = Family::Outcome::kAmount,
+    .structure = Family::Structure::kRows,
+    .links = kPoissonLinks,
+    .dispersion = Family::Dispersion::kPearson,
+    .rows = &kPoissonRows,
+    .log_likelihood = NoLikelihood,
+    .greatest_curvature = INFINITY,
+    .typical_curvature = [](const OutcomeTotals& outcome) { return outcome.mean; },
+    .may_run_off = true,
+};
+
+// Multinomial logistic regression. client/models/multinomial.cc has its loss.
+constexpr std::array kMultinomialLinks = {
+    LinkUse{&kLogitLink, LinkUse::Loss::kCanonical, "odds ratio"},
+};
+
+constexpr Family kMultinomial = {
+    .id = v1::TableTask::FAMILY_MULTINOMIAL,
+    .name = "multinomial",
+    .outcome = Family::Outcome::kClass,
+    .structure = Family::Structure::kClasses,
+    .links = kMultinomialLinks,
+    .dispersion = Family::Dispersion::kOne,
+    .rows = nullptr,
+    .log_likelihood = MinusLoss,
+    .greatest_curvature = 0.5,
+    .typical_curvature = MeanVarianceOfLevels,
+    .may_run_off = true,
+};
+
+// Cumulative regression for ordered levels, as in R's polr. client/models/ordinal.cc has its loss.
+constexpr std::array kOrdinalLinks = {
+    LinkUse{&kLogitLink, LinkUse::Loss::kConvex, "odds ratio"},
+    LinkUse{&kProbitLink, LinkUse::Loss::kConvex, ""},
+    LinkUse{&kCloglogLink, LinkUse::Loss::kConvex, ""},
+};
+
+constexpr Family kOrdinal = {
+    .id = v1::TableTask::FAMILY_ORDINAL,
+    .name = "ordinal",
+    .outcome = Family::Outcome::kRank,
+    .structure = Family::Structure::kCutPoints,
+    .links = kOrdinalLinks,
+    .dispersion = Family::Dispersion::kOne,
+    .rows = nullptr,
+    .log_likelihood = MinusLoss,
+    .greatest_curvature = INFINITY,
+    .typical_curvature = MeanVarianceOfLevels,
+    .may_run_off = true,
+};
+
+// Cox regression. client/models/cox.cc has its loss.
+constexpr std::array kCoxLinks = {
+    LinkUse{&kLogLink, LinkUse::Loss::kCanonical, "hazard ratio"},
+};
+
+constexpr Family kCox = {
+    .id = v1::TableTask::FAMILY_COX,
+    .name = "cox",
+    .outcome = Family::Outcome::kSurvival,
+    .structure = Family::Structure::kRiskSets,
+    .links = kCoxLinks,
+    .dispersion = Family::Dispersion::kOne,
+    .rows = nullptr,
+    .log_likelihood = MinusLoss,
+    .greatest_curvature = INFINITY,
+    .typical_curvature = [](const OutcomeTotals& outcome) { return outcome.shares.back(); },
+    .may_run_off = true,
+};
+
+// A neural network that classifies. client/models/mlp.cc has its loss.
+constexpr std::array kMlpLinks = {
+    LinkUse{&kLogitLink, LinkUse::Loss::kNotConvex, ""},
+};
+
+constexpr Family kMlp = {
+    .id = v1::TableTask::FAMILY_MLP,
+    .name = "mlp",
+    .outcome = Family::Outcome::kClass,
+    .structure = Family::Structure::kNetwork,
+    .links = kMlpLinks,
+    .dispersion = Family::Dispersion::kOne,
+    .rows = nullptr,
+    .log_likelihood = MinusLoss,
+    .greatest_curvature = INFINITY,
+    .typical_curvature = MeanVarianceOfLevels,
+    .may_run_off = false,
+};
+
+// The analyses without parameters. descriptive_table.h and survival_curves.h in common/statistic
+// compute them.
+constexpr Family SummaryFamily(v1::TableTask::Family id, const char* name,
+                               Family::Outcome outcome) {
+  return {
+      .id = id,
+      .name = name,
+      .outcome = outcome,
+      .structure = Family::Structure::kSums,
+      .links = {},
+      .dispersion = Family::Dispersion::kOne,
+      .rows = nullptr,
+      .log_likelihood = NoLikelihood,
+      .greatest_curvature = INFINITY,
+      .typical_curvature = [](const OutcomeTotals& /*outcome*/) { return 1.0; },
+      .may_run_off = false,
+  };
+}
+
+constexpr Family kDescribe =
+    SummaryFamily(v1::TableTask::FAMILY_DESCRIBE, "describe", Family::Outcome::kGroup);
+constexpr Family kKaplanMeier =
+    SummaryFamily(v1::TableTask::FAMILY_KAPLAN_MEIER, "kaplan-meier", Family::Outcome::kSurvival);
 
 // The families, in the order of --help.
 constexpr std::array kFamilies = {

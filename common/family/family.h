@@ -1,7 +1,7 @@
 // The descriptor of a model family. No other code names a family: it asks the descriptor.
 //
-// To add one, write a header like gamma.h, list it in family.cc, and give it a number in
-// table.proto.
+// To add one, describe it in family.cc, or with its loss for a row in a header like gamma.h. Then
+// list it in family.cc, and give it a number in table.proto.
 #pragma once
 
 #include <cmath>
