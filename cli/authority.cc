@@ -9,7 +9,7 @@
 #include "absl/strings/str_join.h"
 #include "common/tls/issue.h"
 #include "common/util/files.h"
-#include "common/util/random.h"
+#include "common/util/hash.h"
 #include "common/util/sha256.h"
 #include "common/util/status.h"
 #include "common/util/text.h"

@@ -10,7 +10,6 @@
 #include "absl/strings/str_join.h"
 #include "common/tls/expiry.h"
 #include "common/tls/issue.h"
-#include "common/tls/signing_request.h"
 #include "common/util/files.h"
 #include "common/util/status.h"
 #include "common/util/text.h"

@@ -32,7 +32,6 @@ add_library(flexaladin_common STATIC
   math/newton.cc
   math/report.cc
   math/spline.cc
-  math/update_report.cc
   math/vector_loops.cc
   net/address.cc
   net/wire.cc
@@ -50,7 +49,6 @@ add_library(flexaladin_common STATIC
   util/log.cc
   util/names.cc
   util/parallel.cc
-  util/pipeline.cc
   util/text.cc
   util/ticker.cc
   util/value_syntax.cc)
@@ -65,7 +63,6 @@ add_library(flexaladin_crypto STATIC
   tls/expiry.cc
   tls/issue.cc
   tls/revocation.cc
-  tls/signing_request.cc
   tls/x509.cc
   util/sha256.cc)
 target_link_libraries(flexaladin_crypto
@@ -74,9 +71,7 @@ target_link_libraries(flexaladin_crypto
 
 add_library(flexaladin_common_grpc STATIC
   net/channel.cc
-  net/dial.cc
   net/endpoint.cc
-  net/proxy.cc
   net/stall_limit.cc
   net/transport.cc
   tls/credentials.cc
@@ -87,7 +82,7 @@ target_link_libraries(flexaladin_common_grpc
 
 if(FLEXALADIN_BUILD_PROGRAM)
   # What a hub, its sites and its analysts share.
-  add_library(flexaladin_study STATIC study/analysis.cc study/store.cc study/study.cc)
+  add_library(flexaladin_study STATIC study/store.cc study/study.cc)
   target_link_libraries(flexaladin_study
     PUBLIC flexaladin_crypto flexaladin_hub_messages
     PRIVATE flexaladin_settings)

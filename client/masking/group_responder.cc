@@ -10,7 +10,7 @@
 #include "common/masking/group.h"
 #include "common/masking/joining.h"
 #include "common/masking/shares.h"
-#include "common/math/update_report.h"
+#include "common/math/report.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/log.h"

@@ -9,8 +9,8 @@
 
 #include "absl/time/clock.h"
 #include "common/util/clock.h"
+#include "common/util/hash.h"
 #include "common/util/log.h"
-#include "common/util/random.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 #include "flexaladin/v1/hub.grpc.pb.h"

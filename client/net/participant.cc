@@ -19,7 +19,6 @@
 #include "common/util/clock.h"
 #include "common/util/hash.h"
 #include "common/util/log.h"
-#include "common/util/random.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 

@@ -11,7 +11,6 @@
 #include "client/table/layout.h"
 #include "client/table/records.h"
 #include "common/util/parallel.h"
-#include "common/util/pipeline.h"
 #include "common/util/text.h"
 
 namespace flexaladin::client {

@@ -10,7 +10,6 @@
 #include "client/table/samples.h"
 #include "common/net/protocol.h"
 #include "common/util/parallel.h"
-#include "common/util/pipeline.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 

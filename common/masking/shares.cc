@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "common/masking/fixed_point.h"
-#include "common/math/update_report.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/status.h"

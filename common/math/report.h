@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "flexaladin/curvature.h"
+#include "flexaladin/v1/plan.pb.h"
 
 namespace flexaladin {
 
@@ -44,5 +45,14 @@ double RelativeDistance(const Vector& point, const Vector& target);
 // an average agent's curvature. Without it, a site with few rows makes the run diverge. Every
 // entry is positive.
 Vector ProximalFloor(const Vector& mean_diagonal);
+
+// The report to store when `fresh` arrives and `stored`, which may be null, was stored before.
+// This is where relaxation acts, and where BFGS learns a curvature.
+Report UpdateReport(const v1::Plan& plan, const Report* stored, Report fresh);
+
+// Whether the plan's curvatures model the objective between the sites' points.
+inline bool ModelsValues(const v1::Plan& plan) {
+  return !plan.has_descent() && plan.rule() != v1::Plan::RULE_GROWING;
+}
 
 }  // namespace flexaladin

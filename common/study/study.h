@@ -1,11 +1,14 @@
-// The rules of study.proto.
+// The rules of study.proto, and a job's options as a study stores them and a site's staff see them.
 #pragma once
 
+#include <span>
 #include <string>
 #include <vector>
 
-#include "common/study/analysis.h"
+#include "absl/status/statusor.h"
+#include "common/job/job.h"
 #include "flexaladin/v1/standing.pb.h"
+#include "flexaladin/v1/study.pb.h"
 
 namespace flexaladin {
 
@@ -20,5 +23,16 @@ std::vector<std::string> SitesOf(const v1::Proposal& proposal, int analysis);
 
 // "logistic model: y ~ a", with the formula as it was typed, and cut if it is long.
 std::string AnalysisTitle(const v1::Analysis& analysis);
+
+// Holds the options that are not at their defaults. Only a test gives other `options`.
+v1::Analysis ToAnalysis(const std::string& name, const JobOptions& job,
+                        std::span<const OptionSpec> options = kOptionTable);
+
+// Checks the analysis. The job is for one site, and ends at a site's first failure.
+absl::StatusOr<JobOptions> ToJobOptions(const v1::Analysis& analysis,
+                                        std::span<const OptionSpec> options = kOptionTable);
+
+// Every option that is set, as its flag and values, whether this release knows it or not.
+std::string FormatOptions(const v1::Analysis& analysis);
 
 }  // namespace flexaladin

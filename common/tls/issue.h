@@ -1,3 +1,4 @@
+// Makes keys and certificates, and the requests for them that PKCS #10 defines.
 #pragma once
 
 #include <string>
@@ -21,5 +22,21 @@ absl::StatusOr<Certificate> Certify(const std::string& name, bool analyst, const
 // Makes a key and its certificate.
 absl::StatusOr<Identity> MakeIdentity(const std::string& name, bool analyst, Extensions extensions,
                                       int days, const Identity* issuer);
+
+// All that is taken from a request. The authority's operator decides the role and the rest.
+struct SigningRequest {
+  std::string name;
+  PublicKey key;
+};
+
+// A certificate request, in PEM form.
+absl::StatusOr<std::string> MakeSigningRequest(const std::string& name, const PrivateKey& key);
+
+// Fails unless its sender holds the private key, and that is strong enough. An error calls the text
+// `path`.
+absl::StatusOr<SigningRequest> ParseSigningRequest(const std::string& pem, const std::string& path);
+
+// A fingerprint of the key's public half, short enough to be compared over the telephone.
+std::string KeyFingerprint(const EVP_PKEY& key);
 
 }  // namespace flexaladin

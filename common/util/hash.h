@@ -1,13 +1,15 @@
-// Hashes and random draws that are the same in every process and on every platform, which those
-// of Abseil and the standard library are not. None of them is cryptographic.
+// Hashes and random numbers. None of them is cryptographic.
 #pragma once
 
 #include <cstdint>
+#include <random>
 
 #include "absl/strings/string_view.h"
 
 namespace flexaladin {
 
+// A hash that is the same in every process and on every platform, which those of Abseil and the
+// standard library are not.
 class StableHash {
  public:
   StableHash& Add(uint64_t number) {
@@ -38,6 +40,12 @@ class StableHash {
 inline double Draw(absl::string_view purpose, uint64_t seed, absl::string_view site,
                    uint64_t request_id) {
   return StableHash().Add(purpose).Add(seed).Add(site).Add(request_id).unit();
+}
+
+// A number that no other process or call is likely to get, whatever the seed. Never 0.
+inline uint64_t UniqueNumber() {
+  std::random_device device;
+  return (uint64_t{device()} << 32 | device()) | 1;
 }
 
 }  // namespace flexaladin

@@ -6,15 +6,95 @@
 #include <atomic>
 #include <cmath>
 #include <future>
+#include <optional>
 #include <system_error>
-#include <vector>
+#include <utility>
 
+#include "absl/cleanup/cleanup.h"
 #include "common/util/cgroup.h"
+#include "common/util/mutex.h"
 
 namespace flexaladin {
 namespace {
 
 std::atomic<int> thread_limit = 0;
+
+class PipelineRun {
+ public:
+  explicit PipelineRun(const Pipeline* pipeline)
+      : pipeline_(*pipeline), turns_(pipeline->stages.size()) {}
+
+  void Work(int worker) {
+    // After an exception, nobody may wait for this worker's item.
+    absl::Cleanup abandon = [this] { Fail(-1, absl::AbortedError("a worker has thrown")); };
+    while (const std::optional<int64_t> item = Take(worker)) {
+      if (!Process(*item, worker)) break;
+    }
+    std::move(abandon).Cancel();
+  }
+
+  absl::Status status() {
+    const Lock lock(&mutex_);
+    return status_;
+  }
+
+ private:
+  // Items are numbered from 0.
+  std::optional<int64_t> Take(int worker) {
+    const Lock lock(&taking_);
+    if (ended_ || !status().ok()) return std::nullopt;
+    ended_ = true;
+    const absl::StatusOr<bool> more = pipeline_.take(worker);
+    if (!more.ok()) Fail(taken_, more.status());
+    ended_ = !more.value_or(false);
+    return ended_ ? std::nullopt : std::optional(taken_++);
+  }
+
+  bool Process(int64_t item, int worker) {
+    for (size_t k = 0; k < pipeline_.stages.size(); ++k) {
+      const Pipeline::Stage& stage = pipeline_.stages[k];
+      if (stage.in_order && !AwaitTurn(k, item)) return false;
+      if (absl::Status done = stage.run(worker); !done.ok()) {
+        Fail(item, std::move(done));
+        return false;
+      }
+      if (stage.in_order) PassTurn(k);
+    }
+    return true;
+  }
+
+  // Waits for the item's turn. False if an earlier item has failed.
+  bool AwaitTurn(size_t stage, int64_t item) {
+    const Lock lock(&mutex_);
+    while (turns_[stage] != item && item < failed_item_) changed_.Wait(&mutex_);
+    return item < failed_item_;
+  }
+
+  void PassTurn(size_t stage) {
+    const Lock lock(&mutex_);
+    ++turns_[stage];
+    changed_.WakeAll();
+  }
+
+  void Fail(int64_t item, absl::Status error) {
+    const Lock lock(&mutex_);
+    if (item >= failed_item_) return;
+    failed_item_ = item;
+    status_ = std::move(error);
+    changed_.WakeAll();
+  }
+
+  const Pipeline& pipeline_;
+  Mutex taking_;
+  int64_t taken_ ABSL_GUARDED_BY(taking_) = 0;
+  bool ended_ ABSL_GUARDED_BY(taking_) = false;
+  Mutex mutex_;
+  Condition changed_;
+  // The item that each stage in order takes next.
+  std::vector<int64_t> turns_ ABSL_GUARDED_BY(mutex_);
+  int64_t failed_item_ ABSL_GUARDED_BY(mutex_) = INT64_MAX;
+  absl::Status status_ ABSL_GUARDED_BY(mutex_);
+};
 
 }  // namespace
 
@@ -46,6 +126,12 @@ void ParallelFor(int64_t count, const std::function<void(int64_t)>& work) {
   }
   drain();
   for (std::future<void>& helper : helpers) helper.get();
+}
+
+absl::Status Pipeline::Run(int workers) const {
+  PipelineRun run(this);
+  ParallelFor(workers, [&](int64_t worker) { run.Work(static_cast<int>(worker)); });
+  return run.status();
 }
 
 }  // namespace flexaladin

@@ -1,7 +1,12 @@
+// Work on several threads.
 #pragma once
 
 #include <cstdint>
 #include <functional>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
 
 namespace flexaladin {
 
@@ -13,5 +18,22 @@ int AvailableProcessors();
 
 // Calls `work(k)` for each k below `count`, on several threads if there is more than one.
 void ParallelFor(int64_t count, const std::function<void(int64_t)>& work);
+
+// Passes a stream of items through stages, on several threads.
+// The caller keeps one item for each worker, and each function is told whose item to work on.
+struct Pipeline {
+  struct Stage {
+    // Whether it gets the items one at a time, in the order in which they were taken.
+    bool in_order = false;
+    std::function<absl::Status(int worker)> run;
+  };
+
+  // Ends with the error of the earliest item that has one, whatever the number of workers.
+  absl::Status Run(int workers) const;
+
+  // Makes the next item, or gives false at the end. It is called by one worker at a time.
+  std::function<absl::StatusOr<bool>(int worker)> take;
+  std::vector<Stage> stages;
+};
 
 }  // namespace flexaladin

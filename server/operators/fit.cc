@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "common/masking/group.h"
-#include "common/math/update_report.h"
+#include "common/math/report.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/status.h"

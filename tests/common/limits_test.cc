@@ -7,7 +7,7 @@
 
 #include "common/util/cgroup.h"
 #include "common/util/files.h"
-#include "common/util/random.h"
+#include "common/util/hash.h"
 
 namespace flexaladin {
 namespace {

@@ -1,6 +1,6 @@
 // The table of a job's options, and its stored form.
 
-#include "common/study/analysis.h"
+#include "common/study/study.h"
 
 #include "tests/support/checks.h"
 

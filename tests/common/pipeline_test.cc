@@ -1,4 +1,3 @@
-#include "common/util/pipeline.h"
 
 #include <gtest/gtest.h>
 
