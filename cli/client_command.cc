@@ -2,7 +2,7 @@
 #include "cli/data_flags.h"
 #include "cli/exit.h"
 #include "cli/link_flags.h"
-#include "client/agent/private_detail.h"
+#include "client/agent/site_errors.h"
 #include "client/models/table_workload.h"
 #include "client/net/participant.h"
 #include "client/table/command.h"

@@ -3,7 +3,7 @@
 #include <new>
 #include <system_error>
 
-#include "client/agent/private_detail.h"
+#include "client/agent/site_errors.h"
 #include "common/util/files.h"
 #include "common/util/log.h"
 #include "common/util/status.h"

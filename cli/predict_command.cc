@@ -1,6 +1,6 @@
 #include "cli/commands.h"
 #include "cli/data_flags.h"
-#include "client/agent/private_detail.h"
+#include "client/agent/site_errors.h"
 #include "client/predict/predict.h"
 #include "common/job/result_json.h"
 #include "common/util/files.h"

@@ -9,7 +9,6 @@ add_library(flexaladin_agent STATIC
   masking/masker.cc
   masking/outline.cc
   masking/pair_masks.cc
-  masking/peer_options.cc
   masking/peers.cc
   models/cox.cc
   models/dispatch.cc
@@ -32,7 +31,6 @@ add_library(flexaladin_agent STATIC
   predict/apply.cc
   predict/measures.cc
   predict/predict.cc
-  predict/ranking.cc
   rules/identifiers.cc
   rules/memory.cc
   rules/overlaps.cc
@@ -40,19 +38,15 @@ add_library(flexaladin_agent STATIC
   rules/site_rules.cc
   rules/small_cells.cc
   rules/strict_rules.cc
-  rules/summary_rules.cc
   rules/whole_columns.cc
-  solver/borrowed_curvature.cc
   solver/checked_objective.cc
   solver/differences.cc
-  solver/evaluation.cc
   solver/finite_difference.cc
   solver/local_solver.cc
   solver/merit.cc
   solver/minimisers.cc
   table/cell_decoder.cc
   table/column.cc
-  table/column_meanings.cc
   table/csv.cc
   table/csv_body.cc
   table/csv_piece.cc
@@ -118,7 +112,6 @@ if(FLEXALADIN_BUILD_PROGRAM)
   find_library(READSTAT_LIBRARY readstat REQUIRED)
   add_library(flexaladin_reader STATIC
     table/command.cc
-    table/command_errors.cc
     table/read_dataset.cc
     table/sas_deleted_rows.cc
     table/stat_dates.cc

@@ -4,7 +4,7 @@
 #include <bit>
 #include <cmath>
 
-#include "client/solver/borrowed_curvature.h"
+#include "client/solver/checked_objective.h"
 #include "client/solver/local_solver.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"

@@ -22,8 +22,7 @@ class Responder {
 
   explicit Responder(Workload* workload) : workload_(workload) {}
 
-  // Gives the reply, if the message needs one. After an error, the next message must be a Welcome
-  //.
+  // Gives the reply, if the message needs one. After an error the next message must be a Welcome.
   absl::StatusOr<std::optional<v1::AgentMessage>> Respond(const v1::CoordinatorMessage& message);
 
  private:

@@ -13,7 +13,7 @@
 namespace flexaladin::client {
 
 // What a site brings to a run: it turns the coordinator's task and setup into an Objective.
-// The text of an error is sent to the coordinator; see private_detail.h for what must not be.
+// The text of an error is sent to the coordinator; see site_errors.h for what must not be.
 class Workload {
  public:
   virtual ~Workload() = default;

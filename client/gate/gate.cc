@@ -2,8 +2,7 @@
 
 #include <new>
 
-#include "client/agent/failure_cause.h"
-#include "client/agent/private_detail.h"
+#include "client/agent/site_errors.h"
 #include "common/net/protocol.h"
 #include "common/util/text.h"
 

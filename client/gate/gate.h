@@ -34,7 +34,7 @@ class Gate {
   struct Options {
     // The site's group for secure aggregation, or null. It is borrowed.
     const Peers* peers = nullptr;
-    // Whether a failure keeps what private_detail.h holds back, for a user who has all the data.
+    // Whether a failure keeps what site_errors.h holds back, for a user who has all the data.
     bool share_details = false;
     // The failure's text if an allocation fails.
     const char* out_of_memory = "the site ran out of memory";

@@ -3,8 +3,7 @@
 #include <iterator>
 #include <utility>
 
-#include "client/agent/failure_cause.h"
-#include "client/agent/private_detail.h"
+#include "client/agent/site_errors.h"
 #include "client/masking/outline.h"
 #include "client/masking/peers.h"
 #include "common/masking/group.h"

@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "client/agent/failure_cause.h"
+#include "client/agent/site_errors.h"
 #include "client/masking/peers.h"
 #include "common/masking/group.h"
 #include "common/net/protocol.h"

@@ -1,10 +1,12 @@
 #pragma once
 
+#include <memory>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "common/tls/x509.h"
+#include "flexaladin/agent.h"
 #include "flexaladin/v1/masking.pb.h"
 
 namespace flexaladin::client {
@@ -42,5 +44,11 @@ class Peers {
 
   Choice choice_;
 };
+
+// Whether an agent's options for secure aggregation suit each other. An error names the flag of
+// `flexaladin client`.
+absl::Status CheckPeerOptions(const AgentOptions& options);
+// Reads the files that those options name. Null if they name no peers.
+absl::StatusOr<std::unique_ptr<Peers>> LoadPeers(const AgentOptions& options);
 
 }  // namespace flexaladin::client

@@ -7,8 +7,7 @@
 #include <thread>
 #include <utility>
 
-#include "client/agent/failure_cause.h"
-#include "client/agent/private_detail.h"
+#include "client/agent/site_errors.h"
 #include "client/gate/gate.h"
 #include "client/net/stream.h"
 #include "common/job/job.h"

@@ -2,7 +2,7 @@
 
 #include "absl/status/status.h"
 #include "client/agent/workload.h"
-#include "client/masking/peer_options.h"
+#include "client/masking/peers.h"
 #include "common/net/channel.h"
 #include "flexaladin/agent.h"
 #include "flexaladin/v1/coordinator.pb.h"

@@ -3,12 +3,9 @@
 #include <algorithm>
 #include <set>
 
-#include "client/agent/failure_cause.h"
-#include "client/agent/private_detail.h"
+#include "client/agent/site_errors.h"
 #include "client/rules/identifiers.h"
 #include "client/rules/strict_rules.h"
-#include "client/rules/summary_rules.h"
-#include "client/rules/weights.h"
 #include "client/rules/whole_columns.h"
 #include "common/family/family.h"
 #include "common/job/table_task.h"

@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "absl/time/clock.h"
-#include "client/agent/private_detail.h"
+#include "client/agent/site_errors.h"
 #include "client/site/state_files.h"
 #include "client/table/text_file.h"
 #include "common/util/log.h"

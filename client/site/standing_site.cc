@@ -5,7 +5,7 @@
 #include <new>
 #include <utility>
 
-#include "client/agent/private_detail.h"
+#include "client/agent/site_errors.h"
 #include "client/models/table_workload.h"
 #include "client/site/approval_request.h"
 #include "client/site/audit_log.h"

@@ -7,7 +7,7 @@
 #include "absl/container/flat_hash_map.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/strip.h"
-#include "client/agent/failure_cause.h"
+#include "client/agent/site_errors.h"
 #include "client/table/number_columns.h"
 #include "client/table/numbers.h"
 #include "client/table/selection.h"

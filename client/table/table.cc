@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "absl/strings/match.h"
-#include "client/agent/private_detail.h"
+#include "client/agent/site_errors.h"
 #include "client/table/numbers.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"

@@ -8,7 +8,7 @@
 
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_split.h"
-#include "client/agent/failure_cause.h"
+#include "client/agent/site_errors.h"
 #include "client/masking/group_responder.h"
 #include "client/masking/local_groups.h"
 #include "common/masking/shares.h"

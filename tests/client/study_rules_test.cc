@@ -9,7 +9,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "client/agent/failure_cause.h"
+#include "client/agent/site_errors.h"
 #include "client/gate/gate.h"
 #include "client/models/table_workload.h"
 #include "common/statistic/quantiles.h"

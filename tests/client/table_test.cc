@@ -1,7 +1,7 @@
 #include <random>
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
-#include "client/agent/private_detail.h"
+#include "client/agent/site_errors.h"
 #include "client/models/table_profile.h"
 #include "client/table/csv.h"
 #include "client/table/frame.h"
