@@ -2,11 +2,9 @@
 add_library(flexaladin_coordinator STATIC
   algorithm/blocks.cc
   algorithm/consensus.cc
-  algorithm/constrained.cc
   algorithm/constraints.cc
   algorithm/coupled.cc
   algorithm/interior_point.cc
-  algorithm/kkt_solver.cc
   algorithm/lasso.cc
   algorithm/method.cc
   algorithm/plan.cc

@@ -3,7 +3,7 @@
 #include <optional>
 #include <vector>
 
-#include "server/algorithm/kkt_solver.h"
+#include "server/algorithm/blocks.h"
 #include "server/algorithm/standard_form.h"
 
 namespace flexaladin::server {

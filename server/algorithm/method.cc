@@ -5,17 +5,13 @@
 #include "common/net/wire.h"
 #include "server/algorithm/averaging.h"
 #include "server/algorithm/consensus.h"
-#include "server/algorithm/constrained.h"
 #include "server/algorithm/coupled.h"
 
 namespace flexaladin::server {
 
 std::unique_ptr<Method> MakeMethod(const v1::Setup& setup) {
   const v1::Plan::Algorithm algorithm = setup.plan().algorithm();
-  if (algorithm == v1::Plan::ALGORITHM_FT_ALADIN) {
-    if (setup.plan().quadratic_program()) return std::make_unique<Constrained>();
-    return std::make_unique<Coupled>();
-  }
+  if (algorithm == v1::Plan::ALGORITHM_FT_ALADIN) return MakeCoupledMethod(setup.plan());
   if (algorithm == v1::Plan::ALGORITHM_FEDAVG)
     return std::make_unique<Averaging>(View(setup.start()));
   return std::make_unique<Consensus>(View(setup.start()), setup.plan());

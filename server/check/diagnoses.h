@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "flexaladin/v1/result.pb.h"
-#include "server/algorithm/indices.h"
+#include "server/algorithm/constraints.h"
 #include "server/check/pooled_model.h"
 #include "server/problem/problem.h"
 
