@@ -9,7 +9,7 @@
 #include "common/util/status.h"
 #include "server/analysis/make_result.h"
 #include "server/output/result_text.h"
-#include "server/output/saved_outcome.h"
+#include "server/storage/output_directory.h"
 
 namespace flexaladin::cli {
 namespace {

@@ -20,7 +20,6 @@ add_library(flexaladin_coordinator STATIC
   analysis/train_model.cc
   check/convergence_monitor.cc
   check/diagnoses.cc
-  check/directional_check.cc
   check/first_order.cc
   check/likelihood.cc
   check/optimality_check.cc
@@ -30,7 +29,6 @@ add_library(flexaladin_coordinator STATIC
   check/trust_region.cc
   groups/group.cc
   groups/masked_sum.cc
-  groups/outlines.cc
   groups/profile_aggregation.cc
   groups/relay.cc
   hub/access.cc
@@ -42,7 +40,6 @@ add_library(flexaladin_coordinator STATIC
   hub/single_job_hub.cc
   hub/standing_hub.cc
   hub/standing_hub_calls.cc
-  job/by_site.cc
   job/direct_run.cc
   job/grouped_run.cc
   job/run_status.cc
@@ -89,13 +86,10 @@ add_library(flexaladin_coordinator STATIC
   problem/penalty.cc
   problem/pooling.cc
   problem/profile_check.cc
-  problem/readings.cc
   problem/site_tables.cc
   problem/spline_curves.cc
   problem/table_problem.cc
   problem/variable_matching.cc
-  problem/wald.cc
-  rounds/deadline.cc
   rounds/member.cc
   rounds/polls.cc
   rounds/roster.cc

@@ -8,7 +8,6 @@
 #include "common/job/job.h"
 #include "server/hub/single_job_hub.h"
 #include "server/hub_server.h"
-#include "server/output/saved_outcome.h"
 #include "server/storage/checkpoint_writer.h"
 #include "server/storage/output_directory.h"
 #include "server/storage/trace.h"

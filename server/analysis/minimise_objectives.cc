@@ -5,7 +5,6 @@
 #include "common/net/wire.h"
 #include "common/util/text.h"
 #include "server/analysis/scripts.h"
-#include "server/check/directional_check.h"
 #include "server/check/first_order.h"
 #include "server/check/likelihood.h"
 

@@ -8,7 +8,6 @@
 #include "common/study/study.h"
 #include "common/util/sha256.h"
 #include "common/util/status.h"
-#include "server/job/start_run.h"
 #include "server/storage/checkpoint_format.h"
 #include "server/storage/trace.h"
 

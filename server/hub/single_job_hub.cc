@@ -5,7 +5,6 @@
 
 #include "common/util/status.h"
 #include "common/util/text.h"
-#include "server/job/start_run.h"
 
 namespace flexaladin::server {
 

@@ -7,7 +7,7 @@
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
-#include "server/job/by_site.h"
+#include "server/job/run_status.h"
 
 namespace flexaladin::server {
 
@@ -269,6 +269,13 @@ std::optional<Snapshot> GroupedRun::TakeSnapshot() const {
   for (auto site = by_site_.begin(); snapshot && site != by_site_.end(); ++site)
     *snapshot->header.add_group_members() = site->second->sites().at(site->first).tally;
   return snapshot;
+}
+
+absl::StatusOr<std::unique_ptr<JobRun>> StartRun(const JobOptions& job, const Snapshot* saved,
+                                                 JobRun::Expel expel, Effects* effects,
+                                                 absl::Time now) {
+  if (job.secure_aggregation) return GroupedRun::Create(job, saved, std::move(expel), effects, now);
+  return DirectRun::Create(job, saved, std::move(expel), effects, now);
 }
 
 }  // namespace flexaladin::server

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <optional>
 #include <string>
 
@@ -56,5 +57,11 @@ class JobRun {
   // The state to save; absent before the first round or sum has closed.
   virtual std::optional<Snapshot> TakeSnapshot() const = 0;
 };
+
+// Makes the kind of JobRun that the job needs. Resumes from `saved` if that is not null. Borrows
+// `effects`.
+absl::StatusOr<std::unique_ptr<JobRun>> StartRun(const JobOptions& job, const Snapshot* saved,
+                                                 JobRun::Expel expel, Effects* effects,
+                                                 absl::Time now);
 
 }  // namespace flexaladin::server

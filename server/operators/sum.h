@@ -3,7 +3,7 @@
 #include <string>
 
 #include "common/statistic/sums.h"
-#include "server/operators/gather.h"
+#include "server/operators/operator.h"
 
 namespace flexaladin::server {
 

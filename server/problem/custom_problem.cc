@@ -11,10 +11,10 @@
 #include "common/util/text.h"
 #include "server/algorithm/constraints.h"
 #include "server/problem/custom_constraints.h"
+#include "server/problem/inference.h"
 #include "server/problem/parameter_names.h"
 #include "server/problem/problem.h"
-#include "server/problem/readings.h"
-#include "server/problem/wald.h"
+#include "server/problem/site_tables.h"
 #include "server/training/model_layout.h"
 
 namespace flexaladin::server {

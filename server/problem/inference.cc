@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <cmath>
 #include <numbers>
-#include <optional>
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_format.h"
 #include "common/family/family.h"
+#include "common/math/distributions.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/status.h"
@@ -17,7 +17,6 @@
 #include "server/problem/identifiability.h"
 #include "server/problem/infinite.h"
 #include "server/problem/pooling.h"
-#include "server/problem/wald.h"
 
 namespace flexaladin::server {
 namespace {
@@ -228,6 +227,35 @@ absl::Status DescribeRegression(const TableTask& task, const v1::Design& design,
                                          solution.all_hessians.value_or(information)));
   }
   return absl::OkStatus();
+}
+
+void AddWaldInference(double std_error, std::optional<double> degrees_of_freedom,
+                      v1::Result::Coefficient* coefficient) {
+  coefficient->set_std_error(std_error);
+  const double margin =
+      std_error * (degrees_of_freedom ? StudentQuantile(0.975, *degrees_of_freedom) : kNormal95);
+  coefficient->set_conf_low(coefficient->estimate() - margin);
+  coefficient->set_conf_high(coefficient->estimate() + margin);
+  const double statistic = coefficient->estimate() / std_error;
+  if (!std::isfinite(statistic)) return;  // A perfect fit has no test.
+  coefficient->set_statistic(statistic);
+  const double size = std::abs(statistic);
+  coefficient->set_p_value(
+      2 * (degrees_of_freedom ? StudentTail(size, *degrees_of_freedom) : NormalTail(size)));
+}
+
+void SetCovariance(const Matrix& covariance, v1::Result* result) {
+  for (int i = 0; i < covariance.rows(); ++i) {
+    google::protobuf::ListValue* const row = result->add_covariance();
+    for (int j = 0; j < covariance.cols(); ++j) {
+      if (result->coefficients(i).infinite() || result->coefficients(j).infinite() ||
+          !std::isfinite(covariance(i, j))) {
+        row->add_values()->set_null_value(google::protobuf::NULL_VALUE);
+      } else {
+        row->add_values()->set_number_value(covariance(i, j));
+      }
+    }
+  }
 }
 
 }  // namespace flexaladin::server

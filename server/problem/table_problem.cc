@@ -19,7 +19,7 @@
 #include "server/problem/penalty.h"
 #include "server/problem/pooling.h"
 #include "server/problem/profile_check.h"
-#include "server/problem/readings.h"
+#include "server/problem/site_tables.h"
 #include "server/problem/spline_curves.h"
 
 namespace flexaladin::server {

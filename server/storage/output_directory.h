@@ -10,11 +10,18 @@
 #include "absl/status/statusor.h"
 #include "common/job/job.h"
 #include "common/util/files.h"
+#include "flexaladin/v1/result.pb.h"
 #include "server/output/history.h"
-#include "server/output/saved_outcome.h"
 #include "server/storage/checkpoint_format.h"
 
 namespace flexaladin::server {
+
+// How a run ended.
+struct SavedOutcome {
+  absl::StatusOr<v1::Result> result;
+  // If there is a result: where it was written, or why it could not be.
+  absl::StatusOr<std::string> path;
+};
 
 // The directory given by --out, locked against other runs for as long as this object lives. The
 // checkpoint and result.json are replaced atomically and synced, so a crash or a full disk leaves

@@ -1,6 +1,6 @@
 #include "absl/strings/str_cat.h"
+#include "server/problem/inference.h"
 #include "server/problem/levels.h"
-#include "server/problem/wald.h"
 #include "tests/server/fits.h"
 #include "tests/support/checks.h"
 #include "tests/support/problems.h"
