@@ -51,7 +51,6 @@ add_library(flexaladin_coordinator STATIC
   operators/review.cc
   operators/sum.cc
   operators/train_rounds.cc
-  output/chart.cc
   output/csv_files.cc
   output/curve_figures.cc
   output/figures.cc

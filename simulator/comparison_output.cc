@@ -6,7 +6,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "common/util/csv_writer.h"
-#include "server/output/chart.h"
+#include "server/output/plot.h"
 #include "server/output/text_table.h"
 
 namespace flexaladin::simulator {

@@ -93,7 +93,7 @@ std::string DrawSpline(const v1::Result& result, const v1::SplineCurve& spline) 
                                    : "difference in the linear predictor",
                             " against ", ShortLabel(spline.variable()), " = ", spline.reference(),
                             band ? ", with its 95% interval" : ""),
-               ratios};
+               ratios ? Plot::Scale::kLogOfRatio : Plot::Scale::kLinear};
   std::vector<Svg::Point> line;
   std::vector<Svg::Point> lower;
   std::vector<Svg::Point> upper;

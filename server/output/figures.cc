@@ -5,7 +5,7 @@
 #include <numeric>
 
 #include "absl/strings/str_cat.h"
-#include "server/output/chart.h"
+#include "server/output/plot.h"
 
 namespace flexaladin::server {
 namespace {

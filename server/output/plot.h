@@ -8,17 +8,19 @@
 
 namespace flexaladin::server {
 
-// A drawing with two linear axes, in the data's units.
+// A drawing with two axes, in the data's units.
 class Plot {
  public:
+  // What an axis's values stand for, which decides its ticks and their labels.
+  enum class Scale { kLinear, kWholeNumbers, kLogOfRatio, kLog10 };
+
   struct Axis {
     bool usable() const { return std::isnormal(high - low) && high > low; }
 
     double low;
     double high;
     std::string title;
-    // Whether the values are logarithms, to be shown as ratios.
-    bool ratios = false;
+    Scale scale = Scale::kLinear;
   };
 
   // The frame's place in pixels. The drawing reaches `below` past it.
@@ -28,6 +30,7 @@ class Plot {
     double top = 34;
     double bottom = 320;
     double below = 46;
+    double width = kFigureWidth;
   };
 
   // Both axes must be usable.
@@ -51,5 +54,24 @@ class Plot {
   Svg svg_;
   int entries_ = 0;
 };
+
+// Curves of something that falls by orders of magnitude, so y is logarithmic.
+struct Chart {
+  struct Curve {
+    const char* colour;
+    // The points, in the data's units, with x positive.
+    std::vector<Svg::Point> points;
+  };
+
+  std::string title;
+  std::string x_label;
+  bool log_x = false;
+  // Smaller values are drawn at this one, and larger ones at that one.
+  double least_y = 1e-16;
+  double greatest_y = 1e16;
+  std::vector<Curve> curves;
+};
+
+Svg DrawChart(Chart chart, double width, double height);
 
 }  // namespace flexaladin::server
