@@ -9,18 +9,16 @@ add_executable(flexaladin
   data_flags.cc
   exit.cc
   flags.cc
-  hub_command.cc
   job_flags.cc
   job_output.cc
   link_flags.cc
   list_items.cc
-  listen_flags.cc
   local_study.cc
   main.cc
   output_flags.cc
   predict_command.cc
   run_command.cc
-  server_command.cc
+  serve_commands.cc
   signals.cc
   simulate_command.cc
   site_command.cc

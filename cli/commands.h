@@ -22,4 +22,7 @@ absl::Status CancelCommand(const Arguments& arguments);
 absl::Status ApproveCommand(const Arguments& arguments);
 absl::Status RejectCommand(const Arguments& arguments);
 
+// The program's version, such as "0.1.0".
+const char* ReleaseName();
+
 }  // namespace flexaladin::cli

@@ -8,7 +8,7 @@
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "server/storage/output_directory.h"
-#include "simulator/comparison_output.h"
+#include "simulator/comparison.h"
 
 namespace flexaladin::cli {
 

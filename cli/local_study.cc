@@ -4,9 +4,9 @@
 
 #include "absl/time/clock.h"
 #include "cli/account.h"
+#include "cli/commands.h"
 #include "cli/exit.h"
 #include "cli/job_output.h"
-#include "cli/release.h"
 #include "cli/site_processes.h"
 #include "client/net/site_link.h"
 #include "common/study/study.h"

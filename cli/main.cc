@@ -12,7 +12,6 @@
 #include "absl/synchronization/mutex.h"
 #include "cli/commands.h"
 #include "cli/exit.h"
-#include "cli/release.h"
 #include "common/math/blas.h"
 #include "common/util/status.h"
 #include "common/util/text.h"

@@ -1,11 +1,11 @@
 #pragma once
 
-// Races the algorithms to the pooled optimum of a regression.
-
 #include <string>
 #include <vector>
 
 #include "simulator/simulation.h"
+
+// Races the algorithms to the pooled optimum of a regression.
 
 namespace flexaladin::simulator {
 
@@ -51,5 +51,14 @@ struct Entry {
 absl::StatusOr<std::vector<Entry>> Compare(const JobOptions& job,
                                            const std::vector<SimulatedSite>& sites,
                                            const ComparisonOptions& options);
+
+// Medians, for the terminal.
+std::string FormatComparison(const std::vector<Entry>& entries, const ComparisonOptions& options);
+
+// A row for each run.
+std::string ComparisonCsv(const std::vector<Entry>& entries);
+
+// The gap of each median run against rounds and against bytes, as SVG.
+std::string DrawComparison(const std::vector<Entry>& entries, const ComparisonOptions& options);
 
 }  // namespace flexaladin::simulator
