@@ -126,8 +126,7 @@ if(FLEXALADIN_BUILD_PROGRAM)
     site/data_sets.cc
     site/approval_queue.cc
     site/approval_request.cc
-    site/standing_site.cc
-    site/state_files.cc)
+    site/standing_site.cc)
   target_link_libraries(flexaladin_site
     PUBLIC flexaladin_reader flexaladin_study PRIVATE flexaladin_settings)
 

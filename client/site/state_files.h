@@ -5,6 +5,7 @@
 #include <string>
 
 #include "absl/status/statusor.h"
+#include "common/job/result_json.h"
 #include "common/study/store.h"
 #include "common/util/status.h"
 #include "flexaladin/v1/state.pb.h"
@@ -15,21 +16,18 @@ inline constexpr uint32_t kSiteStateVersion = 1;
 inline constexpr char kAuditFile[] = "audit.jsonl";
 
 // `own` is for the site itself, and not for its staff's commands.
-StateFolder SiteStateFolder(const std::string& path, bool own);
-
-// The message as JSON, on one line that ends in a line break, without the fields that are empty.
-absl::StatusOr<std::string> ToJsonLine(const google::protobuf::Message& message);
-
-// Whether there was such a file.
-absl::StatusOr<bool> ReadJson(const Store& store, const std::string& name,
-                              google::protobuf::Message* message);
+inline StateFolder SiteStateFolder(const std::string& path, bool own) {
+  return {.path = path, .mode = 0644, .own = own, .folders = {"requests", "rulings", "shown"}};
+}
 
 // Reads a state file, or gives nothing if there is none. An error names the file.
 template <typename Message>
 absl::StatusOr<std::optional<Message>> ReadState(const Store& store, const std::string& name) {
+  ASSIGN_OR_RETURN(const std::optional<std::string> json, store.Read(name));
+  if (!json) return std::nullopt;
   Message message;
-  ASSIGN_OR_RETURN(const bool exists, ReadJson(store, name, &message));
-  if (!exists) return std::nullopt;
+  if (const absl::Status read = FromJson(*json, &message); !read.ok())
+    return Failed(store.PathOf(name), " is damaged: ", read.message());
   if (message.format_version() == kSiteStateVersion) return message;
   return Failed(store.PathOf(name), " has format version ", message.format_version(),
                 ", and this release reads version ", kSiteStateVersion);

@@ -12,6 +12,10 @@ inline constexpr uint32_t kResultFormatVersion = 1;
 
 // The message as JSON, with the field names of the .proto file, and with fields that are zero.
 absl::StatusOr<std::string> ToJson(const google::protobuf::Message& message);
+// The same on one line that ends in a line break, and without the fields that are empty.
+absl::StatusOr<std::string> ToJsonLine(const google::protobuf::Message& message);
+// Skips fields that it does not know. An error has the parser's own words.
+absl::Status FromJson(const std::string& json, google::protobuf::Message* message);
 
 // A copy that never holds these fields. Coefficients and covariances can be millions.
 v1::Result Without(const v1::Result& result, std::initializer_list<const char*> fields);
