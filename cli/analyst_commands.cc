@@ -9,7 +9,6 @@
 #include "cli/job_flags.h"
 #include "cli/job_output.h"
 #include "cli/link_flags.h"
-#include "cli/study_flags.h"
 #include "client/net/hub_client.h"
 #include "common/job/result_json.h"
 #include "common/util/clock.h"

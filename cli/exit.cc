@@ -8,7 +8,7 @@
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "server/analysis/make_result.h"
-#include "server/output/result_text.h"
+#include "server/output/terminal.h"
 #include "server/storage/output_directory.h"
 
 namespace flexaladin::cli {

@@ -13,7 +13,7 @@
 #include "server/analysis/make_result.h"
 #include "server/output/job_text.h"
 #include "server/output/report_page.h"
-#include "server/output/result_text.h"
+#include "server/output/terminal.h"
 #include "server/storage/output_directory.h"
 #include "server/storage/trace.h"
 

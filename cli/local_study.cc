@@ -12,7 +12,7 @@
 #include "common/study/study.h"
 #include "common/util/log.h"
 #include "common/util/status.h"
-#include "server/output/progress.h"
+#include "server/output/terminal.h"
 #include "simulator/hub_simulation.h"
 
 namespace flexaladin::cli {

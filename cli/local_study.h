@@ -1,9 +1,9 @@
 // --study on local files: a hub with one job, and standing sites that approve it.
 #pragma once
 
+#include "cli/job_flags.h"
 #include "cli/output_flags.h"
 #include "cli/site_flags.h"
-#include "cli/study_flags.h"
 
 namespace flexaladin::cli {
 

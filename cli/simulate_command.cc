@@ -7,7 +7,7 @@
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
-#include "server/output/progress.h"
+#include "server/output/terminal.h"
 #include "server/rounds/effects.h"
 #include "server/storage/output_directory.h"
 #include "server/storage/trace.h"

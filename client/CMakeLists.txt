@@ -43,7 +43,6 @@ add_library(flexaladin_agent STATIC
   solver/differences.cc
   solver/finite_difference.cc
   solver/local_solver.cc
-  solver/merit.cc
   solver/minimisers.cc
   table/cell_decoder.cc
   table/column.cc

@@ -50,7 +50,6 @@ add_library(flexaladin_common STATIC
   util/names.cc
   util/parallel.cc
   util/text.cc
-  util/ticker.cc
   util/value_syntax.cc)
 target_include_directories(flexaladin_common PUBLIC include)
 target_link_libraries(flexaladin_common

@@ -60,17 +60,16 @@ add_library(flexaladin_coordinator STATIC
   output/html.cc
   output/job_text.cc
   output/plot.cc
-  output/progress.cc
   output/report_page.cc
   output/result_tables.cc
-  output/result_text.cc
   output/svg.cc
+  output/terminal.cc
   output/text_table.cc
   output/training_report.cc
   problem/coded_levels.cc
   problem/coefficient_scaling.cc
   problem/column_agreement.cc
-  problem/custom_constraints.cc
+  problem/custom_profiles.cc
   problem/custom_problem.cc
   problem/design.cc
   problem/design_features.cc
@@ -81,7 +80,6 @@ add_library(flexaladin_coordinator STATIC
   problem/inference.cc
   problem/infinite.cc
   problem/levels.cc
-  problem/parameter_names.cc
   problem/penalty.cc
   problem/pooling.cc
   problem/profile_check.cc

@@ -10,7 +10,7 @@
 #include "common/util/text.h"
 #include "server/hub/analyst_dispatcher.h"
 #include "server/net/metrics.h"
-#include "server/output/progress.h"
+#include "server/output/terminal.h"
 
 namespace flexaladin::server {
 

@@ -1,6 +1,5 @@
 add_library(flexaladin_simulator STATIC
   comparison.cc
-  faults.cc
   hub_simulation.cc
   network.cc
   simulation.cc

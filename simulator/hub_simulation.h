@@ -5,7 +5,7 @@
 
 #include "client/site/site_options.h"
 #include "server/hub/standing_hub.h"
-#include "simulator/faults.h"
+#include "simulator/network.h"
 
 namespace flexaladin::simulator {
 

@@ -13,7 +13,7 @@
 #include "common/net/protocol.h"
 #include "flexaladin/v1/coordinator.pb.h"
 #include "flexaladin/v1/result.pb.h"
-#include "simulator/faults.h"
+#include "simulator/network.h"
 
 namespace flexaladin::server {
 class SingleJobHub;

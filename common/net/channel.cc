@@ -9,7 +9,7 @@
 #include "common/net/stall_limit.h"
 #include "common/net/transport.h"
 #include "common/tls/diagnosis.h"
-#include "common/util/ticker.h"
+#include "common/util/parallel.h"
 
 namespace flexaladin {
 namespace {

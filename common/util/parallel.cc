@@ -12,7 +12,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "common/util/cgroup.h"
-#include "common/util/mutex.h"
+#include "common/util/clock.h"
 
 namespace flexaladin {
 namespace {
@@ -132,6 +132,27 @@ absl::Status Pipeline::Run(int workers) const {
   PipelineRun run(this);
   ParallelFor(workers, [&](int64_t worker) { run.Work(static_cast<int>(worker)); });
   return run.status();
+}
+
+Ticker::Ticker(absl::Duration pause, std::function<void()> tick)
+    : thread_([this, pause, tick = std::move(tick)] {
+        while (Sleep(pause)) tick();
+      }) {}
+
+Ticker::~Ticker() {
+  {
+    const Lock lock(&mutex_);
+    stopping_ = true;
+  }
+  stop_asked_.WakeOne();
+  thread_.join();
+}
+
+bool Ticker::Sleep(absl::Duration pause) {
+  const Lock lock(&mutex_);
+  const absl::Time until = SteadyNow() + pause;
+  while (!stopping_ && SteadyNow() < until) stop_asked_.Wait(&mutex_, until - SteadyNow());
+  return !stopping_;
 }
 
 }  // namespace flexaladin

@@ -3,10 +3,13 @@
 
 #include <cstdint>
 #include <functional>
+#include <thread>
 #include <vector>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "absl/time/time.h"
+#include "common/util/mutex.h"
 
 namespace flexaladin {
 
@@ -34,6 +37,23 @@ struct Pipeline {
   // Makes the next item, or gives false at the end. It is called by one worker at a time.
   std::function<absl::StatusOr<bool>(int worker)> take;
   std::vector<Stage> stages;
+};
+
+// Calls a function on a thread of its own, with a pause before each call, for as long as it lives.
+class Ticker {
+ public:
+  Ticker(absl::Duration pause, std::function<void()> tick);
+  // Waits for a call that has begun.
+  ~Ticker();
+
+ private:
+  // Sleeps, and gives false once the ticker is to stop.
+  bool Sleep(absl::Duration pause);
+
+  Mutex mutex_;
+  Condition stop_asked_;
+  bool stopping_ ABSL_GUARDED_BY(mutex_) = false;
+  std::thread thread_;
 };
 
 }  // namespace flexaladin

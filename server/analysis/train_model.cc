@@ -2,7 +2,7 @@
 
 #include "common/util/text.h"
 #include "server/analysis/scripts.h"
-#include "server/problem/parameter_names.h"
+#include "server/problem/custom_profiles.h"
 #include "server/training/model_layout.h"
 
 namespace flexaladin::server {

@@ -7,7 +7,7 @@
 #include "common/masking/group.h"
 #include "common/net/protocol.h"
 #include "common/util/text.h"
-#include "server/problem/parameter_names.h"
+#include "server/problem/custom_profiles.h"
 
 namespace flexaladin::server {
 namespace {

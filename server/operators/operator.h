@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "server/operators/analysis_state.h"
-#include "server/rounds/poll_handler.h"
+#include "server/rounds/polls.h"
 
 namespace flexaladin::server {
 

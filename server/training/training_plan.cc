@@ -9,7 +9,7 @@
 #include "common/net/wire.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
-#include "server/problem/parameter_names.h"
+#include "server/problem/custom_profiles.h"
 #include "server/training/model_layout.h"
 
 namespace flexaladin::server {

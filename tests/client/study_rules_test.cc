@@ -13,7 +13,7 @@
 #include "client/gate/gate.h"
 #include "client/models/table_workload.h"
 #include "common/statistic/quantiles.h"
-#include "server/output/result_text.h"
+#include "server/output/terminal.h"
 #include "tests/client/tables.h"
 #include "tests/support/checks.h"
 #include "tests/support/problems.h"

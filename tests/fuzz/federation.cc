@@ -5,8 +5,7 @@
 
 #include "common/job/result_json.h"
 #include "common/net/wire.h"
-#include "server/output/progress.h"
-#include "server/output/result_text.h"
+#include "server/output/terminal.h"
 #include "server/storage/checkpoint_format.h"
 #include "tests/support/problems.h"
 

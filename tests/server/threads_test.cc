@@ -8,7 +8,6 @@
 #include <thread>
 
 #include "common/util/parallel.h"
-#include "common/util/ticker.h"
 #include "server/hub/single_job_hub.h"
 #include "server/storage/checkpoint_format.h"
 #include "server/storage/checkpoint_writer.h"

@@ -4,7 +4,7 @@
 #include "absl/strings/str_cat.h"
 #include "common/net/wire.h"
 #include "server/hub/single_job_hub.h"
-#include "server/output/progress.h"
+#include "server/output/terminal.h"
 #include "tests/support/checks.h"
 #include "tests/support/custom_run.h"
 #include "tests/support/problems.h"

@@ -1,14 +1,16 @@
-#include "server/output/progress.h"
+#include "server/output/terminal.h"
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 #include <vector>
 
-#include <cmath>
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "common/util/log.h"
 #include "common/util/text.h"
+#include "server/output/finding_tables.h"
+#include "server/output/result_tables.h"
 #include "server/rounds/effects.h"
 
 namespace flexaladin::server {
@@ -62,6 +64,34 @@ std::string FormatRound(const RoundSummary& round) {
     if (!names.empty()) absl::StrAppend(&line, "  ", label, ": ", ListSome(names, 4));
   }
   return line;
+}
+
+std::string FormatResult(const v1::Result& result) {
+  constexpr int kMostCoefficients = 200;
+  constexpr int kMostSites = 20;
+  std::string text = absl::StrCat(ResultTitle(result), "\n", ResultSummary(result), "\n");
+  if (!result.coefficients().empty()) {
+    absl::StrAppend(&text, "\n", FormatTable(CoefficientTable(result, kMostCoefficients)));
+  }
+  if (const int more = result.coefficients_size() - kMostCoefficients; more > 0) {
+    absl::StrAppend(&text, "and ", more, " more in coefficients.csv\n");
+  }
+  for (const TextTable& table : {SummaryTable(result), CurveTable(result), TermTestTable(result),
+                                 HeterogeneityTable(result), ValidationTable(result)}) {
+    if (!table.empty()) absl::StrAppend(&text, "\n", FormatTable(table));
+  }
+  const std::vector<std::string> notes = ResultNotes(result);
+  if (!notes.empty()) text += "\n";
+  for (const std::string& note : notes) absl::StrAppend(&text, note, "\n");
+  for (const TextTable& table : {SiteGroupTable(result), SiteTable(result)}) {
+    if (!table.empty() && std::ssize(table) <= 1 + kMostSites)
+      absl::StrAppend(&text, "\n", FormatTable(table));
+  }
+  if (!result.warnings().empty()) text += "\n";
+  for (const std::string& warning : result.warnings()) {
+    absl::StrAppend(&text, "Warning: ", Printable(warning), ".\n");
+  }
+  return text;
 }
 
 }  // namespace flexaladin::server

@@ -1,4 +1,4 @@
-// The names of a custom objective's parameters.
+// What custom agents declare: the names of their parameters, their bounds and their coupling.
 #pragma once
 
 #include <string>
@@ -15,5 +15,12 @@ absl::Status CheckSameNames(const std::vector<SiteProfile>& sites);
 // The parameters' names as the result gives them. With a coupling they follow one another, site
 // after site.
 std::vector<std::string> ParameterNames(const std::vector<SiteProfile>& sites);
+
+// Whether one profile's bounds and coupling are well formed.
+absl::Status CheckConstraints(const v1::CustomProfile& custom);
+
+// Fails if the sites' constraints plainly leave no point. They have as many rows each, and without
+// rows as many parameters.
+absl::Status CheckConstraintsAgree(const std::vector<SiteProfile>& sites, double demand);
 
 }  // namespace flexaladin::server
