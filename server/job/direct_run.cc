@@ -47,10 +47,7 @@ absl::StatusOr<std::unique_ptr<DirectRun>> DirectRun::Create(const JobOptions& j
 
 DirectRun::DirectRun(const JobOptions& job, const v1::Task& task, Expel expel, Effects* effects,
                      absl::Time now)
-    : job_(job),
-      task_(task),
-      expel_(std::move(expel)),
-      effects_(effects),
+    : JobRun(job, task, /*masks=*/false, std::move(expel), effects),
       roster_(job, task, effects),
       last_arrival_(now) {}
 
@@ -77,14 +74,6 @@ void DirectRun::OnArrival(const std::string& site, absl::Time now) {
 
 void DirectRun::OnPartOfAnswer(const std::string& group, absl::Duration taken) {
   runner_->polls().OnPartOfAnswer(roster_.members().at(group), taken);
-}
-
-v1::Welcome* DirectRun::Invite(const std::string& name, LinkId link) {
-  invited_[name] = link;
-  v1::Welcome* const welcome = effects_->Send(link).mutable_welcome();
-  *welcome->mutable_task() = task_;
-  welcome->set_can_train(task_.has_custom());
-  return welcome;
 }
 
 size_t DirectRun::SizeLimit(const std::string& name) const {

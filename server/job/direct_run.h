@@ -26,7 +26,6 @@ class DirectRun final : public JobRun {
                                                            Effects* effects, absl::Time now);
 
   absl::Status OfferSeat(const std::string& name) override;
-  v1::Welcome* Invite(const std::string& name, LinkId link) override;
 
   size_t SizeLimit(const std::string& name) const override;
   void OnMessage(const std::string& name, v1::AgentMessage message, absl::Time now) override;
@@ -39,11 +38,9 @@ class DirectRun final : public JobRun {
   void LosePatience() override { job_.patience = absl::ZeroDuration(); }
   void Abort(const absl::Status& why) override;
 
-  const Outcome& outcome() const override { return outcome_; }
   bool about_to_start() const override {
     return !runner_ && !outcome_ && roster_.empty_seats() == 0;
   }
-  bool has_invited(const std::string& name) const override { return invited_.contains(name); }
   bool HoldsItsData(const std::string& name) const override {
     return roster_.members().at(name).link.has_value();
   }
@@ -79,17 +76,11 @@ class DirectRun final : public JobRun {
   void TryToStart(absl::Time now);
   void End(absl::StatusOr<v1::Result> outcome);
 
-  JobOptions job_;
-  v1::Task task_;
-  Expel expel_;
-  Effects* effects_;
   Roster roster_;
-  std::map<std::string, LinkId> invited_;
   // Some of the sites that came when every seat was taken.
   std::set<std::string> turned_away_;
   // The script's runner is null until the run starts.
   std::unique_ptr<ScriptRunner> runner_;
-  Outcome outcome_;
 
   // Before the start: when a site last joined, whether these members are yet to be tried, and
   // what has gone wrong.

@@ -38,16 +38,6 @@ absl::StatusOr<std::unique_ptr<GroupedRun>> GroupedRun::Create(const JobOptions&
   return made;
 }
 
-GroupedRun::GroupedRun(const JobOptions& job, v1::Task task, Expel expel, Effects* effects)
-    : job_(job), task_(std::move(task)), expel_(std::move(expel)), effects_(effects) {}
-
-v1::Welcome* GroupedRun::Invite(const std::string& name, LinkId link) {
-  invited_[name] = link;
-  v1::Welcome* const welcome = effects_->Send(link).mutable_welcome();
-  *welcome->mutable_masked_task() = task_;
-  return welcome;
-}
-
 Group* GroupedRun::GroupOf(const std::string& site) const {
   const auto found = by_site_.find(site);
   return found == by_site_.end() ? nullptr : found->second;

@@ -22,7 +22,6 @@ class GroupedRun final : public JobRun {
                                                             Effects* effects, absl::Time now);
 
   absl::Status OfferSeat(const std::string& name) override { return run_->OfferSeat(name); }
-  v1::Welcome* Invite(const std::string& name, LinkId link) override;
 
   size_t SizeLimit(const std::string& name) const override;
   void OnMessage(const std::string& name, v1::AgentMessage message, absl::Time now) override;
@@ -35,9 +34,7 @@ class GroupedRun final : public JobRun {
   void LosePatience() override { run_->LosePatience(); }
   void Abort(const absl::Status& why) override;
 
-  const Outcome& outcome() const override { return outcome_; }
   bool about_to_start() const override { return run_->about_to_start(); }
-  bool has_invited(const std::string& name) const override { return invited_.contains(name); }
   bool HoldsItsData(const std::string& name) const override;
   const Roster& roster() const override { return run_->roster(); }
   v1::RunStatus Describe() const override;
@@ -45,7 +42,8 @@ class GroupedRun final : public JobRun {
   std::optional<Snapshot> TakeSnapshot() const override;
 
  private:
-  GroupedRun(const JobOptions& job, v1::Task task, Expel expel, Effects* effects);
+  GroupedRun(const JobOptions& job, v1::Task task, Expel expel, Effects* effects)
+      : JobRun(job, std::move(task), /*masks=*/true, std::move(expel), effects) {}
 
   // The site's group; null unless some site has named it as a member.
   Group* GroupOf(const std::string& site) const;
@@ -66,19 +64,13 @@ class GroupedRun final : public JobRun {
   // Carries out what the inner run has asked for, and takes its outcome.
   void Follow();
 
-  JobOptions job_;
-  v1::Task task_;
-  Expel expel_;
-  Effects* effects_;
   Effects inner_effects_;
   std::unique_ptr<DirectRun> run_;
-  std::map<std::string, LinkId> invited_;
   Groups groups_;
   // Each group by its sites' names, and by the link that stands for it in the inner run.
   std::map<std::string, Group*> by_site_;
   std::map<LinkId, Group*> by_link_;
   LinkId last_link_ = 0;
-  Outcome outcome_;
 };
 
 }  // namespace flexaladin::server

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -27,7 +28,13 @@ class JobRun {
   // Whether a site of this name can take part. The result names one that cannot.
   virtual absl::Status OfferSeat(const std::string& name) = 0;
   // Sends the Welcome, which the caller may add to.
-  virtual v1::Welcome* Invite(const std::string& name, LinkId link) = 0;
+  v1::Welcome* Invite(const std::string& name, LinkId link) {
+    invited_[name] = link;
+    v1::Welcome* const welcome = effects_->Send(link).mutable_welcome();
+    *(masks_ ? welcome->mutable_masked_task() : welcome->mutable_task()) = task_;
+    welcome->set_can_train(!masks_ && task_.has_custom());
+    return welcome;
+  }
 
   // The next four functions are for sites that were invited, and have not departed since.
   virtual size_t SizeLimit(const std::string& name) const = 0;
@@ -44,10 +51,10 @@ class JobRun {
   virtual void Abort(const absl::Status& why) = 0;
 
   // The result or the failure. Once it is set, the job hears nothing more.
-  virtual const Outcome& outcome() const = 0;
+  const Outcome& outcome() const { return outcome_; }
   // Whether the next OnTime would set every seat's site to work.
   virtual bool about_to_start() const = 0;
-  virtual bool has_invited(const std::string& name) const = 0;
+  bool has_invited(const std::string& name) const { return invited_.contains(name); }
   // For a site that holds a seat: whether it has shown its data, and has stayed connected since.
   virtual bool HoldsItsData(const std::string& name) const = 0;
   virtual const Roster& roster() const = 0;
@@ -56,6 +63,23 @@ class JobRun {
   virtual int rounds() const = 0;
   // The state to save; absent before the first round or sum has closed.
   virtual std::optional<Snapshot> TakeSnapshot() const = 0;
+
+ protected:
+  // With `masks`, the sites are asked to mask their numbers.
+  JobRun(JobOptions job, v1::Task task, bool masks, Expel expel, Effects* effects)
+      : job_(std::move(job)),
+        task_(std::move(task)),
+        masks_(masks),
+        expel_(std::move(expel)),
+        effects_(effects) {}
+
+  JobOptions job_;
+  v1::Task task_;
+  bool masks_;
+  Expel expel_;
+  Effects* effects_;
+  std::map<std::string, LinkId> invited_;
+  Outcome outcome_;
 };
 
 // Makes the kind of JobRun that the job needs. Resumes from `saved` if that is not null. Borrows

@@ -30,7 +30,7 @@ _RULES = (
 
 
 def borrowed_curvature(objective: Checked, at: Sample, diagonal: Array, usual: float) -> Array:
-    """What to add to a diagonal to make it a good fixed curvature, as in borrowed_curvature.h."""
+    """What to add to a diagonal to make it a good fixed curvature, as in checked_objective.h."""
     if not objective.bounded:
         return np.zeros(objective.size)
     width, flat = objective.upper - objective.lower, diagonal == 0
