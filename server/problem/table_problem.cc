@@ -7,6 +7,7 @@
 #include "common/family/family.h"
 #include "common/job/parameter_layout.h"
 #include "common/job/table_task.h"
+#include "common/job/variable.h"
 #include "common/net/wire.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
