@@ -217,7 +217,7 @@ std::string DrawComparison(const std::vector<Entry>& entries, const ComparisonOp
   server::Svg svg(2 * kWidth, kLegend + kHeight * static_cast<double>(options.losses.size()),
                   "comparison of algorithms");
   for (size_t k = 0; k < algorithms; ++k) {
-    const server::Svg::Point at{52 + 200 * static_cast<double>(k % 4), k < 4 ? 14.0 : 34.0};
+    const server::Svg::Point at{52 + 170 * static_cast<double>(k % 5), k < 5 ? 14.0 : 34.0};
     svg.Line({at, {at.x + 24, at.y}}, kColours.at(k), 3);
     svg.Text({at.x + 30, at.y}, server::Svg::Anchor::kStart, entries[k].name);
   }

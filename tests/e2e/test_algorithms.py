@@ -122,3 +122,5 @@ def test_compare_gives_a_table_and_a_plot(lab):
     assert rounds["fc-aladin exact"] <= rounds["newton"] < min(rounds["admm"], rounds["fedavg"])
     plot = ElementTree.parse(lab.out / "comparison.svg")
     assert "fedaladin" in "".join(plot.getroot().itertext())
+    legend = [(text.get("x"), text.get("y")) for text in plot.getroot().findall("{*}text")]
+    assert len(set(legend)) == 9, "each algorithm's name needs a place of its own"
