@@ -23,7 +23,7 @@ function(add_protocol_library target kind)
   add_library(${target} STATIC ${sources})
   target_include_directories(${target} SYSTEM PUBLIC ${CMAKE_CURRENT_BINARY_DIR})
   # Numbers are copied in bulk, so optimising this code further would only slow the build.
-  target_compile_options(${target} PRIVATE -O1)
+  target_compile_options(${target} PRIVATE $<IF:$<BOOL:${FLEXALADIN_SANITIZE_THREADS}>,-O0,-O1>)
   # Generated files use the same private names.
   set_target_properties(${target} PROPERTIES UNITY_BUILD OFF)
 endfunction()
