@@ -33,15 +33,17 @@ void VirtualNetwork::Carry(Lane* lane, Action arrival) {
   actions_.emplace(NextArrival(lane), std::move(arrival));
 }
 
-void VirtualNetwork::CarryUnreliably(Lane* lane, const Action& arrival) {
-  for (int copies = Happens(faults_.duplication) ? 2 : 1; copies > 0; --copies) {
+void VirtualNetwork::CarryUnreliably(Lane* lane, Action arrival) {
+  const auto next_arrival = [&] {
     absl::Time time = NextArrival(lane);
     if (Happens(faults_.reordering)) {
       time += 2 * Uniform() * deadline_;
       lane->last_straggler = std::max(lane->last_straggler, time);
     }
-    actions_.emplace(time, arrival);
-  }
+    return time;
+  };
+  if (Happens(faults_.duplication)) actions_.emplace(next_arrival(), arrival);
+  actions_.emplace(next_arrival(), std::move(arrival));
 }
 
 void VirtualNetwork::AfterDowntime(Action restart) {

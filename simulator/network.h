@@ -63,7 +63,7 @@ class VirtualNetwork {
   // Runs `arrival` after the link's delay, and after all that was sent before it.
   void Carry(Lane* lane, Action arrival);
   // As Carry, for a request or an answer, which may also be duplicated or held back.
-  void CarryUnreliably(Lane* lane, const Action& arrival);
+  void CarryUnreliably(Lane* lane, Action arrival);
   void After(absl::Duration time, Action action) {
     actions_.emplace(now_ + time, std::move(action));
   }

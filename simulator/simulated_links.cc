@@ -77,18 +77,16 @@ void SimulatedLinks::SendFrom(size_t site, const client::ClearedMessage& cleared
   const v1::AgentMessage& message = *cleared;
   Agent& agent = agents_[site];
   if (agent.link == 0) return;
+  if (message.has_answer() && network_.LosesAnswer(agent.name, message.answer().id())) return;
   const bool may_crash = message.has_answer() || message.has_contribution() ||
                          message.has_decisions() || message.serial() != 0;
-  const auto arrival = [this, link = agent.link, bytes = message.SerializeAsString(), may_crash] {
+  auto arrival = [this, link = agent.link, bytes = message.SerializeAsString(), may_crash] {
     if (!links_.contains(link)) return;
     if (may_crash && network_.Happens(faults_.coordinator_restarts)) return CrashHub();
     hub_->federation().OnMessage(link, bytes, network_.now());
   };
-  if (!message.has_answer()) {
-    network_.Carry(&agent.up, arrival);
-  } else if (!network_.LosesAnswer(agent.name, message.answer().id())) {
-    network_.CarryUnreliably(&agent.up, arrival);
-  }
+  message.has_answer() ? network_.CarryUnreliably(&agent.up, std::move(arrival))
+                       : network_.Carry(&agent.up, std::move(arrival));
 }
 
 void SimulatedLinks::Receive(Agent& agent, const v1::CoordinatorMessage& message) {
@@ -111,11 +109,11 @@ void SimulatedLinks::SendDown(std::vector<server::Effects::Outgoing> messages) {
     Agent& agent = *found->second;
     for (const Weights& each : outgoing.numbers) *outgoing.message.mutable_numbers() += *each;
     const bool is_request = outgoing.message.has_request();
-    const auto arrival = [this, &agent, sent = std::move(outgoing)] {
+    auto arrival = [this, &agent, sent = std::move(outgoing)] {
       if (agent.link == sent.link) Receive(agent, sent.message);
     };
-    is_request ? network_.CarryUnreliably(&agent.down, arrival)
-               : network_.Carry(&agent.down, arrival);
+    is_request ? network_.CarryUnreliably(&agent.down, std::move(arrival))
+               : network_.Carry(&agent.down, std::move(arrival));
   }
 }
 
