@@ -89,9 +89,10 @@ absl::StatusOr<Report> MinimiseByNewton(
     const SymmetricSolver newton(hessian += merit.metric());
     InverseHessian inverse(&newton, 1);
     Vector slope = merit.Gradient(sample);
-    if (!enough) enough = enough_progress * slope.dot(newton.Solve(slope));
     for (int steps = 0; steps < steps_for_each_hessian && !done; ++steps) {
-      std::optional<Sample> better = merit.SearchLine(sample, -inverse.Times(slope));
+      const Vector ascent = inverse.Times(slope);
+      if (!enough) enough = enough_progress * slope.dot(ascent);
+      std::optional<Sample> better = merit.SearchLine(sample, -ascent);
       done = !better;
       if (done) break;
       const Vector old_slope = std::exchange(slope, merit.Gradient(*better));
