@@ -7,6 +7,7 @@
 #include "cli/exit.h"
 #include "common/job/result_json.h"
 #include "common/study/study.h"
+#include "common/util/files.h"
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -58,9 +59,8 @@ void WarnOfOtherFolders(const std::vector<std::string>& analyses, const std::str
   std::error_code error;
   for (std::filesystem::directory_iterator each(out, error), end; !error && each != end;
        each.increment(error)) {
-    std::error_code unused;
     if (std::ranges::count(analyses, each->path().filename().string()) == 0 &&
-        std::filesystem::exists(each->path() / "result.json", unused)) {
+        Exists(each->path() / "result.json")) {
       others.push_back(each->path().filename());
     }
   }
@@ -101,8 +101,7 @@ absl::Status WriteStudy(const v1::JobStatus& job, const std::vector<std::string>
 absl::Status CheckRoomFor(const std::vector<std::string>& analyses, const OutputFlags& output) {
   std::vector<std::string> folders = {output.out()};
   for (const std::string& name : analyses) {
-    std::error_code unused;
-    if (!name.empty() && std::filesystem::exists(Within(output.out(), name), unused))
+    if (!name.empty() && Exists(Within(output.out(), name)))
       folders.push_back(Within(output.out(), name));
   }
   for (const std::string& folder : folders) {

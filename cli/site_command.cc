@@ -1,5 +1,4 @@
 #include <algorithm>
-#include <filesystem>
 
 #include "absl/strings/ascii.h"
 #include "cli/commands.h"
@@ -11,6 +10,7 @@
 #include "client/net/site_link.h"
 #include "client/site/state_files.h"
 #include "common/net/protocol.h"
+#include "common/util/files.h"
 #include "common/util/parallel.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -20,9 +20,7 @@ namespace {
 
 // FILE or NAME=FILE. Without a name, it may be the default.
 client::DataFile NameDataFile(const std::string& given) {
-  std::error_code unused;
-  const size_t equals =
-      std::filesystem::exists(given, unused) ? std::string::npos : given.find('=');
+  const size_t equals = Exists(given) ? std::string::npos : given.find('=');
   if (equals == std::string::npos) return {Abridged(StemOf(given), kMaxNameBytes / 2), given, true};
   return {given.substr(0, equals), given.substr(equals + 1)};
 }

@@ -30,9 +30,8 @@ std::string LabelsPathOf(std::filesystem::path images) {
 std::string CatalogPathOf(std::filesystem::path table) {
   if (table.extension() == ".gz") table.replace_extension();
   if (!absl::EqualsIgnoreCase(table.extension().string(), ".sas7bdat")) return "";
-  std::error_code unused;
-  if (std::filesystem::exists(table.replace_extension(".sas7bcat"), unused)) return table;
-  return std::filesystem::exists(table.replace_filename("formats.sas7bcat"), unused) ? table : "";
+  if (Exists(table.replace_extension(".sas7bcat"))) return table;
+  return Exists(table.replace_filename("formats.sas7bcat")) ? table : "";
 }
 
 absl::StatusOr<Table> ParseLabelled(std::string bytes, StatFormat format, const std::string& source,
@@ -100,8 +99,7 @@ absl::StatusOr<Dataset> ParseOutput(DataCommand::Output output, const ReadOption
 std::vector<std::string> FilesOf(const std::string& path) {
   if (const std::string catalog = CatalogPathOf(path); !catalog.empty()) return {path, catalog};
   const std::string labels = LabelsPathOf(path);
-  std::error_code unused;
-  if (labels == path || !std::filesystem::exists(labels, unused)) return {path};
+  if (labels == path || !Exists(labels)) return {path};
   return {path, labels};
 }
 
