@@ -25,7 +25,8 @@ add_executable(flexaladin
   site_flags.cc
   site_processes.cc
   staff_commands.cc
-  status_command.cc)
+  status_command.cc
+  sweep.cc)
 set_source_files_properties(main.cc PROPERTIES
   COMPILE_DEFINITIONS FLEXALADIN_VERSION="${PROJECT_VERSION}")
 # Only toml++'s headers: its shared library is built to throw, and the program reads errors as values.

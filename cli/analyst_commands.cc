@@ -9,6 +9,7 @@
 #include "cli/job_flags.h"
 #include "cli/job_output.h"
 #include "cli/link_flags.h"
+#include "cli/sweep.h"
 #include "client/net/hub_client.h"
 #include "common/job/result_json.h"
 #include "common/util/clock.h"
@@ -107,17 +108,25 @@ absl::Status SubmitCommand(const Arguments& arguments) {
   std::string name;
   bool detach = false;
   bool refit = false;
+  std::vector<std::string> sweeps;
   Flags flags("submit", "Hands a job or a study to a hub, waits for it, and writes the results.");
   study_flags.AddTo(&flags, &job);
   AddHubJobFlags(&flags, &job);
   flags.Add("--refit", &refit, "Fit even what the hub could repeat from an earlier job");
+  flags.Section("Workload");
+  flags.AddEach("--sweep KEY=A,B", "An analysis for each combination of these values of --param",
+                "KEY=A,B,...", [&](const std::string& sweep) {
+                  sweeps.push_back(sweep);
+                  return true;
+                });
   output.AddTo(&flags, "--detach");
   flags.Add("--detach", &detach, "Only print the job's number, for 'flexaladin fetch'");
   hub_flags.AddTo(&flags);
   flags.Add("--name NAME", &name,
             "Your name, if there is no certificate to give it [your account]");
   RETURN_IF_ERROR(flags.Parse(arguments));
-  const absl::StatusOr<v1::Study> study = study_flags.Load();
+  absl::StatusOr<v1::Study> study = study_flags.Load();
+  if (study.ok()) study = ExpandSweep(*study, sweeps);
   RETURN_IF_ERROR(AsUsageError(study.status()));
   ASSIGN_OR_RETURN(const std::unique_ptr<client::HubClient> hub, hub_flags.MakeClient());
   RETURN_IF_ERROR(output.LoadTest(job, {}));

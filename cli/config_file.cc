@@ -29,6 +29,20 @@ std::optional<std::string> TextOf(const toml::node& node) {
   return (std::ostringstream() << node.ref<toml::date>()).str();
 }
 
+// Adds each entry of a table as KEY=VALUE.
+absl::Status AddParams(const toml::table& table, Setting* setting) {
+  for (const auto& [key, node] : table) {
+    const std::string name(key.str());
+    const std::optional<std::string> text = TextOf(node);
+    if (!text || absl::StrContains(name, '=')) {
+      return Invalid("line ", setting->line, ": the param ", Quoted(name),
+                     " needs one value, and no = in its key; put a list or a dotted key in quotes");
+    }
+    setting->values.push_back(absl::StrCat(name, "=", *text));
+  }
+  return absl::OkStatus();
+}
+
 // `lines_before` is how many of the file's lines precede the text that gave the table.
 absl::Status AddSettings(const toml::table& table, size_t lines_before, Settings* settings) {
   for (const auto& [key, node] : table) {
@@ -39,6 +53,10 @@ absl::Status AddSettings(const toml::table& table, size_t lines_before, Settings
     }
     Setting& setting =
         settings->emplace_back(Setting{name, {}, lines_before + node.source().begin.line});
+    if (node.is_table() && name == "param") {
+      RETURN_IF_ERROR(AddParams(*node.as_table(), &setting));
+      continue;
+    }
     const toml::array* const list = node.as_array();
     for (size_t k = 0; k < (list != nullptr ? list->size() : 1); ++k) {
       const std::optional<std::string> text = TextOf(list != nullptr ? (*list)[k] : node);

@@ -167,6 +167,20 @@ void Flags::Add(const std::string& spec, std::vector<std::string>* target,
   AddValues(spec, help, on_values);
 }
 
+void Flags::Add(const std::string& spec, std::map<std::string, std::string>* target,
+                const std::string& help) {
+  const auto on_values = [=](const std::vector<std::string>& values) {
+    std::map<std::string, std::string> given;
+    const ValueSyntax syntax = SyntaxOf(&given);
+    for (const std::string& value : values) {
+      if (!syntax.parse(value)) Reject(spec, value, syntax.rule);
+    }
+    given.merge(*target);
+    target->swap(given);
+  };
+  AddValues(spec, help, on_values);
+}
+
 void Flags::AddValues(const std::string& spec, const std::string& help,
                       const std::function<void(const std::vector<std::string>&)>& on_values) {
   // With any limit above 2^25, or a vector as its target, CLI11 takes the brackets off every value.

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <memory>
 #include <string>
 #include <utility>
@@ -39,6 +40,9 @@ class Flags {
   void Add(const std::string& spec, bool* target, const std::string& help);
   // Several values, each taken whole.
   void Add(const std::string& spec, std::vector<std::string>* target, const std::string& help);
+  // Several KEY=VALUE, each taken whole. They replace only those keys in the target.
+  void Add(const std::string& spec, std::map<std::string, std::string>* target,
+           const std::string& help);
   // A list, whose items may also be separated by commas. An item that holds a comma stands in
   // double quotes.
   template <typename Item>

@@ -23,13 +23,15 @@ void AddGroups(OptionGroup first, OptionGroup last, Flags* flags, JobOptions* jo
                                     "Privacy",
                                     "Algorithm (chosen to suit the problem if not given)",
                                     "Rounds",
+                                    "Workload",
                                     "Data"};
   for (const OptionSpec& option : kOptionTable) {
     if (option.group < first || option.group > last) continue;
     flags->Section(kHeadings.at(static_cast<size_t>(option.group)));
     const std::string help = option.name() == "model" ? ModelNames() : option.help;
     const auto add = [&]<typename Field>(Field field) {
-      if constexpr (std::is_same_v<Field, bool JobOptions::*>) {
+      if constexpr (std::is_same_v<Field, bool JobOptions::*> ||
+                    std::is_same_v<Field, ParamMap JobOptions::*>) {
         flags->Add(option.spec, &(job->*field), help);
       } else if constexpr (std::is_same_v<Field, std::vector<int> JobOptions::*> ||
                            std::is_same_v<Field, std::vector<std::string> JobOptions::*>) {
@@ -92,7 +94,7 @@ void AddJobFlags(Flags* flags, JobOptions* job, const std::string& excused_by) {
 }
 
 void AddHubJobFlags(Flags* flags, JobOptions* job) {
-  AddGroups(OptionGroup::kData, OptionGroup::kData, flags, job);
+  AddGroups(OptionGroup::kWorkload, OptionGroup::kData, flags, job);
 }
 
 void StudyFlags::AddTo(Flags* flags, JobOptions* job) {
@@ -133,7 +135,11 @@ absl::StatusOr<v1::Study> StudyFlags::Read() const {
   ASSIGN_OR_RETURN(*study.mutable_title(), TakeKey("title", &file.top));
   JobReader reader;
   // A mistake at the top is reported even if every analysis overrides it.
-  RETURN_IF_ERROR(reader.Read(*job_, file.top).status());
+  ASSIGN_OR_RETURN(JobOptions top, reader.Read(*job_, file.top));
+  // Each key of --param is a setting of its own, so an analysis inherits those that it lacks.
+  JobOptions base = *job_;
+  base.params.merge(top.params);
+  std::erase_if(file.top, [](const Setting& usual) { return usual.name == "param"; });
   for (auto& [line, settings] : file.analyses) {
     ASSIGN_OR_RETURN(const std::string name, TakeKey("name", &settings));
     if (name.empty()) return Invalid("line ", line, ": this analysis has no name");
@@ -142,7 +148,7 @@ absl::StatusOr<v1::Study> StudyFlags::Read() const {
           std::ranges::count(settings, usual.name, &Setting::name) == 0)
         settings.push_back(usual);
     }
-    ASSIGN_OR_RETURN(const JobOptions job, reader.Read(*job_, settings));
+    ASSIGN_OR_RETURN(const JobOptions job, reader.Read(base, settings));
     if (job.model.empty())
       return Invalid("line ", line, ": analysis ", Quoted(name), " has no model");
     *study.add_analyses() = ToAnalysis(name, job);

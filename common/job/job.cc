@@ -40,6 +40,22 @@ absl::Status CheckNeedsOnlyTotals(const JobOptions& job) {
   return absl::OkStatus();
 }
 
+absl::Status CheckWorkloadOptions(const JobOptions& job) {
+  if (job.workload.empty()) {
+    if (job.params.empty() && job.start_from.empty()) return absl::OkStatus();
+    return Invalid(job.params.empty() ? "--start-from" : "--param", " needs --workload");
+  }
+  if (job.model != "custom") return Invalid("--workload is for --model custom, not ", job.model);
+  if (!CheckSiteName(job.workload).ok())
+    return Invalid("--workload is ", Quoted(job.workload), ", which no workload can be named");
+  if (!job.dataset.empty())
+    return Invalid("--dataset names a site's table, and a workload finds its own data");
+  size_t bytes = 0;
+  for (const auto& [key, value] : job.params) bytes += key.size() + 1 + value.size();
+  if (bytes <= kMaxParamBytes) return absl::OkStatus();
+  return Invalid("--param has ", bytes, " bytes in all, and the limit is ", kMaxParamBytes);
+}
+
 absl::StatusOr<v1::PlanRequest> MakePlanRequest(const JobOptions& job) {
   v1::PlanRequest request;
   ASSIGN_OR_RETURN(const v1::Plan::Algorithm algorithm, ParseAlgorithm(job.algorithm));
@@ -81,6 +97,7 @@ absl::StatusOr<v1::Task> MakeTask(const JobOptions& job) {
     return Invalid("--event is for --model logistic, cox and kaplan-meier, not ", job.model);
   ASSIGN_OR_RETURN(*task.mutable_plan_request(), MakePlanRequest(job));
   RETURN_IF_ERROR(CheckRoundRules(job));
+  RETURN_IF_ERROR(CheckWorkloadOptions(job));
   if (job.secure_aggregation) RETURN_IF_ERROR(CheckNeedsOnlyTotals(job));
   task.set_secure_aggregation(job.secure_aggregation);
   return task;

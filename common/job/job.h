@@ -43,6 +43,9 @@ struct JobOptions {
   std::optional<double> demand;
   std::string dataset;
   std::vector<std::string> only_sites;
+  std::string workload;
+  ParamMap params;
+  std::string start_from;
 
   // Each of these is chosen to suit the problem if it is empty or 0.
   std::string algorithm;
@@ -169,6 +172,14 @@ inline constexpr auto kOptionTable = [] {
        "Give up after this many: 500 with exact Hessians, or else 20000", kCount},
       {kRounds, "--rounds N", &JobOptions::rounds,
        "Spend exactly this many rounds, converged or not", kCount},
+
+      {kWorkload, "--workload NAME", &JobOptions::workload,
+       "Which of each site's programs serves --model custom"},
+      {kWorkload, "--param KEY=VALUE", &JobOptions::params,
+       "What that program gets in FLEXALADIN_PARAMS"},
+      {kWorkload, "--start-from JOB", &JobOptions::start_from,
+       "Begin at the solution or weights of ID, of ID/ANALYSIS, or of an earlier analysis of this "
+       "study"},
 
       {kData, "--dataset NAME", &JobOptions::dataset,
        "Which of each site's data sets, if it has several"},

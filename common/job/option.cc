@@ -35,7 +35,8 @@ std::vector<std::string> OptionSpec::ValuesIn(const JobOptions& job) const {
 
 bool OptionSpec::is_list() const {
   return std::holds_alternative<std::vector<std::string> JobOptions::*>(field) ||
-         std::holds_alternative<std::vector<int> JobOptions::*>(field);
+         std::holds_alternative<std::vector<int> JobOptions::*>(field) ||
+         std::holds_alternative<ParamMap JobOptions::*>(field);
 }
 
 ValueSyntax DeadlineSyntax(JobOptions* job) {

@@ -11,6 +11,9 @@ namespace flexaladin {
 
 struct JobOptions;
 
+// The values of --param, by their keys.
+using ParamMap = std::map<std::string, std::string>;
+
 // The headings of --help, in its order. A command takes the options of some of them.
 enum class OptionGroup {
   kModel,
@@ -20,6 +23,7 @@ enum class OptionGroup {
   kPrivacy,
   kAlgorithm,
   kRounds,
+  kWorkload,
   kData,
   // No flag sets these.
   kInternal,
@@ -39,7 +43,7 @@ struct OptionSpec {
                              uint64_t JobOptions::*, double JobOptions::*,
                              std::optional<double> JobOptions::*, absl::Duration JobOptions::*,
                              std::vector<std::string> JobOptions::*, std::vector<int> JobOptions::*,
-                             ValueSyntax (*)(JobOptions*)>;
+                             ParamMap JobOptions::*, ValueSyntax (*)(JobOptions*)>;
 
   // The flag without its dashes, which is also the key in a TOML file.
   std::string name() const;

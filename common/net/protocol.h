@@ -38,6 +38,9 @@ inline constexpr int kMostInGroup = 128;
 inline constexpr size_t kMaxOpenJobs = 100;
 inline constexpr int kMaxAnalyses = 200;
 inline constexpr size_t kMaxStudyBytes = size_t{256} << 10;
+// All of an analysis's --param. As JSON with every byte escaped, they still fit into the 128 KiB
+// that Linux allows one environment variable.
+inline constexpr size_t kMaxParamBytes = size_t{16} << 10;
 
 inline constexpr size_t kMaxHelloBytes = size_t{4} << 10;
 inline constexpr size_t kMaxTableProfileBytes = size_t{4} << 20;

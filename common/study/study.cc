@@ -17,9 +17,17 @@
 namespace flexaladin {
 namespace {
 
+// The values of an option that is kept in Analysis.other_options.
+std::vector<std::string> ValuesOf(const v1::Analysis& analysis, const char* option) {
+  const auto found =
+      std::ranges::find(analysis.other_options(), option, &v1::Analysis::Option::name);
+  if (found == analysis.other_options().end()) return {};
+  return {found->values().begin(), found->values().end()};
+}
+
 absl::Status CheckAnalysis(const v1::Analysis& analysis) {
-  if (analysis.model() == "custom")
-    return Invalid("--model custom needs your own agents, and so 'flexaladin server'");
+  if (analysis.model() == "custom" && ValuesOf(analysis, "workload").empty())
+    return Invalid("--model custom needs a hub and --workload, or else 'flexaladin server'");
   if (!analysis.dataset().empty() && !CheckSiteName(analysis.dataset()).ok())
     return Invalid("--dataset is ", Quoted(analysis.dataset()), ", which no data set can be named");
   for (const std::string& site : analysis.only_sites()) {
@@ -122,9 +130,13 @@ std::vector<std::string> SitesOf(const v1::Proposal& proposal, int analysis) {
 
 std::string AnalysisTitle(const v1::Analysis& analysis) {
   constexpr size_t kLongestTitle = 300;
-  return Abridged(absl::StrCat(analysis.model(), " model", analysis.formula().empty() ? "" : ": ",
-                               analysis.formula()),
-                  kLongestTitle);
+  std::string title = analysis.model() + " model";
+  if (!analysis.formula().empty()) absl::StrAppend(&title, ": ", analysis.formula());
+  for (const std::string& workload : ValuesOf(analysis, "workload"))
+    absl::StrAppend(&title, ": workload ", Quoted(workload));
+  if (const std::vector<std::string> params = ValuesOf(analysis, "param"); !params.empty())
+    absl::StrAppend(&title, " with ", absl::StrJoin(params, ", "));
+  return Abridged(title, kLongestTitle);
 }
 
 v1::Analysis ToAnalysis(const std::string& name, const JobOptions& job,

@@ -77,6 +77,19 @@ ValueSyntax SyntaxOf(std::vector<int>* target) {
   return syntax;
 }
 
+ValueSyntax SyntaxOf(std::map<std::string, std::string>* target) {
+  const auto parse = [=](const std::string& text) {
+    const size_t equals = text.find('=');
+    if (equals == 0 || equals == std::string::npos || !IsUtf8(text)) return false;
+    const std::string key = text.substr(0, equals);
+    const std::string value = text.substr(equals + 1);
+    return Printable(key) == key && target->emplace(key, value).first->second == value;
+  };
+  ValueSyntax syntax{{}, "", "KEY=VALUE in UTF-8, with one value for each key", parse};
+  for (const auto& [key, value] : *target) syntax.values.push_back(absl::StrCat(key, "=", value));
+  return syntax;
+}
+
 ValueSyntax PositiveSyntax(double* target) {
   const ValueSyntax number = SyntaxOf(target);
   return {number.values, *target == 0 ? "" : number.shown, "a number above 0",

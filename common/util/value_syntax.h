@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -34,6 +35,8 @@ ValueSyntax SyntaxOf(std::optional<double>* target);
 ValueSyntax SyntaxOf(absl::Duration* target);
 ValueSyntax SyntaxOf(std::vector<std::string>* target);
 ValueSyntax SyntaxOf(std::vector<int>* target);
+// Items of the form KEY=VALUE. A key cannot be given a second value.
+ValueSyntax SyntaxOf(std::map<std::string, std::string>* target);
 // A number above 0, for which 0 stands for "not given".
 ValueSyntax PositiveSyntax(double* target);
 
