@@ -94,8 +94,10 @@ absl::Status Follow(client::HubClient& hub, v1::JobStatus job, const HubFlags& f
     LogJobChange(job, *next);
     job = *std::move(next);
   }
-  return PresentJob(
-      job, [&](int analysis) { return hub.Fetch(id, analysis); }, output);
+  return PresentJob(job,
+                    {std::bind_front(&client::HubClient::Fetch, &hub, id),
+                     std::bind_front(&client::HubClient::FetchWeights, &hub, id)},
+                    output);
 }
 
 }  // namespace

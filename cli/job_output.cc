@@ -27,14 +27,14 @@ std::string Within(const std::string& folder, const std::string& name) {
 
 // Fills a folder with one analysis's result, or with why it has none. Gives the result, if any.
 absl::StatusOr<server::SavedOutcome> WriteAnalysis(const v1::JobStatus& job, int index,
-                                                   const FetchOutput& fetch,
+                                                   const OutputSource& fetch,
                                                    const OutputFlags& output,
                                                    const std::string& folder,
                                                    server::StudyPage* page) {
   const v1::JobStatus::Analysis& analysis = job.analyses(index);
   v1::AnalysisOutput fetched;
   if (analysis.has_result()) {
-    ASSIGN_OR_RETURN(fetched, fetch(index));
+    ASSIGN_OR_RETURN(fetched, fetch.output(index));
   }
   ASSIGN_OR_RETURN(const server::OutputDirectory directory, server::OutputDirectory::Open(folder));
   RETURN_IF_ERROR(directory.Clear());
@@ -43,6 +43,9 @@ absl::StatusOr<server::SavedOutcome> WriteAnalysis(const v1::JobStatus& job, int
     RETURN_IF_ERROR(directory.WriteError(why));
     return server::SavedOutcome{Failed(why), Failed(why)};
   }
+  if (fetched.weights_bytes() > 0)
+    RETURN_IF_ERROR(
+        directory.SaveWeights(std::bind_front(fetch.weights, index, std::cref(fetched))));
   output.Score(fetched.mutable_result());
   const server::History history = server::History::From(fetched.course());
   if (page != nullptr) page->AddResult(index, fetched.result(), history);
@@ -72,7 +75,7 @@ void WarnOfOtherFolders(const std::vector<std::string>& analyses, const std::str
 }
 
 absl::Status WriteStudy(const v1::JobStatus& job, const std::vector<std::string>& names,
-                        const FetchOutput& fetch, const OutputFlags& output) {
+                        const OutputSource& fetch, const OutputFlags& output) {
   ASSIGN_OR_RETURN(const server::OutputDirectory top, server::OutputDirectory::Open(output.out()));
   RETURN_IF_ERROR(top.Clear());
   server::StudyPage page(job);
@@ -120,7 +123,7 @@ std::vector<std::string> NamesIn(const v1::Study& study) {
   return names;
 }
 
-absl::Status PresentJob(const v1::JobStatus& job, const FetchOutput& fetch,
+absl::Status PresentJob(const v1::JobStatus& job, const OutputSource& fetch,
                         const OutputFlags& output) {
   std::vector<std::string> names;
   for (int k = 0; server::IsStudy(job) && k < job.analyses_size(); ++k) {

@@ -74,8 +74,8 @@ struct OwnSite {
 };
 
 absl::Status PresentStored(const server::JobQueue& queue, uint32_t id, const OutputFlags& output) {
-  return PresentJob(
-      queue.Find(id)->status(), [&](int analysis) { return queue.Output(id, analysis); }, output);
+  return PresentJob(queue.Find(id)->status(),
+                    {[&](int analysis) { return queue.Output(id, analysis); }}, output);
 }
 
 }  // namespace

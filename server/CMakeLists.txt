@@ -102,7 +102,7 @@ add_library(flexaladin_coordinator STATIC
   training/training_plan.cc)
 target_link_libraries(flexaladin_coordinator
   PUBLIC flexaladin_study
-  PRIVATE flexaladin_settings ZLIB::ZLIB)
+  PRIVATE flexaladin_settings)
 
 # Apart, because httplib's <netinet/tcp.h> and the listener's <linux/tcp.h> cannot share a unit.
 add_library(flexaladin_metrics STATIC net/metrics.cc)

@@ -9,6 +9,7 @@
 
 #include "absl/time/clock.h"
 #include "common/util/clock.h"
+#include "common/util/gzip.h"
 #include "common/util/hash.h"
 #include "common/util/log.h"
 #include "common/util/status.h"
@@ -46,6 +47,20 @@ class GrpcHubClient final : public HubClient {
   }
   absl::StatusOr<v1::AnalysisOutput> Fetch(const JobName& job, int analysis) override {
     return Call(&Stub::Fetch, RequestFor(job, analysis));
+  }
+  absl::Status FetchWeights(const JobName& job, int analysis, const v1::AnalysisOutput& output,
+                            const ByteSink& sink) override {
+    v1::JobRequest request = RequestFor(job, analysis);
+    uint32_t crc = 0;
+    while (request.offset() < output.weights_bytes()) {
+      ASSIGN_OR_RETURN(const v1::WeightsPart part, Call(&Stub::FetchWeights, request));
+      if (part.data().empty()) break;
+      RETURN_IF_ERROR(sink(part.data()));
+      crc = Crc32(crc, part.data());
+      request.set_offset(request.offset() + part.data().size());
+    }
+    if (crc == output.weights_crc()) return absl::OkStatus();
+    return absl::DataLossError(absl::StrCat("the hub's weights of job ", job.id, " are damaged"));
   }
   absl::StatusOr<v1::JobStatus> Cancel(const JobName& job) override {
     return Call(&Stub::Cancel, RequestFor(job));

@@ -5,6 +5,7 @@
 
 #include "absl/status/statusor.h"
 #include "common/net/channel.h"
+#include "common/util/files.h"
 #include "flexaladin/v1/hub.pb.h"
 
 namespace flexaladin::client {
@@ -30,6 +31,9 @@ class HubClient {
   // Waits until the job's revision differs from `seen`. With an empty `seen`, it returns at once.
   virtual absl::StatusOr<v1::JobStatus> Watch(const JobName& job, const std::string& seen) = 0;
   virtual absl::StatusOr<v1::AnalysisOutput> Fetch(const JobName& job, int analysis) = 0;
+  // Gives `sink` the weights of an analysis whose output is `output`, and checks them against it.
+  virtual absl::Status FetchWeights(const JobName& job, int analysis,
+                                    const v1::AnalysisOutput& output, const ByteSink& sink) = 0;
   virtual absl::StatusOr<v1::JobStatus> Cancel(const JobName& job) = 0;
 };
 

@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <filesystem>
 #include <map>
@@ -33,6 +34,17 @@ class FolderStore final : public Store {
     if (bytes.ok()) return *std::move(bytes);
     if (!Exists(path) && errno == ENOENT) return std::nullopt;
     return bytes.status();
+  }
+
+  absl::StatusOr<std::string> ReadPart(const std::string& name, size_t offset,
+                                       size_t most) const override {
+    const Descriptor file(open(PathOf(name).c_str(), O_RDONLY | O_CLOEXEC));
+    if (!file.valid()) return FileError("read", PathOf(name));
+    std::string bytes(most, '\0');
+    const ssize_t count = pread(file.number(), bytes.data(), most, static_cast<off_t>(offset));
+    if (count < 0) return FileError("read", PathOf(name));
+    bytes.resize(count);
+    return bytes;
   }
 
   absl::StatusOr<std::vector<std::string>> List(const std::string& folder) const override {
@@ -83,6 +95,13 @@ class MemoryStore final : public Store {
   absl::StatusOr<std::optional<std::string>> Read(const std::string& name) const override {
     const auto found = files_.find(name);
     return found == files_.end() ? std::nullopt : std::optional(found->second);
+  }
+
+  absl::StatusOr<std::string> ReadPart(const std::string& name, size_t offset,
+                                       size_t most) const override {
+    const auto found = files_.find(name);
+    if (found == files_.end()) return Failed("there is no file ", name);
+    return found->second.substr(std::min(offset, found->second.size()), most);
   }
 
   absl::StatusOr<std::vector<std::string>> List(const std::string& folder) const override {

@@ -18,6 +18,9 @@ class Store {
 
   // The file's bytes, or nothing if there is no such file.
   virtual absl::StatusOr<std::optional<std::string>> Read(const std::string& name) const = 0;
+  // Up to `most` bytes of a file from `offset` on. A file that is not there is an error.
+  virtual absl::StatusOr<std::string> ReadPart(const std::string& name, size_t offset,
+                                               size_t most) const = 0;
   // The files in a folder, without the folder's name, in no order.
   virtual absl::StatusOr<std::vector<std::string>> List(const std::string& folder) const = 0;
   // Replaces a file in one step, or else leaves it as it was.

@@ -19,6 +19,12 @@ bool IsGzipOrZlib(absl::string_view bytes) {
                            (kZlibMethod * 256 + static_cast<uint8_t>(bytes[1])) % 31 == 0);
 }
 
+uint32_t Crc32(uint32_t so_far, absl::string_view bytes) {
+  // Given a null pointer, zlib would start again.
+  if (bytes.empty()) return so_far;
+  return crc32_z(so_far, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size());
+}
+
 Inflater::Inflater() : stream_(std::make_unique<z_stream>()), buffer_(size_t{1} << 16, '\0') {
   constexpr int kEitherHeader = 32 + MAX_WBITS;
   if (inflateInit2(stream_.get(), kEitherHeader) != Z_OK) throw std::bad_alloc();

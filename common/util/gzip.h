@@ -16,7 +16,10 @@ bool IsGzip(absl::string_view bytes);
 // Whether the bytes open as gzip or as zlib's own format does.
 bool IsGzipOrZlib(absl::string_view bytes);
 
-// Undoes either, piece by piece.
+// Extends gzip's checksum by more bytes. That of no bytes is 0.
+uint32_t Crc32(uint32_t so_far, absl::string_view bytes);
+
+// Undoes either format, piece by piece.
 class Inflater {
  public:
   Inflater();

@@ -11,7 +11,7 @@ namespace flexaladin::server {
 // destroyed without an answer, the caller is told to try again.
 class AnalystCall {
  public:
-  enum class Method { kSubmit, kListJobs, kWatch, kFetch, kCancel };
+  enum class Method { kSubmit, kListJobs, kWatch, kFetch, kCancel, kFetchWeights, kListRounds };
 
   virtual ~AnalystCall() = default;
 

@@ -41,6 +41,9 @@ absl::Status AnalystDispatcher::Dispatch(std::unique_ptr<AnalystCall>& call, abs
   }
   if (call->method == kFetch)
     return ReplyWith(hub_->Fetch(caller, request.job(), request.analysis()), call.get());
+  if (call->method == kFetchWeights)
+    return ReplyWith(hub_->FetchWeights(caller, request), call.get());
+  if (call->method == kListRounds) return ReplyWith(hub_->ListRounds(caller, request), call.get());
   if (call->method == kCancel) return ReplyWith(hub_->Cancel(caller, request.job()), call.get());
   if (!status.ok() || status->revision() != request.seen()) return ReplyWith(status, call.get());
   watchers_.push_back({std::move(call), caller, request, now + kLongestWatch});

@@ -7,6 +7,7 @@
 #include "common/net/wire.h"
 #include "common/study/study.h"
 #include "common/util/check.h"
+#include "common/util/gzip.h"
 #include "common/util/log.h"
 #include "common/util/sha256.h"
 #include "common/util/status.h"
@@ -22,6 +23,9 @@ constexpr uint32_t kJobStatusVersion = 1;
 std::string JobFile(uint32_t id) { return absl::StrCat("jobs/", id); }
 std::string OutputFile(uint32_t id, uint32_t analysis) {
   return absl::StrCat("outputs/", id, "-", analysis);
+}
+std::string WeightsFile(uint32_t id, uint32_t analysis) {
+  return OutputFile(id, analysis) + ".safetensors";
 }
 
 absl::Status WriteRecord(Store* store, const std::string& name,
@@ -222,6 +226,31 @@ absl::StatusOr<v1::AnalysisOutput> JobQueue::Output(uint32_t id, uint32_t analys
   v1::AnalysisOutput output;
   RETURN_IF_ERROR(ReadRecord(*store_, OutputFile(id, analysis), &output));
   return output;
+}
+
+absl::Status JobQueue::SaveWeights(uint32_t id, const ByteSource& write,
+                                   v1::AnalysisOutput* output) {
+  return store_->Replace(WeightsFile(id, NextAnalysis(id)), [&](const ByteSink& sink) {
+    return write([&](absl::string_view bytes) {
+      output->set_weights_bytes(output->weights_bytes() + bytes.size());
+      output->set_weights_crc(Crc32(output->weights_crc(), bytes));
+      return sink(bytes);
+    });
+  });
+}
+
+absl::StatusOr<std::string> JobQueue::ReadWeights(uint32_t id, uint32_t analysis, size_t offset,
+                                                  size_t most) const {
+  ASSIGN_OR_RETURN(const v1::AnalysisOutput output, Output(id, analysis));
+  const size_t size = output.weights_bytes();
+  if (size == 0) return absl::NotFoundError(absl::StrCat("job ", id, " did not train any weights"));
+  if (offset >= size) return Invalid("the offset is past the ", size, " bytes of the weights");
+  const size_t count = std::min(most, size - offset);
+  const std::string name = WeightsFile(id, analysis);
+  ASSIGN_OR_RETURN(std::string bytes, store_->ReadPart(name, offset, count));
+  if (bytes.size() < count || (count == size && Crc32(0, bytes) != output.weights_crc()))
+    return absl::DataLossError(store_->PathOf(name) + " is damaged");
+  return bytes;
 }
 
 std::optional<v1::AnalysisOutput> JobQueue::FindEqual(const std::string& key) const {

@@ -43,6 +43,11 @@ class JobQueue {
                    const std::string& time);
 
   absl::StatusOr<v1::AnalysisOutput> Output(uint32_t id, uint32_t analysis) const;
+  // Keeps the safetensors file of an open job's next analysis, and notes it in that one's output.
+  absl::Status SaveWeights(uint32_t id, const ByteSource& write, v1::AnalysisOutput* output);
+  // Up to `most` bytes of that file from `offset` on.
+  absl::StatusOr<std::string> ReadWeights(uint32_t id, uint32_t analysis, size_t offset,
+                                          size_t most) const;
   // An earlier output with this key, without the warnings that concerned its job.
   std::optional<v1::AnalysisOutput> FindEqual(const std::string& key) const;
 

@@ -29,6 +29,8 @@ class RunningAnalysis {
   const JobRun& run() const { return *run_; }
   // The rounds as of the last checkpoint, so that those who watch are not told of every round.
   int shown_rounds() const { return shown_rounds_; }
+  // The rows of rounds.csv so far.
+  const std::string& rows() const { return rows_; }
 
   void Invite(const std::string& name, LinkId link);
   void OnTime(absl::Time now);

@@ -12,6 +12,7 @@
 #include "common/util/text.h"
 #include "server/analysis/make_result.h"
 #include "server/output/job_text.h"
+#include "server/storage/safetensors.h"
 
 namespace flexaladin::server {
 
@@ -179,6 +180,11 @@ void StandingHub::FollowAnalysis() {
   if (output.ok()) {
     output->mutable_result()->set_job(job);
     output->mutable_result()->set_fitted(Timestamp(options_.calendar()));
+  }
+  if (output.ok() && output->result().has_training()) {
+    const absl::Status saved = queue_.SaveWeights(
+        job, std::bind_front(WriteSafetensors, running_->run().TakeSnapshot().value()), &*output);
+    if (!saved.ok()) output = Failed("the hub could not keep the weights: ", saved.message());
   }
   const std::string key = output.ok() && IsComplete(output->result()) ? KeyOfAnalysis() : "";
   Release(output.ok() ? output->result().status() : "failed");

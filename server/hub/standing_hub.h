@@ -40,6 +40,10 @@ class StandingHub final : public Hub {
   absl::StatusOr<v1::AnalysisOutput> Fetch(const Caller& caller, uint32_t job,
                                            uint32_t analysis) const;
   absl::StatusOr<v1::JobStatus> Cancel(const Caller& caller, uint32_t job);
+  absl::StatusOr<v1::WeightsPart> FetchWeights(const Caller& caller,
+                                               const v1::JobRequest& request) const;
+  absl::StatusOr<v1::RoundList> ListRounds(const Caller& caller,
+                                           const v1::JobRequest& request) const;
 
   const Roles& roles() const { return options_.roles; }
   const JobQueue& queue() const { return queue_; }

@@ -9,6 +9,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 #include "server/hub/standing_hub.h"
+#include "server/storage/trace.h"
 
 namespace flexaladin::server {
 
@@ -72,6 +73,34 @@ absl::StatusOr<v1::AnalysisOutput> StandingHub::Fetch(const Caller& caller, uint
                                                       uint32_t analysis) const {
   RETURN_IF_ERROR(StatusOf(caller, job).status());
   return queue_.Output(job, analysis);
+}
+
+absl::StatusOr<v1::WeightsPart> StandingHub::FetchWeights(const Caller& caller,
+                                                          const v1::JobRequest& request) const {
+  constexpr size_t kLargestPart = size_t{16} << 20;
+  RETURN_IF_ERROR(StatusOf(caller, request.job()).status());
+  v1::WeightsPart part;
+  ASSIGN_OR_RETURN(*part.mutable_data(), queue_.ReadWeights(request.job(), request.analysis(),
+                                                            request.offset(), kLargestPart));
+  return part;
+}
+
+absl::StatusOr<v1::RoundList> StandingHub::ListRounds(const Caller& caller,
+                                                      const v1::JobRequest& request) const {
+  ASSIGN_OR_RETURN(const v1::JobStatus status, StatusOf(caller, request.job()));
+  if (std::cmp_greater_equal(request.analysis(), status.analyses_size()))
+    return absl::NotFoundError(
+        absl::StrCat("job ", request.job(), " has no analysis ", request.analysis()));
+  const v1::JobStatus::Analysis& analysis = status.analyses(static_cast<int>(request.analysis()));
+  std::string rows = analysis.state() == "running" ? running_->rows() : "";
+  if (analysis.has_result()) {
+    ASSIGN_OR_RETURN(const v1::AnalysisOutput output,
+                     queue_.Output(request.job(), request.analysis()));
+    rows = output.course().rows();
+  }
+  v1::RoundList list;
+  list.set_csv(absl::StrCat(kTraceHeader, TraceRowsAfter(rows, request.after_round())));
+  return list;
 }
 
 absl::StatusOr<v1::JobStatus> StandingHub::Cancel(const Caller& caller, uint32_t job) {

@@ -51,7 +51,8 @@ class GrpcCall final : public AnalystCall {
 // Requests arrive as bytes, so that their size and their caller are checked before they are parsed.
 using RawHubService = v1::Hub::WithRawCallbackMethod_Submit<v1::Hub::WithRawCallbackMethod_ListJobs<
     v1::Hub::WithRawCallbackMethod_Watch<v1::Hub::WithRawCallbackMethod_Fetch<
-        v1::Hub::WithRawCallbackMethod_Cancel<v1::Hub::Service>>>>>;
+        v1::Hub::WithRawCallbackMethod_Cancel<v1::Hub::WithRawCallbackMethod_FetchWeights<
+            v1::Hub::WithRawCallbackMethod_ListRounds<v1::Hub::Service>>>>>>>;
 
 class AnalystService final : public RawHubService {
  public:
@@ -78,6 +79,12 @@ class AnalystService final : public RawHubService {
   }
   Reactor* Cancel(Context* context, const Bytes* in, Bytes* out) override {
     return Take(kCancel, context, *in, out);
+  }
+  Reactor* FetchWeights(Context* context, const Bytes* in, Bytes* out) override {
+    return Take(kFetchWeights, context, *in, out);
+  }
+  Reactor* ListRounds(Context* context, const Bytes* in, Bytes* out) override {
+    return Take(kListRounds, context, *in, out);
   }
 
   Reactor* Take(AnalystCall::Method method, Context* context, const Bytes& request,

@@ -1,8 +1,7 @@
 #include "server/storage/framing.h"
 
-#include <zlib.h>
-
 #include "absl/strings/strip.h"
+#include "common/util/gzip.h"
 #include "common/util/status.h"
 
 namespace flexaladin::server {
@@ -10,12 +9,6 @@ namespace {
 
 constexpr size_t kVersionBytes = 4;
 constexpr size_t kChecksumBytes = 4;
-
-uint64_t Checksum(uint64_t so_far, absl::string_view bytes) {
-  // Given a null pointer, zlib would start again.
-  if (bytes.empty()) return so_far;
-  return crc32_z(so_far, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size());
-}
 
 }  // namespace
 
@@ -35,9 +28,9 @@ uint64_t FromLittleEndian(absl::string_view bytes) {
 
 absl::Status WriteFramed(const FileFormat& format, const ByteSource& write_body,
                          const ByteSink& sink) {
-  uint64_t checksum = 0;
+  uint32_t checksum = 0;
   const auto put = [&](absl::string_view bytes) {
-    checksum = Checksum(checksum, bytes);
+    checksum = Crc32(checksum, bytes);
     return sink(bytes);
   };
   RETURN_IF_ERROR(put(absl::StrCat(format.magic, LittleEndian(format.version, kVersionBytes))));
@@ -50,7 +43,7 @@ absl::StatusOr<absl::string_view> BodyOf(const FileFormat& format, absl::string_
     return absl::DataLossError("it is cut short");
   }
   absl::string_view body = bytes.substr(0, bytes.size() - kChecksumBytes);
-  const bool whole = Checksum(0, body) == FromLittleEndian(bytes.substr(body.size()));
+  const bool whole = Crc32(0, body) == FromLittleEndian(bytes.substr(body.size()));
   if (!absl::ConsumePrefix(&body, format.magic))
     return absl::DataLossError(absl::StrCat("it is not ", format.what));
   if (!whole) return absl::DataLossError("its checksum is wrong");

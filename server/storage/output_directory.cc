@@ -150,8 +150,11 @@ absl::Status OutputDirectory::SaveCheckpoint(const Snapshot& snapshot) const {
 }
 
 absl::Status OutputDirectory::SaveWeights(const Snapshot& snapshot) const {
-  return ReplaceFile(PathOf(kWeights), std::bind_front(WriteSafetensors, std::cref(snapshot)),
-                     kAnyone);
+  return SaveWeights(std::bind_front(WriteSafetensors, std::cref(snapshot)));
+}
+
+absl::Status OutputDirectory::SaveWeights(const ByteSource& write) const {
+  return ReplaceFile(PathOf(kWeights), write, kAnyone);
 }
 
 SavedOutcome OutputDirectory::Publish(absl::StatusOr<v1::Result> outcome,

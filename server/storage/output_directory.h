@@ -40,6 +40,8 @@ class OutputDirectory {
   absl::Status SaveCheckpoint(const Snapshot& snapshot) const;
   // Writes the weights that a run which trained has kept.
   absl::Status SaveWeights(const Snapshot& snapshot) const;
+  // The same, from the bytes of a safetensors file.
+  absl::Status SaveWeights(const ByteSource& write) const;
   // Writes the result, if there is one, with its table and its page.
   SavedOutcome Publish(absl::StatusOr<v1::Result> outcome, const History& history) const;
 

@@ -17,15 +17,8 @@ namespace {
 // The length of the header and of the whole rows up to a round; 0 if this is no trace.
 size_t LengthUpTo(absl::string_view text, uint32_t last_round) {
   if (text.substr(0, kTraceHeader.size()) != kTraceHeader) return 0;
-  size_t length = kTraceHeader.size();
-  for (size_t end = 0; (end = text.find('\n', length)) != absl::string_view::npos;
-       length = end + 1) {
-    double round = 0;
-    if (!absl::SimpleAtod(text.substr(length, text.find(',', length) - length), &round) ||
-        round > last_round)
-      break;
-  }
-  return length;
+  const absl::string_view whole = text.substr(0, text.rfind('\n') + 1);
+  return whole.size() - TraceRowsAfter(whole.substr(kTraceHeader.size()), last_round).size();
 }
 
 }  // namespace
@@ -48,6 +41,14 @@ std::string TraceRow(const RoundSummary& round) {
   }
   csv.Text(absl::StrJoin(lost, "|")).EndRow();
   return csv.Take();
+}
+
+absl::string_view TraceRowsAfter(absl::string_view rows, uint32_t round) {
+  for (size_t end = 0; (end = rows.find('\n')) != rows.npos; rows.remove_prefix(end + 1)) {
+    double own = 0;
+    if (!absl::SimpleAtod(rows.substr(0, rows.find(',')), &own) || own > round) break;
+  }
+  return rows;
 }
 
 Trace::Trace(std::string path, uint32_t rounds_done)

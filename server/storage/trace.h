@@ -12,6 +12,8 @@ inline constexpr absl::string_view kTraceHeader =
     "not_polled,lost_sites\n";
 
 std::string TraceRow(const RoundSummary& round);
+// Those of such rows whose round comes after `round`.
+absl::string_view TraceRowsAfter(absl::string_view rows, uint32_t round);
 
 // Writes a CSV row for each round as it closes, and keeps the history. The file is not synced, and
 // if it cannot be written the run goes on with a warning.

@@ -19,6 +19,10 @@ class FillableStore final : public Store {
   absl::StatusOr<std::optional<std::string>> Read(const std::string& name) const override {
     return files_->Read(name);
   }
+  absl::StatusOr<std::string> ReadPart(const std::string& name, size_t offset,
+                                       size_t most) const override {
+    return files_->ReadPart(name, offset, most);
+  }
   absl::StatusOr<std::vector<std::string>> List(const std::string& folder) const override {
     return files_->List(folder);
   }
