@@ -13,7 +13,8 @@ namespace flexaladin {
 // never holds more than one of each kind. Not thread-safe.
 class Mailbox {
  public:
-  void Put(v1::CoordinatorMessage message) {
+  // Says whether the message was queued.
+  bool Put(v1::CoordinatorMessage message) {
     // An earlier release is that of the analysis which the site knows; it never hears of this one.
     const bool unheard_of = message.has_release() &&
                             std::ranges::any_of(messages_, &v1::CoordinatorMessage::has_release);
@@ -26,6 +27,7 @@ class Mailbox {
              (ends_analysis && (older.has_welcome() || older.has_gathering()));
     });
     if (!unheard_of) messages_.push_back(std::move(message));
+    return !unheard_of;
   }
 
   bool empty() const { return messages_.empty(); }

@@ -1,6 +1,7 @@
 #include "server/hub/running_analysis.h"
 
 #include <algorithm>
+#include <bit>
 #include <iterator>
 #include <set>
 #include <utility>
@@ -21,6 +22,18 @@ std::string CheckpointFile(uint32_t job, int analysis) {
   return absl::StrCat("checkpoints/", job, "-", analysis);
 }
 
+v1::Result::Workload DescribeWorkload(const JobOptions& job) {
+  v1::Result::Workload workload;
+  workload.set_name(job.workload);
+  for (const auto& [key, value] : job.params) {
+    v1::Result::Workload::Param* const param = workload.add_params();
+    param->set_key(key);
+    param->set_value(value);
+  }
+  if (!job.start_from.empty()) workload.set_start_from(job.start_from);
+  return workload;
+}
+
 }  // namespace
 
 RunningAnalysis::RunningAnalysis(const v1::Proposal& proposal, int analysis, uint64_t serial,
@@ -39,10 +52,11 @@ absl::StatusOr<std::unique_ptr<RunningAnalysis>> RunningAnalysis::Start(
     const v1::Proposal& proposal, int analysis, uint64_t serial, Store* store, absl::Time now) {
   std::unique_ptr<RunningAnalysis> made(
       new RunningAnalysis(proposal, analysis, serial, store, now));
-  ASSIGN_OR_RETURN(JobOptions job, ToJobOptions(made->settings_));
+  JobOptions& job = made->job_;
+  ASSIGN_OR_RETURN(job, ToJobOptions(made->settings_));
   job.agents = static_cast<int>(made->sites_.size());
   job.allow_sites = made->sites_;
-  if (const absl::Status resumed = made->Resume(job, now); !resumed.ok()) {
+  if (const absl::Status resumed = made->Resume(now); !resumed.ok()) {
     made->effects_.Note(Severity::kWarning,
                         "starting again, since the checkpoint is of no use: ", resumed.message());
   }
@@ -52,7 +66,7 @@ absl::StatusOr<std::unique_ptr<RunningAnalysis>> RunningAnalysis::Start(
   return made;
 }
 
-absl::Status RunningAnalysis::Resume(const JobOptions& job, absl::Time now) {
+absl::Status RunningAnalysis::Resume(absl::Time now) {
   ASSIGN_OR_RETURN(const std::optional<std::string> bytes,
                    store_->Read(CheckpointFile(assignment_.job(), analysis())));
   if (!bytes) return absl::OkStatus();
@@ -61,7 +75,7 @@ absl::Status RunningAnalysis::Resume(const JobOptions& job, absl::Time now) {
   for (const v1::Result::Absentee& absentee : saved.header.sitting_out())
     names.insert(absentee.site());
   if (!std::ranges::equal(names, sites_)) return Failed("it has other sites");
-  ASSIGN_OR_RETURN(run_, StartRun(job, &saved, {}, &effects_, now));
+  ASSIGN_OR_RETURN(run_, StartRun(job_, &saved, {}, &effects_, now));
   history_ = History::From(saved.header.course());
   rows_ = saved.header.course().rows();
   shown_rounds_ = run_->rounds();
@@ -77,14 +91,25 @@ void RunningAnalysis::Invite(const std::string& name, LinkId link) {
   *run_->Invite(name, link)->mutable_assignment() = assignment_;
 }
 
+void RunningAnalysis::OnRestart(const std::string& name, const std::string& why, absl::Time now) {
+  // A site in a loop of restarts must not fill the log.
+  if (std::has_single_bit(restarts_.Add(name, why)))
+    effects_.Note(Severity::kWarning, restarts_.Describe(name));
+  run_->OnDeparture(name);
+  if (!run_->roster().started()) start_by_ = std::min(start_by_, now + job_.patience);
+}
+
 void RunningAnalysis::OnTime(absl::Time now) {
+  if (run_->roster().started()) start_by_ = absl::InfiniteFuture();
+  if (now >= start_by_)
+    return run_->Abort(absl::UnavailableError("the workloads did not all start within --patience"));
   // Saved before the run moves on, so that the time it takes counts against no deadline.
   if (unsaved_ && now >= next_save_) return SaveCheckpoint(now);
   run_->OnTime(now);
 }
 
 absl::Time RunningAnalysis::NextWake() const {
-  return std::min(run_->NextWake(), unsaved_ ? next_save_ : absl::InfiniteFuture());
+  return std::min({run_->NextWake(), start_by_, unsaved_ ? next_save_ : absl::InfiniteFuture()});
 }
 
 void RunningAnalysis::Flush(Effects* effects) {
@@ -150,8 +175,15 @@ std::string RunningAnalysis::Key(const std::string& salt) const {
 }
 
 absl::StatusOr<v1::AnalysisOutput> RunningAnalysis::Output() const {
+  const absl::StatusOr<v1::Result>& outcome = run_->outcome().value();
+  if (!outcome.ok() && !restarts_.empty()) {
+    return absl::Status(outcome.status().code(), absl::StrCat(outcome.status().message(), "; ",
+                                                              ListSome(restarts_.Describe(), 3)));
+  }
   v1::AnalysisOutput output;
-  ASSIGN_OR_RETURN(*output.mutable_result(), run_->outcome().value());
+  ASSIGN_OR_RETURN(*output.mutable_result(), outcome);
+  for (const std::string& each : restarts_.Describe()) output.mutable_result()->add_warnings(each);
+  if (has_workload()) *output.mutable_result()->mutable_workload() = DescribeWorkload(job_);
   *output.mutable_course() = HistorySoFar();
   return output;
 }

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "server/hub/job_queue.h"
+#include "server/hub/workload_restarts.h"
 #include "server/job/job_run.h"
 #include "server/output/history.h"
 
@@ -31,8 +32,12 @@ class RunningAnalysis {
   int shown_rounds() const { return shown_rounds_; }
   // The rows of rounds.csv so far.
   const std::string& rows() const { return rows_; }
+  bool has_workload() const { return !job_.workload.empty(); }
+  const WorkloadRestarts& restarts() const { return restarts_; }
 
   void Invite(const std::string& name, LinkId link);
+  // An invited site's workload has crashed or hung. The site is away until it is invited again.
+  void OnRestart(const std::string& name, const std::string& why, absl::Time now);
   void OnTime(absl::Time now);
   absl::Time NextWake() const;
   // Moves what the run has asked for to `effects`. Call it after each use of run().
@@ -48,11 +53,12 @@ class RunningAnalysis {
   RunningAnalysis(const v1::Proposal& proposal, int analysis, uint64_t serial, Store* store,
                   absl::Time now);
 
-  absl::Status Resume(const JobOptions& job, absl::Time now);
+  absl::Status Resume(absl::Time now);
   v1::Course HistorySoFar() const;
 
   v1::Assignment assignment_;
   v1::Analysis settings_;
+  JobOptions job_;
   std::vector<std::string> sites_;
   Store* store_;
   Effects effects_;
@@ -63,6 +69,10 @@ class RunningAnalysis {
   bool unsaved_ = false;
   absl::Time next_save_;
   absl::Status last_save_;
+  WorkloadRestarts restarts_;
+  // Each arrival renews the run's own patience, so workloads that keep crashing before the start
+  // need this limit.
+  absl::Time start_by_ = absl::InfiniteFuture();
 };
 
 }  // namespace flexaladin::server

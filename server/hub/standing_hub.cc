@@ -11,6 +11,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 #include "server/analysis/make_result.h"
+#include "server/job/site_results.h"
 #include "server/output/job_text.h"
 #include "server/storage/safetensors.h"
 
@@ -65,7 +66,13 @@ void StandingHub::OnSiteMessage(const std::string& name, v1::AgentMessage messag
   // Anything else that has another serial was on its way when its analysis ended.
   if (!running_ || message.serial() != running_->serial() || !running_->run().has_invited(name))
     return;
-  running_->run().OnMessage(name, std::move(message), now);
+  if (message.failure().cause() == v1::Failure::CAUSE_RESTARTING && running_->has_workload()) {
+    size_limits_[name] = SizeLimit(name);
+    running_->OnRestart(name, message.failure().message(), now);
+    Changed();
+  } else {
+    running_->run().OnMessage(name, std::move(message), now);
+  }
   FollowAnalysis();
 }
 
@@ -187,7 +194,7 @@ void StandingHub::FollowAnalysis() {
     if (!saved.ok()) output = Failed("the hub could not keep the weights: ", saved.message());
   }
   const std::string key = output.ok() && IsComplete(output->result()) ? KeyOfAnalysis() : "";
-  Release(output.ok() ? output->result().status() : "failed");
+  output.ok() ? Release(output->result().status(), &output->result()) : Release("failed");
   FinishAnalysis(job, std::move(output), key);
 }
 
@@ -218,17 +225,31 @@ bool StandingHub::RepeatEarlierOutput() {
 std::string StandingHub::KeyOfAnalysis() const {
   // Raise it with each correction that changes results, so that no earlier one is repeated.
   constexpr int kCorrections = 1;
+  // No profile shows that a workload's code and data are still the same.
+  if (running_->has_workload()) return "";
   return running_->Key(absl::StrCat(options_.release, " ", kCorrections, "\n",
                                     queue_.Find(running_->job())->proposal().analyst()));
 }
 
-void StandingHub::Release(const std::string& status) {
+void StandingHub::Release(const std::string& status, const v1::Result* result) {
   FLEXALADIN_CHECK(running_ != nullptr);
   running_->Flush(&effects_);
+  const JobRun& run = running_->run();
+  std::optional<SiteResults> told;
+  if (result != nullptr && running_->has_workload()) told.emplace(*result);
+  std::vector<Weights> numbers;
+  if (told && result->has_training()) {
+    const TrainedWeights weights = run.TakeSnapshot().value().weights;
+    numbers = {weights.kept(), weights.fixed};
+  }
   for (const std::string& name : running_->sites()) {
-    if (!running_->run().has_invited(name)) continue;
+    if (!run.has_invited(name)) continue;
     size_limits_[name] = SizeLimit(name);
-    effects_.Send(approvals_.LinkOf(name).value()).mutable_release()->set_status(status);
+    v1::Release* const release = effects_.Send(approvals_.LinkOf(name).value()).mutable_release();
+    release->set_status(status);
+    if (!told || !run.roster().HolderOf(name) || !run.HoldsItsData(name)) continue;
+    *release->mutable_result() = told->For(name);
+    effects_.messages.back().numbers = numbers;
   }
   running_ = nullptr;
   Changed();

@@ -73,8 +73,10 @@ class StandingHub final : public Hub {
   // Acts on what the last event did to the running analysis.
   void FollowAnalysis();
   bool RepeatEarlierOutput();
+  // Empty for an analysis whose result is never repeated.
   std::string KeyOfAnalysis() const;
-  void Release(const std::string& status);
+  // Ends the running analysis at its sites. Workloads get their part of `result`, if there is one.
+  void Release(const std::string& status, const v1::Result* result = nullptr);
   void FinishAnalysis(uint32_t job, absl::StatusOr<v1::AnalysisOutput> output,
                       const std::string& key);
   absl::Status EndJob(uint32_t job, const std::string& state, const std::string& message);

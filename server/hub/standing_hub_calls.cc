@@ -142,6 +142,7 @@ v1::JobStatus StandingHub::CurrentStatus(const v1::StoredJob& job) const {
     }
     if (running_ && running_->job() == status.id()) {
       status.set_state("running");
+      if (holdups.empty()) status.set_message(ListSome(running_->restarts().Describe(), 3));
       status.mutable_analyses(next)->set_state("running");
       status.mutable_analyses(next)->set_rounds(running_->shown_rounds());
     }

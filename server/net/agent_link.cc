@@ -6,6 +6,14 @@
 #include "server/net/buffers.h"
 
 namespace flexaladin::server {
+namespace {
+
+// The mailbox holds at most one such message: each replaces the one before, or waits for a reply.
+bool MayHaveNumbers(const v1::CoordinatorMessage& message) {
+  return message.has_request() || message.has_goodbye() || message.has_release();
+}
+
+}  // namespace
 
 std::shared_ptr<AgentLink> AgentLink::Create(Post post) {
   std::shared_ptr<AgentLink> link(new AgentLink(std::move(post)));
@@ -24,12 +32,12 @@ void AgentLink::Send(v1::CoordinatorMessage message, std::vector<Weights> number
   greeted_ = true;
   ending_ = message.has_goodbye();
   awaits_close_ = IsLongGoodbye(message, numbers);
-  if (ending_ || message.has_request()) waiting_numbers_ = std::move(numbers);
+  const bool may_have_numbers = MayHaveNumbers(message);
   // A probe must not wait for a long transfer, or the site would lose its name.
   if (message.has_probe() && transfer_) {
     probe_due_ = true;
-  } else {
-    mailbox_.Put(std::move(message));
+  } else if (mailbox_.Put(std::move(message)) && may_have_numbers) {
+    waiting_numbers_ = std::move(numbers);
   }
   Pump();
 }
@@ -98,8 +106,7 @@ v1::CoordinatorMessage AgentLink::TakeNext() {
   }
   if (!transfer_) {
     message = mailbox_.Take();
-    if (waiting_numbers_.empty() || !(message.has_request() || message.has_goodbye()))
-      return message;
+    if (waiting_numbers_.empty() || !MayHaveNumbers(message)) return message;
     transfer_.emplace(std::move(message), std::exchange(waiting_numbers_, {}));
   }
   message = transfer_->Next();

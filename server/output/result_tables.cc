@@ -137,6 +137,14 @@ double ShownEstimate(const v1::Result::Coefficient& coefficient) {
 std::string ResultTitle(const v1::Result& result) {
   std::string title = absl::StrCat(result.model(), " model");
   if (!result.formula().empty()) absl::StrAppend(&title, ": ", Printable(result.formula()));
+  if (result.has_workload())
+    absl::StrAppend(&title, ": workload ", Quoted(result.workload().name()));
+  const char* joint = " with ";
+  for (const v1::Result::Workload::Param& param : result.workload().params()) {
+    constexpr size_t kLongestParam = 100;
+    absl::StrAppend(&title, std::exchange(joint, ", "),
+                    Abridged(absl::StrCat(param.key(), "=", param.value()), kLongestParam));
+  }
   title += DescribeRowFlags(result.link(), result.subset(), result.weights());
   if (result.l2() > 0) absl::StrAppend(&title, ", with --l2 ", result.l2());
   if (result.l1() > 0) absl::StrAppend(&title, ", with --l1 ", result.l1());
