@@ -40,6 +40,7 @@ add_library(flexaladin_coordinator STATIC
   hub/single_job_hub.cc
   hub/standing_hub.cc
   hub/standing_hub_calls.cc
+  hub/start_from.cc
   job/direct_run.cc
   job/grouped_run.cc
   job/run_status.cc
@@ -87,6 +88,7 @@ add_library(flexaladin_coordinator STATIC
   problem/spline_curves.cc
   problem/table_problem.cc
   problem/variable_matching.cc
+  problem/warm_start.cc
   rounds/member.cc
   rounds/polls.cc
   rounds/roster.cc

@@ -3,6 +3,7 @@
 #include <array>
 #include <cstdint>
 #include <limits>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -16,6 +17,7 @@ namespace flexaladin {
 namespace v1 {
 class Task;
 }
+struct StartingPoint;
 
 // "linear, logistic, ... or custom".
 std::string ModelNames();
@@ -56,7 +58,7 @@ struct JobOptions {
   int batch_size = 0;
   double step_size = 0;
 
-  // These four are no options of the analysis: the command or the hub that runs it sets them.
+  // These five are no options of the analysis: the command or the hub that runs it sets them.
   int agents = 0;
   // The run starts once this many have joined; 0 means all of them.
   int min_agents = 0;
@@ -64,6 +66,8 @@ struct JobOptions {
   std::vector<std::string> allow_sites;
   // End the run when any site reports a failure, instead of waiting for it to be mended.
   bool fail_fast = false;
+  // What `start_from` refers to, or null.
+  std::shared_ptr<const StartingPoint> start;
 
   bool allow_refusals = false;
   double participation = 1;

@@ -17,14 +17,6 @@
 namespace flexaladin {
 namespace {
 
-// The values of an option that is kept in Analysis.other_options.
-std::vector<std::string> ValuesOf(const v1::Analysis& analysis, const char* option) {
-  const auto found =
-      std::ranges::find(analysis.other_options(), option, &v1::Analysis::Option::name);
-  if (found == analysis.other_options().end()) return {};
-  return {found->values().begin(), found->values().end()};
-}
-
 absl::Status CheckAnalysis(const v1::Analysis& analysis) {
   if (analysis.model() == "custom" && ValuesOf(analysis, "workload").empty())
     return Invalid("--model custom needs a hub and --workload, or else 'flexaladin server'");
@@ -126,6 +118,13 @@ std::vector<std::string> SitesOf(const v1::Proposal& proposal, int analysis) {
   const auto& listed = only.empty() ? proposal.sites() : only;
   const std::set<std::string> sites(listed.begin(), listed.end());
   return {sites.begin(), sites.end()};
+}
+
+std::vector<std::string> ValuesOf(const v1::Analysis& analysis, const char* option) {
+  const auto found =
+      std::ranges::find(analysis.other_options(), option, &v1::Analysis::Option::name);
+  if (found == analysis.other_options().end()) return {};
+  return {found->values().begin(), found->values().end()};
 }
 
 std::string AnalysisTitle(const v1::Analysis& analysis) {

@@ -21,6 +21,9 @@ absl::Status CheckAnalysisName(const std::string& name);
 // The sites of one of its analyses, in order of name.
 std::vector<std::string> SitesOf(const v1::Proposal& proposal, int analysis);
 
+// The values of an option that is kept in Analysis.other_options; empty if it is not set.
+std::vector<std::string> ValuesOf(const v1::Analysis& analysis, const char* option);
+
 // "logistic model: y ~ a", with the formula as it was typed, and cut if it is long.
 std::string AnalysisTitle(const v1::Analysis& analysis);
 

@@ -17,8 +17,10 @@ struct TrainingOutcome {
 absl::Status AnnounceTraining(const AnalysisState& state) {
   const v1::TrainingSummary& summary = state.model.summary();
   state.effects->Note(Severity::kInfo, "training ",
-                      Counted(summary.trained_parameters(), "parameter"),
-                      ", from the starting weights of site ", Quoted(summary.started_from()));
+                      Counted(summary.trained_parameters(), "parameter"), ", from the ",
+                      state.job->start
+                          ? "weights of " + Printable(summary.started_from())
+                          : "starting weights of site " + Quoted(summary.started_from()));
   for (const std::string& each :
        WarnOfDifferences(state.roster->AllSites(), summary.started_from()))
     state.effects->Note(Severity::kWarning, each);

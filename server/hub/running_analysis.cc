@@ -49,13 +49,15 @@ RunningAnalysis::RunningAnalysis(const v1::Proposal& proposal, int analysis, uin
 }
 
 absl::StatusOr<std::unique_ptr<RunningAnalysis>> RunningAnalysis::Start(
-    const v1::Proposal& proposal, int analysis, uint64_t serial, Store* store, absl::Time now) {
+    const v1::Proposal& proposal, int analysis, uint64_t serial,
+    std::shared_ptr<const StartingPoint> start, Store* store, absl::Time now) {
   std::unique_ptr<RunningAnalysis> made(
       new RunningAnalysis(proposal, analysis, serial, store, now));
   JobOptions& job = made->job_;
   ASSIGN_OR_RETURN(job, ToJobOptions(made->settings_));
   job.agents = static_cast<int>(made->sites_.size());
   job.allow_sites = made->sites_;
+  job.start = std::move(start);
   if (const absl::Status resumed = made->Resume(now); !resumed.ok()) {
     made->effects_.Note(Severity::kWarning,
                         "starting again, since the checkpoint is of no use: ", resumed.message());

@@ -15,10 +15,10 @@ namespace flexaladin::server {
 class RunningAnalysis {
  public:
   // Starts a job's next analysis. Resumes from a checkpoint if the store, which it borrows, has one
-  // that it can use.
-  static absl::StatusOr<std::unique_ptr<RunningAnalysis>> Start(const v1::Proposal& proposal,
-                                                                int analysis, uint64_t serial,
-                                                                Store* store, absl::Time now);
+  // that it can use. `start` is null without --start-from.
+  static absl::StatusOr<std::unique_ptr<RunningAnalysis>> Start(
+      const v1::Proposal& proposal, int analysis, uint64_t serial,
+      std::shared_ptr<const StartingPoint> start, Store* store, absl::Time now);
   // Removes the checkpoint of an analysis that has ended.
   static void Forget(Store* store, uint32_t job, int analysis);
 

@@ -11,6 +11,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 #include "server/analysis/make_result.h"
+#include "server/hub/start_from.h"
 #include "server/job/site_results.h"
 #include "server/output/job_text.h"
 #include "server/storage/safetensors.h"
@@ -133,6 +134,7 @@ void StandingHub::Schedule(absl::Time now) {
 bool StandingHub::IsReady(uint32_t job, absl::Time now) {
   const v1::Proposal& proposal = queue_.Find(job)->proposal();
   const int next = queue_.NextAnalysis(job);
+  if (AwaitedJob(proposal)) return false;
   const ApprovalTracker::Readiness readiness =
       approvals_.ReadinessFor(job, SitesOf(proposal, next));
   if (readiness.offline.empty() || readiness.awaits_staff) {
@@ -161,12 +163,28 @@ void StandingHub::Start(uint32_t job, absl::Time now) {
   effects_.Note(Severity::kInfo, "job ", job, ": starting ",
                 analysis.name().empty() ? "the" : Quoted(analysis.name()) + ", the", " ",
                 AnalysisTitle(analysis));
-  auto started =
-      RunningAnalysis::Start(proposal, queue_.NextAnalysis(job), ++last_serial_, store_, now);
+  auto started = StartNextAnalysis(proposal, now);
   if (!started.ok()) return FinishAnalysis(job, started.status(), "");
   running_ = *std::move(started);
   if (!patient_) running_->run().LosePatience();
   ++changes_;
+}
+
+absl::StatusOr<std::unique_ptr<RunningAnalysis>> StandingHub::StartNextAnalysis(
+    const v1::Proposal& proposal, absl::Time now) {
+  const int next = queue_.NextAnalysis(proposal.job());
+  ASSIGN_OR_RETURN(const std::optional<AnalysisId> earlier, FindStartOf(proposal, next, queue_));
+  std::shared_ptr<const StartingPoint> start;
+  if (earlier) {
+    ASSIGN_OR_RETURN(start, LoadStart(*earlier, queue_));
+  }
+  return RunningAnalysis::Start(proposal, next, ++last_serial_, std::move(start), store_, now);
+}
+
+std::optional<uint32_t> StandingHub::AwaitedJob(const v1::Proposal& proposal) const {
+  const std::optional<AnalysisId> earlier =
+      FindStartOf(proposal, queue_.NextAnalysis(proposal.job()), queue_).value_or(std::nullopt);
+  return earlier && IsOpen(*earlier, queue_) ? std::optional(earlier->job) : std::nullopt;
 }
 
 void StandingHub::InviteThoseReady() {

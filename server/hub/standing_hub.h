@@ -69,6 +69,10 @@ class StandingHub final : public Hub {
   // Ends the job's next analysis if sites have stayed away too long. Whether it can start.
   bool IsReady(uint32_t job, absl::Time now);
   void Start(uint32_t job, absl::Time now);
+  absl::StatusOr<std::unique_ptr<RunningAnalysis>> StartNextAnalysis(const v1::Proposal& proposal,
+                                                                     absl::Time now);
+  // The job whose result an open job's next analysis starts from, while that has yet to come.
+  std::optional<uint32_t> AwaitedJob(const v1::Proposal& proposal) const;
   void InviteThoseReady();
   // Acts on what the last event did to the running analysis.
   void FollowAnalysis();

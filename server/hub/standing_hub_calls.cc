@@ -9,6 +9,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 #include "server/hub/standing_hub.h"
+#include "server/hub/start_from.h"
 #include "server/storage/trace.h"
 
 namespace flexaladin::server {
@@ -39,6 +40,8 @@ absl::StatusOr<v1::JobStatus> StandingHub::Submit(const Caller& caller,
   proposal->set_submitted(Timestamp(now));
   *proposal->mutable_study() = request.study();
   proposal->mutable_sites()->Assign(sites.begin(), sites.end());
+  for (int k = 0; k < request.study().analyses_size(); ++k)
+    RETURN_IF_ERROR(FindStartOf(*proposal, k, queue_).status());
   ASSIGN_OR_RETURN(const uint32_t id, queue_.Add(std::move(job), now));
   effects_.Note(Severity::kInfo, "job ", id, ": accepted from ", Quoted(caller.name));
   Changed();
@@ -139,6 +142,8 @@ v1::JobStatus StandingHub::CurrentStatus(const v1::StoredJob& job) const {
     if (readiness.awaits_staff || !readiness.offline.empty()) {
       status.set_state("waiting");
       status.set_message(holdups);
+    } else if (const std::optional<uint32_t> earlier = AwaitedJob(job.proposal())) {
+      status.set_message(absl::StrCat("it starts from job ", *earlier, ", which has yet to end"));
     }
     if (running_ && running_->job() == status.id()) {
       status.set_state("running");

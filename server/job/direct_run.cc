@@ -10,6 +10,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 #include "server/analysis/make_result.h"
+#include "server/problem/warm_start.h"
 
 namespace flexaladin::server {
 namespace {
@@ -128,6 +129,10 @@ void DirectRun::OnProfile(const std::string& name, v1::Profile profile, absl::Ti
   if (const absl::Status seats = roster_.HasSeats(SitesBehind(name, profile)); !seats.ok()) {
     for (const std::string& site : SitesBehind(name, profile)) TurnAway(site);
     return OnFailure(name, std::string(seats.message()));
+  }
+  if (job_.start != nullptr) {
+    const absl::Status applied = ApplyStart(*job_.start, name, &profile);
+    if (!applied.ok()) return OnFailure(name, std::string(applied.message()));
   }
   const bool returning = roster_.members().contains(name);
   const std::string who = SiteOrGroup(name, profile);

@@ -5,11 +5,14 @@
 #include <utility>
 
 #include "server/operators/training_operator.h"
+#include "server/problem/warm_start.h"
+#include "server/training/model_layout.h"
 
 namespace flexaladin::server {
 
 // Takes the starting weights from the first site, by name, that is present. A mean of
-// the sites' random starts would be a far worse start than any of them.
+// the sites' random starts would be a far worse start than any of them. Under --start-from, the
+// earlier weights then take their place.
 class FetchWeightsOperator final : public TrainingOperator {
  public:
   // The name of the site whose weights they are.
@@ -30,6 +33,10 @@ class FetchWeightsOperator final : public TrainingOperator {
   absl::Status Take(const std::string& name, const v1::RoundAnswer& /*answer*/) override {
     ASSIGN_OR_RETURN(numbers_, TakeNumbers(roster_->members().at(name),
                                            roster_->setup().training().fixed_bytes()));
+    if (const StartingPoint* const earlier = state_->job->start.get()) {
+      ASSIGN_OR_RETURN(numbers_,
+                       StartingWeights(*earlier, TrainingOf(*roster_->members().at(name).profile)));
+    }
     giver_ = name;
     return absl::OkStatus();
   }
@@ -38,7 +45,9 @@ class FetchWeightsOperator final : public TrainingOperator {
   void Close(RoundSummary /*cost*/) override {
     for (auto& [name, member] : roster_->members()) member.ClosePoll(name == giver_);
     if (!giver_) return;
-    model_->Begin(*giver_, std::move(numbers_), roster_->setup().training());
+    const StartingPoint* const earlier = state_->job->start.get();
+    model_->Begin(earlier != nullptr ? earlier->source : *giver_, std::move(numbers_),
+                  roster_->setup().training());
     // The times of this transfer say nothing of how long a round takes.
     for (auto& [name, member] : roster_->members()) member.recent_answer_times.clear();
   }

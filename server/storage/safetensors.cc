@@ -7,6 +7,7 @@
 
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
+#include "common/job/result_json.h"
 #include "common/util/status.h"
 #include "server/storage/framing.h"
 #include "server/training/model_layout.h"
@@ -70,6 +71,36 @@ absl::Status WriteSafetensors(const Snapshot& snapshot, const ByteSink& sink) {
   RETURN_IF_ERROR(sink(LittleEndian(header.size(), sizeof(uint64_t)) + header));
   for (const StoredTensor& each : stored) RETURN_IF_ERROR(sink(each.bytes));
   return absl::OkStatus();
+}
+
+absl::StatusOr<std::map<std::string, StartingPoint::Tensor>> ReadSafetensors(
+    absl::string_view file) {
+  const absl::Status damaged = absl::DataLossError("the weights are no safetensors file");
+  if (file.size() < sizeof(uint64_t)) return damaged;
+  const uint64_t header_bytes = FromLittleEndian(file.substr(0, sizeof(uint64_t)));
+  file.remove_prefix(sizeof(uint64_t));
+  google::protobuf::Struct header;
+  if (header_bytes > file.size() ||
+      !FromJson(std::string(file.substr(0, header_bytes)), &header).ok())
+    return damaged;
+  file.remove_prefix(header_bytes);
+  header.mutable_fields()->erase("__metadata__");
+  std::map<std::string, StartingPoint::Tensor> tensors;
+  for (auto& [name, entry] : *header.mutable_fields()) {
+    auto& fields = *entry.mutable_struct_value()->mutable_fields();
+    const auto& offsets = fields["data_offsets"].list_value().values();
+    if (offsets.size() != 2) return damaged;
+    const double first = offsets[0].number_value();
+    const double end = offsets[1].number_value();
+    if (!(first >= 0 && first <= end && end <= static_cast<double>(file.size()))) return damaged;
+    StartingPoint::Tensor& tensor = tensors[name];
+    tensor.type = fields["dtype"].string_value();
+    for (const google::protobuf::Value& length : fields["shape"].list_value().values())
+      tensor.shape.push_back(static_cast<uint32_t>(length.number_value()));
+    tensor.bytes =
+        std::string(file.substr(static_cast<size_t>(first), static_cast<size_t>(end - first)));
+  }
+  return tensors;
 }
 
 }  // namespace flexaladin::server
