@@ -10,6 +10,7 @@
 #include "common/masking/joining.h"
 #include "common/masking/shares.h"
 #include "common/math/report.h"
+#include "common/net/held_report.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/log.h"
@@ -149,11 +150,25 @@ GroupResponder::Reply GroupResponder::Answer(const v1::RoundRequest& request) {
 
 absl::StatusOr<Arrays> GroupResponder::ShareOfSum(const v1::RoundRequest& request) {
   if (has_no_rows()) return Arrays();
+  if (!request.has_sum() && !profile_.custom().evaluates()) return ShareOfHeldReport(request);
   ASSIGN_OR_RETURN(const v1::RoundAnswer answer, AskPlainly(request));
   if (!request.has_sum()) return ShareOfEvaluation(answer.evaluation(), request);
   Arrays arrays;
   for (const v1::NamedArray& array : answer.arrays()) arrays[array.name()] = View(array.values());
   return arrays;
+}
+
+absl::StatusOr<Arrays> GroupResponder::ShareOfHeldReport(const v1::RoundRequest& request) {
+  v1::RoundRequest held = request;
+  held.clear_evaluation();
+  // The agent then keeps the oldest report that the group may still build on.
+  held.set_standing_report_id(parts_.empty() ? 0 : parts_.begin()->first);
+  HoldAtConsensus(&held);
+  ASSIGN_OR_RETURN(const v1::RoundAnswer answer, AskPlainly(std::move(held)));
+  const absl::StatusOr<v1::Evaluation> evaluation =
+      EvaluationFromHeldReport(answer.report(), View(request.consensus()));
+  RETURN_IF_ERROR(WithPrivateNumbers(evaluation.status()));
+  return ShareOfEvaluation(*evaluation, request);
 }
 
 absl::StatusOr<Arrays> GroupResponder::ShareOfRound(const v1::RoundRequest& request,

@@ -41,6 +41,8 @@ class GroupResponder {
   Reply SetUp(const v1::CoordinatorMessage& message);
   Reply Answer(const v1::RoundRequest& request);
   absl::StatusOr<Arrays> ShareOfSum(const v1::RoundRequest& request);  // Or of an evaluation.
+  // The share of an evaluation, for an agent that does not evaluate.
+  absl::StatusOr<Arrays> ShareOfHeldReport(const v1::RoundRequest& request);
   absl::StatusOr<Arrays> ShareOfRound(const v1::RoundRequest& request, const std::string& context);
   absl::StatusOr<Report> SolveOwn(const v1::RoundRequest& request, const Report* stored);
   absl::StatusOr<v1::RoundAnswer> AskPlainly(v1::RoundRequest request);

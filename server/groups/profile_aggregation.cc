@@ -59,7 +59,7 @@ absl::Status MergeObjectives(const v1::Task& task, const std::vector<SiteProfile
   for (const SiteProfile& site : sites) {
     const v1::CustomProfile& custom = site.profile->custom();
     absl::Status valid = problem->Check(*site.profile);
-    if (valid.ok() && (custom.has_coupling() || !custom.takes_differences()))
+    if (valid.ok() && (custom.has_coupling() || (custom.nonsmooth() && custom.lower().empty())))
       valid = Failed("--secure-aggregation needs a smooth objective without a coupling");
     if (!valid.ok()) return Failed("site ", Quoted(site.name), ": ", valid.message());
   }
@@ -71,6 +71,8 @@ absl::Status MergeObjectives(const v1::Task& task, const std::vector<SiteProfile
     merged->set_hessian_form(least == v1::Curvature::FORM_UNSPECIFIED ? least : most);
     merged->set_has_diagonal(merged->has_diagonal() && custom.has_diagonal());
     merged->set_has_curvature_bound(merged->has_curvature_bound() && custom.has_curvature_bound());
+    merged->set_evaluates(merged->evaluates() && custom.evaluates());
+    merged->set_takes_differences(merged->takes_differences() && custom.takes_differences());
     merged->set_likelihood(merged->likelihood() && custom.likelihood());
     merged->set_nonconvex(merged->nonconvex() || custom.nonconvex());
     merged->set_nonsmooth(merged->nonsmooth() || custom.nonsmooth());
@@ -78,6 +80,9 @@ absl::Status MergeObjectives(const v1::Task& task, const std::vector<SiteProfile
   }
   merged->set_needs_solve(merged->nonsmooth());
   if (!merged->nonsmooth()) return absl::OkStatus();
+  if (!merged->takes_differences())
+    return Failed(
+        "with bounds, every agent of a group must take differences; upgrade the old ones");
   const Constraints bounds = ConstraintsOf(ProfilesOf(sites), 0);
   EncodeVector(bounds.lower, merged->mutable_lower());
   EncodeVector(bounds.upper, merged->mutable_upper());

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "common/masking/group.h"
+#include "common/net/held_report.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/status.h"
@@ -11,8 +12,10 @@
 namespace flexaladin::server {
 namespace {
 
-// A proximal floor that holds an agent where it is sent.
-constexpr double kRigidFloor = 1e60;
+// A group's members stand in for those of their agents that do not evaluate.
+bool TakesEvaluationRequests(const v1::Profile& profile) {
+  return profile.custom().evaluates() || IsGroup(profile);
+}
 
 absl::Status CheckAudit(const v1::Audit& audit, Index dimension) {
   const auto is_size = [](double number) { return number >= 0 && number <= kMaxMagnitude; };
@@ -41,20 +44,15 @@ absl::StatusOr<SiteEvaluation> DecodeEvaluation(const v1::Evaluation& wire, Inde
   return found;
 }
 
-// An evaluation from the report of an agent of the first release, which was held at the point. An
-// agent whose objective is not finite there reports elsewhere.
+// With `may_clamp`, the agent has bounds of its own, and its point stands.
 absl::StatusOr<SiteEvaluation> DecodeHeldReport(const v1::Report& wire, const Vector& asked,
                                                 bool may_clamp, bool with_hessian) {
-  constexpr double kNearEnoughForModel = 1e-6;
-  ASSIGN_OR_RETURN(Report report, DecodeReport(wire, asked.size()));
-  if (may_clamp) return SiteEvaluation{{}, report.point, true, report.value, report.gradient};
-  SiteEvaluation found{.point = asked,
-                       .finite = RelativeDistance(report.point, asked) <= kNearEnoughForModel};
-  if (!found.finite) return found;
-  found.value = report.ValueAt(asked);
-  found.gradient = report.GradientAt(asked);
-  if (with_hessian) found.hessian = std::move(report.curvature);
-  return found;
+  if (may_clamp) {
+    ASSIGN_OR_RETURN(const Report report, DecodeReport(wire, asked.size()));
+    return SiteEvaluation{{}, report.point, true, report.value, report.gradient};
+  }
+  ASSIGN_OR_RETURN(const v1::Evaluation evaluation, EvaluationFromHeldReport(wire, asked));
+  return DecodeEvaluation(evaluation, asked.size(), with_hessian);
 }
 
 }  // namespace
@@ -75,13 +73,12 @@ void EvaluateOperator::FillRequest(const std::string& name, const Member& member
   const Vector& point = PointOf(name);
   state_->fit->FillProgress(request);
   EncodeVector(point, request->mutable_consensus());
-  if (member.profile->custom().evaluates()) {
+  if (TakesEvaluationRequests(*member.profile)) {
     *request->mutable_evaluation() = request_.what;
     return;
   }
   request->set_standing_report_id(member.requests.stored_report);
-  EncodeVector(Vector::Zero(point.size()), request->mutable_dual());
-  EncodeVector(Vector::Constant(point.size(), kRigidFloor), request->mutable_proximal_floor());
+  HoldAtConsensus(request);
 }
 
 absl::Status EvaluateOperator::Take(const std::string& name, const v1::RoundAnswer& answer) {
@@ -89,7 +86,7 @@ absl::Status EvaluateOperator::Take(const std::string& name, const v1::RoundAnsw
   const Vector& asked = PointOf(name);
   ASSIGN_OR_RETURN(
       SiteEvaluation found,
-      custom.evaluates()
+      TakesEvaluationRequests(*roster_->members().at(name).profile)
           ? DecodeEvaluation(answer.evaluation(), asked.size(), request_.what.hessian())
           : DecodeHeldReport(answer.report(), asked, custom.nonsmooth(), request_.what.hessian()));
   if (!custom.nonsmooth() && found.point != asked)
