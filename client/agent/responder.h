@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "client/agent/agent_interface.h"
 #include "client/agent/workload.h"
 #include "client/solver/local_solver.h"
 #include "client/training/trainer.h"
@@ -14,16 +15,15 @@
 
 namespace flexaladin::client {
 
-// The agent's side of one stream, with no network or clock: a message in, perhaps a reply out.
-class Responder {
+// An agent in this process, with no network or clock. It always replies at once.
+class Responder final : public AgentInterface {
  public:
   // The most of its own reports that an agent keeps.
   static constexpr size_t kMostKept = 3;
 
   explicit Responder(Workload* workload) : workload_(workload) {}
 
-  // Gives the reply, if the message needs one. After an error the next message must be a Welcome.
-  absl::StatusOr<std::optional<v1::AgentMessage>> Respond(const v1::CoordinatorMessage& message);
+  Reply Respond(const v1::CoordinatorMessage& message) override;
 
  private:
   void ForgetSetup();

@@ -44,7 +44,10 @@ ClearedMessage Gate::Decisions(v1::Decisions decisions) {
 
 std::optional<ClearedMessage> Gate::Respond(const v1::CoordinatorMessage& message) {
   if (message.has_probe()) return ProbeReply();
-  if (message.has_welcome()) error_ = absl::OkStatus();
+  if (message.has_welcome()) {
+    error_ = absl::OkStatus();
+    masked_ = message.welcome().has_masked_task();
+  }
   if (!error_.ok()) return std::nullopt;
   GroupResponder::Reply reply;
   try {
@@ -52,10 +55,30 @@ std::optional<ClearedMessage> Gate::Respond(const v1::CoordinatorMessage& messag
   } catch (const std::bad_alloc&) {
     reply = absl::ResourceExhaustedError(options_.out_of_memory);
   }
+  unanswered_.reset();
+  const bool late = reply.ok() && *reply && (*reply)->has_answer() &&
+                    (*reply)->answer().id() != message.request().id();
+  if (late || IsNoReplyYet(reply.status())) {
+    unanswered_.emplace();
+    if (message.has_welcome()) *unanswered_->mutable_welcome() = message.welcome();
+    if (message.has_request()) *unanswered_->mutable_request() = message.request();
+    if (!late) return std::nullopt;
+  }
   error_ = reply.status();
   if (!reply.ok()) return Release(MakeFailure(error_, options_.share_details), message);
   if (!*reply) return std::nullopt;
   return Release(**std::move(reply), message);
+}
+
+std::optional<ClearedMessage> Gate::Resume() {
+  if (!unanswered_) return std::nullopt;
+  return Respond(*std::exchange(unanswered_, std::nullopt));
+}
+
+std::optional<ClearedMessage> Gate::Fail(const absl::Status& error) {
+  if (!error_.ok()) return std::nullopt;
+  error_ = masked_ ? WithPrivateNumbers(error) : error;
+  return Release(MakeFailure(error_, options_.share_details), {});
 }
 
 ClearedMessage Gate::Refuse(const v1::CoordinatorMessage& welcome, const absl::Status& error,
@@ -63,7 +86,8 @@ ClearedMessage Gate::Refuse(const v1::CoordinatorMessage& welcome, const absl::S
   v1::AgentMessage failure =
       MakeFailure(welcome.welcome().has_masked_task() ? WithPrivateNumbers(error) : error,
                   options.share_details);
-  return Gate(nullptr, std::move(options)).Release(std::move(failure), welcome);
+  return Gate(static_cast<AgentInterface*>(nullptr), std::move(options))
+      .Release(std::move(failure), welcome);
 }
 
 ClearedMessage Gate::Release(v1::AgentMessage reply, const v1::CoordinatorMessage& asked) {

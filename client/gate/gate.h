@@ -25,7 +25,7 @@ class ClearedMessage {
 // The one way out of a site, for one analysis. Every reply passes these stages, in this order:
 //
 //   1. rules: the Responder answers only what the profile offers, and a table's Workload computes
-//      nothing that the site's SiteRules refuse;
+//      nothing that the site's SiteRules refuse. A ProgramRelay passes only profiles and answers;
 //   2. masks: under secure aggregation the GroupResponder replaces the numbers;
 //   3. errors: a failure loses the details that are the site's own;
 //   4. the audit log, if the site keeps one. What cannot be logged does not leave.
@@ -55,10 +55,17 @@ class Gate {
   // Borrows the workload.
   Gate(Workload* workload, Options options)
       : options_(std::move(options)), responder_(workload, options_.peers) {}
+  // Borrows an agent that may reply later, which Resume then fetches.
+  Gate(AgentInterface* agent, Options options)
+      : options_(std::move(options)), responder_(agent, options_.peers) {}
 
   // The reply, if the message needs one. After a Failure, only a Welcome or a Probe gets a reply.
   // Goodbye is the driver's to handle.
   std::optional<ClearedMessage> Respond(const v1::CoordinatorMessage& message);
+  // The reply that the agent did not have before, if it has one now.
+  std::optional<ClearedMessage> Resume();
+  // The Failure for an error that came between messages, unless there has been one already.
+  std::optional<ClearedMessage> Fail(const absl::Status& error);
   // The Failure for an analysis that the site cannot begin, in reply to its Welcome.
   static ClearedMessage Refuse(const v1::CoordinatorMessage& welcome, const absl::Status& error,
                                Options options);
@@ -71,6 +78,9 @@ class Gate {
   Options options_;
   GroupResponder responder_;
   absl::Status error_;
+  bool masked_ = false;
+  // The latest message, without its weights, while it is yet to get its reply.
+  std::optional<v1::CoordinatorMessage> unanswered_;
 };
 
 }  // namespace flexaladin::client

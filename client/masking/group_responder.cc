@@ -23,6 +23,8 @@ absl::Status CheckCanBeSummed(const v1::CustomProfile& custom) {
   if (custom.has_coupling())
     return Failed(
         "--secure-aggregation cannot serve a coupling, which needs each site's own numbers");
+  if (custom.training().need() == v1::TrainingProfile::NEED_TRAINING)
+    return Failed("--secure-aggregation cannot serve a stochastic objective");
   if (custom.nonsmooth() && custom.lower().empty()) {
     return Failed("--secure-aggregation needs a smooth objective: the check of a kink, a proximal ",
                   "step or a private bound needs each site's own numbers");
@@ -30,7 +32,19 @@ absl::Status CheckCanBeSummed(const v1::CustomProfile& custom) {
   return absl::OkStatus();
 }
 
-// The one that the coordinator would have sent, had it known the member's part.
+// The coordinator cannot check a masked answer, and an agent in another process may send anything.
+absl::Status CheckLengths(const v1::RoundAnswer& answer, const v1::RoundRequest& request) {
+  const int n = request.consensus_size();
+  const v1::Evaluation& evaluation = answer.evaluation();
+  const bool fits = request.has_evaluation()
+                        ? evaluation.point_size() == n &&
+                              (!evaluation.has_value() || evaluation.gradient_size() == n)
+                        : answer.report().point_size() == n && answer.report().gradient_size() == n;
+  if (fits || request.has_sum()) return absl::OkStatus();
+  return Invalid("its agent's answer lacks a point and a gradient of length ", n);
+}
+
+// The dual that the coordinator would have sent, had it known the member's part.
 absl::StatusOr<Vector> OwnDual(const v1::RoundRequest& request, const v1::Plan& plan,
                                const Report* stored) {
   const WireVector& balanced_at = request.masking().balanced_at();
@@ -53,14 +67,14 @@ absl::Status CheckMaskingSuits(const Peers* peers, bool masked) {
 }
 
 GroupResponder::Reply GroupResponder::Respond(const v1::CoordinatorMessage& message) {
-  if (failed_ && !message.has_welcome()) return std::nullopt;
+  if (awaits_welcome_ && !message.has_welcome()) return std::nullopt;
   Reply reply = message.has_welcome()     ? Welcome(message)
-                : !masker_                ? plain_.Respond(message)
+                : !masker_                ? plain_->Respond(message)
                 : message.has_gathering() ? Gather(message.gathering())
                 : message.has_setup()     ? SetUp(message)
                 : message.has_request()   ? Answer(message.request())
                                           : std::nullopt;
-  failed_ = !reply.ok();
+  awaits_welcome_ = !reply.ok() && (message.has_welcome() || !IsNoReplyYet(reply.status()));
   return reply;
 }
 
@@ -76,7 +90,7 @@ GroupResponder::Reply GroupResponder::Welcome(const v1::CoordinatorMessage& mess
   v1::CoordinatorMessage plain;
   *plain.mutable_welcome()->mutable_task() = TaskOf(welcome);
   plain.mutable_welcome()->set_can_train(welcome.can_train());
-  Reply described = plain_.Respond(plain);
+  Reply described = plain_->Respond(plain);
   profile_ = described.ok() ? (*described)->profile() : v1::Profile();
   if (!welcome.has_masked_task()) return described;
 
@@ -84,6 +98,7 @@ GroupResponder::Reply GroupResponder::Welcome(const v1::CoordinatorMessage& mess
   const bool empty = CauseOf(described.status()) == v1::Failure::CAUSE_NO_ROWS;
   if (!empty) RETURN_IF_ERROR(WithPrivateNumbers(described.status()));
   RETURN_IF_ERROR(CheckCanBeSummed(profile_.custom()));
+  if (profile_.has_custom()) profile_.mutable_custom()->clear_training();
   ASSIGN_OR_RETURN(masker_, Masker::Create(peers_, welcome, empty));
   // The outline takes the counts and line numbers out of these, so only the site can see them.
   for (const std::string& warning : profile_.table().reading().warnings())
@@ -123,7 +138,7 @@ GroupResponder::Reply GroupResponder::SetUp(const v1::CoordinatorMessage& messag
     return Invalid("the coordinator asks for a dense curvature that is over the limit");
   setup_ = message.setup();
   parts_.clear();
-  if (!has_no_rows()) RETURN_IF_ERROR(WithPrivateNumbers(plain_.Respond(message).status()));
+  if (!has_no_rows()) RETURN_IF_ERROR(WithPrivateNumbers(plain_->Respond(message).status()));
   return std::nullopt;
 }
 
@@ -174,9 +189,11 @@ absl::StatusOr<Arrays> GroupResponder::ShareOfHeldReport(const v1::RoundRequest&
 absl::StatusOr<Arrays> GroupResponder::ShareOfRound(const v1::RoundRequest& request,
                                                     const std::string& context) {
   const uint64_t stored = request.standing_report_id();
-  if (stored != 0 && !parts_.contains(stored))
+  if (stored != 0 && (!parts_.contains(stored) || stored == request.masking().step()))
     return Invalid("the coordinator builds on a step that this site has no report for");
   parts_.erase(parts_.begin(), parts_.lower_bound(stored));
+  // An agent that had no reply yet has left this step behind.
+  parts_.erase(request.masking().step());
   if (parts_.size() == Responder::kMostKept) parts_.erase(std::next(parts_.begin()));
   Part& part = parts_[request.masking().step()] = {context};
   if (has_no_rows()) return Arrays();
@@ -189,7 +206,6 @@ absl::StatusOr<Report> GroupResponder::SolveOwn(const v1::RoundRequest& request,
                                                 const Report* stored) {
   const v1::Plan& plan = setup_->plan();
   v1::RoundRequest own = request;
-  own.set_id(request.masking().step());
   ASSIGN_OR_RETURN(const Vector dual, OwnDual(request, plan, stored));
   EncodeVector(dual, own.mutable_dual());
   ASSIGN_OR_RETURN(const v1::RoundAnswer answer, AskPlainly(std::move(own)));
@@ -204,11 +220,16 @@ absl::StatusOr<Report> GroupResponder::SolveOwn(const v1::RoundRequest& request,
 }
 
 absl::StatusOr<v1::RoundAnswer> GroupResponder::AskPlainly(v1::RoundRequest request) {
+  request.set_id(request.masking().step());
+  request.clear_masking();
   v1::CoordinatorMessage message;
   *message.mutable_request() = std::move(request);
-  Reply reply = plain_.Respond(message);
+  Reply reply = plain_->Respond(message);
   RETURN_IF_ERROR(WithPrivateNumbers(reply.status()));
-  return std::move(*reply->value().mutable_answer());
+  v1::RoundAnswer& answer = *reply->value().mutable_answer();
+  if (answer.id() != message.request().id()) return NoReplyYet();
+  RETURN_IF_ERROR(CheckLengths(answer, message.request()));
+  return std::move(answer);
 }
 
 }  // namespace flexaladin::client

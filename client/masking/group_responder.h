@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 
@@ -13,16 +14,21 @@ namespace flexaladin::client {
 // Whether a site with these peers, which may be null, takes part in a job that is masked or not.
 absl::Status CheckMaskingSuits(const Peers* peers, bool masked);
 
-// A Responder for a site that may be in a group. In a masked job it follows masking.proto, and none
-// of the Responder's own replies leaves it. In any other, it passes them on.
+// Wraps the agent of a site that may be in a group. In a masked job it follows masking.proto, and
+// none of the agent's own replies leaves it. In any other, it passes them on.
 class GroupResponder {
  public:
-  using Reply = absl::StatusOr<std::optional<v1::AgentMessage>>;
+  using Reply = AgentInterface::Reply;
 
   // Borrows both. `peers` is null for a site that names none.
-  GroupResponder(Workload* workload, const Peers* peers) : plain_(workload), peers_(peers) {}
+  GroupResponder(AgentInterface* agent, const Peers* peers) : plain_(agent), peers_(peers) {}
+  GroupResponder(Workload* workload, const Peers* peers)
+      : own_agent_(std::make_unique<Responder>(workload)),
+        plain_(own_agent_.get()),
+        peers_(peers) {}
 
-  // As Responder::Respond, but after an error it ignores all but a Welcome.
+  // As AgentInterface::Respond, but until a Welcome has had its reply, and after an error, it
+  // ignores all but a Welcome.
   Reply Respond(const v1::CoordinatorMessage& message);
 
   // The site's own, since the last Welcome.
@@ -45,13 +51,15 @@ class GroupResponder {
   absl::StatusOr<Arrays> ShareOfHeldReport(const v1::RoundRequest& request);
   absl::StatusOr<Arrays> ShareOfRound(const v1::RoundRequest& request, const std::string& context);
   absl::StatusOr<Report> SolveOwn(const v1::RoundRequest& request, const Report* stored);
+  // The request's id becomes its step, which stays the same when the hub asks again.
   absl::StatusOr<v1::RoundAnswer> AskPlainly(v1::RoundRequest request);
   bool has_no_rows() const { return masker_->offer().empty(); }
 
-  Responder plain_;
+  std::unique_ptr<Responder> own_agent_;
+  AgentInterface* plain_;
   const Peers* peers_;
   v1::Profile profile_;
-  bool failed_ = false;
+  bool awaits_welcome_ = false;
   // The masker is set while the job is masked.
   std::optional<Masker> masker_;
   std::optional<v1::Setup> setup_;

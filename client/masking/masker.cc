@@ -85,11 +85,12 @@ absl::StatusOr<std::optional<v1::Contribution>> Masker::Contribute(
     const v1::Masking& masking, const std::string& context, Overflow overflow,
     absl::FunctionRef<absl::StatusOr<Arrays>()> compute) {
   RETURN_IF_ERROR(CheckMasking(masking));
-  if (masking.step() < last_.step()) return std::nullopt;
-  if (masking.step() == last_.step()) {
-    if (context == last_context_) return last_;
+  if (masking.step() < step_) return std::nullopt;
+  if (masking.step() == step_ && context != context_)
     return Failed("the coordinator repeated step ", masking.step(), " with another request");
-  }
+  if (masking.step() == last_.step()) return last_;
+  step_ = masking.step();
+  context_ = context;
   ASSIGN_OR_RETURN(const Arrays arrays, compute());
   if (!masks_) return Invalid("the coordinator sent a request before the group's keys");
   ASSIGN_OR_RETURN(const Vector numbers, InOneRow(arrays, masking.numbers()));
@@ -107,7 +108,6 @@ absl::StatusOr<std::optional<v1::Contribution>> Masker::Contribute(
   masks_->Cover(masking.step(), context, &covered);
   last_.set_step(masking.step());
   last_.set_words(std::move(covered).TakeBytes());
-  last_context_ = context;
   return last_;
 }
 

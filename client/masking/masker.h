@@ -29,7 +29,8 @@ class Masker {
   absl::Status Accept(const PairMasks::Offers& offers);
 
   // Masks the arrays of one step, or gives nothing for a step that is past. `compute` is called
-  // once for each step, and may call Accept. If it gives no arrays, the numbers are zeros.
+  // for each step until it succeeds, and may call Accept. If it gives no arrays, the numbers are
+  // zeros.
   absl::StatusOr<std::optional<v1::Contribution>> Contribute(
       const v1::Masking& masking, const std::string& context, Overflow overflow,
       absl::FunctionRef<absl::StatusOr<Arrays>()> compute);
@@ -44,9 +45,11 @@ class Masker {
   // The encodings of the offers that were accepted last, and their masks.
   std::vector<std::string> accepted_;
   std::optional<PairMasks> masks_;
-  // The contribution to the latest step.
+  // The latest step is bound to its request from the start, since its numbers may come much later.
+  uint64_t step_ = 0;
+  std::string context_;
+  // The latest contribution.
   v1::Contribution last_;
-  std::string last_context_;
 };
 
 }  // namespace flexaladin::client
