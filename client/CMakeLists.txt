@@ -121,6 +121,7 @@ if(FLEXALADIN_BUILD_PROGRAM)
 
   # A standing site without gRPC, and then the links of sites and analysts to a hub.
   add_library(flexaladin_site STATIC
+    program/program_relay.cc
     site/approvals.cc
     site/data_sets.cc
     site/approval_queue.cc

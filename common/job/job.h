@@ -84,6 +84,10 @@ struct JobOptions {
   int rounds = 0;
 };
 
+// The deadline of a run that trains, unless one is given. An epoch can take any time, and no round
+// waits for a site whose link has died.
+inline constexpr absl::Duration kTrainingDeadline = absl::Hours(1);
+
 // The table of options. A row gives the flag, its environment variable, its key in job and study
 // files, its help and reference, its check, its place in a stored study, and its line in what a
 // site's staff approve. To add an option, add its member above and its row here.

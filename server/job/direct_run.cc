@@ -17,8 +17,6 @@ namespace {
 
 // Longer than an agent's longest pause between attempts to reconnect.
 constexpr absl::Duration kRejoinTime = absl::Seconds(5);
-// An epoch can take any time, and no round waits for a site whose link has died.
-constexpr absl::Duration kTrainingDeadline = absl::Hours(1);
 
 std::vector<std::string> DescribeFailures(const std::map<std::string, std::string>& failures) {
   std::vector<std::string> lines;
