@@ -16,10 +16,10 @@ absl::Status ListWaiting(Store* store, const std::string& state) {
   if (waiting.empty()) return Print("Nothing is waiting for approval.\n");
   for (const v1::Request& request : waiting)
     RETURN_IF_ERROR(Print(client::FormatRequest(request) + "\n"));
-  return Print(absl::StrCat("No row leaves the site, and its own rules still apply. To decide:\n",
-                            "  flexaladin approve --state ", Printable(state), " ID\n",
-                            "  flexaladin reject --state ", Printable(state),
-                            " ID --reason TEXT\n"));
+  return Print(
+      absl::StrCat("No row of a table leaves the site, and its own rules still apply. To decide:\n",
+                   "  flexaladin approve --state ", Printable(state), " ID\n",
+                   "  flexaladin reject --state ", Printable(state), " ID --reason TEXT\n"));
 }
 
 absl::Status StaffCommand(bool approve, const Arguments& arguments) {

@@ -126,7 +126,8 @@ if(FLEXALADIN_BUILD_PROGRAM)
     site/data_sets.cc
     site/approval_queue.cc
     site/approval_request.cc
-    site/standing_site.cc)
+    site/standing_site.cc
+    site/workload_programs.cc)
   target_link_libraries(flexaladin_site
     PUBLIC flexaladin_reader flexaladin_study PRIVATE flexaladin_settings)
 

@@ -1,6 +1,7 @@
 #include "simulator/hub_simulation.h"
 
 #include <algorithm>
+#include <iterator>
 #include <memory>
 
 #include "client/site/standing_site.h"
@@ -20,7 +21,10 @@ class HubSimulation final : public SimulatedLinks {
         sites_(setup.sites.size()) {}
 
   absl::Status Run() {
-    if (!std::ranges::all_of(setup_.sites, &client::SiteOptions::approve_all)) RefreshSites();
+    const auto has_timers = [](const client::SiteOptions& site) {
+      return !site.approve_all || site.programs != nullptr;
+    };
+    if (std::ranges::any_of(setup_.sites, has_timers)) RefreshSites();
     return Play();
   }
 
@@ -34,6 +38,8 @@ class HubSimulation final : public SimulatedLinks {
     for (size_t k = 0; k < sites_.size(); ++k) {
       if (sites_[k].site == nullptr || !IsConnected(k)) continue;
       for (const client::ClearedMessage& reply : sites_[k].site->Refresh()) SendFrom(k, reply);
+      for (const client::ClearedMessage& reply : sites_[k].site->AdvancePrograms(network().now()))
+        SendFrom(k, reply);
     }
     network().After(absl::Seconds(1), [this] { RefreshSites(); });
   }
@@ -57,7 +63,10 @@ class HubSimulation final : public SimulatedLinks {
 
   std::vector<client::ClearedMessage> Respond(size_t site,
                                               const v1::CoordinatorMessage& message) override {
-    return sites_[site].site->Respond(message);
+    std::vector<client::ClearedMessage> replies = sites_[site].site->Respond(message);
+    std::ranges::move(sites_[site].site->AdvancePrograms(network().now()),
+                      std::back_inserter(replies));
+    return replies;
   }
 
   const SimulatedHub& setup_;

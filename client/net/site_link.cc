@@ -51,9 +51,9 @@ class SiteLink {
     stream.Send(site_->Connect(instance_));
     absl::Time refresh_at = absl::InfinitePast();
     while (true) {
-      const absl::Duration wait = !seated_                 ? kTimeForAgenda
-                                  : site_->has_open_jobs() ? refresh_at - SteadyNow()
-                                                           : absl::InfiniteDuration();
+      const absl::Duration wait = !seated_            ? kTimeForAgenda
+                                  : site_->has_work() ? refresh_at - SteadyNow()
+                                                      : absl::InfiniteDuration();
       const std::optional<v1::CoordinatorMessage> message = stream.Receive(wait);
       if (!message && (!seated_ || stream.ended())) return Broken(stream.Close());
       if (SteadyNow() >= refresh_at) {

@@ -5,6 +5,7 @@
 #include "absl/strings/str_join.h"
 #include "client/masking/group_responder.h"
 #include "client/models/table_workload.h"
+#include "client/program/program.h"
 #include "common/family/family.h"
 #include "common/statistic/statistic.h"
 #include "common/study/study.h"
@@ -18,6 +19,10 @@ namespace {
 absl::Status FindUse(const v1::Analysis& analysis, const SiteOptions& site, v1::Request::Use* use) {
   ASSIGN_OR_RETURN(const JobOptions job, ToJobOptions(analysis));
   ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
+  if (!job.workload.empty()) {
+    RETURN_IF_ERROR(CheckOffersWorkload(site, job.workload));
+    return CheckMaskingSuits(site.peers, job.secure_aggregation);
+  }
   ASSIGN_OR_RETURN(const HeldData held, site.data->Get(job.dataset));
   use->set_dataset(held.version.dataset());
   ASSIGN_OR_RETURN(const std::vector<std::string> columns, ColumnsToRead(*held.data, task));
@@ -47,13 +52,32 @@ std::string OtherFlags(v1::Analysis analysis) {
   analysis.clear_model();
   analysis.clear_formula();
   analysis.clear_dataset();
+  auto& others = *analysis.mutable_other_options();
+  const auto has_line = [](const v1::Analysis::Option& option) {
+    return option.name() == "workload" || option.name() == "param";
+  };
+  others.erase(std::remove_if(others.begin(), others.end(), has_line), others.end());
   return FormatOptions(analysis);
+}
+
+constexpr char kMaskedLine[] =
+    "the numbers are masked, and the hub can open only their sum over this site's group";
+
+std::vector<std::string> WhatLeavesWorkload(const JobOptions& job) {
+  std::vector<std::string> lines = {
+      "what this site's own program reports; the site's rules on rows and columns do not apply",
+      "once: its starting point, and its parameters' names, bounds and coupling",
+      "each round: an estimate with the objective's value, gradient and curvature, or",
+      "  the weights after training here, with their loss; these can reveal the inputs"};
+  if (job.secure_aggregation) lines.emplace_back(kMaskedLine);
+  return lines;
 }
 
 std::vector<std::string> WhatLeaves(const v1::Analysis& analysis) {
   const absl::StatusOr<JobOptions> job = ToJobOptions(analysis);
   const absl::StatusOr<v1::Task> task = job.ok() ? MakeTask(*job) : job.status();
   if (!task.ok()) return {"nothing"};
+  if (task->has_custom()) return WhatLeavesWorkload(*job);
   if (!task->has_table())
     return {"each generator's range and, over the rounds, its output and costs"};
   const Family& family = FamilyOf(task->table());
@@ -76,9 +100,7 @@ std::vector<std::string> WhatLeaves(const v1::Analysis& analysis) {
         "  if the used rows have only one, also the event's values in the whole file");
   for (const Statistic* statistic : StatisticsFor(task->table()))
     lines.push_back(absl::StrCat("also: ", statistic->what_leaves()));
-  if (job->secure_aggregation)
-    lines.emplace_back(
-        "the numbers are masked, and the hub can open only their sum over this site's group");
+  if (job->secure_aggregation) lines.emplace_back(kMaskedLine);
   return lines;
 }
 
@@ -93,6 +115,14 @@ absl::StatusOr<std::vector<std::string>> ColumnsToRead(const Dataset& data, cons
     if (std::ranges::count(columns, name) == 0) columns.push_back(name);
   }
   return columns;
+}
+
+absl::Status CheckOffersWorkload(const SiteOptions& site, const std::string& workload) {
+  const std::vector<std::string> offered =
+      site.programs != nullptr ? site.programs->Workloads() : std::vector<std::string>();
+  if (std::ranges::count(offered, workload) > 0) return absl::OkStatus();
+  return Failed("the site has no --workload ", Quoted(workload), "; it offers ",
+                offered.empty() ? "none" : ListQuoted(offered));
 }
 
 v1::Request MakeApprovalRequest(const v1::Proposal& proposal, const SiteOptions& site) {
@@ -130,6 +160,8 @@ std::string FormatRequest(const v1::Request& request) {
     line("analysis", analysis.name());
     line("model", analysis.model());
     line("formula", analysis.formula());
+    for (const std::string& each : ValuesOf(analysis, "workload")) line("workload", each);
+    for (const std::string& each : ValuesOf(analysis, "param")) line("param", each);
     line("flags", OtherFlags(analysis));
     line("data set", use.dataset());
     line("columns", absl::StrJoin(use.columns(), ", "));

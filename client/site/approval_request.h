@@ -12,6 +12,9 @@ namespace flexaladin::client {
 // The columns of the data that a task would read; for labelled samples, a phrase that says so.
 absl::StatusOr<std::vector<std::string>> ColumnsToRead(const Dataset& data, const v1::Task& task);
 
+// Fails unless the site offers this workload.
+absl::Status CheckOffersWorkload(const SiteOptions& site, const std::string& workload);
+
 // The proposal's study must pass CheckStudy. No row is read.
 v1::Request MakeApprovalRequest(const v1::Proposal& proposal, const SiteOptions& site);
 

@@ -61,6 +61,7 @@ class DataFiles final : public DataSets {
       RETURN_IF_ERROR(offer.file.command ? RefreshOutput(&offer) : RefreshFile(&offer));
       return offer.held;
     }
+    if (offers_.empty()) return Failed("the site offers no table, only workloads");
     return Failed(name.empty() ? "--dataset must name one of the site's data sets"
                                : "the site has no --dataset " + Quoted(name),
                   "; it offers ", ListSome(names));

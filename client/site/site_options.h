@@ -9,6 +9,7 @@
 namespace flexaladin::client {
 
 class Peers;
+class ProgramLauncher;
 
 // What makes a standing site. The pointers are borrowed, and outlive a simulated restart.
 struct SiteOptions {
@@ -23,6 +24,10 @@ struct SiteOptions {
   bool quiet = false;
   // The site's group for secure aggregation, or null.
   const Peers* peers = nullptr;
+  // The site's workloads, or null if it offers none.
+  ProgramLauncher* programs = nullptr;
+  // Let the analyst see the last lines of a workload that fails.
+  bool share_workload_output = false;
 };
 
 }  // namespace flexaladin::client

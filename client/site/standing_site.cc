@@ -25,7 +25,13 @@ const char* KindOfReply(const v1::AgentMessage& reply, const v1::CoordinatorMess
   if (reply.has_introduction()) return "outline";
   if (reply.has_profile() || reply.has_contribution()) return "profile";
   if (reply.has_failure()) return "failure";
-  return asked.request().has_sum() || asked.request().has_evaluation() ? "sum" : "report";
+  if (!reply.numbers().empty()) return "weights";
+  // A program's answer may be to an earlier request than the last.
+  if (reply.answer().has_report()) return "report";
+  return reply.answer().has_evaluation() || asked.request().has_sum() ||
+                 asked.request().has_evaluation()
+             ? "sum"
+             : "report";
 }
 
 std::string NameOfAnalysis(const v1::AuditEntry& entry) {
@@ -46,11 +52,15 @@ ClearedMessage StandingSite::Connect(uint64_t instance) {
 StandingSite::Replies StandingSite::Respond(const v1::CoordinatorMessage& message) {
   if (message.has_agenda()) {
     approvals_.OnAgenda(message.agenda());
+    StopProgramIfUnapproved();
     if (!told_) told_.emplace();
     return NewDecisions();
   }
   if (message.has_probe()) return {Gate::ProbeReply()};
-  if (message.has_release()) EndAnalysis(Abridged(message.release().status(), kMaxNameBytes));
+  if (message.has_release()) {
+    EndAnalysis(Abridged(message.release().status(), kMaxNameBytes));
+    programs_.Finish(message);
+  }
   if (message.has_welcome()) {
     if (std::optional<ClearedMessage> failure = BeginAnalysis(message))
       return {*std::move(failure)};
@@ -60,18 +70,45 @@ StandingSite::Replies StandingSite::Respond(const v1::CoordinatorMessage& messag
   // The hub hears of a withdrawn approval from the decisions.
   if (request == nullptr || request->digest() != current_->digest) return {};
   Replies replies;
-  if (std::optional<ClearedMessage> reply = current_->gate->Respond(message))
-    replies.push_back(*std::move(reply));
-  if (!current_->gate->error().ok()) {
-    LogFailure(current_->gate->error());
-    current_->gate.reset();
-    current_->workload = nullptr;
+  Collect(current_->gate->Respond(message), &replies);
+  return replies;
+}
+
+StandingSite::Replies StandingSite::AdvancePrograms(absl::Time now) {
+  programs_.AdvanceFinishing(now);
+  Replies replies;
+  while (programs_.current() != nullptr) {
+    const absl::StatusOr<bool> replied = programs_.current()->Advance(now);
+    if (replied.ok() && !*replied) break;
+    if (current_ && current_->gate)
+      Collect(replied.ok() ? current_->gate->Resume() : current_->gate->Fail(replied.status()),
+              &replies);
   }
   return replies;
 }
 
+void StandingSite::Collect(std::optional<ClearedMessage> reply, Replies* replies) {
+  if (reply) replies->push_back(*std::move(reply));
+  const absl::Status error = current_->gate->error();
+  if (error.ok()) return;
+  current_->gate.reset();
+  current_->workload = nullptr;
+  // The relay has logged a restart, and keeps its back-off for the Welcome that follows.
+  if (CauseOf(error) == v1::Failure::CAUSE_RESTARTING) return;
+  LogFailure(error);
+  programs_.StopCurrent();
+}
+
+void StandingSite::StopProgramIfUnapproved() {
+  if (!programs_.HasLostApproval()) return;
+  if (current_) current_->gate.reset();
+  programs_.StopCurrent();
+}
+
 std::optional<ClearedMessage> StandingSite::BeginAnalysis(const v1::CoordinatorMessage& welcome) {
-  EndAnalysis("interrupted");
+  // After a workload's restart, the hub repeats its Welcome, and the analysis goes on.
+  if (current_ && !SameMessage(current_->assignment, welcome.welcome().assignment()))
+    EndAnalysis("interrupted");
   current_.emplace().assignment = welcome.welcome().assignment();
   current_->entry.set_job(current_->assignment.job());
   absl::Status begun;
@@ -82,6 +119,7 @@ std::optional<ClearedMessage> StandingSite::BeginAnalysis(const v1::CoordinatorM
   }
   if (begun.ok()) return std::nullopt;
   LogFailure(begun);
+  programs_.StopCurrent();
   return Gate::Refuse(welcome, begun, GateOptions());
 }
 
@@ -93,7 +131,6 @@ absl::Status StandingSite::LoadApprovedAnalysis(const v1::Welcome& welcome) {
     return Failed("the site has not approved this analysis");
   }
   const v1::Analysis& analysis = request->proposal().study().analyses(static_cast<int>(index));
-  const v1::Request::Use& approved = request->uses(static_cast<int>(index));
   current_->digest = request->digest();
   current_->entry = AuditEntryFor("", request->proposal());
   current_->entry.set_analysis(analysis.name());
@@ -102,9 +139,24 @@ absl::Status StandingSite::LoadApprovedAnalysis(const v1::Welcome& welcome) {
   ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
   if (!SameMessage(task, TaskOf(welcome)))
     return Failed("the hub's task is not the analysis that the site approved");
+  if (job.workload.empty()) {
+    programs_.StopCurrent();
+    return LoadTable(*request, job, task);
+  }
+  current_->entry.set_workload(job.workload);
+  RETURN_IF_ERROR(CheckOffersWorkload(options_, job.workload));
+  current_->gate.emplace(
+      programs_.RelayFor(welcome.assignment(), job, NameOfAnalysis(current_->entry)),
+      GateOptions());
+  return absl::OkStatus();
+}
 
+absl::Status StandingSite::LoadTable(const v1::Request& request, const JobOptions& job,
+                                     const v1::Task& task) {
+  const v1::Request::Use& approved =
+      request.uses(static_cast<int>(current_->assignment.analysis()));
   // An approval may have taken days, so a job starts from fresh rows. Its analyses then share them.
-  const v1::Proposal& proposal = request->proposal();
+  const v1::Proposal& proposal = request.proposal();
   const std::string own =
       absl::StrCat(proposal.job(), " ", proposal.submitted(), " ", proposal.uid());
   if (std::exchange(last_job_, own) != own && !options_.approve_all) options_.data->Expire();
@@ -136,19 +188,22 @@ void StandingSite::LogFailure(const absl::Status& error) const {
 
 Gate::Options StandingSite::GateOptions() {
   const v1::DataVersion& data = current_->source.data();
-  return {.peers = options_.peers,
-          .share_details = options_.share_details,
-          .out_of_memory = kOutOfMemory,
-          .serial = current_->assignment.serial(),
-          .data = data.number() > 0 ? std::optional(data) : std::nullopt,
-          .audit = std::bind_front(&StandingSite::AuditReply, this)};
+  const bool has_program = !current_->entry.workload().empty();
+  return {
+      .peers = options_.peers,
+      .share_details = options_.share_details || (has_program && options_.share_workload_output),
+      .out_of_memory = kOutOfMemory,
+      .serial = current_->assignment.serial(),
+      .data = data.number() > 0 ? std::optional(data) : std::nullopt,
+      .audit = std::bind_front(&StandingSite::AuditReply, this)};
 }
 
 absl::Status StandingSite::AuditReply(const v1::AgentMessage& reply,
                                       const v1::CoordinatorMessage& asked, const v1::Profile& own) {
   if (asked.has_welcome() && !reply.has_failure()) {
-    current_->entry.set_rows(own.has_table() ? own.table().rows()
-                                             : own.custom().initial_point_size());
+    if (current_->entry.workload().empty())
+      current_->entry.set_rows(own.has_table() ? own.table().rows()
+                                               : own.custom().initial_point_size());
     *current_->entry.mutable_group() = reply.introduction().offer().group();
   }
   const std::string bytes = reply.SerializeAsString();
@@ -178,6 +233,7 @@ void StandingSite::EndAnalysis(const std::string& status) {
 
 StandingSite::Replies StandingSite::Refresh() {
   approvals_.Refresh();
+  StopProgramIfUnapproved();
   return NewDecisions();
 }
 

@@ -7,6 +7,7 @@
 
 #include "client/gate/gate.h"
 #include "client/site/approval_queue.h"
+#include "client/site/workload_programs.h"
 
 namespace flexaladin::client {
 
@@ -24,9 +25,13 @@ class StandingSite {
   ClearedMessage Connect(uint64_t instance);
   // Goodbye is the driver's to handle.
   Replies Respond(const v1::CoordinatorMessage& message);
-  // Looks for the staff's rulings. The driver calls it a few times a second while has_open_jobs.
+  // Looks for the staff's rulings. The driver calls it a few times a second while has_work, also
+  // when it has no stream.
   Replies Refresh();
-  bool has_open_jobs() const { return !approvals_.empty(); }
+  // Gives what the workloads' programs have to say. The driver calls it after each of the two
+  // functions above, and whenever a program has an event.
+  Replies AdvancePrograms(absl::Time now);
+  bool has_work() const { return !approvals_.empty() || !programs_.empty(); }
 
  private:
   // The analysis under way.
@@ -38,7 +43,7 @@ class StandingSite {
     v1::AuditEntry entry;
     // What the entry of its profile adds.
     v1::AuditEntry source;
-    // The workload and its gate are gone once the analysis has failed.
+    // Both are gone once the analysis has failed. With a program, there is only the gate.
     std::unique_ptr<Workload> workload;
     std::optional<Gate> gate;
   };
@@ -46,6 +51,10 @@ class StandingSite {
   // Begins the analysis that a Welcome asks for. Gives the Failure if it cannot.
   std::optional<ClearedMessage> BeginAnalysis(const v1::CoordinatorMessage& welcome);
   absl::Status LoadApprovedAnalysis(const v1::Welcome& welcome);
+  absl::Status LoadTable(const v1::Request& request, const JobOptions& job, const v1::Task& task);
+  // Collects the gate's reply, and closes the gate after a failure.
+  void Collect(std::optional<ClearedMessage> reply, Replies* replies);
+  void StopProgramIfUnapproved();
   Gate::Options GateOptions();
   absl::Status AuditReply(const v1::AgentMessage& reply, const v1::CoordinatorMessage& asked,
                           const v1::Profile& own);
@@ -55,6 +64,7 @@ class StandingSite {
 
   SiteOptions options_;
   ApprovalQueue approvals_{&options_};
+  WorkloadPrograms programs_{&options_, &approvals_};
   std::optional<CurrentAnalysis> current_;
   // What tells the last job that it served from any other, also of a hub that has no uids.
   std::string last_job_;
