@@ -110,6 +110,7 @@ if(FLEXALADIN_BUILD_PROGRAM)
   # Only the program reads data, so a build of the library alone needs no ReadStat.
   find_library(READSTAT_LIBRARY readstat REQUIRED)
   add_library(flexaladin_reader STATIC
+    program/shell.cc
     table/command.cc
     table/read_dataset.cc
     table/sas_deleted_rows.cc

@@ -69,6 +69,7 @@ target_link_libraries(flexaladin_crypto
   PRIVATE flexaladin_settings)
 
 add_library(flexaladin_common_grpc STATIC
+  net/acceptor.cc
   net/channel.cc
   net/endpoint.cc
   net/stall_limit.cc

@@ -114,7 +114,6 @@ target_link_libraries(flexaladin_metrics
 
 add_library(flexaladin_server STATIC
   hub_server.cc
-  net/acceptor.cc
   net/agent_link.cc
   net/analyst_service.cc
   net/authenticator.cc

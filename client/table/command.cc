@@ -1,8 +1,6 @@
 #include "client/table/command.h"
 
-#include <fcntl.h>
 #include <poll.h>
-#include <spawn.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -10,7 +8,6 @@
 #include <array>
 #include <csignal>
 #include <utility>
-#include <vector>
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/ascii.h"
@@ -20,6 +17,7 @@
 #include "absl/strings/string_view.h"
 #include "absl/strings/strip.h"
 #include "client/agent/site_errors.h"
+#include "client/program/shell.h"
 #include "common/util/clock.h"
 #include "common/util/files.h"
 #include "common/util/log.h"
@@ -72,111 +70,14 @@ bool ReportsFailure(absl::string_view errors) {
   return false;
 }
 
-// A pipe, which is read at its near end, and what has come from it.
-struct PipeReader {
-  Descriptor near;
-  Descriptor far;
-  std::string bytes;
-
-  bool Open() {
-    std::array<int, 2> ends{-1, -1};
-    if (pipe2(ends.data(), O_CLOEXEC) != 0) return false;
-    near = Descriptor(ends[0]);
-    far = Descriptor(ends[1]);
-    return true;
-  }
-
-  // Closes `near` at the end of the output. False on an error.
-  bool ReadSome() {
-    std::array<char, size_t{1} << 16> buffer{};
-    const ssize_t count = read(near.number(), buffer.data(), buffer.size());
-    if (count > 0) bytes.append(buffer.data(), count);
-    if (count == 0) near = Descriptor();
-    return count >= 0 || errno == EINTR;
-  }
-};
-
-// Starts bash in a session of its own: all its processes can be ended together, and none can ask
-// for a password on the terminal. `streams` become its input and its two outputs; -1 is /dev/null.
-absl::StatusOr<pid_t> StartShell(std::vector<std::string> words,
-                                 const std::array<int, 3>& streams) {
-  posix_spawn_file_actions_t files;
-  posix_spawn_file_actions_init(&files);
-  for (int k = 0; k < std::ssize(streams); ++k) {
-    streams[k] < 0 ? posix_spawn_file_actions_addopen(&files, k, "/dev/null", O_RDWR, 0)
-                   : posix_spawn_file_actions_adddup2(&files, streams[k], k);
-  }
-  // The signals that this program ignores or holds back must work as usual.
-  posix_spawnattr_t attributes;
-  posix_spawnattr_init(&attributes);
-  sigset_t signals;
-  sigemptyset(&signals);
-  posix_spawnattr_setsigmask(&attributes, &signals);
-  sigfillset(&signals);
-  posix_spawnattr_setsigdefault(&attributes, &signals);
-  posix_spawnattr_setflags(&attributes,
-                           POSIX_SPAWN_SETSID | POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF);
-
-  words.insert(words.begin(), "bash");
-  std::vector<char*> arguments(words.size() + 1);
-  std::ranges::transform(words, arguments.begin(), [](std::string& word) { return word.data(); });
-  pid_t shell = 0;
-  const int error = posix_spawnp(&shell, "bash", &files, &attributes, arguments.data(), environ);
-  posix_spawnattr_destroy(&attributes);
-  posix_spawn_file_actions_destroy(&files);
-  errno = error;
-  if (error != 0) return FileError("run", "bash for --data-command");
-  return shell;
-}
-
-// Ends every process of a session once it is destroyed, or once this program ends in any way, even
-// by SIGKILL: a second shell waits for a pipe from here to close.
-class SessionGuard {
- public:
-  SessionGuard() = default;
-  SessionGuard(const SessionGuard&) = delete;
-  SessionGuard& operator=(const SessionGuard&) = delete;
-  ~SessionGuard() {
-    lifeline_.far = Descriptor();
-    if (watcher_ > 0) waitpid(watcher_, nullptr, 0);
-  }
-
-  // Runs the command in the session to guard, and gives its shell. The watcher starts first, and
-  // learns the session from that shell, so the command is never without it.
-  absl::StatusOr<pid_t> Start(const std::string& command, int output, int errors) {
-    // A part such as `timeout` has a process group of its own, which only /proc shows.
-    constexpr char kWatch[] = R"sh(
-      read -r session || exit
-      read -r
-      kill -KILL -- "-$session"
-      for file in /proc/[0-9]*/stat; do
-        read -r about <"$file" && set -- ${about##*) } && [ "$4" = "$session" ] && kill -KILL -- "-$3"
-      done)sh";
-    constexpr char kRun[] = R"sh(echo $$ >&0 && exec bash -eo pipefail -c "$1" </dev/null)sh";
-    if (!lifeline_.Open()) return FileError("run", "--data-command");
-    ASSIGN_OR_RETURN(watcher_, StartShell({"-c", kWatch}, {lifeline_.near.number(), -1, -1}));
-    return StartShell({"-c", kRun, "bash", command}, {lifeline_.far.number(), output, errors});
-  }
-
-  // Lets a helper that the command has left behind, such as ssh's, live on.
-  void Dismiss() {
-    kill(watcher_, SIGKILL);
-    waitpid(std::exchange(watcher_, 0), nullptr, 0);
-  }
-
- private:
-  PipeReader lifeline_;
-  pid_t watcher_ = 0;
-};
-
 // The command's status as waitpid gives it, once it has ended and its output is closed.
 absl::StatusOr<int> RunToEnd(const std::string& command, absl::Duration timeout, PipeReader* output,
                              PipeReader* errors) {
   constexpr size_t kMostErrorBytes = size_t{1} << 20;
   constexpr int kLookEveryMs = 10;
   SessionGuard guard;
-  ASSIGN_OR_RETURN(const pid_t shell,
-                   guard.Start(command, output->far.number(), errors->far.number()));
+  ASSIGN_OR_RETURN(const pid_t shell, guard.Start("--data-command", command, environ,
+                                                  output->far.number(), errors->far.number()));
   output->far = Descriptor();
   errors->far = Descriptor();
   absl::Cleanup end_all = [shell] {

@@ -12,6 +12,7 @@
 
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
 #include <grpcpp/health_check_service_interface.h>
+#include "common/net/acceptor.h"
 #include "common/net/protocol.h"
 #include "common/net/transport.h"
 #include "common/util/clock.h"
@@ -21,7 +22,6 @@
 #include "common/util/parallel.h"
 #include "common/util/status.h"
 #include "flexaladin/v1/coordinator.grpc.pb.h"
-#include "server/net/acceptor.h"
 #include "server/net/agent_link.h"
 #include "server/net/analyst_service.h"
 #include "server/net/authenticator.h"

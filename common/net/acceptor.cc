@@ -1,7 +1,7 @@
-#include "server/net/acceptor.h"
+#include "common/net/acceptor.h"
 
-#include <linux/tcp.h>
 #include <netdb.h>
+#include <netinet/tcp.h>
 #include <poll.h>
 #include <sys/eventfd.h>
 #include <sys/resource.h>
@@ -21,7 +21,7 @@
 #include "common/util/log.h"
 #include "common/util/status.h"
 
-namespace flexaladin::server {
+namespace flexaladin {
 namespace {
 
 in_port_t& PortIn(sockaddr* address) {
@@ -126,4 +126,4 @@ void Acceptor::WarnOfShortage(const std::string& what) {
                    "; if it lasts, raise the limit on descriptors (ulimit -n)"));
 }
 
-}  // namespace flexaladin::server
+}  // namespace flexaladin

@@ -9,7 +9,7 @@
 #include "common/net/address.h"
 #include "common/util/files.h"
 
-namespace flexaladin::server {
+namespace flexaladin {
 
 // Listens, and accepts connections on a thread of its own. gRPC 1.51 would take 0.0.0.0 to include
 // IPv6, and would never accept again once descriptors had run out.
@@ -39,4 +39,4 @@ class Acceptor {
   std::thread thread_;
 };
 
-}  // namespace flexaladin::server
+}  // namespace flexaladin
