@@ -120,7 +120,8 @@ if(FLEXALADIN_BUILD_PROGRAM)
   target_link_libraries(flexaladin_reader
     PUBLIC flexaladin_agent PRIVATE flexaladin_settings ${READSTAT_LIBRARY})
 
-  # A standing site without gRPC, and then the links of sites and analysts to a hub.
+  # A standing site without gRPC, and then the links of sites and analysts to a hub, and a site's
+  # real programs.
   add_library(flexaladin_site STATIC
     program/program_relay.cc
     site/approvals.cc
@@ -132,7 +133,13 @@ if(FLEXALADIN_BUILD_PROGRAM)
   target_link_libraries(flexaladin_site
     PUBLIC flexaladin_reader flexaladin_study PRIVATE flexaladin_settings)
 
-  add_library(flexaladin_hub_client STATIC net/hub_client.cc net/site_link.cc)
+  add_library(flexaladin_hub_client STATIC
+    net/hub_client.cc
+    net/local_coordinator.cc
+    net/site_link.cc
+    program/process_session.cc
+    program/shell_process.cc
+    program/shell_program.cc)
   target_link_libraries(flexaladin_hub_client
     PUBLIC flexaladin_site flexaladin_client
     PRIVATE flexaladin_settings flexaladin_common_grpc flexaladin_hub_service)
