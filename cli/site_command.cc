@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <map>
 
 #include "absl/strings/ascii.h"
 #include "cli/commands.h"
@@ -8,6 +9,7 @@
 #include "cli/site_flags.h"
 #include "client/net/participant.h"
 #include "client/net/site_link.h"
+#include "client/program/shell_program.h"
 #include "client/site/state_files.h"
 #include "common/net/protocol.h"
 #include "common/util/files.h"
@@ -58,9 +60,20 @@ absl::StatusOr<std::vector<client::DataFile>> NameDataSets(const std::vector<std
   return files;
 }
 
+// Adds NAME=COMMAND, unless it is malformed or the name is taken.
+bool AddWorkload(const std::string& given, std::map<std::string, std::string>* workloads) {
+  const std::string name = given.substr(0, given.find('='));
+  // A space shows that the name was forgotten, and that the sign belongs to the command.
+  return name.find(' ') == std::string::npos && CheckSiteName(name).ok() &&
+         name.size() + 1 < given.size() &&
+         workloads->emplace(name, given.substr(name.size() + 1)).second;
+}
+
 absl::Status ServeSite(client::SiteOptions site, const AgentOptions& link,
                        const std::vector<client::DataFile>& files,
-                       const client::ReadOptions& reading, const std::string& state) {
+                       const client::ReadOptions& reading,
+                       const std::map<std::string, std::string>& workloads,
+                       const std::string& state) {
   ASSIGN_OR_RETURN(const std::unique_ptr<client::Peers> peers, client::LoadPeers(link));
   ASSIGN_OR_RETURN(const std::unique_ptr<Store> store,
                    OpenStore(client::SiteStateFolder(state, /*own=*/true)));
@@ -68,12 +81,16 @@ absl::Status ServeSite(client::SiteOptions site, const AgentOptions& link,
   RETURN_IF_ERROR(store->AppendLines(client::kAuditFile, ""));
   ASSIGN_OR_RETURN(const std::unique_ptr<client::DataSets> data,
                    OpenDataFiles(files, reading, store.get()));
+  client::SiteWaker waker;
+  const std::unique_ptr<client::ProgramLauncher> programs =
+      client::MakeShellLauncher(link.name, workloads, [&waker] { waker.Wake(); });
+  site.programs = programs.get();
   site.name = link.name;
   site.store = store.get();
   site.data = data.get();
   site.peers = peers.get();
   client::StandingSite standing(site);
-  return client::StayConnected(&standing, link);
+  return client::StayConnected(&standing, link, &waker);
 }
 
 }  // namespace
@@ -86,6 +103,7 @@ absl::Status SiteCommand(const Arguments& arguments) {
   client::ReadOptions reading;
   std::vector<std::string> data;
   std::vector<std::string> commands;
+  std::map<std::string, std::string> workloads;
   absl::Duration timeout = client::DataCommand().timeout;
   std::string state;
   int threads = AvailableProcessors();
@@ -94,13 +112,17 @@ absl::Status SiteCommand(const Arguments& arguments) {
   flags.Add("--name NAME", &link.name, "This site's name");
   flags.Require("--name");
   flags.Add("--data FILE", &data, "Its table, or NAME=FILE for each of several");
-  flags.Require("--data", "--data-command");
   flags.AddEach("--data-command COMMAND", "Prints a table anew for each job; NAME=COMMAND names it",
                 "a shell command", [&](const std::string& line) {
                   commands.push_back(line);
                   return !line.empty();
                 });
   flags.Add("--data-timeout TIME", &timeout, "How long such a command may take");
+  flags.AddEach("--workload NAME=COMMAND", "An agent of its own, started anew for each analysis",
+                "NAME=COMMAND, with each name once",
+                [&](const std::string& given) { return AddWorkload(given, &workloads); });
+  flags.Add("--share-workload-output", &site.share_workload_output,
+            "Let the analyst see the last lines of a workload that fails");
   flags.Add("--state DIR", &state, "Where it keeps the approvals and audit.jsonl");
   flags.Require("--state");
   flags.AddChoice(
@@ -114,11 +136,15 @@ absl::Status SiteCommand(const Arguments& arguments) {
   flags.Add("--server HOST:PORT", &link.server, "The hub");
   AddLinkFlags(&flags, &link);
   RETURN_IF_ERROR(flags.Parse(arguments));
+  if (data.empty() && commands.empty() && workloads.empty()) {
+    return AsUsageError(Invalid("--data is required without --data-command or --workload; see ",
+                                "'flexaladin site --help'"));
+  }
   RETURN_IF_ERROR(AsUsageError(client::CheckAgentOptions(link)));
   const absl::StatusOr<std::vector<client::DataFile>> files = NameDataSets(data, commands, timeout);
   RETURN_IF_ERROR(AsUsageError(files.status()));
   SetThreadLimit(threads);
-  return ServeSite(site, link, *files, reading, state);
+  return ServeSite(site, link, *files, reading, workloads, state);
 }
 
 }  // namespace flexaladin::cli

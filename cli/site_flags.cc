@@ -72,7 +72,7 @@ absl::Status SiteFlags::Check(JobOptions job) const {
   job.agents = 1;
   RETURN_IF_ERROR(CheckJob(job));
   if (job.model == "custom") {
-    return Invalid("--model custom needs your own agents, and so 'flexaladin server'");
+    return Invalid("--model custom needs your own agents, and so 'flexaladin server' or a hub");
   }
   const int ways = int{!files_.empty()} + int{!site_column_.empty()} + int{count_ > 0};
   if (ways != 1 || files_.empty() == data_.empty()) {

@@ -3,6 +3,7 @@
 #include <optional>
 #include <utility>
 
+#include "absl/cleanup/cleanup.h"
 #include "absl/time/clock.h"
 #include "client/net/participant.h"
 #include "client/net/stream.h"
@@ -18,8 +19,8 @@ namespace {
 
 class SiteLink {
  public:
-  SiteLink(StandingSite* site, AgentOptions options, Endpoint hub)
-      : site_(site), options_(std::move(options)), hub_(std::move(hub)) {}
+  SiteLink(StandingSite* site, AgentOptions options, Endpoint hub, SiteWaker* waker)
+      : site_(site), waker_(waker), options_(std::move(options)), hub_(std::move(hub)) {}
 
   absl::Status Run() {
     constexpr absl::Duration kPause = absl::Milliseconds(100);
@@ -39,6 +40,10 @@ class SiteLink {
                          last_said, "); trying again"));
       }
       timeout = absl::Seconds(10);
+      // A rejection must stop a program also while the hub is away.
+      site_->Disconnect();
+      site_->Refresh();
+      site_->AdvancePrograms(SteadyNow());
       absl::SleepFor(absl::IsUnavailable(end) ? kPause : kPauseAfterRefusal);
     }
   }
@@ -49,6 +54,7 @@ class SiteLink {
     constexpr absl::Duration kTimeForAgenda = absl::Seconds(60);
     constexpr absl::Duration kTimeBetweenRefreshes = absl::Milliseconds(200);
     stream.Send(site_->Connect(instance_));
+    const absl::Cleanup detach = [this] { waker_->Attach(nullptr); };
     absl::Time refresh_at = absl::InfinitePast();
     while (true) {
       const absl::Duration wait = !seated_            ? kTimeForAgenda
@@ -60,15 +66,20 @@ class SiteLink {
         Send(stream, site_->Refresh());
         refresh_at = SteadyNow() + kTimeBetweenRefreshes;
       }
-      if (!message) continue;
+      if (!message) {
+        Send(stream, site_->AdvancePrograms(SteadyNow()));
+        continue;
+      }
       if (message->has_goodbye()) return Dismissed(message->goodbye());
       if (message->has_welcome() && !seated_) return NoHub();
       if (message->has_agenda() && !std::exchange(seated_, true)) {
         ever_seated_ = true;
+        waker_->Attach(&stream);
         Log(Severity::kInfo, absl::StrCat("connected to the hub at ", options_.server, " as site ",
                                           Quoted(options_.name)));
       }
       Send(stream, site_->Respond(*message));
+      Send(stream, site_->AdvancePrograms(SteadyNow()));
     }
   }
 
@@ -94,6 +105,7 @@ class SiteLink {
   }
 
   StandingSite* site_;
+  SiteWaker* waker_;
   AgentOptions options_;
   Endpoint hub_;
   uint64_t instance_ = UniqueNumber();
@@ -104,9 +116,20 @@ class SiteLink {
 
 }  // namespace
 
-absl::Status StayConnected(StandingSite* site, const AgentOptions& options) {
+void SiteWaker::Wake() {
+  const Lock lock(&mutex_);
+  if (stream_ != nullptr) stream_->Wake();
+}
+
+void SiteWaker::Attach(Stream* stream) {
+  const Lock lock(&mutex_);
+  stream_ = stream;
+}
+
+absl::Status StayConnected(StandingSite* site, const AgentOptions& options, SiteWaker* waker) {
   ASSIGN_OR_RETURN(Endpoint hub, EndpointOf(options));
-  return SiteLink(site, options, std::move(hub)).Run();
+  SiteWaker unused;
+  return SiteLink(site, options, std::move(hub), waker != nullptr ? waker : &unused).Run();
 }
 
 }  // namespace flexaladin::client

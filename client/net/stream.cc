@@ -40,7 +40,8 @@ class GrpcStream final : public Stream {
         answering_ && SteadyNow() - left_at_ < kQuickSolve && timeout == absl::InfiniteDuration();
     SetCallerReads(quick);
     const absl::Time deadline = SteadyNow() + timeout;
-    while (mailbox_.empty() && !ended_) {
+    const bool may_wake = timeout != absl::InfiniteDuration();
+    while (mailbox_.empty() && !ended_ && !(may_wake && std::exchange(woken_, false))) {
       if (caller_reads_ && !reading_) {
         ReadOne();
       } else if (const absl::Duration left = deadline - SteadyNow(); left > absl::ZeroDuration()) {
@@ -54,6 +55,12 @@ class GrpcStream final : public Stream {
     answering_ = message.has_request();
     left_at_ = SteadyNow();
     return message;
+  }
+
+  void Wake() override {
+    const Lock lock(&mutex_);
+    woken_ = true;
+    arrived_.WakeOne();
   }
 
   bool ended() override {
@@ -93,6 +100,7 @@ class GrpcStream final : public Stream {
     Transfer<v1::AgentMessage> transfer(std::move(next), {numbers});
     do {
       next = transfer.Next();
+      next.set_serial(message.serial());
       if (!Write(next)) return false;
     } while (next.has_piece());
     return true;
@@ -173,6 +181,7 @@ class GrpcStream final : public Stream {
   Mailbox mailbox_ ABSL_GUARDED_BY(mutex_);
   uint64_t messages_read_ ABSL_GUARDED_BY(mutex_) = 0;
   bool ended_ ABSL_GUARDED_BY(mutex_) = false;
+  bool woken_ ABSL_GUARDED_BY(mutex_) = false;
   bool reading_ ABSL_GUARDED_BY(mutex_) = false;
   bool caller_reads_ ABSL_GUARDED_BY(mutex_) = false;
   Condition resumed_;

@@ -22,6 +22,8 @@ class Stream {
 
   // Blocks. Gives nothing once the stream has ended, or if `timeout` passes.
   virtual std::optional<v1::CoordinatorMessage> Receive(absl::Duration timeout) = 0;
+  // Makes this or the next Receive with a finite timeout return at once. Thread-safe.
+  virtual void Wake() = 0;
   // Whether Receive will never give a message again.
   virtual bool ended() = 0;
   // If the link is broken, the next Receive shows it. With a large answer it waits for the arrival.

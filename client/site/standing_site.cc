@@ -43,9 +43,13 @@ std::string NameOfAnalysis(const v1::AuditEntry& entry) {
 
 StandingSite::StandingSite(SiteOptions options) : options_(std::move(options)) {}
 
-ClearedMessage StandingSite::Connect(uint64_t instance) {
+void StandingSite::Disconnect() {
   EndAnalysis("interrupted");
   told_.reset();
+}
+
+ClearedMessage StandingSite::Connect(uint64_t instance) {
+  Disconnect();
   return Gate::Hello(options_.name, instance, /*standing=*/true);
 }
 

@@ -23,6 +23,8 @@ class StandingSite {
 
   // Starts a stream, and gives its Hello.
   ClearedMessage Connect(uint64_t instance);
+  // Notes that the stream has ended. Until the next Connect, no function gives a reply.
+  void Disconnect();
   // Goodbye is the driver's to handle.
   Replies Respond(const v1::CoordinatorMessage& message);
   // Looks for the staff's rulings. The driver calls it a few times a second while has_work, also
