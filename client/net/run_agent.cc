@@ -1,9 +1,22 @@
 #include "client/net/participant.h"
+#include "common/job/result_json.h"
 #include "common/net/wire.h"
 #include "common/util/status.h"
 #include "flexaladin/agent.h"
 
 namespace flexaladin {
+
+absl::StatusOr<std::map<std::string, std::string>> Params() {
+  const absl::Status malformed = Invalid("FLEXALADIN_PARAMS must be a JSON object of strings");
+  google::protobuf::Struct object;
+  if (!FromJson(internal::VariableOr("FLEXALADIN_PARAMS", "{}"), &object).ok()) return malformed;
+  std::map<std::string, std::string> params;
+  for (const auto& [key, value] : object.fields()) {
+    if (!value.has_string_value()) return malformed;
+    params[key] = value.string_value();
+  }
+  return params;
+}
 
 absl::StatusOr<AgentResult> RunAgent(const Objective& objective, const AgentOptions& options) {
   RETURN_IF_ERROR(client::CheckAgentOptions(options));

@@ -1,7 +1,9 @@
 #pragma once
 
 #include <cstdint>
+#include <cstdlib>
 #include <functional>
+#include <map>
 #include <string>
 #include <vector>
 
@@ -39,11 +41,19 @@ struct SecureAggregation {
   bool required = false;
 };
 
+namespace internal {
+inline std::string VariableOr(const char* name, const char* otherwise) {
+  const char* const value = std::getenv(name);
+  return value != nullptr && *value != '\0' ? value : otherwise;
+}
+}  // namespace internal
+
+// A program that a site has started as its --workload needs only the defaults.
 struct AgentOptions {
   // The coordinator's HOST:PORT.
-  std::string server = "127.0.0.1:7451";
+  std::string server = internal::VariableOr("FLEXALADIN_SERVER", "127.0.0.1:7451");
   // This site's name, which no other site may have.
-  std::string name;
+  std::string name = internal::VariableOr("FLEXALADIN_NAME", "");
   // The site's TLS files. Its certificate must be for `name`. Without TLS, a coordinator that is
   // not on loopback needs `insecure`.
   TlsFiles tls;
@@ -80,9 +90,15 @@ struct AgentResult {
   std::vector<std::string> warnings = {};
 };
 
-// Takes part with `objective` in a run of `flexaladin server --model custom`, and returns when the
-// run is over. The coordinator may start later, restart, or be unreachable for a while. It fails
-// only if the run has no result, so look at the result's status before using its solution.
+// The analysis's --param by their keys, in a program that a site has started as its --workload.
+// They are an analyst's text, so check them. The map is empty without FLEXALADIN_PARAMS, and the
+// call fails if that variable is not a JSON object of strings.
+absl::StatusOr<std::map<std::string, std::string>> Params();
+
+// Takes part with `objective` in a run of --model custom, under `flexaladin server` or as a site's
+// workload, and returns when the run is over. The coordinator may start later, restart, or be
+// unreachable for a while. It fails only if the run has no result, so look at the result's status
+// before using its solution.
 absl::StatusOr<AgentResult> RunAgent(const Objective& objective, const AgentOptions& options);
 
 }  // namespace flexaladin

@@ -1,7 +1,7 @@
 """Submit analyses to a hub with `connect`, or bring an objective of your own: try it with `run`,
 and take part with `run_agent`. For a PyTorch model, see `flexaladin.torch`."""
 
-from flexaladin._agent import AgentResult, RoundStart, run_agent
+from flexaladin._agent import AgentResult, RoundStart, params, run_agent
 from flexaladin._analyst import Hub, HubError, JobId, JobStatus, connect
 from flexaladin._channel import Tls
 from flexaladin._evaluation import check_derivatives
@@ -36,6 +36,7 @@ __all__ = [
     "connect",
     "least_squares",
     "mini_batches",
+    "params",
     "run",
     "run_agent",
 ]

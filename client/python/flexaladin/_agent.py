@@ -1,5 +1,6 @@
 """Connects, reconnects, and answers until the run is over."""
 
+import json
 import logging
 import math
 import os
@@ -63,11 +64,25 @@ class AgentResult:
     training: dict[str, Any] | None = field(default=None, repr=False)
 
 
+def params() -> dict[str, str]:
+    """The analysis's `--param` by their keys, in a program that a site has started as its workload.
+
+    They are an analyst's text, so check them. Without FLEXALADIN_PARAMS there are none.
+    """
+    try:
+        given = json.loads(os.environ.get("FLEXALADIN_PARAMS") or "{}")
+    except ValueError:
+        given = None
+    if not isinstance(given, dict) or not all(isinstance(each, str) for each in given.values()):
+        raise AgentError("FLEXALADIN_PARAMS must be a JSON object of strings")
+    return given
+
+
 def run_agent(
     objective: Objective | Trainable,
     *,
-    name: str,
-    server: str = "127.0.0.1:7451",
+    name: str | None = None,
+    server: str | None = None,
     tls: str | os.PathLike[str] | Tls | None = None,
     insecure: bool = False,
     proxy: str | None = None,
@@ -76,9 +91,11 @@ def run_agent(
     loss: float = 0,
     seed: int = 1,
 ) -> AgentResult:
-    """Takes part in a run of `flexaladin server --model custom`, and returns when it is over.
+    """Takes part in a run of `--model custom`, and returns when it is over.
 
-    `objective` may also be a `flexaladin.torch.Site`.
+    `objective` may also be a `flexaladin.torch.Site`. `name` and `server` default to
+    FLEXALADIN_NAME and FLEXALADIN_SERVER, which a site sets for its workload; without that
+    variable the server is 127.0.0.1:7451.
     The coordinator may start later, restart, or be unreachable for up to `patience` seconds. `tls`
     is a folder from `flexaladin certs`, or the three files; without it, a coordinator that is not
     on loopback needs `insecure`. `proxy` is an HTTP proxy to go through, as
@@ -87,6 +104,10 @@ def run_agent(
     passes through, and the coordinator is told only its type. For experiments, each answer is
     dropped with the chance `loss`, as decided by `seed`.
     """
+    if name is None and not (name := os.environ.get("FLEXALADIN_NAME")):
+        raise AgentError("run_agent needs a name, unless a site starts it with --workload")
+    if server is None:
+        server = os.environ.get("FLEXALADIN_SERVER") or "127.0.0.1:7451"
     try:
         endpoint = Endpoint(server, tls, insecure, proxy)
     except ValueError as error:

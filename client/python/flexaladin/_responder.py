@@ -41,7 +41,10 @@ class Responder:
 
     def _profile(self, welcome: Any) -> Any:
         if welcome.HasField("masked_task"):
-            raise AgentError("the job has --secure-aggregation, which needs an agent in C++")
+            raise AgentError(
+                "the job has --secure-aggregation, which needs an agent in C++, or this one as "
+                "the --workload of a site"
+            )
         if not welcome.task.HasField("custom"):
             raise AgentError("this agent brings its own objective, which needs --model custom")
         reply = AgentMessage(profile=self._workload.profile(welcome.task))
