@@ -2,7 +2,7 @@
 and take part with `run_agent`. For a PyTorch model, see `flexaladin.torch`."""
 
 from flexaladin._agent import AgentResult, RoundStart, params, run_agent
-from flexaladin._analyst import Hub, HubError, JobId, JobStatus, connect
+from flexaladin._analyst import Hub, HubError, JobId, JobStatus, Round, connect
 from flexaladin._channel import Tls
 from flexaladin._evaluation import check_derivatives
 from flexaladin._objective import (
@@ -28,6 +28,7 @@ __all__ = [
     "JobStatus",
     "Objective",
     "Result",
+    "Round",
     "RoundStart",
     "RunResult",
     "Score",

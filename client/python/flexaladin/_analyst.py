@@ -1,12 +1,15 @@
 """An analyst's client of a hub."""
 
+import csv
 import getpass
 import logging
+import math
 import os
 import secrets
 import time
 import warnings
-from collections.abc import Mapping
+import zlib
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +25,13 @@ _log = logging.getLogger("flexaladin")
 _STUDY_VERSION = 1
 # Once the hub has a job, its restart is worth waiting this many seconds for.
 _TIME_FOR_RESTART = 600
+# The keywords that are kept in Analysis.other_options, with their flags.
+_WORKLOAD_FLAGS = {
+    "workload": "workload",
+    "params": "param",
+    "param": "param",
+    "start_from": "start-from",
+}
 _WORTH_RETRYING = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
 
 
@@ -53,6 +63,18 @@ class JobStatus:
     analyses: dict[str, str]
 
 
+@dataclass(frozen=True)
+class Round:
+    """A round of an analysis, as in rounds.csv. A number that it lacks is NaN."""
+
+    analysis: str
+    round: int
+    objective: float
+    residual: float
+    seconds: float
+    answered: int
+
+
 def connect(
     server: str = "127.0.0.1:7451",
     *,
@@ -81,7 +103,8 @@ class Hub:
     """Use `connect` to get one.
 
     An analysis is given as the flags of `flexaladin submit`, with underscores: `model="cox"`,
-    `max_rounds=50`, `deadline="auto"`, `only_sites=["north", "south"]`.
+    `max_rounds=50`, `deadline="auto"`, `only_sites=["north", "south"]`. A site's program is
+    `workload="train"`, with `params={"rate": 0.1}`, and perhaps `start_from=` an earlier job.
     """
 
     def __init__(self, endpoint: Endpoint, name: str, timeout: float) -> None:
@@ -97,20 +120,26 @@ class Hub:
     def close(self) -> None:
         self._channel.close()
 
-    def fit(self, formula: str = "", model: str = "linear", **flags: Any) -> Result:
+    def fit(self, formula: str = "", model: str | None = None, **flags: Any) -> Result:
         """Submits one analysis, and waits for its approval and its result."""
         return self.result(self.submit(formula, model, **flags))
 
     def submit(
-        self, formula: str = "", model: str = "linear", *, refit: bool = False, **flags: Any
+        self, formula: str = "", model: str | None = None, *, refit: bool = False, **flags: Any
     ) -> int:
-        """Gives the job's number at once."""
+        """Gives the job's number at once. The model is "linear", or with a workload "custom"."""
+        if model is None:
+            model = "custom" if flags.get("workload") else "linear"
         return self.submit_study({"": {"formula": formula, "model": model, **flags}}, refit=refit)
 
     def submit_study(
         self, analyses: Mapping[str, Mapping[str, Any]], *, title: str = "", refit: bool = False
     ) -> int:
         """The same for several analyses by name, which the sites approve together."""
+        for flags in analyses.values():
+            # The hub sees only the number, so this checks that it is still that job's.
+            if isinstance(earlier := flags.get("start_from"), JobId):
+                self.status(earlier)
         listed = [_analysis(name, flags) for name, flags in analyses.items()]
         study = Study(format_version=_STUDY_VERSION, title=title, analyses=listed)
         fields = {"token": secrets.token_hex(16), "analyst": self._name, "refit": refit}
@@ -132,34 +161,80 @@ class Hub:
         The result's warnings, and a status other than "converged" or "finished", are also issued
         as Python warnings.
         """
-        status = self._await_end(job)
-        job = JobId(status.id, status.uid)
-        names = [each.name for each in status.analyses]
-        if analysis not in names:
-            raise HubError(f"job {job} has no analysis {analysis!r}; it has {names}")
-        index = names.index(analysis)
-        if not status.analyses[index].has_result:
-            raise HubError(f"job {job}: {status.analyses[index].error or status.message}")
-        result = result_from(self._call("Fetch", self._timeout, job=job, analysis=index).result)
+        result = result_from(self._call("Fetch", self._timeout, **self._ended(job, analysis)).result)
         if result.status not in ("converged", "finished"):
             warnings.warn(f"the fit ended as {result.status}", stacklevel=2)
         for warning in result.warnings:
             warnings.warn(warning, stacklevel=2)
         return result
 
-    def _await_end(self, job: int) -> Any:
+    def follow(self, job: int) -> Iterator[Round]:
+        """Yields each round of a job's analyses once, about a second after it, until the job ends."""
+        seen: dict[int, int] = {}
+        ended: set[int] = set()
+        for status in self._watch(job):
+            for index, analysis in enumerate(status.analyses):
+                if index in ended or analysis.state == "pending":
+                    continue
+                if analysis.state != "running":
+                    ended.add(index)
+                which = {"job": JobId(status.id, status.uid), "analysis": index}
+                listed = self._call(
+                    "ListRounds", self._patience, after_round=seen.get(index, 0), **which
+                )
+                for row in csv.DictReader(listed.csv.splitlines()):
+                    each = _round_from(analysis.name, row)
+                    seen[index] = each.round
+                    yield each
+
+    def weights(self, job: int, analysis: str = "") -> bytes:
+        """Waits for a job that trains, and gives its weights as the bytes of a safetensors file.
+
+        `model.load_state_dict(safetensors.torch.load(weights))` takes them.
+        """
+        which = self._ended(job, analysis)
+        output = self._call("Fetch", self._timeout, **which)
+        if not output.weights_bytes:
+            raise HubError(f"job {job} did not train any weights; its result has the solution")
+        weights = bytearray()
+        while len(weights) < output.weights_bytes and (
+            part := self._call("FetchWeights", self._patience, offset=len(weights), **which).data
+        ):
+            weights += part
+        if zlib.crc32(weights) != output.weights_crc:
+            raise HubError(f"the hub's weights of job {job} are damaged")
+        return bytes(weights)
+
+    @property
+    def _patience(self) -> float:
+        return max(self._timeout, _TIME_FOR_RESTART)
+
+    def _ended(self, job: int, analysis: str) -> dict[str, int]:
+        """Waits for a job to end, and gives the request's fields for an analysis with a result."""
+        for latest in self._watch(job):
+            status = latest
+        names = [each.name for each in status.analyses]
+        if analysis not in names:
+            raise HubError(f"job {job} has no analysis {analysis!r}; it has {names}")
+        index = names.index(analysis)
+        if not status.analyses[index].has_result:
+            raise HubError(f"job {job}: {status.analyses[index].error or status.message}")
+        return {"job": JobId(status.id, status.uid), "analysis": index}
+
+    def _watch(self, job: int) -> Iterator[Any]:
+        """Yields the job's status now and whenever it changes, up to its end."""
         status, said = self._call("Watch", self._timeout, job=job), ""
         job, origin = JobId(status.id, status.uid), (status.submitted, status.analyst)
+        yield status
         while not status.ended:
-            if status.state == "waiting" and status.message != said:
+            if status.message and status.message != said:
                 said = status.message
-                _log.warning("job %d is waiting; %s", job, said)
-            patience = max(self._timeout, _TIME_FOR_RESTART)
-            status = self._call("Watch", patience, job=job, seen=status.revision)
+                _log.warning("job %d is %s; %s", job, status.state, said)
+            status = self._call("Watch", self._patience, job=job, seen=status.revision)
             # A hub of an earlier release checks no uid.
             if (status.submitted, status.analyst) != origin:
                 raise HubError(f"the hub's job {job} is now another one; submit it again")
-        return status
+            yield status
 
     def _call(self, method: str, patience: float, **fields: Any) -> Any:
         request, reply = HUB_METHODS[method]
@@ -175,7 +250,7 @@ class Hub:
             except grpc.RpcError as error:
                 code, details = error.code(), error.details()
             if code == grpc.StatusCode.UNIMPLEMENTED:
-                raise HubError(f"{server} is not a hub")
+                raise HubError(f"{server} is not a hub, or is too old for {method}")
             if code not in _WORTH_RETRYING:
                 raise HubError(details)
             give_up_at = give_up_at or time.monotonic() + patience
@@ -195,9 +270,28 @@ def _account_name() -> str:
         return ""
 
 
+def _values_of(flag: str, value: Any) -> list[str]:
+    """A workload's keyword as on the command line."""
+    if value is None:
+        return []
+    if _WORKLOAD_FLAGS[flag] != "param":
+        return [str(value)]
+    if not isinstance(value, Mapping) or any("=" in str(key) for key in value):
+        raise HubError(f"{flag} must be a dictionary, with no = in its keys")
+    # A truth is spelt as in a study file.
+    texts = {str(k): str(v).lower() if isinstance(v, bool) else str(v) for k, v in value.items()}
+    return [f"{key}={text}" for key, text in sorted(texts.items())]
+
+
 def _analysis(name: str, flags: Mapping[str, Any]) -> Any:
-    analysis = Analysis(name=name)
+    analysis = Analysis(name=name, model="custom" if flags.get("workload") else "")
+    # The hub must get them in one order, or an earlier approval would not hold.
+    for flag in _WORKLOAD_FLAGS:
+        if values := _values_of(flag, flags.get(flag)):
+            analysis.other_options.add(name=_WORKLOAD_FLAGS[flag], values=values)
     for flag, value in flags.items():
+        if flag in _WORKLOAD_FLAGS:
+            continue
         if flag == "name" or flag not in Analysis.DESCRIPTOR.fields_by_name:
             raise HubError(f"an analysis has no flag {flag!r}")
         # A string would count as a list of its letters.
@@ -215,4 +309,18 @@ def _status_from(job: Any) -> JobStatus:
     number = JobId(job.id, job.uid)
     return JobStatus(
         number, job.state, job.message, list(job.unapproved), list(job.offline), analyses
+    )
+
+
+def _round_from(analysis: str, row: Mapping[str, str]) -> Round:
+    def number(column: str) -> float:
+        return math.nan if row[column] in ("", "NA") else float(row[column])
+
+    return Round(
+        analysis,
+        int(number("round")),
+        number("objective"),
+        number("residual"),
+        number("seconds"),
+        int(number("answered")),
     )

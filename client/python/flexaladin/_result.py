@@ -34,6 +34,11 @@ class Result:
     message: Any = field(repr=False, compare=False)
 
     @property
+    def solution(self) -> Array:
+        """The estimates alone, in the order of `table`."""
+        return np.array([row["estimate"] for row in self.table], dtype=float)
+
+    @property
     def findings(self) -> dict[str, Any]:
         return {
             described.name: _plain(value)
