@@ -3,7 +3,8 @@ add_library(flexaladin_simulator STATIC
   hub_simulation.cc
   network.cc
   simulation.cc
-  simulated_links.cc)
+  simulated_links.cc
+  simulated_programs.cc)
 target_link_libraries(flexaladin_simulator
   PUBLIC flexaladin_site flexaladin_coordinator
   PRIVATE flexaladin_settings)

@@ -164,6 +164,34 @@ class RogueCoordinator : public testing::Test {
   v1::CoordinatorMessage setup;
 };
 
+// An agent in another process, which has no reply until it is `ready`.
+struct SlowAgent : AgentInterface {
+  explicit SlowAgent(Workload* workload) : inner(workload) {}
+  Reply Respond(const v1::CoordinatorMessage& message) override {
+    return ready ? inner.Respond(message) : NoReplyYet();
+  }
+
+  Responder inner;
+  bool ready = false;
+};
+
+TEST_F(RogueCoordinator, GetsNothingByActingWhileAProgramIsStillAtWork) {
+  SlowAgent slow(workloads[0].get());
+  members[0] = GroupResponder(&slow, groups.Of("a"));
+  // Before the Welcome has its reply there are no masks, and so nothing may be answered.
+  EXPECT_TRUE(IsNoReplyYet(members[0].Respond(welcome).status()));
+  slow.ready = true;
+  for (const v1::CoordinatorMessage& early : {setup, Round(1, 5)})
+    EXPECT_FALSE(members[0].Respond(early).value().has_value());
+
+  Introduce(0);
+  JoinHonestly();
+  slow.ready = false;
+  EXPECT_TRUE(IsNoReplyYet(members[0].Respond(Round(5, 1)).status()));
+  slow.ready = true;
+  EXPECT_TRUE(FailsWith(members[0].Respond(Round(5, 2)).status(), {"repeated step 5"}));
+}
+
 TEST_F(RogueCoordinator, GetsTheSumOnlyFromAllMembersAtOnePoint) {
   JoinHonestly();
   const v1::CoordinatorMessage request = Round(3, 5);
