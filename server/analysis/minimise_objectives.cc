@@ -11,7 +11,7 @@
 namespace flexaladin::server {
 namespace {
 
-// An agent of the first release cannot compare its gradient with finite differences. This does so
+// An agent that takes no differences cannot compare its gradient with its values. This does so
 // for it in one direction, by evaluating at a second point. Says whether a gradient is wrong.
 absl::StatusOr<bool> FindWrongGradients(Session* session) {
   OptimalityCheck& check = *session->state().check;

@@ -122,7 +122,7 @@ std::optional<Termination> JudgeFirstOrder(std::vector<SiteEvaluation> answers, 
 }
 
 bool NeedsDirectionalCheck(const SiteProfile& site) {
-  return !site.profile->custom().evaluates() && !site.profile->custom().nonsmooth();
+  return !site.profile->custom().takes_differences() && !site.profile->custom().nonsmooth();
 }
 
 Vector PerturbedPoint(const SiteEvaluation& from) {
