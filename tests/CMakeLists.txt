@@ -54,9 +54,9 @@ add_executable(quadratic_agent e2e/quadratic_agent.cc)
 target_link_libraries(quadratic_agent PRIVATE flexaladin::flexaladin flexaladin_settings)
 
 # The examples are projects of their own. They are built here too, for the warnings and the lint.
-foreach(example custom_client resource_allocation)
+foreach(example custom_client resource_allocation workload)
   add_executable(${example} ../examples/${example}/main.cc)
-  target_link_libraries(${example} PRIVATE flexaladin::flexaladin flexaladin_settings)
+  target_link_libraries(${example} PRIVATE flexaladin::flexaladin absl::strings flexaladin_settings)
 endforeach()
 
 # Debian's own interpreter is the one that sees Debian's Python packages.
