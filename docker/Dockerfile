@@ -16,6 +16,12 @@ RUN CCACHE_REMOTE_STORAGE="file:$PWD/build-cache|read-only" BUILD_TARGET=flexala
  && objdump -p /built/flexaladin | awk '$1 == "NEEDED" { print "*/" $2 }' \
     | xargs dpkg-query --search | cut -d: -f1 | sort -u > /built/runtime-packages
 
+# With --target sdk: the compiler and the installed library, for examples/workload/Dockerfile.
+FROM build AS sdk
+ARG BUILD_OPTIONS
+RUN CCACHE_REMOTE_STORAGE="file:$PWD/build-cache|read-only" scripts/build.sh ${BUILD_OPTIONS} \
+ && cmake --install build --strip && ldconfig
+
 FROM ${BASE_IMAGE}
 COPY --from=build /built/runtime-packages /tmp/
 RUN apt-get update -qq \

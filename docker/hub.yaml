@@ -6,6 +6,8 @@
 # With FLEXALADIN_APPROVE=ask for `up`, a study waits until each site has run:
 #
 #   docker compose -f hub.yaml exec plan-0 flexaladin approve [ID]
+#
+# workload.yaml adds a program of your own to each site.
 
 x-common: &common
   build:

@@ -20,6 +20,9 @@ fi
 as_host=()
 ! shares_objects || as_host=(--build-arg "SOURCE_DIR=$PWD" --build-arg BUILD_OPTIONS=-DFLEXALADIN_WERROR=ON)
 # The host's network, because its apt settings may not work from behind the engine's bridge.
-docker build --quiet --network host --build-arg BASE_IMAGE "${as_host[@]}" \
-  -f docker/Dockerfile -t flexaladin:test .
+build=(docker build --quiet --network host)
+"${build[@]}" --build-arg BASE_IMAGE "${as_host[@]}" -f docker/Dockerfile -t flexaladin:test .
+"${build[@]}" --build-arg BASE_IMAGE "${as_host[@]}" -f docker/Dockerfile -t flexaladin:test-sdk --target sdk .
+"${build[@]}" --build-arg IMAGE=flexaladin:test --build-arg SDK_IMAGE=flexaladin:test-sdk \
+  -t flexaladin:test-workload examples/workload
 /usr/bin/python3 -B -m pytest -q tests/containers

@@ -10,7 +10,7 @@ import uuid
 import pytest
 from engine import IMAGE, SITES, docker
 from harness import ROOT, wait_until
-from pooled import assert_is_demo_model
+from pooled import PLANS, RIDGE, assert_is_demo_model, ridge_fit
 
 TOOLS = [
     tool
@@ -22,7 +22,8 @@ assert TOOLS, "neither docker compose nor docker-compose is installed"
 
 
 class Federation:
-    file = "compose.yaml"
+    files = ("compose.yaml",)
+    site_image = IMAGE
 
     def __init__(self, lab, tool):
         self.lab, self.tool = lab, tool
@@ -35,13 +36,13 @@ class Federation:
 
     def override_with(self, settings):
         services = {
-            name: {"image": IMAGE, "environment": environment or {}}
+            name: {"image": self.site_image if name in SITES else IMAGE, "environment": environment or {}}
             for name, environment in settings.items()
         }
         self.override = self.lab.write("override.yaml", json.dumps({"services": services}))
 
     def compose(self, *arguments):
-        files = ["-f", ROOT / "docker" / self.file, "-f", self.override]
+        files = [f"--file={ROOT / 'docker' / file}" for file in self.files] + ["-f", self.override]
         # The test's user must be able to remove the results, but root is no fair test.
         ours = {
             "FLEXALADIN_RESULTS": str(self.lab.out),
@@ -70,7 +71,8 @@ class Federation:
 
 
 class StandingFederation(Federation):
-    file = "hub.yaml"
+    files = ("hub.yaml", "workload.yaml")
+    site_image = f"{IMAGE}-workload"
 
     def configure(self):
         asking = {"plan-0": {"FLEXALADIN_APPROVE": "ask"}}
@@ -166,6 +168,21 @@ def test_a_study_runs_through_a_hub_that_is_killed_while_it_waits_for_approval(l
     assert "done" in hub.analyst("jobs").expect(0).out
     for service in "hub", "plan-25":
         assert "idle" in docker("exec", hub.container(service), "flexaladin", "status")
+
+
+def test_a_sweep_runs_on_the_workload_that_was_put_on_the_image(lab, hub):
+    hub.compose("up", "--no-build", "--detach").expect(0)
+    submit = hub.analyst("submit", *RIDGE, "--sweep", "penalty=0,100", "--out", "/results/ridge")
+    hub.await_log("plan-0", "job 1 from 'analyst' is waiting")
+    docker("exec", hub.container("plan-0"), "flexaladin", "approve", "1")
+    submit.expect(0)
+    for penalty in 0, 100:
+        result = json.loads((lab.out / f"ridge/penalty={penalty}/result.json").read_text())
+        estimates = [each["estimate"] for each in result["coefficients"]]
+        assert estimates == pytest.approx(ridge_fit(penalty, PLANS))
+    # The site is its container's first process, and must leave no process behind, even a dead one.
+    states = ["exec", hub.container("plan-25"), "sh", "-c", "cat /proc/[0-9]*/stat || true"]
+    wait_until(lambda: not re.search(r"\((ridge|bash)\)", docker(*states)), lambda: docker(*states))
 
 
 def test_image_is_not_root_and_has_no_compiler():

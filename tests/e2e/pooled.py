@@ -17,6 +17,16 @@ DEMO_FORMULA = "visits ~ factor(coinsurance) + deductible + limitation + disease
 FEW = [DEMO / f"plan-{plan}.csv" for plan in (100, 50, 95)]
 FEW_JOB = ["--model", "poisson", "--formula", "visits ~ coinsurance + diseases + health"]
 
+# A job for examples/workload and its twins.
+RIDGE = ["--model", "custom", "--workload", "ridge", "--param", "y=visits", "x=diseases"]
+
+
+def ridge_fit(penalty, files=FEW):
+    rows = read(files)
+    inputs = np.column_stack([np.ones(len(rows)), rows.diseases])
+    gram = inputs.T @ inputs + np.diag([0, penalty * len(rows)])
+    return list(np.linalg.solve(gram, inputs.T @ rows.visits))
+
 
 def read(files):
     return pd.concat([pd.read_csv(file, na_values="?") for file in files], ignore_index=True)

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 from harness import BUILD, ROOT, call
-from pooled import FEW
+from pooled import FEW, RIDGE, ridge_fit
 
 COMMON = {"image": "flexaladin:test", "tlsSecret": "keys"}
 
@@ -48,7 +48,8 @@ def start_as_pod(lab, container, tls):
     state.parent.mkdir(exist_ok=True)
     variables |= {"FLEXALADIN_TLS": str(tls), "FLEXALADIN_STATE": str(state)}
     variables |= {"FLEXALADIN_LISTEN": lab.address, "FLEXALADIN_SERVER": lab.address}
-    process = lab.start(*container["args"], env=os.environ | variables)
+    arguments = [each.replace("$$", "$") for each in container["args"]]
+    process = lab.start(*arguments, env=os.environ | variables)
     process.await_log("listening|connected to the hub")
     for probe in container["livenessProbe"], container["readinessProbe"]:
         if "exec" in probe:
@@ -69,6 +70,22 @@ def test_a_hub_and_a_site_are_valid_and_their_commands_and_probes_work(lab, rend
     certs = lab.certs("north")
     start_as_pod(lab, pod_of(hub), certs / "coordinator")
     assert "1074 rows" in start_as_pod(lab, pod_of(site), certs / "sites/north").log
+
+
+def test_a_site_with_only_workloads_serves_one(lab, render):
+    workloads = {"ridge": f'{BUILD}/tests/workload "$(echo {FEW[0]})" # a, b', "other": "false"}
+    site = render(role="site", flags={"name": "north", "server": "hub:7451"}, workloads=workloads)
+    certs = lab.certs("north")
+    lab.start("certs", "--out", certs, "--analyst", "ann").expect(0)
+    hub = render(role="hub", flags={"allow-sites": "north"})
+    start_as_pod(lab, pod_of(hub), certs / "coordinator")
+    pod = start_as_pod(lab, pod_of(site), certs / "sites/north")
+    link = ["--server", lab.address, "--tls", certs / "analysts/ann"]
+    submit = lab.run(*RIDGE, *link, command="submit")
+    pod.await_log("job 1 from 'ann' is waiting")
+    lab.start("approve", "--state", lab.folder / "state/site", 1).expect(0)
+    submit.expect(0)
+    assert lab.estimates() == pytest.approx(ridge_fit(0, FEW[:1]))
 
 
 def test_missing_values_and_invalid_objects_are_refused(render):

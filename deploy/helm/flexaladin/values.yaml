@@ -9,8 +9,12 @@ imagePullSecrets: []
 tlsSecret: ""
 
 # The flags of `flexaladin hub` or `site`, without their dashes. A hub needs allow-sites. A site needs
-# name, server, and data or data-command.
+# name, server, and data or data-command unless it has workloads.
 flags: {}
+
+# A site's own programs, as NAME: COMMAND. They run in its container, so `image` must hold them, as
+# one from examples/workload/Dockerfile does.
+workloads: {}
 
 # A Secret of further variables, for passwords: FLEXALADIN_PROXY, or PGPASSWORD for a data command.
 envSecret: ""

@@ -12,7 +12,7 @@ app.kubernetes.io/component: {{ .Values.role }}
 {{- else if eq .Values.role "site" }}
 {{- $_ := required "a site needs flags.name" (get $flags "name") }}
 {{- $_ := required "a site needs flags.server" (get $flags "server") }}
-{{- $_ := required "a site needs flags.data or flags.data-command" (or (get $flags "data") (get $flags "data-command")) }}
+{{- $_ := required "a site needs flags.data, flags.data-command or workloads" (or (get $flags "data") (get $flags "data-command") .Values.workloads "") }}
 {{- else }}
 {{- fail "role must be hub or site" }}
 {{- end }}
@@ -28,6 +28,9 @@ turn $$ into $, and $(NAME) into a variable's value. */}}
 {{- range $flag, $value := mergeOverwrite $own .Values.flags }}
 {{- if and (eq $flag "data-command") (kindIs "slice" $value) }}
 {{- fail "flags.data-command takes one command" }}
+{{- end }}
+{{- if and (eq $flag "workload") (kindIs "slice" $value) }}
+{{- fail "flags.workload takes one command; use workloads" }}
 {{- end }}
 - name: FLEXALADIN_{{ $flag | upper | replace "-" "_" }}
   value: {{ kindIs "float64" $value | ternary (toJson $value) (join "," $value) | replace "$" "$$" | quote }}

@@ -29,7 +29,11 @@ spec:
       containers:
         - name: {{ .Values.role }}
           image: {{ required "image must name your build of docker/Dockerfile" .Values.image | quote }}
-          args: [{{ .Values.role }}]
+          args:
+            - {{ .Values.role }}
+            {{- range $name, $command := .Values.workloads }}
+            - {{ printf "--workload=%s=%s" $name $command | replace "$" "$$" | quote }}
+            {{- end }}
           env: {{- include "flexaladin.environment" . | trim | nindent 12 }}
           {{- with .Values.envSecret }}
           envFrom:
