@@ -22,8 +22,8 @@ def make_git_url(folder):
     return folder.as_uri()
 
 
-def meeting_point():
-    homes = np.array(list(HOMES.values()))
+def meeting_point(scale=1):
+    homes = scale * np.array(list(HOMES.values()))
 
     def slope(x):
         return ((x - homes).T / np.sqrt(1 + ((x - homes) ** 2).sum(1))).sum(1)

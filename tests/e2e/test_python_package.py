@@ -13,8 +13,9 @@ import pytest
 from harness import BUILD, ROOT, call
 from middleboxes import ConnectProxy, Middlebox
 from packaging_support import CUSTOM, HOMES, make_git_url, meeting_point
-from pooled import few_fit, r_name
+from pooled import few_fit, r_name, ridge_fit
 from standing import NAMES, Standing
+from workload_sites import WorkloadSites, with_tls
 
 
 @pytest.fixture(scope="module")
@@ -215,3 +216,83 @@ def test_no_stale_answer_queues_on_a_slow_link(lab, python):
         server.expect(0)
     assert lab.site("a")["late"] > 0
     assert slow.carried["up"] < (server.log.count("answered 1/1") + 0.7) * hessian_bytes
+
+
+@pytest.fixture(scope="module")
+def first_release(python, tmp_path_factory):
+    """The sources of the first release's package and example, with that package in `installed`."""
+    folder = tmp_path_factory.mktemp("first")
+    call("tar", "-C", folder, "-xf", ROOT / "tests/samples/v1/python-agent-103f44a.tar.gz")
+    install = ["--disable-pip-version-check", "install", "--no-deps", "--target", "installed"]
+    call(python, "-m", "pip", *install, "./client/python", cwd=folder)
+    assert not (folder / "installed/flexaladin/_analyst.py").exists()
+    return folder
+
+
+def test_sites_offer_agents_of_the_first_release_unchanged_and_mask_for_them(
+    lab, python, first_release
+):
+    hub = with_tls(lab)
+    hub.start_hub()
+    old = f"PYTHONPATH={first_release}/installed {python} -B"
+    example = f"{first_release}/examples/python_client/travel.py $FLEXALADIN_SERVER $FLEXALADIN_NAME"
+    for name, (east, north) in zip(NAMES, HOMES.values(), strict=True):
+        scaled = f"{old if name != NAMES[2] else python} {ROOT}/tests/e2e/python_workload.py"
+        home = f"{east} {north}"
+        hub.start_site(name, example=f"{old} {example} {home}", scaled=f"{scaled} {home}")
+    hub.submit(*CUSTOM, "--workload", "example").expect(0)
+    assert hub.estimates() == pytest.approx(meeting_point(), rel=1e-5)
+    hub.sites[NAMES[0]].await_log("said: converged: meet at")
+
+    for masks in [], ["--secure-aggregation"]:
+        job = [*CUSTOM, "--workload", "scaled", *masks]
+        hub.submit(*job, "--sweep", "scale=0.5,-2").expect(0)
+        for scale in 0.5, -2:
+            assert hub.estimates(f"scale={scale}") == pytest.approx(meeting_point(scale), rel=1e-5)
+        assert hub.result("scale=-2").get("secure_aggregation", False) == bool(masks)
+
+
+def test_a_wrong_gradient_of_the_first_release_does_not_converge_under_masks(
+    lab, python, first_release
+):
+    hub = with_tls(lab)
+    hub.start_hub()
+    old = f"PYTHONPATH={first_release}/installed {python} -B {ROOT}/tests/e2e/python_workload.py"
+    for name, (east, north) in zip(NAMES, HOMES.values(), strict=True):
+        # Only the first site gets the parameters, and so the error.
+        own = "" if name == NAMES[0] else """FLEXALADIN_PARAMS='{"scale": "1"}' """
+        hub.start_site(name, scaled=f"{own}{old} {east} {north}")
+    job = [*CUSTOM, "--workload", "scaled", "--param", "scale=1", "error=1.2"]
+    hub.submit(*job, "--secure-aggregation", "--max-rounds", 300).expect(3)
+
+
+ANALYST_OF_WORKLOADS = """
+import json, sys, flexaladin
+with flexaladin.connect(sys.argv[1]) as hub:
+    params = {"y": "visits", "x": "diseases", "penalty": 0.5}
+    first = hub.submit(workload="ridge", params=params)
+    second = hub.submit(workload="ridge", params=params, start_from=first, rounds=1)
+    rounds = [each.round for each in hub.follow(first)]
+    assert rounds == list(range(1, hub.result(first).rounds + 1)), rounds
+    study = hub.submit_study(
+        {f"p{p}": {"workload": "ridge", "params": params | {"penalty": p}} for p in (1, 2)}
+    )
+    assert {each.analysis for each in hub.follow(study)} == {"p1", "p2"}
+    for wrong in lambda: hub.weights(first), lambda: hub.submit(workload="ridge", params="a=1"):
+        try:
+            wrong()
+        except flexaladin.HubError as error:
+            print(error, file=sys.stderr)
+    print(json.dumps([list(hub.result(*each).solution) for each in [(second,), (study, "p2")]]))
+"""
+
+
+def test_an_analyst_submits_follows_and_chains_workloads(lab, python):
+    hub = WorkloadSites(lab)
+    hub.start_hub()
+    for name in NAMES:
+        hub.start_site(name, ridge=hub.ridge(name))
+    analyst = lab.start("-c", ANALYST_OF_WORKLOADS, lab.address, program=python)
+    analyst.expect(0, "did not train any weights", "params must be a dictionary")
+    chained, swept = json.loads(analyst.out)
+    assert chained == pytest.approx(ridge_fit(0.5)) and swept == pytest.approx(ridge_fit(2))
