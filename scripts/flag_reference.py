@@ -34,7 +34,8 @@ def sections_in(text: str) -> dict[str, list[Flag]]:
     for heading, body in re.findall(r"^(\S.*):\n((?:  .*\n)+)", text, re.MULTILINE):
         # The meaning of a long flag stands on the next line.
         for line in re.sub(r"\n {3,}", "  ", body).splitlines():
-            flag, meaning = re.split(r" {2,}", line.strip(), maxsplit=1)
+            # A list that fills its column has only one space after its dots.
+            flag, meaning = re.split(r" {2,}|(?<=\.\.\.) +", line.strip(), maxsplit=1)
             if flag.startswith(MACHINE_DEFAULTS):
                 meaning = re.sub(r" \[[^[]*\]$", "", meaning)
             sections.setdefault(heading, []).append((flag, meaning))

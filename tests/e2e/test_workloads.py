@@ -58,7 +58,7 @@ def test_a_study_file_merges_parameters_by_key_and_chains_its_analyses(lab):
     for name, penalty in ("usual", 7), ("strong", 50):
         assert hub.estimates(name) == pytest.approx(ridge_fit(penalty))
     # One round from the sites' own start is further off.
-    hub.submit(*RIDGE, "penalty=50", "--rounds", 1, "--hessian", "scalar").wait()
+    hub.submit(*RIDGE, "penalty=50", "--rounds", 1).expect(0)
     assert hub.estimates() != pytest.approx(ridge_fit(50), rel=0.1)
     assert hub.estimates("again") == pytest.approx(ridge_fit(50))
     # A program's code may have changed, so the hub repeats nothing.
