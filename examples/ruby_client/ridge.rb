@@ -36,36 +36,42 @@ def profile(objective)
   { fingerprint: objective.fingerprint, custom: V1::CustomProfile.new(custom) }
 end
 
+def follows?(plan)
+  %i[ALGORITHM_FC_ALADIN ALGORITHM_FEDALADIN ALGORITHM_ADMM].include?(plan.algorithm) &&
+    %i[RULE_EXACT RULE_SCALAR RULE_BFGS].include?(plan.rule) && plan.descent.nil?
+end
+
+# B, as a matrix and as it is sent.
+def curvature(objective, plan)
+  return [Matrix.scalar(2, plan.rho), { form: :FORM_SCALAR, values: [plan.rho] }] if plan.rule != :RULE_EXACT
+
+  [objective.hessian, { form: :FORM_DENSE, values: objective.hessian.each(:upper).to_a }]
+end
+
 # Minimises the request's function. It is quadratic here, so one Newton step is exact.
-def report(objective, request)
-  hessian = objective.hessian
+def report(objective, plan, request)
+  metric, sent = curvature(objective, plan)
   floor = request.proximal_floor.to_a
-  floor = hessian.each(:diagonal).map { |entry| entry / 10 } if floor.empty?
+  floor = metric.each(:diagonal).map { |entry| entry / 10 } if floor.empty? && plan.rule == :RULE_EXACT
+  metric += Matrix.diagonal(*floor) unless floor.empty?
   consensus = Vector[*request.consensus]
   slope = objective.gradient(consensus) + Vector[*request.dual]
-  point = consensus - (hessian * 2 + Matrix.diagonal(*floor)).lup.solve(slope)
-  V1::Report.new(
-    point: point.to_a, value: objective.value(point), gradient: objective.gradient(point).to_a,
-    curvature: V1::Curvature.new(form: :FORM_DENSE, values: hessian.each(:upper).to_a)
-  )
+  point = consensus - (objective.hessian + metric).lup.solve(slope)
+  { point: point.to_a, value: objective.value(point), gradient: objective.gradient(point).to_a, curvature: sent }
 end
 
-def follows?(plan)
-  plan.algorithm == :ALGORITHM_FC_ALADIN && plan.rule == :RULE_EXACT && plan.descent.nil?
-end
-
-# The fields of the reply to a message, or nil if it needs none.
-def reply_to(message, objective)
+# The fields of the reply to a message, or nil if it needs none. `plan` is that of the last Setup.
+def reply_to(message, objective, plan)
   case message.kind
   when :welcome
     return { failure: { message: 'this agent needs --model custom' } } unless message.welcome.task&.custom
 
     { profile: profile(objective) }
   when :setup
-    { failure: { message: 'this agent follows only fc-aladin with exact Hessians' } } unless follows?(message.setup.plan)
+    { failure: { message: "this agent cannot follow #{plan.algorithm} with #{plan.rule}" } } unless follows?(plan)
   when :request
     request = message.request
-    { answer: { id: request.id, sent_micros: request.sent_micros, report: report(objective, request) } }
+    { answer: { id: request.id, sent_micros: request.sent_micros, report: report(objective, plan, request) } }
   when :probe
     { probe_reply: {} }
   end
@@ -77,11 +83,12 @@ def serve(hello, objective)
   stub = V1::Coordinator::Stub.new(ENV.fetch('FLEXALADIN_SERVER'), :this_channel_is_insecure, channel_args: options)
   outgoing = Queue.new << { hello: hello }
   messages = Enumerator.new { |out| while (fields = outgoing.pop) do out << V1::AgentMessage.new(fields) end }
-  goodbye = nil
+  goodbye = plan = nil
   stub.join(messages).each do |message|
+    plan = message.setup.plan if message.setup
     if (goodbye = message.goodbye)
       outgoing.close
-    elsif (reply = reply_to(message, objective))
+    elsif (reply = reply_to(message, objective, plan))
       outgoing << reply
     end
   end

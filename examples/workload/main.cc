@@ -29,6 +29,12 @@ struct Ridge : flexaladin::Objective {
     return value;
   }
 
+  std::optional<flexaladin::Curvature> Hessian(const Vector& /*line*/) const override {
+    Eigen::Matrix2d sum = Eigen::Matrix2d::Zero();
+    for (const auto& [x, y] : rows) sum += Eigen::Matrix2d{{1, x}, {x, x * x + penalty}};
+    return flexaladin::Curvature::Dense(sum);
+  }
+
   std::vector<std::pair<double, double>> rows;
   double penalty = 0;
 };

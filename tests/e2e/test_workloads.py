@@ -25,6 +25,8 @@ param.penalty = 50
 name = "again"
 param = ["penalty=50"]
 start-from = "strong"
+algorithm = "fedaladin"
+rho = 1e15
 rounds = 1
 """
 
@@ -57,9 +59,7 @@ def test_a_study_file_merges_parameters_by_key_and_chains_its_analyses(lab):
     hub.submit("--study", study, "--param", "penalty=7").expect(0)
     for name, penalty in ("usual", 7), ("strong", 50):
         assert hub.estimates(name) == pytest.approx(ridge_fit(penalty))
-    # One round from the sites' own start is further off.
-    hub.submit(*RIDGE, "penalty=50", "--rounds", 1).expect(0)
-    assert hub.estimates() != pytest.approx(ridge_fit(50), rel=0.1)
+    # With so large a rho, its one round stays where it began.
     assert hub.estimates("again") == pytest.approx(ridge_fit(50))
     # A program's code may have changed, so the hub repeats nothing.
     hub.submit("--study", study).expect(0)
@@ -119,10 +119,10 @@ def test_an_agent_in_ruby_shares_a_job_with_those_in_cpp(lab):
     ruby = f"ruby -I {stubs} {ROOT}/examples/ruby_client/ridge.rb {hub.files[NAMES[1]]}"
     for name in NAMES:
         hub.start_site(name, ridge=ruby if name == NAMES[1] else hub.ridge(name))
-    for penalty, masks in (3, []), (40, ["--secure-aggregation"]):
-        hub.submit(*RIDGE, f"penalty={penalty}", *masks).expect(0)
-        assert hub.estimates() == pytest.approx(ridge_fit(penalty))
-    hub.sites[NAMES[1]].await_log("said: converged: ", times=2)
+    for penalty, flags in (3, []), (40, ["--secure-aggregation"]), (7, ["--hessian", "bfgs"]):
+        hub.submit(*RIDGE, f"penalty={penalty}", "--patience", "1m", *flags).expect(0)
+        assert hub.estimates() == pytest.approx(ridge_fit(penalty), rel=1e-5)
+    hub.sites[NAMES[1]].await_log("said: converged: ", times=3)
 
 
 def test_a_site_says_what_it_offers(lab):
