@@ -10,7 +10,9 @@
 #include "common/util/sha256.h"
 #include "server/hub/analyst_dispatcher.h"
 #include "server/output/job_text.h"
+#include "simulator/simulated_programs.h"
 #include "tests/fuzz/federation.h"
+#include "tests/support/problems.h"
 #include "tests/support/standing.h"
 
 namespace flexaladin::test {
@@ -34,9 +36,27 @@ class CheckedCall final : public AnalystCall {
   }
 };
 
+JobOptions JobOrWorkload(uint8_t choice) {
+  if (choice < 160) return FuzzJob(choice);
+  return {.model = "custom",
+          .workload = "fit",
+          .params = {{"key", "value"}},
+          .start_from = choice % 4 == 0 ? "1" : "",
+          .batch_size = choice % 3 == 0 ? 1 : 0,
+          .rounds = choice % 3 == 0 ? 2 : 0};
+}
+
+std::unique_ptr<Objective> AnyObjective(const ParamMap& /*params*/) {
+  return std::make_unique<Quadratic>(Curvature::Scalar(2, 1), Vector::Ones(2));
+}
+
 class FuzzedHub {
  public:
-  FuzzedHub() { RestartHub(); }
+  FuzzedHub() {
+    for (Peer& peer : peers_) peer.fixture.options.programs = &programs_;
+    programs_.faults = {.crashes = 0.05, .hangs = 0.02, .delays = 0.2};
+    RestartHub();
+  }
 
   void Play(FuzzInput& input) {
     while (!input.empty()) {
@@ -56,7 +76,7 @@ class FuzzedHub {
               now_);
           break;
         case 3:
-          Submit(FuzzJob(input.Byte()), spoiler);
+          Submit(JobOrWorkload(input.Byte()), spoiler);
           break;
         case 4:
           CallAboutJob(input, spoiler);
@@ -126,7 +146,9 @@ class FuzzedHub {
 
   void RestartHub() {
     dispatcher_.reset();
-    auto made = StandingHub::Create({{.sites = {"north", "south"}}, "", absl::UnixEpoch}, &store_);
+    StandingHub::Options options{.calendar = absl::UnixEpoch};
+    options.roles.sites = {"north", "south"};
+    auto made = StandingHub::Create(options, &store_);
     Require(made.ok(), "the hub's state opens");
     hub_ = *std::move(made);
     dispatcher_.emplace(hub_.get());
@@ -153,7 +175,7 @@ class FuzzedHub {
     request.set_analysis(input.Byte() % 3);
     if (const auto status = hub_->StatusOf({}, request.job()); status.ok())
       request.set_seen(status->revision());
-    Call(static_cast<AnalystCall::Method>(input.Byte() % 5), request.SerializeAsString(), spoiler);
+    Call(static_cast<AnalystCall::Method>(input.Byte() % 7), request.SerializeAsString(), spoiler);
   }
 
   void Call(AnalystCall::Method method, std::string bytes, FuzzInput* spoiler) {
@@ -197,6 +219,7 @@ class FuzzedHub {
   }
 
   void Settle() {
+    for (Peer& peer : peers_) Queue(peer, peer.site->AdvancePrograms(now_));
     for (int wakes = 0; hub_->NextWake() <= now_; ++wakes) {
       Require(wakes < 1000, "the hub comes to rest");
       hub_->OnTime(now_);
@@ -214,6 +237,7 @@ class FuzzedHub {
   absl::Time now_ = absl::UnixEpoch();
   LinkId last_link_ = 0;
   FillableStore store_;
+  SimulatedPrograms programs_{"fit", AnyObjective};
   // The staff of the second site approve by hand.
   std::array<Peer, 2> peers_ = {Peer{{"north", kRows, true}}, Peer{{"south", kRows, false}}};
   std::unique_ptr<StandingHub> hub_;
