@@ -4,8 +4,10 @@
 #include <sys/socket.h>
 
 #include <filesystem>
+#include <map>
 #include <optional>
 #include <string>
+#include <utility>
 
 #include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
@@ -58,20 +60,47 @@ std::optional<std::string> NameOfPeerSocket(int socket) {
   return std::nullopt;
 }
 
-}  // namespace
+struct ProcessEntry {
+  SessionMember member;
+  pid_t parent = 0;
+  pid_t session = 0;
+};
 
-std::vector<SessionMember> MembersOfSession(pid_t session) {
+std::map<pid_t, ProcessEntry> AllProcesses() {
   // These count from the end of the process's name, which may hold any character.
-  enum Field { kState = 0, kSession = 3 };
-  std::vector<SessionMember> members;
+  enum Field { kState = 0, kParent = 1, kSession = 3 };
+  std::map<pid_t, ProcessEntry> processes;
   for (const std::filesystem::path& folder : EntriesOf("/proc")) {
-    pid_t pid = 0;
-    if (!absl::SimpleAtoi(folder.filename().string(), &pid)) continue;
+    ProcessEntry entry;
+    if (!absl::SimpleAtoi(folder.filename().string(), &entry.member.pid)) continue;
     const std::string about = ReadFile(folder / "stat").value_or("");
     const std::vector<absl::string_view> fields =
         WordsOf(absl::string_view(about).substr(about.rfind(')') + 1));
-    if (fields.size() > kSession && fields[kSession] == absl::StrCat(session))
-      members.push_back({pid, fields[kState] != "Z"});
+    if (fields.size() <= kSession || !absl::SimpleAtoi(fields[kParent], &entry.parent) ||
+        !absl::SimpleAtoi(fields[kSession], &entry.session))
+      continue;
+    // The kernel shows a process that is being released as in no session.
+    if (entry.session <= 0) continue;
+    entry.member.alive = fields[kState] != "Z";
+    processes[entry.member.pid] = entry;
+  }
+  return processes;
+}
+
+}  // namespace
+
+std::vector<SessionMember> MembersOfSessions(std::set<pid_t>* sessions) {
+  const std::map<pid_t, ProcessEntry> processes = AllProcesses();
+  for (size_t known = 0; std::exchange(known, sessions->size()) < sessions->size();) {
+    for (const auto& [pid, entry] : processes) {
+      const auto parent = processes.find(entry.parent);
+      if (parent != processes.end() && sessions->contains(parent->second.session))
+        sessions->insert(entry.session);
+    }
+  }
+  std::vector<SessionMember> members;
+  for (const auto& [pid, entry] : processes) {
+    if (sessions->contains(entry.session)) members.push_back(entry.member);
   }
   return members;
 }
@@ -79,7 +108,8 @@ std::vector<SessionMember> MembersOfSession(pid_t session) {
 bool SessionHoldsPeerOf(int socket, pid_t session) {
   const std::optional<std::string> peer = NameOfPeerSocket(socket);
   if (!peer) return false;
-  for (const SessionMember& member : MembersOfSession(session)) {
+  std::set<pid_t> sessions = {session};
+  for (const SessionMember& member : MembersOfSessions(&sessions)) {
     for (const std::filesystem::path& link : EntriesOf(absl::StrCat("/proc/", member.pid, "/fd"))) {
       std::error_code unused;
       if (std::filesystem::read_symlink(link, unused) == *peer) return true;

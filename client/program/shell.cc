@@ -77,14 +77,21 @@ SessionGuard::~SessionGuard() {
 // never without it.
 absl::StatusOr<pid_t> SessionGuard::Start(const std::string& flag, const std::string& command,
                                           char* const* environment, int output, int errors) {
-  // A part such as `timeout` has a process group of its own, which only /proc shows.
+  // A part such as `timeout` has a process group of its own, and one such as `torchrun` starts new
+  // sessions. Only /proc shows those, with each process's parent, group and session as $2 to $4.
   constexpr char kWatch[] = R"sh(
-      read -r session || exit
-      read -r
-      kill -KILL -- "-$session"
+    read -r session || exit
+    read -r
+    sessions=" $session " known= pids= groups=-$session
+    until [ "$sessions" = "$known" ]; do
+      known=$sessions
       for file in /proc/[0-9]*/stat; do
-        read -r about <"$file" && set -- ${about##*) } && [ "$4" = "$session" ] && kill -KILL -- "-$3"
-      done)sh";
+        read -r about <"$file" && set -- ${about##*) } || continue
+        [[ $sessions != *" $4 "* && $pids = *" $2 "* ]] && sessions+="$4 "
+        [[ $sessions = *" $4 "* ]] && pids+=" ${about%% *} " groups+=" -$3"
+      done
+    done
+    kill -KILL -- $groups)sh";
   constexpr char kRun[] = R"sh(echo $$ >&0 && exec bash -eo pipefail -c "$1" </dev/null)sh";
   if (!lifeline_.Open()) return FileError("run", flag);
   ASSIGN_OR_RETURN(watcher_,

@@ -21,8 +21,9 @@ struct PipeReader {
   bool ReadSome();
 };
 
-// Ends every process of a session once it is destroyed, or once this program ends in any way, even
-// by SIGKILL: a second shell waits for a pipe from here to close.
+// Ends every process of a session, and of any that was started from it, once it is destroyed, or
+// once this program ends in any way, even by SIGKILL: a second shell waits for a pipe from here to
+// close.
 class SessionGuard {
  public:
   SessionGuard() = default;

@@ -80,16 +80,18 @@ std::vector<std::string> ShellProcess::Stop() {
   if (shell_ == 0) return {};
   stopping_ = true;
   if (watcher_.joinable()) watcher_.join();
-  for (const SessionMember& member : MembersOfSession(shell_)) {
+  // The sessions are remembered, since an orphan no longer shows where it came from.
+  std::set<pid_t> sessions = {std::exchange(shell_, 0)};
+  for (const SessionMember& member : MembersOfSessions(&sessions)) {
     for (const int signal : {SIGTERM, SIGCONT}) kill(member.pid, signal);
   }
   const absl::Time until = SteadyNow() + kTimeToExit;
-  while (std::ranges::any_of(MembersOfSession(shell_), &SessionMember::alive) &&
+  while (std::ranges::any_of(MembersOfSessions(&sessions), &SessionMember::alive) &&
          SteadyNow() < until)
     ReadOutput(kOutputWaitMs);
   guard_.reset();
   // As the first process of a container, the site also inherits the command's orphans.
-  for (const SessionMember& member : MembersOfSession(std::exchange(shell_, 0))) {
+  for (const SessionMember& member : MembersOfSessions(&sessions)) {
     if (kill(member.pid, SIGKILL) == 0) waitpid(member.pid, nullptr, 0);
   }
   for (int reads = 0; reads < kMostReadsLeft && ReadOutput(0);) ++reads;

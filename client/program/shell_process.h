@@ -25,7 +25,7 @@ class ShellProcess {
                      std::function<void(std::string)> on_exit);
   pid_t session() const { return shell_; }
 
-  // Sends SIGTERM to every process of the session, and SIGKILL to those that are left two seconds
+  // Sends SIGTERM to every process of the command, and SIGKILL to those that are left two seconds
   // later. Gives the last lines of the standard output and error together.
   std::vector<std::string> Stop();
 

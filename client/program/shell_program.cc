@@ -53,7 +53,7 @@ class ShellProgram final : public Program {
       if (!std::exchange(warned, true)) {
         Log(Severity::kWarning,
             "refused a connection to a workload's address from outside its command; the agent "
-            "must run as this site's user, in the session that the site started");
+            "must run as this site's user, as a descendant of that command");
       }
       return false;
     });

@@ -64,7 +64,9 @@ def test_the_last_lines_of_a_failure_reach_the_analyst_only_if_the_site_allows(l
 
 @pytest.mark.parametrize("end", ["cancel", "reject", "reject alone", "terminate", "kill"])
 def test_every_process_ends_with_the_job_or_the_site(lab, end):
-    helpers = "(trap '' TERM; exec sleep 999) & a=$!; timeout 999 sleep 999 & echo $$ $a $! > pids"
+    helpers = """(trap '' TERM; exec sleep 999) & a=$!
+        (trap '' TERM; exec setsid sleep 999) & b=$!
+        timeout 999 sleep 999 & echo $$ $a $b $! > pids"""
     hub = start(lab, f"{helpers}; {QUADRATIC} 2 3 50ms", "--approve", "ask")
     job = hub.detach(*JOB, "--rounds", 1_000_000)
     hub.approve(job, [FAULTY])
@@ -84,7 +86,7 @@ def test_every_process_ends_with_the_job_or_the_site(lab, end):
 
 def test_only_the_sites_own_command_can_reach_its_address(lab):
     wait = "until [ -e go ]; do sleep 0.05; done"
-    hub = start(lab, f"echo $FLEXALADIN_SERVER > address; {wait}; {QUADRATIC} 2 3 0s")
+    hub = start(lab, f"echo $FLEXALADIN_SERVER > address; {wait}; setsid -fw {QUADRATIC} 2 3 0s")
     submit = hub.submit(*JOB)
     (address,) = hub.noted("address")
     stranger = lab.start(address, FAULTY, 2, 99, "0s", program=QUADRATIC.split()[0])
