@@ -36,7 +36,10 @@ class Federation:
 
     def override_with(self, settings):
         services = {
-            name: {"image": self.site_image if name in SITES else IMAGE, "environment": environment or {}}
+            name: {
+                "image": self.site_image if name in SITES else IMAGE,
+                "environment": environment or {},
+            }
             for name, environment in settings.items()
         }
         self.override = self.lab.write("override.yaml", json.dumps({"services": services}))

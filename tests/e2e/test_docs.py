@@ -14,7 +14,15 @@ DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 GUIDES = sorted((DOCS / "guides").glob("*.md"))
 # These open with a command that needs containers, a proxy, other processes or a long time.
-NOT_RUN = {"custom-agents", "deployment", "network", "performance", "training", "upgrading", "workloads"}
+NOT_RUN = {
+    "custom-agents",
+    "deployment",
+    "network",
+    "performance",
+    "training",
+    "upgrading",
+    "workloads",
+}
 REFERENCES = [
     page for page in sorted((DOCS / "reference").glob("*.md")) if page.stem not in NOT_RUN
 ]

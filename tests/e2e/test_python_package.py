@@ -235,7 +235,8 @@ def test_sites_offer_agents_of_the_first_release_unchanged_and_mask_for_them(
     hub = with_tls(lab)
     hub.start_hub()
     old = f"PYTHONPATH={first_release}/installed {python} -B"
-    example = f"{first_release}/examples/python_client/travel.py $FLEXALADIN_SERVER $FLEXALADIN_NAME"
+    example = f"{first_release}/examples/python_client/travel.py"
+    example += " $FLEXALADIN_SERVER $FLEXALADIN_NAME"
     for name, (east, north) in zip(NAMES, HOMES.values(), strict=True):
         scaled = f"{old if name != NAMES[2] else python} {ROOT}/tests/e2e/python_workload.py"
         home = f"{east} {north}"

@@ -108,7 +108,9 @@ def test_weights_that_need_many_pieces_pass_through_a_site_and_out_of_the_hub(la
     site = hub.start_site(NAMES[0], wide=f"{python} {lab.write('wide.py', WIDE_MODEL)}")
     hub.submit(*CUSTOM, "--workload", "wide", "--rounds", 2, "--epochs", 1).expect(0)
     read = "import safetensors.torch as s, sys; w = s.load_file(sys.argv[1])['1.weight']\n"
-    total = call(python, "-c", read + "print(w.double().sum().item())", lab.out / "weights.safetensors")
+    total = call(
+        python, "-c", read + "print(w.double().sum().item())", lab.out / "weights.safetensors"
+    )
     assert float(site.await_log(r"said: sum (\S+)")[1]) == pytest.approx(float(total), rel=1e-9)
 
     with (lab.folder / "hub/outputs/1-0.safetensors").open("r+b") as file:

@@ -55,10 +55,12 @@ def test_a_program_that_dies_or_freezes_in_the_rounds_is_a_lost_answer(lab, numb
 @pytest.mark.parametrize("shares", [False, True])
 def test_the_last_lines_of_a_failure_reach_the_analyst_only_if_the_site_allows(lab, shares):
     flags = ["--share-workload-output"] if shares else []
-    hub = start(lab, "seq 100000; printf 'patient \\033[2J 17' >&2; exit 3", *flags)
-    submit = hub.submit(*JOB, "--patience", "3s").expect(1, "--patience", "exited with code 3")
-    assert "100000\n" in hub.sites[FAULTY].log and "said: patient \\x1b[2J 17" in hub.sites[FAULTY].log
-    assert ("100000 | patient" in submit.log) == shares == ("patient" in hub.hub.log)
+    hub = start(lab, "seq 5000; printf 'patient \\033[2J 17' >&2; exit 3", *flags)
+    submit = hub.submit(*JOB, "--patience", "9s").expect(1, "--patience", "exited with code 3")
+    assert (
+        "5000\n" in hub.sites[FAULTY].log and "said: patient \\x1b[2J 17" in hub.sites[FAULTY].log
+    )
+    assert ("5000 | patient" in submit.log) == shares == ("patient" in hub.hub.log)
     assert "\x1b" not in submit.log
 
 

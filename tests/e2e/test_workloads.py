@@ -104,7 +104,9 @@ def test_a_coupled_job_tells_each_program_its_own_share(lab):
     hub.submit(*job).expect(0)
     rounds = hub.result("")["rounds"]
     for weight, name in enumerate(NAMES, 1):
-        hub.sites[name].await_log(f"converged: share {10 * weight - 1}, at a marginal benefit of 0.1")
+        hub.sites[name].await_log(
+            f"converged: share {10 * weight - 1}, at a marginal benefit of 0.1"
+        )
     hub.submit(*job, "--start-from", 1).expect(0)
     assert hub.result("")["rounds"] < rounds
 

@@ -161,7 +161,8 @@ class Hub:
         The result's warnings, and a status other than "converged" or "finished", are also issued
         as Python warnings.
         """
-        result = result_from(self._call("Fetch", self._timeout, **self._ended(job, analysis)).result)
+        which = self._ended(job, analysis)
+        result = result_from(self._call("Fetch", self._timeout, **which).result)
         if result.status not in ("converged", "finished"):
             warnings.warn(f"the fit ended as {result.status}", stacklevel=2)
         for warning in result.warnings:
@@ -169,7 +170,7 @@ class Hub:
         return result
 
     def follow(self, job: int) -> Iterator[Round]:
-        """Yields each round of a job's analyses once, about a second after it, until the job ends."""
+        """Yields each round of a job's analyses once, about a second late, until it ends."""
         seen: dict[int, int] = {}
         ended: set[int] = set()
         for status in self._watch(job):
