@@ -110,9 +110,11 @@ absl::StatusOr<v1::Result> TrainModel(Session* session) {
   const absl::StatusOr<TrainingOutcome> outcome = TrainAndReview(session);
   if (outcome.ok()) return MakeTrainingResult(session, *outcome);
   if (!session->stopped()) return outcome.status();
+  const char* const who = session->state().AwaitsWorkload() ? "not every workload" : "no site";
   return MakeTrainingResult(
-      session, {Termination::kIncomplete,
-                {"no site answered within --patience, so the weights were not reviewed"}});
+      session,
+      {Termination::kIncomplete,
+       {absl::StrCat(who, " answered within --patience, so the weights were not reviewed")}});
 }
 
 }  // namespace flexaladin::server

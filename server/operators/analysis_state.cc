@@ -62,6 +62,15 @@ bool AnalysisState::OutOfRounds() const {
   return Budget() == 0 && rounds() >= most;
 }
 
+bool AnalysisState::AwaitsWorkload() const {
+  const auto is_missed = [](const auto& each) {
+    return each.second.absent() && !each.second.has_report();
+  };
+  // The first round goes ahead, so that a job which ends this way has the others' reports.
+  return !job->workload.empty() && rounds() > 0 &&
+         std::ranges::any_of(roster->members(), is_missed);
+}
+
 std::optional<Progress> AnalysisState::CurrentProgress() const {
   if (!fit) return TrainingProgress(*roster);
   if (roster->Reports().empty()) return std::nullopt;

@@ -28,6 +28,9 @@ struct AnalysisState {
   bool OutOfRounds() const;
   // Whether an OptimalityCheck decides the ending, as for custom objectives without a budget.
   bool IsChecked() const { return !roster->setup().has_design() && Budget() == 0; }
+  // Whether a workload that has yet to report is absent. Its site is restarting it, and a budget of
+  // rounds that was spent meanwhile could only end as incomplete.
+  bool AwaitsWorkload() const;
   // The objective and the residual; absent until some site has reported.
   std::optional<Progress> CurrentProgress() const;
 

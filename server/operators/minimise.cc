@@ -30,7 +30,7 @@ bool MinimiseOperator::HeldUp() const {
     (member.absent() ? anyone_absent : anyone_present) = true;
     settled = settled && (member.absent() || Agrees(member, tolerance));
   }
-  if (!anyone_present) return true;
+  if (!anyone_present || state_->AwaitsWorkload()) return true;
   return state_->Budget() == 0 && anyone_absent &&
          (settled || shorthanded_rounds_ >= kMaxShorthandedRounds);
 }

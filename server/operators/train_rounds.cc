@@ -12,8 +12,9 @@
 namespace flexaladin::server {
 
 bool TrainOperator::HeldUp() const {
-  return std::ranges::all_of(roster_->members(),
-                             [](const auto& each) { return each.second.absent(); });
+  return state_->AwaitsWorkload() || std::ranges::all_of(roster_->members(), [](const auto& each) {
+           return each.second.absent();
+         });
 }
 
 void TrainOperator::FillRequest(const std::string& name, const Member& member,

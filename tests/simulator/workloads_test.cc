@@ -148,6 +148,25 @@ TEST(Workloads, AProgramThatNeverWorksFailsItsJobOnlyAfterThePatience) {
   }
 }
 
+TEST(Workloads, ABudgetOfRoundsWaitsForAProgramThatHasYetToReport) {
+  for (const char* kind : {"smooth", "stochastic"}) {
+    for (const bool mended : {false, true}) {
+      JobOptions job = WorkloadJob("3", kind);
+      job.rounds = 60;
+      WorkloadWorld world;
+      // The second site's program joins, and then crashes on its Setup.
+      const auto spoil = [&](StandingHub&, absl::Duration time) {
+        if (world.programs[1].started() > 0) world.programs[1].faults.crashes = 1;
+        if (mended && time > absl::Minutes(5)) world.programs[1].faults = {};
+      };
+      const v1::Result result = world.ResultOf(world.Run({job}, {}, spoil), 0);
+      EXPECT_EQ(result.status(), mended ? "finished" : "incomplete");
+      EXPECT_GT(world.ended_after, mended ? absl::Minutes(5) : absl::Seconds(599));
+      EXPECT_EQ(Estimates(result).isApprox(Vector{{4, 3}}, 0.05), mended) << Estimates(result);
+    }
+  }
+}
+
 TEST(Workloads, ACancelOrARejectionStopsEveryProgram) {
   JobOptions endless = WorkloadJob("1");
   endless.rounds = 1'000'000;
