@@ -165,7 +165,8 @@ GroupResponder::Reply GroupResponder::Answer(const v1::RoundRequest& request) {
 
 absl::StatusOr<Arrays> GroupResponder::ShareOfSum(const v1::RoundRequest& request) {
   if (has_no_rows()) return Arrays();
-  if (!request.has_sum() && !profile_.custom().evaluates()) return ShareOfHeldReport(request);
+  if (!request.has_sum() && profile_.has_custom() && !profile_.custom().evaluates())
+    return ShareOfHeldReport(request);
   ASSIGN_OR_RETURN(const v1::RoundAnswer answer, AskPlainly(request));
   if (!request.has_sum()) return ShareOfEvaluation(answer.evaluation(), request);
   Arrays arrays;

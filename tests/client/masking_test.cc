@@ -164,6 +164,25 @@ class RogueCoordinator : public testing::Test {
   v1::CoordinatorMessage setup;
 };
 
+// An agent with a table, which takes no evaluation requests.
+struct TableAgent : AgentInterface {
+  Reply Respond(const v1::CoordinatorMessage& message) override {
+    if (message.request().has_evaluation()) return absl::InvalidArgumentError("no evaluations");
+    if (message.has_request()) return absl::InvalidArgumentError("it was asked for a report");
+    v1::AgentMessage reply;
+    reply.mutable_profile()->mutable_table();
+    return reply;
+  }
+};
+
+TEST_F(RogueCoordinator, CannotHaveATableEvaluatedThroughAHeldReport) {
+  TableAgent table;
+  GroupResponder member(&table, groups.Of("a"));
+  ASSERT_TRUE(member.Respond(welcome).ok());
+  ASSERT_TRUE(member.Respond(setup).ok());
+  EXPECT_TRUE(FailsWith(member.Respond(Round(1, 0, true)).status(), {"no evaluations"}));
+}
+
 // An agent in another process, which has no reply until it is `ready`.
 struct SlowAgent : AgentInterface {
   explicit SlowAgent(Workload* workload) : inner(workload) {}
