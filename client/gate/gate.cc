@@ -83,11 +83,9 @@ std::optional<ClearedMessage> Gate::Fail(const absl::Status& error) {
 
 ClearedMessage Gate::Refuse(const v1::CoordinatorMessage& welcome, const absl::Status& error,
                             Options options) {
-  v1::AgentMessage failure =
-      MakeFailure(welcome.welcome().has_masked_task() ? WithPrivateNumbers(error) : error,
-                  options.share_details);
-  return Gate(static_cast<AgentInterface*>(nullptr), std::move(options))
-      .Release(std::move(failure), welcome);
+  Gate gate(static_cast<AgentInterface*>(nullptr), std::move(options));
+  gate.masked_ = welcome.welcome().has_masked_task();
+  return gate.Fail(error).value();
 }
 
 ClearedMessage Gate::Release(v1::AgentMessage reply, const v1::CoordinatorMessage& asked) {

@@ -7,6 +7,7 @@
 #include "common/masking/group.h"
 #include "common/net/protocol.h"
 #include "common/util/text.h"
+#include "server/check/first_order.h"
 #include "server/problem/custom_profiles.h"
 
 namespace flexaladin::server {
@@ -165,8 +166,7 @@ void Diagnoses::AddUnchecked(bool second_order) {
   bool lacks_hessian = !second_order;
   for (const SiteProfile& site : sites_) {
     const v1::CustomProfile& custom = site.profile->custom();
-    if (!custom.evaluates() || (!custom.takes_differences() && !custom.nonsmooth()))
-      old.push_back(site.name);
+    if (!custom.evaluates() || NeedsDirectionalCheck(site)) old.push_back(site.name);
     // With kinks, the first-order test is the whole condition for a minimum.
     if (custom.nonsmooth() && custom.lower().empty()) lacks_hessian = false;
   }

@@ -17,8 +17,7 @@ namespace {
 // The length of the header and of the whole rows up to a round; 0 if this is no trace.
 size_t LengthUpTo(absl::string_view text, uint32_t last_round) {
   if (text.substr(0, kTraceHeader.size()) != kTraceHeader) return 0;
-  const absl::string_view whole = text.substr(0, text.rfind('\n') + 1);
-  return whole.size() - TraceRowsAfter(whole.substr(kTraceHeader.size()), last_round).size();
+  return text.size() - TraceRowsAfter(text.substr(kTraceHeader.size()), last_round).size();
 }
 
 }  // namespace
