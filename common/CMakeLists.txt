@@ -44,6 +44,7 @@ add_library(flexaladin_common STATIC
   statistic/withholding.cc
   util/cgroup.cc
   util/csv_writer.cc
+  util/executor.cc
   util/files.cc
   util/gzip.cc
   util/log.cc

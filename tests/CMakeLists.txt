@@ -8,7 +8,8 @@ target_link_libraries(flexaladin_test_support PUBLIC flexaladin_simulator flexal
 
 # gRPC is not instrumented, so ThreadSanitizer gets only the threaded code that does without it.
 if(FLEXALADIN_SANITIZE_THREADS)
-  add_executable(thread_tests client/large_table_test.cc common/pipeline_test.cc server/threads_test.cc)
+  add_executable(thread_tests client/large_table_test.cc common/executor_test.cc
+    common/pipeline_test.cc server/threads_test.cc)
   target_link_libraries(thread_tests PRIVATE flexaladin_test_support GTest::gtest_main)
   # GCC 12's ThreadSanitizer cannot start under the wider address randomisation of newer kernels.
   execute_process(COMMAND setarch -R true RESULT_VARIABLE cannot_turn_off OUTPUT_QUIET ERROR_QUIET)
