@@ -50,20 +50,22 @@ class RowFilter {
 
 Table::Table(std::string source, std::vector<std::string> columns)
     : Table(std::move(source), std::move(columns), nullptr, {}) {
-  for (File::Column& column : file_->columns) column.text.emplace();
+  for (File::Column& column : file_->columns) column.loaded = true;
 }
 
 Table::Table(std::string source, std::vector<std::string> columns, std::unique_ptr<RowSource> rows,
              LineIndex lines)
     : source_(std::move(source)), columns_(std::move(columns)), names_(columns_) {
   notes_.columns.resize(columns_.size());
-  *file_ = {std::move(rows), std::move(lines), std::vector<File::Column>(columns_.size())};
+  file_->rows = std::move(rows);
+  file_->lines = std::move(lines);
+  file_->columns = std::vector<File::Column>(columns_.size());
 }
 
 void Table::AddRow(uint64_t line, std::span<const absl::string_view> cells) {
   file_->lines.Add(line);
   for (size_t column = 0; column < cells.size(); ++column)
-    file_->columns[column].text.value().Add(cells[column]);
+    file_->columns[column].text.Add(cells[column]);
 }
 
 Table Table::Select(std::vector<size_t> rows) const {
@@ -86,8 +88,7 @@ absl::Status Table::ScanFile(const RowVisitor& visitor) const {
     RowBlock block{.width = columns_.size()};
     for (; row < rows_in_file() && block.cells.size() < kCellsInBlock; ++row) {
       block.rows.push_back(row);
-      for (const File::Column& column : file_->columns)
-        block.cells.push_back(column.text.value()[row]);
+      for (const File::Column& column : file_->columns) block.cells.push_back(column.text[row]);
     }
     if (visitor.in_parallel) visitor.in_parallel(block);
     if (visitor.in_order) RETURN_IF_ERROR(visitor.in_order(block));
@@ -149,9 +150,17 @@ absl::Status Table::Load(std::vector<size_t> columns, const StreamedColumns& str
     return absl::OkStatus();
   };
   RETURN_IF_ERROR(ScanFile({prepare, keep}));
-  for (size_t j = 0; j < columns.size(); ++j) file_->columns[columns[j]].text = std::move(texts[j]);
-  for (auto& [column, places] : missing_places)
-    file_->columns[column].missing_places = std::move(places);
+  const Lock lock(&file_->mutex);
+  for (size_t j = 0; j < columns.size(); ++j) {
+    File::Column& held = file_->columns[columns[j]];
+    if (!held.loaded) held.text = std::move(texts[j]);
+    held.loaded = true;
+  }
+  for (auto& [column, places] : missing_places) {
+    File::Column& held = file_->columns[column];
+    if (!held.has_missing_places) held.missing_places = std::move(places);
+    held.has_missing_places = true;
+  }
   return absl::OkStatus();
 }
 

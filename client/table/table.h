@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -15,6 +16,7 @@
 #include "client/table/text_column.h"
 #include "common/expression/value.h"
 #include "common/util/check.h"
+#include "common/util/mutex.h"
 #include "common/util/names.h"
 
 namespace flexaladin::client {
@@ -22,7 +24,7 @@ namespace flexaladin::client {
 // The cells of a file as UTF-8 text, with the line on which each row starts.
 //
 // A column takes memory only once it is loaded, and each load is a pass over the file. Copies and
-// selections share what is loaded, so they must all stay on one thread.
+// selections share what is loaded. The const functions are thread-safe.
 class Table {
  public:
   // What a Stata, SPSS or SAS file says that a column holds. The cells of a date or a date-time are
@@ -103,13 +105,12 @@ class Table {
 
   absl::Status Load(std::vector<size_t> columns) const { return Load(std::move(columns), {}); }
   absl::Status Load(std::vector<size_t> columns, const StreamedColumns& streamed) const;
-  bool IsLoaded(size_t column) const { return file_->columns[column].text.has_value(); }
+  bool IsLoaded(size_t column) const { return file_->columns[column].loaded; }
 
   // A cell of a column that is loaded.
   absl::string_view cell(size_t row, size_t column) const {
-    const std::optional<TextColumn>& text = file_->columns[column].text;
-    FLEXALADIN_CHECK(text.has_value());
-    return (*text)[RowInFile(row)];
+    FLEXALADIN_CHECK(IsLoaded(column));
+    return file_->columns[column].text[RowInFile(row)];
   }
   // The cell of a loaded column as its type has it. `name` is for Value::name.
   Value ValueAt(size_t row, size_t column, int name = 0) const;
@@ -120,9 +121,9 @@ class Table {
   const std::string* MissingAs(size_t row, size_t column) const {
     const std::vector<std::string>& missing = notes_.columns[column].missing;
     if (missing.empty()) return nullptr;
-    const std::vector<uint8_t>& places = file_->columns[column].missing_places;
-    const size_t place =
-        places.empty() ? PlaceAmong(missing, cell(row, column)) : places[RowInFile(row)];
+    const File::Column& held = file_->columns[column];
+    const size_t place = held.has_missing_places ? held.missing_places[RowInFile(row)]
+                                                 : PlaceAmong(missing, cell(row, column));
     return place < missing.size() ? &missing[place] : nullptr;
   }
 
@@ -136,16 +137,20 @@ class Table {
  private:
   // All the rows that were read, whichever of them a table has.
   struct File {
+    // Each part is written once, under the mutex, and may be read once its flag is set.
     struct Column {
-      std::optional<TextColumn> text;
+      TextColumn text;
+      std::atomic<bool> loaded = false;
       // For a streamed column, each cell's PlaceAmong the missing spellings, if there are any.
       std::vector<uint8_t> missing_places;
+      std::atomic<bool> has_missing_places = false;
     };
 
     // The source of the rows; null if they were added one by one.
     std::unique_ptr<RowSource> rows;
     LineIndex lines;
     std::vector<Column> columns;
+    Mutex mutex;
   };
 
   // The cell's index among the spellings, or their number if it is none of them.
