@@ -12,6 +12,7 @@
 #include <utility>
 
 #include "absl/strings/match.h"
+#include "common/util/mutex.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -68,37 +69,63 @@ class FolderStore final : public Store {
   absl::Status AppendLines(const std::string& name, absl::string_view lines) override {
     const std::string path = PathOf(name);
     const Descriptor file(open(path.c_str(), O_RDWR | O_CREAT | O_APPEND | O_CLOEXEC, state_.mode));
-    struct stat about {};
-    char last = '\n';
-    if (!file.valid() || fstat(file.number(), &about) != 0 ||
-        (about.st_size > 0 && pread(file.number(), &last, 1, about.st_size - 1) != 1)) {
-      return FileError("write", path);
-    }
-    RETURN_IF_ERROR(WriteAll(file.number(), absl::StrCat(last == '\n' ? "" : "\n", lines), path));
-    if (fdatasync(file.number()) != 0) return FileError("write", path);
-    return about.st_size > 0 ? absl::OkStatus() : SyncFolderOf(path);
+    if (!file.valid()) return FileError("write", path);
+    RETURN_IF_ERROR(AppendWhole(file, lines, path));
+    // The threads that append wait for the disk together.
+    return fdatasync(file.number()) == 0 ? absl::OkStatus() : FileError("write", path);
   }
 
-  void Discard(const std::string& name) override { unlink(PathOf(name).c_str()); }
+  absl::Status Remove(const std::string& name) override {
+    const std::string path = PathOf(name);
+    RemoveLeftovers(path);
+    if (unlink(path.c_str()) != 0 && errno != ENOENT) return FileError("remove", path);
+    return SyncFolderOf(path);
+  }
+
+  void Discard(const std::string& name) override {
+    RemoveLeftovers(PathOf(name));
+    unlink(PathOf(name).c_str());
+  }
 
   std::string PathOf(const std::string& name) const override {
     return std::filesystem::path(state_.path) / name;
   }
 
  private:
+  absl::Status AppendWhole(const Descriptor& file, absl::string_view lines,
+                           const std::string& path) {
+    const Lock lock(&appending_);
+    struct stat about {};
+    char last = '\n';
+    if (fstat(file.number(), &about) != 0 ||
+        (about.st_size > 0 && pread(file.number(), &last, 1, about.st_size - 1) != 1)) {
+      return FileError("write", path);
+    }
+    if (about.st_size == 0) RETURN_IF_ERROR(SyncFolderOf(path));
+    absl::Status written =
+        WriteAll(file.number(), absl::StrCat(last == '\n' ? "" : "\n", lines), path);
+    // A full disk takes the start of a line, and refuses the rest.
+    if (!written.ok() && ftruncate(file.number(), about.st_size) != 0)
+      return Failed(written.message(), "; its last line may be unfinished");
+    return written;
+  }
+
   StateFolder state_;
   Descriptor lock_;
+  Mutex appending_;
 };
 
 class MemoryStore final : public Store {
  public:
   absl::StatusOr<std::optional<std::string>> Read(const std::string& name) const override {
+    const Lock lock(&mutex_);
     const auto found = files_.find(name);
     return found == files_.end() ? std::nullopt : std::optional(found->second);
   }
 
   absl::StatusOr<std::string> ReadPart(const std::string& name, size_t offset,
                                        size_t most) const override {
+    const Lock lock(&mutex_);
     const auto found = files_.find(name);
     if (found == files_.end()) return Failed("there is no file ", name);
     return found->second.substr(std::min(offset, found->second.size()), most);
@@ -106,6 +133,7 @@ class MemoryStore final : public Store {
 
   absl::StatusOr<std::vector<std::string>> List(const std::string& folder) const override {
     std::vector<std::string> names;
+    const Lock lock(&mutex_);
     for (const auto& [name, bytes] : files_) {
       if (absl::StartsWith(name, folder + "/")) names.push_back(name.substr(folder.size() + 1));
     }
@@ -118,20 +146,32 @@ class MemoryStore final : public Store {
       absl::StrAppend(&bytes, piece);
       return absl::OkStatus();
     }));
+    const Lock lock(&mutex_);
     files_[name] = std::move(bytes);
     return absl::OkStatus();
   }
 
   absl::Status AppendLines(const std::string& name, absl::string_view lines) override {
+    const Lock lock(&mutex_);
     absl::StrAppend(&files_[name], lines);
     return absl::OkStatus();
   }
 
-  void Discard(const std::string& name) override { files_.erase(name); }
+  absl::Status Remove(const std::string& name) override {
+    Discard(name);
+    return absl::OkStatus();
+  }
+
+  void Discard(const std::string& name) override {
+    const Lock lock(&mutex_);
+    files_.erase(name);
+  }
+
   std::string PathOf(const std::string& name) const override { return name; }
 
  private:
-  std::map<std::string, std::string> files_;
+  mutable Mutex mutex_;
+  std::map<std::string, std::string> files_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace

@@ -12,6 +12,7 @@ namespace flexaladin {
 
 // The files that a hub or a site keeps, named "FILE" or "FOLDER/FILE". It is their only way to a
 // disk, so that the simulator can crash them. A change that has succeeded survives any crash.
+// Thread-safe, if no two threads replace one file at once.
 class Store {
  public:
   virtual ~Store() = default;
@@ -25,8 +26,11 @@ class Store {
   virtual absl::StatusOr<std::vector<std::string>> List(const std::string& folder) const = 0;
   // Replaces a file in one step, or else leaves it as it was.
   virtual absl::Status Replace(const std::string& name, const ByteSource& write) = 0;
-  // Adds whole lines. They start on a line of their own, even if a crash has cut the last short.
+  // Adds whole lines, or else leaves no part of them. They start on a line of their own, even if a
+  // crash has cut the last short.
   virtual absl::Status AppendLines(const std::string& name, absl::string_view lines) = 0;
+  // Removes a file, if it is there.
+  virtual absl::Status Remove(const std::string& name) = 0;
   // Removes a file that does no harm if it stays, or comes back after a crash.
   virtual void Discard(const std::string& name) = 0;
   // The file's path, for messages.

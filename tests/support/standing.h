@@ -32,6 +32,7 @@ class FillableStore final : public Store {
   absl::Status AppendLines(const std::string& name, absl::string_view lines) override {
     return full ? Failed("the disk is full") : files_->AppendLines(name, lines);
   }
+  absl::Status Remove(const std::string& name) override { return files_->Remove(name); }
   void Discard(const std::string& name) override { files_->Discard(name); }
   std::string PathOf(const std::string& name) const override { return name; }
 
