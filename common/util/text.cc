@@ -28,6 +28,17 @@ size_t PrintablePrefix(absl::string_view text) {
   return c1_control ? 0 : length;
 }
 
+// The code point of a character that changes the direction of text or breaks its line, or else 0.
+uint32_t LayoutControl(absl::string_view character) {
+  if (character == "\xd8\x9c") return 0x061c;
+  if (character.size() != 3 || character[0] != '\xe2') return 0;
+  const uint32_t point = 0x2000U | (character[1] & 0x3fU) << 6 | (character[2] & 0x3fU);
+  const bool controls = point == 0x200e || point == 0x200f ||
+                        (point >= 0x2028 && point <= 0x202e) ||
+                        (point >= 0x2066 && point <= 0x2069);
+  return controls ? point : 0;
+}
+
 }  // namespace
 
 bool IsAscii(absl::string_view text) {
@@ -48,14 +59,24 @@ bool IsUtf8(absl::string_view text) {
   return IsUtf8(text.substr(0, cut)) && IsUtf8(text.substr(cut));
 }
 
+bool HasNoControls(absl::string_view text) {
+  while (!text.empty() && PrintablePrefix(text) > 0) text.remove_prefix(PrintablePrefix(text));
+  return text.empty();
+}
+
 std::string Printable(absl::string_view text) { return Abridged(text, std::string::npos); }
 
 std::string Abridged(absl::string_view text, size_t max_bytes) {
   std::string shown;
   while (!text.empty() && shown.size() < max_bytes) {
     const size_t length = PrintablePrefix(text);
-    if (length == 0) absl::StrAppendFormat(&shown, "\\x%02x", static_cast<unsigned char>(text[0]));
-    shown.append(text.data(), length);
+    if (length == 0) {
+      absl::StrAppendFormat(&shown, "\\x%02x", static_cast<unsigned char>(text[0]));
+    } else if (const uint32_t control = LayoutControl(text.substr(0, length))) {
+      absl::StrAppendFormat(&shown, "\\u%04x", control);
+    } else {
+      shown.append(text.data(), length);
+    }
     text.remove_prefix(std::max<size_t>(length, 1));
   }
   return text.empty() ? shown : shown + "...";
@@ -147,7 +168,7 @@ std::optional<bool> ParseTruth(absl::string_view text) {
 }
 
 absl::Status CheckSiteName(absl::string_view name) {
-  if (!name.empty() && name.size() <= kMaxNameBytes && Printable(name) == name) {
+  if (!name.empty() && name.size() <= kMaxNameBytes && HasNoControls(name)) {
     return absl::OkStatus();
   }
   return Invalid(Quoted(name), " cannot be a site's name, which must be 1 to ", kMaxNameBytes,

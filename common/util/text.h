@@ -16,8 +16,12 @@ namespace flexaladin {
 bool IsAscii(absl::string_view text);
 bool IsUtf8(absl::string_view text);
 
-// Valid UTF-8 on one line: control characters and invalid bytes become \xNN, so that the text
-// cannot forge a log line or steer a terminal.
+// Whether the text is valid UTF-8 without control characters.
+bool HasNoControls(absl::string_view text);
+
+// Valid UTF-8 on one line, which cannot forge a log line, steer a terminal or reorder what stands
+// beside it. Control characters and invalid bytes become \xNN, and Unicode's direction controls and
+// line separators become \uNNNN.
 std::string Printable(absl::string_view text);
 
 // Printable, and cut to about `max_bytes` with "..." at the end.

@@ -83,7 +83,7 @@ ValueSyntax SyntaxOf(std::map<std::string, std::string>* target) {
     if (equals == 0 || equals == std::string::npos || !IsUtf8(text)) return false;
     const std::string key = text.substr(0, equals);
     const std::string value = text.substr(equals + 1);
-    return Printable(key) == key && target->emplace(key, value).first->second == value;
+    return HasNoControls(key) && target->emplace(key, value).first->second == value;
   };
   ValueSyntax syntax{{}, "", "KEY=VALUE in UTF-8, with one value for each key", parse};
   for (const auto& [key, value] : *target) syntax.values.push_back(absl::StrCat(key, "=", value));

@@ -52,7 +52,8 @@ absl::StatusOr<Caller> Roles::Identify(const OptionalPeer& peer, const std::stri
   if (!analysts.empty()) return deny("has no name that the hub's --analysts lists");
   if (!peer->is_analyst || peer->names.empty())
     return deny("is not an analyst's; 'flexaladin certs --analyst' makes one");
-  return Caller{.name = Printable(peer->names.front()), .verified = true};
+  const std::string& name = peer->names.front();
+  return Caller{.name = HasNoControls(name) ? name : Printable(name), .verified = true};
 }
 
 }  // namespace flexaladin::server

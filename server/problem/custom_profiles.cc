@@ -146,7 +146,7 @@ absl::Status CheckParameterNames(const v1::CustomProfile& custom) {
   }
   std::set<absl::string_view> seen;
   for (const std::string& name : custom.names()) {
-    if (name.empty() || name.size() > kMaxParameterNameBytes || Printable(name) != name) {
+    if (name.empty() || name.size() > kMaxParameterNameBytes || !HasNoControls(name)) {
       return Invalid("the parameter name ", Quoted(name), " must have 1 to ",
                      kMaxParameterNameBytes, " bytes, and no control characters");
     }

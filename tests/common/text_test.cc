@@ -41,6 +41,15 @@ TEST(Address, ReadsHostsAndPorts) {
   }
 }
 
+TEST(Text, DirectionControlsAreEscapedAndStayValidInNames) {
+  // U+202E, which reverses what follows, and U+2069.
+  const std::string reversed = {'a', '\xe2', '\x80', '\xae', 'b', '\xe2', '\x81', '\xa9'};
+  EXPECT_EQ(Printable(reversed), "a\\u202eb\\u2069");
+  EXPECT_EQ(Printable("\u05e9\u200f \u2014 \u061c\u2028"), "\u05e9\\u200f \u2014 \\u061c\\u2028");
+  EXPECT_TRUE(CheckSiteName(reversed).ok());
+  EXPECT_FALSE(HasNoControls("a\x1b[2J"));
+}
+
 TEST(Mailbox, KeepsOnlyTheNewestRequestAfterItsSetup) {
   Mailbox mailbox;
   for (int id = 1; id <= 100; ++id) {
