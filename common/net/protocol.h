@@ -37,6 +37,8 @@ inline constexpr int kMostInGroup = 128;
 
 inline constexpr size_t kMaxOpenJobs = 100;
 inline constexpr int kMaxAnalyses = 200;
+// The most analyses that share one site's stream.
+inline constexpr uint32_t kMaxSlots = 256;
 inline constexpr size_t kMaxStudyBytes = size_t{256} << 10;
 // All of an analysis's --param. As JSON with every byte escaped, they still fit into the 128 KiB
 // that Linux allows one environment variable.
