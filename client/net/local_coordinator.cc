@@ -11,7 +11,7 @@
 #include <utility>
 
 #include "common/net/acceptor.h"
-#include "common/net/mailbox.h"
+#include "common/net/outbox.h"
 #include "common/net/protocol.h"
 #include "common/net/transport.h"
 #include "common/net/weights.h"
@@ -71,7 +71,11 @@ class GrpcLocalCoordinator final : public LocalCoordinator, v1::Coordinator::Ser
 
   void Send(v1::CoordinatorMessage message) override {
     const Lock lock(&mutex_);
-    outgoing_.Put(std::move(message));
+    std::vector<Weights> numbers;
+    if (!message.numbers().empty()) numbers = {MakeWeights(std::move(*message.mutable_numbers()))};
+    // A program's stream has no slots.
+    message.clear_slot();
+    outgoing_.Put(std::move(message), std::move(numbers));
     changed_.WakeAll();
   }
 
@@ -128,14 +132,8 @@ class GrpcLocalCoordinator final : public LocalCoordinator, v1::Coordinator::Ser
   }
 
   void WriteAll(const grpc::ServerContext* context, JoinStream* stream) {
-    while (std::optional<v1::CoordinatorMessage> message = AwaitOutgoing(context)) {
-      const Weights numbers = MakeWeights(std::move(*message->mutable_numbers()));
-      Transfer<v1::CoordinatorMessage> transfer(*std::move(message), {numbers});
-      v1::CoordinatorMessage next;
-      do {
-        next = transfer.Next();
-        if (!stream->Write(next)) return;
-      } while (next.has_piece());
+    while (const std::optional<v1::CoordinatorMessage> message = AwaitOutgoing(context)) {
+      if (!stream->Write(*message)) return;
     }
   }
 
@@ -160,7 +158,7 @@ class GrpcLocalCoordinator final : public LocalCoordinator, v1::Coordinator::Ser
   Mutex mutex_;
   Condition changed_;
   grpc::ServerContext* current_ ABSL_GUARDED_BY(mutex_) = nullptr;
-  Mailbox outgoing_ ABSL_GUARDED_BY(mutex_);
+  Outbox outgoing_ ABSL_GUARDED_BY(mutex_);
   std::deque<Program::Event> events_ ABSL_GUARDED_BY(mutex_);
   bool closing_ ABSL_GUARDED_BY(mutex_) = false;
   std::unique_ptr<grpc::Server> server_;

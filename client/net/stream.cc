@@ -3,6 +3,7 @@
 #include <grpcpp/create_channel.h>
 #include <grpcpp/security/credentials.h>
 
+#include <map>
 #include <thread>
 #include <utility>
 
@@ -60,7 +61,7 @@ class GrpcStream final : public Stream {
   void Wake() override {
     const Lock lock(&mutex_);
     woken_ = true;
-    arrived_.WakeOne();
+    arrived_.WakeAll();
   }
 
   bool ended() override {
@@ -83,6 +84,8 @@ class GrpcStream final : public Stream {
       SetCallerReads(false);
     }
     reader_.join();
+    const Lock lock(&write_mutex_);
+    closed_ = true;
     const grpc::Status status = stream_->Finish();
     return {static_cast<absl::StatusCode>(status.error_code()), status.error_message()};
   }
@@ -90,7 +93,7 @@ class GrpcStream final : public Stream {
  private:
   bool Write(const v1::AgentMessage& message) {
     const Lock lock(&write_mutex_);
-    return stream_->Write(message);
+    return !closed_ && stream_->Write(message);
   }
 
   bool WriteWhole(const v1::AgentMessage& message) {
@@ -123,8 +126,8 @@ class GrpcStream final : public Stream {
   bool ReadWhole(v1::CoordinatorMessage* message) {
     // A review has up to three vectors.
     constexpr size_t kMostBytes = 3 * sizeof(float) * kMaxWeights;
-    Pieces pieces;
-    while (stream_->Read(message)) {
+    while (stream_->Read(message) && message->slot() <= kMaxSlots) {
+      Pieces& pieces = pieces_[message->slot()];
       if (message->has_probe()) {
         Write(*Gate::ProbeReply());
       } else if (!message->has_piece()) {
@@ -168,14 +171,17 @@ class GrpcStream final : public Stream {
     ended_ = !read;
     ++messages_read_;
     if (read) mailbox_.Put(std::move(message));
-    arrived_.WakeOne();
+    arrived_.WakeAll();
   }
 
   std::shared_ptr<grpc::Channel> channel_;
   v1::Coordinator::Stub stub_;
   grpc::ClientContext context_;
   std::unique_ptr<grpc::ClientReaderWriter<v1::AgentMessage, v1::CoordinatorMessage>> stream_;
+  // By slot. Only the thread that is reading uses them.
+  std::map<uint32_t, Pieces> pieces_;
   Mutex write_mutex_;
+  bool closed_ ABSL_GUARDED_BY(write_mutex_) = false;
   Mutex mutex_;
   Condition arrived_;
   Mailbox mailbox_ ABSL_GUARDED_BY(mutex_);

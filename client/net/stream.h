@@ -27,6 +27,7 @@ class Stream {
   // Whether Receive will never give a message again.
   virtual bool ended() = 0;
   // If the link is broken, the next Receive shows it. With a large answer it waits for the arrival.
+  // Thread-safe, also after Close.
   virtual void Send(const ClearedMessage& message) = 0;
   // Ends the stream, and says why it had ended, if it had.
   virtual absl::Status Close() = 0;

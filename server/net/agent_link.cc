@@ -6,14 +6,6 @@
 #include "server/net/buffers.h"
 
 namespace flexaladin::server {
-namespace {
-
-// The mailbox holds at most one such message: each replaces the one before, or waits for a reply.
-bool MayHaveNumbers(const v1::CoordinatorMessage& message) {
-  return message.has_request() || message.has_goodbye() || message.has_release();
-}
-
-}  // namespace
 
 std::shared_ptr<AgentLink> AgentLink::Create(Post post) {
   std::shared_ptr<AgentLink> link(new AgentLink(std::move(post)));
@@ -32,12 +24,11 @@ void AgentLink::Send(v1::CoordinatorMessage message, std::vector<Weights> number
   greeted_ = true;
   ending_ = message.has_goodbye();
   awaits_close_ = IsLongGoodbye(message, numbers);
-  const bool may_have_numbers = MayHaveNumbers(message);
   // A probe must not wait for a long transfer, or the site would lose its name.
-  if (message.has_probe() && transfer_) {
+  if (message.has_probe() && outbox_.is_transferring()) {
     probe_due_ = true;
-  } else if (mailbox_.Put(std::move(message)) && may_have_numbers) {
-    waiting_numbers_ = std::move(numbers);
+  } else {
+    outbox_.Put(std::move(message), std::move(numbers));
   }
   Pump();
 }
@@ -70,8 +61,7 @@ void AgentLink::OnWriteDone(bool ok) {
   if (!ok) {
     ending_ = true;
     awaits_close_ = probe_due_ = false;
-    mailbox_ = {};
-    transfer_.reset();
+    outbox_ = {};
   }
   Pump();
 }
@@ -87,7 +77,7 @@ void AgentLink::OnDone() {
 
 void AgentLink::Pump() {
   if (writing_ || finished_) return;
-  if (probe_due_ || transfer_ || !mailbox_.empty()) {
+  if (probe_due_ || !outbox_.empty()) {
     outgoing_ = Serialize(TakeNext());
     writing_ = true;
     StartWrite(&outgoing_);
@@ -99,19 +89,10 @@ void AgentLink::Pump() {
 }
 
 v1::CoordinatorMessage AgentLink::TakeNext() {
-  v1::CoordinatorMessage message;
-  if (std::exchange(probe_due_, false)) {
-    message.mutable_probe();
-    return message;
-  }
-  if (!transfer_) {
-    message = mailbox_.Take();
-    if (waiting_numbers_.empty() || !MayHaveNumbers(message)) return message;
-    transfer_.emplace(std::move(message), std::exchange(waiting_numbers_, {}));
-  }
-  message = transfer_->Next();
-  if (!message.has_piece()) transfer_.reset();
-  return message;
+  if (!std::exchange(probe_due_, false)) return outbox_.Take();
+  v1::CoordinatorMessage probe;
+  probe.mutable_probe();
+  return probe;
 }
 
 void AgentLink::Break() {

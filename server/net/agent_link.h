@@ -5,10 +5,9 @@
 
 #include <functional>
 #include <memory>
-#include <optional>
 #include <vector>
 
-#include "common/net/mailbox.h"
+#include "common/net/outbox.h"
 #include "common/util/mutex.h"
 #include "server/net/listener.h"
 
@@ -31,7 +30,7 @@ class AgentLink final : public grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::B
 
   // Asks for one more message. Call it once at the start, and once for each kMessage.
   void ReadNext();
-  // Only a request or a goodbye may have numbers, which go in pieces.
+  // Queues the message in an Outbox.
   void Send(v1::CoordinatorMessage message, std::vector<Weights> numbers);
   // Call it when bytes have come since the last look. If a message takes several looks to arrive,
   // its sender is probed: it hears nothing else meanwhile, and its own pings wait behind the
@@ -59,10 +58,7 @@ class AgentLink final : public grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::B
   // Held while operations start, so that none starts after Finish. gRPC runs reactions on other
   // threads, never inside the call that starts their operation.
   Mutex mutex_;
-  Mailbox mailbox_ ABSL_GUARDED_BY(mutex_);
-  // The weights that go with the mailbox's request or goodbye; it never has both.
-  std::vector<Weights> waiting_numbers_ ABSL_GUARDED_BY(mutex_);
-  std::optional<Transfer<v1::CoordinatorMessage>> transfer_ ABSL_GUARDED_BY(mutex_);
+  Outbox outbox_ ABSL_GUARDED_BY(mutex_);
   bool probe_due_ ABSL_GUARDED_BY(mutex_) = false;
   bool awaits_close_ ABSL_GUARDED_BY(mutex_) = false;
   // No probe may come before the first message.

@@ -46,7 +46,7 @@ struct ListenOptions {
 };
 
 // The gRPC service, seen as a queue of events and a way to send. Its memory is bounded: a link
-// delivers its next message only after the last was taken, and its outgoing messages are a Mailbox.
+// delivers its next message only after the last was taken, and its outgoing messages are an Outbox.
 // Wake is thread-safe; everything else belongs to one thread.
 class Listener {
  public:
