@@ -22,9 +22,9 @@ absl::StatusOr<std::unique_ptr<HubServer>> HubServer::Start(
     const std::function<absl::StatusOr<Hub*>()>& make_hub) {
   std::unique_ptr<HubServer> made(new HubServer);
   HubServer* const server = made.get();
-  // Status calls wait until there is something to say.
-  const Lock lock(&server->mutex_);
-  const auto describe = [server](const OptionalPeer& caller) { return server->Describe(caller); };
+  const auto describe = [server](const OptionalPeer& caller) {
+    return server->status_.Read(caller);
+  };
   ASSIGN_OR_RETURN(server->listener_, Listener::Start(options, sites, describe));
   server->address_ = {options.address.host, server->listener_->port()};
   if (options.metrics) {
@@ -32,6 +32,7 @@ absl::StatusOr<std::unique_ptr<HubServer>> HubServer::Start(
     ASSIGN_OR_RETURN(server->metrics_, MetricsServer::Start(*options.metrics, for_metrics));
   }
   ASSIGN_OR_RETURN(server->hub_, make_hub());
+  server->status_.Update(*server->hub_);
   return made;
 }
 
@@ -47,7 +48,6 @@ absl::StatusOr<std::unique_ptr<HubServer>> HubServer::Start(const ListenOptions&
 void HubServer::Run(const Observer& observer) {
   for (bool stopping = false; !stopping;) {
     std::optional<LinkEvent> event = listener_->Next(NextWake());
-    const Lock lock(&mutex_);
     stopping = interrupted_;
     if (stopping) hub_->Interrupt(now_);
     if (out_of_patience_) hub_->LosePatience();
@@ -59,6 +59,7 @@ void HubServer::Run(const Observer& observer) {
       standing_->AbortAnalysis(absl::ResourceExhaustedError("the hub ran out of memory"));
     }
     Effects effects = hub_->TakeEffects();
+    status_.Update(*hub_);
     Show(effects);
     stopping |= observer && observer(&effects);
     listener_->SendAll(std::move(effects.messages));
@@ -68,7 +69,6 @@ void HubServer::Run(const Observer& observer) {
 
 void HubServer::FinishGoodbyes(absl::Duration patience) {
   constexpr absl::Duration kTimeForHello = absl::Seconds(1);
-  const Lock lock(&mutex_);
   const absl::Time begun = SteadyNow();
   if (listener_->delivering()) {
     Log(Severity::kInfo, absl::StrCat("sending the result to the sites, for up to ",
@@ -97,9 +97,9 @@ void HubServer::LosePatience() {
   listener_->Wake();
 }
 
-absl::Time HubServer::NextWake() {
-  const Lock lock(&mutex_);
-  return std::min(hub_->NextWake(), dispatcher_ ? dispatcher_->NextWake() : absl::InfiniteFuture());
+absl::Time HubServer::NextWake() const {
+  return std::min({hub_->NextWake(), status_.NextWake(),
+                   dispatcher_ ? dispatcher_->NextWake() : absl::InfiniteFuture()});
 }
 
 // An event carries the time at which it happened, so a busy hub still judges each answer by when it
@@ -113,11 +113,6 @@ void HubServer::Feed(std::optional<LinkEvent> event) {
   const absl::Time wake = hub_->NextWake();
   if (wake == absl::InfinitePast()) now_ = SteadyNow();
   if (wake <= now_) hub_->OnTime(now_);
-}
-
-absl::StatusOr<v1::RunStatus> HubServer::Describe(const OptionalPeer& caller) {
-  const Lock lock(&mutex_);
-  return hub_ != nullptr ? hub_->Describe(caller) : v1::RunStatus();
 }
 
 }  // namespace flexaladin::server

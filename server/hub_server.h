@@ -5,8 +5,8 @@
 #include <memory>
 #include <optional>
 
-#include "common/util/mutex.h"
 #include "server/hub/hub.h"
+#include "server/hub/status_cache.h"
 #include "server/net/listener.h"
 
 namespace flexaladin::server {
@@ -48,15 +48,13 @@ class HubServer {
  private:
   HubServer();
 
-  absl::Time NextWake();
+  absl::Time NextWake() const;
   // Tells the hub of an event, or without one that its wait is over.
-  void Feed(std::optional<LinkEvent> event) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  absl::StatusOr<v1::RunStatus> Describe(const OptionalPeer& caller);
+  void Feed(std::optional<LinkEvent> event);
 
   Address address_;
-  // Status calls and metrics read the hub from other threads.
-  Mutex mutex_;
-  Hub* hub_ ABSL_GUARDED_BY(mutex_) = nullptr;
+  Hub* hub_ = nullptr;
+  StatusCache status_;
   // These two members are null unless the hub is a StandingHub. No call is held once Run has
   // returned.
   StandingHub* standing_ = nullptr;

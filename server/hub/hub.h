@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -27,11 +28,15 @@ class Hub : protected Federation::Host {
   virtual absl::Time NextWake() const = 0;
   virtual Effects TakeEffects() { return std::exchange(effects_, {}); }
 
-  // The reply to a status call, or why this caller may not have it.
-  virtual absl::StatusOr<v1::RunStatus> Describe(const OptionalPeer& caller) const = 0;
+  // The reply to a status call.
+  virtual v1::RunStatus Describe() const = 0;
+  // Says why a caller may not have that reply. It does not refer to the hub, so any thread may call
+  // it.
+  using AccessCheck = std::function<absl::Status(const PeerIdentity& caller)>;
+  virtual AccessCheck StatusAccess() const = 0;
   // Stops waiting for absent sites, for a driver that knows that none will return.
   virtual void LosePatience() = 0;
-  // Ends the running analysis so that it can resume, and tells the sites to come back.
+  // Ends the running analyses so that they can resume, and tells the sites to come back.
   virtual void Interrupt(absl::Time now) = 0;
 
  protected:

@@ -56,13 +56,13 @@ Effects SingleJobHub::TakeEffects() {
   return Hub::TakeEffects();
 }
 
-absl::StatusOr<v1::RunStatus> SingleJobHub::Describe(const OptionalPeer& caller) const {
-  if (caller && !status_callers_.empty() &&
-      std::ranges::find_first_of(caller->names, status_callers_) == caller->names.end()) {
+Hub::AccessCheck SingleJobHub::StatusAccess() const {
+  return [names = status_callers_](const PeerIdentity& caller) {
+    if (names.empty() || std::ranges::find_first_of(caller.names, names) != caller.names.end())
+      return absl::OkStatus();
     return absl::PermissionDeniedError(
         "the coordinator's --allow-sites does not list this certificate's name");
-  }
-  return run_->Describe();
+  };
 }
 
 void SingleJobHub::Interrupt(absl::Time /*now*/) {

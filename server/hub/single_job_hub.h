@@ -24,7 +24,8 @@ class SingleJobHub final : public Hub {
   void OnTime(absl::Time now) override;
   absl::Time NextWake() const override;
   Effects TakeEffects() override;
-  absl::StatusOr<v1::RunStatus> Describe(const OptionalPeer& caller) const override;
+  v1::RunStatus Describe() const override { return run_->Describe(); }
+  AccessCheck StatusAccess() const override;
   void LosePatience() override { run_->LosePatience(); }
   void Interrupt(absl::Time now) override;
 

@@ -320,8 +320,13 @@ void StandingHub::Interrupt(absl::Time now) {
   federation_.DismissAll(v1::Goodbye::REASON_TRY_AGAIN, "the hub was stopped");
 }
 
-absl::StatusOr<v1::RunStatus> StandingHub::Describe(const OptionalPeer& caller) const {
-  if (caller && !roles().IsSite(*caller)) RETURN_IF_ERROR(roles().Identify(caller, "").status());
+Hub::AccessCheck StandingHub::StatusAccess() const {
+  return [roles = roles()](const PeerIdentity& caller) {
+    return roles.IsSite(caller) ? absl::OkStatus() : roles.Identify(caller, "").status();
+  };
+}
+
+v1::RunStatus StandingHub::Describe() const {
   v1::RunStatus run;
   run.set_phase("idle");
   if (running_) run = running_->run().Describe();

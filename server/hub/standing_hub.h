@@ -29,7 +29,8 @@ class StandingHub final : public Hub {
 
   void OnTime(absl::Time now) override;
   absl::Time NextWake() const override;
-  absl::StatusOr<v1::RunStatus> Describe(const OptionalPeer& caller) const override;
+  v1::RunStatus Describe() const override;
+  AccessCheck StatusAccess() const override;
   void LosePatience() override;
   void Interrupt(absl::Time now) override;
 
