@@ -58,6 +58,7 @@ v1::RunStatus DescribeRun(const Roster& roster, const ScriptRunner* runner, bool
     site->set_missed(member.missed);
     site->set_late(member.late);
     site->set_refused(member.refused);
+    site->set_awaited(runner != nullptr && runner->polls().Awaits(member));
   }
   return status;
 }
@@ -86,6 +87,8 @@ v1::RunStatus StatusBySite(v1::RunStatus status, const Groups& groups) {
       } else if (whole == seated.end() || !std::ranges::binary_search(missing, name)) {
         entry->set_state(site.tally.answered() > 0 ? "answering" : "joined");
       }
+      entry->set_awaited(entry->awaited() &&
+                         (missing.empty() || std::ranges::binary_search(missing, name)));
       entry->clear_answer_seconds();
       if (site.tally.has_answer_seconds()) entry->set_answer_seconds(site.tally.answer_seconds());
       entry->set_answered(site.tally.answered());

@@ -95,6 +95,10 @@ absl::Time Polls::NextWake() const {
                         : poll_->deadline;
 }
 
+bool Polls::Awaits(const Member& member) const {
+  return poll_ && (IsAwaited(member) || (waiting() && member.absent()));
+}
+
 absl::Duration Polls::PollLength() const {
   if (!job_->auto_deadline) return job_->deadline;
   return AutomaticDeadline(*job_, roster_->members(), waiting_since_.has_value());

@@ -71,6 +71,8 @@ class Polls {
   void OnEnrolment() { newcomer_ = true; }
   void CountBytes(uint64_t bytes) { bytes_ += bytes; }
 
+  // Whether the open poll waits for this member to answer, or to come back.
+  bool Awaits(const Member& member) const;
   bool waiting() const { return waiting_since_.has_value(); }
   uint64_t last_request_id() const { return last_request_id_; }
   void ResumeAfter(uint64_t request_id) { last_request_id_ = request_id; }
