@@ -35,6 +35,7 @@ add_library(flexaladin_coordinator STATIC
   hub/analyst_dispatcher.cc
   hub/approval_tracker.cc
   hub/federation.cc
+  hub/hub_files.cc
   hub/job_queue.cc
   hub/running_analysis.cc
   hub/single_job_hub.cc

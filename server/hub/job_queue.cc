@@ -2,52 +2,19 @@
 
 #include <algorithm>
 
-#include "absl/strings/numbers.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/study/study.h"
 #include "common/util/check.h"
-#include "common/util/gzip.h"
 #include "common/util/log.h"
 #include "common/util/sha256.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
-#include "server/storage/framing.h"
 
 namespace flexaladin::server {
 namespace {
 
-constexpr FileFormat kHubRecord = {"FLEXHUB\n", 1, "a hub's record"};
 constexpr uint32_t kJobStatusVersion = 1;
-
-std::string JobFile(uint32_t id) { return absl::StrCat("jobs/", id); }
-std::string OutputFile(uint32_t id, uint32_t analysis) {
-  return absl::StrCat("outputs/", id, "-", analysis);
-}
-std::string WeightsFile(uint32_t id, uint32_t analysis) {
-  return OutputFile(id, analysis) + ".safetensors";
-}
-
-absl::Status WriteRecord(Store* store, const std::string& name,
-                         const google::protobuf::MessageLite& message) {
-  const auto body = [&](const ByteSink& put) { return put(message.SerializeAsString()); };
-  return store->Replace(name,
-                        [&](const ByteSink& sink) { return WriteFramed(kHubRecord, body, sink); });
-}
-
-absl::Status ReadRecord(const Store& store, const std::string& name,
-                        google::protobuf::MessageLite* message) {
-  ASSIGN_OR_RETURN(const std::optional<std::string> bytes, store.Read(name));
-  if (!bytes) return absl::DataLossError(store.PathOf(name) + " is gone");
-  absl::StatusOr<absl::string_view> body = BodyOf(kHubRecord, *bytes);
-  if (body.ok() && message->ParseFromArray(body->data(), static_cast<int>(body->size())))
-    return absl::OkStatus();
-  if (body.ok()) body = absl::DataLossError("it does not parse");
-  return {body.status().code(),
-          absl::StrCat(store.PathOf(name),
-                       absl::IsDataLoss(body.status()) ? " is damaged: " : " is too new: ",
-                       body.status().message())};
-}
 
 bool IsWhole(const v1::StoredJob& job, uint32_t id) {
   const int analyses = job.status().analyses_size();
@@ -82,19 +49,10 @@ std::string DescribeEnd(const v1::JobStatus& status, int results) {
 
 }  // namespace
 
-StateFolder HubStateFolder(const std::string& path) {
-  // A checkpoint holds each site's own numbers.
-  return {.path = path, .mode = 0600, .own = true, .folders = {"checkpoints", "jobs", "outputs"}};
-}
-
 absl::StatusOr<JobQueue> JobQueue::Load(Store* store) {
   JobQueue queue(store);
-  ASSIGN_OR_RETURN(const std::vector<std::string> names, store->List("jobs"));
-  std::set<uint32_t> ids;
-  for (const std::string& name : names) {
-    if (uint32_t id = 0; absl::SimpleAtoi(name, &id)) ids.insert(id);
-  }
-  for (const uint32_t id : ids) {
+  ASSIGN_OR_RETURN(const JobNumbers numbers, ListJobNumbers(*store));
+  for (const uint32_t id : numbers.stored) {
     queue.last_id_ = id;
     v1::StoredJob job;
     absl::Status read = ReadRecord(*store, JobFile(id), &job);
@@ -159,7 +117,7 @@ absl::Status JobQueue::FinishAnalysis(uint32_t id, absl::StatusOr<v1::AnalysisOu
   if (output.ok()) {
     output->set_fit_warnings(output->result().warnings_size());
     WarnOfChangedData(&job, output->mutable_result());
-    const absl::Status saved = WriteRecord(store_, OutputFile(id, index), *output);
+    const absl::Status saved = WriteRecord(store_, OutputFile({id, index}), *output);
     if (!saved.ok()) output = Failed("the hub could not keep the result: ", saved.message());
   }
   v1::JobStatus::Analysis* const entry = job.mutable_status()->mutable_analyses(index);
@@ -223,34 +181,18 @@ absl::StatusOr<v1::AnalysisOutput> JobQueue::Output(uint32_t id, uint32_t analys
       !status.analyses(static_cast<int>(analysis)).has_result()) {
     return absl::NotFoundError(absl::StrCat("job ", id, " has no result for analysis ", analysis));
   }
-  v1::AnalysisOutput output;
-  RETURN_IF_ERROR(ReadRecord(*store_, OutputFile(id, analysis), &output));
-  return output;
+  return ReadOutput(*store_, {id, static_cast<int>(analysis)});
 }
 
 absl::Status JobQueue::SaveWeights(uint32_t id, const ByteSource& write,
                                    v1::AnalysisOutput* output) {
-  return store_->Replace(WeightsFile(id, NextAnalysis(id)), [&](const ByteSink& sink) {
-    return write([&](absl::string_view bytes) {
-      output->set_weights_bytes(output->weights_bytes() + bytes.size());
-      output->set_weights_crc(Crc32(output->weights_crc(), bytes));
-      return sink(bytes);
-    });
-  });
+  return WriteWeights(store_, {id, NextAnalysis(id)}, write, output);
 }
 
 absl::StatusOr<std::string> JobQueue::ReadWeights(uint32_t id, uint32_t analysis, size_t offset,
                                                   size_t most) const {
   ASSIGN_OR_RETURN(const v1::AnalysisOutput output, Output(id, analysis));
-  const size_t size = output.weights_bytes();
-  if (size == 0) return absl::NotFoundError(absl::StrCat("job ", id, " did not train any weights"));
-  if (offset >= size) return Invalid("the offset is past the ", size, " bytes of the weights");
-  const size_t count = std::min(most, size - offset);
-  const std::string name = WeightsFile(id, analysis);
-  ASSIGN_OR_RETURN(std::string bytes, store_->ReadPart(name, offset, count));
-  if (bytes.size() < count || (count == size && Crc32(0, bytes) != output.weights_crc()))
-    return absl::DataLossError(store_->PathOf(name) + " is damaged");
-  return bytes;
+  return server::ReadWeights(*store_, {id, static_cast<int>(analysis)}, output, offset, most);
 }
 
 std::optional<v1::AnalysisOutput> JobQueue::FindEqual(const std::string& key) const {

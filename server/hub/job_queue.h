@@ -10,12 +10,10 @@
 
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
-#include "common/study/store.h"
 #include "flexaladin/v1/state.pb.h"
+#include "server/hub/hub_files.h"
 
 namespace flexaladin::server {
-
-StateFolder HubStateFolder(const std::string& path);
 
 // Every job that a hub has accepted, with its outputs. Each change goes to the store before it is
 // told to anyone. Of a job that has ended, memory holds only a summary.

@@ -18,10 +18,6 @@ namespace {
 // An analysis that ends sooner is quicker to do again than to save.
 constexpr absl::Duration kTimeToFirstSave = absl::Milliseconds(100);
 
-std::string CheckpointFile(uint32_t job, int analysis) {
-  return absl::StrCat("checkpoints/", job, "-", analysis);
-}
-
 v1::Result::Workload DescribeWorkload(const JobOptions& job) {
   v1::Result::Workload workload;
   workload.set_name(job.workload);
@@ -70,7 +66,7 @@ absl::StatusOr<std::unique_ptr<RunningAnalysis>> RunningAnalysis::Start(
 
 absl::Status RunningAnalysis::Resume(absl::Time now) {
   ASSIGN_OR_RETURN(const std::optional<std::string> bytes,
-                   store_->Read(CheckpointFile(assignment_.job(), analysis())));
+                   store_->Read(CheckpointFile({job(), analysis()})));
   if (!bytes) return absl::OkStatus();
   ASSIGN_OR_RETURN(const Snapshot saved, DecodeCheckpoint(*bytes));
   std::set<std::string> names = saved.Sites();
@@ -86,7 +82,7 @@ absl::Status RunningAnalysis::Resume(absl::Time now) {
 }
 
 void RunningAnalysis::Forget(Store* store, uint32_t job, int analysis) {
-  store->Discard(CheckpointFile(job, analysis));
+  store->Discard(CheckpointFile({job, analysis}));
 }
 
 void RunningAnalysis::Invite(const std::string& name, LinkId link) {
@@ -136,7 +132,7 @@ void RunningAnalysis::SaveCheckpoint(absl::Time now) {
   *snapshot->header.mutable_course() = HistorySoFar();
   double size = 0;
   const absl::Status saved =
-      store_->Replace(CheckpointFile(job(), analysis()), [&](const ByteSink& sink) {
+      store_->Replace(CheckpointFile({job(), analysis()}), [&](const ByteSink& sink) {
         return EncodeCheckpoint(*snapshot, [&](absl::string_view bytes) {
           size += static_cast<double>(bytes.size());
           return sink(bytes);

@@ -9,11 +9,6 @@
 
 namespace flexaladin::server {
 
-struct AnalysisId {
-  uint32_t job = 0;
-  int index = 0;
-};
-
 // The analysis that one of the proposal's starts from, if any. The name of an earlier analysis of
 // the same study comes before a job's number. Under TLS only the analyst's own jobs exist.
 absl::StatusOr<std::optional<AnalysisId>> FindStartOf(const v1::Proposal& proposal, int analysis,
