@@ -40,7 +40,9 @@ absl::StatusOr<LocalStudy> LoadLocalStudy(const StudyFlags& study_flags, JobOpti
                                           const SiteFlags& site_flags, OutputFlags* output) {
   const absl::StatusOr<v1::Study> study = study_flags.Load();
   RETURN_IF_ERROR(AsUsageError(study.ok() ? CheckSuitsFiles(*study, site_flags) : study.status()));
-  LocalStudy local{.hub = {.release = ReleaseName(), .calendar = absl::Now}};
+  // Local sites share one machine, and have no network to wait for.
+  LocalStudy local{
+      .hub = {.release = ReleaseName(), .calendar = absl::Now, .limits = {.analyses = 1}}};
   job.secure_aggregation =
       std::ranges::any_of(study->analyses(), &v1::Analysis::secure_aggregation);
   ASSIGN_OR_RETURN(local.sites, site_flags.Load(&job));

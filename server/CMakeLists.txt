@@ -32,15 +32,21 @@ add_library(flexaladin_coordinator STATIC
   groups/profile_aggregation.cc
   groups/relay.cc
   hub/access.cc
+  hub/analysis_runner.cc
   hub/analyst_dispatcher.cc
   hub/approval_tracker.cc
   hub/federation.cc
   hub/hub_files.cc
   hub/job_queue.cc
+  hub/result_writer.cc
   hub/running_analysis.cc
+  hub/scheduler.cc
   hub/single_job_hub.cc
   hub/standing_hub.cc
+  hub/standing_hub_analyses.cc
   hub/standing_hub_calls.cc
+  hub/standing_hub_status.cc
+  hub/standing_hub_upkeep.cc
   hub/start_from.cc
   job/direct_run.cc
   job/grouped_run.cc

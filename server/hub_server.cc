@@ -15,7 +15,10 @@
 namespace flexaladin::server {
 
 HubServer::HubServer() : now_(SteadyNow()) {}
-HubServer::~HubServer() = default;
+
+HubServer::~HubServer() {
+  if (threads_ != nullptr) threads_->SetWake({});
+}
 
 absl::StatusOr<std::unique_ptr<HubServer>> HubServer::Start(
     const ListenOptions& options, int sites,
@@ -37,10 +40,13 @@ absl::StatusOr<std::unique_ptr<HubServer>> HubServer::Start(
 }
 
 absl::StatusOr<std::unique_ptr<HubServer>> HubServer::Start(const ListenOptions& options,
-                                                            StandingHub* hub) {
+                                                            StandingHub* hub, ThreadPool* threads) {
   const auto sites = static_cast<int>(hub->roles().sites.size());
   ASSIGN_OR_RETURN(std::unique_ptr<HubServer> server, Start(options, sites, [hub] { return hub; }));
   server->standing_ = hub;
+  server->threads_ = threads;
+  if (threads != nullptr)
+    threads->SetWake([listener = server->listener_.get()] { listener->Wake(); });
   server->dispatcher_ = std::make_unique<AnalystDispatcher>(hub);
   return server;
 }
@@ -56,15 +62,18 @@ void HubServer::Run(const Observer& observer) {
     } catch (const std::bad_alloc&) {
       // A single job's process ends instead, so that its sites wait for it to resume.
       if (standing_ == nullptr) throw;
-      standing_->AbortAnalysis(absl::ResourceExhaustedError("the hub ran out of memory"));
+      standing_->OnOutOfMemory();
     }
     Effects effects = hub_->TakeEffects();
     status_.Update(*hub_);
     Show(effects);
     stopping |= observer && observer(&effects);
     listener_->SendAll(std::move(effects.messages));
-    if (dispatcher_) dispatcher_->AnswerWatchers(stopping ? absl::InfiniteFuture() : now_);
+    if (standing_ == nullptr) continue;
+    dispatcher_->Advance(now_);
+    listener_->SetSites(static_cast<int>(standing_->roles().sites.size()));
   }
+  if (dispatcher_) dispatcher_->Stop();
 }
 
 void HubServer::FinishGoodbyes(absl::Duration patience) {

@@ -5,6 +5,7 @@
 #include <memory>
 #include <optional>
 
+#include "common/util/executor.h"
 #include "server/hub/hub.h"
 #include "server/hub/status_cache.h"
 #include "server/net/listener.h"
@@ -27,9 +28,10 @@ class HubServer {
   static absl::StatusOr<std::unique_ptr<HubServer>> Start(
       const ListenOptions& options, int sites,
       const std::function<absl::StatusOr<Hub*>()>& make_hub);
-  // Opens the ports for a hub that exists, which it borrows.
+  // Opens the ports for a hub that exists. `threads` is its executor, if it has one. Borrows both.
   static absl::StatusOr<std::unique_ptr<HubServer>> Start(const ListenOptions& options,
-                                                          StandingHub* hub);
+                                                          StandingHub* hub,
+                                                          ThreadPool* threads = nullptr);
   ~HubServer();
 
   Address address() const { return address_; }
@@ -59,6 +61,7 @@ class HubServer {
   // returned.
   StandingHub* standing_ = nullptr;
   std::unique_ptr<AnalystDispatcher> dispatcher_;
+  ThreadPool* threads_ = nullptr;
   // The last time that the hub was told.
   absl::Time now_;
   std::atomic<bool> interrupted_ = false;

@@ -11,7 +11,17 @@ namespace flexaladin::server {
 // destroyed without an answer, the caller is told to try again.
 class AnalystCall {
  public:
-  enum class Method { kSubmit, kListJobs, kWatch, kFetch, kCancel, kFetchWeights, kListRounds };
+  enum class Method {
+    kSubmit,
+    kListJobs,
+    kWatch,
+    kFetch,
+    kCancel,
+    kFetchWeights,
+    kListRounds,
+    kRemove,
+    kChangeMembers
+  };
 
   virtual ~AnalystCall() = default;
 

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <deque>
+#include <functional>
+#include <list>
 #include <memory>
 
 #include "server/hub/analyst_call.h"
@@ -8,7 +10,8 @@
 
 namespace flexaladin::server {
 
-// Puts analysts' calls through to a hub, and holds those that watch a job until it changes.
+// Puts analysts' calls through to a hub. It holds those that watch a job until it changes, and has
+// those that read an output answered on the hub's executor.
 class AnalystDispatcher {
  public:
   // Borrows the hub.
@@ -16,8 +19,10 @@ class AnalystDispatcher {
 
   void Take(std::unique_ptr<AnalystCall> call, absl::Time now);
   // Call it after anything has happened to the hub, and when NextWake has come.
-  void AnswerWatchers(absl::Time now);
+  void Advance(absl::Time now);
   absl::Time NextWake() const;
+  // Lets go of every call.
+  void Stop();
 
  private:
   struct Watcher {
@@ -27,13 +32,21 @@ class AnalystDispatcher {
     absl::Time until;
   };
 
-  // Takes the call over if it must wait.
+  // These three take the call over if it must wait.
   absl::Status Dispatch(std::unique_ptr<AnalystCall>& call, absl::Time now);
+  absl::Status DispatchAboutJob(std::unique_ptr<AnalystCall>& call, const Caller& caller,
+                                absl::Time now);
+  template <typename Reply>
+  absl::Status QueueRead(const absl::StatusOr<StandingHub::Read<Reply>>& read,
+                         std::unique_ptr<AnalystCall>& call);
+  void AnswerWatchers(absl::Time now);
 
   StandingHub* hub_;
   // Oldest first.
   std::deque<Watcher> watchers_;
   uint64_t changes_seen_ = 0;
+  std::deque<std::function<void()>> queued_reads_;
+  std::list<Task> reads_;
 };
 
 }  // namespace flexaladin::server

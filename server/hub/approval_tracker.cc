@@ -18,9 +18,12 @@ bool Concerns(const v1::Proposal& proposal, const std::string& site) {
 
 }  // namespace
 
-void ApprovalTracker::OnArrival(const std::string& name, LinkId link) {
+void ApprovalTracker::OnArrival(const std::string& name, LinkId link, const v1::Hello& hello) {
   Site& site = sites_[name];
   site.link = link;
+  site.capacity = {.analyses = std::clamp(hello.max_analyses(), 1U, kMaxSlots),
+                   .workloads = std::clamp(hello.max_workloads(), 1U, kMaxSlots),
+                   .has_slots = hello.max_analyses() > 0};
   SendAgenda(name, site);
 }
 

@@ -24,6 +24,12 @@ class ApprovalTracker {
     // Whether all are connected, and have approved it on their present link.
     bool ready = true;
   };
+  // What a site serves at once.
+  struct Capacity {
+    uint32_t analyses = 1;
+    uint32_t workloads = 1;
+    bool has_slots = false;
+  };
   struct Rejection {
     std::string site;
     std::string reason;
@@ -32,19 +38,22 @@ class ApprovalTracker {
   // Borrows both.
   ApprovalTracker(const JobQueue* queue, Effects* effects) : queue_(queue), effects_(effects) {}
 
-  void OnArrival(const std::string& name, LinkId link);
+  void OnArrival(const std::string& name, LinkId link, const v1::Hello& hello);
   void OnDeparture(const std::string& name);
   void OnDecisions(const std::string& name, const v1::Decisions& decisions);
   // Tells each site whose open jobs have changed.
   void SendAgendas();
 
   std::optional<LinkId> LinkOf(const std::string& name) const;
+  // For a site that is connected.
+  Capacity CapacityOf(const std::string& name) const { return sites_.at(name).capacity; }
   Readiness ReadinessFor(uint32_t job, const std::vector<std::string>& sites) const;
   std::optional<Rejection> FindRejection(uint32_t job) const;
 
  private:
   struct Site {
     std::optional<LinkId> link;
+    Capacity capacity;
     // The latest on each open job, from any link.
     std::map<uint32_t, v1::Decision> decisions;
     // On the present link: the jobs in the last agenda, and those that the site has answered.

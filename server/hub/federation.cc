@@ -122,7 +122,7 @@ void Federation::OnHello(LinkId link, const v1::Hello& hello, absl::Time now) {
     return Refuse(link, std::string(valid.message()));
   }
   links_.at(link).name = name;
-  links_.at(link).instance = hello.instance();
+  links_.at(link).hello = hello;
   const OptionalPeer& peer = links_.at(link).peer;
   absl::Status admitted = CheckIdentity(hello, peer);
   if (admitted.ok() && goodbye_for_) return Dismiss(link, goodbye_for_(name));
@@ -134,7 +134,7 @@ void Federation::OnHello(LinkId link, const v1::Hello& hello, absl::Time now) {
   }
   const LinkId holder = holders_.at(name);
   contenders_[name] = link;
-  if (hello.instance() != 0 && hello.instance() == links_.at(holder).instance) {
+  if (hello.instance() != 0 && hello.instance() == HelloOn(holder).instance()) {
     return Dismiss(holder, v1::Goodbye::REASON_TRY_AGAIN, "this process has a newer link");
   }
   SetTimer(link, now + kProbeTime);
@@ -171,6 +171,17 @@ void Federation::Dismiss(LinkId link, v1::Goodbye goodbye) {
 
 void Federation::Dismiss(LinkId link, v1::Goodbye::Reason reason, const std::string& message) {
   Dismiss(link, MakeGoodbye(reason, message));
+}
+
+void Federation::SetAllowed(const std::vector<std::string>& allowed) {
+  allowed_ = {allowed.begin(), allowed.end()};
+  max_links_ = MaxLinks(static_cast<int>(allowed.size()));
+  // A contender goes first, or it would get the holder's name.
+  for (const auto& links : {contenders_, holders_}) {
+    for (const auto& [name, link] : links) {
+      if (!allowed_.contains(name)) Refuse(link, "the hub's operator has removed it");
+    }
+  }
 }
 
 void Federation::RefuseSite(const std::string& name, const std::string& why) {

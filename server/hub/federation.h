@@ -62,6 +62,10 @@ class Federation {
   void OnTime(absl::Time now);
   absl::Time NextWake() const;
 
+  // What an open link has said of itself.
+  const v1::Hello& HelloOn(LinkId link) const { return links_.at(link).hello; }
+  // Replaces the names that may join, of which there must be some, and refuses the links of others.
+  void SetAllowed(const std::vector<std::string>& allowed);
   // Dismisses a site that is here for good, and tells the operator.
   void RefuseSite(const std::string& name, const std::string& why);
   // Dismisses every link, and each that opens later.
@@ -74,7 +78,7 @@ class Federation {
   struct Link {
     std::string name;  // Empty before its Hello.
     OptionalPeer peer;
-    uint64_t instance = 0;
+    v1::Hello hello;
     absl::Time timer = absl::InfiniteFuture();
   };
 

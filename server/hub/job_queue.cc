@@ -1,6 +1,7 @@
 #include "server/hub/job_queue.h"
 
 #include <algorithm>
+#include <string_view>
 
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
@@ -15,12 +16,17 @@ namespace flexaladin::server {
 namespace {
 
 constexpr uint32_t kJobStatusVersion = 1;
+constexpr std::string_view kPending = "pending";
+
+bool HasPending(const v1::JobStatus& status) {
+  return std::ranges::count(status.analyses(), kPending, &v1::JobStatus::Analysis::state) > 0;
+}
 
 bool IsWhole(const v1::StoredJob& job, uint32_t id) {
   const int analyses = job.status().analyses_size();
   return job.status().id() == id && job.proposal().job() == id &&
-         job.proposal().study().analyses_size() == analyses &&
-         job.keys_size() + (job.status().ended().empty() ? 1 : 0) <= analyses;
+         job.proposal().study().analyses_size() == analyses && job.keys_size() <= analyses &&
+         (!job.status().ended().empty() || HasPending(job.status()));
 }
 
 // A token is random, and `time` tells jobs without one apart. A job from before there were uids
@@ -47,7 +53,28 @@ std::string DescribeEnd(const v1::JobStatus& status, int results) {
   return text;
 }
 
+void MarkEnded(const std::string& state, const std::string& message, const std::string& time,
+               v1::JobStatus* status) {
+  status->set_state(state);
+  status->set_message(message);
+  status->set_ended(time);
+  for (v1::JobStatus::Analysis& analysis : *status->mutable_analyses()) {
+    if (analysis.state() == kPending) analysis.set_state("skipped");
+  }
+}
+
 }  // namespace
+
+AnalysisEnd AnalysisEnd::Of(int index, const absl::StatusOr<v1::AnalysisOutput>& output,
+                            const std::string& key) {
+  AnalysisEnd end{.index = index, .key = output.ok() ? key : ""};
+  end.status.set_has_result(output.ok());
+  end.status.set_state(output.ok() ? output->result().status() : "failed");
+  end.status.set_error(Abridged(output.status().message(), 2 * kMaxFailureBytes));
+  end.status.set_rounds(output.ok() ? output->result().rounds() : 0);
+  end.status.set_repeated(output.ok() && output->result().repeated());
+  return end;
+}
 
 absl::StatusOr<JobQueue> JobQueue::Load(Store* store) {
   JobQueue queue(store);
@@ -59,14 +86,36 @@ absl::StatusOr<JobQueue> JobQueue::Load(Store* store) {
     if (read.ok() && !IsWhole(job, id))
       read = absl::DataLossError(store->PathOf(JobFile(id)) + " does not hold that job");
     if (absl::IsDataLoss(read)) {
-      Log(Severity::kWarning, absl::StrCat(read.message(), "; the job is left out"));
+      queue.damaged_[id] = absl::StrCat(read.message(), "; the job is left out until the hub's ",
+                                        "operator copies that file from a backup and restarts the "
+                                        "hub, or runs 'flexaladin remove ",
+                                        id, "'");
+      Log(Severity::kWarning, queue.damaged_[id]);
       continue;
     }
     RETURN_IF_ERROR(read);
     if (job.status().uid().empty()) SetUid(job.status().submitted(), &job);
     queue.Index(&(queue.jobs_[id] = std::move(job)));
   }
+  queue.marked_ = numbers.removed;
+  if (!queue.marked_.empty()) queue.last_id_ = std::max(queue.last_id_, *queue.marked_.rbegin());
   return queue;
+}
+
+void JobQueue::DiscardOrphans() {
+  const auto files_in = [&](const char* folder) {
+    std::set<AnalysisId> owners;
+    for (const std::string& name : store_->List(folder).value_or(std::vector<std::string>())) {
+      const std::optional<AnalysisId> owner = AnalysisOfFile(name);
+      if (owner && !IsPending(*owner) && !damaged_.contains(owner->job)) owners.insert(*owner);
+    }
+    return owners;
+  };
+  for (const AnalysisId owner : files_in("checkpoints")) store_->Discard(CheckpointFile(owner));
+  for (const AnalysisId owner : files_in("outputs")) {
+    if (!jobs_.contains(owner.job) || !CheckHasResult(owner.job, owner.index).ok())
+      DiscardOutput(store_, owner);
+  }
 }
 
 absl::StatusOr<uint32_t> JobQueue::Add(v1::StoredJob job, absl::Time now) {
@@ -92,7 +141,7 @@ absl::StatusOr<uint32_t> JobQueue::Add(v1::StoredJob job, absl::Time now) {
     v1::JobStatus::Analysis* const entry = status->add_analyses();
     entry->set_name(analysis.name());
     entry->set_title(AnalysisTitle(analysis));
-    entry->set_state("pending");
+    entry->set_state(std::string(kPending));
   }
   SetUid(absl::StrCat(absl::ToUnixNanos(now)), &job);
   if (const absl::Status saved = Save(job); !saved.ok()) {
@@ -109,49 +158,94 @@ const v1::StoredJob* JobQueue::Find(uint32_t id) const {
   return found == jobs_.end() ? nullptr : &found->second;
 }
 
-absl::Status JobQueue::FinishAnalysis(uint32_t id, absl::StatusOr<v1::AnalysisOutput> output,
-                                      const std::string& key, const std::string& time) {
-  FLEXALADIN_CHECK(open_.contains(id));
-  v1::StoredJob& job = jobs_.at(id);
-  const int index = job.keys_size();
-  if (output.ok()) {
-    output->set_fit_warnings(output->result().warnings_size());
-    WarnOfChangedData(&job, output->mutable_result());
-    const absl::Status saved = WriteRecord(store_, OutputFile({id, index}), *output);
-    if (!saved.ok()) output = Failed("the hub could not keep the result: ", saved.message());
+bool JobQueue::IsPending(AnalysisId analysis) const {
+  if (!open_.contains(analysis.job)) return false;
+  const v1::JobStatus& status = jobs_.at(analysis.job).status();
+  return analysis.index < status.analyses_size() &&
+         status.analyses(analysis.index).state() == kPending;
+}
+
+std::vector<int> JobQueue::PendingAnalyses(uint32_t id) const {
+  std::vector<int> pending;
+  const v1::JobStatus& status = jobs_.at(id).status();
+  for (int k = 0; k < status.analyses_size(); ++k) {
+    if (status.analyses(k).state() == kPending) pending.push_back(k);
   }
-  v1::JobStatus::Analysis* const entry = job.mutable_status()->mutable_analyses(index);
-  entry->set_has_result(output.ok());
-  entry->set_state(output.ok() ? output->result().status() : "failed");
-  entry->set_error(Abridged(output.status().message(), 2 * kMaxFailureBytes));
-  entry->set_rounds(output.ok() ? output->result().rounds() : 0);
-  entry->set_repeated(output.ok() && output->result().repeated());
-  job.add_keys(output.ok() ? key : "");
-  if (job.keys_size() < job.status().analyses_size()) {
-    Index(&job);
-    return Save(job);
+  return pending;
+}
+
+absl::Status JobQueue::FinishAnalyses(uint32_t id, const std::vector<AnalysisEnd>& ends,
+                                      const std::string& time) {
+  v1::StoredJob job = jobs_.at(id);
+  v1::JobStatus* const status = job.mutable_status();
+  for (const AnalysisEnd& end : ends) {
+    FLEXALADIN_CHECK(IsPending({id, end.index}));
+    status->mutable_analyses(end.index)->MergeFrom(end.status);
+    while (job.keys_size() <= end.index) job.add_keys();
+    job.set_keys(end.index, end.key);
   }
-  const auto results = static_cast<int>(
-      std::ranges::count_if(job.status().analyses(), &v1::JobStatus::Analysis::has_result));
-  return End(id, results > 0 ? "done" : "failed", DescribeEnd(job.status(), results), time);
+  if (!HasPending(*status)) {
+    const auto results = static_cast<int>(
+        std::ranges::count_if(status->analyses(), &v1::JobStatus::Analysis::has_result));
+    MarkEnded(results > 0 ? "done" : "failed", DescribeEnd(*status, results), time, status);
+  }
+  RETURN_IF_ERROR(Save(job));
+  Index(&(jobs_.at(id) = std::move(job)));
+  return absl::OkStatus();
 }
 
 absl::Status JobQueue::End(uint32_t id, const std::string& state, const std::string& message,
                            const std::string& time) {
   FLEXALADIN_CHECK(open_.contains(id) && !time.empty());
   v1::StoredJob& job = jobs_.at(id);
-  v1::JobStatus* const status = job.mutable_status();
-  status->set_state(state);
-  status->set_message(message);
-  status->set_ended(time);
-  for (int k = job.keys_size(); k < status->analyses_size(); ++k)
-    status->mutable_analyses(k)->set_state("skipped");
+  MarkEnded(state, message, time, job.mutable_status());
   absl::Status saved = Save(job);
+  if (!saved.ok()) unsaved_[id] = job;
   Index(&job);
   return saved;
 }
 
-void JobQueue::WarnOfChangedData(v1::StoredJob* job, v1::Result* result) const {
+absl::Status JobQueue::SaveAgain() {
+  for (; !unsaved_.empty(); unsaved_.erase(unsaved_.begin()))
+    RETURN_IF_ERROR(Save(unsaved_.begin()->second));
+  return absl::OkStatus();
+}
+
+absl::Status JobQueue::Remove(uint32_t id) {
+  FLEXALADIN_CHECK(!open_.contains(id));
+  if (id == last_id_ && !MarkLastNumber().ok()) {
+    // On a full disk, the outputs make room for the mark.
+    DiscardOutputsOf(id);
+    RETURN_IF_ERROR(MarkLastNumber());
+  }
+  RETURN_IF_ERROR(store_->Remove(JobFile(id)));
+  DiscardOutputsOf(id);
+  if (const auto removed = jobs_.extract(id)) Unindex(removed.mapped());
+  damaged_.erase(id);
+  unsaved_.erase(id);
+  return absl::OkStatus();
+}
+
+absl::Status JobQueue::MarkLastNumber() {
+  RETURN_IF_ERROR(store_->Write(RemovedJobFile(last_id_), ""));
+  for (const uint32_t id : std::exchange(marked_, {last_id_})) {
+    if (id != last_id_) store_->Discard(RemovedJobFile(id));
+  }
+  return absl::OkStatus();
+}
+
+void JobQueue::DiscardOutputsOf(uint32_t id) {
+  const bool known = jobs_.contains(id);
+  for (int k = 0; k < (known ? jobs_.at(id).status().analyses_size() : kMaxAnalyses); ++k) {
+    DiscardOutput(store_, {id, k});
+    if (!known) store_->Discard(CheckpointFile({id, k}));
+  }
+}
+
+void JobQueue::AddJobWarnings(uint32_t id, v1::AnalysisOutput* output) {
+  v1::StoredJob* const job = &jobs_.at(id);
+  v1::Result* const result = output->mutable_result();
+  output->set_fit_warnings(result->warnings_size());
   for (const v1::Result::Site& site : result->sites()) {
     if (!site.has_data()) continue;
     const v1::DataVersion& now = site.data();
@@ -175,34 +269,22 @@ void JobQueue::WarnOfChangedData(v1::StoredJob* job, v1::Result* result) const {
   }
 }
 
-absl::StatusOr<v1::AnalysisOutput> JobQueue::Output(uint32_t id, uint32_t analysis) const {
+absl::Status JobQueue::CheckHasResult(uint32_t id, uint32_t analysis) const {
   const v1::JobStatus& status = jobs_.at(id).status();
-  if (analysis >= static_cast<uint32_t>(status.analyses_size()) ||
-      !status.analyses(static_cast<int>(analysis)).has_result()) {
-    return absl::NotFoundError(absl::StrCat("job ", id, " has no result for analysis ", analysis));
-  }
+  if (std::cmp_less(analysis, status.analyses_size()) &&
+      status.analyses(static_cast<int>(analysis)).has_result())
+    return absl::OkStatus();
+  return absl::NotFoundError(absl::StrCat("job ", id, " has no result for analysis ", analysis));
+}
+
+absl::StatusOr<v1::AnalysisOutput> JobQueue::Output(uint32_t id, uint32_t analysis) const {
+  RETURN_IF_ERROR(CheckHasResult(id, analysis));
   return ReadOutput(*store_, {id, static_cast<int>(analysis)});
 }
 
-absl::Status JobQueue::SaveWeights(uint32_t id, const ByteSource& write,
-                                   v1::AnalysisOutput* output) {
-  return WriteWeights(store_, {id, NextAnalysis(id)}, write, output);
-}
-
-absl::StatusOr<std::string> JobQueue::ReadWeights(uint32_t id, uint32_t analysis, size_t offset,
-                                                  size_t most) const {
-  ASSIGN_OR_RETURN(const v1::AnalysisOutput output, Output(id, analysis));
-  return server::ReadWeights(*store_, {id, static_cast<int>(analysis)}, output, offset, most);
-}
-
-std::optional<v1::AnalysisOutput> JobQueue::FindEqual(const std::string& key) const {
-  const auto found = outputs_.find(key);
-  if (found == outputs_.end()) return std::nullopt;
-  absl::StatusOr<v1::AnalysisOutput> output = Output(found->second.first, found->second.second);
-  if (!output.ok()) return std::nullopt;
-  auto& warnings = *output->mutable_result()->mutable_warnings();
-  while (static_cast<uint32_t>(warnings.size()) > output->fit_warnings()) warnings.RemoveLast();
-  return *std::move(output);
+std::optional<AnalysisId> JobQueue::FindEqual(const std::string& key) const {
+  const auto found = outputs_by_key_.find(key);
+  return found == outputs_by_key_.end() ? std::nullopt : std::optional(found->second);
 }
 
 absl::Status JobQueue::Save(const v1::StoredJob& job) const {
@@ -213,18 +295,30 @@ void JobQueue::Index(v1::StoredJob* job) {
   const uint32_t id = job->status().id();
   if (!job->token().empty()) tokens_[{job->status().analyst(), job->token()}] = id;
   for (int k = 0; k < job->keys_size(); ++k) {
-    if (!job->keys(k).empty()) outputs_[job->keys(k)] = {id, k};
+    if (!job->keys(k).empty()) outputs_by_key_[job->keys(k)] = {id, k};
   }
   if (job->status().ended().empty()) {
     open_.insert(id);
     return;
   }
   open_.erase(id);
+  ended_.emplace(job->status().ended(), id);
   for (const v1::StoredJob::Source& source : job->sources())
     last_data_[{job->status().analyst(), source.site(), source.data().dataset()}] = source.data();
   v1::StoredJob summary;
   summary.mutable_status()->Swap(job->mutable_status());
+  summary.set_token(job->token());
+  *summary.mutable_keys() = job->keys();
   job->Swap(&summary);
+}
+
+void JobQueue::Unindex(const v1::StoredJob& job) {
+  const uint32_t id = job.status().id();
+  tokens_.erase({job.status().analyst(), job.token()});
+  ended_.erase({job.status().ended(), id});
+  for (const std::string& key : job.keys()) {
+    if (FindEqual(key).value_or(AnalysisId()).job == id) outputs_by_key_.erase(key);
+  }
 }
 
 }  // namespace flexaladin::server

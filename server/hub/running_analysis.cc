@@ -2,13 +2,14 @@
 
 #include <algorithm>
 #include <bit>
-#include <iterator>
 #include <set>
 #include <utility>
 
 #include "common/study/study.h"
 #include "common/util/sha256.h"
 #include "common/util/status.h"
+#include "server/analysis/make_result.h"
+#include "server/job/site_results.h"
 #include "server/storage/checkpoint_format.h"
 #include "server/storage/trace.h"
 
@@ -32,31 +33,50 @@ v1::Result::Workload DescribeWorkload(const JobOptions& job) {
 
 }  // namespace
 
-RunningAnalysis::RunningAnalysis(const v1::Proposal& proposal, int analysis, uint64_t serial,
-                                 Store* store, absl::Time now)
-    : settings_(proposal.study().analyses(analysis)),
-      sites_(SitesOf(proposal, analysis)),
-      store_(store),
-      next_save_(now + kTimeToFirstSave) {
-  assignment_.set_job(proposal.job());
-  assignment_.set_uid(proposal.uid());
-  assignment_.set_analysis(analysis);
-  assignment_.set_serial(serial);
+absl::StatusOr<AnalysisPlan> AnalysisPlan::For(AnalysisId id, const JobQueue& queue,
+                                               const std::string& release) {
+  // Raise it with each correction that changes results, so that no earlier one is repeated.
+  constexpr int kCorrections = 1;
+  const v1::Proposal& proposal = queue.Find(id.job)->proposal();
+  AnalysisPlan plan{.id = id,
+                    .uid = proposal.uid(),
+                    .settings = proposal.study().analyses(id.index),
+                    .sites = SitesOf(proposal, id.index),
+                    .label = absl::StrCat("job ", id.job),
+                    // An analyst must not learn what others have asked.
+                    .salt = absl::StrCat(release, " ", kCorrections, "\n", proposal.analyst()),
+                    .refit = queue.Find(id.job)->refit()};
+  if (!plan.settings.name().empty())
+    absl::StrAppend(&plan.label, ": ", Quoted(plan.settings.name()));
+  ASSIGN_OR_RETURN(plan.options, ToJobOptions(plan.settings));
+  plan.options.agents = static_cast<int>(plan.sites.size());
+  plan.options.allow_sites = plan.sites;
+  ASSIGN_OR_RETURN(const std::optional<AnalysisId> earlier, FindStartOf(proposal, id.index, queue));
+  if (earlier) {
+    ASSIGN_OR_RETURN(plan.start, SourceOf(*earlier, queue));
+  }
+  return plan;
 }
 
-absl::StatusOr<std::unique_ptr<RunningAnalysis>> RunningAnalysis::Start(
-    const v1::Proposal& proposal, int analysis, uint64_t serial,
-    std::shared_ptr<const StartingPoint> start, Store* store, absl::Time now) {
-  std::unique_ptr<RunningAnalysis> made(
-      new RunningAnalysis(proposal, analysis, serial, store, now));
-  JobOptions& job = made->job_;
-  ASSIGN_OR_RETURN(job, ToJobOptions(made->settings_));
-  job.agents = static_cast<int>(made->sites_.size());
-  job.allow_sites = made->sites_;
-  job.start = std::move(start);
-  if (const absl::Status resumed = made->Resume(now); !resumed.ok()) {
-    made->effects_.Note(Severity::kWarning,
-                        "starting again, since the checkpoint is of no use: ", resumed.message());
+RunningAnalysis::RunningAnalysis(const AnalysisPlan* plan, Store* store, absl::Time now)
+    : plan_(*plan),
+      store_(store),
+      // No profile shows that a workload's code and data are still the same.
+      may_repeat_(!plan->refit && !plan->has_workload()),
+      next_save_(now + kTimeToFirstSave) {}
+
+absl::StatusOr<std::unique_ptr<RunningAnalysis>> RunningAnalysis::Start(const AnalysisPlan* plan,
+                                                                        Store* store,
+                                                                        absl::Time now) {
+  std::unique_ptr<RunningAnalysis> made(new RunningAnalysis(plan, store, now));
+  JobOptions job = plan->options;
+  if (plan->start) {
+    ASSIGN_OR_RETURN(job.start, LoadStart(*plan->start, *store));
+  }
+  if (const absl::Status resumed = made->Resume(job, now); !resumed.ok()) {
+    made->effects_.Note(Severity::kWarning, "starting again, since the checkpoint ",
+                        store->PathOf(CheckpointFile(plan->id)),
+                        " is of no use: ", resumed.message());
   }
   if (made->run_ == nullptr) {
     ASSIGN_OR_RETURN(made->run_, StartRun(job, nullptr, {}, &made->effects_, now));
@@ -64,29 +84,51 @@ absl::StatusOr<std::unique_ptr<RunningAnalysis>> RunningAnalysis::Start(
   return made;
 }
 
-absl::Status RunningAnalysis::Resume(absl::Time now) {
-  ASSIGN_OR_RETURN(const std::optional<std::string> bytes,
-                   store_->Read(CheckpointFile({job(), analysis()})));
+absl::Status RunningAnalysis::Resume(const JobOptions& job, absl::Time now) {
+  ASSIGN_OR_RETURN(const std::optional<std::string> bytes, store_->Read(CheckpointFile(plan_.id)));
   if (!bytes) return absl::OkStatus();
   ASSIGN_OR_RETURN(const Snapshot saved, DecodeCheckpoint(*bytes));
   std::set<std::string> names = saved.Sites();
   for (const v1::Result::Absentee& absentee : saved.header.sitting_out())
     names.insert(absentee.site());
-  if (!std::ranges::equal(names, sites_)) return Failed("it has other sites");
-  ASSIGN_OR_RETURN(run_, StartRun(job_, &saved, {}, &effects_, now));
+  if (!std::ranges::equal(names, plan_.sites)) return Failed("it has other sites");
+  ASSIGN_OR_RETURN(run_, StartRun(job, &saved, {}, &effects_, now));
   history_ = History::From(saved.header.course());
   rows_ = saved.header.course().rows();
-  shown_rounds_ = run_->rounds();
+  saved_rounds_ = run_->rounds();
   effects_.Note(Severity::kInfo, "resuming after round ", run_->rounds());
   return absl::OkStatus();
 }
 
-void RunningAnalysis::Forget(Store* store, uint32_t job, int analysis) {
-  store->Discard(CheckpointFile({job, analysis}));
+// A site's answer is held as it came, decoded, and once more as its stored report. A Hessian that
+// travels as a triangle is decoded to a square, and the step needs a few more of those.
+double RunningAnalysis::MemoryNeeded() const {
+  constexpr double kCopiesOfEachAnswer = 5;
+  constexpr double kCopiesForStep = 10;
+  if (!run_->roster().started()) return 0;
+  double total = 0;
+  double longest = 0;
+  for (const std::string& site : plan_.sites) {
+    if (!HoldsItsData(site)) continue;
+    const auto answer = static_cast<double>(run_->SizeLimit(site) - kMaxTableProfileBytes);
+    total += answer;
+    longest = std::max(longest, answer);
+  }
+  return kCopiesOfEachAnswer * total + kCopiesForStep * longest;
 }
 
-void RunningAnalysis::Invite(const std::string& name, LinkId link) {
-  *run_->Invite(name, link)->mutable_assignment() = assignment_;
+std::set<std::string> RunningAnalysis::Awaited(const v1::RunStatus& status) const {
+  std::set<std::string> awaited;
+  for (const v1::RunStatus::Site& site : status.sites()) {
+    if (site.awaited()) awaited.insert(site.name());
+  }
+  if (run_->roster().started()) return awaited;
+  awaited.insert(plan_.sites.begin(), plan_.sites.end());
+  for (const v1::RunStatus::Site& site : status.sites()) {
+    if (site.state() != "offline") awaited.erase(site.name());
+  }
+  for (const auto& [name, absentee] : run_->roster().absentees()) awaited.erase(name);
+  return awaited;
 }
 
 void RunningAnalysis::OnRestart(const std::string& name, const std::string& why, absl::Time now) {
@@ -94,55 +136,55 @@ void RunningAnalysis::OnRestart(const std::string& name, const std::string& why,
   if (std::has_single_bit(restarts_.Add(name, why)))
     effects_.Note(Severity::kWarning, restarts_.Describe(name));
   run_->OnDeparture(name);
-  if (!run_->roster().started()) start_by_ = std::min(start_by_, now + job_.patience);
+  if (!run_->roster().started()) start_by_ = std::min(start_by_, now + plan_.options.patience);
 }
 
 void RunningAnalysis::OnTime(absl::Time now) {
   if (run_->roster().started()) start_by_ = absl::InfiniteFuture();
   if (now >= start_by_)
     return run_->Abort(absl::UnavailableError("the workloads did not all start within --patience"));
-  // Saved before the run moves on, so that the time it takes counts against no deadline.
-  if (unsaved_ && now >= next_save_) return SaveCheckpoint(now);
-  run_->OnTime(now);
+  if (!unsaved_ || now < next_save_) return run_->OnTime(now);
+  // The checkpoint is saved before the run moves on, so that the time it takes counts against no
+  // deadline. The rounds wait for it, so a large one is saved less often.
+  constexpr double kBytesPerSecond = 1e7;
+  next_save_ = now + absl::Seconds(1 + SaveCheckpoint() / kBytesPerSecond);
 }
 
 absl::Time RunningAnalysis::NextWake() const {
+  if (has_ended() || awaits_repeat()) return absl::InfiniteFuture();
   return std::min({run_->NextWake(), start_by_, unsaved_ ? next_save_ : absl::InfiniteFuture()});
 }
 
-void RunningAnalysis::Flush(Effects* effects) {
+Effects RunningAnalysis::TakeEffects() {
   constexpr size_t kMostRowBytes = size_t{2} << 20;
-  Effects own = std::exchange(effects_, {});
-  unsaved_ |= own.progressed;
-  std::ranges::move(own.messages, std::back_inserter(effects->messages));
-  for (const Effects::Notice& notice : own.notices)
-    effects->Note(notice.severity, "job ", job(), ": ", notice.text);
-  for (RoundSummary& round : own.rounds) {
+  Effects effects = std::exchange(effects_, {});
+  unsaved_ |= effects.progressed;
+  for (Effects::Notice& notice : effects.notices)
+    notice.text = absl::StrCat(plan_.label, ": ", notice.text);
+  for (RoundSummary& round : effects.rounds) {
     history_.Add(round);
     if (rows_.size() < kMostRowBytes) rows_ += TraceRow(round);
-    effects->rounds.push_back(std::move(round));
+    round.label = plan_.label;
   }
+  return effects;
 }
 
-void RunningAnalysis::SaveCheckpoint(absl::Time now) {
-  // The hub waits for the disk, so a large checkpoint is saved less often.
-  constexpr double kBytesPerSecond = 1e7;
+double RunningAnalysis::SaveCheckpoint() {
   std::optional<Snapshot> snapshot = run_->TakeSnapshot();
-  if (!std::exchange(unsaved_, false) || !snapshot) return;
+  if (!std::exchange(unsaved_, false) || !snapshot) return 0;
   *snapshot->header.mutable_course() = HistorySoFar();
   double size = 0;
-  const absl::Status saved =
-      store_->Replace(CheckpointFile({job(), analysis()}), [&](const ByteSink& sink) {
-        return EncodeCheckpoint(*snapshot, [&](absl::string_view bytes) {
-          size += static_cast<double>(bytes.size());
-          return sink(bytes);
-        });
-      });
+  const absl::Status saved = store_->Replace(CheckpointFile(plan_.id), [&](const ByteSink& sink) {
+    return EncodeCheckpoint(*snapshot, [&](absl::string_view bytes) {
+      size += static_cast<double>(bytes.size());
+      return sink(bytes);
+    });
+  });
   if (!saved.ok() && saved != last_save_)
     effects_.Note(Severity::kWarning, saved.message(), "; it goes on, but cannot resume from here");
   last_save_ = saved;
-  shown_rounds_ = run_->rounds();
-  next_save_ = now + absl::Seconds(1 + size / kBytesPerSecond);
+  saved_rounds_ = run_->rounds();
+  return size;
 }
 
 v1::Course RunningAnalysis::HistorySoFar() const {
@@ -152,14 +194,14 @@ v1::Course RunningAnalysis::HistorySoFar() const {
   return course;
 }
 
-std::string RunningAnalysis::Key(const std::string& salt) const {
-  v1::Analysis settings = settings_;
+std::string RunningAnalysis::Key() const {
+  v1::Analysis settings = plan_.settings;
   // These settings decide how long the rounds take, and not where they end.
   settings.clear_name();
   settings.clear_deadline();
   settings.clear_late_answers();
   settings.clear_patience();
-  std::string hashes = Sha256(salt) + Sha256(settings.SerializeAsString());
+  std::string hashes = Sha256(plan_.salt) + Sha256(settings.SerializeAsString());
   for (const auto& [name, member] : run_->roster().members()) {
     // A profile's fingerprint covers the cells that are used, so an edit elsewhere changes nothing.
     v1::Profile profile = *member.profile;
@@ -172,6 +214,48 @@ std::string RunningAnalysis::Key(const std::string& salt) const {
   return Sha256(hashes);
 }
 
+// The sites have shown their data by now, under their rules as they are today.
+void RunningAnalysis::Repeat(std::optional<AnalysisId> earlier) {
+  may_repeat_ = false;
+  if (!earlier) return;
+  absl::StatusOr<v1::AnalysisOutput> output = ReadOutput(*store_, *earlier);
+  if (!output.ok())
+    return effects_.Note(Severity::kWarning, "fitting it again, since job ", earlier->job,
+                         "'s result cannot be read");
+  v1::Result* const result = output->mutable_result();
+  while (std::cmp_greater(result->warnings_size(), output->fit_warnings()))
+    result->mutable_warnings()->RemoveLast();
+  result->set_repeated(true);
+  std::map<std::string, v1::DataVersion> versions;
+  for (const auto& [name, member] : run_->roster().members()) {
+    if (member.profile->has_data()) versions[name] = member.profile->data();
+    for (const v1::Profile::Member& each : member.profile->members()) {
+      if (each.has_data()) versions[each.name()] = each.data();
+    }
+  }
+  for (v1::Result::Site& site : *result->mutable_sites()) {
+    if (versions.contains(site.name())) *site.mutable_data() = versions.at(site.name());
+  }
+  repeated_ = *std::move(output);
+}
+
+AnalysisOutcome RunningAnalysis::TakeOutcome() {
+  if (repeated_) return {*std::move(repeated_), Key()};
+  AnalysisOutcome outcome{Output()};
+  if (!outcome.output.ok()) return outcome;
+  const v1::Result& result = outcome.output->result();
+  if (result.has_training()) outcome.trained = run_->TakeSnapshot();
+  if (!plan_.has_workload()) {
+    if (IsComplete(result)) outcome.key = Key();
+    return outcome;
+  }
+  const SiteResults parts(result);
+  for (const std::string& site : plan_.sites) {
+    if (HoldsItsData(site)) outcome.site_results[site] = parts.For(site);
+  }
+  return outcome;
+}
+
 absl::StatusOr<v1::AnalysisOutput> RunningAnalysis::Output() const {
   const absl::StatusOr<v1::Result>& outcome = run_->outcome().value();
   if (!outcome.ok() && !restarts_.empty()) {
@@ -181,7 +265,8 @@ absl::StatusOr<v1::AnalysisOutput> RunningAnalysis::Output() const {
   v1::AnalysisOutput output;
   ASSIGN_OR_RETURN(*output.mutable_result(), outcome);
   for (const std::string& each : restarts_.Describe()) output.mutable_result()->add_warnings(each);
-  if (has_workload()) *output.mutable_result()->mutable_workload() = DescribeWorkload(job_);
+  if (plan_.has_workload())
+    *output.mutable_result()->mutable_workload() = DescribeWorkload(plan_.options);
   *output.mutable_course() = HistorySoFar();
   return output;
 }

@@ -1,11 +1,10 @@
-// What analysts call. standing_hub.cc has the sites and the scheduling.
+// What analysts call at a standing hub.
 
 #include <algorithm>
 #include <utility>
 
 #include "common/net/protocol.h"
 #include "common/study/study.h"
-#include "common/util/hash.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 #include "server/hub/standing_hub.h"
@@ -13,6 +12,19 @@
 #include "server/storage/trace.h"
 
 namespace flexaladin::server {
+namespace {
+
+AnalysisId AnalysisIn(const v1::JobRequest& request) {
+  return {request.job(), static_cast<int>(request.analysis())};
+}
+
+v1::RoundList RoundsAsked(const std::string& rows, const v1::JobRequest& request) {
+  v1::RoundList list;
+  list.set_csv(absl::StrCat(kTraceHeader, TraceRowsAfter(rows, request.after_round())));
+  return list;
+}
+
+}  // namespace
 
 absl::StatusOr<v1::JobStatus> StandingHub::Submit(const Caller& caller,
                                                   const v1::SubmitRequest& request) {
@@ -22,12 +34,12 @@ absl::StatusOr<v1::JobStatus> StandingHub::Submit(const Caller& caller,
   if (request.token().size() > kLongestToken)
     return Invalid("the token is over ", kLongestToken, " bytes long");
   RETURN_IF_ERROR(CheckStudy(request.study()));
-  const std::set<std::string> sites(options_.roles.sites.begin(), options_.roles.sites.end());
+  const std::set<std::string> sites(roles_.sites.begin(), roles_.sites.end());
   for (const v1::Analysis& analysis : request.study().analyses()) {
     for (const std::string& name : analysis.only_sites()) {
       if (sites.contains(name)) continue;
       return Invalid("--only-sites names ", Quoted(name), ", and the hub's sites are ",
-                     ListQuoted(options_.roles.sites));
+                     ListQuoted(roles_.sites));
     }
   }
   v1::StoredJob job;
@@ -68,42 +80,49 @@ v1::JobList StandingHub::List(const Caller& caller) const {
 absl::StatusOr<v1::JobStatus> StandingHub::StatusOf(const Caller& caller, uint32_t job) const {
   const v1::StoredJob* const found = queue_.Find(job);
   if (found != nullptr && caller.MaySee(found->status().analyst())) return CurrentStatus(*found);
+  if (queue_.damaged().contains(job))
+    return absl::DataLossError("the hub's file " + queue_.damaged().at(job));
   return absl::NotFoundError(absl::StrCat("the hub has no job ", job,
-                                          caller.verified ? " for " + Quoted(caller.name) : ""));
+                                          caller.verified ? " for " + Quoted(caller.name) : "",
+                                          queue_.WasRemoved(job) ? "; it has been removed" : ""));
 }
 
-absl::StatusOr<v1::AnalysisOutput> StandingHub::Fetch(const Caller& caller, uint32_t job,
-                                                      uint32_t analysis) const {
-  RETURN_IF_ERROR(StatusOf(caller, job).status());
-  return queue_.Output(job, analysis);
-}
-
-absl::StatusOr<v1::WeightsPart> StandingHub::FetchWeights(const Caller& caller,
-                                                          const v1::JobRequest& request) const {
-  constexpr size_t kLargestPart = size_t{16} << 20;
+absl::StatusOr<StandingHub::Read<v1::AnalysisOutput>> StandingHub::Fetch(
+    const Caller& caller, const v1::JobRequest& request) const {
   RETURN_IF_ERROR(StatusOf(caller, request.job()).status());
-  v1::WeightsPart part;
-  ASSIGN_OR_RETURN(*part.mutable_data(), queue_.ReadWeights(request.job(), request.analysis(),
-                                                            request.offset(), kLargestPart));
-  return part;
+  RETURN_IF_ERROR(queue_.CheckHasResult(request.job(), request.analysis()));
+  return [store = store_, analysis = AnalysisIn(request)] { return ReadOutput(*store, analysis); };
 }
 
-absl::StatusOr<v1::RoundList> StandingHub::ListRounds(const Caller& caller,
-                                                      const v1::JobRequest& request) const {
+absl::StatusOr<StandingHub::Read<v1::WeightsPart>> StandingHub::FetchWeights(
+    const Caller& caller, const v1::JobRequest& request) const {
+  ASSIGN_OR_RETURN(const Read<v1::AnalysisOutput> read_output, Fetch(caller, request));
+  return [store = store_, read_output, request]() -> absl::StatusOr<v1::WeightsPart> {
+    constexpr size_t kLargestPart = size_t{16} << 20;
+    ASSIGN_OR_RETURN(const v1::AnalysisOutput output, read_output());
+    v1::WeightsPart part;
+    ASSIGN_OR_RETURN(*part.mutable_data(), ReadWeights(*store, AnalysisIn(request), output,
+                                                       request.offset(), kLargestPart));
+    return part;
+  };
+}
+
+absl::StatusOr<StandingHub::Read<v1::RoundList>> StandingHub::ListRounds(
+    const Caller& caller, const v1::JobRequest& request) const {
   ASSIGN_OR_RETURN(const v1::JobStatus status, StatusOf(caller, request.job()));
   if (std::cmp_greater_equal(request.analysis(), status.analyses_size()))
     return absl::NotFoundError(
         absl::StrCat("job ", request.job(), " has no analysis ", request.analysis()));
-  const v1::JobStatus::Analysis& analysis = status.analyses(static_cast<int>(request.analysis()));
-  std::string rows = analysis.state() == "running" ? running_->rows() : "";
-  if (analysis.has_result()) {
-    ASSIGN_OR_RETURN(const v1::AnalysisOutput output,
-                     queue_.Output(request.job(), request.analysis()));
-    rows = output.course().rows();
+  if (!status.analyses(AnalysisIn(request).index).has_result()) {
+    const AnalysisRunner* const runner = FindRunning(AnalysisIn(request));
+    return [list = RoundsAsked(runner != nullptr ? runner->view().rows : "", request)] {
+      return list;
+    };
   }
-  v1::RoundList list;
-  list.set_csv(absl::StrCat(kTraceHeader, TraceRowsAfter(rows, request.after_round())));
-  return list;
+  return [store = store_, request]() -> absl::StatusOr<v1::RoundList> {
+    ASSIGN_OR_RETURN(const v1::AnalysisOutput output, ReadOutput(*store, AnalysisIn(request)));
+    return RoundsAsked(output.course().rows(), request);
+  };
 }
 
 absl::StatusOr<v1::JobStatus> StandingHub::Cancel(const Caller& caller, uint32_t job) {
@@ -115,46 +134,10 @@ absl::StatusOr<v1::JobStatus> StandingHub::Cancel(const Caller& caller, uint32_t
       EndJob(job, "cancelled",
              caller.verified ? Quoted(caller.name) + " cancelled it" : "it was cancelled");
   if (!saved.ok())
-    return Failed("the job has stopped, but a restart of the hub would resume it: ",
-                  saved.message());
+    return Failed(
+        "the job has stopped, but would resume if the hub restarted before it can write: ",
+        saved.message());
   return StatusOf(caller, job);
-}
-
-v1::JobStatus StandingHub::CurrentStatus(const v1::StoredJob& job) const {
-  v1::JobStatus status = job.status();
-  if (status.ended().empty()) {
-    const int next = queue_.NextAnalysis(status.id());
-    std::set<std::string> needed;
-    for (int k = next; k < status.analyses_size(); ++k) {
-      for (std::string& site : SitesOf(job.proposal(), k)) needed.insert(std::move(site));
-    }
-    const ApprovalTracker::Readiness readiness =
-        approvals_.ReadinessFor(status.id(), {needed.begin(), needed.end()});
-    status.mutable_unapproved()->Assign(readiness.unapproved.begin(), readiness.unapproved.end());
-    status.mutable_offline()->Assign(readiness.offline.begin(), readiness.offline.end());
-    std::string holdups;
-    if (!readiness.unapproved.empty())
-      holdups = "yet to approve: " + ListQuoted(readiness.unapproved);
-    if (!readiness.offline.empty())
-      absl::StrAppend(&holdups, holdups.empty() ? "" : "; ",
-                      "offline: ", ListQuoted(readiness.offline));
-    // If neither holds, the sites are about to answer, and may all approve by themselves.
-    if (readiness.awaits_staff || !readiness.offline.empty()) {
-      status.set_state("waiting");
-      status.set_message(holdups);
-    } else if (const std::optional<uint32_t> earlier = AwaitedJob(job.proposal())) {
-      status.set_message(absl::StrCat("it starts from job ", *earlier, ", which has yet to end"));
-    }
-    if (running_ && running_->job() == status.id()) {
-      status.set_state("running");
-      if (holdups.empty()) status.set_message(ListSome(running_->restarts().Describe(), 3));
-      status.mutable_analyses(next)->set_state("running");
-      status.mutable_analyses(next)->set_rounds(running_->shown_rounds());
-    }
-  }
-  status.set_revision(
-      absl::StrCat(absl::Hex(StableHash().Add(status.SerializeAsString()).value())));
-  return status;
 }
 
 }  // namespace flexaladin::server

@@ -65,25 +65,39 @@ absl::StatusOr<std::optional<AnalysisId>> FindStartOf(const v1::Proposal& propos
   return FindInOtherJob(given[0], {proposal.analyst(), proposal.verified()}, queue);
 }
 
-bool IsOpen(AnalysisId analysis, const JobQueue& queue) {
-  return queue.open().contains(analysis.job) && queue.NextAnalysis(analysis.job) <= analysis.index;
+std::map<uint32_t, uint32_t> JobsStartedFrom(const JobQueue& queue) {
+  std::map<uint32_t, uint32_t> needed;
+  for (const uint32_t job : queue.open()) {
+    for (const int k : queue.PendingAnalyses(job)) {
+      if (const auto start =
+              FindStartOf(queue.Find(job)->proposal(), k, queue).value_or(std::nullopt))
+        needed[start->job] = job;
+    }
+  }
+  return needed;
 }
 
-absl::StatusOr<std::shared_ptr<const StartingPoint>> LoadStart(AnalysisId analysis,
-                                                               const JobQueue& queue) {
+absl::StatusOr<StartSource> SourceOf(AnalysisId analysis, const JobQueue& queue) {
   const v1::JobStatus::Analysis& entry =
       queue.Find(analysis.job)->status().analyses(analysis.index);
+  const std::string name =
+      absl::StrCat("job ", analysis.job, entry.name().empty() ? "" : "/", entry.name());
+  if (!entry.has_result()) return Failed("--start-from: ", name, " has no result");
+  return StartSource{analysis, name};
+}
+
+absl::StatusOr<std::shared_ptr<const StartingPoint>> LoadStart(const StartSource& source,
+                                                               const Store& store) {
   auto start = std::make_shared<StartingPoint>();
-  start->source = absl::StrCat("job ", analysis.job, entry.name().empty() ? "" : "/", entry.name());
-  if (!entry.has_result()) return Failed("--start-from: ", start->source, " has no result");
-  ASSIGN_OR_RETURN(const v1::AnalysisOutput output, queue.Output(analysis.job, analysis.index));
+  start->source = source.name;
+  ASSIGN_OR_RETURN(const v1::AnalysisOutput output, ReadOutput(store, source.id));
   if (output.result().model() != "custom") {
     return Failed("--start-from: ", start->source, " is a ", output.result().model(),
                   " model, and only a custom one will do");
   }
   if (output.result().has_training()) {
     ASSIGN_OR_RETURN(const std::string file,
-                     queue.ReadWeights(analysis.job, analysis.index, 0, output.weights_bytes()));
+                     ReadWeights(store, source.id, output, 0, output.weights_bytes()));
     ASSIGN_OR_RETURN(start->tensors, ReadSafetensors(file));
   }
   AddSolution(output.result(), start.get());

@@ -1,8 +1,10 @@
 // Finds and loads the earlier analysis that --start-from names.
 #pragma once
 
+#include <map>
 #include <memory>
 #include <optional>
+#include <string>
 
 #include "common/job/starting_point.h"
 #include "server/hub/job_queue.h"
@@ -14,11 +16,21 @@ namespace flexaladin::server {
 absl::StatusOr<std::optional<AnalysisId>> FindStartOf(const v1::Proposal& proposal, int analysis,
                                                       const JobQueue& queue);
 
-// Whether the analysis has yet to end.
-bool IsOpen(AnalysisId analysis, const JobQueue& queue);
+// An analysis that has a result to start from.
+struct StartSource {
+  AnalysisId id;
+  // Such as "job 3/first".
+  std::string name;
+};
 
-// The solution and the weights of an analysis that has ended. Fails if it has no result.
-absl::StatusOr<std::shared_ptr<const StartingPoint>> LoadStart(AnalysisId analysis,
-                                                               const JobQueue& queue);
+// For an analysis that has ended. Fails if it has no result.
+absl::StatusOr<StartSource> SourceOf(AnalysisId analysis, const JobQueue& queue);
+
+// The source's solution and weights. Any thread may call it.
+absl::StatusOr<std::shared_ptr<const StartingPoint>> LoadStart(const StartSource& source,
+                                                               const Store& store);
+
+// By job: an open job that has yet to start from it.
+std::map<uint32_t, uint32_t> JobsStartedFrom(const JobQueue& queue);
 
 }  // namespace flexaladin::server

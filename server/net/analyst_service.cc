@@ -52,7 +52,8 @@ class GrpcCall final : public AnalystCall {
 using RawHubService = v1::Hub::WithRawCallbackMethod_Submit<v1::Hub::WithRawCallbackMethod_ListJobs<
     v1::Hub::WithRawCallbackMethod_Watch<v1::Hub::WithRawCallbackMethod_Fetch<
         v1::Hub::WithRawCallbackMethod_Cancel<v1::Hub::WithRawCallbackMethod_FetchWeights<
-            v1::Hub::WithRawCallbackMethod_ListRounds<v1::Hub::Service>>>>>>>;
+            v1::Hub::WithRawCallbackMethod_ListRounds<v1::Hub::WithRawCallbackMethod_Remove<
+                v1::Hub::WithRawCallbackMethod_ChangeMembers<v1::Hub::Service>>>>>>>>>;
 
 class AnalystService final : public RawHubService {
  public:
@@ -85,6 +86,12 @@ class AnalystService final : public RawHubService {
   }
   Reactor* ListRounds(Context* context, const Bytes* in, Bytes* out) override {
     return Take(kListRounds, context, *in, out);
+  }
+  Reactor* Remove(Context* context, const Bytes* in, Bytes* out) override {
+    return Take(kRemove, context, *in, out);
+  }
+  Reactor* ChangeMembers(Context* context, const Bytes* in, Bytes* out) override {
+    return Take(kChangeMembers, context, *in, out);
   }
 
   Reactor* Take(AnalystCall::Method method, Context* context, const Bytes& request,

@@ -40,7 +40,10 @@ std::shared_ptr<grpc::ServerCredentials> ServerCredentials(const std::optional<C
   return grpc::SslServerCredentials(options);
 }
 
-void Configure(const ListenOptions& options, int sites, grpc::ServerBuilder& builder) {
+size_t QuotaFor(int sites) { return (sites + size_t{4}) * kMaxMessageBytes; }
+
+void Configure(const ListenOptions& options, int sites, const grpc::ResourceQuota& quota,
+               grpc::ServerBuilder& builder) {
   // A ConnectionWatch judges the links. Pings give it something to hear, and come often enough that
   // a client with the same keepalive need not send its own.
   for (const auto& [name, value] : LinkArguments(options.keepalive / 2, absl::Hours(1)))
@@ -52,8 +55,7 @@ void Configure(const ListenOptions& options, int sites, grpc::ServerBuilder& bui
   // gRPC applies its size limit only once it holds the whole message, and then hides the cause.
   // So the link applies the limit, and a quota bounds what can be held until then.
   builder.SetMaxReceiveMessageSize(-1);
-  grpc::ResourceQuota quota;
-  builder.SetResourceQuota(quota.Resize((sites + size_t{4}) * kMaxMessageBytes));
+  builder.SetResourceQuota(quota);
   // Each link keeps a read buffer, so with many links they must be small.
   builder.AddChannelArgument(GRPC_ARG_TCP_MAX_READ_CHUNK_SIZE,
                              std::clamp((16 << 20) / sites, 16 << 10, 4 << 20));
@@ -76,7 +78,8 @@ class GrpcListener final : public Listener,
     grpc::EnableDefaultHealthCheckService(true);
     grpc::reflection::InitProtoReflectionServerBuilderPlugin();
     grpc::ServerBuilder builder;
-    Configure(options_, sites_, builder);
+    quota_.Resize(QuotaFor(sites_));
+    Configure(options_, sites_, quota_, builder);
     intake_ = builder.experimental().AddExternalConnectionAcceptor(
         grpc::ServerBuilder::experimental_type::ExternalConnectionType::FROM_FD,
         ServerCredentials(options_.credentials));
@@ -114,6 +117,10 @@ class GrpcListener final : public Listener,
   }
 
   int port() const override { return acceptor_.port(); }
+
+  void SetSites(int sites) override {
+    if (std::exchange(sites_, sites) != sites) quota_.Resize(QuotaFor(sites));
+  }
 
   std::optional<LinkEvent> Next(absl::Time deadline) override {
     std::optional<LinkEvent> event = TakeEvent(deadline);
@@ -236,6 +243,7 @@ class GrpcListener final : public Listener,
 
   ListenOptions options_;
   int sites_;
+  grpc::ResourceQuota quota_;
   StatusHandler status_;
   Authenticator authenticator_;
   ConnectionWatch connections_;

@@ -62,6 +62,8 @@ class Listener {
   virtual ~Listener() = default;
 
   virtual int port() const = 0;
+  // Resizes the memory for messages on their way in, for a hub whose sites have changed.
+  virtual void SetSites(int sites) = 0;
 
   // The oldest event, or nothing if none comes by `deadline`.
   virtual std::optional<LinkEvent> Next(absl::Time deadline) = 0;

@@ -31,7 +31,8 @@ void Show(const Effects& effects) {
   for (const RoundSummary& round : effects.rounds) {
     const auto answered =
         std::ranges::count(round.sites, Attendance::kAnswered, &RoundSummary::Site::attendance);
-    Log(Severity::kInfo, FormatRound(round),
+    Log(Severity::kInfo,
+        absl::StrCat(round.label, round.label.empty() ? "" : ": ", FormatRound(round)),
         {{"round", static_cast<double>(round.round)},
          {"answered", static_cast<double>(answered)},
          {"objective", round.objective.value_or(NAN)},

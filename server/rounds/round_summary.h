@@ -31,6 +31,8 @@ struct RoundSummary {
     Attendance attendance;
   };
 
+  // At a hub, the analysis that the round belongs to.
+  std::string label;
   int round = 0;
   std::vector<Site> sites;
   // The objective and the residual are absent until some site has reported.

@@ -119,7 +119,7 @@ class FuzzedHub {
         Queue(peer, peer.site->Refresh());
       }
     }
-    const absl::StatusOr<v1::AnalysisOutput> output = hub_->Fetch({}, id, 0);
+    const absl::StatusOr<v1::AnalysisOutput> output = hub_->queue().Output(id, 0);
     Require(output.ok() && output->result().status() == "converged", "an honest job converges");
     Require(std::abs(output->result().coefficients(1).estimate() - 2 / 19.5) < 1e-9,
             "its slope is the pooled one");
@@ -175,7 +175,7 @@ class FuzzedHub {
     request.set_analysis(input.Byte() % 3);
     if (const auto status = hub_->StatusOf({}, request.job()); status.ok())
       request.set_seen(status->revision());
-    Call(static_cast<AnalystCall::Method>(input.Byte() % 7), request.SerializeAsString(), spoiler);
+    Call(static_cast<AnalystCall::Method>(input.Byte() % 8), request.SerializeAsString(), spoiler);
   }
 
   void Call(AnalystCall::Method method, std::string bytes, FuzzInput* spoiler) {
@@ -224,7 +224,7 @@ class FuzzedHub {
       Require(wakes < 1000, "the hub comes to rest");
       hub_->OnTime(now_);
     }
-    dispatcher_->AnswerWatchers(now_);
+    dispatcher_->Advance(now_);
     for (const Effects::Outgoing& outgoing : hub_->TakeEffects().messages) {
       const std::string bytes = outgoing.message.SerializeAsString();
       Require(v1::CoordinatorMessage().ParseFromString(bytes), "the hub's messages parse");

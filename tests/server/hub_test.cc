@@ -75,7 +75,9 @@ TEST_F(HubTest, AnAnalystSeesOnlyTheirOwnJobsAndTheOperatorAll) {
   ASSERT_TRUE(hub->Submit(ann, request).ok());
   const Caller bob{"bob", true};
   EXPECT_TRUE(hub->List(bob).jobs().empty());
-  EXPECT_TRUE(FailsWith(hub->Fetch(bob, 1, 0).status(), {"no job 1"}));
+  v1::JobRequest first;
+  first.set_job(1);
+  EXPECT_TRUE(FailsWith(hub->Fetch(bob, first).status(), {"no job 1"}));
   EXPECT_TRUE(FailsWith(hub->Cancel(bob, 1).status(), {"no job 1"}));
   const Caller keeper{"hub", true, true};
   EXPECT_TRUE(absl::IsPermissionDenied(hub->Submit(keeper, request).status()));

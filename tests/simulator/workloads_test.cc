@@ -108,7 +108,7 @@ TEST(Workloads, EachAnalysisGetsItsOwnAnswerWhateverCrashesOrHangs) {
     for (int k = 0; k < 3; ++k) world.programs[k].faults = {3 * seed + k, 0.06, 0.02, 0.1};
     // A run that trains spends its rounds without absent sites, so it needs a calm end.
     const auto calm = [&](StandingHub& hub, absl::Duration) {
-      if (hub.queue().open().empty() || hub.queue().NextAnalysis(1) < 3) return;
+      if (hub.queue().PendingAnalyses(1).size() > 1) return;
       for (SimulatedPrograms& own : world.programs) own.faults = {};
     };
     const v1::JobStatus job =
