@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <map>
+#include <utility>
 
 #include "absl/strings/ascii.h"
 #include "cli/commands.h"
@@ -83,7 +84,10 @@ absl::Status ServeSite(client::SiteOptions site, const AgentOptions& link,
                    OpenDataFiles(files, reading, store.get()));
   client::SiteWaker waker;
   const std::unique_ptr<client::ProgramLauncher> programs =
-      client::MakeShellLauncher(link.name, workloads, [&waker] { waker.Wake(); });
+      client::MakeShellLauncher(link.name, workloads, [&waker] { waker.WakeForProgram(); });
+  ThreadPool threads;
+  threads.SetWake([&waker] { waker.Wake(); });
+  site.executor = &threads;
   site.programs = programs.get();
   site.name = link.name;
   site.store = store.get();
@@ -129,7 +133,9 @@ absl::Status SiteCommand(const Arguments& arguments) {
       "--approve", {"ask", "auto"}, [&](int index) { site.approve_all = index == 1; },
       "Whether a job waits for 'flexaladin approve'");
   flags.Add("--threads N", &threads,
-            "The most to compute with, by default all that its quota allows");
+            "The most that an analysis computes with, by default all that its quota allows");
+  flags.Add("--max-analyses N", &site.max_analyses, "The most that it serves at once");
+  flags.Add("--max-workloads N", &site.max_workloads, "The most of those that may be workloads");
   AddReadFlags(&flags, &reading);
   AddSiteRuleFlags(&flags, &site.rules);
   flags.Section("Network");
@@ -141,6 +147,9 @@ absl::Status SiteCommand(const Arguments& arguments) {
                                 "'flexaladin site --help'"));
   }
   RETURN_IF_ERROR(AsUsageError(client::CheckAgentOptions(link)));
+  RETURN_IF_ERROR(
+      AsUsageError(Require(std::cmp_less_equal(site.max_analyses, kMaxSlots), "--max-analyses",
+                           site.max_analyses, absl::StrCat("at most ", kMaxSlots))));
   const absl::StatusOr<std::vector<client::DataFile>> files = NameDataSets(data, commands, timeout);
   RETURN_IF_ERROR(AsUsageError(files.status()));
   SetThreadLimit(threads);

@@ -128,8 +128,8 @@ if(FLEXALADIN_BUILD_PROGRAM)
     site/data_sets.cc
     site/approval_queue.cc
     site/approval_request.cc
-    site/standing_site.cc
-    site/workload_programs.cc)
+    site/served_analysis.cc
+    site/standing_site.cc)
   target_link_libraries(flexaladin_site
     PUBLIC flexaladin_reader flexaladin_study PRIVATE flexaladin_settings)
 

@@ -14,6 +14,13 @@ struct SimulatedHub {
   server::StandingHub::Options options;
   Store* store;
   std::vector<client::SiteOptions> sites;
+  // If not zero, the hub and the sites get an executor, on which each piece of work takes a random
+  // time up to this.
+  absl::Duration longest_work;
+  // If set, it is called after each event, and says whether the hub's power has failed in it.
+  std::function<bool()> power_fails;
+  // If set, it is called before each start of the hub, to do to its store what the crash did.
+  std::function<void()> on_start;
 };
 
 // Plays the analysts and the sites' staff. It is called after each event while the hub is up, with

@@ -70,11 +70,11 @@ class VirtualNetwork {
   void AfterDowntime(Action restart);
 
   bool LosesAnswer(const std::string& site, uint64_t request_id);
+  double Uniform();
   bool Happens(double chance) { return faulty() && Uniform() < chance; }
 
  private:
   bool faulty() const { return now_ < absl::UnixEpoch() + faults_.until; }
-  double Uniform();
   absl::Time NextArrival(Lane* lane);
 
   Faults faults_;

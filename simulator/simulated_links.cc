@@ -41,6 +41,7 @@ void SimulatedLinks::RaiseHub() {
 
 void SimulatedLinks::CrashHub() {
   hub_ = nullptr;
+  OnHubCrash();
   links_.clear();
   for (Agent& agent : agents_) agent.link = 0;
   network_.AfterDowntime([this] { RaiseHub(); });
@@ -60,6 +61,7 @@ void SimulatedLinks::Reconnect(Agent& agent) {
 void SimulatedLinks::CrashSite(Agent& agent) {
   const server::LinkId link = std::exchange(agent.link, 0);
   agent.running = false;
+  OnSiteCrash(agent.index);
   // Half of the time its host goes down too, and nothing tells the hub.
   if (!network_.Happens(0.5)) {
     network_.Carry(&agent.up, [this, link] {

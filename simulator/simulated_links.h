@@ -35,12 +35,15 @@ class SimulatedLinks {
   absl::Status Play();
   // Sends a message on a site's link, if it has one.
   void SendFrom(size_t site, const client::ClearedMessage& cleared);
+  void CrashHub();
   bool IsConnected(size_t site) const { return agents_[site].link != 0; }
   VirtualNetwork& network() { return network_; }
   absl::Duration elapsed() const { return network_.now() - absl::UnixEpoch(); }
 
   // Makes the hub, from what it has saved.
   virtual absl::StatusOr<server::Hub*> StartHub() = 0;
+  virtual void OnHubCrash() {}
+  virtual void OnSiteCrash(size_t /*site*/) {}
   // Follows every event while the hub is up.
   virtual absl::StatusOr<server::Effects> TakeEffects(bool* done) = 0;
 
@@ -62,7 +65,6 @@ class SimulatedLinks {
   };
 
   void RaiseHub();
-  void CrashHub();
   void Reconnect(Agent& agent);
   void CrashSite(Agent& agent);
   void Receive(Agent& agent, const v1::CoordinatorMessage& message);

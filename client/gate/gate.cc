@@ -21,12 +21,15 @@ v1::AgentMessage MakeFailure(const absl::Status& error, bool with_details) {
 
 }  // namespace
 
-ClearedMessage Gate::Hello(const std::string& name, uint64_t instance, bool standing) {
+ClearedMessage Gate::Hello(const std::string& name, uint64_t instance, int max_analyses,
+                           int max_workloads) {
   v1::AgentMessage message;
   message.mutable_hello()->set_protocol_version(kProtocolVersion);
   message.mutable_hello()->set_name(name);
   message.mutable_hello()->set_instance(instance);
-  message.mutable_hello()->set_standing(standing);
+  message.mutable_hello()->set_standing(max_analyses > 0);
+  message.mutable_hello()->set_max_analyses(max_analyses);
+  message.mutable_hello()->set_max_workloads(max_workloads);
   return ClearedMessage(std::move(message));
 }
 

@@ -47,8 +47,9 @@ class Gate {
         audit;
   };
 
-  // Messages that hold nothing of the site's data. `standing` is for a site of a StandingHub.
-  static ClearedMessage Hello(const std::string& name, uint64_t instance, bool standing = false);
+  // Messages that hold nothing of the site's data. A site of a StandingHub gives its limits.
+  static ClearedMessage Hello(const std::string& name, uint64_t instance, int max_analyses = 0,
+                              int max_workloads = 0);
   static ClearedMessage ProbeReply();
   static ClearedMessage Decisions(v1::Decisions decisions);
 

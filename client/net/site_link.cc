@@ -30,7 +30,7 @@ class SiteLink {
     while (true) {
       seated_ = false;
       absl::StatusOr<std::unique_ptr<Stream>> stream = Stream::Open(hub_, timeout);
-      absl::Status end = stream.ok() ? Serve(**stream) : stream.status();
+      absl::Status end = stream.ok() ? Serve(*std::move(stream)) : stream.status();
       // TLS that worked once may work again, as when the hub's certificate is renewed.
       if (!absl::IsUnavailable(end) && (stream.ok() || !ever_seated_)) return end;
       if (seated_ || last_said != end.message()) {
@@ -43,50 +43,63 @@ class SiteLink {
       // A rejection must stop a program also while the hub is away.
       site_->Disconnect();
       site_->Refresh();
-      site_->AdvancePrograms(SteadyNow());
+      site_->Advance(SteadyNow());
       absl::SleepFor(absl::IsUnavailable(end) ? kPause : kPauseAfterRefusal);
     }
   }
 
  private:
   // Gives kUnavailable if another stream is worth trying.
-  absl::Status Serve(Stream& stream) {
+  absl::Status Serve(const std::shared_ptr<Stream>& stream) {
     constexpr absl::Duration kTimeForAgenda = absl::Seconds(60);
     constexpr absl::Duration kTimeBetweenRefreshes = absl::Milliseconds(200);
-    stream.Send(site_->Connect(instance_));
-    const absl::Cleanup detach = [this] { waker_->Attach(nullptr); };
+    stream->Send(
+        site_->Connect(instance_, [stream, options = options_](const ClearedMessage& reply) {
+          Send(*stream, reply, options);
+        }));
+    // The site's threads may hold on to the stream.
+    const absl::Cleanup close = [&] {
+      waker_->Attach(nullptr);
+      stream->Close().IgnoreError();
+    };
     absl::Time refresh_at = absl::InfinitePast();
     while (true) {
       const absl::Duration wait = !seated_            ? kTimeForAgenda
                                   : site_->has_work() ? refresh_at - SteadyNow()
                                                       : absl::InfiniteDuration();
-      const std::optional<v1::CoordinatorMessage> message = stream.Receive(wait);
-      if (!message && (!seated_ || stream.ended())) return Broken(stream.Close());
+      std::optional<v1::CoordinatorMessage> message = stream->Receive(wait);
+      if (!message && (!seated_ || stream->ended())) return Broken(stream->Close());
       if (SteadyNow() >= refresh_at) {
-        Send(stream, site_->Refresh());
+        site_->Refresh();
         refresh_at = SteadyNow() + kTimeBetweenRefreshes;
       }
-      if (!message) {
-        Send(stream, site_->AdvancePrograms(SteadyNow()));
-        continue;
-      }
-      if (message->has_goodbye()) return Dismissed(message->goodbye());
-      if (message->has_welcome() && !seated_) return NoHub();
-      if (message->has_agenda() && !std::exchange(seated_, true)) {
-        ever_seated_ = true;
-        waker_->Attach(&stream);
-        Log(Severity::kInfo, absl::StrCat("connected to the hub at ", options_.server, " as site ",
-                                          Quoted(options_.name)));
-      }
-      Send(stream, site_->Respond(*message));
-      Send(stream, site_->AdvancePrograms(SteadyNow()));
+      if (waker_->TakeProgramEvent()) site_->OnProgramEvent();
+      if (message) RETURN_IF_ERROR(Deliver(*std::move(message), stream.get()));
+      site_->Advance(SteadyNow());
     }
   }
 
-  void Send(Stream& stream, const StandingSite::Replies& replies) const {
-    for (const ClearedMessage& reply : replies) {
-      if (!IsLostOnPurpose(*reply, options_)) stream.Send(reply);
+  absl::Status Deliver(v1::CoordinatorMessage message, Stream* stream) {
+    if (message.has_goodbye()) return Dismissed(message.goodbye());
+    if (message.has_welcome() && !seated_) return NoHub();
+    if (message.has_agenda() && !std::exchange(seated_, true)) {
+      ever_seated_ = true;
+      waker_->Attach(stream);
+      Log(Severity::kInfo, absl::StrCat("connected to the hub at ", options_.server, " as site ",
+                                        Quoted(options_.name)));
     }
+    site_->OnMessage(std::move(message));
+    return absl::OkStatus();
+  }
+
+  // Once a large answer has arrived, the hub makes a new request in its light. A short pause lets
+  // that replace any request which came meanwhile, and whose answer would be stale.
+  static void Send(Stream& stream, const ClearedMessage& reply, const AgentOptions& options) {
+    if (IsLostOnPurpose(*reply, options)) return;
+    const absl::Time begun = SteadyNow();
+    stream.Send(reply);
+    if (reply->has_answer() && reply->ByteSizeLong() > kLargeAnswerBytes)
+      absl::SleepFor((SteadyNow() - begun) / 20);
   }
 
   absl::Status NoHub() const {

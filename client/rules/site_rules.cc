@@ -72,7 +72,10 @@ absl::Status SiteRules::CheckColumns(const Table& table,
 }
 
 absl::Status SiteRules::CheckMemory(double bytes) const {
-  if (bytes <= max_memory) return absl::OkStatus();
+  if (bytes <= max_memory) {
+    if (!reserve_memory || reserve_memory(bytes)) return absl::OkStatus();
+    return WithCause(Failed("other analyses take up its --max-memory"), v1::Failure::CAUSE_BUSY);
+  }
   return Refusal("the model needs about ", BriefBytes(bytes),
                  " of memory, and the site's --max-memory is ", BriefBytes(max_memory),
                  "; use fewer columns, levels or products");

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cmath>
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -27,6 +28,8 @@ struct SiteRules {
   bool strict = false;
   // The bytes that one model may take, besides the file.
   double max_memory = INFINITY;
+  // If set, it says whether the site's other analyses leave room for so many bytes, and takes them.
+  std::function<bool(double bytes)> reserve_memory;
 
   absl::Status CheckColumns(const Table& table, const std::vector<std::string>& used) const;
   // Call this before the model is made, with an estimate from memory.h.

@@ -27,60 +27,105 @@ v1::AuditEntry DecisionEntry(const v1::Request& request, const char* decision) {
   return entry;
 }
 
+v1::AuditEntry AskedEntry(const v1::Request& request) {
+  const v1::Proposal& proposal = request.proposal();
+  v1::AuditEntry entry = AuditEntryFor("asked", proposal);
+  entry.set_verified(proposal.verified());
+  entry.set_digest(request.digest());
+  if (proposal.study().ByteSizeLong() <= kMaxStudyBytes) *entry.mutable_study() = proposal.study();
+  return entry;
+}
+
+v1::Request Unreviewed(const v1::Proposal& proposal) {
+  v1::Request request;
+  *request.mutable_proposal() = proposal;
+  return request;
+}
+
 }  // namespace
 
 void ApprovalQueue::OnAgenda(const v1::Agenda& agenda) {
   const int listed = std::min(agenda.open_jobs_size(), static_cast<int>(kMaxOpenJobs));
   const std::set<uint32_t> open(agenda.open_jobs().begin(), agenda.open_jobs().begin() + listed);
+  std::set<uint32_t> closed;
+  for (const auto& [job, known] : jobs_) {
+    if (!open.contains(job)) closed.insert(job);
+  }
   std::vector<v1::AuditEntry> withdrawn;
-  std::erase_if(jobs_, [&](const auto& each) {
-    if (open.contains(each.first)) return false;
-    if (each.second.decision.verdict() == v1::Decision::VERDICT_WAITING)
-      withdrawn.push_back(DecisionEntry(each.second.request, "withdrawn"));
-    return true;
-  });
-  if (const absl::Status logged = Audit(options_->store, std::move(withdrawn)); !logged.ok())
-    Log(Severity::kError, logged.message());
+  for (const uint32_t job : closed) Close(job, &withdrawn);
   KeepRequests(options_->store, open);
   for (const v1::Proposal& proposal : agenda.proposals()) {
     const auto known = jobs_.find(proposal.job());
-    const bool same =
-        known != jobs_.end() && SameMessage(known->second.request.proposal(), proposal);
-    if (open.contains(proposal.job()) && !same) Open(proposal);
+    if (!open.contains(proposal.job()) ||
+        (known != jobs_.end() && SameMessage(known->second.proposal, proposal)))
+      continue;
+    if (known != jobs_.end()) Close(proposal.job(), &withdrawn);
+    jobs_[proposal.job()] = {.proposal = proposal, .rows_since = options_->data->Now()};
   }
+  if (const absl::Status logged = Audit(options_->store, std::move(withdrawn)); !logged.ok())
+    Log(Severity::kError, logged.message());
 }
 
-void ApprovalQueue::Open(const v1::Proposal& proposal) {
-  OpenJob& open = jobs_[proposal.job()] = {};
-  open.decision.set_job(proposal.job());
-  *open.request.mutable_proposal() = proposal;
-  absl::Status usable = CheckStudy(proposal.study());
-  if (usable.ok()) open.request = MakeApprovalRequest(proposal, *options_);
-  if (usable.ok() && !options_->approve_all) usable = PostRequest(options_->store, open.request);
+void ApprovalQueue::Close(uint32_t job, std::vector<v1::AuditEntry>* entries) {
+  OpenJob open = std::move(jobs_.extract(job).mapped());
+  if (open.review && !open.review->done()) abandoned_.push_back(*std::move(open.review));
+  options_->store->Discard(RequestFile(job));
+  if (open.decision.verdict() != v1::Decision::VERDICT_WAITING) return;
+  const v1::Request request = open.reviewed ? *open.request : Unreviewed(open.proposal);
+  if (!open.reviewed) entries->push_back(AskedEntry(request));
+  entries->push_back(DecisionEntry(request, "withdrawn"));
+}
 
-  std::vector<v1::AuditEntry> entries = {AuditEntryFor("asked", proposal)};
-  entries[0].set_verified(proposal.verified());
-  entries[0].set_digest(open.request.digest());
-  if (proposal.study().ByteSizeLong() <= kMaxStudyBytes)
-    *entries[0].mutable_study() = proposal.study();
-  if (!usable.ok()) {
-    open.settled = true;
-    open.decision.set_verdict(v1::Decision::VERDICT_REJECTED);
-    open.decision.set_reason(Abridged(usable.message(), kMaxFailureBytes));
-    entries.push_back(DecisionEntry(open.request, "rejected"));
-    entries.back().set_reason(open.decision.reason());
+bool ApprovalQueue::AdvanceReviews() {
+  abandoned_.remove_if(std::mem_fn(&Task::done));
+  bool opened = false;
+  for (auto& [job, open] : jobs_) {
+    // A hub that keeps opening and closing jobs must not fill the site with threads.
+    if (!open.review && abandoned_.size() < kMaxOpenJobs) BeginReview(&open);
+    if (open.reviewed || !open.review || !open.review->done()) continue;
+    Open(&open);
+    opened = true;
   }
-  Decide(&open, std::move(entries));
+  return opened;
+}
+
+void ApprovalQueue::BeginReview(OpenJob* open) {
+  open->request = std::make_shared<v1::Request>(Unreviewed(open->proposal));
+  open->review.emplace(options_->executor,
+                       [site = options_, request = open->request, since = open->rows_since] {
+                         if (CheckStudy(request->proposal().study()).ok())
+                           *request = MakeApprovalRequest(request->proposal(), *site, since);
+                       });
+}
+
+void ApprovalQueue::Open(OpenJob* open) {
+  const v1::Request& request = *open->request;
+  open->reviewed = true;
+  open->decision.set_job(open->proposal.job());
+  absl::Status usable = CheckStudy(open->proposal.study());
+  if (usable.ok() && !options_->approve_all) usable = PostRequest(options_->store, request);
+
+  std::vector<v1::AuditEntry> entries = {AskedEntry(request)};
+  if (!usable.ok()) {
+    open->settled = true;
+    open->decision.set_verdict(v1::Decision::VERDICT_REJECTED);
+    open->decision.set_reason(Abridged(usable.message(), kMaxFailureBytes));
+    entries.push_back(DecisionEntry(request, "rejected"));
+    entries.back().set_reason(open->decision.reason());
+  }
+  Decide(open, std::move(entries));
 }
 
 void ApprovalQueue::Refresh() {
-  for (auto& [job, open] : jobs_) Decide(&open, {});
+  for (auto& [job, open] : jobs_) {
+    if (open.reviewed) Decide(&open, {});
+  }
 }
 
 void ApprovalQueue::Decide(OpenJob* open, std::vector<v1::AuditEntry> entries) {
   if (!open->settled) {
     const absl::StatusOr<std::optional<v1::Ruling>> read =
-        RulingOn(*options_->store, open->request);
+        RulingOn(*options_->store, *open->request);
     if (!read.ok() && !std::exchange(open->warned, true))
       Log(Severity::kError, read.status().message());
     std::optional<v1::Ruling> ruling = read.value_or(std::nullopt);
@@ -94,7 +139,7 @@ void ApprovalQueue::Decide(OpenJob* open, std::vector<v1::AuditEntry> entries) {
     if (verdict != open->decision.verdict()) {
       open->decision.set_verdict(verdict);
       open->decision.set_reason(ruling ? Abridged(ruling->reason(), kMaxFailureBytes) : "");
-      entries.push_back(DecisionEntry(open->request, NameOfVerdict(verdict)));
+      entries.push_back(DecisionEntry(*open->request, NameOfVerdict(verdict)));
       entries.back().set_reason(open->decision.reason());
       if (ruling) entries.back().set_by(ruling->by());
     }
@@ -110,7 +155,7 @@ void ApprovalQueue::Decide(OpenJob* open, std::vector<v1::AuditEntry> entries) {
 }
 
 void ApprovalQueue::Announce(const OpenJob& open) const {
-  const v1::Proposal& proposal = open.request.proposal();
+  const v1::Proposal& proposal = open.proposal;
   std::string text = absl::StrCat("job ", proposal.job(), " from ", Quoted(proposal.analyst()),
                                   " is ", NameOfVerdict(open.decision.verdict()));
   if (open.decision.verdict() == v1::Decision::VERDICT_WAITING) {
@@ -124,16 +169,26 @@ void ApprovalQueue::Announce(const OpenJob& open) const {
 
 v1::Decisions ApprovalQueue::Decisions() const {
   v1::Decisions decisions;
-  for (const auto& [job, open] : jobs_) *decisions.add_decisions() = open.decision;
+  for (const auto& [job, open] : jobs_) {
+    if (open.reviewed) *decisions.add_decisions() = open.decision;
+  }
   return decisions;
 }
 
-const v1::Request* ApprovalQueue::FindApproved(const v1::Assignment& assignment) const {
+std::shared_ptr<const v1::Request> ApprovalQueue::FindApproved(
+    const v1::Assignment& assignment) const {
   const auto found = jobs_.find(assignment.job());
-  const bool approved = found != jobs_.end() &&
-                        found->second.request.proposal().uid() == assignment.uid() &&
+  const bool approved = found != jobs_.end() && found->second.proposal.uid() == assignment.uid() &&
                         found->second.decision.verdict() == v1::Decision::VERDICT_APPROVED;
-  return approved ? &found->second.request : nullptr;
+  return approved ? found->second.request : nullptr;
+}
+
+// An approval may have taken days, so a job starts from fresh rows. Its analyses then share them.
+uint64_t ApprovalQueue::RowsSince(uint32_t job) {
+  OpenJob& open = jobs_.at(job);
+  if (!std::exchange(open.begun, true) && !options_->approve_all)
+    open.rows_since = options_->data->Now();
+  return open.rows_since;
 }
 
 }  // namespace flexaladin::client

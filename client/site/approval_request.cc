@@ -1,6 +1,7 @@
 #include "client/site/approval_request.h"
 
 #include <algorithm>
+#include <new>
 
 #include "absl/strings/str_join.h"
 #include "client/masking/group_responder.h"
@@ -16,14 +17,15 @@
 namespace flexaladin::client {
 namespace {
 
-absl::Status FindUse(const v1::Analysis& analysis, const SiteOptions& site, v1::Request::Use* use) {
+absl::Status FindUse(const v1::Analysis& analysis, const SiteOptions& site, uint64_t since,
+                     v1::Request::Use* use) {
   ASSIGN_OR_RETURN(const JobOptions job, ToJobOptions(analysis));
   ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
   if (!job.workload.empty()) {
     RETURN_IF_ERROR(CheckOffersWorkload(site, job.workload));
     return CheckMaskingSuits(site.peers, job.secure_aggregation);
   }
-  ASSIGN_OR_RETURN(const HeldData held, site.data->Get(job.dataset));
+  ASSIGN_OR_RETURN(const HeldData held, site.data->Get(job.dataset, since));
   use->set_dataset(held.version.dataset());
   ASSIGN_OR_RETURN(const std::vector<std::string> columns, ColumnsToRead(*held.data, task));
   use->mutable_columns()->Assign(columns.begin(), columns.end());
@@ -125,15 +127,20 @@ absl::Status CheckOffersWorkload(const SiteOptions& site, const std::string& wor
                 offered.empty() ? "none" : ListQuoted(offered));
 }
 
-v1::Request MakeApprovalRequest(const v1::Proposal& proposal, const SiteOptions& site) {
+v1::Request MakeApprovalRequest(const v1::Proposal& proposal, const SiteOptions& site,
+                                uint64_t since) {
   v1::Request request;
   *request.mutable_proposal() = proposal;
-  site.data->Expire();
   for (int k = 0; k < proposal.study().analyses_size(); ++k) {
     v1::Request::Use* const use = request.add_uses();
     use->set_takes_part(std::ranges::count(SitesOf(proposal, k), site.name) > 0);
     if (!use->takes_part()) continue;
-    use->set_problem(Printable(FindUse(proposal.study().analyses(k), site, use).message()));
+    try {
+      use->set_problem(
+          Printable(FindUse(proposal.study().analyses(k), site, since, use).message()));
+    } catch (const std::bad_alloc&) {
+      use->set_problem("the site ran out of memory");
+    }
   }
   request.set_digest(DigestOf(request));
   return request;

@@ -15,8 +15,10 @@ absl::StatusOr<std::vector<std::string>> ColumnsToRead(const Dataset& data, cons
 // Fails unless the site offers this workload.
 absl::Status CheckOffersWorkload(const SiteOptions& site, const std::string& workload);
 
-// The proposal's study must pass CheckStudy. No row is read.
-v1::Request MakeApprovalRequest(const v1::Proposal& proposal, const SiteOptions& site);
+// The proposal's study must pass CheckStudy. No row is read, but a data command may run:
+// `since` is as in DataSets::Get.
+v1::Request MakeApprovalRequest(const v1::Proposal& proposal, const SiteOptions& site,
+                                uint64_t since);
 
 // Who asks, and each analysis with its columns and what will leave. It is safe for a terminal.
 std::string FormatRequest(const v1::Request& request);

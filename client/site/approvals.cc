@@ -5,7 +5,6 @@
 namespace flexaladin::client {
 namespace {
 
-std::string RequestFile(uint32_t job) { return absl::StrCat("requests/", job); }
 std::string ShownFile(uint32_t job) { return absl::StrCat("shown/", job); }
 std::string RulingFile(const std::string& digest) { return "rulings/" + digest; }
 
@@ -34,6 +33,8 @@ absl::Status WithdrawApproval(Store* store, v1::Ruling rejection) {
 }
 
 }  // namespace
+
+std::string RequestFile(uint32_t job) { return absl::StrCat("requests/", job); }
 
 absl::Status PostRequest(Store* store, const v1::Request& request) {
   return WriteState(store, RequestFile(request.proposal().job()), request);

@@ -10,6 +10,7 @@
 
 namespace flexaladin::client {
 
+std::string RequestFile(uint32_t job);
 absl::Status PostRequest(Store* store, const v1::Request& request);
 // Removes the requests of all other jobs.
 void KeepRequests(Store* store, const std::set<uint32_t>& open_jobs);

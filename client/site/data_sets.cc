@@ -3,6 +3,7 @@
 #include <sys/stat.h>
 
 #include <algorithm>
+#include <deque>
 #include <utility>
 
 #include "absl/time/clock.h"
@@ -10,6 +11,7 @@
 #include "client/site/state_files.h"
 #include "client/table/text_file.h"
 #include "common/util/log.h"
+#include "common/util/mutex.h"
 #include "common/util/sha256.h"
 #include "common/util/text.h"
 
@@ -44,21 +46,23 @@ class DataFiles final : public DataSets {
   DataFiles(const std::vector<DataFile>& files, ReadOptions options, v1::DataVersions versions,
             Store* store)
       : options_(std::move(options)), versions_(std::move(versions)), store_(store) {
-    for (const DataFile& file : files) offers_.push_back({file});
+    for (const DataFile& file : files) offers_.emplace_back().file = file;
   }
 
   absl::Status Start() {
-    for (const Offer& offer : offers_) RETURN_IF_ERROR(Get(offer.file.name).status());
+    for (const Offer& offer : offers_) RETURN_IF_ERROR(Get(offer.file.name, 0).status());
     started_ = true;
     return absl::OkStatus();
   }
 
-  absl::StatusOr<HeldData> Get(const std::string& name) override {
+  absl::StatusOr<HeldData> Get(const std::string& name, uint64_t since) override {
     std::vector<std::string> names;
     for (Offer& offer : offers_) {
       names.push_back(Quoted(offer.file.name));
       if (name.empty() ? !offer.file.is_default : offer.file.name != name) continue;
-      RETURN_IF_ERROR(offer.file.command ? RefreshOutput(&offer) : RefreshFile(&offer));
+      if (offer.file.command) return OutputOf(&offer, since);
+      const Lock lock(&offer.mutex);
+      RETURN_IF_ERROR(RefreshFile(&offer));
       return offer.held;
     }
     if (offers_.empty()) return Failed("the site offers no table, only workloads");
@@ -67,38 +71,60 @@ class DataFiles final : public DataSets {
                   "; it offers ", ListSome(names));
   }
 
-  void Expire() override {
-    for (Offer& offer : offers_) offer.last_run.reset();
-  }
-
  private:
   struct Offer {
     DataFile file;
+    // It is held while the command runs, and before `mutex`. The two members that follow it are the
+    // moment at which the last run began, and how that ended.
+    Mutex running;
+    uint64_t last_run = 0;
+    absl::Status last_status;
+    // It guards the rest.
+    Mutex mutex;
     HeldData held;
     // The file's stamp; empty unless an equal one proves that the bytes are still those held.
     std::string stamp;
-    // How its command ended, until that expires.
-    std::optional<absl::Status> last_run;
+    // When the run that gave `held` began; 0 if nothing is held.
+    uint64_t held_run = 0;
     bool warned = false;
   };
 
-  absl::Status RefreshOutput(Offer* offer) {
-    if (offer->last_run) return *offer->last_run;
-    absl::Status status = offer->last_run.emplace(RunCommandOf(offer));
-    // A review passes on only what may leave the site, and its staff need the rest.
-    if (!status.ok() && started_) Log(Severity::kError, FullMessage(status));
-    return status;
+  static std::optional<HeldData> HeldSince(Offer* offer, uint64_t since) {
+    const Lock lock(&offer->mutex);
+    return offer->held_run > since ? std::optional(offer->held) : std::nullopt;
+  }
+
+  // A job whose rows are held does not wait for the run that a later job needs. Jobs that wait for
+  // the same run share it.
+  absl::StatusOr<HeldData> OutputOf(Offer* offer, uint64_t since) {
+    if (std::optional<HeldData> held = HeldSince(offer, since)) return *std::move(held);
+    const Lock lock(&offer->running);
+    if (offer->last_run <= since) {
+      offer->last_run = Now();
+      // This stays if an allocation fails.
+      offer->last_status = absl::ResourceExhaustedError("the site ran out of memory");
+      offer->last_status = RunCommandOf(offer);
+      // A review passes on only what may leave the site, and its staff need the rest.
+      if (!offer->last_status.ok() && started_)
+        Log(Severity::kError, FullMessage(offer->last_status));
+    }
+    RETURN_IF_ERROR(offer->last_status);
+    return HeldSince(offer, since).value();
   }
 
   absl::Status RunCommandOf(Offer* offer) {
     ASSIGN_OR_RETURN(DataCommand::Output output, offer->file.command.value().Run());
     const std::string sha256 = Sha256(output.bytes);
-    if (std::exchange(offer->warned, output.warned) == output.warned &&
-        sha256 == offer->held.sha256)
-      return absl::OkStatus();
-    offer->held = {};
-    ASSIGN_OR_RETURN(Dataset data, ParseOutput(std::move(output), options_));
-    return Hold(std::move(data), sha256, offer);
+    const Lock lock(&offer->mutex);
+    if (std::exchange(offer->warned, output.warned) != output.warned ||
+        sha256 != offer->held.sha256) {
+      offer->held = {};
+      offer->held_run = 0;
+      ASSIGN_OR_RETURN(Dataset data, ParseOutput(std::move(output), options_));
+      RETURN_IF_ERROR(Hold(std::move(data), sha256, offer));
+    }
+    offer->held_run = offer->last_run;
+    return absl::OkStatus();
   }
 
   absl::Status RefreshFile(Offer* offer) {
@@ -133,6 +159,7 @@ class DataFiles final : public DataSets {
   }
 
   absl::StatusOr<v1::DataVersion> VersionOf(const std::string& name, const std::string& sha256) {
+    const Lock lock(&versions_mutex_);
     v1::DataVersions updated = versions_;
     v1::DataVersions::Entry* entry = nullptr;
     for (v1::DataVersions::Entry& each : *updated.mutable_entries()) {
@@ -149,9 +176,10 @@ class DataFiles final : public DataSets {
     return entry->version();
   }
 
-  std::vector<Offer> offers_;
+  std::deque<Offer> offers_;
   ReadOptions options_;
-  v1::DataVersions versions_;
+  Mutex versions_mutex_;
+  v1::DataVersions versions_ ABSL_GUARDED_BY(versions_mutex_);
   Store* store_;
   bool started_ = false;
 };
@@ -160,7 +188,9 @@ class FixedData final : public DataSets {
  public:
   explicit FixedData(absl::StatusOr<HeldData> held) : held_(std::move(held)) {}
 
-  absl::StatusOr<HeldData> Get(const std::string& /*name*/) override { return held_; }
+  absl::StatusOr<HeldData> Get(const std::string& /*name*/, uint64_t /*since*/) override {
+    return held_;
+  }
 
  private:
   absl::StatusOr<HeldData> held_;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <atomic>
+#include <cstdint>
 #include <memory>
 #include <optional>
 #include <string>
@@ -20,14 +22,19 @@ struct HeldData {
 };
 
 // What a standing site offers. An error may leave the site, but for its private detail.
+// Thread-safe.
 class DataSets {
  public:
   virtual ~DataSets() = default;
 
-  // The content as it is now. An empty name asks for the site's default.
-  virtual absl::StatusOr<HeldData> Get(const std::string& name) = 0;
-  // Has the next Get run a data set's command again. A file is watched, and needs no telling.
-  virtual void Expire() {}
+  // A number for the present moment, which is greater than any before.
+  uint64_t Now() { return ++moments_; }
+  // A file's content as it is now, or the output of a command that began after the moment `since`.
+  // An empty name asks for the site's default. It can take as long as the command does.
+  virtual absl::StatusOr<HeldData> Get(const std::string& name, uint64_t since) = 0;
+
+ private:
+  std::atomic<uint64_t> moments_ = 0;
 };
 
 struct DataFile {

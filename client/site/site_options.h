@@ -5,6 +5,7 @@
 #include "client/rules/site_rules.h"
 #include "client/site/data_sets.h"
 #include "common/study/store.h"
+#include "common/util/executor.h"
 
 namespace flexaladin::client {
 
@@ -28,6 +29,11 @@ struct SiteOptions {
   ProgramLauncher* programs = nullptr;
   // Let the analyst see the last lines of a workload that fails.
   bool share_workload_output = false;
+  // The analyses that it serves at once, up to kMaxSlots, and how many of those may be workloads.
+  int max_analyses = 64;
+  int max_workloads = 4;
+  // Where long work runs. If it is null, that is on the caller's thread.
+  Executor* executor = nullptr;
 };
 
 }  // namespace flexaladin::client

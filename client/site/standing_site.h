@@ -1,75 +1,57 @@
 #pragma once
 
-#include <memory>
+#include <list>
 #include <optional>
-#include <string>
-#include <vector>
 
-#include "client/gate/gate.h"
+#include "client/site/analysis_worker.h"
 #include "client/site/approval_queue.h"
-#include "client/site/workload_programs.h"
 
 namespace flexaladin::client {
 
-// A site of a hub, with no network: messages in, replies out. It serves only what was approved, and
-// each reply that is made from its data is in the audit log before the driver sees it.
+// A site of a hub, with no network: messages in, replies out. It serves only what was approved,
+// several analyses at once. Whatever can take long runs on its executor.
+//
+// A driver reports what happens with the first five functions. It calls Advance after each of them,
+// and whenever the executor has finished some work. Not thread-safe.
 class StandingSite {
  public:
-  using Replies = std::vector<ClearedMessage>;
-
   explicit StandingSite(SiteOptions options);
   StandingSite(const StandingSite&) = delete;
   StandingSite& operator=(const StandingSite&) = delete;
 
-  // Starts a stream, and gives its Hello.
-  ClearedMessage Connect(uint64_t instance);
-  // Notes that the stream has ended. Until the next Connect, no function gives a reply.
+  // Starts a stream, and gives its Hello. All else for that stream goes to `send`.
+  ClearedMessage Connect(uint64_t instance, Sender send);
   void Disconnect();
   // Goodbye is the driver's to handle.
-  Replies Respond(const v1::CoordinatorMessage& message);
-  // Looks for the staff's rulings. The driver calls it a few times a second while has_work, also
-  // when it has no stream.
-  Replies Refresh();
-  // Gives what the workloads' programs have to say. The driver calls it after each of the two
-  // functions above, and whenever a program has an event.
-  Replies AdvancePrograms(absl::Time now);
-  bool has_work() const { return !approvals_.empty() || !programs_.empty(); }
+  void OnMessage(v1::CoordinatorMessage message);
+  // Looks for the staff's rulings, and after the programs. The driver calls it a few times a second
+  // while has_work, also when it has no stream.
+  void Refresh();
+  // Some workload's program has an event.
+  void OnProgramEvent();
+
+  void Advance(absl::Time now);
+  bool has_work() const { return !approvals_.empty() || !workers_.empty(); }
 
  private:
-  // The analysis under way.
-  struct CurrentAnalysis {
-    v1::Assignment assignment;
-    // The digest of the request as it was approved.
-    std::string digest;
-    // What every entry about it has in common.
-    v1::AuditEntry entry;
-    // What the entry of its profile adds.
-    v1::AuditEntry source;
-    // Both are gone once the analysis has failed. With a program, there is only the gate.
-    std::unique_ptr<Workload> workload;
-    std::optional<Gate> gate;
-  };
-
-  // Begins the analysis that a Welcome asks for. Gives the Failure if it cannot.
-  std::optional<ClearedMessage> BeginAnalysis(const v1::CoordinatorMessage& welcome);
-  absl::Status LoadApprovedAnalysis(const v1::Welcome& welcome);
-  absl::Status LoadTable(const v1::Request& request, const JobOptions& job, const v1::Task& task);
-  // Collects the gate's reply, and closes the gate after a failure.
-  void Collect(std::optional<ClearedMessage> reply, Replies* replies);
-  void StopProgramIfUnapproved();
-  Gate::Options GateOptions();
-  absl::Status AuditReply(const v1::AgentMessage& reply, const v1::CoordinatorMessage& asked,
-                          const v1::Profile& own);
-  void LogFailure(const absl::Status& error) const;
-  void EndAnalysis(const std::string& status);
-  Replies NewDecisions();
+  // The analysis that holds a slot of the present stream, or null.
+  AnalysisWorker* WorkerIn(uint32_t slot);
+  void OnWelcome(v1::CoordinatorMessage message);
+  // Whether a worker that has yet to begin may do so, after those that have ended before it.
+  bool MayBegin(const AnalysisWorker& worker) const;
+  // Gives a workload the program that it had on an earlier stream, and stops those for which there
+  // is no more room.
+  void HandOverPrograms(AnalysisWorker* worker);
+  void HaltUnapproved();
+  void SendDecisions();
 
   SiteOptions options_;
+  MemoryBudget memory_{options_.rules.max_memory};
   ApprovalQueue approvals_{&options_};
-  WorkloadPrograms programs_{&options_, &approvals_};
-  std::optional<CurrentAnalysis> current_;
-  // What tells the last job that it served from any other, also of a hub that has no uids.
-  std::string last_job_;
+  // Oldest first. One that has ended stays until its last step, and its program, have.
+  std::list<AnalysisWorker> workers_;
+  // Empty while there is no stream.
+  Sender send_;
   // The decisions last sent on this stream; absent before its first agenda.
   std::optional<v1::Decisions> told_;
 };

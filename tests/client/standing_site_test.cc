@@ -14,7 +14,11 @@ namespace {
 
 class StandingSiteTest : public testing::Test {
  protected:
-  StandingSiteTest() { site.Connect(1); }
+  // Gives what the site sends once it has acted on all that it was told.
+  std::vector<v1::AgentMessage> Replies() {
+    site.Advance(absl::UnixEpoch());
+    return std::exchange(sent, {});
+  }
 
   static JobOptions Linear(const char* formula) {
     return {.model = "linear", .formula = formula, .agents = 1};
@@ -29,13 +33,15 @@ class StandingSiteTest : public testing::Test {
     proposal->set_analyst(analyst);
     proposal->add_sites("north");
     *proposal->mutable_study() = study;
-    site.Connect(1);
-    return site.Respond(message).at(0)->decisions().decisions(0);
+    site.Connect(1, [this](const ClearedMessage& reply) { sent.push_back(*reply); });
+    site.OnMessage(message);
+    return Replies().at(0).decisions().decisions(0);
   }
 
   void Decide(uint32_t id, bool approved) {
     ASSERT_TRUE(Rule(&premises.store, RulingFor(id, approved)).ok());
-    ASSERT_EQ(site.Refresh().size(), 1U);
+    site.Refresh();
+    ASSERT_EQ(Replies().size(), 1U);
   }
 
   v1::AgentMessage Ask(uint32_t id, const JobOptions& job, uint32_t analysis = 0) {
@@ -44,10 +50,12 @@ class StandingSiteTest : public testing::Test {
     message.mutable_welcome()->mutable_assignment()->set_job(id);
     message.mutable_welcome()->mutable_assignment()->set_analysis(analysis);
     message.mutable_welcome()->mutable_assignment()->set_serial(7);
-    return *site.Respond(message).at(0);
+    site.OnMessage(message);
+    return Replies().at(0);
   }
 
   SiteFixture premises{"north", "y,x,secret\n1,2,5\n2,1,6\n4,4,9\n3,0,1\n", false};
+  std::vector<v1::AgentMessage> sent;
   StandingSite site{premises.options};
   JobOptions asked = Linear("y ~ x");
 };
@@ -114,12 +122,12 @@ TEST_F(StandingSiteTest, RejectsAStudyThatItCannotShowInFull) {
 TEST_F(StandingSiteTest, AReplyIsLoggedFirstOrElseNotSent) {
   Propose(1, StudyOf({asked}));
   Decide(1, true);
-  const std::string sent = Ask(1, asked).SerializeAsString();
+  const std::string bytes = Ask(1, asked).SerializeAsString();
   const v1::AuditEntry entry = premises.Audited().back();
   EXPECT_EQ(entry.kind(), "profile");
   EXPECT_EQ(entry.rows(), 4U);
-  EXPECT_EQ(entry.bytes(), sent.size());
-  EXPECT_EQ(entry.sha256(), Sha256(sent));
+  EXPECT_EQ(entry.bytes(), bytes.size());
+  EXPECT_EQ(entry.sha256(), Sha256(bytes));
   premises.store.full = true;
   EXPECT_TRUE(Mentions(Ask(1, asked).failure().message(), {"audit log"}));
   EXPECT_EQ(Propose(2, StudyOf({asked})).verdict(), v1::Decision::VERDICT_REJECTED);

@@ -83,7 +83,7 @@ class FuzzedHub {
           break;
         case 5:
           Rule(&peer.fixture.store, RulingFor(input.Byte() % 4, spoiler == nullptr)).IgnoreError();
-          Queue(peer, peer.site->Refresh());
+          peer.site->Refresh();
           break;
         case 6:
           Deliver(peer, spoiler);
@@ -116,7 +116,7 @@ class FuzzedHub {
       for (Peer& peer : peers_) {
         if (!peer.fixture.options.approve_all)
           Rule(&peer.fixture.store, RulingFor(id, true)).IgnoreError();
-        Queue(peer, peer.site->Refresh());
+        peer.site->Refresh();
       }
     }
     const absl::StatusOr<v1::AnalysisOutput> output = hub_->queue().Output(id, 0);
@@ -159,7 +159,9 @@ class FuzzedHub {
     hub_->federation().OnLinkClosed(peer.link);
     peer.link = ++last_link_;
     peer.undelivered.clear();
-    peer.unsent = {peer.site.emplace(peer.fixture.options).Connect(peer.link)->SerializeAsString()};
+    peer.unsent = {peer.site.emplace(peer.fixture.options)
+                       .Connect(peer.link, std::bind_front(Queue, &peer))
+                       ->SerializeAsString()};
     hub_->federation().OnLinkOpened(peer.link, now_);
   }
 
@@ -183,12 +185,10 @@ class FuzzedHub {
     dispatcher_->Take(std::make_unique<CheckedCall>(method, std::move(bytes)), now_);
   }
 
-  static void Queue(Peer& peer, const StandingSite::Replies& replies) {
-    for (const ClearedMessage& reply : replies) {
-      peer.unsent.push_back(reply->SerializeAsString());
-      if (!reply->has_decisions() && !reply->has_probe_reply())
-        peer.hashes.push_back(Sha256(peer.unsent.back()));
-    }
+  static void Queue(Peer* peer, const ClearedMessage& reply) {
+    peer->unsent.push_back(reply->SerializeAsString());
+    if (!reply->has_decisions() && !reply->has_probe_reply())
+      peer->hashes.push_back(Sha256(peer->unsent.back()));
   }
 
   // From the site to the hub.
@@ -201,13 +201,14 @@ class FuzzedHub {
   }
 
   // From the hub to the site.
-  static void Deliver(Peer& peer, FuzzInput* spoiler) {
+  void Deliver(Peer& peer, FuzzInput* spoiler) const {
     if (peer.undelivered.empty()) return;
     std::string bytes = std::move(peer.undelivered.front());
     peer.undelivered.pop_front();
     if (spoiler != nullptr) spoiler->Spoil(&bytes);
     v1::CoordinatorMessage message;
-    if (message.ParseFromString(bytes)) Queue(peer, peer.site->Respond(message));
+    if (message.ParseFromString(bytes)) peer.site->OnMessage(message);
+    peer.site->Advance(now_);
   }
 
   void Exchange() {
@@ -219,7 +220,10 @@ class FuzzedHub {
   }
 
   void Settle() {
-    for (Peer& peer : peers_) Queue(peer, peer.site->AdvancePrograms(now_));
+    for (Peer& peer : peers_) {
+      peer.site->OnProgramEvent();
+      peer.site->Advance(now_);
+    }
     for (int wakes = 0; hub_->NextWake() <= now_; ++wakes) {
       Require(wakes < 1000, "the hub comes to rest");
       hub_->OnTime(now_);

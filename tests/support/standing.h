@@ -51,7 +51,9 @@ class EditableData final : public DataSets {
     held_.data = std::make_shared<const Dataset>(ParseDataset(csv, "site.csv", {}).value());
     held_.version.set_number(held_.version.number() + 1);
   }
-  absl::StatusOr<HeldData> Get(const std::string& /*name*/) override { return held_; }
+  absl::StatusOr<HeldData> Get(const std::string& /*name*/, uint64_t /*since*/) override {
+    return held_;
+  }
 
  private:
   HeldData held_;
