@@ -123,13 +123,15 @@ void ApprovalQueue::Refresh() {
 }
 
 void ApprovalQueue::Decide(OpenJob* open, std::vector<v1::AuditEntry> entries) {
+  std::vector<v1::AuditEntry> approved;
   if (!open->settled) {
     const absl::StatusOr<std::optional<v1::Ruling>> read =
         RulingOn(*options_->store, *open->request);
     if (!read.ok() && !std::exchange(open->warned, true))
       Log(Severity::kError, read.status().message());
     std::optional<v1::Ruling> ruling = read.value_or(std::nullopt);
-    if (!ruling && options_->approve_all) {
+    const bool by_staff = ruling.has_value();
+    if (!by_staff && options_->approve_all) {
       ruling.emplace().set_approved(true);
       ruling->set_by("--approve auto");
     }
@@ -142,10 +144,15 @@ void ApprovalQueue::Decide(OpenJob* open, std::vector<v1::AuditEntry> entries) {
       entries.push_back(DecisionEntry(*open->request, NameOfVerdict(verdict)));
       entries.back().set_reason(open->decision.reason());
       if (ruling) entries.back().set_by(ruling->by());
+      if (by_staff && ruling->approved()) approved = {entries.back()};
     }
   }
   if (entries.empty()) return;
-  if (const absl::Status logged = Audit(options_->store, std::move(entries)); !logged.ok()) {
+  // The audit log may be moved away, and `reject` must still find the approval by this job's
+  // number.
+  absl::Status logged = Audit(options_->store, std::move(approved), kApprovedFile);
+  if (logged.ok()) logged = Audit(options_->store, std::move(entries));
+  if (!logged.ok()) {
     Log(Severity::kError, logged.message());
     open->settled = true;
     open->decision.set_verdict(v1::Decision::VERDICT_REJECTED);

@@ -1,6 +1,11 @@
 #include "client/site/approvals.h"
 
+#include <map>
+#include <utility>
+#include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
+#include "absl/strings/str_split.h"
+#include "common/util/log.h"
 
 namespace flexaladin::client {
 namespace {
@@ -17,13 +22,64 @@ absl::StatusOr<std::set<uint32_t>> PostedJobs(const Store& store) {
   return jobs;
 }
 
+// An error also says what the staff can do.
+absl::StatusOr<std::optional<v1::Ruling>> ReadRuling(const Store& store,
+                                                     const std::string& digest) {
+  absl::StatusOr<std::optional<v1::Ruling>> ruling =
+      ReadState<v1::Ruling>(store, RulingFile(digest));
+  if (ruling.ok()) return ruling;
+  return Failed(ruling.status().message(),
+                ", and counts as no decision; approving or rejecting the job again replaces it");
+}
+
+absl::StatusOr<std::optional<v1::Request>> ReadRequest(const Store& store, uint32_t job) {
+  absl::StatusOr<std::optional<v1::Request>> request =
+      ReadState<v1::Request>(store, RequestFile(job));
+  if (request.ok()) return request;
+  return Failed(request.status().message(), "; restart the site, which writes it anew");
+}
+
+// What one file's error leaves of a look at many: a warning.
+template <typename Message>
+std::optional<Message> OrWarn(absl::StatusOr<std::optional<Message>> read) {
+  if (!read.ok()) Log(Severity::kWarning, read.status().message());
+  return std::move(read).value_or(std::nullopt);
+}
+
+// By digest, the uid of each job of this number that a file of audit entries shows as approved. A
+// hub that starts with an empty state uses its numbers again, so there can be several.
+std::map<std::string, std::string> ApprovalsLogged(const Store& store, const char* file,
+                                                   uint32_t job) {
+  constexpr size_t kBytesAtOnce = size_t{1} << 20;
+  std::map<std::string, std::string> approvals;
+  std::string unfinished;
+  for (size_t offset = 0;; offset += kBytesAtOnce) {
+    const std::string part = store.ReadPart(file, offset, kBytesAtOnce).value_or("");
+    if (part.empty()) return approvals;
+    std::vector<std::string> lines = absl::StrSplit(unfinished + part, '\n');
+    unfinished = std::move(lines.back());
+    lines.pop_back();
+    for (const std::string& line : lines) {
+      v1::AuditEntry entry;
+      if (absl::StrContains(line, "\"approved\"") && FromJson(line, &entry).ok() &&
+          entry.job() == job && entry.decision() == "approved")
+        approvals[entry.digest()] = entry.job_uid();
+    }
+  }
+}
+
 absl::Status WithdrawApproval(Store* store, v1::Ruling rejection) {
+  std::map<std::string, std::string> used = ApprovalsLogged(*store, kApprovedFile, rejection.job());
+  // A job that an earlier release served is only in the audit log.
+  if (used.empty()) used = ApprovalsLogged(*store, kAuditFile, rejection.job());
   ASSIGN_OR_RETURN(const std::vector<std::string> digests, store->List("rulings"));
   bool found = false;
   for (const std::string& digest : digests) {
-    ASSIGN_OR_RETURN(const auto ruling, ReadState<v1::Ruling>(*store, RulingFile(digest)));
-    if (!ruling || !ruling->approved() || ruling->job() != rejection.job()) continue;
-    rejection.set_job_uid(ruling->job_uid());
+    const std::optional<v1::Ruling> ruling = OrWarn(ReadRuling(*store, digest));
+    const bool approves = ruling && ruling->approved();
+    if (approves && ruling->job() == rejection.job()) used.emplace(digest, ruling->job_uid());
+    if (!used.contains(digest) || (ruling && !approves)) continue;
+    rejection.set_job_uid(used.at(digest));
     RETURN_IF_ERROR(WriteState(store, RulingFile(digest), rejection));
     found = true;
   }
@@ -48,8 +104,7 @@ void KeepRequests(Store* store, const std::set<uint32_t>& open_jobs) {
 }
 
 absl::StatusOr<std::optional<v1::Ruling>> RulingOn(const Store& store, const v1::Request& request) {
-  ASSIGN_OR_RETURN(std::optional<v1::Ruling> ruling,
-                   ReadState<v1::Ruling>(store, RulingFile(request.digest())));
+  ASSIGN_OR_RETURN(std::optional<v1::Ruling> ruling, ReadRuling(store, request.digest()));
   // An approval holds for the content, and a rejection only for its own job.
   const v1::Proposal& proposal = request.proposal();
   if (ruling && !ruling->approved() &&
@@ -63,10 +118,8 @@ absl::StatusOr<std::vector<v1::Request>> ShowWaiting(Store* store) {
   ASSIGN_OR_RETURN(const std::set<uint32_t> jobs, PostedJobs(*store));
   std::vector<v1::Request> waiting;
   for (const uint32_t job : jobs) {
-    ASSIGN_OR_RETURN(const auto request, ReadState<v1::Request>(*store, RequestFile(job)));
-    if (!request) continue;
-    ASSIGN_OR_RETURN(const std::optional<v1::Ruling> ruling, RulingOn(*store, *request));
-    if (ruling) continue;
+    const std::optional<v1::Request> request = OrWarn(ReadRequest(*store, job));
+    if (!request || OrWarn(RulingOn(*store, *request))) continue;
     // Whoever may not write here may still look, and cannot approve.
     store->Write(ShownFile(job), request->digest()).IgnoreError();
     waiting.push_back(*request);
@@ -75,7 +128,10 @@ absl::StatusOr<std::vector<v1::Request>> ShowWaiting(Store* store) {
 }
 
 absl::StatusOr<std::optional<v1::Request>> Rule(Store* store, v1::Ruling ruling) {
-  ASSIGN_OR_RETURN(auto request, ReadState<v1::Request>(*store, RequestFile(ruling.job())));
+  absl::StatusOr<std::optional<v1::Request>> read = ReadRequest(*store, ruling.job());
+  // An approval can be withdrawn without its request.
+  if (!read.ok() && !ruling.approved() && WithdrawApproval(store, ruling).ok()) return std::nullopt;
+  ASSIGN_OR_RETURN(std::optional<v1::Request> request, std::move(read));
   if (!request && ruling.approved())
     return Failed("job ", ruling.job(),
                   " is not waiting at this site; without an ID, this shows what is");

@@ -18,12 +18,13 @@ void KeepRequests(Store* store, const std::set<uint32_t>& open_jobs);
 // The ruling that holds for a request, if any.
 absl::StatusOr<std::optional<v1::Ruling>> RulingOn(const Store& store, const v1::Request& request);
 
-// The requests without a ruling, oldest first. It remembers what it gave for each job.
+// The requests without a ruling, oldest first. It remembers what it gave for each job, and warns
+// of each file that it cannot read.
 absl::StatusOr<std::vector<v1::Request>> ShowWaiting(Store* store);
 
 // Rules on ruling.job(), and gives its request. It refuses to approve a job whose content is not
-// what ShowWaiting last gave. Rejecting a job that has ended withdraws the approval that was given
-// under its number, and then there is no request.
+// what ShowWaiting last gave. Rejecting a job that has ended withdraws the approval that it ran
+// under, and then there is no request.
 absl::StatusOr<std::optional<v1::Request>> Rule(Store* store, v1::Ruling ruling);
 
 }  // namespace flexaladin::client

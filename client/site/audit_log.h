@@ -9,9 +9,10 @@
 
 namespace flexaladin::client {
 
-// Adds entries to STATE/audit.jsonl, with their time. Once it has succeeded they are on disk, and
-// only then may what they describe leave the site.
-inline absl::Status Audit(Store* store, std::vector<v1::AuditEntry> entries) {
+// Adds entries to STATE/audit.jsonl or a file of its form, with their time. Once it has succeeded
+// they are on disk, and only then may what they describe leave the site.
+inline absl::Status Audit(Store* store, std::vector<v1::AuditEntry> entries,
+                          const char* file = kAuditFile) {
   std::string lines;
   for (v1::AuditEntry& entry : entries) {
     entry.set_format_version(kSiteStateVersion);
@@ -19,7 +20,7 @@ inline absl::Status Audit(Store* store, std::vector<v1::AuditEntry> entries) {
     ASSIGN_OR_RETURN(const std::string line, ToJsonLine(entry));
     lines += line;
   }
-  return lines.empty() ? absl::OkStatus() : store->AppendLines(kAuditFile, lines);
+  return lines.empty() ? absl::OkStatus() : store->AppendLines(file, lines);
 }
 
 inline v1::AuditEntry AuditEntryFor(const char* event, const v1::Proposal& proposal) {

@@ -200,8 +200,15 @@ class FixedData final : public DataSets {
 
 absl::StatusOr<std::unique_ptr<DataSets>> OpenDataFiles(const std::vector<DataFile>& files,
                                                         const ReadOptions& options, Store* store) {
-  ASSIGN_OR_RETURN(const std::optional<v1::DataVersions> saved,
-                   ReadState<v1::DataVersions>(*store, kVersionsFile));
+  absl::StatusOr<std::optional<v1::DataVersions>> read =
+      ReadState<v1::DataVersions>(*store, kVersionsFile);
+  if (absl::IsDataLoss(read.status())) {
+    Log(Severity::kWarning,
+        absl::StrCat(read.status().message(),
+                     ", so it is written anew, and the data's versions count from 1 again"));
+    read = std::optional<v1::DataVersions>();
+  }
+  ASSIGN_OR_RETURN(const std::optional<v1::DataVersions> saved, read);
   auto sets =
       std::make_unique<DataFiles>(files, options, saved.value_or(v1::DataVersions()), store);
   RETURN_IF_ERROR(sets->Start());

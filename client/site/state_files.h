@@ -14,20 +14,22 @@ namespace flexaladin::client {
 
 inline constexpr uint32_t kSiteStateVersion = 1;
 inline constexpr char kAuditFile[] = "audit.jsonl";
+inline constexpr char kApprovedFile[] = "approved.jsonl";
 
 // `own` is for the site itself, and not for its staff's commands.
 inline StateFolder SiteStateFolder(const std::string& path, bool own) {
   return {.path = path, .mode = 0644, .own = own, .folders = {"requests", "rulings", "shown"}};
 }
 
-// Reads a state file, or gives nothing if there is none. An error names the file.
+// Reads a state file, or gives nothing if there is none. An error names the file, and is
+// kDataLoss if that is damaged.
 template <typename Message>
 absl::StatusOr<std::optional<Message>> ReadState(const Store& store, const std::string& name) {
   ASSIGN_OR_RETURN(const std::optional<std::string> json, store.Read(name));
   if (!json) return std::nullopt;
   Message message;
-  if (const absl::Status read = FromJson(*json, &message); !read.ok())
-    return Failed(store.PathOf(name), " is damaged: ", read.message());
+  if (!FromJson(*json, &message).ok() || message.format_version() == 0)
+    return absl::DataLossError(store.PathOf(name) + " is damaged");
   if (message.format_version() == kSiteStateVersion) return message;
   return Failed(store.PathOf(name), " has format version ", message.format_version(),
                 ", and this release reads version ", kSiteStateVersion);
