@@ -15,6 +15,7 @@ add_executable(flexaladin
   list_items.cc
   local_study.cc
   main.cc
+  operator_commands.cc
   output_flags.cc
   predict_command.cc
   run_command.cc

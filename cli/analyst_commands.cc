@@ -1,4 +1,4 @@
-// submit, fetch, jobs and cancel.
+// submit, fetch, jobs, cancel and remove.
 
 #include <algorithm>
 #include <utility>
@@ -6,11 +6,10 @@
 #include "cli/account.h"
 #include "cli/commands.h"
 #include "cli/exit.h"
+#include "cli/hub_flags.h"
 #include "cli/job_flags.h"
 #include "cli/job_output.h"
-#include "cli/link_flags.h"
 #include "cli/sweep.h"
-#include "client/net/hub_client.h"
 #include "common/job/result_json.h"
 #include "common/util/clock.h"
 #include "common/util/files.h"
@@ -21,35 +20,19 @@
 namespace flexaladin::cli {
 namespace {
 
-// How an analyst's command reaches the hub.
-struct HubFlags {
-  void AddTo(Flags* flags) {
-    flags->Section("Network");
-    flags->Add("--server HOST:PORT", &route.server, "The hub");
-    flags->Add("--timeout TIME", &timeout, "How long to try when it cannot be reached");
-    AddRouteFlags(flags, &route);
-  }
-
-  absl::StatusOr<std::unique_ptr<client::HubClient>> MakeClient() const {
-    RETURN_IF_ERROR(AsUsageError(route.Check()));
-    ASSIGN_OR_RETURN(Endpoint hub, route.Load());
-    return client::HubClient::Create(std::move(hub), timeout);
-  }
-
-  Route route;
-  absl::Duration timeout = absl::Seconds(10);
-};
-
 void LogJobChange(const v1::JobStatus& before, const v1::JobStatus& now) {
   // Between two analyses a job is queued for a moment, which is no news.
   const bool wait_changed = before.message() != now.message();
   if (now.ended().empty() && wait_changed) Log(Severity::kInfo, server::DescribeJob(now));
   for (int k = 0; k < std::min(before.analyses_size(), now.analyses_size()); ++k) {
-    const std::string state = server::DescribeAnalysis(now.analyses(k));
-    const bool worth_a_line =
-        server::IsStudy(now) || (now.ended().empty() && now.analyses(k).rounds() > 0);
-    if (worth_a_line && state != server::DescribeAnalysis(before.analyses(k)))
+    const v1::JobStatus::Analysis& analysis = now.analyses(k);
+    const std::string state = server::DescribeAnalysis(analysis);
+    if (state == server::DescribeAnalysis(before.analyses(k))) continue;
+    if (server::IsStudy(now)) {
       Log(Severity::kInfo, state);
+    } else if (now.ended().empty() && (analysis.has_progress() || analysis.rounds() > 0)) {
+      Log(Severity::kInfo, absl::StrCat(Quoted(analysis.title()), " ", state));
+    }
   }
 }
 
@@ -197,6 +180,19 @@ absl::Status CancelCommand(const Arguments& arguments) {
   ASSIGN_OR_RETURN(const std::unique_ptr<client::HubClient> hub, hub_flags.MakeClient());
   ASSIGN_OR_RETURN(const v1::JobStatus job, hub->Cancel(id));
   return Print(absl::StrCat("job ", job.id(), " is cancelled\n"));
+}
+
+absl::Status RemoveCommand(const Arguments& arguments) {
+  client::JobName id;
+  HubFlags hub_flags;
+  Flags flags("remove", "Removes a job that has ended from its hub, with its results, for good.");
+  AddJobName(&flags, &id, "The job");
+  flags.Require("ID");
+  hub_flags.AddTo(&flags);
+  RETURN_IF_ERROR(flags.Parse(arguments));
+  ASSIGN_OR_RETURN(const std::unique_ptr<client::HubClient> hub, hub_flags.MakeClient());
+  RETURN_IF_ERROR(hub->Remove(id).status());
+  return Print(absl::StrCat("job ", id.id, " is removed\n"));
 }
 
 }  // namespace flexaladin::cli

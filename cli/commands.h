@@ -19,6 +19,10 @@ absl::Status SubmitCommand(const Arguments& arguments);
 absl::Status JobsCommand(const Arguments& arguments);
 absl::Status FetchCommand(const Arguments& arguments);
 absl::Status CancelCommand(const Arguments& arguments);
+absl::Status RemoveCommand(const Arguments& arguments);
+absl::Status MembersCommand(const Arguments& arguments);
+absl::Status BackupCommand(const Arguments& arguments);
+absl::Status RestoreCommand(const Arguments& arguments);
 absl::Status ApproveCommand(const Arguments& arguments);
 absl::Status RejectCommand(const Arguments& arguments);
 

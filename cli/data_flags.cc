@@ -59,7 +59,8 @@ bool ParseSize(const std::string& text, double* bytes) {
   return *bytes > 0;
 }
 
-// The most that this process could have: the machine's, its container's or its own limit.
+}  // namespace
+
 double MemoryAtHand() {
   double bytes = INFINITY;
   if (struct sysinfo machine{}; sysinfo(&machine) == 0)
@@ -69,7 +70,12 @@ double MemoryAtHand() {
   return std::min(bytes, MemoryQuotaBytes());
 }
 
-}  // namespace
+void AddMaxMemoryFlag(Flags* flags, double* bytes, const std::string& help) {
+  const auto parse = [bytes](const std::string& text) { return ParseSize(text, bytes); };
+  flags->AddParsed("--max-memory SIZE",
+                   {{}, BriefBytes(*bytes), "a size with its unit, such as 500MB or 2GB", parse},
+                   help);
+}
 
 void AddReadFlags(Flags* flags, client::ReadOptions* options) {
   flags->Section("Reading");
@@ -102,13 +108,7 @@ void AddSiteRuleFlags(Flags* flags, client::SiteRules* rules) {
       "--disclosure", {"basic", "strict"}, [rules](int index) { rules->strict = index == 1; },
       "Whether to add DataSHIELD's limits");
   rules->max_memory = std::min(rules->max_memory, MemoryAtHand());
-  const auto parse_size = [rules](const std::string& text) {
-    return ParseSize(text, &rules->max_memory);
-  };
-  flags->AddParsed(
-      "--max-memory SIZE",
-      {{}, BriefBytes(rules->max_memory), "a size with its unit, such as 500MB or 2GB", parse_size},
-      "It refuses a model that needs more");
+  AddMaxMemoryFlag(flags, &rules->max_memory, "It refuses a model that needs more");
 }
 
 }  // namespace flexaladin::cli

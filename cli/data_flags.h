@@ -9,6 +9,10 @@ namespace flexaladin::cli {
 // How a file is read.
 void AddReadFlags(Flags* flags, client::ReadOptions* options);
 
+// The most that this process could have: the machine's, its container's or its own limit.
+double MemoryAtHand();
+void AddMaxMemoryFlag(Flags* flags, double* bytes, const std::string& help);
+
 // How a site limits what it takes part in.
 void AddSiteRuleFlags(Flags* flags, client::SiteRules* rules);
 

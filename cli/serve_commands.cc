@@ -7,6 +7,7 @@
 
 #include "absl/time/clock.h"
 #include "cli/commands.h"
+#include "cli/data_flags.h"
 #include "cli/exit.h"
 #include "cli/job_flags.h"
 #include "cli/link_flags.h"
@@ -127,7 +128,13 @@ absl::Status ServerCommand(const Arguments& arguments) {
 }
 
 absl::Status HubCommand(const Arguments& arguments) {
-  server::Roles roles;
+  ThreadPool threads;
+  server::StandingHub::Options settings{.release = ReleaseName(),
+                                        .calendar = absl::Now,
+                                        .limits = {.memory = MemoryAtHand()},
+                                        .executor = &threads};
+  server::Roles& roles = settings.roles;
+  double keep_days = 0;
   ListenFlags listen;
   std::string state;
   Flags flags("hub", "Keeps sites connected, and runs on them the jobs that analysts submit.");
@@ -138,8 +145,17 @@ absl::Status HubCommand(const Arguments& arguments) {
                 "The only analysts [anyone with an analyst's certificate]");
   flags.Add("--state DIR", &state, "Where it keeps the queue and the results");
   flags.Require("--state");
+  flags.Section("Limits");
+  flags.Add("--max-analyses N", &settings.limits.analyses, "The most that it runs at once");
+  AddMaxMemoryFlag(&flags, &settings.limits.memory, "The most that they may take together");
+  flags.AddParsed("--keep-days DAYS", PositiveSyntax(&keep_days),
+                  "Remove a job this long after its end");
+  flags.Add("--keep-jobs N", &settings.retention.keep_jobs,
+            "Remove all but the latest that have ended");
   listen.AddTo(&flags);
   RETURN_IF_ERROR(flags.Parse(arguments));
+  settings.limits.refuses_above_memory = flags.Given("--max-memory");
+  if (keep_days > 0) settings.retention.keep_for = keep_days * absl::Hours(24);
   RETURN_IF_ERROR(AsUsageError(listen.Check()));
   RETURN_IF_ERROR(AsUsageError(roles.Check()));
 
@@ -148,14 +164,14 @@ absl::Status HubCommand(const Arguments& arguments) {
   if (options.credentials) roles.operator_name = options.credentials->name;
   ASSIGN_OR_RETURN(const std::unique_ptr<Store> store, OpenStore(server::HubStateFolder(state)));
   ASSIGN_OR_RETURN(const std::unique_ptr<server::StandingHub> hub,
-                   server::StandingHub::Create({roles, ReleaseName(), absl::Now}, store.get()));
+                   server::StandingHub::Create(settings, store.get()));
   const size_t open_jobs = hub->queue().open().size();
   HoldSignals();
   ASSIGN_OR_RETURN(const std::unique_ptr<server::HubServer> server,
-                   server::HubServer::Start(options, hub.get()));
-  Log(Severity::kInfo,
-      absl::StrCat("listening on ", server->address().ToString(), " for ",
-                   Counted(roles.sites.size(), "site"), ", with ", Counted(open_jobs, "open job")));
+                   server::HubServer::Start(options, hub.get(), &threads));
+  Log(Severity::kInfo, absl::StrCat("listening on ", server->address().ToString(), " for ",
+                                    Counted(hub->roles().sites.size(), "site"), ", with ",
+                                    Counted(open_jobs, "open job")));
   listen.WarnIfOpen();
   if (!options.credentials && !roles.analysts.empty())
     Log(Severity::kWarning,

@@ -22,6 +22,14 @@ std::string FormatStatus(const v1::RunStatus& status) {
     absl::StrAppendFormat(&text, "; objective %.10g; residual %.1e", status.objective(),
                           status.residual());
   }
+  if (status.has_hub()) {
+    const v1::HubLoad& hub = status.hub();
+    absl::StrAppend(&text, "\n", Counted(hub.open_jobs(), "open job"), ", with ",
+                    hub.running_analyses(), hub.running_analyses() == 1 ? " analysis" : " analyses",
+                    " running; ", Counted(hub.kept_jobs(), "ended job"), " kept");
+    if (!hub.pause().empty())
+      absl::StrAppend(&text, "\nThe hub is paused until it can write: ", Printable(hub.pause()));
+  }
   server::TextTable table = {{"site", "state", "staleness", "answer time", "answered", "missed"}};
   for (const v1::RunStatus::Site& site : status.sites()) {
     table.push_back({site.name(), site.state(),

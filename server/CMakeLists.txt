@@ -35,6 +35,7 @@ add_library(flexaladin_coordinator STATIC
   hub/analysis_runner.cc
   hub/analyst_dispatcher.cc
   hub/approval_tracker.cc
+  hub/backup.cc
   hub/federation.cc
   hub/hub_files.cc
   hub/job_queue.cc

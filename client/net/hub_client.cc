@@ -60,10 +60,19 @@ class GrpcHubClient final : public HubClient {
       request.set_offset(request.offset() + part.data().size());
     }
     if (crc == output.weights_crc()) return absl::OkStatus();
-    return absl::DataLossError(absl::StrCat("the hub's weights of job ", job.id, " are damaged"));
+    return absl::DataLossError(
+        absl::StrCat("the hub's file outputs/", job.id, "-", analysis,
+                     ".safetensors is damaged; submit the job again, or have the hub's operator "
+                     "copy that file from a backup"));
   }
   absl::StatusOr<v1::JobStatus> Cancel(const JobName& job) override {
     return Call(&Stub::Cancel, RequestFor(job));
+  }
+  absl::StatusOr<v1::JobStatus> Remove(const JobName& job) override {
+    return Call(&Stub::Remove, RequestFor(job));
+  }
+  absl::StatusOr<v1::Members> ChangeMembers(const v1::MemberChanges& changes) override {
+    return Call(&Stub::ChangeMembers, changes);
   }
 
  private:
@@ -101,7 +110,8 @@ class GrpcHubClient final : public HubClient {
 
   absl::Status PrepareToRetry(const absl::Status& error, std::optional<absl::Time>* give_up_at) {
     const std::string address = hub_.address.ToString();
-    if (absl::IsUnimplemented(error)) return Failed(address, " is not a hub");
+    if (absl::IsUnimplemented(error))
+      return Failed(address, " is not a hub, or is one of an earlier release");
     if (!absl::IsUnavailable(error) && !absl::IsCancelled(error)) return error;
     stub_.reset();
     if (!*give_up_at) {

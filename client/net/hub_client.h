@@ -35,6 +35,8 @@ class HubClient {
   virtual absl::Status FetchWeights(const JobName& job, int analysis,
                                     const v1::AnalysisOutput& output, const ByteSink& sink) = 0;
   virtual absl::StatusOr<v1::JobStatus> Cancel(const JobName& job) = 0;
+  virtual absl::StatusOr<v1::JobStatus> Remove(const JobName& job) = 0;
+  virtual absl::StatusOr<v1::Members> ChangeMembers(const v1::MemberChanges& changes) = 0;
 };
 
 }  // namespace flexaladin::client

@@ -186,15 +186,15 @@ absl::StatusOr<std::unique_ptr<Store>> OpenStore(const StateFolder& state) {
   }
   Descriptor lock(open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
   if (!lock.valid() || (state.own && access(path.c_str(), W_OK) != 0))
-    return FileError("use --state", state.path);
+    return FileError("use " + state.flag, state.path);
   if (state.own && flock(lock.number(), LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
-    return Failed("another process is using --state ", Quoted(state.path));
+    return Failed("another process is using ", state.flag, " ", Quoted(state.path));
   for (const std::string& folder : state.folders) {
     if (state.own) {
       RETURN_IF_ERROR(MakeFolder(path / folder, 0777));
     } else if (!Exists(path / folder)) {
-      return Failed("--state ", Quoted(state.path), " has no folder '", folder,
-                    "'; give the one that the site was started with");
+      return Failed(state.flag, " ", Quoted(state.path), " has no folder '", folder, "'; give ",
+                    state.expected);
     }
   }
   return std::make_unique<FolderStore>(state, std::move(lock));

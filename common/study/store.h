@@ -48,6 +48,9 @@ struct StateFolder {
   // An owner creates the folder and these inside it, and locks it against another owner.
   bool own;
   std::vector<std::string> folders;
+  // For errors: the flag that named the folder, and what it should have named.
+  std::string flag = "--state";
+  std::string expected = "the one that the site was started with";
 };
 absl::StatusOr<std::unique_ptr<Store>> OpenStore(const StateFolder& state);
 

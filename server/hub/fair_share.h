@@ -12,8 +12,8 @@ namespace flexaladin::server {
 class FairShare {
  public:
   bool Admits(uint32_t limit, const std::string& analyst, uint32_t job) const {
-    return total_ < limit && OfAnalyst(analyst) < (3 * limit + 3) / 4 &&
-           OfJob(job) < (limit + 1) / 2;
+    return total_ < limit && OfAnalyst(analyst) < limit - limit / 4 &&
+           OfJob(job) < limit - limit / 2;
   }
 
   void Add(const std::string& analyst, uint32_t job) {

@@ -8,6 +8,7 @@
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/hub/backup.h"
 
 namespace flexaladin::server {
 namespace {
@@ -27,6 +28,7 @@ absl::StatusOr<v1::MemberChanges> LoadMemberChanges(const Store& store) {
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<StandingHub>> StandingHub::Create(Options options, Store* store) {
+  RETURN_IF_ERROR(CheckNotPartialCopy(*store));
   ASSIGN_OR_RETURN(const v1::MemberChanges changes, LoadMemberChanges(*store));
   Roles roles = options.roles;
   roles.Apply(changes);

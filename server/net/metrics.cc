@@ -54,6 +54,17 @@ std::vector<prometheus::MetricFamily> FamiliesOf(const v1::RunStatus& status) {
   by_site("site_missed_total", "Rounds without an answer in time.", std::mem_fn(&Site::missed));
   by_site("site_late_total", "Answers after their deadline.", std::mem_fn(&Site::late));
   by_site("site_refused_total", "Invalid messages.", std::mem_fn(&Site::refused));
+  if (!status.has_hub()) return families;
+  family("open_jobs", "Jobs that have yet to end.");
+  sample(status.hub().open_jobs());
+  family("running_analyses", "Analyses that are running.");
+  sample(status.hub().running_analyses());
+  family("kept_jobs", "Jobs that have ended, and are still kept.");
+  sample(status.hub().kept_jobs());
+  family("analysis_memory_bytes", "The estimate of what the running analyses take.");
+  sample(status.hub().memory_bytes());
+  family("paused", "1 while the hub cannot write its state.");
+  sample(status.hub().pause().empty() ? 0 : 1);
   return families;
 }
 

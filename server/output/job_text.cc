@@ -13,6 +13,13 @@ std::string SubjectOf(const v1::JobStatus& job) {
   return job.analyses(0).title();
 }
 
+std::string DescribeProgress(const v1::JobStatus::Progress& progress) {
+  const std::vector<std::string> awaited(progress.awaited().begin(), progress.awaited().end());
+  return absl::StrCat(
+      progress.round() == 0 ? "" : absl::StrCat(", after round ", progress.round()), "; ",
+      awaited.empty() ? "the hub is computing" : "waiting for " + ListQuoted(awaited));
+}
+
 }  // namespace
 
 bool IsStudy(const v1::JobStatus& job) {
@@ -22,6 +29,8 @@ bool IsStudy(const v1::JobStatus& job) {
 std::string DescribeState(const v1::JobStatus::Analysis& analysis) {
   if (!analysis.error().empty()) return absl::StrCat(analysis.state(), ": ", analysis.error());
   if (analysis.repeated()) return analysis.state() + ", repeated from an earlier job";
+  if (analysis.has_progress())
+    return absl::StrCat(analysis.state(), DescribeProgress(analysis.progress()));
   if (analysis.rounds() == 0) return analysis.state();
   return absl::StrCat(analysis.state(), analysis.has_result() ? "" : ",", " after ",
                       Counted(analysis.rounds(), "round"));
@@ -56,7 +65,7 @@ std::string FormatJobs(const v1::JobList& list) {
 std::string FormatJob(const v1::JobStatus& job) {
   std::string text =
       absl::StrCat(Printable(SubjectOf(job)), "\n", Printable(DescribeJob(job)), "\n");
-  if (!IsStudy(job)) return text;
+  if (!IsStudy(job) && !job.analyses(0).has_progress()) return text;
   text += "\n";
   for (const v1::JobStatus::Analysis& analysis : job.analyses())
     absl::StrAppend(&text, "  ", Printable(DescribeAnalysis(analysis)), "\n");
