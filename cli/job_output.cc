@@ -21,11 +21,15 @@
 namespace flexaladin::cli {
 namespace {
 
+constexpr char kStudyPage[] = "report.html";
+constexpr char kStudyStatus[] = "study.json";
+
 std::string Within(const std::string& folder, const std::string& name) {
   return std::filesystem::path(folder) / name;
 }
 
 // Fills a folder with one analysis's result, or with why it has none. Gives the result, if any.
+// If the hub's copy is damaged, it fails with kDataLoss, and the folder stays as it was.
 absl::StatusOr<server::SavedOutcome> WriteAnalysis(const v1::JobStatus& job, int index,
                                                    const OutputSource& fetch,
                                                    const OutputFlags& output,
@@ -37,15 +41,16 @@ absl::StatusOr<server::SavedOutcome> WriteAnalysis(const v1::JobStatus& job, int
     ASSIGN_OR_RETURN(fetched, fetch.output(index));
   }
   ASSIGN_OR_RETURN(const server::OutputDirectory directory, server::OutputDirectory::Open(folder));
-  RETURN_IF_ERROR(directory.Clear());
+  const bool trained = fetched.weights_bytes() > 0;
+  if (trained)
+    RETURN_IF_ERROR(
+        directory.SaveWeights(std::bind_front(fetch.weights, index, std::cref(fetched))));
+  RETURN_IF_ERROR(directory.Clear(/*keep_weights=*/trained));
   if (!analysis.has_result()) {
     const std::string why = analysis.error().empty() ? server::DescribeJob(job) : analysis.error();
     RETURN_IF_ERROR(directory.WriteError(why));
     return server::SavedOutcome{Failed(why), Failed(why)};
   }
-  if (fetched.weights_bytes() > 0)
-    RETURN_IF_ERROR(
-        directory.SaveWeights(std::bind_front(fetch.weights, index, std::cref(fetched))));
   output.Score(fetched.mutable_result());
   const server::History history = server::History::From(fetched.course());
   if (page != nullptr) page->AddResult(index, fetched.result(), history);
@@ -74,29 +79,68 @@ void WarnOfOtherFolders(const std::vector<std::string>& analyses, const std::str
                    ListQuoted(others)));
 }
 
+// Whether an earlier fetch of this very job has left its page in the folder.
+bool HoldsPageOf(const v1::JobStatus& job, const std::string& out) {
+  v1::JobStatus earlier;
+  return Exists(Within(out, kStudyPage)) &&
+         FromJson(ReadFile(Within(out, kStudyStatus)).value_or(""), &earlier).ok() &&
+         earlier.id() == job.id() && earlier.submitted() == job.submitted() &&
+         (earlier.uid().empty() || earlier.uid() == job.uid());
+}
+
+absl::Status WriteLoss(const std::string& folder, const std::string& why) {
+  ASSIGN_OR_RETURN(const server::OutputDirectory directory, server::OutputDirectory::Open(folder));
+  RETURN_IF_ERROR(directory.Clear());
+  return directory.WriteError(why);
+}
+
+absl::Status WritePage(const server::StudyPage& page, const std::string& out) {
+  constexpr int kAnyone = 0666;
+  ASSIGN_OR_RETURN(const std::string json, ToJson(page.job()));
+  RETURN_IF_ERROR(WriteFile(Within(out, kStudyStatus), json));
+  const std::string path = Within(out, kStudyPage);
+  RETURN_IF_ERROR(ReplaceFile(
+      path, [&](const ByteSink& sink) { return sink(page.Finish()); }, kAnyone));
+  Log(Severity::kInfo, "wrote " + path);
+  return absl::OkStatus();
+}
+
+// A damaged output costs only its own analysis, and nothing that an earlier fetch of the job wrote.
 absl::Status WriteStudy(const v1::JobStatus& job, const std::vector<std::string>& names,
                         const OutputSource& fetch, const OutputFlags& output) {
   ASSIGN_OR_RETURN(const server::OutputDirectory top, server::OutputDirectory::Open(output.out()));
-  RETURN_IF_ERROR(top.Clear());
+  const bool fetched_before = HoldsPageOf(job, output.out());
+  if (!fetched_before) RETURN_IF_ERROR(top.Clear());
   server::StudyPage page(job);
+  std::vector<std::string> lost;
   // A closed pipe must not cost the files.
   absl::Status printed;
   for (int k = 0; k < job.analyses_size(); ++k) {
-    ASSIGN_OR_RETURN(const server::SavedOutcome written,
-                     WriteAnalysis(job, k, fetch, output, Within(output.out(), names[k]), &page));
-    if (!written.result.ok()) continue;
-    printed.Update(
-        Print(absl::StrCat("== ", names[k], "\n", server::FormatResult(*written.result), "\n")));
-    RETURN_IF_ERROR(written.path.status());
+    const std::string folder = Within(output.out(), names[k]);
+    const absl::StatusOr<server::SavedOutcome> written =
+        WriteAnalysis(job, k, fetch, output, folder, &page);
+    if (absl::IsDataLoss(written.status())) {
+      const std::string why(written.status().message());
+      lost.push_back(absl::StrCat(Quoted(names[k]), ": ", why));
+      page.AddLoss(k, why);
+      if (!fetched_before) RETURN_IF_ERROR(WriteLoss(folder, why));
+      continue;
+    }
+    RETURN_IF_ERROR(written.status());
+    if (!written->result.ok()) continue;
+    printed.Update(Print(absl::StrCat("== ", Printable(names[k]), "\n",
+                                      server::FormatResult(*written->result), "\n")));
+    RETURN_IF_ERROR(written->path.status());
   }
-  ASSIGN_OR_RETURN(const std::string json, ToJson(job));
-  RETURN_IF_ERROR(WriteFile(Within(output.out(), "study.json"), json));
-  const std::string report = Within(output.out(), "report.html");
-  RETURN_IF_ERROR(WriteFile(report, page.Finish()));
+  if (lost.empty() || !fetched_before) {
+    RETURN_IF_ERROR(WritePage(page, output.out()));
+  } else {
+    Log(Severity::kInfo, absl::StrCat("kept ", Within(output.out(), kStudyPage),
+                                      " and what else was fetched before"));
+  }
   WarnOfOtherFolders(names, output.out());
-  Log(Severity::kInfo, "wrote " + report);
-  printed.Update(Print(server::FormatJob(job)));
-  return printed;
+  printed.Update(Print(server::FormatJob(page.job())));
+  return lost.empty() ? printed : Failed("could not fetch ", ListSome(lost, 3));
 }
 
 }  // namespace

@@ -107,6 +107,13 @@ void StudyPage::AddResult(int analysis, const v1::Result& result, const History&
   if (!result.warnings().empty()) warnings_[analysis] = result.warnings_size();
 }
 
+void StudyPage::AddLoss(int analysis, const std::string& why) {
+  v1::JobStatus::Analysis* const lost = job_.mutable_analyses(analysis);
+  lost->set_has_result(false);
+  lost->set_state("failed");
+  lost->set_error(why);
+}
+
 std::string StudyPage::Finish() const {
   std::string contents = absl::StrCat("<table class=\"contents\"><tr>", Element("th", "analysis"),
                                       Element("th", "model"), Element("th", "status"), "</tr>\n");

@@ -20,6 +20,10 @@ class StudyPage {
 
   // An analysis that gets none is shown with its state.
   void AddResult(int analysis, const v1::Result& result, const History& history);
+  // Shows the analysis as failed, for want of its output.
+  void AddLoss(int analysis, const std::string& why);
+  // The job as the page shows it.
+  const v1::JobStatus& job() const { return job_; }
   std::string Finish() const;
 
  private:

@@ -205,11 +205,11 @@ absl::Status OutputDirectory::RemoveCheckpoints() const {
   return Remove(kCheckpoint);
 }
 
-absl::Status OutputDirectory::Clear() const {
+absl::Status OutputDirectory::Clear(bool keep_weights) const {
   RETURN_IF_ERROR(RemoveCheckpoints());
   for (const CsvFile& file : CsvFiles()) RETURN_IF_ERROR(Remove(file.name));
-  for (const absl::string_view name : {kError, kReport, kTrace, kWeights})
-    RETURN_IF_ERROR(Remove(name));
+  for (const absl::string_view name : {kError, kReport, kTrace}) RETURN_IF_ERROR(Remove(name));
+  if (!keep_weights) RETURN_IF_ERROR(Remove(kWeights));
   return Remove(kResult);
 }
 

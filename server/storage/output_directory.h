@@ -55,8 +55,8 @@ class OutputDirectory {
   std::string TracePath() const;
   absl::Status RemoveCheckpoints() const;
   // Removes the checkpoints and what SaveWeights, Publish, WriteError and the Trace wrote, and
-  // nothing else.
-  absl::Status Clear() const;
+  // nothing else. With `keep_weights`, what SaveWeights wrote stays.
+  absl::Status Clear(bool keep_weights = false) const;
 
  private:
   OutputDirectory(std::string path, Descriptor directory);
