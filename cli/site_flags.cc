@@ -84,9 +84,8 @@ absl::Status SiteFlags::Check(JobOptions job) const {
   if (FitsTable(job) && job.formula.empty() && IsNamedAsTable(files_.empty() ? data_ : files_[0])) {
     return Invalid("--model ", job.model, " needs --formula, such as 'y ~ .'");
   }
-  // The last sites are shared out, which can nearly double a group.
-  return Require(group_size_ >= kLeastInGroup && group_size_ <= kMostInGroup / 2, "--group-size",
-                 group_size_, absl::StrCat("from ", kLeastInGroup, " to ", kMostInGroup / 2));
+  return Require(group_size_ >= kLeastInGroup && group_size_ <= kMostInGroup, "--group-size",
+                 group_size_, absl::StrCat("from ", kLeastInGroup, " to ", kMostInGroup));
 }
 
 absl::StatusOr<std::vector<LocalSite>> SiteFlags::Load(JobOptions* job) const {

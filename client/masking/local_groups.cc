@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "common/masking/group.h"
+#include "common/net/protocol.h"
 #include "common/tls/issue.h"
 #include "common/util/status.h"
 
@@ -27,6 +28,12 @@ absl::StatusOr<LocalGroups> LocalGroups::Make(std::vector<std::string> sites, in
   std::ranges::sort(sites);
   LocalGroups made;
   const int64_t count = std::ssize(sites) / size;
+  // The sites that are left over are shared out among the groups.
+  if (const int64_t largest = (std::ssize(sites) + count - 1) / count; largest > kMostInGroup) {
+    return Invalid("--group-size ", size, " would put ", largest, " of the ", sites.size(),
+                   " sites into one group, and the limit is ", kMostInGroup,
+                   "; choose a smaller size");
+  }
   for (int64_t k = 0; k < count; ++k) {
     const std::vector<std::string> group(sites.begin() + k * std::ssize(sites) / count,
                                          sites.begin() + (k + 1) * std::ssize(sites) / count);

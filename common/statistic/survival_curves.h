@@ -210,7 +210,8 @@ class SurvivalCurves final : public Statistic {
       if (counts.events.sum() + counts.censored.sum() >= totals.at("rows").sum()) return counts;
       first += count;
     }
-    return Failed("the curves would have over ", most, " steps; raise --time-step");
+    return Failed("the curves would have over ", most, " steps, which is the limit for ",
+                  Counted(groups, "curve"), "; raise --time-step");
   }
 
   static void AddCurve(const std::string& name, const LifeTable& table, const Vector& merged,
