@@ -36,7 +36,7 @@ class HubSimulation final : public SimulatedLinks {
     VirtualExecutor(HubSimulation* owner, std::function<void()> wake)
         : owner_(owner), wake_(std::move(wake)) {}
 
-    void Execute(std::function<void()> work) override {
+    void Execute(std::function<void()> work, Priority /*priority*/) override {
       VirtualNetwork& network = owner_->network();
       // Most work is short.
       network.After(owner_->setup_.longest_work * std::pow(network.Uniform(), 4),

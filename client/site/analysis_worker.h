@@ -66,7 +66,10 @@ class AnalysisWorker {
     if (!IsDue()) return stepped;
     begun_ = stepping_ = true;
     if (!inbox_.empty()) due_.message = inbox_.Take();
-    step_ = Task(executor_, [this, step = std::exchange(due_, {}), now] { Take(step, now); });
+    // A program that is restarted would inherit a low priority.
+    SeriesPriority* const series = has_program_ ? nullptr : &priority_;
+    step_ = Task(
+        executor_, [this, step = std::exchange(due_, {}), now] { Take(step, now); }, series);
     return true;
   }
 
@@ -104,6 +107,7 @@ class AnalysisWorker {
   bool halted_ = false;
   bool has_program_ = false;
   ServedAnalysis analysis_;
+  SeriesPriority priority_;
   // The step comes last, so that it ends first.
   Task step_;
 };

@@ -105,9 +105,12 @@ void AnalysisRunner::Advance(absl::Time now) {
   if (stepping_ || (events_.empty() && now < wake_)) return;
   stepping_ = true;
   queued_bytes_.clear();
-  step_ = Task(executor_, [this, events = std::exchange(events_, {}), last = stopping_, now] {
-    Step(events, last, now);
-  });
+  step_ = Task(
+      executor_,
+      [this, events = std::exchange(events_, {}), last = stopping_, now] {
+        Step(events, last, now);
+      },
+      &priority_);
 }
 
 void AnalysisRunner::Step(const std::vector<Event>& events, bool last, absl::Time now) try {

@@ -114,6 +114,7 @@ class AnalysisRunner {
   // step, and once it has ended.
   std::unique_ptr<RunningAnalysis> analysis_;
   bool begun_ = false;
+  SeriesPriority priority_;
   Effects step_effects_;
   std::optional<AnalysisOutcome> outcome_;
   // The step comes last, so that it ends first.

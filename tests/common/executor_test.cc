@@ -1,6 +1,9 @@
 #include "common/util/executor.h"
+#include "tests/support/held_work.h"
 
 #include <gtest/gtest.h>
+#include <sys/resource.h>
+#include <unistd.h>
 
 #include <atomic>
 #include <future>
@@ -9,12 +12,6 @@
 
 namespace flexaladin::test {
 namespace {
-
-// Holds work until the test runs it.
-struct HeldWork final : Executor {
-  void Execute(std::function<void()> work) override { held.push_back(std::move(work)); }
-  std::vector<std::function<void()>> held;
-};
 
 TEST(Task, WorkRunsOnceOrNotAtAllIfItsTaskIsGone) {
   HeldWork executor;
@@ -27,7 +24,7 @@ TEST(Task, WorkRunsOnceOrNotAtAllIfItsTaskIsGone) {
   awaited.Wait();
   EXPECT_FALSE(ordinary.done());
   EXPECT_TRUE(awaited.done());
-  for (const std::function<void()>& work : executor.held) work();
+  executor.RunAll();
   EXPECT_TRUE(ordinary.done());
   EXPECT_EQ(runs, (std::vector{1, 1, 0}));
 }
@@ -39,9 +36,30 @@ TEST(ThreadPool, NoWorkWaitsForOtherWorkAndEachWakesTheDriver) {
   {
     ThreadPool pool;
     pool.SetWake([&] { ++wakes; });
-    for (int k = 0; k < kTasks; ++k) pool.Execute([&] { all_begun.arrive_and_wait(); });
+    for (int k = 0; k < kTasks; ++k)
+      pool.Execute([&] { all_begun.arrive_and_wait(); }, Executor::Priority::kNormal);
   }
   EXPECT_EQ(wakes, kTasks);
+}
+
+TEST(ThreadPool, ASeriesThatHasComputedForLongRunsAtLowPriorityUnlessItStarves) {
+  ThreadPool pool;
+  SeriesPriority series;
+  const auto next_niceness = [&] {
+    std::promise<int> niceness;
+    const Task task(
+        &pool, [&] { niceness.set_value(getpriority(PRIO_PROCESS, gettid())); }, &series);
+    return niceness.get_future().get();
+  };
+  const int own = getpriority(PRIO_PROCESS, gettid());
+  const int lower = std::min(own + 1, PRIO_MAX - 1);
+  EXPECT_EQ(next_niceness(), own);
+  series.Add(absl::Seconds(1), absl::Seconds(1));
+  EXPECT_GE(next_niceness(), lower);
+  series.Add(absl::Hours(1), absl::Hours(4));
+  EXPECT_EQ(series.next(), Executor::Priority::kLow);
+  series.Add(absl::Seconds(1), absl::Minutes(1));
+  EXPECT_EQ(next_niceness(), own);
 }
 
 TEST(ThreadPool, ATaskThatHasBegunIsAwaitedWhenItIsDestroyed) {
