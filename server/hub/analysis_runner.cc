@@ -95,6 +95,7 @@ void AnalysisRunner::Repeat(std::optional<AnalysisId> earlier) {
 
 void AnalysisRunner::Stop(bool may_resume) {
   stopping_ = true;
+  abandoned_ = !may_resume && !step_.done();
   events_.clear();
   events_.emplace_back([=](RunningAnalysis& analysis) {
     if (may_resume) analysis.SaveCheckpoint();

@@ -81,6 +81,8 @@ class AnalysisRunner {
   void Stop(bool may_resume);
   // Whether that step has been collected, so that the runner can be destroyed without waiting.
   bool stopped() const { return stopping_ && events_.empty() && !stepping_; }
+  // Whether it was stopped for good in the middle of a step, which keeps its memory until it ends.
+  bool abandoned() const { return abandoned_; }
 
  private:
   using Event = std::function<void(RunningAnalysis&)>;
@@ -107,6 +109,7 @@ class AnalysisRunner {
   bool progress_outdated_ = true;
   absl::Time next_progress_;
   bool stopping_ = false;
+  bool abandoned_ = false;
   // From the beginning of a step until it is collected.
   bool stepping_ = false;
 

@@ -29,6 +29,7 @@ const AnalysisRunner* StandingHub::FindRunning(AnalysisId analysis) const {
 double StandingHub::MemoryInUse() const {
   double bytes = 0;
   for (const auto& [serial, runner] : running_) bytes += runner->view().memory;
+  for (const auto& runner : stopping_) bytes += runner->abandoned() ? runner->view().memory : 0;
   return bytes;
 }
 
@@ -128,9 +129,7 @@ std::optional<AnalysisRunner::Seat> StandingHub::FreeSeat(const std::string& sit
 void StandingHub::Follow(AnalysisRunner& runner, absl::Time now) {
   const AnalysisRunner::View& view = runner.view();
   const AnalysisPlan& plan = runner.plan();
-  const auto shown = [&] {
-    return std::tuple(view.status.phase(), view.saved_rounds, view.restarts);
-  };
+  const auto shown = [&] { return std::tuple(view.status.phase(), view.restarts); };
   const auto before = shown();
   const double memory_before = view.memory;
   if (!runner.Collect(&effects_)) return;
@@ -208,6 +207,7 @@ void StandingHub::AdvanceStopping(absl::Time now) {
     if (!runner->stopped()) return false;
     // The last step may have saved a checkpoint after the job had ended.
     if (!queue_.IsPending(runner->plan().id)) store_->Discard(CheckpointFile(runner->plan().id));
+    if (runner->abandoned()) scheduler_.OnRoomFreed();
     schedule_due_ = true;
     return true;
   });

@@ -96,8 +96,10 @@ void StandingHub::AddProgress(v1::JobStatus* status) const {
     v1::JobStatus::Analysis* const analysis = status->mutable_analyses(k);
     analysis->set_state("running");
     if (runner == nullptr) continue;
-    analysis->set_rounds(runner->view().saved_rounds);
-    if (const auto& progress = runner->progress()) *analysis->mutable_progress() = *progress;
+    if (const auto& progress = runner->progress()) {
+      *analysis->mutable_progress() = *progress;
+      analysis->set_rounds(runner->view().saved_rounds);
+    }
     restarts.insert(restarts.end(), runner->view().restarts.begin(), runner->view().restarts.end());
   }
   if (status->message().empty()) status->set_message(ListSome(restarts, 3));
