@@ -18,7 +18,7 @@ with flexaladin.connect(sys.argv[1], tls=sys.argv[2]) as hub:
     result = hub.fit(formula, model="poisson", deadline="auto")
     endless = {"model": "poisson", "formula": formula, "rounds": 10**9}
     study = hub.submit_study({"same": {"model": "poisson", "formula": formula}, "endless": endless})
-    while hub.status(study).analyses["endless"] != "running":
+    while hub.status(study).analyses != {"same": "converged", "endless": "running"}:
         pass
     hub.cancel(study)
     seen = {
@@ -37,4 +37,6 @@ with flexaladin.connect(sys.argv[1], tls=sys.argv[2]) as hub:
         ],
         "lost": error_of(lambda: hub.result(flexaladin.JobId(study, "another"), "same")),
     }
+    hub.remove(study)
+    seen["removed"] = error_of(lambda: hub.status(study))
 print(json.dumps(seen))

@@ -172,6 +172,7 @@ def test_python_analyst_gets_a_table_that_pandas_takes(lab, python):
     causes = ["cancelled", "'age'", "a time is text", "'modle'", "--tolerance", "limit is 262144"]
     assert all(cause in error for cause, error in zip(causes, seen["errors"], strict=True))
     assert "no job 2 with the uid 'another'" in seen["lost"]
+    assert "has been removed" in seen["removed"]
     lab.start(*script, certs / "sites" / NAMES[0], program=python).expect(1, "a site cannot")
 
 

@@ -155,6 +155,10 @@ class Hub:
     def cancel(self, job: int) -> None:
         self._call("Cancel", self._timeout, job=job)
 
+    def remove(self, job: int) -> None:
+        """Removes a job that has ended from the hub, with its results, for good."""
+        self._call("Remove", self._timeout, job=job)
+
     def result(self, job: int, analysis: str = "") -> Result:
         """Waits for a job to end, and gives its result or, of a study, the named analysis's.
 
