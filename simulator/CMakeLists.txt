@@ -3,6 +3,7 @@ add_library(flexaladin_simulator STATIC
   hub_simulation.cc
   network.cc
   simulation.cc
+  simulated_disk.cc
   simulated_links.cc
   simulated_programs.cc)
 target_link_libraries(flexaladin_simulator

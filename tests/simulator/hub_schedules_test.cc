@@ -1,64 +1,20 @@
-#include <deque>
-
 #include "client/site/approvals.h"
-#include "simulator/hub_simulation.h"
-#include "tests/support/checks.h"
-#include "tests/support/problems.h"
-#include "tests/support/standing.h"
+#include "tests/support/hub_world.h"
 
 namespace flexaladin::test {
 namespace {
 
-std::string RowsOfSite(int site) {
-  Random random(site + 1);
-  std::string csv = "y,count,x,unused\n";
-  for (int i = 0; i < 30; ++i) {
-    const Vector z = random.Normal(3);
-    absl::StrAppend(&csv, z[0] + z[1] > 0 ? 1 : 0, ",", static_cast<int>(3 * std::abs(z[0] + z[2])),
-                    ",", z[0] + site, ",1\n");
-  }
-  return csv;
-}
-
 // Three sites, of which the first asks its staff.
 class HubSchedules : public testing::Test {
  protected:
-  struct World {
-    World() {
-      for (int k = 0; k < 3; ++k) {
-        hub.sites.push_back(sites.emplace_back(absl::StrCat("s", k), RowsOfSite(k), k > 0).options);
-        hub.options.roles.sites.push_back(hub.sites.back().name);
-      }
-    }
+  struct World : HubWorld {
+    World() : HubWorld(nullptr, /*first_asks_staff=*/true) { hub.store = &store; }
 
     FillableStore store;
-    SimulatedHub hub{{.calendar = absl::UnixEpoch}, &store};
-    std::deque<SiteFixture> sites;
   };
 
-  static JobOptions Quick(const char* model, const char* formula) {
-    return {.model = model, .formula = formula, .deadline = absl::Seconds(1)};
-  }
-
-  // The fit that one coordinator gives without faults, which other tests compare with pooling.
-  static v1::Result Undisturbed(JobOptions job, const std::string& third = RowsOfSite(2)) {
-    Sites sites;
-    for (int k = 0; k < 3; ++k) sites.AddCsv(absl::StrCat("s", k), k == 2 ? third : RowsOfSite(k));
-    job.agents = 3;
-    return Simulate(job, sites.list, {}).value();
-  }
-
-  static void ExpectSameFit(const v1::Result& got, const v1::Result& expected) {
-    EXPECT_EQ(got.status(), "converged");
-    EXPECT_TRUE(Estimates(got).isApprox(Estimates(expected), 1e-7));
-    EXPECT_NEAR(got.coefficients(1).std_error() / expected.coefficients(1).std_error(), 1, 1e-6);
-    EXPECT_NEAR(got.null_deviance() / expected.null_deviance(), 1, 1e-9);
-  }
-
   uint32_t Submit(StandingHub& hub, const std::vector<JobOptions>& jobs) const {
-    v1::SubmitRequest request;
-    *request.mutable_study() = StudyOf(jobs);
-    return hub.Submit(ann, request)->id();
+    return SubmitStudy(hub, ann, jobs)->id();
   }
 
   // Runs one study to its end without faults, with the staff approving it.
@@ -76,9 +32,9 @@ class HubSchedules : public testing::Test {
   }
 
   Caller ann{"ann", true};
-  JobOptions logistic = Quick("logistic", "y ~ x");
-  JobOptions poisson = Quick("poisson", "count ~ x");
-  JobOptions linear = Quick("linear", "count ~ x + y");
+  JobOptions logistic = QuickJob("logistic", "y ~ x");
+  JobOptions poisson = QuickJob("poisson", "count ~ x");
+  JobOptions linear = QuickJob("linear", "count ~ x + y");
 };
 
 TEST_F(HubSchedules, EveryAcceptedJobEndsAsItShouldOnceFaultsStop) {
@@ -93,10 +49,10 @@ TEST_F(HubSchedules, EveryAcceptedJobEndsAsItShouldOnceFaultsStop) {
     const Faults faults = Faults::Random(seed, absl::Seconds(1));
     SCOPED_TRACE(absl::StrCat("seed ", seed, ": ", faults.ToString()));
     const std::vector<std::vector<JobOptions>> studies = {
-        {Quick("linear", "x ~ y")},
-        {logistic, Quick("linear", "y ~ absent"), poisson},
+        {QuickJob("linear", "x ~ y")},
+        {logistic, QuickJob("linear", "y ~ absent"), poisson},
         {endless},
-        {Quick("linear", "x ~ count")},
+        {QuickJob("linear", "x ~ count")},
         {poisson, linear}};
     uint32_t submitted = 0;
     std::set<uint32_t> undecided = {kStudy, kCancelled, kRejected, kLast};

@@ -103,6 +103,7 @@ TEST(Workloads, EachAnalysisGetsItsOwnAnswerWhateverCrashesOrHangs) {
   constexpr int kSeeds = 60;
   for (uint64_t seed = 1; seed <= kSeeds; ++seed) {
     WorkloadWorld world;
+    world.hub.options.limits.analyses = 1;
     const Faults faults = Faults::Random(seed, absl::Seconds(1));
     SCOPED_TRACE(absl::StrCat("seed ", seed, ": ", faults.ToString()));
     for (int k = 0; k < 3; ++k) world.programs[k].faults = {3 * seed + k, 0.06, 0.02, 0.1};
@@ -126,6 +127,31 @@ TEST(Workloads, EachAnalysisGetsItsOwnAnswerWhateverCrashesOrHangs) {
   }
   EXPECT_GT(started, 5 * kSeeds) << "programs must be restarted";
   EXPECT_GT(results, 3 * kSeeds) << "and most must be given their results";
+}
+
+TEST(Workloads, ProgramsRunSideBySideWithinTheirSitesLimit) {
+  JobOptions masked = WorkloadJob("-7");
+  masked.secure_aggregation = true;
+  int most_at_once = 0;
+  for (uint64_t seed = 1; seed <= 60 && !HasFailure(); ++seed) {
+    WorkloadWorld world;
+    world.hub.longest_work = absl::Milliseconds(50);
+    world.hub.sites[2].max_workloads = 6;
+    const Faults faults = Faults::Random(seed, absl::Seconds(1));
+    SCOPED_TRACE(absl::StrCat("seed ", seed, ": ", faults.ToString()));
+    for (int k = 0; k < 3; ++k) world.programs[k].faults = {3 * seed + k, 0.06, 0.02, 0.1};
+    const auto count = [&](StandingHub& hub, absl::Duration) {
+      EXPECT_LE(hub.Describe().hub().running_analyses(), 2U) << "a job gets half of four";
+      most_at_once = std::max(most_at_once, world.programs[2].running());
+    };
+    const v1::JobStatus job = world.Run(
+        {WorkloadJob("2"), masked, WorkloadJob("11", "coupled"), WorkloadJob("5")}, faults, count);
+    ExpectSharedOptimum(world.ResultOf(job, 0), 2);
+    ExpectSharedOptimum(world.ResultOf(job, 1), -7);
+    EXPECT_NEAR(world.ResultOf(job, 2).price(), -18, 1e-5);
+    ExpectSharedOptimum(world.ResultOf(job, 3), 5);
+  }
+  EXPECT_GE(most_at_once, 2);
 }
 
 TEST(Workloads, AProgramThatNeverWorksFailsItsJobOnlyAfterThePatience) {
