@@ -7,6 +7,7 @@
 #include "common/net/mailbox.h"
 #include "common/util/sha256.h"
 #include "tests/support/checks.h"
+#include "tests/support/held_work.h"
 #include "tests/support/standing.h"
 
 namespace flexaladin::test {
@@ -131,6 +132,70 @@ TEST_F(StandingSiteTest, AReplyIsLoggedFirstOrElseNotSent) {
   premises.store.full = true;
   EXPECT_TRUE(Mentions(Ask(1, asked).failure().message(), {"audit log"}));
   EXPECT_EQ(Propose(2, StudyOf({asked})).verdict(), v1::Decision::VERDICT_REJECTED);
+}
+
+TEST_F(StandingSiteTest, AnApprovalIsWithdrawnByTheNumberOfAnyJobThatRanUnderIt) {
+  // Staff may move the audit log away, and an earlier release kept only that.
+  for (uint32_t first = 1; const char* gone : {kAuditFile, kApprovedFile}) {
+    Propose(first, StudyOf({asked}));
+    Decide(first, true);
+    Propose(first + 1, StudyOf({asked}));
+    Propose(first + 2, StudyOf({Linear("x ~ y")}));
+    premises.store.Discard(gone);
+    EXPECT_FALSE(Rule(&premises.store, RulingFor(first + 1, false)).value().has_value());
+    EXPECT_EQ(Propose(first + 3, StudyOf({asked})).verdict(), v1::Decision::VERDICT_WAITING);
+    EXPECT_FALSE(Rule(&premises.store, RulingFor(first + 2, false)).ok());
+    first += 10;
+  }
+}
+
+TEST_F(StandingSiteTest, ADamagedRulingIsNoApprovalAndBlocksNoOther) {
+  Propose(1, StudyOf({Linear("x ~ y")}));
+  Decide(1, true);
+  const std::string damaged = "rulings/" + premises.store.List("rulings")->at(0);
+  ASSERT_TRUE(premises.store.Write(damaged, "{\"format_ver").ok());
+  Propose(2, StudyOf({asked}));
+  Decide(2, true);
+  EXPECT_EQ(Propose(3, StudyOf({Linear("x ~ y")})).verdict(), v1::Decision::VERDICT_WAITING);
+  EXPECT_EQ(ShowWaiting(&premises.store)->size(), 1U);
+  EXPECT_TRUE(Rule(&premises.store, RulingFor(2, false)).ok());
+  Decide(3, true);
+}
+
+TEST(StandingSite, NothingLeavesOnceItsApprovalIsWithdrawnEvenIfItWasUnderWay) {
+  HeldWork executor;
+  SiteFixture premises{"north", "y,x\n1,2\n2,1\n4,4\n", false};
+  premises.options.executor = &executor;
+  std::vector<v1::AgentMessage> sent;
+  StandingSite site(premises.options);
+  site.Connect(1, [&](const ClearedMessage& reply) { sent.push_back(*reply); });
+  const auto rule = [&](bool approved) {
+    ASSERT_TRUE(Rule(&premises.store, RulingFor(1, approved)).ok());
+    site.Refresh();
+  };
+  const JobOptions job{.model = "linear", .formula = "y ~ x", .agents = 1};
+  v1::CoordinatorMessage message;
+  message.mutable_agenda()->add_open_jobs(1);
+  v1::Proposal* const proposal = message.mutable_agenda()->add_proposals();
+  proposal->set_job(1);
+  proposal->add_sites("north");
+  *proposal->mutable_study() = StudyOf({job});
+  site.OnMessage(message);
+  site.Advance(absl::UnixEpoch());
+  EXPECT_TRUE(sent.empty()) << "the review has yet to run";
+  executor.RunAll();
+  site.Advance(absl::UnixEpoch());
+  rule(true);
+  *message.mutable_welcome()->mutable_task() = MakeTask(job).value();
+  message.mutable_welcome()->mutable_assignment()->set_job(1);
+  site.OnMessage(message);
+  site.Advance(absl::UnixEpoch());
+  ASSERT_EQ(executor.held.size(), 1U);
+  rule(false);
+  executor.RunAll();
+  ASSERT_EQ(sent.size(), 3U);
+  EXPECT_EQ(sent.back().decisions().decisions(0).verdict(), v1::Decision::VERDICT_REJECTED);
+  EXPECT_EQ(premises.Audited().back().decision(), "rejected");
 }
 
 TEST(Mailbox, KeepsTheReleaseOfTheAnalysisThatTheSiteKnowsAndTheNewestWelcome) {

@@ -7,10 +7,13 @@
 #include <filesystem>
 #include <thread>
 
+#include "client/site/standing_site.h"
+#include "common/util/clock.h"
 #include "common/util/parallel.h"
 #include "server/hub/single_job_hub.h"
 #include "server/storage/checkpoint_format.h"
 #include "server/storage/checkpoint_writer.h"
+#include "tests/support/hub_world.h"
 #include "tests/support/problems.h"
 
 namespace flexaladin::test {
@@ -30,6 +33,49 @@ TEST(Threads, ACheckpointIsWrittenWhileTheRoundsGoOn) {
   writer.Stop();
   EXPECT_EQ(DecodeCheckpoint(ReadFile(path + "/checkpoint").value()).value().members.size(), 3U);
   std::filesystem::remove_all(path);
+}
+
+// A hub and its sites on real threads, with one loop as their drivers and their network.
+TEST(Threads, AHubAndItsSitesRunAStudyAtOnce) {
+  FillableStore store;
+  HubWorld world(&store);
+  Mutex mutex;
+  std::vector<std::pair<LinkId, std::string>> to_hub;
+  ThreadPool threads;
+  world.hub.options.executor = &threads;
+  const std::unique_ptr<StandingHub> hub = StandingHub::Create(world.hub.options, &store).value();
+  std::deque<StandingSite> sites;
+  for (SiteOptions& options : world.hub.sites) {
+    options.executor = &threads;
+    const LinkId link = sites.size();
+    const auto send = [&, link](const ClearedMessage& message) {
+      const Lock lock(&mutex);
+      to_hub.emplace_back(link + 1, message->SerializeAsString());
+    };
+    hub->federation().OnLinkOpened(link + 1, SteadyNow());
+    send(sites.emplace_back(options).Connect(link + 1, send));
+  }
+  std::vector<JobOptions> models = {QuickJob("logistic", "y ~ x"),
+                                    QuickJob("poisson", "count ~ x + y"),
+                                    QuickJob("linear", "x ~ count")};
+  for (JobOptions& job : models) job.deadline = absl::Minutes(10);
+  for (const char* analyst : {"ann", "bob", "eve"})
+    ASSERT_TRUE(SubmitStudy(*hub, {analyst, true}, models).ok());
+  while (!hub->queue().open().empty()) {
+    mutex.lock();
+    const auto arrived = std::exchange(to_hub, {});
+    mutex.unlock();
+    for (const auto& [link, bytes] : arrived) hub->federation().OnMessage(link, bytes, SteadyNow());
+    hub->OnTime(SteadyNow());
+    EXPECT_EQ(hub->List({}).jobs_size(), 3);
+    for (Effects::Outgoing& each : hub->TakeEffects().messages)
+      sites[each.link - 1].OnMessage(std::move(each.message));
+    for (StandingSite& site : sites) site.Advance(SteadyNow());
+    std::this_thread::yield();
+  }
+  for (int k = 0; k < 9; ++k)
+    ExpectSameFit(hub->queue().Output(1 + k / 3, k % 3).value().result(),
+                  Undisturbed(models[k % 3]));
 }
 
 TEST(Threads, ASiteOfManyRowsFitsOnSeveral) {
