@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 import against_flower
+import hub_under_load
 import many_weights
 import overhead
 import pooled_solvers
@@ -32,7 +33,8 @@ BENCHMARKS = {
     "weights": many_weights.memory,
     "rows": overhead.many_rows,
     "warm": standing_federation.warm_job,
-    "jobs": standing_federation.many_jobs,
+    "concurrent": hub_under_load.many_at_once,
+    "jobs": hub_under_load.ten_thousand_jobs,
     "huge": overhead.huge_file,
     "network": network,
 }

@@ -1,4 +1,4 @@
-"""What a job costs on a federation that is already connected, and what many jobs leave behind."""
+"""What a job costs on a federation that is already connected."""
 
 import logging
 import re
@@ -122,14 +122,3 @@ def warm_job(settings: Settings) -> None:
 def resident_mebibytes(process: subprocess.Popen[bytes]) -> float:
     found = re.findall(r"VmRSS:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())
     return int(found[0]) / 1024
-
-
-def many_jobs(settings: Settings) -> None:
-    rows = []
-    with federation(settings.folder, *small_job(settings)) as standing:
-        for count in range(1, 1001):
-            standing.submit(settings.folder / "out")
-            if count in (10, 100, 500, 1000):
-                hub, *sites = map(resident_mebibytes, standing.processes)
-                rows.append([f"{count:,}", max(sites), hub])
-    show("Memory after many jobs", ["jobs", "largest site's MiB", "hub's MiB"], rows)
