@@ -5,7 +5,7 @@ import resource
 import shutil
 import signal
 
-from harness import wait_until
+from harness import ROOT, wait_until
 from pooled import FEW, FEW_JOB, assert_matches, few_fit, fit, read
 from standing import NAMES, Standing
 
@@ -189,6 +189,21 @@ def test_a_site_with_a_full_disk_leaves_no_broken_line(lab, standing):
     limit_file_size(site, resource.RLIM_INFINITY)
     standing.submit(*FEW_JOB).expect(0)
     assert {json.loads(line)["job"] for line in log.read_text().splitlines()} == {1, 3}
+
+
+def test_version_1_of_the_members_and_of_the_approved_jobs_still_opens(lab, standing):
+    """In the samples, only the second analysis of job 1 has ended. Job 2 ran under that job's
+    approval, and was removed."""
+    samples = ROOT / "tests/samples/v1"
+    shutil.copytree(samples / "hub-state-with-members", lab.folder / "hub")
+    shutil.copytree(samples / "site-state-with-approved-jobs", standing.state(NAMES[0]))
+    standing.start(*AUTO).fetch(1).expect(0)
+    assert_matches(standing.result("counts"), few_fit())
+    assert len(standing.result("diseases")["sites"]) == 2 and "'diseases'" not in standing.hub.log
+    members = json.loads(standing.analyst("members", "--json").expect(0).out)
+    assert "west" in members["sites"] and members["removed_analysts"] == ["bob"]
+    assert standing.detach(*FEW_JOB) == 3
+    assert "withdrawn" in standing.staff("reject", NAMES[0], 2).expect(0).out
 
 
 def test_names_cannot_steer_or_reorder_a_terminal(lab, standing):
