@@ -125,7 +125,9 @@ def calls_during_wide_fit(settings: Settings) -> None:
         federation(settings.folder, data_sets) as standing,
         flexaladin.connect(standing.address) as hub,
     ):
-        commands = {name: [PROGRAM, name, "--server", standing.address] for name in ("status", "jobs")}
+        commands = {
+            name: [PROGRAM, name, "--server", standing.address] for name in ("status", "jobs")
+        }
         idle = {
             name: statistics.median(measure(command).seconds for _ in range(20))
             for name, command in commands.items()
@@ -140,7 +142,7 @@ def calls_during_wide_fit(settings: Settings) -> None:
         seconds = time.perf_counter() - start
         coefficients = len(hub.result(job).table)
     show(
-        f"Commands, back to back, during the {seconds:.0f} s of a fit of {coefficients:,} coefficients",
+        f"Commands, back to back, during a fit of {coefficients:,} coefficients ({seconds:.0f} s)",
         ["", "calls", "idle, ms", "median, ms", "slowest, ms"],
         [
             [name, len(runs), 1e3 * idle[name], 1e3 * statistics.median(runs), 1e3 * max(runs)]
@@ -209,7 +211,7 @@ def ten_thousand_jobs(settings: Settings) -> None:
         def fit_many(analyst: int) -> None:
             with flexaladin.connect(standing.address, name=f"analyst-{analyst}") as hub:
                 for _ in range(batch // analysts):
-                    result = hub.fit(SMALL_FIT[-1], "poisson", refit=True)
+                    result = hub.fit(SMALL_FIT[-1], "quasipoisson", refit=True)
                     require(result.status == "converged", "a fit did not converge")
 
         for done in range(batch, 10_001, batch):
