@@ -60,6 +60,7 @@ def test_local_groups_have_at_least_their_size(lab):
     split = [*MASKED, "--data", FEW[0], "--overwrite", "--sites"]
     lab.run(*split, 2).expect(1, "at least 3 sites")
     lab.run(*split, 9, "--group-size", 2).expect(2, "--group-size is 2")
+    lab.run(*split, 129, "--group-size", 128, command="simulate").expect(1, "put 129", "is 128")
     lab.run(*split, 9, "--group-size", 4, command="simulate").expect(0)
     assert [len(group["sites"]) for group in lab.result()["site_groups"]] == [4, 5]
 

@@ -3,11 +3,12 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
 from harness import BUILD, ROOT, call
 from pooled import RIDGE, ridge_fit
 from standing import NAMES
-from workload_sites import WorkloadSites, with_tls
+from workload_sites import QUADRATIC, WorkloadSites, with_tls
 
 SWEEP = """\
 model = "custom"
@@ -158,3 +159,31 @@ def test_a_wrong_job_is_refused_before_it_is_sent(lab, flags, text):
 def test_a_workload_needs_a_name_of_its_own_and_a_command(lab, given):
     site = ["site", "--name", "north", "--state", lab.folder, "--workload", *given]
     lab.start(*site).expect(2, "must be NAME=COMMAND")
+
+
+def test_two_jobs_send_their_weights_over_one_link_at_once(lab):
+    count, standing = 1_000_001, WorkloadSites(lab)
+    standing.start_hub()
+    for name in NAMES:
+        # Neither program starts before the other has.
+        both = f"touch {name}-$center; until [ -e {name}-1 -a -e {name}--3 ]; do sleep 0.01; done"
+        commands = {
+            workload: f"center={center}; {both}; {QUADRATIC} {count} $center 0s"
+            for workload, center in (("up", 1), ("down", -3))
+        }
+        standing.start_site(name, **commands)
+    train = ["--model", "custom", "--batch-size", 1, "--epochs", 1, "--rounds", 4]
+    jobs = {
+        workload: standing.analyst(
+            "submit", *train, "--workload", workload, "--out", lab.folder / workload
+        )
+        for workload in ("up", "down")
+    }
+    weights = {}
+    for workload, job in jobs.items():
+        job.expect(0)
+        raw = (lab.folder / workload / "weights.safetensors").read_bytes()
+        weights[workload] = np.frombuffer(raw[-4 * count :], np.float32)
+        assert np.all(weights[workload] == weights[workload][0])
+    assert weights["up"][0] > 0.1
+    assert weights["down"][0] == pytest.approx(-3 * weights["up"][0], rel=1e-5)
