@@ -4,6 +4,7 @@
 #include <set>
 
 #include "client/models/feature_columns.h"
+#include "common/job/dense_curvature.h"
 #include "common/job/parameter_layout.h"
 #include "common/job/table_task.h"
 
@@ -78,12 +79,8 @@ double MemoryOf(const Frame& frame, const v1::TableTask& task, const v1::Design&
   if (family.is_network()) {
     for (const Layer& layer : LayersOf(task, design)) scores += static_cast<double>(layer.outputs);
   }
-  const bool dense_curvature = plan.rule() == v1::Plan::RULE_EXACT || plan.final_hessian() ||
-                               plan.rule() == v1::Plan::RULE_CONSTANT ||
-                               plan.rule() == v1::Plan::RULE_BFGS ||
-                               plan.rule() == v1::Plan::RULE_BOUND;
   const double numbers = 2 * scores * static_cast<double>(frame.size()) + kVectors * parameters +
-                         (dense_curvature ? kDenseMatrices * parameters * parameters : 0);
+                         (UsesDenseCurvature(plan) ? kDenseMatrices * parameters * parameters : 0);
   return FeatureBytes(frame, task, design) + numbers * sizeof(double);
 }
 

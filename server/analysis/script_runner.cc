@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/job/dense_curvature.h"
 #include "common/net/protocol.h"
 #include "server/analysis/scripts.h"
 #include "server/operators/evaluate.h"
@@ -70,11 +71,17 @@ absl::StatusOr<v1::Result> ScriptRunner::Stop(Termination why) {
   return Replay();
 }
 
-size_t ScriptRunner::LongestAnswer(const Member& member) const {
+size_t ScriptRunner::LongestPlannedAnswer(const Member& member) const {
+  // The check of custom objectives asks for Hessians under any plan.
+  return AnswerBytes(member,
+                     state_.IsChecked() || UsesDenseCurvature(state_.roster->setup().plan()));
+}
+
+size_t ScriptRunner::AnswerBytes(const Member& member, bool dense) const {
   const v1::Setup& setup = state_.roster->setup();
   if (setup.has_training()) return VectorBytes(setup.training()) + setup.training().fixed_bytes();
   const Index n = DimensionOf(*member.profile, setup);
-  const Index report = 2 * n + (n <= kMaxDenseDimension ? n * (n + 1) / 2 : n);
+  const Index report = 2 * n + (dense && n <= kMaxDenseDimension ? n * (n + 1) / 2 : n);
   return sizeof(double) * std::max(report, most_numbers_in_sum_);
 }
 

@@ -30,11 +30,14 @@ class ScriptRunner {
   const Polls& polls() const { return polls_; }
   const AnalysisState& state() const { return state_; }
   // The most bytes of numbers that an answer from this member can need.
-  size_t LongestAnswer(const Member& member) const;
+  size_t LongestAnswer(const Member& member) const { return AnswerBytes(member, /*dense=*/true); }
+  // The same, for an answer that keeps to the plan's form of curvature.
+  size_t LongestPlannedAnswer(const Member& member) const;
   // The arrays in an answer to the running sum; empty if no sum is running.
   ArrayLengths LengthsOfSum() const;
 
  private:
+  size_t AnswerBytes(const Member& member, bool dense) const;
   absl::StatusOr<v1::Result> Replay();
   void ClosePollIfDue(absl::Time now);
   absl::StatusOr<v1::Result> Stop(Termination why);

@@ -110,7 +110,7 @@ double RunningAnalysis::MemoryNeeded() const {
   double longest = 0;
   for (const std::string& site : plan_.sites) {
     if (!HoldsItsData(site)) continue;
-    const auto answer = static_cast<double>(run_->SizeLimit(site) - kMaxTableProfileBytes);
+    const auto answer = static_cast<double>(run_->ExpectedAnswerBytes(site));
     total += answer;
     longest = std::max(longest, answer);
   }

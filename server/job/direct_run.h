@@ -44,6 +44,9 @@ class DirectRun final : public JobRun {
   bool HoldsItsData(const std::string& name) const override {
     return roster_.members().at(name).link.has_value();
   }
+  size_t ExpectedAnswerBytes(const std::string& name) const override {
+    return runner_ ? runner_->LongestPlannedAnswer(roster_.members().at(name)) : 0;
+  }
   const Roster& roster() const override { return roster_; }
   v1::RunStatus Describe() const override {
     return DescribeRun(roster_, runner_.get(), outcome_.has_value());

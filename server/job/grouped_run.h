@@ -36,6 +36,9 @@ class GroupedRun final : public JobRun {
 
   bool about_to_start() const override { return run_->about_to_start(); }
   bool HoldsItsData(const std::string& name) const override;
+  size_t ExpectedAnswerBytes(const std::string& name) const override {
+    return GroupThatHas(name)->most_bytes();
+  }
   const Roster& roster() const override { return run_->roster(); }
   v1::RunStatus Describe() const override;
   int rounds() const override { return run_->rounds(); }

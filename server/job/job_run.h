@@ -57,6 +57,8 @@ class JobRun {
   bool has_invited(const std::string& name) const { return invited_.contains(name); }
   // For a site that holds a seat: whether it has shown its data, and has stayed connected since.
   virtual bool HoldsItsData(const std::string& name) const = 0;
+  // For a site that holds its data: the bytes of numbers in the longest answer that is expected.
+  virtual size_t ExpectedAnswerBytes(const std::string& name) const = 0;
   virtual const Roster& roster() const = 0;
   virtual v1::RunStatus Describe() const = 0;
   // The rounds closed so far, also before a restart.

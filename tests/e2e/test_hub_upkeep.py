@@ -54,6 +54,16 @@ def test_a_site_serves_other_jobs_while_its_data_command_runs(lab, standing):
     standing.fetch(slow).expect(0)
 
 
+def test_the_memory_that_a_wide_fit_needs_at_the_hub_follows_its_curvature(lab, standing):
+    rows = "".join(f"{k % 7},a{k % 701},b{k % 709},c{k % 719}\n" for k in range(20_000))
+    standing.start_hub("--allow-sites", NAMES[0], "--max-memory", "50MB")
+    standing.start_site(NAMES[0], *AUTO, data=[lab.write("wide.csv", f"y,a,b,c\n{rows}")])
+    wide = ["--model", "linear", "--formula", "y ~ a + b + c", "--rounds", 2]
+    standing.submit(*wide, "--hessian", "exact").expect(1, "at the hub, whose --max-memory is 50")
+    standing.submit(*wide).expect(0)
+    assert lab.result()["rounds"] == 2
+
+
 def test_the_operator_adds_and_removes_members_without_a_restart(lab):
     certs = lab.certs(*NAMES)
     lab.start("certs", "--out", certs, "--analyst", "ann,bob").expect(0)
