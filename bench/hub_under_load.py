@@ -134,15 +134,17 @@ def calls_during_wide_fit(settings: Settings) -> None:
         }
         busy: dict[str, list[float]] = {name: [] for name in commands}
         start = time.perf_counter()
-        job = hub.submit(WIDE_FORMULA, "linear", dataset="wide")
+        job = hub.submit(WIDE_FORMULA, "linear", dataset="wide", hessian="exact")
         while hub.status(job).state != "done":
             require(hub.status(job).state in ("queued", "running", "done"), "the wide fit failed")
             for name, command in commands.items():
                 busy[name].append(measure(command).seconds)
         seconds = time.perf_counter() - start
-        coefficients = len(hub.result(job).table)
+        errors = np.array([row["std_error"] for row in hub.result(job).table], dtype=float)
+        # The errors are the hub's longest computation.
+        require(bool(np.all(errors > 0)), "the wide fit has no standard errors")
     show(
-        f"Commands, back to back, during a fit of {coefficients:,} coefficients ({seconds:.0f} s)",
+        f"Commands, back to back, during a fit of {len(errors):,} coefficients ({seconds:.0f} s)",
         ["", "calls", "idle, ms", "median, ms", "slowest, ms"],
         [
             [name, len(runs), 1e3 * idle[name], 1e3 * statistics.median(runs), 1e3 * max(runs)]
