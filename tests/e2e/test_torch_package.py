@@ -116,4 +116,7 @@ def test_weights_that_need_many_pieces_pass_through_a_site_and_out_of_the_hub(la
     with (lab.folder / "hub/outputs/1-0.safetensors").open("r+b") as file:
         file.seek(17_000_000)
         file.write(b"spoilt")
-    hub.fetch(1).expect(1, "weights of job 1 are damaged")
+    damage = "outputs/1-0.safetensors is damaged; submit the job again"
+    hub.fetch(1).expect(1, damage)
+    fetch = f"import flexaladin; flexaladin.connect('{lab.address}').weights(1)"
+    lab.start("-c", fetch, program=python).expect(1, damage)

@@ -207,7 +207,10 @@ class Hub:
         ):
             weights += part
         if zlib.crc32(weights) != output.weights_crc:
-            raise HubError(f"the hub's weights of job {job} are damaged")
+            raise HubError(
+                f"the hub's file outputs/{job}-{which['analysis']}.safetensors is damaged; submit "
+                "the job again, or have the hub's operator copy that file from a backup"
+            )
         return bytes(weights)
 
     @property
