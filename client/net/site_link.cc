@@ -30,9 +30,10 @@ class SiteLink {
     while (true) {
       seated_ = false;
       absl::StatusOr<std::unique_ptr<Stream>> stream = Stream::Open(hub_, timeout);
-      absl::Status end = stream.ok() ? Serve(*std::move(stream)) : stream.status();
+      const bool opened = stream.ok();
+      absl::Status end = opened ? Serve(*std::move(stream)) : stream.status();
       // TLS that worked once may work again, as when the hub's certificate is renewed.
-      if (!absl::IsUnavailable(end) && (stream.ok() || !ever_seated_)) return end;
+      if (!absl::IsUnavailable(end) && (opened || !ever_seated_)) return end;
       if (seated_ || last_said != end.message()) {
         last_said = std::string(end.message());
         Log(ever_seated_ ? Severity::kWarning : Severity::kInfo,

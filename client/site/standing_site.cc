@@ -75,8 +75,8 @@ void StandingSite::OnWelcome(v1::CoordinatorMessage message) {
   });
   if (IsWorkload(terms) && workloads >= options_.max_workloads)
     terms.room = WithCause(Failed("it is at its --max-workloads"), v1::Failure::CAUSE_BUSY);
-  workers_.emplace_back(&options_, &memory_, message.slot(), std::move(terms))
-      .Put(std::move(message));
+  workers_.emplace_back(&options_, &memory_, message.slot(), std::move(terms));
+  workers_.back().Put(std::move(message));
 }
 
 void StandingSite::Refresh() {

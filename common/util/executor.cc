@@ -65,7 +65,8 @@ void SeriesPriority::Add(absl::Duration processor_time, absl::Duration elapsed) 
     return;
   }
   low_processor_time_ += processor_time;
-  if ((low_elapsed_ += elapsed) < kTimeToJudge) return;
+  low_elapsed_ += elapsed;
+  if (low_elapsed_ < kTimeToJudge) return;
   if (low_processor_time_ < kLeastShare * low_elapsed_) normal_time_left_ = kTimeAfterStarving;
   low_processor_time_ = low_elapsed_ = absl::ZeroDuration();
 }
