@@ -35,7 +35,7 @@ absl::StatusOr<std::unique_ptr<HubServer>> HubServer::Start(
     ASSIGN_OR_RETURN(server->metrics_, MetricsServer::Start(*options.metrics, for_metrics));
   }
   ASSIGN_OR_RETURN(server->hub_, make_hub());
-  server->status_.Update(*server->hub_);
+  server->status_.Update(*server->hub_, {});
   return made;
 }
 
@@ -65,7 +65,7 @@ void HubServer::Run(const Observer& observer) {
       standing_->OnOutOfMemory();
     }
     Effects effects = hub_->TakeEffects();
-    status_.Update(*hub_);
+    status_.Update(*hub_, effects);
     Show(effects);
     stopping |= observer && observer(&effects);
     listener_->SendAll(std::move(effects.messages));

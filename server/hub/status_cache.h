@@ -15,15 +15,19 @@ namespace flexaladin::server {
 // thread. Read is thread-safe, and the rest is for that thread.
 class StatusCache {
  public:
-  // Call this after each event, and when NextWake has come.
-  void Update(const Hub& hub) {
+  // Call this after each event, before its effects are logged, and when NextWake has come. With up
+  // to 100 sites, the copy is then never behind the log.
+  void Update(const Hub& hub, const Effects& effects) {
+    constexpr int kMostSitesInStepWithLog = 100;
     // A copy takes longer with more sites, and may have this share of the thread's time.
     constexpr double kShareOfTime = 0.01;
     const absl::Time begun = SteadyNow();
-    outdated_ = begun < next_copy_;
+    const bool logged = !effects.notices.empty() || !effects.rounds.empty();
+    outdated_ = begun < next_copy_ && !(logged && sites_ <= kMostSitesInStepWithLog);
     if (outdated_) return;
     auto copy = std::make_shared<const Copy>(Copy{hub.Describe(), hub.StatusAccess()});
     next_copy_ = begun + std::min((SteadyNow() - begun) / kShareOfTime, absl::Milliseconds(500));
+    sites_ = copy->status.sites_size();
     const Lock lock(&mutex_);
     copy_.swap(copy);
   }
@@ -54,6 +58,7 @@ class StatusCache {
 
   absl::Time next_copy_ = absl::InfinitePast();
   bool outdated_ = false;
+  int sites_ = 0;
   Mutex mutex_;
   std::shared_ptr<const Copy> copy_ ABSL_GUARDED_BY(mutex_);
 };

@@ -9,6 +9,7 @@
 
 #include "client/gate/gate.h"
 #include "server/hub/backup.h"
+#include "server/hub/status_cache.h"
 #include "simulator/simulated_disk.h"
 #include "tests/support/held_work.h"
 
@@ -221,6 +222,15 @@ TEST_F(HubTest, ChangesOfMembersOutlastARestartWithTheSameFlags) {
 
   ASSERT_TRUE(store.Write(kMembersFile, "FLEX").ok());
   EXPECT_TRUE(FailsWith(StandingHub::Create(options, &store).status(), {"members is damaged"}));
+}
+
+TEST_F(HubTest, TheStatusHasAllThatWasLoggedHoweverQuicklyEventsCome) {
+  StatusCache cache;
+  for (uint32_t jobs = 1; jobs <= kMaxOpenJobs; ++jobs) {
+    ASSERT_TRUE(hub->Submit(ann, request).ok());
+    cache.Update(*hub, hub->TakeEffects());
+    ASSERT_EQ(cache.Read(std::nullopt)->hub().open_jobs(), jobs);
+  }
 }
 
 TEST_F(HubTest, ACopyThatWasCutShortIsNeitherStartedNorRestored) {
