@@ -1,26 +1,17 @@
 """Training in mini-batches, between real processes."""
 
-import json
 import math
 import shutil
 import signal
-import struct
 
 import numpy as np
 import pytest
 from harness import ROOT
 from raw_agent import RawAgent, protocol
+from weights_file import saved_weights
 
 TRAIN = ["--model", "custom", "--batch-size", 1]
 TENSOR = {"names": ["w"], "shape": [2]}
-
-
-def saved_weights(lab):
-    raw = (lab.out / "weights.safetensors").read_bytes()
-    (length,) = struct.unpack_from("<Q", raw)
-    entry = json.loads(raw[8 : 8 + length])["parameters"]
-    assert (entry["dtype"], entry["data_offsets"]) == ("F32", [0, len(raw) - 8 - length])
-    return np.frombuffer(raw, np.float32, offset=8 + length)
 
 
 def join(agent, name, **changes):
@@ -38,7 +29,7 @@ def test_more_weights_than_a_message_holds_travel_in_pieces(lab):
     server = lab.server(*TRAIN, "--agents", 2, "--rounds", 3, "--epochs", 1)
     agents = [lab.quadratic_agent(name, center, count) for name, center in [("a", 1), ("b", 3)]]
     server.expect(0, f"training {count} parameters")
-    weights = saved_weights(lab)
+    weights = saved_weights(lab.out)
     # Each step of 0.05 goes a tenth of the way to the optimum at 2, less what the pull holds back.
     assert len(weights) == count and np.all(weights == weights[0]) and 0.4 < weights[0] < 0.6
     for agent in agents:

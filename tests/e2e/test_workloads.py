@@ -8,6 +8,7 @@ import pytest
 from harness import BUILD, ROOT, call
 from pooled import RIDGE, ridge_fit
 from standing import NAMES
+from weights_file import saved_weights
 from workload_sites import QUADRATIC, WorkloadSites, with_tls
 
 SWEEP = """\
@@ -182,8 +183,8 @@ def test_two_jobs_send_their_weights_over_one_link_at_once(lab):
     weights = {}
     for workload, job in jobs.items():
         job.expect(0)
-        raw = (lab.folder / workload / "weights.safetensors").read_bytes()
-        weights[workload] = np.frombuffer(raw[-4 * count :], np.float32)
+        weights[workload] = saved_weights(lab.folder / workload)
+        assert len(weights[workload]) == count
         assert np.all(weights[workload] == weights[workload][0])
     assert weights["up"][0] > 0.1
     assert weights["down"][0] == pytest.approx(-3 * weights["up"][0], rel=1e-5)
