@@ -24,6 +24,7 @@ find_package(OpenSSL 3 REQUIRED)
 find_package(ZLIB REQUIRED)
 find_library(UNISTRING_LIBRARY unistring REQUIRED)
 include(cmake/SerialOpenBLAS.cmake)
+include(cmake/SequentialMUMPS.cmake)
 
 add_subdirectory(proto)
 add_subdirectory(common)

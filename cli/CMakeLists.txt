@@ -45,7 +45,8 @@ target_link_libraries(flexaladin PRIVATE
 
 # The licences of what may be linked into the program, which must travel with it.
 file(WRITE ${PROJECT_BINARY_DIR}/third-party-notices "")
-foreach(package libabsl-dev libgrpc-dev libopenblas-serial-dev libprotobuf-dev libre2-dev)
+foreach(package libabsl-dev libgrpc-dev libmumps-seq-dev libopenblas-serial-dev libprotobuf-dev
+                libre2-dev libscotch-dev)
   if(EXISTS /usr/share/doc/${package}/copyright)
     file(READ /usr/share/doc/${package}/copyright notice)
     file(APPEND ${PROJECT_BINARY_DIR}/third-party-notices "== ${package}\n\n${notice}\n")

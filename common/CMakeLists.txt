@@ -31,6 +31,7 @@ add_library(flexaladin_common STATIC
   math/meta_analysis.cc
   math/newton.cc
   math/report.cc
+  math/sparse_ldlt.cc
   math/spline.cc
   math/vector_loops.cc
   net/address.cc
@@ -57,7 +58,7 @@ target_link_libraries(flexaladin_common
   PUBLIC flexaladin_messages Eigen3::Eigen absl::status absl::statusor absl::strings
          absl::str_format absl::time absl::cleanup absl::function_ref Threads::Threads
   PRIVATE flexaladin_settings Boost::headers spdlog::spdlog FastFloat::fast_float
-          OpenBLAS::serial ZLIB::ZLIB)
+          MUMPS::sequential OpenBLAS::serial ZLIB::ZLIB)
 
 add_library(flexaladin_crypto STATIC
   tls/expiry.cc

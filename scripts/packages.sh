@@ -4,9 +4,9 @@
 BUILD_PACKAGES=(
   ccache cmake g++ ninja-build pkg-config
   libabsl-dev libboost-dev libcli11-dev libcpp-httplib-dev libeigen3-dev libfast-float-dev
-  libgrpc++-dev libopenblas-serial-dev libprotobuf-dev libreadstat-dev libspdlog-dev libssl-dev
-  libtomlplusplus-dev libunistring-dev prometheus-cpp-dev protobuf-compiler protobuf-compiler-grpc
-  zlib1g-dev
+  libgrpc++-dev libmetis-dev libmumps-seq-dev libopenblas-serial-dev libprotobuf-dev libreadstat-dev
+  libscotch-dev libspdlog-dev libssl-dev libtomlplusplus-dev libunistring-dev prometheus-cpp-dev
+  protobuf-compiler protobuf-compiler-grpc zlib1g-dev
 )
 TEST_PACKAGES=(
   chromium dataset-fashion-mnist dpkg-dev file git libgtest-dev openssl postgresql-client-15
