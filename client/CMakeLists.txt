@@ -28,6 +28,8 @@ add_library(flexaladin_agent STATIC
   models/table_model.cc
   models/table_profile.cc
   models/table_workload.cc
+  nonlinear/constrained_functions.cc
+  nonlinear/nonlinear_program.cc
   predict/apply.cc
   predict/measures.cc
   predict/predict.cc
@@ -74,7 +76,7 @@ add_library(flexaladin_agent STATIC
   training/training_profile.cc)
 target_include_directories(flexaladin_agent PUBLIC include)
 target_link_libraries(flexaladin_agent PUBLIC flexaladin_crypto absl::flat_hash_map
-  PRIVATE flexaladin_settings absl::flat_hash_set ${UNISTRING_LIBRARY})
+  PRIVATE flexaladin_settings absl::flat_hash_set Boost::headers ${UNISTRING_LIBRARY})
 
 add_library(flexaladin_client STATIC
   net/participant.cc
@@ -107,8 +109,9 @@ add_library(flexaladin_helpers STATIC solver/derivative_check.cc solver/least_sq
 target_link_libraries(flexaladin_helpers PUBLIC flexaladin_agent PRIVATE flexaladin_settings)
 
 if(FLEXALADIN_BUILD_PROGRAM)
-  # Only the program reads data, so a build of the library alone needs no ReadStat.
+  # Only the program reads data, so a build of the library alone needs no ReadStat or METIS.
   find_library(READSTAT_LIBRARY readstat REQUIRED)
+  find_library(METIS_LIBRARY metis REQUIRED)
   add_library(flexaladin_reader STATIC
     program/shell.cc
     table/command.cc
@@ -118,7 +121,7 @@ if(FLEXALADIN_BUILD_PROGRAM)
     table/stat_file.cc
     table/stat_table.cc)
   target_link_libraries(flexaladin_reader
-    PUBLIC flexaladin_agent PRIVATE flexaladin_settings ${READSTAT_LIBRARY})
+    PUBLIC flexaladin_agent PRIVATE flexaladin_settings ${READSTAT_LIBRARY} ${METIS_LIBRARY})
 
   # A standing site without gRPC, and then the links of sites and analysts to a hub, and a site's
   # real programs.

@@ -98,6 +98,18 @@ absl::StatusOr<Curvature> CheckedObjective::Check(std::optional<Curvature> curva
   return *std::move(curvature);
 }
 
+absl::Status CheckCouplingShape(const Coupling& coupling, Index dimension) {
+  const Index rows = coupling.share.size();
+  if (coupling.matrix.cols() != dimension || coupling.matrix.rows() != rows) {
+    return Failed("the coupling's matrix is ", coupling.matrix.rows(), " x ",
+                  coupling.matrix.cols(), ", but its share and the objective make it ", rows, " x ",
+                  dimension);
+  }
+  if (coupling.at_most.empty() || std::ssize(coupling.at_most) == rows) return absl::OkStatus();
+  return Failed("the coupling's at_most has length ", coupling.at_most.size(), " instead of ",
+                rows);
+}
+
 Vector BorrowedCurvature(const CheckedObjective& objective, const Sample& at,
                          const Vector& diagonal, double usual) {
   // An entry above this share of what it would borrow is enough.

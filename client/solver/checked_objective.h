@@ -50,6 +50,9 @@ class CheckedObjective {
   std::optional<Bounds> bounds_;
 };
 
+// Fails unless the coupling's parts fit one another, and an objective of this dimension.
+absl::Status CheckCouplingShape(const Coupling& coupling, Index dimension);
+
 // What to add to a Hessian's diagonal to make it a good fixed curvature. A parameter between two
 // bounds whose cost is linear, or nearly, borrows one from its slope and its range. One that
 // has no curvature and nothing to borrow from gets `usual`. Without bounds, all entries are 0.
