@@ -29,6 +29,7 @@ add_library(flexaladin_agent STATIC
   models/table_profile.cc
   models/table_workload.cc
   nonlinear/constrained_functions.cc
+  nonlinear/constraint_check.cc
   nonlinear/nonlinear_program.cc
   predict/apply.cc
   predict/measures.cc

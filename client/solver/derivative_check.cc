@@ -4,6 +4,7 @@
 #include <limits>
 
 #include "absl/strings/str_format.h"
+#include "client/nonlinear/constraint_check.h"
 #include "client/solver/checked_objective.h"
 #include "common/util/status.h"
 
@@ -76,6 +77,8 @@ absl::Status CheckDerivatives(const Objective& objective, const Vector& x, doubl
           compare(absl::StrCat("Hessian(", i, ", ", j, ")"), i, column[i], sizes[i]));
     }
   }
+  if (const auto* const constrained = dynamic_cast<const ConstrainedObjective*>(&objective))
+    RETURN_IF_ERROR(client::CheckConstraintDerivatives(*constrained, x, tolerance));
   return hessian_verdict;
 }
 
