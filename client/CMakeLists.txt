@@ -30,6 +30,8 @@ add_library(flexaladin_agent STATIC
   models/table_workload.cc
   nonlinear/constrained_functions.cc
   nonlinear/constraint_check.cc
+  nonlinear/iterate.cc
+  nonlinear/newton_system.cc
   nonlinear/nonlinear_program.cc
   predict/apply.cc
   predict/measures.cc
