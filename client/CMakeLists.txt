@@ -28,11 +28,14 @@ add_library(flexaladin_agent STATIC
   models/table_model.cc
   models/table_profile.cc
   models/table_workload.cc
+  nonlinear/conflicts.cc
   nonlinear/constrained_functions.cc
   nonlinear/constraint_check.cc
   nonlinear/iterate.cc
   nonlinear/newton_system.cc
   nonlinear/nonlinear_program.cc
+  nonlinear/nonlinear_site.cc
+  nonlinear/recovery.cc
   predict/apply.cc
   predict/measures.cc
   predict/predict.cc
