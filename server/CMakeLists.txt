@@ -53,6 +53,8 @@ add_library(flexaladin_coordinator STATIC
   job/grouped_run.cc
   job/run_status.cc
   job/site_results.cc
+  nonlinear/linking.cc
+  nonlinear/pooled_kkt.cc
   operators/analysis_state.cc
   operators/evaluate.cc
   operators/fit.cc
