@@ -54,7 +54,9 @@ add_library(flexaladin_coordinator STATIC
   job/run_status.cc
   job/site_results.cc
   nonlinear/linking.cc
+  nonlinear/nonlinear_solve.cc
   nonlinear/pooled_kkt.cc
+  nonlinear/step_guards.cc
   operators/analysis_state.cc
   operators/evaluate.cc
   operators/fit.cc

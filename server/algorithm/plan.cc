@@ -236,7 +236,7 @@ bool SameKind(Plan a, Plan b) {
 
 std::string Describe(const Plan& plan) {
   std::string text = NameOf(plan.algorithm());
-  if (plan.rule() != Plan::RULE_SCALAR)
+  if (plan.rule() != Plan::RULE_SCALAR && plan.algorithm() != Plan::ALGORITHM_INTERIOR_POINT)
     absl::StrAppend(&text, " with ", NameOf(plan.rule()), " curvature");
   if (plan.differences()) text += " from differences of gradients";
   if (UsesRho(plan)) absl::StrAppendFormat(&text, ", rho %.3g", plan.rho());
@@ -253,6 +253,9 @@ int DefaultBudget(const Plan& plan) {
   return plan.rule() == Plan::RULE_GROWING ? 2'000 : 0;
 }
 
-int DefaultRoundLimit(const Plan& plan) { return plan.rule() == Plan::RULE_EXACT ? 500 : 20'000; }
+int DefaultRoundLimit(const Plan& plan) {
+  if (plan.algorithm() == Plan::ALGORITHM_INTERIOR_POINT) return 2'000;
+  return plan.rule() == Plan::RULE_EXACT ? 500 : 20'000;
+}
 
 }  // namespace flexaladin::server

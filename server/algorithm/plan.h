@@ -5,7 +5,7 @@
 #include <string>
 
 #include "absl/status/statusor.h"
-#include "flexaladin/v1/plan.pb.h"
+#include "flexaladin/v1/task.pb.h"
 
 namespace flexaladin::server {
 
@@ -37,6 +37,11 @@ struct ProblemTraits {
 
 absl::StatusOr<v1::Plan> ChoosePlan(const v1::PlanRequest& request, ProblemTraits traits,
                                     uint64_t seed);
+
+// server/nonlinear/nonlinear_plan.h makes such a setup, and ChoosePlan never does.
+inline bool UsesInteriorPoint(const v1::Setup& setup) {
+  return setup.plan().algorithm() == v1::Plan::ALGORITHM_INTERIOR_POINT;
+}
 
 // Whether ChoosePlan gives a regression of this dimension exact Hessians in every round.
 bool WillBeExact(const v1::PlanRequest& request, int64_t dimension);

@@ -14,14 +14,6 @@
 namespace flexaladin::server {
 namespace {
 
-const char* StatusName(Termination termination) {
-  if (termination == Termination::kConverged) return "converged";
-  if (termination == Termination::kFinished) return "finished";
-  if (termination == Termination::kUnbounded) return "unbounded";
-  if (termination == Termination::kStalled) return "stalled";
-  return termination == Termination::kIncomplete ? "incomplete" : "round_limit";
-}
-
 std::string WhyAbsent(const Member& member, const JobOptions& job) {
   if (!member.trouble.empty()) return absl::StrCat("dropped out (", member.trouble, ")");
   if (!member.link) return "is not connected";
@@ -172,9 +164,10 @@ absl::StatusOr<v1::Result> MakeResult(Termination termination, const FitSummary&
   if (roster.has_parameters()) {
     result.set_algorithm(NameOf(roster.setup().plan().algorithm()));
     const v1::Plan& plan = roster.setup().plan();
-    result.set_hessian(plan.differences() && plan.rule() == v1::Plan::RULE_EXACT
-                           ? "differences"
-                           : NameOf(plan.rule()));
+    const bool differences = plan.differences() && plan.rule() == v1::Plan::RULE_EXACT;
+    // Under the interior-point method, only each site knows where its Hessian comes from.
+    if (!UsesInteriorPoint(roster.setup()))
+      result.set_hessian(differences ? "differences" : NameOf(plan.rule()));
   }
   result.set_rounds(fit_summary.rounds);
   result.set_objective(fit_summary.objective);
@@ -187,7 +180,7 @@ absl::StatusOr<v1::Result> MakeResult(Termination termination, const FitSummary&
   if (!fit_summary.converged && roster.has_parameters())
     result.mutable_warnings()->Add(absences.begin(), absences.end());
   result.mutable_warnings()->Add(roster.warnings().begin(), roster.warnings().end());
-  if (roster.setup().has_training()) return result;
+  if (roster.setup().has_training() || UsesInteriorPoint(roster.setup())) return result;
 
   const absl::Status described = roster.problem().Describe(
       fit_summary.solution, roster.ReportingSites(), roster.setup(), &result);

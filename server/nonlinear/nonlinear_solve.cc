@@ -1,0 +1,365 @@
+#include "server/nonlinear/nonlinear_solve.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "common/net/nonlinear.h"
+#include "common/net/protocol.h"
+#include "common/net/wire.h"
+#include "common/util/status.h"
+
+namespace flexaladin::server {
+namespace {
+
+using NonlinearRequest = v1::NonlinearRequest;
+
+// The weighted objective has a gradient of at most 1 at the start, so multipliers are mostly less.
+constexpr double kFirstPenalty = 10;
+
+absl::Status CheckSearch(const v1::Search& search) {
+  const auto is_merit = [](double each) {
+    return each == INFINITY || std::abs(each) <= kMaxMagnitude;
+  };
+  if (search.trials_size() == kTrialSteps && std::ranges::all_of(search.trials(), is_merit) &&
+      std::abs(search.merit()) + std::abs(search.slope()) <= kMaxMagnitude)
+    return absl::OkStatus();
+  return Invalid("its search is impossible");
+}
+
+bool HasModerateNumbers(const google::protobuf::Message& row) {
+  for (int k = 0; k < row.GetDescriptor()->field_count(); ++k) {
+    const google::protobuf::FieldDescriptor* const field = row.GetDescriptor()->field(k);
+    if (field->cpp_type() == google::protobuf::FieldDescriptor::CPPTYPE_DOUBLE &&
+        !(std::abs(row.GetReflection()->GetDouble(row, field)) <= kMaxMagnitude))
+      return false;
+  }
+  return true;
+}
+
+absl::Status CheckConclusion(const v1::Conclusion& conclusion) {
+  const auto is_size = [](double each) { return each >= 0 && each <= kMaxMagnitude; };
+  const v1::GridSolution& grid = conclusion.grid();
+  if (std::ranges::all_of(grid.buses(), HasModerateNumbers) &&
+      std::ranges::all_of(grid.generators(), HasModerateNumbers) &&
+      std::ranges::all_of(grid.branches(), HasModerateNumbers) &&
+      is_size(conclusion.objective_size()) && conclusion.conflicts_size() <= kMaxConflicts &&
+      std::ranges::all_of(conclusion.conflicts(), is_size, &v1::Conflict::violation))
+    return absl::OkStatus();
+  return Invalid("its conclusion is impossible");
+}
+
+}  // namespace
+
+NonlinearSolve::NonlinearSolve(const Linking* linking, double tolerance, v1::NonlinearState* state)
+    : linking_(linking),
+      tolerance_(tolerance),
+      state_(state),
+      fresh_(linking->sites()),
+      conclusions_(linking->sites()) {
+  const bool resumes = std::ranges::all_of(state->sites(), &v1::NonlinearState::Site::has_report);
+  if (resumes) Measure();
+  Ask(resumes ? NonlinearRequest::ACTION_REPORT : NonlinearRequest::ACTION_START);
+}
+
+void NonlinearSolve::Ask(Action action) {
+  action_ = action;
+  state_->set_stage(state_->stage() + 1);
+  answered_.assign(linking_->sites(), false);
+  searches_.assign(linking_->sites(), std::nullopt);
+}
+
+void NonlinearSolve::Start(bool from_initial_point) {
+  from_initial_point_ = from_initial_point;
+  step_ = {};
+  unshifted_steps_ = 0;
+  monitor_ = {};
+  merit_search_.Reset();
+  searches_at_barrier_ = failed_searches_ = 0;
+  Ask(NonlinearRequest::ACTION_START);
+}
+
+bool NonlinearSolve::waits_for_all() const {
+  return action_ != NonlinearRequest::ACTION_STEP || safeguarded();
+}
+
+double NonlinearSolve::ObjectiveWeight() const {
+  return state_->safeguard().seeks_feasibility() ? 0 : state_->objective_weight();
+}
+
+// Low enough for the gap to meet the tolerance. A lower one would only spoil the conditioning.
+double NonlinearSolve::LeastBarrier() const {
+  constexpr double kShareOfTolerance = 0.3;
+  constexpr double kBeforeReports = 1e-11;
+  if (!latest_) return kBeforeReports;
+  return std::max(1e-30, kShareOfTolerance * tolerance_ * latest_->kkt.objective_scale /
+                             (1 + latest_->kkt.slacks));
+}
+
+// A site that runs ahead of the others, as when their answers are lost, would get stuck at its
+// boundary. So its next barrier is at least a share of the sites' mean.
+double NonlinearSolve::BarrierInStep() const {
+  constexpr double kShareOfMean = 0.1;
+  return std::min(1.0, kShareOfMean * latest_->kkt.mean_barrier);
+}
+
+void NonlinearSolve::FillRequest(int site, NonlinearRequest* request) const {
+  const v1::NonlinearState::Site& own = state_->sites(site);
+  request->set_action(action_);
+  request->set_stage(state_->stage());
+  request->set_objective_weight(ObjectiveWeight());
+  request->set_least_barrier(std::max(LeastBarrier(), waits_for_all() ? 0 : BarrierInStep()));
+  if (best_) request->set_best_iterate(best_->iterates[site]);
+  if (safeguarded()) {
+    NonlinearRequest::Safeguard* const safeguard = request->mutable_safeguard();
+    safeguard->set_penalty(state_->safeguard().penalty());
+    safeguard->set_barrier(state_->safeguard().barrier());
+    safeguard->set_step_length(step_length_);
+    EncodeVector(View(state_->safeguard().consensus())(linking_->places(site)),
+                 safeguard->mutable_consensus());
+  }
+  if (action_ == NonlinearRequest::ACTION_START) {
+    if (!from_initial_point_) request->set_iterate(own.iterate());
+    return;
+  }
+  request->set_iterate(own.iterate());
+  *request->mutable_recovery()->mutable_values() = own.report().values();
+  *request->mutable_recovery()->mutable_multipliers() = own.report().multipliers();
+  request->mutable_recovery()->set_barrier(own.report().barrier());
+  if (action_ == NonlinearRequest::ACTION_STEP || action_ == NonlinearRequest::ACTION_SEARCH)
+    EncodeVector(step_.displacements[site], request->mutable_displacement());
+}
+
+absl::StatusOr<bool> NonlinearSolve::Take(int site, uint64_t id,
+                                          const v1::NonlinearAnswer& answer) {
+  if (answer.stage() != state_->stage() || !Asks(site) || termination_) return false;
+  if (action_ == NonlinearRequest::ACTION_SEARCH && !answer.has_report()) {
+    RETURN_IF_ERROR(CheckSearch(answer.search()));
+  } else {
+    RETURN_IF_ERROR(CheckCondensedReport(answer.report(), std::ssize(linking_->places(site))));
+    RETURN_IF_ERROR(CheckConclusion(answer.conclusion()));
+  }
+  fresh_[site] = {id, answer};
+  return true;
+}
+
+absl::Status NonlinearSolve::CloseRound() {
+  std::vector<bool> is_new(linking_->sites());
+  bool anyone_stuck = false;
+  for (int site = 0; site < linking_->sites(); ++site) {
+    if (!fresh_[site]) continue;
+    auto [id, answer] = std::exchange(fresh_[site], std::nullopt).value();
+    answered_[site] = is_new[site] = true;
+    if (!answer.has_report()) {
+      searches_[site] = answer.search();
+      continue;
+    }
+    anyone_stuck |= answer.report().stuck();
+    // The site's merit function now has another history.
+    if (answer.report().recovered()) merit_search_.Reset();
+    state_->mutable_sites(site)->set_iterate(id);
+    state_->mutable_sites(site)->mutable_report()->Swap(answer.mutable_report());
+    conclusions_[site].Swap(answer.mutable_conclusion());
+  }
+  if (std::ranges::count(is_new, true) == 0) return absl::OkStatus();
+  if (anyone_stuck && safeguarded()) ++failed_searches_;
+  if (waits_for_all() && std::ranges::count(answered_, false) > 0) return absl::OkStatus();
+  if (std::ranges::all_of(searches_, [](const auto& each) { return each.has_value(); })) {
+    OnSearches();
+    return absl::OkStatus();
+  }
+  Measure();
+  if (state_->start().empty()) EncodeVector(latest_->kkt.consensus, state_->mutable_start());
+  if (action_ == NonlinearRequest::ACTION_CONCLUDE) {
+    const uint32_t stage = state_->stage();
+    OnConclusions();
+    if (termination_ || state_->stage() != stage) return absl::OkStatus();
+  }
+  if (!safeguarded() && latest_->kkt.residual() > tolerance_ &&
+      (anyone_stuck || monitor_.HasStalled(latest_->kkt, is_new))) {
+    BeginSafeguard(kFirstPenalty, /*seeks_feasibility=*/false, /*from_initial_point=*/true);
+    return absl::OkStatus();
+  }
+  return OnReports();
+}
+
+CondensedReports NonlinearSolve::Reports() const {
+  CondensedReports reports;
+  for (const v1::NonlinearState::Site& site : state_->sites()) reports.push_back(&site.report());
+  return reports;
+}
+
+void NonlinearSolve::Measure() {
+  latest_ = {{}, MeasurePooledKkt(*linking_, Reports(), ObjectiveWeight()), ObjectiveWeight()};
+  for (const v1::NonlinearState::Site& site : state_->sites())
+    latest_->iterates.push_back(site.iterate());
+  if (!best_ || (ObjectiveWeight() > 0 && latest_->kkt.residual() < best_->kkt.residual()))
+    best_ = latest_;
+}
+
+bool NonlinearSolve::IsUnbounded() const {
+  constexpr double kRunOff = 1e12;
+  return ObjectiveWeight() * latest_->kkt.objective < -kRunOff && latest_->kkt.growth > 1e3;
+}
+
+absl::Status NonlinearSolve::OnReports() {
+  constexpr int kMostFailedSearches = 5;
+  constexpr int kMostSearchesAtBarrier = 200;
+  const PooledKkt& kkt = latest_->kkt;
+  if (state_->safeguard().seeks_feasibility()) {
+    if (kkt.infeasibility() <= tolerance_) {
+      RaisePenalty(/*from_initial_point=*/false);
+      return absl::OkStatus();
+    }
+  } else if (kkt.residual() <= tolerance_) {
+    // The step is not taken, but its factorisation shows the curvature.
+    RETURN_IF_ERROR(FindStep().status());
+    Ask(NonlinearRequest::ACTION_CONCLUDE);
+    return absl::OkStatus();
+  } else if (IsUnbounded() && kkt.infeasibility() <= std::max(tolerance_, 1e-12 * kkt.growth)) {
+    best_ = latest_;
+    termination_ = Termination::kUnbounded;
+    return absl::OkStatus();
+  } else if (IsUnbounded() && safeguarded()) {
+    RaisePenalty(/*from_initial_point=*/true);
+    return absl::OkStatus();
+  }
+  ASSIGN_OR_RETURN(const bool has_step, FindStep());
+  if (!safeguarded()) {
+    if (!has_step) {
+      BeginSafeguard(kFirstPenalty, /*seeks_feasibility=*/false, /*from_initial_point=*/true);
+    } else if (action_ != NonlinearRequest::ACTION_STEP) {
+      Ask(NonlinearRequest::ACTION_STEP);
+    }
+  } else if (has_step && failed_searches_ < kMostFailedSearches &&
+             searches_at_barrier_ < kMostSearchesAtBarrier) {
+    Ask(NonlinearRequest::ACTION_SEARCH);
+  } else if (ObjectiveWeight() > 0 && state_->safeguard().penalty() == kFirstPenalty &&
+             kkt.infeasibility() > tolerance_) {
+    BeginSafeguard(kFirstPenalty, /*seeks_feasibility=*/true, /*from_initial_point=*/true);
+  } else {
+    termination_ = Termination::kStalled;
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<bool> NonlinearSolve::FindStep() {
+  const Vector consensus =
+      safeguarded() ? Vector(View(state_->safeguard().consensus())) : latest_->kkt.consensus;
+  absl::StatusOr<ConsensusStep> step =
+      StepConsensus(*linking_, Reports(), consensus, safeguarded(), step_.shift);
+  if (absl::IsOutOfRange(step.status())) return false;
+  ASSIGN_OR_RETURN(step_, std::move(step));
+  // Less may be all that a flat direction needs, which is no fault.
+  constexpr double kNegativeCurvature = 1e-3;
+  unshifted_steps_ = (unshifted_steps_ << 1 | unsigned{Shift() <= kNegativeCurvature}) & 0b1111;
+  return true;
+}
+
+void NonlinearSolve::OnConclusions() {
+  // Beyond this, the tolerances have been those of an objective that was far steeper at its start.
+  constexpr double kMostFlattening = 1e3;
+  constexpr uint32_t kMostRestarts = 5;
+  if (state_->safeguard().seeks_feasibility()) {
+    if (std::ranges::any_of(Reports(), &v1::CondensedReport::recovered)) return;
+    best_ = latest_;
+    termination_ = Termination::kInfeasible;
+    return;
+  }
+  if (latest_->kkt.residual() > tolerance_) return;
+  best_ = latest_;
+  const double size =
+      std::ranges::max(conclusions_, {}, &v1::Conclusion::objective_size).objective_size();
+  const bool flattened = size * ObjectiveWeight() * kMostFlattening < 1 && size > 1 / kMaxMagnitude;
+  // A start from an iterate moves it a little, and so off a saddle point.
+  if (!(flattened || may_be_at_saddle()) || state_->restarts() >= kMostRestarts) {
+    termination_ = Termination::kConverged;
+    return;
+  }
+  state_->set_restarts(state_->restarts() + 1);
+  if (flattened) state_->set_objective_weight(1 / size);
+  state_->clear_safeguard();
+  Start(/*from_initial_point=*/false);
+}
+
+void NonlinearSolve::BeginSafeguard(double penalty, bool seeks_feasibility,
+                                    bool from_initial_point) {
+  v1::NonlinearState::Safeguard* const safeguard = state_->mutable_safeguard();
+  if (from_initial_point) *safeguard->mutable_consensus() = state_->start();
+  safeguard->set_penalty(penalty);
+  safeguard->set_barrier(penalty * (from_initial_point ? 1 : 1e-2));
+  safeguard->set_seeks_feasibility(seeks_feasibility);
+  Start(from_initial_point);
+}
+
+void NonlinearSolve::RaisePenalty(bool from_initial_point) {
+  constexpr double kRise = 20;
+  constexpr double kMostPenalty = 1e9;
+  const double penalty = kRise * state_->safeguard().penalty();
+  if (penalty > kMostPenalty) {
+    termination_ = Termination::kStalled;
+  } else {
+    BeginSafeguard(penalty, /*seeks_feasibility=*/false, from_initial_point);
+  }
+}
+
+void NonlinearSolve::OnSearches() {
+  constexpr double kNoisePenalties = 1e-12;
+  v1::Search total = *searches_.front();
+  for (int site = 1; site < linking_->sites(); ++site) {
+    const v1::Search& own = *searches_[site];
+    total.set_merit(total.merit() + own.merit());
+    total.set_slope(total.slope() + own.slope());
+    for (int k = 0; k < kTrialSteps; ++k) total.set_trials(k, total.trials(k) + own.trials(k));
+  }
+  v1::NonlinearState::Safeguard* const safeguard = state_->mutable_safeguard();
+  const double slacks = 1 + latest_->kkt.slacks;
+  const double noise = kNoisePenalties * (safeguard->penalty() * slacks + std::abs(total.merit()));
+  const double barrier_gap = safeguard->barrier() * slacks;
+  // The first steps at a barrier may raise the merit. The allowances have a finite sum.
+  const double allowance = 30 * barrier_gap * std::pow(0.7, searches_at_barrier_);
+  const std::optional<double> length = merit_search_.Choose(total, allowance + noise);
+  failed_searches_ = length ? 0 : failed_searches_ + 1;
+  ++searches_at_barrier_;
+  // The slope is minus the square of the Newton decrement, unless a shift has shortened the step.
+  const bool centred = std::abs(total.slope()) <= (Shift() > 0 ? 1e-2 : 1) * barrier_gap + noise;
+  if (centred && !LowerBarrier()) return;
+  step_length_ = length.value_or(0);
+  EncodeVector(View(safeguard->consensus()) + step_length_ * step_.change,
+               safeguard->mutable_consensus());
+  Ask(NonlinearRequest::ACTION_STEP);
+}
+
+// At the centre, the total violation is above its least by at most the barrier's duality gap. A
+// violation that is far above that gap therefore stays as the barrier goes to 0.
+bool NonlinearSolve::LowerBarrier() {
+  constexpr double kBarrierCut = 0.2;
+  v1::NonlinearState::Safeguard* const safeguard = state_->mutable_safeguard();
+  const PooledKkt& kkt = latest_->kkt;
+  const double share = safeguard->barrier() / safeguard->penalty();
+  const bool violates = kkt.infeasibility() > std::max(tolerance_, 10 * share * (1 + kkt.slacks));
+  double least = LeastBarrier();
+  if (safeguard->seeks_feasibility()) {
+    // Conflicts can be told from the barrier's own residuals only once those are small.
+    if (violates && (!may_be_at_saddle() || searches_at_barrier_ > 20) &&
+        share <= 1e-5 * std::min(1e-2, kkt.infeasibility())) {
+      Ask(NonlinearRequest::ACTION_CONCLUDE);
+      return false;
+    }
+    least = 1e-6 * tolerance_;
+  } else if (violates) {
+    if (safeguard->penalty() > kFirstPenalty) {
+      RaisePenalty(/*from_initial_point=*/false);
+    } else {
+      BeginSafeguard(kFirstPenalty, /*seeks_feasibility=*/true, /*from_initial_point=*/false);
+    }
+    return false;
+  }
+  if (safeguard->barrier() <= 2 * least) return true;
+  safeguard->set_barrier(std::max(least, kBarrierCut * safeguard->barrier()));
+  merit_search_.Reset();
+  searches_at_barrier_ = 0;
+  return true;
+}
+
+}  // namespace flexaladin::server
