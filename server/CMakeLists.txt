@@ -54,9 +54,11 @@ add_library(flexaladin_coordinator STATIC
   job/run_status.cc
   job/site_results.cc
   nonlinear/linking.cc
+  nonlinear/nonlinear_plan.cc
   nonlinear/nonlinear_solve.cc
   nonlinear/pooled_kkt.cc
   nonlinear/step_guards.cc
+  nonlinear/tie_lines.cc
   operators/analysis_state.cc
   operators/evaluate.cc
   operators/fit.cc

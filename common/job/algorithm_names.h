@@ -9,7 +9,7 @@
 namespace flexaladin {
 
 inline constexpr char kAlgorithmNames[] =
-    "fc-aladin, fedaladin, inexact, ft-aladin, newton, admm or fedavg";
+    "fc-aladin, fedaladin, inexact, ft-aladin, interior-point, newton, admm or fedavg";
 inline constexpr char kHessianNames[] = "exact, bfgs, diagonal or constant";
 
 absl::StatusOr<v1::Plan::Algorithm> ParseAlgorithm(const std::string& name);

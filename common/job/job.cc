@@ -36,7 +36,24 @@ absl::Status CheckNeedsOnlyTotals(const JobOptions& job) {
   if (job.per_site) return refuse("--per-site", "for its own fit");
   if (!job.validate.empty()) return refuse("--validate", "to leave it out and score it");
   if (job.model == "dispatch") return refuse("--model dispatch", "for its coupling");
+  if (job.model == "opf" || job.algorithm == "interior-point" || job.steps > 0)
+    return refuse("the interior-point method", "for its own step");
   if (job.demand || job.algorithm == "ft-aladin") return refuse("a coupling", "for its own step");
+  return absl::OkStatus();
+}
+
+absl::Status CheckNonlinearOptions(const JobOptions& job) {
+  const bool other_algorithm = !job.algorithm.empty() && job.algorithm != "interior-point";
+  if (job.steps == 0 && job.step_deadline > absl::ZeroDuration())
+    return Invalid("--step-deadline needs --steps");
+  if (job.steps > 0 && job.model != "custom")
+    return Invalid("--steps is for --model custom, not ", job.model);
+  if (other_algorithm && (job.steps > 0 || job.model == "opf")) {
+    return Invalid(job.steps > 0 ? "--steps" : "--model opf",
+                   " needs --algorithm interior-point, not ", job.algorithm);
+  }
+  if (job.algorithm == "interior-point" && job.model != "custom" && job.model != "opf")
+    return Invalid("--algorithm interior-point is for --model custom and opf, not ", job.model);
   return absl::OkStatus();
 }
 
@@ -60,7 +77,7 @@ absl::StatusOr<v1::PlanRequest> MakePlanRequest(const JobOptions& job) {
   v1::PlanRequest request;
   ASSIGN_OR_RETURN(const v1::Plan::Algorithm algorithm, ParseAlgorithm(job.algorithm));
   ASSIGN_OR_RETURN(const v1::Plan::Rule rule, ParseHessianRule(job.hessian));
-  request.set_algorithm(algorithm);
+  request.set_algorithm(job.steps > 0 ? v1::Plan::ALGORITHM_INTERIOR_POINT : algorithm);
   request.set_relaxation(job.relaxation);
   request.set_rule(rule);
   request.set_rho(job.rho);
@@ -77,7 +94,7 @@ absl::StatusOr<v1::PlanRequest> MakePlanRequest(const JobOptions& job) {
 std::string ModelNames() {
   std::string names;
   for (const Family* family : AllFamilies()) absl::StrAppend(&names, family->name, ", ");
-  return names + "dispatch or custom";
+  return names + "dispatch, opf or custom";
 }
 
 absl::StatusOr<v1::Task> MakeTask(const JobOptions& job) {
@@ -88,15 +105,19 @@ absl::StatusOr<v1::Task> MakeTask(const JobOptions& job) {
   } else if (job.model == "dispatch") {
     if (!job.demand) return Invalid("--model dispatch needs --demand");
     task.mutable_dispatch()->set_demand(*job.demand);
+  } else if (job.model == "opf") {
+    task.mutable_power_flow();
   } else {
     ASSIGN_OR_RETURN(*task.mutable_table(), MakeTableTask(job));
-    if (job.demand) return Invalid("--demand is for --model dispatch, not ", job.model);
   }
+  if (job.demand && (task.has_table() || task.has_power_flow()))
+    return Invalid("--demand is for --model dispatch, not ", job.model);
   if (task.has_table()) RETURN_IF_ERROR(CheckAlgorithmSuits(job, task.table()));
   if (!job.event.empty() && !(task.has_table() && FamilyOf(task.table()).has_event()))
     return Invalid("--event is for --model logistic, cox and kaplan-meier, not ", job.model);
   ASSIGN_OR_RETURN(*task.mutable_plan_request(), MakePlanRequest(job));
   RETURN_IF_ERROR(CheckRoundRules(job));
+  RETURN_IF_ERROR(CheckNonlinearOptions(job));
   RETURN_IF_ERROR(CheckWorkloadOptions(job));
   if (job.secure_aggregation) RETURN_IF_ERROR(CheckNeedsOnlyTotals(job));
   task.set_secure_aggregation(job.secure_aggregation);
@@ -106,6 +127,7 @@ absl::StatusOr<v1::Task> MakeTask(const JobOptions& job) {
 std::string TaskTitle(const v1::Task& task) {
   constexpr size_t kLongestFormula = 1000;
   if (task.has_dispatch()) return "dispatch model";
+  if (task.has_power_flow()) return "opf model";
   const char* const masked = task.secure_aggregation() ? ", with --secure-aggregation" : "";
   if (task.has_custom()) return absl::StrCat("custom model", masked);
   const v1::TableTask& table = task.table();

@@ -82,6 +82,8 @@ struct JobOptions {
   double tolerance = 1e-7;
   int max_rounds = 0;
   int rounds = 0;
+  int steps = 0;
+  absl::Duration step_deadline;
 };
 
 // The deadline of a run that trains, unless one is given. An epoch can take any time, and no round
@@ -177,9 +179,16 @@ inline constexpr auto kOptionTable = [] {
        "How closely the sites must agree",
        {"between 0 and 1", kTiny, 1 - 1e-16}},
       {kRounds, "--max-rounds N", &JobOptions::max_rounds,
-       "Give up after this many: 500 with exact Hessians, or else 20000", kCount},
+       "Give up after this many: 500 with exact Hessians, 2000 for interior-point, or else 20000",
+       kCount},
       {kRounds, "--rounds N", &JobOptions::rounds,
        "Spend exactly this many rounds, converged or not", kCount},
+      {kRounds, "--steps N", &JobOptions::steps,
+       "Solve this many custom problems in turn, each from the last one's solution, as in model "
+       "predictive control",
+       kCount},
+      {kRounds, "--step-deadline TIME", &JobOptions::step_deadline,
+       "End each of the --steps this long after its first answer, with the best iterate so far"},
 
       {kWorkload, "--workload NAME", &JobOptions::workload,
        "Which of each site's programs serves --model custom"},
@@ -198,9 +207,9 @@ inline constexpr auto kOptionTable = [] {
   });
 }();
 
-// Whether the model is one of rows, and not dispatch or custom.
+// Whether the model is one of rows, and not dispatch, opf or custom.
 inline bool FitsTable(const JobOptions& job) {
-  return job.model != "dispatch" && job.model != "custom";
+  return job.model != "dispatch" && job.model != "opf" && job.model != "custom";
 }
 
 // Checks every field, and returns the part of the job that agents are told. An error gives the

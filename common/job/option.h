@@ -58,7 +58,7 @@ struct OptionSpec {
   Field field;
   const char* help;
   NumberRange range = {};
-  // Whether only a model of rows takes it, and so not dispatch or custom.
+  // Whether only a model of rows takes it, and so not dispatch, opf or custom.
   bool needs_rows = false;
 };
 

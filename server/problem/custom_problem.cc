@@ -10,6 +10,7 @@
 #include "common/util/status.h"
 #include "common/util/text.h"
 #include "server/algorithm/constraints.h"
+#include "server/nonlinear/nonlinear_plan.h"
 #include "server/problem/custom_profiles.h"
 #include "server/problem/inference.h"
 #include "server/problem/problem.h"
@@ -44,6 +45,10 @@ class CustomProblem final : public Problem {
 
   absl::Status Check(const v1::Profile& profile) const override {
     const v1::CustomProfile& custom = profile.custom();
+    RETURN_IF_ERROR(CheckNonlinearProfile(custom.nonlinear()));
+    if (custom.nonlinear().constrained()) {
+      return custom.has_training() ? Invalid("it has constraints, and trains") : absl::OkStatus();
+    }
     if (custom.has_training()) RETURN_IF_ERROR(CheckTrainingProfile(custom.training()));
     if (custom.training().need() == v1::TrainingProfile::NEED_TRAINING)
       return CheckParameterNames(custom);

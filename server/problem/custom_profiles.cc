@@ -144,8 +144,12 @@ absl::Status CheckParameterNames(const v1::CustomProfile& custom) {
     return Invalid("it gives ", Counted(custom.names_size(), "name"), " for ",
                    Counted(CountParameters(custom), "parameter"));
   }
+  return CheckNames(custom.names());
+}
+
+absl::Status CheckNames(const google::protobuf::RepeatedPtrField<std::string>& names) {
   std::set<absl::string_view> seen;
-  for (const std::string& name : custom.names()) {
+  for (const std::string& name : names) {
     if (name.empty() || name.size() > kMaxParameterNameBytes || !HasNoControls(name)) {
       return Invalid("the parameter name ", Quoted(name), " must have 1 to ",
                      kMaxParameterNameBytes, " bytes, and no control characters");

@@ -9,6 +9,8 @@
 namespace flexaladin::server {
 
 absl::Status CheckParameterNames(const v1::CustomProfile& custom);
+// Whether each is a valid name for a parameter, and all differ.
+absl::Status CheckNames(const google::protobuf::RepeatedPtrField<std::string>& names);
 // Fails unless sites that share their parameters give them the same names.
 absl::Status CheckSameNames(const std::vector<SiteProfile>& sites);
 

@@ -21,13 +21,15 @@ struct TrainingReport {
 
 // The part of a member that survives a restart of the coordinator. It is cheap to copy.
 struct MemberRecord {
-  bool has_report() const { return report != nullptr || training != nullptr; }
+  bool has_report() const { return report != nullptr || training != nullptr || has_iterate; }
 
   std::shared_ptr<const v1::Profile> profile;
   // The stored report, if any, in the kind that suits the run, and the round that took it.
   std::shared_ptr<const Report> report;
   std::shared_ptr<const TrainingReport> training;
   int report_round = 0;
+  // Whether it has reported under the interior-point method, which keeps the reports itself.
+  bool has_iterate = false;
   // The site's attendance, as in Result.Site.
   uint32_t answered = 0;
   uint32_t missed = 0;

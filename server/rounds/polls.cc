@@ -81,8 +81,9 @@ bool Polls::Open(absl::Time now) {
 void Polls::CloseIfDue(absl::Time now) {
   if (!poll_ || NextWake() > now) return;
   const absl::Duration elapsed = now - std::exchange(poll_, std::nullopt)->opened;
-  if (waiting_since_ && !handler_->HasNews()) return;
+  if (waiting_since_ && !handler_->HasNews() && now < handler_->ClosesAt()) return;
   waiting_since_.reset();
+  handler_->OnTime(now);
   handler_->Close({.elapsed = elapsed, .bytes = std::exchange(bytes_, 0)});
 }
 
@@ -91,8 +92,8 @@ absl::Time Polls::NextWake() const {
   // While waiting, a poll that brought nothing lasts to its deadline, or retries would spin.
   const bool worth_closing = !waiting_since_ || poll_->has_news || newcomer_;
   if (poll_->awaited == 0 && worth_closing) return absl::InfinitePast();
-  return waiting_since_ ? std::min(poll_->deadline, *waiting_since_ + job_->patience)
-                        : poll_->deadline;
+  const absl::Time due = std::min(poll_->deadline, handler_->ClosesAt());
+  return waiting_since_ ? std::min(due, *waiting_since_ + job_->patience) : due;
 }
 
 bool Polls::Awaits(const Member& member) const {
@@ -179,6 +180,7 @@ void Polls::OnAnswer(const std::string& name, const v1::RoundAnswer& answer, abs
   if (answer.id() <= handler_began_after_ || !(on_time || costly || handler_->TakesLateAnswers()))
     return;
 
+  handler_->OnTime(now);
   const absl::Status taken = handler_->Take(name, answer);
   if (on_time) StopAwaiting(member, taken.ok() ? Attendance::kAnswered : Attendance::kRefused);
   if (!taken.ok()) return Refuse(name, absl::StrCat("its answer is invalid: ", taken.message()));

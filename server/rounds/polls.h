@@ -40,6 +40,11 @@ class PollHandler {
   // Uses those answers, and calls Member::ClosePoll on each member. `cost` holds the poll's time
   // and bytes.
   virtual void Close(RoundSummary cost) = 0;
+
+  // Comes before each Take and each Close.
+  virtual void OnTime(absl::Time /*now*/) {}
+  // When a poll must close, whatever its deadline and whoever is absent.
+  virtual absl::Time ClosesAt() const { return absl::InfiniteFuture(); }
 };
 
 // Carries an operator's requests to a started roster and its answers back, against deadlines.

@@ -9,6 +9,7 @@
 #include "common/util/check.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/nonlinear/nonlinear_plan.h"
 #include "server/training/model_layout.h"
 #include "server/training/training_plan.h"
 
@@ -19,6 +20,7 @@ void DiscardReports(Member& member) {
   member.report = nullptr;
   member.training = nullptr;
   member.fresh_report = nullptr;
+  member.has_iterate = false;
 }
 
 // The profile without what an upgrade of the agent, or an edit to columns that are not used, may
@@ -59,6 +61,11 @@ v1::Profile DataOf(v1::Profile profile) {
 // What a returning site has that its old report was not made from; empty if nothing.
 std::string DescribeChange(const v1::Profile& before, const v1::Profile& now,
                            const v1::Setup& setup) {
+  if (UsesInteriorPoint(setup)) {
+    const bool same =
+        before.fingerprint() == now.fingerprint() && SameMessage(before.custom(), now.custom());
+    return same ? "" : "another problem, so the solve started again";
+  }
   if (!setup.has_training())
     return SameMessage(DataOf(before), DataOf(now))
                ? ""
@@ -87,15 +94,29 @@ Roster::Roster(const JobOptions& job, const v1::Task& task, Effects* effects)
       may_train_(task.has_custom() && !job.secure_aggregation),
       allows_refusals_(job.allow_refusals),
       seed_(job.seed),
-      plan_request_(task.plan_request()),
+      task_(task),
+      unsuited_to_interior_point_(job.secure_aggregation    ? "--secure-aggregation"
+                                  : job.rounds > 0          ? "--rounds"
+                                  : !job.start_from.empty() ? "--start-from"
+                                                            : ""),
       problem_(MakeProblem(task, &absentees_)),
       effects_(effects) {}
 
 absl::StatusOr<v1::Setup> Roster::Agree(const std::vector<SiteProfile>& sites,
                                         const v1::Setup* current) const {
+  if (task_.has_power_flow() || WantsInteriorPoint(sites, task_.plan_request()) ||
+      (current != nullptr && UsesInteriorPoint(*current))) {
+    if (current != nullptr && !UsesInteriorPoint(*current))
+      return Failed("a site has constraints, and the run began without them");
+    if (std::ssize(sites) < seats_)
+      return Failed("constraints need every site from the start, whatever --min-agents says");
+    if (!unsuited_to_interior_point_.empty())
+      return Invalid(unsuited_to_interior_point_, " has no part in the interior-point method");
+    return AgreeOnInteriorPoint(sites, task_);
+  }
   if (may_train_ &&
-      (current != nullptr ? current->has_training() : WantsTraining(sites, plan_request_)))
-    return AgreeOnTraining(sites, plan_request_, seed_, current);
+      (current != nullptr ? current->has_training() : WantsTraining(sites, task_.plan_request())))
+    return AgreeOnTraining(sites, task_.plan_request(), seed_, current);
   for (const SiteProfile& site : sites) {
     if (TrainingOf(*site.profile).need() != v1::TrainingProfile::NEED_TRAINING) continue;
     return Failed("site ", Quoted(site.name),
@@ -106,12 +127,12 @@ absl::StatusOr<v1::Setup> Roster::Agree(const std::vector<SiteProfile>& sites,
   }
   ASSIGN_OR_RETURN(v1::Setup setup, problem_->Agree(sites, current));
   ProblemTraits traits = problem_->TraitsOf(sites, setup);
-  ASSIGN_OR_RETURN(*setup.mutable_plan(), ChoosePlan(plan_request_, traits, seed_));
+  ASSIGN_OR_RETURN(*setup.mutable_plan(), ChoosePlan(task_.plan_request(), traits, seed_));
   if (has_groups_ && traits.nonsmooth && !setup.plan().quadratic_program())
     return Failed("with bounds, --secure-aggregation needs exact Hessians: --hessian exact");
   // A run that began with older agents keeps its plan, and so its reports, when they are upgraded.
   traits.takes_differences = traits.shares_bounds = false;
-  if (const absl::StatusOr<v1::Plan> older = ChoosePlan(plan_request_, traits, seed_);
+  if (const absl::StatusOr<v1::Plan> older = ChoosePlan(task_.plan_request(), traits, seed_);
       current != nullptr && older.ok() && SameKind(*older, current->plan()))
     *setup.mutable_plan() = *older;
   if (current != nullptr && KeepsReports(*current, setup)) *setup.mutable_plan() = current->plan();
@@ -172,7 +193,7 @@ absl::StatusOr<Roster::Discarded> Roster::Enrol(const std::string& name, LinkId 
     if (const std::string change =
             returning ? DescribeChange(*members_.at(name).profile, profile, setup) : "";
         !change.empty()) {
-      discarded = Discarded::kItsReport;
+      discarded = UsesInteriorPoint(setup) ? Discarded::kAllReports : Discarded::kItsReport;
       DiscardReports(members_.at(name));
       Warn(absl::StrCat(who, " came back with ", change));
     }
@@ -180,9 +201,11 @@ absl::StatusOr<Roster::Discarded> Roster::Enrol(const std::string& name, LinkId 
     setup_ = std::move(setup);
   }
   if (discarded == Discarded::kAllReports) {
-    effects_->Note(
-        Severity::kInfo, who,
-        " changes the model's levels, columns, scales or algorithm, so the fit starts again");
+    if (!UsesInteriorPoint(setup())) {
+      effects_->Note(
+          Severity::kInfo, who,
+          " changes the model's levels, columns, scales or algorithm, so the fit starts again");
+    }
     DiscardAllReports();
   }
 
@@ -337,7 +360,7 @@ void Roster::SendSetup(Member& member) {
   member.requests = {};
   v1::Setup* const sent = effects_->Send(*member.link).mutable_setup();
   *sent = setup();
-  if (sent->start().empty() && !sent->has_training())
+  if (sent->start().empty() && !sent->has_training() && !UsesInteriorPoint(*sent))
     *sent->mutable_start() = member.profile->custom().initial_point();
 }
 

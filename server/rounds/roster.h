@@ -103,7 +103,9 @@ class Roster {
   bool may_train_;
   bool allows_refusals_;
   uint64_t seed_;
-  v1::PlanRequest plan_request_;
+  v1::Task task_;
+  // A flag of the job that the method cannot honour; empty if there is none.
+  std::string unsuited_to_interior_point_;
   Absentees absentees_;
   // The problem borrows the absentees.
   std::unique_ptr<Problem> problem_;
