@@ -17,6 +17,7 @@ add_library(flexaladin_coordinator STATIC
   analysis/minimise_objectives.cc
   analysis/script_runner.cc
   analysis/session.cc
+  analysis/solve_constrained.cc
   analysis/train_model.cc
   check/convergence_monitor.cc
   check/diagnoses.cc
@@ -57,6 +58,7 @@ add_library(flexaladin_coordinator STATIC
   nonlinear/nonlinear_plan.cc
   nonlinear/nonlinear_solve.cc
   nonlinear/pooled_kkt.cc
+  nonlinear/solve_sequence.cc
   nonlinear/step_guards.cc
   nonlinear/tie_lines.cc
   operators/analysis_state.cc
@@ -64,6 +66,7 @@ add_library(flexaladin_coordinator STATIC
   operators/fit.cc
   operators/minimise.cc
   operators/review.cc
+  operators/solve_nonlinear.cc
   operators/sum.cc
   operators/train_rounds.cc
   output/csv_files.cc

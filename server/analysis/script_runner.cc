@@ -5,6 +5,7 @@
 #include "common/job/dense_curvature.h"
 #include "common/net/protocol.h"
 #include "server/analysis/scripts.h"
+#include "server/nonlinear/nonlinear_plan.h"
 #include "server/operators/evaluate.h"
 #include "server/operators/sum.h"
 #include "server/training/model_layout.h"
@@ -45,7 +46,8 @@ std::optional<absl::StatusOr<v1::Result>> ScriptRunner::Advance(absl::Time now) 
 }
 
 absl::StatusOr<v1::Result> ScriptRunner::Replay() {
-  absl::StatusOr<v1::Result> result = session_.Replay(!state_.fit          ? TrainModel
+  absl::StatusOr<v1::Result> result = session_.Replay(state_.solves        ? SolveConstrained
+                                                      : !state_.fit        ? TrainModel
                                                       : state_.IsChecked() ? MinimiseObjectives
                                                                            : FitModel);
   most_numbers_in_sum_ = std::max(most_numbers_in_sum_, NumbersIn(LengthsOfSum()));
@@ -73,13 +75,20 @@ absl::StatusOr<v1::Result> ScriptRunner::Stop(Termination why) {
 
 size_t ScriptRunner::LongestPlannedAnswer(const Member& member) const {
   // The check of custom objectives asks for Hessians under any plan.
-  return AnswerBytes(member,
-                     state_.IsChecked() || UsesDenseCurvature(state_.roster->setup().plan()));
+  return AnswerBytes(member, !state_.solves && (state_.IsChecked() ||
+                                                UsesDenseCurvature(state_.roster->setup().plan())));
 }
 
 size_t ScriptRunner::AnswerBytes(const Member& member, bool dense) const {
   const v1::Setup& setup = state_.roster->setup();
   if (setup.has_training()) return VectorBytes(setup.training()) + setup.training().fixed_bytes();
+  if (state_.solves) {
+    const v1::CustomProfile& custom = member.profile->custom();
+    const auto links = static_cast<size_t>(LinkCount(custom));
+    // A region may add its whole solution.
+    const size_t shared_solution = dense && custom.nonlinear().has_region() ? kMaxMessageBytes : 0;
+    return std::max(shared_solution, sizeof(double) * (3 * links + links * (links + 1) / 2));
+  }
   const Index n = DimensionOf(*member.profile, setup);
   const Index report = 2 * n + (dense && n <= kMaxDenseDimension ? n * (n + 1) / 2 : n);
   return sizeof(double) * std::max(report, most_numbers_in_sum_);

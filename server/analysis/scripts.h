@@ -12,6 +12,9 @@ absl::StatusOr<v1::Result> FitModel(Session* session);
 // Custom objectives, whose minimum is checked before the run is called converged.
 absl::StatusOr<v1::Result> MinimiseObjectives(Session* session);
 
+// Objectives with constraints of their own, by the interior-point method.
+absl::StatusOr<v1::Result> SolveConstrained(Session* session);
+
 // A model that is trained in mini-batches.
 absl::StatusOr<v1::Result> TrainModel(Session* session);
 

@@ -4,6 +4,7 @@
 
 #include "server/operators/evaluate.h"
 #include "server/operators/fetch_start.h"
+#include "server/operators/solve_nonlinear.h"
 #include "server/operators/sum.h"
 #include "server/operators/train_rounds.h"
 
@@ -82,6 +83,12 @@ absl::StatusOr<const TrustRegionSearch*> Session::Search(const SearchStart& star
   return search;
 }
 
+absl::StatusOr<v1::ControlStep> Session::SolveNonlinear() {
+  ASSIGN_OR_RETURN(SolveSequence::Ending ending, Await<SolveNonlinearOperator>("solve"));
+  RETURN_IF_ERROR(ending.status);
+  return std::move(ending.step);
+}
+
 absl::Status Session::FetchStartingWeights() {
   return Ask<FetchWeightsOperator>("fetch weights").status();
 }
@@ -117,6 +124,10 @@ void Session::OnRosterChange(Roster::Discarded discarded) {
   Roster& roster = *state_->roster;
   polls_->OnEnrolment();
   if (discarded != Roster::Discarded::kNothing) repeating_ = false;
+  if (state_->solves && discarded != Roster::Discarded::kNothing) {
+    state_->solves->Restart();
+    CancelOperator();
+  }
   // Training goes on from the weights so far, whoever comes.
   if (!state_->fit) return;
   if (discarded == Roster::Discarded::kItsReport && state_->fit->MayHaveRunOff()) {

@@ -48,6 +48,9 @@ class Session {
   // Runs a trust-region search to its end. With `near`, the start is thought to be the minimum.
   absl::StatusOr<const TrustRegionSearch*> Search(const SearchStart& start, bool near = false);
 
+  // Runs the interior-point method, for each of --steps. Gives how the last solve ended.
+  absl::StatusOr<v1::ControlStep> SolveNonlinear();
+
   // Takes the starting weights of a model that is trained in mini-batches from one site.
   absl::Status FetchStartingWeights();
   // Spends the budget of rounds. False if it ended early because every site diverged.

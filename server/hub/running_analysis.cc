@@ -19,6 +19,10 @@ namespace {
 // An analysis that ends sooner is quicker to do again than to save.
 constexpr absl::Duration kTimeToFirstSave = absl::Milliseconds(100);
 
+bool GivesSitesResults(const AnalysisPlan& plan) {
+  return plan.has_workload() || plan.options.model == "opf";
+}
+
 v1::Result::Workload DescribeWorkload(const JobOptions& job) {
   v1::Result::Workload workload;
   workload.set_name(job.workload);
@@ -61,8 +65,9 @@ absl::StatusOr<AnalysisPlan> AnalysisPlan::For(AnalysisId id, const JobQueue& qu
 RunningAnalysis::RunningAnalysis(const AnalysisPlan* plan, Store* store, absl::Time now)
     : plan_(*plan),
       store_(store),
-      // No profile shows that a workload's code and data are still the same.
-      may_repeat_(!plan->refit && !plan->has_workload()),
+      // No profile shows that a workload's code and data are still the same, and only a site that
+      // takes part has its region's solution.
+      may_repeat_(!plan->refit && !GivesSitesResults(*plan)),
       next_save_(now + kTimeToFirstSave) {}
 
 absl::StatusOr<std::unique_ptr<RunningAnalysis>> RunningAnalysis::Start(const AnalysisPlan* plan,
@@ -245,7 +250,7 @@ AnalysisOutcome RunningAnalysis::TakeOutcome() {
   if (!outcome.output.ok()) return outcome;
   const v1::Result& result = outcome.output->result();
   if (result.has_training()) outcome.trained = run_->TakeSnapshot();
-  if (!plan_.has_workload()) {
+  if (!GivesSitesResults(plan_)) {
     if (IsComplete(result)) outcome.key = Key();
     return outcome;
   }

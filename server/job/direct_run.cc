@@ -128,7 +128,8 @@ void DirectRun::OnProfile(const std::string& name, v1::Profile profile, absl::Ti
     for (const std::string& site : SitesBehind(name, profile)) TurnAway(site);
     return OnFailure(name, std::string(seats.message()));
   }
-  if (job_.start != nullptr) {
+  // The roster refuses --start-from for a site with constraints.
+  if (job_.start != nullptr && !profile.custom().nonlinear().constrained()) {
     const absl::Status applied = ApplyStart(*job_.start, name, &profile);
     if (!applied.ok()) return OnFailure(name, std::string(applied.message()));
   }

@@ -33,6 +33,7 @@ class JobRun {
     v1::Welcome* const welcome = effects_->Send(link).mutable_welcome();
     *(masks_ ? welcome->mutable_masked_task() : welcome->mutable_task()) = task_;
     welcome->set_can_train(!masks_ && task_.has_custom());
+    welcome->set_takes_constraints(task_.has_custom());
     return welcome;
   }
 

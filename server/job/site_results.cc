@@ -18,10 +18,17 @@ SiteResults::SiteResults(const v1::Result& result)
   shared_.clear_heterogeneity();
   shared_.clear_validation();
   shared_.clear_diagnoses();
+  shared_.clear_conflicts();
+  shared_.clear_grid();
+  if (result.steps_size() > 1) shared_.mutable_steps()->DeleteSubrange(0, result.steps_size() - 1);
   if (shared_.has_predictor()) return;
   diagnoses_.assign(result.diagnoses().begin(), result.diagnoses().end());
-  // The weights travel beside it.
-  if (result.has_training()) return;
+  conflicts_.assign(result.conflicts().begin(), result.conflicts().end());
+  for (const v1::Result::Site& site : result.sites()) {
+    if (site.has_iterate()) iterates_[site.name()] = site.iterate();
+  }
+  // The weights travel beside it, and a site with an iterate has its solution already.
+  if (result.has_training() || !iterates_.empty()) return;
   for (const v1::Result::Coefficient& each : result.coefficients()) {
     if (each.has_site()) {
       own_[each.site()].push_back(each.estimate());
@@ -37,6 +44,10 @@ v1::Result SiteResults::For(const std::string& site) const {
   v1::Result told = shared_;
   if (const auto own = own_.find(site); own != own_.end()) {
     told.mutable_solution()->Assign(own->second.begin(), own->second.end());
+  }
+  if (const auto own = iterates_.find(site); own != iterates_.end()) told.set_iterate(own->second);
+  for (const v1::Conflict& each : conflicts_) {
+    if (each.site() == site) *told.add_conflicts() = each;
   }
   for (const v1::Result::Diagnosis& each : diagnoses_) {
     if (std::ranges::count(each.sites(), site) > 0) {

@@ -20,6 +20,9 @@ class SiteResults {
   // With a coupling, each site's own parameters.
   std::map<std::string, std::vector<double>> own_;
   std::vector<v1::Result::Diagnosis> diagnoses_;
+  // Under the interior-point method.
+  std::map<std::string, uint32_t> iterates_;
+  std::vector<v1::Conflict> conflicts_;
 };
 
 }  // namespace flexaladin::server

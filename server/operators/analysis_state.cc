@@ -28,10 +28,20 @@ std::optional<Progress> TrainingProgress(const Roster& roster) {
 
 AnalysisState::AnalysisState(const JobOptions* its_job, Roster* its_roster, Effects* its_effects)
     : job(its_job), roster(its_roster), effects(its_effects) {
-  if (!roster->setup().has_training()) fit.emplace(roster);
+  if (UsesInteriorPoint(roster->setup())) {
+    solves = std::make_unique<SolveSequence>(job, roster);
+  } else if (!roster->setup().has_training()) {
+    fit.emplace(roster);
+  }
+}
+
+int AnalysisState::rounds() const {
+  if (solves) return solves->rounds();
+  return fit ? fit->rounds() : model.rounds();
 }
 
 absl::Status AnalysisState::Restore(const Snapshot& saved) {
+  if (solves) return solves->Restore(saved.header);
   if (!fit) return model.Restore(saved, roster->setup().training());
   RETURN_IF_ERROR(fit->Restore(saved.header));
   if (roster->outdated()) return absl::OkStatus();
@@ -44,6 +54,7 @@ absl::Status AnalysisState::Restore(const Snapshot& saved) {
 }
 
 void AnalysisState::Save(Snapshot* snapshot) const {
+  if (solves) return solves->Save(&snapshot->header);
   if (!fit) return model.Save(snapshot);
   fit->Save(&snapshot->header);
   snapshot->header.set_finishing(finishing);
@@ -59,7 +70,7 @@ int AnalysisState::Budget() const {
 bool AnalysisState::OutOfRounds() const {
   const int most =
       job->max_rounds > 0 ? job->max_rounds : DefaultRoundLimit(roster->setup().plan());
-  return Budget() == 0 && rounds() >= most;
+  return !solves && Budget() == 0 && rounds() >= most;
 }
 
 bool AnalysisState::AwaitsWorkload() const {
@@ -72,6 +83,7 @@ bool AnalysisState::AwaitsWorkload() const {
 }
 
 std::optional<Progress> AnalysisState::CurrentProgress() const {
+  if (solves) return solves->progress();
   if (!fit) return TrainingProgress(*roster);
   if (roster->Reports().empty()) return std::nullopt;
   if (check && check->best) return Progress{check->best->value(), check->best->residual()};

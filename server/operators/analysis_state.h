@@ -7,6 +7,7 @@
 
 #include "common/job/job.h"
 #include "server/check/optimality_check.h"
+#include "server/nonlinear/solve_sequence.h"
 #include "server/operators/fit.h"
 #include "server/training/shared_model.h"
 
@@ -21,10 +22,10 @@ struct AnalysisState {
   absl::Status Restore(const Snapshot& saved);
   void Save(Snapshot* snapshot) const;
 
-  int rounds() const { return fit ? fit->rounds() : model.rounds(); }
+  int rounds() const;
   // The number of rounds to spend, or 0 to stop at convergence.
   int Budget() const;
-  // Whether --max-rounds is spent. Never under a budget.
+  // Whether --max-rounds is spent. Never under a budget, or for solves that count their own.
   bool OutOfRounds() const;
   // Whether an OptimalityCheck decides the ending, as for custom objectives without a budget.
   bool IsChecked() const { return !roster->setup().has_design() && Budget() == 0; }
@@ -38,12 +39,15 @@ struct AnalysisState {
   Roster* roster;
   Effects* effects;
 
-  // The estimate and its algorithm; absent in a run that trains.
+  // The estimate and its algorithm; absent in a run that trains, or has `solves`.
   std::optional<Fit> fit;
   // Whether the fit has converged with the plan's curvature, and goes on with exact Hessians.
   bool finishing = false;
   // The check of custom objectives; null unless IsChecked and every seat is taken.
   std::unique_ptr<OptimalityCheck> check;
+
+  // Null except under the interior-point method.
+  std::unique_ptr<SolveSequence> solves;
 
   // In a run that trains: the weights, and by site the rounds in which its steps diverged.
   SharedModel model;

@@ -26,6 +26,11 @@ class Operator : public PollHandler {
   virtual bool SurvivesNewProfile(bool /*other_rows*/) const { return false; }
 
  protected:
+  // A member's place in the order of names.
+  Index PlaceOf(const std::string& name) const {
+    return std::distance(roster_->members().begin(), roster_->members().find(name));
+  }
+
   AnalysisState* state_;
   Roster* roster_;
 };
@@ -66,9 +71,6 @@ class GatherOperator : public Operator {
   void Keep(const std::string& name, Answer answer) {
     answers_[name] = std::move(answer);
     fresh_.insert(name);
-  }
-  Index PlaceOf(const std::string& name) const {
-    return std::distance(roster_->members().begin(), roster_->members().find(name));
   }
 
   // The answers in order of name, so that their total does not depend on the order of arrival.
