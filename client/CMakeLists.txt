@@ -33,6 +33,7 @@ add_library(flexaladin_agent STATIC
   nonlinear/constraint_check.cc
   nonlinear/iterate.cc
   nonlinear/newton_system.cc
+  nonlinear/nonlinear_profile.cc
   nonlinear/nonlinear_program.cc
   nonlinear/nonlinear_site.cc
   nonlinear/recovery.cc

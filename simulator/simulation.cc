@@ -4,6 +4,7 @@
 #include <optional>
 #include <utility>
 
+#include "client/nonlinear/nonlinear_site.h"
 #include "common/util/status.h"
 #include "server/hub/single_job_hub.h"
 #include "server/storage/checkpoint_format.h"
@@ -55,6 +56,12 @@ class Simulation final : public SimulatedLinks {
     gates_[site].emplace(sites_[site].workload,
                          client::Gate::Options{sites_[site].peers, /*share_details=*/true});
     return client::Gate::Hello(sites_[site].name, instance);
+  }
+
+  // The iterates are all that a workload keeps from one stream to the next.
+  void OnSiteCrash(size_t site) override {
+    if (client::NonlinearSite* const held = sites_[site].workload->nonlinear_site())
+      held->ForgetIterates();
   }
 
   std::vector<client::ClearedMessage> Respond(size_t site,

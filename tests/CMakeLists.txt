@@ -24,7 +24,8 @@ foreach(part common client server simulator)
   file(GLOB sources CONFIGURE_DEPENDS ${part}/*.cc)
   add_executable(${part}_tests ${sources})
   target_compile_definitions(${part}_tests PRIVATE SAMPLES="${CMAKE_CURRENT_SOURCE_DIR}/samples"
-                             PROTOS="${PROJECT_SOURCE_DIR}/proto/flexaladin/v1")
+                             PROTOS="${PROJECT_SOURCE_DIR}/proto/flexaladin/v1"
+                             EXAMPLES="${PROJECT_SOURCE_DIR}/examples")
   # The code under test is optimised in its libraries; here that would only slow the build.
   target_compile_options(${part}_tests PRIVATE -O0)
   target_link_libraries(${part}_tests PRIVATE flexaladin_test_support GTest::gtest_main)
@@ -55,7 +56,7 @@ add_executable(quadratic_agent e2e/quadratic_agent.cc)
 target_link_libraries(quadratic_agent PRIVATE flexaladin::flexaladin flexaladin_settings)
 
 # The examples are projects of their own. They are built here too, for the warnings and the lint.
-foreach(example custom_client resource_allocation workload)
+foreach(example constrained_client custom_client resource_allocation workload)
   add_executable(${example} ../examples/${example}/main.cc)
   target_link_libraries(${example} PRIVATE flexaladin::flexaladin absl::strings flexaladin_settings)
 endforeach()

@@ -44,17 +44,9 @@ absl::Status EncodeCoupling(const Coupling& coupling, const CheckedObjective& ob
                             v1::Coupling* wire) {
   const Index n = objective.raw().Dimension();
   const Index rows = coupling.share.size();
-  if (coupling.matrix.cols() != n || coupling.matrix.rows() != rows) {
-    return Failed("the coupling's matrix is ", coupling.matrix.rows(), " x ",
-                  coupling.matrix.cols(), ", but its share and the objective make it ", rows, " x ",
-                  n);
-  }
+  RETURN_IF_ERROR(CheckCouplingShape(coupling, n));
   EncodeVector(coupling.matrix.transpose().reshaped(), wire->mutable_matrix());
   EncodeVector(coupling.share, wire->mutable_share());
-  if (!coupling.at_most.empty() && std::ssize(coupling.at_most) != rows) {
-    return Failed("the coupling's at_most has length ", coupling.at_most.size(), " instead of ",
-                  rows);
-  }
   if (std::ranges::count(coupling.at_most, true) > 0)
     wire->mutable_at_most()->Add(coupling.at_most.begin(), coupling.at_most.end());
   if (!objective.bounds() || objective.raw().KeepsBoundsPrivate()) return absl::OkStatus();
@@ -133,6 +125,11 @@ absl::StatusOr<v1::Profile> ProfileObjective(const Objective& objective) {
   custom->set_subgradient_only(!objective.IsSmooth() && !has_proximal_step);
   custom->set_evaluates(true);
   custom->set_takes_differences(TakesDifferences(objective, start.point));
+  if (custom->takes_differences()) {
+    const double steepest = diagonal.ok() ? diagonal->cwiseAbs().maxCoeff() : curvature;
+    custom->mutable_nonlinear()->set_objective_size(
+        std::min(std::max(start.gradient.cwiseAbs().maxCoeff(), steepest), kMaxMagnitude));
+  }
   if (checked.bounds() && custom->takes_differences() && !objective.KeepsBoundsPrivate()) {
     EncodeVector(checked.bounds()->lower, custom->mutable_lower());
     EncodeVector(checked.bounds()->upper, custom->mutable_upper());

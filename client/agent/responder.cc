@@ -4,6 +4,7 @@
 #include <iterator>
 #include <utility>
 
+#include "client/nonlinear/nonlinear_site.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/statistic/statistic.h"
@@ -40,6 +41,11 @@ absl::StatusOr<std::optional<v1::AgentMessage>> Responder::Respond(
     if (custom.training().need() == v1::TrainingProfile::NEED_TRAINING &&
         !message.welcome().can_train())
       return Failed("the coordinator is too old for mini-batches; upgrade it");
+    if (custom.nonlinear().constrained() && message.welcome().task().has_custom() &&
+        !message.welcome().takes_constraints())
+      return Failed(
+          "the coordinator, or the site that runs this workload, is too old for constraints; "
+          "upgrade it");
     described_ = true;
     can_train_ = custom.has_training();
     evaluates_ = custom.evaluates();
@@ -58,6 +64,7 @@ void Responder::ForgetSetup() {
   set_up_ = false;
   solver_.reset();
   trainer_.reset();
+  nonlinear_site_ = nullptr;
   reports_.clear();
   last_sum_.Clear();
 }
@@ -73,6 +80,13 @@ absl::Status Responder::SetUp(const v1::Setup& setup) {
     ASSIGN_OR_RETURN(trainer_, Trainer::Create(objective, setup));
     return absl::OkStatus();
   }
+  if (setup.plan().algorithm() == v1::Plan::ALGORITHM_INTERIOR_POINT) {
+    nonlinear_site_ = workload_->nonlinear_site();
+    if (nonlinear_site_ != nullptr) return absl::OkStatus();
+    return Invalid("this site does not offer the interior-point method");
+  }
+  if (dynamic_cast<const ConstrainedObjective*>(objective) != nullptr)
+    return Invalid("the coordinator's algorithm would ignore this site's constraints");
   ASSIGN_OR_RETURN(Vector start, DecodeVector(setup.start(), objective->Dimension(), "the start"));
   if (has_inequalities_ && !setup.inequalities())
     return Failed("the coordinator is too old for a coupling with inequalities; upgrade it");
@@ -85,12 +99,17 @@ absl::Status Responder::SetUp(const v1::Setup& setup) {
 
 absl::Status Responder::Answer(const v1::CoordinatorMessage& message, v1::AgentMessage* reply) {
   const v1::RoundRequest& request = message.request();
-  if (!set_up_ || (!solver_ && !trainer_ && !request.has_sum()))
+  if (!set_up_ || (!solver_ && !trainer_ && nonlinear_site_ == nullptr && !request.has_sum()))
     return Invalid("the coordinator sent a request before its Setup");
   v1::RoundAnswer* const answer = reply->mutable_answer();
   answer->set_id(request.id());
   answer->set_sent_micros(request.sent_micros());
   if (trainer_) return trainer_->Answer(message, reply);
+  if (nonlinear_site_ != nullptr) {
+    ASSIGN_OR_RETURN(*answer->mutable_nonlinear(),
+                     nonlinear_site_->Answer(request.id(), request.nonlinear()));
+    return absl::OkStatus();
+  }
   if (request.has_sum()) return AnswerSum(request.sum(), answer);
   return request.has_evaluation() ? AnswerEvaluation(request, answer)
                                   : AnswerRound(request, answer);

@@ -40,11 +40,12 @@ class Responder final : public AgentInterface {
   bool can_train_ = false;
   bool evaluates_ = false;
   bool has_inequalities_ = false;
-  // True from a Setup until the next Welcome. There is a solver or a trainer if the setup has
-  // parameters.
+  // True from a Setup until the next Welcome. There is a solver, a trainer or a nonlinear site if
+  // the setup has parameters.
   bool set_up_ = false;
   std::optional<LocalSolver> solver_;
   std::optional<Trainer> trainer_;
+  NonlinearSite* nonlinear_site_ = nullptr;
   // A sum is asked for again if its answer is lost or slow.
   v1::FinishedSum last_sum_;
   // By request id: the stored report, and the latest ones, which may yet become it. A solve

@@ -12,6 +12,8 @@
 
 namespace flexaladin::client {
 
+class NonlinearSite;
+
 // What a site brings to a run: it turns the coordinator's task and setup into an Objective.
 // The text of an error is sent to the coordinator; see site_errors.h for what must not be.
 class Workload {
@@ -28,12 +30,18 @@ class Workload {
   // objective.
   virtual std::optional<SiteModel> ModelForSums() const { return std::nullopt; }
 
+  // The site's side of the interior-point method, for Prepare's objective. It lasts from one
+  // stream to the next. Null if the workload cannot follow that method.
+  virtual NonlinearSite* nonlinear_site() { return nullptr; }
+
   // What the site keeps of a result: by default, the result as JSON.
   virtual absl::StatusOr<std::string> Render(const v1::Result& result) const;
 };
 
-// Serves --model custom with an objective that outlives the workload.
-std::unique_ptr<Workload> MakeCustomWorkload(const Objective* objective);
+// Serves --model custom with an objective that outlives the workload. Under the interior-point
+// method it uses `site`, which does too, or else one of its own.
+std::unique_ptr<Workload> MakeCustomWorkload(const Objective* objective,
+                                             NonlinearSite* site = nullptr);
 
 // Tells every coordinator that the site has failed.
 std::unique_ptr<Workload> MakeFailedWorkload(absl::Status failure);

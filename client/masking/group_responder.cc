@@ -20,6 +20,9 @@ namespace flexaladin::client {
 namespace {
 
 absl::Status CheckCanBeSummed(const v1::CustomProfile& custom) {
+  if (custom.nonlinear().constrained())
+    return Failed(
+        "--secure-aggregation cannot serve constraints, which need each site's own numbers");
   if (custom.has_coupling())
     return Failed(
         "--secure-aggregation cannot serve a coupling, which needs each site's own numbers");
@@ -98,7 +101,10 @@ GroupResponder::Reply GroupResponder::Welcome(const v1::CoordinatorMessage& mess
   const bool empty = CauseOf(described.status()) == v1::Failure::CAUSE_NO_ROWS;
   if (!empty) RETURN_IF_ERROR(WithPrivateNumbers(described.status()));
   RETURN_IF_ERROR(CheckCanBeSummed(profile_.custom()));
-  if (profile_.has_custom()) profile_.mutable_custom()->clear_training();
+  if (profile_.has_custom()) {
+    profile_.mutable_custom()->clear_training();
+    profile_.mutable_custom()->clear_nonlinear();
+  }
   ASSIGN_OR_RETURN(masker_, Masker::Create(peers_, welcome, empty));
   // The outline takes the counts and line numbers out of these, so only the site can see them.
   for (const std::string& warning : profile_.table().reading().warnings())

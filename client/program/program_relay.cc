@@ -17,6 +17,7 @@ v1::CoordinatorMessage WelcomeForProgram(const v1::Welcome& welcome) {
   *message.mutable_welcome()->mutable_task() = welcome.task();
   message.mutable_welcome()->mutable_task()->set_secure_aggregation(false);
   message.mutable_welcome()->set_can_train(true);
+  message.mutable_welcome()->set_takes_constraints(welcome.takes_constraints());
   return message;
 }
 

@@ -35,6 +35,8 @@ absl::StatusOr<std::vector<std::string>> EnvironmentFor(const std::string& serve
   json.pop_back();
   variables.insert(variables.end(), {"FLEXALADIN_SERVER=" + server, "FLEXALADIN_NAME=" + site,
                                      "FLEXALADIN_PARAMS=" + json});
+  // After an upgrade has replaced the file, its path names nothing, and this one still works.
+  variables.push_back(absl::StrCat("FLEXALADIN_PROGRAM=/proc/", getpid(), "/exe"));
   return variables;
 }
 

@@ -9,7 +9,7 @@
 
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
-#include "flexaladin/objective.h"
+#include "flexaladin/constrained_objective.h"
 #include "flexaladin/tls.h"
 
 namespace flexaladin {
@@ -19,6 +19,7 @@ struct RoundStart {
   // The round's number, from 1.
   int round = 0;
   // The point that the round tries: the shared parameters or, with a coupling, this agent's own.
+  // With constraints it has the variables that this agent shares, once every agent has reported.
   Vector estimate;
   // The objective and the residual, as in the coordinator's log after the round before; NaN at
   // first.
@@ -74,7 +75,7 @@ struct AgentOptions {
 
 // How the run ended.
 struct AgentResult {
-  // "converged", "finished", "incomplete", "round_limit", "stalled" or "unbounded".
+  // "converged", "finished", "incomplete", "round_limit", "stalled", "unbounded" or "infeasible".
   std::string status;
   // The shared parameters or, with a coupling, this agent's own.
   Vector solution;
@@ -90,6 +91,17 @@ struct AgentResult {
   std::vector<std::string> warnings = {};
 };
 
+// How a solve with constraints ended. `solution` has all of this agent's own parameters.
+struct ConstrainedResult : AgentResult {
+  // Those of the Lagrangian f + multipliers'c + bound_multipliers'x, so each is positive at an
+  // upper limit and negative at a lower one. They are empty for a step in which this agent did not
+  // answer.
+  Vector multipliers = {};
+  Vector bound_multipliers = {};
+  // With --steps: the step's number, from 1.
+  int step = 0;
+};
+
 // The analysis's --param by their keys, in a program that a site has started as its --workload.
 // They are an analyst's text, so check them. The map is empty without FLEXALADIN_PARAMS, and the
 // call fails if that variable is not a JSON object of strings.
@@ -100,5 +112,15 @@ absl::StatusOr<std::map<std::string, std::string>> Params();
 // unreachable for a while. It fails only if the run has no result, so look at the result's status
 // before using its solution.
 absl::StatusOr<AgentResult> RunAgent(const Objective& objective, const AgentOptions& options);
+
+// The same for an objective with constraints.
+//
+// Under the server's --steps, `on_step` is called as each step ends, on this thread, with its
+// status, solution, multipliers, objective and rounds. The status is "deadline" if the solution is
+// only the best so far. It should then change the objective to the next step's, whose InitialPoint
+// is where that step starts. The multipliers carry over by themselves.
+absl::StatusOr<ConstrainedResult> RunAgent(
+    const ConstrainedObjective& objective, const AgentOptions& options,
+    const std::function<void(const ConstrainedResult&)>& on_step = nullptr);
 
 }  // namespace flexaladin
