@@ -4,6 +4,9 @@ add_library(flexaladin_agent STATIC
   agent/responder.cc
   agent/workload.cc
   gate/gate.cc
+  grid/case_file.cc
+  grid/grid.cc
+  grid/matpower.cc
   masking/group_responder.cc
   masking/local_groups.cc
   masking/masker.cc
