@@ -4,9 +4,11 @@ add_library(flexaladin_agent STATIC
   agent/responder.cc
   agent/workload.cc
   gate/gate.cc
+  grid/branch_flow.cc
   grid/case_file.cc
   grid/grid.cc
   grid/matpower.cc
+  grid/power_flow.cc
   masking/group_responder.cc
   masking/local_groups.cc
   masking/masker.cc
