@@ -17,7 +17,8 @@ namespace {
 // A schedule is what a site takes part for, so it is printed unless it is saved.
 absl::Status Keep(const client::Workload& workload, const v1::Result& result,
                   const std::string& path) {
-  if (path.empty() && result.model() != "dispatch") return absl::OkStatus();
+  if (path.empty() && result.model() != "dispatch" && result.model() != "opf")
+    return absl::OkStatus();
   if (result.status().empty())
     return Failed("the run ended without this site, so there is no result to save");
   ASSIGN_OR_RETURN(const std::string text, workload.Render(result));
@@ -49,15 +50,17 @@ absl::Status ClientCommand(const Arguments& arguments) {
   flags.Section("Site");
   flags.Add("--name NAME", &options.name, "This site's name");
   flags.Require("--name");
-  flags.Add("--data FILE", &path, "A CSV, Stata, SPSS, SAS, LIBSVM or IDX file");
+  flags.Add("--data FILE", &path, "A CSV, Stata, SPSS, SAS, LIBSVM, IDX or MATPOWER file");
   flags.Require("--data", "--data-command");
   flags.Add("--data-command COMMAND", &command.line, "Or a command that prints the table");
   flags.Add("--data-timeout TIME", &command.timeout, "How long that may take");
-  flags.Add("--save FILE", &save, "Where to keep the final model, or this site's schedule");
+  flags.Add("--save FILE", &save,
+            "Where to keep the final model, or this site's schedule or region");
   flags.Add("--threads N", &threads,
             "The most to compute with, by default all that its quota allows");
   AddReadFlags(&flags, &read_options);
   AddSiteRuleFlags(&flags, &rules);
+  AddShareSolutionFlag(&flags, &rules);
   flags.Section("Network");
   flags.Add("--server HOST:PORT", &options.server, "The coordinator");
   flags.Add("--patience TIME", &options.patience, "How long to try when it cannot be reached");

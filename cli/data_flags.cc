@@ -111,4 +111,9 @@ void AddSiteRuleFlags(Flags* flags, client::SiteRules* rules) {
   AddMaxMemoryFlag(flags, &rules->max_memory, "It refuses a model that needs more");
 }
 
+void AddShareSolutionFlag(Flags* flags, client::SiteRules* rules) {
+  flags->Add("--share-solution", &rules->share_solution,
+             "For --model opf, let the region's voltages, outputs, flows and prices leave");
+}
+
 }  // namespace flexaladin::cli

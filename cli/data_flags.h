@@ -15,5 +15,7 @@ void AddMaxMemoryFlag(Flags* flags, double* bytes, const std::string& help);
 
 // How a site limits what it takes part in.
 void AddSiteRuleFlags(Flags* flags, client::SiteRules* rules);
+// Not for local sites, whose user holds all the data.
+void AddShareSolutionFlag(Flags* flags, client::SiteRules* rules);
 
 }  // namespace flexaladin::cli

@@ -138,6 +138,7 @@ absl::Status SiteCommand(const Arguments& arguments) {
   flags.Add("--max-workloads N", &site.max_workloads, "The most of those that may be workloads");
   AddReadFlags(&flags, &reading);
   AddSiteRuleFlags(&flags, &site.rules);
+  AddShareSolutionFlag(&flags, &site.rules);
   flags.Section("Network");
   flags.Add("--server HOST:PORT", &link.server, "The hub");
   AddLinkFlags(&flags, &link);

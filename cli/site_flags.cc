@@ -12,6 +12,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_replace.h"
 #include "absl/strings/strip.h"
+#include "client/grid/regions.h"
 #include "client/models/table_workload.h"
 #include "client/table/number_columns.h"
 #include "client/table/split.h"
@@ -54,9 +55,11 @@ void LoadSharedColumns(const std::vector<LocalSite>& sites, JobOptions job) {
 void SiteFlags::AddTo(Flags* flags) {
   flags->Section("Sites");
   flags->Add("--site FILE", &files_, "A file for each site, which is named after it");
-  flags->Add("--data FILE", &data_, "One file, to be split by --site-column or --sites");
+  flags->Add(
+      "--data FILE", &data_,
+      "One file, to be split by --site-column or --sites; a grid by its areas if neither is given");
   flags->Add("--site-column COL", &site_column_, "One site for each value of this column");
-  flags->Add("--sites N", &count_, "This many sites with equal runs of rows");
+  flags->Add("--sites N", &count_, "This many sites with equal runs of rows, or regions of a grid");
   flags->Add("--sort-by COL", &sort_by_, "Sort by this column before --sites splits the rows");
   flags->Add("--shards N", &shards_, "Deal each of the --sites this many runs of rows at random");
   AddReadFlags(flags, &read_options_);
@@ -75,7 +78,8 @@ absl::Status SiteFlags::Check(JobOptions job) const {
     return Invalid("--model custom needs your own agents, and so 'flexaladin server' or a hub");
   }
   const int ways = int{!files_.empty()} + int{!site_column_.empty()} + int{count_ > 0};
-  if (ways != 1 || files_.empty() == data_.empty()) {
+  const bool by_areas = job.model == "opf" && ways == 0;
+  if ((ways != 1 && !by_areas) || files_.empty() == data_.empty()) {
     return Invalid("give the sites in one of three ways: --site FILE..., ",
                    "--data FILE --site-column COL, or --data FILE --sites N");
   }
@@ -89,8 +93,7 @@ absl::Status SiteFlags::Check(JobOptions job) const {
 }
 
 absl::StatusOr<std::vector<LocalSite>> SiteFlags::Load(JobOptions* job) const {
-  ASSIGN_OR_RETURN(std::vector<LocalSite> sites,
-                   files_.empty() ? SplitFile(job->seed) : NameFiles());
+  ASSIGN_OR_RETURN(std::vector<LocalSite> sites, files_.empty() ? SplitFile(*job) : NameFiles());
   if (sites.size() > size_t{kMaxAgents}) {
     return Invalid("there are ", sites.size(), " sites, and the limit is ", kMaxAgents);
   }
@@ -139,11 +142,22 @@ absl::StatusOr<std::vector<LocalSite>> SiteFlags::NameFiles() const {
   return sites;
 }
 
-absl::StatusOr<std::vector<LocalSite>> SiteFlags::SplitFile(uint64_t seed) const {
+absl::StatusOr<std::vector<client::SitePart>> SiteFlags::PartsOf(const client::Dataset& whole,
+                                                                 const JobOptions& job) const {
+  const client::Grid* const grid = std::get_if<client::Grid>(&whole);
+  if (grid == nullptr) {
+    if (job.model == "opf") return client::NotACase(whole);
+    return count_ > 0 ? client::SplitEvenly(whole, {count_, sort_by_, shards_, job.seed})
+                      : SplitByColumn(whole, site_column_);
+  }
+  if (!sort_by_.empty() || shards_ > 1) return Invalid("--sort-by and --shards are not for a grid");
+  return count_ > 0 ? client::SplitGridEvenly(*grid, count_)
+                    : client::SplitGridBy(*grid, site_column_.empty() ? "area" : site_column_);
+}
+
+absl::StatusOr<std::vector<LocalSite>> SiteFlags::SplitFile(const JobOptions& job) const {
   ASSIGN_OR_RETURN(const std::shared_ptr<const client::Dataset> whole, Read(data_));
-  ASSIGN_OR_RETURN(std::vector<client::SitePart> shares,
-                   count_ > 0 ? client::SplitEvenly(*whole, {count_, sort_by_, shards_, seed})
-                              : SplitByColumn(*whole, site_column_));
+  ASSIGN_OR_RETURN(std::vector<client::SitePart> shares, PartsOf(*whole, job));
   std::vector<LocalSite> sites;
   sites.reserve(shares.size());
   for (client::SitePart& share : shares)

@@ -9,6 +9,7 @@
 #include "cli/data_flags.h"
 #include "client/agent/workload.h"
 #include "client/table/dataset.h"
+#include "client/table/split.h"
 #include "common/job/job.h"
 #include "simulator/simulation.h"
 
@@ -61,7 +62,9 @@ class SiteFlags {
 
  private:
   absl::StatusOr<std::vector<LocalSite>> NameFiles() const;
-  absl::StatusOr<std::vector<LocalSite>> SplitFile(uint64_t seed) const;
+  absl::StatusOr<std::vector<LocalSite>> SplitFile(const JobOptions& job) const;
+  absl::StatusOr<std::vector<client::SitePart>> PartsOf(const client::Dataset& whole,
+                                                        const JobOptions& job) const;
   absl::StatusOr<std::shared_ptr<const client::Dataset>> Read(const std::string& path) const;
 
   std::vector<std::string> files_;
@@ -72,7 +75,7 @@ class SiteFlags {
   int shards_ = 1;
   int group_size_ = kLeastInGroup;
   client::ReadOptions read_options_;
-  client::SiteRules rules_;
+  client::SiteRules rules_{.share_solution = true};
 };
 
 }  // namespace flexaladin::cli

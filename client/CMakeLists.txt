@@ -7,6 +7,7 @@ add_library(flexaladin_agent STATIC
   grid/branch_flow.cc
   grid/case_file.cc
   grid/grid.cc
+  grid/grid_workload.cc
   grid/matpower.cc
   grid/power_flow.cc
   masking/group_responder.cc
@@ -125,6 +126,7 @@ if(FLEXALADIN_BUILD_PROGRAM)
   find_library(READSTAT_LIBRARY readstat REQUIRED)
   find_library(METIS_LIBRARY metis REQUIRED)
   add_library(flexaladin_reader STATIC
+    grid/regions.cc
     program/shell.cc
     table/command.cc
     table/read_dataset.cc

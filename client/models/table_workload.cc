@@ -6,6 +6,7 @@
 #include "absl/strings/str_cat.h"
 #include "client/agent/custom_profile.h"
 #include "client/agent/site_errors.h"
+#include "client/grid/grid_workload.h"
 #include "client/models/dispatch.h"
 #include "client/models/table_model.h"
 #include "client/models/table_profile.h"
@@ -39,6 +40,7 @@ class TableWorkload final : public Workload {
     task_ = task;
     if (task.has_custom())
       return Failed("--model custom needs agents with their own objective, not --data");
+    if (task.has_power_flow()) return NotACase(data_);
     ASSIGN_OR_RETURN(profile_, task.has_dispatch() ? DescribeGenerators() : DescribeRows());
     return *profile_;
   }
@@ -87,6 +89,7 @@ class TableWorkload final : public Workload {
     RETURN_IF_ERROR(rules_.CheckColumns(*table, used));
     ASSIGN_OR_RETURN(generators_, Dispatch::FromTable(*table));
     ASSIGN_OR_RETURN(v1::Profile profile, ProfileObjective(generators_));
+    profile.mutable_custom()->clear_nonlinear();
     std::vector<UsedColumn> columns;
     for (const std::string& name : used) {
       for (const size_t column : table->Matches(name)) columns.push_back({name, column});
@@ -183,7 +186,14 @@ std::unique_ptr<Workload> MakeTableWorkload(Dataset data, const SiteRules& rules
 
 std::unique_ptr<Workload> MakeTableWorkload(std::shared_ptr<const Dataset> data,
                                             const SiteRules& rules, const std::string& site) {
+  if (const Grid* const grid = std::get_if<Grid>(data.get()))
+    return MakeGridWorkload({data, grid}, site, rules.share_solution);
   return std::make_unique<TableWorkload>(std::move(data), rules, site);
+}
+
+absl::Status NotACase(const Dataset& data) {
+  return Invalid("--model opf needs a MATPOWER case in a .m file, and ", SourceOf(data),
+                 " assigns no baseMVA and bus");
 }
 
 absl::StatusOr<std::vector<std::string>> ColumnsOfTask(const Table& table, const v1::Task& task) {

@@ -26,6 +26,8 @@ struct SiteRules {
   std::vector<std::string> allowed_columns;
   // DataSHIELD's figures: no cell under 3 rows, parameters at most 0.33 of rows, at most 40 levels.
   bool strict = false;
+  // Whether the solution of a grid's region may leave: its voltages, outputs, flows and prices.
+  bool share_solution = false;
   // The bytes that one model may take, besides the file.
   double max_memory = INFINITY;
   // If set, it says whether the site's other analyses leave room for so many bytes, and takes them.

@@ -70,7 +70,9 @@ std::vector<std::string> WhatLeavesWorkload(const JobOptions& job) {
       "what this site's own program reports; the site's rules on rows and columns do not apply",
       "once: its starting point, and its parameters' names, bounds and coupling",
       "each round: an estimate with the objective's value, gradient and curvature, or",
-      "  the weights after training here, with their loss; these can reveal the inputs"};
+      "  the weights after training here, with their loss; these can reveal the inputs",
+      "with constraints: those numbers for its shared variables only, and if the problem is",
+      "  infeasible, the names of up to 20 constraints at fault, with their violations"};
   if (job.secure_aggregation) lines.emplace_back(kMaskedLine);
   return lines;
 }
@@ -80,6 +82,13 @@ std::vector<std::string> WhatLeaves(const v1::Analysis& analysis) {
   const absl::StatusOr<v1::Task> task = job.ok() ? MakeTask(*job) : job.status();
   if (!task.ok()) return {"nothing"};
   if (task->has_custom()) return WhatLeavesWorkload(*job);
+  if (task->has_power_flow()) {
+    return {"once: the tie lines with their impedances, and the steepest slope of a cost",
+            "each round: the voltages at both ends of the tie lines, the region's total cost,",
+            "  and that cost's slope and curvature in those voltages",
+            "if the problem is infeasible: up to 20 buses, branches or generators at fault",
+            "only with this site's --share-solution: every voltage, output, flow and price"};
+  }
   if (!task->has_table())
     return {"each generator's range and, over the rounds, its output and costs"};
   const Family& family = FamilyOf(task->table());
@@ -109,6 +118,9 @@ std::vector<std::string> WhatLeaves(const v1::Analysis& analysis) {
 }  // namespace
 
 absl::StatusOr<std::vector<std::string>> ColumnsToRead(const Dataset& data, const v1::Task& task) {
+  if (std::holds_alternative<Grid>(data))
+    return std::vector<std::string>{"the buses, generators, costs and branches"};
+  if (task.has_power_flow()) return NotACase(data);
   const Table* const table = std::get_if<Table>(&data);
   if (table == nullptr) return std::vector<std::string>{"the label and every input"};
   ASSIGN_OR_RETURN(const std::vector<std::string> used, ColumnsOfTask(*table, task));

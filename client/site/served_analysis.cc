@@ -145,6 +145,8 @@ void ServedAnalysis::StopProgram() {
 void ServedAnalysis::End(const std::optional<v1::CoordinatorMessage>& release) {
   ended_ = true;
   gate_.reset();
+  if (workload_ != nullptr && release && release->release().result().has_iterate())
+    SaveSolution(release->release().result());
   workload_ = nullptr;
   memory_.Release();
   v1::AuditEntry entry = entry_;
@@ -154,6 +156,15 @@ void ServedAnalysis::End(const std::optional<v1::CoordinatorMessage>& release) {
   if (const absl::Status logged = Audit(options_.store, {std::move(entry)}); !logged.ok())
     Log(Severity::kError, logged.message());
   if (release && program_ != nullptr) program_->Finish(*release);
+}
+
+void ServedAnalysis::SaveSolution(const v1::Result& result) const {
+  const std::string name =
+      absl::StrCat("solution-", entry_.job(), "-", terms_.assignment.analysis() + 1, ".json");
+  const absl::StatusOr<std::string> text = workload_->Render(result);
+  const absl::Status saved = text.ok() ? options_.store->Write(name, *text) : text.status();
+  if (saved.ok()) return Note(Severity::kInfo, "wrote " + options_.store->PathOf(name));
+  Note(Severity::kError, std::string(saved.message()));
 }
 
 Gate::Options ServedAnalysis::GateOptions() {

@@ -63,6 +63,8 @@ class ServedAnalysis {
   void Refuse(const v1::CoordinatorMessage& welcome, const absl::Status& error);
   // Sends the gate's reply, and closes the gate after a failure.
   void Send(const std::optional<ClearedMessage>& reply);
+  // Keeps a region's own part of a result, which is nowhere else.
+  void SaveSolution(const v1::Result& result) const;
   Gate::Options GateOptions();
   absl::Status AuditReply(const v1::AgentMessage& reply, const v1::CoordinatorMessage& asked,
                           const v1::Profile& own);

@@ -3,6 +3,7 @@
 namespace flexaladin::client {
 
 const std::string& SourceOf(const Dataset& data) {
+  if (const Grid* const grid = std::get_if<Grid>(&data)) return grid->source;
   const Table* const table = std::get_if<Table>(&data);
   return table != nullptr ? table->source() : std::get<Samples>(data).source;
 }

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "client/grid/grid.h"
 #include "client/table/command.h"
 #include "client/table/read_options.h"
 #include "client/table/samples.h"
@@ -13,7 +14,7 @@
 namespace flexaladin::client {
 
 // What a site's file holds.
-using Dataset = std::variant<Table, Samples>;
+using Dataset = std::variant<Table, Samples, Grid>;
 
 // Reads any format that docs/reference/data.md lists, as told by the content.
 absl::StatusOr<Dataset> ReadDataset(const std::string& path, const ReadOptions& options);
@@ -26,6 +27,7 @@ absl::StatusOr<Dataset> ParseDataset(std::string bytes, const std::string& sourc
                                      const ReadOptions& options);
 
 const std::string& SourceOf(const Dataset& data);
+// A grid's rows are its buses.
 size_t RowsOf(const Dataset& data);
 Dataset SelectRows(const Dataset& data, const std::vector<size_t>& rows);
 

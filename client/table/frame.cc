@@ -296,7 +296,12 @@ Frame ReadSamples(const Dataset& data, const v1::TableTask& task) {
   return frame;
 }
 
+absl::Status HasNoRows(const Dataset& grid) {
+  return Invalid(SourceOf(grid), " is a power grid, and has no rows");
+}
+
 absl::Status CheckFormulaFits(const Dataset& data, const v1::TableTask& task) {
+  if (std::holds_alternative<Grid>(data)) return HasNoRows(data);
   if (std::holds_alternative<Table>(data) == task.has_formula()) return absl::OkStatus();
   return task.has_formula()
              ? Invalid(SourceOf(data), " holds labelled samples, which take no --formula")
@@ -386,6 +391,7 @@ absl::StatusOr<Frame> MakeFrame(const Dataset& data, const v1::TableTask& task,
 
 absl::StatusOr<Frame> MakeFrameLike(const Dataset& data, const v1::TableTask& task,
                                     const v1::Design& design, bool with_outcome) {
+  if (std::holds_alternative<Grid>(data)) return HasNoRows(data);
   const Table* const table = std::get_if<Table>(&data);
   if ((table != nullptr) != task.has_formula()) {
     return Invalid("the model was fitted to ", task.has_formula() ? "a table" : "labelled samples",

@@ -5,6 +5,8 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_replace.h"
+#include "client/grid/case_file.h"
+#include "client/grid/matpower.h"
 #include "client/table/command.h"
 #include "client/table/csv.h"
 #include "client/table/dataset.h"
@@ -73,7 +75,7 @@ absl::StatusOr<std::unique_ptr<Text>> OpenIfLargeTable(const std::string& path,
   if (LooksLikeIdx(first) || DetectStatFormat(first)) return nullptr;
   ASSIGN_OR_RETURN(std::unique_ptr<Text> text, OpenTextFile(path, options.encoding));
   ASSIGN_OR_RETURN(const std::string head, HeadOf(*text));
-  if (options.columns.empty() && LooksLikeLibsvm(head)) return nullptr;
+  if (LooksLikeCaseFile(head) || (options.columns.empty() && LooksLikeLibsvm(head))) return nullptr;
   return text;
 }
 
@@ -108,6 +110,7 @@ absl::StatusOr<Dataset> ParseDataset(std::string bytes, const std::string& sourc
   if (const std::optional<StatFormat> format = DetectStatFormat(bytes))
     return ParseLabelled(std::move(bytes), *format, source, options);
   ASSIGN_OR_RETURN(DecodedText decoded, ToUtf8(std::move(bytes), options.encoding, source));
+  if (LooksLikeCaseFile(decoded.text)) return ParseMatpower(decoded.text, source);
   if (options.columns.empty() && LooksLikeLibsvm(decoded.text))
     return ParseLibsvm(decoded.text, source);
   ASSIGN_OR_RETURN(Table table, ParseCsv(std::move(decoded.text), source, options));
