@@ -74,6 +74,7 @@ add_library(flexaladin_coordinator STATIC
   output/figures.cc
   output/finding_tables.cc
   output/forest.cc
+  output/grid_report.cc
   output/history.cc
   output/html.cc
   output/job_text.cc

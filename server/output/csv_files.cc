@@ -168,6 +168,12 @@ std::span<const CsvFile> CsvFiles() {
       {"summary.csv", SummaryCsv},
       {"training.csv", [](const v1::Result& result) { return CsvOf(result.training().curve()); }},
       {"curves.csv", [](const v1::Result& result) { return CsvOf(result.curves()); }},
+      {"buses.csv", [](const v1::Result& result) { return CsvOf(result.grid().buses()); }},
+      {"generators.csv",
+       [](const v1::Result& result) { return CsvOf(result.grid().generators()); }},
+      {"branches.csv", [](const v1::Result& result) { return CsvOf(result.grid().branches()); }},
+      {"conflicts.csv", [](const v1::Result& result) { return CsvOf(result.conflicts()); }},
+      {"steps.csv", [](const v1::Result& result) { return CsvOf(result.steps()); }},
   });
   return kFiles;
 }

@@ -7,6 +7,7 @@
 #include "server/output/figures.h"
 #include "server/output/finding_tables.h"
 #include "server/output/forest.h"
+#include "server/output/grid_report.h"
 #include "server/output/html.h"
 #include "server/output/job_text.h"
 #include "server/output/result_tables.h"
@@ -41,6 +42,8 @@ std::string Figures(const v1::Result& result, const char* tag) {
   for (const v1::Result::Measures& site : result.validation()) validated.push_back(&site);
   return absl::StrCat(
       Section(tag, "Training", DrawTraining(result.training())),
+      Section(tag, "Prices, voltages and flows",
+              DrawGrid(result) + HtmlTable(CongestionTable(result))),
       Section(tag, "Forest plot", DrawForest(result)), Section(tag, "Splines", splines),
       Section(tag, "Tests of terms", HtmlTable(TermTestTable(result))),
       Section(tag, "The sites' own estimates",
@@ -60,11 +63,12 @@ std::string Findings(const v1::Result& result, const char* tag) {
 
   std::string estimates = absl::StrCat(HtmlTable(SummaryTable(result), /*as_in_paper=*/true),
                                        DrawSurvival(result), HtmlTable(CurveTable(result)));
-  if (!result.coefficients().empty())
+  if (ShowsCoefficients(result)) {
     estimates = HtmlTable(CoefficientTable(result, kMostCoefficients));
-  if (const int more = result.coefficients_size() - kMostCoefficients; more > 0) {
-    estimates += Element("p", absl::StrCat("There are ", more, " more in coefficients.csv."));
+    if (const int more = result.coefficients_size() - kMostCoefficients; more > 0)
+      estimates += Element("p", absl::StrCat("There are ", more, " more in coefficients.csv."));
   }
+  estimates += HtmlTable(RegionTable(result)) + HtmlTable(ConflictTable(result));
   for (const std::string& note : ResultNotes(result)) estimates += Element("p", note);
   return absl::StrCat(html,
                       Section(tag, result.summary().empty() ? "Estimates" : "Table", estimates),

@@ -116,6 +116,26 @@ void AddNotesOnFindings(const v1::Result& result, std::vector<std::string>* note
   }
 }
 
+void AddNotesOnConstraints(const v1::Result& result, std::vector<std::string>* notes) {
+  if (!result.steps().empty()) {
+    notes->push_back(absl::StrCat("The objective and the values are those of the last of ",
+                                  Counted(result.steps().rbegin()->step(), "step"),
+                                  "; steps.csv has the rounds and times."));
+  }
+  if (result.model() != "opf" || result.status() != "converged") return;
+  std::vector<std::string> withheld;
+  for (const v1::Result::Site& site : result.sites()) {
+    if (std::ranges::count(result.grid().buses(), site.name(), &v1::GridSolution::Bus::site) == 0)
+      withheld.push_back(site.name());
+  }
+  if (result.has_grid())
+    notes->push_back("Every value is in buses.csv, generators.csv and branches.csv.");
+  if (withheld.empty()) return;
+  notes->push_back(absl::StrCat("The inner voltages, flows and prices stay at ",
+                                ListQuoted(withheld),
+                                ", for want of a site's own --share-solution."));
+}
+
 std::string WhyNoInference(const v1::Result& result) {
   if (result.l2() > 0 || result.l1() > 0) return "A penalised fit has no standard errors.";
   if (result.algorithm() == "fedavg") return "FedAvg gives no standard errors.";
@@ -166,15 +186,17 @@ std::string ResultSummary(const v1::Result& result) {
     absl::StrAppend(&text, " (", result.rows_left_out(), " left out for missing values)");
   }
   if (!fitted) return text;
-  return absl::StrFormat("%s; %s %.10g", text,
-                         result.model() == "dispatch" ? "total cost" : "objective",
-                         result.objective());
+  return absl::StrFormat(
+      "%s; %s %.10g", text,
+      result.model() == "dispatch" || result.model() == "opf" ? "total cost" : "objective",
+      result.objective());
 }
 
 TextTable CoefficientTable(const v1::Result& result, int most) {
   const bool inference = HasInference(result);
   TextTable table = {{"term", "estimate"}};
   if (result.model() == "dispatch") table = {{"generator", "output"}};
+  if (result.algorithm() == "interior-point") table = {{"shared variable", "value"}};
   if (inference) {
     table[0].insert(table[0].end(), {"std error", result.has_residual_df() ? "t" : "z", "p-value",
                                      "95% low", "95% high"});
@@ -198,6 +220,16 @@ TextTable CoefficientTable(const v1::Result& result, int most) {
       table.back().push_back(c.has_ratio() ? absl::StrFormat("%.4g", c.ratio()) : "-");
   }
   return table;
+}
+
+TextTable ConflictTable(const v1::Result& result) {
+  constexpr size_t kMostListed = 20;
+  TextTable table = {{"constraint that is missed", "site", "by"}};
+  for (const v1::Conflict& each : result.conflicts()) {
+    if (each.violation() > 0 && table.size() <= kMostListed)
+      table.push_back({each.constraint(), each.site(), Number(each.violation())});
+  }
+  return table.size() > 1 ? table : TextTable();
 }
 
 TextTable SiteTable(const v1::Result& result) {
@@ -279,6 +311,7 @@ std::vector<std::string> ResultNotes(const v1::Result& result) {
   std::vector<std::string> prices;
   for (const double price : result.prices()) prices.push_back(absl::StrFormat("%.8g", price));
   if (!prices.empty()) note(result.has_price() ? "Price: " : "Prices: ", ListSome(prices), ".");
+  AddNotesOnConstraints(result, &notes);
   if (result.has_test()) note("Held out, ", DescribeMeasures(result.test()), ".");
   return notes;
 }

@@ -21,8 +21,16 @@ std::string PValue(double p);
 // An infinite coefficient as such, and not where the rounds left it.
 double ShownEstimate(const v1::Result::Coefficient& coefficient);
 
+// A grid's own tables say more than the voltages at its borders, and an infeasible point says
+// little.
+inline bool ShowsCoefficients(const v1::Result& result) {
+  return !result.coefficients().empty() && !result.has_grid() && result.status() != "infeasible";
+}
 // The first `most` coefficients.
 TextTable CoefficientTable(const v1::Result& result, int most);
+
+// The constraints at fault in an infeasible problem.
+TextTable ConflictTable(const v1::Result& result);
 
 TextTable SiteTable(const v1::Result& result);
 // The groups of sites and their rows; empty without secure aggregation.

@@ -10,6 +10,7 @@
 #include "common/util/log.h"
 #include "common/util/text.h"
 #include "server/output/finding_tables.h"
+#include "server/output/grid_report.h"
 #include "server/output/result_tables.h"
 #include "server/rounds/effects.h"
 
@@ -71,14 +72,15 @@ std::string FormatResult(const v1::Result& result) {
   constexpr int kMostCoefficients = 200;
   constexpr int kMostSites = 20;
   std::string text = absl::StrCat(ResultTitle(result), "\n", ResultSummary(result), "\n");
-  if (!result.coefficients().empty()) {
+  if (ShowsCoefficients(result)) {
     absl::StrAppend(&text, "\n", FormatTable(CoefficientTable(result, kMostCoefficients)));
+    if (const int more = result.coefficients_size() - kMostCoefficients; more > 0)
+      absl::StrAppend(&text, "and ", more, " more in coefficients.csv\n");
   }
-  if (const int more = result.coefficients_size() - kMostCoefficients; more > 0) {
-    absl::StrAppend(&text, "and ", more, " more in coefficients.csv\n");
-  }
-  for (const TextTable& table : {SummaryTable(result), CurveTable(result), TermTestTable(result),
-                                 HeterogeneityTable(result), ValidationTable(result)}) {
+  for (const TextTable& table :
+       {SummaryTable(result), CurveTable(result), TermTestTable(result), HeterogeneityTable(result),
+        ValidationTable(result), RegionTable(result), CongestionTable(result),
+        ConflictTable(result)}) {
     if (!table.empty()) absl::StrAppend(&text, "\n", FormatTable(table));
   }
   const std::vector<std::string> notes = ResultNotes(result);
