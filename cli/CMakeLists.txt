@@ -25,6 +25,7 @@ add_executable(flexaladin
   site_command.cc
   site_flags.cc
   site_processes.cc
+  solver_command.cc
   staff_commands.cc
   status_command.cc
   sweep.cc)
@@ -41,7 +42,7 @@ endif()
 target_link_libraries(flexaladin PRIVATE
   ${static_grpc}
   flexaladin_settings flexaladin_server flexaladin_hub_client flexaladin_simulator
-  flexaladin_common_grpc absl::synchronization CLI11::CLI11)
+  flexaladin_piped_objective flexaladin_common_grpc absl::synchronization CLI11::CLI11)
 
 # The licences of what may be linked into the program, which must travel with it.
 file(WRITE ${PROJECT_BINARY_DIR}/third-party-notices "")

@@ -115,6 +115,7 @@ absl::Status RunNamedCommand(const Arguments& arguments) {
                                        : Usage());
     return absl::OkStatus();
   }
+  if (first == "solver") return SolverCommand({arguments.begin() + 1, arguments.end()});
   for (const Command& command : kCommands) {
     if (first == command.name) return command.run({arguments.begin() + 1, arguments.end()});
   }

@@ -137,6 +137,11 @@ if(FLEXALADIN_BUILD_PROGRAM)
   target_link_libraries(flexaladin_reader
     PUBLIC flexaladin_agent PRIVATE flexaladin_settings ${READSTAT_LIBRARY} ${METIS_LIBRARY})
 
+  # The objective of an agent in another language, for `flexaladin solver`.
+  add_library(flexaladin_piped_objective STATIC nonlinear/piped_objective.cc)
+  target_link_libraries(flexaladin_piped_objective
+    PUBLIC flexaladin_helpers flexaladin_solver_messages PRIVATE flexaladin_settings)
+
   # A standing site without gRPC, and then the links of sites and analysts to a hub, and a site's
   # real programs.
   add_library(flexaladin_site STATIC

@@ -38,6 +38,8 @@ target_link_libraries(flexaladin_service PUBLIC flexaladin_messages gRPC::grpc++
 if(FLEXALADIN_BUILD_PROGRAM)
   add_protocol_library(flexaladin_hub_messages cpp checkpoint hub state)
   target_link_libraries(flexaladin_hub_messages PUBLIC flexaladin_messages)
+  add_protocol_library(flexaladin_solver_messages cpp solver)
+  target_link_libraries(flexaladin_solver_messages PUBLIC flexaladin_messages)
   add_protocol_library(flexaladin_hub_service grpc hub)
   target_link_libraries(flexaladin_hub_service PUBLIC flexaladin_hub_messages gRPC::grpc++)
 endif()
