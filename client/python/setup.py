@@ -17,7 +17,7 @@ class BuildWithProtocol(build_py):
         target = Path(self.build_lib, "flexaladin", "protocol.binpb")
         flags = [f"-I{PROTO}", "--include_imports", f"--descriptor_set_out={target}"]
         protoc = [sys.executable, "-m", "grpc_tools.protoc"]
-        files = ["flexaladin/v1/coordinator.proto", "flexaladin/v1/hub.proto"]
+        files = [f"flexaladin/v1/{name}.proto" for name in ("coordinator", "hub", "solver")]
         subprocess.run([*protoc, *flags, *files], check=True)
 
 

@@ -1,8 +1,11 @@
 """Submit analyses to a hub with `connect`, or bring an objective of your own: try it with `run`,
-and take part with `run_agent`. For a PyTorch model, see `flexaladin.torch`."""
+and take part with `run_agent`. For a CasADi problem see `nlpsol`, and for a PyTorch model
+`flexaladin.torch`."""
 
-from flexaladin._agent import AgentResult, RoundStart, params, run_agent
+from flexaladin._agent import RoundStart, params, run_agent
+from flexaladin._agent_result import AgentResult
 from flexaladin._analyst import Hub, HubError, JobId, JobStatus, Round, connect
+from flexaladin._casadi import NlpSolver, nlpsol
 from flexaladin._channel import Tls
 from flexaladin._evaluation import check_derivatives
 from flexaladin._objective import (
@@ -26,6 +29,7 @@ __all__ = [
     "HubError",
     "JobId",
     "JobStatus",
+    "NlpSolver",
     "Objective",
     "Result",
     "Round",
@@ -37,6 +41,7 @@ __all__ = [
     "connect",
     "least_squares",
     "mini_batches",
+    "nlpsol",
     "params",
     "run",
     "run_agent",

@@ -9,17 +9,18 @@ import secrets
 import time
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
+from flexaladin._agent_result import AgentResult
 from flexaladin._channel import Endpoint, Tls
 from flexaladin._diagnosis import find_lasting_fault
 from flexaladin._objective import AgentError, Array, Objective
 from flexaladin._protocol import VERSION, AgentMessage, Goodbye
 from flexaladin._responder import Responder
 from flexaladin._result import training_of
+from flexaladin._solver import Program
 from flexaladin._stream import Received, Reply, Stream
 from flexaladin._training import Trainable
 from flexaladin._workload import Workload
@@ -32,36 +33,15 @@ class RoundStart:
     """How the run stands as a round begins.
 
     `estimate` is the point that the round tries: the shared parameters or, with a coupling, this
-    agent's own. `objective` and `residual` are those of the round before, and NaN at first. A
-    PyTorch site's module holds the estimate during the call.
+    agent's own, or with constraints those that it shares, once every agent has reported.
+    `objective` and `residual` are those of the round before, and NaN at first. A PyTorch site's
+    module holds the estimate during the call.
     """
 
     round: int
     estimate: Array
     objective: float
     residual: float
-
-
-@dataclass(frozen=True)
-class AgentResult:
-    """Check `status` before using the numbers.
-
-    It is "converged", "finished", "incomplete", "round_limit", "stalled" or "unbounded". With a
-    coupling, `solution` holds this agent's own parameters, and `prices` says for each row how much
-    the objective rises with its right side. `std_errors` is empty except for a likelihood, and has
-    NaN where one is lacking. `warnings` has what the coordinator's check found, with the remedy.
-    After mini-batches, `training` has the "kept_round" and the "curve", as in result.json, and
-    `objective` is the mean loss.
-    """
-
-    status: str
-    solution: Array
-    objective: float
-    rounds: int
-    prices: Array = field(default_factory=lambda: np.empty(0))
-    std_errors: Array = field(default_factory=lambda: np.empty(0))
-    warnings: list[str] = field(default_factory=list)
-    training: dict[str, Any] | None = field(default=None, repr=False)
 
 
 def params() -> dict[str, str]:
@@ -90,6 +70,7 @@ def run_agent(
     on_round: Callable[[RoundStart], object] | None = None,
     loss: float = 0,
     seed: int = 1,
+    program: Program = None,
 ) -> AgentResult:
     """Takes part in a run of `--model custom`, and returns when it is over.
 
@@ -102,7 +83,8 @@ def run_agent(
     http://USER:PASSWORD@HOST:PORT. `on_round` is called in each round in which this agent is asked.
     Raises AgentError if the run has no result. An exception from the objective or from `on_round`
     passes through, and the coordinator is told only its type. For experiments, each answer is
-    dropped with the chance `loss`, as decided by `seed`.
+    dropped with the chance `loss`, as decided by `seed`. The interior-point method, which
+    constraints need, runs in the flexaladin `program`: by default a site's own, or that on the PATH.
     """
     if name is None and not (name := os.environ.get("FLEXALADIN_NAME")):
         raise AgentError("run_agent needs a name, unless a site starts it with --workload")
@@ -112,12 +94,14 @@ def run_agent(
         endpoint = Endpoint(server, tls, insecure, proxy)
     except ValueError as error:
         raise AgentError(str(error)) from None
-    agent = Agent(objective, name, on_round, loss, seed)
+    agent = Agent(objective, name, on_round, loss, seed, program)
     try:
         result = agent.run(endpoint, patience)
     except BaseException:
         agent.workload.undo()
         raise
+    finally:
+        agent.workload.close()
     for warning in result.warnings:
         _log.warning("%s", warning)
     return result
@@ -131,10 +115,11 @@ class Agent:
         on_round: Callable[[RoundStart], object] | None,
         loss: float,
         seed: int,
+        program: Program = None,
     ) -> None:
         if not 0 <= loss < 1:
             raise AgentError(f"loss is {loss}, but must be at least 0 and below 1")
-        self.workload, self._on_round = Workload(objective), on_round
+        self.workload, self._on_round = Workload(objective, program), on_round
         self._loss, self._seed = loss, f"{seed} {name}"
         instance = secrets.randbits(64) | 1
         self._hello = {"protocol_version": VERSION, "name": name, "instance": instance}
@@ -189,15 +174,19 @@ class Agent:
         if not goodbye.HasField("result"):
             raise AgentError("the run had ended before this agent joined")
         result = goodbye.result
+        own = self.workload.take_solution(result, last.numbers)
         return AgentResult(
             result.status,
-            self.workload.take_solution(result, last.numbers),
+            own.point,
             result.objective,
             result.rounds,
             np.array(result.prices),
             np.array(result.solution_std_errors),
             list(result.warnings),
             training_of(result),
+            own.multipliers,
+            own.bound_multipliers,
+            result.steps[-1].step if result.steps else 0,
         )
 
     def _is_lost(self, request_id: int) -> bool:

@@ -53,6 +53,9 @@ class Checked:
             raise AgentError("the objective's bounds must be numbers, with lower <= upper")
         self.bounded = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
         self.takes_differences = objective.smooth and objective.proximal_step is None
+        has_none = isinstance(objective.constraints, (list, tuple)) and not objective.constraints
+        # Whether only the interior-point method can serve it.
+        self.constrained = not has_none or objective.shared is not None
         self.initial_point = self.clamp(point)
 
     def clamp(self, point: Array) -> Array:

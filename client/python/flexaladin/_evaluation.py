@@ -10,6 +10,7 @@ from flexaladin._curvature import dense, diagonal_of, encode
 from flexaladin._differences import Neighbourhood
 from flexaladin._objective import AgentError, Array, GaussNewton, Objective
 from flexaladin._protocol import MOST_FOR_DIFFERENCES
+from flexaladin._solver import Program, check_constrained
 
 
 def _first_difference(own: Array, measured: Array, error: float) -> tuple[int, int] | None:
@@ -44,14 +45,21 @@ def evaluate(objective: Checked, request: Any, point: Array, start: Array) -> di
     return answer
 
 
-def check_derivatives(objective: Objective, x: ArrayLike | None = None) -> None:
+def check_derivatives(
+    objective: Objective, x: ArrayLike | None = None, *, program: Program = None
+) -> None:
     """Raises AgentError at the first entry of the gradient or Hessian that differences dispute.
 
     `x` is the initial point unless given, and the objective must be smooth there. A Hessian that is
-    an approximation on purpose fails, except that of `least_squares`, which is not compared.
+    an approximation on purpose fails, except that of `least_squares`, which is not compared. With
+    constraints it also compares their Jacobians and Hessians, for which it needs the `program`, as
+    `run_agent` does.
     """
     checked = Checked(objective)
     point = checked.initial_point if x is None else shaped(x, "x", (checked.size,))
+    if checked.constrained:
+        check_constrained(checked, point, program)
+        return
     with np.errstate(all="ignore"):
         at = checked.usable_sample(point, where="x")
         near = Neighbourhood(checked, at)

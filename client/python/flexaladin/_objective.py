@@ -1,11 +1,14 @@
 """What a user says of one site's objective."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    from flexaladin._agent_result import AgentResult
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -63,6 +66,16 @@ class Objective:
         the objective stochastic; see `mini_batches`.
     score: in a run that trains, it takes each round's parameters, and gives a loss on held-out
         data, or a Score.
+    constraints: SciPy's NonlinearConstraint or LinearConstraint, a dictionary as `minimize` takes
+        it, or a list of these. They stay with the agent, as do the bounds and the parameters that
+        it does not share. Matrices may be sparse, and a `jac` or `hess` that is no function comes
+        from differences.
+    constraint_names: one for each of their rows. An infeasible problem's diagnosis uses them.
+    shared: the parameters that must equal other agents' of the same name. Each name has an index,
+        or a slice or indices for NAME[0], NAME[1] and so on. By default an agent with a coupling
+        shares none, and any other shares all.
+    on_step: under the server's `--steps`, it takes each step's AgentResult, and gives the next
+        step's Objective, whose initial point is where that starts. The multipliers carry over.
     """
 
     evaluate: Callable[[Array], tuple[float, ArrayLike]]
@@ -82,6 +95,10 @@ class Objective:
     terms: int = 1
     evaluate_terms: Callable[[Array, Indices], tuple[float, ArrayLike]] | None = None
     score: Callable[[Array], float | Score] | None = None
+    constraints: Any = ()
+    constraint_names: Sequence[str] | None = None
+    shared: Mapping[str, Any] | None = None
+    on_step: "Callable[[AgentResult], Objective | None] | None" = None
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ def _fingerprint(objective: Checked, start: Sample) -> bytes:
     return hashlib.sha256(np.concatenate(parts).tobytes()).digest()
 
 
-def _coupling(objective: Checked, coupling: Coupling) -> dict[str, Any]:
+def encode_coupling(objective: Checked, coupling: Coupling) -> dict[str, Any]:
     matrix = np.atleast_2d(shaped(coupling.matrix, "the coupling's matrix"))
     rows = len(matrix)
     if matrix.shape != (rows, objective.size):
@@ -74,8 +74,12 @@ def profile_of(objective: Checked) -> dict[str, Any]:
         "names": objective.names,
         "likelihood": raw.negative_log_likelihood,
     }
+    if objective.takes_differences:
+        steepest = typical if hessian is None else abs(diagonal_of(hessian, objective.size)).max()
+        size = min(max(abs(start.gradient).max(), steepest), MAX_MAGNITUDE)
+        custom["nonlinear"] = {"objective_size": size}
     if objective.bounded and objective.takes_differences and not raw.private_bounds:
         custom |= {"lower": objective.lower, "upper": objective.upper}
     if raw.coupling is not None:
-        custom["coupling"] = _coupling(objective, raw.coupling)
+        custom["coupling"] = encode_coupling(objective, raw.coupling)
     return {"fingerprint": _fingerprint(objective, start), "custom": custom}

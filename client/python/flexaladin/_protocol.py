@@ -36,6 +36,10 @@ ResultMessage = _message("Result")
 TrainingProfile = _message("TrainingProfile")
 TrainingRequest = _message("TrainingRequest")
 
+FromSolver = _message("FromSolver")
+ToSolver = _message("ToSolver")
+SOLVER_VERSION = 1
+
 Analysis = _message("Analysis")
 Study = _message("Study")
 HUB_METHODS = {

@@ -9,7 +9,7 @@ from flexaladin._curvature import encode
 from flexaladin._evaluation import evaluate
 from flexaladin._local_solver import LocalSolver
 from flexaladin._objective import AgentError, Array
-from flexaladin._protocol import AgentMessage, TrainingProfile
+from flexaladin._protocol import AgentMessage, Plan, TrainingProfile
 from flexaladin._stream import Received, Reply
 from flexaladin._training import Trainer
 from flexaladin._workload import Workload
@@ -19,7 +19,8 @@ class Responder:
     def __init__(self, workload: Workload) -> None:
         self._workload = workload
         self._has_inequalities = False
-        # From a Setup on, there is one of these.
+        # From a Setup on, there is one of these, or the workload's own solver is in use.
+        self._interior_point = False
         self._solver: _Solver | None = None
         self._trainer: Trainer | None = None
 
@@ -51,6 +52,11 @@ class Responder:
         custom = reply.profile.custom
         if custom.training.need == TrainingProfile.NEED_TRAINING and not welcome.can_train:
             raise AgentError("the coordinator is too old for mini-batches; upgrade it")
+        if custom.nonlinear.constrained and not welcome.takes_constraints:
+            raise AgentError(
+                "the coordinator, or the site that runs this workload, is too old for "
+                "constraints; upgrade it"
+            )
         self._has_inequalities = bool(custom.coupling.at_most)
         return reply
 
@@ -60,10 +66,16 @@ class Responder:
                 "the coordinator is too old for a coupling with inequalities; upgrade it"
             )
         self._solver = self._trainer = None
+        objective = self._workload.objective
+        self._interior_point = setup.plan.algorithm == Plan.ALGORITHM_INTERIOR_POINT
+        if self._interior_point and objective is not None:
+            return
+        if self._interior_point or (objective is not None and objective.constrained):
+            raise AgentError("the coordinator's algorithm does not suit this agent's objective")
         if setup.HasField("training"):
             self._trainer = Trainer(self._workload.learner, setup)
-        elif self._workload.objective is not None:
-            self._solver = _Solver(self._workload.objective, setup)
+        elif objective is not None:
+            self._solver = _Solver(objective, setup)
 
     def _answer(self, received: Received) -> Reply:
         request = received.message.request
@@ -71,6 +83,10 @@ class Responder:
         if self._trainer is not None:
             training, numbers = self._trainer.answer(request, received.numbers)
             return Reply(AgentMessage(answer=answer | {"training": training}), numbers)
+        if self._interior_point:
+            asked = {"id": request.id, "request": request.nonlinear}
+            nonlinear = self._workload.solver.command(request=asked).answer
+            return Reply(AgentMessage(answer=answer | {"nonlinear": nonlinear}))
         if self._solver is None:
             raise AgentError("the coordinator sent a request before its Setup")
         return Reply(AgentMessage(answer=answer | self._solver.answer(request)))

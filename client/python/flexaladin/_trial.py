@@ -5,7 +5,6 @@ import logging
 import os
 import queue
 import re
-import shutil
 import subprocess
 import tempfile
 import threading
@@ -18,10 +17,12 @@ import numpy as np
 from google.protobuf import json_format
 
 from flexaladin._agent import Agent, RoundStart
+from flexaladin._agent_result import AgentResult
 from flexaladin._channel import Endpoint
 from flexaladin._objective import AgentError, Array, Objective
 from flexaladin._protocol import Goodbye, ResultMessage
 from flexaladin._result import result_from, training_of
+from flexaladin._solver import find_program
 from flexaladin._training import Trainable
 
 _log = logging.getLogger("flexaladin")
@@ -33,6 +34,9 @@ class RunResult:
 
     With a coupling, `solution` has the sites' parameters in the order in which the objectives were
     given. `solutions` has each site's by its name. `table` and `covariance` are as in Result.
+
+    With constraints, `solution` and `table` have the shared variables, and `sites` has each site's
+    own result, with its multipliers.
     """
 
     status: str
@@ -46,6 +50,7 @@ class RunResult:
     table: list[dict[str, str | float]] = field(repr=False)
     covariance: Array | None = field(repr=False)
     training: dict[str, Any] | None = field(default=None, repr=False)
+    sites: dict[str, AgentResult] = field(default_factory=dict, repr=False)
 
 
 def run(
@@ -69,16 +74,12 @@ def run(
         objectives = {f"site{k + 1}": objective for k, objective in enumerate(objectives)}
     if not objectives:
         raise AgentError("there are no objectives")
-    if (found := shutil.which(program)) is None:
-        raise AgentError(
-            f"cannot find the program {os.fspath(program)!r}; install it, or give its path as "
-            "`program`, such as 'build/flexaladin'"
-        )
+    found = find_program(program)
     agents: dict[str, Agent] = {}
     for name, objective in objectives.items():
         try:
             seed = int(str(flags.get("seed", 1)))
-            agents[name] = Agent(objective, name, None if agents else on_round, loss, seed)
+            agents[name] = Agent(objective, name, None if agents else on_round, loss, seed, found)
         except AgentError as error:
             raise AgentError(f"site {name!r}: {error}") from None
     # Unless answers are dropped, a slow objective should not be taken for a lost one.
@@ -88,7 +89,8 @@ def run(
         flags = {"agents": len(objectives), "listen": "127.0.0.1:0", **flags}
         command = [found, "server", "--model=custom", f"--out={folder}", "--log-format=json"]
         command += [f"--{name.replace('_', '-')}={value}" for name, value in flags.items()]
-        told = _federate(command, agents)
+        sites: dict[str, AgentResult] = {}
+        told = _federate(command, agents, sites)
         message = json_format.Parse(
             (folder / "result.json").read_text(encoding="utf-8"),
             ResultMessage(),
@@ -96,11 +98,31 @@ def run(
         )
     for warning in message.warnings:
         _log.warning("%s", warning)
-    return _result_of(message, list(objectives), told)
+    if not sites:
+        return _result_of(message, list(objectives), told)
+    common = result_from(message)
+    return RunResult(
+        message.status,
+        common.solution,
+        message.objective,
+        message.rounds,
+        np.array(message.prices),
+        np.empty(0),
+        common.warnings,
+        {name: sites[name].solution for name in objectives},
+        common.table,
+        None,
+        sites={name: sites[name] for name in objectives},
+    )
 
 
-def _federate(command: list[str], agents: Mapping[str, Agent]) -> "queue.SimpleQueue[Array]":
-    """Gives the queue on which agents put the weights that they are told, if the run trained."""
+def _federate(
+    command: list[str], agents: Mapping[str, Agent], results: dict[str, AgentResult]
+) -> "queue.SimpleQueue[Array]":
+    """Gives the queue on which agents put the weights that they are told, if the run trained.
+
+    Under the interior-point method it puts each site's result into `results`.
+    """
     # The user's settings for a real federation, such as FLEXALADIN_TLS, do not suit this one.
     environment = {k: v for k, v in os.environ.items() if not k.startswith("FLEXALADIN_")}
     # An agent's error, or None once the server's log has ended.
@@ -109,6 +131,7 @@ def _federate(command: list[str], agents: Mapping[str, Agent]) -> "queue.SimpleQ
     told: queue.SimpleQueue[Array] = queue.SimpleQueue()
     # The threads that write to a module of the user's.
     writers: list[threading.Thread] = []
+    threads: dict[str, threading.Thread] = {}
 
     def serve(name: str, agent: Agent, endpoint: Endpoint) -> None:
         try:
@@ -117,10 +140,14 @@ def _federate(command: list[str], agents: Mapping[str, Agent]) -> "queue.SimpleQ
                 raise AgentError(cause)
             if last.message.goodbye.result.HasField("training"):
                 told.put(agent.result_of(last).solution)
+            if last.message.goodbye.result.HasField("iterate"):
+                results[name] = agent.result_of(last)
         except AgentError as error:
             endings.put(AgentError(f"site {name!r}: {error}"))
         except BaseException as error:
             endings.put(error)
+        finally:
+            agent.workload.close()
 
     def drain(log: Iterator[str]) -> None:
         for _ in log:
@@ -139,6 +166,7 @@ def _federate(command: list[str], agents: Mapping[str, Agent]) -> "queue.SimpleQ
                 arguments = name, agent, Endpoint(address, None, False)
                 thread = threading.Thread(target=serve, args=arguments, daemon=True)
                 thread.start()
+                threads[name] = thread
                 if agent.workload.objective is None:
                     writers.append(thread)
             if (error := endings.get()) is not None:
@@ -146,7 +174,8 @@ def _federate(command: list[str], agents: Mapping[str, Agent]) -> "queue.SimpleQ
             # These are the exit codes of a run that has a result.
             if server.wait() not in (0, 3):
                 raise AgentError("; ".join(errors) or f"the server ended with {server.returncode}")
-            for thread in writers:
+            solves = any(agent.workload.has_solver for agent in agents.values())
+            for thread in threads.values() if solves else writers:
                 thread.join()
             if not endings.empty() and (error := endings.get()) is not None:
                 raise error

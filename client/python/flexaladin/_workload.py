@@ -7,11 +7,15 @@ import numpy as np
 from flexaladin._checked import Checked
 from flexaladin._mini_batches import PlainLearner, profile_with_training
 from flexaladin._objective import AgentError, Array, Objective
+from flexaladin._solver import LocalSolution, Program, Solver, unpack_solution
 from flexaladin._training import Learner, Trainable
 
 
 class Workload:
-    def __init__(self, given: Objective | Trainable) -> None:
+    def __init__(self, given: Objective | Trainable, program: Program = None) -> None:
+        self._program = program
+        self._profile: Any = None
+        self._solver: Solver | None = None
         self.objective: Checked | None = None
         self.learner: Learner
         if isinstance(given, Trainable):
@@ -20,17 +24,49 @@ class Workload:
             self.objective = Checked(given)
             self.learner = PlainLearner(self.objective)
 
-    def profile(self, task: Any) -> dict[str, Any]:
+    @property
+    def solver(self) -> Solver:
+        """It starts when it is first needed, and keeps its iterates from stream to stream."""
+        assert self.objective is not None
+        if self._solver is None:
+            self._solver = Solver(self.objective, self._program)
+        return self._solver
+
+    @property
+    def has_solver(self) -> bool:
+        return self._solver is not None
+
+    def close(self) -> None:
+        if self._solver is not None:
+            self._solver.close()
+
+    def profile(self, task: Any) -> Any:
         if self.objective is None:
             return {"custom": {"training": self._training}}
-        return profile_with_training(self.objective, task)
+        # Each step changes the objective, and the agent must not seem to have come back with other
+        # data when its link has only broken.
+        if self._profile is None or self._solver is None:
+            self._profile = (
+                self.solver.command(describe=True).profile
+                if self.objective.constrained
+                else profile_with_training(self.objective, task)
+            )
+        return self._profile
 
     def blames_user(self, error: Exception) -> bool:
         """Whether an error came out of the user's own code."""
+        if self._solver is not None and error is self._solver.objective.raised:
+            return True
         return self.objective is None or error is self.objective.raised
 
-    def take_solution(self, result: Any, numbers: bytearray) -> Array:
+    def take_solution(self, result: Any, numbers: bytearray) -> LocalSolution:
         """That of a Goodbye. The user's own model then holds it too."""
+        if result.HasField("iterate"):
+            with np.errstate(all="ignore"):
+                return unpack_solution(self.solver.command(finish=result).solution)
+        return LocalSolution(self._take_point(result, numbers))
+
+    def _take_point(self, result: Any, numbers: bytearray) -> Array:
         if not result.HasField("training"):
             solution = np.array(result.solution)
             # The coordinator has heeded private bounds only if the run converged.
