@@ -6,6 +6,7 @@ add_library(flexaladin_agent STATIC
   gate/gate.cc
   grid/branch_flow.cc
   grid/case_file.cc
+  grid/flat_start.cc
   grid/grid.cc
   grid/grid_workload.cc
   grid/matpower.cc

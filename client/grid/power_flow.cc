@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "client/grid/flat_start.h"
 #include "common/net/protocol.h"
 
 namespace flexaladin::client {
@@ -31,6 +32,10 @@ PowerFlow::PowerFlow(const Grid* grid, double reference_angle)
   for (const Grid::Bus& bus : grid_.buses) AddBus(bus);
   for (const Grid::Branch& branch : grid_.branches) AddBranch(branch);
   for (const Grid::Generator& generator : grid_.generators) AddGenerator(generator);
+  for (const auto& [bus, voltage] : FlatStart(grid_)) {
+    variables_[angles_.at(bus)].start = voltage.angle;
+    variables_[angles_.at(bus) + 1].start = voltage.magnitude;
+  }
 }
 
 // A balance is demand + what flows away - generation = 0, so that its multiplier is the price.
@@ -39,11 +44,10 @@ void PowerFlow::AddBus(const Grid::Bus& bus) {
   Entry angle{absl::StrCat("angle ", bus.number), -INFINITY, INFINITY};
   if (bus.reference != Grid::Bus::Reference::kNo) {
     const bool given = bus.reference == Grid::Bus::Reference::kGiven;
-    angle.least = angle.most = angle.start = given ? (bus.angle - reference_angle_) * kDegree : 0;
+    angle.least = angle.most = given ? (bus.angle - reference_angle_) * kDegree : 0;
   }
   variables_.push_back(angle);
-  variables_.push_back(
-      {absl::StrCat("voltage ", bus.number), bus.least_voltage, bus.most_voltage, 1});
+  variables_.push_back({absl::StrCat("voltage ", bus.number), bus.least_voltage, bus.most_voltage});
   constraints_.push_back({absl::StrCat("real power at bus ", bus.number), 0, 0});
   constraints_.push_back({absl::StrCat("reactive power at bus ", bus.number), 0, 0});
 }
@@ -57,7 +61,7 @@ void PowerFlow::AddBranch(const Grid::Branch& branch) {
   for (const uint32_t bus : {branch.from_bus, branch.to_bus}) {
     if (!angles_.emplace(bus, Dimension()).second) continue;
     variables_.push_back({absl::StrCat("angle ", bus), -INFINITY, INFINITY});
-    variables_.push_back({absl::StrCat("voltage ", bus), -INFINITY, INFINITY, 1});
+    variables_.push_back({absl::StrCat("voltage ", bus), -INFINITY, INFINITY});
   }
   const std::string name = absl::StrCat("branch ", branch.from_bus, "-", branch.to_bus);
   for (const bool is_from_end : {true, false}) {
