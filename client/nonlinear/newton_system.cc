@@ -12,20 +12,21 @@
 namespace flexaladin::client {
 namespace {
 
-// The most that a step may take of a slack or a dual, until the barrier is small.
+// The most that a step may take of a slack or a dual. Letting it tend to 1, as is usual, jams a
+// site at its boundary when the others' answers are lost.
 constexpr double kFractionToBoundary = 0.99;
 
 absl::Status NotFinite() { return absl::OutOfRangeError("the Newton step is not finite"); }
 
 bool IsModerate(const Matrix& numbers) { return (numbers.array().abs() <= kMaxMagnitude).all(); }
 
-// The longest step, up to 1, that takes at most `fraction` of any of the values that are positive.
-double LongestStep(const Array& values, const Array& changes, double fraction) {
-  double steepest = fraction;
+// The longest step, up to 1, that takes at most that share of any of the values that are positive.
+double LongestStep(const Array& values, const Array& changes) {
+  double steepest = kFractionToBoundary;
   for (Index k = 0; k < values.size(); ++k) {
     if (values[k] > 0) steepest = std::max(steepest, -changes[k] / values[k]);
   }
-  return fraction / steepest;
+  return kFractionToBoundary / steepest;
 }
 
 }  // namespace
@@ -185,10 +186,9 @@ SiteIterate NewtonSystem::StepWithOwnLengths(const Direction& direction, double 
   const Array multiplier_changes = inequalities.select(
       (next.barrier - next.slack_duals * slack_changes) / next.slacks - next.slack_duals,
       direction.multipliers);
-  const double fraction = std::clamp(1 - next.barrier, kFractionToBoundary, 1 - 1e-6);
-  const double primal = share * LongestStep(next.slacks, slack_changes, fraction);
+  const double primal = share * LongestStep(next.slacks, slack_changes);
   const double dual =
-      share * LongestStep(inequalities.select(next.slack_duals, 0), multiplier_changes, fraction);
+      share * LongestStep(inequalities.select(next.slack_duals, 0), multiplier_changes);
   next.point += primal * direction.point;
   next.slacks += primal * slack_changes;
   next.multipliers += dual * multiplier_changes;
@@ -227,8 +227,8 @@ absl::StatusOr<v1::Search> NewtonSystem::Search(const Vector& displacement) cons
                    (pulls * direction.residuals).sum());
   if (!(std::abs(search.merit()) + std::abs(search.slope()) <= kMaxMagnitude)) return NotFinite();
   const Index bounds = program.bound_rows();
-  const double longest = LongestStep(iterate_.slacks.head(bounds),
-                                     -direction.residuals.head(bounds), kFractionToBoundary);
+  const double longest =
+      LongestStep(iterate_.slacks.head(bounds), -direction.residuals.head(bounds));
   for (int k = 0; k < kTrialSteps; ++k) {
     const double length = TrialStepLength(k);
     search.add_trials(INFINITY);
