@@ -93,6 +93,7 @@ GroupResponder::Reply GroupResponder::Welcome(const v1::CoordinatorMessage& mess
   v1::CoordinatorMessage plain;
   *plain.mutable_welcome()->mutable_task() = TaskOf(welcome);
   plain.mutable_welcome()->set_can_train(welcome.can_train());
+  plain.mutable_welcome()->set_takes_constraints(welcome.takes_constraints());
   Reply described = plain_->Respond(plain);
   profile_ = described.ok() ? (*described)->profile() : v1::Profile();
   if (!welcome.has_masked_task()) return described;
