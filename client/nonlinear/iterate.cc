@@ -28,8 +28,8 @@ std::pair<double, double> MultiplierRange(const NonlinearProgram& program, Index
 
 }  // namespace
 
-Array Residuals(const NonlinearProgram& program, const ConstrainedSample& at,
-                const SiteIterate& iterate) {
+Array RowResiduals(const NonlinearProgram& program, const ConstrainedSample& at,
+                   const SiteIterate& iterate) {
   Array residuals = program.Rows(at);
   const Index links = program.link_rows();
   if (iterate.problem.elastic()) {
@@ -64,7 +64,7 @@ absl::StatusOr<SiteIterate> FirstIterate(const NonlinearProgram& program,
   }
   const Array zeros = Array::Zero(program.rows());
   SiteIterate first{problem, at.point, zeros, zeros, zeros + 1, zeros, zeros + 1, rule.barrier};
-  const Array residuals = Residuals(program, at, first);
+  const Array residuals = RowResiduals(program, at, first);
   if (problem.elastic()) {
     ResetSlacks(program, residuals, /*reset_duals=*/true, &first);
     return first;
@@ -114,12 +114,12 @@ absl::StatusOr<SiteIterate> Restate(const NonlinearProgram& program, const Barri
   if (!problem.elastic()) return iterate;
   ASSIGN_OR_RETURN(const ConstrainedSample at, program.functions().Evaluate(iterate.point));
   if (!at.usable()) return absl::OutOfRangeError("the objective or a constraint is not finite");
-  ResetSlacks(program, Residuals(program, at, iterate), reset_duals, &iterate);
+  ResetSlacks(program, RowResiduals(program, at, iterate), reset_duals, &iterate);
   return iterate;
 }
 
-double Merit(const NonlinearProgram& program, const ConstrainedSample& at, const Array& residuals,
-             const SiteIterate& iterate) {
+double BarrierFunction(const NonlinearProgram& program, const ConstrainedSample& at,
+                       const Array& residuals, const SiteIterate& iterate) {
   double merit = iterate.problem.objective_weight * at.value;
   for (Index k = 0; k < program.rows(); ++k) {
     if (program.inequalities()[k]) merit -= kSlackCost * iterate.barrier * residuals[k];

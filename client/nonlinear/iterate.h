@@ -41,8 +41,8 @@ inline constexpr double kSlackCost = 1e-4;
 
 // The rows less the consensus. Only the elastic problem has one: otherwise a site reports the
 // linked values that meet its rows, and that is the consensus to which a displacement is added.
-Array Residuals(const NonlinearProgram& program, const ConstrainedSample& at,
-                const SiteIterate& iterate);
+Array RowResiduals(const NonlinearProgram& program, const ConstrainedSample& at,
+                   const SiteIterate& iterate);
 
 // The first iterate near `point`. `multipliers` is empty, or has those of the rows' sources at the
 // solution of a like problem, for an objective with weight 1. `perturb` moves the point a little,
@@ -61,8 +61,8 @@ absl::StatusOr<SiteIterate> Restate(const NonlinearProgram& program, const Barri
                                     SiteIterate iterate, bool reset_duals);
 
 // The elastic problem's barrier function, at an iterate whose slacks have been reset.
-double Merit(const NonlinearProgram& program, const ConstrainedSample& at, const Array& residuals,
-             const SiteIterate& iterate);
+double BarrierFunction(const NonlinearProgram& program, const ConstrainedSample& at,
+                       const Array& residuals, const SiteIterate& iterate);
 
 // The mean of slack * dual, over the rows that have a slack; 0 if none has.
 double MeanComplementarity(const SiteIterate& iterate);

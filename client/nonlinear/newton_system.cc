@@ -36,7 +36,7 @@ NewtonSystem::NewtonSystem(const NonlinearProgram* program, SiteIterate iterate,
     : program_(program),
       iterate_(std::move(iterate)),
       sample_(std::move(sample)),
-      residuals_(Residuals(*program, sample_, iterate_)),
+      residuals_(RowResiduals(*program, sample_, iterate_)),
       jacobian_(program->Jacobian(sample_)) {
   const SiteIterate& at = iterate_;
   softness_ = at.slacks / at.slack_duals + at.excesses / at.excess_duals;
@@ -222,7 +222,7 @@ absl::StatusOr<v1::Search> NewtonSystem::Search(const Vector& displacement) cons
   const Array pulls =
       trial.multipliers - kSlackCost * trial.barrier * program.inequalities().cast<double>();
   v1::Search search;
-  search.set_merit(Merit(program, sample_, residuals_, trial));
+  search.set_merit(BarrierFunction(program, sample_, residuals_, trial));
   search.set_slope(trial.problem.objective_weight * sample_.gradient.dot(direction.point) +
                    (pulls * direction.residuals).sum());
   if (!(std::abs(search.merit()) + std::abs(search.slope()) <= kMaxMagnitude)) return NotFinite();
@@ -237,9 +237,9 @@ absl::StatusOr<v1::Search> NewtonSystem::Search(const Vector& displacement) cons
                      program.functions().Evaluate(sample_.point + length * direction.point));
     if (!there.usable()) continue;
     trial.problem.consensus = iterate_.problem.consensus + length * direction.consensus;
-    const Array residuals = Residuals(program, there, trial);
+    const Array residuals = RowResiduals(program, there, trial);
     ResetSlacks(program, residuals, /*reset_duals=*/false, &trial);
-    const double merit = Merit(program, there, residuals, trial);
+    const double merit = BarrierFunction(program, there, residuals, trial);
     if (std::abs(merit) <= kMaxMagnitude) search.set_trials(k, merit);
   }
   return search;
