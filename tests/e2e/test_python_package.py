@@ -26,7 +26,7 @@ def python(tmp_path_factory):
     call(sys.executable, "-m", "venv", folder / "venv")
     pip = [folder / "venv/bin/pip", "--disable-pip-version-check"]
     call(*pip, "wheel", "--no-deps", f"git+{git_url}#subdirectory=client/python", cwd=folder)
-    call(*pip, "install", "--no-compile", "pytest", *folder.glob("flexaladin-*.whl"))
+    call(*pip, "install", "--no-compile", "casadi", "pytest", *folder.glob("flexaladin-*.whl"))
     assert list(folder.glob("venv/lib/*/site-packages/flexaladin/py.typed"))
     return folder / "venv/bin/python"
 
@@ -66,6 +66,14 @@ def test_vehicle_example_agrees_with_scipy(python, with_program):
     rounds, cost = re.search(r"converged after (\d+) rounds, at a cost of (\S+)", printed).groups()
     assert int(rounds) <= 5
     assert float(cost) == pytest.approx(float(re.search(r"SciPy.*: (\S+)", printed)[1]), rel=1e-6)
+
+
+def test_mpc_example_brings_the_plant_to_rest_in_warm_steps(python, with_program):
+    example = [ROOT / "examples/mpc/oscillators.py", "--steps", 25, "--step-deadline", "10m"]
+    printed = call(python, *example, env=with_program)
+    assert printed.count("converged") == 25
+    assert float(re.search(r"at the end: (\S+)", printed)[1]) < 0.1
+    assert float(re.search(r"a warm step takes (\S+) rounds", printed)[1]) <= 10
 
 
 def test_cpp_and_python_agents_share_a_run_over_tls(lab, python):

@@ -84,7 +84,8 @@ def run_agent(
     Raises AgentError if the run has no result. An exception from the objective or from `on_round`
     passes through, and the coordinator is told only its type. For experiments, each answer is
     dropped with the chance `loss`, as decided by `seed`. The interior-point method, which
-    constraints need, runs in the flexaladin `program`: by default a site's own, or that on the PATH.
+    constraints need, runs in the flexaladin `program`: by default a site's own, or else the one on
+    the PATH.
     """
     if name is None and not (name := os.environ.get("FLEXALADIN_NAME")):
         raise AgentError("run_agent needs a name, unless a site starts it with --workload")

@@ -52,7 +52,8 @@ class Objective:
         differences of gradients.
     convex: if false, steps are guarded from the first, and the result may be a local minimum.
     lower, upper: f is evaluated only within these. Each is a number or a vector.
-    private_bounds: keeps them from the coordinator, at the cost of many more rounds.
+    private_bounds: keeps them from the coordinator, at the cost of many more rounds, unless the
+        job has `--algorithm interior-point`.
     proximal_step: for kinks. Given `center` and `weights`, it gives the x within the bounds that
         minimises f(x) + sum(weights * (x - center) ** 2) / 2.
     smooth: false if f has kinks and no proximal step; the run then uses subgradients, slowly.
