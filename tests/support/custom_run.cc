@@ -20,6 +20,7 @@ class OlderWorkload final : public Workload {
     custom->clear_takes_differences();
     custom->clear_lower();
     custom->clear_upper();
+    if (!custom->nonlinear().constrained()) custom->clear_nonlinear();
     return profile;
   }
 
@@ -49,6 +50,7 @@ absl::StatusOr<v1::Result> CustomRun::Run(JobOptions job, const Faults& faults) 
                   [&](const SingleJobHub& coordinator, const Effects& effects, absl::Duration) {
                     if (effects.rounds.empty()) return;
                     const Snapshot state = coordinator.TakeSnapshot().value();
+                    if (UsesInteriorPoint(state.header.setup())) return;
                     rounds_.push_back({View(state.header.consensus()), NextProblems(state)});
                   });
 }
