@@ -15,6 +15,7 @@ PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 GUIDES = sorted((DOCS / "guides").glob("*.md"))
 # These open with a command that needs containers, a proxy, other processes or a long time.
 NOT_RUN = {
+    "constraints",
     "custom-agents",
     "deployment",
     "network",
