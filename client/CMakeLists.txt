@@ -38,6 +38,7 @@ add_library(flexaladin_agent STATIC
   nonlinear/conflicts.cc
   nonlinear/constrained_functions.cc
   nonlinear/constraint_check.cc
+  nonlinear/directional_check.cc
   nonlinear/iterate.cc
   nonlinear/newton_system.cc
   nonlinear/nonlinear_profile.cc

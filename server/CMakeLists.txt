@@ -54,9 +54,11 @@ add_library(flexaladin_coordinator STATIC
   job/grouped_run.cc
   job/run_status.cc
   job/site_results.cc
+  nonlinear/answer_check.cc
   nonlinear/linking.cc
   nonlinear/nonlinear_plan.cc
   nonlinear/nonlinear_solve.cc
+  nonlinear/nonlinear_solve_safeguard.cc
   nonlinear/pooled_kkt.cc
   nonlinear/solve_sequence.cc
   nonlinear/step_guards.cc

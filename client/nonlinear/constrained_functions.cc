@@ -156,8 +156,8 @@ absl::StatusOr<std::optional<SparseMatrix>> ConstrainedFunctions::OwnHessian(
 }
 
 absl::StatusOr<SparseMatrix> ConstrainedFunctions::Hessian(const ConstrainedSample& at,
-                                                           double weight,
-                                                           const Vector& multipliers) const {
+                                                           double weight, const Vector& multipliers,
+                                                           const Vector& units) const {
   // Longer than suits exact gradients, since these may come from differences themselves.
   constexpr double kRelativeStep = 1e-6;
   ASSIGN_OR_RETURN(const auto own, OwnHessian(at.point, weight, multipliers));
@@ -167,7 +167,7 @@ absl::StatusOr<SparseMatrix> ConstrainedFunctions::Hessian(const ConstrainedSamp
     const double above = bounds_.upper[j] - at.point[j];
     const double below = at.point[j] - bounds_.lower[j];
     const double step =
-        kRelativeStep * std::min(std::max(1.0, std::abs(at.point[j])), above + below);
+        kRelativeStep * std::min(std::max(units[j], std::abs(at.point[j])), above + below);
     Vector point = at.point;
     point[j] += above >= step ? step : -step;
     if (point[j] == at.point[j]) continue;

@@ -45,9 +45,10 @@ class ConstrainedFunctions {
   // The lower triangle of the Hessian of weight * f + multipliers'c, if the objective gives it.
   absl::StatusOr<std::optional<SparseMatrix>> OwnHessian(const Vector& point, double weight,
                                                          const Vector& multipliers) const;
-  // The same, or else from differences of gradients. It may hold NaN.
+  // The same, or else from differences of gradients. It may hold NaN. Their steps
+  // suit variables in these units.
   absl::StatusOr<SparseMatrix> Hessian(const ConstrainedSample& at, double weight,
-                                       const Vector& multipliers) const;
+                                       const Vector& multipliers, const Vector& units) const;
 
  private:
   explicit ConstrainedFunctions(CheckedObjective checked);

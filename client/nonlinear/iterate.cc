@@ -54,9 +54,10 @@ absl::StatusOr<SiteIterate> FirstIterate(const NonlinearProgram& program,
       problem.elastic() ? std::min(kCold.push, problem.barrier / problem.penalty) : rule.push;
   const Vector own_point = program.PushInside(point, push);
   for (Index k = 0; problem.elastic() && k < std::ssize(shared); ++k)
-    point[shared[k].index] = problem.consensus[k];
+    point[shared[k].index] = problem.consensus[k] * program.units()[shared[k].index];
   for (Index j = 0; perturb && j < point.size(); ++j)
-    point[j] += 1e-4 * static_cast<double>(3 + j % 7) * std::max(std::abs(point[j]), 1.0);
+    point[j] +=
+        1e-4 * static_cast<double>(3 + j % 7) * std::max(std::abs(point[j]), program.units()[j]);
   ASSIGN_OR_RETURN(ConstrainedSample at,
                    program.functions().Evaluate(program.PushInside(point, push)));
   if (!at.usable()) {

@@ -37,6 +37,7 @@ NewtonSystem::NewtonSystem(const NonlinearProgram* program, SiteIterate iterate,
       iterate_(std::move(iterate)),
       sample_(std::move(sample)),
       residuals_(RowResiduals(*program, sample_, iterate_)),
+      gradient_(program->Gradient(sample_)),
       jacobian_(program->Jacobian(sample_)) {
   const SiteIterate& at = iterate_;
   softness_ = at.slacks / at.slack_duals + at.excesses / at.excess_duals;
@@ -53,6 +54,10 @@ absl::StatusOr<NewtonSystem> NewtonSystem::At(const NonlinearProgram* program,
   NewtonSystem system(program, std::move(iterate), std::move(sample));
   RETURN_IF_ERROR(system.Factor());
   return system;
+}
+
+Array NewtonSystem::Pulls(const SiteIterate& at) const {
+  return at.multipliers - kSlackCost * at.barrier * program_->inequalities().cast<double>();
 }
 
 absl::Status NewtonSystem::Factor() {
@@ -92,10 +97,9 @@ absl::Status NewtonSystem::Factor() {
   SparseMatrix rows(size, size);
   rows.setFromTriplets(entries.begin(), entries.end());
 
-  const Array pulls = iterate_.multipliers - stiffness * targets_ -
-                      kSlackCost * iterate_.barrier * program.inequalities().cast<double>();
+  const Array pulls = Pulls(iterate_) - stiffness * targets_;
   right_side_.resize(size);
-  right_side_ << -weight * sample_.gradient - jacobian_.transpose() * pulls.matrix(),
+  right_side_ << -weight * gradient_ - jacobian_.transpose() * pulls.matrix(),
       targets_(kept_).matrix();
   ASSIGN_OR_RETURN(factors_, SparseLdlt::Factor(hessian + rows, n, iterate_.shift));
   iterate_.shift = factors_->shift();
@@ -145,7 +149,7 @@ absl::StatusOr<v1::CondensedReport> NewtonSystem::Condense() const {
   report.set_barrier(iterate_.barrier);
   report.set_shift(iterate_.shift);
   report.set_growth(
-      (sample_.point.array() / program_->initial_point().array().abs().max(1)).abs().maxCoeff());
+      (program_->SizesOf(sample_.point) / program_->SizesOf(program_->initial_point())).maxCoeff());
   AddKktMeasures(&report);
   if (!(report.violation() + report.complementarity() + report.barrier() <= kMaxMagnitude))
     return NotFinite();
@@ -154,14 +158,15 @@ absl::StatusOr<v1::CondensedReport> NewtonSystem::Condense() const {
 
 void NewtonSystem::AddKktMeasures(v1::CondensedReport* report) const {
   const double weight = iterate_.problem.objective_weight;
-  const Vector multipliers = iterate_.multipliers;
-  const Array slopes = weight * sample_.gradient + jacobian_.transpose() * multipliers;
+  const Vector multipliers = Pulls(iterate_);
+  const Array slopes = weight * gradient_ + jacobian_.transpose() * multipliers;
   // A slope is negligible beside its terms, or if it would hardly move its variable.
-  const Array terms = weight * sample_.gradient.cwiseAbs() +
-                      jacobian_.cwiseAbs().transpose() * multipliers.cwiseAbs();
-  const Array moves = hessian_diagonal_.array().abs() * sample_.point.array().abs().max(1);
-  const double floor = LeastForce(weight);
-  report->set_stationarity((slopes.abs() / terms.max(moves).max(floor)).maxCoeff());
+  const Array terms =
+      weight * gradient_.cwiseAbs() + jacobian_.cwiseAbs().transpose() * multipliers.cwiseAbs();
+  const Array sizes = program_->SizesOf(sample_.point);
+  const Array moves = hessian_diagonal_.array().abs() * sizes;
+  report->set_stationarity(
+      (slopes.abs() / terms.max(moves).max(LeastForce(weight) / sizes)).maxCoeff());
   report->set_complementarity((iterate_.multipliers * residuals_).abs().sum());
   const Index own = program_->rows() - program_->link_rows();
   const Array violations = program_->inequalities().select(residuals_.max(0), residuals_.abs());
@@ -189,7 +194,7 @@ SiteIterate NewtonSystem::StepWithOwnLengths(const Direction& direction, double 
   const double primal = share * LongestStep(next.slacks, slack_changes);
   const double dual =
       share * LongestStep(inequalities.select(next.slack_duals, 0), multiplier_changes);
-  next.point += primal * direction.point;
+  next.point += primal * direction.point.cwiseProduct(program_->units());
   next.slacks += primal * slack_changes;
   next.multipliers += dual * multiplier_changes;
   next.slack_duals = inequalities.select(next.multipliers, 1);
@@ -202,7 +207,7 @@ SiteIterate NewtonSystem::StepWithOwnLengths(const Direction& direction, double 
 // The merit function does not depend on the duals, so each can take a step length of its own.
 absl::StatusOr<SiteIterate> NewtonSystem::StepElastically(const Direction& direction, double length,
                                                           SiteIterate next) const {
-  next.point += length * direction.point;
+  next.point += length * direction.point.cwiseProduct(program_->units());
   for (Index k = 0; k < program_->rows(); ++k) {
     double change = direction.multipliers[k] * (program_->inequalities()[k] ? 1 : length);
     if (next.slacks[k] > 0) change = std::max(change, -kFractionToBoundary * next.slack_duals[k]);
@@ -219,11 +224,10 @@ absl::StatusOr<v1::Search> NewtonSystem::Search(const Vector& displacement) cons
   ASSIGN_OR_RETURN(const Direction direction, Solve(displacement));
   SiteIterate trial = iterate_;
   ResetSlacks(program, residuals_, /*reset_duals=*/true, &trial);
-  const Array pulls =
-      trial.multipliers - kSlackCost * trial.barrier * program.inequalities().cast<double>();
+  const Array pulls = Pulls(trial);
   v1::Search search;
   search.set_merit(BarrierFunction(program, sample_, residuals_, trial));
-  search.set_slope(trial.problem.objective_weight * sample_.gradient.dot(direction.point) +
+  search.set_slope(trial.problem.objective_weight * gradient_.dot(direction.point) +
                    (pulls * direction.residuals).sum());
   if (!(std::abs(search.merit()) + std::abs(search.slope()) <= kMaxMagnitude)) return NotFinite();
   const Index bounds = program.bound_rows();
@@ -234,7 +238,8 @@ absl::StatusOr<v1::Search> NewtonSystem::Search(const Vector& displacement) cons
     search.add_trials(INFINITY);
     if (length > longest) continue;
     ASSIGN_OR_RETURN(const ConstrainedSample there,
-                     program.functions().Evaluate(sample_.point + length * direction.point));
+                     program.functions().Evaluate(
+                         sample_.point + length * direction.point.cwiseProduct(program.units())));
     if (!there.usable()) continue;
     trial.problem.consensus = iterate_.problem.consensus + length * direction.consensus;
     const Array residuals = RowResiduals(program, there, trial);

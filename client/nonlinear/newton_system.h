@@ -43,6 +43,8 @@ class NewtonSystem {
 
   NewtonSystem(const NonlinearProgram* program, SiteIterate iterate, ConstrainedSample sample);
 
+  // The rows' factors in the Lagrangian's gradient: the multipliers, less the cost of slack.
+  Array Pulls(const SiteIterate& at) const;
   absl::Status Factor();
   absl::StatusOr<Direction> Solve(const Vector& displacement) const;
   SiteIterate StepWithOwnLengths(const Direction& direction, double share, SiteIterate next) const;
@@ -54,6 +56,7 @@ class NewtonSystem {
   SiteIterate iterate_;
   ConstrainedSample sample_;
   Array residuals_;
+  Vector gradient_;
   SparseMatrix jacobian_;
   Vector hessian_diagonal_;
   // A row's Newton equation is: its change - softness * the change of its multiplier = target.

@@ -6,6 +6,7 @@
 #include "client/nonlinear/nonlinear_program.h"
 #include "client/solver/local_solver.h"
 #include "common/net/protocol.h"
+#include "common/net/wire.h"
 #include "common/util/hash.h"
 #include "common/util/status.h"
 
@@ -44,6 +45,7 @@ absl::StatusOr<v1::Profile> ProfileConstrained(const ConstrainedObjective& objec
   const Index coupling_rows = program.link_rows() - nonlinear->shared_size();
   for (const bool at_most : program.inequalities().tail(coupling_rows))
     nonlinear->add_coupling_at_most(at_most);
+  EncodeVector(program.own_link_units(), nonlinear->mutable_units());
   return profile;
 }
 

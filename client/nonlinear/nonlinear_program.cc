@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "common/net/nonlinear.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -17,9 +18,19 @@ void AppendEntries(const SparseMatrix& block, Index first_row, std::vector<Tripl
   }
 }
 
+Vector LargestInEachRow(const SparseMatrix& matrix) {
+  Vector largest = Vector::Zero(matrix.rows());
+  for (Index j = 0; j < matrix.outerSize(); ++j) {
+    for (SparseMatrix::InnerIterator entry(matrix, j); entry; ++entry)
+      largest[entry.row()] = std::max(largest[entry.row()], std::abs(entry.value()));
+  }
+  return largest;
+}
+
 }  // namespace
 
-absl::StatusOr<NonlinearProgram> NonlinearProgram::Create(const Objective* objective) {
+absl::StatusOr<NonlinearProgram> NonlinearProgram::Create(const Objective* objective,
+                                                          const Vector& link_units) {
   constexpr double kPush = 1e-2;
   ASSIGN_OR_RETURN(ConstrainedFunctions functions, ConstrainedFunctions::Create(objective));
   NonlinearProgram made(std::move(functions));
@@ -30,6 +41,9 @@ absl::StatusOr<NonlinearProgram> NonlinearProgram::Create(const Objective* objec
   if (!made.initial_point_.allFinite()) return Failed("the initial point is not finite");
   RowMask at_most;
   RETURN_IF_ERROR(made.ReadLinks(&at_most));
+  if (link_units.size() > 0 && link_units.size() != made.link_rows())
+    return Failed("each step must share the same variables, and have the same rows of a coupling");
+  made.ChooseUnits(link_units);
   ASSIGN_OR_RETURN(made.near_start_,
                    made.functions_.MustEvaluate(made.PushInside(made.initial_point_, kPush),
                                                 "its initial point"));
@@ -50,11 +64,12 @@ absl::StatusOr<NonlinearProgram> NonlinearProgram::Create(const Objective* objec
       add_row(first_source + j, scales[j], limits.upper[j], ranged);
     }
   };
-  add_limits(made.functions_.bounds(), 0, Vector::Ones(n));
+  add_limits(made.functions_.bounds(), 0, made.units_.cwiseInverse());
   made.bound_rows_ = std::ssize(offsets);
   add_limits(made.functions_.limits(), n, made.ConstraintScales(start));
   const Index first_link = n + start.constraints.size();
-  for (Index k = 0; k < made.link_rows(); ++k) add_row(first_link + k, 1, 0, at_most[k]);
+  for (Index k = 0; k < made.link_rows(); ++k)
+    add_row(first_link + k, link_units.size() > 0 ? 1 / link_units[k] : 1, 0, at_most[k]);
 
   const Index rows = std::ssize(offsets);
   made.offsets_ = Eigen::Map<const Vector>(offsets.data(), rows);
@@ -85,16 +100,24 @@ absl::Status NonlinearProgram::ReadLinks(RowMask* at_most) {
   return absl::OkStatus();
 }
 
+void NonlinearProgram::ChooseUnits(const Vector& link_units) {
+  const Bounds& bounds = functions_.bounds();
+  units_ = Vector::NullaryExpr(dimension(), [&](Index j) {
+    return UnitOfVariable(initial_point_[j], bounds.lower[j], bounds.upper[j]);
+  });
+  own_link_units_ = LargestInEachRow(links_ * units_.asDiagonal());
+  for (double& unit : own_link_units_) unit = unit > 0 ? UnitForSize(unit) : 0;
+  const std::vector<SharedVariable>& shared = functions_.shared();
+  for (Index k = 0; k < std::min(std::ssize(shared), link_units.size()); ++k)
+    units_[shared[k].index] = link_units[k];
+}
+
 // The first slacks, the penalty and the tolerance all suit rows of a moderate size. A gradient that
 // is small at the start may be so by chance, so a row is enlarged only if its value is small too.
 Vector NonlinearProgram::ConstraintScales(const ConstrainedSample& at) const {
   constexpr double kSteepest = 100;
   constexpr double kMostEnlarged = 1e12;
-  Vector slopes = Vector::Zero(at.constraints.size());
-  for (Index j = 0; j < dimension(); ++j) {
-    for (SparseMatrix::InnerIterator entry(at.jacobian, j); entry; ++entry)
-      slopes[entry.row()] = std::max(slopes[entry.row()], std::abs(entry.value()));
-  }
+  const Vector slopes = LargestInEachRow(at.jacobian * units_.asDiagonal());
   const Bounds& limits = functions_.limits();
   return Vector::NullaryExpr(slopes.size(), [&](Index k) {
     double size = slopes[k];
@@ -109,8 +132,8 @@ Vector NonlinearProgram::ConstraintScales(const ConstrainedSample& at) const {
 Vector NonlinearProgram::PushInside(const Vector& point, double push) const {
   const Bounds& bounds = functions_.bounds();
   // Beside a huge bound, a margin of `push` would be lost in rounding.
-  const Vector unit =
-      (1e-6 * point.cwiseMax(bounds.lower).cwiseMin(bounds.upper).cwiseAbs()).cwiseMax(1);
+  const Vector inside = point.cwiseMax(bounds.lower).cwiseMin(bounds.upper);
+  const Vector unit = units_.cwiseMax(1e-6 * inside.cwiseAbs());
   const Vector margin = push * (bounds.upper - bounds.lower).cwiseMin(unit);
   return point.cwiseMax(bounds.lower + margin).cwiseMin(bounds.upper - margin);
 }
@@ -129,20 +152,22 @@ SparseMatrix NonlinearProgram::Jacobian(const ConstrainedSample& at) const {
   AppendEntries(links_, sources() - link_rows(), &entries);
   SparseMatrix of_sources(sources(), dimension());
   of_sources.setFromTriplets(entries.begin(), entries.end());
-  return selection_ * of_sources;
+  return SparseMatrix(selection_ * of_sources) * units_.asDiagonal();
 }
 
 absl::StatusOr<SparseMatrix> NonlinearProgram::Hessian(const ConstrainedSample& at, double weight,
                                                        const Vector& multipliers) const {
-  return functions_.Hessian(at, weight,
-                            ToSources(multipliers).segment(dimension(), at.constraints.size()));
+  const Vector of_constraints = ToSources(multipliers).segment(dimension(), at.constraints.size());
+  ASSIGN_OR_RETURN(const SparseMatrix hessian,
+                   functions_.Hessian(at, weight, of_constraints, units_));
+  return SparseMatrix(units_.asDiagonal() * hessian * units_.asDiagonal());
 }
 
 absl::StatusOr<double> NonlinearProgram::ObjectiveSize(const ConstrainedSample& at) const {
   ASSIGN_OR_RETURN(const SparseMatrix hessian, Hessian(at, 1, Vector::Zero(rows())));
   const Vector diagonal = hessian.diagonal();
   if (!diagonal.allFinite()) return Failed("the objective's Hessian is not finite");
-  return std::max(at.gradient.cwiseAbs().maxCoeff(), diagonal.cwiseAbs().maxCoeff());
+  return std::max(Gradient(at).cwiseAbs().maxCoeff(), diagonal.cwiseAbs().maxCoeff());
 }
 
 Vector NonlinearProgram::FromSources(const Vector& multipliers) const {

@@ -15,10 +15,13 @@ using RowMask = Eigen::Array<bool, Eigen::Dynamic, 1>;
 // nonlinear.proto, from which the consensus has yet to be taken.
 //
 // The rows' sources are the parameters, the constraints and the linked values, one after another.
+// A point is in the user's units, but derivatives and steps count in units().
 class NonlinearProgram {
  public:
-  // Borrows the objective, and scales its constraints as they are at its initial point.
-  static absl::StatusOr<NonlinearProgram> Create(const Objective* objective);
+  // Borrows the objective, and scales its variables and constraints as they are at its initial
+  // point. `link_units` is as in NonlinearRequest, or empty for those that suit this site alone.
+  static absl::StatusOr<NonlinearProgram> Create(const Objective* objective,
+                                                 const Vector& link_units = {});
 
   const ConstrainedFunctions& functions() const { return functions_; }
   Index dimension() const { return functions_.dimension(); }
@@ -27,6 +30,11 @@ class NonlinearProgram {
   Index link_rows() const { return links_.rows(); }
   const RowMask& inequalities() const { return inequalities_; }
   const Vector& initial_point() const { return initial_point_; }
+  const Vector& units() const { return units_; }
+  // As in NonlinearProfile.
+  const Vector& own_link_units() const { return own_link_units_; }
+  // Each variable's size in its unit, and at least 1.
+  Array SizesOf(const Vector& point) const { return (point.array() / units_.array()).abs().max(1); }
   // The functions near the initial point, and strictly within the bounds.
   const ConstrainedSample& near_start() const { return near_start_; }
 
@@ -34,6 +42,7 @@ class NonlinearProgram {
   Vector PushInside(const Vector& point, double push) const;
 
   Vector Rows(const ConstrainedSample& at) const;
+  Vector Gradient(const ConstrainedSample& at) const { return at.gradient.cwiseProduct(units_); }
   SparseMatrix Jacobian(const ConstrainedSample& at) const;
   // The lower triangle of the Hessian of weight * f + multipliers'r.
   absl::StatusOr<SparseMatrix> Hessian(const ConstrainedSample& at, double weight,
@@ -58,10 +67,13 @@ class NonlinearProgram {
   explicit NonlinearProgram(ConstrainedFunctions functions) : functions_(std::move(functions)) {}
 
   absl::Status ReadLinks(RowMask* at_most);
+  void ChooseUnits(const Vector& link_units);
   Vector ConstraintScales(const ConstrainedSample& at) const;
 
   ConstrainedFunctions functions_;
   Vector initial_point_;
+  Vector units_;
+  Vector own_link_units_;
   ConstrainedSample near_start_;
   // The linked values are links_ x - shares_.
   SparseMatrix links_;

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "client/nonlinear/conflicts.h"
+#include "client/nonlinear/directional_check.h"
 #include "client/nonlinear/recovery.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
@@ -30,7 +31,7 @@ absl::Status LostSolution() {
 }
 
 absl::Status NonlinearSite::ReadObjective() {
-  ASSIGN_OR_RETURN(NonlinearProgram program, NonlinearProgram::Create(objective_));
+  ASSIGN_OR_RETURN(NonlinearProgram program, NonlinearProgram::Create(objective_, link_units_));
   if (program_ != nullptr &&
       (program.link_rows() != program_->link_rows() ||
        !std::ranges::equal(program.functions().shared(), program_->functions().shared(), {},
@@ -58,7 +59,12 @@ absl::StatusOr<BarrierProblem> NonlinearSite::DecodeProblem(const Request& reque
 }
 
 absl::StatusOr<v1::NonlinearAnswer> NonlinearSite::Answer(uint64_t id, const Request& request) {
-  if (program_ == nullptr) RETURN_IF_ERROR(ReadObjective());
+  if (program_ == nullptr || !std::ranges::equal(request.units(), link_units_)) {
+    link_units_ = View(request.units());
+    if (!(link_units_.array() >= 1 / kMaxMagnitude && link_units_.array() <= kMaxMagnitude).all())
+      return Invalid("the request's units are impossible");
+    RETURN_IF_ERROR(ReadObjective());
+  }
   // A site that joins in a later step has no earlier one to be told of.
   if (!ended_step_) ended_step_ = request.previous_step().step();
   RETURN_IF_ERROR(EndStep(request.previous_step(), request.previous_solution()));
@@ -167,6 +173,8 @@ absl::Status NonlinearSite::Advance(uint64_t id, const Request& request,
 
 absl::Status NonlinearSite::Conclude(uint64_t id, v1::Conclusion* conclusion) const {
   const NewtonSystem& at = *kept_.at(id).system;
+  ASSIGN_OR_RETURN(*conclusion->mutable_wrong_derivatives(),
+                   FindWrongDerivatives(*program_, at.sample()));
   if (at.iterate().problem.objective_weight == 0 && at.iterate().problem.elastic()) {
     ListConflicts(*program_, at, conclusion);
     return absl::OkStatus();

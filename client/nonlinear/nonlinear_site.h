@@ -74,6 +74,7 @@ class NonlinearSite {
 
   const Objective* objective_;
   Hooks hooks_;
+  Vector link_units_;
   std::unique_ptr<NonlinearProgram> program_;
   std::map<uint64_t, Kept> kept_;
   // With --steps: the last that has ended, once there has been a request, and the multipliers of

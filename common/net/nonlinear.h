@@ -28,6 +28,21 @@ inline double LeastForce(double objective_weight) {
   return objective_weight > 0 ? std::min(1.0, 100 * objective_weight) : 1;
 }
 
+// The unit for numbers of this size: a power of 2, and 1 for any moderate size.
+inline double UnitForSize(double size) {
+  constexpr double kModerate = 100;
+  if (!(size > 0) || (size >= 1 / kModerate && size <= kModerate)) return 1;
+  return std::exp2(std::round(std::log2(std::clamp(size, 1e-30, 1e30))));
+}
+
+// The unit of a variable. Only bounds show that it is small, since a start may be so by chance, and
+// only its start shows that it is large, since a bound may be loose.
+inline double UnitOfVariable(double start, double lower, double upper) {
+  const double most = std::max(std::abs(lower), std::abs(upper));
+  return UnitForSize(
+      std::min(most, std::max(1.0, std::abs(std::min(std::max(start, lower), upper)))));
+}
+
 // The name of a parameter that was given none. `index` counts from 0.
 inline std::string UsualParameterName(int64_t index) { return absl::StrCat("x", index + 1); }
 

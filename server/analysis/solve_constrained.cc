@@ -70,7 +70,17 @@ void DiagnoseInfeasibility(const SolveSequence& solves, const std::vector<SitePr
 void DiagnoseLastSolve(const SolveSequence& solves, const std::vector<SiteProfile>& sites,
                        v1::Result* result) {
   const NonlinearSolve& solve = solves.solve();
-  if (solve.termination() == Termination::kInfeasible) {
+  if (solve.termination() == Termination::kStalled && solve.has_wrong_derivatives()) {
+    for (size_t k = 0; k < sites.size(); ++k) {
+      const std::string& name = solve.conclusions()[k].wrong_derivatives();
+      if (name.empty()) continue;
+      AddSiteDiagnosis(
+          "gradient", sites[k].name,
+          absl::StrCat("the values of ", Abridged(name, kMaxParameterNameBytes),
+                       " contradict its derivatives; the derivative checker names the entry"),
+          result);
+    }
+  } else if (solve.termination() == Termination::kInfeasible) {
     DiagnoseInfeasibility(solves, sites, result);
   } else if (solve.termination() == Termination::kUnbounded) {
     AddDiagnosis("unbounded",
@@ -143,10 +153,11 @@ void AddSolution(const SolveSequence& solves, v1::Result* result) {
   for (Index j = 0; j < solves.linking().shared(); ++j) {
     v1::Result::Coefficient* const coefficient = result->add_coefficients();
     coefficient->set_name(solves.linking().names()[j]);
-    coefficient->set_estimate(best.kkt.consensus[j]);
+    coefficient->set_estimate(best.kkt.consensus[j] * solves.linking().units()[j]);
   }
   if (best.objective_weight == 0) return;
-  for (const double multiplier : best.kkt.coupling_multipliers)
+  for (const double multiplier :
+       best.kkt.coupling_multipliers.cwiseQuotient(solves.linking().coupling_units()).eval())
     result->add_prices(0 - multiplier / best.objective_weight);
   if (result->prices_size() == 1) result->set_price(result->prices(0));
 }

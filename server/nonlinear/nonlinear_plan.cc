@@ -5,6 +5,7 @@
 #include "common/job/algorithm_names.h"
 #include "common/net/nonlinear.h"
 #include "common/net/protocol.h"
+#include "common/net/wire.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 #include "server/nonlinear/tie_lines.h"
@@ -15,6 +16,26 @@ namespace {
 
 bool IsConstrained(const SiteProfile& site) {
   return site.profile->custom().nonlinear().constrained();
+}
+
+void DescribePlainLinks(const v1::CustomProfile& custom, v1::NonlinearProfile* links) {
+  const int n = custom.initial_point_size();
+  const bool bounded = !custom.lower().empty();
+  Vector units(n);
+  for (int j = 0; j < n; ++j) {
+    units[j] = UnitOfVariable(custom.initial_point(j), bounded ? custom.lower(j) : -INFINITY,
+                              bounded ? custom.upper(j) : INFINITY);
+    if (custom.has_coupling()) continue;
+    links->add_shared(custom.names().empty() ? UsualParameterName(j) : custom.names(j));
+    links->add_units(units[j]);
+  }
+  const v1::Coupling& coupling = custom.coupling();
+  for (int k = 0; k < coupling.share_size(); ++k) {
+    const double size =
+        View(coupling.matrix()).segment(Index{k} * n, n).cwiseProduct(units).cwiseAbs().maxCoeff();
+    links->add_coupling_at_most(!coupling.at_most().empty() && coupling.at_most(k));
+    links->add_units(size > 0 ? UnitForSize(size) : 0);
+  }
 }
 
 absl::Status CheckAsksNothingElse(const std::vector<SiteProfile>& sites,
@@ -39,6 +60,10 @@ absl::Status CheckNonlinearProfile(const v1::NonlinearProfile& profile) {
     return Invalid("its objective's size is impossible");
   if (!profile.constrained() && !(profile.shared().empty() && profile.coupling_at_most().empty()))
     return Invalid("it lists shared variables, and says that it has no constraints");
+  const auto is_unit = [](double unit) { return unit == 0 || unit == UnitForSize(unit); };
+  if (profile.units_size() != profile.shared_size() + profile.coupling_at_most_size() ||
+      !std::ranges::all_of(profile.units(), is_unit))
+    return Invalid("its units are impossible");
   RETURN_IF_ERROR(CheckNames(profile.shared()));
   return CheckRegion(profile.region());
 }
@@ -59,11 +84,7 @@ std::vector<v1::NonlinearProfile> LinksOf(const std::vector<SiteProfile>& sites)
   for (const SiteProfile& site : sites) {
     const v1::CustomProfile& custom = site.profile->custom();
     v1::NonlinearProfile& links = all.emplace_back(custom.nonlinear());
-    if (links.constrained()) continue;
-    *links.mutable_coupling_at_most() = custom.coupling().at_most();
-    links.mutable_coupling_at_most()->Resize(custom.coupling().share_size(), false);
-    for (int j = 0; !custom.has_coupling() && j < custom.initial_point_size(); ++j)
-      links.add_shared(custom.names().empty() ? UsualParameterName(j) : custom.names(j));
+    if (!links.constrained()) DescribePlainLinks(custom, &links);
   }
   return all;
 }

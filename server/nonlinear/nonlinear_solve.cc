@@ -4,52 +4,14 @@
 #include <cmath>
 #include <utility>
 
-#include "common/net/nonlinear.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/status.h"
+#include "server/nonlinear/answer_check.h"
 
 namespace flexaladin::server {
-namespace {
 
-using NonlinearRequest = v1::NonlinearRequest;
-
-// The weighted objective has a gradient of at most 1 at the start, so multipliers are mostly less.
-constexpr double kFirstPenalty = 10;
-
-absl::Status CheckSearch(const v1::Search& search) {
-  const auto is_merit = [](double each) {
-    return each == INFINITY || std::abs(each) <= kMaxMagnitude;
-  };
-  if (search.trials_size() == kTrialSteps && std::ranges::all_of(search.trials(), is_merit) &&
-      std::abs(search.merit()) + std::abs(search.slope()) <= kMaxMagnitude)
-    return absl::OkStatus();
-  return Invalid("its search is impossible");
-}
-
-bool HasModerateNumbers(const google::protobuf::Message& row) {
-  for (int k = 0; k < row.GetDescriptor()->field_count(); ++k) {
-    const google::protobuf::FieldDescriptor* const field = row.GetDescriptor()->field(k);
-    if (field->cpp_type() == google::protobuf::FieldDescriptor::CPPTYPE_DOUBLE &&
-        !(std::abs(row.GetReflection()->GetDouble(row, field)) <= kMaxMagnitude))
-      return false;
-  }
-  return true;
-}
-
-absl::Status CheckConclusion(const v1::Conclusion& conclusion) {
-  const auto is_size = [](double each) { return each >= 0 && each <= kMaxMagnitude; };
-  const v1::GridSolution& grid = conclusion.grid();
-  if (std::ranges::all_of(grid.buses(), HasModerateNumbers) &&
-      std::ranges::all_of(grid.generators(), HasModerateNumbers) &&
-      std::ranges::all_of(grid.branches(), HasModerateNumbers) &&
-      is_size(conclusion.objective_size()) && conclusion.conflicts_size() <= kMaxConflicts &&
-      std::ranges::all_of(conclusion.conflicts(), is_size, &v1::Conflict::violation))
-    return absl::OkStatus();
-  return Invalid("its conclusion is impossible");
-}
-
-}  // namespace
+using v1::NonlinearRequest;
 
 NonlinearSolve::NonlinearSolve(const Linking* linking, double tolerance, v1::NonlinearState* state)
     : linking_(linking),
@@ -109,6 +71,7 @@ void NonlinearSolve::FillRequest(int site, NonlinearRequest* request) const {
   request->set_stage(state_->stage());
   request->set_objective_weight(ObjectiveWeight());
   request->set_least_barrier(std::max(LeastBarrier(), waits_for_all() ? 0 : BarrierInStep()));
+  EncodeVector(linking_->units()(linking_->places(site)), request->mutable_units());
   if (best_) request->set_best_iterate(best_->iterates[site]);
   if (safeguarded()) {
     NonlinearRequest::Safeguard* const safeguard = request->mutable_safeguard();
@@ -155,8 +118,11 @@ absl::Status NonlinearSolve::CloseRound() {
       continue;
     }
     anyone_stuck |= answer.report().stuck();
-    // The site's merit function now has another history.
-    if (answer.report().recovered()) merit_search_.Reset();
+    if (answer.report().recovered()) {
+      // The site has lost its best iterate too, and its merit function has another history.
+      best_is_lost_ = true;
+      merit_search_.Reset();
+    }
     state_->mutable_sites(site)->set_iterate(id);
     state_->mutable_sites(site)->mutable_report()->Swap(answer.mutable_report());
     conclusions_[site].Swap(answer.mutable_conclusion());
@@ -193,18 +159,28 @@ void NonlinearSolve::Measure() {
   latest_ = {{}, MeasurePooledKkt(*linking_, Reports(), ObjectiveWeight()), ObjectiveWeight()};
   for (const v1::NonlinearState::Site& site : state_->sites())
     latest_->iterates.push_back(site.iterate());
-  if (!best_ || (ObjectiveWeight() > 0 && latest_->kkt.residual() < best_->kkt.residual()))
+  if (std::exchange(best_is_lost_, false) || !best_ ||
+      (ObjectiveWeight() > 0 && latest_->kkt.residual() < best_->kkt.residual()))
     best_ = latest_;
 }
 
+// A weight can be huge because the start was flat, so a low weighted objective alone shows nothing.
 bool NonlinearSolve::IsUnbounded() const {
-  constexpr double kRunOff = 1e12;
-  return ObjectiveWeight() * latest_->kkt.objective < -kRunOff && latest_->kkt.growth > 1e3;
+  constexpr double kRunOff = 1e13;
+  const PooledKkt& kkt = latest_->kkt;
+  return ObjectiveWeight() * kkt.objective < -1e-3 * kRunOff &&
+         (kkt.growth > kRunOff ||
+          std::min(1.0, ObjectiveWeight()) * kkt.objective < -1e3 * kRunOff);
+}
+
+bool NonlinearSolve::has_wrong_derivatives() const {
+  return std::ranges::any_of(
+      conclusions_, [](const v1::Conclusion& each) { return !each.wrong_derivatives().empty(); });
 }
 
 absl::Status NonlinearSolve::OnReports() {
   constexpr int kMostFailedSearches = 5;
-  constexpr int kMostSearchesAtBarrier = 200;
+  constexpr int kMostSearchesAtBarrier = 100;
   const PooledKkt& kkt = latest_->kkt;
   if (state_->safeguard().seeks_feasibility()) {
     if (kkt.infeasibility() <= tolerance_) {
@@ -260,6 +236,10 @@ void NonlinearSolve::OnConclusions() {
   // Beyond this, the tolerances have been those of an objective that was far steeper at its start.
   constexpr double kMostFlattening = 1e3;
   constexpr uint32_t kMostRestarts = 5;
+  if (has_wrong_derivatives()) {
+    termination_ = Termination::kStalled;
+    return;
+  }
   if (state_->safeguard().seeks_feasibility()) {
     if (std::ranges::any_of(Reports(), &v1::CondensedReport::recovered)) return;
     best_ = latest_;
@@ -280,86 +260,6 @@ void NonlinearSolve::OnConclusions() {
   if (flattened) state_->set_objective_weight(1 / size);
   state_->clear_safeguard();
   Start(/*from_initial_point=*/false);
-}
-
-void NonlinearSolve::BeginSafeguard(double penalty, bool seeks_feasibility,
-                                    bool from_initial_point) {
-  v1::NonlinearState::Safeguard* const safeguard = state_->mutable_safeguard();
-  if (from_initial_point) *safeguard->mutable_consensus() = state_->start();
-  safeguard->set_penalty(penalty);
-  safeguard->set_barrier(penalty * (from_initial_point ? 1 : 1e-2));
-  safeguard->set_seeks_feasibility(seeks_feasibility);
-  Start(from_initial_point);
-}
-
-void NonlinearSolve::RaisePenalty(bool from_initial_point) {
-  constexpr double kRise = 20;
-  constexpr double kMostPenalty = 1e9;
-  const double penalty = kRise * state_->safeguard().penalty();
-  if (penalty > kMostPenalty) {
-    termination_ = Termination::kStalled;
-  } else {
-    BeginSafeguard(penalty, /*seeks_feasibility=*/false, from_initial_point);
-  }
-}
-
-void NonlinearSolve::OnSearches() {
-  constexpr double kNoisePenalties = 1e-12;
-  v1::Search total = *searches_.front();
-  for (int site = 1; site < linking_->sites(); ++site) {
-    const v1::Search& own = *searches_[site];
-    total.set_merit(total.merit() + own.merit());
-    total.set_slope(total.slope() + own.slope());
-    for (int k = 0; k < kTrialSteps; ++k) total.set_trials(k, total.trials(k) + own.trials(k));
-  }
-  v1::NonlinearState::Safeguard* const safeguard = state_->mutable_safeguard();
-  const double slacks = 1 + latest_->kkt.slacks;
-  const double noise = kNoisePenalties * (safeguard->penalty() * slacks + std::abs(total.merit()));
-  const double barrier_gap = safeguard->barrier() * slacks;
-  // The first steps at a barrier may raise the merit. The allowances have a finite sum.
-  const double allowance = 30 * barrier_gap * std::pow(0.7, searches_at_barrier_);
-  const std::optional<double> length = merit_search_.Choose(total, allowance + noise);
-  failed_searches_ = length ? 0 : failed_searches_ + 1;
-  ++searches_at_barrier_;
-  // The slope is minus the square of the Newton decrement, unless a shift has shortened the step.
-  const bool centred = std::abs(total.slope()) <= (Shift() > 0 ? 1e-2 : 1) * barrier_gap + noise;
-  if (centred && !LowerBarrier()) return;
-  step_length_ = length.value_or(0);
-  EncodeVector(View(safeguard->consensus()) + step_length_ * step_.change,
-               safeguard->mutable_consensus());
-  Ask(NonlinearRequest::ACTION_STEP);
-}
-
-// At the centre, the total violation is above its least by at most the barrier's duality gap. A
-// violation that is far above that gap therefore stays as the barrier goes to 0.
-bool NonlinearSolve::LowerBarrier() {
-  constexpr double kBarrierCut = 0.2;
-  v1::NonlinearState::Safeguard* const safeguard = state_->mutable_safeguard();
-  const PooledKkt& kkt = latest_->kkt;
-  const double share = safeguard->barrier() / safeguard->penalty();
-  const bool violates = kkt.infeasibility() > std::max(tolerance_, 10 * share * (1 + kkt.slacks));
-  double least = LeastBarrier();
-  if (safeguard->seeks_feasibility()) {
-    // Conflicts can be told from the barrier's own residuals only once those are small.
-    if (violates && (!may_be_at_saddle() || searches_at_barrier_ > 20) &&
-        share <= 1e-5 * std::min(1e-2, kkt.infeasibility())) {
-      Ask(NonlinearRequest::ACTION_CONCLUDE);
-      return false;
-    }
-    least = 1e-6 * tolerance_;
-  } else if (violates) {
-    if (safeguard->penalty() > kFirstPenalty) {
-      RaisePenalty(/*from_initial_point=*/false);
-    } else {
-      BeginSafeguard(kFirstPenalty, /*seeks_feasibility=*/true, /*from_initial_point=*/false);
-    }
-    return false;
-  }
-  if (safeguard->barrier() <= 2 * least) return true;
-  safeguard->set_barrier(std::max(least, kBarrierCut * safeguard->barrier()));
-  merit_search_.Reset();
-  searches_at_barrier_ = 0;
-  return true;
 }
 
 }  // namespace flexaladin::server

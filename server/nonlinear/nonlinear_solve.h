@@ -47,6 +47,7 @@ class NonlinearSolve {
   const std::optional<PooledIterate>& best() const { return best_; }
   // What each site added to its last report, if the solve converged or was infeasible.
   const std::vector<v1::Conclusion>& conclusions() const { return conclusions_; }
+  bool has_wrong_derivatives() const;
   bool safeguarded() const { return state_->has_safeguard(); }
   // Whether the next round moves no iterate.
   bool only_evaluates() const {
@@ -66,6 +67,10 @@ class NonlinearSolve {
     uint64_t id;
     v1::NonlinearAnswer answer;
   };
+
+  // The weighted objective has a gradient of at most 1 at the start, so multipliers are mostly
+  // less.
+  static constexpr double kFirstPenalty = 10;
 
   // Begins a stage, in which earlier answers no longer count.
   void Ask(Action action);
@@ -112,6 +117,7 @@ class NonlinearSolve {
   int failed_searches_ = 0;
   std::optional<PooledIterate> latest_;
   std::optional<PooledIterate> best_;
+  bool best_is_lost_ = false;
   std::optional<Termination> termination_;
 };
 

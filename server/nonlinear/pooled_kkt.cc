@@ -16,22 +16,6 @@ double LargestEntry(const Eigen::ArrayXd& sizes) { return sizes.size() > 0 ? siz
 
 }  // namespace
 
-absl::Status CheckCondensedReport(const v1::CondensedReport& report, Index links) {
-  RETURN_IF_ERROR(DecodeVector(report.values(), links, "the linked values").status());
-  RETURN_IF_ERROR(DecodeVector(report.gradient(), links, "the gradient").status());
-  RETURN_IF_ERROR(DecodeVector(report.multipliers(), links, "the multipliers").status());
-  if (report.curvature().form() != v1::Curvature::FORM_DENSE || !report.curvature().runs().empty())
-    return Invalid("the curvature is not dense");
-  RETURN_IF_ERROR(
-      DecodeVector(report.curvature().values(), links * (links + 1) / 2, "the curvature").status());
-  for (const double size :
-       {std::abs(report.objective()), report.violation(), report.stationarity(),
-        report.complementarity(), report.barrier(), report.shift(), report.growth()}) {
-    if (!(size >= 0 && size <= kMaxMagnitude)) return Invalid("one of its measures is impossible");
-  }
-  return absl::OkStatus();
-}
-
 // An error in the gradient enters the objective only as its square, so it may be larger.
 double PooledKkt::residual() const {
   constexpr double kDualAllowance = 100;
@@ -65,14 +49,14 @@ PooledKkt MeasurePooledKkt(const Linking& linking, const CondensedReports& repor
   Vector imbalances = linking.Sum(multipliers);
   kkt.coupling_multipliers = linking.RowSums(imbalances) / linking.sites();
   imbalances.tail(rows * linking.sites()) -= kkt.coupling_multipliers.replicate(linking.sites(), 1);
-  const double least_force = LeastForce(objective_weight);
-  kkt.imbalance =
-      LargestEntry(imbalances.array().abs() / linking.Sum(forces).array().max(least_force));
 
   Eigen::ArrayXd sizes = kkt.consensus.array().abs().max(1);
   sizes.tail(sizes.size() - shared) =
       (linking.RowSums(kkt.consensus.cwiseAbs()).cwiseMax(1) / linking.sites())
           .replicate(linking.sites(), 1);
+  kkt.imbalance =
+      LargestEntry(imbalances.array().abs() /
+                   linking.Sum(forces).array().max(LeastForce(objective_weight) / sizes.max(1)));
   for (int site = 0; site < linking.sites(); ++site) {
     const std::vector<Index>& places = linking.places(site);
     const Vector distances = (values[site] - kkt.consensus(places)).cwiseAbs();
@@ -101,7 +85,7 @@ absl::StatusOr<ConsensusStep> StepConsensus(const Linking& linking, const Conden
   for (int site = 0; site < linking.sites(); ++site) unknowns += std::ssize(linking.places(site));
   std::vector<Triplet> entries;
   Vector right_side = Vector::Zero(unknowns);
-  right_side.segment(size, rows) = linking.demand() - linking.RowSums(consensus).array();
+  right_side.segment(size, rows) = linking.demands() - linking.RowSums(consensus);
   Index first = size + rows;
   for (int site = 0; site < linking.sites(); ++site) {
     const v1::CondensedReport& report = *reports[site];

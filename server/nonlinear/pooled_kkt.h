@@ -12,9 +12,6 @@ namespace flexaladin::server {
 // In order of name.
 using CondensedReports = std::vector<const v1::CondensedReport*>;
 
-// Fails unless a report from the network is well formed, for a site with so many linked values.
-absl::Status CheckCondensedReport(const v1::CondensedReport& report, Index links);
-
 // How far the sites' iterates, taken together, are from the KKT conditions of the pooled problem.
 // Each error is relative to the size of its terms.
 struct PooledKkt {

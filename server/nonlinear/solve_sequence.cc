@@ -6,6 +6,7 @@
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/status.h"
+#include "server/nonlinear/answer_check.h"
 #include "server/nonlinear/nonlinear_plan.h"
 
 namespace flexaladin::server {
@@ -88,7 +89,8 @@ void SolveSequence::FillRequest(int site, v1::RoundRequest* request) const {
   request->set_objective(kkt.objective);
   request->set_residual(kkt.residual());
   for (const Index place : linking_->places(site)) {
-    if (place < linking_->shared()) request->add_consensus(kkt.consensus[place]);
+    if (place < linking_->shared())
+      request->add_consensus(kkt.consensus[place] * linking_->units()[place]);
   }
 }
 

@@ -83,7 +83,8 @@ class Objective {
   virtual std::optional<Bounds> GetBounds() const { return std::nullopt; }
 
   // The bounds of a smooth objective go to the coordinator, whose step then respects them. Return
-  // true to keep them here, at the cost of many more rounds for the whole run.
+  // true to keep them here, at the cost of many more rounds for the whole run, unless the job has
+  // --algorithm interior-point.
   virtual bool KeepsBoundsPrivate() const { return false; }
 
   // Empty, or a name for each parameter. Agents that share parameters give the same names, or none.

@@ -86,7 +86,8 @@ class _Block:
     def _differences(self, x: Array) -> Array:
         """Central ones, but for the side on which a bound is nearer than the step."""
         jacobian = np.zeros((self.size, x.size))
-        for j, step in enumerate(6e-6 * np.maximum(abs(x), 1)):
+        most = np.maximum(abs(self._objective.lower), abs(self._objective.upper))
+        for j, step in enumerate(6e-6 * np.maximum(abs(x), np.minimum(most, 1))):
             above, below = x.copy(), x.copy()
             above[j] = min(x[j] + step, self._objective.upper[j])
             below[j] = max(x[j] - step, self._objective.lower[j])
