@@ -36,8 +36,8 @@ void NonlinearSolve::Start(bool from_initial_point) {
   step_ = {};
   unshifted_steps_ = 0;
   monitor_ = {};
-  merit_search_.Reset();
-  searches_at_barrier_ = failed_searches_ = 0;
+  merit_search_ = {};
+  settled_rounds_ = failed_searches_ = 0;
   Ask(NonlinearRequest::ACTION_START);
 }
 
@@ -120,8 +120,8 @@ absl::Status NonlinearSolve::CloseRound() {
     anyone_stuck |= answer.report().stuck();
     if (answer.report().recovered()) {
       // The site has lost its best iterate too, and its merit function has another history.
-      best_is_lost_ = true;
-      merit_search_.Reset();
+      best_is_void_ = true;
+      merit_search_ = {};
     }
     state_->mutable_sites(site)->set_iterate(id);
     state_->mutable_sites(site)->mutable_report()->Swap(answer.mutable_report());
@@ -159,8 +159,9 @@ void NonlinearSolve::Measure() {
   latest_ = {{}, MeasurePooledKkt(*linking_, Reports(), ObjectiveWeight()), ObjectiveWeight()};
   for (const v1::NonlinearState::Site& site : state_->sites())
     latest_->iterates.push_back(site.iterate());
-  if (std::exchange(best_is_lost_, false) || !best_ ||
-      (ObjectiveWeight() > 0 && latest_->kkt.residual() < best_->kkt.residual()))
+  const auto rank = [](const PooledKkt& kkt) { return std::pair(kkt.residual(), kkt.objective); };
+  if (std::exchange(best_is_void_, false) || !best_ ||
+      (ObjectiveWeight() > 0 && rank(latest_->kkt) < rank(best_->kkt)))
     best_ = latest_;
 }
 
@@ -178,6 +179,14 @@ bool NonlinearSolve::has_wrong_derivatives() const {
       conclusions_, [](const v1::Conclusion& each) { return !each.wrong_derivatives().empty(); });
 }
 
+// Once the weighted objective is tiny, rounding keeps its gradient from vanishing though all else
+// has settled. The sites' conclusions then show whether it needs a new weight.
+bool NonlinearSolve::MayHaveFlattened() {
+  constexpr int kSettledRounds = 8;
+  const bool settled = std::max(latest_->kkt.infeasibility(), latest_->kkt.gap) <= tolerance_;
+  return settled && ++settled_rounds_ == kSettledRounds;
+}
+
 absl::Status NonlinearSolve::OnReports() {
   constexpr int kMostFailedSearches = 5;
   constexpr int kMostSearchesAtBarrier = 100;
@@ -187,7 +196,7 @@ absl::Status NonlinearSolve::OnReports() {
       RaisePenalty(/*from_initial_point=*/false);
       return absl::OkStatus();
     }
-  } else if (kkt.residual() <= tolerance_) {
+  } else if (kkt.residual() <= tolerance_ || MayHaveFlattened()) {
     // The step is not taken, but its factorisation shows the curvature.
     RETURN_IF_ERROR(FindStep().status());
     Ask(NonlinearRequest::ACTION_CONCLUDE);
@@ -208,7 +217,7 @@ absl::Status NonlinearSolve::OnReports() {
       Ask(NonlinearRequest::ACTION_STEP);
     }
   } else if (has_step && failed_searches_ < kMostFailedSearches &&
-             searches_at_barrier_ < kMostSearchesAtBarrier) {
+             merit_search_.searches() < kMostSearchesAtBarrier) {
     Ask(NonlinearRequest::ACTION_SEARCH);
   } else if (ObjectiveWeight() > 0 && state_->safeguard().penalty() == kFirstPenalty &&
              kkt.infeasibility() > tolerance_) {
@@ -235,7 +244,7 @@ absl::StatusOr<bool> NonlinearSolve::FindStep() {
 void NonlinearSolve::OnConclusions() {
   // Beyond this, the tolerances have been those of an objective that was far steeper at its start.
   constexpr double kMostFlattening = 1e3;
-  constexpr uint32_t kMostRestarts = 5;
+  constexpr uint32_t kMostRestarts = 8;
   if (has_wrong_derivatives()) {
     termination_ = Termination::kStalled;
     return;
@@ -246,16 +255,19 @@ void NonlinearSolve::OnConclusions() {
     termination_ = Termination::kInfeasible;
     return;
   }
-  if (latest_->kkt.residual() > tolerance_) return;
-  best_ = latest_;
   const double size =
       std::ranges::max(conclusions_, {}, &v1::Conclusion::objective_size).objective_size();
   const bool flattened = size * ObjectiveWeight() * kMostFlattening < 1 && size > 1 / kMaxMagnitude;
+  const bool stationary = latest_->kkt.residual() <= tolerance_;
   // A start from an iterate moves it a little, and so off a saddle point.
-  if (!(flattened || may_be_at_saddle()) || state_->restarts() >= kMostRestarts) {
+  if (!(flattened || (stationary && may_be_at_saddle())) || state_->restarts() >= kMostRestarts) {
+    if (!stationary) return;
+    best_ = latest_;
     termination_ = Termination::kConverged;
     return;
   }
+  // Residuals under different weights cannot be compared.
+  best_is_void_ = flattened;
   state_->set_restarts(state_->restarts() + 1);
   if (flattened) state_->set_objective_weight(1 / size);
   state_->clear_safeguard();

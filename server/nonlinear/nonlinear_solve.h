@@ -81,6 +81,7 @@ class NonlinearSolve {
   CondensedReports Reports() const;
   void Measure();
   bool IsUnbounded() const;
+  bool MayHaveFlattened();
   // The largest shift that the last step needed, at a site or here.
   double Shift() const { return std::max(step_.shift, latest_->kkt.shift); }
 
@@ -108,16 +109,16 @@ class NonlinearSolve {
 
   ConsensusStep step_;
   double step_length_ = 0;
+  int settled_rounds_ = 0;
   StallMonitor monitor_;
   MeritSearch merit_search_;
   // For each of the last four steps, one bit that says whether it needed no shift to speak of.
   unsigned unshifted_steps_ = 0;
-  // Searches in a row at one barrier, and those among them that found no step.
-  int searches_at_barrier_ = 0;
+  // Searches in a row that found no step.
   int failed_searches_ = 0;
   std::optional<PooledIterate> latest_;
   std::optional<PooledIterate> best_;
-  bool best_is_lost_ = false;
+  bool best_is_void_ = false;
   std::optional<Termination> termination_;
 };
 

@@ -43,11 +43,8 @@ void NonlinearSolve::OnSearches() {
   const double slacks = 1 + latest_->kkt.slacks;
   const double noise = kNoisePenalties * (safeguard->penalty() * slacks + std::abs(total.merit()));
   const double barrier_gap = safeguard->barrier() * slacks;
-  // The first steps at a barrier may raise the merit. The allowances have a finite sum.
-  const double allowance = 30 * barrier_gap * std::pow(0.7, searches_at_barrier_);
-  const std::optional<double> length = merit_search_.Choose(total, allowance + noise);
+  const std::optional<double> length = merit_search_.Choose(total, barrier_gap, noise);
   failed_searches_ = length ? 0 : failed_searches_ + 1;
-  ++searches_at_barrier_;
   // The slope is minus the square of the Newton decrement, unless a shift has shortened the step.
   const bool centred = std::abs(total.slope()) <= (Shift() > 0 ? 1e-2 : 1) * barrier_gap + noise;
   if (centred && !LowerBarrier()) return;
@@ -68,7 +65,7 @@ bool NonlinearSolve::LowerBarrier() {
   double least = LeastBarrier();
   if (safeguard->seeks_feasibility()) {
     // Conflicts can be told from the barrier's own residuals only once those are small.
-    if (violates && (!may_be_at_saddle() || searches_at_barrier_ > 20) &&
+    if (violates && (!may_be_at_saddle() || merit_search_.searches() > 20) &&
         share <= 1e-5 * std::min(1e-2, kkt.infeasibility())) {
       Ask(v1::NonlinearRequest::ACTION_CONCLUDE);
       return false;
@@ -84,8 +81,7 @@ bool NonlinearSolve::LowerBarrier() {
   }
   if (safeguard->barrier() <= 2 * least) return true;
   safeguard->set_barrier(std::max(least, kBarrierCut * safeguard->barrier()));
-  merit_search_.Reset();
-  searches_at_barrier_ = 0;
+  merit_search_ = {};
   return true;
 }
 

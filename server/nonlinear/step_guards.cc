@@ -37,18 +37,21 @@ bool StallMonitor::HasStalled(const PooledKkt& kkt, const std::vector<bool>& ans
   return idle_sweeps_ >= kMostIdleSweeps;
 }
 
-std::optional<double> MeritSearch::Choose(const v1::Search& total, double allowance) {
-  constexpr size_t kRemembered = 8;
+std::optional<double> MeritSearch::Choose(const v1::Search& total, double barrier_gap,
+                                          double noise) {
+  constexpr int kRelaxedSearches = 12;
   constexpr double kArmijoShare = 1e-4;
-  merits_.push_back(total.merit());
-  if (merits_.size() > kRemembered) merits_.pop_front();
-  const double worst = std::ranges::max(merits_);
+  const bool relaxed = searches_ < kRelaxedSearches;
+  highest_merit_ = std::max(highest_merit_, total.merit());
+  const double allowance = 30 * barrier_gap * std::pow(0.7, searches_++);
+  const double ceiling = noise + (relaxed ? highest_merit_ + allowance : total.merit());
+  std::optional<int> chosen;
   for (int k = 0; k < total.trials_size(); ++k) {
-    const double length = TrialStepLength(k);
-    if (total.trials(k) <= worst + kArmijoShare * length * std::min(total.slope(), 0.0) + allowance)
-      return length;
+    const double decrease = kArmijoShare * TrialStepLength(k) * std::max(-total.slope(), 0.0);
+    if (total.trials(k) > ceiling - decrease) continue;
+    if (!chosen || (!relaxed && total.trials(k) < total.trials(*chosen) - noise)) chosen = k;
   }
-  return std::nullopt;
+  return chosen ? std::optional(TrialStepLength(*chosen)) : std::nullopt;
 }
 
 }  // namespace flexaladin::server

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cmath>
-#include <deque>
 #include <optional>
 #include <vector>
 
@@ -25,19 +24,19 @@ class StallMonitor {
   double least_objective_ = INFINITY;
 };
 
-// The nonmonotone Armijo rule of Grippo, Lampariello and Lucidi (1986), on the sum of the sites'
-// merit functions. Curved constraints make a good step look bad at first, and comparing it with the
-// worst of the last few iterates lets it pass.
+// A line search on the sum of the sites' terms of one merit function. Curved constraints make a
+// good step look bad at first (the Maratos effect), so the first few searches take the longest step
+// that does not raise the merit by much. Later ones take the best step that meets Armijo's
+// condition.
 class MeritSearch {
  public:
-  // The longest trial step that the rule accepts, if any. It may raise the merit by `allowance`
-  // more.
-  std::optional<double> Choose(const v1::Search& total, double allowance);
-  // Call this when the merit function changes.
-  void Reset() { merits_.clear(); }
+  // Gives the step length, if there is one. `noise` is the rounding error of a merit.
+  std::optional<double> Choose(const v1::Search& total, double barrier_gap, double noise);
+  int searches() const { return searches_; }
 
  private:
-  std::deque<double> merits_;
+  int searches_ = 0;
+  double highest_merit_ = -INFINITY;
 };
 
 }  // namespace flexaladin::server

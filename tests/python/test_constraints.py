@@ -66,6 +66,40 @@ def test_scipys_constraints_give_the_published_optimum_in_any_units(options):
     assert found == pytest.approx([-0.5522937, 0.1614686], rel=1e-4)
 
 
+@pytest.mark.parametrize("units", [[1e6, 1e-6, 1, 1e3], [1e-9] * 4, [1e7] * 4], ids=str)
+def test_variables_may_be_in_any_units(units):
+    y, units = casadi.SX.sym("y", 4), np.array(units)
+    a, b, c, d = casadi.vertsplit(y / units)
+    start = [1, 5, 5, 1] * units
+    first = flexaladin.nlpsol({"x": y, "f": a * d * (a + b + c) + c, "g": a * b * c * d})
+    second = flexaladin.nlpsol({"x": y, "g": casadi.sumsqr(y / units)})
+    sites = [first(x0=start, lbx=units, ubx=5 * units, lbg=25), second(x0=start, lbg=40, ubg=40)]
+    result = flexaladin.run(sites)
+    assert result.status == "converged" and result.rounds <= 25
+    assert result.solution / units == pytest.approx([1, 4.7429996, 3.8211500, 1.3794083], abs=1e-5)
+
+
+@pytest.mark.parametrize("start", [10, 50])
+def test_an_objective_that_is_far_steeper_at_its_start_is_solved_as_closely(start):
+    x = casadi.SX.sym("x", 2)
+    steep = flexaladin.nlpsol({"x": x, "f": casadi.exp(x[0]) + x[1] ** 2, "g": x[0] + x[1]})
+    result = flexaladin.run([steep(x0=[start, 0], lbg=1), nearest([0, 0], [start, 0])])
+    first = optimize.brentq(lambda a: np.exp(a) + 2 * a - 4 * (1 - a), 0, 1)
+    assert result.status == "converged"
+    assert result.solution == pytest.approx([first, 1 - first], abs=1e-5)
+
+
+def test_wrong_derivatives_never_end_as_converged():
+    disc = NonlinearConstraint(lambda x: x @ x, 0, 1, lambda x: 2 * x * [1, 1.01])
+    slope = Objective(lambda x: (x @ x, 2 * x - 0.01), [0, 0], shared={"a": 0})
+    for site, name in (nearest([2, 2], constraints=disc), "constraint 1"), (slope, "the objective"):
+        result = flexaladin.run([site])
+        assert result.status == "stalled"
+        assert (
+            f"site 'site1': the values of {name} contradict its derivatives" in result.warnings[0]
+        )
+
+
 def chain(symbols):
     """A chain that hangs over a floor. Each site has some of its links, and shares their ends."""
     parts, length = [], 0.25
