@@ -55,14 +55,15 @@ class Plant:
         self.forces = np.zeros(len(START))
         self.times: list[float] = []
         self._applied = threading.Barrier(len(START), self._move)
+        now, forces = casadi.SX.sym("now", *START.shape), casadi.SX.sym("forces", len(START))
+        moved = [
+            advance(now[k, :].T, forces[k], [now[j, 0] for j in neighbours_of(k)])
+            for k in range(len(START))
+        ]
+        self._dynamics = casadi.Function("plant", [now, forces], [casadi.horzcat(*moved).T])
 
     def _move(self) -> None:
-        now = self.states[-1]
-        moved = [
-            advance(casadi.DM(now[k]), self.forces[k], list(now[neighbours_of(k), 0]))
-            for k in range(len(now))
-        ]
-        self.states.append(np.array([each.full().ravel() for each in moved]))
+        self.states.append(self._dynamics(self.states[-1], self.forces).full())
         self.times.append(time.perf_counter())
 
     def apply(self, k: int, force: float) -> flexaladin.Array:

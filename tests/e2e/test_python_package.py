@@ -76,6 +76,28 @@ def test_mpc_example_brings_the_plant_to_rest_in_warm_steps(python, with_program
     assert float(re.search(r"a warm step takes (\S+) rounds", printed)[1]) <= 10
 
 
+def test_mpc_example_goes_on_when_steps_end_at_their_deadline(python, with_program):
+    example = [ROOT / "examples/mpc/oscillators.py", "--steps", 6, "--step-deadline", "1us"]
+    assert call(python, *example, "--loss", 0.3, env=with_program).count(" deadline ") == 6
+
+
+def test_a_python_workload_with_constraints_uses_its_sites_program(lab, python):
+    program = lab.write(
+        "disc.py",
+        "import sys, flexaladin, numpy as np, scipy.optimize as so\n"
+        "target = np.array([1.0, float(sys.argv[1])])\n"
+        "disc = so.NonlinearConstraint(lambda x: x @ x, 0, 0.5)\n"
+        "evaluate = lambda x: ((x - target) @ (x - target), 2 * (x - target))\n"
+        "flexaladin.run_agent(flexaladin.Objective(evaluate, [0, 0], constraints=disc))\n",
+    )
+    sites = WorkloadSites(lab)
+    sites.start_hub()
+    for k, name in enumerate(NAMES):
+        sites.start_site(name, disc=f"{python} {program} {k}")
+    sites.submit(*CUSTOM, "--workload", "disc").expect(0)
+    assert sites.estimates() == pytest.approx([0.5, 0.5], abs=1e-5)
+
+
 def test_cpp_and_python_agents_share_a_run_over_tls(lab, python):
     certs = lab.certs(*HOMES)
     server = lab.server(*CUSTOM, "--agents", 3, "--tls", certs / "coordinator")

@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -160,9 +161,11 @@ class Agent:
                 self._welcomed = True
                 if message.HasField("request"):
                     self._announce(stream, responder, received)
-                    if self._loss and self._is_lost(message.request.id):
-                        continue
-                if (reply := self._respond(stream, responder, received)) is not None:
+                lost = self._loss > 0 and self._is_lost(message)
+                # A nonlinear request may end a step, of which the user must hear in any case.
+                if lost and not message.request.HasField("nonlinear"):
+                    continue
+                if (reply := self._respond(stream, responder, received)) is not None and not lost:
                     stream.send(reply)
             return None, stream.why_ended
 
@@ -190,8 +193,9 @@ class Agent:
             result.steps[-1].step if result.steps else 0,
         )
 
-    def _is_lost(self, request_id: int) -> bool:
-        return random.Random(f"{self._seed} {request_id}").random() < self._loss
+    def _is_lost(self, message: Any) -> bool:
+        draw = random.Random(f"{self._seed} {message.request.id}").random()
+        return bool(message.HasField("request")) and draw < self._loss
 
     def _announce(self, stream: Stream, responder: Responder, received: Received) -> None:
         request = received.message.request
