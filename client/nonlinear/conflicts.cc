@@ -23,9 +23,12 @@ void ListConflicts(const NonlinearProgram& program, const NewtonSystem& at,
     const bool inequality = program.inequalities()[k];
     const double violation = inequality ? at.residuals()[k] : std::abs(at.residuals()[k]);
     const double force = std::abs(at.iterate().multipliers[k]) / problem.penalty;
+    // An agreement only passes on what holds another site.
+    const Index link = k - (program.rows() - program.link_rows());
+    const bool is_agreement = link >= 0 && link < std::ssize(program.functions().shared());
     if (violation > kViolatedBarriers * problem.barrier / problem.penalty) {
       violated.emplace_back(violation / std::abs(program.FactorOf(k)), k);
-    } else if (force > kBindingPenalties) {
+    } else if (force > kBindingPenalties && !is_agreement) {
       // A limit is likelier to be what the user can ease than an equation is.
       binding.emplace_back(inequality ? force : -1 / force, k);
     }
