@@ -204,6 +204,7 @@ Vector PowerFlow::Constraints(const Vector& x, SparseMatrix* jacobian) const {
 std::optional<SparseMatrix> PowerFlow::LagrangianHessian(const Vector& x, double weight,
                                                          const Vector& multipliers) const {
   std::vector<Triplet> entries;
+  entries.reserve(costs_.size() + grid_.buses.size() + 10 * ends_.size());
   for (const auto& [variable, coefficients] : costs_)
     entries.emplace_back(variable, variable, weight * PolynomialAt(coefficients, x[variable], 2));
   Index row = 0;

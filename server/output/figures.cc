@@ -45,16 +45,14 @@ std::vector<std::string> SitesToDraw(const History& history) {
 
 }  // namespace
 
-std::string DrawConvergence(const History& history) {
+std::string DrawConvergence(const History& history, const char* residual) {
   Chart::Curve curve{Svg::kBlue};
   for (const History::Span& span : history.spans()) {
     if (span.residual)
       curve.points.push_back({static_cast<double>(span.last_round), *span.residual});
   }
   if (curve.points.empty()) return "";
-  const Chart chart{.title = "distance of the farthest site from the estimate",
-                    .x_label = "round",
-                    .curves = {curve}};
+  const Chart chart{.title = residual, .x_label = "round", .curves = {curve}};
   return DrawChart(chart, kFigureWidth, 240).ToString();
 }
 

@@ -8,7 +8,8 @@
 
 namespace flexaladin::server {
 
-std::string DrawConvergence(const History& history);
+// `residual` says what the rounds' residual measures.
+std::string DrawConvergence(const History& history, const char* residual);
 
 // Sites by rounds.
 std::string DrawAttendance(const History& history);

@@ -78,8 +78,7 @@ std::string DrawLoadings(const v1::GridSolution& grid) {
 
 TextTable RegionTable(const v1::Result& result) {
   if (result.grid().buses().empty()) return {};
-  TextTable table = {{"region", "buses", "generation (MW)", "cost", "lowest price", "highest price",
-                      "lowest voltage", "highest voltage"}};
+  TextTable table = {{"region", "buses", "generation (MW)", "cost", "prices", "voltages"}};
   for (const auto& [site, buses] : BusesByRegion(result.grid())) {
     double power = 0;
     double cost = 0;
@@ -90,11 +89,11 @@ TextTable RegionTable(const v1::Result& result) {
     }
     const auto prices = std::ranges::minmax(buses, {}, &Bus::price);
     const auto voltages = std::ranges::minmax(buses, {}, &Bus::voltage);
-    table.push_back({site, absl::StrCat(buses.size()), absl::StrFormat("%.1f", power),
-                     absl::StrFormat("%.2f", cost), absl::StrFormat("%.2f", prices.min->price()),
-                     absl::StrFormat("%.2f", prices.max->price()),
-                     absl::StrFormat("%.3f", voltages.min->voltage()),
-                     absl::StrFormat("%.3f", voltages.max->voltage())});
+    table.push_back(
+        {site, absl::StrCat(buses.size()), absl::StrFormat("%.1f", power),
+         absl::StrFormat("%.2f", cost),
+         absl::StrFormat("%.2f to %.2f", prices.min->price(), prices.max->price()),
+         absl::StrFormat("%.3f to %.3f", voltages.min->voltage(), voltages.max->voltage())});
   }
   return table;
 }

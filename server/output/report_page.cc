@@ -76,7 +76,10 @@ std::string Findings(const v1::Result& result, const char* tag) {
 }
 
 std::string Proceedings(const v1::Result& result, const History& history, const char* tag) {
-  std::string convergence = DrawConvergence(history);
+  std::string convergence =
+      DrawConvergence(history, result.algorithm() == "interior-point"
+                                   ? "error in the pooled KKT conditions"
+                                   : "distance of the farthest site from the estimate");
   if (result.rounds() > 0 && (history.spans().empty() || history.spans().front().first_round > 1)) {
     convergence +=
         Element("p", "The rounds before the coordinator's last restart are in rounds.csv.");

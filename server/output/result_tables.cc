@@ -185,7 +185,7 @@ std::string ResultSummary(const v1::Result& result) {
   if (result.rows_left_out() > 0) {
     absl::StrAppend(&text, " (", result.rows_left_out(), " left out for missing values)");
   }
-  if (!fitted) return text;
+  if (!fitted || result.status() == "infeasible") return text;
   return absl::StrFormat(
       "%s; %s %.10g", text,
       result.model() == "dispatch" || result.model() == "opf" ? "total cost" : "objective",
