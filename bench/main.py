@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 import against_flower
+import constraints
 import hub_under_load
 import many_weights
 import overhead
@@ -35,10 +36,14 @@ BENCHMARKS = {
     "warm": standing_federation.warm_job,
     "concurrent": hub_under_load.many_at_once,
     "jobs": hub_under_load.ten_thousand_jobs,
+    "opf": constraints.against_ipopt,
+    "mpc": constraints.warm_steps,
+    "bounds": constraints.private_bounds,
+    "admm": constraints.against_admm,
     "huge": overhead.huge_file,
     "network": network,
 }
-ON_REQUEST = ("huge", "network")
+ON_REQUEST = ("admm", "huge", "network")
 
 
 def main() -> None:
@@ -46,7 +51,7 @@ def main() -> None:
     parser.add_argument(
         "names",
         nargs="*",
-        help=f"any of {', '.join(BENCHMARKS)}; by default all but huge and network",
+        help=f"any of {', '.join(BENCHMARKS)}; by default all but admm, huge and network",
     )
     parser.add_argument("--repeats", type=int, default=5, help="runs for each median")
     parser.add_argument(
