@@ -55,7 +55,7 @@ absl::StatusOr<SiteIterate> FirstIterate(const NonlinearProgram& program,
   const Vector own_point = program.PushInside(point, push);
   for (Index k = 0; problem.elastic() && k < std::ssize(shared); ++k)
     point[shared[k].index] = problem.consensus[k] * program.units()[shared[k].index];
-  for (Index j = 0; perturb && j < point.size(); ++j)
+  for (Index j = 0; (perturb || problem.elastic()) && j < point.size(); ++j)
     point[j] +=
         1e-4 * static_cast<double>(3 + j % 7) * std::max(std::abs(point[j]), program.units()[j]);
   ASSIGN_OR_RETURN(ConstrainedSample at,

@@ -46,7 +46,8 @@ Array RowResiduals(const NonlinearProgram& program, const ConstrainedSample& at,
 
 // The first iterate near `point`. `multipliers` is empty, or has those of the rows' sources at the
 // solution of a like problem, for an objective with weight 1. `perturb` moves the point a little,
-// so that it cannot stay on a saddle point of the objective or of the violation.
+// so that it cannot stay on a saddle point of the objective or of the violation. The elastic
+// problem always does that.
 absl::StatusOr<SiteIterate> FirstIterate(const NonlinearProgram& program,
                                          const BarrierProblem& problem, Vector point,
                                          const Vector& multipliers = {}, bool perturb = false);

@@ -222,6 +222,11 @@ absl::Status NonlinearSolve::OnReports() {
   } else if (ObjectiveWeight() > 0 && state_->safeguard().penalty() == kFirstPenalty &&
              kkt.infeasibility() > tolerance_) {
     BeginSafeguard(kFirstPenalty, /*seeks_feasibility=*/true, /*from_initial_point=*/true);
+  } else if (ObjectiveWeight() > 0 && state_->restarts() == 0) {
+    // A line search creeps along a curved constraint, where full steps from here may succeed.
+    state_->set_restarts(1);
+    state_->clear_safeguard();
+    Start(/*from_initial_point=*/false);
   } else {
     termination_ = Termination::kStalled;
   }
