@@ -11,6 +11,7 @@
 #include <utility>
 #include <vector>
 
+#include "common/util/hash.h"
 #include "common/util/status.h"
 
 namespace flexaladin::client {
@@ -79,24 +80,31 @@ absl::StatusOr<pid_t> SessionGuard::Start(const std::string& flag, const std::st
                                           char* const* environment, int output, int errors) {
   // A part such as `timeout` has a process group of its own, and one such as `torchrun` starts new
   // sessions. Only /proc shows those, with each process's parent, group and session as $2 to $4.
+  // A session whose parent has ended is known by the mark in its environment, which is $0.
   constexpr char kWatch[] = R"sh(
     read -r session || exit
     read -r
     sessions=" $session " known= pids= groups=-$session
-    until [ "$sessions" = "$known" ]; do
+    is_marked() { [ -O "$1" ] && mapfile -td '' <"$1/environ" && [[ " ${MAPFILE[*]} " = *" $0 "* ]]; }
+    for ((pass = 0; pass < 2 || ${#sessions} > ${#known}; ++pass)); do
       known=$sessions
-      for file in /proc/[0-9]*/stat; do
-        read -r about <"$file" && set -- ${about##*) } || continue
-        [[ $sessions != *" $4 "* && $pids = *" $2 "* ]] && sessions+="$4 "
-        [[ $sessions = *" $4 "* ]] && pids+=" ${about%% *} " groups+=" -$3"
+      for process in /proc/[0-9]*; do
+        read -r about <"$process/stat" && set -- ${about##*) } || continue
+        if [[ $sessions != *" $4 "* ]]; then
+          [[ $pids = *" $2 "* ]] || { ((pass == 0)) && is_marked "$process"; } || continue
+          sessions+="$4 "
+        fi
+        pids+=" ${about%% *} " groups+=" -$3"
       done
     done
     kill -KILL -- $groups)sh";
-  constexpr char kRun[] = R"sh(echo $$ >&0 && exec bash -eo pipefail -c "$1" </dev/null)sh";
+  constexpr char kRun[] =
+      R"sh(echo $$ >&0 && export "$2" && exec bash -eo pipefail -c "$1" </dev/null)sh";
+  const std::string mark = absl::StrCat("FLEXALADIN_GUARD=", UniqueNumber());
   if (!lifeline_.Open()) return FileError("run", flag);
-  ASSIGN_OR_RETURN(watcher_,
-                   StartShell(flag, {"-c", kWatch}, environ, {lifeline_.near.number(), -1, -1}));
-  return StartShell(flag, {"-c", kRun, "bash", command}, environment,
+  ASSIGN_OR_RETURN(
+      watcher_, StartShell(flag, {"-c", kWatch, mark}, environ, {lifeline_.near.number(), -1, -1}));
+  return StartShell(flag, {"-c", kRun, "bash", command, mark}, environment,
                     {lifeline_.far.number(), output, errors});
 }
 

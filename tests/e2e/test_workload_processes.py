@@ -68,7 +68,8 @@ def test_the_last_lines_of_a_failure_reach_the_analyst_only_if_the_site_allows(l
 def test_every_process_ends_with_the_job_or_the_site(lab, end):
     helpers = """(trap '' TERM; exec sleep 999) & a=$!
         (trap '' TERM; exec setsid sleep 999) & b=$!
-        timeout 999 sleep 999 & echo $$ $a $b $! > pids"""
+        orphan=$(setsid sleep 999 >/dev/null & echo $!)
+        timeout 999 sleep 999 & echo $$ $a $b $orphan $! > pids"""
     hub = start(lab, f"{helpers}; {QUADRATIC} 2 3 50ms", "--approve", "ask")
     job = hub.detach(*JOB, "--rounds", 1_000_000)
     hub.approve(job, [FAULTY])
