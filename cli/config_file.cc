@@ -35,7 +35,7 @@ absl::Status AddParams(const toml::table& table, Setting* setting) {
     const std::string name(key.str());
     const std::optional<std::string> text = TextOf(node);
     if (!text || absl::StrContains(name, '=')) {
-      return Invalid("line ", setting->line, ": the param ", Quoted(name),
+      return Invalid("line ", setting->line, ": the ", setting->name, " ", Quoted(name),
                      " needs one value, and no = in its key; put a list or a dotted key in quotes");
     }
     setting->values.push_back(absl::StrCat(name, "=", *text));
@@ -53,7 +53,8 @@ absl::Status AddSettings(const toml::table& table, size_t lines_before, Settings
     }
     Setting& setting =
         settings->emplace_back(Setting{name, {}, lines_before + node.source().begin.line});
-    if (node.is_table() && name == "param") {
+    if (name == "labels") setting.name = "label";
+    if (node.is_table() && HoldsKeys(setting)) {
       RETURN_IF_ERROR(AddParams(*node.as_table(), &setting));
       continue;
     }

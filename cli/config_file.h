@@ -16,6 +16,11 @@ struct Setting {
   size_t line = 0;
 };
 
+// Whether the values are KEY=VALUE, which TOML may write as a table.
+inline bool HoldsKeys(const Setting& setting) {
+  return setting.name == "param" || setting.name == "derived" || setting.name == "label";
+}
+
 // Reads the TOML of --config. Format 1 also allows INI's habits: values without quotes, lists
 // without brackets, a switch without a value, a key that comes twice, and comments after ';'. An
 // error names the line.

@@ -4,13 +4,17 @@
 #include <array>
 #include <utility>
 
+#include "absl/strings/match.h"
 #include "cli/config_file.h"
 #include "client/table/decode.h"
+#include "common/job/derived.h"
+#include "common/job/table_task.h"
 #include "common/study/study.h"
 #include "common/util/files.h"
 #include "common/util/log.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "flexaladin/v1/task.pb.h"
 
 namespace flexaladin::cli {
 namespace {
@@ -53,6 +57,23 @@ absl::StatusOr<std::string> TakeKey(const char* name, std::vector<Setting>* sett
   std::string value = found->values[0];
   settings->erase(found);
   return value;
+}
+
+// An analysis that holds only its own derived columns and labels is neither fitted nor approved
+// again when those of others change.
+JobOptions WithoutUnusedColumns(JobOptions job) {
+  if (!FitsTable(job)) {
+    job.derived.clear();
+    job.labels.clear();
+  }
+  job.agents = 1;
+  const absl::StatusOr<v1::Task> task = MakeTask(job);
+  if (!task.ok()) return job;
+  job.derived = DerivedColumnsUsed(job.derived, task->table());
+  if (std::ranges::count(VariablesOf(task->table()), "", &v1::Variable::column) == 0)
+    std::erase_if(job.labels,
+                  [&](const auto& each) { return !absl::StrContains(job.formula, each.first); });
+  return job;
 }
 
 // Sets a job's fields from a study's keys.
@@ -136,10 +157,13 @@ absl::StatusOr<v1::Study> StudyFlags::Read() const {
   JobReader reader;
   // A mistake at the top is reported even if every analysis overrides it.
   ASSIGN_OR_RETURN(JobOptions top, reader.Read(*job_, file.top));
-  // Each key of --param is a setting of its own, so an analysis inherits those that it lacks.
+  // Each key of --param, --derived and --label is a setting of its own, so an analysis inherits
+  // those that it lacks.
   JobOptions base = *job_;
   base.params.merge(top.params);
-  std::erase_if(file.top, [](const Setting& usual) { return usual.name == "param"; });
+  base.derived.merge(top.derived);
+  base.labels.merge(top.labels);
+  std::erase_if(file.top, HoldsKeys);
   for (auto& [line, settings] : file.analyses) {
     ASSIGN_OR_RETURN(const std::string name, TakeKey("name", &settings));
     if (name.empty()) return Invalid("line ", line, ": this analysis has no name");
@@ -151,7 +175,7 @@ absl::StatusOr<v1::Study> StudyFlags::Read() const {
     ASSIGN_OR_RETURN(const JobOptions job, reader.Read(base, settings));
     if (job.model.empty())
       return Invalid("line ", line, ": analysis ", Quoted(name), " has no model");
-    *study.add_analyses() = ToAnalysis(name, job);
+    *study.add_analyses() = ToAnalysis(name, WithoutUnusedColumns(job));
   }
   return study;
 }

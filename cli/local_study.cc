@@ -26,10 +26,10 @@ struct LocalStudy {
 };
 
 absl::Status CheckSuitsFiles(const v1::Study& study, const SiteFlags& site_flags) {
-  for (const v1::Analysis& analysis : study.analyses()) {
-    if (analysis.dataset() != study.analyses(0).dataset())
+  for (int k = 0; k < study.analyses_size(); ++k) {
+    if (study.analyses(k).dataset() != study.analyses(0).dataset())
       return Invalid("the study names several data sets, and a local site has one file; use a hub");
-    ASSIGN_OR_RETURN(const JobOptions job, ToJobOptions(analysis));
+    ASSIGN_OR_RETURN(const JobOptions job, ToJobOptions(study, k));
     RETURN_IF_ERROR(site_flags.Check(job));
   }
   return absl::OkStatus();

@@ -46,6 +46,7 @@ add_library(flexaladin_agent STATIC
   nonlinear/nonlinear_site.cc
   nonlinear/recovery.cc
   predict/apply.cc
+  predict/earlier_models.cc
   predict/measures.cc
   predict/predict.cc
   rules/identifiers.cc

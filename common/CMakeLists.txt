@@ -4,12 +4,14 @@ add_library(flexaladin_common STATIC
   expression/constants.cc
   expression/dates.cc
   expression/evaluate.cc
+  expression/substitute.cc
   expression/syntax.cc
   expression/type_rules.cc
   expression/value.cc
   family/family.cc
   family/link.cc
   job/algorithm_names.cc
+  job/derived.cc
   job/formula.cc
   job/job.cc
   job/level_numbers.cc

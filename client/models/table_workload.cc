@@ -10,6 +10,7 @@
 #include "client/models/dispatch.h"
 #include "client/models/table_model.h"
 #include "client/models/table_profile.h"
+#include "client/predict/earlier_models.h"
 #include "client/predict/measures.h"
 #include "client/rules/memory.h"
 #include "client/rules/whole_columns.h"
@@ -37,6 +38,7 @@ class TableWorkload final : public Workload {
     if (profile_ && SameMessage(task, task_)) return *profile_;
     profile_.reset();
     model_.reset();
+    predicted_.reset();
     task_ = task;
     if (task.has_custom())
       return Failed("--model custom needs agents with their own objective, not --data");
@@ -105,9 +107,11 @@ class TableWorkload final : public Workload {
     }
     RETURN_IF_ERROR(CheckTableTask(task));
     if (const Table* const table = std::get_if<Table>(&data_)) {
-      ASSIGN_OR_RETURN(const std::vector<std::string> used, ColumnsUsed(*table, task));
+      RETURN_IF_ERROR(CheckEarlierModels(task));
+      ASSIGN_OR_RETURN(const std::vector<std::string> used, ColumnsOfChain(*table, task));
       RETURN_IF_ERROR(rules_.CheckColumns(*table, used));
       RETURN_IF_ERROR(rules_.CheckMemory(MemoryToRead(*table, used)));
+      if (!task.earlier().empty()) RETURN_IF_ERROR(AddPredictions(*table));
     } else if (!rules_.allowed_columns.empty()) {
       return Refusal(
           "the site's --allow-columns cannot be kept for labelled samples, whose inputs are all "
@@ -132,13 +136,29 @@ class TableWorkload final : public Workload {
     return profile;
   }
 
+  // A site whose rules would refuse an earlier model refuses all that rests on it.
+  absl::Status AddPredictions(const Table& table) {
+    const TableTask& task = task_.table();
+    RETURN_IF_ERROR(CheckEarlierDesigns(table, task));
+    ASSIGN_OR_RETURN(predicted_, WithPredictions(table, task, VariablesOfChain(task), site_));
+    for (const v1::EarlierModel& earlier : task.earlier()) {
+      const absl::StatusOr<Frame> frame = MakeFrame(rows(), earlier.task(), site_);
+      if (CauseOf(frame.status()) == v1::Failure::CAUSE_NO_ROWS) continue;
+      RETURN_IF_ERROR(frame.ok() ? rules_.CheckFrame(*frame, earlier.task()) : frame.status());
+    }
+    return absl::OkStatus();
+  }
+
+  // The data, with the task's predictions if it has any.
+  const Dataset& rows() const { return predicted_ ? *predicted_ : data_; }
+
   // A site that is left without rows still says how it read its columns, which may be the reason.
   absl::Status ReadFrame() {
-    absl::StatusOr<Frame> frame = MakeFrame(data_, task_.table(), site_);
+    absl::StatusOr<Frame> frame = MakeFrame(rows(), task_.table(), site_);
     absl::Status status = frame.status();
     frame_ = std::move(frame).value_or(Frame());
     if (CauseOf(status) != v1::Failure::CAUSE_NO_ROWS) return status;
-    const Table& table = std::get<Table>(data_);
+    const Table& table = std::get<Table>(rows());
     ASSIGN_OR_RETURN(const Selection selection, SelectForFitting(table, task_.table(), site_));
     v1::Reading reading = DescribeReading(table, selection.Columns());
     const int of_file = reading.warnings_size();
@@ -152,7 +172,7 @@ class TableWorkload final : public Workload {
 
   // Adds what concerns whole columns, and applies the site's rules.
   absl::Status CompleteReading(v1::Reading* reading) const {
-    const Table* const table = std::get_if<Table>(&data_);
+    const Table* const table = std::get_if<Table>(&rows());
     if (table == nullptr) return absl::OkStatus();
     const TableTask& task = task_.table();
     ASSIGN_OR_RETURN(const Selection selection, SelectForFitting(*table, task, site_));
@@ -172,6 +192,7 @@ class TableWorkload final : public Workload {
   v1::Task task_;
   std::optional<v1::Profile> profile_;
   Dispatch generators_;
+  std::optional<Dataset> predicted_;
   Frame frame_;
   v1::Design design_;
   std::optional<TableModel> model_;
@@ -198,7 +219,7 @@ absl::Status NotACase(const Dataset& data) {
 
 absl::StatusOr<std::vector<std::string>> ColumnsOfTask(const Table& table, const v1::Task& task) {
   if (task.has_dispatch()) return std::vector<std::string>{"pmin", "pmax", "c2", "c1", "c0"};
-  return ColumnsUsed(table, task.table());
+  return ColumnsOfChain(table, task.table());
 }
 
 }  // namespace flexaladin::client

@@ -8,6 +8,7 @@
 #include <span>
 #include <utility>
 
+#include "client/predict/earlier_models.h"
 #include "client/predict/measures.h"
 #include "client/table/missing.h"
 #include "client/table/reading.h"
@@ -32,6 +33,22 @@ std::vector<std::string> Header(const v1::Predictor& predictor) {
   return header;
 }
 
+// The file with what the model's terms and offsets, and one more variable, take from earlier
+// models. Nothing if there are none.
+absl::StatusOr<std::optional<Dataset>> WithEarlierPredictions(const v1::Predictor& predictor,
+                                                              const Dataset& file,
+                                                              const v1::Variable& other = {}) {
+  const Table* const table = std::get_if<Table>(&file);
+  const v1::TableTask& task = predictor.task();
+  if (table == nullptr || task.earlier().empty()) return std::nullopt;
+  std::vector<v1::Variable> variables(task.formula().offsets().begin(),
+                                      task.formula().offsets().end());
+  for (const v1::Design::Column& column : predictor.design().variables())
+    variables.push_back(column.variable());
+  variables.push_back(other);
+  return WithPredictions(*table, task, variables, "");
+}
+
 void WriteRow(const v1::Predictor& predictor, const Matrix& values, Index row, CsvWriter* csv) {
   const Family& family = FamilyOf(predictor.task());
   if (!PredictsClasses(predictor.task(), predictor.design())) {
@@ -46,8 +63,10 @@ void WriteRow(const v1::Predictor& predictor, const Matrix& values, Index row, C
 
 }  // namespace
 
-absl::StatusOr<Predictions> PredictRows(const v1::Predictor& predictor, const Dataset& data) {
+absl::StatusOr<Predictions> PredictRows(const v1::Predictor& predictor, const Dataset& file) {
   ASSIGN_OR_RETURN(const FittedParameters model, ParametersOf(predictor));
+  ASSIGN_OR_RETURN(const std::optional<Dataset> predicted, WithEarlierPredictions(predictor, file));
+  const Dataset& data = predicted ? *predicted : file;
   ASSIGN_OR_RETURN(const Frame frame,
                    MakeFrameLike(data, predictor.task(), predictor.design(), false));
   ASSIGN_OR_RETURN(const Applied applied, Apply(model, frame));
@@ -123,8 +142,11 @@ bool HasOutcome(const v1::Predictor& predictor, const Dataset& data) {
          std::ranges::all_of(LeftVariables(predictor.task().formula()), is_there);
 }
 
-absl::StatusOr<v1::Result::Measures> Measure(const v1::Predictor& predictor, const Dataset& data) {
+absl::StatusOr<v1::Result::Measures> Measure(const v1::Predictor& predictor, const Dataset& file) {
   ASSIGN_OR_RETURN(const FittedParameters model, ParametersOf(predictor));
+  ASSIGN_OR_RETURN(const std::optional<Dataset> predicted,
+                   WithEarlierPredictions(predictor, file, predictor.task().subset()));
+  const Dataset& data = predicted ? *predicted : file;
   ASSIGN_OR_RETURN(const Frame frame,
                    MakeFrameLike(data, predictor.task(), predictor.design(), true));
   if (frame.rows.empty()) return Invalid(SourceOf(data), " has no complete row with an outcome");

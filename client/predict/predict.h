@@ -17,7 +17,7 @@ struct Predictions {
   v1::Reading reading;
 };
 
-absl::StatusOr<Predictions> PredictRows(const v1::Predictor& predictor, const Dataset& data);
+absl::StatusOr<Predictions> PredictRows(const v1::Predictor& predictor, const Dataset& file);
 
 // A warning for each code that the fit read as missing, and that the dataset holds as a value.
 std::vector<std::string> WarnOfMissingCodes(const v1::Result& result, const Dataset& data);
@@ -27,6 +27,6 @@ bool HasOutcome(const v1::Predictor& predictor, const Dataset& data);
 
 // How well the model fits the rows that have an outcome, and are in its subset if the dataset has
 // the columns for that.
-absl::StatusOr<v1::Result::Measures> Measure(const v1::Predictor& predictor, const Dataset& data);
+absl::StatusOr<v1::Result::Measures> Measure(const v1::Predictor& predictor, const Dataset& file);
 
 }  // namespace flexaladin::client

@@ -8,6 +8,7 @@
 #include "client/models/table_workload.h"
 #include "client/program/program.h"
 #include "common/family/family.h"
+#include "common/job/formula.h"
 #include "common/statistic/statistic.h"
 #include "common/study/study.h"
 #include "common/util/sha256.h"
@@ -17,9 +18,9 @@
 namespace flexaladin::client {
 namespace {
 
-absl::Status FindUse(const v1::Analysis& analysis, const SiteOptions& site, uint64_t since,
+absl::Status FindUse(const v1::Study& study, int analysis, const SiteOptions& site, uint64_t since,
                      v1::Request::Use* use) {
-  ASSIGN_OR_RETURN(const JobOptions job, ToJobOptions(analysis));
+  ASSIGN_OR_RETURN(const JobOptions job, ToJobOptions(study, analysis));
   ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
   if (!job.workload.empty()) {
     RETURN_IF_ERROR(CheckOffersWorkload(site, job.workload));
@@ -56,7 +57,7 @@ std::string OtherFlags(v1::Analysis analysis) {
   analysis.clear_dataset();
   auto& others = *analysis.mutable_other_options();
   const auto has_line = [](const v1::Analysis::Option& option) {
-    return option.name() == "workload" || option.name() == "param";
+    return option.name() == "workload" || option.name() == "param" || option.name() == "derived";
   };
   others.erase(std::remove_if(others.begin(), others.end(), has_line), others.end());
   return FormatOptions(analysis);
@@ -148,8 +149,7 @@ v1::Request MakeApprovalRequest(const v1::Proposal& proposal, const SiteOptions&
     use->set_takes_part(std::ranges::count(SitesOf(proposal, k), site.name) > 0);
     if (!use->takes_part()) continue;
     try {
-      use->set_problem(
-          Printable(FindUse(proposal.study().analyses(k), site, since, use).message()));
+      use->set_problem(Printable(FindUse(proposal.study(), k, site, since, use).message()));
     } catch (const std::bad_alloc&) {
       use->set_problem("the site ran out of memory");
     }
@@ -181,6 +181,10 @@ std::string FormatRequest(const v1::Request& request) {
     line("formula", analysis.formula());
     for (const std::string& each : ValuesOf(analysis, "workload")) line("workload", each);
     for (const std::string& each : ValuesOf(analysis, "param")) line("param", each);
+    for (const std::string& each : ValuesOf(analysis, "derived")) line("derived", each);
+    for (const auto& earlier : ToJobOptions(proposal.study(), k).value_or(JobOptions()).earlier)
+      line("rests on",
+           absl::StrCat(Quoted(earlier->name()), ": ", FormulaText(earlier->task().formula())));
     line("flags", OtherFlags(analysis));
     line("data set", use.dataset());
     line("columns", absl::StrJoin(use.columns(), ", "));

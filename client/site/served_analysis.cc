@@ -7,6 +7,7 @@
 #include "client/models/table_workload.h"
 #include "client/site/approval_request.h"
 #include "client/site/audit_log.h"
+#include "common/job/derived.h"
 #include "common/masking/group.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
@@ -74,9 +75,13 @@ void ServedAnalysis::Refuse(const v1::CoordinatorMessage& welcome, const absl::S
 absl::Status ServedAnalysis::Load(const v1::Welcome& welcome) {
   const v1::Analysis* const analysis = AssignedAnalysis(terms_.request.get(), terms_.assignment);
   if (analysis == nullptr) return Failed("the site has not approved this analysis");
-  ASSIGN_OR_RETURN(const JobOptions job, ToJobOptions(*analysis));
+  ASSIGN_OR_RETURN(const JobOptions job,
+                   ToJobOptions(terms_.request->proposal().study(),
+                                static_cast<int>(terms_.assignment.analysis())));
   ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
-  if (!SameMessage(task, TaskOf(welcome)))
+  v1::Task asked = TaskOf(welcome);
+  if (asked.has_table()) *asked.mutable_table() = WithoutEarlierFits(asked.table());
+  if (!SameMessage(task, asked))
     return Failed("the hub's task is not the analysis that the site approved");
   RETURN_IF_ERROR(terms_.room);
   if (job.workload.empty()) return LoadTable(job, task);

@@ -389,6 +389,11 @@ absl::StatusOr<Frame> MakeFrame(const Dataset& data, const v1::TableTask& task,
   return frame;
 }
 
+absl::StatusOr<Frame> ReadFrame(const Dataset& data, const Selection& selection,
+                                const v1::TableTask& task) {
+  return FrameReader(&data, &selection, &task).Run();
+}
+
 absl::StatusOr<Frame> MakeFrameLike(const Dataset& data, const v1::TableTask& task,
                                     const v1::Design& design, bool with_outcome) {
   if (std::holds_alternative<Grid>(data)) return HasNoRows(data);

@@ -11,6 +11,7 @@
 #include "absl/strings/string_view.h"
 #include "client/table/column.h"
 #include "client/table/dataset.h"
+#include "client/table/selection.h"
 
 namespace flexaladin::client {
 
@@ -78,6 +79,10 @@ absl::StatusOr<std::vector<std::string>> ColumnsUsed(const Table& table, const v
 // An error names the file, and the line and column where there is one.
 absl::StatusOr<Frame> MakeFrame(const Dataset& data, const v1::TableTask& task,
                                 const std::string& site = "");
+
+// Reads a selection of a table, which may have no row.
+absl::StatusOr<Frame> ReadFrame(const Dataset& data, const Selection& selection,
+                                const v1::TableTask& task);
 
 // Makes the frame for applying a fitted design, with the rows and variables of SelectLike.
 absl::StatusOr<Frame> MakeFrameLike(const Dataset& data, const v1::TableTask& task,

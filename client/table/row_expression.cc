@@ -48,6 +48,14 @@ absl::StatusOr<RowExpression> RowExpression::Bind(const Table* table, const v1::
   ASSIGN_OR_RETURN(bound.expression_, ExpressionOf(variable));
   for (const std::string& name : bound.expression_.names) {
     bound.columns_.emplace_back();
+    bound.predictions_.emplace_back();
+    if (std::ranges::count(bound.expression_.predictions, name, &PredictCall::text) > 0) {
+      const auto found = table->notes().predictions.find(name);
+      if (found == table->notes().predictions.end())
+        return Invalid(Quoted(name), " needs a study with that analysis");
+      bound.predictions_.back() = found->second;
+      continue;
+    }
     if (IsSiteName(*table, name, site)) continue;
     ASSIGN_OR_RETURN(bound.columns_.back(), table->FindColumn(name));
   }
@@ -56,6 +64,12 @@ absl::StatusOr<RowExpression> RowExpression::Bind(const Table* table, const v1::
 
 Value RowExpression::At(size_t row) const {
   return expression_.Evaluate([&](int name) -> Value {
+    if (const Table::Prediction* const prediction = predictions_[name].get()) {
+      const double value = prediction->values[row];
+      if (value == Table::Prediction::kFaulty)
+        return {.kind = Value::Kind::kNotNumber, .name = name};
+      return std::isnan(value) ? Value() : Value::Number(value);
+    }
     const std::optional<size_t> column = columns_[name];
     if (!column) return {Value::Kind::kCell, NAN, site_, name};
     return table_->ValueAt(row, *column, name);
@@ -63,13 +77,20 @@ Value RowExpression::At(size_t row) const {
 }
 
 bool RowExpression::LacksCell(size_t row) const {
-  return std::ranges::any_of(columns_, [&](const std::optional<size_t>& column) {
-    return column && table_->IsMissing(row, *column);
-  });
+  for (size_t k = 0; k < columns_.size(); ++k) {
+    if (columns_[k] && table_->IsMissing(row, *columns_[k])) return true;
+    if (predictions_[k] == nullptr) continue;
+    const auto is_missing = [&](const UsedColumn& input) {
+      return table_->IsMissing(row, input.column);
+    };
+    if (std::ranges::any_of(predictions_[k]->inputs, is_missing)) return true;
+  }
+  return false;
 }
 
 absl::Status RowExpression::FaultAt(size_t row, const Value& fault) const {
   if (fault.name < 0) return ErrorAt(row, "it needs " + NeedOf(fault, Table::Declared::kNothing));
+  if (predictions_[fault.name] != nullptr) return predictions_[fault.name]->fault;
   const std::optional<size_t> column = columns_[fault.name];
   if (!column) return ErrorAt(row, "site is a name, which can only be compared with quoted text");
   const Table::Declared declared = table_->notes().columns[*column].declared;
@@ -91,6 +112,8 @@ std::vector<UsedColumn> RowExpression::Columns() const {
   std::vector<UsedColumn> used;
   for (size_t k = 0; k < columns_.size(); ++k) {
     if (columns_[k]) used.push_back({expression_.names[k], *columns_[k]});
+    if (predictions_[k] != nullptr)
+      std::ranges::copy(predictions_[k]->inputs, std::back_inserter(used));
   }
   return used;
 }

@@ -11,12 +11,6 @@
 
 namespace flexaladin::client {
 
-// A column of a table, with the name that a task has for it.
-struct UsedColumn {
-  std::string name;
-  size_t column;
-};
-
 // A variable's expression, with its names found among a table's columns. It borrows the table.
 class RowExpression {
  public:
@@ -36,7 +30,7 @@ class RowExpression {
   absl::Status ErrorAt(size_t row, absl::string_view problem) const;
 
   const Expression& expression() const { return expression_; }
-  // The column of one of the expression's names; nothing for the site's.
+  // The column of one of the expression's names; nothing for the site's, or a prediction.
   std::optional<size_t> ColumnOf(int name) const { return columns_[name]; }
   std::vector<UsedColumn> Columns() const;
 
@@ -44,6 +38,8 @@ class RowExpression {
   const Table* table_ = nullptr;
   Expression expression_;
   std::vector<std::optional<size_t>> columns_;
+  // For each name, null unless it is a call of predict().
+  std::vector<std::shared_ptr<const Table::Prediction>> predictions_;
   std::string label_;
   std::string site_;
 };

@@ -109,8 +109,9 @@ absl::StatusOr<Selection> SelectForFitting(const Table& table, const v1::TableTa
   selection.cluster = bind.If(task.has_cluster(), task.cluster());
   selection.weights = bind.If(task.has_weights(), task.weights());
   // Only an expression can say whether a row is in the subset.
-  selection.subset = bind.If(
-      task.has_subset(), MakeVariable(Label(task.subset()), v1::Variable::TRANSFORM_EXPRESSION));
+  v1::Variable subset = MakeVariable(Label(task.subset()), v1::Variable::TRANSFORM_EXPRESSION);
+  subset.set_definition(task.subset().definition());
+  selection.subset = bind.If(task.has_subset(), subset);
   RETURN_IF_ERROR(bind.status());
   ASSIGN_OR_RETURN(selection.terms, ExpandTerms(table, task, site));
   selection.terms_have_gaps = family.outcome == Family::Outcome::kGroup;
@@ -121,8 +122,9 @@ absl::StatusOr<Selection> SelectForFitting(const Table& table, const v1::TableTa
 }
 
 absl::StatusOr<Selection> SelectLike(const Table& table, const v1::TableTask& task,
-                                     const v1::Design& design, bool with_outcome) {
-  Binder bind(&table, "");
+                                     const v1::Design& design, bool with_outcome,
+                                     const std::string& site) {
+  Binder bind(&table, site);
   Selection selection;
   if (with_outcome) {
     bind.LeftSide(task.formula(), &selection);
@@ -134,7 +136,8 @@ absl::StatusOr<Selection> SelectLike(const Table& table, const v1::TableTask& ta
   selection.offsets = bind.All(task.formula().offsets());
   RETURN_IF_ERROR(bind.status());
   for (const v1::Design::Column& column : design.variables()) {
-    ASSIGN_OR_RETURN(selection.terms.variables.emplace_back(), Bind(table, column.variable(), ""));
+    ASSIGN_OR_RETURN(selection.terms.variables.emplace_back(),
+                     Bind(table, column.variable(), site));
     selection.types.push_back(TypeFor(column));
   }
   return selection;
@@ -147,6 +150,7 @@ absl::StatusOr<RowChoice> ChooseRows(const Table& table, const Selection& select
   });
   RowChoice choice;
   for (size_t row = 0; row < table.rows(); ++row) {
+    if (!selection.eligible.empty() && !selection.eligible[row]) continue;
     const Value inside =
         selection.subset ? AsTruth(selection.subset->derived->At(row)) : Value::Truth(true);
     if (inside.faulty()) return selection.subset->derived->FaultAt(row, inside);

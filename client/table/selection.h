@@ -31,6 +31,8 @@ struct Selection {
   std::vector<ColumnType> types;
   // Whether those may be missing in a row that is used.
   bool terms_have_gaps = false;
+  // If not empty, for each row of the table whether it is looked at.
+  std::vector<bool> eligible;
 };
 
 absl::StatusOr<Selection> SelectForFitting(const Table& table, const v1::TableTask& task,
@@ -39,7 +41,8 @@ absl::StatusOr<Selection> SelectForFitting(const Table& table, const v1::TableTa
 // The design's variables, with its types, and the offsets. With `with_outcome`, also the formula's
 // left side, and the subset, the strata and a share's trials if the table has their columns.
 absl::StatusOr<Selection> SelectLike(const Table& table, const v1::TableTask& task,
-                                     const v1::Design& design, bool with_outcome);
+                                     const v1::Design& design, bool with_outcome,
+                                     const std::string& site = "");
 
 // Which of a table's rows are used, and why others are not.
 struct RowChoice {

@@ -4,6 +4,8 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <limits>
+#include <map>
 #include <memory>
 #include <optional>
 #include <span>
@@ -20,6 +22,12 @@
 #include "common/util/names.h"
 
 namespace flexaladin::client {
+
+// A column of a table, with the name that a task has for it.
+struct UsedColumn {
+  std::string name;
+  size_t column;
+};
 
 // The cells of a file as UTF-8 text, with the line on which each row starts.
 //
@@ -41,6 +49,8 @@ class Table {
     bool is_plain() const { return declared <= Declared::kNumber && labels == nullptr; }
 
     Declared declared = Declared::kNothing;
+    // What the file calls the column, besides its name.
+    std::string label;
     // The labels of its codes that are not missing; null if there are none. The cells are the
     // codes.
     std::shared_ptr<const ValueLabels> labels;
@@ -58,8 +68,22 @@ class Table {
     std::vector<std::string> warnings;
   };
 
+  // What one call of predict() gives.
+  struct Prediction {
+    // Stands for a row that the model could not be applied to, for the reason in `fault`.
+    static constexpr double kFaulty = std::numeric_limits<double>::infinity();
+
+    // For each row; NaN where a cell is missing. Empty if only the columns are wanted.
+    std::vector<double> values;
+    // The columns that the values are made from, with the model's names for them.
+    std::vector<UsedColumn> inputs;
+    absl::Status fault;
+  };
+
   struct Notes {
     std::vector<ColumnNotes> columns;
+    // By the text of the call. Only the table of one analysis has any.
+    std::map<std::string, std::shared_ptr<const Prediction>> predictions;
     // Another row above the data that may be the real header, or empty.
     std::vector<std::string> other_names;
     // The lines, in order, of rows below the header that are empty or hold totals.

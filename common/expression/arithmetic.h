@@ -21,13 +21,19 @@ inline double RoundToDigits(double number, double digits) {
   return number - down < up - number || (even && number - down == up - number) ? down : up;
 }
 
+// R's %%, whose sign is the divisor's.
+inline double FlooredRemainder(double number, double divisor) {
+  const double rest = std::fmod(number, divisor);
+  return rest != 0 && (rest < 0) != (divisor < 0) ? rest + divisor : rest + 0.0;
+}
+
 template <typename Function>
 struct Named {
   const char* name;
   Function* function;
 };
 
-inline constexpr std::array<Named<double(double)>, 8> kFunctionsOfOne = {{
+inline constexpr std::array<Named<double(double)>, 12> kFunctionsOfOne = {{
     {"log", [](double x) { return std::log(x); }},
     {"log2", [](double x) { return std::log2(x); }},
     {"log10", [](double x) { return std::log10(x); }},
@@ -36,11 +42,18 @@ inline constexpr std::array<Named<double(double)>, 8> kFunctionsOfOne = {{
     {"sqrt", [](double x) { return std::sqrt(x); }},
     {"abs", [](double x) { return std::abs(x); }},
     {"round", [](double x) { return RoundToDigits(x, 0); }},
+    {"floor", [](double x) { return std::floor(x); }},
+    {"ceiling", [](double x) { return std::ceil(x) + 0.0; }},
+    {"plogis", [](double x) { return 1 / (1 + std::exp(-x)); }},
+    {"qlogis", [](double x) { return std::log(x / (1 - x)); }},
 }};
 
-inline constexpr std::array<Named<double(double, double)>, 7> kFunctionsOfTwo = {{
+inline constexpr std::array<Named<double(double, double)>, 9> kFunctionsOfTwo = {{
     {"*", [](double x, double y) { return x * y; }},
     {"/", [](double x, double y) { return x / y; }},
+    {"%%", FlooredRemainder},
+    {"%/%", [](double x,
+               double y) { return y == 0 ? x / y : std::round((x - FlooredRemainder(x, y)) / y); }},
     {"^", [](double x, double y) { return y == 2 ? x * x : std::pow(x, y); }},
     {"log",
      [](double x, double base) {

@@ -20,7 +20,7 @@ std::span<const Operation> PassedOn(const Operation& operation) {
 }
 
 void FindVerbatim(const Operation& operation, std::vector<int>* names) {
-  if (operation.code == Operation::Code::kColumn)
+  if (operation.code == Operation::Code::kColumn && operation.type == Operation::Type::kCell)
     names->push_back(static_cast<int>(operation.number));
   for (const Operation& operand : PassedOn(operation)) FindVerbatim(operand, names);
 }

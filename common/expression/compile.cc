@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <optional>
+#include <span>
 #include <string>
 #include <utility>
 #include <vector>
@@ -12,6 +13,7 @@
 #include "common/expression/constants.h"
 #include "common/expression/dates.h"
 #include "common/expression/expression.h"
+#include "common/expression/substitute.h"
 #include "common/expression/type_rules.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
@@ -24,9 +26,10 @@ using Code = Operation::Code;
 using Type = Operation::Type;
 
 constexpr char kFunctionNames[] =
-    "the functions are I, is.na, ifelse, log, log2, log10, log1p, exp, sqrt, abs, round, pmin, "
+    "the functions are I, is.na, ifelse, log, log2, log10, log1p, exp, sqrt, abs, round, floor, "
+    "ceiling, plogis, qlogis, pmin, "
     "pmax, as.numeric, as.integer, as.character, as.Date, as.POSIXct, difftime, factor, as.factor, "
-    "as_factor, ordered, as.ordered, relevel, cut and ns";
+    "as_factor, ordered, as.ordered, relevel, cut, predict and ns";
 
 class Compiler {
  public:
@@ -185,8 +188,11 @@ class Compiler {
     if (name == "as.numeric" || name == "as.double" || name == "as.integer") return ToNumber(call);
     if (name == "as.Date" || name == "as.POSIXct") return ToDate(call);
     if (name == "difftime") return Duration(call);
+    if (name == "predict") return Prediction(call);
+    if (name == kDerivedCall && call.arguments.size() == 1) return Any(call.arguments[0]);
     if (name == "ns") return Error(call, "ns() must be a whole variable of the formula");
-    if (name == "c") return Error(call, "a list can only follow %in%, or be a function's option");
+    if (name == "c" || name == "seq")
+      return Error(call, "a list can only follow %in%, or be a function's option");
     if (name != "I" && name != "is.na" && name != "as.character")
       return Error(call, kFunctionNames);
     ASSIGN_OR_RETURN(const Arguments given, Match(call, {"x"}));
@@ -194,6 +200,27 @@ class Compiler {
     if (name == "I") return operand;
     if (name == "is.na") return Operation{Code::kIsMissing, Type::kTruth, {std::move(operand)}};
     return Operation{Code::kText, Type::kText, {std::move(operand)}};
+  }
+
+  Made Prediction(const Syntax& call) {
+    const auto is_name = [](const Syntax& each) {
+      return each.label.empty() &&
+             (each.kind == Syntax::Kind::kName || each.kind == Syntax::Kind::kText);
+    };
+    if (call.arguments.empty() || !is_name(call.arguments[0]))
+      return Error(call, "expected the name of an earlier analysis, as in predict(propensity)");
+    PredictCall made{Deparse(call), call.arguments[0].text};
+    for (const Syntax& setting : std::span(call.arguments).subspan(1)) {
+      // R users write this by habit, and it is what they get.
+      if (setting.label == "type" && setting.text == "response") continue;
+      if (setting.label.empty() || ReadsColumn(setting))
+        return Error(setting, "expected a column and its value, as in treated = 1");
+      made.settings.push_back(setting);
+    }
+    Operation column = Column(made.text);
+    column.type = Type::kNumber;
+    expression_.predictions.push_back(std::move(made));
+    return column;
   }
 
   Made ToNumber(const Syntax& call) {
@@ -376,7 +403,7 @@ class Compiler {
     constexpr int kMostDegrees = 50;
     ASSIGN_OR_RETURN(const Arguments given, Match(call, {"x", "df", "knots", "Boundary.knots"}));
     SplineRequest& spline = expression_.spline.emplace();
-    spline.variable = Deparse(*given[0]);
+    spline.variable = Deparse(WithDerivedNames(*given[0]));
     ASSIGN_OR_RETURN(const int degrees, WholeOption(given[1], 1, kMostDegrees));
     if (given[2] == nullptr) {
       spline.quantile_knots = degrees - 1;

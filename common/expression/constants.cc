@@ -27,6 +27,36 @@ absl::StatusOr<double> ConstantDays(const Syntax& syntax, Source source) {
   return *days;
 }
 
+// The first number of a sequence, its step, and how many steps follow.
+struct Sequence {
+  double from = 0;
+  double by = 0;
+  double steps = 0;
+};
+
+// Of from:to, or of seq(from, to, by, length.out).
+absl::StatusOr<Sequence> SequenceOf(const Syntax& syntax, Source source) {
+  ASSIGN_OR_RETURN(const std::vector<const Syntax*> given,
+                   MatchArguments(syntax, {"from", "to", "by", "length.out"}, 1, source));
+  std::array<std::optional<double>, 4> numbers;
+  for (size_t k = 0; k < given.size(); ++k) {
+    if (given[k] == nullptr) continue;
+    ASSIGN_OR_RETURN(numbers[k], ConstantNumber(*given[k], source));
+  }
+  const auto [from, to, by, length] = numbers;
+  if (length && *length >= 2 && to.has_value() != by.has_value()) {
+    const double steps = std::ceil(*length) - 1;
+    return Sequence{*from, by ? *by : (*to - *from) / steps, steps};
+  }
+  if (!to || length) return source.ErrorAt(syntax.position, "expected seq(from, to, by)");
+  // R's allowance for a last step that rounding cuts short.
+  constexpr double kFuzz = 1e-10;
+  const double step = by.value_or(*to < *from ? -1 : 1);
+  const double steps = std::floor((*to - *from) / step + kFuzz);
+  if (steps < 0) return source.ErrorAt(syntax.position, "these steps lead away from the end");
+  return Sequence{*from, step, steps};
+}
+
 // A list's items as `read` gives them, in ascending order. `if_twice` is the error for a repeat.
 absl::StatusOr<std::vector<double>> DistinctItems(const Syntax& syntax, Source source,
                                                   absl::StatusOr<double> (*read)(const Syntax&,
@@ -84,13 +114,14 @@ absl::StatusOr<std::vector<Syntax>> ListItems(const Syntax& syntax, Source sourc
       if (std::ssize(items) > kMostItems) return too_many();
     }
     if (items.empty()) return source.ErrorAt(syntax.position, "this list is empty");
-  } else if (syntax.kind == Syntax::Kind::kOperator && syntax.text == ":") {
-    ASSIGN_OR_RETURN(const double from, ConstantNumber(syntax.arguments[0], source));
-    ASSIGN_OR_RETURN(const double to, ConstantNumber(syntax.arguments[1], source));
-    if (!(std::abs(to - from) < kMostItems)) return too_many();
-    for (int k = 0; k <= std::abs(to - from); ++k) {
+  } else if (syntax.IsCall("seq") ||
+             (syntax.kind == Syntax::Kind::kOperator && syntax.text == ":")) {
+    ASSIGN_OR_RETURN(const Sequence sequence, SequenceOf(syntax, source));
+    if (!(sequence.steps < kMostItems && std::isfinite(sequence.from + sequence.by)))
+      return too_many();
+    for (int k = 0; k <= sequence.steps; ++k) {
       items.push_back({.kind = Syntax::Kind::kNumber,
-                       .number = to < from ? from - k : from + k,
+                       .number = sequence.from + k * sequence.by,
                        .position = syntax.position});
     }
   } else if ((syntax.IsCall("as.Date") || syntax.IsCall("as.POSIXct")) &&

@@ -16,7 +16,7 @@ absl::StatusOr<bool> ConstantTruth(const Syntax& syntax, Source source);
 // The seconds in one of difftime()'s units, such as "hours".
 absl::StatusOr<double> ConstantTimeUnit(const Syntax& syntax, Source source);
 
-// The items of c(...) or of a range such as 1:4, or else the one item itself. Those of
+// The items of c(...), of seq(...) or of a range such as 1:4, or else the one item itself. Those of
 // as.Date(c(...)) or as.POSIXct(c(...)) each get a call of their own.
 absl::StatusOr<std::vector<Syntax>> ListItems(const Syntax& syntax, Source source);
 // A list of numbers, in ascending order. It is an error if two are equal.

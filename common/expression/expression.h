@@ -91,6 +91,15 @@ struct SplineRequest {
   std::string variable;
 };
 
+// A call such as predict(NAME, treated = 1).
+struct PredictCall {
+  // The whole call, as it stands among Expression::names.
+  std::string text;
+  std::string model;
+  // Constants, each with its column as the label.
+  std::vector<Syntax> settings;
+};
+
 // What an expression does with one of its columns, whatever the rows hold.
 struct ColumnUse {
   // Makes it that of both uses.
@@ -120,8 +129,9 @@ struct Expression {
   std::vector<ColumnUse> Uses(bool as_number) const;
 
   Operation root;
-  // The columns that it reads.
+  // The columns that it reads. A call of predict() counts as one.
   std::vector<std::string> names;
+  std::vector<PredictCall> predictions;
   // Set if the whole expression is ns(x, ...). `root` is then x.
   std::optional<SplineRequest> spline;
 };

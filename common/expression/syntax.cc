@@ -29,7 +29,7 @@ constexpr int kComparisonBinding = 4;
 constexpr int kSignBinding = 9;
 
 // A symbol comes before any that it starts with.
-constexpr std::array<Infix, 15> kInfixes = {{{"|", 1},
+constexpr std::array<Infix, 17> kInfixes = {{{"|", 1},
                                              {"&", 2},
                                              {"==", 4},
                                              {"!=", 4},
@@ -42,6 +42,8 @@ constexpr std::array<Infix, 15> kInfixes = {{{"|", 1},
                                              {"*", 6},
                                              {"/", 6},
                                              {"%in%", 7},
+                                             {"%%", 7},
+                                             {"%/%", 7},
                                              {":", 8},
                                              {"^", 10}}};
 
@@ -69,7 +71,9 @@ std::string DeparseOperator(const Syntax& syntax) {
   const std::string first = Deparse(syntax.arguments[0]);
   if (syntax.text == "(") return absl::StrCat("(", first, ")");
   if (syntax.arguments.size() == 1) return syntax.text + first;
-  const char* const space = absl::StrContains("/^:", syntax.text) ? "" : " ";
+  const bool tight =
+      absl::StrContains("/^:", syntax.text) || syntax.text == "%%" || syntax.text == "%/%";
+  const char* const space = tight ? "" : " ";
   return absl::StrCat(first, space, syntax.text, space, Deparse(syntax.arguments[1]));
 }
 

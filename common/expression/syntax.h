@@ -1,6 +1,6 @@
 // The grammar of expressions, which is part of R's. From the tightest operator to the loosest:
 //
-//   ^    - + (in front)    :    %in%    * /    + -    == != < <= > >=    !    &    |
+//   ^    - + (in front)    :    %in% %% %/%    * /    + -    == != < <= > >=    !    &    |
 //
 // An operand is a number, quoted text, a keyword, a name, a call or an expression in brackets. A
 // name is an R identifier, or any text in back-quotes.

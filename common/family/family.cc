@@ -87,6 +87,18 @@ constexpr Family kCox = {
     .may_run_off = true,
 };
 
+// Fine and Gray's model of one cause among several. common/statistic/common_baseline.cc fits it.
+constexpr std::array kFineGrayLinks = {
+    LinkUse{&kLogLink, LinkUse::Loss::kCanonical, "subdistribution hazard ratio"},
+};
+constexpr Family kFineGray = [] {
+  Family family = kCox;
+  family.id = v1::TableTask::FAMILY_FINE_GRAY;
+  family.name = "fine-gray";
+  family.links = kFineGrayLinks;
+  return family;
+}();
+
 // A neural network that classifies. client/models/mlp.cc has its loss.
 constexpr std::array kMlpLinks = {
     LinkUse{&kLogitLink, LinkUse::Loss::kNotConvex, ""},
@@ -132,8 +144,9 @@ constexpr Family kKaplanMeier =
 
 // The families, in the order of --help.
 constexpr std::array kFamilies = {
-    &kLinear,      &kLogistic, &kPoisson, &kQuasiPoisson, &kNegativeBinomial, &kGamma,
-    &kMultinomial, &kOrdinal,  &kCox,     &kMlp,          &kDescribe,         &kKaplanMeier};
+    &kLinear, &kLogistic,    &kPoisson,    &kQuasiPoisson, &kNegativeBinomial,
+    &kGamma,  &kMultinomial, &kOrdinal,    &kCox,          &kFineGray,
+    &kMlp,    &kDescribe,    &kKaplanMeier};
 
 static_assert(kFamilies.size() == v1::TableTask::Family_MAX, "a family lacks its descriptor");
 

@@ -298,7 +298,9 @@ std::string FormulaText(const v1::Formula& formula) {
 
 std::optional<v1::Variable> TimeOf(const v1::Formula& formula) {
   if (formula.time().empty()) return std::nullopt;
-  return MakeVariable(formula.time(), formula.time_transform());
+  v1::Variable time = MakeVariable(formula.time(), formula.time_transform());
+  time.set_definition(formula.time_definition());
+  return time;
 }
 
 std::vector<v1::Variable> LeftVariables(const v1::Formula& formula) {

@@ -143,6 +143,9 @@ std::string TaskTitle(const v1::Task& task) {
   return title + masked;
 }
 
-absl::Status CheckJob(const JobOptions& job) { return MakeTask(job).status(); }
+absl::Status CheckJob(const JobOptions& job) {
+  ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
+  return CheckEarlierModels(task.table());
+}
 
 }  // namespace flexaladin

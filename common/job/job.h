@@ -15,8 +15,9 @@
 
 namespace flexaladin {
 namespace v1 {
+class EarlierModel;
 class Task;
-}
+}  // namespace v1
 struct StartingPoint;
 
 // "linear, logistic, ... or custom".
@@ -32,15 +33,28 @@ struct JobOptions {
   std::string link;
   std::string subset;
   std::string weights;
+  ParamMap derived;
+  ParamMap labels;
   std::string errors;
   std::string cluster;
   bool term_tests = false;
   bool per_site = false;
+  std::string effect_of;
+  bool ph_test = false;
   std::string validate;
+  std::vector<std::string> thresholds;
+  int impute = 0;
   bool secure_aggregation = false;
   double time_step = 0;
+  double horizon = 0;
+  std::string baseline;
+  std::string ties;
+  std::vector<std::string> split_at;
   double l2 = 0;
   double l1 = 0;
+  bool standardize = false;
+  std::vector<std::string> l1_path;
+  std::string folds;
   std::vector<int> hidden;
   std::optional<double> demand;
   std::string dataset;
@@ -58,7 +72,7 @@ struct JobOptions {
   int batch_size = 0;
   double step_size = 0;
 
-  // These five are no options of the analysis: the command or the hub that runs it sets them.
+  // These six are no options of the analysis: the command or the hub that runs it sets them.
   int agents = 0;
   // The run starts once this many have joined; 0 means all of them.
   int min_agents = 0;
@@ -68,6 +82,8 @@ struct JobOptions {
   bool fail_fast = false;
   // What `start_from` refers to, or null.
   std::shared_ptr<const StartingPoint> start;
+  // The analyses behind predict(), as in TableTask.earlier.
+  std::vector<std::shared_ptr<const v1::EarlierModel>> earlier;
 
   bool allow_refusals = false;
   double participation = 1;
@@ -112,10 +128,14 @@ inline constexpr auto kOptionTable = [] {
        "The rows to use, such as 'age >= 18 & sex == \"F\"'", kAny, kOfRows},
       {kModel, "--weights TEXT", &JobOptions::weights,
        "Each row's weight: a column, or an expression", kAny, kOfRows},
+      {kModel, "--derived NAME=TEXT", &JobOptions::derived,
+       "An expression that can be used as a column", kAny, kOfRows},
       {kModel, "--l2 X", &JobOptions::l2, "Adds X/2 |b|^2 to the mean loss; the intercept is free",
        kPenalty, kOfRows},
       {kModel, "--l1 X", &JobOptions::l1,
        "Adds X |b|_1 likewise, which sets coefficients to exactly 0", kPenalty, kOfRows},
+      {kModelDetail, "--label NAME=TEXT", &JobOptions::labels,
+       "What tables and figures call a column", kAny, kOfRows},
       {kModelDetail, "--hidden N", &JobOptions::hidden,
        "The widths of the hidden layers of mlp [64]", kAny, kOfRows},
       {kModelDetail,
@@ -219,7 +239,7 @@ absl::StatusOr<v1::Task> MakeTask(const JobOptions& job);
 // "logistic model: y ~ a, with --l2 0.1", for a task from anywhere.
 std::string TaskTitle(const v1::Task& task);
 
-// MakeTask, for callers that want only its verdict.
+// MakeTask, for callers that want only its verdict. Each predict() must have its earlier model.
 absl::Status CheckJob(const JobOptions& job);
 
 }  // namespace flexaladin

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "common/job/derived.h"
 #include "common/job/formula.h"
 #include "common/job/parameter_layout.h"
 #include "common/net/protocol.h"
@@ -29,7 +30,11 @@ absl::Status RefuseAny(absl::string_view what, const NamedFeatures& features) {
 }
 
 bool AsksForRobust(const v1::TableTask& task) {
-  return task.errors() == v1::TableTask::ERRORS_ROBUST || task.has_cluster();
+  return task.errors() >= v1::TableTask::ERRORS_ROBUST || task.has_cluster();
+}
+
+bool TakesRobustErrors(const v1::TableTask& task) {
+  return FamilyOf(task).has_parameters() && !IsPenalised(task) && !task.formula().has_group();
 }
 
 NamedFeatures InferenceIn(const v1::TableTask& task) {
@@ -103,7 +108,7 @@ absl::Status CheckVariables(const v1::TableTask& task) {
   for (const v1::Variable& variable : VariablesOf(task)) {
     if (!v1::Variable::Transform_IsValid(variable.transform()))
       return Invalid("this release does not know how to read ", Quoted(variable.column()));
-    if (!IsDerived(variable) || !derived.insert(variable.column()).second) continue;
+    if (!IsDerived(variable) || !derived.insert(variable.SerializeAsString()).second) continue;
     if (derived.size() > kMaxDerivedVariables)
       return Invalid("an analysis may have at most ", kMaxDerivedVariables, " expressions");
     RETURN_IF_ERROR(ExpressionOf(variable).status());
@@ -186,6 +191,11 @@ absl::StatusOr<v1::TableTask> MakeTableTask(const JobOptions& job) {
     ASSIGN_OR_RETURN(*task.mutable_formula(), ParseFormula(job.formula));
     if (!job.site_column.empty()) task.mutable_formula()->add_not_in_dot(job.site_column);
   }
+  RETURN_IF_ERROR(DefineDerivedColumns(job.derived, &task));
+  for (const auto& earlier : job.earlier) *task.add_earlier() = *earlier;
+  // Such weights are no counts of rows.
+  if (job.errors.empty() && HasPredictedWeights(task) && TakesRobustErrors(task))
+    task.set_errors(v1::TableTask::ERRORS_ROBUST);
   RETURN_IF_ERROR(CheckTableTask(task));
   return task;
 }
@@ -220,6 +230,33 @@ absl::Status CheckTableTask(const v1::TableTask& task) {
   return CheckVariables(task);
 }
 
+absl::Status CheckEarlierModels(const v1::TableTask& task) {
+  v1::TableTask so_far;
+  const auto check_calls = [&](const v1::TableTask& caller) -> absl::Status {
+    for (const PredictCall& call : PredictCallsIn(VariablesOf(caller))) {
+      ASSIGN_OR_RETURN(const v1::EarlierModel* const earlier, FindEarlier(so_far, call.model));
+      const Family& family = FamilyOf(earlier->task());
+      if (family.structure != Structure::kRows || !earlier->task().has_formula()) {
+        return Invalid(
+            Printable(call.text),
+            " needs a model with a formula and one fitted value for each row, which --model ",
+            family.name, " has not");
+      }
+    }
+    return absl::OkStatus();
+  };
+  for (const v1::EarlierModel& earlier : task.earlier()) {
+    RETURN_IF_ERROR(CheckTableTask(earlier.task()));
+    RETURN_IF_ERROR(check_calls(earlier.task()));
+    *so_far.add_earlier() = earlier;
+  }
+  return check_calls(task);
+}
+
+bool HasPredictedWeights(const v1::TableTask& task) {
+  return !PredictCallsIn({task.weights()}).empty();
+}
+
 std::vector<v1::Variable> VariablesOf(const v1::TableTask& task) {
   std::vector<v1::Variable> variables = AllVariables(task.formula());
   if (task.has_subset()) variables.push_back(task.subset());
@@ -230,6 +267,8 @@ std::vector<v1::Variable> VariablesOf(const v1::TableTask& task) {
 
 uint32_t RevisionFor(const v1::TableTask& task) {
   const v1::Formula& formula = task.formula();
+  const auto is_defined = [](const v1::Variable& each) { return !each.definition().empty(); };
+  if (!task.earlier().empty() || std::ranges::any_of(VariablesOf(task), is_defined)) return 4;
   const bool second = task.family() > v1::TableTask::FAMILY_MLP || !task.link().empty() ||
                       task.errors() != v1::TableTask::ERRORS_UNSPECIFIED || NeedsSums(task) ||
                       formula.time_transform() != v1::Variable::TRANSFORM_NONE ||

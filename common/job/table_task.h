@@ -17,6 +17,12 @@ absl::StatusOr<v1::TableTask> MakeTableTask(const JobOptions& job);
 // Whether a task from anywhere is one that MakeTableTask could give.
 absl::Status CheckTableTask(const v1::TableTask& task);
 
+// Whether each predict() of a task, and of its earlier models, names one of those that can predict.
+absl::Status CheckEarlierModels(const v1::TableTask& task);
+
+// Whether the weights come from an earlier model.
+bool HasPredictedWeights(const v1::TableTask& task);
+
 // The variables of the formula, and the subset, weights and cluster.
 std::vector<v1::Variable> VariablesOf(const v1::TableTask& task);
 

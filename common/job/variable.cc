@@ -1,9 +1,18 @@
 #include "common/job/variable.h"
 
 #include "absl/strings/str_cat.h"
+#include "common/expression/substitute.h"
 #include "common/util/status.h"
 
 namespace flexaladin {
+namespace {
+
+Source SourceOf(const v1::Variable& variable) {
+  return {"the expression",
+          variable.definition().empty() ? variable.column() : variable.definition()};
+}
+
+}  // namespace
 
 v1::Variable MakeVariable(absl::string_view column, v1::Variable::Transform transform) {
   v1::Variable variable;
@@ -31,14 +40,30 @@ absl::StatusOr<v1::Variable> ToVariable(const Syntax& syntax, Source source) {
   return variable;
 }
 
-absl::StatusOr<Expression> ExpressionOf(const v1::Variable& variable) {
-  const Source source{"the expression", variable.column()};
-  if (IsDerived(variable)) return ParseExpression(source);
+absl::StatusOr<Syntax> SyntaxOf(const v1::Variable& variable) {
+  if (IsDerived(variable)) return ParseSyntax(SourceOf(variable));
   const Syntax name{.text = variable.column()};
-  if (variable.transform() == v1::Variable::TRANSFORM_NONE) return Compile(name, source);
+  if (variable.transform() == v1::Variable::TRANSFORM_NONE) return name;
   const bool log = variable.transform() == v1::Variable::TRANSFORM_LOG;
-  return Compile({.kind = Syntax::Kind::kCall, .text = log ? "log" : "factor", .arguments = {name}},
-                 source);
+  return Syntax{.kind = Syntax::Kind::kCall, .text = log ? "log" : "factor", .arguments = {name}};
+}
+
+absl::StatusOr<Expression> ExpressionOf(const v1::Variable& variable) {
+  ASSIGN_OR_RETURN(const Syntax syntax, SyntaxOf(variable));
+  return Compile(syntax, SourceOf(variable));
+}
+
+absl::StatusOr<v1::Variable> WithColumnsReplaced(
+    const v1::Variable& variable,
+    absl::FunctionRef<std::optional<Syntax>(const std::string& name)> replace) {
+  if (variable.column().empty()) return variable;
+  ASSIGN_OR_RETURN(const Syntax syntax, SyntaxOf(variable));
+  const std::string definition = Deparse(Substituted(syntax, replace));
+  if (definition == Deparse(syntax)) return variable;
+  v1::Variable replaced = MakeVariable(Label(variable), v1::Variable::TRANSFORM_EXPRESSION);
+  replaced.set_definition(definition);
+  RETURN_IF_ERROR(ExpressionOf(replaced).status());
+  return replaced;
 }
 
 Operation RootOf(const v1::Variable& variable) {

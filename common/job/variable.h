@@ -22,8 +22,15 @@ inline bool IsDerived(const v1::Variable& variable) {
   return variable.transform() == v1::Variable::TRANSFORM_EXPRESSION;
 }
 
-// What any variable computes. It may have come from anywhere.
+// What any variable computes, as it is written and compiled. It may have come from anywhere.
+absl::StatusOr<Syntax> SyntaxOf(const v1::Variable& variable);
 absl::StatusOr<Expression> ExpressionOf(const v1::Variable& variable);
+
+// The variable under its own name, with what `replace` gives in place of its columns, as in
+// Substituted. It is unchanged if that gives nothing.
+absl::StatusOr<v1::Variable> WithColumnsReplaced(
+    const v1::Variable& variable,
+    absl::FunctionRef<std::optional<Syntax>(const std::string& name)> replace);
 
 // The outermost operation of a derived variable; a missing constant for any other.
 Operation RootOf(const v1::Variable& variable);

@@ -30,7 +30,7 @@ class StandardErrors final : public Statistic {
   // Whether the errors are robust is known only once the sites have shown their weights.
   static bool MayBeRobust(const v1::TableTask& task) {
     if (task.errors() != v1::TableTask::ERRORS_UNSPECIFIED)
-      return task.errors() == v1::TableTask::ERRORS_ROBUST;
+      return task.errors() >= v1::TableTask::ERRORS_ROBUST;
     return task.has_cluster() ||
            (task.has_weights() && FamilyOf(task).structure == Family::Structure::kRiskSets);
   }

@@ -9,15 +9,19 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
+#include "common/job/derived.h"
+#include "common/job/table_task.h"
 #include "common/net/protocol.h"
 #include "common/util/names.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "flexaladin/v1/task.pb.h"
 
 namespace flexaladin {
 namespace {
 
-absl::Status CheckAnalysis(const v1::Analysis& analysis) {
+absl::Status CheckAnalysis(const v1::Study& study, int index) {
+  const v1::Analysis& analysis = study.analyses(index);
   if (analysis.model() == "custom" && ValuesOf(analysis, "workload").empty())
     return Invalid("--model custom needs a hub and --workload, or else 'flexaladin server'");
   if (!analysis.dataset().empty() && !CheckSiteName(analysis.dataset()).ok())
@@ -26,7 +30,14 @@ absl::Status CheckAnalysis(const v1::Analysis& analysis) {
     if (const absl::Status valid = CheckSiteName(site); !valid.ok())
       return Invalid("--only-sites: ", valid.message());
   }
-  return ToJobOptions(analysis).status();
+  return ToJobOptions(study, index).status();
+}
+
+// Empty unless the analysis is one of rows.
+absl::StatusOr<v1::TableTask> TableTaskOf(const v1::Analysis& analysis) {
+  ASSIGN_OR_RETURN(const JobOptions job, ToJobOptions(analysis));
+  ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
+  return task.table();
 }
 
 using google::protobuf::FieldDescriptor;
@@ -101,13 +112,14 @@ absl::Status CheckStudy(const v1::Study& study) {
   if (known.ByteSizeLong() != study.ByteSizeLong())
     return Invalid("the study uses a flag of a later release; upgrade the hub and the sites");
   if (study.analyses_size() == 1 && study.analyses(0).name().empty())
-    return CheckAnalysis(study.analyses(0));
+    return CheckAnalysis(study, 0);
   std::set<std::string> names;
   for (const v1::Analysis& analysis : study.analyses()) {
     RETURN_IF_ERROR(CheckAnalysisName(analysis.name()));
     if (!names.insert(LowerCase(analysis.name())).second)
       return Invalid("two analyses are named ", Quoted(analysis.name()));
-    if (const absl::Status valid = CheckAnalysis(analysis); !valid.ok())
+    if (const absl::Status valid = CheckAnalysis(study, static_cast<int>(names.size()) - 1);
+        !valid.ok())
       return Invalid("analysis ", Quoted(analysis.name()), ": ", valid.message());
   }
   return absl::OkStatus();
@@ -178,6 +190,42 @@ absl::StatusOr<JobOptions> ToJobOptions(const v1::Analysis& analysis,
     for (const std::string& value : stored.values())
       RETURN_IF_ERROR(
           Require(syntax.parse(value), "--" + stored.name(), Quoted(value), syntax.rule));
+  }
+  RETURN_IF_ERROR(MakeTask(job).status());
+  return job;
+}
+
+absl::StatusOr<std::vector<int>> FindPredicted(const v1::Study& study, int analysis) {
+  ASSIGN_OR_RETURN(const v1::TableTask task, TableTaskOf(study.analyses(analysis)));
+  const auto first = study.analyses().begin();
+  std::vector<int> places;
+  for (const PredictCall& call : PredictCallsIn(VariablesOf(task))) {
+    const auto found = std::ranges::find(first, first + analysis, call.model, &v1::Analysis::name);
+    if (found == first + analysis) return FindEarlier(task, call.model).status();
+    places.push_back(static_cast<int>(found - first));
+  }
+  return places;
+}
+
+absl::StatusOr<JobOptions> ToJobOptions(const v1::Study& study, int analysis) {
+  constexpr size_t kMostEarlier = 20;
+  ASSIGN_OR_RETURN(JobOptions job, ToJobOptions(study.analyses(analysis)));
+  std::set<int> chain = {analysis};
+  for (int k = analysis; k >= 0; --k) {
+    if (!chain.contains(k)) continue;
+    ASSIGN_OR_RETURN(const std::vector<int> predicted, FindPredicted(study, k));
+    chain.insert(predicted.begin(), predicted.end());
+    if (chain.size() > 1 + kMostEarlier)
+      return Invalid("it rests on over ", kMostEarlier, " earlier analyses");
+  }
+  chain.erase(analysis);
+  for (const int k : chain) {
+    v1::EarlierModel earlier;
+    earlier.set_name(study.analyses(k).name());
+    ASSIGN_OR_RETURN(*earlier.mutable_task(), TableTaskOf(study.analyses(k)));
+    if (!earlier.task().has_formula())
+      return Invalid("predict() needs a formula in ", Quoted(earlier.name()));
+    job.earlier.push_back(std::make_shared<const v1::EarlierModel>(std::move(earlier)));
   }
   RETURN_IF_ERROR(CheckJob(job));
   return job;

@@ -35,6 +35,13 @@ v1::Analysis ToAnalysis(const std::string& name, const JobOptions& job,
 absl::StatusOr<JobOptions> ToJobOptions(const v1::Analysis& analysis,
                                         std::span<const OptionSpec> options = kOptionTable);
 
+// The places of the earlier analyses that one of a study's names in predict().
+absl::StatusOr<std::vector<int>> FindPredicted(const v1::Study& study, int analysis);
+
+// ToJobOptions for one of a study's analyses, with the earlier models that it rests on, as yet
+// without their fits.
+absl::StatusOr<JobOptions> ToJobOptions(const v1::Study& study, int analysis);
+
 // Every option that is set, as its flag and values, whether this release knows it or not.
 std::string FormatOptions(const v1::Analysis& analysis);
 

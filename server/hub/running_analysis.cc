@@ -23,6 +23,16 @@ bool GivesSitesResults(const AnalysisPlan& plan) {
   return plan.has_workload() || plan.options.model == "opf";
 }
 
+absl::StatusOr<std::shared_ptr<const v1::EarlierModel>> WithFit(v1::EarlierModel model,
+                                                                AnalysisId source,
+                                                                const Store& store) {
+  ASSIGN_OR_RETURN(const v1::AnalysisOutput output, ReadOutput(store, source));
+  *model.mutable_design() = output.result().predictor().design();
+  *model.mutable_parameters() = output.result().predictor().parameters();
+  model.set_rows(output.result().rows());
+  return std::make_shared<const v1::EarlierModel>(std::move(model));
+}
+
 v1::Result::Workload DescribeWorkload(const JobOptions& job) {
   v1::Result::Workload workload;
   workload.set_name(job.workload);
@@ -40,7 +50,7 @@ v1::Result::Workload DescribeWorkload(const JobOptions& job) {
 absl::StatusOr<AnalysisPlan> AnalysisPlan::For(AnalysisId id, const JobQueue& queue,
                                                const std::string& release) {
   // Raise it with each correction that changes results, so that no earlier one is repeated.
-  constexpr int kCorrections = 1;
+  constexpr int kCorrections = 2;
   const v1::Proposal& proposal = queue.Find(id.job)->proposal();
   AnalysisPlan plan{.id = id,
                     .uid = proposal.uid(),
@@ -52,12 +62,20 @@ absl::StatusOr<AnalysisPlan> AnalysisPlan::For(AnalysisId id, const JobQueue& qu
                     .refit = queue.Find(id.job)->refit()};
   if (!plan.settings.name().empty())
     absl::StrAppend(&plan.label, ": ", Quoted(plan.settings.name()));
-  ASSIGN_OR_RETURN(plan.options, ToJobOptions(plan.settings));
+  ASSIGN_OR_RETURN(plan.options, ToJobOptions(proposal.study(), id.index));
   plan.options.agents = static_cast<int>(plan.sites.size());
   plan.options.allow_sites = plan.sites;
   ASSIGN_OR_RETURN(const std::optional<AnalysisId> earlier, FindStartOf(proposal, id.index, queue));
   if (earlier) {
     ASSIGN_OR_RETURN(plan.start, SourceOf(*earlier, queue));
+  }
+  const auto& analyses = queue.Find(id.job)->status().analyses();
+  for (const auto& model : plan.options.earlier) {
+    const auto found = std::ranges::find(analyses, model->name(), &v1::JobStatus::Analysis::name);
+    if (!IsCompleteStatus(found->state()))
+      return Failed("it rests on ", Quoted(model->name()), ", whose status is ",
+                    Quoted(found->state()));
+    plan.earlier.push_back({id.job, static_cast<int>(found - analyses.begin())});
   }
   return plan;
 }
@@ -77,6 +95,10 @@ absl::StatusOr<std::unique_ptr<RunningAnalysis>> RunningAnalysis::Start(const An
   JobOptions job = plan->options;
   if (plan->start) {
     ASSIGN_OR_RETURN(job.start, LoadStart(*plan->start, *store));
+  }
+  for (size_t k = 0; k < plan->earlier.size(); ++k) {
+    ASSIGN_OR_RETURN(job.earlier[k], WithFit(*job.earlier[k], plan->earlier[k], *store));
+    made->earlier_hashes_ += Sha256(job.earlier[k]->SerializeAsString());
   }
   if (const absl::Status resumed = made->Resume(job, now); !resumed.ok()) {
     made->effects_.Note(Severity::kWarning, "starting again, since the checkpoint ",
@@ -206,7 +228,7 @@ std::string RunningAnalysis::Key() const {
   settings.clear_deadline();
   settings.clear_late_answers();
   settings.clear_patience();
-  std::string hashes = Sha256(plan_.salt) + Sha256(settings.SerializeAsString());
+  std::string hashes = Sha256(plan_.salt) + Sha256(settings.SerializeAsString()) + earlier_hashes_;
   for (const auto& [name, member] : run_->roster().members()) {
     // A profile's fingerprint covers the cells that are used, so an edit elsewhere changes nothing.
     v1::Profile profile = *member.profile;

@@ -30,6 +30,8 @@ struct AnalysisPlan {
   // Such as "job 3: 'adjusted'", for the log.
   std::string label;
   std::optional<StartSource> start;
+  // Where the fit of each of `options.earlier` is.
+  std::vector<AnalysisId> earlier;
   // What else decides whether a result may be repeated.
   std::string salt;
   bool refit = false;
@@ -101,6 +103,8 @@ class RunningAnalysis {
   Store* store_;
   Effects effects_;
   std::unique_ptr<JobRun> run_;
+  // A hash of each earlier model with its fit.
+  std::string earlier_hashes_;
   bool may_repeat_;
   std::optional<v1::AnalysisOutput> repeated_;
   History history_;

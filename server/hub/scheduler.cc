@@ -46,7 +46,10 @@ void Scheduler::UpdateJobs() {
       const Needs needs{SitesOf(proposal, k), !options.workload.empty()};
       const size_t place = std::ranges::find(job.needs, needs) - job.needs.begin();
       if (place == job.needs.size()) job.needs.push_back(needs);
-      job.analyses.push_back({place, options.patience});
+      job.analyses.push_back(
+          {.needs = place,
+           .patience = options.patience,
+           .predicted = FindPredicted(proposal.study(), k).value_or(std::vector<int>())});
     }
   }
   last_turn_ = std::move(last_turn);
@@ -77,6 +80,10 @@ void Scheduler::FindReady(uint32_t id, const UnderWay& under_way,
     } else if (start && queue_->IsPending(*start)) {
       if (start->job != id)
         job.why_queued = absl::StrCat("it starts from job ", start->job, ", which has yet to end");
+    } else if (std::ranges::any_of(analysis.predicted, [&](int earlier) {
+                 return queue_->IsPending({id, earlier});
+               })) {
+      continue;
     } else if (sites.offline.empty() || sites.awaits_staff) {
       if (sites.ready) job.ready.push_back(k);
     } else if (now < std::min(since, now) + patience) {

@@ -72,6 +72,8 @@ class Scheduler {
     // An index into its job's `needs`.
     size_t needs = 0;
     absl::Duration patience;
+    // The analyses that it names in predict().
+    std::vector<int> predicted;
     // Since when only offline sites have held it up.
     absl::Time held_up_since = absl::InfiniteFuture();
   };

@@ -81,7 +81,7 @@ std::optional<FittedModel> MakeFittedModel(const v1::TableTask& task, const v1::
   if (IsPenalised(task)) return model;
   model.robust =
       StandardErrors::MayBeRobust(task) &&
-      (task.errors() == v1::TableTask::ERRORS_ROBUST || task.has_cluster() || fractional_weights);
+      (task.errors() >= v1::TableTask::ERRORS_ROBUST || task.has_cluster() || fractional_weights);
   model.lacks_errors = StandardErrors().NeedOf(task) != Statistic::Need::kNone;
   const CoefficientScaling units(task, &design);
   model.rank = Identifiability(&units, solution.information.value(), solution.all_hessians).rank();
