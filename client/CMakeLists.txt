@@ -49,6 +49,7 @@ add_library(flexaladin_agent STATIC
   predict/earlier_models.cc
   predict/measures.cc
   predict/predict.cc
+  predict/stacked_equations.cc
   rules/identifiers.cc
   rules/memory.cc
   rules/overlaps.cc

@@ -11,6 +11,7 @@ add_library(flexaladin_common STATIC
   family/family.cc
   family/link.cc
   job/algorithm_names.cc
+  job/basis.cc
   job/derived.cc
   job/formula.cc
   job/job.cc

@@ -7,10 +7,10 @@
 
 #include "client/models/feature_columns.h"
 #include "client/models/sample_features.h"
+#include "common/job/basis.h"
 #include "common/job/formula.h"
 #include "common/job/level_numbers.h"
 #include "common/job/parameter_layout.h"
-#include "common/math/spline.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -148,10 +148,10 @@ absl::StatusOr<std::vector<Vector>> EncodeVariables(const Frame& frame, const v1
 absl::StatusOr<Matrix> SplineColumns(const Vector& values, const v1::Design::Column& design) {
   if (design.knots().empty()) return Matrix();
   const std::vector<double> knots(design.knots().begin(), design.knots().end());
-  if (!NaturalSpline::CanHave(knots)) return Misfit(Label(design.variable()));
-  const NaturalSpline spline(knots);
-  Matrix columns(values.size(), spline.size());
-  for (Index i = 0; i < values.size(); ++i) columns.row(i) = spline.At(values[i]);
+  const std::optional<Basis> basis = Basis::Of(design.variable(), knots);
+  if (!basis) return Misfit(Label(design.variable()));
+  Matrix columns(values.size(), basis->size());
+  for (Index i = 0; i < values.size(); ++i) columns.row(i) = basis->At(values[i]);
   return columns;
 }
 

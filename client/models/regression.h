@@ -29,6 +29,8 @@ struct Observations {
   // The rows' weights and clusters, each empty if there are none. Clusters are numbered from 0.
   Vector weights;
   std::vector<int> clusters;
+  // Each row's place before Reorder; empty without that.
+  std::vector<int> places;
 };
 
 // A loss over observations, plus their ridge penalty. A model supplies the loss.
@@ -53,6 +55,7 @@ class Regression : public Objective, public Likelihood {
   }
   Curvature Information(const Vector& x) const override { return LossHessian(x); }
   Curvature ScoreProducts(const Vector& x) const override;
+  Matrix RowScores(const Vector& x) const override;
 
  protected:
   virtual double Loss(const Vector& x, Vector* gradient) const = 0;

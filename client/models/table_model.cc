@@ -57,22 +57,22 @@ absl::StatusOr<TableModel> ModelOfRows(const Frame& frame, const TableTask& task
   return model;
 }
 
-}  // namespace
-
-absl::StatusOr<TableModel> MakeTableModel(const Frame& frame, const TableTask& task,
-                                          const v1::Design& design) {
-  Vector outcome;
+absl::StatusOr<SiteModel::Columns> EncodeForStatistics(const Frame& frame, const TableTask& task,
+                                                       const v1::Design& design) {
+  SiteModel::Columns columns{.rows = frame.size(), .time = frame.time};
   if (frame.outcome) {
-    ASSIGN_OR_RETURN(outcome, EncodeOutcome(frame, task, design));
+    ASSIGN_OR_RETURN(columns.outcome, EncodeOutcome(frame, task, design));
+  } else if (!design.outcome().levels().empty()) {
+    return Invalid("the design has groups, and the formula has none");
   }
+  ASSIGN_OR_RETURN(columns.variables, EncodeVariables(frame, design));
+  return columns;
+}
+
+absl::StatusOr<TableModel> MakeLikelihoods(const Frame& frame, const TableTask& task,
+                                           const v1::Design& design) {
+  ASSIGN_OR_RETURN(Vector outcome, EncodeOutcome(frame, task, design));
   const Family& family = FamilyOf(task);
-  if (design.features().empty() || !family.has_parameters()) {
-    if (!frame.outcome && !design.outcome().levels().empty())
-      return Invalid("the design has groups, and the formula has none");
-    ASSIGN_OR_RETURN(std::vector<Vector> variables, EncodeVariables(frame, design));
-    return TableModel{
-        .columns = {frame.size(), std::move(outcome), frame.time, std::move(variables)}};
-  }
   if (family.is_network()) {
     ASSIGN_OR_RETURN(Matrix inputs, EncodeDensely(frame, design));
     return TableModel{std::make_shared<Mlp>(LayersOf(task, design), std::move(inputs),
@@ -95,6 +95,21 @@ absl::StatusOr<TableModel> MakeTableModel(const Frame& frame, const TableTask& t
     return ModelOf(MakeMultinomial(std::move(data), ClassBlocksOf(task, design)));
   TableModel model = ModelOf(MakeOrdinal(*LinkOf(task).link, data));
   model.own_likelihood = MakeOrdinal(*LinkOf(task).link, std::move(data), /*alone=*/true);
+  return model;
+}
+
+}  // namespace
+
+absl::StatusOr<TableModel> MakeTableModel(const Frame& frame, const TableTask& task,
+                                          const v1::Design& design) {
+  TableModel model;
+  const bool has_features = !design.features().empty() && FamilyOf(task).has_parameters();
+  if (has_features) {
+    ASSIGN_OR_RETURN(model, MakeLikelihoods(frame, task, design));
+  }
+  if (!has_features || ReadsColumns(task)) {
+    ASSIGN_OR_RETURN(model.columns, EncodeForStatistics(frame, task, design));
+  }
   return model;
 }
 

@@ -1,5 +1,6 @@
 #include "client/models/table_workload.h"
 
+#include <functional>
 #include <optional>
 #include <utility>
 
@@ -8,11 +9,14 @@
 #include "client/agent/site_errors.h"
 #include "client/grid/grid_workload.h"
 #include "client/models/dispatch.h"
+#include "client/models/encoding.h"
 #include "client/models/table_model.h"
 #include "client/models/table_profile.h"
 #include "client/predict/earlier_models.h"
 #include "client/predict/measures.h"
+#include "client/predict/stacked_equations.h"
 #include "client/rules/memory.h"
+#include "client/rules/strict_rules.h"
 #include "client/rules/whole_columns.h"
 #include "client/table/reading.h"
 #include "client/table/selection.h"
@@ -69,13 +73,19 @@ class TableWorkload final : public Workload {
       return MeasureFrame({&task_.table(), &design_, parameters}, frame_, rules_.min_rows,
                           rules_.strict);
     };
-    return SiteModel{&task_.table(),
-                     &design_,
-                     rules_.strict,
-                     &model_->columns,
-                     model_->likelihood.get(),
-                     model_->own_likelihood.get(),
-                     measure};
+    return SiteModel{.task = &task_.table(),
+                     .design = &design_,
+                     .strict = rules_.strict,
+                     .columns = &model_->columns,
+                     .likelihood = model_->likelihood.get(),
+                     .own_likelihood = model_->own_likelihood.get(),
+                     .measure = measure,
+                     .sum_predictions = std::bind_front(&TableWorkload::SumPredictionsIf, this),
+                     .stack =
+                         [this](const Matrix& scores) {
+                           return StackEquations(frame_, task_.table(), scores, site_);
+                         },
+                     .refuse = [](const std::string& what) { return RefuseStrictly(what); }};
   }
 
   absl::StatusOr<std::string> Render(const v1::Result& result) const override {
@@ -147,6 +157,23 @@ class TableWorkload final : public Workload {
       RETURN_IF_ERROR(frame.ok() ? rules_.CheckFrame(*frame, earlier.task()) : frame.status());
     }
     return absl::OkStatus();
+  }
+
+  // Setting a column can uncover rows that a product hid, so the rules judge the new terms too.
+  absl::StatusOr<Vector> SumPredictionsIf(const Syntax& setting, const Vector& parameters) const {
+    const auto& table = std::get<Table>(rows());
+    ASSIGN_OR_RETURN(const Counterfactual model,
+                     Counterfactual::Of(task_.table(), design_, {setting}, table));
+    ASSIGN_OR_RETURN(Frame frame, model.FrameOf(rows(), site_, MarkRows(frame_.rows, table)));
+    if (frame.size() != frame_.size())
+      return Invalid("setting ", Quoted(setting.label), " makes a term missing in some rows");
+    if (rules_.strict) {
+      ASSIGN_OR_RETURN(const std::vector<size_t> places, MatchVariables(frame_, design_));
+      Frame judged = frame_;
+      for (size_t k = 0; k < places.size(); ++k) judged.variables[places[k]] = frame.variables[k];
+      RETURN_IF_ERROR(CheckFrameStrictly(judged, task_.table()));
+    }
+    return SumPredictions({&model.task, &model.design, parameters}, frame);
   }
 
   // The data, with the task's predictions if it has any.

@@ -93,4 +93,19 @@ absl::StatusOr<Applied> Apply(const FittedParameters& model, const Frame& frame)
   return applied;
 }
 
+absl::StatusOr<Vector> SumPredictions(const FittedParameters& model, const Frame& frame) {
+  ASSIGN_OR_RETURN(const Matrix scores, ScoresOf(model, frame));
+  ASSIGN_OR_RETURN(const std::unique_ptr<Features> features, EncodeFeatures(frame, *model.design));
+  double sum = 0;
+  Vector slopes(frame.size());
+  for (Index i = 0; i < frame.size(); ++i) {
+    const Jet mean = LinkOf(*model.task).link->Mean(Jet::OfA(scores(0, i)));
+    sum += mean.value;
+    slopes[i] = mean.a * model.design->outcome_scale();
+  }
+  Vector sums(1 + features->width());
+  sums << sum, features->TransposeTimes(slopes);
+  return sums;
+}
+
 }  // namespace flexaladin::client

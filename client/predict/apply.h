@@ -30,6 +30,10 @@ absl::StatusOr<FittedParameters> ParametersOf(const v1::Predictor& predictor);
 // A random intercept counts as 0.
 absl::StatusOr<Applied> Apply(const FittedParameters& model, const Frame& frame);
 
+// For a model with a loss for each row: the sum of the frame's fitted values, followed by its
+// gradient in the parameters of the features.
+absl::StatusOr<Vector> SumPredictions(const FittedParameters& model, const Frame& frame);
+
 // Whether the values are chances of classes.
 inline bool PredictsClasses(const v1::TableTask& task, const v1::Design& design) {
   return FamilyOf(task).classifies() && !HasShares(task, design);

@@ -24,11 +24,6 @@ namespace {
 constexpr size_t kMostStrictLevels = 40;
 constexpr double kMostParametersPerRow = 0.33;
 
-template <typename... Parts>
-absl::Status RefuseStrictly(const Parts&... parts) {
-  return Refusal("the site's --disclosure strict refuses ", parts...);
-}
-
 absl::Status SmallCell(absl::string_view name) {
   return RefuseStrictly(Quoted(name), ": one of its cells has fewer than ", kLeastCell, " rows");
 }

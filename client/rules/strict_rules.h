@@ -7,10 +7,16 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "client/agent/site_errors.h"
 #include "client/table/frame.h"
 #include "flexaladin/curvature.h"
 
 namespace flexaladin::client {
+
+template <typename... Parts>
+absl::Status RefuseStrictly(const Parts&... parts) {
+  return Refusal("the site's --disclosure strict refuses ", parts...);
+}
 
 // Call this before anything is said of the frame.
 absl::Status CheckFrameStrictly(const Frame& frame, const v1::TableTask& task);

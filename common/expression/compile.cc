@@ -29,14 +29,16 @@ constexpr char kFunctionNames[] =
     "the functions are I, is.na, ifelse, log, log2, log10, log1p, exp, sqrt, abs, round, floor, "
     "ceiling, plogis, qlogis, pmin, "
     "pmax, as.numeric, as.integer, as.character, as.Date, as.POSIXct, difftime, factor, as.factor, "
-    "as_factor, ordered, as.ordered, relevel, cut, predict and ns";
+    "as_factor, ordered, as.ordered, relevel, cut, predict, ns, poly and scale";
 
 class Compiler {
  public:
   explicit Compiler(Source source) : source_(source) {}
 
   absl::StatusOr<Expression> Run(const Syntax& syntax) {
-    ASSIGN_OR_RETURN(expression_.root, syntax.IsCall("ns") ? Spline(syntax) : Any(syntax));
+    ASSIGN_OR_RETURN(expression_.root, syntax.IsCall("ns")   ? Spline(syntax)
+                                       : IsBasisCall(syntax) ? Polynomial(syntax)
+                                                             : Any(syntax));
     return std::move(expression_);
   }
 
@@ -190,7 +192,7 @@ class Compiler {
     if (name == "difftime") return Duration(call);
     if (name == "predict") return Prediction(call);
     if (name == kDerivedCall && call.arguments.size() == 1) return Any(call.arguments[0]);
-    if (name == "ns") return Error(call, "ns() must be a whole variable of the formula");
+    if (IsBasisCall(call)) return Error(call, name + "() must be a whole variable of the formula");
     if (name == "c" || name == "seq")
       return Error(call, "a list can only follow %in%, or be a function's option");
     if (name != "I" && name != "is.na" && name != "as.character")
@@ -397,6 +399,18 @@ class Compiler {
     }
     if (cut.labels.size() + 1 == cut.breaks.size()) return cut;
     return Error(call, "there must be one label for each interval");
+  }
+
+  Made Polynomial(const Syntax& call) {
+    constexpr int kMostDegrees = 10;
+    const bool scale = call.IsCall("scale");
+    ASSIGN_OR_RETURN(const Arguments given,
+                     scale ? Match(call, {"x"}) : Match(call, {"x", "degree"}));
+    SplineRequest& basis = expression_.spline.emplace();
+    basis.variable = Deparse(WithDerivedNames(*given[0]));
+    basis.standardised = scale;
+    ASSIGN_OR_RETURN(basis.degree, WholeOption(scale ? nullptr : given[1], 1, kMostDegrees));
+    return Numeric(*given[0], /*date_allowed=*/true);
   }
 
   Made Spline(const Syntax& call) {

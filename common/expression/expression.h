@@ -78,7 +78,7 @@ struct Operation {
   bool includes_end = false;
 };
 
-// The arguments of ns().
+// The arguments of ns(), poly() or scale(), whose columns depend on all the sites' values.
 struct SplineRequest {
   bool is_complete() const { return quantile_knots == 0 && !boundary.empty(); }
 
@@ -87,6 +87,10 @@ struct SplineRequest {
   int quantile_knots = 0;
   // The two boundary knots, or none.
   std::vector<double> boundary;
+  // The degree of poly(), and 1 for scale(), whose column is `standardised` to a variance of 1. It
+  // is 0 for ns().
+  int degree = 0;
+  bool standardised = false;
   // The first argument, as text.
   std::string variable;
 };
@@ -132,9 +136,14 @@ struct Expression {
   // The columns that it reads. A call of predict() counts as one.
   std::vector<std::string> names;
   std::vector<PredictCall> predictions;
-  // Set if the whole expression is ns(x, ...). `root` is then x.
+  // Set if the whole expression is ns(x, ...), poly(x, ...) or scale(x). `root` is then x.
   std::optional<SplineRequest> spline;
 };
+
+// Whether it is a call of ns(), poly() or scale().
+inline bool IsBasisCall(const Syntax& syntax) {
+  return syntax.IsCall("ns") || syntax.IsCall("poly") || syntax.IsCall("scale");
+}
 
 // Whether some row could make it a date, a date-time or a time of day.
 bool MayBeTime(const Operation& operation);

@@ -133,6 +133,16 @@ absl::StatusOr<const v1::EarlierModel*> FindEarlier(const v1::TableTask& task,
   return Invalid("predict() needs a study with an earlier analysis named ", Quoted(name));
 }
 
+std::vector<const v1::EarlierModel*> ModelsBehindWeights(const v1::TableTask& task) {
+  const std::vector<PredictCall> calls = PredictCallsIn({task.weights()});
+  std::vector<const v1::EarlierModel*> models;
+  for (const v1::EarlierModel& earlier : task.earlier()) {
+    if (std::ranges::count(calls, earlier.name(), &PredictCall::model) > 0)
+      models.push_back(&earlier);
+  }
+  return models;
+}
+
 v1::TableTask WithoutEarlierFits(v1::TableTask task) {
   for (v1::EarlierModel& earlier : *task.mutable_earlier()) {
     earlier.clear_design();

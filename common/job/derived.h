@@ -29,6 +29,9 @@ std::vector<PredictCall> PredictCallsIn(const std::vector<v1::Variable>& variabl
 absl::StatusOr<const v1::EarlierModel*> FindEarlier(const v1::TableTask& task,
                                                     const std::string& name);
 
+// Those of the task's earlier models that its weights name, in order.
+std::vector<const v1::EarlierModel*> ModelsBehindWeights(const v1::TableTask& task);
+
 // The task as a site's staff approve it: without the fits of its earlier models.
 v1::TableTask WithoutEarlierFits(v1::TableTask task);
 

@@ -67,7 +67,8 @@ class Parser {
 
   // Sets any variable but those of the terms.
   absl::Status Set(const Syntax& syntax, v1::Variable* variable) const {
-    if (syntax.IsCall("ns")) return source_.ErrorAt(syntax.position, "ns() can only be in a term");
+    if (IsBasisCall(syntax))
+      return source_.ErrorAt(syntax.position, syntax.text + "() can only be in a term");
     ASSIGN_OR_RETURN(*variable, ToVariable(syntax, source_));
     return absl::OkStatus();
   }

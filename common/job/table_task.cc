@@ -38,11 +38,10 @@ bool TakesRobustErrors(const v1::TableTask& task) {
 }
 
 NamedFeatures InferenceIn(const v1::TableTask& task) {
-  return {{task.has_cluster(), "--cluster"},
-          {AsksForRobust(task), "--errors robust"},
-          {task.term_tests(), "--term-tests"},
-          {task.per_site(), "--per-site"},
-          {task.formula().has_group(), "random intercept"}};
+  return {
+      {task.has_cluster(), "--cluster"},          {AsksForRobust(task), "--errors robust"},
+      {task.term_tests(), "--term-tests"},        {task.per_site(), "--per-site"},
+      {!task.effect_of().empty(), "--effect-of"}, {task.formula().has_group(), "random intercept"}};
 }
 
 absl::Status CheckLeftSide(const v1::TableTask& task, const std::string& model) {
@@ -79,7 +78,7 @@ absl::Status CheckSummary(const v1::TableTask& task, const std::string& model) {
               {formula.has_start(), "start time in Surv()"},
               {!formula.offsets().empty(), "offset()"},
               {std::ranges::any_of(formula.terms(), is_product), "products; join columns with +"},
-              {std::ranges::any_of(AllVariables(formula), is_spline), "ns()"}});
+              {std::ranges::any_of(AllVariables(formula), is_spline), "ns(), poly() or scale()"}});
 }
 
 absl::Status CheckLink(const v1::TableTask& task, const std::string& model) {
@@ -100,7 +99,28 @@ absl::Status CheckRandomIntercept(const v1::TableTask& task, const std::string& 
   const bool whole_line = task.link().empty() || !(link.is_identity || &link == &kLogLink);
   return RefuseAny("a model with a random intercept", {{!whole_line, "--link log or identity"},
                                                        {task.has_cluster(), "--cluster"},
+                                                       {!task.effect_of().empty(), "--effect-of"},
                                                        {AsksForRobust(task), "--errors robust"}});
+}
+
+absl::Status CheckStacked(const v1::TableTask& task) {
+  if (!HasPredictedWeights(task))
+    return Invalid("--errors stacked needs --weights that use predict()");
+  return RefuseAny("--errors stacked", {{task.has_cluster(), "--cluster"},
+                                        {task.per_site(), "--per-site"},
+                                        {!PredictCallsIn(AllVariables(task.formula())).empty(),
+                                         "predict() in the formula"}});
+}
+
+// Stacked errors need the equations of a model that stands alone, and has no scale parameter.
+absl::Status CheckCanBeStacked(const v1::EarlierModel& earlier) {
+  const v1::TableTask& task = earlier.task();
+  if (!IsPenalised(task) && ScaleCount(task) == 0 && task.impute() == 0 &&
+      PredictCallsIn(VariablesOf(task)).empty())
+    return absl::OkStatus();
+  return Invalid("--errors stacked cannot allow for ", Quoted(earlier.name()),
+                 ", since that has a penalty, a random intercept, a theta, imputations or a "
+                 "predict() of its own");
 }
 
 absl::Status CheckVariables(const v1::TableTask& task) {
@@ -114,6 +134,17 @@ absl::Status CheckVariables(const v1::TableTask& task) {
     RETURN_IF_ERROR(ExpressionOf(variable).status());
   }
   return absl::OkStatus();
+}
+
+bool UsesFourthRevision(const v1::TableTask& task) {
+  const auto is_new = [](const v1::Variable& each) {
+    const std::optional<SplineRequest> spline = SplineOf(each);
+    return !each.definition().empty() || (spline && spline->degree > 0);
+  };
+  std::vector<const google::protobuf::FieldDescriptor*> fields;
+  v1::TableTask::GetReflection()->ListFields(task, &fields);
+  return (!fields.empty() && fields.back()->number() >= v1::TableTask::kEarlierFieldNumber) ||
+         std::ranges::any_of(VariablesOf(task), is_new);
 }
 
 absl::Status SetExpression(const char* flag, const std::string& text, bool condition,
@@ -146,11 +177,16 @@ absl::Status AddRowFlags(const JobOptions& job, v1::TableTask* task) {
 }
 
 absl::Status AddInferenceFlags(const JobOptions& job, v1::TableTask* task) {
-  RETURN_IF_ERROR(Require(job.errors.empty() || job.errors == "model" || job.errors == "robust",
-                          "--errors", Quoted(job.errors), "model or robust"));
+  RETURN_IF_ERROR(Require(job.errors.empty() || job.errors == "model" || job.errors == "robust" ||
+                              job.errors == "stacked",
+                          "--errors", Quoted(job.errors), "model, robust or stacked"));
   RETURN_IF_ERROR(Require(job.validate.empty() || job.validate == "sites", "--validate",
                           Quoted(job.validate), "sites"));
   if (job.errors == "robust") task->set_errors(v1::TableTask::ERRORS_ROBUST);
+  if (job.errors == "stacked") task->set_errors(v1::TableTask::ERRORS_STACKED);
+  if (!IsUtf8(job.effect_of))
+    return Invalid("--effect-of ", Quoted(job.effect_of), " is not valid UTF-8");
+  task->set_effect_of(job.effect_of);
   // The field is set only where it changes something, since it would shut older agents out.
   if (job.errors == "model" && (task->has_weights() || task->has_cluster()))
     task->set_errors(v1::TableTask::ERRORS_MODEL);
@@ -219,6 +255,7 @@ absl::Status CheckTableTask(const v1::TableTask& task) {
               {!formula.strata().empty() && family->structure != Structure::kRiskSets, "strata()"},
               {task.time_step() != 0 && !curves, "--time-step"},
               {task.l1() > 0 && family->is_network(), "--l1"},
+              {!task.effect_of().empty() && family->rows == nullptr, "--effect-of"},
               {task.has_weights() && family->is_network(), "--weights"},
               {task.validate_sites() && !regression, "--validate"},
               {IsPenalised(task) && family->dispersion == Family::Dispersion::kShape, "penalty"}}));
@@ -227,6 +264,7 @@ absl::Status CheckTableTask(const v1::TableTask& task) {
   if (task.l1() > 0 && task.validate_sites()) return Invalid("--l1 takes no --validate");
   if (!family->has_parameters()) RETURN_IF_ERROR(CheckSummary(task, model));
   if (formula.has_group()) RETURN_IF_ERROR(CheckRandomIntercept(task, model));
+  if (task.errors() == v1::TableTask::ERRORS_STACKED) RETURN_IF_ERROR(CheckStacked(task));
   return CheckVariables(task);
 }
 
@@ -250,7 +288,11 @@ absl::Status CheckEarlierModels(const v1::TableTask& task) {
     RETURN_IF_ERROR(check_calls(earlier.task()));
     *so_far.add_earlier() = earlier;
   }
-  return check_calls(task);
+  RETURN_IF_ERROR(check_calls(task));
+  if (task.errors() != v1::TableTask::ERRORS_STACKED) return absl::OkStatus();
+  for (const v1::EarlierModel* earlier : ModelsBehindWeights(task))
+    RETURN_IF_ERROR(CheckCanBeStacked(*earlier));
+  return absl::OkStatus();
 }
 
 bool HasPredictedWeights(const v1::TableTask& task) {
@@ -267,8 +309,7 @@ std::vector<v1::Variable> VariablesOf(const v1::TableTask& task) {
 
 uint32_t RevisionFor(const v1::TableTask& task) {
   const v1::Formula& formula = task.formula();
-  const auto is_defined = [](const v1::Variable& each) { return !each.definition().empty(); };
-  if (!task.earlier().empty() || std::ranges::any_of(VariablesOf(task), is_defined)) return 4;
+  if (UsesFourthRevision(task)) return 4;
   const bool second = task.family() > v1::TableTask::FAMILY_MLP || !task.link().empty() ||
                       task.errors() != v1::TableTask::ERRORS_UNSPECIFIED || NeedsSums(task) ||
                       formula.time_transform() != v1::Variable::TRANSFORM_NONE ||

@@ -35,7 +35,7 @@ absl::StatusOr<v1::Variable> WithColumnsReplaced(
 // The outermost operation of a derived variable; a missing constant for any other.
 Operation RootOf(const v1::Variable& variable);
 
-// The variable's spline; nothing unless it is ns().
+// The variable's spline; nothing unless it is ns(), poly() or scale().
 std::optional<SplineRequest> SplineOf(const v1::Variable& variable);
 
 // A variable as R writes it: age, `fixed acidity`, factor(cp), I(age/10).

@@ -26,7 +26,7 @@ class DescriptiveTable final : public Statistic {
   const char* what_leaves() const override {
     return "for each group, each level's count, and each number's sum, squares and counts in bins";
   }
-  bool precedes_rounds() const override { return true; }
+  Stage StageIn(const v1::TableTask& /*task*/) const override { return Stage::kBeforeRounds; }
 
   Need NeedOf(const v1::TableTask& task) const override {
     return RequiredIf(FamilyOf(task).outcome == Family::Outcome::kGroup);

@@ -26,6 +26,15 @@ struct Estimate {
   std::optional<double> pearson;
 };
 
+// What the data say of the parameters of the rounds.
+struct Inference {
+  // Those of columns that are left out are 0, as are their rows of the covariance.
+  Vector parameters;
+  // Empty if there are too few rows for it.
+  Matrix covariance;
+  std::vector<Index> infinite;
+};
+
 // What the coordinator knows once the rounds are over, and what statistics add to that. It borrows
 // the task and the design.
 struct FittedModel {
@@ -53,6 +62,7 @@ struct FittedModel {
   double saturated_loss = 0;
   double constant_loss = 0;
   bool robust = false;
+  bool fractional_weights = false;
   // Whether the outcome is a rate, which has no likelihood of its own.
   bool rates = false;
   // For each of the design's variables, its mean and standard deviation.
@@ -79,6 +89,9 @@ struct FittedModel {
   std::vector<std::string> names;
   // The coefficients that the estimate of a fit to `rows` rows determines, without their site.
   std::function<std::vector<v1::SiteEstimate>(const Estimate& estimate, double rows)> coefficients;
+
+  // Set only with --term-tests or --effect-of.
+  std::function<Inference(const Estimate& estimate)> infer;
 
   // The knots for each of the design's variables that is a spline, once they are found.
   std::map<int, std::vector<double>> knots;

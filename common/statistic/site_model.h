@@ -5,7 +5,9 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "common/expression/syntax.h"
 #include "common/math/newton.h"
+#include "common/statistic/sums.h"
 #include "flexaladin/v1/result.pb.h"
 
 namespace flexaladin {
@@ -36,6 +38,8 @@ class Likelihood {
   virtual Curvature Information(const Vector& x) const = 0;
   // The sum of each cluster's gradient times itself. Without clusters, each row is one.
   virtual Curvature ScoreProducts(const Vector& x) const = 0;
+  // Each row's gradient, as a column, in the order of the frame. Empty with a random intercept.
+  virtual Matrix RowScores(const Vector& /*x*/) const { return {}; }
   // Zero unless the family has a RowModel.
   virtual Residuals ResidualsAt(const Vector& /*x*/) const { return {}; }
 };
@@ -57,7 +61,7 @@ struct SiteModel {
   // Whether no count or sum may be over fewer than kLeastCell rows.
   bool strict = false;
 
-  // The columns are set only if the design has no features.
+  // The columns are empty unless the design has no features, or the task ReadsColumns.
   const Columns* columns = nullptr;
 
   // The next three members are set only if the design has features.
@@ -66,7 +70,17 @@ struct SiteModel {
   const Likelihood* own_likelihood = nullptr;
   // How well these parameters predict the site's outcomes.
   std::function<absl::StatusOr<v1::Result::Measures>(const Vector& parameters)> measure;
+  // The sum of the rows' predictions with a column set to a value, followed by its gradient.
+  std::function<absl::StatusOr<Vector>(const Syntax& setting, const Vector& parameters)>
+      sum_predictions;
+  // The arrays of stacked errors, as standard_errors.h lists them, from the RowScores.
+  std::function<absl::StatusOr<Arrays>(const Matrix& scores)> stack;
+  // The error by which the site's strict rules refuse something.
+  std::function<absl::Status(const std::string& what)> refuse;
 };
+
+// Whether statistics need the columns also once the design has features.
+inline bool ReadsColumns(const v1::TableTask& task) { return !task.effect_of().empty(); }
 
 // Fails unless the site has a likelihood with the point's dimension.
 absl::Status CheckPoint(const SiteModel& site, const Vector& point);

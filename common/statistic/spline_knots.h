@@ -25,7 +25,7 @@ class SplineKnots final : public Statistic {
   const char* what_leaves() const override {
     return "counts in bins near the quantiles of each spline's column";
   }
-  bool precedes_rounds() const override { return true; }
+  Stage StageIn(const v1::TableTask& /*task*/) const override { return Stage::kBeforeRounds; }
 
   Need NeedOf(const v1::TableTask& task) const override {
     return RequiredIf(std::ranges::any_of(AllVariables(task.formula()), LacksKnots));
@@ -69,7 +69,7 @@ class SplineKnots final : public Statistic {
  private:
   static bool LacksKnots(const v1::Variable& variable) {
     const std::optional<SplineRequest> spline = SplineOf(variable);
-    return spline && !spline->is_complete();
+    return spline && spline->degree == 0 && !spline->is_complete();
   }
 
   // The places of the inner knots, between those of the outer ones if these are not given.

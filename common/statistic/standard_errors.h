@@ -7,6 +7,8 @@
 
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
+#include "common/job/derived.h"
+#include "common/math/linear_algebra.h"
 #include "common/statistic/statistic.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -15,11 +17,16 @@ namespace flexaladin {
 
 // What standard errors need besides the rounds' Hessian: another information matrix, and the
 // filling of the sandwich.
+//
+// The part "stacked" concerns the parameters of the models behind the weights, followed by this
+// one's. It has the "score_products" in all of them, the "earlier_hessian" of the former, the
+// "cross" derivatives of this model's gradient in the former, and the "earlier_rows" of each.
 class StandardErrors final : public Statistic {
  public:
   const char* name() const override { return "standard_errors"; }
   const char* what_leaves() const override {
-    return "the expected curvature, or the sum of each row's or cluster's squared gradient";
+    return "the expected curvature, or the sum of each row's or cluster's squared gradient; if "
+           "stacked, with the earlier model's";
   }
 
   Need NeedOf(const v1::TableTask& task) const override {
@@ -48,6 +55,8 @@ class StandardErrors final : public Statistic {
                                  const Vector& point) const override {
     RETURN_IF_ERROR(CheckPoint(site, point));
     if (part == "information") return Arrays{{part, site.likelihood->Information(point).values()}};
+    if (part == "stacked" && site.task->errors() == v1::TableTask::ERRORS_STACKED)
+      return site.stack(site.likelihood->RowScores(point));
     if (part != "score_products" || !MayBeRobust(*site.task))
       return Invalid("the analysis has no use for ", Quoted(part));
     return Arrays{{part, site.likelihood->ScoreProducts(point).values()}};
@@ -71,7 +80,10 @@ class StandardErrors final : public Statistic {
       if (result->has_theta() && of_shape > 0)
         result->set_theta_std_error(2 * std::pow(result->theta(), 1.5) / std::sqrt(of_shape));
     }
-    if (model->robust) {
+    if (task.errors() == v1::TableTask::ERRORS_STACKED) {
+      ASSIGN_OR_RETURN(const Curvature products, StackedProducts(*model, sum_over_sites));
+      estimate.score_products = Filling(task, products, model->clusters);
+    } else if (model->robust) {
       RETURN_IF_ERROR(CountClusters(*model, result));
       ASSIGN_OR_RETURN(const Curvature products, ask("score_products"));
       estimate.score_products = Filling(task, products, model->clusters);
@@ -84,6 +96,40 @@ class StandardErrors final : public Statistic {
   static bool NeedsInformation(const v1::TableTask& task) {
     return ScaleCount(task) > 0 ||
            (FamilyOf(task).rows != nullptr && LinkOf(task).loss != LinkUse::Loss::kCanonical);
+  }
+
+  // A row moves this estimate by its own gradient, and again by moving the earlier ones, and with
+  // them every row's weight (Stefanski and Boos 2002).
+  static absl::StatusOr<Curvature> StackedProducts(const FittedModel& model,
+                                                   const SumOverSites& sum_over_sites) {
+    const std::vector<const v1::EarlierModel*> earlier = ModelsBehindWeights(*model.task);
+    const Index n = model.estimate.parameters.size();
+    Index m = 0;
+    for (const v1::EarlierModel* each : earlier) m += each->parameters_size();
+    ASSIGN_OR_RETURN(const Arrays totals,
+                     sum_over_sites({"stacked",
+                                     {model.estimate.parameters},
+                                     {{"score_products", PackedLength(m + n)},
+                                      {"earlier_hessian", PackedLength(m)},
+                                      {"cross", n * m},
+                                      {"earlier_rows", std::ssize(earlier)}}}));
+    for (Index k = 0; k < std::ssize(earlier); ++k) {
+      if (totals.at("earlier_rows")[k] == earlier[k]->rows()) continue;
+      return Failed(
+          "--errors stacked needs all the rows that ", Quoted(earlier[k]->name()),
+          " was fitted to, and the sites of this analysis have others; give both the same sites");
+    }
+    const auto is_finite = [](const auto& each) { return each.second.allFinite(); };
+    if (!std::ranges::all_of(totals, is_finite))
+      return Failed("the errors overflow; rescale the data");
+    const SymmetricSolver solver(Unpack(totals.at("earlier_hessian"), m));
+    const Matrix cross = totals.at("cross").reshaped(n, m);
+    Matrix influence(m + n, n);
+    for (Index j = 0; j < n; ++j)
+      influence.col(j) << -solver.Solve(cross.row(j)), Vector::Unit(n, j);
+    const Matrix half =
+        Unpack(totals.at("score_products"), m + n).ToMatrix().lazyProduct(influence);
+    return Curvature::Dense(influence.transpose().lazyProduct(half));
   }
 
   static absl::Status CountClusters(const FittedModel& model, v1::Result* result) {

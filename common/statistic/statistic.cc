@@ -5,11 +5,13 @@
 
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
+#include "common/statistic/average_effects.h"
 #include "common/statistic/descriptive_table.h"
 #include "common/statistic/dispersion.h"
 #include "common/statistic/null_deviance.h"
 #include "common/statistic/overdispersion.h"
 #include "common/statistic/per_site.h"
+#include "common/statistic/polynomial_moments.h"
 #include "common/statistic/scale_parameters.h"
 #include "common/statistic/spline_knots.h"
 #include "common/statistic/standard_errors.h"
@@ -25,9 +27,9 @@ namespace {
 // A statistic may use what those before it have added to the model.
 std::span<const Statistic* const> AllStatistics() {
   static const auto statistics = std::to_array<const Statistic*>(
-      {new DescriptiveTable, new SurvivalCurves, new SplineKnots, new ScaleParameters,
-       new Dispersion, new StandardErrors, new TermTests, new PerSite, new Validation,
-       new NullDeviance, new Overdispersion});
+      {new DescriptiveTable, new SurvivalCurves, new SplineKnots, new PolynomialMoments,
+       new ScaleParameters, new Dispersion, new StandardErrors, new TermTests, new AverageEffects,
+       new PerSite, new Validation, new NullDeviance, new Overdispersion});
   return statistics;
 }
 

@@ -25,6 +25,14 @@ class Statistic {
     kRequired,
   };
 
+  enum class Stage {
+    // While the design has no features.
+    kBeforeRounds,
+    // It makes the fit itself, for a task that FitsBySums.
+    kInPlaceOfRounds,
+    kAfterRounds,
+  };
+
   virtual ~Statistic() = default;
 
   // The statistic's name in a SumRequest.
@@ -33,8 +41,7 @@ class Statistic {
   virtual const char* what_leaves() const = 0;
   // A site offers only those that the task has a need of.
   virtual Need NeedOf(const v1::TableTask& task) const = 0;
-  // Whether it is made while the design has no features, and not after the rounds.
-  virtual bool precedes_rounds() const { return false; }
+  virtual Stage StageIn(const v1::TableTask& /*task*/) const { return Stage::kAfterRounds; }
 
   // At a site: the arrays for one point, which may have come from anywhere.
   virtual absl::StatusOr<Arrays> Compute(const SiteModel& site, const std::string& part,

@@ -33,7 +33,7 @@ class SurvivalCurves final : public Statistic {
   const char* what_leaves() const override {
     return "for each group and step of time, the counts of events and of censored rows";
   }
-  bool precedes_rounds() const override { return true; }
+  Stage StageIn(const v1::TableTask& /*task*/) const override { return Stage::kBeforeRounds; }
 
   Need NeedOf(const v1::TableTask& task) const override {
     return RequiredIf(!FamilyOf(task).has_parameters() && !task.formula().time().empty());

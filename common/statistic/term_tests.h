@@ -11,6 +11,7 @@
 #include "absl/strings/str_join.h"
 #include "common/job/variable.h"
 #include "common/math/distributions.h"
+#include "common/math/linear_algebra.h"
 #include "common/net/protocol.h"
 #include "common/statistic/refit.h"
 #include "common/util/status.h"
@@ -18,7 +19,8 @@
 
 namespace flexaladin {
 
-// The likelihood-ratio test of each term that is no part of a higher one, as in R's drop1.
+// A test of each term that is no part of a higher one: by the likelihood ratio, as in R's drop1, or
+// with robust errors by Wald's statistic.
 class TermTests final : public Statistic {
  public:
   const char* name() const override { return "term_tests"; }
@@ -35,6 +37,11 @@ class TermTests final : public Statistic {
   absl::Status Run(FittedModel* model, const SumOverSites& sum_over_sites,
                    v1::Result* result) const override {
     const std::vector<Term> terms = HighestTerms(*model->design);
+    if (model->robust) {
+      const Inference inference = model->infer(model->estimate);
+      for (const Term& term : terms) AddWaldTest(term, *model, inference, result);
+      return absl::OkStatus();
+    }
     // As drop1 does, this holds the theta of a glm.nb, and fits all of a mixed model again.
     const Index scales = model->task->formula().has_group() ? ScaleCount(*model->task) : 0;
     std::vector<Refit> refits;
@@ -59,9 +66,6 @@ class TermTests final : public Statistic {
       test->set_statistic(std::max(0.0, statistic));
       test->set_p_value(ChiSquareTail(statistic, test->df()));
     }
-    if (model->robust)
-      result->add_warnings(
-          "the tests of terms rest on the likelihood, and not on the robust errors");
     return absl::OkStatus();
   }
 
@@ -108,6 +112,28 @@ class TermTests final : public Statistic {
         refit.free.push_back(j);
     }
     return refit;
+  }
+
+  static void AddWaldTest(const Term& term, const FittedModel& model, const Inference& inference,
+                          v1::Result* result) {
+    std::vector<Index> tested;
+    std::ranges::set_difference(FirstIndices(model.null_point.size()), Without(term, model, 0).free,
+                                std::back_inserter(tested));
+    const std::string name = NameOf(term, *model.design);
+    if (inference.covariance.size() == 0 ||
+        std::ranges::find_first_of(tested, inference.infinite) != tested.end()) {
+      result->add_warnings(
+          absl::StrCat("there is no test of ", Quoted(name), ": it has no standard errors"));
+      return;
+    }
+    const SymmetricSolver solver(Curvature::Dense(inference.covariance(tested, tested)));
+    const Vector estimates = inference.parameters(tested);
+    v1::TermTest* const test = result->add_term_tests();
+    test->set_term(name);
+    test->set_df(solver.rank());
+    if (test->df() == 0) return;
+    test->set_statistic(estimates.dot(solver.Solve(estimates)));
+    test->set_p_value(ChiSquareTail(test->statistic(), test->df()));
   }
 
   static double RatioStatistic(const FittedModel& model, double loss_without) {

@@ -46,9 +46,11 @@ absl::StatusOr<Statistics> ComputeStatistics(Session* session, const Minimum& mi
     return absl::OkStatus();
   }));
   if (!found.model) return found;
+  const Statistic::Stage stage =
+      roster.has_parameters() ? Statistic::Stage::kAfterRounds : Statistic::Stage::kBeforeRounds;
   for (const Statistic* statistic : roster.problem().Statistics()) {
     const std::string name = statistic->name();
-    if (statistic->precedes_rounds() == roster.has_parameters() || !roster.AllOffer(name)) continue;
+    if (statistic->StageIn(*found.model->task) != stage || !roster.AllOffer(name)) continue;
     const SumOverSites sum = [&](const SumQuery& query) { return session->Sum(name, query); };
     const auto run = [&] { return statistic->Run(&*found.model, sum, &found.result); };
     const absl::Status ran =

@@ -79,6 +79,8 @@ void AddNotesOnErrors(const v1::Result& result, std::vector<std::string>* notes)
          Quoted(result.cluster()), ".");
   } else if (result.errors() == "robust") {
     note("The errors are robust (HC0).");
+  } else if (result.errors() == "stacked") {
+    note("The errors are robust, and allow for the estimation of the weights (M-estimation).");
   }
   for (const v1::RandomEffect& effect : result.random_effects()) {
     note("The intercepts of the ", Counted(effect.groups(), "group"), " of ",

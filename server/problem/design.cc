@@ -4,9 +4,9 @@
 #include <utility>
 
 #include "common/family/family.h"
+#include "common/job/basis.h"
 #include "common/job/parameter_layout.h"
 #include "common/job/variable.h"
-#include "common/math/spline.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/hash.h"
@@ -52,7 +52,7 @@ absl::StatusOr<bool> SetKnots(const v1::Design* earlier, PooledVariable* variabl
       knots.assign(column.knots().begin(), column.knots().end());
   }
   if (knots.empty()) return false;
-  if (NaturalSpline::CanHave(knots) && variable->levels.empty()) return true;
+  if (Basis::Of(variable->variable, knots) && variable->levels.empty()) return true;
   return Failed(Quoted(variable->variable.column()), " cannot have these knots");
 }
 

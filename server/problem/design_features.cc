@@ -7,9 +7,9 @@
 #include <vector>
 
 #include "common/family/family.h"
+#include "common/job/basis.h"
 #include "common/job/formula.h"
 #include "common/job/parameter_layout.h"
-#include "common/math/spline.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -50,8 +50,8 @@ absl::Status AddTerms(const PooledTable& pooled, const std::vector<Product>& ter
       const PooledVariable& variable = pooled.variables[index];
       const std::string label = Label(variable.variable);
       const size_t levels = variable.levels.size();
-      const int knots = static_cast<int>(variable.knots.size());
-      const size_t columns = knots > 0 ? knots - 1 : std::max<size_t>(levels, 1);
+      const std::optional<Basis> basis = Basis::Of(variable.variable, variable.knots);
+      const size_t columns = basis ? basis->size() : std::max<size_t>(levels, 1);
       if (design->features_size() + features.size() * columns > size_t{kMaxFeatures}) {
         return Failed("the model has over ", kMaxFeatures, " coefficients");
       }
@@ -133,9 +133,8 @@ FeatureMoments MomentsOf(const Feature& feature, const PooledTable& pooled) {
     const PooledVariable& variable = pooled.variables[part.variable()];
     FeatureMoments own{variable.mean - part.center(), variable.variance};
     if (!variable.knots.empty()) {
-      // Within the knots, a spline's columns lie between -1 and 1.
-      constexpr double kSplineVariance = 0.1;
-      own = {NaturalSpline(variable.knots).At(variable.mean)[part.level()], kSplineVariance};
+      const Basis basis = Basis::Of(variable.variable, variable.knots).value();
+      own = {basis.Mean(variable.mean, part.level()), basis.Variance()};
     } else if (!variable.levels.empty()) {
       const double share = static_cast<double>(variable.levels[part.level()].rows) / pooled.rows;
       own = {share, share * (1 - share)};

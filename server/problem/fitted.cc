@@ -40,6 +40,19 @@ std::vector<v1::SiteEstimate> OwnCoefficients(const v1::TableTask& task,
   return found;
 }
 
+Inference Infer(const v1::TableTask& task, const CoefficientScaling& units,
+                const Solution& solution, const Estimate& estimate, double degrees) {
+  Identifiability determined(&units, solution.information.value(), solution.all_hessians);
+  determined.UseForErrors(estimate.information, estimate.score_products);
+  Inference inference{determined.Reduce(estimate.parameters.head(solution.estimate.size()))};
+  if (const std::optional<double> factor = VarianceFactor(task, estimate, degrees))
+    inference.covariance = *factor * determined.ParameterCovariance();
+  for (Index j = 0; j < inference.parameters.size(); ++j) {
+    if (determined.Keeps(j) && !determined.Variance(j)) inference.infinite.push_back(j);
+  }
+  return inference;
+}
+
 std::optional<double> MeanRatioOfErrors(const std::vector<v1::SiteEstimate>& robust,
                                         const std::vector<v1::SiteEstimate>& model) {
   if (robust.empty() || robust.size() != model.size()) return std::nullopt;
@@ -57,7 +70,7 @@ std::optional<FittedModel> MakeFittedModel(const v1::TableTask& task, const v1::
   if (!pooled.ok()) return std::nullopt;
   FittedModel model{
       .task = &task, .design = &design, .rows = pooled->rows, .weight = TotalWeight(sites)};
-  bool fractional_weights = false;
+
   for (const SiteProfile& site : sites) {
     const v1::TableProfile& table = site.profile->table();
     model.sites.push_back(
@@ -66,7 +79,7 @@ std::optional<FittedModel> MakeFittedModel(const v1::TableTask& task, const v1::
     model.groups += table.groups();
     model.saturated_loss += table.saturated_loss();
     model.constant_loss += table.constant_loss();
-    fractional_weights |= table.fractional_weights();
+    model.fractional_weights |= table.fractional_weights();
   }
   for (const PooledVariable& variable : pooled->variables)
     model.moments.emplace_back(variable.mean, std::sqrt(variable.variance));
@@ -80,11 +93,17 @@ std::optional<FittedModel> MakeFittedModel(const v1::TableTask& task, const v1::
   model.null_point = NullPoint(task, *pooled, design);
   if (IsPenalised(task)) return model;
   model.robust =
-      StandardErrors::MayBeRobust(task) &&
-      (task.errors() >= v1::TableTask::ERRORS_ROBUST || task.has_cluster() || fractional_weights);
+      StandardErrors::MayBeRobust(task) && (task.errors() >= v1::TableTask::ERRORS_ROBUST ||
+                                            task.has_cluster() || model.fractional_weights);
   model.lacks_errors = StandardErrors().NeedOf(task) != Statistic::Need::kNone;
   const CoefficientScaling units(task, &design);
   model.rank = Identifiability(&units, solution.information.value(), solution.all_hessians).rank();
+  if (task.term_tests() || !task.effect_of().empty()) {
+    model.infer = [&task, units, shared = std::make_shared<const Solution>(solution),
+                   degrees = model.residual_df()](const Estimate& estimate) {
+      return Infer(task, units, *shared, estimate, degrees);
+    };
+  }
   if (!task.per_site() && !Dispersion::MayBeOverdispersed(task)) return model;
   const auto structure =
       std::make_shared<const Curvature>(solution.all_hessians.value_or(*solution.information));

@@ -115,6 +115,13 @@ Matrix Identifiability::Covariance() const {
   return (covariance + covariance.transpose()) / 2;
 }
 
+Matrix Identifiability::ParameterCovariance() const {
+  Matrix covariance = Matrix::Zero(count_, count_);
+  for (Index k = 0; k < rank(); ++k)
+    covariance(kept_, kept_[k]) = TimesCovariance(Vector::Unit(rank(), k));
+  return covariance;
+}
+
 std::optional<double> Identifiability::Variance(Index j) const {
   // A coefficient stays put if its parameters' moves cancel to this share, or are that small.
   constexpr double kCancelled = 1e-5;

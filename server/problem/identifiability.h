@@ -42,6 +42,9 @@ class Identifiability {
   // infinite.
   Matrix Covariance() const;
 
+  // That of all the parameters, with 0 for those that are left out.
+  Matrix ParameterCovariance() const;
+
  private:
   // Centred parts can give weight to a coefficient that is left out. `direction` changes no
   // prediction and is 1 in that coefficient, whose weights in the parameters are `weights`.

@@ -87,9 +87,22 @@ void WarnOfOverdispersion(const FittedModel& model, v1::Result* result) {
       ratio, evenly ? absl::StrCat(cure, ", or ") : ""));
 }
 
+// The weights of shares and rates are trials and exposures, which the model's errors allow for.
+void WarnOfFractionalWeights(const FittedModel& model, v1::Result* result) {
+  const TableTask& task = *model.task;
+  if (!model.fractional_weights || model.robust || model.rates || HasShares(task, *model.design) ||
+      task.errors() == TableTask::ERRORS_MODEL || task.formula().has_group())
+    return;
+  result->add_warnings(
+      "the weights are not whole numbers; if they are sampling or inverse probability weights, "
+      "these standard errors are wrong, so add --errors robust; --errors model keeps them without "
+      "this warning");
+}
+
 // As in R, robust tests use Student's t only in a linear model.
 void AddDispersion(const FittedModel& model, v1::Result* result) {
   WarnOfOverdispersion(model, result);
+  WarnOfFractionalWeights(model, result);
   const Family::Dispersion kind = FamilyOf(*model.task).dispersion;
   const std::optional<double> dispersion =
       DispersionOf(*model.task, model.estimate, model.residual_df());
@@ -97,7 +110,8 @@ void AddDispersion(const FittedModel& model, v1::Result* result) {
     result->add_warnings("there are no more rows than coefficients, so no standard errors");
     return;
   }
-  result->set_errors(model.robust ? "robust" : "model");
+  const bool stacked = model.task->errors() == TableTask::ERRORS_STACKED;
+  result->set_errors(stacked ? "stacked" : (model.robust ? "robust" : "model"));
   if (kind == Family::Dispersion::kOne || HasShape(*model.task)) return;
   if (kind == Family::Dispersion::kResidual || !model.robust)
     result->set_residual_df(static_cast<uint32_t>(model.residual_df()));

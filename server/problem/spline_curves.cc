@@ -57,7 +57,7 @@ void AddPoint(double x, const Vector& change, const std::vector<int>& places,
 void AddSplineCurves(const v1::Design& design, v1::Result* result) {
   constexpr int kIntervals = 100;
   for (const v1::Design::Column& column : design.variables()) {
-    if (column.knots().empty()) continue;
+    if (column.knots().empty() || SplineOf(column.variable()).value().degree > 0) continue;
     const std::vector<double> knots(column.knots().begin(), column.knots().end());
     v1::SplineCurve* const curve = result->add_splines();
     curve->set_term(Label(column.variable()));

@@ -177,7 +177,8 @@ class TableProblem final : public Problem {
   std::string NameRequiredStatistics() const override {
     std::vector<std::string> names;
     for (const Statistic* statistic : Statistics()) {
-      if (!statistic->precedes_rounds() && statistic->NeedOf(task_) == Statistic::Need::kRequired)
+      if (statistic->StageIn(task_) == Statistic::Stage::kAfterRounds &&
+          statistic->NeedOf(task_) == Statistic::Need::kRequired)
         names.emplace_back(statistic->name());
     }
     return ListSome(names);
