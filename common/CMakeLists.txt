@@ -24,6 +24,7 @@ add_library(flexaladin_common STATIC
   masking/group.cc
   masking/joining.cc
   masking/shares.cc
+  math/aalen_johansen.cc
   math/blas.cc
   math/blas_buffers.cc
   math/blas_kernel.cc
@@ -39,12 +40,14 @@ add_library(flexaladin_common STATIC
   math/vector_loops.cc
   net/address.cc
   net/wire.cc
+  statistic/curve_counts.cc
   statistic/fitted_model.cc
   statistic/quantiles.cc
   statistic/refit.cc
   statistic/site_model.cc
   statistic/statistic.cc
   statistic/sums.cc
+  statistic/table_comparison.cc
   statistic/withholding.cc
   util/cgroup.cc
   util/csv_writer.cc

@@ -59,7 +59,10 @@ absl::StatusOr<TableModel> ModelOfRows(const Frame& frame, const TableTask& task
 
 absl::StatusOr<SiteModel::Columns> EncodeForStatistics(const Frame& frame, const TableTask& task,
                                                        const v1::Design& design) {
-  SiteModel::Columns columns{.rows = frame.size(), .time = frame.time};
+  SiteModel::Columns columns{
+      .rows = frame.size(),
+      .time = frame.time,
+      .weights = frame.weights.size() > 0 ? frame.weights : Vector::Ones(frame.size())};
   if (frame.outcome) {
     ASSIGN_OR_RETURN(columns.outcome, EncodeOutcome(frame, task, design));
   } else if (!design.outcome().levels().empty()) {

@@ -112,18 +112,20 @@ bool OnlyOrdersLevels(const Expression& expression) {
          root.operands[0].code == Operation::Code::kColumn;
 }
 
-// The numbers of one group that leave as sums, and that an expression gave or read. A missing one
-// adds nothing to a sum about the mean, and so counts as that.
+// The numbers of one group that leave as sums, and that an expression gave, read or weighted. A
+// missing one adds nothing to a sum about the mean, and so counts as that.
 Frame SummedNumbers(const Frame& group) {
   std::set<size_t> read;
   for (const Column& column : group.variables) {
     if (!column.derived || !column.numeric()) continue;
     for (const UsedColumn& used : column.derived->Columns()) read.insert(used.column);
   }
-  Frame summed{.data = group.data, .rows = group.rows};
+  Frame summed{.data = group.data, .rows = group.rows, .weights = group.weights};
   for (const Column& column : group.variables) {
     const auto index = std::get<Table>(*group.data).FindColumn(column.variable.column());
-    if (!column.numeric() || !(column.derived || (index.ok() && read.contains(*index)))) continue;
+    const bool computed =
+        column.derived || group.weights.size() > 0 || (index.ok() && read.contains(*index));
+    if (!column.numeric() || !computed) continue;
     std::vector<double> present(column.numbers.begin(), column.numbers.end());
     std::erase_if(present, [](double value) { return std::isnan(value); });
     if (present.empty() || MomentsSingleOut(present)) continue;
@@ -183,11 +185,14 @@ absl::StatusOr<std::optional<std::string>> FindSinglingOutInSummary(const Frame&
   }
 
   std::map<int, std::vector<Index>> groups;
+  const bool has_groups = frame.outcome && frame.time.size() == 0;
   for (Index i = 0; i < frame.size(); ++i)
-    groups[frame.outcome ? frame.outcome->codes[i] : 0].push_back(i);
+    groups[has_groups ? frame.outcome->codes[i] : 0].push_back(i);
   for (const auto& [code, rows] : groups) {
     const Frame summed = SummedNumbers(frame.Select(rows));
-    if (summed.variables.size() < 2) continue;
+    // The sums of a group of one or two rows are withheld.
+    if (summed.weights.size() > 0 ? summed.size() < kLeastCell : summed.variables.size() < 2)
+      continue;
     ASSIGN_OR_RETURN(std::optional<std::string> term, FindSinglingOut(summed));
     if (term) return term;
   }

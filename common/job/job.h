@@ -143,8 +143,12 @@ inline constexpr auto kOptionTable = [] {
        &JobOptions::demand,
        "What the generators of --model dispatch must supply",
        {"at most 1e80", -1e80, 1e80}},
-      {kModelDetail, "--time-step X", &JobOptions::time_step, "The width of kaplan-meier's steps",
+      {kModelDetail, "--time-step X", &JobOptions::time_step,
+       "Times are rounded up to multiples of this, for curves and for whatever else pools risk "
+       "sets",
        kPositive, kOfRows},
+      {kModelDetail, "--horizon T", &JobOptions::horizon,
+       "Adds each curve's restricted mean up to this time, and its rate", kPositive, kOfRows},
 
       {kInference, "--errors KIND", &JobOptions::errors,
        "model, robust for sandwich errors, or stacked for weights from an earlier model", kAny,

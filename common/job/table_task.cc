@@ -34,7 +34,8 @@ bool AsksForRobust(const v1::TableTask& task) {
 }
 
 bool TakesRobustErrors(const v1::TableTask& task) {
-  return FamilyOf(task).has_parameters() && !IsPenalised(task) && !task.formula().has_group();
+  return FamilyOf(task).outcome != Outcome::kGroup && !IsPenalised(task) &&
+         !task.formula().has_group();
 }
 
 NamedFeatures InferenceIn(const v1::TableTask& task) {
@@ -74,7 +75,6 @@ absl::Status CheckSummary(const v1::TableTask& task, const std::string& model) {
   const auto is_spline = [](const v1::Variable& each) { return SplineOf(each).has_value(); };
   return RefuseAny(
       model, {{IsPenalised(task), "penalty"},
-              {task.has_weights(), "--weights"},
               {formula.has_start(), "start time in Surv()"},
               {!formula.offsets().empty(), "offset()"},
               {std::ranges::any_of(formula.terms(), is_product), "products; join columns with +"},
@@ -144,6 +144,7 @@ bool UsesFourthRevision(const v1::TableTask& task) {
   std::vector<const google::protobuf::FieldDescriptor*> fields;
   v1::TableTask::GetReflection()->ListFields(task, &fields);
   return (!fields.empty() && fields.back()->number() >= v1::TableTask::kEarlierFieldNumber) ||
+         (task.has_weights() && !FamilyOf(task).has_parameters()) ||
          std::ranges::any_of(VariablesOf(task), is_new);
 }
 
@@ -220,6 +221,7 @@ absl::StatusOr<v1::TableTask> MakeTableTask(const JobOptions& job) {
   task.set_event(job.event);
   if (family->links.empty() || job.link != family->links[0].link->name) task.set_link(job.link);
   task.set_time_step(job.time_step);
+  task.set_horizon(job.horizon);
   RETURN_IF_ERROR(AddHiddenLayers(job, &task));
   RETURN_IF_ERROR(AddRowFlags(job, &task));
   RETURN_IF_ERROR(AddInferenceFlags(job, &task));
@@ -254,12 +256,18 @@ absl::Status CheckTableTask(const v1::TableTask& task) {
       model, {{!formula.offsets().empty() && family->outcome == Outcome::kClass, "offset()"},
               {!formula.strata().empty() && family->structure != Structure::kRiskSets, "strata()"},
               {task.time_step() != 0 && !curves, "--time-step"},
+              {task.horizon() != 0 && !curves, "--horizon"},
               {task.l1() > 0 && family->is_network(), "--l1"},
               {!task.effect_of().empty() && family->rows == nullptr, "--effect-of"},
               {task.has_weights() && family->is_network(), "--weights"},
               {task.validate_sites() && !regression, "--validate"},
               {IsPenalised(task) && family->dispersion == Family::Dispersion::kShape, "penalty"}}));
-  if (!regression) RETURN_IF_ERROR(RefuseAny(model, InferenceIn(task)));
+  if (!regression) {
+    v1::TableTask others = task;
+    if (curves && task.has_weights() && task.errors() == v1::TableTask::ERRORS_ROBUST)
+      others.clear_errors();
+    RETURN_IF_ERROR(RefuseAny(model, InferenceIn(others)));
+  }
   if (IsPenalised(task)) RETURN_IF_ERROR(RefuseAny("a penalised fit", InferenceIn(task)));
   if (task.l1() > 0 && task.validate_sites()) return Invalid("--l1 takes no --validate");
   if (!family->has_parameters()) RETURN_IF_ERROR(CheckSummary(task, model));
@@ -293,6 +301,14 @@ absl::Status CheckEarlierModels(const v1::TableTask& task) {
   for (const v1::EarlierModel* earlier : ModelsBehindWeights(task))
     RETURN_IF_ERROR(CheckCanBeStacked(*earlier));
   return absl::OkStatus();
+}
+
+bool MayHaveCompetingRisks(const v1::TableTask& task) {
+  const v1::Variable& outcome = task.formula().outcome();
+  if (task.family() == v1::TableTask::FAMILY_FINE_GRAY) return true;
+  return task.family() == v1::TableTask::FAMILY_KAPLAN_MEIER &&
+         (outcome.transform() == v1::Variable::TRANSFORM_FACTOR ||
+          RootOf(outcome).type == Operation::Type::kLevels);
 }
 
 bool HasPredictedWeights(const v1::TableTask& task) {

@@ -20,6 +20,9 @@ absl::Status CheckTableTask(const v1::TableTask& task);
 // Whether each predict() of a task, and of its earlier models, names one of those that can predict.
 absl::Status CheckEarlierModels(const v1::TableTask& task);
 
+// Whether the event of Surv() may have over two levels. The first is then censoring.
+bool MayHaveCompetingRisks(const v1::TableTask& task);
+
 // Whether the weights come from an earlier model.
 bool HasPredictedWeights(const v1::TableTask& task);
 

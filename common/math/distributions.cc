@@ -35,6 +35,10 @@ double StudentQuantile(double probability, double degrees) {
   return quantile(Student(degrees), probability);
 }
 
+double ChiSquareQuantile(double probability, double degrees) {
+  return degrees > 0 ? 2 * math::gamma_p_inv(degrees / 2, probability, Policy()) : 0;
+}
+
 double LogGamma(double number) { return math::lgamma(number, Policy()); }
 
 }  // namespace flexaladin

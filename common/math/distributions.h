@@ -11,8 +11,10 @@ double NormalQuantile(double probability);
 // Each of these tails is the probability of a greater value.
 double NormalTail(double value);
 double ChiSquareTail(double value, double degrees);
+
 double StudentTail(double value, double degrees);
 double StudentQuantile(double probability, double degrees);
+double ChiSquareQuantile(double probability, double degrees);
 // The logarithm of the gamma function, for a positive number.
 double LogGamma(double number);
 

@@ -2,31 +2,12 @@
 
 #include <algorithm>
 
+#include "common/math/aalen_johansen.h"
 #include "common/math/linear_algebra.h"
 
 namespace flexaladin {
 
-Vector LifeTable::AtRisk() const {
-  Vector at_risk = events + censored;
-  for (Index t = at_risk.size() - 1; t > 0; --t) at_risk[t - 1] += at_risk[t];
-  return at_risk;
-}
-
-SurvivalEstimate EstimateSurvival(const LifeTable& table) {
-  const Vector at_risk = table.AtRisk();
-  SurvivalEstimate estimate{Vector(at_risk.size()), Vector(at_risk.size())};
-  double survival = 1;
-  double variance = 0;
-  for (Index t = 0; t < at_risk.size(); ++t) {
-    if (const double events = table.events[t]; events > 0) {
-      survival *= 1 - events / at_risk[t];
-      variance += events / (at_risk[t] * (at_risk[t] - events));
-    }
-    estimate.survival[t] = survival;
-    estimate.log_variance[t] = variance;
-  }
-  return estimate;
-}
+Vector LifeTable::AtRisk() const { return SumsFromEnd(events + censored); }
 
 std::optional<double> MedianStep(const Vector& survival) {
   constexpr double kRounding = 1e-9;

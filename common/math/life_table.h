@@ -16,14 +16,6 @@ struct LifeTable {
   Vector AtRisk() const;
 };
 
-// Kaplan and Meier's estimate at the end of each step, and Greenwood's variance of its logarithm.
-struct SurvivalEstimate {
-  Vector survival;
-  Vector log_variance;
-};
-
-SurvivalEstimate EstimateSurvival(const LifeTable& table);
-
 // The step at which survival falls below a half, or the middle of the steps where it is a half.
 std::optional<double> MedianStep(const Vector& survival);
 

@@ -12,6 +12,7 @@
 #include "common/job/variable.h"
 #include "common/statistic/quantiles.h"
 #include "common/statistic/statistic.h"
+#include "common/statistic/table_comparison.h"
 #include "common/statistic/withholding.h"
 #include "common/util/status.h"
 
@@ -24,7 +25,8 @@ class DescriptiveTable final : public Statistic {
  public:
   const char* name() const override { return "descriptive_table"; }
   const char* what_leaves() const override {
-    return "for each group, each level's count, and each number's sum, squares and counts in bins";
+    return "for each group, each level's count, and each number's sum, squares and counts in bins; "
+           "the same sums with any weights";
   }
   Stage StageIn(const v1::TableTask& /*task*/) const override { return Stage::kBeforeRounds; }
 
@@ -36,6 +38,7 @@ class DescriptiveTable final : public Statistic {
                                  const Vector& point) const override {
     Arrays groups = Withheld(GroupSizes(site), site.strict);
     if (part == "groups") return groups;
+    if (part == "group_weights") return GroupWeights(site, groups.at("withheld"));
     ASSIGN_OR_RETURN(const Index variable, IndexIn(point, 0, std::ssize(site.columns->variables)));
     ASSIGN_OR_RETURN(const Index group, IndexIn(point, 1, GroupCount(*site.design)));
     const int levels = site.design->variables(static_cast<int>(variable)).levels_size();
@@ -45,6 +48,9 @@ class DescriptiveTable final : public Statistic {
     if (hidden) cell = {};
     if (part == "counts") return CountsOf(cell, levels, hidden, site.strict);
 
+    if (part == "weighted" && point.size() == 3)
+      return WeightedSums(cell, levels, point[2],
+                          CountsOf(cell, levels, hidden, site.strict).at("withheld"));
     if (levels > 0 || point.size() < 3) return Invalid("the sum needs a variable of numbers");
     if (part == "bins") return CountInBins(cell.values, point.tail(point.size() - 2), site.strict);
     double squares = 0;
@@ -74,7 +80,21 @@ class DescriptiveTable final : public Statistic {
         group->set_rows(static_cast<uint32_t>(sizes.at("counts")[k]));
     }
     ASSIGN_OR_RETURN(std::vector<Spread> spreads, AddCounts(design, sum_over_sites, result));
-    RETURN_IF_ERROR(AddSpreads(std::move(spreads), sum_over_sites, result));
+    RETURN_IF_ERROR(AddSpreads(&spreads, sum_over_sites, result));
+    std::vector<CellMoments> moments(result->summary_size());
+    for (const Spread& each : spreads)
+      moments[static_cast<size_t>(each.address[0] * result->groups_size() + each.address[1])] = {
+          each.count, each.count, each.mean, each.std_dev * each.std_dev * (each.count - 1)};
+    MarkIndicators(moments, result);
+    const std::vector<CellMoments> unweighted = moments;
+    if (model->task->has_weights()) {
+      ASSIGN_OR_RETURN(moments, AddWeighted(unweighted, sum_over_sites, result));
+    }
+    AddOverall(moments, result);
+    AddBalance(moments, unweighted, result);
+    if (!model->task->has_weights())
+      RETURN_IF_ERROR(
+          AddQuartiles(std::move(spreads), result->groups_size(), sum_over_sites, result));
     if (std::ranges::any_of(result->summary(), &v1::VariableSummary::withheld)) {
       result->add_warnings(
           "some numbers are withheld, by sites whose strict rules keep counts of 1 or 2 back, "
@@ -85,9 +105,13 @@ class DescriptiveTable final : public Statistic {
   }
 
  private:
+  // In the place of a group's index.
+  static constexpr double kAllGroups = -1;
+
   // One variable's values within one group.
   struct Cell {
     std::vector<double> values;
+    std::vector<double> weights;
     double missing = 0;
   };
 
@@ -113,6 +137,8 @@ class DescriptiveTable final : public Statistic {
       const double value = site.columns->variables[variable][i];
       if (std::isnan(value)) ++cell.missing;
       if (!std::isnan(value)) cell.values.push_back(value);
+      if (!std::isnan(value) && site.task->has_weights())
+        cell.weights.push_back(site.columns->weights[i]);
     }
     return cell;
   }
@@ -142,6 +168,71 @@ class DescriptiveTable final : public Statistic {
     arrays["sum"] =
         Single(levels > 0 ? 0 : std::accumulate(cell.values.begin(), cell.values.end(), 0.0));
     return arrays;
+  }
+
+  static Arrays GroupWeights(const SiteModel& site, const Vector& withheld) {
+    Matrix sums = Matrix::Zero(2, withheld.size());
+    for (Index i = 0; i < site.columns->rows; ++i) {
+      const double weight = withheld[GroupOf(site, i)] != 0 ? 0 : site.columns->weights[i];
+      sums.col(GroupOf(site, i)) += Eigen::Vector2d(weight, weight * weight);
+    }
+    return {{"weights", sums.reshaped()}};
+  }
+
+  // The weight of each level that is not withheld. For numbers: the sums of w, of w^2, and of w
+  // times the distance from `center` and its square.
+  static Arrays WeightedSums(const Cell& cell, int levels, double center, const Vector& withheld) {
+    Vector sums = Vector::Zero(levels > 0 ? levels : 4);
+    for (size_t i = 0; i < cell.weights.size(); ++i) {
+      const double weight = cell.weights[i];
+      const double distance = cell.values[i] - center;
+      if (levels == 0) {
+        sums += weight * Eigen::Vector4d(1, weight, distance, distance * distance);
+      } else if (const auto level = static_cast<Index>(cell.values[i]); withheld[level] == 0) {
+        sums[level] += weight;
+      }
+    }
+    return {{"sums", sums}};
+  }
+
+  // Puts weighted numbers in the place of the summary's, and gives their moments.
+  static absl::StatusOr<std::vector<CellMoments>> AddWeighted(std::vector<CellMoments> moments,
+                                                              const SumOverSites& sum_over_sites,
+                                                              v1::Result* result) {
+    const int groups = result->groups_size();
+    ASSIGN_OR_RETURN(const Arrays sizes,
+                     sum_over_sites({"group_weights", {Vector()}, {{"weights", 2 * groups}}}));
+    for (int k = 0; k < groups; ++k) {
+      if (result->groups(k).has_rows())
+        SetWeights(sizes.at("weights")[2 * k], sizes.at("weights")[2 * k + 1],
+                   result->mutable_groups(k));
+    }
+    const auto length_of = [](const v1::VariableSummary& summary) {
+      return summary.levels().empty() ? 4 : summary.levels_size();
+    };
+    SumQuery query{.part = "weighted"};
+    for (int k = 0; k < result->summary_size(); ++k) {
+      const int variable = k / groups;
+      query.points.emplace_back(3) << variable, k % groups, result->summary(k).mean();
+      query.lengths["sums"] += length_of(result->summary(k));
+    }
+    ASSIGN_OR_RETURN(const Arrays totals, sum_over_sites(query));
+    if (!totals.at("sums").allFinite())
+      return Failed("the weighted sums overflow; rescale the data");
+    for (int k = 0, next = 0; k < result->summary_size(); next += length_of(result->summary(k++))) {
+      v1::VariableSummary& summary = *result->mutable_summary(k);
+      const Vector sums = totals.at("sums").segment(next, length_of(summary));
+      for (int level = 0; level < summary.levels_size(); ++level) {
+        if (!summary.levels(level).withheld())
+          summary.mutable_levels(level)->set_weight(sums[level]);
+      }
+      if (!summary.has_mean()) continue;
+      if (!(sums[0] > 0)) return Failed("a site has sent a sum that is impossible");
+      const double shift = sums[2] / sums[0];
+      moments[k] = {sums[0], sums[1], summary.mean() + shift, sums[3] - shift * sums[2]};
+      SetMoments(moments[k], &summary);
+    }
+    return moments;
   }
 
   // Adds every entry of the summary. Gives the numbers whose spread is yet to be found.
@@ -195,29 +286,77 @@ class DescriptiveTable final : public Statistic {
   }
 
   // Squares about the pooled mean keep their digits, however far that is from 0.
-  static absl::Status AddSpreads(std::vector<Spread> spreads, const SumOverSites& sum_over_sites,
+  static absl::Status AddSpreads(std::vector<Spread>* spreads, const SumOverSites& sum_over_sites,
                                  v1::Result* result) {
-    if (spreads.empty()) return absl::OkStatus();
-    SumQuery query{.part = "squares", .lengths = {{"squares", std::ssize(spreads)}}};
-    for (const Spread& each : spreads)
+    if (spreads->empty()) return absl::OkStatus();
+    SumQuery query{.part = "squares", .lengths = {{"squares", std::ssize(*spreads)}}};
+    for (const Spread& each : *spreads)
       query.points.push_back(Vector{{each.address[0], each.address[1], each.mean}});
     ASSIGN_OR_RETURN(const Arrays totals, sum_over_sites(query));
-    std::vector<std::vector<double>> places;
-    for (Spread& each : spreads) {
-      each.std_dev =
-          std::sqrt(totals.at("squares")[std::ssize(places)] / std::max(each.count - 1, 1.0));
+    Index next = 0;
+    for (Spread& each : *spreads) {
+      each.std_dev = std::sqrt(totals.at("squares")[next++] / std::max(each.count - 1, 1.0));
       if (!std::isfinite(each.std_dev))
         return Failed("a site has sent an impossible sum of squares");
-      places.push_back({PlaceOfQuantile(0.25, each.count), PlaceOfQuantile(0.5, each.count),
-                        PlaceOfQuantile(0.75, each.count)});
     }
-    ASSIGN_OR_RETURN(const auto quartiles, FindAtPlaces(spreads, places, sum_over_sites));
-    for (size_t k = 0; k < spreads.size(); ++k) {
-      const Spread& each = spreads[k];
-      v1::VariableSummary* const summary = result->mutable_summary(
-          static_cast<int>(each.address[0] * result->groups_size() + each.address[1]));
+    for (const Spread& each : *spreads) {
+      v1::VariableSummary* const summary = SummaryAt(each.address, result);
       summary->set_mean(each.mean);
       if (each.count > 1) summary->set_std_dev(each.std_dev);
+    }
+    return absl::OkStatus();
+  }
+
+  static v1::VariableSummary* SummaryAt(const Vector& address, v1::Result* result) {
+    if (address[1] == kAllGroups) return result->mutable_overall(static_cast<int>(address[0]));
+    return result->mutable_summary(
+        static_cast<int>(address[0] * result->groups_size() + address[1]));
+  }
+
+  // The overall bins are the sums of the groups', so that they tell nothing more of a site.
+  static absl::StatusOr<Arrays> SumOverGroups(const SumQuery& wanted, int groups,
+                                              const SumOverSites& sum_over_sites) {
+    SumQuery query{.part = wanted.part};
+    std::vector<Index> places;
+    Index first = 0;
+    for (const Vector& point : wanted.points) {
+      const bool all = point[1] == kAllGroups;
+      for (int group = 0; group < (all ? groups : 1); ++group) {
+        query.points.emplace_back(point)[1] = all ? group : point[1];
+        for (Index edge = 0; edge < point.size() - 2; ++edge) places.push_back(first + edge);
+      }
+      first += point.size() - 2;
+    }
+    query.lengths = {{"below", std::ssize(places)}, {"up_to", std::ssize(places)}};
+    ASSIGN_OR_RETURN(Arrays totals, sum_over_sites(query));
+    for (auto& [array, counts] : totals) {
+      const Vector by_group = std::exchange(counts, Vector::Zero(first));
+      for (Index k = 0; k < by_group.size(); ++k) counts[places[k]] += by_group[k];
+    }
+    return totals;
+  }
+
+  static absl::Status AddQuartiles(std::vector<Spread> spreads, int groups,
+                                   const SumOverSites& sum_over_sites, v1::Result* result) {
+    for (int k = 0; k < result->overall_size(); ++k) {
+      const v1::VariableSummary& all = result->overall(k);
+      double count = 0;
+      for (const Spread& each : spreads) count += each.address[0] == k ? each.count : 0;
+      if (all.has_mean())
+        spreads.push_back({Vector{{static_cast<double>(k), kAllGroups}}, count, all.mean(),
+                           all.std_dev(), all.has_type()});
+    }
+    std::vector<std::vector<double>> places;
+    places.reserve(spreads.size());
+    for (const Spread& each : spreads)
+      places.push_back({PlaceOfQuantile(0.25, each.count), PlaceOfQuantile(0.5, each.count),
+                        PlaceOfQuantile(0.75, each.count)});
+    const auto sum = [&](const SumQuery& query) {
+      return SumOverGroups(query, groups, sum_over_sites);
+    };
+    ASSIGN_OR_RETURN(const auto quartiles, FindAtPlaces(spreads, places, sum));
+    for (size_t k = 0; k < spreads.size(); ++k) {
+      v1::VariableSummary* const summary = SummaryAt(spreads[k].address, result);
       summary->set_q1(quartiles[k][0]);
       summary->set_median(quartiles[k][1]);
       summary->set_q3(quartiles[k][2]);

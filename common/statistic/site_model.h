@@ -52,6 +52,8 @@ struct SiteModel {
     // The outcome; empty if the formula has none.
     Vector outcome;
     Vector time;
+    // 1 for every row if there are none.
+    Vector weights;
     // The variables, in the design's order.
     std::vector<Vector> variables;
   };

@@ -5,6 +5,7 @@
 // result.proto.
 #pragma once
 
+#include <cmath>
 #include <string>
 #include <vector>
 
@@ -55,6 +56,13 @@ class Statistic {
  protected:
   static Need RequiredIf(bool asked) { return asked ? Need::kRequired : Need::kNone; }
 };
+
+// Gives a group the sum of its weights and its effective size, if those are possible.
+inline void SetWeights(double sum, double squares, v1::Group* group) {
+  if (!std::isnormal(sum * sum / squares)) return;
+  group->set_weight(sum);
+  group->set_effective_rows(sum * sum / squares);
+}
 
 // The statistics that the task has a need of, in the order in which they run.
 std::vector<const Statistic*> StatisticsFor(const v1::TableTask& task);

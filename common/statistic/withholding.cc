@@ -54,13 +54,15 @@ void JoinNeighbours(std::vector<double>* numbers) {
   }
 }
 
-MergedSteps MergeSmallSteps(std::vector<double> steps) {
+MergedSteps MergeSmallSteps(std::vector<double> steps, MergedSteps::Place place) {
+  using enum MergedSteps::Place;
   std::ranges::sort(steps);
   MergedSteps merged;
   for (auto first = steps.begin(); first != steps.end();) {
     auto last = std::upper_bound(first, steps.end(), first[kLeastCell - 1]);
     if (steps.end() - last < kLeastCell) last = steps.end();
-    merged.counts[first[(last - first) / 2]] += static_cast<double>(last - first);
+    merged.places[*first] =
+        place == kMiddle ? first[(last - first) / 2] : (place == kFirst ? *first : last[-1]);
     if (*first != last[-1])
       merged.runs.emplace_back(*first, last == steps.end() ? INFINITY : last[-1]);
     first = last;

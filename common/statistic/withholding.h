@@ -1,6 +1,7 @@
 // What a site under strict rules does to its tables and curves before they leave it.
 #pragma once
 
+#include <iterator>
 #include <map>
 #include <utility>
 #include <vector>
@@ -21,15 +22,22 @@ bool MomentsSingleOut(std::vector<double> numbers);
 // hold one or two, and the least and greatest are gone.
 void JoinNeighbours(std::vector<double>* numbers);
 
-// Counts by step, with runs of steps joined until each holds at least three.
+// Steps of time, with runs of them joined until each holds at least three.
 struct MergedSteps {
-  // A run's count stands at the step of its middle row.
-  std::map<double, double> counts;
+  // The row of a run at whose step all of the run are counted.
+  enum class Place { kFirst, kMiddle, kLast };
+
+  // Where a row of this step is counted.
+  double Moved(double step) const { return std::prev(places.upper_bound(step))->second; }
+
+  // By the first step of each run.
+  std::map<double, double> places;
   // The first and last step of each run that joined several. The last run has no end.
   std::vector<std::pair<double, double>> runs;
 };
 
 // `steps` has one entry for each row: none, or at least three.
-MergedSteps MergeSmallSteps(std::vector<double> steps);
+MergedSteps MergeSmallSteps(std::vector<double> steps,
+                            MergedSteps::Place place = MergedSteps::Place::kMiddle);
 
 }  // namespace flexaladin

@@ -135,6 +135,8 @@ absl::StatusOr<v1::Setup> AgreeOnDesign(const TableTask& task, const v1::PlanReq
     ASSIGN_OR_RETURN(levels, CompleteEventLevels(task, levels[0], readings, settled));
   }
   RETURN_IF_ERROR(CheckOutcome(task, pooled.outcome));
+  if (FamilyOf(task).has_event() && pooled.outcome.levels.size() > 2 && pooled.revision < 4)
+    return Failed("competing risks need a later release of some site's agent; upgrade them");
   bool has_features = FamilyOf(task).has_parameters();
   for (PooledVariable& variable : pooled.variables) {
     ASSIGN_OR_RETURN(const bool known, SetKnots(earlier, &variable));

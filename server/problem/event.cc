@@ -8,6 +8,7 @@
 #include "absl/strings/str_replace.h"
 #include "absl/strings/strip.h"
 #include "common/family/family.h"
+#include "common/job/table_task.h"
 #include "common/util/names.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -166,6 +167,27 @@ absl::StatusOr<WholeColumns> PoolEventValues(const v1::TableTask& task, const Po
   return whole;
 }
 
+// Censoring stays first. A regression has its event last.
+absl::StatusOr<std::vector<PooledLevel>> OrderCauses(const v1::TableTask& task,
+                                                     std::vector<PooledLevel> levels) {
+  constexpr size_t kMostCauses = 20;
+  if (levels.size() > 1 + kMostCauses)
+    return Failed(NameOutcome(task), " has over ", kMostCauses, " causes; join some with ifelse()");
+  if (!FamilyOf(task).has_parameters()) {
+    if (task.event().empty()) return levels;
+    return Failed("the curves are those of every cause of ", NameOutcome(task),
+                  ", so they take no --event");
+  }
+  const auto place = FindLevelNamed(levels, task.event()) - levels.cbegin();
+  if (place == std::ssize(levels)) return NoSuchEvent(task, levels);
+  if (place == 0)
+    return Failed("--event ", Quoted(task.event()),
+                  " is the first level, which is censoring; list the levels with censoring first, "
+                  "as in factor(cause, levels = c(0, 1, 2))");
+  std::rotate(levels.begin() + place, levels.begin() + place + 1, levels.end());
+  return levels;
+}
+
 // 1 if a level that stands alone is the event, -1 if it is not, and 0 if that cannot be told.
 int LeanAlone(const v1::TableTask& task, const PooledLevel& only, bool untold) {
   const std::optional<double> number = CodeOf(only) ? CodeOf(only) : ParseNumber(only.name);
@@ -181,9 +203,12 @@ absl::StatusOr<std::vector<PooledLevel>> PutEventLast(const v1::TableTask& task,
                                                       const std::vector<PooledLevel>& levels) {
   std::vector<PooledLevel> two = MergeLevels(levels, LowerCase);
   const bool survival = FamilyOf(task).outcome == Family::Outcome::kSurvival;
+  if (two.size() > 2 && MayHaveCompetingRisks(task)) return OrderCauses(task, std::move(two));
   if (two.size() > 2) {
     return Failed(NameOutcome(task), " has ", two.size(), " levels (", ListLevels(two),
-                  "), but must have two", survival ? "" : "; for more, use --model multinomial");
+                  "), but must have two; ",
+                  survival ? "for competing risks, use factor() of it in kaplan-meier or fine-gray"
+                           : "for more, use --model multinomial");
   }
   if (survival && two.size() == 1) return two;
   const bool named = !task.event().empty();

@@ -14,7 +14,7 @@
 namespace flexaladin::server {
 
 // The outcome's two levels, whatever their case, with the event last. A survival outcome may have
-// only one, for CompleteEventLevels.
+// only one, for CompleteEventLevels, or more if its risks compete.
 absl::StatusOr<std::vector<PooledLevel>> PutEventLast(const v1::TableTask& task,
                                                       const std::vector<PooledLevel>& levels);
 

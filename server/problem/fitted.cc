@@ -85,6 +85,11 @@ std::optional<FittedModel> MakeFittedModel(const v1::TableTask& task, const v1::
     model.moments.emplace_back(variable.mean, std::sqrt(variable.variance));
   for (const TableAtSite& site : TablesOf(sites))
     model.rates |= site.table->reading().outcome_is_rate();
+  model.robust =
+      task.errors() == v1::TableTask::ERRORS_UNSPECIFIED
+          ? task.has_cluster() || (model.fractional_weights && !task.formula().time().empty())
+          : task.errors() != v1::TableTask::ERRORS_MODEL;
+  model.robust &= !IsPenalised(task);
   if (design.features().empty()) return model;
 
   // Rounding can take a perfect fit's sum of squares below 0.
@@ -92,9 +97,6 @@ std::optional<FittedModel> MakeFittedModel(const v1::TableTask& task, const v1::
   model.estimate = {solution.estimate, squares ? std::max(0.0, solution.value) : solution.value};
   model.null_point = NullPoint(task, *pooled, design);
   if (IsPenalised(task)) return model;
-  model.robust =
-      StandardErrors::MayBeRobust(task) && (task.errors() >= v1::TableTask::ERRORS_ROBUST ||
-                                            task.has_cluster() || model.fractional_weights);
   model.lacks_errors = StandardErrors().NeedOf(task) != Statistic::Need::kNone;
   const CoefficientScaling units(task, &design);
   model.rank = Identifiability(&units, solution.information.value(), solution.all_hessians).rank();

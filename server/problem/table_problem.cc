@@ -78,6 +78,7 @@ void DescribeFlags(const TableTask& task, v1::Result* result) {
   if (task.has_cluster()) result->set_cluster(task.cluster().column());
   if (!task.link().empty()) result->set_link(task.link());
   if (task.time_step() > 0) result->set_time_step(task.time_step());
+  if (task.horizon() > 0) result->set_horizon(task.horizon());
 }
 
 void DescribeOutcome(const TableTask& task, const v1::Design::Column& outcome, v1::Result* result) {
@@ -85,7 +86,9 @@ void DescribeOutcome(const TableTask& task, const v1::Design::Column& outcome, v
   if (outcome.levels().empty()) return;
   if (family.structure == Family::Structure::kClasses)
     result->set_reference_class(outcome.levels(0).name());
-  if (family.has_event()) {
+  if (family.has_event() && outcome.levels_size() > 2)
+    result->set_censoring(outcome.levels(0).name());
+  if (family.has_event() && (family.has_parameters() || !result->has_censoring())) {
     result->set_event(outcome.levels().rbegin()->name());
     if (const auto guess = WarnOfGuessedEvent(task, outcome)) result->add_warnings(*guess);
   }
