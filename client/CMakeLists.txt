@@ -79,6 +79,7 @@ add_library(flexaladin_agent STATIC
   table/missing.cc
   table/number_columns.cc
   table/numbers.cc
+  table/periods.cc
   table/reading.cc
   table/records.cc
   table/row_expression.cc

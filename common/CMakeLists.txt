@@ -34,16 +34,19 @@ add_library(flexaladin_common STATIC
   math/linear_algebra.cc
   math/meta_analysis.cc
   math/newton.cc
+  math/pooled_risk_sets.cc
   math/report.cc
   math/sparse_ldlt.cc
   math/spline.cc
   math/vector_loops.cc
   net/address.cc
   net/wire.cc
+  statistic/common_baseline.cc
   statistic/curve_counts.cc
   statistic/fitted_model.cc
   statistic/quantiles.cc
   statistic/refit.cc
+  statistic/risk_set_sums.cc
   statistic/site_model.cc
   statistic/statistic.cc
   statistic/sums.cc

@@ -33,6 +33,7 @@ v1::TableProfile::Summary OutlineOfColumn(const v1::TableProfile::Summary& summa
 v1::TableProfile OutlineOfTable(const v1::TableProfile& table) {
   v1::TableProfile outline;
   outline.set_revision(table.revision());
+  if (table.has_later_periods()) outline.set_later_periods(0);
   *outline.mutable_outcome() = OutlineOfColumn(table.outcome());
   for (const v1::TableProfile::Summary& each : table.variables())
     *outline.add_variables() = OutlineOfColumn(each);

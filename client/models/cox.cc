@@ -1,4 +1,4 @@
-// Cox regression on one site, whose strata are its own, with Efron's handling of ties.
+// Cox regression on one site, whose strata are its own, with Efron's or Breslow's ties.
 
 #include <algorithm>
 #include <cmath>
@@ -18,7 +18,10 @@ class Cox final : public Regression {
  public:
   // `rows` are the observations' features.
   Cox(const TableFeatures* rows, const FollowUp& follow_up, Observations observations)
-      : Regression(std::move(observations)), rows_(*rows) {
+      : Regression(std::move(observations)),
+        rows_(*rows),
+        time_(follow_up.time),
+        breslow_(follow_up.breslow) {
     Index most_merges = Terms();
     for (RiskSets& sets : FindRiskSets(follow_up, data().outcome)) {
       Stratum& stratum = strata_.emplace_back(Stratum{std::move(sets)});
@@ -27,6 +30,15 @@ class Cox final : public Regression {
         most_merges += std::ssize(sweep.joins) + std::abs(sweep.end - sweep.joins[0].moment) + 1;
     }
     variances_.Reserve(most_merges);
+  }
+
+  std::pair<Vector, Curvature> DerivativesWeightedByTime(
+      const Vector& x, const std::function<double(double)>& factor) const override {
+    Vector gradient;
+    WeightedLoss(x, factor, &gradient);
+    Curvature hessian = LossHessian(x);
+    visited_.resize(0);
+    return {std::move(gradient), std::move(hessian)};
   }
 
  private:
@@ -39,7 +51,9 @@ class Cox final : public Regression {
   // The rows at risk at one time. Efron: the k-th of d tied events sees k/d of their risk as
   // already gone, and has their mean weight.
   struct Tie {
-    double Left(int k) const { return std::log1p(-k / static_cast<double>(rows->size())); }
+    double Left(int k) const {
+      return breslow ? 0 : std::log1p(-k / static_cast<double>(rows->size()));
+    }
 
     const std::vector<Index>* rows;
     double mean_weight;
@@ -47,6 +61,7 @@ class Cox final : public Regression {
     // The risk set, with the dying merged in last, so that its gap is the survivors' mean less
     // theirs.
     const RiskGroup* at_risk;
+    bool breslow;
     // The survivors' log risk less that of the dying, if there are any.
     std::optional<double> surviving;
   };
@@ -95,7 +110,7 @@ class Cox final : public Regression {
         for (const Index i : moment.censored)
           at_risk.Add(MergeListener::kRow, log_risks[i], Row(i), listener);
       }
-      Tie tie{&moment.dying, 0, &dying, &at_risk};
+      Tie tie{&moment.dying, 0, &dying, &at_risk, breslow_};
       dying.empty = true;
       for (const Index i : moment.dying) {
         dying.Add(MergeListener::kRow, log_risks[i], Row(i), listener);
@@ -109,16 +124,25 @@ class Cox final : public Regression {
   }
 
   double Loss(const Vector& x, Vector* gradient) const override {
+    return WeightedLoss(
+        x, [](double /*time*/) { return 1.0; }, gradient);
+  }
+
+  // Each time's part is multiplied by `factor(time)`.
+  template <typename Factor>
+  double WeightedLoss(const Vector& x, const Factor& factor, Vector* gradient) const {
     visited_ = x;
     variances_.Clear();
     const Vector predictor = Predictor(x);
     const Vector log_risks = LogRisks(predictor);
     double value = 0;
     gradient->setZero(Dimension());
-    const auto add_tie = [&](const Tie& tie) {
+    const auto add_tie = [&](Tie tie) {
+      const double share = factor(time_[tie.rows->front()]);
+      tie.mean_weight *= share;
       for (const Index i : *tie.rows) {
-        value += data().WeightOf(i) * (tie.dying->log_risk - predictor[i]);
-        *gradient += data().WeightOf(i) * (tie.dying->mean - Row(i));
+        value += share * data().WeightOf(i) * (tie.dying->log_risk - predictor[i]);
+        *gradient += share * data().WeightOf(i) * (tie.dying->mean - Row(i));
       }
       double pull = 0;
       for (int k = 0; k < std::ssize(*tie.rows); ++k) {
@@ -190,6 +214,8 @@ class Cox final : public Regression {
   }
 
   const TableFeatures& rows_;
+  Vector time_;
+  bool breslow_;
   std::vector<Stratum> strata_;
   mutable Vector row_;
   // What was computed from the last point of the loss, where a solver then asks for the Hessian.

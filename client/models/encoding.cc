@@ -202,6 +202,11 @@ absl::StatusOr<Vector> EncodeColumn(const Frame& frame, const Column& column,
 absl::StatusOr<Vector> EncodeOutcome(const Frame& frame, const v1::TableTask& task,
                                      const v1::Design& design) {
   const Column& outcome = frame.outcome.value();
+  if (!frame.goes_on.empty()) {
+    ASSIGN_OR_RETURN(Vector levels, EncodeColumn(frame, outcome, design.outcome()));
+    for (Index i = 0; i < levels.size(); ++i) levels[i] = frame.goes_on[i] != 0 ? -1 : levels[i];
+    return levels;
+  }
   if (outcome.numeric() || !HasShares(task, design))
     return EncodeColumn(frame, outcome, design.outcome());
   ASSIGN_OR_RETURN(Vector shares, NumbersOfLevels(frame, outcome));

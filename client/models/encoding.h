@@ -42,7 +42,7 @@ absl::StatusOr<Vector> EncodeColumn(const Frame& frame, const Column& column,
                                     const v1::Design::Column& design);
 
 // EncodeColumn for the frame's outcome, except that levels of 0 and 1 are numbers if other sites
-// have made it a share.
+// have made it a share, and that a period which its row outlasts has the level -1.
 absl::StatusOr<Vector> EncodeOutcome(const Frame& frame, const v1::TableTask& task,
                                      const v1::Design& design);
 

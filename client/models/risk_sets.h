@@ -12,6 +12,8 @@ struct FollowUp {
   // The rows' start times and strata, each empty if there are none.
   Vector start;
   std::vector<int> strata;
+  // Whether tied events are taken as by Breslow, and not as by Efron.
+  bool breslow = false;
 };
 
 // The times at which one stratum has events, and who is at risk at each.

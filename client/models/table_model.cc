@@ -68,7 +68,14 @@ absl::StatusOr<SiteModel::Columns> EncodeForStatistics(const Frame& frame, const
   } else if (!design.outcome().levels().empty()) {
     return Invalid("the design has groups, and the formula has none");
   }
-  ASSIGN_OR_RETURN(columns.variables, EncodeVariables(frame, design));
+  columns.start = frame.start;
+  columns.offset = frame.offset.size() > 0 ? frame.offset : Vector::Zero(frame.size());
+  columns.clusters = frame.clusters;
+  if (design.features().empty() || !task.effect_of().empty()) {
+    ASSIGN_OR_RETURN(columns.variables, EncodeVariables(frame, design));
+  } else if (FitsBySums(task)) {
+    ASSIGN_OR_RETURN(columns.features, EncodeDensely(frame, design));
+  }
   return columns;
 }
 
@@ -89,7 +96,8 @@ absl::StatusOr<TableModel> MakeLikelihoods(const Frame& frame, const TableTask& 
   if (family.structure == Family::Structure::kRiskSets) {
     ASSIGN_OR_RETURN(const FeatureColumns features, EncodeAsColumns(frame, design));
     data.outcome = EventsIn(data.outcome, design);
-    return ModelOf(MakeCox(features, {frame.time, frame.start, frame.strata}, std::move(data)));
+    return ModelOf(MakeCox(features, {frame.time, frame.start, frame.strata, task.breslow_ties()},
+                           std::move(data)));
   }
   ASSIGN_OR_RETURN(data.features, EncodeFeatures(frame, design));
   if (family.structure == Family::Structure::kRows)

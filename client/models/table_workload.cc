@@ -18,6 +18,7 @@
 #include "client/rules/memory.h"
 #include "client/rules/strict_rules.h"
 #include "client/rules/whole_columns.h"
+#include "client/table/periods.h"
 #include "client/table/reading.h"
 #include "client/table/selection.h"
 #include "common/family/family.h"
@@ -61,7 +62,7 @@ class TableWorkload final : public Workload {
       if (parameters < 1 || parameters > kMaxDimension || !FamilyOf(task_.table()).has_parameters())
         return Invalid("the design has ", parameters, " parameters");
       RETURN_IF_ERROR(rules_.CheckMemory(MemoryOf(frame_, task_.table(), design_, setup.plan())));
-      RETURN_IF_ERROR(rules_.CheckDesign(frame_, design_, parameters));
+      RETURN_IF_ERROR(rules_.CheckDesign(frame_, task_.table(), design_, parameters));
     }
     ASSIGN_OR_RETURN(model_, MakeTableModel(frame_, task_.table(), design_));
     return model_->objective.get();
@@ -135,8 +136,9 @@ class TableWorkload final : public Workload {
     RETURN_IF_ERROR(room);
     RETURN_IF_ERROR(CheckOutcomeValues(frame_, task));
     v1::Profile profile = ProfileFrame(frame_, task);
+    if (!task.split_at().empty()) RETURN_IF_ERROR(SplitFollowUp(&profile));
     // The rules change a table's numbers, so a result under the others is not this one's.
-    if (rules_.strict && !FamilyOf(task).has_parameters())
+    if (rules_.strict && (!FamilyOf(task).has_parameters() || FitsBySums(task) || task.ph_test()))
       *profile.mutable_fingerprint() += " strict";
     RETURN_IF_ERROR(CompleteReading(profile.mutable_table()->mutable_reading()));
     if (profile.ByteSizeLong() > kMaxTableProfileBytes - kMaxHelloBytes) {
@@ -156,6 +158,26 @@ class TableWorkload final : public Workload {
       if (CauseOf(frame.status()) == v1::Failure::CAUSE_NO_ROWS) continue;
       RETURN_IF_ERROR(frame.ok() ? rules_.CheckFrame(*frame, earlier.task()) : frame.status());
     }
+    return absl::OkStatus();
+  }
+
+  // The rules judge each period alone, since a row would otherwise hide among its own periods. The
+  // profile keeps the outcome and the reading of the file's rows.
+  absl::Status SplitFollowUp(v1::Profile* profile) {
+    const TableTask& task = task_.table();
+    const auto periods = static_cast<double>(task.split_at_size() + 1);
+    RETURN_IF_ERROR(rules_.CheckMemory(periods * LeastMemory(frame_, task, /*strict=*/true)));
+    const auto check = [&](const Frame& period) {
+      return rules_.strict ? CheckFrameStrictly(period, task) : absl::OkStatus();
+    };
+    ASSIGN_OR_RETURN(frame_, SplitIntoPeriods(frame_, task, site_, check));
+    RETURN_IF_ERROR(rules_.CheckFrame(frame_, task));
+    v1::TableProfile unsplit = std::move(*profile->mutable_table());
+    *profile = ProfileFrame(frame_, task);
+    v1::TableProfile& split = *profile->mutable_table();
+    split.set_later_periods(split.rows() - unsplit.rows());
+    split.mutable_outcome()->Swap(unsplit.mutable_outcome());
+    split.mutable_reading()->Swap(unsplit.mutable_reading());
     return absl::OkStatus();
   }
 

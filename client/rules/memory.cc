@@ -16,10 +16,11 @@ int DenseCopies(const v1::TableTask& task) {
   const Family& family = FamilyOf(task);
   int copies = int{family.is_network()};
   // A Cox model with late entry holds two for each time of an event, and those may all differ.
-  if (task.formula().has_start()) copies += 2;
+  if (HasStartTimes(task)) copies += 2;
   // Sums take a copy of the features, as the gradients of rows or clusters, except in a plain GLM.
   const bool plain = family.structure == Family::Structure::kRows && !HasShape(task);
   if (NeedsSums(task) && (!plain || task.has_cluster())) copies += 1;
+  if (FitsBySums(task)) copies += 1;
   return family.has_parameters() ? copies : 0;
 }
 
@@ -74,8 +75,7 @@ double MemoryOf(const Frame& frame, const v1::TableTask& task, const v1::Design&
   double scores = BlocksOf(task, design);
   // A Cox model keeps six numbers for each merge of risk sets. Late entry has some ten times as
   // many.
-  if (family.structure == Family::Structure::kRiskSets)
-    scores += task.formula().has_start() ? 40 : 4;
+  if (family.structure == Family::Structure::kRiskSets) scores += HasStartTimes(task) ? 40 : 4;
   if (family.is_network()) {
     for (const Layer& layer : LayersOf(task, design)) scores += static_cast<double>(layer.outputs);
   }

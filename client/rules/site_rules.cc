@@ -90,9 +90,9 @@ absl::Status SiteRules::CheckFrame(const Frame& frame, const v1::TableTask& task
   return strict ? CheckFrameStrictly(frame, task) : absl::OkStatus();
 }
 
-absl::Status SiteRules::CheckDesign(const Frame& frame, const v1::Design& design,
-                                    int64_t parameters) const {
-  return strict ? CheckDesignStrictly(frame, design, parameters) : absl::OkStatus();
+absl::Status SiteRules::CheckDesign(const Frame& frame, const v1::TableTask& task,
+                                    const v1::Design& design, int64_t parameters) const {
+  return strict ? CheckDesignStrictly(frame, task, design, parameters) : absl::OkStatus();
 }
 
 void SiteRules::Withhold(const Table& table, const v1::TableTask& task,

@@ -39,7 +39,8 @@ struct SiteRules {
   // Call this before anything is said of the frame.
   absl::Status CheckFrame(const Frame& frame, const v1::TableTask& task) const;
   // Call this before any report is made under the design.
-  absl::Status CheckDesign(const Frame& frame, const v1::Design& design, int64_t parameters) const;
+  absl::Status CheckDesign(const Frame& frame, const v1::TableTask& task, const v1::Design& design,
+                           int64_t parameters) const;
   // Removes what the rules keep from leaving.
   void Withhold(const Table& table, const v1::TableTask& task, v1::Reading* reading) const;
 };

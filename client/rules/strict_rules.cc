@@ -58,9 +58,9 @@ absl::Status CheckWithinTerms(const Frame& frame, const v1::Design& design) {
 }
 
 // A Cox model's sums hold only the rows that are at risk at some event.
-absl::Status CheckRowsAtRisk(const Frame& frame, const v1::Design& design) {
-  ASSIGN_OR_RETURN(const Vector levels,
-                   EncodeColumn(frame, frame.outcome.value(), design.outcome()));
+absl::Status CheckRowsAtRisk(const Frame& frame, const v1::TableTask& task,
+                             const v1::Design& design) {
+  ASSIGN_OR_RETURN(const Vector levels, EncodeOutcome(frame, task, design));
   const Vector event = EventsIn(levels, design);
   std::set<Index> at_risk;
   for (const RiskSets& sets : FindRiskSets({frame.time, frame.start, frame.strata}, event)) {
@@ -155,7 +155,8 @@ absl::Status CheckFrameStrictly(const Frame& frame, const v1::TableTask& task) {
   return frame.size() < kLeastCell ? TooFewRows() : RefuseIfFound(FindSinglingOutInSummary(frame));
 }
 
-absl::Status CheckDesignStrictly(const Frame& frame, const v1::Design& design, int64_t parameters) {
+absl::Status CheckDesignStrictly(const Frame& frame, const v1::TableTask& task,
+                                 const v1::Design& design, int64_t parameters) {
   if (static_cast<double>(parameters) > kMostParametersPerRow * static_cast<double>(frame.size())) {
     return RefuseStrictly("a model with ", parameters, " parameters for ", frame.size(),
                           " rows: the most is ", kMostParametersPerRow, " of the rows");
@@ -165,7 +166,8 @@ absl::Status CheckDesignStrictly(const Frame& frame, const v1::Design& design, i
   RETURN_IF_ERROR(CheckSets(frame.clusters, "a cluster", parameters));
   RETURN_IF_ERROR(CheckSets(frame.groups, "a random intercept's group", parameters));
   RETURN_IF_ERROR(CheckSets(frame.strata, "a stratum", parameters));
-  return frame.time.size() > 0 ? CheckRowsAtRisk(frame, design) : absl::OkStatus();
+  return frame.time.size() > 0 && !task.common_baseline() ? CheckRowsAtRisk(frame, task, design)
+                                                          : absl::OkStatus();
 }
 
 Index CountMadeMissing(const Frame& frame, const Column& column) {

@@ -22,7 +22,8 @@ absl::Status RefuseStrictly(const Parts&... parts) {
 absl::Status CheckFrameStrictly(const Frame& frame, const v1::TableTask& task);
 
 // Call this before any report is made under the design.
-absl::Status CheckDesignStrictly(const Frame& frame, const v1::Design& design, int64_t parameters);
+absl::Status CheckDesignStrictly(const Frame& frame, const v1::TableTask& task,
+                                 const v1::Design& design, int64_t parameters);
 
 // The rows in which a derived variable of a table is missing though the row has its cells.
 Index CountMadeMissing(const Frame& frame, const Column& column);

@@ -13,6 +13,7 @@
 #include "client/table/selection.h"
 #include "common/family/family.h"
 #include "common/job/parameter_layout.h"
+#include "common/job/time_steps.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -175,8 +176,10 @@ class FrameReader {
     ASSIGN_OR_RETURN(Column time,
                      ReadChecked(
                          *selection_.time,
-                         curves ? +[](double t) { return t >= 0; } : +[](double) { return true; },
-                         "a curve's time cannot be negative"));
+                         curves || task_.time_step() > 0 ? +[](double t) { return t >= 0; }
+                                                         : +[](double) { return true; },
+                         curves ? "a curve's time cannot be negative"
+                                : "with --time-step, a time cannot be negative"));
     frame_.time = std::move(time.numbers);
     Column start;
     if (selection_.start) {
@@ -188,7 +191,13 @@ class FrameReader {
           table_.source(), ": Surv() has a date or a date-time without one of the same ",
           "kind to start or stop at; subtract the start, as in Surv(stop - start, event)");
     }
-    if (!curves) TieNearTimes(time.type, &frame_.start, &frame_.time);
+    if (!curves && task_.time_step() > 0) {
+      for (Vector* times : {&frame_.start, &frame_.time}) {
+        for (double& each : *times) each = StepOf(each, task_) * task_.time_step();
+      }
+    } else if (!curves) {
+      TieNearTimes(time.type, &frame_.start, &frame_.time);
+    }
     if (!selection_.start) return absl::OkStatus();
 
     const std::vector<size_t> empty = KeepPositive(frame_.time - frame_.start);
@@ -360,7 +369,7 @@ Frame Frame::Select(const std::vector<Index>& kept) const {
   KeepOnly(kept, &part.rows);
   for (Vector* numbers : {&part.trials, &part.weights, &part.start, &part.time, &part.offset})
     KeepOnly(kept, numbers);
-  for (std::vector<int>* labels : {&part.strata, &part.clusters, &part.groups})
+  for (std::vector<int>* labels : {&part.goes_on, &part.strata, &part.clusters, &part.groups})
     KeepOnly(kept, labels);
   if (part.outcome) select_column(*part.outcome);
   std::ranges::for_each(part.offsets, select_column);

@@ -53,6 +53,9 @@ struct Frame {
   std::vector<Column> offsets;
   // The sum of the offsets.
   Vector offset;
+  // With --split-at: for each row, whether its row of the file goes on in a later period. It is
+  // then censored, whatever its outcome.
+  std::vector<int> goes_on;
   // For each row, a number from 0 that stands for its label.
   std::vector<int> strata;
   std::vector<int> clusters;

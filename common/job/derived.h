@@ -11,6 +11,9 @@
 
 namespace flexaladin {
 
+// The derived column of --split-at. A task defines it as 1, and a site sets it for later periods.
+inline constexpr char kPeriodColumn[] = "period";
+
 // Replaces columns in every variable of the task, as WithColumnsReplaced does.
 absl::Status ReplaceColumns(
     absl::FunctionRef<std::optional<Syntax>(const std::string& name)> replace, v1::TableTask* task);

@@ -2,6 +2,7 @@
 
 #include "common/family/family.h"
 #include "common/job/formula.h"
+#include "common/job/parameter_layout.h"
 #include "common/job/table_task.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
@@ -24,6 +25,11 @@ absl::Status CheckRoundRules(const JobOptions& job) {
 }
 
 absl::Status CheckAlgorithmSuits(const JobOptions& job, const v1::TableTask& task) {
+  if (FitsBySums(task) && (!job.algorithm.empty() || !job.hessian.empty() || job.rounds > 0)) {
+    return Invalid(
+        "this analysis is fitted by Newton's method on every site's sums, so it takes no "
+        "--algorithm, --hessian or --rounds");
+  }
   if (job.algorithm != "fedavg" || !NeedsSums(task)) return absl::OkStatus();
   return Invalid("--algorithm fedavg gives no exact Hessians, which this analysis needs");
 }
@@ -114,7 +120,8 @@ absl::StatusOr<v1::Task> MakeTask(const JobOptions& job) {
     return Invalid("--demand is for --model dispatch, not ", job.model);
   if (task.has_table()) RETURN_IF_ERROR(CheckAlgorithmSuits(job, task.table()));
   if (!job.event.empty() && !(task.has_table() && FamilyOf(task.table()).has_event()))
-    return Invalid("--event is for --model logistic, cox and kaplan-meier, not ", job.model);
+    return Invalid("--event is for --model logistic, cox, fine-gray and kaplan-meier, not ",
+                   job.model);
   ASSIGN_OR_RETURN(*task.mutable_plan_request(), MakePlanRequest(job));
   RETURN_IF_ERROR(CheckRoundRules(job));
   RETURN_IF_ERROR(CheckNonlinearOptions(job));

@@ -147,6 +147,11 @@ inline constexpr auto kOptionTable = [] {
        "Times are rounded up to multiples of this, for curves and for whatever else pools risk "
        "sets",
        kPositive, kOfRows},
+      {kModelDetail, "--baseline KIND", &JobOptions::baseline,
+       "A Cox model's baseline hazard: sites, for one each, or common", kAny, kOfRows},
+      {kModelDetail, "--ties NAME", &JobOptions::ties, "efron or breslow", kAny, kOfRows},
+      {kModelDetail, "--split-at T", &JobOptions::split_at,
+       "Cuts follow-up at these times, and gives the column 'period', from 1", kPositive, kOfRows},
       {kModelDetail, "--horizon T", &JobOptions::horizon,
        "Adds each curve's restricted mean up to this time, and its rate", kPositive, kOfRows},
 
@@ -159,6 +164,8 @@ inline constexpr auto kOptionTable = [] {
        "A test of each term: by the likelihood ratio, or Wald's with robust errors", kAny, kOfRows},
       {kInference, "--effect-of COLUMN", &JobOptions::effect_of,
        "The mean prediction if every row had each of its levels", kAny, kOfRows},
+      {kInference, "--ph-test", &JobOptions::ph_test,
+       "A test of proportional hazards for each term", kAny, kOfRows},
       {kInference, "--per-site", &JobOptions::per_site,
        "Each site's own fit, and how much they differ", kAny, kOfRows},
       {kInference, "--validate WHAT", &JobOptions::validate,

@@ -34,6 +34,15 @@ inline std::vector<Layer> LayersOf(const v1::TableTask& task, const v1::Design& 
 
 inline bool IsPenalised(const v1::TableTask& task) { return task.l2() > 0 || task.l1() > 0; }
 
+// Whether a statistic makes the fit, from sums that every site answers, in place of the rounds of
+// reports. The objective is then no sum of the sites' own, or the fits are many.
+inline bool FitsBySums(const v1::TableTask& task) { return task.common_baseline(); }
+
+// Whether some rows of a Cox model start after the origin.
+inline bool HasStartTimes(const v1::TableTask& task) {
+  return task.formula().has_start() || !task.split_at().empty();
+}
+
 // Whether a multinomial model has parameters for its first class too.
 inline bool HasAllBlocks(const v1::TableTask& task, const v1::Design& design) {
   return design.symmetric_classes() && task.l1() > 0;

@@ -8,6 +8,7 @@
 #include "common/job/derived.h"
 #include "common/job/formula.h"
 #include "common/job/parameter_layout.h"
+#include "common/job/time_steps.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -29,6 +30,15 @@ absl::Status RefuseAny(absl::string_view what, const NamedFeatures& features) {
   return absl::OkStatus();
 }
 
+// Whether the numbers are above 0, and each is above the last.
+template <typename Numbers>
+bool IsAscending(const Numbers& numbers) {
+  double last = 0;
+  return std::ranges::all_of(numbers, [&](double each) {
+    return each > std::exchange(last, each) && each <= kMaxMagnitude;
+  });
+}
+
 bool AsksForRobust(const v1::TableTask& task) {
   return task.errors() >= v1::TableTask::ERRORS_ROBUST || task.has_cluster();
 }
@@ -39,17 +49,20 @@ bool TakesRobustErrors(const v1::TableTask& task) {
 }
 
 NamedFeatures InferenceIn(const v1::TableTask& task) {
-  return {
-      {task.has_cluster(), "--cluster"},          {AsksForRobust(task), "--errors robust"},
-      {task.term_tests(), "--term-tests"},        {task.per_site(), "--per-site"},
-      {!task.effect_of().empty(), "--effect-of"}, {task.formula().has_group(), "random intercept"}};
+  return {{task.has_cluster(), "--cluster"},
+          {AsksForRobust(task), "--errors robust"},
+          {task.term_tests(), "--term-tests"},
+          {task.ph_test(), "--ph-test"},
+          {task.per_site(), "--per-site"},
+          {!task.effect_of().empty(), "--effect-of"},
+          {task.formula().has_group(), "random intercept"}};
 }
 
 absl::Status CheckLeftSide(const v1::TableTask& task, const std::string& model) {
   const v1::Formula& formula = task.formula();
   const Family& family = FamilyOf(task);
   if ((family.outcome == Outcome::kSurvival) == formula.time().empty()) {
-    return Invalid("--model cox and kaplan-meier, and no other, need --formula ",
+    return Invalid("--model cox, fine-gray and kaplan-meier, and no other, need --formula ",
                    "'Surv(time, event) ~ ...'");
   }
   if (task.has_formula() && !formula.has_outcome() && family.outcome != Outcome::kGroup)
@@ -79,6 +92,32 @@ absl::Status CheckSummary(const v1::TableTask& task, const std::string& model) {
               {!formula.offsets().empty(), "offset()"},
               {std::ranges::any_of(formula.terms(), is_product), "products; join columns with +"},
               {std::ranges::any_of(AllVariables(formula), is_spline), "ns(), poly() or scale()"}});
+}
+
+absl::Status CheckRiskSets(const v1::TableTask& task, const std::string& model) {
+  const bool competing = MayHaveCompetingRisks(task);
+  const std::string what =
+      competing ? model : (task.common_baseline() ? "--baseline common" : "--ph-test");
+  if ((task.common_baseline() || task.ph_test()) &&
+      !(task.time_step() > 0 && task.time_step() <= kMaxMagnitude)) {
+    return Invalid(what,
+                   " needs --time-step, since the sites pool their follow-up in steps: such as 1, "
+                   "if the times are days");
+  }
+  if (!IsAscending(task.split_at()))
+    return Invalid("the times of --split-at must differ, and be above 0");
+  for (const double time : task.split_at()) {
+    if (task.time_step() > 0 && std::abs(TimeOfStep(StepOf(time, task), task) / time - 1) > 1e-9)
+      return Invalid("--split-at ", time, " is no multiple of --time-step ", task.time_step());
+  }
+  if (competing && (task.event().empty() || !task.common_baseline()))
+    return Invalid(model,
+                   " needs --event, for the cause that it is about, and has a common baseline");
+  return RefuseAny(what, {{task.common_baseline() && !task.formula().strata().empty(), "strata()"},
+                          {task.common_baseline() && IsPenalised(task), "penalty"},
+                          {competing && HasStartTimes(task), "start time in Surv(), or --split-at"},
+                          {competing && task.per_site(), "--per-site"},
+                          {competing && task.validate_sites(), "--validate"}});
 }
 
 absl::Status CheckLink(const v1::TableTask& task, const std::string& model) {
@@ -144,7 +183,7 @@ bool UsesFourthRevision(const v1::TableTask& task) {
   std::vector<const google::protobuf::FieldDescriptor*> fields;
   v1::TableTask::GetReflection()->ListFields(task, &fields);
   return (!fields.empty() && fields.back()->number() >= v1::TableTask::kEarlierFieldNumber) ||
-         (task.has_weights() && !FamilyOf(task).has_parameters()) ||
+         (FamilyOf(task).has_parameters() ? task.time_step() > 0 : task.has_weights()) ||
          std::ranges::any_of(VariablesOf(task), is_new);
 }
 
@@ -197,6 +236,35 @@ absl::Status AddInferenceFlags(const JobOptions& job, v1::TableTask* task) {
   return absl::OkStatus();
 }
 
+// The items of a list whose range has been checked, in ascending order.
+absl::Status SetNumbers(const char* flag, const std::vector<std::string>& items,
+                        google::protobuf::RepeatedField<double>* numbers) {
+  constexpr size_t kMostItems = 100;
+  if (items.size() > kMostItems) return Invalid(flag, " may have at most ", kMostItems, " numbers");
+  for (const std::string& item : items) numbers->Add(ParseNumber(item).value_or(0));
+  std::ranges::sort(*numbers);
+  return absl::OkStatus();
+}
+
+absl::Status AddSurvivalFlags(const JobOptions& job, v1::TableTask* task) {
+  RETURN_IF_ERROR(
+      Require(job.baseline.empty() || job.baseline == "sites" || job.baseline == "common",
+              "--baseline", Quoted(job.baseline), "sites or common"));
+  RETURN_IF_ERROR(Require(job.ties.empty() || job.ties == "efron" || job.ties == "breslow",
+                          "--ties", Quoted(job.ties), "efron or breslow"));
+  const bool competing = task->family() == v1::TableTask::FAMILY_FINE_GRAY;
+  task->set_time_step(job.time_step);
+  task->set_horizon(job.horizon);
+  task->set_common_baseline(job.baseline.empty() ? competing : job.baseline == "common");
+  task->set_breslow_ties(job.ties == "breslow");
+  task->set_ph_test(job.ph_test);
+  // A row that stays at risk after another cause has a weight.
+  if (competing)
+    task->set_errors(job.errors == "model" ? v1::TableTask::ERRORS_MODEL
+                                           : v1::TableTask::ERRORS_ROBUST);
+  return SetNumbers("--split-at", job.split_at, task->mutable_split_at());
+}
+
 absl::Status AddHiddenLayers(const JobOptions& job, v1::TableTask* task) {
   if (!FamilyOf(*task).is_network())
     return job.hidden.empty() ? absl::OkStatus() : Invalid("--hidden is for --model mlp");
@@ -220,8 +288,7 @@ absl::StatusOr<v1::TableTask> MakeTableTask(const JobOptions& job) {
   if (!IsUtf8(job.event)) return Invalid("--event ", Quoted(job.event), " is not valid UTF-8");
   task.set_event(job.event);
   if (family->links.empty() || job.link != family->links[0].link->name) task.set_link(job.link);
-  task.set_time_step(job.time_step);
-  task.set_horizon(job.horizon);
+  RETURN_IF_ERROR(AddSurvivalFlags(job, &task));
   RETURN_IF_ERROR(AddHiddenLayers(job, &task));
   RETURN_IF_ERROR(AddRowFlags(job, &task));
   RETURN_IF_ERROR(AddInferenceFlags(job, &task));
@@ -229,7 +296,11 @@ absl::StatusOr<v1::TableTask> MakeTableTask(const JobOptions& job) {
     ASSIGN_OR_RETURN(*task.mutable_formula(), ParseFormula(job.formula));
     if (!job.site_column.empty()) task.mutable_formula()->add_not_in_dot(job.site_column);
   }
-  RETURN_IF_ERROR(DefineDerivedColumns(job.derived, &task));
+  ParamMap derived = job.derived;
+  if (!job.split_at.empty() && !derived.emplace(kPeriodColumn, "1").second)
+    return Invalid("--split-at makes the column ", Quoted(kPeriodColumn),
+                   ", so no derived one can have that name");
+  RETURN_IF_ERROR(DefineDerivedColumns(derived, &task));
   for (const auto& earlier : job.earlier) *task.add_earlier() = *earlier;
   // Such weights are no counts of rows.
   if (job.errors.empty() && HasPredictedWeights(task) && TakesRobustErrors(task))
@@ -252,10 +323,15 @@ absl::Status CheckTableTask(const v1::TableTask& task) {
 
   const bool regression = family->has_parameters() && !family->is_network();
   const bool curves = !family->has_parameters() && family->outcome == Outcome::kSurvival;
+  const bool risk_sets = family->structure == Structure::kRiskSets;
   RETURN_IF_ERROR(RefuseAny(
       model, {{!formula.offsets().empty() && family->outcome == Outcome::kClass, "offset()"},
               {!formula.strata().empty() && family->structure != Structure::kRiskSets, "strata()"},
-              {task.time_step() != 0 && !curves, "--time-step"},
+              {task.time_step() != 0 && formula.time().empty(), "--time-step"},
+              {task.common_baseline() && !risk_sets, "--baseline"},
+              {task.breslow_ties() && !risk_sets, "--ties"},
+              {task.ph_test() && !risk_sets, "--ph-test"},
+              {!task.split_at().empty() && !risk_sets, "--split-at"},
               {task.horizon() != 0 && !curves, "--horizon"},
               {task.l1() > 0 && family->is_network(), "--l1"},
               {!task.effect_of().empty() && family->rows == nullptr, "--effect-of"},
@@ -271,6 +347,7 @@ absl::Status CheckTableTask(const v1::TableTask& task) {
   if (IsPenalised(task)) RETURN_IF_ERROR(RefuseAny("a penalised fit", InferenceIn(task)));
   if (task.l1() > 0 && task.validate_sites()) return Invalid("--l1 takes no --validate");
   if (!family->has_parameters()) RETURN_IF_ERROR(CheckSummary(task, model));
+  if (risk_sets) RETURN_IF_ERROR(CheckRiskSets(task, model));
   if (formula.has_group()) RETURN_IF_ERROR(CheckRandomIntercept(task, model));
   if (task.errors() == v1::TableTask::ERRORS_STACKED) RETURN_IF_ERROR(CheckStacked(task));
   return CheckVariables(task);
@@ -336,7 +413,7 @@ uint32_t RevisionFor(const v1::TableTask& task) {
 
 bool NeedsSums(const v1::TableTask& task) {
   return std::ranges::any_of(InferenceIn(task), &NamedFeatures::value_type::first) ||
-         task.validate_sites() || HasShape(task);
+         task.validate_sites() || HasShape(task) || FitsBySums(task);
 }
 
 std::string DescribeRowFlags(const std::string& link, const std::string& subset,

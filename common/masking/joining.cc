@@ -89,12 +89,14 @@ absl::StatusOr<Arrays> ShareOfTable(const v1::TableProfile& own, const v1::Table
   ASSIGN_OR_RETURN(Vector levels, LevelCounts(aligned, outline));
   const Eigen::Vector<uint32_t, 5> counts(own.rows(), own.rows_left_out(), own.clusters(),
                                           own.groups(), own.fractional_weights() ? 1U : 0U);
-  return Arrays{{"counts", counts.cast<double>()},
+  Arrays arrays{{"counts", counts.cast<double>()},
                 {"totals", Vector{{rows * own.mean_offset(), own.saturated_loss(),
                                    own.constant_loss(), own.total_weight()}}},
                 {"levels", std::move(levels)},
                 {"sums", rows * mean},
                 {"centers", rows * center}};
+  if (outline.has_later_periods()) arrays["later_periods"] = Single(own.later_periods());
+  return arrays;
 }
 
 // Keeps the levels that some member has. `next` is the column's first place in the counts.
@@ -119,6 +121,10 @@ absl::Status FillTable(const Arrays& totals, bool with_counts, v1::TableProfile*
   table->set_clusters(static_cast<uint32_t>(counts[2]));
   table->set_groups(static_cast<uint32_t>(counts[3]));
   table->set_fractional_weights(counts[4] > 0);
+  if (table->has_later_periods()) {
+    RETURN_IF_ERROR(CheckCounts(totals.at("later_periods")));
+    table->set_later_periods(static_cast<uint32_t>(totals.at("later_periods")[0]));
+  }
   table->set_mean_offset(totals.at("totals")[0] / rows);
   table->set_saturated_loss(totals.at("totals")[1]);
   table->set_constant_loss(totals.at("totals")[2]);

@@ -50,6 +50,8 @@ class NewtonSearch {
   // The least so far, and the longest move from there to point().
   double loss() const { return best_.loss; }
   double distance() const;
+  // The best point so far after its whole step, which at a minimum doubles the correct digits.
+  Vector end_of_step() const { return base_ + best_.move; }
   // The rank at the start.
   double first_rank() const { return first_rank_; }
 

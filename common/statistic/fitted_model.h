@@ -2,12 +2,14 @@
 
 #include <functional>
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "common/job/parameter_layout.h"
+#include "common/math/pooled_risk_sets.h"
 #include "flexaladin/curvature.h"
 #include "flexaladin/v1/findings.pb.h"
 
@@ -33,6 +35,17 @@ struct Inference {
   // Empty if there are too few rows for it.
   Matrix covariance;
   std::vector<Index> infinite;
+};
+
+struct FitBySums {
+  // As in the rounds' Solution.
+  Curvature hessian;
+  std::optional<Curvature> all_hessians;
+  // The length of the last step.
+  double residual = 0;
+  // With a common baseline: the rows in each cell, and the risk sets at the estimate.
+  Vector cell_counts;
+  std::optional<PooledRiskSets> risk_sets;
 };
 
 // What the coordinator knows once the rounds are over, and what statistics add to that. It borrows
@@ -89,6 +102,9 @@ struct FittedModel {
   std::vector<std::string> names;
   // The coefficients that the estimate of a fit to `rows` rows determines, without their site.
   std::function<std::vector<v1::SiteEstimate>(const Estimate& estimate, double rows)> coefficients;
+
+  // What a statistic that stands in for the rounds leaves besides the estimate; null otherwise.
+  std::shared_ptr<const FitBySums> by_sums;
 
   // Set only with --term-tests or --effect-of.
   std::function<Inference(const Estimate& estimate)> infer;

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "common/statistic/common_baseline.h"
+#include "common/statistic/risk_set_sums.h"
 #include "common/util/status.h"
 
 namespace flexaladin {
@@ -38,7 +40,16 @@ Reduction StepsOf(const std::vector<const Refit*>& batch, Index n) {
 
 }  // namespace
 
+size_t MostPointsInSum(Index numbers, const FittedModel& model) {
+  // The most numbers in one answer, and in those of all sites, which the coordinator holds at once.
+  constexpr Index kMostNumbers = 400'000;
+  constexpr Index kMostOverSites = 10'000'000;
+  const Index room = std::min(kMostNumbers, kMostOverSites / std::ssize(model.sites));
+  return static_cast<size_t>(std::max<Index>(1, room / numbers));
+}
+
 absl::StatusOr<Arrays> ComputeDerivatives(const SiteModel& site, const Vector& point) {
+  if (site.task->common_baseline()) return SumRiskSets(site, point);
   RETURN_IF_ERROR(CheckPoint(site, point));
   Vector gradient = Vector::Zero(point.size());
   const double loss = site.likelihood->Evaluate(point, &gradient);
@@ -51,13 +62,9 @@ absl::StatusOr<std::vector<NewtonSearch>> RunRefits(const std::vector<Refit>& re
                                                     const FittedModel& model,
                                                     const SumOverSites& sum_over_sites,
                                                     bool as_rounds) {
-  // The most numbers in one answer, and in those of all sites, which the coordinator holds at once.
-  constexpr Index kMostNumbers = 400'000;
-  constexpr Index kMostOverSites = 10'000'000;
+  if (model.task->common_baseline()) return RefitCommonBaseline(refits, model, sum_over_sites);
   const Index n = model.null_point.size() + ScaleCount(*model.task);
-  const Index room = std::min(kMostNumbers, kMostOverSites / std::ssize(model.sites));
-  const auto most = static_cast<size_t>(std::max<Index>(1, room / (1 + n + PackedLength(n))));
-
+  const size_t most = MostPointsInSum(1 + n + PackedLength(n), model);
   std::vector<NewtonSearch> searches;
   searches.reserve(refits.size());
   for (const Refit& refit : refits)

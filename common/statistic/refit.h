@@ -16,7 +16,10 @@ struct Refit {
   int without = -1;
 };
 
-// At a site: "loss", "gradient" and "hessian".
+// How many points a sum can have, if a site answers each with so many numbers.
+size_t MostPointsInSum(Index numbers, const FittedModel& model);
+
+// At a site: "loss", "gradient" and "hessian", or with a common baseline the sums of its risk sets.
 absl::StatusOr<Arrays> ComputeDerivatives(const SiteModel& site, const Vector& point);
 
 // Runs Newton's method for each refit, several of them to a sum. With `as_rounds`, the one refit is

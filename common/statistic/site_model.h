@@ -2,10 +2,12 @@
 
 #include <functional>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "absl/status/statusor.h"
 #include "common/expression/syntax.h"
+#include "common/job/parameter_layout.h"
 #include "common/math/newton.h"
 #include "common/statistic/sums.h"
 #include "flexaladin/v1/result.pb.h"
@@ -40,6 +42,12 @@ class Likelihood {
   virtual Curvature ScoreProducts(const Vector& x) const = 0;
   // Each row's gradient, as a column, in the order of the frame. Empty with a random intercept.
   virtual Matrix RowScores(const Vector& /*x*/) const { return {}; }
+  // For a Cox model: the gradient and the Hessian, with each time's part multiplied by a factor
+  // that is not negative.
+  virtual std::pair<Vector, Curvature> DerivativesWeightedByTime(
+      const Vector& /*x*/, const std::function<double(double)>& /*factor*/) const {
+    return {};
+  }
   // Zero unless the family has a RowModel.
   virtual Residuals ResidualsAt(const Vector& /*x*/) const { return {}; }
 };
@@ -52,10 +60,16 @@ struct SiteModel {
     // The outcome; empty if the formula has none.
     Vector outcome;
     Vector time;
-    // 1 for every row if there are none.
+    // 1 and 0 for every row if there are none.
     Vector weights;
+    Vector offset;
+    // These two are empty if there are none.
+    Vector start;
+    std::vector<int> clusters;
     // The variables, in the design's order.
     std::vector<Vector> variables;
+    // In their place for a task that FitsBySums: the design's features, with a column for each row.
+    Matrix features;
   };
 
   const v1::TableTask* task = nullptr;
@@ -82,7 +96,9 @@ struct SiteModel {
 };
 
 // Whether statistics need the columns also once the design has features.
-inline bool ReadsColumns(const v1::TableTask& task) { return !task.effect_of().empty(); }
+inline bool ReadsColumns(const v1::TableTask& task) {
+  return !task.effect_of().empty() || task.ph_test() || FitsBySums(task);
+}
 
 // Fails unless the site has a likelihood with the point's dimension.
 absl::Status CheckPoint(const SiteModel& site, const Vector& point);

@@ -8,7 +8,9 @@
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
 #include "common/job/derived.h"
+#include "common/math/blas.h"
 #include "common/math/linear_algebra.h"
+#include "common/statistic/risk_set_sums.h"
 #include "common/statistic/statistic.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -53,6 +55,8 @@ class StandardErrors final : public Statistic {
 
   absl::StatusOr<Arrays> Compute(const SiteModel& site, const std::string& part,
                                  const Vector& point) const override {
+    if (site.task->common_baseline() && MayBeRobust(*site.task))
+      return ComputeInRiskSets(site, point);
     RETURN_IF_ERROR(CheckPoint(site, point));
     if (part == "information") return Arrays{{part, site.likelihood->Information(point).values()}};
     if (part == "stacked" && site.task->errors() == v1::TableTask::ERRORS_STACKED)
@@ -69,7 +73,7 @@ class StandardErrors final : public Statistic {
     const Index n = estimate.parameters.size();
     const auto ask = [&](const std::string& part) -> absl::StatusOr<Curvature> {
       ASSIGN_OR_RETURN(const Arrays totals,
-                       sum_over_sites({part, {estimate.parameters}, {{part, PackedLength(n)}}}));
+                       sum_over_sites({part, {PointOf(*model)}, {{part, PackedLength(n)}}}));
       if (!totals.at(part).allFinite()) return Failed("the errors overflow; rescale the data");
       return Unpack(totals.at(part), n);
     };
@@ -93,6 +97,25 @@ class StandardErrors final : public Statistic {
   }
 
  private:
+  static Vector PointOf(const FittedModel& model) {
+    const Vector& parameters = model.estimate.parameters;
+    return model.task->common_baseline() ? ScorePoint(parameters, model.by_sums->risk_sets.value())
+                                         : parameters;
+  }
+
+  static absl::StatusOr<Arrays> ComputeInRiskSets(const SiteModel& site, const Vector& point) {
+    ASSIGN_OR_RETURN(Matrix scores, ScoresInRiskSets(site, point));
+    if (site.task->errors() == v1::TableTask::ERRORS_STACKED) return site.stack(scores);
+    if (const std::vector<int>& clusters = site.columns->clusters; !clusters.empty()) {
+      const Matrix by_row =
+          std::exchange(scores, Matrix::Zero(scores.rows(), std::ranges::max(clusters) + 1));
+      for (Index i = 0; i < by_row.cols(); ++i) scores.col(clusters[i]) += by_row.col(i);
+    }
+    Matrix products = Matrix::Zero(scores.rows(), scores.rows());
+    AddWeightedGram(scores, Vector::Ones(scores.cols()), &products);
+    return Arrays{{"score_products", Curvature::Dense(products).values()}};
+  }
+
   static bool NeedsInformation(const v1::TableTask& task) {
     return ScaleCount(task) > 0 ||
            (FamilyOf(task).rows != nullptr && LinkOf(task).loss != LinkUse::Loss::kCanonical);
@@ -108,7 +131,7 @@ class StandardErrors final : public Statistic {
     for (const v1::EarlierModel* each : earlier) m += each->parameters_size();
     ASSIGN_OR_RETURN(const Arrays totals,
                      sum_over_sites({"stacked",
-                                     {model.estimate.parameters},
+                                     {PointOf(model)},
                                      {{"score_products", PackedLength(m + n)},
                                       {"earlier_hessian", PackedLength(m)},
                                       {"cross", n * m},

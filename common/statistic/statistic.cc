@@ -6,12 +6,14 @@
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/statistic/average_effects.h"
+#include "common/statistic/common_baseline.h"
 #include "common/statistic/descriptive_table.h"
 #include "common/statistic/dispersion.h"
 #include "common/statistic/null_deviance.h"
 #include "common/statistic/overdispersion.h"
 #include "common/statistic/per_site.h"
 #include "common/statistic/polynomial_moments.h"
+#include "common/statistic/proportional_hazards.h"
 #include "common/statistic/scale_parameters.h"
 #include "common/statistic/spline_knots.h"
 #include "common/statistic/standard_errors.h"
@@ -28,8 +30,9 @@ namespace {
 std::span<const Statistic* const> AllStatistics() {
   static const auto statistics = std::to_array<const Statistic*>(
       {new DescriptiveTable, new SurvivalCurves, new SplineKnots, new PolynomialMoments,
-       new ScaleParameters, new Dispersion, new StandardErrors, new TermTests, new AverageEffects,
-       new PerSite, new Validation, new NullDeviance, new Overdispersion});
+       new CommonBaseline, new ScaleParameters, new Dispersion, new StandardErrors, new TermTests,
+       new ProportionalHazards, new AverageEffects, new PerSite, new Validation, new NullDeviance,
+       new Overdispersion});
   return statistics;
 }
 

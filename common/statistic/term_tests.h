@@ -8,11 +8,11 @@
 
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_join.h"
 #include "common/job/variable.h"
 #include "common/math/distributions.h"
 #include "common/math/linear_algebra.h"
 #include "common/net/protocol.h"
+#include "common/statistic/design_terms.h"
 #include "common/statistic/refit.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -51,7 +51,7 @@ class TermTests final : public Statistic {
                      RunRefits(refits, *model, sum_over_sites));
 
     for (size_t k = 0; k < terms.size(); ++k) {
-      const std::string term = NameOf(terms[k], *model->design);
+      const std::string term = NameOfTerm(terms[k], *model->design);
       const double statistic = RatioStatistic(*model, fits[k].loss());
       if (!fits[k].converged() || !std::isfinite(statistic)) {
         result->add_warnings(absl::StrCat("there is no test of ", Quoted(term),
@@ -70,21 +70,10 @@ class TermTests final : public Statistic {
   }
 
  private:
-  // The indices of its variables in the design.
-  using Term = std::vector<uint32_t>;
-
-  static Term TermOf(const v1::Design::Feature& feature) {
-    Term term;
-    for (const v1::Design::Part& part : feature.parts()) term.push_back(part.variable());
-    return term;
-  }
+  using Term = DesignTerm;
 
   static std::vector<Term> HighestTerms(const v1::Design& design) {
-    std::vector<Term> terms;
-    for (const v1::Design::Feature& feature : design.features()) {
-      if (!feature.parts().empty() && (terms.empty() || terms.back() != TermOf(feature)))
-        terms.push_back(TermOf(feature));
-    }
+    const std::vector<Term> terms = TermsOf(design);
     std::vector<Term> highest;
     for (const Term& term : terms) {
       const auto holds = [&](const Term& other) {
@@ -93,12 +82,6 @@ class TermTests final : public Statistic {
       if (std::ranges::none_of(terms, holds)) highest.push_back(term);
     }
     return highest;
-  }
-
-  static std::string NameOf(const Term& term, const v1::Design& design) {
-    return absl::StrJoin(term, ":", [&](std::string* out, uint32_t variable) {
-      *out += Label(design.variables(static_cast<int>(variable)).variable());
-    });
   }
 
   // The refit starts from the intercepts, since without the term the estimate may be far from
@@ -119,7 +102,7 @@ class TermTests final : public Statistic {
     std::vector<Index> tested;
     std::ranges::set_difference(FirstIndices(model.null_point.size()), Without(term, model, 0).free,
                                 std::back_inserter(tested));
-    const std::string name = NameOf(term, *model.design);
+    const std::string name = NameOfTerm(term, *model.design);
     if (inference.covariance.size() == 0 ||
         std::ranges::find_first_of(tested, inference.infinite) != tested.end()) {
       result->add_warnings(

@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include "common/net/wire.h"
 #include "common/util/text.h"
 #include "server/analysis/scripts.h"
 
@@ -20,6 +21,42 @@ struct Statistics {
   v1::Result result;
   std::vector<const Statistic*> unfinished;
 };
+
+// The solution of a model that a statistic has fitted.
+Solution SolutionOf(const FittedModel& model) {
+  return {.estimate = model.estimate.parameters,
+          .value = model.estimate.loss,
+          .information = model.by_sums->hessian,
+          .all_hessians = model.by_sums->all_hessians};
+}
+
+absl::Status NeedsEverySite(const Session& session) {
+  if (session.stopped() == Termination::kRoundLimit)
+    return Failed("the fit did not converge within --max-rounds");
+  return absl::UnavailableError(absl::StrCat("the analysis needs every site, and ",
+                                             NameAbsent(session.roster()),
+                                             " did not answer within --patience"));
+}
+
+// Has the statistic that stands in for the rounds fit the model, from its intercepts.
+absl::Status FitThroughSums(Session* session, Statistics* found) {
+  const Roster& roster = session->roster();
+  const auto model_at = [&](const Solution& solution) {
+    return roster.problem().ModelAt(solution, roster.AllSites(), roster.setup());
+  };
+  FittedModel fitted = model_at({.estimate = View(roster.setup().start())}).value();
+  for (const Statistic* statistic : roster.problem().Statistics()) {
+    if (statistic->StageIn(*fitted.task) != Statistic::Stage::kInPlaceOfRounds) continue;
+    const SumOverSites sum = [&](const SumQuery& query) {
+      return session->Sum(statistic->name(), query);
+    };
+    const absl::Status ran = statistic->Run(&fitted, sum, &found->result);
+    RETURN_IF_ERROR(IsPending(ran) && session->stopped() ? NeedsEverySite(*session) : ran);
+  }
+  found->model = model_at(SolutionOf(fitted));
+  found->model->by_sums = fitted.by_sums;
+  return absl::OkStatus();
+}
 
 // The model at the estimate. Absent unless there are no parameters, or the sites agree and exact
 // Hessians show it.
@@ -42,6 +79,7 @@ absl::StatusOr<Statistics> ComputeStatistics(Session* session, const Minimum& mi
   const Roster& roster = session->roster();
   Statistics found;
   RETURN_IF_ERROR(session->Once("model", &found, [&] {
+    if (roster.has_parameters() && !roster.needs_reports()) return FitThroughSums(session, &found);
     found.model = ModelAt(session->state(), minimum);
     return absl::OkStatus();
   }));
@@ -86,6 +124,12 @@ absl::StatusOr<v1::Result> MakeModelResult(Session* session, const Minimum& mini
                                 ? Termination::kRoundLimit
                                 : minimum.termination;
   FitSummary fit_summary = state.fit->Summarise(minimum.converged);
+  if (statistics.model && statistics.model->by_sums) {
+    fit_summary.solution = SolutionOf(*statistics.model);
+    fit_summary.objective = roster.problem().ShownObjective(fit_summary.solution.value,
+                                                            roster.AllSites(), roster.setup());
+    fit_summary.residual = statistics.model->by_sums->residual;
+  }
   if (statistics.model) {
     fit_summary.solution.model = &*statistics.model;
     if (!statistics.unfinished.empty() && !session->repeating())
@@ -117,18 +161,17 @@ absl::StatusOr<v1::Result> FitModel(Session* session) {
   const Roster& roster = session->roster();
   if (!roster.has_parameters()) {
     ASSIGN_OR_RETURN(Statistics summaries, ComputeStatistics(session, {}));
-    if (session->stopped()) {
-      return absl::UnavailableError(absl::StrCat("the analysis needs every site, and ",
-                                                 NameAbsent(roster),
-                                                 " did not answer within --patience"));
-    }
+    if (session->stopped()) return NeedsEverySite(*session);
     if (!summaries.model || summaries.model->knots.empty())
       return MakeModelResult(session, {}, std::move(summaries));
     RETURN_IF_ERROR(session->Prepare(summaries.model->knots));
   }
-  ASSIGN_OR_RETURN(Minimum minimum, session->Minimise(Hessians::kAsPlanned));
-  if (minimum.termination == Termination::kConverged && roster.setup().plan().final_hessian()) {
-    ASSIGN_OR_RETURN(minimum, session->Minimise(Hessians::kExact));
+  Minimum minimum{.converged = true};
+  if (roster.needs_reports()) {
+    ASSIGN_OR_RETURN(minimum, session->Minimise(Hessians::kAsPlanned));
+    if (minimum.termination == Termination::kConverged && roster.setup().plan().final_hessian()) {
+      ASSIGN_OR_RETURN(minimum, session->Minimise(Hessians::kExact));
+    }
   }
   ASSIGN_OR_RETURN(Statistics statistics, ComputeStatistics(session, minimum));
   return MakeModelResult(session, minimum, std::move(statistics));

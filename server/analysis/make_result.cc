@@ -56,6 +56,8 @@ const char* WhatLeavesNoRow(const JobOptions& job) {
   return job.weights.empty() ? "--subset" : "--subset or --weights";
 }
 
+uint32_t RowsOfFile(const v1::TableProfile& table) { return table.rows() - table.later_periods(); }
+
 void AddSite(const std::string& name, const Member& member, v1::Result* result) {
   v1::Result::Site* const site = result->add_sites();
   site->set_name(name);
@@ -70,7 +72,7 @@ void AddSite(const std::string& name, const Member& member, v1::Result* result) 
   }
   if (member.profile->has_data()) *site->mutable_data() = member.profile->data();
   if (!member.profile->has_table()) return;
-  site->set_rows(member.profile->table().rows());
+  site->set_rows(RowsOfFile(member.profile->table()));
   site->set_rows_left_out(member.profile->table().rows_left_out());
 }
 
@@ -88,7 +90,7 @@ void AddGroup(const Member& member, const JobOptions& job, v1::Result* result) {
     if (!each.has_outline()) empty.push_back(each.name());
   }
   if (!profile.has_table()) return;
-  group->set_rows(profile.table().rows());
+  group->set_rows(RowsOfFile(profile.table()));
   group->set_rows_left_out(profile.table().rows_left_out());
   if (empty.empty()) return;
   result->add_warnings(absl::StrCat(WhatLeavesNoRow(job), " leaves no row at ", ListQuoted(empty),
@@ -99,9 +101,9 @@ void AddGroup(const Member& member, const JobOptions& job, v1::Result* result) {
 void AddMembers(const Roster& roster, const JobOptions& job, v1::Result* result) {
   for (const auto& [name, member] : roster.members()) {
     IsGroup(*member.profile) ? AddGroup(member, job, result) : AddSite(name, member, result);
-    if (!member.report && roster.has_parameters()) continue;
+    if (!member.report && roster.needs_reports()) continue;
     const v1::TableProfile& table = member.profile->table();
-    result->set_rows(result->rows() + table.rows());
+    result->set_rows(result->rows() + RowsOfFile(table));
     result->set_rows_left_out(result->rows_left_out() + table.rows_left_out());
   }
   std::ranges::sort(*result->mutable_sites(), {}, &v1::Result::Site::name);
@@ -148,7 +150,7 @@ absl::StatusOr<v1::Result> MakeResult(Termination termination, const FitSummary&
                                       const JobOptions& job, const Roster& roster) {
   const std::vector<std::string> absences = ExplainAbsences(job, roster, fit_summary.rounds);
   const auto has_report = [](const auto& each) { return each.second.has_report(); };
-  if (std::ranges::none_of(roster.members(), has_report) && roster.has_parameters()) {
+  if (std::ranges::none_of(roster.members(), has_report) && roster.needs_reports()) {
     return absl::UnavailableError(
         absl::StrCat("no site gave a usable answer: ", ListSome(absences, 4)));
   }
@@ -161,7 +163,10 @@ absl::StatusOr<v1::Result> MakeResult(Termination termination, const FitSummary&
   result.set_formula(job.formula);
   result.set_l2(job.l2);
   result.set_l1(job.l1);
-  if (roster.has_parameters()) {
+  if (roster.has_parameters() && !roster.needs_reports()) {
+    result.set_algorithm(NameOf(v1::Plan::ALGORITHM_NEWTON));
+    result.set_hessian(NameOf(v1::Plan::RULE_EXACT));
+  } else if (roster.has_parameters()) {
     result.set_algorithm(NameOf(roster.setup().plan().algorithm()));
     const v1::Plan& plan = roster.setup().plan();
     const bool differences = plan.differences() && plan.rule() == v1::Plan::RULE_EXACT;

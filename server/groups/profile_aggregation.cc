@@ -43,6 +43,7 @@ absl::Status MergeTables(const std::vector<SiteProfile>& sites, v1::TableProfile
   }
   *merged->mutable_terms() = sites.front().profile->table().terms();
   merged->set_revision(kTableRevision);
+  if (sites.front().profile->table().has_later_periods()) merged->set_later_periods(0);
   for (const SiteProfile& site : sites) {
     const v1::TableProfile& table = site.profile->table();
     merged->set_revision(std::min(merged->revision(), table.revision()));

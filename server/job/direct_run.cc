@@ -137,7 +137,8 @@ void DirectRun::OnProfile(const std::string& name, v1::Profile profile, absl::Ti
   const std::string who = SiteOrGroup(name, profile);
   std::string holdings;
   if (profile.has_table()) {
-    holdings = absl::StrCat(" with ", Counted(profile.table().rows(), "row"));
+    holdings = absl::StrCat(
+        " with ", Counted(profile.table().rows() - profile.table().later_periods(), "row"));
     if (const uint32_t left_out = profile.table().rows_left_out(); left_out > 0) {
       absl::StrAppend(&holdings, ", and left out ", left_out, " for missing values");
     }

@@ -171,7 +171,9 @@ absl::Status AddFeatures(const TableTask& task, const PooledTable& pooled,
   const bool pixels = !task.has_formula() && network;
   const bool centred = !no_intercept && (task.has_formula() || pixels);
   // A penalty acts on the coefficients of the plain products, so it needs them as they are.
-  if (task.has_formula() && !network && !IsPenalised(task) && pooled.revision >= 1)
+  // So does the test of proportional hazards, which lets one term's coefficients change in time.
+  if (task.has_formula() && !network && !IsPenalised(task) && !task.ph_test() &&
+      pooled.revision >= 1)
     CentreParts(pooled, implicit, centred, task.term_tests(), design);
   // Without exact Hessians the rounds need the centring, and a Cox model's risk sets fill the
   // zeros.

@@ -96,7 +96,7 @@ std::optional<FittedModel> MakeFittedModel(const v1::TableTask& task, const v1::
   const bool squares = FamilyOf(task).dispersion == Family::Dispersion::kResidual;
   model.estimate = {solution.estimate, squares ? std::max(0.0, solution.value) : solution.value};
   model.null_point = NullPoint(task, *pooled, design);
-  if (IsPenalised(task)) return model;
+  if (IsPenalised(task) || !solution.information) return model;
   model.lacks_errors = StandardErrors().NeedOf(task) != Statistic::Need::kNone;
   const CoefficientScaling units(task, &design);
   model.rank = Identifiability(&units, solution.information.value(), solution.all_hessians).rank();

@@ -7,6 +7,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_format.h"
 #include "common/family/family.h"
+#include "common/job/time_steps.h"
 #include "common/math/distributions.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
@@ -159,6 +160,28 @@ void AddCovariance(const CoefficientScaling& units, const Identifiability& deter
   SetCovariance(dispersion * determined.Covariance()(order, order), result);
 }
 
+// The hazards are those of a row whose centred features are 0. A baseline that overflows, as with a
+// date among the terms, is left out.
+void AddBaseline(const FittedModel& model, const Vector& parameters, v1::Result* result) {
+  double at_zero = 0;
+  for (int j = 0; j < parameters.size(); ++j) {
+    const v1::Design::Feature& feature = model.design->features(j);
+    double product = 1;
+    for (const v1::Design::Part& part : feature.parts()) product *= -part.center();
+    at_zero += parameters[j] * (product - feature.center()) / feature.scale();
+  }
+  const Vector increments = model.by_sums->risk_sets->hazards().increments * std::exp(at_zero);
+  if (!std::isnormal(increments.sum()) ||
+      std::ranges::any_of(result->coefficients(), &v1::Result::Coefficient::infinite))
+    return;
+  double total = 0;
+  for (Index t = increments[0] > 0 ? 0 : 1; t < increments.size(); ++t) {
+    v1::BaselineStep* const step = result->add_baseline();
+    step->set_time(TimeOfStep(static_cast<double>(t), *model.task));
+    step->set_cumulative_hazard(total += increments[t]);
+  }
+}
+
 // Readers of format 1 know no centred parts, so the predictor holds the plain products.
 void SetPredictor(const TableTask& task, Vector parameters, Vector coefficients,
                   v1::Predictor* predictor) {
@@ -218,6 +241,7 @@ absl::Status DescribeRegression(const TableTask& task, const v1::Design& design,
   const Vector coefficients = determined.Coefficients(parameters);
   AddCoefficients(units, coefficients, &determined, factor, result);
   if (factor) AddCovariance(units, determined, *factor, result);
+  if (task.common_baseline()) AddBaseline(model, parameters, result);
   SetPredictor(task, parameters, coefficients, result->mutable_predictor());
 
   std::vector<std::string> names;

@@ -50,7 +50,8 @@ absl::Status CheckTableProfile(const v1::TableProfile& profile, const v1::TableT
     return impossible("the groups");
   if ((profile.outcome().has_numeric() != HasNumericOutcome(task) && !MayHaveShares(task)) ||
       (!task.formula().time().empty() && profile.outcome().levels().spellings().empty()) ||
-      !IsPossible(profile.outcome(), counted) ||
+      profile.later_periods() >= profile.rows() ||
+      !IsPossible(profile.outcome(), counted > 0 ? counted - profile.later_periods() : 0) ||
       !(std::abs(profile.mean_offset()) <= kMaxMagnitude) ||
       !std::isfinite(profile.saturated_loss() + profile.constant_loss())) {
     return impossible("the outcome");

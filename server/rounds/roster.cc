@@ -238,7 +238,7 @@ void Roster::Depart(const std::string& name) {
 
 absl::Status Roster::Start() {
   ASSIGN_OR_RETURN(setup_, Agree(Profiles(std::nullopt), nullptr));
-  if (has_parameters()) {
+  if (needs_reports()) {
     effects_->Note(Severity::kInfo, "using ",
                    setup().has_training() ? DescribeTraining(setup().plan(), AllSites())
                                           : Describe(setup().plan()));
@@ -270,7 +270,8 @@ absl::Status Roster::SetKnots(const std::map<int, std::vector<double>>& knots) {
     known.mutable_design()->mutable_variables(variable)->mutable_knots()->Assign(values.begin(),
                                                                                  values.end());
   ASSIGN_OR_RETURN(setup_, Agree(Profiles(std::nullopt), &known));
-  effects_->Note(Severity::kInfo, "the knots are placed; using ", Describe(setup().plan()));
+  if (needs_reports())
+    effects_->Note(Severity::kInfo, "the knots are placed; using ", Describe(setup().plan()));
   DiscardAllReports();
   return absl::OkStatus();
 }
@@ -326,7 +327,7 @@ std::vector<const Report*> Roster::Reports() const {
 std::vector<SiteProfile> Roster::ReportingSites() const {
   std::vector<SiteProfile> sites;
   for (const auto& [name, member] : members_) {
-    if (member.report || !has_parameters()) sites.push_back({name, member.profile.get()});
+    if (member.report || !needs_reports()) sites.push_back({name, member.profile.get()});
   }
   return sites;
 }

@@ -8,6 +8,7 @@
 
 #include "absl/status/statusor.h"
 #include "common/job/job.h"
+#include "common/job/parameter_layout.h"
 #include "server/problem/problem.h"
 #include "server/rounds/member.h"
 #include "server/rounds/snapshot.h"
@@ -71,13 +72,15 @@ class Roster {
   bool has_parameters() const {
     return !setup().has_design() || !setup().design().features().empty();
   }
+  // False without parameters, and for a task that FitsBySums.
+  bool needs_reports() const { return has_parameters() && !FitsBySums(task_.table()); }
   const Problem& problem() const { return *problem_; }
   Members& members() { return members_; }
   const Members& members() const { return members_; }
   // The member of this name; null unless the site is a member and connected.
   Member* FindConnected(const std::string& name);
 
-  // The stored reports, and the sites that made them; without parameters, all sites.
+  // The stored reports, and the sites that made them; all sites unless it needs reports.
   std::vector<const Report*> Reports() const;
   std::vector<SiteProfile> ReportingSites() const;
   std::vector<SiteProfile> AllSites() const { return Profiles(std::nullopt); }
