@@ -23,6 +23,7 @@ add_library(flexaladin_agent STATIC
   models/feature_columns.cc
   models/features.cc
   models/glm.cc
+  models/imputed_frame.cc
   models/mixed.cc
   models/mlp.cc
   models/multinomial.cc

@@ -30,6 +30,7 @@ add_library(flexaladin_common STATIC
   math/blas_kernel.cc
   math/curvature.cc
   math/distributions.cc
+  math/lasso.cc
   math/life_table.cc
   math/linear_algebra.cc
   math/meta_analysis.cc
@@ -41,9 +42,12 @@ add_library(flexaladin_common STATIC
   math/vector_loops.cc
   net/address.cc
   net/wire.cc
+  statistic/chained_equations.cc
   statistic/common_baseline.cc
   statistic/curve_counts.cc
   statistic/fitted_model.cc
+  statistic/multiple_imputation.cc
+  statistic/penalised_fit.cc
   statistic/quantiles.cc
   statistic/refit.cc
   statistic/risk_set_sums.cc
@@ -51,6 +55,7 @@ add_library(flexaladin_common STATIC
   statistic/statistic.cc
   statistic/sums.cc
   statistic/table_comparison.cc
+  statistic/validation_summary.cc
   statistic/withholding.cc
   util/cgroup.cc
   util/csv_writer.cc

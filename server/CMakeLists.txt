@@ -5,7 +5,6 @@ add_library(flexaladin_coordinator STATIC
   algorithm/constraints.cc
   algorithm/coupled.cc
   algorithm/interior_point.cc
-  algorithm/lasso.cc
   algorithm/method.cc
   algorithm/plan.cc
   algorithm/quadratic_program.cc
@@ -104,6 +103,7 @@ add_library(flexaladin_coordinator STATIC
   problem/penalty.cc
   problem/pooling.cc
   problem/profile_check.cc
+  problem/rubin.cc
   problem/site_tables.cc
   problem/spline_curves.cc
   problem/table_problem.cc

@@ -20,7 +20,9 @@ Vector RidgeWeights(const TableTask& task, const v1::Design& design, const Frame
   Vector ridge(design.features_size());
   for (int j = 0; j < ridge.size(); ++j) {
     const v1::Design::Feature& feature = design.features(j);
-    ridge[j] = feature.parts().empty() ? 0 : task.l2() / feature.scale() / feature.scale();
+    ridge[j] = feature.parts().empty() || HasPooledPenalty(task)
+                   ? 0
+                   : task.l2() / feature.scale() / feature.scale();
   }
   Vector all = InEachBlock(task, design, ridge);
   // Moving every intercept alike changes nothing, so one is held at zero.
@@ -71,7 +73,7 @@ absl::StatusOr<SiteModel::Columns> EncodeForStatistics(const Frame& frame, const
   columns.start = frame.start;
   columns.offset = frame.offset.size() > 0 ? frame.offset : Vector::Zero(frame.size());
   columns.clusters = frame.clusters;
-  if (design.features().empty() || !task.effect_of().empty()) {
+  if (design.features().empty() || !task.effect_of().empty() || task.impute() > 0) {
     ASSIGN_OR_RETURN(columns.variables, EncodeVariables(frame, design));
   } else if (FitsBySums(task)) {
     ASSIGN_OR_RETURN(columns.features, EncodeDensely(frame, design));
@@ -115,7 +117,8 @@ absl::StatusOr<TableModel> MakeTableModel(const Frame& frame, const TableTask& t
                                           const v1::Design& design) {
   TableModel model;
   const bool has_features = !design.features().empty() && FamilyOf(task).has_parameters();
-  if (has_features) {
+  // Each imputation has its own likelihood.
+  if (has_features && task.impute() == 0) {
     ASSIGN_OR_RETURN(model, MakeLikelihoods(frame, task, design));
   }
   if (!has_features || ReadsColumns(task)) {

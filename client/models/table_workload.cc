@@ -10,6 +10,7 @@
 #include "client/grid/grid_workload.h"
 #include "client/models/dispatch.h"
 #include "client/models/encoding.h"
+#include "client/models/imputed_frame.h"
 #include "client/models/table_model.h"
 #include "client/models/table_profile.h"
 #include "client/predict/earlier_models.h"
@@ -43,6 +44,7 @@ class TableWorkload final : public Workload {
     if (profile_ && SameMessage(task, task_)) return *profile_;
     profile_.reset();
     model_.reset();
+    filled_.reset();
     predicted_.reset();
     task_ = task;
     if (task.has_custom())
@@ -62,7 +64,7 @@ class TableWorkload final : public Workload {
       if (parameters < 1 || parameters > kMaxDimension || !FamilyOf(task_.table()).has_parameters())
         return Invalid("the design has ", parameters, " parameters");
       RETURN_IF_ERROR(rules_.CheckMemory(MemoryOf(frame_, task_.table(), design_, setup.plan())));
-      RETURN_IF_ERROR(rules_.CheckDesign(frame_, task_.table(), design_, parameters));
+      RETURN_IF_ERROR(rules_.CheckDesign(judged(), task_.table(), design_, parameters));
     }
     ASSIGN_OR_RETURN(model_, MakeTableModel(frame_, task_.table(), design_));
     return model_->objective.get();
@@ -74,19 +76,34 @@ class TableWorkload final : public Workload {
       return MeasureFrame({&task_.table(), &design_, parameters}, frame_, rules_.min_rows,
                           rules_.strict);
     };
-    return SiteModel{.task = &task_.table(),
-                     .design = &design_,
-                     .strict = rules_.strict,
-                     .columns = &model_->columns,
-                     .likelihood = model_->likelihood.get(),
-                     .own_likelihood = model_->own_likelihood.get(),
-                     .measure = measure,
-                     .sum_predictions = std::bind_front(&TableWorkload::SumPredictionsIf, this),
-                     .stack =
-                         [this](const Matrix& scores) {
-                           return StackEquations(frame_, task_.table(), scores, site_);
-                         },
-                     .refuse = [](const std::string& what) { return RefuseStrictly(what); }};
+    const auto predict = [this](const Vector& parameters) -> absl::StatusOr<Vector> {
+      ASSIGN_OR_RETURN(const Applied applied,
+                       Apply({&task_.table(), &design_, parameters}, frame_));
+      return Vector(applied.values.bottomRows(1).transpose());
+    };
+    return SiteModel{
+        .task = &task_.table(),
+        .design = &design_,
+        .strict = rules_.strict,
+        .name = site_,
+        .rows_in_file = static_cast<Index>(RowsOf(data_)),
+        .rows_set_aside = static_cast<Index>(RowsOf(data_) - frame_.incomplete.size()) -
+                          frame_.size() + profile_->table().later_periods(),
+        .columns = &model_->columns,
+        .likelihood = model_->likelihood.get(),
+        .own_likelihood = model_->own_likelihood.get(),
+        .measure = measure,
+        .predict = predict,
+        .complete =
+            [this](const std::vector<Vector>& variables) {
+              return LikelihoodWith(variables, frame_, task_.table(), design_);
+            },
+        .sum_predictions = std::bind_front(&TableWorkload::SumPredictionsIf, this),
+        .stack =
+            [this](const Matrix& scores) {
+              return StackEquations(frame_, task_.table(), scores, site_);
+            },
+        .refuse = [](const std::string& what) { return RefuseStrictly(what); }};
   }
 
   absl::StatusOr<std::string> Render(const v1::Result& result) const override {
@@ -132,10 +149,16 @@ class TableWorkload final : public Workload {
     const absl::Status room = rules_.CheckMemory(LeastMemory(frame_, task, rules_.strict));
     // The strict rules would take that memory themselves. The others name a mistake more exactly.
     if (rules_.strict) RETURN_IF_ERROR(room);
-    RETURN_IF_ERROR(rules_.CheckFrame(frame_, task));
+    if (task.impute() > 0) filled_ = WithGapsFilled(frame_);
+    RETURN_IF_ERROR(rules_.CheckFrame(judged(), task));
+    if (filled_ && rules_.strict) RETURN_IF_ERROR(CheckGapsStrictly(frame_, *filled_, task));
     RETURN_IF_ERROR(room);
     RETURN_IF_ERROR(CheckOutcomeValues(frame_, task));
-    v1::Profile profile = ProfileFrame(frame_, task);
+    v1::Profile profile = ProfileFrame(judged(), task);
+    for (int k = 0; filled_ && k < profile.table().variables_size(); ++k) {
+      if (IsAllMissing(frame_.variables[k]))
+        profile.mutable_table()->mutable_variables(k)->clear_kind();
+    }
     if (!task.split_at().empty()) RETURN_IF_ERROR(SplitFollowUp(&profile));
     // The rules change a table's numbers, so a result under the others is not this one's.
     if (rules_.strict && (!FamilyOf(task).has_parameters() || FitsBySums(task) || task.ph_test()))
@@ -198,6 +221,9 @@ class TableWorkload final : public Workload {
     return SumPredictions({&model.task, &model.design, parameters}, frame);
   }
 
+  // What the rules and the profile see: a frame without gaps.
+  const Frame& judged() const { return filled_ ? *filled_ : frame_; }
+
   // The data, with the task's predictions if it has any.
   const Dataset& rows() const { return predicted_ ? *predicted_ : data_; }
 
@@ -243,6 +269,7 @@ class TableWorkload final : public Workload {
   Dispatch generators_;
   std::optional<Dataset> predicted_;
   Frame frame_;
+  std::optional<Frame> filled_;
   v1::Design design_;
   std::optional<TableModel> model_;
 };

@@ -81,18 +81,31 @@ std::optional<double> Concordance(const Vector& risk, const FollowUp& follow_up,
   return pairs > 0 ? std::optional(concordant / pairs) : std::nullopt;
 }
 
-// The area under the ROC curve, for rows that each have these counts.
-std::optional<double> Auc(const Vector& risk, const Vector& events, const Vector& others) {
-  const std::vector<size_t> ranks = RanksOf(risk);
-  RankCounts counts(ranks.size());
-  for (Index i = 0; i < risk.size(); ++i) counts.Add(ranks[i], others[i]);
-  double concordant = 0;
-  for (Index i = 0; i < risk.size(); ++i) concordant += events[i] * counts.Outranked(ranks[i]);
-  const double pairs = events.sum() * counts.total();
-  return pairs > 0 ? std::optional(concordant / pairs) : std::nullopt;
-}
-
 using Measures = v1::Result::Measures;
+
+// The area under the ROC curve with DeLong's error, for rows that each have these counts.
+void AddAuc(const Vector& risk, const Vector& events, const Vector& others, Measures* measures) {
+  if (!(events.sum() * others.sum() > 0)) return;
+  const std::vector<size_t> ranks = RanksOf(risk);
+  // For each row, the share of these counts that it outranks.
+  const auto placements = [&](const Vector& counts) {
+    RankCounts ranked(ranks.size());
+    for (Index i = 0; i < risk.size(); ++i) ranked.Add(ranks[i], counts[i]);
+    return Vector(
+        Vector::NullaryExpr(risk.size(), [&](Index i) { return ranked.Outranked(ranks[i]); }) /
+        ranked.total());
+  };
+  const Vector of_events = placements(others);
+  const double area = events.dot(of_events) / events.sum();
+  measures->set_auc(area);
+  if (std::min(events.sum(), others.sum()) < 2) return;
+  const auto variance = [&](const Vector& counts, const Vector& shares) {
+    return counts.dot((shares.array() - area).square().matrix()) / (counts.sum() - 1) /
+           counts.sum();
+  };
+  measures->set_auc_std_error(
+      std::sqrt(variance(events, of_events) + variance(others, 1 - placements(events).array())));
+}
 
 // What is predicted and what happened, for each row, with its trials.
 struct Pairs {
@@ -131,8 +144,15 @@ void AddBins(const Pairs& pairs, int least_rows, bool guard_counts, Measures* me
   }
 }
 
-// The last parameter at the minimum, if the rows determine it.
-std::optional<double> LastParameter(const Regression& model, const Vector& start) {
+struct WithError {
+  double estimate;
+  double std_error;
+};
+
+// The last parameter at the minimum, if the rows determine it. With `dispersed`, its error allows
+// for Pearson's statistic.
+std::optional<WithError> LastParameter(const Regression& model, const Vector& start,
+                                       bool dispersed = false) {
   // A flatter loss has only been left by rows that it predicts perfectly.
   constexpr double kFlat = 1e-8;
   const NewtonSearch fit = MinimiseHere(model, start);
@@ -142,7 +162,20 @@ std::optional<double> LastParameter(const Regression& model, const Vector& start
   if (SymmetricSolver(at_end).rank() < start.size() ||
       !(at_end.values().maxCoeff() > kFlat * at_start))
     return std::nullopt;
-  return fit.point()[start.size() - 1];
+  const Index last = start.size() - 1;
+  const double dispersion =
+      dispersed ? model.ResidualsAt(fit.point()).pearson /
+                      static_cast<double>(std::max<Index>(1, model.Terms() - start.size()))
+                : 1;
+  const double variance =
+      SymmetricSolver(model.Information(fit.point())).Solve(Vector::Unit(start.size(), last))[last];
+  return WithError{fit.point()[last], std::sqrt(dispersion * variance)};
+}
+
+void SetSlope(const std::optional<WithError>& slope, Measures* measures) {
+  if (!slope) return;
+  measures->set_calibration_slope(slope->estimate);
+  measures->set_calibration_slope_std_error(slope->std_error);
 }
 
 void AddCalibrationLine(const RowLosses& losses, const Vector& predictor, const Pairs& pairs,
@@ -151,12 +184,15 @@ void AddCalibrationLine(const RowLosses& losses, const Vector& predictor, const 
   features.row(1) = predictor.array() - predictor.mean();
   Observations data{MakeDenseFeatures(features.topRows(1)), pairs.observed, predictor,
                     Vector::Zero(1), pairs.trials};
-  if (const auto shift = LastParameter(*MakeGlm(losses, data), Vector::Zero(1)))
-    measures->set_calibration_intercept(*shift);
+  const bool dispersed = losses.family().dispersion != Family::Dispersion::kOne;
+  if (const auto shift = LastParameter(*MakeGlm(losses, data), Vector::Zero(1), dispersed)) {
+    measures->set_calibration_intercept(shift->estimate);
+    measures->set_calibration_intercept_std_error(shift->std_error);
+  }
   if (predictor.minCoeff() == predictor.maxCoeff()) return;
   data = {MakeDenseFeatures(features), pairs.observed, {}, Vector::Zero(2), pairs.trials};
-  if (const auto slope = LastParameter(*MakeGlm(losses, data), Vector{{predictor.mean(), 1}}))
-    measures->set_calibration_slope(*slope);
+  SetSlope(LastParameter(*MakeGlm(losses, data), Vector{{predictor.mean(), 1}}, dispersed),
+           measures);
 }
 
 void MeasureSurvival(const Frame& frame, const Vector& predictor, const Vector& event,
@@ -166,8 +202,7 @@ void MeasureSurvival(const Frame& frame, const Vector& predictor, const Vector& 
     measures->set_concordance(*share);
   const auto model = MakeCox(FeatureColumns::Of(predictor), follow_up,
                              {.outcome = event, .ridge = Vector::Zero(1)});
-  if (const auto slope = LastParameter(*model, Vector::Ones(1)))
-    measures->set_calibration_slope(*slope);
+  SetSlope(LastParameter(*model, Vector::Ones(1)), measures);
 }
 
 // With two classes or trials, the event's chance; with more, that of the likeliest class.
@@ -212,8 +247,9 @@ absl::StatusOr<Measures> MeasureFrame(const FittedParameters& model, const Frame
     measures.set_accuracy(
         mean((pairs.expected.array() > 0.5).select(pairs.observed, 1 - pairs.observed.array())));
     const Vector events = pairs.observed.cwiseProduct(pairs.trials);
-    if (const auto area = Auc(pairs.expected, events, pairs.trials - events))
-      measures.set_auc(*area);
+    AddAuc(pairs.expected, events, pairs.trials - events, &measures);
+    measures.set_brier(mean(pairs.observed.array() * (1 - 2 * pairs.expected.array()) +
+                            pairs.expected.array().square()));
   }
   AddBins(pairs, least_rows, strict && family.classifies(), &measures);
   if (family.rows != nullptr)

@@ -155,6 +155,21 @@ absl::Status CheckFrameStrictly(const Frame& frame, const v1::TableTask& task) {
   return frame.size() < kLeastCell ? TooFewRows() : RefuseIfFound(FindSinglingOutInSummary(frame));
 }
 
+absl::Status CheckGapsStrictly(const Frame& frame, const Frame& filled, const v1::TableTask& task) {
+  for (const Column& column : frame.variables) {
+    std::vector<Index> present;
+    for (Index i = 0; i < frame.size(); ++i) {
+      if (!column.IsMissing(i)) present.push_back(i);
+    }
+    if (IsFew(frame.size() - std::ssize(present)))
+      return RefuseStrictly(Quoted(column.variable.column()), ": it is missing in fewer than ",
+                            kLeastCell, " rows, which imputing it would set apart");
+    if (!present.empty() && std::ssize(present) < frame.size())
+      RETURN_IF_ERROR(CheckFrameStrictly(filled.Select(present), task));
+  }
+  return absl::OkStatus();
+}
+
 absl::Status CheckDesignStrictly(const Frame& frame, const v1::TableTask& task,
                                  const v1::Design& design, int64_t parameters) {
   if (static_cast<double>(parameters) > kMostParametersPerRow * static_cast<double>(frame.size())) {

@@ -21,6 +21,10 @@ absl::Status RefuseStrictly(const Parts&... parts) {
 // Call this before anything is said of the frame.
 absl::Status CheckFrameStrictly(const Frame& frame, const v1::TableTask& task);
 
+// With --impute, each incomplete variable is fitted to the rows that have it. `filled` is the frame
+// without its gaps.
+absl::Status CheckGapsStrictly(const Frame& frame, const Frame& filled, const v1::TableTask& task);
+
 // Call this before any report is made under the design.
 absl::Status CheckDesignStrictly(const Frame& frame, const v1::TableTask& task,
                                  const v1::Design& design, int64_t parameters);

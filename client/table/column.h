@@ -20,7 +20,7 @@ struct Column {
 
   v1::Variable variable;
   // A numeric column has `numbers`. Any other has, for each row, an index into `spellings`. Only a
-  // descriptive table has missing values, which are NaN and -1.
+  // descriptive table and --impute keep missing values, which are NaN and -1.
   Vector numbers;
   std::vector<std::string> spellings;
   std::vector<int> codes;

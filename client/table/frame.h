@@ -37,7 +37,7 @@ struct Frame {
   int made_missing = 0;
   // Every column that was read, in any role. Empty for labelled samples.
   std::vector<UsedColumn> used;
-  // The variables that a descriptive table only describes, and that leave no row out.
+  // The columns that are described or imputed, and so leave no row out.
   std::set<size_t> described;
   std::vector<std::string> warnings;
 

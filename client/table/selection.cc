@@ -114,7 +114,7 @@ absl::StatusOr<Selection> SelectForFitting(const Table& table, const v1::TableTa
   selection.subset = bind.If(task.has_subset(), subset);
   RETURN_IF_ERROR(bind.status());
   ASSIGN_OR_RETURN(selection.terms, ExpandTerms(table, task, site));
-  selection.terms_have_gaps = family.outcome == Family::Outcome::kGroup;
+  selection.terms_have_gaps = family.outcome == Family::Outcome::kGroup || task.impute() > 0;
   const bool curves = !family.has_parameters() && !selection.terms_have_gaps;
   selection.types.assign(selection.terms.variables.size(),
                          curves ? ColumnType::kLevels : ColumnType::kDetect);

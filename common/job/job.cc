@@ -41,6 +41,7 @@ absl::Status CheckNeedsOnlyTotals(const JobOptions& job) {
   };
   if (job.per_site) return refuse("--per-site", "for its own fit");
   if (!job.validate.empty()) return refuse("--validate", "to leave it out and score it");
+  if (!job.l1_path.empty()) return refuse("--l1-path", "to leave it out as a fold");
   if (job.model == "dispatch") return refuse("--model dispatch", "for its coupling");
   if (job.model == "opf" || job.algorithm == "interior-point" || job.steps > 0)
     return refuse("the interior-point method", "for its own step");

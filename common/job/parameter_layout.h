@@ -32,11 +32,19 @@ inline std::vector<Layer> LayersOf(const v1::TableTask& task, const v1::Design& 
   return layers;
 }
 
-inline bool IsPenalised(const v1::TableTask& task) { return task.l2() > 0 || task.l1() > 0; }
+inline bool HasLasso(const v1::TableTask& task) { return task.l1() > 0 || !task.l1_path().empty(); }
+inline bool IsPenalised(const v1::TableTask& task) { return task.l2() > 0 || HasLasso(task); }
+
+// Whether the coordinator adds the whole penalty, since it depends on more than one fit's rows.
+inline bool HasPooledPenalty(const v1::TableTask& task) {
+  return task.standardize() || !task.l1_path().empty();
+}
 
 // Whether a statistic makes the fit, from sums that every site answers, in place of the rounds of
 // reports. The objective is then no sum of the sites' own, or the fits are many.
-inline bool FitsBySums(const v1::TableTask& task) { return task.common_baseline(); }
+inline bool FitsBySums(const v1::TableTask& task) {
+  return task.common_baseline() || HasPooledPenalty(task) || task.impute() > 0;
+}
 
 // Whether some rows of a Cox model start after the origin.
 inline bool HasStartTimes(const v1::TableTask& task) {

@@ -1,6 +1,7 @@
 #include "common/job/table_task.h"
 
 #include <algorithm>
+#include <ranges>
 #include <set>
 #include <utility>
 
@@ -118,6 +119,49 @@ absl::Status CheckRiskSets(const v1::TableTask& task, const std::string& model) 
                           {competing && HasStartTimes(task), "start time in Surv(), or --split-at"},
                           {competing && task.per_site(), "--per-site"},
                           {competing && task.validate_sites(), "--validate"}});
+}
+
+absl::Status CheckPooledPenalty(const v1::TableTask& task, const std::string& model) {
+  const Structure structure = FamilyOf(task).structure;
+  const bool has_path = !task.l1_path().empty();
+  if (!IsPenalised(task)) return Invalid("--standardize needs a penalty: --l1, --l2 or --l1-path");
+  if (has_path && task.l1() > 0)
+    return Invalid("--l1-path chooses the penalty, so it takes no --l1");
+  if (!IsAscending(std::views::reverse(task.l1_path())))
+    return Invalid("the values of --l1-path must differ, and be above 0");
+  RETURN_IF_ERROR(RefuseAny(
+      model,
+      {{has_path && structure != Structure::kRows, "--l1-path"},
+       {structure == Structure::kClasses || structure == Structure::kNetwork, "--standardize"}}));
+  return RefuseAny("--standardize", {{task.validate_sites(), "--validate"}});
+}
+
+absl::Status CheckImputation(const v1::TableTask& task, const std::string& model) {
+  const Family& family = FamilyOf(task);
+  RETURN_IF_ERROR(RefuseAny(model, {{!family.has_parameters() || family.is_network() ||
+                                         HasShape(task) || MayHaveCompetingRisks(task),
+                                     "--impute"}}));
+  return RefuseAny("--impute",
+                   {{IsPenalised(task), "penalty"},
+                    {task.formula().has_group(), "random intercept"},
+                    {task.common_baseline(), "--baseline common"},
+                    {!task.split_at().empty(), "--split-at"},
+                    {task.ph_test(), "--ph-test"},
+                    {task.term_tests(), "--term-tests"},
+                    {task.per_site(), "--per-site"},
+                    {task.validate_sites(), "--validate"},
+                    {!task.effect_of().empty(), "--effect-of"},
+                    {task.errors() == v1::TableTask::ERRORS_STACKED, "--errors stacked"}});
+}
+
+absl::Status CheckThresholds(const v1::TableTask& task) {
+  if (!task.validate_sites() || FamilyOf(task).outcome != Outcome::kEvent ||
+      task.formula().has_others())
+    return Invalid(
+        "--thresholds needs --validate sites, and a logistic model of one event for each row");
+  const bool valid = IsAscending(task.thresholds()) && *task.thresholds().rbegin() < 1;
+  return valid ? absl::OkStatus()
+               : Invalid("the values of --thresholds must differ, and lie between 0 and 1");
 }
 
 absl::Status CheckLink(const v1::TableTask& task, const std::string& model) {
@@ -265,6 +309,17 @@ absl::Status AddSurvivalFlags(const JobOptions& job, v1::TableTask* task) {
   return SetNumbers("--split-at", job.split_at, task->mutable_split_at());
 }
 
+absl::Status AddPredictionFlags(const JobOptions& job, v1::TableTask* task) {
+  RETURN_IF_ERROR(
+      Require(job.folds.empty() || job.folds == "sites", "--folds", Quoted(job.folds), "sites"));
+  if (!job.folds.empty() && job.l1_path.empty()) return Invalid("--folds needs --l1-path");
+  task->set_standardize(job.standardize);
+  task->set_impute(job.impute);
+  RETURN_IF_ERROR(SetNumbers("--l1-path", job.l1_path, task->mutable_l1_path()));
+  std::ranges::reverse(*task->mutable_l1_path());
+  return SetNumbers("--thresholds", job.thresholds, task->mutable_thresholds());
+}
+
 absl::Status AddHiddenLayers(const JobOptions& job, v1::TableTask* task) {
   if (!FamilyOf(*task).is_network())
     return job.hidden.empty() ? absl::OkStatus() : Invalid("--hidden is for --model mlp");
@@ -289,6 +344,7 @@ absl::StatusOr<v1::TableTask> MakeTableTask(const JobOptions& job) {
   task.set_event(job.event);
   if (family->links.empty() || job.link != family->links[0].link->name) task.set_link(job.link);
   RETURN_IF_ERROR(AddSurvivalFlags(job, &task));
+  RETURN_IF_ERROR(AddPredictionFlags(job, &task));
   RETURN_IF_ERROR(AddHiddenLayers(job, &task));
   RETURN_IF_ERROR(AddRowFlags(job, &task));
   RETURN_IF_ERROR(AddInferenceFlags(job, &task));
@@ -345,9 +401,12 @@ absl::Status CheckTableTask(const v1::TableTask& task) {
     RETURN_IF_ERROR(RefuseAny(model, InferenceIn(others)));
   }
   if (IsPenalised(task)) RETURN_IF_ERROR(RefuseAny("a penalised fit", InferenceIn(task)));
-  if (task.l1() > 0 && task.validate_sites()) return Invalid("--l1 takes no --validate");
+  if (HasLasso(task) && task.validate_sites()) return Invalid("--l1 takes no --validate");
   if (!family->has_parameters()) RETURN_IF_ERROR(CheckSummary(task, model));
   if (risk_sets) RETURN_IF_ERROR(CheckRiskSets(task, model));
+  if (HasPooledPenalty(task)) RETURN_IF_ERROR(CheckPooledPenalty(task, model));
+  if (task.impute() > 0) RETURN_IF_ERROR(CheckImputation(task, model));
+  if (!task.thresholds().empty()) RETURN_IF_ERROR(CheckThresholds(task));
   if (formula.has_group()) RETURN_IF_ERROR(CheckRandomIntercept(task, model));
   if (task.errors() == v1::TableTask::ERRORS_STACKED) RETURN_IF_ERROR(CheckStacked(task));
   return CheckVariables(task);

@@ -73,8 +73,12 @@ void NewtonSearch::Accept(const NewtonStep& step) {
   base_ = point_;
   best_ = step;
   share_ = 1;
+  // The square of a step's length in standard errors.
+  constexpr double kLooseDecrement = 0.1;
   const bool idle =
-      step.convex && Decrement() <= kNegligibleShare * (std::abs(step.loss) + options_.weight);
+      step.convex &&
+      Decrement() <= (options_.loose ? kLooseDecrement
+                                     : kNegligibleShare * (std::abs(step.loss) + options_.weight));
   if (idle && idle_evaluations_ == 0) idle_evaluations_ = 1;
   converged_ =
       idle && (!options_.until_flat || idle_evaluations_ > kMostIdle ||

@@ -35,6 +35,9 @@ class NewtonSearch {
     // An estimate that runs off gains nothing more some steps before its direction is flat. This
     // takes those steps too, so that the Hessian shows it.
     bool until_flat = false;
+    // Whether it is enough that end_of_step() is within a small part of a standard error, for a
+    // loss that is minus a log-likelihood.
+    bool loose = false;
   };
 
   NewtonSearch(Vector start, Options options)

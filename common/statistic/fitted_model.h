@@ -1,5 +1,6 @@
 #pragma once
 
+#include <any>
 #include <functional>
 #include <map>
 #include <memory>
@@ -46,6 +47,8 @@ struct FitBySums {
   // With a common baseline: the rows in each cell, and the risk sets at the estimate.
   Vector cell_counts;
   std::optional<PooledRiskSets> risk_sets;
+  // With --impute: each fit, with its information.
+  std::vector<Estimate> imputations;
 };
 
 // What the coordinator knows once the rounds are over, and what statistics add to that. It borrows
@@ -55,6 +58,8 @@ struct FittedModel {
     std::string name;
     double rows;
     double clusters;
+    double weight;
+    double saturated_loss;
   };
 
   double residual_df() const { return rows - static_cast<double>(rank); }
@@ -76,6 +81,10 @@ struct FittedModel {
   double constant_loss = 0;
   bool robust = false;
   bool fractional_weights = false;
+  // The job's --seed.
+  uint64_t seed = 0;
+  // The lowest TableProfile.revision among the sites.
+  uint32_t revision = 0;
   // Whether the outcome is a rate, which has no likelihood of its own.
   bool rates = false;
   // For each of the design's variables, its mean and standard deviation.
@@ -105,6 +114,9 @@ struct FittedModel {
 
   // What a statistic that stands in for the rounds leaves besides the estimate; null otherwise.
   std::shared_ptr<const FitBySums> by_sums;
+  // How far it has come. Until it sets `by_sums` it is run again with this, so that a long fit is
+  // never replayed from its start.
+  std::any progress;
 
   // Set only with --term-tests or --effect-of.
   std::function<Inference(const Estimate& estimate)> infer;

@@ -8,8 +8,7 @@
 
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
-#include "common/math/distributions.h"
-#include "common/math/meta_analysis.h"
+#include "common/statistic/heterogeneity.h"
 #include "common/statistic/standard_errors.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -107,30 +106,12 @@ class PerSite final : public Statistic {
   }
 
   static void Compare(const std::string& coefficient, v1::Result* result) {
-    std::vector<const v1::SiteEstimate*> own;
+    std::vector<std::pair<double, double>> own;
     for (const v1::SiteEstimate& each : result->per_site()) {
-      if (each.name() == coefficient) own.push_back(&each);
+      if (each.name() == coefficient) own.emplace_back(each.estimate(), each.std_error());
     }
-    if (own.size() < 2) return;
-    Vector estimates(own.size());
-    Vector variances(own.size());
-    for (Index k = 0; k < estimates.size(); ++k) {
-      estimates[k] = own[k]->estimate();
-      variances[k] = own[k]->std_error() * own[k]->std_error();
-    }
-    const MetaAnalysis meta = MetaAnalyse(estimates, variances);
-    if (!std::isfinite(meta.estimate + meta.std_error + meta.q + meta.i2)) return;
-    v1::Heterogeneity* const added = result->add_heterogeneity();
-    added->set_name(coefficient);
-    added->set_sites(own.size());
-    added->set_estimate(meta.estimate);
-    added->set_std_error(meta.std_error);
-    added->set_conf_low(meta.estimate - kNormal95 * meta.std_error);
-    added->set_conf_high(meta.estimate + kNormal95 * meta.std_error);
-    added->set_tau2(meta.tau2);
-    added->set_q(meta.q);
-    added->set_q_p_value(ChiSquareTail(meta.q, static_cast<double>(own.size() - 1)));
-    added->set_i2(meta.i2);
+    if (const std::optional<v1::Heterogeneity> summary = HeterogeneityOf(coefficient, own))
+      *result->add_heterogeneity() = *summary;
   }
 };
 

@@ -48,6 +48,51 @@ size_t MostPointsInSum(Index numbers, const FittedModel& model) {
   return static_cast<size_t>(std::max<Index>(1, room / numbers));
 }
 
+absl::StatusOr<std::vector<Arrays>> SumAtEach(const SumQuery& query, const FittedModel& model,
+                                              const SumOverSites& sum_over_sites) {
+  std::vector<Arrays> answers;
+  while (answers.size() < query.points.size()) {
+    const size_t first = answers.size();
+    const size_t most =
+        MostPointsInSum(std::max(NumbersIn(query.lengths), query.points[first].size()), model);
+    SumQuery batch{.part = query.part, .progress = query.progress};
+    for (size_t k = first; k < std::min(first + most, query.points.size()); ++k) {
+      batch.points.push_back(query.points[k]);
+      if (!query.without.empty()) batch.without.push_back(query.without[k]);
+      for (const auto& [array, length] : query.lengths) batch.lengths[array] += length;
+    }
+    // However many sums they take, the points are one step of the estimate.
+    if (first > 0) batch.progress.reset();
+    ASSIGN_OR_RETURN(const Arrays totals, sum_over_sites(batch));
+    for (Index k = 0; k < std::ssize(batch.points); ++k) {
+      Arrays& own = answers.emplace_back();
+      for (const auto& [array, length] : query.lengths)
+        own[array] = totals.at(array).segment(k * length, length);
+    }
+  }
+  return answers;
+}
+
+absl::Status RunSearches(const SumQuery& pattern, const std::function<void(size_t, SumQuery*)>& ask,
+                         const std::function<NewtonStep(size_t, const Arrays&)>& step,
+                         const FittedModel& model, const SumOverSites& sum_over_sites,
+                         std::vector<NewtonSearch>* searches) {
+  for (SumQuery query = pattern;; query.points.clear(), query.without.clear()) {
+    std::vector<size_t> open;
+    for (size_t k = 0; k < searches->size(); ++k) {
+      if (!(*searches)[k].done()) ask(open.emplace_back(k), &query);
+    }
+    if (open.empty()) return absl::OkStatus();
+    ASSIGN_OR_RETURN(const std::vector<Arrays> answers, SumAtEach(query, model, sum_over_sites));
+    for (size_t k = 0; k < open.size(); ++k)
+      (*searches)[open[k]].Advance(step(open[k], answers[k]));
+    const NewtonSearch& shown = (*searches)[open[0]];
+    const double unit = model.design->outcome_scale();
+    if (query.progress)
+      query.progress = {shown.loss() * unit * unit / model.weight, shown.distance()};
+  }
+}
+
 absl::StatusOr<Arrays> ComputeDerivatives(const SiteModel& site, const Vector& point) {
   if (site.task->common_baseline()) return SumRiskSets(site, point);
   RETURN_IF_ERROR(CheckPoint(site, point));

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -68,7 +69,8 @@ struct SiteModel {
     std::vector<int> clusters;
     // The variables, in the design's order.
     std::vector<Vector> variables;
-    // In their place for a task that FitsBySums: the design's features, with a column for each row.
+    // In their place with a common baseline or a pooled penalty: the design's features, with a
+    // column for each row.
     Matrix features;
   };
 
@@ -76,6 +78,10 @@ struct SiteModel {
   const v1::Design* design = nullptr;
   // Whether no count or sum may be over fewer than kLeastCell rows.
   bool strict = false;
+  std::string name;
+  // All the rows of the site's file, and those of them that the subset or the weights set aside.
+  Index rows_in_file = 0;
+  Index rows_set_aside = 0;
 
   // The columns are empty unless the design has no features, or the task ReadsColumns.
   const Columns* columns = nullptr;
@@ -86,6 +92,12 @@ struct SiteModel {
   const Likelihood* own_likelihood = nullptr;
   // How well these parameters predict the site's outcomes.
   std::function<absl::StatusOr<v1::Result::Measures>(const Vector& parameters)> measure;
+  // Each row's fitted value.
+  std::function<absl::StatusOr<Vector>(const Vector& parameters)> predict;
+  // With --impute: the likelihood if the columns' variables had these values.
+  std::function<absl::StatusOr<std::shared_ptr<const Likelihood>>(
+      const std::vector<Vector>& variables)>
+      complete;
   // The sum of the rows' predictions with a column set to a value, followed by its gradient.
   std::function<absl::StatusOr<Vector>(const Syntax& setting, const Vector& parameters)>
       sum_predictions;
@@ -97,7 +109,8 @@ struct SiteModel {
 
 // Whether statistics need the columns also once the design has features.
 inline bool ReadsColumns(const v1::TableTask& task) {
-  return !task.effect_of().empty() || task.ph_test() || FitsBySums(task);
+  return !task.effect_of().empty() || task.ph_test() || !task.thresholds().empty() ||
+         FitsBySums(task);
 }
 
 // Fails unless the site has a likelihood with the point's dimension.

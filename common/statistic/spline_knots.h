@@ -31,14 +31,22 @@ class SplineKnots final : public Statistic {
     return RequiredIf(std::ranges::any_of(AllVariables(task.formula()), LacksKnots));
   }
 
-  // A point is the variable's index, and then the edges.
-  absl::StatusOr<Arrays> Compute(const SiteModel& site, const std::string& /*part*/,
+  // A point is the variable's index, and then the edges, or for the part "moments" a centre.
+  absl::StatusOr<Arrays> Compute(const SiteModel& site, const std::string& part,
                                  const Vector& point) const override {
     ASSIGN_OR_RETURN(const Index index, IndexIn(point, 0, std::ssize(site.columns->variables)));
     if (!LacksKnots(site.design->variables(static_cast<int>(index)).variable()))
       return Invalid("the sum is about a column that needs no knots");
-    const Vector& numbers = site.columns->variables[index];
-    return CountInBins({numbers.begin(), numbers.end()}, point.tail(point.size() - 1), site.strict);
+    std::vector<double> numbers(site.columns->variables[index].begin(),
+                                site.columns->variables[index].end());
+    std::erase_if(numbers, [](double number) { return std::isnan(number); });
+    if (part == "moments" && point.size() == 2) {
+      Vector moments = Vector::Zero(3);
+      for (const double number : numbers)
+        moments += Eigen::Vector3d(1, number - point[1], std::pow(number - point[1], 2));
+      return Arrays{{"moments", moments}};
+    }
+    return CountInBins(std::move(numbers), point.tail(point.size() - 1), site.strict);
   }
 
   absl::Status Run(FittedModel* model, const SumOverSites& sum_over_sites,
@@ -50,6 +58,8 @@ class SplineKnots final : public Statistic {
       if (!LacksKnots(variable)) continue;
       spreads.push_back(
           {Single(k), model->rows, model->moments[k].first, model->moments[k].second});
+      if (model->task->impute() > 0)
+        RETURN_IF_ERROR(LeaveOutMissing(variable, sum_over_sites, &spreads.back()));
       ASSIGN_OR_RETURN(places.emplace_back(),
                        PlacesOf(*SplineOf(variable), spreads.back(), sum_over_sites));
     }
@@ -70,6 +80,23 @@ class SplineKnots final : public Statistic {
   static bool LacksKnots(const v1::Variable& variable) {
     const std::optional<SplineRequest> spline = SplineOf(variable);
     return spline && spline->degree == 0 && !spline->is_complete();
+  }
+
+  // The profiles' moments are of all rows, also those without a value.
+  static absl::Status LeaveOutMissing(const v1::Variable& variable,
+                                      const SumOverSites& sum_over_sites, Spread* spread) {
+    ASSIGN_OR_RETURN(
+        const Arrays totals,
+        sum_over_sites(
+            {"moments", {Vector{{spread->address[0], spread->mean}}}, {{"moments", 3}}}));
+    const Vector& moments = totals.at("moments");
+    if (!(moments.allFinite() && moments[0] > 1))
+      return Failed(Quoted(variable.column()), " has too few values for its knots");
+    spread->count = moments[0];
+    spread->mean += moments[1] / moments[0];
+    spread->std_dev =
+        std::sqrt(std::max(0.0, moments[2] - moments[1] * moments[1] / moments[0]) / moments[0]);
+    return absl::OkStatus();
   }
 
   // The places of the inner knots, between those of the outer ones if these are not given.

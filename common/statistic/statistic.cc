@@ -9,11 +9,14 @@
 #include "common/statistic/common_baseline.h"
 #include "common/statistic/descriptive_table.h"
 #include "common/statistic/dispersion.h"
+#include "common/statistic/multiple_imputation.h"
 #include "common/statistic/null_deviance.h"
 #include "common/statistic/overdispersion.h"
+#include "common/statistic/penalised_fit.h"
 #include "common/statistic/per_site.h"
 #include "common/statistic/polynomial_moments.h"
 #include "common/statistic/proportional_hazards.h"
+#include "common/statistic/rows_in_files.h"
 #include "common/statistic/scale_parameters.h"
 #include "common/statistic/spline_knots.h"
 #include "common/statistic/standard_errors.h"
@@ -30,9 +33,10 @@ namespace {
 std::span<const Statistic* const> AllStatistics() {
   static const auto statistics = std::to_array<const Statistic*>(
       {new DescriptiveTable, new SurvivalCurves, new SplineKnots, new PolynomialMoments,
-       new CommonBaseline, new ScaleParameters, new Dispersion, new StandardErrors, new TermTests,
-       new ProportionalHazards, new AverageEffects, new PerSite, new Validation, new NullDeviance,
-       new Overdispersion});
+       new CommonBaseline, new PenalisedFit, new MultipleImputation, new ScaleParameters,
+       new Dispersion, new StandardErrors, new TermTests, new ProportionalHazards,
+       new AverageEffects, new PerSite, new Validation, new NullDeviance, new Overdispersion,
+       new RowsInFiles});
   return statistics;
 }
 
@@ -41,7 +45,10 @@ std::span<const Statistic* const> AllStatistics() {
 std::vector<const Statistic*> StatisticsFor(const v1::TableTask& task) {
   std::vector<const Statistic*> needed;
   for (const Statistic* statistic : AllStatistics()) {
-    if (statistic->NeedOf(task) != Statistic::Need::kNone) needed.push_back(statistic);
+    const bool suits = task.impute() == 0 ||
+                       statistic->StageIn(task) != Statistic::Stage::kAfterRounds ||
+                       !statistic->needs_single_fit();
+    if (suits && statistic->NeedOf(task) != Statistic::Need::kNone) needed.push_back(statistic);
   }
   return needed;
 }

@@ -44,6 +44,9 @@ class Statistic {
   virtual Need NeedOf(const v1::TableTask& task) const = 0;
   virtual Stage StageIn(const v1::TableTask& /*task*/) const { return Stage::kAfterRounds; }
 
+  // Whether a statistic after the rounds is about one fit, which --impute does not have.
+  virtual bool needs_single_fit() const { return true; }
+
   // At a site: the arrays for one point, which may have come from anywhere.
   virtual absl::StatusOr<Arrays> Compute(const SiteModel& site, const std::string& part,
                                          const Vector& point) const = 0;

@@ -10,6 +10,7 @@
 #include "absl/strings/str_cat.h"
 #include "common/net/protocol.h"
 #include "common/statistic/refit.h"
+#include "common/statistic/validation_summary.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -20,7 +21,8 @@ class Validation final : public Statistic {
  public:
   const char* name() const override { return "validation"; }
   const char* what_leaves() const override {
-    return "how well each model predicts here, also by tenths of the rows, which the analyst sees";
+    return "how well each model predicts here, also by tenths of the rows and at any --thresholds, "
+           "which the analyst sees";
   }
   Need NeedOf(const v1::TableTask& task) const override {
     return RequiredIf(task.validate_sites());
@@ -28,11 +30,12 @@ class Validation final : public Statistic {
 
   absl::StatusOr<Arrays> Compute(const SiteModel& site, const std::string& part,
                                  const Vector& point) const override {
-    if (part != "measures") return ComputeDerivatives(site, point);
+    if (part == "decisions") return CountDecisions(site, point);
+    if (part != kMeasures && part != kMeasuresWithErrors) return ComputeDerivatives(site, point);
     RETURN_IF_ERROR(CheckPoint(site, point));
     // A prediction that overflows costs only this site's measures.
     return Encode(
-        site.measure(point.head(point.size() - ScaleCount(*site.task))).value_or(Measures()));
+        site.measure(point.head(point.size() - ScaleCount(*site.task))).value_or(Measures()), part);
   }
 
   absl::Status Run(FittedModel* model, const SumOverSites& sum_over_sites,
@@ -46,7 +49,8 @@ class Validation final : public Statistic {
     ASSIGN_OR_RETURN(const std::vector<NewtonSearch> fits,
                      RunRefits(refits, *model, sum_over_sites));
 
-    SumQuery query{.part = "measures", .lengths = Lengths(), .apart = true};
+    const char* const part = model->revision >= 4 ? kMeasuresWithErrors : kMeasures;
+    SumQuery query{.part = part, .lengths = Lengths(part), .apart = true};
     for (const NewtonSearch& fit : fits)
       query.points.push_back(fit.converged() ? fit.point() : start);
     ASSIGN_OR_RETURN(const Arrays scored, sum_over_sites(query));
@@ -54,10 +58,12 @@ class Validation final : public Statistic {
     RETURN_IF_ERROR(CheckCounts(scored.at("bin_rows")));
 
     std::vector<std::string> unscored;
+    std::vector<Index> validated;
     const auto full_rank = static_cast<double>(model->rank + ScaleCount(*model->task));
     for (Index k = 0; k < std::ssize(fits); ++k) {
       if (fits[k].converged() && fits[k].first_rank() >= full_rank && scored.at("rows")[k] > 0) {
-        *result->add_validation() = Decode(scored, k);
+        validated.push_back(k);
+        *result->add_validation() = Decode(scored, k, part);
         result->mutable_validation()->rbegin()->set_site(model->sites[k].name);
       } else {
         unscored.push_back(model->sites[k].name);
@@ -68,7 +74,9 @@ class Validation final : public Statistic {
                                         ": the other sites do not determine the model there, as ",
                                         "for a level that they lack"));
     }
-    return absl::OkStatus();
+    AddValidationSummary(result);
+    if (model->task->thresholds().empty() || validated.empty()) return absl::OkStatus();
+    return AddNetBenefit(*model, std::move(query.points), validated, sum_over_sites, result);
   }
 
  private:
@@ -85,18 +93,30 @@ class Validation final : public Statistic {
                                          "calibration_intercept",
                                          "calibration_slope"};
 
-  static ArrayLengths Lengths() {
+  // The second part has more fields, which agents know from revision 4.
+  static constexpr char kMeasures[] = "measures";
+  static constexpr char kMeasuresWithErrors[] = "measures_with_errors";
+
+  static std::vector<const char*> FieldsOf(const std::string& part) {
+    std::vector<const char*> fields(kFields.begin(), kFields.end());
+    if (part == kMeasuresWithErrors)
+      fields.insert(fields.end(), {"auc_std_error", "brier", "calibration_intercept_std_error",
+                                   "calibration_slope_std_error"});
+    return fields;
+  }
+
+  static ArrayLengths Lengths(const std::string& part) {
     ArrayLengths lengths = {
         {"rows", 1}, {"bin_rows", kBins}, {"bin_expected", kBins}, {"bin_observed", kBins}};
-    for (const char* field : kFields) lengths[field] = 1;
+    for (const char* field : FieldsOf(part)) lengths[field] = 1;
     return lengths;
   }
 
-  static Arrays Encode(const Measures& measures) {
+  static Arrays Encode(const Measures& measures, const std::string& part) {
     Arrays arrays;
-    for (const auto& [array, length] : Lengths()) arrays[array] = Vector::Zero(length);
+    for (const auto& [array, length] : Lengths(part)) arrays[array] = Vector::Zero(length);
     arrays["rows"][0] = measures.rows();
-    for (const char* name : kFields) {
+    for (const char* name : FieldsOf(part)) {
       const auto* const field = Measures::descriptor()->FindFieldByName(name);
       const bool present = Measures::GetReflection()->HasField(measures, field);
       arrays[name][0] = present ? Measures::GetReflection()->GetDouble(measures, field) : NAN;
@@ -109,10 +129,10 @@ class Validation final : public Statistic {
     return arrays;
   }
 
-  static Measures Decode(const Arrays& arrays, Index site) {
+  static Measures Decode(const Arrays& arrays, Index site, const std::string& part) {
     Measures measures;
     measures.set_rows(static_cast<uint32_t>(arrays.at("rows")[site]));
-    for (const char* name : kFields) {
+    for (const char* name : FieldsOf(part)) {
       if (!std::isfinite(arrays.at(name)[site])) continue;
       Measures::GetReflection()->SetDouble(&measures, Measures::descriptor()->FindFieldByName(name),
                                            arrays.at(name)[site]);

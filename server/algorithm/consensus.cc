@@ -4,9 +4,9 @@
 #include <array>
 #include <utility>
 
+#include "common/math/lasso.h"
 #include "common/math/linear_algebra.h"
 #include "common/net/protocol.h"
-#include "server/algorithm/lasso.h"
 #include "server/algorithm/quadratic_program.h"
 
 namespace flexaladin::server {

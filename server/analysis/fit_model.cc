@@ -44,17 +44,23 @@ absl::Status FitThroughSums(Session* session, Statistics* found) {
   const auto model_at = [&](const Solution& solution) {
     return roster.problem().ModelAt(solution, roster.AllSites(), roster.setup());
   };
-  FittedModel fitted = model_at({.estimate = View(roster.setup().start())}).value();
-  for (const Statistic* statistic : roster.problem().Statistics()) {
-    if (statistic->StageIn(*fitted.task) != Statistic::Stage::kInPlaceOfRounds) continue;
-    const SumOverSites sum = [&](const SumQuery& query) {
-      return session->Sum(statistic->name(), query);
-    };
-    const absl::Status ran = statistic->Run(&fitted, sum, &found->result);
+  found->model = model_at({.estimate = View(roster.setup().start())});
+  found->model->seed = session->state().job->seed;
+  const std::vector<const Statistic*> statistics = roster.problem().Statistics();
+  const Statistic& fitter = **std::ranges::find_if(statistics, [&](const Statistic* each) {
+    return each->StageIn(*found->model->task) == Statistic::Stage::kInPlaceOfRounds;
+  });
+  const SumOverSites sum = [&](const SumQuery& query) {
+    return session->Sum(fitter.name(), query);
+  };
+  while (found->model->by_sums == nullptr) {
+    const absl::Status ran = session->Once(
+        "part of the fit", found, [&] { return fitter.Run(&*found->model, sum, &found->result); });
     RETURN_IF_ERROR(IsPending(ran) && session->stopped() ? NeedsEverySite(*session) : ran);
   }
-  found->model = model_at(SolutionOf(fitted));
-  found->model->by_sums = fitted.by_sums;
+  const std::shared_ptr<const FitBySums> fit = found->model->by_sums;
+  found->model = model_at(SolutionOf(*found->model));
+  found->model->by_sums = fit;
   return absl::OkStatus();
 }
 

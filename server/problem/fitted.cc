@@ -73,8 +73,9 @@ std::optional<FittedModel> MakeFittedModel(const v1::TableTask& task, const v1::
 
   for (const SiteProfile& site : sites) {
     const v1::TableProfile& table = site.profile->table();
-    model.sites.push_back(
-        {site.name, static_cast<double>(table.rows()), static_cast<double>(table.clusters())});
+    model.sites.push_back({site.name, static_cast<double>(table.rows()),
+                           static_cast<double>(table.clusters()), TotalWeight({site}),
+                           table.saturated_loss()});
     model.clusters += table.clusters();
     model.groups += table.groups();
     model.saturated_loss += table.saturated_loss();
@@ -85,6 +86,7 @@ std::optional<FittedModel> MakeFittedModel(const v1::TableTask& task, const v1::
     model.moments.emplace_back(variable.mean, std::sqrt(variable.variance));
   for (const TableAtSite& site : TablesOf(sites))
     model.rates |= site.table->reading().outcome_is_rate();
+  model.revision = pooled->revision;
   model.robust =
       task.errors() == v1::TableTask::ERRORS_UNSPECIFIED
           ? task.has_cluster() || (model.fractional_weights && !task.formula().time().empty())

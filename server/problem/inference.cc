@@ -24,16 +24,6 @@ namespace {
 
 using v1::TableTask;
 
-void AddRatio(v1::Result::Coefficient* coefficient) {
-  const auto finite = [](double log) {
-    return std::min(std::exp(log), std::numeric_limits<double>::max());
-  };
-  coefficient->set_ratio(finite(coefficient->estimate()));
-  if (!coefficient->has_std_error()) return;
-  coefficient->set_ratio_low(finite(coefficient->conf_low()));
-  coefficient->set_ratio_high(finite(coefficient->conf_high()));
-}
-
 // The dispersion of the residuals, if the family estimates it and there are rows to spare for that.
 std::optional<double> DispersionOf(const TableTask& task, const Estimate& estimate,
                                    double degrees) {
@@ -280,6 +270,16 @@ void AddWaldInference(double std_error, std::optional<double> degrees_of_freedom
   const double size = std::abs(statistic);
   coefficient->set_p_value(
       2 * (degrees_of_freedom ? StudentTail(size, *degrees_of_freedom) : NormalTail(size)));
+}
+
+void AddRatio(v1::Result::Coefficient* coefficient) {
+  const auto finite = [](double log) {
+    return std::min(std::exp(log), std::numeric_limits<double>::max());
+  };
+  coefficient->set_ratio(finite(coefficient->estimate()));
+  if (!coefficient->has_std_error()) return;
+  coefficient->set_ratio_low(finite(coefficient->conf_low()));
+  coefficient->set_ratio_high(finite(coefficient->conf_high()));
 }
 
 void SetCovariance(const Matrix& covariance, v1::Result* result) {

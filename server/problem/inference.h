@@ -27,6 +27,9 @@ absl::Status DescribeRegression(const v1::TableTask& task, const v1::Design& des
 void AddWaldInference(double std_error, std::optional<double> degrees_of_freedom,
                       v1::Result::Coefficient* coefficient);
 
+// Adds the exponentials of the estimate and of any interval.
+void AddRatio(v1::Result::Coefficient* coefficient);
+
 // Adds the covariance to a result that has its coefficients. An entry is null if it is not finite,
 // or if one of its coefficients is infinite.
 void SetCovariance(const Matrix& covariance, v1::Result* result);

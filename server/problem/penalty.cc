@@ -20,7 +20,7 @@ std::vector<std::string> FlatFeatures(const v1::TableTask& task, const v1::Desig
                                       const Solution& solution) {
   std::vector<Index> free;
   for (Index j = 0; j < solution.estimate.size(); ++j) {
-    if (task.l1() == 0 || solution.estimate[j] != 0) free.push_back(j);
+    if (!HasLasso(task) || solution.estimate[j] != 0) free.push_back(j);
   }
   if (!solution.information || free.empty()) return {};
   const SymmetricSolver solver(Curvature::Dense(solution.information->ToMatrix()(free, free)));
@@ -54,7 +54,7 @@ absl::Status DescribePenalised(const v1::TableTask& task, const std::vector<Site
                                Solution solution, v1::Design design, v1::Result* result) {
   const std::vector<std::string> flat = FlatFeatures(task, design, solution);
   const bool all_blocks = HasAllBlocks(task, design);
-  if (!flat.empty() && task.l1() == 0) {
+  if (!flat.empty() && !HasLasso(task)) {
     return Failed("the data and --l2 ", task.l2(), " do not determine ", ListSome(flat),
                   ", which are collinear or nearly so; raise --l2, or leave one of them out");
   }

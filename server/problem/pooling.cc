@@ -40,6 +40,7 @@ class Totals {
     const bool numeric = std::ranges::any_of(summaries, &Summary::has_numeric);
     for (size_t i = 0; i < sites.size(); ++i) {
       const Summary& summary = *summaries[i];
+      if (numeric && summary.kind_case() == Summary::KIND_NOT_SET) continue;
       AddSite(numeric ? MomentsOfLevels(summary).value() : Moments(),
               sites[i].profile->table().rows());
       for (int k = 0; !numeric && k < summary.levels().spellings_size(); ++k)

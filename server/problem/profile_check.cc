@@ -22,13 +22,15 @@ bool ArePossible(const v1::TableProfile::Moments& moments) {
          moments.squared_deviations() <= kMaxMagnitude * kMaxMagnitude * kMaxMagnitude;
 }
 
-// `rows` is 0 if the summary is one without counts.
-bool IsPossible(const v1::TableProfile::Summary& summary, uint32_t rows) {
+// `rows` is 0 if the summary is one without counts. With `has_gaps`, the counts may be short of it.
+bool IsPossible(const v1::TableProfile::Summary& summary, uint32_t rows, bool has_gaps = false) {
   if (summary.has_numeric()) return ArePossible(summary.numeric());
   const v1::TableProfile::Levels& levels = summary.levels();
+  const uint64_t counted =
+      std::accumulate(levels.counts().begin(), levels.counts().end(), uint64_t{0});
   bool valid = levels.spellings_size() == levels.counts_size() &&
                levels.spellings_size() <= kMaxLevels && summary.labels_size() <= kMaxLevels &&
-               std::accumulate(levels.counts().begin(), levels.counts().end(), uint64_t{0}) == rows;
+               (has_gaps ? counted <= rows : counted == rows);
   for (int k = 0; valid && k < levels.spellings_size(); ++k) {
     valid = (levels.counts(k) > 0 || rows == 0) && levels.spellings(k).size() <= kMaxLevelBytes;
   }
@@ -60,7 +62,8 @@ absl::Status CheckTableProfile(const v1::TableProfile& profile, const v1::TableT
     return impossible("its kind");
   if (!std::ranges::all_of(profile.inputs(), ArePossible)) return impossible("an input");
   for (const v1::TableProfile::Summary& summary : profile.variables()) {
-    if (!IsPossible(summary, counted)) return impossible(Quoted(Label(summary.variable())));
+    if (!IsPossible(summary, counted, task.impute() > 0))
+      return impossible(Quoted(Label(summary.variable())));
   }
   for (const v1::TableProfile::Term& term : profile.terms()) {
     const auto& variables = term.variables();

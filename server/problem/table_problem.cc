@@ -20,6 +20,7 @@
 #include "server/problem/penalty.h"
 #include "server/problem/pooling.h"
 #include "server/problem/profile_check.h"
+#include "server/problem/rubin.h"
 #include "server/problem/site_tables.h"
 #include "server/problem/spline_curves.h"
 
@@ -217,7 +218,8 @@ class TableProblem final : public Problem {
       }
       return absl::OkStatus();
     }
-    RETURN_IF_ERROR(IsPenalised(task_)
+    RETURN_IF_ERROR(task_.impute() > 0 ? DescribeImputed(sites, solution, result)
+                    : IsPenalised(task_)
                         ? DescribePenalised(task_, sites, solution, design, result)
                         : DescribeRegression(task_, design, sites, solution, result));
     AddSplineCurves(design, result);
@@ -228,7 +230,8 @@ class TableProblem final : public Problem {
           "the estimates are those of the plain model, without its theta or its random intercept");
     }
     const v1::Plan& plan = setup.plan();
-    if (MayRunOff(task_) && plan.rule() != v1::Plan::RULE_EXACT && !plan.final_hessian()) {
+    if (MayRunOff(task_) && !FitsBySums(task_) && plan.rule() != v1::Plan::RULE_EXACT &&
+        !plan.final_hessian()) {
       result->add_warnings(
           "without exact Hessians, an estimate that is infinite shows only as a large one; "
           "--hessian exact marks it, and --l2 prevents it");

@@ -1,4 +1,4 @@
-#include "server/algorithm/lasso.h"
+#include "common/math/lasso.h"
 
 #include <algorithm>
 #include <cmath>
@@ -6,7 +6,7 @@
 
 #include "common/math/linear_algebra.h"
 
-namespace flexaladin::server {
+namespace flexaladin {
 namespace {
 
 // The minimiser of curvature (y - at)^2 / 2 + slope (y - at) + weight |y|.
@@ -67,4 +67,4 @@ Vector SolveLasso(const Curvature& curvature, const Vector& from, const Vector& 
   return y;
 }
 
-}  // namespace flexaladin::server
+}  // namespace flexaladin
