@@ -31,9 +31,9 @@ Table WithEmptyPredictions(Table table, const v1::TableTask& task) {
   return table;
 }
 
-class Predictions {
+class EarlierFits {
  public:
-  Predictions(const Table& table, const v1::TableTask* task, std::string site)
+  EarlierFits(const Table& table, const v1::TableTask* task, std::string site)
       : data_(table), task_(*task), site_(std::move(site)) {}
 
   // `depth` counts the models that wait for these calls.
@@ -144,7 +144,7 @@ absl::StatusOr<Dataset> WithPredictions(const Table& table, const v1::TableTask&
                                         const std::vector<v1::Variable>& variables,
                                         const std::string& site) {
   RETURN_IF_ERROR(CheckEarlierModels(task));
-  Predictions predictions(table, &task, site);
+  EarlierFits predictions(table, &task, site);
   RETURN_IF_ERROR(predictions.AddCallsIn(variables));
   return predictions.Take();
 }

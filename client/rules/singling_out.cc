@@ -16,10 +16,10 @@ namespace {
 
 // An orthonormal basis of the columns that are added, by Gram and Schmidt's method. Unlike X'X it
 // keeps all the digits of a small difference between two columns.
-class Basis {
+class OrthonormalColumns {
  public:
   // Each column is multiplied by `row_scales`.
-  explicit Basis(Vector row_scales)
+  explicit OrthonormalColumns(Vector row_scales)
       : row_scales_(std::move(row_scales)), vectors_(row_scales_.size(), 0) {}
 
   absl::Status Add(const Vector& column, const std::string& name) {
@@ -109,7 +109,7 @@ Vector Standardised(const Vector& numbers) {
 
 // The product of the numeric columns, within each cell of the factors.
 absl::Status AddProducts(const Columns& factors, const Columns& numbers, const std::string& name,
-                         Index rows, Basis* basis) {
+                         Index rows, OrthonormalColumns* basis) {
   Vector product = Vector::Ones(rows);
   for (const Column* column : numbers) product.array() *= Standardised(column->numbers).array();
   if (factors.empty()) return basis->Add(product, name);
@@ -129,7 +129,7 @@ absl::Status AddProducts(const Columns& factors, const Columns& numbers, const s
 
 // A design may centre any part of a term, which brings in the products of fewer of its numbers.
 absl::Status AddTerm(const Columns& term, Index rows, std::set<std::pair<Columns, Columns>>* seen,
-                     Basis* basis) {
+                     OrthonormalColumns* basis) {
   const std::string name = absl::StrJoin(
       term, ":", [](std::string* out, const auto* column) { *out += column->variable.column(); });
   Columns factors;
@@ -151,7 +151,7 @@ absl::Status AddTerm(const Columns& term, Index rows, std::set<std::pair<Columns
   return absl::OkStatus();
 }
 
-absl::Status AddInputs(const Samples& samples, Basis* basis) {
+absl::Status AddInputs(const Samples& samples, OrthonormalColumns* basis) {
   const SparseRows& inputs = samples.inputs;
   std::vector<int64_t> next(inputs.starts.begin(), inputs.starts.end() - 1);
   for (int32_t input = 0; input < samples.width; ++input) {
@@ -166,7 +166,7 @@ absl::Status AddInputs(const Samples& samples, Basis* basis) {
 }
 
 absl::StatusOr<std::optional<std::string>> FindWithScales(const Frame& frame, Vector row_scales) {
-  Basis basis(std::move(row_scales));
+  OrthonormalColumns basis(std::move(row_scales));
   std::set<std::pair<Columns, Columns>> seen;
   RETURN_IF_ERROR(AddTerm({}, frame.size(), &seen, &basis));
   for (const std::vector<uint32_t>& indices : frame.terms) {
