@@ -79,9 +79,14 @@ add_library(flexaladin_coordinator STATIC
   output/history.cc
   output/html.cc
   output/job_text.cc
+  output/labels.cc
+  output/methods.cc
+  output/number_text.cc
   output/plot.cc
   output/report_page.cc
   output/result_tables.cc
+  output/study_figures.cc
+  output/summary_table.cc
   output/svg.cc
   output/terminal.cc
   output/text_table.cc

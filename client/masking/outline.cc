@@ -52,6 +52,7 @@ v1::Reading OutlineOf(const v1::Reading& reading) {
   for (v1::Reading::Missing& missing : *outline.mutable_missing()) missing.clear_cells();
   for (const std::string& each : reading.warnings()) outline.add_warnings(WithoutNumbers(each));
   *outline.mutable_columns() = reading.columns();
+  *outline.mutable_variable_labels() = reading.variable_labels();
   if (reading.has_event_values()) *outline.mutable_event_values() = reading.event_values();
   outline.set_outcome_is_rate(reading.outcome_is_rate());
   return outline;

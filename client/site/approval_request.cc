@@ -8,7 +8,9 @@
 #include "client/models/table_workload.h"
 #include "client/program/program.h"
 #include "common/family/family.h"
+#include "common/job/derived.h"
 #include "common/job/formula.h"
+#include "common/job/table_task.h"
 #include "common/statistic/statistic.h"
 #include "common/study/study.h"
 #include "common/util/sha256.h"
@@ -106,12 +108,14 @@ std::vector<std::string> WhatLeaves(const v1::Analysis& analysis) {
         family.is_network() ? "  these can reveal the inputs"
                             : "  these give each pair of columns' cross-table or correlation"};
   }
-  lines.emplace_back("once: each used column's type, and its codes with their labels");
+  lines.emplace_back("once: each used column's type and label, and its codes with their labels");
   if (family.outcome == Family::Outcome::kSurvival)
     lines.emplace_back(
         "  if the used rows have only one, also the event's values in the whole file");
   for (const Statistic* statistic : StatisticsFor(task->table()))
     lines.push_back(absl::StrCat("also: ", statistic->what_leaves()));
+  if (!PredictCallsIn(VariablesOf(task->table())).empty())
+    lines.emplace_back("the earlier models' predictions are computed here, and stay here");
   if (job->secure_aggregation) lines.emplace_back(kMaskedLine);
   return lines;
 }

@@ -9,6 +9,7 @@
 #include "absl/strings/str_cat.h"
 #include "client/table/column.h"
 #include "common/job/parameter_layout.h"
+#include "common/net/protocol.h"
 #include "common/util/text.h"
 
 namespace flexaladin::client {
@@ -131,6 +132,12 @@ v1::Reading DescribeReading(const Table& table, const std::vector<UsedColumn>& u
       match->set_column(table.columns()[column]);
     }
     if (!columns.insert(column).second) continue;
+    if (const std::string& label = notes.columns[column].label;
+        !label.empty() && label != name && label.size() <= kMaxLevelBytes) {
+      v1::VariableLabel* const added = reading.add_variable_labels();
+      added->set_name(name);
+      added->set_label(label);
+    }
     for (const std::string& warning : notes.columns[column].warnings) reading.add_warnings(warning);
   }
   return reading;

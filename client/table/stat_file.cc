@@ -176,6 +176,7 @@ class StatReader {
     const std::optional<DateScale>& scale =
         dates_.emplace_back(is_text ? std::nullopt : DateScale::Of(format_, shown));
     Table::ColumnNotes& notes = notes_.emplace_back();
+    notes.label = Text(readstat_variable_get_label(variable)).text;
     notes.declared =
         scale ? scale->type : (is_text ? Table::Declared::kText : Table::Declared::kNumber);
     if (name.doubt.empty()) return;

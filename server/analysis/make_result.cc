@@ -8,8 +8,10 @@
 #include "common/job/algorithm_names.h"
 #include "common/job/result_json.h"
 #include "common/masking/group.h"
+#include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
+#include "server/problem/site_tables.h"
 
 namespace flexaladin::server {
 namespace {
@@ -128,6 +130,24 @@ void AddAbsentees(const Roster& roster, const JobOptions& job, v1::Result* resul
   }
 }
 
+// The study's label of a column, or else that of the first site whose file has one.
+void AddLabels(const Roster& roster, const JobOptions& job, v1::Result* result) {
+  ParamMap labels = job.labels;
+  for (const auto& [site, table] : TablesOf(roster.AllSites())) {
+    for (const v1::VariableLabel& each : table->reading().variable_labels())
+      labels.emplace(Abridged(each.name(), kMaxLevelBytes), Abridged(each.label(), kMaxLevelBytes));
+  }
+  const auto add = [](const ParamMap& texts, auto* list) {
+    for (const auto& [name, text] : texts) {
+      v1::VariableLabel* const added = list->Add();
+      added->set_name(name);
+      added->set_label(text);
+    }
+  };
+  add(labels, result->mutable_labels());
+  add(job.derived, result->mutable_derived());
+}
+
 std::string ExplainRoundLimit(const JobOptions& job, const v1::Setup& setup, int rounds) {
   const char* advice = "";
   if (setup.start().empty() && setup.plan().rule() != v1::Plan::RULE_EXACT) {
@@ -180,6 +200,7 @@ absl::StatusOr<v1::Result> MakeResult(Termination termination, const FitSummary&
   if (job.secure_aggregation) result.set_secure_aggregation(true);
   AddMembers(roster, job, &result);
   AddAbsentees(roster, job, &result);
+  AddLabels(roster, job, &result);
   if (termination == Termination::kRoundLimit)
     result.add_warnings(ExplainRoundLimit(job, roster.setup(), fit_summary.rounds));
   if (!fit_summary.converged && roster.has_parameters())

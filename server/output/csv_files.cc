@@ -8,8 +8,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "common/util/csv_writer.h"
-#include "server/output/finding_tables.h"
 #include "server/output/result_tables.h"
+#include "server/output/summary_table.h"
 
 namespace flexaladin::server {
 
@@ -96,15 +96,15 @@ std::string CoefficientsCsv(const v1::Result& result) {
 }
 
 // A row for each variable and group, and then one for each of its levels.
-std::string SummaryCsv(const v1::Result& result) {
-  if (result.summary().empty()) return "";
+std::string SummaryCsv(const google::protobuf::RepeatedPtrField<v1::VariableSummary>& summaries) {
+  if (summaries.empty()) return "";
   CsvWriter csv;
   for (const char* name : {"variable", "group", "level", "count", "missing", "mean", "std_dev",
-                           "median", "q1", "q3", "withheld"})
+                           "median", "q1", "q3", "withheld", "weight"})
     csv.Text(name);
   csv.EndRow();
   const auto cell = [&](bool present, double value) { csv.Number(present ? value : NAN); };
-  for (const v1::VariableSummary& each : result.summary()) {
+  for (const v1::VariableSummary& each : summaries) {
     csv.Text(each.variable()).Text(each.group()).Text("").Number(NAN);
     cell(each.has_missing(), each.missing());
     const auto place = [&](bool present, double value) {
@@ -119,12 +119,14 @@ std::string SummaryCsv(const v1::Result& result) {
     cell(each.has_std_dev(), each.std_dev());
     for (const double quantile : {each.median(), each.q1(), each.q3()})
       place(each.has_median(), quantile);
-    csv.Text(each.withheld() ? "TRUE" : "FALSE").EndRow();
+    csv.Text(each.withheld() ? "TRUE" : "FALSE").Number(NAN).EndRow();
     for (const v1::VariableSummary::Level& level : each.levels()) {
       csv.Text(each.variable()).Text(each.group()).Text(level.name());
       cell(level.has_count(), level.count());
       for (int k = 0; k < 6; ++k) csv.Number(NAN);
-      csv.Text(level.withheld() ? "TRUE" : "FALSE").EndRow();
+      csv.Text(level.withheld() ? "TRUE" : "FALSE");
+      cell(level.has_weight(), level.weight());
+      csv.EndRow();
     }
   }
   return csv.Take();
@@ -155,8 +157,8 @@ std::string SplinesCsv(const v1::Result& result) {
 
 }  // namespace
 
-std::span<const CsvFile> CsvFiles() {
-  static constexpr auto kFiles = std::to_array<CsvFile>({
+std::span<const ResultFile> CsvFiles() {
+  static constexpr auto kFiles = std::to_array<ResultFile>({
       {"coefficients.csv", CoefficientsCsv},
       {"term_tests.csv", [](const v1::Result& result) { return CsvOf(result.term_tests()); }},
       {"per_site.csv", [](const v1::Result& result) { return CsvOf(result.per_site()); }},
@@ -165,7 +167,19 @@ std::span<const CsvFile> CsvFiles() {
       {"calibration.csv", CalibrationCsv},
       {"splines.csv", SplinesCsv},
       {"groups.csv", [](const v1::Result& result) { return CsvOf(result.groups()); }},
-      {"summary.csv", SummaryCsv},
+      {"summary.csv", [](const v1::Result& result) { return SummaryCsv(result.summary()); }},
+      {"overall.csv", [](const v1::Result& result) { return SummaryCsv(result.overall()); }},
+      {"balance.csv", [](const v1::Result& result) { return CsvOf(result.balance()); }},
+      {"effects.csv", [](const v1::Result& result) { return CsvOf(result.effects()); }},
+      {"incidence.csv", [](const v1::Result& result) { return CsvOf(result.incidence()); }},
+      {"baseline.csv", [](const v1::Result& result) { return CsvOf(result.baseline()); }},
+      {"ph_tests.csv", [](const v1::Result& result) { return CsvOf(result.ph_tests()); }},
+      {"validation_summary.csv",
+       [](const v1::Result& result) { return CsvOf(result.validation_summary()); }},
+      {"net_benefit.csv", [](const v1::Result& result) { return CsvOf(result.net_benefit()); }},
+      {"path.csv", [](const v1::Result& result) { return CsvOf(result.path()); }},
+      {"imputed.csv", [](const v1::Result& result) { return CsvOf(result.imputed()); }},
+
       {"training.csv", [](const v1::Result& result) { return CsvOf(result.training().curve()); }},
       {"curves.csv", [](const v1::Result& result) { return CsvOf(result.curves()); }},
       {"buses.csv", [](const v1::Result& result) { return CsvOf(result.grid().buses()); }},

@@ -8,13 +8,13 @@
 
 namespace flexaladin::server {
 
-struct CsvFile {
+struct ResultFile {
   const char* name;
-  // Gives the file's text, with every digit, and NA for a number that is absent. Empty if the
-  // result has no such table.
+  // Gives the file's text; empty if the result has no such thing.
   std::string (*text_of)(const v1::Result& result);
 };
 
-std::span<const CsvFile> CsvFiles();
+// They have every digit, and NA for a number that is absent.
+std::span<const ResultFile> CsvFiles();
 
 }  // namespace flexaladin::server

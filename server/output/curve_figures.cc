@@ -5,10 +5,12 @@
 #include <cstdint>
 #include <functional>
 #include <map>
+#include <optional>
 
 #include "absl/strings/str_cat.h"
+#include "common/job/formula.h"
 #include "common/util/text.h"
-#include "server/output/finding_tables.h"
+#include "server/output/labels.h"
 #include "server/output/plot.h"
 
 namespace flexaladin::server {
@@ -21,19 +23,30 @@ uint32_t AtRisk(const v1::CurveStep& step) {
   return step.withheld() ? step.about_at_risk() : step.at_risk();
 }
 
-// The points of a step function, from 1 at time 0, for as long as anyone is at risk.
-template <typename Height>
-std::vector<Svg::Point> Staircase(const Steps& steps, const Height& height) {
-  std::vector<Svg::Point> points = {{0, 1}};
-  double end = 0;
-  for (const v1::CurveStep* step : steps) {
-    if (AtRisk(*step) == 0) break;
-    end = step->time();
-    if (height(*step) != points.back().y)
-      points.insert(points.end(), {{end, points.back().y}, {end, height(*step)}});
+// A curve with its band, each as the points of a step function.
+struct Staircase {
+  explicit Staircase(double start) : line({{0, start}}), lower(line), upper(line) {}
+
+  void Add(double time, double value, double low, double high) {
+    for (const auto& [points, height] : {std::pair{&line, value}, {&lower, low}, {&upper, high}}) {
+      const double before = points->back().y;
+      if (points->size() > 1 && (*points)[points->size() - 2].y == before) points->pop_back();
+      points->push_back({time, before});
+      if (height != before) points->push_back({time, height});
+    }
   }
-  points.push_back({end, points.back().y});
-  return points;
+
+  std::vector<Svg::Point> line;
+  std::vector<Svg::Point> lower;
+  std::vector<Svg::Point> upper;
+};
+
+std::map<std::string, Steps> StepsByGroup(const v1::Result& result) {
+  std::map<std::string, Steps> curves;
+  for (const v1::CurveStep& step : result.curves()) {
+    if (AtRisk(step) > 0) curves[step.group()].push_back(&step);
+  }
+  return curves;
 }
 
 std::string AtRiskAt(const Steps& steps, double time) {
@@ -42,57 +55,56 @@ std::string AtRiskAt(const Steps& steps, double time) {
   return absl::StrCat((*step)->withheld() ? "≈" : "", AtRisk(**step));
 }
 
-}  // namespace
-
-std::string DrawSurvival(const v1::Result& result) {
+// The groups' curves, with their numbers at risk below.
+std::optional<Svg> DrawCurves(const v1::Result& result,
+                              const std::map<std::string, Staircase>& curves, Plot::Axis y) {
   constexpr double kRow = 18;
   constexpr int kMostWithBands = 4;
   const int count = std::min<int>(result.groups_size(), Svg::kSeries.size());
-  std::map<std::string, Steps> curves;
-  Plot::Axis x{0, 0, "time"};
-  Plot::Axis y{0.9, 1, count <= kMostWithBands ? "survival, with its 95% interval" : "survival"};
-  for (const v1::CurveStep& step : result.curves()) {
-    curves[step.group()].push_back(&step);
-    x.high = std::max(x.high, step.time());
-    y.low = std::min(y.low, std::floor(10 * step.conf_low()) / 10);
-  }
-  if (!x.usable() || !y.usable()) return "";
+  const v1::Formula formula = ParseFormula(result.formula()).value_or(v1::Formula());
+  Plot::Axis x{0, 0, VariableTitle(formula.time(), result)};
+  for (const auto& [group, curve] : curves) x.high = std::max(x.high, curve.line.back().x);
+  if (!x.usable() || !y.usable()) return std::nullopt;
+  if (result.has_weights()) y.title = "weighted " + y.title;
+  if (count <= kMostWithBands) y.title += ", with its 95% interval";
   if (count < result.groups_size()) absl::StrAppend(&y.title, "; the first ", count, " groups");
+
   Plot::Frame frame{.left = 90, .right = kFigureWidth - 30};
   for (int k = 0; k < count; ++k)
-    frame.left = std::max(frame.left, LabelWidth(GroupTitle(result.groups(k))) + 50);
+    frame.left = std::max(frame.left, LabelWidth(GroupTitle(result.groups(k), result)) + 50);
   const double table = frame.bottom + 52;
   frame.below = 52 + kRow * (count + 1);
-  Plot plot("survival curves", x, y, frame);
-  plot.svg().Text({0, table}, Svg::Anchor::kStart, "at risk");
-
+  Plot plot(y.title, x, y, frame);
+  plot.svg().Text({0, table}, Svg::Anchor::kStart,
+                  result.has_weights() ? "at risk, unweighted" : "at risk");
+  std::map<std::string, Steps> steps = StepsByGroup(result);
   for (int k = 0; k < count; ++k) {
-    const Steps& steps = curves[result.groups(k).name()];
+    const std::string& group = result.groups(k).name();
     const char* const colour = Svg::kSeries[k];
-    if (count <= kMostWithBands) {
-      plot.Band(Staircase(steps, [](const v1::CurveStep& step) { return step.conf_low(); }),
-                Staircase(steps, [](const v1::CurveStep& step) { return step.conf_high(); }),
-                colour);
+    if (const auto curve = curves.find(group); curve != curves.end()) {
+      if (count <= kMostWithBands) plot.Band(curve->second.lower, curve->second.upper, colour);
+      plot.Line(curve->second.line, colour);
     }
-    plot.Line(Staircase(steps, [](const v1::CurveStep& step) { return step.survival(); }), colour);
     const double row = table + kRow * (k + 1);
     plot.svg().Line({{0, row}, {18, row}}, colour, 3);
-    plot.svg().Text({24, row}, Svg::Anchor::kStart, ShortLabel(GroupTitle(result.groups(k))));
+    plot.svg().Text({24, row}, Svg::Anchor::kStart,
+                    ShortLabel(GroupTitle(result.groups(k), result)));
     for (const double tick : Ticks(x.low, x.high))
-      plot.svg().Text({plot.At({tick, 0}).x, row}, Svg::Anchor::kMiddle, AtRiskAt(steps, tick));
+      plot.svg().Text({plot.At({tick, 0}).x, row}, Svg::Anchor::kMiddle,
+                      AtRiskAt(steps[group], tick));
   }
-  return plot.svg().ToString();
+  return plot.svg();
 }
 
-std::string DrawSpline(const v1::Result& result, const v1::SplineCurve& spline) {
-  if (spline.points().empty()) return "";
+std::optional<Svg> DrawSpline(const v1::Result& result, const v1::SplineCurve& spline) {
+  if (spline.points().empty()) return std::nullopt;
   const bool ratios = !result.ratio_name().empty();
   const bool band = spline.points(0).has_conf_low();
   Plot::Axis y{0, 0,
                absl::StrCat(ratios ? result.ratio_name() + " (log scale)"
                                    : "difference in the linear predictor",
-                            " against ", ShortLabel(spline.variable()), " = ", spline.reference(),
-                            band ? ", with its 95% interval" : ""),
+                            " against ", ShortLabel(VariableTitle(spline.variable(), result)),
+                            " = ", spline.reference(), band ? ", with its 95% interval" : ""),
                ratios ? Plot::Scale::kLogOfRatio : Plot::Scale::kLinear};
   std::vector<Svg::Point> line;
   std::vector<Svg::Point> lower;
@@ -104,9 +116,10 @@ std::string DrawSpline(const v1::Result& result, const v1::SplineCurve& spline) 
     y.low = std::min({y.low, point.estimate(), point.conf_low()});
     y.high = std::max({y.high, point.estimate(), point.conf_high()});
   }
-  const Plot::Axis x{line.front().x, line.back().x,
-                     ShortLabel(spline.variable()) + "; the dots are the knots"};
-  if (!x.usable() || !y.usable()) return "";
+  const Plot::Axis x{
+      line.front().x, line.back().x,
+      ShortLabel(VariableTitle(spline.variable(), result)) + "; the dots are the knots"};
+  if (!x.usable() || !y.usable()) return std::nullopt;
   Plot plot("spline", x, y, {.bottom = 280});
   plot.Line({{x.low, 0}, {x.high, 0}}, Svg::kInk, 1);
   if (band) plot.Band(lower, upper, Svg::kBlue);
@@ -114,7 +127,55 @@ std::string DrawSpline(const v1::Result& result, const v1::SplineCurve& spline) 
   for (const auto* knots : {&spline.knots(), &spline.boundary_knots()}) {
     for (const double knot : *knots) plot.svg().Dot(plot.At({knot, y.low}), 3.5, Svg::kInk);
   }
-  return plot.svg().ToString();
+  return plot.svg();
+}
+
+}  // namespace
+
+std::string DrawSurvival(const v1::Result& result) {
+  Plot::Axis y{0.9, 1, result.has_censoring() ? "share free of every cause" : "survival"};
+  std::map<std::string, Staircase> curves;
+  for (const v1::CurveStep& step : result.curves()) {
+    if (AtRisk(step) == 0) continue;
+    curves.try_emplace(step.group(), 1)
+        .first->second.Add(step.time(), step.survival(), step.conf_low(), step.conf_high());
+    y.low = std::min(y.low, std::floor(10 * step.conf_low()) / 10);
+  }
+  const std::optional<Svg> drawn = DrawCurves(result, curves, y);
+  return drawn ? drawn->ToString() : "";
+}
+
+std::string DrawIncidence(const v1::Result& result) {
+  std::map<std::string, Steps> at_risk = StepsByGroup(result);
+  std::vector<std::string> causes;
+  std::map<std::string, std::map<std::string, Staircase>> curves;
+  double highest = 0;
+  for (const v1::Incidence& step : result.incidence()) {
+    const Steps& steps = at_risk[step.group()];
+    if (steps.empty() || step.time() > steps.back()->time()) continue;
+    if (!curves.contains(step.cause())) causes.push_back(step.cause());
+    curves[step.cause()]
+        .try_emplace(step.group(), 0)
+        .first->second.Add(step.time(), step.estimate(), step.conf_low(), step.conf_high());
+    highest = std::max(highest, step.conf_high());
+  }
+  std::vector<Svg> panels;
+  for (const std::string& cause : causes) {
+    const Plot::Axis y{0, std::min(1.0, 1.05 * highest),
+                       absl::StrCat("cumulative incidence of ", ParseNumber(cause) ? "cause " : "",
+                                    ShortLabel(cause))};
+    if (std::optional<Svg> drawn = DrawCurves(result, curves.at(cause), y))
+      panels.push_back(*std::move(drawn));
+  }
+  return Stacked(panels, "cumulative incidence");
+}
+
+std::string DrawSplines(const v1::Result& result) {
+  std::vector<Svg> panels;
+  for (const v1::SplineCurve& spline : result.splines()) {
+    if (std::optional<Svg> drawn = DrawSpline(result, spline)) panels.push_back(*std::move(drawn));
+  }
+  return Stacked(panels, "splines");
 }
 
 std::string DrawCalibration(const std::vector<const v1::Result::Measures*>& measured) {

@@ -3,150 +3,182 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <ranges>
 #include <string>
+#include <tuple>
 #include <utility>
 #include <vector>
 
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
-#include "common/expression/dates.h"
-#include "common/job/formula.h"
+#include "absl/strings/str_replace.h"
+#include "common/math/distributions.h"
+#include "server/output/labels.h"
+#include "server/output/number_text.h"
 #include "server/output/result_tables.h"
 
 namespace flexaladin::server {
 
 namespace {
 
-using Summaries = std::vector<const v1::VariableSummary*>;
-
-constexpr char kWithheld[] = "withheld";
-
 std::string Short(double value) { return absl::StrFormat("%.4g", value); }
 
 TextTable UnlessBare(TextTable table) { return table.size() > 1 ? std::move(table) : TextTable(); }
 
-// Three significant digits of the spread, and as many decimals in all of a variable's numbers.
-std::string ToDigitsOf(double spread, double value) {
-  const double decimals = spread > 0 ? 2 - std::floor(std::log10(spread)) : 1;
-  if (decimals > 8 || std::abs(value) >= 1e12) return absl::StrFormat("%.6g", value);
-  return absl::StrFormat("%.*f", static_cast<int>(std::max(decimals, 0.0)), value);
+std::string WithMargin(double estimate, double std_error) {
+  return WithInterval(estimate, estimate - kNormal95 * std_error, estimate + kNormal95 * std_error);
 }
 
-// `cell` gives the text for one group.
-template <typename Cell>
-void AddSummaryRow(std::string label, const Summaries& groups, const Cell& cell, TextTable* table) {
-  std::vector<std::string>& row = table->emplace_back(std::vector{std::move(label)});
-  for (const v1::VariableSummary* summary : groups) row.push_back(cell(*summary));
-}
-
-void AddNumbers(const Summaries& groups, TextTable* table) {
-  double spread = 0;
-  for (const v1::VariableSummary* summary : groups) spread = std::max(spread, summary->std_dev());
-  const std::string& type = groups[0]->type();
-  const auto shown = [&](double value) {
-    return SpellSummaryTime(type, value).value_or(ToDigitsOf(spread, value));
-  };
-  const auto shown_spread = [&](double value) {
-    if (type == "time") return SpellClock(std::round(value));
-    if (type.empty()) return ToDigitsOf(spread, value);
-    const double unit = type == "date" ? 1 : kSecondsInDay;
-    return ToDigitsOf(spread / unit, value / unit) + " days";
-  };
-  const auto absent = [](const v1::VariableSummary& s) { return s.withheld() ? kWithheld : "-"; };
-  AddSummaryRow(
-      groups[0]->variable() + ", mean (SD)", groups,
-      [&](const v1::VariableSummary& s) -> std::string {
-        if (!s.has_mean()) return absent(s);
-        return absl::StrCat(shown(s.mean()), " (",
-                            s.has_std_dev() ? shown_spread(s.std_dev()) : "-", ")");
-      },
-      table);
-  AddSummaryRow(
-      "    median [IQR]", groups,
-      [&](const v1::VariableSummary& s) -> std::string {
-        if (!s.has_median()) return absent(s);
-        return absl::StrCat(shown(s.median()), " [", shown(s.q1()), ", ", shown(s.q3()), "]");
-      },
-      table);
-}
-
-// Shares are of the rows that have a value, and unknown if any count is withheld.
-void AddLevels(const Summaries& groups, TextTable* table) {
-  AddSummaryRow(
-      groups[0]->variable() + ", n (%)", groups, [](const auto&) { return ""; }, table);
-  for (int k = 0; k < groups[0]->levels_size(); ++k) {
-    const auto cell = [&](const v1::VariableSummary& s) -> std::string {
-      if (k >= s.levels_size()) return "-";
-      const v1::VariableSummary::Level& level = s.levels(k);
-      if (level.withheld())
-        return level.at_least() > 0 ? absl::StrCat(kWithheld, " (at least ", level.at_least(), ")")
-                                    : kWithheld;
-      double total = 0;
-      for (const auto& each : s.levels())
-        total += each.withheld() ? NAN : static_cast<double>(each.count());
-      if (!(total > 0)) return absl::StrCat(level.count());
-      return absl::StrFormat("%d (%.1f)", level.count(), 100.0 * level.count() / total);
-    };
-    AddSummaryRow(absl::StrCat("    ", groups[0]->levels(k).name()), groups, cell, table);
+TextTable TestTable(const char* heading,
+                    const google::protobuf::RepeatedPtrField<v1::TermTest>& tests,
+                    const v1::Result& result) {
+  TextTable table = {{heading, "chi-squared", "df", "p-value"}};
+  for (const v1::TermTest& test : tests) {
+    table.push_back({VariableTitle(test.term(), result), Fixed(test.statistic(), 2),
+                     absl::StrCat(test.df()),
+                     test.has_p_value() ? PaperPValue(test.p_value()) : "-"});
   }
+  return UnlessBare(table);
 }
 
 }  // namespace
 
-std::optional<std::string> SpellSummaryTime(const std::string& type, double value) {
-  if (type == "time") return SpellClock(std::round(value));
-  if (type == "date") return SpellDateTime(std::floor(value) * kSecondsInDay);
-  return type == "date-time" ? SpellDateTime(std::round(value)) : std::nullopt;
-}
-
-std::string GroupTitle(const v1::Group& group) {
-  return group.name().empty() ? "all" : group.name();
-}
-
-TextTable SummaryTable(const v1::Result& result) {
-  const int count = result.groups_size();
-  if (result.summary().empty() || count == 0) return {};
-  const v1::Formula formula = ParseFormula(result.formula()).value_or(v1::Formula());
-  TextTable table = {{formula.outcome().column()}, {"n"}};
-  for (const v1::Group& group : result.groups()) {
-    table[0].push_back(GroupTitle(group));
-    table[1].push_back(group.has_rows() ? absl::StrCat(group.rows()) : kWithheld);
+TextTable EstimateTable(const v1::Result& result, size_t most) {
+  // Rows share their decimals, unless one needs very many.
+  constexpr int kMostShared = 3;
+  std::vector<TermRow> rows = TermRows(result);
+  const bool ratios = !result.ratio_name().empty();
+  // The exponential of an intercept is no ratio, and a cut point has none.
+  if (ratios)
+    std::erase_if(rows, [](const TermRow& row) {
+      return row.coefficient != nullptr && !row.coefficient->infinite() &&
+             !row.coefficient->has_ratio();
+    });
+  if (ratios && rows.size() > 1)
+    std::erase_if(rows, [](const TermRow& row) {
+      return row.coefficient != nullptr && absl::EndsWith(row.coefficient->name(), "(Intercept)");
+    });
+  rows.resize(std::min(rows.size(), most));
+  const auto numbers = [&](const v1::Result::Coefficient& c) -> std::array<double, 3> {
+    const double estimate = ratios ? c.ratio() : c.estimate();
+    if (!c.has_std_error()) return {estimate, estimate, estimate};
+    return {estimate, ratios ? c.ratio_low() : c.conf_low(),
+            ratios ? c.ratio_high() : c.conf_high()};
+  };
+  int shared = 0;
+  bool inference = false;
+  for (const TermRow& row : rows) {
+    if (row.coefficient == nullptr || row.coefficient->infinite()) continue;
+    shared =
+        std::max(shared, std::min(kMostShared, std::apply(DecimalsFor, numbers(*row.coefficient))));
+    inference |= row.coefficient->has_std_error();
   }
-  for (int first = 0; first + count <= result.summary_size(); first += count) {
-    Summaries groups;
-    for (int k = 0; k < count; ++k) groups.push_back(&result.summary(first + k));
-    groups[0]->levels().empty() ? AddNumbers(groups, &table) : AddLevels(groups, &table);
-    if (std::ranges::all_of(groups,
-                            [](const auto* s) { return s->has_missing() && s->missing() == 0; }))
-      continue;
-    AddSummaryRow(
-        "    missing", groups,
-        [](const v1::VariableSummary& s) {
-          return s.has_missing() ? absl::StrCat(s.missing()) : kWithheld;
-        },
-        &table);
+  TextTable table = {{"", ratios ? result.ratio_name() : "estimate", "95% CI", "p-value"}};
+  for (const TermRow& row : rows) {
+    std::vector<std::string>& cells = table.emplace_back(4);
+    cells[0] = (row.indented ? "    " : "") + row.title;
+    if (row.kind == TermRow::Kind::kReference) cells[1] = "reference";
+    if (row.coefficient == nullptr) continue;
+    const auto [estimate, low, high] = numbers(*row.coefficient);
+    const int decimals = std::max(shared, DecimalsFor(estimate, low, high));
+    cells[1] = row.coefficient->infinite() ? "no finite estimate" : Fixed(estimate, decimals);
+    if (row.coefficient->has_std_error())
+      cells[2] = absl::StrCat(Fixed(low, decimals), " to ", Fixed(high, decimals));
+    if (row.coefficient->has_p_value()) cells[3] = PaperPValue(row.coefficient->p_value());
   }
-  return table;
+  for (std::vector<std::string>& cells : table) cells.resize(inference ? 4 : 2);
+  return UnlessBare(table);
 }
 
 TextTable CurveTable(const v1::Result& result) {
-  if (result.curves().empty()) return {};
+  if (result.curves().empty() || result.groups().empty()) return {};
   TextTable table = {{"group", "rows", "events", "median time"}};
+  // Rates are for a power of ten that makes the largest at least 1.
+  const double largest =
+      std::ranges::max(result.groups() | std::views::transform(&v1::Group::rate));
+  const double per = largest > 0 ? std::pow(10, std::max(0.0, std::ceil(-std::log10(largest)))) : 1;
+  if (result.has_horizon()) {
+    table[0].insert(
+        table[0].end(),
+        {absl::StrCat("mean time to ", result.horizon(), " (95% CI)"), "time at risk",
+         absl::StrCat("rate per ", Fixed(per, 0), result.has_weights() ? "" : " (95% CI)")});
+  }
   for (const v1::Group& group : result.groups()) {
     std::string median = group.approximate() ? "not known" : "not reached";
     if (group.has_median())
       median = absl::StrCat(group.approximate() ? "about " : "", group.median());
-    table.push_back(
-        {GroupTitle(group), absl::StrCat(group.rows()), absl::StrCat(group.events()), median});
+    table.push_back({GroupTitle(group, result), absl::StrCat(group.rows()),
+                     absl::StrCat(group.events()), median});
+    if (!result.has_horizon()) continue;
+    std::string rate = group.has_rate() ? Short(per * group.rate()) : "-";
+    if (group.has_rate_high())
+      rate = WithInterval(per * group.rate(), per * group.rate_low(), per * group.rate_high());
+    table.back().insert(table.back().end(),
+                        {WithMargin(group.restricted_mean(), group.restricted_mean_std_error()),
+                         Fixed(group.time_at_risk(), group.time_at_risk() < 1000 ? 1 : 0), rate});
   }
   return table;
 }
 
 TextTable TermTestTable(const v1::Result& result) {
-  TextTable table = {{"term left out", "chi-squared", "df", "p-value"}};
-  for (const v1::TermTest& test : result.term_tests()) {
-    table.push_back({test.term(), Short(test.statistic()), absl::StrCat(test.df()),
-                     test.has_p_value() ? PValue(test.p_value()) : "-"});
+  const bool wald = result.errors() == "robust" || result.errors() == "stacked";
+  return TestTable(wald ? "term (Wald test)" : "term left out", result.term_tests(), result);
+}
+
+TextTable ProportionalHazardsTable(const v1::Result& result) {
+  return TestTable("proportional hazards of", result.ph_tests(), result);
+}
+
+TextTable EffectTable(const v1::Result& result) {
+  const std::string column = VariableTitle(result.predictor().task().effect_of(), result);
+  TextTable table = {{column + ", in every row", "mean outcome (95% CI)", "difference (95% CI)",
+                      "ratio (95% CI)"}};
+  for (const v1::Effect& each : result.effects()) {
+    table.push_back(
+        {each.level(), WithMargin(each.mean(), each.std_error()),
+         each.has_difference() ? WithMargin(each.difference(), each.difference_std_error())
+                               : "reference",
+         each.has_ratio() ? WithInterval(each.ratio(), each.ratio_low(), each.ratio_high()) : ""});
+  }
+  return UnlessBare(table);
+}
+
+TextTable ValidationSummaryTable(const v1::Result& result) {
+  TextTable table = {{"over the sites (REML)", "sites", "estimate (95% CI)", "I^2"}};
+  for (const v1::Heterogeneity& each : result.validation_summary()) {
+    table.push_back({each.name() == "auc" ? "AUC" : absl::StrReplaceAll(each.name(), {{"_", " "}}),
+                     absl::StrCat(each.sites()),
+                     WithInterval(each.estimate(), each.conf_low(), each.conf_high()),
+                     absl::StrFormat("%.1f%%", each.i2())});
+  }
+  return UnlessBare(table);
+}
+
+TextTable NetBenefitTable(const v1::Result& result) {
+  TextTable table = {{"threshold", "net benefit of the model", "of treating all"}};
+  for (const v1::NetBenefit& each : result.net_benefit())
+    table.push_back({absl::StrCat(each.threshold()), Fixed(each.model(), 4), Fixed(each.all(), 4)});
+  return UnlessBare(table);
+}
+
+TextTable PathTable(const v1::Result& result) {
+  TextTable table = {{"penalty", "deviance at the site left out", "std error", "coefficients"}};
+  for (const v1::PathPoint& each : result.path()) {
+    table.push_back({absl::StrCat(each.l1(), each.l1() == result.l1() ? " (chosen)" : ""),
+                     absl::StrFormat("%#.6g", each.deviance()),
+                     absl::StrFormat("%#.3g", each.std_error()), absl::StrCat(each.nonzero())});
+  }
+  return UnlessBare(table);
+}
+
+TextTable ImputationTable(const v1::Result& result) {
+  TextTable table = {{"imputed", "missing, n (%)", "method"}};
+  for (const v1::Imputed& each : result.imputed()) {
+    table.push_back(
+        {VariableTitle(each.variable(), result),
+         absl::StrFormat("%d (%.1f)", each.missing(), 100.0 * each.missing() / result.rows()),
+         each.method()});
   }
   return UnlessBare(table);
 }
@@ -173,6 +205,8 @@ TextTable ValidationTable(const v1::Result& result) {
   constexpr auto kFields = std::to_array<Field>({
       {"accuracy", &Measures::has_accuracy, &Measures::accuracy},
       {"AUC", &Measures::has_auc, &Measures::auc},
+      {"its SE", &Measures::has_auc_std_error, &Measures::auc_std_error},
+      {"Brier", &Measures::has_brier, &Measures::brier},
       {"RMSE", &Measures::has_rmse, &Measures::rmse},
       {"concordance", &Measures::has_concordance, &Measures::concordance},
       {"observed", &Measures::has_observed, &Measures::observed},
@@ -188,10 +222,10 @@ TextTable ValidationTable(const v1::Result& result) {
     table[0].emplace_back(field.title);
     for (int k = 0; k < result.validation_size(); ++k) {
       const Measures& site = result.validation(k);
-      table[k + 1].push_back((site.*field.has)()
-                                 ? ToDigitsOf(std::max(0.1, std::abs((site.*field.value)()) / 10),
-                                              (site.*field.value)())
-                                 : "-");
+      table[k + 1].push_back(
+          (site.*field.has)()
+              ? Fixed((site.*field.value)(), std::abs((site.*field.value)()) < 100 ? 3 : 1)
+              : "-");
     }
   }
   return UnlessBare(table);

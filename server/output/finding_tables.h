@@ -1,4 +1,4 @@
-// What a result has besides its coefficients, as plain text. Each is empty if it has no such thing.
+// A result's findings, as plain text. Each is empty if it has no such thing.
 #pragma once
 
 #include <optional>
@@ -7,18 +7,18 @@
 
 namespace flexaladin::server {
 
-// The descriptive table, with a column for each group, as in a paper.
-TextTable SummaryTable(const v1::Result& result);
-// Each curve's rows, events and median.
+// The coefficients as in a paper: by their labels, with each interval on the scale of its ratio.
+TextTable EstimateTable(const v1::Result& result, size_t most);
+// Each curve's rows, events and median, and with a horizon its restricted mean and rate.
 TextTable CurveTable(const v1::Result& result);
 TextTable TermTestTable(const v1::Result& result);
 TextTable HeterogeneityTable(const v1::Result& result);
 TextTable ValidationTable(const v1::Result& result);
-
-// The group's name, or "all".
-std::string GroupTitle(const v1::Group& group);
-
-// A mean or a quartile as the time that it stands for; nothing if VariableSummary.type is empty.
-std::optional<std::string> SpellSummaryTime(const std::string& type, double value);
+TextTable ValidationSummaryTable(const v1::Result& result);
+TextTable ProportionalHazardsTable(const v1::Result& result);
+TextTable EffectTable(const v1::Result& result);
+TextTable NetBenefitTable(const v1::Result& result);
+TextTable PathTable(const v1::Result& result);
+TextTable ImputationTable(const v1::Result& result);
 
 }  // namespace flexaladin::server

@@ -11,6 +11,8 @@
 #include "absl/strings/str_format.h"
 #include "common/family/family.h"
 #include "common/math/distributions.h"
+#include "server/output/labels.h"
+#include "server/output/number_text.h"
 #include "server/output/svg.h"
 
 namespace flexaladin::server {
@@ -24,6 +26,9 @@ struct ForestRow {
   std::optional<double> estimate;
   std::optional<std::pair<double, double>> interval;
   const char* colour = Svg::kBlue;
+  // What stands in the place of an estimate that is absent.
+  const char* remark = "no finite estimate";
+  bool indented = false;
 };
 
 ForestRow RowOf(const v1::Result::Coefficient& c) {
@@ -33,22 +38,22 @@ ForestRow RowOf(const v1::Result::Coefficient& c) {
   return row;
 }
 
-std::string WithInterval(const ForestRow& row, bool ratios) {
-  if (!row.estimate) return "no finite estimate";
+std::string NumbersOf(const ForestRow& row, bool ratios) {
+  if (!row.estimate) return row.remark;
   const auto shown = [&](double value) { return ratios ? std::exp(value) : value; };
-  std::string text = absl::StrFormat("%.3g", shown(*row.estimate));
-  if (!row.interval) return text;
-  return absl::StrFormat("%s (%.3g to %.3g)", text, shown(row.interval->first),
-                         shown(row.interval->second));
+  if (!row.interval) return absl::StrFormat("%.3g", shown(*row.estimate));
+  return WithInterval(shown(*row.estimate), shown(row.interval->first),
+                      shown(row.interval->second));
 }
 
 // The axis runs from `low` to `high`, and an interval that goes further ends in an arrow.
 std::string DrawRows(const std::vector<ForestRow>& rows, double low, double high,
                      const std::string& ratio_name, const std::string& remark) {
   constexpr double kRow = 22;
+  constexpr double kIndent = 16;
   if (!std::isnormal(high - low)) return "";
   double left = 0;
-  for (const ForestRow& row : rows) left = std::max(left, LabelWidth(row.label));
+  for (const ForestRow& row : rows) left = std::max(left, kIndent + LabelWidth(row.label));
   const double right = kFigureWidth - 220;
   const double bottom = kRow * static_cast<double>(rows.size());
   const auto x_at = [&](double value) {
@@ -69,8 +74,8 @@ std::string DrawRows(const std::vector<ForestRow>& rows, double low, double high
                         intervals ? ", with its 95% interval" : "", remark));
   double y = kRow / 2;
   for (const ForestRow& row : rows) {
-    svg.Text({left - 14, y}, Svg::Anchor::kEnd, ShortLabel(row.label));
-    svg.Text({right + 24, y}, Svg::Anchor::kStart, WithInterval(row, ratios));
+    svg.Text({row.indented ? kIndent : 0, y}, Svg::Anchor::kStart, ShortLabel(row.label));
+    svg.Text({right + 24, y}, Svg::Anchor::kStart, NumbersOf(row, ratios));
     if (row.interval) {
       const auto [from, to] = *row.interval;
       svg.Line({{x_at(from), y}, {x_at(to), y}}, row.colour, 2);
@@ -108,9 +113,16 @@ std::string DrawForest(const v1::Result& result) {
   double low = 0;
   double high = 0;
   size_t terms = 0;
-  for (const v1::Result::Coefficient& c : result.coefficients()) {
-    if (!IsEffect(result, c.name()) || ++terms > kMost) continue;
-    rows.push_back(RowOf(c));
+  for (const TermRow& row : TermRows(result)) {
+    if (!row.is_effect || (row.coefficient != nullptr ? ++terms > kMost : terms >= kMost)) continue;
+    rows.push_back(
+        row.coefficient != nullptr
+            ? RowOf(*row.coefficient)
+            : ForestRow{.remark = row.kind == TermRow::Kind::kReference ? "reference" : ""});
+    rows.back().label = row.title;
+    rows.back().indented = row.indented;
+    if (row.coefficient == nullptr) continue;
+    const v1::Result::Coefficient& c = *row.coefficient;
     if (c.infinite()) continue;
     low = std::min({low, c.estimate(), c.conf_low()});
     high = std::max({high, c.estimate(), c.conf_high()});

@@ -33,8 +33,8 @@ th { position: sticky; top: 0; background: white }
 .paper table { font-size: 13px; border-top: 2px solid #24292f; border-bottom: 2px solid #24292f }
 .paper th { border-bottom: 1px solid #24292f }
 .paper td { border: none; vertical-align: top; overflow-wrap: normal }
-.paper td + td { white-space: normal; padding: 2px 4px }
-.paper th + th { padding: 2px 4px }
+.paper td + td { padding: 2px 6px }
+.paper th + th { padding: 2px 6px; white-space: normal; overflow-wrap: normal }
 th:first-child, td:first-child { text-align: left; white-space: pre-wrap; min-width: 12em }
 svg { max-width: 100%; height: auto }
 </style>

@@ -10,6 +10,7 @@ namespace flexaladin::server {
 namespace {
 
 std::vector<double> TicksOf(const Plot::Axis& axis) {
+  if (axis.scale == Plot::Scale::kUnmarked) return {};
   if (axis.scale == Plot::Scale::kLogOfRatio) return RatioTicks(axis.low, axis.high);
   std::vector<double> ticks = Ticks(axis.low, axis.high);
   if (axis.scale != Plot::Scale::kLinear)

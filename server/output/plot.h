@@ -12,7 +12,7 @@ namespace flexaladin::server {
 class Plot {
  public:
   // What an axis's values stand for, which decides its ticks and their labels.
-  enum class Scale { kLinear, kWholeNumbers, kLogOfRatio, kLog10 };
+  enum class Scale { kLinear, kWholeNumbers, kLogOfRatio, kLog10, kUnmarked };
 
   struct Axis {
     bool usable() const { return std::isnormal(high - low) && high > low; }

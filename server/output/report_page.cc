@@ -1,5 +1,7 @@
 #include "server/output/report_page.h"
 
+#include <array>
+
 #include "absl/strings/str_cat.h"
 #include "common/util/text.h"
 #include "server/analysis/make_result.h"
@@ -10,7 +12,11 @@
 #include "server/output/grid_report.h"
 #include "server/output/html.h"
 #include "server/output/job_text.h"
+#include "server/output/methods.h"
+#include "server/output/number_text.h"
 #include "server/output/result_tables.h"
+#include "server/output/study_figures.h"
+#include "server/output/summary_table.h"
 #include "server/output/training_report.h"
 
 namespace flexaladin::server {
@@ -35,22 +41,38 @@ std::string ForestsBySite(const v1::Result& result) {
   return html;
 }
 
-std::string Figures(const v1::Result& result, const char* tag) {
-  std::string splines;
-  for (const v1::SplineCurve& spline : result.splines()) splines += DrawSpline(result, spline);
+std::string PaperTable(const TextTable& table) {
+  return HtmlTable(AlignDecimals(table), /*as_in_paper=*/true);
+}
+
+std::string DrawValidation(const v1::Result& result) {
   std::vector<const v1::Result::Measures*> validated;
   for (const v1::Result::Measures& site : result.validation()) validated.push_back(&site);
+  return DrawCalibration(validated);
+}
+
+std::string Figures(const v1::Result& result, const char* tag) {
+  const std::string methods = MethodsParagraph(result);
   return absl::StrCat(
       Section(tag, "Training", DrawTraining(result.training())),
       Section(tag, "Prices, voltages and flows",
               DrawGrid(result) + HtmlTable(CongestionTable(result))),
-      Section(tag, "Forest plot", DrawForest(result)), Section(tag, "Splines", splines),
-      Section(tag, "Tests of terms", HtmlTable(TermTestTable(result))),
+      Section(tag, "Balance", DrawBalance(result)), Section(tag, "Forest plot", DrawForest(result)),
+      Section(tag, "Splines", DrawSplines(result)),
+      Section(tag, "Standardised effects", PaperTable(EffectTable(result))),
+      Section(tag, "Tests of terms", PaperTable(TermTestTable(result))),
+      Section(tag, "Proportional hazards", PaperTable(ProportionalHazardsTable(result))),
+      Section(tag, "Choice of the penalty", PaperTable(PathTable(result)) + DrawPath(result)),
+      Section(tag, "Imputation", PaperTable(ImputationTable(result))),
       Section(tag, "The sites' own estimates",
-              HtmlTable(HeterogeneityTable(result)) + ForestsBySite(result)),
+              HtmlTable(AlignDecimals(HeterogeneityTable(result))) + ForestsBySite(result)),
       Section(tag, "Each site, under the model fitted without it",
-              HtmlTable(ValidationTable(result)) + DrawCalibration(validated)),
-      Section(tag, "Calibration on the held-out rows", DrawCalibration({&result.test()})));
+              HtmlTable(AlignDecimals(ValidationTable(result))) +
+                  PaperTable(ValidationSummaryTable(result)) + DrawValidation(result)),
+      Section(tag, "Decision curve", DrawDecisionCurve(result)),
+      Section(tag, "Calibration on the held-out rows", DrawCalibration({&result.test()})),
+      Section(tag, "Rows", DrawRowFlow(result)),
+      Section(tag, "Methods", methods.empty() ? "" : Element("p", methods)));
 }
 
 // `tag` is that of the headings.
@@ -61,10 +83,15 @@ std::string Findings(const v1::Result& result, const char* tag) {
   for (const std::string& warning : result.warnings())
     html += Element("p", absl::StrCat("Warning: ", warning, "."), kWarningBox);
 
-  std::string estimates = absl::StrCat(HtmlTable(SummaryTable(result), /*as_in_paper=*/true),
-                                       DrawSurvival(result), HtmlTable(CurveTable(result)));
+  std::string estimates = absl::StrCat(PaperTable(SummaryTable(result)), DrawIncidence(result),
+                                       DrawSurvival(result), PaperTable(CurveTable(result)));
   if (ShowsCoefficients(result)) {
-    estimates = HtmlTable(CoefficientTable(result, kMostCoefficients));
+    estimates = HtmlTable(AlignDecimals(CoefficientTable(result, kMostCoefficients)));
+    if (const std::string labelled = PaperTable(EstimateTable(result, kMostCoefficients));
+        !labelled.empty())
+      estimates = absl::StrCat(labelled, "<details>",
+                               Element("summary", "The coefficients as R names them"), estimates,
+                               "</details>\n");
     if (const int more = result.coefficients_size() - kMostCoefficients; more > 0)
       estimates += Element("p", absl::StrCat("There are ", more, " more in coefficients.csv."));
   }
@@ -101,6 +128,25 @@ std::string AnalysisSection(const v1::JobStatus& job, int index, const std::stri
 }
 
 }  // namespace
+
+std::span<const ResultFile> PaperFiles() {
+  static constexpr auto kFiles = std::to_array<ResultFile>({
+      {"flow.svg", DrawRowFlow},
+      {"balance.svg", DrawBalance},
+      {"survival.svg", DrawSurvival},
+      {"incidence.svg", DrawIncidence},
+      {"forest.svg", DrawForest},
+      {"splines.svg", DrawSplines},
+      {"calibration.svg", DrawValidation},
+      {"decision.svg", DrawDecisionCurve},
+      {"path.svg", DrawPath},
+      {"methods.txt",
+       [](const v1::Result& result) {
+         return result.formula().empty() ? "" : Printable(MethodsParagraph(result)) + "\n";
+       }},
+  });
+  return kFiles;
+}
 
 std::string ReportPage(const v1::Result& result, const History& history) {
   return HtmlPage(ResultTitle(result), Findings(result, "h2") + Proceedings(result, history, "h2"));

@@ -1,16 +1,21 @@
 #pragma once
 
 #include <map>
+#include <span>
 #include <string>
 #include <utility>
 
 #include "flexaladin/v1/hub.pb.h"
+#include "server/output/csv_files.h"
 #include "server/output/history.h"
 
 namespace flexaladin::server {
 
 // One HTML page that needs no script and no network.
 std::string ReportPage(const v1::Result& result, const History& history);
+
+// The page's figures and methods, as files of their own.
+std::span<const ResultFile> PaperFiles();
 
 // The report page of every analysis of a study that has ended. It holds no result, only their
 // markup.

@@ -78,7 +78,7 @@ void AddNotesOnErrors(const v1::Result& result, std::vector<std::string>* notes)
     note("The errors are robust, for ", Counted(result.clusters(), "cluster"), " of ",
          Quoted(result.cluster()), ".");
   } else if (result.errors() == "robust") {
-    note("The errors are robust (HC0).");
+    note(result.has_predictor() ? "The errors are robust (HC0)." : "The errors are robust.");
   } else if (result.errors() == "stacked") {
     note("The errors are robust, and allow for the estimation of the weights (M-estimation).");
   }
@@ -199,27 +199,28 @@ TextTable CoefficientTable(const v1::Result& result, int most) {
   TextTable table = {{"term", "estimate"}};
   if (result.model() == "dispatch") table = {{"generator", "output"}};
   if (result.algorithm() == "interior-point") table = {{"shared variable", "value"}};
-  if (inference) {
-    table[0].insert(table[0].end(), {"std error", result.has_residual_df() ? "t" : "z", "p-value",
-                                     "95% low", "95% high"});
-  }
-  if (!result.ratio_name().empty()) table[0].push_back(result.ratio_name());
+  const bool ratios = !result.ratio_name().empty();
+  if (inference)
+    table[0].insert(table[0].end(),
+                    {"std error",
+                     result.has_residual_df() || result.predictor().task().impute() > 0 ? "t" : "z",
+                     "p-value"});
+  if (ratios) table[0].push_back(result.ratio_name());
+  if (inference) table[0].insert(table[0].end(), {"95% low", "95% high"});
   for (int j = 0; j < std::min(result.coefficients_size(), most); ++j) {
     const v1::Result::Coefficient& c = result.coefficients(j);
-    table.push_back({c.name(), Number(ShownEstimate(c))});
-    if (c.infinite() || (inference && !c.has_std_error())) {
-      table.back().resize(table[0].size(), "-");
-      continue;
-    }
-    if (inference) {
-      table.back().insert(
-          table.back().end(),
-          {Number(c.std_error()), c.has_statistic() ? absl::StrFormat("%.2f", c.statistic()) : "-",
-           c.has_p_value() ? PValue(c.p_value()) : "-", Number(c.conf_low()),
-           Number(c.conf_high())});
-    }
-    if (!result.ratio_name().empty())
-      table.back().push_back(c.has_ratio() ? absl::StrFormat("%.4g", c.ratio()) : "-");
+    std::vector<std::string>& row =
+        table.emplace_back(std::vector{c.name(), Number(ShownEstimate(c))});
+    if (c.has_std_error())
+      row.insert(row.end(), {Number(c.std_error()),
+                             c.has_statistic() ? absl::StrFormat("%.2f", c.statistic()) : "-",
+                             c.has_p_value() ? PValue(c.p_value()) : "-"});
+    // An interval is on the scale of the ratio beside it.
+    if (c.has_ratio() && c.has_std_error() == inference) row.push_back(Number(c.ratio()));
+    if (c.has_std_error() && c.has_ratio() == ratios)
+      row.insert(row.end(), {Number(ratios ? c.ratio_low() : c.conf_low()),
+                             Number(ratios ? c.ratio_high() : c.conf_high())});
+    row.resize(table[0].size(), "-");
   }
   return table;
 }
@@ -286,14 +287,18 @@ std::vector<std::string> ResultNotes(const v1::Result& result) {
     note("Each class is compared with ", outcome, " = ", Quoted(result.reference_class()), ".");
   }
   const Family* const family = FindFamily(result.model());
-  if (family != nullptr && family->structure == Family::Structure::kRiskSets)
+  if (result.has_censoring())
+    note("Censoring is ", outcome, " = ", Quoted(result.censoring()), ", its first level.");
+  if (result.predictor().task().common_baseline())
+    note("All sites share one baseline hazard.");
+  else if (family != nullptr && family->structure == Family::Structure::kRiskSets)
     note(
         "Each site",
         result.predictor().task().formula().strata().empty() ? "" : ", and each stratum within it,",
         " has its own baseline hazard.");
   if (family != nullptr && family->structure == Family::Structure::kCutPoints)
     note(
-        "A positive coefficient makes the later levels likelier. The last rows are the cut "
+        "A positive coefficient makes the later levels likelier. Those named with a | are the cut "
         "points.");
   if (family != nullptr && family->is_network()) {
     note("The network's ", result.predictor().parameters_size(),

@@ -1,6 +1,7 @@
 #include "server/output/svg.h"
 
 #include <cmath>
+#include <utility>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
@@ -39,7 +40,7 @@ std::vector<double> RatioTicks(double low, double high) {
 }
 
 std::string ShortLabel(const std::string& name) {
-  constexpr size_t kEachEnd = 16;
+  constexpr size_t kEachEnd = 22;
   std::string label = Printable(name);
   if (label.size() <= 2 * kEachEnd + 3) return label;
   const auto boundary = [&](size_t at) {
@@ -57,7 +58,8 @@ double LabelWidth(const std::string& name) {
 }
 
 Svg::Svg(double width, double height, absl::string_view label)
-    : text_(absl::StrFormat(
+    : height_(height),
+      text_(absl::StrFormat(
           R"(<svg xmlns="http://www.w3.org/2000/svg" width="%1$.0f" height="%2$.0f" )"
           R"(viewBox="0 0 %1$.0f %2$.0f" role="img" aria-label="%3$s" font-family="sans-serif" )"
           R"(font-size="12" fill="%4$s"><rect width="%1$.0f" height="%2$.0f" fill="white"/>)",
@@ -95,6 +97,18 @@ void Svg::Dot(Point at, double radius, const char* colour) {
 void Svg::Embed(Point corner, const Svg& other) {
   absl::StrAppendFormat(&text_, "<g transform=\"translate(%.0f %.0f)\">%s</g>\n", corner.x,
                         corner.y, other.ToString());
+}
+
+std::string Stacked(const std::vector<Svg>& panels, absl::string_view label) {
+  constexpr double kGap = 16;
+  if (panels.size() < 2) return panels.empty() ? "" : panels[0].ToString();
+  double height = 0;
+  for (const Svg& panel : panels) height += panel.height() + kGap;
+  Svg all(kFigureWidth, height - kGap, label);
+  double top = 0;
+  for (const Svg& panel : panels)
+    all.Embed({0, std::exchange(top, top + panel.height() + kGap)}, panel);
+  return all.ToString();
 }
 
 }  // namespace flexaladin::server

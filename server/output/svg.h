@@ -55,10 +55,15 @@ class Svg {
   void Dot(Point at, double radius, const char* colour);
   void Embed(Point corner, const Svg& other);
 
+  double height() const { return height_; }
   std::string ToString() const { return text_ + "</svg>\n"; }
 
  private:
+  double height_;
   std::string text_;
 };
+
+// One drawing with these below each other; empty if there is none.
+std::string Stacked(const std::vector<Svg>& panels, absl::string_view label);
 
 }  // namespace flexaladin::server

@@ -12,6 +12,7 @@
 #include "server/output/finding_tables.h"
 #include "server/output/grid_report.h"
 #include "server/output/result_tables.h"
+#include "server/output/summary_table.h"
 #include "server/rounds/effects.h"
 
 namespace flexaladin::server {
@@ -78,8 +79,10 @@ std::string FormatResult(const v1::Result& result) {
       absl::StrAppend(&text, "and ", more, " more in coefficients.csv\n");
   }
   for (const TextTable& table :
-       {SummaryTable(result), CurveTable(result), TermTestTable(result), HeterogeneityTable(result),
-        ValidationTable(result), RegionTable(result), CongestionTable(result),
+       {SummaryTable(result), CurveTable(result), EffectTable(result), TermTestTable(result),
+        ProportionalHazardsTable(result), PathTable(result), ImputationTable(result),
+        HeterogeneityTable(result), ValidationTable(result), ValidationSummaryTable(result),
+        NetBenefitTable(result), RegionTable(result), CongestionTable(result),
         ConflictTable(result)}) {
     if (!table.empty()) absl::StrAppend(&text, "\n", FormatTable(table));
   }

@@ -37,10 +37,17 @@ constexpr absl::string_view kStartAgain =
 constexpr mode_t kOwnerOnly = 0600;
 constexpr mode_t kAnyone = 0666;
 
+std::vector<ResultFile> AllResultFiles() {
+  std::vector<ResultFile> files(CsvFiles().begin(), CsvFiles().end());
+  files.insert(files.end(), PaperFiles().begin(), PaperFiles().end());
+  return files;
+}
+
 // Whether a result of the same model, formula and penalty also has the task's other flags.
 bool HasFlagsOf(const v1::Result& result, v1::TableTask task) {
   if (!result.has_predictor())
-    return result.subset() == task.subset().column() && result.time_step() == task.time_step();
+    return result.weights() == task.weights().column() && result.horizon() == task.horizon() &&
+           result.subset() == task.subset().column() && result.time_step() == task.time_step();
   *task.mutable_hidden() = result.predictor().task().hidden();
   if (task.has_formula()) *task.mutable_formula() = result.predictor().task().formula();
   return SameMessage(task, result.predictor().task());
@@ -131,7 +138,8 @@ absl::Status OutputDirectory::CheckResultBelongsTo(const JobOptions& job) const 
   const absl::StatusOr<v1::Result> result = ResultFromJson(json);
   ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
   if (result.ok() && result->model() == job.model && result->formula() == job.formula &&
-      result->l2() == job.l2 && result->l1() == job.l1 && HasFlagsOf(*result, task.table())) {
+      result->l2() == job.l2 && (result->l1() == job.l1 || !job.l1_path.empty()) &&
+      HasFlagsOf(*result, task.table())) {
     return absl::OkStatus();
   }
   return HoldsAnotherJob(absl::StrCat("in ", kResult));
@@ -169,7 +177,7 @@ absl::StatusOr<std::string> OutputDirectory::SaveResult(const v1::Result& result
                                                         const History& history) const {
   RETURN_IF_ERROR(
       ReplaceFile(PathOf(kResult), std::bind_front(WriteJson, std::cref(result)), kAnyone));
-  for (const CsvFile& file : CsvFiles()) {
+  for (const ResultFile& file : AllResultFiles()) {
     const std::string text = file.text_of(result);
     RETURN_IF_ERROR(text.empty() ? Remove(file.name) : WriteFile(PathOf(file.name), text));
   }
@@ -207,7 +215,7 @@ absl::Status OutputDirectory::RemoveCheckpoints() const {
 
 absl::Status OutputDirectory::Clear(bool keep_weights) const {
   RETURN_IF_ERROR(RemoveCheckpoints());
-  for (const CsvFile& file : CsvFiles()) RETURN_IF_ERROR(Remove(file.name));
+  for (const ResultFile& file : AllResultFiles()) RETURN_IF_ERROR(Remove(file.name));
   for (const absl::string_view name : {kError, kReport, kTrace}) RETURN_IF_ERROR(Remove(name));
   if (!keep_weights) RETURN_IF_ERROR(Remove(kWeights));
   return Remove(kResult);
