@@ -11,8 +11,9 @@ BUILD_PACKAGES=(
 TEST_PACKAGES=(
   chromium dataset-fashion-mnist dpkg-dev file git libgtest-dev openssl postgresql-client-15
   python3-grpcio python3-pil python3-protobuf python3-pytest python3-statsmodels python3-torch
-  python3-venv r-base-core r-cran-haven r-cran-jsonlite r-cran-lme4 r-cran-mass r-cran-metafor
-  r-cran-nnet r-cran-sandwich r-cran-survival ruby ruby-grpc systemd
+  python3-venv r-base-core r-cran-broom r-cran-emmeans r-cran-glmnet r-cran-haven r-cran-jsonlite
+  r-cran-lme4 r-cran-mass r-cran-metafor r-cran-mice r-cran-nnet r-cran-proc r-cran-sandwich
+  r-cran-survival ruby ruby-grpc systemd
 )
 LINT_PACKAGES=(clang-format-16 clang-tidy-16 git python3-venv r-cran-lintr)
 FUZZ_PACKAGES=(clang-16 libclang-rt-16-dev)

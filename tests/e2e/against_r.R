@@ -71,3 +71,28 @@ same(vcov(ours)[1, 1], 0.2)
 failure <- tryCatch(flexaladin(visits ~ age, server = arguments[2], program = program),
                     error = conditionMessage)
 stopifnot(grepl("'age'", failure))
+
+# A connection, and a study of which one analysis fails.
+hub <- connect_hub(arguments[2], program = program)
+paper <- study(
+  chance = analysis(I(limitation > 0) ~ diseases + health, family = binomial),
+  weighted = analysis(visits ~ I(limitation > 0), weights = w),
+  broken = analysis(visits ~ age),
+  title = "It's \"quoted\" \\ text", labels = c(visits = "Visits"),
+  derived = list(p = ~ predict(chance), w = quote(ifelse(limitation > 0, 1 / p, 1 / (1 - p))))
+)
+p <- fitted(glm(I(limitation > 0) ~ diseases + health, binomial, pooled))
+theirs <- lm(visits ~ I(limitation > 0), pooled, weights = 1 / ifelse(limitation > 0, p, 1 - p))
+job <- submit_study(hub, paper)
+for (run in c(function() fetch_job(hub, job), function() run_study(paper, server = hub),
+              function() run_study(paper, sites = files, program = program))) {
+  stopifnot(grepl("broken has no result.*'age'", tryCatch(run(), warning = conditionMessage)))
+  fits <- suppressWarnings(run())
+  same(names(fits), c("chance", "weighted"))
+  same(coef(fits$weighted), coef(theirs))
+}
+stopifnot(job %in% hub_jobs(hub)$id)
+same(coef(flexaladin(visits ~ 1, server = hub)), coef(lm(visits ~ 1, pooled)))
+waiting <- submit_study(hub, study(long = analysis(visits ~ 1, rounds = 1e5)))
+cancel_job(hub, waiting)
+stopifnot(with(hub_jobs(hub), state[id == waiting]) == "cancelled")

@@ -30,3 +30,9 @@ def test_fits_through_a_hub_and_on_files_answer_as_r_s_own_do(lab, standing, che
     standing.start("--approve", "auto")
     script = ROOT / "tests/e2e/against_r.R"
     call("Rscript", script, PROGRAM, lab.address, *FEW, env=os.environ | {"R_LIBS": str(checked)})
+
+
+def test_predictions_tests_tables_and_plots_are_those_of_r_s_own_fits(checked):
+    files = sorted((ROOT / "examples/rotterdam").glob("*.csv"))
+    script = ROOT / "tests/e2e/r_methods.R"
+    call("Rscript", script, PROGRAM, *files, env=os.environ | {"R_LIBS": str(checked)})

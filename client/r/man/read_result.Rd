@@ -5,6 +5,8 @@
 \alias{$.flexaladin}
 \alias{df.residual.flexaladin}
 \alias{fitted.flexaladin}
+\alias{formula.flexaladin}
+\alias{logLik.flexaladin}
 \alias{model.frame.flexaladin}
 \alias{nobs.flexaladin}
 \alias{residuals.flexaladin}
@@ -33,7 +35,11 @@ read_result(path)
   \item{\dots}{not used.}
 }
 \details{
-  Intervals are Wald's, with Student's t for a linear model. An estimate that has no finite value is
+  Intervals are Wald's, with Student's t for a linear model and after imputation.
+  \code{summary} also has the odds, rate or hazard ratios, as \code{ratios}. \code{AIC} and
+  \code{BIC} rest on \code{logLik}.
+
+  An estimate that has no finite value is
   \code{Inf} or \code{-Inf}, and has no error. Coefficients that \code{glm} would give as \code{NA}
   are absent, and named in \code{fit$left_out}.
 
