@@ -41,6 +41,7 @@ constexpr std::array kCommands = {
     Command{"restore", RestoreCommand, "Make a hub's state from such a copy"},
     Command{"approve", ApproveCommand, "Show what waits at your site, or approve it"},
     Command{"reject", RejectCommand, "Reject it"},
+    Command{"protocol", ProtocolCommand, "Approve a study and its revisions in advance"},
     Command{"simulate", SimulateCommand,
             "Fit in one process, on a virtual clock and faulty network"},
     Command{"compare", CompareCommand, "Compare the algorithms across loss rates and seeds"},

@@ -156,6 +156,7 @@ if(FLEXALADIN_BUILD_PROGRAM)
     site/data_sets.cc
     site/approval_queue.cc
     site/approval_request.cc
+    site/protocols.cc
     site/served_analysis.cc
     site/standing_site.cc)
   target_link_libraries(flexaladin_site

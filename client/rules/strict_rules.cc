@@ -25,7 +25,9 @@ constexpr size_t kMostStrictLevels = 40;
 constexpr double kMostParametersPerRow = 0.33;
 
 absl::Status SmallCell(absl::string_view name) {
-  return RefuseStrictly(Quoted(name), ": one of its cells has fewer than ", kLeastCell, " rows");
+  return RefuseStrictly(
+      Quoted(name), ": one of its cells has fewer than ", kLeastCell,
+      " rows; coarsen it, by joining levels with ifelse() or cut(), or leave it out");
 }
 
 absl::Status TooFewRows() { return RefuseStrictly("sums over fewer than ", kLeastCell, " rows"); }
@@ -34,7 +36,8 @@ absl::Status RefuseIfFound(const absl::StatusOr<std::optional<std::string>>& ter
   if (!term.ok()) return RefuseStrictly(term.status().message());
   if (!*term) return absl::OkStatus();
   return RefuseStrictly(Quoted(**term), ": alone or with the model's other columns, it sets fewer ",
-                        "than ", kLeastCell, " rows apart");
+                        "than ", kLeastCell,
+                        " rows apart; coarsen it, as with pmin() or cut(), or leave it out");
 }
 
 absl::Status CheckNoRowStandsOut(const Frame& frame) {

@@ -1,6 +1,7 @@
 #include "client/site/approval_request.h"
 
 #include <algorithm>
+#include <map>
 #include <new>
 
 #include "absl/strings/str_join.h"
@@ -162,13 +163,17 @@ v1::Request MakeApprovalRequest(const v1::Proposal& proposal, const SiteOptions&
   return request;
 }
 
-std::string FormatRequest(const v1::Request& request) {
+std::string LabelledLine(std::string label, const std::string& value) {
   constexpr size_t kLabelWidth = 12;
+  label.resize(kLabelWidth, ' ');
+  return value.empty() ? "" : absl::StrCat("  ", label, Printable(value), "\n");
+}
+
+std::string FormatRequest(const v1::Request& request, const std::vector<Coverage>& coverage) {
   const v1::Proposal& proposal = request.proposal();
   std::string text = absl::StrCat("job ", proposal.job(), "\n");
-  const auto line = [&](std::string label, const std::string& value) {
-    label.resize(kLabelWidth, ' ');
-    if (!value.empty()) absl::StrAppend(&text, "  ", label, Printable(value), "\n");
+  const auto line = [&](const char* label, const std::string& value) {
+    text += LabelledLine(label, value);
   };
   line("asked by", absl::StrCat(Quoted(proposal.analyst()),
                                 proposal.verified() ? "" : " (not checked: the hub has no TLS)",
@@ -176,11 +181,22 @@ std::string FormatRequest(const v1::Request& request) {
   line("title", proposal.study().title());
   line("sites", absl::StrJoin(proposal.sites(), ", "));
   line("digest", request.digest());
+  std::map<uint32_t, std::vector<std::string>> covered;
+  for (int k = 0; k < std::ssize(coverage); ++k) {
+    if (coverage[k].beyond.empty() && request.uses(k).takes_part())
+      covered[coverage[k].protocol->id()].push_back(proposal.study().analyses(k).name());
+  }
+  for (const auto& [id, names] : covered)
+    line("covered", absl::StrCat("by protocol ", id, ": ", absl::StrJoin(names, ", ")));
   for (int k = 0; k < std::min(request.uses_size(), proposal.study().analyses_size()); ++k) {
     const v1::Analysis& analysis = proposal.study().analyses(k);
     const v1::Request::Use& use = request.uses(k);
+    if (!coverage.empty() && coverage[k].beyond.empty()) continue;
     text += "\n";
     line("analysis", analysis.name());
+    if (!coverage.empty())
+      line("new", absl::StrCat(absl::StrJoin(coverage[k].beyond, ", "), ", beyond protocol ",
+                               coverage[k].protocol->id()));
     line("model", analysis.model());
     line("formula", analysis.formula());
     for (const std::string& each : ValuesOf(analysis, "workload")) line("workload", each);

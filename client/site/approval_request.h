@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "client/site/protocols.h"
 #include "client/site/site_options.h"
 #include "flexaladin/v1/state.pb.h"
 
@@ -21,6 +22,10 @@ v1::Request MakeApprovalRequest(const v1::Proposal& proposal, const SiteOptions&
                                 uint64_t since);
 
 // Who asks, and each analysis with its columns and what will leave. It is safe for a terminal.
-std::string FormatRequest(const v1::Request& request);
+// Of the analyses that a protocol covers, it has only the names.
+std::string FormatRequest(const v1::Request& request, const std::vector<Coverage>& coverage = {});
+
+// One line of such a text; empty if the value is.
+std::string LabelledLine(std::string label, const std::string& value);
 
 }  // namespace flexaladin::client

@@ -5,6 +5,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_split.h"
+#include "client/site/protocols.h"
 #include "common/util/log.h"
 
 namespace flexaladin::client {
@@ -62,7 +63,8 @@ std::map<std::string, std::string> ApprovalsLogged(const Store& store, const cha
     for (const std::string& line : lines) {
       v1::AuditEntry entry;
       if (absl::StrContains(line, "\"approved\"") && FromJson(line, &entry).ok() &&
-          entry.job() == job && entry.decision() == "approved")
+          entry.job() == job && entry.decision() == "approved" &&
+          !absl::StartsWith(entry.by(), kByProtocol))
         approvals[entry.digest()] = entry.job_uid();
     }
   }
@@ -75,6 +77,7 @@ absl::Status WithdrawApproval(Store* store, v1::Ruling rejection) {
   ASSIGN_OR_RETURN(const std::vector<std::string> digests, store->List("rulings"));
   bool found = false;
   for (const std::string& digest : digests) {
+    if (absl::StartsWith(digest, "protocol-")) continue;
     const std::optional<v1::Ruling> ruling = OrWarn(ReadRuling(*store, digest));
     const bool approves = ruling && ruling->approved();
     if (approves && ruling->job() == rejection.job()) used.emplace(digest, ruling->job_uid());
@@ -85,7 +88,8 @@ absl::Status WithdrawApproval(Store* store, v1::Ruling rejection) {
   }
   if (found) return absl::OkStatus();
   return Failed("job ", rejection.job(),
-                " is not waiting at this site, and its staff have no approval under that number");
+                " is not waiting at this site, and its staff have no approval under that number; "
+                "'flexaladin protocol' withdraws a protocol");
 }
 
 }  // namespace
@@ -111,7 +115,9 @@ absl::StatusOr<std::optional<v1::Ruling>> RulingOn(const Store& store, const v1:
       (ruling->job() != proposal.job() ||
        (!ruling->job_uid().empty() && ruling->job_uid() != proposal.uid())))
     ruling.reset();
-  return ruling;
+  if (ruling) return ruling;
+  ASSIGN_OR_RETURN(const std::vector<v1::Protocol> protocols, ReadProtocols(store));
+  return RulingByProtocol(request, protocols, absl::Now());
 }
 
 absl::StatusOr<std::vector<v1::Request>> ShowWaiting(Store* store) {
@@ -127,22 +133,26 @@ absl::StatusOr<std::vector<v1::Request>> ShowWaiting(Store* store) {
   return waiting;
 }
 
+absl::StatusOr<v1::Request> RequestAsShown(const Store& store, uint32_t job) {
+  ASSIGN_OR_RETURN(std::optional<v1::Request> request, ReadRequest(store, job));
+  if (!request)
+    return Failed("job ", job, " is not waiting at this site; without an ID, this shows what is");
+  ASSIGN_OR_RETURN(const std::optional<std::string> shown, store.Read(ShownFile(job)));
+  if (shown && *shown != request->digest())
+    return Failed("job ", job,
+                  " has changed since it was last shown here; look at it again, without an ID");
+  return *std::move(request);
+}
+
 absl::StatusOr<std::optional<v1::Request>> Rule(Store* store, v1::Ruling ruling) {
   absl::StatusOr<std::optional<v1::Request>> read = ReadRequest(*store, ruling.job());
+  if (ruling.approved()) read = RequestAsShown(*store, ruling.job());
   // An approval can be withdrawn without its request.
   if (!read.ok() && !ruling.approved() && WithdrawApproval(store, ruling).ok()) return std::nullopt;
   ASSIGN_OR_RETURN(std::optional<v1::Request> request, std::move(read));
-  if (!request && ruling.approved())
-    return Failed("job ", ruling.job(),
-                  " is not waiting at this site; without an ID, this shows what is");
   if (!request) {
     RETURN_IF_ERROR(WithdrawApproval(store, ruling));
     return std::nullopt;
-  }
-  ASSIGN_OR_RETURN(const std::optional<std::string> shown, store->Read(ShownFile(ruling.job())));
-  if (ruling.approved() && shown && *shown != request->digest()) {
-    return Failed("job ", ruling.job(), " has changed since it was last shown here; ",
-                  "look at it again, without an ID");
   }
   ruling.set_job_uid(request->proposal().uid());
   RETURN_IF_ERROR(WriteState(store, RulingFile(request->digest()), ruling));

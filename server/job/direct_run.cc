@@ -4,6 +4,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/strings/str_join.h"
 #include "common/masking/group.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
@@ -17,6 +18,24 @@ namespace {
 
 // Longer than an agent's longest pause between attempts to reconnect.
 constexpr absl::Duration kRejoinTime = absl::Seconds(5);
+
+// Sites that give the same reason are named together.
+std::string DescribeRefusals(const std::map<std::string, std::string>& refusals) {
+  std::map<std::string, std::vector<std::string>> sites_by_reason;
+  for (const auto& [name, why] : refusals) sites_by_reason[why].push_back(Quoted(name));
+  std::vector<std::string> lines;
+  lines.reserve(sites_by_reason.size());
+  for (const auto& [why, sites] : sites_by_reason)
+    lines.push_back(
+        absl::StrCat(sites.size() > 1 ? "sites " : "site ", absl::StrJoin(sites, ", "), ": ", why));
+  if (refusals.size() == 1) return lines[0] + "; --allow-refusals goes on without it";
+  // The names come first, in case a long message is cut.
+  std::vector<std::string> names;
+  names.reserve(refusals.size());
+  for (const auto& [name, why] : refusals) names.push_back(Quoted(name));
+  return absl::StrCat(lines.size() > 1 ? absl::StrJoin(names, ", ") + " refuse. " : "",
+                      absl::StrJoin(lines, ". "), "; --allow-refusals goes on without them");
+}
 
 std::vector<std::string> DescribeFailures(const std::map<std::string, std::string>& failures) {
   std::vector<std::string> lines;
@@ -51,6 +70,7 @@ DirectRun::DirectRun(const JobOptions& job, const v1::Task& task, Expel expel, E
       last_arrival_(now) {}
 
 void DirectRun::BeginScript() {
+  heard_.clear();
   if (roster_.setup().has_training() && !job_.deadline_given) job_.deadline = kTrainingDeadline;
   runner_ = std::make_unique<ScriptRunner>(&job_, &roster_, effects_);
 }
@@ -68,6 +88,7 @@ void DirectRun::TurnAway(const std::string& site) {
 
 void DirectRun::OnArrival(const std::string& site, absl::Time now) {
   failures_.erase(site);
+  if (!runner_ && job_.fail_fast) heard_.insert(site);
   last_arrival_ = now;
 }
 
@@ -93,9 +114,10 @@ void DirectRun::OnMessage(const std::string& name, v1::AgentMessage message, abs
     if (task_.has_table() &&
         (refused ? job_.allow_refusals : cause == v1::Failure::CAUSE_NO_ROWS)) {
       Excuse(name, why, refused, now, message.failure().reading());
+    } else if (refused && task_.has_table()) {
+      OnRefusal(name, why, now);
     } else {
-      OnFailure(name,
-                refused && task_.has_table() ? why + "; --allow-refusals goes on without it" : why);
+      OnFailure(name, why);
     }
   } else if (message.has_answer() && roster_.absentees().contains(name)) {
     return;  // It was on its way when the site refused.
@@ -111,6 +133,22 @@ void DirectRun::OnMessage(const std::string& name, v1::AgentMessage message, abs
   } else {
     OnBadMessage(name, "it sent a message of an unknown kind, or out of turn", /*fatal=*/false);
   }
+}
+
+// A job that ends at a refusal first hears the other sites, so that its analyst can mend all at
+// once. Before the start each of them says something. After it, only those that refuse need to.
+void DirectRun::OnRefusal(const std::string& name, const std::string& why, absl::Time now) {
+  constexpr absl::Duration kTimeToDescribe = absl::Seconds(30);
+  constexpr absl::Duration kTimeToSetUp = absl::Seconds(2);
+  if (!job_.fail_fast) return OnFailure(name, why + "; --allow-refusals goes on without it");
+  if (refusals_.empty())
+    refusals_end_ = now + std::min(job_.patience, runner_ ? kTimeToSetUp : kTimeToDescribe);
+  refusals_[name] = why;
+  heard_.insert(name);
+}
+
+bool DirectRun::HasHeardEveryone() const {
+  return std::ssize(heard_) >= (runner_ ? roster_.seated() : job_.agents);
 }
 
 void DirectRun::OnAnswer(const std::string& name, v1::AgentMessage message, absl::Time now) {
@@ -220,6 +258,11 @@ void DirectRun::OnDeparture(const std::string& name) {
 
 void DirectRun::OnTime(absl::Time now) {
   if (outcome_) return;
+  if (!refusals_.empty()) {
+    if (now >= refusals_end_ || HasHeardEveryone())
+      End(absl::AbortedError(DescribeRefusals(refusals_)));
+    return;
+  }
   if (!runner_) return TryToStart(now);
   if (resume_at_ && now < *resume_at_ && !EveryoneConnected()) return;
   resume_at_.reset();
@@ -229,7 +272,9 @@ void DirectRun::OnTime(absl::Time now) {
 absl::Time DirectRun::NextWake() const {
   if (outcome_) return absl::InfiniteFuture();
   absl::Time wake = absl::InfinitePast();
-  if (!runner_) {
+  if (!refusals_.empty()) {
+    if (!HasHeardEveryone()) wake = refusals_end_;
+  } else if (!runner_) {
     if (!roster_changed_) wake = last_arrival_ + job_.patience;
   } else if (!resume_at_) {
     wake = runner_->polls().NextWake();

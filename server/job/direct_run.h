@@ -74,6 +74,8 @@ class DirectRun final : public JobRun {
   void BeginScript();
   void OnAnswer(const std::string& name, v1::AgentMessage message, absl::Time now);
   void OnProfile(const std::string& name, v1::Profile profile, absl::Time now);
+  void OnRefusal(const std::string& name, const std::string& why, absl::Time now);
+  bool HasHeardEveryone() const;
   void EndIfNobodyIsLeft();
   bool EveryoneConnected() const;
   void TryToStart(absl::Time now);
@@ -91,6 +93,11 @@ class DirectRun final : public JobRun {
   bool roster_changed_ = false;
   absl::Status disagreement_;
   std::map<std::string, std::string> failures_;
+  // With `fail_fast`: the sites' refusals, until when more are awaited, and who can bring no more.
+  std::map<std::string, std::string> refusals_;
+  absl::Time refusals_end_;
+  std::set<std::string> heard_;
+
   // After a restart, rounds pause until this time, or until every member is back.
   std::optional<absl::Time> resume_at_;
 };
