@@ -57,7 +57,7 @@ TEST(Formula, PointsAtWhatItCannotRead) {
   EXPECT_TRUE(FailsWith(error("y a"), {"position 3", "'~'"}));
   EXPECT_TRUE(FailsWith(error("y ~ a +"), {"at its end", "column's name"}));
   EXPECT_TRUE(FailsWith(error("y ~ a | b"), {"position 7", "| b"}));
-  EXPECT_TRUE(FailsWith(error("y ~ poly(a)"), {"position 5", "the functions are"}));
+  EXPECT_TRUE(FailsWith(error("y ~ bs(a)"), {"position 5", "the functions are"}));
   EXPECT_TRUE(FailsWith(error("y ~ a^2"), {"position 5", "I(age^2)"}));
   EXPECT_TRUE(FailsWith(error("y ~ a + (a | g)"), {"position 10", "(1 | group)"}));
   EXPECT_TRUE(FailsWith(error("y ~ I(a + )"), {"position 11"}));

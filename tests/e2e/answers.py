@@ -1,10 +1,21 @@
 """Compares a result with an answer that is laid out in the same way, but may hold less."""
 
-KEYS = ("name", "site", "term", "variable", "group", "time")
+import json
+
+KEYS = ("name", "site", "term", "variable", "level", "group", "cause", "time")
 
 
 def as_flags(settings):
     return [f"--{name.replace('_', '-')}={value}" for name, value in settings.items()]
+
+
+def study_file(analyses, derived=None):
+    def keys(table):
+        return "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
+
+    tables = [{key.replace("_", "-"): value for key, value in each.items()} for each in analyses]
+    text = "".join(f"[[analysis]]\n{keys(each)}" for each in tables)
+    return f"{text}[derived]\n{keys(derived)}" if derived else text
 
 
 def key_of(entry, like):
@@ -35,7 +46,7 @@ def differences(got, want, within, path="result", scale=0.0):
                 return [f"{path} are {names[0]}, not {names[1]}"]
         found = []
         for place, value in enumerate(want):
-            if isinstance(value, dict):
+            if isinstance(value, dict) and key_of(value, value):
                 key = key_of(value, value)
                 entry = next((each for each in got if key_of(each, value) == key), None)
                 found += differences(entry, value, within, f"{path}{key}")

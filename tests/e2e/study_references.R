@@ -39,6 +39,15 @@ term_tests <- function(table, statistic = table[[ncol(table) - 1]]) {
              row.names = NULL)[-1, ]
 }
 
+wald_tests <- function(fit, terms) {
+  covariance <- sandwich::sandwich(fit)
+  unname(Map(function(term, own) {
+    estimates <- coef(fit)[own]
+    list(term = term, df = length(own),
+         statistic = drop(estimates %*% solve(covariance[own, own], estimates)))
+  }, names(terms), terms))
+}
+
 births <- save_sites("births", MASS::birthwt, seq_len(189) %% 3)
 absences <- save_sites("absences", MASS::quine, MASS::quine$Age)
 housing <- save_sites("housing", MASS::housing, MASS::housing$Type)
@@ -75,7 +84,9 @@ add("linear", births, "linear", formula(fit), weights = "lwt", errors = "robust"
     term_tests = TRUE,
     list(coefficients = estimates(coef(fit), sandwich::sandwich(fit)),
          r_squared = summary(fit)$r.squared,
-         term_tests = with(list(table = drop1(fit, test = "Chisq")),
+         term_tests = wald_tests(fit, list(age = 2, `factor(race):smoke` = 6:7))))
+add("linear-terms", births, "linear", formula(fit), weights = "lwt", term_tests = TRUE,
+    list(term_tests = with(list(table = drop1(fit, test = "Chisq")),
                            term_tests(table, 189 * log(table$RSS / table$RSS[1])))))
 formula <- Surv(as.Date(fu.date) - as.Date(accept.dt), fustat) ~ surgery +
   I(as.Date(accept.dt) >= "1971-01-01") + I((as.Date(accept.dt) - as.Date(birth.dt)) / 365.25)
@@ -130,7 +141,9 @@ fit <- MASS::polr(factor(stage) ~ I(age / 10) + sex, liver, Hess = TRUE,
                   control = list(reltol = 1e-15))
 add("ordinal-robust", liver, "ordinal", formula(fit), errors = "robust", term_tests = TRUE,
     list(coefficients = estimates(c(coef(fit), fit$zeta), sandwich::sandwich(fit)),
-         term_tests = term_tests(drop1(fit, test = "Chisq"))), within = 1e-4)
+         term_tests = wald_tests(fit, list(`I(age/10)` = 1, sex = 2))), within = 1e-4)
+add("ordinal-terms", liver, "ordinal", formula(fit), term_tests = TRUE,
+    list(term_tests = term_tests(drop1(fit, test = "Chisq"))), within = 1e-4)
 fit <- nnet::multinom(Sat ~ Infl + Cont, housing, weights = Freq, reltol = 1e-15, trace = FALSE)
 values <- setNames(c(t(coef(fit))), rownames(vcov(fit)))
 add("multinomial", housing, "multinomial", formula(fit), weights = "Freq",

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from answers import as_flags, differences
+from answers import as_flags, differences, study_file
 from harness import ROOT, call
 
 
@@ -48,14 +48,7 @@ def test_each_kind_matches_r_through_lost_answers_and_restarts(lab, references):
 def test_a_study_of_them_matches_r_through_a_hub_over_grpc(lab, references, file):
     folder, cases = references
     chosen = {name: case for name, case in cases.items() if case["file"] == file}
-    study = "".join(
-        "[[analysis]]\n"
-        + "".join(
-            f"{key.replace('_', '-')} = {json.dumps(value)}\n"
-            for key, value in {"name": name, **case["flags"]}.items()
-        )
-        for name, case in chosen.items()
-    )
+    study = study_file([{"name": name, **case["flags"]} for name, case in chosen.items()])
     flags = ["--study", lab.write("study.toml", study), "--loss", 0.2, "--deadline", "auto"]
     lab.run(*flags, *sites(folder / file)).expect(0)
     for name, case in chosen.items():

@@ -2,9 +2,11 @@
 
 import re
 from html.parser import HTMLParser
+from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
+from harness import ROOT
 from PIL import Image
 from pooled import FEW, FEW_JOB, read
 
@@ -52,7 +54,8 @@ def test_page_has_every_part_and_names_stay_text(lab):
     page = Page(lab)
     assert {"table", "svg"} <= page.tags and not {"img", "script"} & page.tags
     assert {"Estimates", "Forest plot", "Convergence", "Attendance"} <= set(page.texts)
-    assert page.texts.count("health" + MARKUP) == 2 and page.texts.count(MARKUP) == 2
+    # The level is a row of the table and of the forest plot, and the site has two rows of its own.
+    assert "health" + MARKUP in page.texts and [*map(str.strip, page.texts)].count(MARKUP) == 4
     assert any(text.startswith("converged after") for text in page.texts)
 
     table = pd.read_csv(lab.out / "coefficients.csv")
@@ -100,6 +103,44 @@ def test_a_study_draws_each_kind_of_figure_and_names_stay_text(lab):
     assert curves.groupby("group").events.sum()[MARKUP] == sum(
         rows[rows.health == MARKUP].visits > 0
     )
+
+
+def test_a_paper_s_tables_are_labelled_and_each_figure_is_also_a_file(lab):
+    example = ROOT / "examples/rotterdam"
+    files = sorted(example.glob("*.csv"))
+    study = (example / "study.toml").read_text().replace("Positive nodes", MARKUP)
+    flags = ["--study", lab.write("study.toml", study), "--site", *files]
+    lab.run(*flags, command="simulate").expect(0)
+
+    page = Page(lab, links=True)
+    assert not {"img", "script"} & page.tags
+    texts = {" ".join(text.split()) for text in page.texts}
+    everyone = pd.concat(map(pd.read_csv, files))
+    rows = everyone[everyone.nodes > 0]
+    assert {
+        "overall",
+        "SMD",
+        "Chemotherapy, n (%)",
+        f"{rows.chemo.sum()} ({100 * rows.chemo.mean():.1f})",
+        "Tumour size, mm",
+        "reference",
+        f"log({MARKUP})",
+        "1.017 (1.011 to 1.022)",
+        f"{len(everyone)} rows in the files",
+        f"{len(everyone) - len(rows)} rows outside the subset",
+    } <= texts
+
+    def words_in(figure):
+        return list(ElementTree.parse(lab.out / figure).getroot().itertext())
+
+    assert MARKUP in words_in("balance/balance.svg")
+    treated = rows[rows.hormonal == 1]
+    assert str((treated.days / 365.25 > 3.75).sum()) in words_in("survival/survival.svg")
+    assert "treat all" in words_in("risk/decision.svg")
+    assert "mean prediction" in words_in("risk/calibration.svg")
+    assert any("incidence of relapse" in each for each in words_in("relapse/incidence.svg"))
+    methods = (lab.out / "hazard/methods.txt").read_text()
+    assert all(each in methods for each in ("one baseline", "Efron", "robust", "log1p(pgr)"))
 
 
 def test_grid_of_100_sites_by_1000_rounds_shows_the_true_shares(lab):

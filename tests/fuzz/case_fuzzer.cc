@@ -47,6 +47,6 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
                 "only a solution has tables");
   test::Require(ResultFromJson(ToJson(*result).value()).ok(), "the result can be read back");
   test::Require(!ReportPage(*result, {}).empty(), "the result can be shown");
-  for (const CsvFile& each : CsvFiles()) each.text_of(*result);
+  for (const ResultFile& each : CsvFiles()) each.text_of(*result);
   return 0;
 }

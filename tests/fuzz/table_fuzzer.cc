@@ -67,7 +67,7 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   test::Require(test::Estimates(*result).allFinite(), "the estimate is finite");
   test::Require(ResultFromJson(ToJson(*result).value()).ok(), "the result can be read back");
   test::Require(!ReportPage(*result, {}).empty(), "the result can be shown");
-  for (const CsvFile& each : CsvFiles()) each.text_of(*result);
+  for (const ResultFile& each : CsvFiles()) each.text_of(*result);
   PredictRows(result->predictor(), *dataset).IgnoreError();
   Measure(result->predictor(), *dataset).IgnoreError();
   return 0;

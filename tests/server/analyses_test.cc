@@ -146,7 +146,7 @@ TEST(Analyses, FlagsThatDoNotGoTogetherAreNamed) {
       {{.model = "gamma", .formula = "k ~ (1 | g)"}, "random intercept"},
       {{.model = "linear", .formula = "k ~ strata(g)"}, "strata()"},
       {{.model = "linear", .formula = "~ x"}, "outcome"},
-      {{.model = "describe", .weights = "k"}, "--weights"},
+      {{.model = "describe", .cluster = "g"}, "--cluster"},
       {{.model = "kaplan-meier", .formula = "Surv(k, y) ~ f"}, "--time-step"},
       {{.model = "negative-binomial", .algorithm = "fedavg"}, "fedavg"},
       {{.model = "gamma"}, "above 0"},
