@@ -37,6 +37,19 @@ with flexaladin.connect(sys.argv[1], tls=sys.argv[2]) as hub:
         ],
         "lost": error_of(lambda: hub.result(flexaladin.JobId(study, "another"), "same")),
     }
+    paper = {
+        "chance": {"model": "logistic", "formula": "ill ~ diseases", "effect_of": "diseases"},
+        "table": {"model": "describe", "formula": "ill ~ diseases", "weights": "overlap"},
+        "lasso": {"model": "poisson", "formula": formula, "l1_path": [1, 0.01], "folds": "sites"},
+    }
+    derived = {"ill": "limitation > 0", "overlap": "abs(ill - predict(chance))"}
+    results = hub.results(hub.submit_study(paper, derived=derived, labels={"ill": "Limited"}))
+    seen["slope"] = results["chance"].frame().estimate["diseases"]
+    seen["variance"] = results["chance"].frame("covariance").loc["diseases", "diseases"]
+    seen["differences"] = list(results["chance"].frame("effects").difference)
+    seen["balance"] = list(results["table"].frame("balance").smd)
+    seen["penalties"] = list(results["lasso"].frame("path").l1)
+    seen["no_curves"] = results["table"].frame("curves").survival.empty
     hub.remove(study)
     seen["removed"] = error_of(lambda: hub.status(study))
 print(json.dumps(seen))

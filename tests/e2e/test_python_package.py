@@ -10,10 +10,11 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from harness import BUILD, ROOT, call
 from middleboxes import ConnectProxy, Middlebox
 from packaging_support import CUSTOM, HOMES, make_git_url, meeting_point
-from pooled import few_fit, r_name, ridge_fit
+from pooled import FEW, few_fit, r_name, ridge_fit
 from standing import NAMES, Standing
 from workload_sites import WorkloadSites, with_tls
 
@@ -26,7 +27,15 @@ def python(tmp_path_factory):
     call(sys.executable, "-m", "venv", folder / "venv")
     pip = [folder / "venv/bin/pip", "--disable-pip-version-check"]
     call(*pip, "wheel", "--no-deps", f"git+{git_url}#subdirectory=client/python", cwd=folder)
-    call(*pip, "install", "--no-compile", "casadi", "pytest", *folder.glob("flexaladin-*.whl"))
+    call(
+        *pip,
+        "install",
+        "--no-compile",
+        "casadi",
+        "pandas",
+        "pytest",
+        *folder.glob("flexaladin-*.whl"),
+    )
     assert list(folder.glob("venv/lib/*/site-packages/flexaladin/py.typed"))
     return folder / "venv/bin/python"
 
@@ -203,6 +212,13 @@ def test_python_analyst_gets_a_table_that_pandas_takes(lab, python):
     assert all(cause in error for cause, error in zip(causes, seen["errors"], strict=True))
     assert "no job 2 with the uid 'another'" in seen["lost"]
     assert "has been removed" in seen["removed"]
+    rows = pd.concat(map(pd.read_csv, FEW)).assign(ill=lambda rows: 1 * (rows.limitation > 0))
+    chance = smf.logit("ill ~ diseases", rows).fit(disp=False)
+    assert seen["slope"] == pytest.approx(chance.params["diseases"])
+    assert seen["variance"] == pytest.approx(chance.bse["diseases"] ** 2)
+    # Overlap weights balance the means exactly.
+    assert seen["balance"] == pytest.approx([0], abs=1e-6) and seen["penalties"] == [1, 0.01]
+    assert seen["differences"][1] > 0 and np.isnan(seen["differences"][0]) and seen["no_curves"]
     lab.start(*script, certs / "sites" / NAMES[0], program=python).expect(1, "a site cannot")
 
 

@@ -87,7 +87,12 @@ def test_staff_approve_the_parameters_which_never_reach_the_shell(lab):
     given = dict(line.split("=", 1) for line in lines if line.startswith("FLEXALADIN_"))
     params = json.loads(given.pop("FLEXALADIN_PARAMS"))
     assert params == {"y": "visits", "x": "diseases", "note": text, "empty": ""}
-    assert given.keys() == {"FLEXALADIN_GUARD", "FLEXALADIN_NAME", "FLEXALADIN_PROGRAM", "FLEXALADIN_SERVER"}
+    assert given.keys() == {
+        "FLEXALADIN_GUARD",
+        "FLEXALADIN_NAME",
+        "FLEXALADIN_PROGRAM",
+        "FLEXALADIN_SERVER",
+    }
     assert given["FLEXALADIN_NAME"] == name and not (lab.folder / "run").exists()
     rounds = hub.result("")["rounds"]
     assert len(hub.audit(name, event="sent")) == 1 + rounds

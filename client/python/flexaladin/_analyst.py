@@ -15,9 +15,10 @@ from typing import Any
 
 import grpc
 
+from flexaladin._analysis import analysis_from
 from flexaladin._channel import Endpoint, Tls
 from flexaladin._diagnosis import find_lasting_fault
-from flexaladin._protocol import HUB_METHODS, Analysis, Study
+from flexaladin._protocol import HUB_METHODS, Study
 from flexaladin._result import Result, result_from
 
 _log = logging.getLogger("flexaladin")
@@ -25,13 +26,6 @@ _log = logging.getLogger("flexaladin")
 _STUDY_VERSION = 1
 # Once the hub has a job, its restart is worth waiting this many seconds for.
 _TIME_FOR_RESTART = 600
-# The keywords that are kept in Analysis.other_options, with their flags.
-_WORKLOAD_FLAGS = {
-    "workload": "workload",
-    "params": "param",
-    "param": "param",
-    "start_from": "start-from",
-}
 _WORTH_RETRYING = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
 
 
@@ -133,14 +127,29 @@ class Hub:
         return self.submit_study({"": {"formula": formula, "model": model, **flags}}, refit=refit)
 
     def submit_study(
-        self, analyses: Mapping[str, Mapping[str, Any]], *, title: str = "", refit: bool = False
+        self,
+        analyses: Mapping[str, Mapping[str, Any]],
+        *,
+        title: str = "",
+        derived: Mapping[str, str] | None = None,
+        labels: Mapping[str, str] | None = None,
+        refit: bool = False,
     ) -> int:
-        """The same for several analyses by name, which the sites approve together."""
+        """The same for several analyses by name, which the sites approve together.
+
+        `derived` and `labels` are a study file's tables of those names.
+        """
         for flags in analyses.values():
             # The hub sees only the number, so this checks that it is still that job's.
             if isinstance(earlier := flags.get("start_from"), JobId):
                 self.status(earlier)
-        listed = [_analysis(name, flags) for name, flags in analyses.items()]
+        try:
+            listed = [
+                analysis_from(name, flags, derived or {}, labels or {})
+                for name, flags in analyses.items()
+            ]
+        except ValueError as error:
+            raise HubError(str(error)) from None
         study = Study(format_version=_STUDY_VERSION, title=title, analyses=listed)
         fields = {"token": secrets.token_hex(16), "analyst": self._name, "refit": refit}
         accepted = self._call("Submit", self._timeout, study=study, **fields)
@@ -172,6 +181,18 @@ class Hub:
         for warning in result.warnings:
             warnings.warn(warning, stacklevel=2)
         return result
+
+    def results(self, job: int) -> dict[str, Result]:
+        """The same for each analysis of a study, by name. One without a result gives a warning."""
+        status = list(self._watch(job))[-1]
+        job, results = JobId(status.id, status.uid), {}
+        for each in status.analyses:
+            if each.has_result:
+                results[each.name] = self.result(job, each.name)
+            else:
+                reason = each.error or status.message
+                warnings.warn(f"{each.name} has no result: {reason}", stacklevel=2)
+        return results
 
     def follow(self, job: int) -> Iterator[Round]:
         """Yields each round of a job's analyses once, about a second late, until it ends."""
@@ -276,40 +297,6 @@ def _account_name() -> str:
         return getpass.getuser()
     except (KeyError, OSError):
         return ""
-
-
-def _values_of(flag: str, value: Any) -> list[str]:
-    """A workload's keyword as on the command line."""
-    if value is None:
-        return []
-    if _WORKLOAD_FLAGS[flag] != "param":
-        return [str(value)]
-    if not isinstance(value, Mapping) or any("=" in str(key) for key in value):
-        raise HubError(f"{flag} must be a dictionary, with no = in its keys")
-    # A truth is spelt as in a study file.
-    texts = {str(k): str(v).lower() if isinstance(v, bool) else str(v) for k, v in value.items()}
-    return [f"{key}={text}" for key, text in sorted(texts.items())]
-
-
-def _analysis(name: str, flags: Mapping[str, Any]) -> Any:
-    analysis = Analysis(name=name, model="custom" if flags.get("workload") else "")
-    # The hub must get them in one order, or an earlier approval would not hold.
-    for flag in _WORKLOAD_FLAGS:
-        if values := _values_of(flag, flags.get(flag)):
-            analysis.other_options.add(name=_WORKLOAD_FLAGS[flag], values=values)
-    for flag, value in flags.items():
-        if flag in _WORKLOAD_FLAGS:
-            continue
-        if flag == "name" or flag not in Analysis.DESCRIPTOR.fields_by_name:
-            raise HubError(f"an analysis has no flag {flag!r}")
-        # A string would count as a list of its letters.
-        listed = [value] if flag == "only_sites" and isinstance(value, str) else value
-        try:
-            analysis.MergeFrom(Analysis(**{flag: listed}))
-        except (TypeError, ValueError):
-            hint = '; a time is text, such as "30s"' if flag in ("deadline", "patience") else ""
-            raise HubError(f"{flag} cannot be {value!r}{hint}") from None
-    return analysis
 
 
 def _status_from(job: Any) -> JobStatus:
