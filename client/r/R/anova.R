@@ -16,6 +16,10 @@ anova.flexaladin <- function(object, ..., test = NULL) {
     statistics <- c(NA, unlist(Map(wald_between, fits[-length(fits)], fits[-1])))
     return(test_table(degrees, statistics, c("Wald tests", formulas)))
   }
+  likelihood_table(fits, largest, degrees, formulas, test)
+}
+
+likelihood_table <- function(fits, largest, degrees, formulas, test) {
   scale <- if (largest$model == "linear") largest$residual_std_error^2 else largest$dispersion
   deviances <- vapply(fits, function(fit) {
     if (is.null(scale)) -2 * as.numeric(logLik(fit)) else fit$deviance

@@ -57,6 +57,10 @@ model_flags <- function(formula, model, family) {
   if (is.null(family)) {
     return(list(model = if (grepl("^\\s*(survival::)?Surv\\(", formula)) "cox" else "linear"))
   }
+  family_flags(family)
+}
+
+family_flags <- function(family) {
   if (is.character(family)) family <- get0(family, asNamespace("stats"), "function", FALSE)
   if (is.function(family)) family <- family()
   models <- c(gaussian = "linear", binomial = "logistic", poisson = "poisson",

@@ -74,11 +74,9 @@ typical_numbers <- function(design, k) {
   if (length(column$knots) > 0) {
     return(if (called(str2lang(column$variable$column)) != "ns") column$knots[[1]])
   }
-  for (feature in design$features) {
-    is_alone <- length(feature$parts) == 1 && feature$parts[[1]]$variable == k - 1
-    if (!is_alone || feature$center == 0) next
-    mean <- feature$center + feature$parts[[1]]$center
-    return(if (abs(mean * (1 - mean) / feature$scale^2 - 1) < 1e-10) c(0, 1) else mean)
-  }
-  NULL
+  is_alone <- function(feature) length(feature$parts) == 1 && feature$parts[[1]]$variable == k - 1
+  feature <- Find(is_alone, design$features)
+  if (!isTRUE(feature$center != 0)) return(NULL)
+  mean <- feature$center + feature$parts[[1]]$center
+  if (abs(mean * (1 - mean) / feature$scale^2 - 1) < 1e-10) c(0, 1) else mean
 }

@@ -13,6 +13,18 @@ run_program <- function(program, arguments, has_results = function() FALSE) {
               encoding = "UTF-8")
   code <- NULL
   on.exit(if (is.null(code)) close(log), add = TRUE)
+  errors <- follow_log(log)
+  code <- close(log)
+  # Exit code 3 comes with an estimate.
+  if (!code %in% (256 * c(0, 3)) && !has_results()) {
+    stop(if (length(errors) > 0) paste(errors, collapse = "\n") else "the program was stopped",
+         call. = FALSE)
+  }
+  readLines(printed, encoding = "UTF-8")
+}
+
+# Reads the log to its end, and gives its errors.
+follow_log <- function(log) {
   errors <- character()
   while (length(line <- readLines(log, n = 1)) > 0) {
     entry <- if (jsonlite::validate(line)) jsonlite::parse_json(line) else list(level = "error")
@@ -23,13 +35,7 @@ run_program <- function(program, arguments, has_results = function() FALSE) {
       message(text)
     }
   }
-  code <- close(log)
-  # Exit code 3 comes with an estimate.
-  if (!code %in% (256 * c(0, 3)) && !has_results()) {
-    stop(if (length(errors) > 0) paste(errors, collapse = "\n") else "the program was stopped",
-         call. = FALSE)
-  }
-  readLines(printed, encoding = "UTF-8")
+  errors
 }
 
 # Runs a job on a hub, or on local files. `server` is an address, or a hub from connect_hub().
