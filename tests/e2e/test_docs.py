@@ -46,7 +46,7 @@ def run_as_a_reader(lab, blocks):
             lab.write("project/" + re.match(r"(?:#|//) (\S+)\n", text)[1], text)
             continue
         # A person waits for the request to arrive.
-        for state in re.findall(r"approve --state (\S+)", text)[:1]:
+        for state in re.findall(r"^flexaladin approve --state (\S+)", text, re.MULTILINE)[:1]:
             script += f"until [ -e {state}/requests/1 ]; do sleep 0.1; done\n"
         script += text
     environment = os.environ | {
