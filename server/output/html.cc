@@ -13,7 +13,7 @@ constexpr char kPageHead[] = R"(<!doctype html>
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 <style>
 body { font: 15px/1.45 system-ui, sans-serif; color: #24292f; background: white;
-       max-width: 900px; margin: 24px auto; padding: 0 16px; overflow-wrap: anywhere }
+       max-width: 1140px; margin: 24px auto; padding: 0 16px; overflow-wrap: anywhere }
 h1 { font-size: 20px }
 h2 { font-size: 16px; margin: 26px 0 8px }
 h3, summary { font-size: 15px; font-weight: bold; margin: 18px 0 6px }
@@ -22,11 +22,12 @@ section h2 { font-size: 18px; margin-top: 14px }
 a { color: #0072b2 }
 .contents td:nth-child(n), .contents th { text-align: left; white-space: normal; vertical-align: top;
                             min-width: 8em; padding: 2px 8px }
-p { margin: 4px 0 }
+p { margin: 4px 0; max-width: 900px }
 .good, .warning { padding: 8px 12px; border-left: 4px solid #0072b2; background: #eaf3f9 }
 .warning { border-color: #e69f00; background: #fdf4e1 }
 .scroll { overflow: auto; max-height: 640px; margin-bottom: 10px }
-table { border-collapse: collapse; width: 100%; font-size: 14px; font-variant-numeric: tabular-nums }
+table { border-collapse: collapse; min-width: min(100%, 900px); font-size: 14px;
+        font-variant-numeric: tabular-nums }
 th, td { padding: 2px 8px; text-align: right; white-space: nowrap; border-bottom: 1px solid #d9dde2 }
 th { position: sticky; top: 0; background: white }
 .paper { max-height: none }

@@ -116,8 +116,8 @@ class SummaryRows {
 
   // `cell` gives the text for one column.
   template <typename Cell>
-  void AddRow(std::string title, const Cell& cell) {
-    std::vector<std::string>& row = table_.emplace_back(1, std::move(title));
+  void AddRow(const std::string& title, const Cell& cell) {
+    std::vector<std::string>& row = table_.emplace_back(1, title);
     for (const v1::VariableSummary* summary : columns_) row.push_back(cell(*summary));
     row.resize(table_[0].size());
   }
