@@ -67,6 +67,9 @@ for (formula in c(
   low ~ (age + lwt):as.factor(race) + pmin(ftv, 2) + I(round(sqrt(lwt) / 2) %in% 5:6),
   low ~ relevel(factor(race), ref = "2") + cut(age, c(-Inf, 20, 25.5, Inf), right = FALSE),
   low ~ factor(race, levels = c(3, 1), labels = c("other", "white")) + abs(age - 25),
+  low ~ I((age - 25) %% 4) + I((age - 25) %/% 4) + floor(-lwt / 50) + ceiling(lwt / 70),
+  low ~ plogis(age / 10 - 2) + qlogis(lwt / 300) + cut(lwt, seq(50, 250, by = 100)),
+  low ~ poly(age, 3) + smoke * scale(lwt),
   low ~ smoke * ns(lwt, knots = c(110, 140), Boundary.knots = c(95, 200))
 )) {
   fit <- glm(formula, binomial, births, control = exact)
