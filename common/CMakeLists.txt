@@ -16,6 +16,7 @@ add_library(flexaladin_common STATIC
   job/formula.cc
   job/job.cc
   job/level_numbers.cc
+  job/make_table_task.cc
   job/option.cc
   job/result_json.cc
   job/table_task.cc

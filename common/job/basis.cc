@@ -9,7 +9,7 @@ std::optional<Basis> Basis::Of(const v1::Variable& variable, const std::vector<d
   Basis basis;
   if (request.degree == 0) {
     if (!NaturalSpline::CanHave(knots)) return std::nullopt;
-    basis.spline_.emplace(knots);
+    basis.spline_ = std::make_shared<NaturalSpline>(knots);
     return basis;
   }
   if (std::ssize(knots) != 2 * request.degree + 1) return std::nullopt;

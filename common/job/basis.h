@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <vector>
 
@@ -22,7 +23,7 @@ class Basis {
   double Mean(double mean, Index column) const { return spline_ ? spline_->At(mean)[column] : 0; }
 
  private:
-  std::optional<NaturalSpline> spline_;
+  std::shared_ptr<const NaturalSpline> spline_;
   Vector centers_;
   Vector norms_;
   // The length of each polynomial's column.

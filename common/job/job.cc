@@ -2,6 +2,7 @@
 
 #include "common/family/family.h"
 #include "common/job/formula.h"
+#include "common/job/make_table_task.h"
 #include "common/job/parameter_layout.h"
 #include "common/job/table_task.h"
 #include "common/net/protocol.h"

@@ -11,9 +11,6 @@
 
 namespace flexaladin {
 
-// The task of a job whose model is a family. An error gives the flag, its value and the rule.
-absl::StatusOr<v1::TableTask> MakeTableTask(const JobOptions& job);
-
 // Whether a task from anywhere is one that MakeTableTask could give.
 absl::Status CheckTableTask(const v1::TableTask& task);
 
