@@ -65,8 +65,10 @@ absl::StatusOr<v1::NonlinearAnswer> NonlinearSite::Answer(uint64_t id, const Req
       return Invalid("the request's units are impossible");
     RETURN_IF_ERROR(ReadObjective());
   }
-  // A site that joins in a later step has no earlier one to be told of.
-  if (!ended_step_) ended_step_ = request.previous_step().step();
+  // A first request may be of a later step, if the earlier ones were lost or replaced. The site is
+  // then told of the step before, unless it answered in that step and has restarted since.
+  if (!ended_step_)
+    ended_step_ = request.previous_solution() != 0 ? request.previous_step().step() : 0;
   RETURN_IF_ERROR(EndStep(request.previous_step(), request.previous_solution()));
   ASSIGN_OR_RETURN(const BarrierProblem problem, DecodeProblem(request));
   Forget(request);

@@ -143,6 +143,28 @@ TEST(InteriorPoint, SitesMayRepeatAConstraintAndMixWithPlainObjectives) {
   EXPECT_TRUE(FailsWith(run.Run().status(), {"'s12' cannot follow the interior-point method"}));
 }
 
+TEST(InteriorPoint, ASiteHearsOfAStepWhoseRequestsItMissedButNotOfOneBeforeItsRestart) {
+  const auto steps_told = [](uint64_t previous_solution) {
+    const OnCircle objective(Vector{{3, 1}});
+    std::vector<uint32_t> told;
+    NonlinearSite site(&objective,
+                       {.on_step = [&](const v1::ControlStep& step, const LocalSolution&) {
+                         told.push_back(step.step());
+                         return absl::OkStatus();
+                       }});
+    v1::NonlinearRequest request;
+    request.set_action(v1::NonlinearRequest::ACTION_START);
+    request.set_objective_weight(1);
+    request.set_least_barrier(1e-9);
+    request.mutable_previous_step()->set_step(1);
+    request.set_previous_solution(previous_solution);
+    for (const uint64_t id : {8, 9}) EXPECT_TRUE(site.Answer(id, request).ok());
+    return told;
+  };
+  EXPECT_EQ(steps_told(0), std::vector<uint32_t>{1});
+  EXPECT_TRUE(steps_told(7).empty());
+}
+
 TEST(InteriorPoint, AStepEndsAtItsDeadlineWithTheBestIterateSoFar) {
   const auto run = [](absl::Duration step_deadline) {
     OnCircle moving(Vector{{3, 1}});
