@@ -145,8 +145,12 @@ absl::StatusOr<v1::Request> RequestAsShown(const Store& store, uint32_t job) {
 }
 
 absl::StatusOr<std::optional<v1::Request>> Rule(Store* store, v1::Ruling ruling) {
-  absl::StatusOr<std::optional<v1::Request>> read = ReadRequest(*store, ruling.job());
-  if (ruling.approved()) read = RequestAsShown(*store, ruling.job());
+  absl::StatusOr<std::optional<v1::Request>> read;
+  if (ruling.approved()) {
+    read = RequestAsShown(*store, ruling.job());
+  } else {
+    read = ReadRequest(*store, ruling.job());
+  }
   // An approval can be withdrawn without its request.
   if (!read.ok() && !ruling.approved() && WithdrawApproval(store, ruling).ok()) return std::nullopt;
   ASSIGN_OR_RETURN(std::optional<v1::Request> request, std::move(read));

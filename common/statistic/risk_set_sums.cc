@@ -140,14 +140,18 @@ absl::StatusOr<Arrays> SumRiskSets(const SiteModel& site, const Vector& point) {
   const Index n = columns.features.rows();
   ASSIGN_OR_RETURN(const StepLayout layout, LayoutOfPoint(site, point, 1 + kCellKinds));
   Arrays arrays;
-  RETURN_IF_ERROR(CheckSumQuery("risk sets", {.lengths = RiskSetLengths(n, layout.steps)}));
-  for (const auto& [array, length] : RiskSetLengths(n, layout.steps))
-    arrays[array] = Vector::Zero(length);
+  const ArrayLengths lengths = RiskSetLengths(n, layout.steps);
+  RETURN_IF_ERROR(CheckSumQuery("risk sets", {.lengths = lengths}));
+  for (const auto& [array, length] : lengths) arrays[array] = Vector::Zero(length);
   ASSIGN_OR_RETURN(const RowCells cells, CellsOfRows(site, layout));
   const auto factors = point.segment(n, layout.steps);
   const auto exposures = point.tail(kCellKinds * layout.steps);
   const Vector predictors = PredictorsOf(columns, point);
   Eigen::Map<Matrix> sums(arrays["cells"].data(), 1 + n, exposures.size());
+  Vector& events = arrays["events"];
+  Vector& event_weights = arrays["event_weights"];
+  Vector& event_features = arrays["event_features"];
+  double& event_predictors = arrays["event_predictors"][0];
   Vector expected(columns.rows);
   for (Index i = 0; i < columns.rows; ++i) {
     const double weight = columns.weights[i];
@@ -161,10 +165,10 @@ absl::StatusOr<Arrays> SumRiskSets(const SiteModel& site, const Vector& point) {
                                            (cells.starts[i] < 0 ? 0 : exposures[cells.starts[i]]));
     if (cells.stops[i] / layout.steps != kEventCell) continue;
     const Index step = cells.stops[i] % layout.steps;
-    arrays["events"][step] += 1;
-    arrays["event_weights"][step] += weight;
-    arrays["event_features"] += factors[step] * weight * columns.features.col(i);
-    arrays["event_predictors"][0] += weight * predictors[i];
+    events[step] += 1;
+    event_weights[step] += weight;
+    event_features += factors[step] * weight * columns.features.col(i);
+    event_predictors += weight * predictors[i];
   }
   Matrix squares = Matrix::Zero(n, n);
   AddWeightedGram(columns.features, expected, &squares);

@@ -203,10 +203,11 @@ class TableProblem final : public Problem {
     DescribeOutcome(task_, design.outcome(), result);
     if (!family_.has_parameters()) return absl::OkStatus();
     *result->mutable_predictor()->mutable_task() = task_;
-    if (const std::vector<PooledLevel> levels =
-            Pool(task_, sites).value_or(PooledTable()).outcome.levels;
-        family_.has_event() && !levels.empty())
-      result->set_events(levels.back().rows);
+    if (family_.has_event()) {
+      const std::vector<PooledLevel> levels =
+          Pool(task_, sites).value_or(PooledTable()).outcome.levels;
+      if (!levels.empty()) result->set_events(levels.back().rows);
+    }
     if (family_.is_network()) {
       *result->mutable_predictor()->mutable_design() = design;
       EncodeVector(solution.estimate, result->mutable_predictor()->mutable_parameters());
