@@ -15,15 +15,6 @@
 namespace flexaladin::client {
 namespace {
 
-// The variables that a fitted value is made from.
-std::vector<v1::Variable> InputsOf(const v1::EarlierModel& model) {
-  const auto& offsets = model.task().formula().offsets();
-  std::vector<v1::Variable> inputs(offsets.begin(), offsets.end());
-  for (const v1::Design::Column& column : model.design().variables())
-    inputs.push_back(column.variable());
-  return inputs;
-}
-
 // The table with a prediction of no rows for every call, which is enough to find columns.
 Table WithEmptyPredictions(Table table, const v1::TableTask& task) {
   for (const PredictCall& call : PredictCallsIn(VariablesOfChain(task)))
@@ -43,7 +34,7 @@ class EarlierFits {
       if (depth >= task_.earlier_size())
         return Invalid(Quoted(call.text), " rests on itself, or on no earlier analysis");
       ASSIGN_OR_RETURN(const v1::EarlierModel* const model, FindEarlier(task_, call.model));
-      RETURN_IF_ERROR(AddCallsIn(InputsOf(*model), depth + 1));
+      RETURN_IF_ERROR(AddCallsIn(InputsOf(model->task(), model->design()), depth + 1));
       ASSIGN_OR_RETURN(Table::Prediction prediction, Predict(*model, call));
       table().notes().predictions[call.text] =
           std::make_shared<const Table::Prediction>(std::move(prediction));
@@ -132,6 +123,13 @@ absl::StatusOr<Frame> Counterfactual::FrameOf(const Dataset& data, const std::st
                    SelectLike(std::get<Table>(data), task, design, /*with_outcome=*/false, site));
   selection.eligible = std::move(eligible);
   return ReadFrame(data, selection, task);
+}
+
+std::vector<v1::Variable> InputsOf(const v1::TableTask& task, const v1::Design& design) {
+  const auto& offsets = task.formula().offsets();
+  std::vector<v1::Variable> inputs(offsets.begin(), offsets.end());
+  for (const v1::Design::Column& column : design.variables()) inputs.push_back(column.variable());
+  return inputs;
 }
 
 std::vector<bool> MarkRows(const std::vector<size_t>& rows, const Table& table) {

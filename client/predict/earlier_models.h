@@ -26,6 +26,9 @@ struct Counterfactual {
   v1::Design design;
 };
 
+// The variables that a model's fitted value is made from.
+std::vector<v1::Variable> InputsOf(const v1::TableTask& task, const v1::Design& design);
+
 // Marks these among a table's rows, for Selection::eligible.
 std::vector<bool> MarkRows(const std::vector<size_t>& rows, const Table& table);
 

@@ -41,10 +41,7 @@ absl::StatusOr<std::optional<Dataset>> WithEarlierPredictions(const v1::Predicto
   const Table* const table = std::get_if<Table>(&file);
   const v1::TableTask& task = predictor.task();
   if (table == nullptr || task.earlier().empty()) return std::nullopt;
-  std::vector<v1::Variable> variables(task.formula().offsets().begin(),
-                                      task.formula().offsets().end());
-  for (const v1::Design::Column& column : predictor.design().variables())
-    variables.push_back(column.variable());
+  std::vector<v1::Variable> variables = InputsOf(task, predictor.design());
   variables.push_back(other);
   return WithPredictions(*table, task, variables, "");
 }

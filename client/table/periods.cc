@@ -105,7 +105,7 @@ absl::StatusOr<Frame> SplitIntoPeriods(const Frame& frame, const v1::TableTask& 
   split.offset.setZero();
   for (const Column& offset : split.offsets) split.offset += offset.numbers;
   for (const std::vector<Index>& rows : periods) {
-    if (check && !rows.empty()) RETURN_IF_ERROR(check(split.Select(rows)));
+    if (!rows.empty()) RETURN_IF_ERROR(check(split.Select(rows)));
   }
   return split;
 }

@@ -191,7 +191,7 @@ class Compiler {
     if (name == "as.Date" || name == "as.POSIXct") return ToDate(call);
     if (name == "difftime") return Duration(call);
     if (name == "predict") return Prediction(call);
-    if (name == kDerivedCall && call.arguments.size() == 1) return Any(call.arguments[0]);
+    if (IsDerivedCall(call)) return Any(call.arguments[0]);
     if (IsBasisCall(call)) return Error(call, name + "() must be a whole variable of the formula");
     if (name == "c" || name == "seq")
       return Error(call, "a list can only follow %in%, or be a function's option");

@@ -3,13 +3,10 @@
 #include <utility>
 
 namespace flexaladin {
-namespace {
 
 bool IsDerivedCall(const Syntax& syntax) {
   return syntax.IsCall(kDerivedCall) && syntax.arguments.size() == 1;
 }
-
-}  // namespace
 
 Syntax DerivedCall(const std::string& name, Syntax expression) {
   expression.label = name;

@@ -13,6 +13,7 @@ namespace flexaladin {
 inline constexpr char kDerivedCall[] = "derived";
 
 Syntax DerivedCall(const std::string& name, Syntax expression);
+bool IsDerivedCall(const Syntax& syntax);
 
 // The syntax with what `replace` gives, if anything, in place of each column and each derived().
 // The arguments of predict() are no columns.

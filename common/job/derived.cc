@@ -77,8 +77,7 @@ std::vector<v1::Variable*> MutableVariablesOf(v1::TableTask* task) {
   return variables;
 }
 
-}  // namespace
-
+// Replaces columns in every variable of the task, as WithColumnsReplaced does.
 absl::Status ReplaceColumns(
     absl::FunctionRef<std::optional<Syntax>(const std::string& name)> replace,
     v1::TableTask* task) {
@@ -93,6 +92,8 @@ absl::Status ReplaceColumns(
   task->mutable_formula()->set_time_definition(time.definition());
   return absl::OkStatus();
 }
+
+}  // namespace
 
 absl::Status DefineDerivedColumns(const ParamMap& derived, v1::TableTask* task) {
   if (derived.empty()) return absl::OkStatus();

@@ -14,10 +14,6 @@ namespace flexaladin {
 // The derived column of --split-at. A task defines it as 1, and a site sets it for later periods.
 inline constexpr char kPeriodColumn[] = "period";
 
-// Replaces columns in every variable of the task, as WithColumnsReplaced does.
-absl::Status ReplaceColumns(
-    absl::FunctionRef<std::optional<Syntax>(const std::string& name)> replace, v1::TableTask* task);
-
 // Gives each variable that uses a derived column its definition. All the columns are checked, also
 // those that are not used.
 absl::Status DefineDerivedColumns(const ParamMap& derived, v1::TableTask* task);

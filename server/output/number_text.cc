@@ -67,8 +67,8 @@ std::string Fixed(double value, int decimals) {
                                                                               : text;
 }
 
-std::string WithInterval(double estimate, double low, double high, int least_decimals) {
-  const int decimals = std::max(least_decimals, DecimalsFor(estimate, low, high));
+std::string WithInterval(double estimate, double low, double high) {
+  const int decimals = DecimalsFor(estimate, low, high);
   return absl::StrCat(Fixed(estimate, decimals), " (", Fixed(low, decimals), " to ",
                       Fixed(high, decimals), ")");
 }

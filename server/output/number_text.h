@@ -16,8 +16,8 @@ int DecimalsFor(double estimate, double low, double high);
 // With so many decimals and no "-0", or with an exponent if it would be very long.
 std::string Fixed(double value, int decimals);
 
-// "1.04 (1.02 to 1.06)", with at least so many decimals.
-std::string WithInterval(double estimate, double low, double high, int least_decimals = 0);
+// "1.04 (1.02 to 1.06)".
+std::string WithInterval(double estimate, double low, double high);
 
 // As journals write it: "0.42", "0.003" or "<0.001".
 std::string PaperPValue(double p);
