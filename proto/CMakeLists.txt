@@ -29,8 +29,8 @@ function(add_protocol_library target kind)
 endfunction()
 
 add_protocol_library(flexaladin_messages cpp
-  coordinator evaluation findings grid masking nonlinear plan report result run_status standing study
-  sum table task training)
+  coordinator evaluation findings grid masking nonlinear plan privacy report result run_status standing
+  study sum table task training)
 target_link_libraries(flexaladin_messages PUBLIC protobuf::libprotobuf)
 add_protocol_library(flexaladin_service grpc coordinator)
 target_link_libraries(flexaladin_service PUBLIC flexaladin_messages gRPC::grpc++)
