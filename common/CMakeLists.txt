@@ -20,6 +20,7 @@ add_library(flexaladin_common STATIC
   job/option.cc
   job/result_json.cc
   job/table_task.cc
+  job/term_features.cc
   job/variable.cc
   masking/fixed_point.cc
   masking/group.cc
@@ -43,6 +44,9 @@ add_library(flexaladin_common STATIC
   math/vector_loops.cc
   net/address.cc
   net/wire.cc
+  privacy/accounting.cc
+  privacy/declared_design.cc
+  privacy/releases.cc
   statistic/chained_equations.cc
   statistic/common_baseline.cc
   statistic/curve_counts.cc

@@ -26,7 +26,8 @@ absl::Status CheckRoundRules(const JobOptions& job) {
 }
 
 absl::Status CheckAlgorithmSuits(const JobOptions& job, const v1::TableTask& task) {
-  if (FitsBySums(task) && (!job.algorithm.empty() || !job.hessian.empty() || job.rounds > 0)) {
+  if ((FitsBySums(task) || task.has_privacy()) &&
+      (!job.algorithm.empty() || !job.hessian.empty() || job.rounds > 0)) {
     return Invalid(
         "this analysis is fitted by Newton's method on every site's sums, so it takes no "
         "--algorithm, --hessian or --rounds");
@@ -149,6 +150,7 @@ std::string TaskTitle(const v1::Task& task) {
                kLongestFormula);
   if (table.l2() > 0) absl::StrAppend(&title, ", with --l2 ", table.l2());
   if (table.l1() > 0) absl::StrAppend(&title, ", with --l1 ", table.l1());
+  if (table.has_privacy()) absl::StrAppend(&title, ", with --epsilon ", table.privacy().epsilon());
   return title + masked;
 }
 

@@ -45,6 +45,9 @@ struct JobOptions {
   std::vector<std::string> thresholds;
   int impute = 0;
   bool secure_aggregation = false;
+  double epsilon = 0;
+  double delta = 0;
+  ParamMap bounds;
   double time_step = 0;
   double horizon = 0;
   std::string baseline;
@@ -198,6 +201,20 @@ inline constexpr auto kOptionTable = [] {
 
       {kPrivacy, "--secure-aggregation", &JobOptions::secure_aggregation,
        "Mask all numbers, so that only the sums of groups of sites can be read"},
+      {kPrivacy,
+       "--epsilon E",
+       &JobOptions::epsilon,
+       "Add noise for differential privacy, at this cost to each site's budget",
+       {"from 0.001 to 1000", 1e-3, 1e3},
+       kOfRows},
+      {kPrivacy,
+       "--delta D",
+       &JobOptions::delta,
+       "The delta that goes with it [1e-6]",
+       {"from 1e-30 to 0.01", 1e-30, 0.01},
+       kOfRows},
+      {kPrivacy, "--bounds NAME=LOW:HIGH", &JobOptions::bounds,
+       "With --epsilon, the range to which each number is clipped", kAny, kOfRows},
 
       {kAlgorithm, "--algorithm NAME", &JobOptions::algorithm, kAlgorithmNames},
       {kAlgorithm, "--hessian NAME", &JobOptions::hessian, kHessianNames},

@@ -5,11 +5,13 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_split.h"
 #include "common/job/derived.h"
 #include "common/job/formula.h"
 #include "common/job/parameter_layout.h"
 #include "common/job/table_task.h"
 #include "common/net/protocol.h"
+#include "common/privacy/accounting.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -110,6 +112,39 @@ absl::Status AddPredictionFlags(const JobOptions& job, v1::TableTask* task) {
   return SetNumbers("--thresholds", job.thresholds, task->mutable_thresholds());
 }
 
+// The value of one --bounds may go on with others, after a comma.
+absl::Status AddBounds(const std::string& name, const std::string& value,
+                       v1::PrivacyRequest* privacy) {
+  const std::pair<std::string, std::string> own = absl::StrSplit(value, absl::MaxSplits(',', 1));
+  const std::pair<std::string, std::string> ends =
+      absl::StrSplit(own.first, absl::MaxSplits(':', 1));
+  const double low = ParseNumber(ends.first).value_or(NAN);
+  const double high = ParseNumber(ends.second).value_or(NAN);
+  RETURN_IF_ERROR(Require(low < high && IsUtf8(name), "--bounds",
+                          Quoted(absl::StrCat(name, "=", own.first)),
+                          "NAME=LOW:HIGH with LOW below HIGH, such as age=18:100"));
+  v1::PrivacyRequest::Bounds* const bounds = privacy->add_bounds();
+  bounds->set_name(name);
+  bounds->set_low(low);
+  bounds->set_high(high);
+  if (own.second.empty()) return absl::OkStatus();
+  const std::pair<std::string, std::string> next =
+      absl::StrSplit(own.second, absl::MaxSplits('=', 1));
+  return AddBounds(next.first, next.second, privacy);
+}
+
+absl::Status AddPrivacyFlags(const JobOptions& job, v1::TableTask* task) {
+  if (job.epsilon == 0) {
+    if (job.delta == 0 && job.bounds.empty()) return absl::OkStatus();
+    return Invalid(job.delta > 0 ? "--delta" : "--bounds", " needs --epsilon");
+  }
+  task->mutable_privacy()->set_epsilon(job.epsilon);
+  task->mutable_privacy()->set_delta(job.delta > 0 ? job.delta : kUsualDelta);
+  for (const auto& [name, value] : job.bounds)
+    RETURN_IF_ERROR(AddBounds(name, value, task->mutable_privacy()));
+  return absl::OkStatus();
+}
+
 absl::Status AddHiddenLayers(const JobOptions& job, v1::TableTask* task) {
   if (!FamilyOf(*task).is_network())
     return job.hidden.empty() ? absl::OkStatus() : Invalid("--hidden is for --model mlp");
@@ -138,6 +173,7 @@ absl::StatusOr<v1::TableTask> MakeTableTask(const JobOptions& job) {
   RETURN_IF_ERROR(AddHiddenLayers(job, &task));
   RETURN_IF_ERROR(AddRowFlags(job, &task));
   RETURN_IF_ERROR(AddInferenceFlags(job, &task));
+  RETURN_IF_ERROR(AddPrivacyFlags(job, &task));
   if (!job.formula.empty()) {
     ASSIGN_OR_RETURN(*task.mutable_formula(), ParseFormula(job.formula));
     if (!job.site_column.empty()) task.mutable_formula()->add_not_in_dot(job.site_column);

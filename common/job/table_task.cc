@@ -11,6 +11,7 @@
 #include "common/job/parameter_layout.h"
 #include "common/job/time_steps.h"
 #include "common/net/protocol.h"
+#include "common/privacy/declared_design.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -214,6 +215,25 @@ absl::Status CheckVariables(const v1::TableTask& task) {
   return absl::OkStatus();
 }
 
+absl::Status CheckPrivate(const v1::TableTask& task, const std::string& model) {
+  if (!HasPrivateMethod(FamilyOf(task))) {
+    return Invalid(
+        "--epsilon covers describe, kaplan-meier, linear, logistic and poisson, and not ", model);
+  }
+  const v1::Formula& formula = task.formula();
+  NamedFeatures features = InferenceIn(task);
+  features.insert(features.end(), {{!task.link().empty(), "--link"},
+                                   {task.has_weights(), "--weights"},
+                                   {IsPenalised(task), "penalty"},
+                                   {task.validate_sites(), "--validate"},
+                                   {task.impute() > 0, "--impute"},
+                                   {task.horizon() != 0, "--horizon"},
+                                   {formula.has_others(), "cbind()"},
+                                   {!PredictCallsIn(VariablesOf(task)).empty(), "predict()"}});
+  RETURN_IF_ERROR(RefuseAny("--epsilon", features));
+  return DeclareDesign(task).status();
+}
+
 bool UsesFourthRevision(const v1::TableTask& task) {
   const auto is_new = [](const v1::Variable& each) {
     const std::optional<SplineRequest> spline = SplineOf(each);
@@ -272,7 +292,8 @@ absl::Status CheckTableTask(const v1::TableTask& task) {
   if (!task.thresholds().empty()) RETURN_IF_ERROR(CheckThresholds(task));
   if (formula.has_group()) RETURN_IF_ERROR(CheckRandomIntercept(task, model));
   if (task.errors() == v1::TableTask::ERRORS_STACKED) RETURN_IF_ERROR(CheckStacked(task));
-  return CheckVariables(task);
+  RETURN_IF_ERROR(CheckVariables(task));
+  return task.has_privacy() ? CheckPrivate(task, model) : absl::OkStatus();
 }
 
 absl::Status CheckEarlierModels(const v1::TableTask& task) {
@@ -292,6 +313,8 @@ absl::Status CheckEarlierModels(const v1::TableTask& task) {
   };
   for (const v1::EarlierModel& earlier : task.earlier()) {
     RETURN_IF_ERROR(CheckTableTask(earlier.task()));
+    if (earlier.task().has_privacy())
+      return Invalid("predict() cannot use ", Quoted(earlier.name()), ", which has --epsilon");
     RETURN_IF_ERROR(check_calls(earlier.task()));
     *so_far.add_earlier() = earlier;
   }
@@ -324,6 +347,7 @@ std::vector<v1::Variable> VariablesOf(const v1::TableTask& task) {
 
 uint32_t RevisionFor(const v1::TableTask& task) {
   const v1::Formula& formula = task.formula();
+  if (task.has_privacy()) return 5;
   if (UsesFourthRevision(task)) return 4;
   const bool second = task.family() > v1::TableTask::FAMILY_MLP || !task.link().empty() ||
                       task.errors() != v1::TableTask::ERRORS_UNSPECIFIED || NeedsSums(task) ||

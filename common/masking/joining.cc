@@ -115,8 +115,9 @@ absl::Status FillTable(const Arrays& totals, bool with_counts, v1::TableProfile*
   const Vector& counts = totals.at("counts");
   RETURN_IF_ERROR(CheckCounts(counts));
   RETURN_IF_ERROR(CheckCounts(totals.at("levels")));
-  const double rows = counts[0];
-  table->set_rows(static_cast<uint32_t>(rows));
+  // The profiles of a private analysis have no rows.
+  const double rows = std::max(1.0, counts[0]);
+  table->set_rows(static_cast<uint32_t>(counts[0]));
   table->set_rows_left_out(static_cast<uint32_t>(counts[1]));
   table->set_clusters(static_cast<uint32_t>(counts[2]));
   table->set_groups(static_cast<uint32_t>(counts[3]));
@@ -177,7 +178,9 @@ absl::StatusOr<ArrayLengths> ProfileLengths(const v1::Profile& outline, const Ve
   return lengths;
 }
 
-Vector MeansOf(const Arrays& totals) { return totals.at("sums") / totals.at("counts")[0]; }
+Vector MeansOf(const Arrays& totals) {
+  return totals.at("sums") / std::max(1.0, totals.at("counts")[0]);
+}
 
 absl::StatusOr<v1::Profile> FillOutline(v1::Profile outline, const v1::Task& task,
                                         const Arrays& totals, int members) {

@@ -168,6 +168,12 @@ std::pair<double, Vector> LeastEigenpair(const Matrix& symmetric) {
   return {eigen.eigenvalues()[0], eigen.eigenvectors().col(0)};
 }
 
+Matrix WithEigenvalues(const Matrix& symmetric, absl::FunctionRef<double(double)> change) {
+  const Eigen::SelfAdjointEigenSolver<Matrix> eigen(symmetric);
+  const Matrix scaled = eigen.eigenvectors() * eigen.eigenvalues().unaryExpr(change).asDiagonal();
+  return scaled.lazyProduct(eigen.eigenvectors().transpose());
+}
+
 bool IsPositiveSemidefinite(const Curvature& matrix) {
   const Vector diagonal = matrix.ToDiagonal();
   if (!(diagonal.array() >= 0).all()) return false;

@@ -4,6 +4,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "flexaladin/curvature.h"
 
 namespace flexaladin {
@@ -63,6 +64,9 @@ class DefiniteSolver {
 
 // The least eigenvalue of a symmetric matrix, and its unit vector.
 std::pair<double, Vector> LeastEigenpair(const Matrix& symmetric);
+
+// The symmetric matrix with `change` applied to each of its eigenvalues.
+Matrix WithEigenvalues(const Matrix& symmetric, absl::FunctionRef<double(double)> change);
 
 // Whether the matrix is positive semidefinite, up to the rounding errors of forming a Hessian.
 bool IsPositiveSemidefinite(const Curvature& matrix);

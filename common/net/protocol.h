@@ -9,7 +9,7 @@ namespace flexaladin {
 
 inline constexpr uint32_t kProtocolVersion = 1;
 // This release's TableProfile.revision.
-inline constexpr uint32_t kTableRevision = 4;
+inline constexpr uint32_t kTableRevision = 5;
 
 inline constexpr int kMaxAgents = 10'000;
 inline constexpr size_t kMaxNameBytes = 64;

@@ -33,18 +33,6 @@ Index CurveOf(const SiteModel& site, Index row) {
   return group;
 }
 
-// The level, or with several variables as R names it: "sex=F, stage=2".
-std::string NameOfCurve(Index group, const v1::Design& design) {
-  std::vector<std::string> parts(design.variables_size());
-  for (int k = design.variables_size(); k-- > 0;) {
-    const v1::Design::Column& column = design.variables(k);
-    if (parts.size() > 1) parts[k] = Label(column.variable()) + "=";
-    parts[k] += column.levels(static_cast<int>(group % column.levels_size())).name();
-    group /= column.levels_size();
-  }
-  return absl::StrJoin(parts, ", ");
-}
-
 // An outcome with one level is the event.
 Index CauseCount(const v1::Design& design) {
   return std::max(1, design.outcome().levels_size() - 1);
@@ -88,6 +76,17 @@ struct EndsByStep {
 };
 
 }  // namespace
+
+std::string NameOfCurve(Index group, const v1::Design& design) {
+  std::vector<std::string> parts(design.variables_size());
+  for (int k = design.variables_size(); k-- > 0;) {
+    const v1::Design::Column& column = design.variables(k);
+    if (parts.size() > 1) parts[k] = Label(column.variable()) + "=";
+    parts[k] += column.levels(static_cast<int>(group % column.levels_size())).name();
+    group /= column.levels_size();
+  }
+  return absl::StrJoin(parts, ", ");
+}
 
 absl::StatusOr<Arrays> CountCurve(const SiteModel& site, const Vector& point) {
   ASSIGN_OR_RETURN(const Index groups, CurveCount(*site.design));

@@ -26,6 +26,9 @@ struct CurveCounts {
   double time_at_risk = 0;
 };
 
+// The level, or with several variables as R names it: "sex=F, stage=2".
+std::string NameOfCurve(Index group, const v1::Design& design);
+
 // At a site. A point is a group, a first step and a number of steps.
 absl::StatusOr<Arrays> CountCurve(const SiteModel& site, const Vector& point);
 

@@ -12,6 +12,7 @@
 #include "common/job/derived.h"
 #include "common/job/table_task.h"
 #include "common/net/protocol.h"
+#include "common/privacy/accounting.h"
 #include "common/util/names.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -239,6 +240,17 @@ std::string FormatOptions(const v1::Analysis& analysis) {
       words.push_back(IsText(OwnFieldOf(option.name())) ? InQuotes(value) : value);
   }
   return absl::StrJoin(words, " ");
+}
+
+v1::PrivacyCost CostOfAnalysis(const v1::Analysis& analysis) {
+  const JobOptions job = ToJobOptions(analysis).value_or(JobOptions());
+  return job.epsilon > 0 ? CostOf(MakeTask(job).value().table().privacy()) : v1::PrivacyCost();
+}
+
+double RhoOfStudy(const v1::Study& study) {
+  double rho = 0;
+  for (const v1::Analysis& analysis : study.analyses()) rho += CostOfAnalysis(analysis).rho();
+  return rho;
 }
 
 }  // namespace flexaladin

@@ -7,6 +7,7 @@
 
 #include "absl/status/statusor.h"
 #include "common/job/job.h"
+#include "flexaladin/v1/privacy.pb.h"
 #include "flexaladin/v1/standing.pb.h"
 #include "flexaladin/v1/study.pb.h"
 
@@ -41,6 +42,12 @@ absl::StatusOr<std::vector<int>> FindPredicted(const v1::Study& study, int analy
 // ToJobOptions for one of a study's analyses, with the earlier models that it rests on, as yet
 // without their fits.
 absl::StatusOr<JobOptions> ToJobOptions(const v1::Study& study, int analysis);
+
+// What an analysis costs each of its sites; all 0 unless it has --epsilon.
+v1::PrivacyCost CostOfAnalysis(const v1::Analysis& analysis);
+
+// The rho of all its analyses.
+double RhoOfStudy(const v1::Study& study);
 
 // Every option that is set, as its flag and values, whether this release knows it or not.
 std::string FormatOptions(const v1::Analysis& analysis);

@@ -2,12 +2,15 @@
 
 #include <fcntl.h>
 #include <openssl/evp.h>
+#include <openssl/hmac.h>
+#include <openssl/rand.h>
 #include <unistd.h>
 
 #include <cerrno>
 #include <memory>
 
 #include "absl/strings/escaping.h"
+#include "common/tls/x509.h"
 #include "common/util/check.h"
 #include "common/util/files.h"
 
@@ -27,7 +30,7 @@ class Hasher {
 
   std::string Finish() {
     std::string digest(EVP_MD_get_size(EVP_sha256()), '\0');
-    EVP_DigestFinal_ex(context_.get(), reinterpret_cast<unsigned char*>(digest.data()), nullptr);
+    EVP_DigestFinal_ex(context_.get(), Unsigned(digest.data()), nullptr);
     return absl::BytesToHexString(digest);
   }
 
@@ -41,6 +44,22 @@ std::string Sha256(absl::string_view bytes) {
   Hasher hasher;
   hasher.Add(bytes);
   return hasher.Finish();
+}
+
+std::string KeyedSha256(absl::string_view key, absl::string_view bytes) {
+  std::string digest(EVP_MD_get_size(EVP_sha256()), '\0');
+  const unsigned char* const made =
+      HMAC(EVP_sha256(), key.data(), static_cast<int>(key.size()), Unsigned(bytes.data()),
+           bytes.size(), Unsigned(digest.data()), nullptr);
+  FLEXALADIN_CHECK(made != nullptr);
+  return absl::BytesToHexString(digest);
+}
+
+std::string NewSecret() {
+  std::string bytes(32, '\0');
+  const int drawn = RAND_priv_bytes(Unsigned(bytes.data()), static_cast<int>(bytes.size()));
+  FLEXALADIN_CHECK(drawn == 1);
+  return absl::BytesToHexString(bytes);
 }
 
 absl::StatusOr<std::string> Sha256OfFiles(const std::vector<std::string>& paths) {

@@ -10,6 +10,7 @@
 #include "common/job/basis.h"
 #include "common/job/formula.h"
 #include "common/job/parameter_layout.h"
+#include "common/job/term_features.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -23,54 +24,15 @@ using v1::TableTask;
 using Feature = v1::Design::Feature;
 using Product = std::vector<uint32_t>;
 
-// R's rule: a factor leaves its first level out if the rest of its term is within an earlier term.
-bool HasReferenceLevel(const std::vector<Product>& terms, size_t term, uint32_t variable) {
-  Product rest = terms[term];
-  std::erase(rest, variable);
-  return rest.empty() ||
-         std::any_of(terms.begin(), terms.begin() + term,
-                     [&](const Product& earlier) { return std::ranges::includes(earlier, rest); });
-}
-
-Feature WithPart(Feature feature, uint32_t variable, uint32_t level, const std::string& name) {
-  feature.set_name(feature.parts().empty() ? name : absl::StrCat(feature.name(), ":", name));
-  v1::Design::Part* const part = feature.add_parts();
-  part->set_variable(variable);
-  part->set_level(level);
-  return feature;
-}
-
-absl::Status AddTerms(const PooledTable& pooled, const std::vector<Product>& terms,
-                      bool no_intercept, v1::Design* design) {
-  // Without an intercept, the first factor in any term keeps all its levels.
-  bool lacks_constant = no_intercept;
-  for (size_t term = 0; term < terms.size(); ++term) {
-    std::vector<Feature> features(1);
-    for (const uint32_t index : terms[term]) {
-      const PooledVariable& variable = pooled.variables[index];
-      const std::string label = Label(variable.variable);
-      const size_t levels = variable.levels.size();
-      const std::optional<Basis> basis = Basis::Of(variable.variable, variable.knots);
-      const size_t columns = basis ? basis->size() : std::max<size_t>(levels, 1);
-      if (design->features_size() + features.size() * columns > size_t{kMaxFeatures}) {
-        return Failed("the model has over ", kMaxFeatures, " coefficients");
-      }
-      // A single level stays in, to be named as constant in the result.
-      const bool skips = levels > 1 && !std::exchange(lacks_constant, false) &&
-                         HasReferenceLevel(terms, term, index);
-      std::vector<Feature> longer;
-      for (size_t level = skips ? 1 : 0; level < columns; ++level) {
-        const std::string name = levels == 0 ? SplineColumnName(label, static_cast<Index>(level),
-                                                                static_cast<Index>(columns))
-                                             : label + variable.levels[level].name;
-        for (const Feature& feature : features)
-          longer.push_back(WithPart(feature, index, level, name));
-      }
-      features = std::move(longer);
-    }
-    design->mutable_features()->Add(features.begin(), features.end());
+std::vector<TermVariable> TermVariablesOf(const PooledTable& pooled) {
+  std::vector<TermVariable> variables;
+  for (const PooledVariable& each : pooled.variables) {
+    TermVariable& variable = variables.emplace_back(TermVariable{Label(each.variable)});
+    for (const PooledLevel& level : each.levels) variable.levels.push_back(level.name);
+    if (const std::optional<Basis> basis = Basis::Of(each.variable, each.knots))
+      variable.basis_size = basis->size();
   }
-  return absl::OkStatus();
+  return variables;
 }
 
 bool IsWithin(const Feature& inner, const Feature& outer) {
@@ -164,7 +126,7 @@ absl::Status AddFeatures(const TableTask& task, const PooledTable& pooled,
     design->add_features()->set_name("(Intercept)");
     design->mutable_features(0)->set_scale(1);
   }
-  RETURN_IF_ERROR(AddTerms(pooled, terms, no_intercept, design));
+  RETURN_IF_ERROR(AddTermFeatures(TermVariablesOf(pooled), terms, no_intercept, design));
 
   // Centring would fill sparse rows in. A network's inputs are dense anyway, and pixels share a
   // scale.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "absl/status/status.h"
+#include "common/job/term_features.h"
 #include "server/problem/pooling.h"
 
 namespace flexaladin::server {
@@ -11,11 +12,6 @@ namespace flexaladin::server {
 absl::Status AddFeatures(const v1::TableTask& task, const PooledTable& pooled,
                          const v1::TableProfile& first, const v1::PlanRequest& request,
                          v1::Design* design);
-
-// The name of a spline's column, as in R: numbered from 1, unless there is only one.
-inline std::string SplineColumnName(const std::string& label, Index column, Index columns) {
-  return columns == 1 ? label : label + std::to_string(column + 1);
-}
 
 // Makes every feature a plain product, centred as a whole. False if they all were.
 bool UncentreParts(v1::Design* design);
