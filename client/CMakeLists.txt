@@ -4,6 +4,8 @@ add_library(flexaladin_agent STATIC
   agent/responder.cc
   agent/workload.cc
   gate/gate.cc
+  gate/noise.cc
+  gate/reply_filter.cc
   grid/branch_flow.cc
   grid/case_file.cc
   grid/flat_start.cc
@@ -51,6 +53,11 @@ add_library(flexaladin_agent STATIC
   predict/measures.cc
   predict/predict.cc
   predict/stacked_equations.cc
+  privacy/discrete_gaussian.cc
+  privacy/ledger.cc
+  privacy/private_rows.cc
+  privacy/private_sums.cc
+  privacy/private_workload.cc
   rules/identifiers.cc
   rules/memory.cc
   rules/overlaps.cc

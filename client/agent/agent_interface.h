@@ -1,12 +1,15 @@
 #pragma once
 
 #include <optional>
+#include <string>
 
 #include "absl/status/statusor.h"
 #include "absl/strings/cord.h"
 #include "flexaladin/v1/coordinator.pb.h"
 
 namespace flexaladin::client {
+
+using KeyOffers = google::protobuf::RepeatedPtrField<v1::KeyOffer>;
 
 // The agent's side of one stream: a message in, perhaps a reply out. A Responder computes its
 // replies, and a ProgramRelay gets them from another process.
@@ -20,6 +23,11 @@ class AgentInterface {
   // may give it, or give the answer to an earlier request. After any other error, the next message
   // must be a Welcome.
   virtual Reply Respond(const v1::CoordinatorMessage& message) = 0;
+
+  // In a masked job: the agent's KeyOffer.noise_id, after its profile; and its group's offers, once
+  // they are verified.
+  virtual std::string NoiseId() const { return ""; }
+  virtual absl::Status JoinGroup(const KeyOffers& /*offers*/) { return absl::OkStatus(); }
 };
 
 inline constexpr char kNoReplyYetKey[] = "flexaladin/no-reply-yet";

@@ -7,7 +7,7 @@
 #include "client/nonlinear/nonlinear_site.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
-#include "common/statistic/statistic.h"
+
 #include "common/util/status.h"
 #include "common/util/text.h"
 
@@ -124,13 +124,11 @@ absl::Status Responder::AnswerEvaluation(const v1::RoundRequest& request, v1::Ro
 }
 
 absl::Status Responder::AnswerSum(const v1::SumRequest& request, v1::RoundAnswer* answer) {
-  const Statistic* const statistic = FindStatistic(request.statistic());
-  const std::optional<SiteModel> model = workload_->ModelForSums();
-  if (statistic == nullptr || !model || std::ranges::count(statistics_, request.statistic()) == 0)
+  if (std::ranges::count(statistics_, request.statistic()) == 0)
     return Invalid("this site does not offer the statistic ", Quoted(request.statistic()));
   if (!SameMessage(last_sum_.request(), request)) {
     last_sum_.Clear();
-    ASSIGN_OR_RETURN(const Arrays arrays, ComputeSum(*statistic, *model, request));
+    ASSIGN_OR_RETURN(const Arrays arrays, workload_->Sum(request));
     *last_sum_.mutable_request() = request;
     EncodeArrays(arrays, last_sum_.mutable_totals());
   }

@@ -59,6 +59,10 @@ class FailedWorkload final : public Workload {
 
 }  // namespace
 
+absl::StatusOr<Arrays> Workload::Sum(const v1::SumRequest& /*request*/) {
+  return Invalid("this site offers no statistic");
+}
+
 absl::StatusOr<std::string> Workload::Render(const v1::Result& result) const {
   return ToJson(result);
 }

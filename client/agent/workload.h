@@ -5,7 +5,7 @@
 #include <string>
 
 #include "absl/status/statusor.h"
-#include "common/statistic/site_model.h"
+#include "common/statistic/sums.h"
 #include "flexaladin/objective.h"
 #include "flexaladin/v1/result.pb.h"
 #include "flexaladin/v1/task.pb.h"
@@ -13,6 +13,7 @@
 namespace flexaladin::client {
 
 class NonlinearSite;
+struct SiteRules;
 
 // What a site brings to a run: it turns the coordinator's task and setup into an Objective.
 // The text of an error is sent to the coordinator; see site_errors.h for what must not be.
@@ -26,9 +27,11 @@ class Workload {
   // null if the setup has no parameters.
   virtual absl::StatusOr<const Objective*> Prepare(const v1::Setup& setup) = 0;
 
-  // The model from which the profile's statistics are computed. It lasts as long as Prepare's
-  // objective.
-  virtual std::optional<SiteModel> ModelForSums() const { return std::nullopt; }
+  // Follows a Prepare that succeeded, for one of the profile's statistics.
+  virtual absl::StatusOr<Arrays> Sum(const v1::SumRequest& request);
+
+  // The rules that the Gate has its part in; null for an objective of the site's own.
+  virtual const SiteRules* rules() const { return nullptr; }
 
   // The site's side of the interior-point method, for Prepare's objective. It lasts from one
   // stream to the next. Null if the workload cannot follow that method.

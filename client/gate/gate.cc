@@ -21,6 +21,18 @@ v1::AgentMessage MakeFailure(const absl::Status& error, bool with_details) {
 
 }  // namespace
 
+Gate::Gate(Workload* workload, Options options)
+    : options_(std::move(options)),
+      own_agent_(std::make_unique<Responder>(workload)),
+      filter_(std::make_unique<ReplyFilter>(
+          own_agent_.get(), options_.rules != nullptr ? options_.rules : workload->rules())),
+      responder_(filter_.get(), options_.peers) {}
+
+Gate::Gate(AgentInterface* agent, Options options)
+    : options_(std::move(options)),
+      filter_(std::make_unique<ReplyFilter>(agent, options_.rules)),
+      responder_(filter_.get(), options_.peers) {}
+
 ClearedMessage Gate::Hello(const std::string& name, uint64_t instance, int max_analyses,
                            int max_workloads) {
   v1::AgentMessage message;

@@ -1,10 +1,12 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <optional>
 #include <string>
 #include <utility>
 
+#include "client/gate/reply_filter.h"
 #include "client/masking/group_responder.h"
 
 namespace flexaladin::client {
@@ -26,9 +28,10 @@ class ClearedMessage {
 //
 //   1. rules: the Responder answers only what the profile offers, and a table's Workload computes
 //      nothing that the site's SiteRules refuse. A ProgramRelay passes only profiles and answers;
-//   2. masks: under secure aggregation the GroupResponder replaces the numbers;
-//   3. errors: a failure loses the details that are the site's own;
-//   4. the audit log, if the site keeps one. What cannot be logged does not leave.
+//   2. noise: the ReplyFilter adds it to a private analysis's sums, and charges the site's ledger;
+//   3. masks: under secure aggregation the GroupResponder replaces the numbers;
+//   4. errors: a failure loses the details that are the site's own;
+//   5. the audit log, if the site keeps one. What cannot be logged does not leave.
 class Gate {
  public:
   struct Options {
@@ -45,6 +48,8 @@ class Gate {
     std::function<absl::Status(const v1::AgentMessage& reply, const v1::CoordinatorMessage& asked,
                                const v1::Profile& own)>
         audit;
+    // The rules of the site; by default the workload's. They are borrowed.
+    const SiteRules* rules = nullptr;
   };
 
   // Messages that hold nothing of the site's data. A site of a StandingHub gives its limits.
@@ -54,11 +59,9 @@ class Gate {
   static ClearedMessage Decisions(v1::Decisions decisions);
 
   // Borrows the workload.
-  Gate(Workload* workload, Options options)
-      : options_(std::move(options)), responder_(workload, options_.peers) {}
+  Gate(Workload* workload, Options options);
   // Borrows an agent that may reply later, which Resume then fetches.
-  Gate(AgentInterface* agent, Options options)
-      : options_(std::move(options)), responder_(agent, options_.peers) {}
+  Gate(AgentInterface* agent, Options options);
 
   // The reply, if the message needs one. After a Failure, only a Welcome or a Probe gets a reply.
   // Goodbye is the driver's to handle.
@@ -77,6 +80,9 @@ class Gate {
   ClearedMessage Release(v1::AgentMessage reply, const v1::CoordinatorMessage& asked);
 
   Options options_;
+  // Each stage borrows the one before. The first is null for an agent that is borrowed.
+  std::unique_ptr<Responder> own_agent_;
+  std::unique_ptr<ReplyFilter> filter_;
   GroupResponder responder_;
   absl::Status error_;
   bool masked_ = false;

@@ -106,7 +106,9 @@ GroupResponder::Reply GroupResponder::Welcome(const v1::CoordinatorMessage& mess
     profile_.mutable_custom()->clear_training();
     profile_.mutable_custom()->clear_nonlinear();
   }
-  ASSIGN_OR_RETURN(masker_, Masker::Create(peers_, welcome, empty));
+  v1::KeyOffer claims;
+  claims.set_noise_id(plain_->NoiseId());
+  ASSIGN_OR_RETURN(masker_, Masker::Create(peers_, welcome, empty, claims));
   // The outline takes the counts and line numbers out of these, so only the site can see them.
   for (const std::string& warning : profile_.table().reading().warnings())
     Log(Severity::kWarning, warning);
@@ -123,6 +125,7 @@ GroupResponder::Reply GroupResponder::Welcome(const v1::CoordinatorMessage& mess
 GroupResponder::Reply GroupResponder::Gather(const v1::Gathering& gathering) {
   const auto compute = [&]() -> absl::StatusOr<Arrays> {
     RETURN_IF_ERROR(masker_->Accept(gathering.offers()));
+    RETURN_IF_ERROR(plain_->JoinGroup(gathering.offers()));
     // A member that has restarted has lost its dual. If the others kept theirs, two sums at one
     // point would differ by that member alone.
     setup_.reset();

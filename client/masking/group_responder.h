@@ -22,10 +22,6 @@ class GroupResponder {
 
   // Borrows both. `peers` is null for a site that names none.
   GroupResponder(AgentInterface* agent, const Peers* peers) : plain_(agent), peers_(peers) {}
-  GroupResponder(Workload* workload, const Peers* peers)
-      : own_agent_(std::make_unique<Responder>(workload)),
-        plain_(own_agent_.get()),
-        peers_(peers) {}
 
   // As AgentInterface::Respond, but until a Welcome has had its reply, and after an error, it
   // ignores all but a Welcome.
@@ -55,7 +51,6 @@ class GroupResponder {
   absl::StatusOr<v1::RoundAnswer> AskPlainly(v1::RoundRequest request);
   bool has_no_rows() const { return masker_->offer().empty(); }
 
-  std::unique_ptr<Responder> own_agent_;
   AgentInterface* plain_;
   const Peers* peers_;
   v1::Profile profile_;

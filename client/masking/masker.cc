@@ -42,9 +42,10 @@ absl::StatusOr<Vector> InOneRow(const Arrays& arrays, Index count) {
 
 }  // namespace
 
-absl::StatusOr<Masker> Masker::Create(const Peers* peers, v1::Welcome welcome, bool empty) {
+absl::StatusOr<Masker> Masker::Create(const Peers* peers, v1::Welcome welcome, bool empty,
+                                      const v1::KeyOffer& claims) {
   Masker masker(peers, std::move(welcome));
-  v1::KeyOffer& offer = masker.offer_;
+  v1::KeyOffer& offer = masker.offer_ = claims;
   offer.set_site(peers->site());
   offer.mutable_group()->Assign(peers->group().begin(), peers->group().end());
   offer.set_public_key(masker.key_.PublicKey());

@@ -20,8 +20,10 @@ class Masker {
   // What becomes of a number that the request's words cannot hold.
   enum class Overflow { kFails, kMakesNan };
 
-  // Draws a key, and signs it. Borrows the peers. `empty` is as in KeyOffer.
-  static absl::StatusOr<Masker> Create(const Peers* peers, v1::Welcome welcome, bool empty);
+  // Draws a key, and signs it. Borrows the peers. `empty` is as in KeyOffer, and `claims` has any
+  // of its fields from 7 on.
+  static absl::StatusOr<Masker> Create(const Peers* peers, v1::Welcome welcome, bool empty,
+                                       const v1::KeyOffer& claims = {});
 
   const v1::KeyOffer& offer() const { return offer_; }
 

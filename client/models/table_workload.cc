@@ -16,6 +16,7 @@
 #include "client/predict/earlier_models.h"
 #include "client/predict/measures.h"
 #include "client/predict/stacked_equations.h"
+#include "client/privacy/private_workload.h"
 #include "client/rules/memory.h"
 #include "client/rules/strict_rules.h"
 #include "client/rules/whole_columns.h"
@@ -27,6 +28,7 @@
 #include "common/job/table_task.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
+#include "common/statistic/statistic.h"
 #include "common/util/status.h"
 
 namespace flexaladin::client {
@@ -70,8 +72,21 @@ class TableWorkload final : public Workload {
     return model_->objective.get();
   }
 
-  std::optional<SiteModel> ModelForSums() const override {
-    if (!model_) return std::nullopt;
+  absl::StatusOr<Arrays> Sum(const v1::SumRequest& request) override {
+    const Statistic* const statistic = FindStatistic(request.statistic());
+    if (statistic == nullptr || !model_) return Workload::Sum(request);
+    return ComputeSum(*statistic, ModelForSums(), request);
+  }
+
+  const SiteRules* rules() const override { return &rules_; }
+
+  absl::StatusOr<std::string> Render(const v1::Result& result) const override {
+    if (!task_.has_dispatch()) return Workload::Render(result);
+    return generators_.Schedule(std::get<Table>(data_), result);
+  }
+
+ private:
+  SiteModel ModelForSums() const {
     const auto measure = [this](const Vector& parameters) {
       return MeasureFrame({&task_.table(), &design_, parameters}, frame_, rules_.min_rows,
                           rules_.strict);
@@ -106,12 +121,6 @@ class TableWorkload final : public Workload {
         .refuse = [](const std::string& what) { return RefuseStrictly(what); }};
   }
 
-  absl::StatusOr<std::string> Render(const v1::Result& result) const override {
-    if (!task_.has_dispatch()) return Workload::Render(result);
-    return generators_.Schedule(std::get<Table>(data_), result);
-  }
-
- private:
   absl::StatusOr<v1::Profile> DescribeGenerators() {
     const Table* const table = std::get_if<Table>(&data_);
     if (table == nullptr) return Invalid("--model dispatch needs a CSV file of generators");
@@ -283,6 +292,7 @@ std::unique_ptr<Workload> MakeTableWorkload(Dataset data, const SiteRules& rules
 
 std::unique_ptr<Workload> MakeTableWorkload(std::shared_ptr<const Dataset> data,
                                             const SiteRules& rules, const std::string& site) {
+  if (rules.ledger) return MakePrivateWorkload(std::move(data), rules, site);
   if (const Grid* const grid = std::get_if<Grid>(data.get()))
     return MakeGridWorkload({data, grid}, site, rules.share_solution);
   return std::make_unique<TableWorkload>(std::move(data), rules, site);

@@ -3,6 +3,7 @@
 
 #include <cmath>
 #include <functional>
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -17,6 +18,7 @@ class TableTask;
 namespace flexaladin::client {
 
 struct Frame;
+class Ledger;
 class Table;
 
 struct SiteRules {
@@ -32,6 +34,12 @@ struct SiteRules {
   double max_memory = INFINITY;
   // If set, it says whether the site's other analyses leave room for so many bytes, and takes them.
   std::function<bool(double bytes)> reserve_memory;
+
+  // If set, the site answers only private analyses, and charges them here. Of the rules above only
+  // the allowed columns then hold, since a refusal must not depend on a row.
+  std::shared_ptr<Ledger> ledger;
+  // At a standing site: names the job and the analysis, which the ledger charges once.
+  std::string job;
 
   absl::Status CheckColumns(const Table& table, const std::vector<std::string>& used) const;
   // Call this before the model is made, with an estimate from memory.h.

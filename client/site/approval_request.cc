@@ -5,6 +5,7 @@
 #include <new>
 
 #include "absl/strings/str_join.h"
+#include "client/gate/reply_filter.h"
 #include "client/masking/group_responder.h"
 #include "client/models/table_workload.h"
 #include "client/program/program.h"
@@ -25,6 +26,7 @@ absl::Status FindUse(const v1::Study& study, int analysis, const SiteOptions& si
                      v1::Request::Use* use) {
   ASSIGN_OR_RETURN(const JobOptions job, ToJobOptions(study, analysis));
   ASSIGN_OR_RETURN(const v1::Task task, MakeTask(job));
+  RETURN_IF_ERROR(CheckPrivacySuits(site.rules, task));
   if (!job.workload.empty()) {
     RETURN_IF_ERROR(CheckOffersWorkload(site, job.workload));
     return CheckMaskingSuits(site.peers, job.secure_aggregation);

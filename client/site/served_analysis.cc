@@ -43,7 +43,10 @@ const v1::Analysis* AssignedAnalysis(const v1::Request* request, const v1::Assig
 }
 
 ServedAnalysis::ServedAnalysis(const SiteOptions* options, MemoryBudget* memory, Terms terms)
-    : options_(*options), terms_(std::move(terms)), memory_(memory) {
+    : options_(*options), terms_(std::move(terms)), memory_(memory), rules_(options->rules) {
+  rules_.reserve_memory = [this](double bytes) { return memory_.GrowTo(bytes); };
+  rules_.job = absl::StrCat(terms_.assignment.job(), "/", terms_.assignment.analysis() + 1, " ",
+                            Abridged(terms_.assignment.uid(), kMaxNameBytes));
   entry_.set_job(terms_.assignment.job());
   const v1::Analysis* const analysis = AssignedAnalysis(terms_.request.get(), terms_.assignment);
   if (analysis == nullptr) return;
@@ -109,9 +112,7 @@ absl::Status ServedAnalysis::LoadTable(const JobOptions& job, const v1::Task& ta
   source_.mutable_columns()->Assign(columns.begin(), columns.end());
   *source_.mutable_data() = held.version;
   source_.set_data_sha256(held.sha256);
-  SiteRules rules = options_.rules;
-  rules.reserve_memory = [this](double bytes) { return memory_.GrowTo(bytes); };
-  workload_ = MakeTableWorkload(held.data, rules, options_.name);
+  workload_ = MakeTableWorkload(held.data, rules_, options_.name);
   gate_.emplace(workload_.get(), GateOptions());
   Note(Severity::kInfo, "serving the " + TaskTitle(task));
   return absl::OkStatus();
@@ -181,7 +182,8 @@ Gate::Options ServedAnalysis::GateOptions() {
       .out_of_memory = kOutOfMemory,
       .serial = terms_.assignment.serial(),
       .data = data.number() > 0 ? std::optional(data) : std::nullopt,
-      .audit = std::bind_front(&ServedAnalysis::AuditReply, this)};
+      .audit = std::bind_front(&ServedAnalysis::AuditReply, this),
+      .rules = &rules_};
 }
 
 absl::Status ServedAnalysis::AuditReply(const v1::AgentMessage& reply,

@@ -80,6 +80,8 @@ class ServedAnalysis {
   // What the entry of its profile adds.
   v1::AuditEntry source_;
   MemoryBudget::Reservation memory_;
+  // The site's rules, for this analysis.
+  SiteRules rules_;
   // The gate borrows the workload or the program. It is gone once the analysis has failed.
   std::unique_ptr<Workload> workload_;
   std::unique_ptr<ProgramRelay> program_;

@@ -15,10 +15,16 @@ namespace flexaladin::client {
 inline constexpr uint32_t kSiteStateVersion = 1;
 inline constexpr char kAuditFile[] = "audit.jsonl";
 inline constexpr char kApprovedFile[] = "approved.jsonl";
+inline constexpr char kAnswersFolder[] = "answers";
+inline constexpr char kAnsweredFolder[] = "answered";
 
 // `own` is for the site itself, and not for its staff's commands.
 inline StateFolder SiteStateFolder(const std::string& path, bool own) {
-  return {.path = path, .mode = 0644, .own = own, .folders = {"requests", "rulings", "shown"}};
+  StateFolder state{
+      .path = path, .mode = 0644, .own = own, .folders = {"requests", "rulings", "shown"}};
+  // A site of an earlier release has not made these.
+  if (own) state.folders.insert(state.folders.end(), {kAnswersFolder, kAnsweredFolder});
+  return state;
 }
 
 // Reads a state file, or gives nothing if there is none. An error names the file, and is

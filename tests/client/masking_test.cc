@@ -177,7 +177,8 @@ struct TableAgent : AgentInterface {
 
 TEST_F(RogueCoordinator, CannotHaveATableEvaluatedThroughAHeldReport) {
   TableAgent table;
-  GroupResponder member(&table, groups.Of("a"));
+  Responder plain(&table);
+  GroupResponder member(&plain, groups.Of("a"));
   ASSERT_TRUE(member.Respond(welcome).ok());
   ASSERT_TRUE(member.Respond(setup).ok());
   EXPECT_TRUE(FailsWith(member.Respond(Round(1, 0, true)).status(), {"no evaluations"}));

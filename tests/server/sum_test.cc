@@ -86,7 +86,9 @@ TEST_F(SumTest, AnUpgradedAgentWithTheSameRowsCostsNoRound) {
     absl::StatusOr<const Objective*> Prepare(const v1::Setup& setup) override {
       return inner->Prepare(setup);
     }
-    std::optional<SiteModel> ModelForSums() const override { return inner->ModelForSums(); }
+    absl::StatusOr<Arrays> Sum(const v1::SumRequest& request) override {
+      return inner->Sum(request);
+    }
     Workload* inner = nullptr;
   } upgraded;
   upgraded.inner = problem.sites.list[2].workload;

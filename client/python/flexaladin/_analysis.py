@@ -21,11 +21,14 @@ _OTHER_FLAGS = [
     "effect_of",
     "ph_test",
     "thresholds",
+    "epsilon",
+    "delta",
+    "bounds",
     "workload",
     "param",
     "start_from",
 ]
-_DICTIONARIES = ("derived", "label", "param")
+_DICTIONARIES = ("derived", "label", "param", "bounds")
 _PLURALS = {"params": "param", "labels": "label"}
 
 
@@ -77,5 +80,7 @@ def _values_of(flag: str, value: Any) -> list[str]:
 
 
 def _text_of(value: Any) -> str:
-    """A truth is spelt as in a study file."""
+    """A truth is spelt as in a study file, and a pair of bounds as LOW:HIGH."""
+    if isinstance(value, (tuple, list)):
+        return ":".join(map(str, value))
     return str(value).lower() if isinstance(value, bool) else str(value)

@@ -41,7 +41,9 @@ as_arguments <- function(flags) {
     texts <- lapply(value, function(part) {
       if (is.numeric(part)) sprintf("%.17g", part) else as.character(part)
     })
-    if (flag %in% c("missing", "not-missing", "derived", "label") && !is.null(names(value))) {
+    if (flag == "bounds") texts <- lapply(texts, paste, collapse = ":")
+    keyed <- c("missing", "not-missing", "derived", "label", "bounds")
+    if (flag %in% keyed && !is.null(names(value))) {
       texts <- Map(paste0, ifelse(nzchar(names(value)), paste0(names(value), "="), ""), texts)
     }
     paste0("--", flag, "=", unlist(texts))
