@@ -25,6 +25,7 @@ add_executable(flexaladin
   site_command.cc
   site_flags.cc
   site_processes.cc
+  site_records.cc
   solver_command.cc
   staff_commands.cc
   status_command.cc

@@ -2,9 +2,11 @@
 #include "cli/data_flags.h"
 #include "cli/exit.h"
 #include "cli/link_flags.h"
+#include "cli/site_records.h"
 #include "client/agent/site_errors.h"
 #include "client/models/table_workload.h"
 #include "client/net/participant.h"
+#include "client/site/state_files.h"
 #include "client/table/command.h"
 #include "common/util/files.h"
 #include "common/util/log.h"
@@ -45,6 +47,8 @@ absl::Status ClientCommand(const Arguments& arguments) {
   std::string path;
   client::DataCommand command;
   std::string save;
+  std::string state;
+  BudgetFlags budget;
   int threads = AvailableProcessors();
   Flags flags("client", "Takes part in a fit as one site. Its rows stay here.");
   flags.Section("Site");
@@ -56,11 +60,13 @@ absl::Status ClientCommand(const Arguments& arguments) {
   flags.Add("--data-timeout TIME", &command.timeout, "How long that may take");
   flags.Add("--save FILE", &save,
             "Where to keep the final model, or this site's schedule or region");
+  flags.Add("--state DIR", &state, "Where it keeps its secret, and what its rules must remember");
   flags.Add("--threads N", &threads,
             "The most to compute with, by default all that its quota allows");
   AddReadFlags(&flags, &read_options);
   AddSiteRuleFlags(&flags, &rules);
   AddShareSolutionFlag(&flags, &rules);
+  budget.AddTo(&flags);
   flags.Section("Network");
   flags.Add("--server HOST:PORT", &options.server, "The coordinator");
   flags.Add("--patience TIME", &options.patience, "How long to try when it cannot be reached");
@@ -69,6 +75,15 @@ absl::Status ClientCommand(const Arguments& arguments) {
   RETURN_IF_ERROR(AsUsageError(client::CheckAgentOptions(options)));
   if (flags.Given("--data") && flags.Given("--data-command"))
     return AsUsageError(Invalid("give --data or --data-command, and not both"));
+  RETURN_IF_ERROR(AsUsageError(budget.Check(rules)));
+  if (state.empty() && budget.given())
+    return AsUsageError(
+        Invalid("--privacy-budget needs --state, where the site keeps what it has spent"));
+  if (!state.empty()) {
+    ASSIGN_OR_RETURN(const std::shared_ptr<Store> store,
+                     OpenStore(client::SiteStateFolder(state, /*own=*/true)));
+    RETURN_IF_ERROR(budget.OpenLedger(store, &rules));
+  }
   ASSIGN_OR_RETURN(const std::unique_ptr<client::Peers> peers, client::LoadPeers(options));
   SetThreadLimit(threads);
 

@@ -18,7 +18,8 @@ struct Setting {
 
 // Whether the values are KEY=VALUE, which TOML may write as a table.
 inline bool HoldsKeys(const Setting& setting) {
-  return setting.name == "param" || setting.name == "derived" || setting.name == "label";
+  return setting.name == "param" || setting.name == "derived" || setting.name == "label" ||
+         setting.name == "bounds";
 }
 
 // Reads the TOML of --config. Format 1 also allows INI's habits: values without quotes, lists

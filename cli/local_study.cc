@@ -9,6 +9,7 @@
 #include "cli/job_output.h"
 #include "cli/site_processes.h"
 #include "client/net/site_link.h"
+#include "common/privacy/accounting.h"
 #include "common/study/study.h"
 #include "common/util/log.h"
 #include "common/util/status.h"
@@ -31,6 +32,10 @@ absl::Status CheckSuitsFiles(const v1::Study& study, const SiteFlags& site_flags
       return Invalid("the study names several data sets, and a local site has one file; use a hub");
     ASSIGN_OR_RETURN(const JobOptions job, ToJobOptions(study, k));
     RETURN_IF_ERROR(site_flags.Check(job));
+    if ((job.epsilon > 0) == ValuesOf(study.analyses(0), "epsilon").empty())
+      return Invalid(
+          "a site with a privacy budget answers only private analyses, so all of a study's or none "
+          "must have an epsilon");
   }
   return absl::OkStatus();
 }
@@ -45,6 +50,9 @@ absl::StatusOr<LocalStudy> LoadLocalStudy(const StudyFlags& study_flags, JobOpti
       .hub = {.release = ReleaseName(), .calendar = absl::Now, .limits = {.analyses = 1}}};
   job.secure_aggregation =
       std::ranges::any_of(study->analyses(), &v1::Analysis::secure_aggregation);
+  job.delta = kUsualDelta;
+  // The margin is for the rounding of the conversion.
+  job.epsilon = EpsilonOf(RhoOfStudy(*study) * (1 + 1e-9), job.delta);
   ASSIGN_OR_RETURN(local.sites, site_flags.Load(&job));
   RETURN_IF_ERROR(output->LoadTest(job, site_flags.read_options()));
   RETURN_IF_ERROR(CheckRoomFor(NamesIn(*study), *output));
@@ -64,7 +72,7 @@ struct OwnSite {
         options{.name = site.name,
                 .data = data.get(),
                 .store = store.get(),
-                .rules = flags.rules(),
+                .rules = flags.RulesOf(site),
                 .approve_all = true,
                 .share_details = true,
                 .quiet = true,

@@ -8,6 +8,7 @@
 #include "cli/exit.h"
 #include "cli/link_flags.h"
 #include "cli/site_flags.h"
+#include "cli/site_records.h"
 #include "client/net/participant.h"
 #include "client/net/site_link.h"
 #include "client/program/shell_program.h"
@@ -74,12 +75,13 @@ absl::Status ServeSite(client::SiteOptions site, const AgentOptions& link,
                        const std::vector<client::DataFile>& files,
                        const client::ReadOptions& reading,
                        const std::map<std::string, std::string>& workloads,
-                       const std::string& state) {
+                       const std::string& state, const BudgetFlags& budget) {
   ASSIGN_OR_RETURN(const std::unique_ptr<client::Peers> peers, client::LoadPeers(link));
-  ASSIGN_OR_RETURN(const std::unique_ptr<Store> store,
+  ASSIGN_OR_RETURN(const std::shared_ptr<Store> store,
                    OpenStore(client::SiteStateFolder(state, /*own=*/true)));
   // A log that cannot be written shows now, and not at the first job.
   RETURN_IF_ERROR(store->AppendLines(client::kAuditFile, ""));
+  RETURN_IF_ERROR(budget.OpenLedger(store, &site.rules));
   ASSIGN_OR_RETURN(const std::unique_ptr<client::DataSets> data,
                    OpenDataFiles(files, reading, store.get()));
   client::SiteWaker waker;
@@ -110,6 +112,7 @@ absl::Status SiteCommand(const Arguments& arguments) {
   std::map<std::string, std::string> workloads;
   absl::Duration timeout = client::DataCommand().timeout;
   std::string state;
+  BudgetFlags budget;
   int threads = AvailableProcessors();
   Flags flags("site", "Stays connected to a hub, and serves the jobs that its staff approve.");
   flags.Section("Site");
@@ -139,6 +142,7 @@ absl::Status SiteCommand(const Arguments& arguments) {
   AddReadFlags(&flags, &reading);
   AddSiteRuleFlags(&flags, &site.rules);
   AddShareSolutionFlag(&flags, &site.rules);
+  budget.AddTo(&flags);
   flags.Section("Network");
   flags.Add("--server HOST:PORT", &link.server, "The hub");
   AddLinkFlags(&flags, &link);
@@ -148,13 +152,18 @@ absl::Status SiteCommand(const Arguments& arguments) {
                                 "'flexaladin site --help'"));
   }
   RETURN_IF_ERROR(AsUsageError(client::CheckAgentOptions(link)));
+  RETURN_IF_ERROR(AsUsageError(budget.Check(site.rules)));
+  if (budget.given() && !workloads.empty())
+    return AsUsageError(
+        Invalid("a site with a --privacy-budget answers only private jobs, which a --workload "
+                "cannot serve"));
   RETURN_IF_ERROR(
       AsUsageError(Require(std::cmp_less_equal(site.max_analyses, kMaxSlots), "--max-analyses",
                            site.max_analyses, absl::StrCat("at most ", kMaxSlots))));
   const absl::StatusOr<std::vector<client::DataFile>> files = NameDataSets(data, commands, timeout);
   RETURN_IF_ERROR(AsUsageError(files.status()));
   SetThreadLimit(threads);
-  return ServeSite(site, link, *files, reading, workloads, state);
+  return ServeSite(site, link, *files, reading, workloads, state, budget);
 }
 
 }  // namespace flexaladin::cli

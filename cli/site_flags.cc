@@ -17,6 +17,7 @@
 #include "client/table/number_columns.h"
 #include "client/table/split.h"
 #include "common/net/protocol.h"
+#include "common/privacy/accounting.h"
 #include "common/util/files.h"
 #include "common/util/log.h"
 #include "common/util/status.h"
@@ -68,7 +69,9 @@ void SiteFlags::AddTo(Flags* flags) {
 
 void SiteFlags::AddGroupFlag(Flags* flags) {
   flags->Section("Sites");
-  flags->Add("--group-size N", &group_size_, "The fewest sites in a group of --secure-aggregation");
+  flags->Add("--group-size N", &group_size_,
+             "The fewest sites in a group of --secure-aggregation [3, or with --epsilon as many as "
+             "can be]");
 }
 
 absl::Status SiteFlags::Check(JobOptions job) const {
@@ -88,8 +91,11 @@ absl::Status SiteFlags::Check(JobOptions job) const {
   if (FitsTable(job) && job.formula.empty() && IsNamedAsTable(files_.empty() ? data_ : files_[0])) {
     return Invalid("--model ", job.model, " needs --formula, such as 'y ~ .'");
   }
-  return Require(group_size_ >= kLeastInGroup && group_size_ <= kMostInGroup, "--group-size",
-                 group_size_, absl::StrCat("from ", kLeastInGroup, " to ", kMostInGroup));
+  if (job.epsilon > 0 && rules_.strict)
+    return Invalid("--epsilon takes the place of --disclosure; give only one");
+  return Require(group_size_ == 0 || (group_size_ >= kLeastInGroup && group_size_ <= kMostInGroup),
+                 "--group-size", group_size_,
+                 absl::StrCat("from ", kLeastInGroup, " to ", kMostInGroup));
 }
 
 absl::StatusOr<std::vector<LocalSite>> SiteFlags::Load(JobOptions* job) const {
@@ -101,11 +107,20 @@ absl::StatusOr<std::vector<LocalSite>> SiteFlags::Load(JobOptions* job) const {
   job->site_column = site_column_;
   // Nobody is there to mend a site and start it again.
   job->fail_fast = true;
+  for (LocalSite& site : sites) {
+    site.budget.set_epsilon(job->epsilon);
+    site.budget.set_delta(job->delta > 0 ? job->delta : kUsualDelta);
+  }
   if (!job->secure_aggregation) return sites;
   std::vector<std::string> names;
   names.reserve(sites.size());
   for (const LocalSite& site : sites) names.push_back(site.name);
-  ASSIGN_OR_RETURN(client::LocalGroups made, client::LocalGroups::Make(names, group_size_));
+  // Each group adds a whole share of noise.
+  const int fewest_groups = (job->agents + kMostInGroup - 1) / kMostInGroup;
+  const int usual_size =
+      std::max(kLeastInGroup, job->epsilon > 0 ? job->agents / fewest_groups : 0);
+  ASSIGN_OR_RETURN(client::LocalGroups made,
+                   client::LocalGroups::Make(names, group_size_ > 0 ? group_size_ : usual_size));
   const auto groups = std::make_shared<const client::LocalGroups>(std::move(made));
   for (LocalSite& site : sites) site.groups = groups;
   return sites;
@@ -178,7 +193,7 @@ absl::StatusOr<client::Dataset> SiteFlags::DataOf(const LocalSite& site) const {
 
 std::unique_ptr<client::Workload> SiteFlags::MakeWorkload(const LocalSite& site) const {
   absl::StatusOr<client::Dataset> data = DataOf(site);
-  return data.ok() ? client::MakeTableWorkload(*std::move(data), rules_, site.name)
+  return data.ok() ? client::MakeTableWorkload(*std::move(data), RulesOf(site), site.name)
                    : client::MakeFailedWorkload(data.status());
 }
 

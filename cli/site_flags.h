@@ -7,6 +7,7 @@
 
 #include "absl/status/statusor.h"
 #include "cli/data_flags.h"
+#include "cli/site_records.h"
 #include "client/agent/workload.h"
 #include "client/table/dataset.h"
 #include "client/table/split.h"
@@ -27,6 +28,9 @@ struct LocalSite {
   std::optional<std::vector<size_t>> rows;
   // The groups of all the sites. Null without secure aggregation.
   std::shared_ptr<const client::LocalGroups> groups;
+
+  // What the job costs; empty unless it has --epsilon.
+  v1::PrivacyBudget budget;
 
   const client::Peers* peers() const { return groups ? groups->Of(name) : nullptr; }
 };
@@ -57,7 +61,10 @@ class SiteFlags {
   absl::Status WriteSchedules(const std::vector<LocalSite>& sites, const JobOptions& job,
                               const v1::Result& result, const std::string& out) const;
 
-  const client::SiteRules& rules() const { return rules_; }
+  // Each call gives the site new records.
+  client::SiteRules RulesOf(const LocalSite& site) const {
+    return WithLocalRecords(rules_, site.budget);
+  }
   const client::ReadOptions& read_options() const { return read_options_; }
 
  private:
@@ -73,7 +80,7 @@ class SiteFlags {
   int count_ = 0;
   std::string sort_by_;
   int shards_ = 1;
-  int group_size_ = kLeastInGroup;
+  int group_size_ = 0;
   client::ReadOptions read_options_;
   client::SiteRules rules_{.share_solution = true};
 };

@@ -10,6 +10,7 @@ add_library(flexaladin_coordinator STATIC
   algorithm/quadratic_program.cc
   algorithm/separation.cc
   algorithm/standard_form.cc
+  analysis/analyse_privately.cc
   analysis/fit_model.cc
   analysis/journal.cc
   analysis/make_result.cc
@@ -91,11 +92,15 @@ add_library(flexaladin_coordinator STATIC
   output/terminal.cc
   output/text_table.cc
   output/training_report.cc
+  privacy/private_curves.cc
+  privacy/private_model.cc
+  privacy/private_problem.cc
+  privacy/private_table.cc
   problem/coded_levels.cc
   problem/coefficient_scaling.cc
   problem/column_agreement.cc
-  problem/custom_profiles.cc
   problem/custom_problem.cc
+  problem/custom_profiles.cc
   problem/design.cc
   problem/design_features.cc
   problem/event.cc

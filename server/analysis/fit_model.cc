@@ -30,14 +30,6 @@ Solution SolutionOf(const FittedModel& model) {
           .all_hessians = model.by_sums->all_hessians};
 }
 
-absl::Status NeedsEverySite(const Session& session) {
-  if (session.stopped() == Termination::kRoundLimit)
-    return Failed("the fit did not converge within --max-rounds");
-  return absl::UnavailableError(absl::StrCat("the analysis needs every site, and ",
-                                             NameAbsent(session.roster()),
-                                             " did not answer within --patience"));
-}
-
 // Has the statistic that stands in for the rounds fit the model, from its intercepts.
 absl::Status FitThroughSums(Session* session, Statistics* found) {
   const Roster& roster = session->roster();

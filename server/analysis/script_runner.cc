@@ -12,6 +12,17 @@
 
 namespace flexaladin::server {
 
+namespace {
+
+Session::Script ScriptFor(const AnalysisState& state) {
+  if (state.job->epsilon > 0) return AnalysePrivately;
+  if (state.solves) return SolveConstrained;
+  if (!state.fit) return TrainModel;
+  return state.IsChecked() ? MinimiseObjectives : FitModel;
+}
+
+}  // namespace
+
 ScriptRunner::ScriptRunner(const JobOptions* job, Roster* roster, Effects* effects)
     : state_(job, roster, effects), polls_(job, roster, effects) {}
 
@@ -46,10 +57,7 @@ std::optional<absl::StatusOr<v1::Result>> ScriptRunner::Advance(absl::Time now) 
 }
 
 absl::StatusOr<v1::Result> ScriptRunner::Replay() {
-  absl::StatusOr<v1::Result> result = session_.Replay(state_.solves        ? SolveConstrained
-                                                      : !state_.fit        ? TrainModel
-                                                      : state_.IsChecked() ? MinimiseObjectives
-                                                                           : FitModel);
+  absl::StatusOr<v1::Result> result = session_.Replay(ScriptFor(state_));
   most_numbers_in_sum_ = std::max(most_numbers_in_sum_, NumbersIn(LengthsOfSum()));
   return result;
 }

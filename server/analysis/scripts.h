@@ -9,6 +9,9 @@ namespace flexaladin::server {
 // A model or a summary of the sites' tables, or custom objectives on a budget of rounds.
 absl::StatusOr<v1::Result> FitModel(Session* session);
 
+// A model or a summary with --epsilon, from noisy sums.
+absl::StatusOr<v1::Result> AnalysePrivately(Session* session);
+
 // Custom objectives, whose minimum is checked before the run is called converged.
 absl::StatusOr<v1::Result> MinimiseObjectives(Session* session);
 

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "common/util/status.h"
 #include "server/operators/evaluate.h"
 #include "server/operators/fetch_start.h"
 #include "server/operators/solve_nonlinear.h"
@@ -152,6 +153,14 @@ void Session::OnRosterChange(Roster::Discarded discarded) {
   if (running_.op &&
       (discarded == Roster::Discarded::kAllReports || !running_.op->SurvivesNewProfile(other_rows)))
     CancelOperator();
+}
+
+absl::Status NeedsEverySite(const Session& session) {
+  if (session.stopped() == Termination::kRoundLimit)
+    return Failed("the fit did not converge within --max-rounds");
+  return absl::UnavailableError(absl::StrCat("the analysis needs every site, and ",
+                                             NameAbsent(session.roster()),
+                                             " did not answer within --patience"));
 }
 
 }  // namespace flexaladin::server

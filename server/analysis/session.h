@@ -118,4 +118,7 @@ class Session {
   bool repeating_ = false;
 };
 
+// The error of a script that has been stopped, and can make nothing without its pending call.
+absl::Status NeedsEverySite(const Session& session);
+
 }  // namespace flexaladin::server

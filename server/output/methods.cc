@@ -53,6 +53,11 @@ class Methods {
     }
     if (result_.has_time_step())
       Say("Times were rounded up to multiples of ", result_.time_step(), ".");
+    if (result_.has_privacy()) {
+      Say("Values were clipped to bounds that were fixed in advance, and discrete Gaussian noise "
+          "gave each row (",
+          result_.privacy().epsilon(), ", ", result_.privacy().delta(), ")-differential privacy.");
+    }
     Say("The analysis ran in flexaladin, and only sums over rows left the sites",
         result_.secure_aggregation() ? ", under secure aggregation." : ".");
     return absl::StrJoin(sentences_, " ");
@@ -65,8 +70,8 @@ class Methods {
   }
 
   void Rows() {
-    Say("We analysed ", Counted(result_.rows(), "row"), " from ",
-        Counted(result_.sites_size(), "site"),
+    Say("We analysed ", result_.has_privacy() ? "about " : "", Counted(result_.rows(), "row"),
+        " from ", Counted(result_.sites_size(), "site"),
         result_.has_subset() ? ", where " + result_.subset() : "",
         result_.rows_left_out() > 0
             ? absl::StrCat(", and left out ", result_.rows_left_out(), " with missing values.")
@@ -99,7 +104,8 @@ class Methods {
         result_.has_censoring() ? "the cumulative incidence of each cause by the Aalen-Johansen"
                                 : "survival by the Kaplan-Meier",
         " method (", result_.formula(), "), with ", errors,
-        " standard errors and 95% confidence intervals on the log scale.");
+        " standard errors and 95% confidence intervals",
+        result_.has_privacy() ? ", both widened for the noise." : " on the log scale.");
     if (result_.has_log_rank()) Say("Groups were compared by the log-rank test.");
     if (result_.has_horizon()) {
       Say("Restricted means are up to time ", result_.horizon(),
@@ -145,6 +151,10 @@ class Methods {
     if (!result_.has_errors()) return;
     std::string errors = result_.errors() == "model" ? "model-based standard errors"
                                                      : "robust (sandwich) standard errors";
+    if (result_.has_privacy())
+      errors =
+          "sandwich standard errors that include the noise, for a Mallows-weighted estimate with a "
+          "weak normal prior";
     if (result_.has_clusters())
       absl::StrAppend(&errors, " for ", Counted(result_.clusters(), "cluster"));
     if (result_.errors() == "stacked")

@@ -138,6 +138,16 @@ void AddNotesOnConstraints(const v1::Result& result, std::vector<std::string>* n
                                 ", for want of a site's own --share-solution."));
 }
 
+std::string DescribeNoise(const v1::PrivacyCost& privacy) {
+  return absl::StrCat(
+      "Differential privacy was on, with epsilon ", privacy.epsilon(), " and delta ",
+      privacy.delta(), ": every number has noise, which the errors and intervals include.",
+      privacy.has_count_noise()
+          ? absl::StrFormat(" The noise in a group's count has the standard deviation %.3g.",
+                            privacy.count_noise())
+          : "");
+}
+
 std::string WhyNoInference(const v1::Result& result) {
   if (result.l2() > 0 || result.l1() > 0) return "A penalised fit has no standard errors.";
   if (result.algorithm() == "fedavg") return "FedAvg gives no standard errors.";
@@ -183,11 +193,12 @@ std::string ResultSummary(const v1::Result& result) {
   absl::StrAppend(&text, "; ", Counted(result.sites_size(), "site"));
   if (result.secure_aggregation())
     absl::StrAppend(&text, " in ", Counted(result.site_groups_size(), "masked group"));
-  if (result.rows() > 0) absl::StrAppend(&text, ", ", Counted(result.rows(), "row"));
+  if (result.rows() > 0)
+    absl::StrAppend(&text, result.has_privacy() ? ", about " : ", ", Counted(result.rows(), "row"));
   if (result.rows_left_out() > 0) {
     absl::StrAppend(&text, " (", result.rows_left_out(), " left out for missing values)");
   }
-  if (!fitted || result.status() == "infeasible") return text;
+  if (!fitted || result.has_privacy() || result.status() == "infeasible") return text;
   return absl::StrFormat(
       "%s; %s %.10g", text,
       result.model() == "dispatch" || result.model() == "opf" ? "total cost" : "objective",
@@ -236,6 +247,7 @@ TextTable ConflictTable(const v1::Result& result) {
 }
 
 TextTable SiteTable(const v1::Result& result) {
+  if (result.has_privacy()) return {};
   TextTable table = {{"site", "answered", "missed", "late", "refused"}};
   const bool with_rows = result.rows() > 0 && !result.secure_aggregation();
   if (with_rows) table[0].insert(table[0].end(), {"rows", "left out"});
@@ -256,10 +268,11 @@ TextTable SiteTable(const v1::Result& result) {
 TextTable SiteGroupTable(const v1::Result& result) {
   if (!result.secure_aggregation()) return {};
   TextTable table = {{"group"}};
-  if (result.rows() > 0) table[0].insert(table[0].end(), {"rows", "left out"});
+  const bool with_rows = result.rows() > 0 && !result.has_privacy();
+  if (with_rows) table[0].insert(table[0].end(), {"rows", "left out"});
   for (const v1::Result::SiteGroup& group : result.site_groups()) {
     table.push_back({GroupName({group.sites().begin(), group.sites().end()})});
-    if (result.rows() == 0) continue;
+    if (!with_rows) continue;
     table.back().insert(table.back().end(),
                         {absl::StrCat(group.rows()), absl::StrCat(group.rows_left_out())});
   }
@@ -278,6 +291,7 @@ std::vector<std::string> ResultNotes(const v1::Result& result) {
   }
   if (result.secure_aggregation())
     note("Secure aggregation was on: the coordinator saw only the sums of each group of sites.");
+  if (result.has_privacy()) note(DescribeNoise(result.privacy()));
   if (IsDerived(left) && result.event() == "TRUE") {
     note("The event is ", outcome, ".");
   } else if (result.has_event()) {

@@ -174,6 +174,13 @@ class SummaryRows {
                           each.has_std_dev() ? shown_spread(each.std_dev()) : "-", ")");
     });
     AddDifferences();
+    if (result_.has_privacy()) {
+      AddRow("    95% interval of the mean", [&](const v1::VariableSummary& each) {
+        return each.has_mean_low()
+                   ? absl::StrCat(shown(each.mean_low()), " to ", shown(each.mean_high()))
+                   : "-";
+      });
+    }
     if (result_.has_weights()) return;
     AddRow("    median [IQR]", [&](const v1::VariableSummary& each) -> std::string {
       if (!each.has_median()) return WhyNoNumber(each);

@@ -103,10 +103,12 @@ class Problem {
 // The problem borrows `absentees`, which may be null, and may change.
 std::unique_ptr<Problem> MakeTableProblem(const v1::TableTask& task, const v1::PlanRequest& request,
                                           const Absentees* absentees = nullptr);
+std::unique_ptr<Problem> MakePrivateProblem(const v1::TableTask& task);
 std::unique_ptr<Problem> MakeCustomProblem(double demand);
 
 inline std::unique_ptr<Problem> MakeProblem(const v1::Task& task,
                                             const Absentees* absentees = nullptr) {
+  if (task.table().has_privacy()) return MakePrivateProblem(task.table());
   if (task.has_table()) return MakeTableProblem(task.table(), task.plan_request(), absentees);
   return MakeCustomProblem(task.has_dispatch() ? task.dispatch().demand() : task.custom().demand());
 }

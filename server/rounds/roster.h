@@ -74,6 +74,7 @@ class Roster {
   }
   // False without parameters, and for a task that FitsBySums.
   bool needs_reports() const { return has_parameters() && !FitsBySums(task_.table()); }
+  const v1::Task& task() const { return task_; }
   const Problem& problem() const { return *problem_; }
   Members& members() { return members_; }
   const Members& members() const { return members_; }
