@@ -85,6 +85,7 @@ absl::Status ClientCommand(const Arguments& arguments) {
     RETURN_IF_ERROR(budget.OpenLedger(store, &rules));
   }
   ASSIGN_OR_RETURN(const std::unique_ptr<client::Peers> peers, client::LoadPeers(options));
+  rules.masks_required = options.secure_aggregation.required;
   SetThreadLimit(threads);
 
   absl::StatusOr<client::Dataset> data = flags.Given("--data")

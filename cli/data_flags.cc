@@ -101,7 +101,13 @@ void AddReadFlags(Flags* flags, client::ReadOptions* options) {
 
 void AddSiteRuleFlags(Flags* flags, client::SiteRules* rules) {
   flags->Section("A site's own rules");
-  flags->Add("--min-rows N", &rules->min_rows, "With fewer usable rows it refuses to take part");
+  ValueSyntax least = SyntaxOf(&rules->min_rows);
+  least.parse = [rules](const std::string& text) {
+    return SyntaxOf(&rules->min_rows).parse(text) && SyntaxOf(&rules->least_group).parse(text);
+  };
+  flags->AddParsed("--min-rows N", least,
+                   "With fewer usable rows it refuses to take part; if given, also for a table's "
+                   "or a curve's group");
   flags->AddList("--allow-columns NAME", &rules->allowed_columns,
                  "The only columns that may be used");
   flags->AddChoice(

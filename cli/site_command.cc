@@ -92,6 +92,7 @@ absl::Status ServeSite(client::SiteOptions site, const AgentOptions& link,
   site.executor = &threads;
   site.programs = programs.get();
   site.name = link.name;
+  site.rules.masks_required = link.secure_aggregation.required;
   site.store = store.get();
   site.data = data.get();
   site.peers = peers.get();

@@ -2,6 +2,7 @@
 add_library(flexaladin_agent STATIC
   agent/custom_profile.cc
   agent/responder.cc
+  agent/site_errors.cc
   agent/workload.cc
   gate/gate.cc
   gate/noise.cc
@@ -61,6 +62,8 @@ add_library(flexaladin_agent STATIC
   rules/identifiers.cc
   rules/memory.cc
   rules/overlaps.cc
+  rules/rare_levels.cc
+  rules/row_weights.cc
   rules/singling_out.cc
   rules/site_rules.cc
   rules/small_cells.cc

@@ -32,12 +32,6 @@ inline absl::Status WithPrivateNumbers(absl::Status error) {
   return error;
 }
 
-// What may leave the site.
-inline std::string PublicMessage(const absl::Status& error) {
-  return error.GetPayload(kPrivateNumbersKey) ? WithoutNumbers(error.message())
-                                              : std::string(error.message());
-}
-
 // The message and the detail, for whoever may see the data.
 inline std::string FullMessage(const absl::Status& error) {
   const auto detail = error.GetPayload(kPrivateDetailKey);
@@ -81,5 +75,8 @@ template <typename... Parts>
 absl::Status Refusal(const Parts&... parts) {
   return WithCause(Failed(parts...), v1::Failure::CAUSE_RULES);
 }
+
+// The text without any " line 12" or " lines 3 and 4".
+std::string WithoutLines(absl::string_view text);
 
 }  // namespace flexaladin::client

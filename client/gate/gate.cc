@@ -7,19 +7,6 @@
 #include "common/util/text.h"
 
 namespace flexaladin::client {
-namespace {
-
-v1::AgentMessage MakeFailure(const absl::Status& error, bool with_details) {
-  v1::AgentMessage failure;
-  failure.mutable_failure()->set_message(
-      Abridged(with_details ? FullMessage(error) : PublicMessage(error), kMaxFailureBytes));
-  failure.mutable_failure()->set_cause(CauseOf(error));
-  if (std::optional<v1::Reading> reading = ReadingOf(error))
-    *failure.mutable_failure()->mutable_reading() = *std::move(reading);
-  return failure;
-}
-
-}  // namespace
 
 Gate::Gate(Workload* workload, Options options)
     : options_(std::move(options)),
@@ -117,6 +104,12 @@ ClearedMessage Gate::Release(v1::AgentMessage reply, const v1::CoordinatorMessag
     reply.set_serial(options_.serial);
   }
   return ClearedMessage(std::move(reply));
+}
+
+v1::AgentMessage Gate::MakeFailure(const absl::Status& error, bool with_details) const {
+  v1::AgentMessage message;
+  *message.mutable_failure() = filter_->FailureFor(error, with_details);
+  return message;
 }
 
 }  // namespace flexaladin::client

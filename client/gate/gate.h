@@ -77,6 +77,7 @@ class Gate {
   const absl::Status& error() const { return error_; }
 
  private:
+  v1::AgentMessage MakeFailure(const absl::Status& error, bool with_details) const;
   ClearedMessage Release(v1::AgentMessage reply, const v1::CoordinatorMessage& asked);
 
   Options options_;

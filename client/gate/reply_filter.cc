@@ -1,9 +1,19 @@
 #include "client/gate/reply_filter.h"
 
 #include "client/agent/site_errors.h"
+#include "common/net/protocol.h"
 #include "common/util/status.h"
+#include "common/util/text.h"
 
 namespace flexaladin::client {
+
+namespace {
+
+void RemoveLines(v1::Reading* reading) {
+  for (std::string& warning : *reading->mutable_warnings()) warning = WithoutLines(warning);
+}
+
+}  // namespace
 
 absl::Status CheckPrivacySuits(const SiteRules& rules, const v1::Task& task) {
   if (task.table().has_privacy() == (rules.ledger != nullptr)) return absl::OkStatus();
@@ -35,7 +45,26 @@ absl::Status ReplyFilter::FilterProfile(v1::Profile* profile) {
     RETURN_IF_ERROR(noise.Admit());
     noise_ = std::move(noise);
   }
+  if (hides_lines() && profile->table().has_reading()) {
+    profile->mutable_table()->clear_first_line();
+    RemoveLines(profile->mutable_table()->mutable_reading());
+  }
   return absl::OkStatus();
+}
+
+v1::Failure ReplyFilter::FailureFor(const absl::Status& error, bool with_details) const {
+  std::string message =
+      hides_lines() ? WithoutLines(error.message()) : std::string(error.message());
+  if (error.GetPayload(kPrivateNumbersKey)) message = WithoutNumbers(message);
+  if (with_details) message = FullMessage(error);
+  v1::Failure failure;
+  failure.set_message(Abridged(message, kMaxFailureBytes));
+  failure.set_cause(CauseOf(error));
+  if (std::optional<v1::Reading> reading = ReadingOf(error)) {
+    if (hides_lines()) RemoveLines(&*reading);
+    *failure.mutable_reading() = *std::move(reading);
+  }
+  return failure;
 }
 
 }  // namespace flexaladin::client

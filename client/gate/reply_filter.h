@@ -22,7 +22,12 @@ class ReplyFilter final : public AgentInterface {
     return noise_ ? noise_->JoinGroup(offers) : absl::OkStatus();
   }
 
+  // The Failure that may leave for this error.
+  v1::Failure FailureFor(const absl::Status& error, bool with_details) const;
+
  private:
+  // A line that an analyst's expression has picked would tell which row that is.
+  bool hides_lines() const { return rules_.strict || rules_.ledger != nullptr; }
   absl::Status FilterProfile(v1::Profile* profile);
 
   AgentInterface* agent_;

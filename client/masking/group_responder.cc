@@ -1,5 +1,6 @@
 #include "client/masking/group_responder.h"
 
+#include <cmath>
 #include <iterator>
 #include <utility>
 
@@ -108,6 +109,10 @@ GroupResponder::Reply GroupResponder::Welcome(const v1::CoordinatorMessage& mess
   }
   v1::KeyOffer claims;
   claims.set_noise_id(plain_->NoiseId());
+  if (const v1::TableProfile& own = profile_.table();
+      TaskOf(welcome).table().has_weights() && own.total_weight() > 0)
+    claims.set_weight_exponent(
+        static_cast<int>(std::floor(std::log2(own.total_weight() / own.rows()) / 2)));
   ASSIGN_OR_RETURN(masker_, Masker::Create(peers_, welcome, empty, claims));
   // The outline takes the counts and line numbers out of these, so only the site can see them.
   for (const std::string& warning : profile_.table().reading().warnings())

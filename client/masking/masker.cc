@@ -77,6 +77,17 @@ absl::Status Masker::Accept(const PairMasks::Offers& offers) {
     return Refusal("the subset leaves rows at fewer than ", kLeastInGroup,
                    " sites of its group, and the site has --require-secure-aggregation");
   }
+  // Peers whose rows weigh a few hundred times less would hide nothing.
+  const auto can_hide = [&](const v1::KeyOffer& offer) {
+    constexpr int kMostExponents = 3;
+    return !offer.empty() && (!offer.has_weight_exponent() ||
+                              offer.weight_exponent() >= offer_.weight_exponent() - kMostExponents);
+  };
+  if (peers_->required() && offer_.has_weight_exponent() &&
+      std::ranges::count_if(offers, can_hide) < kLeastInGroup) {
+    return Refusal("the weights leave nearly all of its group's sums to fewer than ", kLeastInGroup,
+                   " sites, and the site has --require-secure-aggregation");
+  }
   ASSIGN_OR_RETURN(masks_, PairMasks::Agree(peers_->site(), key_, welcome_, offers));
   accepted_ = std::move(encodings);
   return absl::OkStatus();

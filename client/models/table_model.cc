@@ -75,6 +75,9 @@ absl::StatusOr<SiteModel::Columns> EncodeForStatistics(const Frame& frame, const
   columns.clusters = frame.clusters;
   if (design.features().empty() || !task.effect_of().empty() || task.impute() > 0) {
     ASSIGN_OR_RETURN(columns.variables, EncodeVariables(frame, design));
+    ASSIGN_OR_RETURN(const std::vector<size_t> places, MatchVariables(frame, design));
+    for (const size_t place : places)
+      columns.has_unnamed_levels.push_back(frame.variables[place].has_unnamed_levels);
   } else if (FitsBySums(task)) {
     ASSIGN_OR_RETURN(columns.features, EncodeDensely(frame, design));
   }

@@ -177,7 +177,7 @@ std::string Fingerprint(const Frame& frame) {
 v1::Profile ProfileFrame(const Frame& frame, const v1::TableTask& task) {
   v1::Profile profile;
   profile.set_fingerprint(Fingerprint(frame));
-  for (const Statistic* statistic : StatisticsFor(task)) profile.add_statistics(statistic->name());
+
   v1::TableProfile* const table = profile.mutable_table();
   table->set_revision(kTableRevision);
   table->set_rows(frame.rows.size());

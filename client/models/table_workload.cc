@@ -18,6 +18,8 @@
 #include "client/predict/stacked_equations.h"
 #include "client/privacy/private_workload.h"
 #include "client/rules/memory.h"
+#include "client/rules/rare_levels.h"
+#include "client/rules/row_weights.h"
 #include "client/rules/strict_rules.h"
 #include "client/rules/whole_columns.h"
 #include "client/table/periods.h"
@@ -75,7 +77,11 @@ class TableWorkload final : public Workload {
   absl::StatusOr<Arrays> Sum(const v1::SumRequest& request) override {
     const Statistic* const statistic = FindStatistic(request.statistic());
     if (statistic == nullptr || !model_) return Workload::Sum(request);
-    return ComputeSum(*statistic, ModelForSums(), request);
+    const DeclaredArrays declared = statistic->ArraysIn(task_.table());
+    return ComputeSum(*statistic, ModelForSums(), request, [&](const Arrays& arrays) {
+      return rules_.strict ? CheckComputedSums(arrays, declared, /*guarded=*/false)
+                           : absl::OkStatus();
+    });
   }
 
   const SiteRules* rules() const override { return &rules_; }
@@ -100,6 +106,8 @@ class TableWorkload final : public Workload {
         .task = &task_.table(),
         .design = &design_,
         .strict = rules_.strict,
+        .least_group = rules_.least_group,
+        .withheld_as = rules_.masks_required ? NAN : 0,
         .name = site_,
         .rows_in_file = static_cast<Index>(RowsOf(data_)),
         .rows_set_aside = static_cast<Index>(RowsOf(data_) - frame_.incomplete.size()) -
@@ -163,21 +171,38 @@ class TableWorkload final : public Workload {
     if (filled_ && rules_.strict) RETURN_IF_ERROR(CheckGapsStrictly(frame_, *filled_, task));
     RETURN_IF_ERROR(room);
     RETURN_IF_ERROR(CheckOutcomeValues(frame_, task));
+    if (rules_.strict && !FamilyOf(task).has_parameters())
+      RETURN_IF_ERROR(WithholdRareLevels(task, &frame_));
     v1::Profile profile = ProfileFrame(judged(), task);
     for (int k = 0; filled_ && k < profile.table().variables_size(); ++k) {
       if (IsAllMissing(frame_.variables[k]))
         profile.mutable_table()->mutable_variables(k)->clear_kind();
     }
     if (!task.split_at().empty()) RETURN_IF_ERROR(SplitFollowUp(&profile));
+    RETURN_IF_ERROR(OfferStatistics(&profile));
     // The rules change a table's numbers, so a result under the others is not this one's.
     if (rules_.strict && (!FamilyOf(task).has_parameters() || FitsBySums(task) || task.ph_test()))
       *profile.mutable_fingerprint() += " strict";
+    if (rules_.least_group > 1 && !FamilyOf(task).has_parameters())
+      absl::StrAppend(profile.mutable_fingerprint(), " ", rules_.least_group);
     RETURN_IF_ERROR(CompleteReading(profile.mutable_table()->mutable_reading()));
     if (profile.ByteSizeLong() > kMaxTableProfileBytes - kMaxHelloBytes) {
       return Failed("the names of the columns and levels of ", SourceOf(data_),
                     " are over the limit of ", kMaxTableProfileBytes, " bytes");
     }
     return profile;
+  }
+
+  // A statistic that the result can do without is left out if the rules refuse it.
+  absl::Status OfferStatistics(v1::Profile* profile) const {
+    const TableTask& task = task_.table();
+    for (const Statistic* statistic : StatisticsFor(task)) {
+      const absl::Status allowed =
+          rules_.strict ? CheckDeclaredSums(judged(), statistic->ArraysIn(task)) : absl::OkStatus();
+      if (allowed.ok()) profile->add_statistics(statistic->name());
+      if (statistic->NeedOf(task) == Statistic::Need::kRequired) RETURN_IF_ERROR(allowed);
+    }
+    return absl::OkStatus();
   }
 
   // A site whose rules would refuse an earlier model refuses all that rests on it.

@@ -3,12 +3,14 @@
 #include <algorithm>
 #include <cmath>
 #include <optional>
+#include <span>
 #include <utility>
 #include <vector>
 
 #include "client/models/encoding.h"
 #include "client/models/regression.h"
 #include "client/models/risk_sets.h"
+#include "client/rules/row_weights.h"
 #include "common/math/linear_algebra.h"
 #include "common/math/newton.h"
 #include "common/net/protocol.h"
@@ -114,33 +116,51 @@ struct Pairs {
   Vector trials;
 };
 
-void AddBins(const Pairs& pairs, int least_rows, bool guard_counts, Measures* measures) {
+// Whether a sum over these rows would tell of one or two of them: those with an event, or with
+// `both_ways` those without.
+bool HasFewEvents(const Pairs& pairs, std::span<const Index> rows, bool both_ways) {
+  int with = 0;
+  int without = 0;
+  for (const Index i : rows) {
+    with += pairs.observed[i] != 0 ? 1 : 0;
+    without += pairs.observed[i] != 1 ? 1 : 0;
+  }
+  return IsFew(with) || (both_ways && IsFew(without));
+}
+
+// The rows of each bin. Under strict rules no bin ends between equal predictions, where the order
+// of the file would decide.
+std::vector<std::vector<Index>> FindBins(const Pairs& pairs, int least_rows, bool strict,
+                                         bool classifies) {
   constexpr int kLeastRows = 10;
+  const Index least = std::max(least_rows, kLeastRows);
   const Index rows = pairs.expected.size();
-  const Index wanted =
-      std::min<Index>(kMaxCalibrationBins, rows / std::max(least_rows, kLeastRows));
+  const Index wanted = std::min<Index>(kMaxCalibrationBins, rows / least);
   std::vector<Index> order = FirstIndices(rows);
   std::ranges::stable_sort(order, {}, [&](Index i) { return pairs.expected[i]; });
-  // Running totals of the trials, and of both numbers times them.
-  Matrix totals = Matrix::Zero(3, rows + 1);
-  for (Index k = 0; k < rows; ++k) {
-    const Index i = order[k];
-    totals.col(k + 1) =
-        totals.col(k) + pairs.trials[i] * Eigen::Vector3d(1, pairs.expected[i], pairs.observed[i]);
-  }
+  const std::vector<size_t> ranks = strict ? RanksOf(pairs.expected) : std::vector<size_t>();
   const auto may_leave = [&](Index first, Index end) {
-    const Eigen::Vector3d sums = totals.col(end) - totals.col(first);
-    const auto is_small = [](double count) { return count > 0.5 && count < kLeastCell - 0.5; };
-    return !guard_counts || (!is_small(sums[2]) && !is_small(sums[0] - sums[2]));
+    return !strict ||
+           (end - first >= least &&
+            !HasFewEvents(pairs, std::span(order).subspan(first, end - first), classifies));
   };
+  std::vector<std::vector<Index>> bins;
   for (Index bin = 1, first = 0; bin <= wanted; ++bin) {
-    const Index end = rows * bin / wanted;
-    if (!may_leave(first, end) || !may_leave(end, rows)) continue;
-    const Eigen::Vector3d sums = totals.col(end) - totals.col(first);
+    Index end = rows * bin / wanted;
+    while (strict && end < rows && ranks[order[end]] == ranks[order[end - 1]]) ++end;
+    if (!may_leave(first, end) || (end < rows && !may_leave(end, rows))) continue;
+    bins.emplace_back(order.begin() + std::exchange(first, end), order.begin() + end);
+  }
+  return bins;
+}
+
+void AddBins(const Pairs& pairs, const std::vector<std::vector<Index>>& bins, Measures* measures) {
+  for (const std::vector<Index>& rows : bins) {
+    const Vector trials = pairs.trials(rows);
     v1::CalibrationBin* const added = measures->add_calibration();
-    added->set_rows(end - std::exchange(first, end));
-    added->set_expected(sums[1] / sums[0]);
-    added->set_observed(sums[2] / sums[0]);
+    added->set_rows(rows.size());
+    added->set_expected(trials.dot(pairs.expected(rows)) / trials.sum());
+    added->set_observed(trials.dot(pairs.observed(rows)) / trials.sum());
   }
 }
 
@@ -251,7 +271,9 @@ absl::StatusOr<Measures> MeasureFrame(const FittedParameters& model, const Frame
     measures.set_brier(mean(pairs.observed.array() * (1 - 2 * pairs.expected.array()) +
                             pairs.expected.array().square()));
   }
-  AddBins(pairs, least_rows, strict && family.classifies(), &measures);
+  const std::vector<std::vector<Index>> bins =
+      FindBins(pairs, least_rows, strict, family.classifies());
+  if (!strict || !CellsSingleOut(frame, bins)) AddBins(pairs, bins, &measures);
   if (family.rows != nullptr)
     AddCalibrationLine(RowLosses(family, LinkOf(*model.task)), applied.linear_predictor, pairs,
                        &measures);

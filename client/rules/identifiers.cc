@@ -11,6 +11,7 @@
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
 #include "client/agent/site_errors.h"
+#include "client/table/numbers.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -91,6 +92,23 @@ absl::Status CheckAllRows(const Table& table, size_t column, const std::string& 
   return CheckLevelCounts(asked, IsNamedSo(table, column), values.size(), rows);
 }
 
+// Arithmetic can spell an identifier anew, as in factor(patient + 0). That shows in levels which
+// are numbers, and each stand for one of its values. A measurement can look like an identifier too,
+// so without such a name it takes nearly all the levels.
+absl::Status CheckNotRespelt(const Frame& frame, const Column& column, const UsedColumn& used) {
+  const auto& table = std::get<Table>(*frame.data);
+  std::vector<absl::flat_hash_set<absl::string_view>> values(column.spellings.size());
+  for (Index i = 0; i < frame.size(); ++i) {
+    if (!column.IsMissing(i) && values[column.codes[i]].size() < 2)
+      values[column.codes[i]].insert(table.cell(frame.rows[i], used.column));
+  }
+  size_t single = 0;
+  for (size_t k = 0; k < values.size(); ++k)
+    single += values[k].size() == 1 && LooksNumeric(column.spellings[k]) ? 1 : 0;
+  const size_t enough = IsNamedSo(table, used.column) ? 1 : std::max<size_t>(2, values.size() - 1);
+  return single >= enough ? CheckAllRows(table, used.column, used.name) : absl::OkStatus();
+}
+
 }  // namespace
 
 bool LooksLikeIdentifier(const Table& table, size_t column) {
@@ -117,6 +135,11 @@ absl::Status CheckNotIdentifier(const Frame& frame, const Column& column) {
   for (const int name : expression.VerbatimNames()) {
     if (const std::optional<size_t> index = column.derived->ColumnOf(name))
       RETURN_IF_ERROR(CheckAllRows(*table, *index, expression.names[name]));
+  }
+  if (!expression.root.labels.empty()) return absl::OkStatus();
+  for (int name = 0; name < std::ssize(expression.names); ++name) {
+    if (const std::optional<size_t> index = column.derived->ColumnOf(name))
+      RETURN_IF_ERROR(CheckNotRespelt(frame, column, {expression.names[name], *index}));
   }
   return absl::OkStatus();
 }

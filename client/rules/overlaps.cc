@@ -8,6 +8,7 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "absl/strings/str_cat.h"
+#include "client/rules/small_cells.h"
 #include "common/net/protocol.h"
 
 namespace flexaladin::client {
@@ -22,19 +23,6 @@ struct Piece {
   bool measured = false;
   bool derived = false;
 };
-
-// Each row's cell if the column has levels or at most two values, and else nothing.
-std::vector<int> CellsIn(const Column& column) {
-  if (!column.numeric()) return column.codes;
-  const double low = column.numbers.minCoeff();
-  const double high = column.numbers.maxCoeff();
-  std::vector<int> cells;
-  for (const double value : column.numbers) {
-    if (value != low && value != high) return {};
-    cells.push_back(value == low ? 0 : 1);
-  }
-  return cells;
-}
 
 // The value that most rows share, if enough do to be a constant and not a measurement; or else 0.
 double UsualValue(const Vector& numbers) {
@@ -52,7 +40,7 @@ void AddPieces(const std::vector<const Column*>& term, Index rows, std::vector<P
   for (const Column* column : term) {
     absl::StrAppend(&whole.name, whole.name.empty() ? "" : ":", column->variable.column());
     whole.derived |= column->derived != nullptr;
-    const std::vector<int> cells = CellsIn(*column);
+    const std::vector<int> cells = CategoriesOf(*column);
     for (size_t i = 0; i < cells.size(); ++i) cell_of_row[i].push_back(cells[i]);
     if (!cells.empty()) continue;
     const Eigen::ArrayXd off = (column->numbers.array() - UsualValue(column->numbers)).abs();

@@ -5,10 +5,12 @@
 
 #include "client/agent/site_errors.h"
 #include "client/rules/identifiers.h"
+#include "client/rules/small_cells.h"
 #include "client/rules/strict_rules.h"
 #include "client/rules/whole_columns.h"
 #include "common/family/family.h"
 #include "common/job/table_task.h"
+#include "common/job/variable.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -52,6 +54,31 @@ absl::Status CheckRowCount(const Frame& frame, const v1::TableTask& task, int mi
                  " to fewer rows than the site's --min-rows ", min_rows);
 }
 
+// An expression can make a term of one row, which is a subset by another name.
+absl::Status CheckDerivedCells(const Frame& frame, int min_rows) {
+  for (const Column* column : frame.OutcomeAndVariables()) {
+    if (column->derived && HasSmallCell(*column))
+      return Refusal(Quoted(column->variable.column()),
+                     " sets apart fewer rows than the site's --min-rows ", min_rows);
+  }
+  return absl::OkStatus();
+}
+
+// A subset may name sites, since the masks then need rows at three of them.
+absl::Status CheckSiteIsNotPicked(const Frame& frame, v1::TableTask task) {
+  const Table* const table = std::get_if<Table>(frame.data);
+  task.clear_subset();
+  for (const v1::Variable& variable : VariablesOf(task)) {
+    for (const std::string& name : ExpressionOf(variable).value_or(Expression()).names) {
+      if (table != nullptr && RowExpression::IsSiteName(*table, name, "any"))
+        return RefuseStrictly(
+            Quoted(Label(variable)),
+            ": it would give one site's own sums, and the site has --require-secure-aggregation");
+    }
+  }
+  return absl::OkStatus();
+}
+
 }  // namespace
 
 absl::Status SiteRules::CheckColumns(const Table& table,
@@ -87,7 +114,12 @@ absl::Status SiteRules::CheckFrame(const Frame& frame, const v1::TableTask& task
     RETURN_IF_ERROR(CheckNotIdentifier(frame, *column));
     RETURN_IF_ERROR(CheckLevelLengths(frame, *column));
   }
-  return strict ? CheckFrameStrictly(frame, task) : absl::OkStatus();
+  if (!strict)
+    return least_group >= kLeastCell && FamilyOf(task).has_parameters()
+               ? CheckDerivedCells(frame, least_group)
+               : absl::OkStatus();
+  if (masks_required) RETURN_IF_ERROR(CheckSiteIsNotPicked(frame, task));
+  return CheckFrameStrictly(frame, task);
 }
 
 absl::Status SiteRules::CheckDesign(const Frame& frame, const v1::TableTask& task,

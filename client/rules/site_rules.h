@@ -24,10 +24,15 @@ class Table;
 struct SiteRules {
   // Sums over very few rows say too much about each of them.
   int min_rows = 10;
+  // The same for each group of a table or a curve. It is 0 unless --min-rows is given.
+  int least_group = 0;
   // If not empty, the only columns that may be used.
   std::vector<std::string> allowed_columns;
   // DataSHIELD's figures: no cell under 3 rows, parameters at most 0.33 of rows, at most 40 levels.
   bool strict = false;
+  // Whether the site serves only masked jobs. Its rules then also keep its peers' sums from
+  // standing alone.
+  bool masks_required = false;
   // Whether the solution of a grid's region may leave: its voltages, outputs, flows and prices.
   bool share_solution = false;
   // The bytes that one model may take, besides the file.

@@ -55,15 +55,20 @@ class CrossTables {
     if (frame.weights.size() > 0) add_term(WeightsColumn(frame), true);
   }
 
-  std::optional<std::string> FindSmall() {
-    for (uint32_t k = 0; k < divisions_.size(); ++k) {
-      if (HasSmallCell({k})) return divisions_[k].name;
-    }
+  std::optional<std::string> FindSmallInTerms() {
     for (const Term& term : terms_) {
       Term cells = term;
       std::erase_if(cells, [&](uint32_t k) { return divisions_[k].measured; });
       if (HasSmallCell(cells)) return NameOf(cells);
     }
+    return std::nullopt;
+  }
+
+  std::optional<std::string> FindSmall() {
+    for (uint32_t k = 0; k < divisions_.size(); ++k) {
+      if (HasSmallCell({k})) return divisions_[k].name;
+    }
+    if (std::optional<std::string> name = FindSmallInTerms()) return name;
     for (auto first = terms_.begin(); first != terms_.end(); ++first) {
       for (auto second = first; second != terms_.end(); ++second) {
         Term both;
@@ -123,6 +128,22 @@ bool HasSmallCell(const Column& column) {
   }
   const Frame alone{.rows = std::vector<size_t>(rows), .variables = {column}};
   return !present.empty() && FindSmallCell(alone.Select(present));
+}
+
+std::optional<std::string> FindSmallCellOfTerms(const Frame& frame) {
+  return CrossTables(frame).FindSmallInTerms();
+}
+
+std::vector<int> CategoriesOf(const Column& column) {
+  if (!column.numeric()) return column.codes;
+  const double low = column.numbers.minCoeff();
+  const double high = column.numbers.maxCoeff();
+  std::vector<int> cells;
+  for (const double value : column.numbers) {
+    if (value != low && value != high) return {};
+    cells.push_back(value == low ? 0 : 1);
+  }
+  return cells;
 }
 
 }  // namespace flexaladin::client

@@ -3,6 +3,7 @@
 
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "client/table/frame.h"
 #include "common/net/protocol.h"
@@ -16,5 +17,11 @@ std::optional<std::string> FindSmallCell(const Frame& frame);
 
 // Whether a cell is small in one column by itself, which may have missing values.
 bool HasSmallCell(const Column& column);
+
+// The same for the cross-tables of single terms alone.
+std::optional<std::string> FindSmallCellOfTerms(const Frame& frame);
+
+// Each row's cell if the column has levels or at most two values, and else nothing.
+std::vector<int> CategoriesOf(const Column& column);
 
 }  // namespace flexaladin::client

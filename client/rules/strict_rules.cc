@@ -11,6 +11,7 @@
 #include "client/models/encoding.h"
 #include "client/models/risk_sets.h"
 #include "client/rules/overlaps.h"
+#include "client/rules/row_weights.h"
 #include "client/rules/singling_out.h"
 #include "client/rules/small_cells.h"
 #include "common/family/family.h"
@@ -184,6 +185,8 @@ absl::Status CheckDesignStrictly(const Frame& frame, const v1::TableTask& task,
   RETURN_IF_ERROR(CheckSets(frame.clusters, "a cluster", parameters));
   RETURN_IF_ERROR(CheckSets(frame.groups, "a random intercept's group", parameters));
   RETURN_IF_ERROR(CheckSets(frame.strata, "a stratum", parameters));
+  RETURN_IF_ERROR(CheckWithinSets(frame, frame.clusters, "a cluster"));
+  RETURN_IF_ERROR(CheckWithinSets(frame, frame.groups, "a random intercept's group"));
   return frame.time.size() > 0 && !task.common_baseline() ? CheckRowsAtRisk(frame, task, design)
                                                           : absl::OkStatus();
 }

@@ -29,6 +29,8 @@ struct Column {
   v1::ValueType type = v1::VALUE_TYPE_UNSPECIFIED;
   // The codes behind those of `spellings` that are labels.
   ValueLabels labels;
+  // Whether strict rules have made its rare levels missing, to keep their names back.
+  bool has_unnamed_levels = false;
 };
 
 // How to read a column. The last four are numbers for a fitted model, whatever the file declares:

@@ -27,6 +27,9 @@ class AverageEffects final : public Statistic {
   const char* what_leaves() const override {
     return "the sum of the predictions and its gradient, with the column set to each level";
   }
+  DeclaredArrays ArraysIn(const v1::TableTask& /*task*/) const override {
+    return {{"others", kNone}, {"sums"}};
+  }
   Need NeedOf(const v1::TableTask& task) const override {
     return RequiredIf(!task.effect_of().empty());
   }

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "common/statistic/refit.h"
+#include "common/statistic/risk_set_sums.h"
 #include "common/statistic/statistic.h"
 
 namespace flexaladin {
@@ -18,7 +19,10 @@ class CommonBaseline final : public Statistic {
   const char* what_leaves() const override {
     return "for each step of time, the count of the rows that end in it, and each round the sums "
            "of their columns; under --disclosure strict a step has at least 3 rows, and otherwise "
-           "it may have one";
+           "it may have one, whose values these then give away";
+  }
+  DeclaredArrays ArraysIn(const v1::TableTask& /*task*/) const override {
+    return Joined(CellCountArrays(), RiskSetArrays());
   }
   Stage StageIn(const v1::TableTask& /*task*/) const override { return Stage::kInPlaceOfRounds; }
   Need NeedOf(const v1::TableTask& task) const override {

@@ -25,17 +25,33 @@ absl::StatusOr<Index> CurveCount(const v1::Design& design) {
   return groups;
 }
 
+// -1 for a row with a level that the site has not named.
 Index CurveOf(const SiteModel& site, Index row) {
   Index group = 0;
-  for (int k = 0; k < site.design->variables_size(); ++k)
-    group = group * site.design->variables(k).levels_size() +
-            static_cast<Index>(site.columns->variables[k][row]);
+  for (int k = 0; k < site.design->variables_size(); ++k) {
+    const double level = site.columns->variables[k][row];
+    if (std::isnan(level)) return -1;
+    group = group * site.design->variables(k).levels_size() + static_cast<Index>(level);
+  }
   return group;
 }
 
 // An outcome with one level is the event.
 Index CauseCount(const v1::Design& design) {
   return std::max(1, design.outcome().levels_size() - 1);
+}
+
+// A member of a masked group spoils the sums of a curve that it withholds. Such a curve has no
+// rows.
+void ClearSpoiltCurves(Arrays* totals) {
+  const Vector withheld = totals->at("withheld");
+  const Vector rows = totals->at("rows");
+  for (auto& [name, values] : *totals) {
+    const Index length = values.size() / rows.size();
+    for (Index k = 0; k < rows.size() && name != "withheld"; ++k) {
+      if (withheld[k] > 0 && std::isnan(rows[k])) values.segment(k * length, length).setZero();
+    }
+  }
 }
 
 // The sums of a site's rows by step, with a column for each way in which they end.
@@ -96,21 +112,21 @@ absl::StatusOr<Arrays> CountCurve(const SiteModel& site, const Vector& point) {
   const Index causes = CauseCount(*site.design);
   std::vector<std::vector<Index>> endings(1 + causes);
   Vector sizes = Vector::Zero(groups);
+  double unnamed = 0;
   for (Index i = 0; i < site.columns->rows; ++i) {
     const Index own = CurveOf(site, i);
-    ++sizes[own];
+    ++(own < 0 ? unnamed : sizes[own]);
     const Index kind =
         site.design->outcome().levels_size() > 1 ? static_cast<Index>(site.columns->outcome[i]) : 1;
     if (own == group) endings[kind].push_back(i);
   }
   const auto is_small = [](const auto& rows) { return IsFew(std::ssize(rows)); };
-  const bool withheld =
-      site.strict && (CountsToWithhold(sizes)[group] || std::ranges::any_of(endings, is_small));
+  const bool withheld = GroupsToWithhold(sizes, unnamed, site)[group] ||
+                        (site.strict && std::ranges::any_of(endings, is_small));
   EndsByStep ends(count, 1 + causes);
   for (Index kind = 0; kind <= causes && !withheld; ++kind)
     ends.Add(site, endings[kind], kind, first);
-  Arrays arrays = {{"rows", Single(withheld ? 0 : sizes[group])},
-                   {"withheld", Single(withheld ? 1 : 0)},
+  Arrays arrays = {{"rows", Single(sizes[group])},
                    {"merged", ends.merged},
                    {"censored", ends.rows.col(0)},
                    {"events", ends.rows.rightCols(causes).reshaped()}};
@@ -119,6 +135,10 @@ absl::StatusOr<Arrays> CountCurve(const SiteModel& site, const Vector& point) {
     arrays["squared_weights"] = ends.squares.reshaped();
   }
   if (site.task->horizon() > 0) arrays["time"] = Single(ends.time);
+  for (auto& [name, values] : arrays) {
+    if (withheld) values.setConstant(site.withheld_as);
+  }
+  arrays["withheld"] = Single(withheld ? 1 : 0);
   return arrays;
 }
 
@@ -143,7 +163,8 @@ absl::StatusOr<std::vector<CurveCounts>> GatherCurveCounts(const FittedModel& mo
     if (model.task->horizon() > 0) query.lengths["time"] = groups;
     for (Index k = 0; k < groups; ++k)
       query.points.emplace_back(Eigen::Vector<Index, 3>(k, first, count).cast<double>());
-    ASSIGN_OR_RETURN(const Arrays totals, sum_over_sites(query));
+    ASSIGN_OR_RETURN(Arrays totals, sum_over_sites(query));
+    ClearSpoiltCurves(&totals);
     for (const char* array : {"events", "censored", "merged"})
       RETURN_IF_ERROR(CheckCounts(totals.at(array)));
     for (const auto& [array, values] : totals) {

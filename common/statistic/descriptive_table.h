@@ -28,6 +28,16 @@ class DescriptiveTable final : public Statistic {
     return "for each group, each level's count, and each number's sum, squares and counts in bins; "
            "the same sums with any weights";
   }
+  DeclaredArrays ArraysIn(const v1::TableTask& /*task*/) const override {
+    return {{"counts", kCellCounts},
+            {"withheld", kNone},
+            {"sum"},
+            {"squares"},
+            {"weights"},
+            {"sums"},
+            {"below", kRunningCounts},
+            {"up_to", kRunningCounts}};
+  }
   Stage StageIn(const v1::TableTask& /*task*/) const override { return Stage::kBeforeRounds; }
 
   Need NeedOf(const v1::TableTask& task) const override {
@@ -36,21 +46,19 @@ class DescriptiveTable final : public Statistic {
 
   absl::StatusOr<Arrays> Compute(const SiteModel& site, const std::string& part,
                                  const Vector& point) const override {
-    Arrays groups = Withheld(GroupSizes(site), site.strict);
+    Arrays groups = GroupSizes(site);
     if (part == "groups") return groups;
     if (part == "group_weights") return GroupWeights(site, groups.at("withheld"));
     ASSIGN_OR_RETURN(const Index variable, IndexIn(point, 0, std::ssize(site.columns->variables)));
     ASSIGN_OR_RETURN(const Index group, IndexIn(point, 1, GroupCount(*site.design)));
     const int levels = site.design->variables(static_cast<int>(variable)).levels_size();
     Cell cell = CellOf(site, variable, group);
-    const bool hidden = groups.at("withheld")[group] != 0 ||
-                        (site.strict && levels == 0 && MomentsSingleOut(cell.values));
-    if (hidden) cell = {};
-    if (part == "counts") return CountsOf(cell, levels, hidden, site.strict);
-
-    if (part == "weighted" && point.size() == 3)
-      return WeightedSums(cell, levels, point[2],
-                          CountsOf(cell, levels, hidden, site.strict).at("withheld"));
+    const bool too_few = !cell.values.empty() && std::ssize(cell.values) < site.least_group;
+    if (groups.at("withheld")[group] != 0 ||
+        (levels == 0 && (too_few || (site.strict && MomentsSingleOut(cell.values)))))
+      cell = {.hidden = true};
+    if (part == "counts") return CountsOf(cell, levels, site);
+    if (part == "weighted" && point.size() == 3) return WeightedSums(cell, levels, point[2], site);
     if (levels > 0 || point.size() < 3) return Invalid("the sum needs a variable of numbers");
     if (part == "bins") return CountInBins(cell.values, point.tail(point.size() - 2), site.strict);
     double squares = 0;
@@ -72,7 +80,7 @@ class DescriptiveTable final : public Statistic {
     ASSIGN_OR_RETURN(
         const Arrays sizes,
         sum_over_sites({"groups", {Vector()}, {{"counts", groups}, {"withheld", groups}}}));
-    RETURN_IF_ERROR(CheckCounts(sizes.at("counts")));
+    RETURN_IF_ERROR(CheckCounts(KnownCounts(sizes)));
     for (int k = 0; k < groups; ++k) {
       v1::Group* const group = result->add_groups();
       if (!design.outcome().levels().empty()) group->set_name(design.outcome().levels(k).name());
@@ -97,8 +105,7 @@ class DescriptiveTable final : public Statistic {
           AddQuartiles(std::move(spreads), result->groups_size(), sum_over_sites, result));
     if (std::ranges::any_of(result->summary(), &v1::VariableSummary::withheld)) {
       result->add_warnings(
-          "some numbers are withheld, by sites whose strict rules keep counts of 1 or 2 back, "
-          "along "
+          "some numbers are withheld, by sites whose rules keep those of very few rows back, along "
           "with any that would give those away");
     }
     return absl::OkStatus();
@@ -113,25 +120,33 @@ class DescriptiveTable final : public Statistic {
     std::vector<double> values;
     std::vector<double> weights;
     double missing = 0;
+    // Whether the missing values include levels that the site has not named.
+    bool has_unnamed_levels = false;
+    // Whether all its numbers are withheld. It is then empty.
+    bool hidden = false;
   };
 
   static Index GroupCount(const v1::Design& design) {
     return std::max(1, design.outcome().levels_size());
   }
 
+  // -1 for a group that the site has not named.
   static Index GroupOf(const SiteModel& site, Index row) {
-    return site.design->outcome().levels().empty() ? 0
-                                                   : static_cast<Index>(site.columns->outcome[row]);
+    if (site.columns->outcome.size() == 0) return 0;
+    return std::isnan(site.columns->outcome[row]) ? -1
+                                                  : static_cast<Index>(site.columns->outcome[row]);
   }
 
-  static Vector GroupSizes(const SiteModel& site) {
+  static Arrays GroupSizes(const SiteModel& site) {
     Vector sizes = Vector::Zero(GroupCount(*site.design));
-    for (Index i = 0; i < site.columns->rows; ++i) ++sizes[GroupOf(site, i)];
-    return sizes;
+    double unnamed = 0;
+    for (Index i = 0; i < site.columns->rows; ++i)
+      ++(GroupOf(site, i) < 0 ? unnamed : sizes[GroupOf(site, i)]);
+    return Withheld(sizes, GroupsToWithhold(sizes, unnamed, site), site);
   }
 
   static Cell CellOf(const SiteModel& site, Index variable, Index group) {
-    Cell cell;
+    Cell cell{.has_unnamed_levels = site.columns->has_unnamed_levels[variable]};
     for (Index i = 0; i < site.columns->rows; ++i) {
       if (GroupOf(site, i) != group) continue;
       const double value = site.columns->variables[variable][i];
@@ -143,56 +158,70 @@ class DescriptiveTable final : public Statistic {
     return cell;
   }
 
-  static Arrays Withheld(Vector counts, bool strict) {
+  static Arrays Withheld(Vector counts, const std::vector<bool>& kept_back, const SiteModel& site) {
     Vector flags = Vector::Zero(counts.size());
-    const std::vector<bool> kept_back = strict ? CountsToWithhold(counts) : std::vector<bool>();
-    for (Index k = 0; k < std::ssize(kept_back); ++k) {
+    for (Index k = 0; k < counts.size(); ++k) {
       if (kept_back[k]) flags[k] = 1;
-      if (kept_back[k]) counts[k] = 0;
+      if (kept_back[k]) counts[k] = site.withheld_as;
     }
     return {{"counts", counts}, {"withheld", flags}};
   }
 
   // The count of each level, or of the numbers, and then that of the missing values.
-  static Arrays CountsOf(const Cell& cell, int levels, bool hidden, bool strict) {
+  static Arrays CountsOf(const Cell& cell, int levels, const SiteModel& site) {
     Vector counts = Vector::Zero(std::max(levels, 1) + 1);
+    const Index last = counts.size() - 1;
     for (const double value : cell.values) ++counts[levels > 0 ? static_cast<Index>(value) : 0];
-    counts[counts.size() - 1] = cell.missing;
-    Arrays arrays = Withheld(counts, strict);
-    if (levels == 0) {
-      // The mean needs this count, which no result shows.
-      arrays["counts"][0] = counts[0];
-      arrays["withheld"][0] = 0;
+    counts[last] = cell.missing;
+    std::vector<bool> kept_back =
+        site.strict ? CountsToWithhold(counts) : std::vector<bool>(counts.size());
+    // The mean needs this count, which no result shows.
+    if (levels == 0) kept_back[0] = false;
+    for (Index k = 0; k <= last; ++k) {
+      if (cell.hidden || (cell.has_unnamed_levels && (counts[k] == 0 || k == last)))
+        kept_back[k] = true;
     }
-    if (hidden) arrays["withheld"].setOnes();
-    arrays["sum"] =
-        Single(levels > 0 ? 0 : std::accumulate(cell.values.begin(), cell.values.end(), 0.0));
+    Arrays arrays = Withheld(counts, kept_back, site);
+    const double sum =
+        levels > 0 ? 0 : std::accumulate(cell.values.begin(), cell.values.end(), 0.0);
+    arrays["sum"] = Single(cell.hidden ? site.withheld_as : sum);
     return arrays;
   }
 
   static Arrays GroupWeights(const SiteModel& site, const Vector& withheld) {
     Matrix sums = Matrix::Zero(2, withheld.size());
     for (Index i = 0; i < site.columns->rows; ++i) {
-      const double weight = withheld[GroupOf(site, i)] != 0 ? 0 : site.columns->weights[i];
-      sums.col(GroupOf(site, i)) += Eigen::Vector2d(weight, weight * weight);
+      const double weight = site.columns->weights[i];
+      if (GroupOf(site, i) >= 0)
+        sums.col(GroupOf(site, i)) += Eigen::Vector2d(weight, weight * weight);
+    }
+    for (Index k = 0; k < withheld.size(); ++k) {
+      if (withheld[k] != 0) sums.col(k).setConstant(site.withheld_as);
     }
     return {{"weights", sums.reshaped()}};
   }
 
   // The weight of each level that is not withheld. For numbers: the sums of w, of w^2, and of w
   // times the distance from `center` and its square.
-  static Arrays WeightedSums(const Cell& cell, int levels, double center, const Vector& withheld) {
+  static Arrays WeightedSums(const Cell& cell, int levels, double center, const SiteModel& site) {
     Vector sums = Vector::Zero(levels > 0 ? levels : 4);
     for (size_t i = 0; i < cell.weights.size(); ++i) {
       const double weight = cell.weights[i];
       const double distance = cell.values[i] - center;
-      if (levels == 0) {
-        sums += weight * Eigen::Vector4d(1, weight, distance, distance * distance);
-      } else if (const auto level = static_cast<Index>(cell.values[i]); withheld[level] == 0) {
-        sums[level] += weight;
-      }
+      if (levels == 0) sums += weight * Eigen::Vector4d(1, weight, distance, distance * distance);
+      if (levels > 0) sums[static_cast<Index>(cell.values[i])] += weight;
+    }
+    const Vector withheld = CountsOf(cell, levels, site).at("withheld");
+    for (Index k = 0; k < sums.size(); ++k) {
+      if (withheld[levels > 0 ? k : 0] != 0) sums[k] = site.withheld_as;
     }
     return {{"sums", sums}};
+  }
+
+  // The totals' counts, with 0 for those that a member of a masked group has spoilt by withholding.
+  static Vector KnownCounts(const Arrays& totals) {
+    const Vector& counts = totals.at("counts");
+    return (counts.array().isNaN() && totals.at("withheld").array() > 0).select(0, counts);
   }
 
   // Puts weighted numbers in the place of the summary's, and gives their moments.
@@ -217,16 +246,18 @@ class DescriptiveTable final : public Statistic {
       query.lengths["sums"] += length_of(result->summary(k));
     }
     ASSIGN_OR_RETURN(const Arrays totals, sum_over_sites(query));
-    if (!totals.at("sums").allFinite())
-      return Failed("the weighted sums overflow; rescale the data");
+
     for (int k = 0, next = 0; k < result->summary_size(); next += length_of(result->summary(k++))) {
       v1::VariableSummary& summary = *result->mutable_summary(k);
       const Vector sums = totals.at("sums").segment(next, length_of(summary));
       for (int level = 0; level < summary.levels_size(); ++level) {
-        if (!summary.levels(level).withheld())
-          summary.mutable_levels(level)->set_weight(sums[level]);
+        if (summary.levels(level).withheld()) continue;
+        if (!std::isfinite(sums[level]))
+          return Failed("the weighted sums overflow; rescale the data");
+        summary.mutable_levels(level)->set_weight(sums[level]);
       }
       if (!summary.has_mean()) continue;
+      if (!sums.allFinite()) return Failed("the weighted sums overflow; rescale the data");
       if (!(sums[0] > 0)) return Failed("a site has sent a sum that is impossible");
       const double shift = sums[2] / sums[0];
       moments[k] = {sums[0], sums[1], summary.mean() + shift, sums[3] - shift * sums[2]};
@@ -249,7 +280,7 @@ class DescriptiveTable final : public Statistic {
     }
     query.lengths = {{"counts", length}, {"withheld", length}, {"sum", std::ssize(query.points)}};
     ASSIGN_OR_RETURN(const Arrays totals, sum_over_sites(query));
-    const Vector& counts = totals.at("counts");
+    const Vector counts = KnownCounts(totals);
     const Vector& withheld = totals.at("withheld");
     RETURN_IF_ERROR(CheckCounts(counts));
 

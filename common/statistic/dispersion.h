@@ -16,6 +16,9 @@ class Dispersion final : public Statistic {
  public:
   const char* name() const override { return "dispersion"; }
   const char* what_leaves() const override { return "the sum of the squared residuals"; }
+  DeclaredArrays ArraysIn(const v1::TableTask& /*task*/) const override {
+    return {{"pearson"}, {"saturated_loss"}, {"impossible", kNone}};
+  }
 
   Need NeedOf(const v1::TableTask& task) const override {
     const Family& family = FamilyOf(task);

@@ -2,6 +2,8 @@
 
 #include <string>
 
+#include "common/statistic/refit.h"
+#include "common/statistic/standard_errors.h"
 #include "common/statistic/statistic.h"
 
 namespace flexaladin {
@@ -14,6 +16,10 @@ class MultipleImputation final : public Statistic {
   const char* what_leaves() const override {
     return "each term's count of missing values, and the sums of a model of it on all the others; "
            "no imputed value";
+  }
+  DeclaredArrays ArraysIn(const v1::TableTask& task) const override {
+    return Joined(Joined(DerivativeArrays(task), StandardErrors::ErrorArrays(task)),
+                  {{"missing", kCellCounts}, {"products"}, {"pearson"}, {"impossible", kNone}});
   }
   Stage StageIn(const v1::TableTask& /*task*/) const override { return Stage::kInPlaceOfRounds; }
   Need NeedOf(const v1::TableTask& task) const override { return RequiredIf(task.impute() > 0); }

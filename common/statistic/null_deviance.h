@@ -21,6 +21,9 @@ class NullDeviance final : public Statistic {
   const char* what_leaves() const override {
     return "the loss of the model with only its intercept";
   }
+  DeclaredArrays ArraysIn(const v1::TableTask& task) const override {
+    return Joined(DerivativeArrays(task), {{"curvature"}, {"slope"}});
+  }
 
   Need NeedOf(const v1::TableTask& task) const override {
     const bool has_one =

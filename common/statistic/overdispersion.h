@@ -14,7 +14,11 @@ class Overdispersion final : public Statistic {
  public:
   const char* name() const override { return "overdispersion"; }
   const char* what_leaves() const override {
-    return "if the counts seem overdispersed, the sum of each row's squared gradient";
+    return "if the counts seem overdispersed, the sum of each row's squared gradient, which gives "
+           "the squared residuals by each pair of columns";
+  }
+  DeclaredArrays ArraysIn(const v1::TableTask& /*task*/) const override {
+    return {{"score_products", kScores}};
   }
 
   Need NeedOf(const v1::TableTask& task) const override {

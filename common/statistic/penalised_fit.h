@@ -2,6 +2,7 @@
 
 #include <string>
 
+#include "common/statistic/refit.h"
 #include "common/statistic/statistic.h"
 
 namespace flexaladin {
@@ -15,6 +16,9 @@ class PenalisedFit final : public Statistic {
   const char* what_leaves() const override {
     return "each column's weighted sum and squares; with --l1-path, this site's own deviance under "
            "each fit without it";
+  }
+  DeclaredArrays ArraysIn(const v1::TableTask& task) const override {
+    return Joined(DerivativeArrays(task), {{"moments"}});
   }
   Stage StageIn(const v1::TableTask& /*task*/) const override { return Stage::kInPlaceOfRounds; }
   Need NeedOf(const v1::TableTask& task) const override {

@@ -25,6 +25,9 @@ class PerSite final : public Statistic {
   const char* what_leaves() const override {
     return "this site's own estimates with their errors, which the analyst sees";
   }
+  DeclaredArrays ArraysIn(const v1::TableTask& task) const override {
+    return Joined(StandardErrors::ErrorArrays(task), {{"parameters"}, {"loss"}, {"pearson"}});
+  }
   Need NeedOf(const v1::TableTask& task) const override { return RequiredIf(task.per_site()); }
 
   // The point is where the fit starts.

@@ -22,6 +22,9 @@ class PolynomialMoments final : public Statistic {
   const char* what_leaves() const override {
     return "for poly() and scale(), the sums of the column's powers up to twice the degree";
   }
+  DeclaredArrays ArraysIn(const v1::TableTask& /*task*/) const override {
+    return {{"squares"}, {"shift"}};
+  }
   Stage StageIn(const v1::TableTask& /*task*/) const override { return Stage::kBeforeRounds; }
 
   Need NeedOf(const v1::TableTask& task) const override {

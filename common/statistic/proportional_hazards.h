@@ -11,6 +11,7 @@
 #include "common/net/protocol.h"
 #include "common/statistic/common_baseline.h"
 #include "common/statistic/design_terms.h"
+#include "common/statistic/refit.h"
 #include "common/statistic/risk_set_sums.h"
 #include "common/statistic/withholding.h"
 #include "common/util/status.h"
@@ -27,6 +28,9 @@ class ProportionalHazards final : public Statistic {
   const char* what_leaves() const override {
     return "for each step of time, the counts of events and of censored rows; and the gradient and "
            "curvature, weighted by time";
+  }
+  DeclaredArrays ArraysIn(const v1::TableTask& task) const override {
+    return Joined(CellCountArrays(), DerivativeArrays(task));
   }
   Need NeedOf(const v1::TableTask& task) const override { return RequiredIf(task.ph_test()); }
 

@@ -143,4 +143,9 @@ absl::StatusOr<std::vector<NewtonSearch>> RunRefits(const std::vector<Refit>& re
   }
 }
 
+DeclaredArrays DerivativeArrays(const v1::TableTask& task) {
+  return task.common_baseline() ? RiskSetArrays()
+                                : DeclaredArrays{{"loss"}, {"gradient"}, {"hessian"}};
+}
+
 }  // namespace flexaladin

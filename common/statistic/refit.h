@@ -47,4 +47,7 @@ absl::StatusOr<std::vector<NewtonSearch>> RunRefits(const std::vector<Refit>& re
                                                     const SumOverSites& sum_over_sites,
                                                     bool as_rounds = false);
 
+// The arrays of ComputeDerivatives.
+DeclaredArrays DerivativeArrays(const v1::TableTask& task);
+
 }  // namespace flexaladin

@@ -206,4 +206,15 @@ absl::StatusOr<Matrix> ScoresInRiskSets(const SiteModel& site, const Vector& poi
   return scores;
 }
 
+DeclaredArrays CellCountArrays() {
+  using enum DeclaredArray::RowWeights;
+  return {{"rows", kCellCounts}, {"beyond", kCellCounts}, {"merged", kNone}};
+}
+
+DeclaredArrays RiskSetArrays() {
+  using enum DeclaredArray::RowWeights;
+  return {{"cells", kCellSums}, {"events", kCellCounts}, {"event_weights", kCellSums},
+          {"event_features"},   {"event_predictors"},    {"squares"}};
+}
+
 }  // namespace flexaladin

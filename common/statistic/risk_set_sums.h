@@ -3,6 +3,7 @@
 
 #include "common/math/pooled_risk_sets.h"
 #include "common/statistic/site_model.h"
+#include "common/statistic/statistic.h"
 #include "common/statistic/sums.h"
 
 namespace flexaladin {
@@ -21,5 +22,9 @@ absl::StatusOr<Arrays> SumRiskSets(const SiteModel& site, const Vector& point);
 // The point at which ScoresInRiskSets gives each row's gradient, as a column.
 Vector ScorePoint(const Vector& parameters, const PooledRiskSets& sets);
 absl::StatusOr<Matrix> ScoresInRiskSets(const SiteModel& site, const Vector& point);
+
+// The arrays of CountCells, and those of SumRiskSets.
+DeclaredArrays CellCountArrays();
+DeclaredArrays RiskSetArrays();
 
 }  // namespace flexaladin

@@ -14,6 +14,9 @@ class RowsInFiles final : public Statistic {
  public:
   const char* name() const override { return "rows_in_files"; }
   const char* what_leaves() const override { return "the number of rows in the file"; }
+  DeclaredArrays ArraysIn(const v1::TableTask& /*task*/) const override {
+    return {{"rows", kNone}, {"withheld", kNone}};
+  }
   Stage StageIn(const v1::TableTask& task) const override {
     return FamilyOf(task).has_parameters() ? Stage::kAfterRounds : Stage::kBeforeRounds;
   }
@@ -25,8 +28,9 @@ class RowsInFiles final : public Statistic {
   absl::StatusOr<Arrays> Compute(const SiteModel& site, const std::string& /*part*/,
                                  const Vector& /*point*/) const override {
     const bool withheld = site.strict && IsFew(site.rows_set_aside);
-    return Arrays{{"rows", Single(withheld ? 0 : static_cast<double>(site.rows_in_file))},
-                  {"withheld", Single(withheld ? 1 : 0)}};
+    return Arrays{
+        {"rows", Single(withheld ? site.withheld_as : static_cast<double>(site.rows_in_file))},
+        {"withheld", Single(withheld ? 1 : 0)}};
   }
 
   absl::Status Run(FittedModel* /*model*/, const SumOverSites& sum_over_sites,

@@ -25,6 +25,9 @@ class ScaleParameters final : public Statistic {
   const char* what_leaves() const override {
     return "the loss, gradient and curvature with the spread of the counts or groups";
   }
+  DeclaredArrays ArraysIn(const v1::TableTask& task) const override {
+    return DerivativeArrays(task);
+  }
   Need NeedOf(const v1::TableTask& task) const override { return RequiredIf(ScaleCount(task) > 0); }
 
   absl::StatusOr<Arrays> Compute(const SiteModel& site, const std::string& /*part*/,

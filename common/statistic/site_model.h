@@ -69,6 +69,8 @@ struct SiteModel {
     std::vector<int> clusters;
     // The variables, in the design's order.
     std::vector<Vector> variables;
+    // For each of them, whether some of the NaNs are rare levels that the site has not named.
+    std::vector<bool> has_unnamed_levels;
     // In their place with a common baseline or a pooled penalty: the design's features, with a
     // column for each row.
     Matrix features;
@@ -78,6 +80,11 @@ struct SiteModel {
   const v1::Design* design = nullptr;
   // Whether no count or sum may be over fewer than kLeastCell rows.
   bool strict = false;
+  // The fewest rows of a table's or a curve's group whose numbers may leave.
+  int least_group = 0;
+  // What is sent in the place of a number that is withheld. NaN spoils a group's masked sum, which
+  // would otherwise be that of too few sites.
+  double withheld_as = 0;
   std::string name;
   // All the rows of the site's file, and those of them that the subset or the weights set aside.
   Index rows_in_file = 0;

@@ -25,6 +25,9 @@ class SplineKnots final : public Statistic {
   const char* what_leaves() const override {
     return "counts in bins near the quantiles of each spline's column";
   }
+  DeclaredArrays ArraysIn(const v1::TableTask& /*task*/) const override {
+    return {{"moments"}, {"below", kRunningCounts}, {"up_to", kRunningCounts}};
+  }
   Stage StageIn(const v1::TableTask& /*task*/) const override { return Stage::kBeforeRounds; }
 
   Need NeedOf(const v1::TableTask& task) const override {

@@ -27,8 +27,13 @@ class StandardErrors final : public Statistic {
  public:
   const char* name() const override { return "standard_errors"; }
   const char* what_leaves() const override {
-    return "the expected curvature, or the sum of each row's or cluster's squared gradient; if "
-           "stacked, with the earlier model's";
+    return "the expected curvature, or the sum of each row's or cluster's squared gradient, which "
+           "gives the squared residuals by each pair of columns, and among few clusters each one's "
+           "own sums; if stacked, with the earlier model's";
+  }
+  DeclaredArrays ArraysIn(const v1::TableTask& task) const override {
+    if (task.errors() != v1::TableTask::ERRORS_STACKED) return ErrorArrays(task);
+    return Joined(ErrorArrays(task), {{"earlier_hessian"}, {"cross", kScores}, {"earlier_rows"}});
   }
 
   Need NeedOf(const v1::TableTask& task) const override {
@@ -42,6 +47,11 @@ class StandardErrors final : public Statistic {
       return task.errors() >= v1::TableTask::ERRORS_ROBUST;
     return task.has_cluster() ||
            (task.has_weights() && FamilyOf(task).structure == Family::Structure::kRiskSets);
+  }
+
+  static DeclaredArrays ErrorArrays(const v1::TableTask& task) {
+    if (!MayBeRobust(task)) return {{"information"}};
+    return {{"information"}, {"score_products", kScores}};
   }
 
   // Estimate::score_products, from the products in all parameters. vcovCL allows for the number of

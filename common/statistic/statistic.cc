@@ -61,13 +61,15 @@ const Statistic* FindStatistic(absl::string_view name) {
 }
 
 absl::StatusOr<Arrays> ComputeSum(const Statistic& statistic, const SiteModel& site,
-                                  const v1::SumRequest& request) {
+                                  const v1::SumRequest& request,
+                                  absl::FunctionRef<absl::Status(const Arrays&)> judge) {
   std::map<std::string, std::vector<double>> joined;
   size_t bytes = 0;
   for (const v1::SumRequest::Point& wire : request.points()) {
     ASSIGN_OR_RETURN(const Vector point,
                      DecodeVector(wire.values(), wire.values_size(), "the sum's point"));
     ASSIGN_OR_RETURN(const Arrays arrays, statistic.Compute(site, request.part(), point));
+    RETURN_IF_ERROR(judge(arrays));
     for (const auto& [name, values] : arrays) {
       bytes += values.size() * sizeof(double);
       if (bytes > kMaxMessageBytes) return Invalid("the sum's answer would be too large to send");

@@ -9,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
 #include "common/statistic/fitted_model.h"
@@ -17,8 +18,37 @@
 
 namespace flexaladin {
 
+// One array that a statistic may send, with the weights that the rows have in its sums. A site's
+// rules judge by these, and its gate lets no other array leave.
+struct DeclaredArray {
+  enum class RowWeights {
+    // No sum over rows: a flag, or a count of the whole file.
+    kNone,
+    // A term, or the product of two, perhaps times a smooth function of the fit.
+    kTerms,
+    // The product of two terms times the squared residual, of a row or a cluster.
+    kScores,
+    // 1 within a cell, such as a bin or a step of time, and 0 outside. The sums are then the cells'
+    // counts, or running totals of those, or the sums of other columns.
+    kCellCounts,
+    kRunningCounts,
+    kCellSums,
+  };
+
+  absl::string_view name;
+  RowWeights weights = RowWeights::kTerms;
+};
+using DeclaredArrays = std::vector<DeclaredArray>;
+
+inline DeclaredArrays Joined(DeclaredArrays first, const DeclaredArrays& second) {
+  first.insert(first.end(), second.begin(), second.end());
+  return first;
+}
+
 class Statistic {
  public:
+  using enum DeclaredArray::RowWeights;
+
   enum class Need {
     kNone,
     // The result stands without it, as with older agents.
@@ -40,6 +70,9 @@ class Statistic {
   virtual const char* name() const = 0;
   // What a site sends, in a line for its staff.
   virtual const char* what_leaves() const = 0;
+  // All that Compute may give for the task. A statistic that declares nothing can send nothing.
+  virtual DeclaredArrays ArraysIn(const v1::TableTask& /*task*/) const { return {}; }
+
   // A site offers only those that the task has a need of.
   virtual Need NeedOf(const v1::TableTask& task) const = 0;
   virtual Stage StageIn(const v1::TableTask& /*task*/) const { return Stage::kAfterRounds; }
@@ -73,8 +106,10 @@ std::vector<const Statistic*> StatisticsFor(const v1::TableTask& task);
 // The statistic, or null if this release does not know it.
 const Statistic* FindStatistic(absl::string_view name);
 
-// A site's answer: the statistic's arrays at each point of the request, joined.
+// A site's answer: the statistic's arrays at each point of the request, joined. Those of each point
+// must pass `judge`.
 absl::StatusOr<Arrays> ComputeSum(const Statistic& statistic, const SiteModel& site,
-                                  const v1::SumRequest& request);
+                                  const v1::SumRequest& request,
+                                  absl::FunctionRef<absl::Status(const Arrays&)> judge);
 
 }  // namespace flexaladin

@@ -24,6 +24,16 @@ class SurvivalCurves final : public Statistic {
     return "for each group and step of time, the counts of events and of censored rows; the sums "
            "of any weights, and of the times with --horizon";
   }
+  DeclaredArrays ArraysIn(const v1::TableTask& /*task*/) const override {
+    return {{"rows", kCellCounts},
+            {"withheld", kNone},
+            {"merged", kNone},
+            {"censored", kCellCounts},
+            {"events", kCellCounts},
+            {"weights", kCellSums},
+            {"squared_weights", kCellSums},
+            {"time"}};
+  }
   Stage StageIn(const v1::TableTask& /*task*/) const override { return Stage::kBeforeRounds; }
 
   Need NeedOf(const v1::TableTask& task) const override {
@@ -87,8 +97,8 @@ class SurvivalCurves final : public Statistic {
     result->add_warnings(absl::StrCat(
         design.variables().empty() ? "the curve lacks"
                                    : "the curves of " + ListQuoted(lacking) + " lack",
-        " the rows of sites whose strict rules withheld them, for having only 1 or 2 events, ",
-        "censored rows or rows in a group"));
+        " the rows of sites whose rules withheld them, for having too few events, censored rows or "
+        "rows in a group, and of any peers that their masks must protect"));
   }
 
   // The interval is on the log scale.

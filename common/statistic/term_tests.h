@@ -27,6 +27,9 @@ class TermTests final : public Statistic {
   const char* what_leaves() const override {
     return "the loss, gradient and curvature of the model without each term";
   }
+  DeclaredArrays ArraysIn(const v1::TableTask& task) const override {
+    return DerivativeArrays(task);
+  }
   Need NeedOf(const v1::TableTask& task) const override { return RequiredIf(task.term_tests()); }
 
   absl::StatusOr<Arrays> Compute(const SiteModel& site, const std::string& /*part*/,

@@ -21,8 +21,19 @@ class Validation final : public Statistic {
  public:
   const char* name() const override { return "validation"; }
   const char* what_leaves() const override {
-    return "how well each model predicts here, also by tenths of the rows and at any --thresholds, "
-           "which the analyst sees";
+    return "the loss, gradient and curvature of further fits; how well each predicts here, with "
+           "the mean outcome by tenths of the rows and counts at any --thresholds, which the "
+           "analyst sees";
+  }
+  DeclaredArrays ArraysIn(const v1::TableTask& task) const override {
+    DeclaredArrays arrays = {{"rows"},
+                             {"bin_rows", kCellCounts},
+                             {"bin_expected", kCellSums},
+                             {"bin_observed", kCellSums},
+                             {"counts", kCellCounts},
+                             {"joined", kNone}};
+    for (const char* field : FieldsOf(kMeasuresWithErrors)) arrays.push_back({field});
+    return Joined(arrays, DerivativeArrays(task));
   }
   Need NeedOf(const v1::TableTask& task) const override {
     return RequiredIf(task.validate_sites());

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "common/statistic/site_model.h"
 #include "flexaladin/curvature.h"
 
 namespace flexaladin {
@@ -14,25 +15,32 @@ namespace flexaladin {
 // of the others until those that are kept back cannot be worked out from the total.
 std::vector<bool> CountsToWithhold(const Vector& counts);
 
-// Whether the mean and spread of these numbers would give one or two of them away: if they are few,
-// or all the others are nearly alike.
+// Which groups of a table or of curves a site keeps back. `unnamed` rows are in groups that it has
+// not named, and any group that seems empty may be one of those.
+std::vector<bool> GroupsToWithhold(const Vector& sizes, double unnamed, const SiteModel& site);
+
+// Whether the mean, spread and median of these numbers would give some of them away: if they are
+// fewer than six, or all but one or two are nearly alike.
 bool MomentsSingleOut(std::vector<double> numbers);
 
-// Replaces each run of three to five neighbouring numbers with its middle one, so that no bin can
-// hold one or two, and the least and greatest are gone.
+// Replaces each run of three to five neighbouring numbers with their mean, or with their middle one
+// if at least three rows have that. So no bin can hold one or two, and no edge finds a row's own
+// value.
 void JoinNeighbours(std::vector<double>* numbers);
 
-// Steps of time, with runs of them joined until each holds at least three.
+// Steps of time, with runs of them joined until each holds at least three rows. A run's ends and
+// its place come from halving the axis again and again, and are no row's own time.
 struct MergedSteps {
-  // The row of a run at whose step all of the run are counted.
+  // Where in a run all its rows are counted.
   enum class Place { kFirst, kMiddle, kLast };
 
   // Where a row of this step is counted.
   double Moved(double step) const { return std::prev(places.upper_bound(step))->second; }
 
-  // By the first step of each run.
+  // By the first row's step of each run.
   std::map<double, double> places;
-  // The first and last step of each run that joined several. The last run has no end.
+  // The first and last step of each run of several steps. They may overlap, and the last has no
+  // end.
   std::vector<std::pair<double, double>> runs;
 };
 
