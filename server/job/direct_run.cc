@@ -174,7 +174,8 @@ void DirectRun::OnProfile(const std::string& name, v1::Profile profile, absl::Ti
   const bool returning = roster_.members().contains(name);
   const std::string who = SiteOrGroup(name, profile);
   std::string holdings;
-  if (profile.has_table()) {
+  // A private analysis has no count of rows.
+  if (profile.has_table() && job_.epsilon == 0) {
     holdings = absl::StrCat(
         " with ", Counted(profile.table().rows() - profile.table().later_periods(), "row"));
     if (const uint32_t left_out = profile.table().rows_left_out(); left_out > 0) {

@@ -16,6 +16,11 @@ namespace {
 // is long once whitened, and Newton's method crawls in its direction if the second cuts it short.
 constexpr double kGradientLimit = 0.5;
 constexpr double kHessianLimit = 2.5;
+// The weights that those limits bring move the estimate of a model that is only roughly right. So
+// once the noise is below this share of a standard error, the limits widen as the root of the
+// noise's fall, and both errors vanish as epsilon grows.
+constexpr double kHarmlessNoise = 0.5;
+constexpr double kMostWidening = 100;
 // The standard deviation of each coefficient's normal prior, for a change from 0 to 1 or of two
 // standard deviations (Gelman and others 2008). It decides only what the noise hides.
 constexpr double kPriorSpread = 2.5;
@@ -70,11 +75,17 @@ class NoisyNewton {
           declared_.OffsetRange().Unscaled(std::clamp(moments(0, count - 1), -1.0, 1.0)) / unit;
     const double widest_residual =
         (1 + std::abs(scaled_mean)) * declared_.outcome.half_width() / unit;
-    point_.gradient_limit = kGradientLimit * std::sqrt(size_) * widest_residual;
-    point_.hessian_limit = kHessianLimit * static_cast<double>(size_) *
-                           FamilyOf(task_).rows->loss(predictor, 0).curvature;
-
+    const double curvature = FamilyOf(task_).rows->loss(predictor, 0).curvature;
     if (ScalesOutcome(task_)) dispersion_ = std::pow(deviation(count - 2), 2);
+    const double limit = kGradientLimit * std::sqrt(size_) * widest_residual;
+    const double last_noise =
+        limit * release.noise * std::sqrt(kMomentsShare / kNewtonRounds.back().gradient);
+    const double sampling_error = std::sqrt(std::max(rows_, 1.0) * curvature * dispersion_);
+    const double widening =
+        std::clamp(std::sqrt(kHarmlessNoise * sampling_error / last_noise), 1.0, kMostWidening);
+    point_.gradient_limit = widening * limit;
+    point_.hessian_limit = widening * kHessianLimit * static_cast<double>(size_) * curvature;
+
     spans_ = Vector::Zero(size_);
     for (int j = declared_.has_intercept() ? 1 : 0; j < size_; ++j)
       spans_[j] =
@@ -112,6 +123,11 @@ class NoisyNewton {
     point_.parameters += move;
     last_move_ = move;
     covariance_ = Product(Product(whitening, InverseOf(precision)), whitening);
+    posterior_errors_ = covariance_.diagonal().cwiseSqrt();
+    // A count's curvature has no bound, so Newton's method misses by about its move times the
+    // change of a row's predictor. The whitened step's length is that change's root mean square.
+    if (!ScalesOutcome(task_) && !FamilyOf(task_).has_event())
+      covariance_ += step.squaredNorm() * Product(move, move.transpose());
   }
 
   const NewtonPoint& point() const { return point_; }
@@ -186,13 +202,13 @@ class NoisyNewton {
     // A posterior with this share of the prior's spread shrinks its estimate by a tenth.
     constexpr double kMostlyData = 0.32;
     // A longer last step, on the prior's scale and in standard errors, leaves Newton's method an
-    // error that the interval lacks.
+    // error that the interval may lack.
     constexpr double kLongLastMove = 0.5;
     constexpr double kManyErrors = 4;
     std::vector<Index> hidden;
     std::vector<Index> unsettled;
     for (Index j = 0; j < size_; ++j) {
-      const double error = std::sqrt(covariance_(j, j));
+      const double error = posterior_errors_[j];
       const double move = std::abs(last_move_[j]);
       if (spans_[j] * error > kMostlyData * kPriorSpread * std::sqrt(dispersion_))
         hidden.push_back(j);
@@ -222,6 +238,7 @@ class NoisyNewton {
   // For each feature, the change that its prior is about; 0 for the intercept.
   Vector spans_;
   Vector last_move_;
+  Vector posterior_errors_;
   Matrix covariance_;
 };
 
