@@ -1,6 +1,8 @@
 add_executable(flexaladin
   analyst_commands.cc
+  audit_command.cc
   authority.cc
+  budget_command.cc
   certs_command.cc
   certs_folder.cc
   client_command.cc

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "cli/account.h"
+#include "cli/budget_command.h"
 #include "cli/commands.h"
 #include "cli/exit.h"
 #include "cli/hub_flags.h"
@@ -93,6 +94,7 @@ absl::Status SubmitCommand(const Arguments& arguments) {
   std::string name;
   bool detach = false;
   bool refit = false;
+  bool dry_run = false;
   std::vector<std::string> sweeps;
   Flags flags("submit", "Hands a job or a study to a hub, waits for it, and writes the results.");
   study_flags.AddTo(&flags, &job);
@@ -104,7 +106,9 @@ absl::Status SubmitCommand(const Arguments& arguments) {
                   sweeps.push_back(sweep);
                   return true;
                 });
-  output.AddTo(&flags, "--detach");
+  output.AddTo(&flags, "--detach or --dry-run");
+  flags.Add("--dry-run", &dry_run,
+            "Submit nothing, and show what the job would cost each site's privacy budget");
   flags.Add("--detach", &detach, "Only print the job's number, for 'flexaladin fetch'");
   hub_flags.AddTo(&flags);
   flags.Add("--name NAME", &name,
@@ -113,6 +117,10 @@ absl::Status SubmitCommand(const Arguments& arguments) {
   absl::StatusOr<v1::Study> study = study_flags.Load();
   if (study.ok()) study = ExpandSweep(*study, sweeps);
   RETURN_IF_ERROR(AsUsageError(study.status()));
+  if (dry_run) {
+    ASSIGN_OR_RETURN(const std::string costs, DescribeBudgetsAtHub(hub_flags, *study));
+    return Print(costs);
+  }
   ASSIGN_OR_RETURN(const std::unique_ptr<client::HubClient> hub, hub_flags.MakeClient());
   RETURN_IF_ERROR(output.LoadTest(job, {}));
   if (!detach) RETURN_IF_ERROR(CheckRoomFor(NamesIn(*study), output));

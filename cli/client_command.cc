@@ -76,13 +76,16 @@ absl::Status ClientCommand(const Arguments& arguments) {
   if (flags.Given("--data") && flags.Given("--data-command"))
     return AsUsageError(Invalid("give --data or --data-command, and not both"));
   RETURN_IF_ERROR(AsUsageError(budget.Check(rules)));
-  if (state.empty() && budget.given())
-    return AsUsageError(
-        Invalid("--privacy-budget needs --state, where the site keeps what it has spent"));
+  if (state.empty() && (budget.given() || rules.guarded)) {
+    return AsUsageError(Invalid(rules.guarded ? "--disclosure guarded" : "--privacy-budget",
+                                " needs --state, where the site keeps what it has answered"));
+  }
   if (!state.empty()) {
     ASSIGN_OR_RETURN(const std::shared_ptr<Store> store,
                      OpenStore(client::SiteStateFolder(state, /*own=*/true)));
-    RETURN_IF_ERROR(budget.OpenLedger(store, &rules));
+    RETURN_IF_ERROR(budget.OpenRecords(store, &rules));
+  } else {
+    rules.secret = SecretOfUser();
   }
   ASSIGN_OR_RETURN(const std::unique_ptr<client::Peers> peers, client::LoadPeers(options));
   rules.masks_required = options.secure_aggregation.required;

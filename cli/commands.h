@@ -26,6 +26,8 @@ absl::Status RestoreCommand(const Arguments& arguments);
 absl::Status ApproveCommand(const Arguments& arguments);
 absl::Status RejectCommand(const Arguments& arguments);
 absl::Status ProtocolCommand(const Arguments& arguments);
+absl::Status AuditCommand(const Arguments& arguments);
+absl::Status BudgetCommand(const Arguments& arguments);
 absl::Status SolverCommand(const Arguments& arguments);
 
 // The program's version, such as "0.1.0".

@@ -111,8 +111,12 @@ void AddSiteRuleFlags(Flags* flags, client::SiteRules* rules) {
   flags->AddList("--allow-columns NAME", &rules->allowed_columns,
                  "The only columns that may be used");
   flags->AddChoice(
-      "--disclosure", {"basic", "strict"}, [rules](int index) { rules->strict = index == 1; },
-      "Whether to add DataSHIELD's limits");
+      "--disclosure", {"basic", "strict", "guarded"},
+      [rules](int index) {
+        rules->strict = index >= 1;
+        rules->guarded = index == 2;
+      },
+      "With strict no single job gives a row away, and with guarded nor do several");
   rules->max_memory = std::min(rules->max_memory, MemoryAtHand());
   AddMaxMemoryFlag(flags, &rules->max_memory, "It refuses a model that needs more");
 }

@@ -299,7 +299,9 @@ absl::Status Flags::Parse(const Arguments& arguments) {
   }
   // Checked here, so that a misspelt flag is reported as such and not as a missing one.
   for (const auto& [flag, excused_by] : required_) {
-    if (!Given(flag) && !Given(excused_by))
+    const std::vector<std::string> excuses = absl::StrSplit(excused_by, " or ");
+    if (!Given(flag) &&
+        std::ranges::none_of(excuses, [&](const std::string& each) { return Given(each); }))
       return AsUsageError(Invalid(flag, " is required", hint));
   }
   return absl::OkStatus();

@@ -64,7 +64,7 @@ class Flags {
   // A job's number, given without a flag. It stays 0 if there is none.
   void AddJobId(uint32_t* target, const std::string& help);
 
-  // Makes a flag required, unless the flag `excused_by` is given.
+  // Makes a flag required, unless one of `excused_by` is given, such as "--a" or "--a or --b".
   void Require(const std::string& flag, const std::string& excused_by = "");
 
   // Gives a usage error for a wrong flag. After --help, its Status ends the command with success.

@@ -42,6 +42,8 @@ constexpr std::array kCommands = {
     Command{"approve", ApproveCommand, "Show what waits at your site, or approve it"},
     Command{"reject", RejectCommand, "Reject it"},
     Command{"protocol", ProtocolCommand, "Approve a study and its revisions in advance"},
+    Command{"audit", AuditCommand, "Verify your site's audit log, and sum it up"},
+    Command{"budget", BudgetCommand, "Show what is left of the privacy budgets"},
     Command{"simulate", SimulateCommand,
             "Fit in one process, on a virtual clock and faulty network"},
     Command{"compare", CompareCommand, "Compare the algorithms across loss rates and seeds"},

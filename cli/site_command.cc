@@ -13,7 +13,9 @@
 #include "client/net/site_link.h"
 #include "client/program/shell_program.h"
 #include "client/site/state_files.h"
+#include "client/site/study_signature.h"
 #include "common/net/protocol.h"
+#include "common/tls/credentials.h"
 #include "common/util/files.h"
 #include "common/util/parallel.h"
 #include "common/util/status.h"
@@ -71,6 +73,21 @@ bool AddWorkload(const std::string& given, std::map<std::string, std::string>* w
          workloads->emplace(name, given.substr(name.size() + 1)).second;
 }
 
+// Without --analyst-certs, a site checks signatures against the authority of its TLS, and requires
+// none.
+absl::StatusOr<client::TrustedAnalysts> LoadAnalysts(std::vector<std::string> paths,
+                                                     const TlsFiles& tls) {
+  const bool required = !paths.empty();
+  if (!required && NamesAnyFile(tls)) paths = {tls.ca.empty() ? tls.directory + "/ca.crt" : tls.ca};
+  std::vector<Certificate> trusted;
+  for (const std::string& path : paths) {
+    ASSIGN_OR_RETURN(const std::string pem, ReadFile(path));
+    ASSIGN_OR_RETURN(std::vector<Certificate> found, ParseCertificates(pem, path));
+    std::ranges::move(found, std::back_inserter(trusted));
+  }
+  return client::TrustedAnalysts(std::move(trusted), required);
+}
+
 absl::Status ServeSite(client::SiteOptions site, const AgentOptions& link,
                        const std::vector<client::DataFile>& files,
                        const client::ReadOptions& reading,
@@ -81,7 +98,7 @@ absl::Status ServeSite(client::SiteOptions site, const AgentOptions& link,
                    OpenStore(client::SiteStateFolder(state, /*own=*/true)));
   // A log that cannot be written shows now, and not at the first job.
   RETURN_IF_ERROR(store->AppendLines(client::kAuditFile, ""));
-  RETURN_IF_ERROR(budget.OpenLedger(store, &site.rules));
+  RETURN_IF_ERROR(budget.OpenRecords(store, &site.rules));
   ASSIGN_OR_RETURN(const std::unique_ptr<client::DataSets> data,
                    OpenDataFiles(files, reading, store.get()));
   client::SiteWaker waker;
@@ -114,6 +131,7 @@ absl::Status SiteCommand(const Arguments& arguments) {
   absl::Duration timeout = client::DataCommand().timeout;
   std::string state;
   BudgetFlags budget;
+  std::vector<std::string> analyst_certs;
   int threads = AvailableProcessors();
   Flags flags("site", "Stays connected to a hub, and serves the jobs that its staff approve.");
   flags.Section("Site");
@@ -136,6 +154,11 @@ absl::Status SiteCommand(const Arguments& arguments) {
   flags.AddChoice(
       "--approve", {"ask", "auto"}, [&](int index) { site.approve_all = index == 1; },
       "Whether a job waits for 'flexaladin approve'");
+  flags.Add("--analyst-certs FILE", &analyst_certs,
+            "Reject each job that is not signed with one of these certificates, or under one of "
+            "these authorities");
+  flags.Add("--audit-numbers", &site.rules.audits_numbers,
+            "Keep in audit.jsonl the numbers that leave, before any masks");
   flags.Add("--threads N", &threads,
             "The most that an analysis computes with, by default all that its quota allows");
   flags.Add("--max-analyses N", &site.max_analyses, "The most that it serves at once");
@@ -163,6 +186,8 @@ absl::Status SiteCommand(const Arguments& arguments) {
                            site.max_analyses, absl::StrCat("at most ", kMaxSlots))));
   const absl::StatusOr<std::vector<client::DataFile>> files = NameDataSets(data, commands, timeout);
   RETURN_IF_ERROR(AsUsageError(files.status()));
+  ASSIGN_OR_RETURN(const client::TrustedAnalysts analysts, LoadAnalysts(analyst_certs, link.tls));
+  site.analysts = &analysts;
   SetThreadLimit(threads);
   return ServeSite(site, link, *files, reading, workloads, state, budget);
 }

@@ -1,12 +1,61 @@
 #include "cli/site_records.h"
 
-#include "cli/exit.h"
+#include <unistd.h>
+
+#include <cstdio>
+#include <cstdlib>
+#include <filesystem>
+
 #include "client/privacy/ledger.h"
+#include "client/rules/answered_rows.h"
 #include "common/privacy/accounting.h"
+#include "common/util/files.h"
+#include "common/util/hash.h"
 #include "common/util/log.h"
+#include "common/util/sha256.h"
 #include "common/util/status.h"
 
 namespace flexaladin::cli {
+
+namespace {
+
+// Only its owner can read the file.
+absl::StatusOr<std::string> ReadOrMakeSecret(const std::string& path) {
+  if (!Exists(path)) {
+    // Of several processes that start at once, the first to link its file wins.
+    const std::string own = absl::StrCat(path, ".", UniqueNumber());
+    RETURN_IF_ERROR(ReplaceFile(
+        own, [](const ByteSink& sink) { return sink(NewSecret()); }, 0600));
+    if (link(own.c_str(), path.c_str()) != 0 && !Exists(path))
+      std::rename(own.c_str(), path.c_str());
+    unlink(own.c_str());
+  }
+  constexpr size_t kShortest = 32;
+  ASSIGN_OR_RETURN(std::string secret, ReadFile(path));
+  if (secret.size() < kShortest)
+    return Failed(path, " is damaged; remove it, and the site makes a new secret");
+  return secret;
+}
+
+}  // namespace
+
+std::string SecretOfUser() {
+  const char* const state = std::getenv("XDG_STATE_HOME");
+  const char* const home = std::getenv("HOME");
+  const std::string root = state != nullptr && *state != '\0'
+                               ? state
+                               : absl::StrCat(home != nullptr ? home : "", "/.local/state");
+  std::error_code unused;
+  std::filesystem::create_directories(root + "/flexaladin", unused);
+  return ReadOrMakeSecret(root + "/flexaladin/secret").value_or(NewSecret());
+}
+
+absl::Status BudgetFlags::OpenRecords(const std::shared_ptr<Store>& store,
+                                      client::SiteRules* rules) const {
+  ASSIGN_OR_RETURN(rules->secret, ReadOrMakeSecret(store->PathOf("secret")));
+  if (rules->guarded) rules->answered = std::make_shared<client::AnsweredRows>(store);
+  return OpenLedger(store, rules);
+}
 
 void BudgetFlags::AddTo(Flags* flags) {
   flags->Section("A site's own rules");
@@ -46,6 +95,7 @@ absl::Status BudgetFlags::OpenLedger(const std::shared_ptr<Store>& store,
 }
 
 client::SiteRules WithLocalRecords(client::SiteRules rules, const v1::PrivacyBudget& budget) {
+  if (rules.guarded) rules.answered = std::make_shared<client::AnsweredRows>(MakeMemoryStore());
   if (budget.epsilon() > 0) rules.ledger = client::Ledger::Open(MakeMemoryStore(), budget).value();
   return rules;
 }

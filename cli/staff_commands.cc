@@ -4,6 +4,7 @@
 #include "absl/time/clock.h"
 #include "cli/account.h"
 #include "cli/commands.h"
+#include "client/privacy/ledger.h"
 #include "client/site/approval_request.h"
 #include "client/site/approvals.h"
 #include "client/site/protocols.h"
@@ -17,9 +18,12 @@ absl::Status ListWaiting(Store* store, const std::string& state) {
   ASSIGN_OR_RETURN(const std::vector<v1::Request> waiting, client::ShowWaiting(store));
   if (waiting.empty()) return Print("Nothing is waiting for approval.\n");
   ASSIGN_OR_RETURN(const std::vector<v1::Protocol> protocols, client::ReadProtocols(*store));
+  ASSIGN_OR_RETURN(const std::optional<v1::Ledger> ledger, client::ReadLedger(*store));
+  const auto budget = ledger ? std::optional(client::BudgetIn(*ledger)) : std::nullopt;
   for (const v1::Request& request : waiting)
     RETURN_IF_ERROR(
-        Print(client::FormatRequest(request, client::CoverageOf(request, protocols, absl::Now())) +
+        Print(client::FormatRequest(request, client::CoverageOf(request, protocols, absl::Now()),
+                                    budget) +
               "\n"));
   return Print(absl::StrCat(
       "No row of a table leaves the site, and its own rules still apply. To decide:\n",

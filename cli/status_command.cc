@@ -1,3 +1,5 @@
+#include "cli/status_command.h"
+
 #include <grpcpp/channel.h>
 
 #include "absl/strings/str_format.h"
@@ -41,7 +43,9 @@ std::string FormatStatus(const v1::RunStatus& status) {
   return status.sites().empty() ? text + "\n" : text;
 }
 
-absl::StatusOr<v1::RunStatus> Ask(const Endpoint& server, absl::Duration timeout) {
+}  // namespace
+
+absl::StatusOr<v1::RunStatus> AskForStatus(const Endpoint& server, absl::Duration timeout) {
   ASSIGN_OR_RETURN(const std::shared_ptr<grpc::Channel> channel, ConnectTo(server, timeout));
   grpc::ClientContext context;
   context.set_deadline(std::chrono::system_clock::now() + absl::ToChronoNanoseconds(timeout));
@@ -50,8 +54,6 @@ absl::StatusOr<v1::RunStatus> Ask(const Endpoint& server, absl::Duration timeout
   if (!call.ok()) return Failed(call.error_message());
   return status;
 }
-
-}  // namespace
 
 absl::Status StatusCommand(const Arguments& arguments) {
   Route route;
@@ -66,7 +68,8 @@ absl::Status StatusCommand(const Arguments& arguments) {
   RETURN_IF_ERROR(AsUsageError(route.Check()));
 
   ASSIGN_OR_RETURN(const Endpoint server, route.Load());
-  const absl::StatusOr<v1::RunStatus> status = Ask(server, std::min(timeout, absl::Hours(24)));
+  const absl::StatusOr<v1::RunStatus> status =
+      AskForStatus(server, std::min(timeout, absl::Hours(24)));
   if (!status.ok()) return Failed("no status from ", route.server, ": ", status.status().message());
   ASSIGN_OR_RETURN(const std::string text, json ? ToJson(*status) : FormatStatus(*status));
   return Print(text);

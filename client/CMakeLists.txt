@@ -4,6 +4,7 @@ add_library(flexaladin_agent STATIC
   agent/responder.cc
   agent/site_errors.cc
   agent/workload.cc
+  gate/declarations.cc
   gate/gate.cc
   gate/noise.cc
   gate/reply_filter.cc
@@ -59,9 +60,13 @@ add_library(flexaladin_agent STATIC
   privacy/private_rows.cc
   privacy/private_sums.cc
   privacy/private_workload.cc
+  rules/answered_rows.cc
+  rules/guarded_rules.cc
   rules/identifiers.cc
   rules/memory.cc
+  rules/orthonormal_columns.cc
   rules/overlaps.cc
+  rules/plain_arithmetic.cc
   rules/rare_levels.cc
   rules/row_weights.cc
   rules/singling_out.cc
@@ -162,13 +167,16 @@ if(FLEXALADIN_BUILD_PROGRAM)
   # real programs.
   add_library(flexaladin_site STATIC
     program/program_relay.cc
-    site/approvals.cc
-    site/data_sets.cc
     site/approval_queue.cc
     site/approval_request.cc
+    site/approvals.cc
+    site/audit_log.cc
+    site/audit_summary.cc
+    site/data_sets.cc
     site/protocols.cc
     site/served_analysis.cc
-    site/standing_site.cc)
+    site/standing_site.cc
+    site/study_signature.cc)
   target_link_libraries(flexaladin_site
     PUBLIC flexaladin_reader flexaladin_study PRIVATE flexaladin_settings)
 

@@ -83,6 +83,7 @@ add_library(flexaladin_crypto STATIC
   tls/expiry.cc
   tls/issue.cc
   tls/revocation.cc
+  tls/signature.cc
   tls/x509.cc
   util/sha256.cc)
 target_link_libraries(flexaladin_crypto

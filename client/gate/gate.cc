@@ -96,12 +96,18 @@ ClearedMessage Gate::Release(v1::AgentMessage reply, const v1::CoordinatorMessag
     *reply.mutable_profile()->mutable_data() = *options_.data;
   if (options_.data && reply.has_introduction())
     *reply.mutable_introduction()->mutable_outline()->mutable_data() = *options_.data;
-  const absl::Status logged =
-      options_.audit ? options_.audit(reply, asked, responder_.profile()) : absl::OkStatus();
-  if (!logged.ok()) {
-    error_ = logged;
-    reply = MakeFailure(logged, /*with_details=*/false);
+  const auto fail = [&](const absl::Status& error) {
+    error_ = error;
+    reply = MakeFailure(error, /*with_details=*/false);
     reply.set_serial(options_.serial);
+  };
+  if (const absl::Status declared = filter_->declared().Check(reply, asked); !declared.ok())
+    fail(declared);
+  if (options_.audit) {
+    const absl::Status logged =
+        options_.audit({reply, masked_ && !reply.has_failure() ? filter_->unmasked() : reply, asked,
+                        responder_.profile()});
+    if (!logged.ok()) fail(logged);
   }
   return ClearedMessage(std::move(reply));
 }

@@ -28,12 +28,24 @@ class ClearedMessage {
 //
 //   1. rules: the Responder answers only what the profile offers, and a table's Workload computes
 //      nothing that the site's SiteRules refuse. A ProgramRelay passes only profiles and answers;
-//   2. noise: the ReplyFilter adds it to a private analysis's sums, and charges the site's ledger;
+//   2. noise: the ReplyFilter adds it to a private analysis's sums, and charges the site's ledger.
+//      It also keys the hashes of the data;
 //   3. masks: under secure aggregation the GroupResponder replaces the numbers;
 //   4. errors: a failure loses the details that are the site's own;
-//   5. the audit log, if the site keeps one. What cannot be logged does not leave.
+//   5. declarations: nothing leaves that the staff are not shown before they approve;
+//   6. the audit log, if the site keeps one. What cannot be logged does not leave.
 class Gate {
  public:
+  // A reply that is about to leave.
+  struct Outgoing {
+    const v1::AgentMessage& reply;
+    // The same before any masks, if the rules keep numbers for the audit log.
+    const v1::AgentMessage& unmasked;
+    const v1::CoordinatorMessage& asked;
+    // The profile of the data that it was made from.
+    const v1::Profile& profile;
+  };
+
   struct Options {
     // The site's group for secure aggregation, or null. It is borrowed.
     const Peers* peers = nullptr;
@@ -44,10 +56,8 @@ class Gate {
     // At a standing site: the Assignment's serial, and the version of the data.
     uint64_t serial = 0;
     std::optional<v1::DataVersion> data;
-    // Logs a reply to `asked`, made from data with the profile `own`. Its error is sent instead.
-    std::function<absl::Status(const v1::AgentMessage& reply, const v1::CoordinatorMessage& asked,
-                               const v1::Profile& own)>
-        audit;
+    // Logs a reply. Its error is sent instead.
+    std::function<absl::Status(const Outgoing&)> audit;
     // The rules of the site; by default the workload's. They are borrowed.
     const SiteRules* rules = nullptr;
   };

@@ -1,13 +1,22 @@
 #include "client/gate/reply_filter.h"
 
 #include "client/agent/site_errors.h"
+#include "common/net/fingerprint.h"
 #include "common/net/protocol.h"
+#include "common/util/sha256.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
 namespace flexaladin::client {
 
 namespace {
+
+// Whoever knows all cells but one could otherwise try each value of that one.
+void AddKey(const std::string& secret, std::string* hash) {
+  if (hash->empty()) return;
+  *hash = absl::StrCat(kKeyedPrefix, KeyedSha256(secret, "").substr(0, 8), ":",
+                       KeyedSha256(secret, *hash).substr(0, 32));
+}
 
 void RemoveLines(v1::Reading* reading) {
   for (std::string& warning : *reading->mutable_warnings()) warning = WithoutLines(warning);
@@ -26,6 +35,7 @@ ReplyFilter::Reply ReplyFilter::Respond(const v1::CoordinatorMessage& message) {
   if (message.has_welcome()) {
     noise_.reset();
     task_ = message.welcome().task();
+    declared_ = DeclaredFields(task_);
     RETURN_IF_ERROR(CheckPrivacySuits(rules_, task_));
   }
   ASSIGN_OR_RETURN(std::optional<v1::AgentMessage> reply, agent_->Respond(message));
@@ -36,6 +46,11 @@ ReplyFilter::Reply ReplyFilter::Respond(const v1::CoordinatorMessage& message) {
     if (!noise_) return Invalid("the coordinator sent a request before its Welcome");
     RETURN_IF_ERROR(noise_->AddTo(reply->mutable_answer(), message.request().sum()));
   }
+  if (task_.secure_aggregation()) {
+    // The Gate will see only the masks.
+    RETURN_IF_ERROR(declared_.Check(*reply, message));
+    if (rules_.audits_numbers) unmasked_ = *reply;
+  }
   return reply;
 }
 
@@ -44,6 +59,12 @@ absl::Status ReplyFilter::FilterProfile(v1::Profile* profile) {
     NoiseAdder noise(rules_.ledger.get(), rules_.job, task_, profile->fingerprint());
     RETURN_IF_ERROR(noise.Admit());
     noise_ = std::move(noise);
+  }
+  if (!rules_.secret.empty()) {
+    AddKey(rules_.secret, profile->mutable_fingerprint());
+    if (profile->custom().has_training())
+      AddKey(rules_.secret,
+             profile->mutable_custom()->mutable_training()->mutable_data_fingerprint());
   }
   if (hides_lines() && profile->table().has_reading()) {
     profile->mutable_table()->clear_first_line();

@@ -4,6 +4,7 @@
 #include <string>
 
 #include "client/agent/agent_interface.h"
+#include "client/gate/declarations.h"
 #include "client/gate/noise.h"
 #include "client/rules/site_rules.h"
 
@@ -22,6 +23,11 @@ class ReplyFilter final : public AgentInterface {
     return noise_ ? noise_->JoinGroup(offers) : absl::OkStatus();
   }
 
+  // The task's declarations, for what the Gate adds to a reply.
+  const DeclaredFields& declared() const { return declared_; }
+  // The last reply in a masked job, if the rules keep numbers for the audit log.
+  const v1::AgentMessage& unmasked() const { return unmasked_; }
+
   // The Failure that may leave for this error.
   v1::Failure FailureFor(const absl::Status& error, bool with_details) const;
 
@@ -33,6 +39,8 @@ class ReplyFilter final : public AgentInterface {
   AgentInterface* agent_;
   SiteRules rules_;
   v1::Task task_;
+  DeclaredFields declared_{task_};
+  v1::AgentMessage unmasked_;
   // Set from a private analysis's profile on.
   std::optional<NoiseAdder> noise_;
 };

@@ -1,29 +1,18 @@
 #include "client/masking/peers.h"
 
-#include <openssl/err.h>
 #include <openssl/x509v3.h>
 
 #include <algorithm>
 #include <iterator>
 
-#include "absl/cleanup/cleanup.h"
 #include "common/masking/group.h"
+#include "common/tls/signature.h"
 #include "common/util/files.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
 
 namespace flexaladin::client {
 namespace {
-
-using DigestContext = std::unique_ptr<EVP_MD_CTX, FreeWith<EVP_MD_CTX_free>>;
-
-constexpr int kLongestChain = 8;
-
-// EdDSA hashes for itself.
-const EVP_MD* DigestFor(const EVP_PKEY* key) {
-  return EVP_PKEY_is_a(key, "ED25519") == 1 || EVP_PKEY_is_a(key, "ED448") == 1 ? nullptr
-                                                                                : EVP_sha256();
-}
 
 std::vector<std::string> GroupOf(const AgentOptions& options) {
   std::vector<std::string> group = options.secure_aggregation.peers;
@@ -58,38 +47,17 @@ absl::Status CheckEachCanBeVerified(const Peers::Choice& choice) {
 
 absl::Status Peers::Sign(const std::string& statement, v1::KeyOffer* offer) const {
   for (const Certificate& certificate : choice_.chain) offer->add_certificates(ToDer(certificate));
-  EVP_PKEY* const key = choice_.key.get();
-  const DigestContext context(EVP_MD_CTX_new());
-  std::string signature(EVP_PKEY_get_size(key), '\0');
-  size_t length = signature.size();
-  if (EVP_DigestSignInit(context.get(), nullptr, DigestFor(key), nullptr, key) != 1 ||
-      EVP_DigestSign(context.get(), Unsigned(signature.data()), &length, Unsigned(statement.data()),
-                     statement.size()) != 1) {
-    ERR_clear_error();
-    return Failed("the key of the site's certificate cannot sign");
-  }
-  offer->set_signature(signature.substr(0, length));
+  ASSIGN_OR_RETURN(*offer->mutable_signature(), SignWith(choice_.key, statement));
   return absl::OkStatus();
 }
 
 absl::Status Peers::Verify(const std::string& statement, const v1::KeyOffer& offer) const {
-  const absl::Cleanup leave_no_errors = [] { ERR_clear_error(); };
-  if (offer.certificates().empty() || offer.certificates_size() > kLongestChain)
-    return Invalid("it comes with ", Counted(offer.certificates_size(), "certificate"));
-  std::vector<Certificate> chain;
-  for (const std::string& der : offer.certificates()) {
-    if (chain.emplace_back(FromDer(der)) == nullptr) return Invalid("its certificate is malformed");
-  }
+  ASSIGN_OR_RETURN(const std::vector<Certificate> chain,
+                   ChainFromDer({offer.certificates().begin(), offer.certificates().end()}));
   RETURN_IF_ERROR(CheckChain(offer.site(), chain));
-  EVP_PKEY* const key = X509_get0_pubkey(chain[0].get());
-  const DigestContext context(EVP_MD_CTX_new());
-  if (key == nullptr ||
-      EVP_DigestVerifyInit(context.get(), nullptr, DigestFor(key), nullptr, key) != 1 ||
-      EVP_DigestVerify(context.get(), Unsigned(offer.signature().data()), offer.signature().size(),
-                       Unsigned(statement.data()), statement.size()) != 1) {
-    return Invalid("its signature is false, or is for another job");
-  }
-  return absl::OkStatus();
+  return HasSigned(chain[0], statement, offer.signature())
+             ? absl::OkStatus()
+             : Invalid("its signature is false, or is for another job");
 }
 
 absl::Status Peers::CheckChain(const std::string& peer,
@@ -102,24 +70,16 @@ absl::Status Peers::CheckChain(const std::string& peer,
   }
   if (pinned) return Invalid("its certificate is not the one that --peer-certs holds for it");
 
-  const std::unique_ptr<X509_STORE, FreeWith<X509_STORE_free>> store(X509_STORE_new());
+  std::vector<const Certificate*> authorities;
   for (const Certificate& trusted : choice_.trusted) {
     // A self-made certificate often claims to be an authority, but one peer may not name another.
     const auto is_own = [&](const std::string& site) { return IsForSite(trusted, site); };
-    if (std::ranges::none_of(group(), is_own)) X509_STORE_add_cert(store.get(), trusted.get());
+    if (std::ranges::none_of(group(), is_own)) authorities.push_back(&trusted);
   }
-  // The site may have chosen an intermediate as its authority.
-  X509_STORE_set_flags(store.get(), X509_V_FLAG_PARTIAL_CHAIN);
-  STACK_OF(X509)* const intermediates = sk_X509_new_null();
-  const absl::Cleanup free_list = [&] { sk_X509_free(intermediates); };
-  for (size_t k = 1; k < chain.size(); ++k) sk_X509_push(intermediates, chain[k].get());
-  const std::unique_ptr<X509_STORE_CTX, FreeWith<X509_STORE_CTX_free>> check(X509_STORE_CTX_new());
-  if (X509_STORE_CTX_init(check.get(), store.get(), chain[0].get(), intermediates) == 1 &&
-      X509_verify_cert(check.get()) == 1) {
-    return absl::OkStatus();
-  }
-  return Invalid("--peer-certs does not vouch for its certificate (",
-                 X509_verify_cert_error_string(X509_STORE_CTX_get_error(check.get())), ")");
+  const absl::Status vouched = CheckIssuedBy(authorities, chain);
+  return vouched.ok()
+             ? vouched
+             : Invalid("--peer-certs does not vouch for its certificate (", vouched.message(), ")");
 }
 
 absl::Status CheckPeerOptions(const AgentOptions& options) {

@@ -1,5 +1,6 @@
 #include "client/models/table_workload.h"
 
+#include <climits>
 #include <functional>
 #include <optional>
 #include <utility>
@@ -17,6 +18,7 @@
 #include "client/predict/measures.h"
 #include "client/predict/stacked_equations.h"
 #include "client/privacy/private_workload.h"
+#include "client/rules/guarded_rules.h"
 #include "client/rules/memory.h"
 #include "client/rules/rare_levels.h"
 #include "client/rules/row_weights.h"
@@ -69,6 +71,7 @@ class TableWorkload final : public Workload {
         return Invalid("the design has ", parameters, " parameters");
       RETURN_IF_ERROR(rules_.CheckMemory(MemoryOf(frame_, task_.table(), design_, setup.plan())));
       RETURN_IF_ERROR(rules_.CheckDesign(judged(), task_.table(), design_, parameters));
+      if (rules_.guarded) RETURN_IF_ERROR(RememberSplines(frame_, design_, rules_));
     }
     ASSIGN_OR_RETURN(model_, MakeTableModel(frame_, task_.table(), design_));
     return model_->objective.get();
@@ -79,8 +82,7 @@ class TableWorkload final : public Workload {
     if (statistic == nullptr || !model_) return Workload::Sum(request);
     const DeclaredArrays declared = statistic->ArraysIn(task_.table());
     return ComputeSum(*statistic, ModelForSums(), request, [&](const Arrays& arrays) {
-      return rules_.strict ? CheckComputedSums(arrays, declared, /*guarded=*/false)
-                           : absl::OkStatus();
+      return rules_.strict ? CheckComputedSums(arrays, declared, rules_.guarded) : absl::OkStatus();
     });
   }
 
@@ -94,8 +96,9 @@ class TableWorkload final : public Workload {
  private:
   SiteModel ModelForSums() const {
     const auto measure = [this](const Vector& parameters) {
-      return MeasureFrame({&task_.table(), &design_, parameters}, frame_, rules_.min_rows,
-                          rules_.strict);
+      // Under guarded rules no bin has enough rows.
+      return MeasureFrame({&task_.table(), &design_, parameters}, frame_,
+                          rules_.guarded ? INT_MAX : rules_.min_rows, rules_.strict);
     };
     const auto predict = [this](const Vector& parameters) -> absl::StatusOr<Vector> {
       ASSIGN_OR_RETURN(const Applied applied,
@@ -151,6 +154,7 @@ class TableWorkload final : public Workload {
       return Failed("this release does not know the coordinator's model");
     }
     RETURN_IF_ERROR(CheckTableTask(task));
+    if (rules_.guarded) RETURN_IF_ERROR(CheckTaskIsGuarded(task));
     if (const Table* const table = std::get_if<Table>(&data_)) {
       RETURN_IF_ERROR(CheckEarlierModels(task));
       ASSIGN_OR_RETURN(const std::vector<std::string> used, ColumnsOfChain(*table, task));
@@ -190,6 +194,7 @@ class TableWorkload final : public Workload {
       return Failed("the names of the columns and levels of ", SourceOf(data_),
                     " are over the limit of ", kMaxTableProfileBytes, " bytes");
     }
+    if (rules_.guarded) RETURN_IF_ERROR(RememberFrame(frame_, task, profile, rules_));
     return profile;
   }
 

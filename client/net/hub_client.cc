@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "absl/time/clock.h"
+#include "client/site/study_signature.h"
 #include "common/util/clock.h"
 #include "common/util/gzip.h"
 #include "common/util/hash.h"
@@ -37,6 +38,10 @@ class GrpcHubClient final : public HubClient {
 
   absl::StatusOr<v1::JobStatus> Submit(v1::SubmitRequest request) override {
     request.set_token(absl::StrCat(absl::Hex(UniqueNumber()), "-", absl::Hex(UniqueNumber())));
+    if (hub_.credentials) {
+      ASSIGN_OR_RETURN(*request.mutable_signature(),
+                       SignStudy(request.study(), hub_.credentials->cert, hub_.credentials->key));
+    }
     return Call(&Stub::Submit, request);
   }
   absl::StatusOr<v1::JobList> List() override {

@@ -18,6 +18,7 @@ class TableTask;
 namespace flexaladin::client {
 
 struct Frame;
+class AnsweredRows;
 class Ledger;
 class Table;
 
@@ -30,6 +31,8 @@ struct SiteRules {
   std::vector<std::string> allowed_columns;
   // DataSHIELD's figures: no cell under 3 rows, parameters at most 0.33 of rows, at most 40 levels.
   bool strict = false;
+  // Whether the flags ask for guarded rules, which `answered` then keeps.
+  bool guarded = false;
   // Whether the site serves only masked jobs. Its rules then also keep its peers' sums from
   // standing alone.
   bool masks_required = false;
@@ -39,6 +42,14 @@ struct SiteRules {
   double max_memory = INFINITY;
   // If set, it says whether the site's other analyses leave room for so many bytes, and takes them.
   std::function<bool(double bytes)> reserve_memory;
+
+  // Set under guarded rules, which are strict too. It keeps the span of each data set apart.
+  std::shared_ptr<AnsweredRows> answered;
+  std::string dataset;
+  // Unless it is empty, hashes of the data are keyed with it.
+  std::string secret;
+  // Whether the audit log keeps the numbers that leave.
+  bool audits_numbers = false;
 
   // If set, the site answers only private analyses, and charges them here. Of the rules above only
   // the allowed columns then hold, since a refusal must not depend on a row.

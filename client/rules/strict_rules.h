@@ -1,4 +1,4 @@
-// What --disclosure strict refuses. docs/reference/security.md lists it.
+// What --disclosure strict refuses. docs/reference/disclosure.md lists it.
 #pragma once
 
 #include <cstdint>

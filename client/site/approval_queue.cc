@@ -7,6 +7,7 @@
 #include "client/site/approval_request.h"
 #include "client/site/approvals.h"
 #include "client/site/audit_log.h"
+#include "client/site/study_signature.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/study/study.h"
@@ -31,6 +32,7 @@ v1::AuditEntry AskedEntry(const v1::Request& request) {
   const v1::Proposal& proposal = request.proposal();
   v1::AuditEntry entry = AuditEntryFor("asked", proposal);
   entry.set_verified(proposal.verified());
+  entry.set_signed_by_analyst(request.signed_by_analyst());
   entry.set_digest(request.digest());
   if (proposal.study().ByteSizeLong() <= kMaxStudyBytes) *entry.mutable_study() = proposal.study();
   return entry;
@@ -62,7 +64,7 @@ void ApprovalQueue::OnAgenda(const v1::Agenda& agenda) {
     if (known != jobs_.end()) Close(proposal.job(), &withdrawn);
     jobs_[proposal.job()] = {.proposal = proposal, .rows_since = options_->data->Now()};
   }
-  if (const absl::Status logged = Audit(options_->store, std::move(withdrawn)); !logged.ok())
+  if (const absl::Status logged = options_->audit->Add(std::move(withdrawn)); !logged.ok())
     Log(Severity::kError, logged.message());
 }
 
@@ -99,10 +101,15 @@ void ApprovalQueue::BeginReview(OpenJob* open) {
 }
 
 void ApprovalQueue::Open(OpenJob* open) {
-  const v1::Request& request = *open->request;
+  v1::Request& request = *open->request;
   open->reviewed = true;
   open->decision.set_job(open->proposal.job());
   absl::Status usable = CheckStudy(open->proposal.study());
+  if (usable.ok() && options_->analysts != nullptr) {
+    const absl::StatusOr<bool> is_signed = options_->analysts->Check(open->proposal);
+    usable = is_signed.status();
+    request.set_signed_by_analyst(is_signed.value_or(false));
+  }
   if (usable.ok() && !options_->approve_all) usable = PostRequest(options_->store, request);
 
   std::vector<v1::AuditEntry> entries = {AskedEntry(request)};
@@ -150,8 +157,8 @@ void ApprovalQueue::Decide(OpenJob* open, std::vector<v1::AuditEntry> entries) {
   if (entries.empty()) return;
   // The audit log may be moved away, and `reject` must still find the approval by this job's
   // number.
-  absl::Status logged = Audit(options_->store, std::move(approved), kApprovedFile);
-  if (logged.ok()) logged = Audit(options_->store, std::move(entries));
+  absl::Status logged = RecordApprovals(options_->store, std::move(approved));
+  if (logged.ok()) logged = options_->audit->Add(std::move(entries));
   if (!logged.ok()) {
     Log(Severity::kError, logged.message());
     open->settled = true;

@@ -1,18 +1,23 @@
 #include "client/site/approval_request.h"
 
 #include <algorithm>
+#include <iterator>
 #include <map>
 #include <new>
 
 #include "absl/strings/str_join.h"
+#include "absl/strings/str_split.h"
+#include "client/gate/declarations.h"
 #include "client/gate/reply_filter.h"
 #include "client/masking/group_responder.h"
 #include "client/models/table_workload.h"
 #include "client/program/program.h"
+#include "client/rules/guarded_rules.h"
 #include "common/family/family.h"
 #include "common/job/derived.h"
 #include "common/job/formula.h"
 #include "common/job/table_task.h"
+#include "common/privacy/accounting.h"
 #include "common/statistic/statistic.h"
 #include "common/study/study.h"
 #include "common/util/sha256.h"
@@ -33,10 +38,12 @@ absl::Status FindUse(const v1::Study& study, int analysis, const SiteOptions& si
   }
   ASSIGN_OR_RETURN(const HeldData held, site.data->Get(job.dataset, since));
   use->set_dataset(held.version.dataset());
+  if (site.rules.guarded) use->set_data_sha256(held.sha256);
   ASSIGN_OR_RETURN(const std::vector<std::string> columns, ColumnsToRead(*held.data, task));
   use->mutable_columns()->Assign(columns.begin(), columns.end());
   RETURN_IF_ERROR(CheckMaskingSuits(site.peers, job.secure_aggregation));
   const Table* const table = std::get_if<Table>(held.data.get());
+  if (site.rules.guarded && task.has_table()) RETURN_IF_ERROR(CheckTaskIsGuarded(task.table()));
   return table == nullptr ? absl::OkStatus() : site.rules.CheckColumns(*table, columns);
 }
 
@@ -44,6 +51,7 @@ std::string DigestOf(v1::Request request) {
   request.mutable_proposal()->clear_job();
   request.mutable_proposal()->clear_submitted();
   request.mutable_proposal()->clear_uid();
+  request.mutable_proposal()->clear_signature();
   // Approvals from releases that left the default out must still hold.
   for (v1::Analysis& analysis : *request.mutable_proposal()->mutable_study()->mutable_analyses()) {
     if (analysis.deadline() == absl::FormatDuration(JobOptions().deadline))
@@ -68,59 +76,39 @@ std::string OtherFlags(v1::Analysis analysis) {
   return FormatOptions(analysis);
 }
 
-constexpr char kMaskedLine[] =
-    "the numbers are masked, and the hub can open only their sum over this site's group";
-
-std::vector<std::string> WhatLeavesWorkload(const JobOptions& job) {
-  std::vector<std::string> lines = {
-      "what this site's own program reports; the site's rules on rows and columns do not apply",
-      "once: its starting point, and its parameters' names, bounds and coupling",
-      "each round: an estimate with the objective's value, gradient and curvature, or",
-      "  the weights after training here, with their loss; these can reveal the inputs",
-      "with constraints: those numbers for its shared variables only, and if the problem is",
-      "  infeasible, the names of up to 20 constraints at fault, with their violations"};
-  if (job.secure_aggregation) lines.emplace_back(kMaskedLine);
+// Breaks a text between words, and indents its later lines.
+std::vector<std::string> Wrapped(const std::string& text) {
+  constexpr size_t kWidth = 86;
+  std::vector<std::string> lines(1);
+  for (const absl::string_view word : absl::StrSplit(text, ' ')) {
+    if (lines.back().size() + 1 + word.size() > kWidth) lines.emplace_back(" ");
+    absl::StrAppend(&lines.back(), lines.back().empty() ? "" : " ", word);
+  }
   return lines;
 }
 
-std::vector<std::string> WhatLeaves(const v1::Analysis& analysis) {
-  const absl::StatusOr<JobOptions> job = ToJobOptions(analysis);
+std::vector<std::string> WhatLeaves(const v1::Study& study, int analysis) {
+  const absl::StatusOr<JobOptions> job = ToJobOptions(study, analysis);
   const absl::StatusOr<v1::Task> task = job.ok() ? MakeTask(*job) : job.status();
   if (!task.ok()) return {"nothing"};
-  if (task->has_custom()) return WhatLeavesWorkload(*job);
-  if (task->has_power_flow()) {
-    return {"once: the tie lines with their impedances, and the steepest slope of a cost",
-            "each round: the voltages at both ends of the tie lines, the region's total cost,",
-            "  and that cost's slope and curvature in those voltages",
-            "if the problem is infeasible: up to 20 buses, branches or generators at fault",
-            "only with this site's --share-solution: every voltage, output, flow and price"};
-  }
-  if (!task->has_table())
-    return {"each generator's range and, over the rounds, its output and costs"};
-  const Family& family = FamilyOf(task->table());
-  std::vector<std::string> lines = {
-      "once: counts of rows and of missing cells, and each level's name"};
-  if (family.has_parameters()) {
-    lines = {
-        "once: counts of rows, of missing cells and of each level, with its name;",
-        "  each numeric column's mean and spread",
-        family.is_network()
-            ? "each round: the network's weights after training here, with their loss and gradient"
-            : "each round: an estimate, with the loss, gradient and curvature summed over the "
-              "rows;",
-        family.is_network() ? "  these can reveal the inputs"
-                            : "  these give each pair of columns' cross-table or correlation"};
-  }
-  lines.emplace_back("once: each used column's type and label, and its codes with their labels");
-  if (family.outcome == Family::Outcome::kSurvival)
-    lines.emplace_back(
-        "  if the used rows have only one, also the event's values in the whole file");
-  for (const Statistic* statistic : StatisticsFor(task->table()))
-    lines.push_back(absl::StrCat("also: ", statistic->what_leaves()));
-  if (!PredictCallsIn(VariablesOf(task->table())).empty())
-    lines.emplace_back("the earlier models' predictions are computed here, and stay here");
-  if (job->secure_aggregation) lines.emplace_back(kMaskedLine);
+  std::vector<std::string> lines;
+  for (const Declaration& each : DeclarationsFor(*task))
+    std::ranges::move(Wrapped(each.text), std::back_inserter(lines));
   return lines;
+}
+
+double RhoOfStudyAt(const v1::Request& request) {
+  const v1::Study& study = request.proposal().study();
+  double rho = 0;
+  for (int k = 0; k < std::min(request.uses_size(), study.analyses_size()); ++k)
+    rho += request.uses(k).takes_part() ? CostOfAnalysis(study.analyses(k)).rho() : 0;
+  return rho;
+}
+
+const char* HowNameIsKnown(const v1::Request& request) {
+  if (request.signed_by_analyst()) return " (this site has checked the signature)";
+  return request.proposal().verified() ? " (not signed: only the hub vouches for it)"
+                                       : " (not checked: the hub has no TLS)";
 }
 
 }  // namespace
@@ -171,18 +159,22 @@ std::string LabelledLine(std::string label, const std::string& value) {
   return value.empty() ? "" : absl::StrCat("  ", label, Printable(value), "\n");
 }
 
-std::string FormatRequest(const v1::Request& request, const std::vector<Coverage>& coverage) {
+std::string FormatRequest(const v1::Request& request, const std::vector<Coverage>& coverage,
+                          const std::optional<v1::PrivacyBudget>& budget) {
   const v1::Proposal& proposal = request.proposal();
   std::string text = absl::StrCat("job ", proposal.job(), "\n");
   const auto line = [&](const char* label, const std::string& value) {
     text += LabelledLine(label, value);
   };
-  line("asked by", absl::StrCat(Quoted(proposal.analyst()),
-                                proposal.verified() ? "" : " (not checked: the hub has no TLS)",
-                                ", at ", proposal.submitted()));
+  line("asked by", absl::StrCat(Quoted(proposal.analyst()), HowNameIsKnown(request), ", at ",
+                                proposal.submitted()));
   line("title", proposal.study().title());
   line("sites", absl::StrJoin(proposal.sites(), ", "));
   line("digest", request.digest());
+  if (budget) {
+    line("budget", DescribeBudget(*budget));
+    line("will cost", DescribeShare(RhoOfStudyAt(request), *budget));
+  }
   std::map<uint32_t, std::vector<std::string>> covered;
   for (int k = 0; k < std::ssize(coverage); ++k) {
     if (coverage[k].beyond.empty() && request.uses(k).takes_part())
@@ -209,6 +201,8 @@ std::string FormatRequest(const v1::Request& request, const std::vector<Coverage
            absl::StrCat(Quoted(earlier->name()), ": ", FormulaText(earlier->task().formula())));
     line("flags", OtherFlags(analysis));
     line("data set", use.dataset());
+    line("version",
+         use.data_sha256().empty() ? "" : "only the data with the SHA-256 " + use.data_sha256());
     line("columns", absl::StrJoin(use.columns(), ", "));
     if (!use.takes_part()) {
       line("will leave", "nothing: it is for other sites");
@@ -216,7 +210,8 @@ std::string FormatRequest(const v1::Request& request, const std::vector<Coverage
     }
     line("will fail", use.problem());
     const char* label = "will leave";
-    for (const std::string& each : WhatLeaves(analysis)) line(std::exchange(label, ""), each);
+    for (const std::string& each : WhatLeaves(proposal.study(), k))
+      line(std::exchange(label, ""), each);
   }
   return text;
 }

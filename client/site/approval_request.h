@@ -1,6 +1,7 @@
 // What a proposal would mean for this site, for its staff to decide on.
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -23,7 +24,8 @@ v1::Request MakeApprovalRequest(const v1::Proposal& proposal, const SiteOptions&
 
 // Who asks, and each analysis with its columns and what will leave. It is safe for a terminal.
 // Of the analyses that a protocol covers, it has only the names.
-std::string FormatRequest(const v1::Request& request, const std::vector<Coverage>& coverage = {});
+std::string FormatRequest(const v1::Request& request, const std::vector<Coverage>& coverage = {},
+                          const std::optional<v1::PrivacyBudget>& budget = {});
 
 // One line of such a text; empty if the value is.
 std::string LabelledLine(std::string label, const std::string& value);

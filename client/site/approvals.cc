@@ -4,7 +4,8 @@
 #include <utility>
 #include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
-#include "absl/strings/str_split.h"
+
+#include "client/site/audit_log.h"
 #include "client/site/protocols.h"
 #include "common/util/log.h"
 
@@ -51,23 +52,15 @@ std::optional<Message> OrWarn(absl::StatusOr<std::optional<Message>> read) {
 // hub that starts with an empty state uses its numbers again, so there can be several.
 std::map<std::string, std::string> ApprovalsLogged(const Store& store, const char* file,
                                                    uint32_t job) {
-  constexpr size_t kBytesAtOnce = size_t{1} << 20;
   std::map<std::string, std::string> approvals;
-  std::string unfinished;
-  for (size_t offset = 0;; offset += kBytesAtOnce) {
-    const std::string part = store.ReadPart(file, offset, kBytesAtOnce).value_or("");
-    if (part.empty()) return approvals;
-    std::vector<std::string> lines = absl::StrSplit(unfinished + part, '\n');
-    unfinished = std::move(lines.back());
-    lines.pop_back();
-    for (const std::string& line : lines) {
-      v1::AuditEntry entry;
-      if (absl::StrContains(line, "\"approved\"") && FromJson(line, &entry).ok() &&
-          entry.job() == job && entry.decision() == "approved" &&
-          !absl::StartsWith(entry.by(), kByProtocol))
-        approvals[entry.digest()] = entry.job_uid();
-    }
-  }
+  ForEachLine(store, file, [&](const std::string& line) {
+    v1::AuditEntry entry;
+    if (absl::StrContains(line, "\"approved\"") && FromJson(line, &entry).ok() &&
+        entry.job() == job && entry.decision() == "approved" &&
+        !absl::StartsWith(entry.by(), kByProtocol))
+      approvals[entry.digest()] = entry.job_uid();
+  });
+  return approvals;
 }
 
 absl::Status WithdrawApproval(Store* store, v1::Ruling rejection) {

@@ -77,6 +77,7 @@ v1::Protocol ProtocolFor(const v1::Request& request) {
   v1::Protocol protocol;
   protocol.set_analyst(request.proposal().analyst());
   protocol.set_verified(request.proposal().verified());
+  protocol.set_needs_signature(request.signed_by_analyst());
   protocol.set_masked(true);
   const v1::Study& study = request.proposal().study();
   for (int k = 0; k < std::min(request.uses_size(), study.analyses_size()); ++k) {
@@ -132,7 +133,8 @@ std::vector<Coverage> CoverageOf(const v1::Request& request,
   if (request.uses_size() != proposal.study().analyses_size()) return all;
   for (const v1::Protocol& protocol : protocols) {
     if (!IsInForce(protocol, now) || protocol.analyst() != proposal.analyst() ||
-        (protocol.verified() && !proposal.verified()))
+        (protocol.verified() && !proposal.verified()) ||
+        (protocol.needs_signature() && !request.signed_by_analyst()))
       continue;
     all.resize(request.uses_size());
     for (int k = 0; k < request.uses_size(); ++k) {
@@ -169,7 +171,8 @@ std::string FormatProtocol(const v1::Protocol& protocol, absl::Time now) {
     text += LabelledLine(label, value);
   };
   line("analyst", Quoted(protocol.analyst()) +
-                      (protocol.verified() ? "" : " (also if the hub has not checked the name)"));
+                      (protocol.verified() ? "" : " (also if the hub has not checked the name)") +
+                      (protocol.needs_signature() ? " (only for jobs that are signed)" : ""));
   for (const v1::Protocol::DataSet& each : protocol.datasets()) {
     line("data set", each.name().empty() ? "any" : each.name());
     line("columns", absl::StrJoin(each.columns(), ", "));

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "client/agent/site_errors.h"
+#include "client/gate/reply_filter.h"
 #include "client/models/table_workload.h"
 #include "client/site/approval_request.h"
 #include "client/site/audit_log.h"
@@ -87,6 +88,7 @@ absl::Status ServedAnalysis::Load(const v1::Welcome& welcome) {
   if (!SameMessage(task, asked))
     return Failed("the hub's task is not the analysis that the site approved");
   RETURN_IF_ERROR(terms_.room);
+  RETURN_IF_ERROR(CheckPrivacySuits(rules_, task));
   if (job.workload.empty()) return LoadTable(job, task);
   entry_.set_workload(job.workload);
   RETURN_IF_ERROR(CheckOffersWorkload(options_, job.workload));
@@ -109,6 +111,11 @@ absl::Status ServedAnalysis::LoadTable(const JobOptions& job, const v1::Task& ta
     return Failed("the site's file has changed, and the analysis would now use a column that its ",
                   "staff were not shown; submit it again");
   }
+  if (!options_.approve_all && rules_.guarded && held.sha256 != approved.data_sha256())
+    return Failed(
+        "the site's data have changed, and under its --disclosure guarded an approval holds for "
+        "one version; submit the job again");
+  rules_.dataset = held.version.dataset();
   source_.mutable_columns()->Assign(columns.begin(), columns.end());
   *source_.mutable_data() = held.version;
   source_.set_data_sha256(held.sha256);
@@ -159,7 +166,7 @@ void ServedAnalysis::End(const std::optional<v1::CoordinatorMessage>& release) {
   entry.set_event("ended");
   entry.set_status(release ? Abridged(release->release().status(), kMaxNameBytes) : "interrupted");
   Note(Severity::kInfo, entry.status());
-  if (const absl::Status logged = Audit(options_.store, {std::move(entry)}); !logged.ok())
+  if (const absl::Status logged = options_.audit->Add({std::move(entry)}); !logged.ok())
     Log(Severity::kError, logged.message());
   if (release && program_ != nullptr) program_->Finish(*release);
 }
@@ -186,9 +193,8 @@ Gate::Options ServedAnalysis::GateOptions() {
       .rules = &rules_};
 }
 
-absl::Status ServedAnalysis::AuditReply(const v1::AgentMessage& reply,
-                                        const v1::CoordinatorMessage& asked,
-                                        const v1::Profile& own) {
+absl::Status ServedAnalysis::AuditReply(const Gate::Outgoing& outgoing) {
+  const auto& [reply, unmasked, asked, own] = outgoing;
   if (silenced_) return absl::CancelledError("the analysis has ended");
   if (asked.has_welcome() && !reply.has_failure()) {
     if (entry_.workload().empty())
@@ -203,7 +209,15 @@ absl::Status ServedAnalysis::AuditReply(const v1::AgentMessage& reply,
   entry.set_sha256(Sha256(bytes));
   entry.set_reason(reply.failure().message());
   if (reply.has_profile() || reply.has_introduction()) entry.MergeFrom(source_);
-  const absl::Status logged = Audit(options_.store, {std::move(entry)});
+  if (reply.has_answer()) {
+    entry.set_statistic(Abridged(asked.request().sum().statistic(), kMaxNameBytes));
+    entry.set_part(Abridged(asked.request().sum().part(), kMaxNameBytes));
+  }
+  if (rules_.audits_numbers) {
+    *entry.mutable_message() = unmasked;
+    entry.mutable_message()->clear_numbers();
+  }
+  const absl::Status logged = options_.audit->Add({std::move(entry)});
   if (logged.ok()) return absl::OkStatus();
   Log(Severity::kError, logged.message());
   return Failed(kNoAuditLog);

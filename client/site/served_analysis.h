@@ -66,8 +66,7 @@ class ServedAnalysis {
   // Keeps a region's own part of a result, which is nowhere else.
   void SaveSolution(const v1::Result& result) const;
   Gate::Options GateOptions();
-  absl::Status AuditReply(const v1::AgentMessage& reply, const v1::CoordinatorMessage& asked,
-                          const v1::Profile& own);
+  absl::Status AuditReply(const Gate::Outgoing& outgoing);
   std::string Name() const;
   void Note(Severity severity, const std::string& text) const;
 

@@ -9,16 +9,22 @@
 
 namespace flexaladin::client {
 
+class AuditLog;
 class Peers;
 class ProgramLauncher;
+class TrustedAnalysts;
 
 // What makes a standing site. The pointers are borrowed, and outlive a simulated restart.
 struct SiteOptions {
   std::string name;
   DataSets* data = nullptr;
   Store* store = nullptr;
+  // The StandingSite sets this itself.
+  AuditLog* audit = nullptr;
   SiteRules rules;
   bool approve_all = false;
+  // Whose signatures the site checks; null if it can check none.
+  const TrustedAnalysts* analysts = nullptr;
   // Send failures with their private detail, for a hub whose operator may see the data.
   bool share_details = false;
   // Log nothing, as one of many sites in a process.

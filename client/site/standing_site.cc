@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "client/agent/site_errors.h"
+#include "client/privacy/ledger.h"
 #include "common/net/wire.h"
 #include "common/study/study.h"
 
@@ -21,7 +22,9 @@ bool IsSameAnalysis(const ServedAnalysis::Terms& a, const ServedAnalysis::Terms&
 
 }  // namespace
 
-StandingSite::StandingSite(SiteOptions options) : options_(std::move(options)) {}
+StandingSite::StandingSite(SiteOptions options) : options_(std::move(options)) {
+  options_.audit = &audit_;
+}
 
 ClearedMessage StandingSite::Connect(uint64_t instance, Sender send) {
   Disconnect();
@@ -150,6 +153,7 @@ void StandingSite::HandOverPrograms(AnalysisWorker* worker) {
 
 void StandingSite::SendDecisions() {
   v1::Decisions decisions = approvals_.Decisions();
+  if (options_.rules.ledger) *decisions.mutable_privacy_budget() = options_.rules.ledger->budget();
   if (!told_ || SameMessage(*told_, decisions)) return;
   told_ = decisions;
   send_(Gate::Decisions(std::move(decisions)));

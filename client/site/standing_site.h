@@ -5,6 +5,7 @@
 
 #include "client/site/analysis_worker.h"
 #include "client/site/approval_queue.h"
+#include "client/site/audit_log.h"
 
 namespace flexaladin::client {
 
@@ -46,6 +47,7 @@ class StandingSite {
   void SendDecisions();
 
   SiteOptions options_;
+  AuditLog audit_{options_.store};
   MemoryBudget memory_{options_.rules.max_memory};
   ApprovalQueue approvals_{&options_};
   // Oldest first. One that has ended stays until its last step, and its program, have.

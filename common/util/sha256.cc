@@ -7,7 +7,6 @@
 #include <unistd.h>
 
 #include <cerrno>
-#include <memory>
 
 #include "absl/strings/escaping.h"
 #include "common/tls/x509.h"
@@ -15,33 +14,24 @@
 #include "common/util/files.h"
 
 namespace flexaladin {
-namespace {
 
-class Hasher {
- public:
-  Hasher() {
-    const int started = EVP_DigestInit_ex(context_.get(), EVP_sha256(), nullptr);
-    FLEXALADIN_CHECK(started == 1);
-  }
+Sha256Hasher::Sha256Hasher() : context_(EVP_MD_CTX_new(), EVP_MD_CTX_free) {
+  const int started = EVP_DigestInit_ex(context_.get(), EVP_sha256(), nullptr);
+  FLEXALADIN_CHECK(started == 1);
+}
 
-  void Add(absl::string_view bytes) {
-    EVP_DigestUpdate(context_.get(), bytes.data(), bytes.size());
-  }
+void Sha256Hasher::Add(absl::string_view bytes) {
+  EVP_DigestUpdate(context_.get(), bytes.data(), bytes.size());
+}
 
-  std::string Finish() {
-    std::string digest(EVP_MD_get_size(EVP_sha256()), '\0');
-    EVP_DigestFinal_ex(context_.get(), Unsigned(digest.data()), nullptr);
-    return absl::BytesToHexString(digest);
-  }
-
- private:
-  std::unique_ptr<EVP_MD_CTX, void (*)(EVP_MD_CTX*)> context_{EVP_MD_CTX_new(), EVP_MD_CTX_free};
-};
-
-}  // namespace
+std::string Sha256Hasher::Finish() {
+  std::string digest(EVP_MD_get_size(EVP_sha256()), '\0');
+  EVP_DigestFinal_ex(context_.get(), Unsigned(digest.data()), nullptr);
+  return absl::BytesToHexString(digest);
+}
 
 std::string Sha256(absl::string_view bytes) {
-  Hasher hasher;
+  Sha256Hasher hasher;
   hasher.Add(bytes);
   return hasher.Finish();
 }
@@ -63,7 +53,7 @@ std::string NewSecret() {
 }
 
 absl::StatusOr<std::string> Sha256OfFiles(const std::vector<std::string>& paths) {
-  Hasher hasher;
+  Sha256Hasher hasher;
   std::string buffer(size_t{1} << 16, '\0');
   for (const std::string& path : paths) {
     const Descriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC));

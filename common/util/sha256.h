@@ -1,5 +1,8 @@
 #pragma once
 
+#include <openssl/types.h>
+
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -10,6 +13,19 @@ namespace flexaladin {
 
 // The hash in hexadecimal, as sha256sum prints it.
 std::string Sha256(absl::string_view bytes);
+
+// The same for bytes that come in parts.
+class Sha256Hasher {
+ public:
+  Sha256Hasher();
+
+  void Add(absl::string_view bytes);
+  // Call this only once.
+  std::string Finish();
+
+ private:
+  std::unique_ptr<EVP_MD_CTX, void (*)(EVP_MD_CTX*)> context_;
+};
 
 // HMAC with that hash, in hexadecimal.
 std::string KeyedSha256(absl::string_view key, absl::string_view bytes);

@@ -21,6 +21,7 @@ bool Concerns(const v1::Proposal& proposal, const std::string& site) {
 void ApprovalTracker::OnArrival(const std::string& name, LinkId link, const v1::Hello& hello) {
   Site& site = sites_[name];
   site.link = link;
+  site.budget.reset();
   site.capacity = {.analyses = std::clamp(hello.max_analyses(), 1U, kMaxSlots),
                    .workloads = std::clamp(hello.max_workloads(), 1U, kMaxSlots),
                    .has_slots = hello.max_analyses() > 0};
@@ -29,11 +30,12 @@ void ApprovalTracker::OnArrival(const std::string& name, LinkId link, const v1::
 
 void ApprovalTracker::OnDeparture(const std::string& name) {
   Site& site = sites_.at(name);
-  site = {.decisions = std::move(site.decisions)};
+  site = {.decisions = std::move(site.decisions), .budget = std::move(site.budget)};
 }
 
 void ApprovalTracker::OnDecisions(const std::string& name, const v1::Decisions& decisions) {
   Site& site = sites_.at(name);
+  if (decisions.has_privacy_budget()) site.budget = decisions.privacy_budget();
   for (const v1::Decision& decision : decisions.decisions()) {
     if (!site.told || !site.told->contains(decision.job())) continue;
     v1::Decision& kept = site.decisions[decision.job()];
@@ -68,6 +70,11 @@ void ApprovalTracker::SendAgenda(const std::string& name, Site& site) {
 std::optional<LinkId> ApprovalTracker::LinkOf(const std::string& name) const {
   const auto found = sites_.find(name);
   return found == sites_.end() ? std::nullopt : found->second.link;
+}
+
+std::optional<v1::PrivacyBudget> ApprovalTracker::BudgetOf(const std::string& name) const {
+  const auto found = sites_.find(name);
+  return found == sites_.end() ? std::nullopt : found->second.budget;
 }
 
 ApprovalTracker::Readiness ApprovalTracker::ReadinessFor(

@@ -45,6 +45,7 @@ class ApprovalTracker {
   void SendAgendas();
 
   std::optional<LinkId> LinkOf(const std::string& name) const;
+  std::optional<v1::PrivacyBudget> BudgetOf(const std::string& name) const;
   // For a site that is connected.
   Capacity CapacityOf(const std::string& name) const { return sites_.at(name).capacity; }
   Readiness ReadinessFor(uint32_t job, const std::vector<std::string>& sites) const;
@@ -59,6 +60,8 @@ class ApprovalTracker {
     // On the present link: the jobs in the last agenda, and those that the site has answered.
     std::optional<std::set<uint32_t>> told;
     std::set<uint32_t> answered;
+    // The latest that it gave. It stays while the site is offline.
+    std::optional<v1::PrivacyBudget> budget;
   };
 
   void SendAgenda(const std::string& name, Site& site);

@@ -29,10 +29,13 @@ v1::RoundList RoundsAsked(const std::string& rows, const v1::JobRequest& request
 absl::StatusOr<v1::JobStatus> StandingHub::Submit(const Caller& caller,
                                                   const v1::SubmitRequest& request) {
   constexpr size_t kLongestToken = 64;
+  constexpr size_t kLongestSignature = 32 << 10;
   if (caller.is_operator)
     return absl::PermissionDeniedError("the hub's own certificate cannot submit; use an analyst's");
   if (request.token().size() > kLongestToken)
     return Invalid("the token is over ", kLongestToken, " bytes long");
+  if (request.signature().ByteSizeLong() > kLongestSignature)
+    return Invalid("the signature is over ", kLongestSignature, " bytes long");
   RETURN_IF_ERROR(CheckStudy(request.study()));
   const std::set<std::string> sites(roles_.sites.begin(), roles_.sites.end());
   for (const v1::Analysis& analysis : request.study().analyses()) {
@@ -51,6 +54,7 @@ absl::StatusOr<v1::JobStatus> StandingHub::Submit(const Caller& caller,
   const absl::Time now = options_.calendar();
   proposal->set_submitted(Timestamp(now));
   *proposal->mutable_study() = request.study();
+  if (request.has_signature()) *proposal->mutable_signature() = request.signature();
   proposal->mutable_sites()->Assign(sites.begin(), sites.end());
   for (int k = 0; k < request.study().analyses_size(); ++k)
     RETURN_IF_ERROR(FindStartOf(*proposal, k, queue_).status());

@@ -39,6 +39,7 @@ v1::RunStatus StandingHub::Describe() const {
     site->set_state("idle");
     if (at_work.contains(name)) *site = *at_work.at(name);
     if (!approvals_.LinkOf(name)) site->set_state("offline");
+    if (const auto budget = approvals_.BudgetOf(name)) *site->mutable_privacy_budget() = *budget;
   }
   v1::HubLoad* const load = status.mutable_hub();
   load->set_open_jobs(queue_.open().size());

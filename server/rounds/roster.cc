@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "common/masking/group.h"
+#include "common/net/fingerprint.h"
 #include "common/net/protocol.h"
 #include "common/net/wire.h"
 #include "common/util/check.h"
@@ -56,6 +57,14 @@ v1::Profile DataOf(v1::Profile profile) {
     if (summary.has_numeric()) summary.mutable_numeric()->clear_bulk_center();
   }
   return profile;
+}
+
+// Whether only the key of its data's hash has changed, as after an upgrade. The data may have too.
+bool HasOnlyAnotherKey(v1::Profile before, v1::Profile now) {
+  if (HaveSameKey(before.fingerprint(), now.fingerprint())) return false;
+  before.clear_fingerprint();
+  now.clear_fingerprint();
+  return SameMessage(DataOf(std::move(before)), DataOf(std::move(now)));
 }
 
 // What a returning site has that its old report was not made from; empty if nothing.
@@ -195,7 +204,12 @@ absl::StatusOr<Roster::Discarded> Roster::Enrol(const std::string& name, LinkId 
         !change.empty()) {
       discarded = UsesInteriorPoint(setup) ? Discarded::kAllReports : Discarded::kItsReport;
       DiscardReports(members_.at(name));
-      Warn(absl::StrCat(who, " came back with ", change));
+      if (HasOnlyAnotherKey(*members_.at(name).profile, profile)) {
+        effects_->Note(Severity::kInfo, who,
+                       " hashes its data with another key than before, so it is asked anew");
+      } else {
+        Warn(absl::StrCat(who, " came back with ", change));
+      }
     }
     if (!KeepsReports(*setup_, setup)) discarded = Discarded::kAllReports;
     setup_ = std::move(setup);

@@ -7,6 +7,7 @@
 
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
+#include "common/net/fingerprint.h"
 #include "common/net/protocol.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -180,7 +181,9 @@ std::string DescribeOtherExperiment(const v1::TrainingProfile& before,
   const auto differ = [](const std::string& a, const std::string& b) {
     return !a.empty() && !b.empty() && a != b;
   };
-  if (before.terms() != now.terms() || differ(before.data_fingerprint(), now.data_fingerprint()))
+  if (before.terms() != now.terms() ||
+      (HaveSameKey(before.data_fingerprint(), now.data_fingerprint()) &&
+       differ(before.data_fingerprint(), now.data_fingerprint())))
     return "other rows";
   if (!differ(before.optimizer(), now.optimizer())) return "";
   return absl::StrCat(Abridged(now.optimizer(), kLongest), " in place of ",

@@ -98,7 +98,7 @@ class RogueCoordinator : public testing::Test {
       const Described& objective =
           objectives.emplace_back(Description{.evaluate = evaluate, .start = Vector::Zero(1)});
       workloads.push_back(MakeCustomWorkload(&objective));
-      members.emplace_back(workloads.back().get(), groups.Of(names[k]));
+      members.emplace_back(&responders.emplace_back(workloads.back().get()), groups.Of(names[k]));
     }
     task.mutable_custom();
     task.set_secure_aggregation(true);
@@ -157,6 +157,7 @@ class RogueCoordinator : public testing::Test {
   const LocalGroups groups = LocalGroups::Make(names, 3).value();
   std::deque<Described> objectives;
   std::vector<std::unique_ptr<Workload>> workloads;
+  std::deque<Responder> responders;
   std::deque<GroupResponder> members;
   std::array<v1::Introduction, 3> introductions;
   v1::Task task;
@@ -177,8 +178,7 @@ struct TableAgent : AgentInterface {
 
 TEST_F(RogueCoordinator, CannotHaveATableEvaluatedThroughAHeldReport) {
   TableAgent table;
-  Responder plain(&table);
-  GroupResponder member(&plain, groups.Of("a"));
+  GroupResponder member(&table, groups.Of("a"));
   ASSERT_TRUE(member.Respond(welcome).ok());
   ASSERT_TRUE(member.Respond(setup).ok());
   EXPECT_TRUE(FailsWith(member.Respond(Round(1, 0, true)).status(), {"no evaluations"}));
@@ -331,8 +331,8 @@ TEST_F(RogueCoordinator, GetsNothingWithoutMasks) {
   plain.mutable_welcome()->mutable_task()->clear_secure_aggregation();
   EXPECT_TRUE(members[1].Respond(plain)->value().has_profile());
   const LocalGroups strict = LocalGroups::Make(names, 3, /*required=*/true).value();
-  const absl::Status refused =
-      GroupResponder(workloads[0].get(), strict.Of("a")).Respond(plain).status();
+  Responder fresh(workloads[0].get());
+  const absl::Status refused = GroupResponder(&fresh, strict.Of("a")).Respond(plain).status();
   EXPECT_TRUE(FailsWith(refused, {"--require-secure-aggregation"}));
   EXPECT_EQ(CauseOf(refused), v1::Failure::CAUSE_RULES);
 }

@@ -159,14 +159,17 @@ TEST(StudyRules, ATableWithholdsASmallCountAndTheOneThatWouldGiveItAway) {
                           level.withheld() ? "!" : "");
         });
   };
-  EXPECT_EQ(counts(0), "20 ?! ?!");
-  EXPECT_EQ(counts(1), "20 0 10");
+  // The rare level is not named, and its rows are among the missing ones.
+  EXPECT_EQ(counts(0), "20 ?!");
+  EXPECT_EQ(counts(1), "20 10");
+  EXPECT_FALSE(result.summary(0).has_missing() || result.summary(1).has_missing());
   EXPECT_TRUE(result.summary(2).has_mean());
   EXPECT_TRUE(Mentions(FormatResult(result), {"withheld"}));
 
   const v1::Result groups =
       Analyse({.model = "describe", .formula = "rare ~ pay"}, {.strict = true}).value();
-  for (int k = 0; k < 3; ++k) {
+  ASSERT_EQ(groups.groups_size(), 2);
+  for (int k = 0; k < 2; ++k) {
     EXPECT_EQ(groups.groups(k).has_rows(), k == 0);
     EXPECT_EQ(groups.summary(k).has_mean() || groups.summary(k).has_median(), k == 0);
   }

@@ -157,7 +157,8 @@ def test_version_1_states_keep_their_results_their_queue_and_their_approvals(lab
     assert (standing.state(NAMES[0]) / "audit.jsonl").read_text().startswith(old_log)
     first = json.loads(old_log.splitlines()[0])
     standing.submit("--study", samples / "study.toml", "--name", "ann").expect(0)
-    assert standing.audit(NAMES[0], event="asked", job=3)[0].keys() == {*first, "job_uid"}
+    added = {"job_uid", "number", "previous", "chain"}
+    assert standing.audit(NAMES[0], event="asked", job=3)[0].keys() == {*first, *added}
 
 
 def test_a_job_is_never_taken_for_one_that_has_its_number_in_another_state(lab, standing):

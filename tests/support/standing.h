@@ -1,6 +1,7 @@
 // Parts of a standing federation in memory.
 #pragma once
 
+#include <climits>
 #include <memory>
 #include <string>
 #include <vector>
@@ -27,7 +28,7 @@ class FillableStore final : public Store {
     return files_->List(folder);
   }
   absl::Status Replace(const std::string& name, const ByteSource& write) override {
-    return full ? Failed("the disk is full") : files_->Replace(name, write);
+    return full || --writes_left < 0 ? Failed("the disk is full") : files_->Replace(name, write);
   }
   absl::Status AppendLines(const std::string& name, absl::string_view lines) override {
     return full ? Failed("the disk is full") : files_->AppendLines(name, lines);
@@ -37,6 +38,8 @@ class FillableStore final : public Store {
   std::string PathOf(const std::string& name) const override { return name; }
 
   bool full = false;
+  // It is also full after replacing so many files.
+  int writes_left = INT_MAX;
 
  private:
   std::unique_ptr<Store> files_ = MakeMemoryStore();
