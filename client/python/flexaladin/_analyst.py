@@ -151,7 +151,13 @@ class Hub:
         except ValueError as error:
             raise HubError(str(error)) from None
         study = Study(format_version=_STUDY_VERSION, title=title, analyses=listed)
-        fields = {"token": secrets.token_hex(16), "analyst": self._name, "refit": refit}
+        token = secrets.token_hex(16)
+        fields: dict[str, Any] = {"token": token, "analyst": self._name, "refit": refit}
+        if self._endpoint.tls:
+            # Only an analyst with a certificate needs its library, which is slow to import.
+            from flexaladin._signature import sign_study
+
+            fields["signature"] = sign_study(study, self._endpoint.tls)
         accepted = self._call("Submit", self._timeout, study=study, **fields)
         return JobId(accepted.id, accepted.uid)
 

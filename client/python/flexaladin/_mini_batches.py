@@ -12,6 +12,7 @@ from flexaladin._checked import Checked
 from flexaladin._objective import AgentError, Array, Indices, Score
 from flexaladin._profile import profile_of
 from flexaladin._protocol import MAX_DIMENSION, USUAL_BATCH_SIZE, USUAL_STEP_SIZE
+from flexaladin._secret import keyed
 from flexaladin._training import REVIEWED_BATCHES, Learner, Steps, Weights, as_score
 
 
@@ -137,7 +138,7 @@ def profile_with_training(objective: Checked, task: Any) -> dict[str, Any]:
         if not np.isfinite(objective.initial_point.astype(np.float32)).all():
             raise AgentError("the initial point must be finite as float32")
         training["need"] = "NEED_TRAINING" if only_trains else "NEED_NOISY"
-        training["data_fingerprint"] = _fingerprint_terms(objective)
+        training["data_fingerprint"] = keyed(_fingerprint_terms(objective))
         if not asked.step_size:
             batch_size = asked.batch_size or USUAL_BATCH_SIZE
             training["step_size"] = _find_stable_step(objective, batch_size)

@@ -12,6 +12,7 @@ import numpy as np
 import torch
 
 from flexaladin._objective import AgentError, Score
+from flexaladin._secret import keyed
 from flexaladin._training import REVIEWED_BATCHES, Learner, Steps, Weights, as_score
 from flexaladin.torch._batches import count, hits, inputs_and_target, rows_in
 from flexaladin.torch._experiment import describe_optimizer, fingerprint_rows
@@ -68,7 +69,7 @@ class ModuleLearner(Learner):
             "own_steps": self._site.optimizer is not None or self._site.step is not None,
             "step_size": self._pull.first_rate,
             "nonconvex": True,
-            "data_fingerprint": fingerprint_rows(self._site.loader),
+            "data_fingerprint": keyed(fingerprint_rows(self._site.loader)),
             "optimizer": describe_optimizer(self._site),
         }
 
