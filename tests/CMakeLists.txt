@@ -55,6 +55,9 @@ endforeach()
 add_executable(quadratic_agent e2e/quadratic_agent.cc)
 target_link_libraries(quadratic_agent PRIVATE flexaladin::flexaladin flexaladin_settings)
 
+add_executable(noise_sampler e2e/noise_sampler.cc)
+target_link_libraries(noise_sampler PRIVATE flexaladin_agent flexaladin_settings)
+
 # The examples are projects of their own. They are built here too, for the warnings and the lint.
 foreach(example constrained_client custom_client resource_allocation workload)
   add_executable(${example} ../examples/${example}/main.cc)
@@ -66,7 +69,7 @@ find_program(FLEXALADIN_PYTHON python3 HINTS /usr/bin REQUIRED)
 file(GLOB e2e_files CONFIGURE_DEPENDS e2e/test_*.py)
 if(FLEXALADIN_SANITIZE)
   # These are about packages, and a sanitized library cannot be linked into ordinary programs.
-  list(FILTER e2e_files EXCLUDE REGEX "test_docs|test_helm_chart|test_packages|test_python_package|test_r_package|test_torch_package")
+  list(FILTER e2e_files EXCLUDE REGEX "test_docs|test_helm_chart|test_opendp|test_packages|test_python_package|test_r_package|test_torch_package")
 endif()
 foreach(file ${e2e_files})
   get_filename_component(name ${file} NAME_WE)
