@@ -22,6 +22,8 @@ def python(tmp_path_factory):
     package = f"{folder}/sources/client/python[torch]"
     call(sys.executable, "-m", "venv", "--system-site-packages", folder / "venv")
     call(folder / "venv/bin/pip", "--disable-pip-version-check", "install", package, "safetensors")
+    # The last release for Debian's PyTorch, whose version pip takes for an earlier one.
+    call(folder / "venv/bin/pip", "install", "--no-deps", "opacus==1.4.0", "opt-einsum==3.4.0")
     assert not list(folder.glob("venv/lib/*/site-packages/torch")), "Debian's should have served"
     return folder / "venv/bin/python"
 
@@ -47,6 +49,29 @@ def test_the_example_learns_all_classes_though_the_coordinator_is_killed(lab, py
     accuracies = {re.search(r"accuracy (\S+)", site.expect(0).out)[1] for site in sites}
     # Alone, either would know half of the classes.
     assert len(accuracies) == 1 and float(accuracies.pop()) > 0.55
+
+
+def test_opacus_at_each_site_learns_and_stops_at_its_budget_also_after_a_restart(lab, python):
+    def train(rounds):
+        server = lab.server(*CUSTOM, "--agents", 2, "--rounds", rounds, "--overwrite")
+        sites = [
+            lab.start(
+                *["-B", EXAMPLE / "private.py", k, 2, lab.folder / f"steps-{k}", lab.address],
+                program=python,
+                env=ENVIRONMENT,
+            )
+            for k in (0, 1)
+        ]
+        outs = [site.expect(0).out for site in sites]
+        server.wait()
+        return map(float, re.search(r"accuracy (\S+), epsilon (\S+)", outs[0]).groups())
+
+    accuracy, epsilon = train(8)
+    assert accuracy > 0.55 and 1 < epsilon < 3
+    steps = (lab.folder / "steps-0").stat().st_size
+    assert steps >= 80
+    _, epsilon = train(30)
+    assert 2.98 < epsilon <= 3 and (lab.folder / "steps-0").stat().st_size < steps + 300
 
 
 SCORE_FROM_THE_HUB = """
