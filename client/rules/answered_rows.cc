@@ -75,7 +75,7 @@ std::vector<Index> PlaceRows(const std::vector<uint64_t>& hashes,
 }
 
 // The vectors of the files, which are 0 in later rows.
-absl::StatusOr<Matrix> JoinSpans(std::vector<v1::AnsweredSpan> spans, Index new_rows,
+absl::StatusOr<Matrix> JoinSpans(const std::vector<v1::AnsweredSpan>& spans, Index new_rows,
                                  const SiteRules& rules) {
   Index rows = 0;
   Index rank = 0;
@@ -107,7 +107,7 @@ absl::Status AnsweredRows::Add(const Table& table, const RowWeightSource& source
   v1::AnsweredSpan added;
   added.set_format_version(kSiteStateVersion);
   const std::vector<Index> places = PlaceRows(hashes, *spans, &added);
-  ASSIGN_OR_RETURN(Matrix known, JoinSpans(*std::move(spans), added.rows_size(), rules));
+  ASSIGN_OR_RETURN(Matrix known, JoinSpans(*spans, added.rows_size(), rules));
   const Index rows = known.rows();
   const Index rank = known.cols();
 

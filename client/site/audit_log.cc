@@ -69,21 +69,22 @@ absl::Status AuditLog::Write(std::vector<v1::AuditEntry> entries) {
 
 // A log that has been cut short goes on from its head, so that the gap shows.
 void AuditLog::FindLast() {
-  const auto consider = [&](const v1::AuditEntry& entry) {
-    if (entry.number() <= last_.number()) return;
-    last_.set_number(entry.number());
-    last_.set_chain(entry.chain());
-  };
-  consider(ReadState<v1::AuditEntry>(*store_, kAuditHeadFile)
-               .value_or(std::nullopt)
-               .value_or(v1::AuditEntry()));
+  const v1::AuditEntry head = ReadState<v1::AuditEntry>(*store_, kAuditHeadFile)
+                                  .value_or(std::nullopt)
+                                  .value_or(v1::AuditEntry());
   std::string chained;
   Sha256Hasher unchained;
   ForEachLine(*store_, kAuditFile, [&](const std::string& line) {
     if (!ChainOfLine(line).empty()) chained = line;
     if (chained.empty()) unchained.Add(line + "\n");
   });
-  if (v1::AuditEntry entry; FromJson(chained, &entry).ok()) consider(entry);
+  v1::AuditEntry written;
+  if (!FromJson(chained, &written).ok()) written.Clear();
+  for (const v1::AuditEntry& entry : {head, written}) {
+    if (entry.number() <= last_.number()) continue;
+    last_.set_number(entry.number());
+    last_.set_chain(entry.chain());
+  }
   if (last_.number() == 0) last_.set_chain(unchained.Finish());
 }
 

@@ -28,7 +28,7 @@ constexpr double kPriorSpread = 2.5;
 // change a hundredfold within a full step.
 constexpr double kLongestMove = 2;
 
-Matrix Product(const Matrix& a, const Matrix& b) { return a.lazyProduct(b); }
+Matrix Times(const Matrix& a, const Matrix& b) { return a.lazyProduct(b); }
 
 Matrix WithFloor(const Matrix& symmetric, double least) {
   return WithEigenvalues(symmetric, [&](double value) { return std::max(value, least); });
@@ -97,7 +97,7 @@ class NoisyNewton {
     const Sums sums = Read(round, release);
     const Matrix& whitening = point_.whitening;
     const Vector precisions = spans_.cwiseAbs2() / (kPriorSpread * kPriorSpread * dispersion_);
-    const Matrix prior = Product(whitening * precisions.asDiagonal(), whitening);
+    const Matrix prior = Times(whitening * precisions.asDiagonal(), whitening);
     const Vector pull = whitening.lazyProduct(precisions.cwiseProduct(point_.parameters));
     // The Hessian's noise counts in proportion to the step, which the first pass finds.
     Vector step = Vector::Zero(size_);
@@ -105,11 +105,11 @@ class NoisyNewton {
     Matrix precision;
     for (int pass = 0; pass < 2; ++pass) {
       Matrix variance =
-          sums.variance + std::pow(sums.hessian_noise, 2) / 2 * Product(step, step.transpose());
+          sums.variance + std::pow(sums.hessian_noise, 2) / 2 * Times(step, step.transpose());
       variance.diagonal().array() += std::pow(sums.gradient_noise, 2) +
                                      std::pow(sums.hessian_noise, 2) / 2 * step.squaredNorm();
-      const Matrix gain = Product(sums.hessian, InverseOf(variance));
-      precision = Product(gain, sums.hessian) + prior;
+      const Matrix gain = Times(sums.hessian, InverseOf(variance));
+      precision = Times(gain, sums.hessian) + prior;
       target = gain.lazyProduct(sums.gradient) - pull;
       step = InverseOf(precision).lazyProduct(target);
     }
@@ -118,16 +118,16 @@ class NoisyNewton {
     for (Matrix damping = prior;
          damps && spans_.cwiseProduct(move).lpNorm<Eigen::Infinity>() > kLongestMove;
          damping *= 1.5)
-      move = Product(whitening, InverseOf(precision + damping)).lazyProduct(target);
+      move = Times(whitening, InverseOf(precision + damping)).lazyProduct(target);
     if (damps && !spans_.any()) move = move.cwiseMax(-kLongestMove).cwiseMin(kLongestMove);
     point_.parameters += move;
     last_move_ = move;
-    covariance_ = Product(Product(whitening, InverseOf(precision)), whitening);
+    covariance_ = Times(Times(whitening, InverseOf(precision)), whitening);
     posterior_errors_ = covariance_.diagonal().cwiseSqrt();
     // A count's curvature has no bound, so Newton's method misses by about its move times the
     // change of a row's predictor. The whitened step's length is that change's root mean square.
     if (!ScalesOutcome(task_) && !FamilyOf(task_).has_event())
-      covariance_ += step.squaredNorm() * Product(move, move.transpose());
+      covariance_ += step.squaredNorm() * Times(move, move.transpose());
   }
 
   const NewtonPoint& point() const { return point_; }
@@ -137,7 +137,7 @@ class NoisyNewton {
     const CoefficientScaling units(task_, &declared_.design);
     Matrix weights(size_, size_);
     for (Index j = 0; j < size_; ++j) weights.row(j) = units.Weights(j, size_);
-    const Matrix covariance = Product(Product(weights, covariance_), weights.transpose());
+    const Matrix covariance = Times(Times(weights, covariance_), weights.transpose());
     const Vector estimates = units.Coefficients(point_.parameters);
     v1::Result result;
     result.set_rows(NoisyCount(rows_));
