@@ -6,6 +6,7 @@ from pathlib import Path
 
 import against_flower
 import constraints
+import differential_privacy
 import hub_under_load
 import many_weights
 import overhead
@@ -42,8 +43,9 @@ BENCHMARKS = {
     "admm": constraints.against_admm,
     "huge": overhead.huge_file,
     "network": network,
+    "privacy": differential_privacy.accuracy,
 }
-ON_REQUEST = ("admm", "huge", "network")
+ON_REQUEST = ("admm", "huge", "network", "privacy")
 
 
 def main() -> None:
@@ -51,13 +53,15 @@ def main() -> None:
     parser.add_argument(
         "names",
         nargs="*",
-        help=f"any of {', '.join(BENCHMARKS)}; by default all but admm, huge and network",
+        help=f"any of {', '.join(BENCHMARKS)}; by default all but {', '.join(ON_REQUEST)}",
     )
     parser.add_argument("--repeats", type=int, default=5, help="runs for each median")
     parser.add_argument(
         "--libsvm", type=Path, help="for sparse and masked: a file with two classes"
     )
-    parser.add_argument("--trial", type=Path, help="for hospitals: the International Stroke Trial")
+    parser.add_argument(
+        "--trial", type=Path, help="for hospitals and privacy: the International Stroke Trial"
+    )
     parser.add_argument("--site", type=Path, nargs="+", default=[], help="CSV files of a small job")
     parser.add_argument("--formula", help="for those: 'y ~ a + factor(b)', with y 0 or 1")
     parser.add_argument("--loss", type=float, default=0.5, help="for network: the share lost")

@@ -12,5 +12,10 @@ if [[ " $* " == *" network "* ]]; then
   install_packages dataset-fashion-mnist
   "$peers/bin/pip" install --quiet --disable-pip-version-check -r "$root/bench/requirements-torch.txt"
 fi
+if [[ " $* " == *" privacy "* ]]; then
+  install_packages r-cran-survival
+  DIFFPRIVLIB_PYTHON=$(python_environment "$root/bench/requirements-privacy.txt")/bin/python
+  export DIFFPRIVLIB_PYTHON
+fi
 export FLWR_TELEMETRY_ENABLED=0 FLWR_DISABLE_UPDATE_CHECK=1
 exec "$peers/bin/python" -B "$root/bench/main.py" "$@"
