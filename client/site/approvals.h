@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "client/site/state_files.h"
+#include "flexaladin/v1/state.pb.h"
 
 namespace flexaladin::client {
 

@@ -14,6 +14,7 @@
 #include "common/util/mutex.h"
 #include "common/util/sha256.h"
 #include "common/util/text.h"
+#include "flexaladin/v1/state.pb.h"
 
 namespace flexaladin::client {
 namespace {

@@ -8,7 +8,6 @@
 #include "common/job/result_json.h"
 #include "common/study/store.h"
 #include "common/util/status.h"
-#include "flexaladin/v1/state.pb.h"
 
 namespace flexaladin::client {
 

@@ -11,6 +11,7 @@
 #include "client/site/state_files.h"
 #include "common/study/study.h"
 #include "common/util/status.h"
+#include "flexaladin/v1/state.pb.h"
 
 namespace flexaladin::test {
 
