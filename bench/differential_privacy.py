@@ -15,7 +15,7 @@ from measure import PROGRAM, Settings, show
 BENCH = Path(__file__).resolve().parent
 SITES = 12
 # For each of --repeats.
-RUNS, RESAMPLES = 10, 100
+RUNS, RESAMPLES = 10, 50
 
 
 @dataclass(frozen=True)
