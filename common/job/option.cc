@@ -1,5 +1,7 @@
 #include "common/job/option.h"
 
+#include <utility>
+
 #include "common/job/job.h"
 #include "common/util/status.h"
 #include "common/util/text.h"
@@ -26,17 +28,21 @@ ValueSyntax OptionSpec::SyntaxIn(JobOptions* job) const {
   return std::visit(syntax, field);
 }
 
-std::vector<std::string> OptionSpec::ValuesIn(const JobOptions& job) const {
-  JobOptions own = job;
-  JobOptions usual;
-  const std::vector<std::string> values = SyntaxIn(&own).values;
-  return values == SyntaxIn(&usual).values ? std::vector<std::string>() : values;
-}
-
 bool OptionSpec::is_list() const {
   return std::holds_alternative<std::vector<std::string> JobOptions::*>(field) ||
          std::holds_alternative<std::vector<int> JobOptions::*>(field) ||
          std::holds_alternative<ParamMap JobOptions::*>(field);
+}
+
+std::vector<GivenOption> GivenOptions(JobOptions job, std::span<const OptionSpec> options) {
+  JobOptions usual;
+  std::vector<GivenOption> given;
+  for (const OptionSpec& option : options) {
+    std::vector<std::string> values = option.SyntaxIn(&job).values;
+    if (!values.empty() && values != option.SyntaxIn(&usual).values)
+      given.push_back({&option, std::move(values)});
+  }
+  return given;
 }
 
 ValueSyntax DeadlineSyntax(JobOptions* job) {
@@ -63,16 +69,16 @@ ValueSyntax LateAnswersSyntax(JobOptions* job) {
 }
 
 absl::Status CheckOptions(const JobOptions& job) {
-  for (const OptionSpec& option : kOptionTable) {
-    const NumberRange& range = option.range;
-    for (const std::string& value : option.ValuesIn(job)) {
-      if (option.needs_rows && !FitsTable(job)) {
-        return Invalid("--model ", job.model,
-                       " takes no --formula, --hidden or penalty, nor any other flag about rows");
-      }
+  for (const auto& [option, values] : GivenOptions(job, kOptionTable)) {
+    if (option->needs_rows && !FitsTable(job)) {
+      return Invalid("--model ", job.model,
+                     " takes no --formula, --hidden or penalty, nor any other flag about rows");
+    }
+    const NumberRange& range = option->range;
+    for (const std::string& value : values) {
       const double number = ParseNumber(value).value_or(NAN);
       if (range.rule != nullptr && !(number >= range.least && number <= range.most))
-        return Require(false, "--" + option.name(), number, range.rule);
+        return Require(false, "--" + option->name(), number, range.rule);
     }
   }
   return absl::OkStatus();

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cmath>
+#include <span>
 #include <variant>
 
 #include "absl/status/status.h"
@@ -48,8 +49,6 @@ struct OptionSpec {
   // The flag without its dashes, which is also the key in a TOML file.
   std::string name() const;
   ValueSyntax SyntaxIn(JobOptions* job) const;
-  // Its value in a job, as in ValueSyntax. Empty if that is the default.
-  std::vector<std::string> ValuesIn(const JobOptions& job) const;
   bool is_list() const;
 
   OptionGroup group;
@@ -61,6 +60,15 @@ struct OptionSpec {
   // Whether only a model of rows takes it, and so not dispatch, opf or custom.
   bool needs_rows = false;
 };
+
+struct GivenOption {
+  const OptionSpec* option;
+  // As in ValueSyntax, and never empty.
+  std::vector<std::string> values;
+};
+
+// Those of the options that a job does not leave at their defaults, in their order.
+std::vector<GivenOption> GivenOptions(JobOptions job, std::span<const OptionSpec> options);
 
 // --deadline: a time, or "auto".
 ValueSyntax DeadlineSyntax(JobOptions* job);

@@ -155,15 +155,14 @@ v1::Analysis ToAnalysis(const std::string& name, const JobOptions& job,
                         std::span<const OptionSpec> options) {
   v1::Analysis analysis;
   analysis.set_name(name);
-  for (const OptionSpec& option : options) {
-    const std::vector<std::string> values = option.ValuesIn(job);
-    if (const FieldDescriptor* const field = OwnFieldOf(option.name())) {
+  for (const auto& [option, values] : GivenOptions(job, options)) {
+    if (const FieldDescriptor* const field = OwnFieldOf(option->name())) {
       for (const std::string& value : values)
         TextFormat::ParseFieldValueFromString(IsText(field) ? InQuotes(value) : value, field,
                                               &analysis);
-    } else if (!values.empty()) {
+    } else {
       v1::Analysis::Option* const other = analysis.add_other_options();
-      other->set_name(option.name());
+      other->set_name(option->name());
       other->mutable_values()->Assign(values.begin(), values.end());
     }
   }

@@ -32,9 +32,14 @@ TEST(Options, AJobIsStoredExactly) {
   EXPECT_EQ(stored.l2(), job.l2);
   EXPECT_EQ(stored.deadline(), "30s");
   EXPECT_TRUE(stored.has_seed() && !stored.has_tolerance() && stored.other_options().empty());
-  const JobOptions read = ToJobOptions(stored).value();
-  for (const OptionSpec& option : kOptionTable)
-    EXPECT_EQ(option.ValuesIn(read), option.ValuesIn(job)) << option.name();
+  const auto given = [](const JobOptions& each) {
+    std::map<std::string, std::vector<std::string>> by_name;
+    for (const auto& [option, values] : GivenOptions(each, kOptionTable))
+      by_name[option->name()] = values;
+    return by_name;
+  };
+  EXPECT_EQ(given(ToJobOptions(stored).value()), given(job));
+  EXPECT_EQ(given(job).at("hidden"), (std::vector<std::string>{"3", "4"}));
 }
 
 TEST(Options, ANewRowIsStoredShownAndCheckedWithoutAFieldOfItsOwn) {
