@@ -28,6 +28,11 @@ foreach(part common client server simulator)
                              EXAMPLES="${PROJECT_SOURCE_DIR}/examples")
   # The code under test is optimised in its libraries; here that would only slow the build.
   target_compile_options(${part}_tests PRIVATE -O0)
+  # The linker keeps the first copy of each template. With the libraries in front of the tests, that
+  # is an optimised one.
+  target_link_options(${part}_tests PRIVATE
+    "SHELL:-Wl,--whole-archive $<TARGET_FILE:flexaladin_common> $<TARGET_FILE:flexaladin_agent>"
+    "SHELL:$<TARGET_FILE:flexaladin_coordinator> -Wl,--no-whole-archive")
   target_link_libraries(${part}_tests PRIVATE flexaladin_test_support GTest::gtest_main)
   add_test(NAME ${part} COMMAND ${part}_tests --gtest_brief=1)
 endforeach()
