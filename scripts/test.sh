@@ -38,6 +38,8 @@ export PATH=$PATH:$CACHE/usr/bin:$CACHE/usr/lib/postgresql/15/bin
 sharing=()
 if [ "$build" = build ] && shares_objects; then
   sharing=("CCACHE_REMOTE_STORAGE=file:$PWD/build-cache" CCACHE_RESHARE=1)
+  # Security updates make these headers differ between host and image, but keep their ABI.
+  sharing+=(CCACHE_IGNOREHEADERS=/usr/include/openssl:/usr/include/linux)
 fi
 env "${sharing[@]}" BUILD_DIR=$build BUILD_TARGET=$target scripts/build.sh "${options[@]}"
 $run || exit 0
