@@ -18,6 +18,8 @@ for flag in "$@"; do
       options+=(-DFLEXALADIN_SANITIZE=ON -DCMAKE_BUILD_TYPE=Debug "-DCMAKE_CXX_FLAGS_DEBUG=-O1 -g1")
       # Larger units parse the headers less often. The usual build keeps to less memory.
       options+=(-DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=40)
+      # Recording a deep stack at every allocation is slow. This shortens only the reports.
+      export ASAN_OPTIONS=malloc_context_size=8${ASAN_OPTIONS:+:$ASAN_OPTIONS}
       ;;
     --threads)
       build=build-threads
