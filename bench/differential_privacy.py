@@ -58,7 +58,7 @@ def stroke_trial(path: Path) -> Analysis:
 
 
 def insurance() -> list[Analysis]:
-    """Its models fit poorly, which showed that the limits must widen when noise is small."""
+    """Its models fit poorly. The limits on a row's weight were chosen on these too."""
     rows = read_example("randhie/plan-*.csv")
     rows["seen"] = (rows["visits"] > 0).astype(int)
     plan = {"coinsurance": (0.0, 100.0), "deductible": (0.0, 1.0), "limitation": (0.0, 1.0)}
