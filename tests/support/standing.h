@@ -1,6 +1,7 @@
 // Parts of a standing federation in memory.
 #pragma once
 
+#include <atomic>
 #include <climits>
 #include <memory>
 #include <string>
@@ -40,7 +41,7 @@ class FillableStore final : public Store {
 
   bool full = false;
   // It is also full after replacing so many files.
-  int writes_left = INT_MAX;
+  std::atomic<int> writes_left = INT_MAX;
 
  private:
   std::unique_ptr<Store> files_ = MakeMemoryStore();
